@@ -1,0 +1,1 @@
+"""Check that a fractal antenna array still works as real, coupled dipoles."""

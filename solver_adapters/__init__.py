@@ -1,0 +1,1 @@
+"""Wires and ports in; port matrix and far fields out."""
