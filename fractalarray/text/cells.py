@@ -1,0 +1,130 @@
+"""The body of a table: rows checked for width, columns turned into numbers on demand."""
+
+import re
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fractalarray.text.layout import BLANKS, Layout, split_row
+from fractalarray.text.numerals import is_number, may_group_thousands, parse_number
+from solver_adapters.errors import InputError
+
+__all__ = ["Cells"]
+
+_REMARK = re.compile(r"\s#.*")
+
+
+class Cells:
+    """Rows that hold only numbers are parsed at once, in C. Others are split cell by cell."""
+
+    def __init__(
+        self, source: str, rows: list[str], lines: NDArray[np.intp], layout: Layout
+    ) -> None:
+        self._source, self._rows, self._lines, self._layout = source, rows, lines, layout
+        self._matrix = self._parse_at_once()
+        self._flat = self._split() if self._matrix is None else None
+
+    def texts(self, column: int) -> list[str]:
+        if self._flat is None:
+            self._flat = self._split()
+        return self._flat[column :: len(self._layout.header)]
+
+    def numbers(self, column: int) -> NDArray[np.float64]:
+        if self._matrix is not None:
+            return self._matrix[:, column].copy()
+        cells = self.texts(column)
+        joined = "\n".join(cells)
+        if self._doubtful_marks:
+            self._refuse_thousands(column, cells)
+        # float() would take "1_0" for ten, and ",5" is more likely a slip than a half.
+        if "_" not in joined and not re.search(r",(?:(?<!\d,)|(?!\d))", joined):
+            try:
+                return np.array(joined.replace(",", ".").split("\n"), dtype=np.float64)
+            except ValueError:
+                pass
+        for row, cell in enumerate(cells):
+            if not cell.strip():
+                raise self.error(row, column, "is empty; fill it in or remove the row")
+            if not is_number(cell):
+                mend = "write a plain number, with no unit and no thousands separator"
+                raise self.error(row, column, f"holds {cell.strip()[:40]!r}; {mend}")
+        return np.array([parse_number(cell) for cell in cells])
+
+    def error(self, row: int, column: int, what: str) -> InputError:
+        heading = self._layout.header[column]
+        name = repr(heading) if heading else column + 1
+        return InputError(f"{self._source}, line {self._lines[row]}: column {name} {what}")
+
+    def _parse_at_once(self) -> NDArray[np.float64] | None:
+        separator = None if self._layout.separator == BLANKS else self._layout.separator
+        try:
+            matrix = np.loadtxt(self._rows, delimiter=separator, comments=None, ndmin=2)
+        except ValueError:
+            return None
+        return matrix if matrix.shape == (len(self._rows), len(self._layout.header)) else None
+
+    def _split(self) -> list[str]:
+        separator, width = self._layout.separator, len(self._layout.header)
+        flat: list[str] = []
+        for row, line in enumerate(self._rows):
+            if "#" in line and '"' not in line:
+                line = _REMARK.sub("", line)
+            cells = split_row(line, separator)
+            flat += cells if len(cells) == width else self._fit(row, cells)
+        return flat
+
+    def _fit(self, row: int, cells: list[str]) -> list[str]:
+        """Drop empty cells past the header, and supply text cells that were left off the end."""
+        width = len(self._layout.header)
+        extra = "".join(cells[width:]).strip()
+        whole = len(cells) > width or not self._is_cut_off(row)
+        if whole and not extra and len(cells) > max(self._layout.numeric):
+            return (cells + [""] * width)[:width]
+        if extra and self._layout.separator == ",":
+            mend = "if commas are decimal marks here, part the columns with semicolons"
+        elif not extra and row == len(self._rows) - 1:
+            mend = "if the file was cut off, save it again; otherwise mend or remove the line"
+        else:
+            mend = "give each row one value under each heading"
+        raise InputError(
+            f"{self._source}, line {self._lines[row]}: "
+            f"expected {width} columns, found {len(cells)}; {mend}"
+        )
+
+    def _is_cut_off(self, row: int) -> bool:
+        """Tell whether a short row is the last, and the first to be short."""
+        separator, width = self._layout.separator, len(self._layout.header)
+        if row == 0 or row < len(self._rows) - 1:
+            return False
+        before = self._rows[max(row - 100, 0) : row]
+        return all(len(split_row(line, separator)) >= width for line in before)
+
+    @cached_property
+    def _doubtful_marks(self) -> str:
+        """The marks that, judging by the whole table, may part thousands in a cell like "1,250"."""
+        width = len(self._layout.header)
+        columns = [self.texts(column) for column in self._layout.numeric if column < width]
+        text = "\n".join("\n".join(cells) for cells in columns)
+        if "," not in text:
+            return ""
+        # Semicolons are what a spreadsheet uses when its decimal mark is the comma.
+        if "." not in text and self._layout.separator == ";":
+            return ""
+        cells = text.split("\n")
+        decimal = {
+            mark
+            for mark in ",."
+            if mark in text and any(mark in c and not may_group_thousands(c) for c in cells)
+        }
+        return "".join(mark for mark in ",." if decimal != {mark})
+
+    def _refuse_thousands(self, column: int, cells: list[str]) -> None:
+        for row, cell in enumerate(cells):
+            if any(mark in cell for mark in self._doubtful_marks) and may_group_thousands(cell):
+                raise self.error(
+                    row,
+                    column,
+                    f"holds {cell.strip()!r}, whose mark could be decimal or part thousands; "
+                    "use decimal points throughout, and no thousands separator",
+                )

@@ -1,0 +1,38 @@
+"""Numbers as they are spelt in tables: decimal commas, Fortran exponents, typeset minus signs."""
+
+import re
+import unicodedata
+
+__all__ = ["is_number", "may_group_thousands", "parse_number"]
+
+_NUMBER = re.compile(
+    r"[+-]?(?:(?:\d+,\d+|\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?|inf|infinity|nan)", re.I | re.A
+)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_SIGNS = str.maketrans("−–", "--")
+
+
+def _plain(cell: str) -> str:
+    if not cell.isascii():
+        # NFKC would also turn "10²" into 102.
+        wide = (unicodedata.normalize("NFKC", c) if c >= "\uff00" else c for c in cell)
+        cell = "".join(wide).translate(_SIGNS).replace("\u200b", "")
+    # A leading apostrophe is how a spreadsheet keeps a number as text.
+    return cell.strip().strip("'")
+
+
+def is_number(cell: str) -> bool:
+    """Tell whether `parse_number` takes this cell."""
+    return _NUMBER.fullmatch(_plain(cell)) is not None
+
+
+def parse_number(cell: str) -> float:
+    """Return the nearest float64, taking a comma as the decimal mark. Raises ValueError."""
+    if not is_number(cell):
+        raise ValueError(f"not a number: {cell!r}")
+    return float(_plain(cell).lower().replace(",", ".").replace("d", "e"))
+
+
+def may_group_thousands(cell: str) -> bool:
+    """Tell whether the cell is like "1,250" or "1.250", whose mark can be read in two ways."""
+    return _GROUPED.fullmatch(cell.strip()) is not None
