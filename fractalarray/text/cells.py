@@ -23,12 +23,16 @@ class Cells:
     ) -> None:
         self._source, self._rows, self._lines, self._layout = source, rows, lines, layout
         self._matrix = self._parse_at_once()
-        self._flat = self._split() if self._matrix is None else None
+        # Splitting checks the width of each row, which must not wait until a column is asked for.
+        self._flat = self._split() if self._matrix is None else []
 
     def texts(self, column: int) -> list[str]:
-        if self._flat is None:
-            self._flat = self._split()
+        self._flat = self._flat or self._split()
         return self._flat[column :: len(self._layout.header)]
+
+    def text(self, row: int, column: int) -> str:
+        self._flat = self._flat or self._split()
+        return self._flat[row * len(self._layout.header) + column]
 
     def numbers(self, column: int) -> NDArray[np.float64]:
         if self._matrix is not None:

@@ -66,6 +66,10 @@ class Table:
         """Return a column's cells as written, less quotes and padding."""
         return [cell.strip() for cell in self._cells.texts(column)]
 
+    def cell(self, row: int, column: int) -> str:
+        """Return one cell as `texts` does."""
+        return self._cells.text(row, column).strip()
+
 
 def read_table(path: Path, *, max_bytes: int, max_rows: int) -> Table:
     """Read a table of at least one row from a file."""

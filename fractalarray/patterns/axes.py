@@ -1,0 +1,141 @@
+"""A table's columns of angle and frequency, and the rows that make up each pattern."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fractalarray.patterns.far_field import Real
+from fractalarray.patterns.limits import check_counts
+from fractalarray.patterns.units import HERTZ, hertz
+from fractalarray.text.tables import Table
+from solver_adapters.errors import InputError
+
+__all__ = ["Axes", "RowSet", "find_axes", "split_rows"]
+
+_THETA = ("theta", "th", "thetaangle", "angletheta", "angle(theta)", "polarangle", "zenith")
+_PHI = ("phi", "phiangle", "anglephi", "angle(phi)")
+_ELEVATION = ("elevation", "elev", "el", "elevationangle", "俯仰角")
+_AZIMUTH = ("azimuth", "azim", "az", "azimuthangle", "方位角")
+_ANY_ANGLE = ("angle", "ang", "deg", "degree", "degrees", "winkel", "角度")
+_FREQUENCY = ("freq", "frequency", "频率")
+_FREQUENCY_IN_TEXT = re.compile(
+    r"\b(?:freq(?:uency)?|f)[\s:=,;'\"]+(\d[\d.,]*(?:e[+-]?\d+)?)[\s,;]*([kmgt]?hz)", re.I
+)
+# Below this, a frequency with no unit may as well be in MHz or GHz.
+_SURELY_HERTZ = 1e6
+
+
+@dataclass(frozen=True, eq=False)
+class Axes:
+    theta_deg: Real | None
+    phi_deg: Real | None
+    frequency: int | None  # its column
+    columns: frozenset[int]
+
+
+@dataclass(frozen=True, eq=False)
+class RowSet:
+    rows: NDArray[np.intp]
+    frequency_hz: float | None
+    label: str
+
+
+def find_axes(table: Table, notes: list[str]) -> Axes:
+    """Find the columns of θ, φ and frequency, any of which may be absent."""
+    theta_at, phi_at = table.find(*_THETA, *_ELEVATION), table.find(*_PHI, *_AZIMUTH)
+    if theta_at is None:
+        theta_at = table.find(*_ANY_ANGLE)
+    frequency_at = table.find(*_FREQUENCY)
+    if frequency_at is None and (at := table.find("f")) is not None and table.units[at] in HERTZ:
+        frequency_at = at
+    theta, phi = (None if at is None else _degrees(table, at, notes) for at in (theta_at, phi_at))
+    if theta is not None and theta_at is not None and table.names[theta_at] in _ELEVATION:
+        theta = 90 - theta
+        notes.append("θ is taken as 90° less the elevation.")
+    found = frozenset(at for at in (theta_at, phi_at, frequency_at) if at is not None)
+    return Axes(theta, phi, frequency_at, found)
+
+
+def _degrees(table: Table, column: int, notes: list[str]) -> Real:
+    values, unit, heading = table.numbers(column), table.units[column], table.header[column]
+    if unit not in ("", "deg", "rad"):
+        raise InputError(
+            f"{table.source}, line {table.header_line}: {heading!r} has the unit {unit!r}; "
+            "give angles in deg or rad"
+        )
+    if not unit and 1.5 < (top := np.abs(values).max()) < 6.29:
+        # A sweep in radians ends at a right angle, or one step short of it.
+        step = np.diff(np.unique(values)).max(initial=0)
+        turns = np.array([top, top + step]) / (np.pi / 2)
+        if np.abs(turns - turns.round()).min() < 2e-3:
+            unit = "rad"
+            notes.append(f"{heading!r} has no unit and is taken as radians.")
+    return np.degrees(values).round(9) + 0.0 if unit == "rad" else values
+
+
+def split_rows(table: Table, axes: Axes, others: list[int], notes: list[str]) -> list[RowSet]:
+    """Part the rows by frequency and, where directions still repeat, by `others` that vary."""
+    size = len(table.lines)
+    group = direction = np.zeros(size, dtype=np.intp)
+    for angles in (axes.theta_deg, axes.phi_deg):
+        direction = direction if angles is None else _refined(direction, angles)
+    frequencies = None if axes.frequency is None else table.numbers(axes.frequency)
+    if frequencies is not None:
+        group = _refined(group, frequencies)
+
+    variables: dict[int, list[str]] = {}
+    repeats = np.bincount(_refined(group, direction)).max()
+    for column in others if repeats > 1 else []:
+        cells = table.texts(column)
+        codes = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
+        # A row number or a result has more values than any direction has repeats.
+        if 1 < len(codes) <= repeats:
+            group = _refined(group, np.array([codes[cell] for cell in cells]))
+            variables[column] = cells
+    check_counts(table.source, patterns=int(group.max()) + 1)
+    _refuse_repeats(table, _refined(group, direction))
+
+    order = np.argsort(group, kind="stable")
+    sets = []
+    for rows in sorted(np.split(order, np.cumsum(np.bincount(group))[:-1]), key=lambda r: r[0]):
+        words = [f"{table.header[at]} = {cells[rows[0]]}" for at, cells in variables.items()]
+        if frequencies is None or axes.frequency is None:
+            frequency = _frequency_in_text(table, int(rows[0]))
+        else:
+            value, unit = float(frequencies[rows[0]]), table.units[axes.frequency]
+            frequency = hertz(f"{value!r} {unit}", default_unit="hz" * (value >= _SURELY_HERTZ))
+            if frequency is None:
+                words.insert(0, f"{table.header[axes.frequency]} = {value:g}")
+                notes.append("The frequency is not a positive number with a unit such as [GHz].")
+        sets.append(RowSet(rows, frequency, ", ".join(words)))
+    return sets
+
+
+def _refined(groups: NDArray[np.intp], values: NDArray[np.generic]) -> NDArray[np.intp]:
+    """Number the distinct pairs of group and value."""
+    distinct, codes = np.unique(values, return_inverse=True)
+    if not groups.any():
+        return codes
+    return np.unique(groups.astype(np.int64) * distinct.size + codes, return_inverse=True)[1]
+
+
+def _refuse_repeats(table: Table, samples: NDArray[np.intp]) -> None:
+    counts = np.bincount(samples)
+    # A turntable may close its turn on the first angle. More than that is a second pattern.
+    if np.count_nonzero(counts > 1) > max(1, counts.size // 10) or counts.max() > 3:
+        first, second = table.lines[np.flatnonzero(samples == counts.argmax())[:2]]
+        raise InputError(
+            f"{table.source}, line {second}: the direction of line {first} comes again, and no "
+            "column tells the two apart; add a column of φ or frequency, or save one pattern"
+        )
+
+
+def _frequency_in_text(table: Table, row: int) -> float | None:
+    variation = table.find("variation")
+    cell = [] if variation is None else [table.cell(row, variation)]
+    for text in [*cell, *table.title]:
+        if found := _FREQUENCY_IN_TEXT.search(text[:1000]):
+            return hertz(found[1] + found[2])
+    return None

@@ -1,0 +1,107 @@
+"""What a heading means, in the words of HFSS, of CST, or of someone with a spreadsheet.
+
+"dB(GainTheta)", "Abs(Theta)[dBi]" and "E_theta_re" are all strings of the same few words.
+"""
+
+import re
+from dataclasses import dataclass
+
+__all__ = ["Meaning", "meaning_of"]
+
+_VOCABULARY = {
+    "part": {
+        "re": "re real 实部",
+        "im": "im imag imaginary 虚部",
+        "phase": "phase ph pha ang cang arg 相位",
+    },
+    "component": {
+        "total": "total tot",
+        "theta": "theta th",
+        "phi": "phi",
+        "right": "rhcp rhc right",
+        "left": "lhcp lhc left",
+        "l3x": "l3x",
+        "l3y": "l3y",
+        "co": "co copol copolar",
+        "cross": "cross crosspol crosspolar xpol cx",
+        "horizontal": "hor horiz horizontal hpol",
+        "vertical": "ver vert verti vertical vpol",
+        "x": "x",
+        "y": "y",
+        "z": "z",
+    },
+    "quantity": {
+        "directivity": "dir directivity d 方向性系数",
+        "gain": "gain g 增益",
+        "realized gain": "realizedgain realisedgain rlzdgain grlz",
+        "field": "e efield field af arrayfactor s21 s12 voltage",
+        "power": "power p intensity 功率",
+    },
+    "size": {
+        "magnitude": "mag abs magnitude amplitude amp ampl 幅度 幅值",
+        "level": "level pattern value 电平",
+    },
+    "unit": {unit: unit for unit in ("db", "db10", "db20", "dbi", "dbm", "deg", "rad")}
+    | {"linear": "lin linear"},
+    "relative": {"yes": "norm normalize normalized normalise normalised rel relative 归一化"},
+    "trace": {
+        "simulated": "simulated sim",
+        "measured": "measured meas",
+        "ideal": "ideal",
+        "theory": "theory",
+    },
+}
+_WORDS = {
+    word: (slot, value)
+    for slot, values in _VOCABULARY.items()
+    for value, words in values.items()
+    for word in words.split()
+}
+_BY_LENGTH = sorted(_WORDS, key=len, reverse=True)
+# HFSS's rE, the field times the distance, is spelt like a real part once case is ignored.
+_RE_FIELD = re.compile(r"re(?=total|theta|phi|[lr]hcp|l3[xy]|[xyz](?![a-z]))")
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """Each is a key of the vocabulary, or "" where the heading does not say."""
+
+    part: str = ""  # "" for a level
+    component: str = ""
+    quantity: str = ""
+    size: str = ""
+    unit: str = ""
+    relative: str = ""  # or "together", where all the columns share one reference
+    trace: str = ""
+
+
+def meaning_of(name: str, unit: str, *, names: frozenset[str]) -> Meaning | None:
+    """Interpret a normalised heading, given the table's others; None if it is not a pattern's."""
+    if not (name.startswith("re") and f"im{name[2:]}" in names):
+        name = _RE_FIELD.sub("field", name)
+    slots: dict[str, str] = {}
+    for piece in re.findall(r"[^()|:/,]+", name[:60]):
+        words = _words(piece, frozenset(slots))
+        if words is None:
+            return None
+        slots |= words
+    # HFSS writes the unit of rE beside dB(rE) as well.
+    if unit and not slots.get("unit", "").startswith("db"):
+        slots["unit"] = unit
+    is_value = slots.keys() & {"part", "quantity", "size"}
+    if not is_value and not slots.get("unit", "").startswith(("db", "linear")):
+        return None
+    return Meaning(**slots)
+
+
+def _words(text: str, taken: frozenset[str]) -> dict[str, str] | None:
+    """Split `text` into known words, at most one to a slot, trying the longest first."""
+    if not text:
+        return {}
+    for word in _BY_LENGTH:
+        slot, value = _WORDS[word]
+        if text.startswith(word) and slot not in taken:
+            rest = _words(text[len(word) :], taken | {slot})
+            if rest is not None:
+                return {slot: value} | rest
+    return None

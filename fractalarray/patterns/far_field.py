@@ -1,0 +1,130 @@
+"""The one type that every reader returns.
+
+θ is measured from +z and φ from +x towards +y. Time goes as exp(+jωt), so a source at d
+contributes exp(+jk r̂·d), and the factor exp(−jkr)/r is left out.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+__all__ = ["Complex", "FarField", "Quantity", "Real", "as_labelled", "joined", "squared"]
+
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+Quantity = Literal["field", "directivity", "gain", "realized gain", "level"]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FarField:
+    """One pattern at one frequency. Arrays are read-only, shape (M,), in the file's order.
+
+    A direction that the file gives twice (a pole, a doubled seam) is here twice.
+    """
+
+    format: str
+    frequency_hz: float | None
+    theta_deg: Real  # 0 to 180
+    phi_deg: Real  # 0 up to, but not including, 360
+    file_theta_deg: Real  # as the file labels it
+    file_phi_deg: Real
+    # Linear and power-like: |rE|² for a field (peak V² if absolute), otherwise a power ratio.
+    power: Real
+    quantity: Quantity
+    absolute: bool
+    # Both or neither, along the unit vectors at (theta_deg, phi_deg), on the scale of √power.
+    e_theta: Complex | None = None
+    e_phi: Complex | None = None
+    # A lone level with a phase, as written: its polarisation is unknown, so folding leaves it be.
+    scalar: Complex | None = None
+    # The solver's own figure for the strongest sample, which needs no integral.
+    stated_directivity_dbi: float | None = None
+    all_polarisations: bool = True  # False where `power` is that of one component alone
+    plane_known: bool = True  # False where the file has one angle, and the other is assumed
+    over_ground: bool = False  # the file says that nothing radiates below the horizon
+    label: str = ""  # tells apart patterns of one frequency
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for array in _arrays(self).values():
+            if array.shape != self.power.shape or array.ndim != 1:
+                raise ValueError(f"expected flat arrays of {self.power.size}, got {array.shape}")
+            array.flags.writeable = False
+
+    @property
+    def has_phase(self) -> bool:
+        return self.e_theta is not None or self.scalar is not None
+
+    @property
+    def folded(self) -> NDArray[np.bool_]:
+        """Where the file's θ lay beyond a pole, so that its θ̂ and φ̂ are the negatives of ours."""
+        return self.file_theta_deg % 360 > 180
+
+    @property
+    def directions(self) -> Real:
+        """Unit vectors, shape (M, 3)."""
+        theta, phi = np.radians(self.theta_deg), np.radians(self.phi_deg)
+        sine = np.sin(theta)
+        return np.column_stack([sine * np.cos(phi), sine * np.sin(phi), np.cos(theta)])
+
+
+def squared(field: Complex) -> Real:
+    """Return |field|²."""
+    return field.real**2 + field.imag**2
+
+
+def as_labelled(
+    theta_deg: Real,
+    phi_deg: Real,
+    *,
+    components: tuple[Complex, Complex] | None = None,
+    power: Real | None = None,
+    **rest: Any,
+) -> FarField:
+    """Build a FarField from a file's own angles and its (Eθ, Eφ), its power, or both.
+
+    (−θ, φ) is the direction (θ, φ + 180°). Solvers let the components run smoothly through the
+    pole, so both change sign on folding.
+    """
+    turned = theta_deg % 360
+    beyond = turned > 180
+    if components is not None:
+        rest["e_theta"], rest["e_phi"] = (np.where(beyond, -each, each) for each in components)
+        if power is None:
+            power = squared(components[0]) + squared(components[1])
+    if power is None:
+        raise ValueError("give components or power")
+    return FarField(
+        theta_deg=np.where(beyond, -theta_deg % 360, turned),
+        # Twice, because a tiny negative angle modulo 360 rounds to 360.
+        phi_deg=(phi_deg + 180 * beyond) % 360 % 360,
+        file_theta_deg=np.array(theta_deg),
+        file_phi_deg=np.array(phi_deg),
+        power=power,
+        **rest,
+    )
+
+
+def joined(parts: Sequence[FarField]) -> FarField:
+    """Return one pattern with the samples of all `parts`, which must share their scale."""
+    if len(parts) == 1:
+        return parts[0]
+    arrays: dict[str, Any] = {}
+    for name in _arrays(parts[0]):
+        pieces = [getattr(part, name) for part in parts]
+        arrays[name] = None if any(piece is None for piece in pieces) else np.concatenate(pieces)
+    strongest = max(parts, key=lambda part: part.power.max())
+    return replace(
+        parts[0],
+        stated_directivity_dbi=strongest.stated_directivity_dbi,
+        notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        **arrays,
+    )
+
+
+def _arrays(pattern: FarField) -> dict[str, NDArray[Any]]:
+    values = {field.name: getattr(pattern, field.name) for field in fields(pattern)}
+    return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}

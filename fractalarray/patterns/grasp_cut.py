@@ -1,0 +1,101 @@
+"""TICRA GRASP spherical cuts (.cut).
+
+Specification: as described by python-graspfile and TicraUtilities.jl. Each cut is a line of free
+text, the line V_INI V_INC V_NUM C ICOMP ICUT NCOMP, and V_NUM rows of complex pairs.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fractalarray.patterns.far_field import FarField, Real, as_labelled, joined, squared
+from fractalarray.patterns.limits import check_counts
+from fractalarray.patterns.lines import Lines, complex_pairs, first_lines, numbers_in
+from fractalarray.patterns.polarisation import from_circular, from_ludwig3
+
+__all__ = ["read", "recognises"]
+
+_PARAMETERS = "V_INI V_INC V_NUM C ICOMP ICUT NCOMP"
+_NOTE = "GRASP cuts are usually scaled to dBi, but the file does not say so."
+
+
+def _is_parameters(line: str) -> bool:
+    values = numbers_in(line)
+    return len(values) == 7 and values[6] in (2, 3) and all(v.is_integer() for v in values[4:6])
+
+
+def recognises(text: str) -> bool:
+    lines = first_lines(text)[:6]
+    for at, line in enumerate(lines[:5]):
+        if _is_parameters(line):
+            return all(len(numbers_in(row)) < 7 for row in lines[at + 1 : at + 2])
+    return False
+
+
+def read(text: str, source: str) -> list[FarField]:
+    lines = Lines(text, source)
+    sets: list[dict[tuple[float, float], FarField]] = [{}]
+    samples = 0
+    while lines.left:
+        # The line of text may be empty, and so already gone.
+        while lines.left and not numbers_in(lines.texts[lines.at]):
+            lines.at += 1
+        start, step, size, fixed, basis, kind, pairs = lines.values(7, _PARAMETERS)
+        count = lines.count(size, "V_NUM")
+        samples += count
+        check_counts(lines.place(), samples=samples, patterns=len(sets))
+        if kind not in (1, 2) or pairs not in (2, 3):
+            raise lines.error(
+                f"ICUT is {kind:g} and NCOMP {pairs:g}; export polar or conical far-field cuts"
+            )
+        # Rounded, because the printed start and step miss zero by their last digit.
+        swept, held = (start + step * np.arange(count)).round(7) + 0.0, np.full(count, fixed)
+        theta, phi = (swept, held) if kind == 1 else (held, swept)
+        # The file stores no frequency. The next one shows only as the same cuts over again.
+        if (kind, fixed) in sets[-1]:
+            sets.append({})
+        sets[-1][kind, fixed] = _cut(lines, theta, phi, basis, int(pairs))
+
+    patterns = [joined(list(cuts.values())) for cuts in sets]
+    if len(sets) == 1:
+        return patterns
+    if len(sets[-1]) < len(sets[-2]):
+        short = (
+            f"{lines.place()}: the last set has {len(sets[-1])} cuts and the one before it "
+            f"{len(sets[-2])}; the file may be cut off."
+        )
+        patterns[-1] = replace(patterns[-1], notes=(*patterns[-1].notes, short))
+    return [replace(pattern, label=f"set {n}") for n, pattern in enumerate(patterns, 1)]
+
+
+def _cut(lines: Lines, theta: Real, phi: Real, basis: float, pairs: int) -> FarField:
+    header_at = lines.at - 1
+    if abs(basis) not in (1, 2, 3, 4, 9):
+        raise lines.error(
+            f"ICOMP is {basis:g}, which gives no level (5 to 8 are ratios); "
+            "export θ and φ, circular or co- and cross-polar components (ICOMP 1 to 3)"
+        )
+    rows = lines.rows(theta.size, 2 * pairs, "Re and Im of each component")
+    # A radial part 60 dB down changes no figure; a larger one is not a far field.
+    if pairs == 3 and np.abs(rows[:, 4:]).max() > 1e-3 * np.abs(rows[:, :4]).max():
+        raise lines.error("this cut has a radial component; export a far field", header_at)
+    first, second = complex_pairs(rows)
+    components = None
+    if basis == 1:
+        components = first, second
+    elif basis == 2:
+        components = from_ludwig3(*from_circular(first, second), phi)
+    elif basis == 3:
+        components = from_ludwig3(first, second, phi)
+    lost = f"ICOMP {basis:g} does not fix the field's direction and phase, so only levels are kept."
+    return as_labelled(
+        theta,
+        phi,
+        components=components,
+        power=squared(first) + (0 if abs(basis) == 9 else squared(second)),
+        format="GRASP .cut",
+        frequency_hz=None,
+        quantity="level",
+        absolute=False,
+        notes=(_NOTE,) if components else (_NOTE, lost),
+    )

@@ -1,0 +1,203 @@
+"""A table's columns of levels and phases, combined into a far field."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fractalarray.patterns.columns import Meaning
+from fractalarray.patterns.far_field import Complex, FarField, Real, as_labelled, squared
+from fractalarray.patterns.polarisation import from_cartesian, from_circular, from_ludwig3
+from solver_adapters.errors import InputError
+
+__all__ = ["Series", "combine", "settle_unit"]
+
+_VOLTS = {"kv": 1e3, "v": 1.0, "mv": 1e-3, "uv": 1e-6}
+_FIELD_UNITS = _VOLTS | {"v/m": 1.0, "mv/m": 1e-3, "uv/m": 1e-6}
+_POWER_UNITS = {"w": 1.0, "mw": 1e-3, "w/m2": 1.0, "w/sr": 1.0}
+_RATIOS = ("directivity", "realized gain", "gain")
+# Each set of components adds as powers to the total. The first four fix the field's direction.
+_BASES = [("theta", "phi"), ("l3x", "l3y"), ("right", "left"), ("x", "y", "z")]
+_BASES += [("co", "cross"), ("horizontal", "vertical")]
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One column of values."""
+
+    heading: str
+    meaning: Meaning
+    values: Real
+
+
+@dataclass(frozen=True, eq=False)
+class _Component:
+    meaning: Meaning
+    heading: str
+    power: Real
+    field: Complex | None
+
+
+def settle_unit(series: Series, place: str, notes: list[str]) -> Series:
+    """Give a column its unit, from its values where its heading has none and they can tell."""
+    meaning, values, heading = series.meaning, series.values, series.heading
+    unit = meaning.unit
+    if meaning.part == "phase":
+        known = unit in ("deg", "rad")
+        # Phases that fill a few units and never pass 2π are not degrees.
+        guess = "rad" if 1.5 < np.abs(values).max() < 6.29 else "deg"
+    elif meaning.part:
+        known, guess = not unit.startswith("db"), ""
+    else:
+        is_power = meaning.quantity in (*_RATIOS, "power")
+        is_field = not is_power and (meaning.quantity == "field" or meaning.size == "magnitude")
+        known = unit.startswith("db") or unit in _FIELD_UNITS or unit in _POWER_UNITS
+        known |= unit == "linear" and (is_power or is_field)
+        guess = "linear" if is_power or is_field else ""
+        if values.min() < 0:
+            # Only a field can be negative without being in decibels.
+            guess = "db" if values.max() <= 0 or not is_field else ""
+    if known:
+        if not meaning.part and not unit.startswith("db") and values.min() < 0:
+            raise InputError(
+                f"{place}: {heading!r} has negative values, which a magnitude cannot have; "
+                "head it [dB], or give real and imaginary parts"
+            )
+        return series
+    if unit or not guess:
+        raise InputError(
+            f"{place}: cannot tell the scale of {heading!r}; head the column 'level [dB]', "
+            "'amplitude' (a linear field), 'power' (linear), or 'phase [deg]'"
+        )
+    spelt = {"db": "decibels", "deg": "degrees", "rad": "radians"}.get(guess, guess)
+    notes.append(f"{heading!r} has no unit and is taken as {spelt}.")
+    return replace(series, meaning=replace(meaning, unit=guess))
+
+
+def combine(
+    columns: list[Series], theta: Real, phi: Real, place: str, notes: list[str], **rest: Any
+) -> FarField:
+    """Build the fullest far field that the columns allow. Their units must be settled."""
+    groups = _by_quantity(columns, place)
+    options = [_option(components, theta, phi) for components in groups.values()]
+    # A vector field is worth most, then the total power, then a phase.
+    best = max(
+        options, key=lambda o: ("components" in o, o["all_polarisations"], "scalar" in o)
+    ).copy()
+    stated = [
+        float(10 * np.log10(option["power"].max()))
+        for option in options
+        if (option["quantity"], option["absolute"], option["all_polarisations"])
+        == ("directivity", True, True)
+        and option["power"].any()
+    ]
+    best["notes"] = (*notes, *best["notes"])
+    return as_labelled(
+        theta, phi, stated_directivity_dbi=stated[0] if stated else None, **best, **rest
+    )
+
+
+def _by_quantity(columns: list[Series], place: str) -> dict[str, dict[str, _Component]]:
+    def partner(series: Series, part: str) -> Series | None:
+        found = [
+            other
+            for other in columns
+            if other.meaning.part == part
+            and (other.meaning.component or "total") == (series.meaning.component or "total")
+        ]
+        levels = [other for other in columns if not other.meaning.part]
+        if not found and part == "phase" and len(levels) == 1:
+            found = [o for o in columns if o.meaning.part == part and not o.meaning.component]
+        return found[0] if found else None
+
+    groups: dict[str, dict[str, _Component]] = {}
+    for series in columns:
+        meaning, field = series.meaning, None
+        if meaning.part == "re" and (imaginary := partner(series, "im")):
+            real, other = (
+                each.values * _FIELD_UNITS.get(each.meaning.unit, 1.0)
+                for each in (series, imaginary)
+            )
+            field = real + 1j * other
+            power, meaning = squared(field), replace(meaning, quantity="field")
+        elif not meaning.part:
+            power = _power(series)
+            if phase := partner(series, "phase"):
+                angle = phase.values if phase.meaning.unit == "rad" else np.radians(phase.values)
+                field = np.sqrt(power) * np.exp(1j * angle)
+        else:
+            continue
+        # A column normalised to its own peak cannot be added to another.
+        key = meaning.quantity + (series.heading if meaning.relative == "yes" else "")
+        group, name = groups.setdefault(key, {}), meaning.component or "total"
+        if name not in group or (group[name].field is None and field is not None):
+            group[name] = _Component(meaning, series.heading, power, field)
+    if not groups:
+        raise InputError(
+            f"{place}: {columns[0].heading!r} alone gives no level; add a column of magnitudes, "
+            "or both the real and the imaginary part"
+        )
+    return groups
+
+
+def _power(series: Series) -> Real:
+    meaning, values = series.meaning, series.values
+    is_field = meaning.quantity == "field"
+    if meaning.unit.startswith("db"):
+        # HFSS lets a user take 10 log10 of a field, or 20 log10 of a power.
+        per_decade = {("db10", True): 5, ("db20", False): 20}.get((meaning.unit, is_field), 10)
+        return 10 ** (values / per_decade)
+    if meaning.quantity in (*_RATIOS, "power") or meaning.unit in _POWER_UNITS:
+        return values * _POWER_UNITS.get(meaning.unit, 1.0)
+    return (values * _FIELD_UNITS.get(meaning.unit, 1.0)) ** 2
+
+
+def _option(group: dict[str, _Component], theta: Real, phi: Real) -> dict[str, Any]:
+    """Return the FarField arguments that one quantity's components give."""
+    complete = [basis for basis in _BASES if set(basis) <= group.keys()]
+    phased = [basis for basis in complete if all(group[name].field is not None for name in basis)]
+    basis = (phased or complete or [()])[0]
+    lead = group.get("total") or (group[basis[0]] if basis else next(iter(group.values())))
+    meaning = lead.meaning
+    quantity = meaning.quantity if meaning.quantity in (*_RATIOS, "field") else "level"
+    if quantity == "level" and meaning.unit in ("dbi", "dbic"):
+        quantity = "gain"
+    ratio = quantity in _RATIOS and meaning.unit != "dbd"
+    option: dict[str, Any] = {
+        "power": lead.power
+        if "total" in group or not basis
+        else sum(group[n].power for n in basis),
+        "quantity": quantity,
+        "absolute": not meaning.relative
+        and (ratio or (quantity == "field" and meaning.unit in _VOLTS)),
+        "all_polarisations": "total" in group or bool(basis),
+        "notes": [],
+    }
+    fields = [field for name in basis if (field := group[name].field) is not None]
+    if phased and basis in _BASES[:4]:
+        option["components"] = _spherical(basis, fields, theta, phi)
+        if basis == ("right", "left"):
+            option["notes"].append("Circular components are taken along (θ̂ ∓ jφ̂)/√2.")
+    elif phased:
+        option["notes"].append(
+            f"The file does not say which way its {basis[0]} and {basis[1]} components point, "
+            "so only levels are kept."
+        )
+    elif lead.field is not None and (not basis or "total" in group):
+        option["scalar"] = lead.field
+    if not option["all_polarisations"]:
+        option["notes"].append(f"Only one polarisation is given: {lead.heading!r}.")
+    return option
+
+
+def _spherical(
+    basis: tuple[str, ...], fields: list[Complex], theta: Real, phi: Real
+) -> tuple[Complex, Complex]:
+    first, second = fields[:2]
+    if basis[0] == "l3x":
+        return from_ludwig3(first, second, phi)
+    if basis[0] == "right":
+        return from_circular(first, second)
+    if basis[0] == "x":
+        return from_cartesian(first, second, fields[2], theta, phi)
+    return first, second

@@ -1,0 +1,154 @@
+"""A solver's text file as numbered lines, from which blocks of numbers are taken."""
+
+import re
+
+import numpy as np
+
+from fractalarray.patterns.far_field import Complex, Real
+from fractalarray.text.numerals import is_number, parse_number
+from solver_adapters.errors import InputError
+
+__all__ = ["Lines", "complex_pairs", "first_lines", "numbers_in", "refuse_cut_number"]
+
+# Fortran drops the E of a three-digit exponent, and lets a minus sign take the place of a blank.
+_BARE_EXPONENT = re.compile(r"(\.\d+)([+-]\d{3})(?![\d.])")
+_TOUCHING = re.compile(r"(?<=\d)-")
+_DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
+_LAST_DECIMALS = re.compile(r"(?:[.,]\d+)?(?:[eE][+-]?\d*)?$|\.$")
+_CHUNK_ROWS = 2000
+
+
+def _words(line: str) -> list[str]:
+    if "." not in line and len(line.replace(";", " ").split()) > 1:
+        line = _DECIMAL_COMMA.sub(".", line)
+    line = _TOUCHING.sub(" -", _BARE_EXPONENT.sub(r"\1e\2", line))
+    return line.replace(",", " ").replace(";", " ").split()
+
+
+def numbers_in(line: str) -> list[float]:
+    """Return the numbers of a short line that holds nothing else; otherwise []."""
+    words = _words(line) if len(line) < 1000 else []
+    return [parse_number(word) for word in words] if all(map(is_number, words)) else []
+
+
+def first_lines(text: str, comments: tuple[str, ...] = ()) -> list[str]:
+    """Return the top of a file, stripped, less empty lines and comments: enough to recognise it."""
+    lines = (line.strip() for line in text[:20_000].split("\n"))
+    return [line for line in lines if line and not line.startswith(comments)]
+
+
+def complex_pairs(rows: Real) -> tuple[Complex, Complex]:
+    """Return the two components in the columns Re, Im, Re, Im."""
+    return rows[:, 0] + 1j * rows[:, 1], rows[:, 2] + 1j * rows[:, 3]
+
+
+def refuse_cut_number(text: str, source: str) -> None:
+    """Refuse a file that stops inside its last number, where 1.5e-07 would pass for 1.5.
+
+    It shows as an unended line whose last number is shorter than the fixed format above it.
+    """
+    *above, last = text[-20_000:].split("\n")
+    if not last[-1:].isdigit() and not last.endswith("."):
+        return
+    above = [line.rstrip() for line in above[-40:]]
+    matches = [_LAST_DECIMALS.search(line[-40:]) for line in [*above, last]]
+    *lengths, final = (len(match[0]) if match else 0 for match in matches)
+    fixed = len(set(lengths[-3:])) == 1 and above[-1][-5:].lower().count("e") == 1
+    fixed = fixed or (len(lengths) == 40 and len(set(lengths)) == 1 and "." in above[-1][-20:])
+    if fixed and final < lengths[-1] and numbers_in(above[-1]) and len(lengths) >= 3:
+        line = text.count("\n") + 1
+        raise InputError(
+            f"{source}, line {line}: the file seems cut off inside its last number; "
+            "export it again or, if it is whole, end the last line"
+        )
+
+
+class Lines:
+    """The lines that are neither empty nor comments. `at` is the index of the next to be read."""
+
+    def __init__(self, text: str, source: str, comments: tuple[str, ...] = ()) -> None:
+        lines = text.split("\n")
+        kept = [bool(body := line.lstrip()) and not body.startswith(comments) for line in lines]
+        self.texts = [line for line, keep in zip(lines, kept, strict=True) if keep]
+        self._numbers = np.flatnonzero(kept) + 1
+        self.source = source
+        self.at = 0
+
+    @property
+    def left(self) -> int:
+        return len(self.texts) - self.at
+
+    def place(self, at: int | None = None) -> str:
+        """Return "file, line N" for a line, by default the one read last."""
+        at = min(max(self.at - 1 if at is None else at, 0), len(self.texts) - 1)
+        return f"{self.source}, line {self._numbers[at] if self.texts else 1}"
+
+    def error(self, message: str, at: int | None = None) -> InputError:
+        return InputError(f"{self.place(at)}: {message}")
+
+    def text(self, what: str) -> str:
+        """Read one line."""
+        if not self.left:
+            raise self.error(f"the file is cut off before {what}; export it again")
+        self.at += 1
+        return self.texts[self.at - 1].strip()
+
+    def values(self, width: int, what: str) -> list[float]:
+        """Read one line of `width` finite numbers."""
+        self.text(what)
+        return self._parse_line(self.at - 1, width, what)
+
+    def count(self, value: float, what: str) -> int:
+        """Check a count from the line read last."""
+        if value < 1 or not value.is_integer():
+            raise self.error(f"{what} is {value:g}; expected a whole number, 1 or more")
+        return int(value)
+
+    def rows(self, count: int, width: int, what: str) -> Real:
+        """Read `count` lines of `width` finite numbers, shape (count, width)."""
+        start, stop = self.at, min(self.at + count, len(self.texts))
+        rows = np.empty((stop - start, width))
+        # In chunks, so that one odd line costs only its neighbours the quick way.
+        for at in range(start, stop, _CHUNK_ROWS):
+            end = min(at + _CHUNK_ROWS, stop)
+            rows[at - start : end - start] = self._parse_chunk(at, end, width, what)
+        self.at = stop
+        if len(rows) < count:
+            raise self.error(
+                f"the file is cut off after {len(rows):,} of {count:,} rows; export it again"
+            )
+        return rows
+
+    def finish(self) -> None:
+        """Refuse anything past the rows that the header announced."""
+        if self.left:
+            message = "more lines follow than the header's counts allow; correct the counts"
+            raise self.error(message, self.at)
+
+    def _parse_chunk(self, start: int, stop: int, width: int, what: str) -> Real:
+        lines = self.texts[start:stop]
+        if "," in lines[0] or ";" in lines[0]:
+            # Decimal commas give the wrong width, and so go the slow way. The 0 keeps a line
+            # of bare separators from being passed over as empty.
+            lines = [line.replace(",", " ").replace(";", " ").strip() or "0" for line in lines]
+        try:
+            rows = np.loadtxt(lines, comments=None, ndmin=2)
+            if rows.shape == (stop - start, width) and np.isfinite(rows).all():
+                return rows
+        except ValueError:
+            pass
+        return np.array([self._parse_line(at, width, what) for at in range(start, stop)])
+
+    def _parse_line(self, at: int, width: int, what: str) -> list[float]:
+        values = numbers_in(self.texts[at])
+        if len(values) == width and np.isfinite(values).all():
+            return values
+        if len(values) == width:
+            raise self.error("found a value that is not finite; check the solver's run", at)
+        found = len(values) or repr(self.texts[at].strip()[:40])
+        cause = "is cut off" if at == len(self.texts) - 1 else "is damaged or lacks rows"
+        raise self.error(
+            f"expected {width} number{'s' * (width > 1)} ({what}), found {found}; "
+            f"the file {cause}, so export it again",
+            at,
+        )

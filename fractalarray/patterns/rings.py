@@ -1,0 +1,107 @@
+"""Folded directions, sorted into rings of constant θ.
+
+Seen this way, a doubled or missing seam, signed θ and a sphere covered twice need no cases of
+their own: each ring is a set of points on a circle, some of them repeated.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fractalarray.patterns.far_field import Real
+
+__all__ = ["Rings", "label_gaps"]
+
+# Twice the rounding of NEC, whose two decimals are the fewest that any solver prints.
+_ROUNDING_DEG = 0.011
+# A gap this much wider than both its neighbours is a hole. Even steps in cos θ reach 2.42.
+_HOLE = 2.5
+
+
+def label_gaps(angles_deg: Real) -> Real:
+    """Return the steps between an angle's distinct values."""
+    return np.diff(np.unique(angles_deg.round(6))).round(6)
+
+
+def _clusters(values: Real, tolerance: float) -> tuple[Real, NDArray[np.intp]]:
+    """Return the distinct values, rising, and each value's index among them."""
+    distinct, index = np.unique(values, return_inverse=True)
+    is_new = np.diff(distinct, prepend=-np.inf) > tolerance
+    return distinct[is_new], (np.cumsum(is_new) - 1)[index]
+
+
+class Rings:
+    """`steps_deg` are the file's own steps, which tell rounding from a true difference."""
+
+    def __init__(self, theta_deg: Real, phi_deg: Real, steps_deg: Real) -> None:
+        self.tolerance_deg = tolerance = min(_ROUNDING_DEG, steps_deg.min(initial=1.0) / 4)
+        self._theta, ring = _clusters(theta_deg, tolerance)
+        is_pole = np.minimum(self._theta, 180 - self._theta) <= tolerance
+        unwrapped = np.where(phi_deg > 360 - tolerance, phi_deg - 360, phi_deg)
+        phis, column = _clusters(np.where(is_pole[ring], 0.0, unwrapped), tolerance)
+
+        # From here on, arrays have one entry per distinct direction, by ring and then by φ.
+        keys, self._point, self._repeats = np.unique(
+            ring.astype(np.int64) * phis.size + column, return_inverse=True, return_counts=True
+        )
+        self._ring, phi = keys // phis.size, phis[keys % phis.size]
+        self._off_pole = ~is_pole[self._ring]
+        first = np.flatnonzero(np.diff(self._ring, prepend=-1))
+        last = np.append(first[1:], keys.size) - 1
+        self._next, self._previous = np.arange(keys.size) + 1, np.arange(keys.size) - 1
+        self._next[last], self._previous[first] = first, last
+        self._gap = phi[self._next] - phi
+        self._gap[last] += 360
+
+        self.direction_count = keys.size
+        planes = (np.unique(phi[self._off_pole]) + tolerance) % 180
+        self.plane_count = _clusters(planes, tolerance)[0].size
+
+    @property
+    def steps_deg(self) -> tuple[float, float]:
+        """The widest steps in θ and φ, for rings that are whole."""
+        widest = np.diff(self._theta).max(), self._gap[self._off_pole].max()
+        return round(float(widest[0]), 6), round(float(widest[1]), 6)
+
+    def has(self, theta_deg: float) -> bool:
+        return bool(np.abs(self._theta - theta_deg).min() <= self.tolerance_deg)
+
+    def are_whole(self, widest_deg: float) -> bool:
+        """Tell whether every ring goes all the way round, with no hole and no wider step."""
+        beside = np.maximum(self._gap[self._next], self._gap[self._previous])
+        allowed = np.minimum(_HOLE * beside, widest_deg + self.tolerance_deg)
+        return bool(self._off_pole.any() and (self._gap <= allowed)[self._off_pole].all())
+
+    def span(self, start_deg: float, stop_deg: float, widest_deg: float) -> bool:
+        """Tell whether the rings fill this range of θ, and no more."""
+        gaps = np.diff(self._theta)
+        if gaps.size < 2:
+            return False
+        beside = np.maximum(np.append(gaps[1:], 0), np.append(0, gaps[:-1]))
+        margins = (self._theta[0] - start_deg, gaps[0]), (stop_deg - self._theta[-1], gaps[-1])
+        return bool(
+            (gaps <= np.minimum(_HOLE * beside, widest_deg + self.tolerance_deg)).all()
+            and all(-self.tolerance_deg <= margin <= 1.5 * gap for margin, gap in margins)
+        )
+
+    def weights_sr(self, start_deg: float, stop_deg: float) -> Real:
+        """Return each sample's solid angle for an integral over this range of θ; 0 outside it."""
+        count = np.searchsorted(self._theta, stop_deg + self.tolerance_deg, side="right")
+        by_ring = np.zeros(self._theta.size)
+        by_ring[:count] = _theta_weights(self._theta[:count], start_deg, stop_deg)
+        arcs = np.radians(self._gap + self._gap[self._previous]) / 2
+        return (by_ring[self._ring] * arcs / self._repeats)[self._point]
+
+
+def _theta_weights(theta_deg: Real, start_deg: float, stop_deg: float) -> Real:
+    """Return w such that Σ w f(θ) approximates ∫ f sin θ dθ."""
+    even = np.linspace(start_deg, stop_deg, theta_deg.size)
+    if np.abs(theta_deg - even).max() > _ROUNDING_DEG:
+        edges = np.concatenate([[start_deg], (theta_deg[1:] + theta_deg[:-1]) / 2, [stop_deg]])
+        return -np.diff(np.cos(np.radians(edges)))
+    step = np.radians(even[1] - even[0])
+    weights = step * np.sin(np.radians(even))
+    # The trapezoid rule, with the Euler-Maclaurin term at a pole: sin θ alone would give no
+    # weight to a beam that points there.
+    for end, angle in ((0, start_deg), (-1, stop_deg)):
+        weights[end] = step / 2 if angle == 90 else step**2 / 12
+    return weights

@@ -1,0 +1,108 @@
+"""What part of the sphere a pattern's samples cover, and the integral over it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from fractalarray.patterns.far_field import FarField, Real
+from fractalarray.patterns.rings import Rings, label_gaps
+
+__all__ = ["Directivity", "Sampling", "directivity", "sampling"]
+
+Coverage = Literal["one direction", "one cut", "cuts", "partial", "half space", "sphere"]
+
+# Wider steps than these make a set of cuts, however evenly they are spread.
+_WIDEST_THETA_STEP_DEG = 30.0
+_WIDEST_PHI_STEP_DEG = 45.0
+# Solvers fill the shadow of a ground plane with -200 dB or less; no real pattern is this weak.
+_NO_FIELD = 1e-15
+
+_REASONS = {
+    "one direction": "the file has a single direction",
+    "one cut": "a single cut does not show the power radiated elsewhere",
+    "cuts": "a few cuts do not show the power radiated between them",
+    "partial": "the samples leave out part of the sphere, or do not lie on rings of constant θ",
+    "half space": "the file covers a half space, and does not say that a ground plane bounds it",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Sampling:
+    """`weights_sr` has one solid angle per sample, for a sphere or half space; otherwise None.
+
+    Repeats of a direction share its weight. A step is the widest between neighbouring samples,
+    and None where that angle does not vary.
+    """
+
+    coverage: Coverage
+    theta_step_deg: float | None
+    phi_step_deg: float | None
+    weights_sr: Real | None = None
+    closed: bool = False  # all the radiated power passes through the sampled part
+
+
+@dataclass(frozen=True)
+class Directivity:
+    """Directivity at the strongest sample; add 10 log10(power / power.max()) for any other."""
+
+    integrated_dbi: float | None
+    stated_dbi: float | None
+    reason: str | None  # why there is no integral
+
+    @property
+    def dbi(self) -> float | None:
+        """The solver's own figure if there is one, since it does not depend on the grid."""
+        return self.integrated_dbi if self.stated_dbi is None else self.stated_dbi
+
+
+def sampling(pattern: FarField) -> Sampling:
+    """Classify the samples. Whether they are dense enough depends on the antenna's size."""
+    theta_gaps, phi_gaps = label_gaps(pattern.file_theta_deg), label_gaps(pattern.file_phi_deg)
+    rings = Rings(pattern.theta_deg, pattern.phi_deg, np.concatenate([theta_gaps, phi_gaps]))
+    whole_rings = rings.are_whole(_WIDEST_PHI_STEP_DEG)
+
+    def spans(start: float, stop: float) -> bool:
+        return whole_rings and rings.span(start, stop, _WIDEST_THETA_STEP_DEG)
+
+    def covered(coverage: Coverage, start: float, stop: float, closed: bool) -> Sampling:
+        return Sampling(coverage, *rings.steps_deg, rings.weights_sr(start, stop), closed)
+
+    if spans(0, 180):
+        below = pattern.power[pattern.theta_deg > 90 + rings.tolerance_deg]
+        # A field that stops dead at the horizon must not count for the half cell below it.
+        if below.max() < _NO_FIELD * pattern.power.max() and rings.has(90):
+            return covered("half space", 0, 90, True)
+        return covered("sphere", 0, 180, True)
+    if spans(0, 90):
+        return covered("half space", 0, 90, pattern.over_ground)
+    if spans(90, 180):
+        return covered("half space", 90, 180, False)
+
+    coverage: Coverage = "partial"
+    if rings.direction_count == 1:
+        coverage = "one direction"
+    elif theta_gaps.size == 0 or rings.plane_count <= 1:
+        coverage = "one cut"
+    elif min(theta_gaps.size + 1, rings.plane_count) <= 8:
+        coverage = "cuts"
+    steps = (float(gaps.max()) if gaps.size else None for gaps in (theta_gaps, phi_gaps))
+    return Sampling(coverage, next(steps), next(steps))
+
+
+def directivity(pattern: FarField, samples: Sampling | None = None) -> Directivity:
+    """Return 4π max(U) / ∮U dΩ where the samples allow it, beside what the file states.
+
+    `samples` is `sampling(pattern)`, for a caller that has it already.
+    """
+    samples = samples or sampling(pattern)
+    stated, peak = pattern.stated_directivity_dbi, pattern.power.max()
+    if peak == 0:
+        return Directivity(None, None, "the field is zero in every direction")
+    if samples.weights_sr is None or not samples.closed:
+        mend = f"export the whole sphere, in steps of at most {_WIDEST_THETA_STEP_DEG:g}°"
+        return Directivity(None, stated, f"{_REASONS[samples.coverage]}; {mend}")
+    if not pattern.all_polarisations:
+        return Directivity(None, stated, "the file has one polarisation; export the total or both")
+    mean = samples.weights_sr @ (pattern.power / peak) / (4 * np.pi)
+    return Directivity(float(-10 * np.log10(mean)), stated, None)
