@@ -57,6 +57,7 @@ _WORDS = {
     for value, words in values.items()
     for word in words.split()
 }
+_LENGTHS = ("m", "cm", "mm", "um", "nm", "in", "mil", "wl")
 _BY_LENGTH = sorted(_WORDS, key=len, reverse=True)
 # HFSS's rE, the field times the distance, is spelt like a real part once case is ignored.
 _RE_FIELD = re.compile(r"re(?=total|theta|phi|[lr]hcp|l3[xy]|[xyz](?![a-z]))")
@@ -77,7 +78,10 @@ class Meaning:
 
 def meaning_of(name: str, unit: str, *, names: frozenset[str]) -> Meaning | None:
     """Interpret a normalised heading, given the table's others; None if it is not a pattern's."""
-    if not (name.startswith("re") and f"im{name[2:]}" in names):
+    # Design variables are often single letters, and have units that no level has.
+    if unit in _LENGTHS or (name in ("d", "g", "p") and not unit.startswith("db")):
+        return None
+    if not (_RE_FIELD.match(name) and f"im{name[2:]}" in names):
         name = _RE_FIELD.sub("field", name)
     slots: dict[str, str] = {}
     for piece in re.findall(r"[^()|:/,]+", name[:60]):

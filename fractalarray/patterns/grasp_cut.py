@@ -37,8 +37,8 @@ def read(text: str, source: str) -> list[FarField]:
     sets: list[dict[tuple[float, float], FarField]] = [{}]
     samples = 0
     while lines.left:
-        # The line of text may be empty, and so already gone.
-        while lines.left and not numbers_in(lines.texts[lines.at]):
+        # The line of text may be empty, and so already gone. Four numbers would be a stray row.
+        while lines.left and len(numbers_in(lines.texts[lines.at])) < 4:
             lines.at += 1
         start, step, size, fixed, basis, kind, pairs = lines.values(7, _PARAMETERS)
         count = lines.count(size, "V_NUM")

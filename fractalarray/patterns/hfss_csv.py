@@ -37,7 +37,11 @@ def read(table: Table) -> list[FarField]:
             for (part, unit), values in zip(parts, _pairs(table, at).T, strict=True):
                 meaning = Meaning(part=part, component=found[1], quantity="field", unit=unit)
                 columns.append(Column(at, Series(table.header[at], meaning, values)))
-    return read_columns(table, columns or list(map(_linear, columns_of(table))), "HFSS table")
+    if not columns:
+        # Design variables come first, and may well be called "amp" or "phase".
+        first = next(at for at, heading in enumerate(table.header) if _QUANTITY.search(heading))
+        columns = [_linear(column) for column in columns_of(table) if column.at >= first]
+    return read_columns(table, columns, "HFSS table")
 
 
 def _linear(column: Column) -> Column:

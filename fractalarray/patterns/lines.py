@@ -14,7 +14,8 @@ __all__ = ["Lines", "complex_pairs", "first_lines", "numbers_in", "refuse_cut_nu
 _BARE_EXPONENT = re.compile(r"(\.\d+)([+-]\d{3})(?![\d.])")
 _TOUCHING = re.compile(r"(?<=\d)-")
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
-_LAST_DECIMALS = re.compile(r"(?:[.,]\d+)?(?:[eE][+-]?\d*)?$|\.$")
+_DECIMALS = re.compile(r"\.\d+(?:[eE][+-]?\d*)?$")
+_FIXED_ROWS = 40
 _CHUNK_ROWS = 2000
 
 
@@ -48,14 +49,14 @@ def refuse_cut_number(text: str, source: str) -> None:
     It shows as an unended line whose last number is shorter than the fixed format above it.
     """
     *above, last = text[-20_000:].split("\n")
-    if not last[-1:].isdigit() and not last.endswith("."):
+    tails = [_DECIMALS.search(line.rstrip()[-40:]) for line in above[-_FIXED_ROWS:]]
+    if len(tails) < 3 or not tails[-1] or not re.search(r"\d[.,eE+-]{0,2}$", last[-9:]):
         return
-    above = [line.rstrip() for line in above[-40:]]
-    matches = [_LAST_DECIMALS.search(line[-40:]) for line in [*above, last]]
-    *lengths, final = (len(match[0]) if match else 0 for match in matches)
-    fixed = len(set(lengths[-3:])) == 1 and above[-1][-5:].lower().count("e") == 1
-    fixed = fixed or (len(lengths) == 40 and len(set(lengths)) == 1 and "." in above[-1][-20:])
-    if fixed and final < lengths[-1] and numbers_in(above[-1]) and len(lengths) >= 3:
+    # Typed numbers may agree in length for a while by chance; numbers with exponents do not.
+    needed = 3 if "e" in tails[-1][0].lower() else _FIXED_ROWS
+    lengths = [len(tail[0]) if tail else 0 for tail in tails[-needed:]]
+    final = _DECIMALS.search(last[-40:])
+    if lengths == [lengths[0]] * needed and (len(final[0]) if final else 0) < lengths[0]:
         line = text.count("\n") + 1
         raise InputError(
             f"{source}, line {line}: the file seems cut off inside its last number; "

@@ -44,6 +44,8 @@ def read(text: str, source: str) -> list[FarField]:
     for sense in ("LINEAR", "RIGHT", "LEFT"):
         text = text.replace(sense, "")
     lines, run = Lines(text, source), _Run()
+    if not text.endswith("\n") and _ROW.match(lines.texts[-1]):
+        raise lines.error("the file is cut off inside a row; run the deck again", len(lines.texts))
     solutions: list[list[FarField]] = [[]]
     near_ground = False
     while lines.left:
