@@ -15,3 +15,11 @@ class SolverMissingError(SolverError):
 
 class SolverFailedError(SolverError):
     """The solver ran, and crashed, hung, or gave output that fails a health check."""
+
+
+class RerunNeededError(SolverFailedError):
+    """The output falls short, and a run with these changed `settings` should mend it."""
+
+    def __init__(self, message: str, settings: dict[str, object]) -> None:
+        super().__init__(message)
+        self.settings = settings

@@ -1,0 +1,80 @@
+"""The bridge to openEMS, a finite-difference time-domain solver."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from solver_adapters.adapter import Adapter, Deck, Installation, Settings
+from solver_adapters.errors import InputError
+from solver_adapters.model import Model
+from solver_adapters.openems.assembly import assemble
+from solver_adapters.openems.locate import locate_openems
+from solver_adapters.openems.outputs import read_domain
+from solver_adapters.openems.plan import Options, plan_domains
+from solver_adapters.openems.probes import check_log, share_done
+from solver_adapters.openems.scene import Scene, build_scene
+from solver_adapters.openems.xml_deck import DECK_NAME, scene_xml
+from solver_adapters.process import Control, run_program
+from solver_adapters.solution import Solution
+
+__all__ = ["OpenEMS"]
+
+# Measured on one core with version 0.0.35; they need only be right to a factor of two or three.
+_STEP_S_PER_CELL = 2.7e-8
+_SETUP_S_PER_CELL_AND_PART = 1.5e-7
+_BYTES_PER_CELL = 250
+_BYTES_AT_REST = 60e6
+
+
+def scenes(model: Model, settings: Settings) -> Iterator[tuple[str, Scene]]:
+    """Yield each run's name and scene."""
+    options = Options.from_settings(settings)
+    for domain in plan_domains(model, options):
+        for name, port in domain.runs().items():
+            yield name, build_scene(domain.mesh, port, model.frequency_hz, options.periods)
+
+
+class OpenEMS(Adapter):
+    name = "openems"
+
+    def locate(self) -> Installation:
+        return locate_openems()
+
+    def write_decks(self, model: Model, settings: Settings) -> list[Deck]:
+        return [_deck(name, scene) for name, scene in scenes(model, settings)]
+
+    def run_deck(self, solver: Installation, deck: Deck, folder: Path, control: Control) -> None:
+        command = [*solver.command, DECK_NAME, f"--numThreads={control.threads}"]
+        check_log(run_program(command, folder, control, progress=share_done), folder)
+
+    def read_outputs(
+        self, model: Model, settings: Settings, folders: Mapping[str, Path]
+    ) -> Solution:
+        options = Options.from_settings(settings)
+        domains = plan_domains(model, options)
+        solved = [read_domain(model, options, domain, folders) for domain in domains]
+        return assemble(model, options, domains, solved)
+
+    def refinements(self, model: Model, settings: Settings) -> list[Settings]:
+        """Refine by 1.5 twice, starting coarser where the wire would outgrow the finest cell."""
+        base = Options.from_settings(settings).cells_per_wavelength
+
+        def three(coarsest: float) -> list[Settings]:
+            meshes = [{**settings, "cells_per_wavelength": coarsest * 1.5**n} for n in range(3)]
+            plan_domains(model, Options.from_settings(meshes[-1]))
+            return list(meshes)
+
+        try:
+            return three(base)
+        except InputError:
+            return three(base / 1.5)
+
+
+def _deck(name: str, scene: Scene) -> Deck:
+    x, y, z = map(len, scene.lines_wl)
+    per_cell = scene.steps * _STEP_S_PER_CELL + len(scene.parts) * _SETUP_S_PER_CELL_AND_PART
+    return Deck(
+        name,
+        {DECK_NAME: scene_xml(scene)},
+        seconds=0.1 + x * y * z * per_cell,
+        memory_bytes=_BYTES_AT_REST + x * y * z * _BYTES_PER_CELL,
+    )

@@ -1,0 +1,61 @@
+"""Frequency-domain field dumps, in both of openEMS's HDF5 layouts, as Huygens sources."""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from solver_adapters.constants import Complexes, Reals
+from solver_adapters.errors import SolverFailedError
+from solver_adapters.sources import SourceGrid
+
+
+def read_dump(path: Path, frequency_hz: float) -> tuple[list[Reals], Complexes]:
+    """Return the mesh lines in metres and the field, shape (3, nx, ny, nz)."""
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            lines = [np.asarray(file[f"Mesh/{name}"][()], float) for name in "xyz"]
+            data = file["FieldData/FD"]
+            found_hz = float(np.ravel(data.attrs["frequency"])[0])
+            # The version attribute does not tell the layouts apart; the dataset names do.
+            if "f0_real" in data:
+                field = (data["f0_real"][()] + 1j * data["f0_imag"][()]).transpose(0, 3, 2, 1)
+            else:
+                field = data["f0"][()]
+            field = np.asarray(field, complex)
+    except (OSError, KeyError, ValueError, TypeError) as error:
+        raise SolverFailedError(
+            f"{path} is missing or holds no field, as after a run that was stopped. Run it again"
+        ) from error
+    if field.shape != (3, *map(len, lines)) or abs(found_hz / frequency_hz - 1) > 1e-6:
+        raise SolverFailedError(f"{path} is not a dump of this deck. Run the deck again")
+    if not np.isfinite(field).all():
+        raise SolverFailedError(f"{path} holds fields that are not finite: the run diverged")
+    return lines, field
+
+
+def huygens_face(
+    lines_m: list[Reals],
+    electric: Complexes,
+    magnetic: Complexes,
+    normal: Reals,
+    wavelength_m: float,
+) -> SourceGrid:
+    """Return J = n × H and M = −n × E on a face, by the trapezoid rule, for fields (K, 3, ...)."""
+    x, y, z = (_widths(lines) for lines in lines_m)
+    area = x[:, None, None] * y[:, None] * z / wavelength_m
+    moments = np.concatenate(
+        [
+            np.cross(normal, magnetic, axisb=1, axisc=1),
+            -np.cross(normal, electric, axisb=1, axisc=1),
+        ],
+        axis=1,
+    )
+    x, y, z = (lines / wavelength_m for lines in lines_m)
+    return SourceGrid((x, y, z), moments * area)
+
+
+def _widths(lines: Reals) -> Reals:
+    if len(lines) == 1:
+        return np.ones(1)
+    return np.diff(np.concatenate([lines[:1], (lines[1:] + lines[:-1]) / 2, lines[-1:]]))

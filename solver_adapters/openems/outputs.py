@@ -1,0 +1,152 @@
+"""The outputs of one domain's runs, checked, as its impedance matrix, currents and box fields."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, Complexes, Reals, decibels
+from solver_adapters.errors import RerunNeededError, SolverFailedError
+from solver_adapters.model import Model
+from solver_adapters.openems import scene
+from solver_adapters.openems.dumps import huygens_face, read_dump
+from solver_adapters.openems.mesh import Mesh
+from solver_adapters.openems.plan import Domain, Flip, Options
+from solver_adapters.openems.probes import check_log, evidence, read_signal, written_by
+from solver_adapters.process import LOG_NAME
+from solver_adapters.radiators import expand, mirrored
+
+# What is left of the signals when the run ends is about the error of every phasor. This keeps it
+# below the mesh's own error, near -55 dB.
+DECAY_DB = -60.0
+_GROWING_DB = -3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """A domain's response. The last axis of `currents_a` and the first of `box_modes` is the port
+    that carries one ampere while the others are open."""
+
+    impedance_ohm: Complexes
+    currents_a: Complexes  # (wire, edge, port)
+    box_modes: Complexes
+    tail_db: float
+    periods: float
+    version: str
+
+
+@dataclass(frozen=True, eq=False)
+class _Run:
+    voltages: Complexes
+    currents: Complexes  # (wire, edge)
+    tail_db: float
+    periods: float
+
+
+def read_domain(
+    model: Model, options: Options, domain: Domain, folders: Mapping[str, Path]
+) -> Solved:
+    mesh = domain.mesh
+    places = {port: folders[name] for name, port in domain.runs().items()}
+    runs = {port: _read_run(model, options, mesh, port, folder) for port, folder in places.items()}
+    boxes = dict(zip(places, _read_box(model, mesh, list(places.values())), strict=True))
+    voltages, currents, modes = [], [], []
+    for drive in domain.drives:
+        run, source = runs[drive.port], np.argsort(drive.order)
+        voltages.append(run.voltages[source])
+        currents.append(run.currents[source, :: drive.flip[mesh.axis]])
+        modes.append(flipped(boxes[drive.port], drive.flip, mesh.axis))
+    edge_currents = np.stack(currents, axis=2)
+    in_gap = np.abs(edge_middles(mesh)) < mesh.wire.gap_wl / 2
+    to_unit = np.linalg.inv(edge_currents[:, in_gap].mean(axis=1))
+    impedance = np.stack(voltages, axis=1) @ to_unit
+    radiating = edge_currents @ to_unit
+    # A probe's loop also counts the displacement current of free space, which is no source.
+    gap_siemens = 1j * WAVENUMBER / FREE_SPACE_OHM * mesh.wire.cell_wl**2 / mesh.wire.gap_wl
+    radiating[:, in_gap] += gap_siemens * impedance[:, None]
+    port, folder = next(iter(places.items()))
+    return Solved(
+        impedance_ohm=impedance,
+        currents_a=radiating,
+        box_modes=np.tensordot(to_unit, np.array(modes), (0, 0)),
+        tail_db=max(run.tail_db for run in runs.values()),
+        periods=max(run.periods for run in runs.values()),
+        version=written_by(folder / scene.voltage_probe(port)),
+    )
+
+
+def edge_middles(mesh: Mesh) -> Reals:
+    return (mesh.nodes_wl[1:] + mesh.nodes_wl[:-1]) / 2
+
+
+def flipped(modes: Complexes, flip: Flip, wire_axis: int) -> Complexes:
+    """Return the patterns of a mirrored copy whose ports still point the same way."""
+    several = modes.reshape(-1, *modes.shape[-3:])
+    for axis in np.flatnonzero(np.array(flip) < 0):
+        several = mirrored(several, int(axis))
+    return flip[wire_axis] * several.reshape(modes.shape)
+
+
+def _read_run(model: Model, options: Options, mesh: Mesh, port: int, folder: Path) -> _Run:
+    if (folder / LOG_NAME).exists():
+        check_log((folder / LOG_NAME).read_text("utf-8", "replace"), folder)
+    if not (
+        folder / scene.build_scene(mesh, port, model.frequency_hz, options.periods).stamp
+    ).exists():
+        raise SolverFailedError(
+            f"{folder} holds no output of its deck. Run `openEMS model.xml` inside that folder"
+        )
+    wires, edges = range(len(mesh.positions_wl)), range(len(scene.meshed_nodes(mesh)) - 1)
+    voltages = [read_signal(folder / scene.voltage_probe(n), model.frequency_hz) for n in wires]
+    currents = [
+        [read_signal(folder / scene.current_probe(n, edge), model.frequency_hz) for edge in edges]
+        for n in wires
+    ]
+    if not (voltages[port].peak and all(signal.peak for signal in currents[port])):
+        raise SolverFailedError(f"the driven port stayed silent in openEMS. {evidence(folder)}")
+    tail_db = max(
+        decibels(max(signal.tail for signal in signals) / max(signal.peak for signal in signals))
+        for signals in (voltages, [signal for wire in currents for signal in wire])
+    )
+    periods = voltages[port].periods
+    if tail_db > _GROWING_DB and periods > 1.5 * scene.PULSE_PERIODS:
+        raise SolverFailedError(f"openEMS diverged: the port signals grow. {evidence(folder)}")
+    if tail_db > DECAY_DB:
+        raise RerunNeededError(
+            f"the openEMS run ended after {periods:.1f} periods with its signals only "
+            f"{-tail_db:.0f} dB down; {-DECAY_DB:.0f} dB is needed. "
+            f"Raise solver.periods above {options.periods:g}. {evidence(folder)}",
+            {"periods": 2 * options.periods},
+        )
+    voltage_share, current_share = scene.wall_shares(mesh)
+    on_edges = np.array([[signal.phasor for signal in wire] for wire in currents]) / current_share
+    if mesh.axis in mesh.walls:
+        on_edges = np.concatenate([on_edges[:, ::-1], on_edges], axis=1)
+    at_ports = np.array([signal.phasor for signal in voltages]) / voltage_share
+    return _Run(at_ports, on_edges, tail_db, periods)
+
+
+def _read_box(model: Model, mesh: Mesh, folders: list[Path]) -> Complexes:
+    """Return the pattern of the far-field box and of its images in the walls, for each run."""
+    faces = []
+    for axis, side in scene.open_faces(mesh):
+        fields = {}
+        for name in "EH":
+            file = f"{scene.dump_name(name, axis, side)}.h5"
+            dumps = [read_dump(folder / file, model.frequency_hz) for folder in folders]
+            lines, fields[name] = dumps[0][0], np.array([field for _, field in dumps])
+        if mesh.axis in mesh.walls and axis != mesh.axis:
+            _restore_wall_field(np.moveaxis(fields["H"], 2 + mesh.axis, 0), lines[mesh.axis])
+        normal = np.eye(3)[axis] * (2 * side - 1)
+        faces.append(huygens_face(lines, fields["E"], fields["H"], normal, model.wavelength_m))
+    modes = expand(faces)
+    for axis, kind in mesh.walls.items():
+        modes = modes + mirrored(modes, axis) * (-1 if kind == "PEC" else 1)
+    return modes
+
+
+def _restore_wall_field(magnetic: Complexes, lines: Reals) -> None:
+    """Fill in H on an electric wall, where openEMS writes zero, as an even function."""
+    near, far = lines[1] ** 2, lines[2] ** 2
+    magnetic[0] = (far * magnetic[1] - near * magnetic[2]) / (far - near)

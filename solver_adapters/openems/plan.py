@@ -1,0 +1,152 @@
+"""From a model to the fewest runs: distant groups apart, equal groups and mirrored ports once."""
+
+from dataclasses import dataclass, fields
+from itertools import product
+
+import numpy as np
+
+from solver_adapters.adapter import Settings
+from solver_adapters.constants import Indices, Reals
+from solver_adapters.errors import InputError
+from solver_adapters.model import Model
+from solver_adapters.openems.mesh import Mesh, build_mesh, is_staggered
+from solver_adapters.openems.wire import THICKEST_WIRE, draw_wire
+
+MOST_DIPOLES = 1024
+MOST_CELLS = 2e9
+Flip = tuple[int, ...]  # -1 for each axis that is mirrored, else 1
+_FLIPS: list[Flip] = list(product((1, -1), repeat=3))
+_FINEST_AT_TIPS_WL = 0.025
+_DIGITS = 7  # places that agree to this many decimals of a wavelength count as equal
+
+
+@dataclass(frozen=True)
+class Options:
+    """The [solver] keys that openEMS reads. docs/cases.md explains them."""
+
+    cells_per_wavelength: float = 20.0
+    split_gap: float = 2.5
+    whole_array: bool = False
+    symmetry: bool = True
+    periods: float = 8.0
+    far_field: str = "currents"
+
+    @classmethod
+    def from_settings(cls, settings: Settings) -> "Options":
+        return cls(**{key.name: settings[key.name] for key in fields(cls) if key.name in settings})
+
+
+@dataclass(frozen=True, eq=False)
+class Copy:
+    """Where a domain stands in the array: wire n is element `elements[n]`."""
+
+    centre_wl: Reals
+    flip: Flip
+    elements: Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Drive:
+    """How to get one port's response: from the run of `port`, flipped, wire n becoming `order[n]`."""
+
+    port: int
+    flip: Flip
+    order: Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    name: str
+    mesh: Mesh
+    drives: list[Drive]  # one for each wire
+    copies: list[Copy]
+
+    def runs(self) -> dict[str, int]:
+        """Return the port that each run drives, by the run's name."""
+        ports = sorted({drive.port for drive in self.drives})
+        return {f"{self.name}-port{port + 1}": port for port in ports}
+
+
+def plan_domains(model: Model, options: Options) -> list[Domain]:
+    if model.ports > MOST_DIPOLES:
+        raise InputError(
+            f"{model.ports} dipoles are too many for openEMS; the limit is {MOST_DIPOLES}"
+        )
+    shapes: dict[tuple[float, ...], list[Copy]] = {}
+    for members in _clusters(
+        model.positions_wl, np.inf if options.whole_array else options.split_gap
+    ):
+        positions = model.positions_wl[members]
+        centre = (positions.min(axis=0) + positions.max(axis=0)) / 2
+        flips = _FLIPS if options.symmetry else _FLIPS[:1]
+        flip = min(flips, key=lambda flip: _shape((positions - centre) * flip)[0])
+        shape, order = _shape((positions - centre) * flip)
+        shapes.setdefault(shape, []).append(Copy(centre, flip, members[order]))
+
+    largest = 1 / options.cells_per_wavelength
+    groups = [np.reshape(shape, (-1, 3))[:, ::-1] for shape in sorted(shapes, key=len)]
+    wire = draw_wire(
+        model,
+        _wire_cell(model) * Options.cells_per_wavelength / options.cells_per_wavelength,
+        even=any(is_staggered(group, model.axis, model.length_wl) for group in groups),
+    )
+    domains = []
+    for number, (group, shape) in enumerate(zip(groups, sorted(shapes, key=len), strict=True), 1):
+        _refuse_huge(group, largest)
+        mesh = build_mesh(group, wire, model.axis, largest, symmetry=options.symmetry)
+        domains.append(Domain(f"domain{number}", mesh, _drives(mesh, options), shapes[shape]))
+    return domains
+
+
+def _wire_cell(model: Model) -> float:
+    """Return the largest cell at the wires on the default mesh: less where they come close."""
+    sideways, tips = model.clearances_wl()
+    # The field between facing tips needs a cell that fits the gap, and a short dipole as many
+    # cells as a resonant one, as far as the wire's thickness allows. Sleeves must never meet.
+    wanted = min(max(tips, _FINEST_AT_TIPS_WL), model.length_wl / 9)
+    allowed = max(wanted, 1.3 * model.radius_wl / THICKEST_WIRE)
+    return min(1 / Options.cells_per_wavelength, sideways / 4, allowed)
+
+
+def _refuse_huge(positions: Reals, cell_wl: float) -> None:
+    cells = np.prod(np.ptp(positions, axis=0) / cell_wl + 14)
+    if cells > MOST_CELLS:
+        raise InputError(
+            f"one openEMS domain would have {cells:.1e} cells, and the limit is {MOST_CELLS:.0e}. "
+            "Lower solver.split_gap, leave solver.whole_array off, or use the solver nec2"
+        )
+
+
+def _clusters(positions: Reals, gap_wl: float) -> list[Indices]:
+    """Group the elements so that those of different groups are more than `gap_wl` apart."""
+    near = np.linalg.norm(positions[:, None] - positions, axis=2) <= gap_wl
+    left, groups = np.ones(len(positions), bool), []
+    while left.any():
+        group = near[left.argmax()]
+        while (grown := near[group].any(axis=0)).sum() > group.sum():
+            group = grown
+        groups.append(np.flatnonzero(group))
+        left &= ~group
+    return groups
+
+
+def _shape(positions: Reals) -> tuple[tuple[float, ...], Indices]:
+    """Return the places in a standard order, as one flat key (z, y, x, ...), and that order."""
+    rounded = positions.round(_DIGITS) + 0.0
+    order = np.lexsort(rounded.T)
+    return tuple(rounded[order, ::-1].ravel().tolist()), order
+
+
+def _drives(mesh: Mesh, options: Options) -> list[Drive]:
+    count = len(mesh.positions_wl)
+    shape, order = _shape(mesh.positions_wl)
+    mirrors = []
+    for flip in _FLIPS if options.symmetry else _FLIPS[:1]:
+        image, image_order = _shape(mesh.positions_wl * flip)
+        if image == shape and all(flip[axis] == 1 for axis in mesh.walls):
+            mirrors.append((flip, order[np.argsort(image_order)]))
+    drives: dict[int, Drive] = {}
+    for port in range(count):
+        for flip, becomes in mirrors if port not in drives else []:
+            drives.setdefault(int(becomes[port]), Drive(port, flip, becomes))
+    return [drives[port] for port in range(count)]

@@ -1,0 +1,83 @@
+"""Time signals from openEMS probes, and the checks that openEMS itself does not make.
+
+It exits with status 0 after diverging, after ignoring part of the model, and with a silent port.
+"""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from solver_adapters.errors import SolverFailedError
+from solver_adapters.process import LOG_NAME
+
+_HARMFUL = re.compile(
+    r"^.*(unused primitive|no excitation|forced timestep|set to PEC|resetting to PEC|skipping"
+    r"|cutting to max).*$",
+    re.IGNORECASE | re.MULTILINE,
+)
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A probe's phasor at the working frequency, its largest value, and that of its last period."""
+
+    phasor: complex
+    peak: float
+    tail: float
+    periods: float
+
+
+def evidence(folder: Path) -> str:
+    """Return the end of an error message: where to look."""
+    log = folder / LOG_NAME
+    return f"Log: {log}" if log.exists() else f"See what openEMS printed when it ran in {folder}"
+
+
+def check_log(text: str, folder: Path) -> None:
+    """Fail on a warning that means another model was solved, or on a run that ended early."""
+    if warning := _HARMFUL.search(text):
+        raise SolverFailedError(
+            f"openEMS did not solve the model as written: {warning[0].strip()} {evidence(folder)}"
+        )
+    planned = re.search(r"Max\. number of timesteps: (\d+)", text)
+    done = re.search(r"Time for (\d+) iterations", text)
+    if not (planned and done and int(done[1]) >= int(planned[1])):
+        raise SolverFailedError(f"openEMS stopped before its last time step. {evidence(folder)}")
+
+
+def share_done(log: str) -> float:
+    planned = re.search(r"Max\. number of timesteps: (\d+)", log)
+    reached = re.findall(r"Timestep: +(\d+)", log[-1000:])
+    return int(reached[-1]) / int(planned[1]) if planned and reached else 0.0
+
+
+def read_signal(path: Path, frequency_hz: float) -> Signal:
+    """Transform a probe as openEMS transforms its dumps, on the probe's own time column."""
+    try:
+        text = path.read_text("ascii", "replace")
+        values = [line.split() for line in text.splitlines() if not line.startswith("%")]
+        time, signal = np.array(values, float).T
+        step = time[1] - time[0]
+    except (OSError, ValueError, IndexError) as error:
+        raise SolverFailedError(
+            f"{path} is missing, empty or cut off. Run the deck again. {evidence(path.parent)}"
+        ) from error
+    if not np.isfinite(signal).all():
+        raise SolverFailedError(
+            f"openEMS diverged: {path.name} is not finite. {evidence(path.parent)}"
+        )
+    cycles = time * frequency_hz
+    return Signal(
+        phasor=complex(2 * step * signal @ np.exp(-2j * np.pi * cycles)),
+        peak=float(np.abs(signal).max()),
+        tail=float(np.abs(signal[cycles > cycles[-1] - 1]).max()),
+        periods=float(cycles[-1]),
+    )
+
+
+def written_by(path: Path) -> str:
+    """Return the openEMS version in a probe file's header."""
+    found = re.search(r"openEMS v?(\S+)", path.read_text("ascii", "replace")[:300])
+    return found[1] if found else "unknown"

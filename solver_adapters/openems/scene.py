@@ -1,0 +1,186 @@
+"""One run as openEMS sees it: materials, metal, ports, probes and dumps on a mesh.
+
+The XML deck and the Python script are both written from this, so they cannot differ.
+"""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from solver_adapters.constants import SPEED_OF_LIGHT, Reals
+from solver_adapters.openems.mesh import PML_CELLS, WALL_CELL, Mesh
+from solver_adapters.openems.wire import SLEEVE_REACH
+
+Point = tuple[float, ...]
+
+# The port matrix does not depend on this. Between a dipole's resistances at its first two
+# resonances, it damps both, which keeps the run short.
+PORT_OHM = 400.0
+# With 9 f0 / fc an odd multiple of pi / 2, the pulse starts from zero and leaves no static charge.
+BANDWIDTH = 9 / (3.5 * np.pi)
+PULSE_PERIODS = 9 / (np.pi * BANDWIDTH)
+
+
+@dataclass(frozen=True)
+class Part:
+    """An openEMS property with one primitive, from corner to corner, in wavelengths."""
+
+    kind: str
+    name: str
+    start: Point
+    stop: Point
+    values: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Scene:
+    frequency_hz: float
+    steps: int
+    boundaries: tuple[str, ...]  # xmin, xmax, ymin, ...
+    lines_wl: tuple[Point, ...]
+    parts: tuple[Part, ...]
+
+    @property
+    def wavelength_m(self) -> float:
+        return SPEED_OF_LIGHT / self.frequency_hz
+
+    @property
+    def stamp(self) -> str:
+        """The name of a probe that ties the outputs to this very scene."""
+        return self.parts[-1].name
+
+
+def build_scene(mesh: Mesh, port: int, frequency_hz: float, periods: float) -> Scene:
+    """Return the run that drives `port` with a pulse and loads all the others."""
+    parts = list(_wall_fillings(mesh))
+    for wire in range(len(mesh.positions_wl)):
+        parts += _dipole(mesh, wire, driven=wire == port)
+    parts += _dumps(mesh)
+    pml = f"PML_{PML_CELLS}"
+    scene = Scene(
+        frequency_hz,
+        step_count(mesh, periods),
+        tuple(side for axis in range(3) for side in (mesh.walls.get(axis, pml), pml)),
+        tuple(_point(lines) for lines in mesh.lines_wl),
+        tuple(parts),
+    )
+    voltage = next(part for part in parts if part.name == voltage_probe(port))
+    stamp = replace(voltage, name=f"deck_{hashlib.sha256(repr(scene).encode()).hexdigest()[:12]}")
+    return replace(scene, parts=(*parts, stamp))
+
+
+def step_count(mesh: Mesh, periods: float) -> int:
+    """Return steps for the pulse to cross the domain, and `periods` more."""
+    crossing = float(np.linalg.norm(np.ptp(mesh.positions_wl, axis=0)))
+    rates = []
+    for axis, lines in enumerate(mesh.lines_wl):
+        cells = np.diff(lines[lines >= 0] if axis in mesh.walls else lines)
+        cells = np.append(cells[0], cells)  # the image of the first cell, where a wall stands
+        rates.append(np.max(1 / (cells[1:] * cells[:-1])))
+    # openEMS chooses the step itself; this estimate of it only sets the length of the window.
+    return int(np.ceil((periods + crossing) * np.sqrt(sum(rates))))
+
+
+def voltage_probe(wire: int) -> str:
+    return f"port{wire + 1}_voltage"
+
+
+def current_probe(wire: int, edge: int) -> str:
+    return f"wire{wire + 1}_current{edge + 1}"
+
+
+def dump_name(field: str, axis: int, side: int) -> str:
+    return f"nf2ff_{field}_{'xyz'[axis]}{'np'[side]}"
+
+
+def meshed_nodes(mesh: Mesh) -> Reals:
+    """Return the nodes of a wire, from its centre, that lie inside the domain."""
+    return mesh.nodes_wl[mesh.nodes_wl >= 0] if mesh.axis in mesh.walls else mesh.nodes_wl
+
+
+def wall_shares(mesh: Mesh) -> tuple[float, float]:
+    """Return the shares of a port's voltage and of its current that lie inside the domain."""
+    kinds = list(mesh.walls.values())
+    return 0.5 ** kinds.count("PEC"), 0.5 ** kinds.count("PMC")
+
+
+def open_faces(mesh: Mesh) -> list[tuple[int, int]]:
+    """Return (axis, side) for each face of the box that does not lie on a wall."""
+    return [(axis, side) for axis in range(3) for side in (0, 1) if side or axis not in mesh.walls]
+
+
+def _point(values: Sequence[float] | Reals) -> Point:
+    # Rounded, so that a deck is the same text on every machine.
+    return tuple(round(float(value), 9) + 0.0 for value in values)
+
+
+def _dipole(mesh: Mesh, wire: int, *, driven: bool) -> Iterator[Part]:
+    centre, along = mesh.positions_wl[wire], np.eye(3)[mesh.axis]
+
+    def span(low: float, high: float, width: float = 0.0) -> tuple[Point, Point]:
+        across = width * (1 - along)
+        return _point(centre + low * along - across), _point(centre + high * along + across)
+
+    nodes, label = meshed_nodes(mesh), wire + 1
+    tip, gap, reach = (
+        mesh.wire.half_length_wl,
+        mesh.wire.gap_wl / 2,
+        SLEEVE_REACH * mesh.wire.cell_wl,
+    )
+    feed = span(max(-gap, nodes[0]), gap)
+    permittivity = mesh.wire.permittivity
+    yield Part(
+        "Material",
+        f"sleeve{label}",
+        *span(-tip - _past_tip(mesh, wire, -1), tip + _past_tip(mesh, wire, 1), reach),
+        {"epsilon": round(permittivity, 9), "mue": round(1 / permittivity, 9)},
+    )
+    if nodes[0] < 0:
+        yield Part("Metal", f"wire{label}_lower", *span(-tip, -gap), {})
+    yield Part("Metal", f"wire{label}_upper", *span(gap, tip), {})
+    voltage_share, current_share = wall_shares(mesh)
+    load = {"direction": mesh.axis, "ohm": PORT_OHM * voltage_share / current_share}
+    yield Part("LumpedElement", f"port{label}_load", *feed, load)
+    if driven:
+        # A source does not snap to the mesh, so it is given some width round its edges.
+        source = span(max(-gap, nodes[0]), gap, WALL_CELL * mesh.wire.cell_wl / 4)
+        yield Part("Excitation", f"port{label}_source", *source, {"direction": mesh.axis})
+    yield Part("VoltageProbe", voltage_probe(wire), *feed, {})
+    for edge, (low, high) in enumerate(pairwise(nodes)):
+        middle = span((low + high) / 2, (low + high) / 2)
+        yield Part("CurrentProbe", current_probe(wire, edge), *middle, {"direction": mesh.axis})
+
+
+def _past_tip(mesh: Mesh, wire: int, sign: int) -> float:
+    if sign < 0 and mesh.axis in mesh.walls:
+        return 0.0
+    lines = mesh.lines_wl[mesh.axis]
+    tip = mesh.line_at(
+        mesh.axis, mesh.positions_wl[wire, mesh.axis] + sign * mesh.wire.half_length_wl
+    )
+    return SLEEVE_REACH * abs(lines[tip + sign] - lines[tip])
+
+
+def _wall_fillings(mesh: Mesh) -> Iterator[Part]:
+    """Put a very slow material behind each magnetic wall, or its thin cell sets the time step.
+
+    No field exists there, but openEMS's stability estimate does not know that.
+    """
+    dense = {"epsilon": WALL_CELL**-2, "mue": WALL_CELL**-2, "priority": 1}
+    for axis in (axis for axis, kind in mesh.walls.items() if kind == "PMC"):
+        start = [lines[0] - mesh.wire.cell_wl for lines in mesh.lines_wl]
+        stop = [lines[-1] + mesh.wire.cell_wl for lines in mesh.lines_wl]
+        stop[axis] = -0.4 * WALL_CELL * mesh.wire.cell_wl
+        yield Part("Material", f"behind_wall_{'xyz'[axis]}", _point(start), _point(stop), dense)
+
+
+def _dumps(mesh: Mesh) -> Iterator[Part]:
+    for axis, side in open_faces(mesh):
+        face = mesh.box_wl.copy()
+        face[axis] = mesh.box_wl[axis, side]
+        for field, code in (("E", 10), ("H", 11)):
+            name = dump_name(field, axis, side)
+            yield Part("Dump", name, _point(face[:, 0]), _point(face[:, 1]), {"type": code})

@@ -1,0 +1,87 @@
+"""One solver process: logged, timed out, stopped on request, and never left behind."""
+
+import os
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import CancelledError
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from solver_adapters.errors import SolverFailedError
+
+LOG_NAME = "solver.log"
+_GUARD = Path(__file__).with_name("guard.py")
+_POLL_S = 0.2
+
+
+@dataclass(frozen=True)
+class Control:
+    """What the runner allows one run: threads and time. `report` takes the share done, 0 to 1."""
+
+    threads: int = 1
+    timeout_s: float = 3600.0
+    report: Callable[[float], None] = lambda share: None
+    cancelled: threading.Event = field(default_factory=threading.Event)
+
+
+def run_program(
+    command: Sequence[str],
+    folder: Path,
+    control: Control,
+    *,
+    environment: Mapping[str, str] | None = None,
+    progress: Callable[[str], float] | None = None,
+) -> str:
+    """Run `command` in `folder` and return its output, which is also kept there as solver.log.
+
+    `progress` reads the share done from the output so far.
+    """
+    log = folder / LOG_NAME
+    deadline = time.monotonic() + control.timeout_s
+    with (
+        log.open("wb") as output,
+        # Leaving this block closes the guard's pipe, which ends the solver, and waits for it.
+        subprocess.Popen(
+            [sys.executable, "-I", "-S", str(_GUARD), *command],
+            cwd=folder,
+            env={**os.environ, **(environment or {})},
+            stdin=subprocess.PIPE,
+            stdout=output,
+            stderr=subprocess.STDOUT,
+            start_new_session=True,
+        ) as guard,
+    ):
+        waiter = threading.Thread(target=guard.wait, daemon=True)  # wakes at once, unlike polling
+        waiter.start()
+        while waiter.is_alive():
+            if control.cancelled.is_set():
+                raise CancelledError
+            if time.monotonic() > deadline:
+                raise SolverFailedError(
+                    f"the solver seems to hang: it was stopped after {control.timeout_s:g} s. "
+                    f"If it is only slow, raise --timeout. Log: {log}"
+                )
+            control.report(progress(log.read_text("utf-8", "replace")) if progress else 0.0)
+            waiter.join(_POLL_S)
+    text = log.read_text("utf-8", "replace")
+    if guard.returncode:
+        last = text.strip().rpartition("\n")[2][-200:]
+        raise SolverFailedError(
+            f"the solver ended with status {guard.returncode}"
+            f"{f' ({last})' if last else ''}. Log: {log}"
+        )
+    return text
+
+
+def ask_program(command: Sequence[str]) -> str:
+    """Return what a quick command prints, or nothing if it does not start or does not end."""
+    try:
+        done = subprocess.run(
+            command, stdin=subprocess.DEVNULL, capture_output=True, timeout=20, check=False
+        )
+    except (OSError, subprocess.TimeoutExpired):
+        return ""
+    return (done.stdout + done.stderr).decode("utf-8", "replace")

@@ -1,0 +1,52 @@
+"""What a solver finds out about a model. It holds for every drive."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from solver_adapters.constants import Complexes
+from solver_adapters.model import Model
+from solver_adapters.radiators import Radiators
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """The impedance matrix (N, N), and the embedded patterns.
+
+    Drive n of the `radiators` is one ampere into port n with every other port open.
+    """
+
+    impedance_ohm: Complexes
+    radiators: tuple[Radiators, ...]
+
+    def driven(self, currents_a: Complexes) -> tuple[Radiators, ...]:
+        """Return the radiators for port currents (N, D)."""
+        return tuple(group.driven(currents_a) for group in self.radiators)
+
+
+@dataclass(frozen=True, eq=False)
+class Approximation:
+    """A short cut, with its size: a relative field error in dB, or an `alternative` response.
+
+    An alternative differs from the solution by about as much as the short cut costs, so the cost
+    can be measured on the pattern of whichever drive is judged.
+    """
+
+    name: str
+    description: str
+    size_db: float | None = None
+    alternative: Response | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A solved model. `settings` holds JSON values; `cell_wl` is the cell or segment length."""
+
+    model: Model
+    response: Response
+    solver: str
+    version: str
+    cell_wl: float
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    approximations: tuple[Approximation, ...] = ()
+    warnings: tuple[str, ...] = ()

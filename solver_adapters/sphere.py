@@ -1,0 +1,58 @@
+"""Quadrature over the whole sphere, fine enough for a given antenna."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver_adapters.constants import WAVENUMBER, Reals
+
+_BLOCK_DIRECTIONS = 1 << 16
+
+
+@dataclass(frozen=True, eq=False)
+class Sphere:
+    """The grid theta × phi; each direction in row i stands for `weights[i]` steradians."""
+
+    theta_rad: Reals
+    phi_rad: Reals
+    weights: Reals
+
+    @property
+    def directions(self) -> int:
+        return len(self.theta_rad) * len(self.phi_rad)
+
+    def bands(self, drives: int = 1) -> Iterator["Sphere"]:
+        """Yield the grid a few rows at a time, so that memory does not grow with the aperture."""
+        rows = max(1, _BLOCK_DIRECTIONS // (len(self.phi_rad) * drives))
+        for start in range(0, len(self.theta_rad), rows):
+            band = slice(start, start + rows)
+            yield Sphere(self.theta_rad[band], self.phi_rad, self.weights[band])
+
+
+def sphere_size(positions_wl: Reals, length_wl: float) -> tuple[int, int]:
+    """Return how many values of theta and of phi integrate the power pattern exactly.
+
+    The power pattern holds no angular harmonic much past k times the antenna's diameter.
+    """
+    x, y, z = np.ptp(positions_wl, axis=0)
+    sizes = WAVENUMBER * (np.array([np.sqrt(x * x + y * y + z * z), np.hypot(x, y)]) + length_wl)
+    rows, columns = np.ceil(sizes + 4 * np.cbrt(sizes) + 6)
+    return int(rows), 4 * int(np.ceil(columns / 4))
+
+
+def sphere_for(positions_wl: Reals, length_wl: float) -> Sphere:
+    """Return Fejér's first rule in cos(theta) times the trapezoid rule in phi.
+
+    Gauss-Legendre needs fewer nodes, but finding them costs more than it saves on long arrays.
+    """
+    rows, columns = sphere_size(positions_wl, length_wl)
+    order = np.arange(0, rows, 2)
+    series = np.zeros(2 * rows, complex)
+    series[order] = np.where(order, 2, 1) / (1 - order**2) * np.exp(0.5j * np.pi * order / rows)
+    weights = 2 / rows * np.fft.ifft(series, norm="forward")[:rows].real
+    return Sphere(
+        theta_rad=np.pi * (np.arange(rows) + 0.5) / rows,
+        phi_rad=2 * np.pi * np.arange(columns, dtype=float) / columns,
+        weights=weights * 2 * np.pi / columns,
+    )
