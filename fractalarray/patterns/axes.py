@@ -86,7 +86,8 @@ def split_rows(table: Table, axes: Axes, others: list[int], notes: list[str]) ->
         group = _refined(group, frequencies)
 
     variables: dict[int, list[str]] = {}
-    repeats = np.bincount(_refined(group, direction)).max()
+    samples = direction if frequencies is None else _refined(direction, frequencies)
+    repeats = np.bincount(samples).max()
     for column in others if repeats > 1 else []:
         cells = table.texts(column)
         codes = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
@@ -95,7 +96,7 @@ def split_rows(table: Table, axes: Axes, others: list[int], notes: list[str]) ->
             group = _refined(group, np.array([codes[cell] for cell in cells]))
             variables[column] = cells
     check_counts(table.source, patterns=int(group.max()) + 1)
-    _refuse_repeats(table, _refined(group, direction))
+    _refuse_repeats(table, _refined(group, direction) if variables else samples)
 
     order = np.argsort(group, kind="stable")
     sets = []
@@ -115,10 +116,12 @@ def split_rows(table: Table, axes: Axes, others: list[int], notes: list[str]) ->
 
 def _refined(groups: NDArray[np.intp], values: NDArray[np.generic]) -> NDArray[np.intp]:
     """Number the distinct pairs of group and value."""
-    distinct, codes = np.unique(values, return_inverse=True)
-    if not groups.any():
-        return codes
-    return np.unique(groups.astype(np.int64) * distinct.size + codes, return_inverse=True)[1]
+    distinct = np.unique(values)
+    pairs = groups.astype(np.int64) * distinct.size + np.searchsorted(distinct, values)
+    if pairs.max() > 4 * pairs.size:
+        return np.unique(pairs, return_inverse=True)[1]
+    # A grid has few pairs to spare, so counting them beats sorting.
+    return (np.cumsum(np.bincount(pairs) > 0) - 1)[pairs]
 
 
 def _refuse_repeats(table: Table, samples: NDArray[np.intp]) -> None:

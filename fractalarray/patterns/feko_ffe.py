@@ -92,8 +92,9 @@ def _block(lines: Lines, keys: dict[str, str], columns: list[str], size: int) ->
     frequency = hertz(keys.get("frequency", ""), default_unit="hz")
     if frequency is None and "frequency" in keys:
         raise lines.error("'#Frequency' in the header above is not a positive number of hertz")
-    rows = lines.rows(size, len(columns), "one for each column of the header")
-    column = dict(zip(columns, rows.T, strict=True))
+    used = [at for at, name in enumerate(columns) if name in ("theta", "phi", *_FIELDS, *totals)]
+    rows = lines.rows(size, len(columns), "one for each column of the header", used)
+    column = {columns[at]: values for at, values in zip(used, rows.T, strict=True)}
 
     components = complex_pairs(np.array([column[n] for n in _FIELDS]).T) if has_field else None
     # Programs that only have gains to write fill the field's columns with zeros.

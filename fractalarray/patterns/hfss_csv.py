@@ -25,7 +25,9 @@ _TWO_IN_A_CELL = re.compile(r"re(theta|phi)\((magang|realimag|reim)\)")
 
 
 def recognises(table: Table) -> bool:
-    return any(_QUANTITY.search(heading) for heading in table.header)
+    return any(map(_QUANTITY.search, table.header)) or any(
+        map(_TWO_IN_A_CELL.fullmatch, table.names)
+    )
 
 
 def read(table: Table) -> list[FarField]:

@@ -132,11 +132,14 @@ def _by_quantity(columns: list[Series], place: str) -> dict[str, dict[str, _Comp
         group, name = groups.setdefault(key, {}), meaning.component or "total"
         if name not in group or (group[name].field is None and field is not None):
             group[name] = _Component(meaning, series.heading, power, field)
-    if not groups:
-        raise InputError(
-            f"{place}: {columns[0].heading!r} alone gives no level; add a column of magnitudes, "
-            "or both the real and the imaginary part"
-        )
+    for series in columns:
+        name = series.meaning.component or "total"
+        lacks_level = series.meaning.part != "phase" and all(name not in g for g in groups.values())
+        if lacks_level or not groups:
+            raise InputError(
+                f"{place}: {series.heading!r} alone gives no level; add a column of magnitudes, "
+                "or both the real and the imaginary part"
+            )
     return groups
 
 

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from fractalarray.patterns.far_field import Complex, Real
+from fractalarray.text.numbering import drop_lines
 from fractalarray.text.numerals import is_number, parse_number
 from solver_adapters.errors import InputError
 
@@ -68,10 +69,8 @@ class Lines:
     """The lines that are neither empty nor comments. `at` is the index of the next to be read."""
 
     def __init__(self, text: str, source: str, comments: tuple[str, ...] = ()) -> None:
-        lines = text.split("\n")
-        kept = [bool(body := line.lstrip()) and not body.startswith(comments) for line in lines]
-        self.texts = [line for line, keep in zip(lines, kept, strict=True) if keep]
-        self._numbers = np.flatnonzero(kept) + 1
+        marks = "".join(f"|{re.escape(mark)}" for mark in comments)
+        self.texts, self._numbers = drop_lines(text.split("\n"), re.compile(rf"\s*+(?:${marks})"))
         self.source = source
         self.at = 0
 
@@ -105,14 +104,21 @@ class Lines:
             raise self.error(f"{what} is {value:g}; expected a whole number, 1 or more")
         return int(value)
 
-    def rows(self, count: int, width: int, what: str) -> Real:
-        """Read `count` lines of `width` finite numbers, shape (count, width)."""
+    def rows(self, count: int, width: int, what: str, wanted: list[int] | None = None) -> Real:
+        """Read `count` lines of `width` finite numbers, shape (count, width).
+
+        With `wanted`, only those columns are parsed and returned.
+        """
         start, stop = self.at, min(self.at + count, len(self.texts))
-        rows = np.empty((stop - start, width))
+        rows = np.empty((stop - start, len(wanted) if wanted else width))
         # In chunks, so that one odd line costs only its neighbours the quick way.
         for at in range(start, stop, _CHUNK_ROWS):
             end = min(at + _CHUNK_ROWS, stop)
-            rows[at - start : end - start] = self._parse_chunk(at, end, width, what)
+            chunk = _parse_at_once(self.texts[at:end], width, wanted)
+            if chunk is None:
+                chunk = np.array([self._parse_line(each, width, what) for each in range(at, end)])
+                chunk = chunk[:, wanted or slice(None)]
+            rows[at - start : end - start] = chunk
         self.at = stop
         if len(rows) < count:
             raise self.error(
@@ -125,20 +131,6 @@ class Lines:
         if self.left:
             message = "more lines follow than the header's counts allow; correct the counts"
             raise self.error(message, self.at)
-
-    def _parse_chunk(self, start: int, stop: int, width: int, what: str) -> Real:
-        lines = self.texts[start:stop]
-        if "," in lines[0] or ";" in lines[0]:
-            # Decimal commas give the wrong width, and so go the slow way. The 0 keeps a line
-            # of bare separators from being passed over as empty.
-            lines = [line.replace(",", " ").replace(";", " ").strip() or "0" for line in lines]
-        try:
-            rows = np.loadtxt(lines, comments=None, ndmin=2)
-            if rows.shape == (stop - start, width) and np.isfinite(rows).all():
-                return rows
-        except ValueError:
-            pass
-        return np.array([self._parse_line(at, width, what) for at in range(start, stop)])
 
     def _parse_line(self, at: int, width: int, what: str) -> list[float]:
         values = numbers_in(self.texts[at])
@@ -153,3 +145,19 @@ class Lines:
             f"the file {cause}, so export it again",
             at,
         )
+
+
+def _parse_at_once(lines: list[str], width: int, wanted: list[int] | None) -> Real | None:
+    if "," in lines[0] or ";" in lines[0]:
+        if len(lines[0].split()) == width and "." not in lines[0] and ", " not in lines[0]:
+            lines = [line.replace(",", ".") for line in lines]
+        # The x keeps a line of bare separators from being passed over as empty.
+        lines = [line.replace(",", " ").replace(";", " ").strip() or "x" for line in lines]
+    # A one-byte string costs nothing to parse, and still has its column counted.
+    kinds = [(f"c{at}", "f8" if not wanted or at in wanted else "S1") for at in range(width)]
+    try:
+        records = np.loadtxt(lines, dtype=kinds, comments=None, ndmin=1)
+    except ValueError:
+        return None
+    rows = np.column_stack([records[f"c{at}"] for at in wanted or range(width)])
+    return rows if len(rows) == len(lines) and np.isfinite(rows).all() else None

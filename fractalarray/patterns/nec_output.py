@@ -22,6 +22,8 @@ _FREQUENCY = re.compile(r"FREQUENCY *[:=] *(\S+ *MHZ)")
 _CARD = re.compile(r"(?:DATA CARD|INPUT LINE)\D*(?:0\.)?\s*\d+ +RP\b(.*)")
 _RANGE = re.compile(r"EXP\(-JKR\)/R *[:=] *(\S+) +AT PHASE *[:=]? *(\S+)")
 _ROW = re.compile(r"\s*-?\d*\.\d")
+# θ, φ, the total gain, and the magnitude and phase of Eθ and of Eφ.
+_USED = [0, 1, 4, 7, 8, 9, 10]
 _ENDS = ("RUN TIME", " EN ")
 
 
@@ -105,10 +107,12 @@ def _table(lines: Lines, run: _Run) -> list[FarField]:
     else:
         raise lines.error("expected the header of a pattern table; run the deck again")
 
-    stop = lines.at
+    asked = _asked_angles(lines, run)
+    stop = lines.at + len(asked)
+    if stop > len(lines.texts) or not _ROW.match(lines.texts[stop - 1]):
+        stop = lines.at
     while stop < len(lines.texts) and _ROW.match(lines.texts[stop]):
         stop += 1
-    asked = _asked_angles(lines, run)
     count = stop - lines.at
     # An average-gain run (XNDA ending in 2) prints the header alone.
     if count == 0 and stop < len(lines.texts) and "AVERAGE" in lines.texts[stop].upper():
@@ -118,15 +122,15 @@ def _table(lines: Lines, run: _Run) -> list[FarField]:
     # Reading one line past a short table names the line that should have been a row.
     broken = any(len(numbers_in(line)) == 11 for line in lines.texts[stop : stop + 2])
     wanted = count + 1 if broken else count
-    rows = lines.rows(max(wanted, len(asked)), 11, "angles, gains, polarisation and field")
+    rows = lines.rows(max(wanted, len(asked)), 11, "angles, gains, polarisation and field", _USED)
     if not len(rows):
         return []
     # The table rounds angles to 0.01°, a twentieth of a long array's lobe. The card does not.
     exact = len(asked) == len(rows) and np.abs(asked - rows[:, :2]).max() < 0.011
     theta, phi = (asked if exact else rows[:, :2]).T
-    fields = (rows[:, 7::2] * np.exp(1j * np.radians(rows[:, 8::2])) / scale).astype(np.complex128)
+    fields = (rows[:, 3::2] * np.exp(1j * np.radians(rows[:, 4::2])) / scale).astype(np.complex128)
     kind = "directive" if "DIRECTIVE" in header else "power"
-    notes = [f"NEC prints a peak {kind} gain of {rows[:, 4].max():.2f} dBi."]
+    notes = [f"NEC prints a peak {kind} gain of {rows[:, 2].max():.2f} dBi."]
     if run.over_ground:
         notes.append("Over ground: only the power radiated above the horizon counts.")
     table = as_labelled(

@@ -86,7 +86,13 @@ def read_columns(table: Table, columns: list[Column], format_name: str) -> list[
     for column in columns:
         settled = replace(column, series=settle_unit(column.series, place, notes))
         key = (column.series.meaning.trace, *map(str, column.settings.items()))
-        traces.setdefault(key, []).append(settled)
+        for other in traces.setdefault(key, []):
+            if other.series.meaning == settled.series.meaning:
+                raise InputError(
+                    f"{place}: the columns {other.series.heading!r} and {column.series.heading!r} "
+                    "mean the same; remove one, or head each with its plane, as in 'phi=90 [dB]'"
+                )
+        traces[key].append(settled)
 
     parts: dict[tuple[object, ...], list[FarField]] = {}
     for (trace, *_), members in traces.items():

@@ -1,7 +1,11 @@
 """The body of a table: rows checked for width, columns turned into numbers on demand."""
 
 import re
+from collections.abc import Iterable
 from functools import cached_property
+from itertools import repeat
+from operator import contains, methodcaller
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,27 +20,28 @@ _REMARK = re.compile(r"\s#.*")
 
 
 class Cells:
-    """Rows that hold only numbers are parsed at once, in C. Others are split cell by cell."""
+    """Regular rows are parsed at once, in C. Any irregularity sends all of them cell by cell."""
 
     def __init__(
         self, source: str, rows: list[str], lines: NDArray[np.intp], layout: Layout
     ) -> None:
         self._source, self._rows, self._lines, self._layout = source, rows, lines, layout
-        self._matrix = self._parse_at_once()
+        self._parsed = self._parse_at_once()
         # Splitting checks the width of each row, which must not wait until a column is asked for.
-        self._flat = self._split() if self._matrix is None else []
+        self._flat = [] if self._parsed else self._split()
 
     def texts(self, column: int) -> list[str]:
+        if column in self._parsed and self._parsed[column].dtype == object:
+            return self._parsed[column].tolist()
         self._flat = self._flat or self._split()
         return self._flat[column :: len(self._layout.header)]
 
     def text(self, row: int, column: int) -> str:
-        self._flat = self._flat or self._split()
-        return self._flat[row * len(self._layout.header) + column]
+        return "".join(split_row(self._rows[row], self._layout.separator)[column : column + 1])
 
     def numbers(self, column: int) -> NDArray[np.float64]:
-        if self._matrix is not None:
-            return self._matrix[:, column].copy()
+        if column in self._parsed and column in self._layout.numeric:
+            return self._parsed[column].copy()
         cells = self.texts(column)
         joined = "\n".join(cells)
         if self._doubtful_marks:
@@ -60,13 +65,35 @@ class Cells:
         name = repr(heading) if heading else column + 1
         return InputError(f"{self._source}, line {self._lines[row]}: column {name} {what}")
 
-    def _parse_at_once(self) -> NDArray[np.float64] | None:
-        separator = None if self._layout.separator == BLANKS else self._layout.separator
+    def _parse_at_once(self) -> dict[int, NDArray[Any]]:
+        """Return the columns, as numbers or as strings; none if a row does not fit."""
+        rows: Iterable[str] = self._rows
+        separator, numeric = self._layout.separator, self._layout.numeric
+        width, first = len(self._layout.header), split_row(self._rows[0], separator)
+        if len(first) < width or max(numeric) >= width:
+            return {}
+        if commas := self._has_decimal_commas():
+            rows = map(methodcaller("replace", ",", "."), rows)
+        kinds = [(f"c{at}", "f8" if at in numeric else "O") for at in range(len(first))]
+        delimiter = None if separator == BLANKS else separator
         try:
-            matrix = np.loadtxt(self._rows, delimiter=separator, comments=None, ndmin=2)
-        except ValueError:
-            return None
-        return matrix if matrix.shape == (len(self._rows), len(self._layout.header)) else None
+            records = np.loadtxt(rows, kinds, None, delimiter, ndmin=1, quotechar='"')
+        except (ValueError, TypeError):
+            return {}
+        extra = [records[f"c{at}"] for at in range(width, len(first))]
+        if len(records) != len(self._rows) or any("".join(cells).strip() for cells in extra):
+            return {}
+        # Text whose commas were replaced is no longer as written.
+        return {at: records[f"c{at}"] for at in range(width) if at in numeric or not commas}
+
+    def _has_decimal_commas(self) -> bool:
+        """Tell whether commas are decimal marks beyond doubt: see `_doubtful_marks`."""
+        separator = self._layout.separator
+        if separator == "," or any(map(contains, self._rows, repeat("."))):
+            return False
+        sample = self._rows[:: len(self._rows) // 100 + 1]
+        cells = [cell for row in sample for cell in split_row(row, separator) if "," in cell]
+        return any(is_number(c) and (separator == ";" or not may_group_thousands(c)) for c in cells)
 
     def _split(self) -> list[str]:
         separator, width = self._layout.separator, len(self._layout.header)

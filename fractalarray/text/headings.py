@@ -69,7 +69,7 @@ def is_unit(text: str) -> bool:
 
 def split_at_blanks(line: str) -> list[list[str]]:
     """Return the plausible ways to part a header at blanks, which headings may also contain."""
-    words = [word.strip().strip('"') for word in _WORD.findall(line[: 100 * _LONGEST_HEADING])]
+    words = [word.strip().strip('"') for word in _WORD.findall(line[: 20 * _LONGEST_HEADING])]
     with_units: list[str] = []
     for word in words:
         if with_units and is_unit(word):

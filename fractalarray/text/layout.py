@@ -8,14 +8,16 @@ from dataclasses import dataclass
 from fractalarray.text.headings import is_unit, split_at_blanks
 from fractalarray.text.numerals import is_number
 
-__all__ = ["BLANKS", "COMMENT_MARKS", "Layout", "find_layout", "split_row"]
+__all__ = ["BLANKS", "COMMENT", "Layout", "find_layout", "split_row"]
 
 BLANKS = " "
-COMMENT_MARKS = ("#", "%", "!", "//", "**")
+# A spreadsheet's error value, such as #DIV/0!, is a bad cell and not a comment.
+COMMENT = re.compile(r'[ \t"]*+(?:#(?![A-Z/0]+[!?]|N/A)|[%!]|//|\*\*\s)')
 
 # In order of preference: a comma comes last because it may be a decimal mark.
 _SEPARATORS = ("\t", ";", "|", BLANKS, ",")
 _QUOTED_OR_WORD = re.compile(r'"[^"]*"|\S+')
+_FIGURES = re.compile(r"\W*+\d[\W\d]*+")
 _LONGEST_PREAMBLE = 500
 _SAMPLE_ROWS = 20
 
@@ -52,7 +54,7 @@ def find_layout(lines: list[str], separator: str | None) -> Layout | None:
     """
     tail = [line for line in lines[-_LONGEST_PREAMBLE:] if not _is_comment(line)]
     sample = tail[-_SAMPLE_ROWS:]
-    chosen = separator or max(_SEPARATORS, key=lambda each: _score(sample, each))
+    chosen = separator or _best_separator(sample)
     layout = _layout(lines, sample, chosen)
     if separator is None and layout is not None and _is_one_column(lines, sample, layout):
         return _layout(lines, sample, ";")
@@ -60,11 +62,22 @@ def find_layout(lines: list[str], separator: str | None) -> Layout | None:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(COMMENT_MARKS)
+    return COMMENT.match(line) is not None
 
 
 def _numeric(line: str, separator: str) -> frozenset[int]:
     return frozenset(i for i, cell in enumerate(split_row(line, separator)) if is_number(cell))
+
+
+def _best_separator(sample: list[str]) -> str:
+    best = max(_SEPARATORS, key=lambda each: _score(sample, each))
+    if best != BLANKS:
+        return best
+    # Blanks also find the numbers inside cells such as "element 3", so a firmer mark wins.
+    for mark in ("\t", ";", ", "):
+        if sample and all(mark in row and len(_numeric(row, mark[0])) > 1 for row in sample[-2:]):
+            return mark[0]
+    return best
 
 
 def _score(sample: list[str], separator: str) -> tuple[int, int]:
@@ -96,7 +109,7 @@ def _layout(lines: list[str], sample: list[str], separator: str) -> Layout | Non
         return None
     above = [at for at in top if at < first]
     # A damaged first row must be reported as such, not passed over as a title.
-    while above and _numeric(lines[above[-1]], separator) & numeric:
+    while above and _has_figures(lines[above[-1]], separator, numeric):
         if len(above) == 1 and _is_title(lines[above[-1]], lines[first], separator):
             break
         first = above.pop()
@@ -117,6 +130,11 @@ def _layout(lines: list[str], sample: list[str], separator: str) -> Layout | Non
     if above and len(cells := _headings(lines[above[-1]], separator, width)) > 1:
         return Layout(separator, tuple(cells), tuple(units), above[-1], first, numeric)
     return Layout(separator, ("",) * width, (), None, first, numeric)
+
+
+def _has_figures(line: str, separator: str, columns: frozenset[int]) -> bool:
+    cells = (cell for at, cell in enumerate(split_row(line, separator)) if at in columns)
+    return any(is_number(cell) or _FIGURES.fullmatch(cell) for cell in cells)
 
 
 def _is_title(line: str, row: str, separator: str) -> bool:

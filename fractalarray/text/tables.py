@@ -11,14 +11,17 @@ from numpy.typing import NDArray
 from fractalarray.text.cells import Cells
 from fractalarray.text.decoding import read_text
 from fractalarray.text.headings import parse_heading, parse_unit
-from fractalarray.text.layout import BLANKS, COMMENT_MARKS, Layout, find_layout
+from fractalarray.text.layout import BLANKS, COMMENT, Layout, find_layout
+from fractalarray.text.numbering import drop_lines
+from fractalarray.text.oddities import join_broken_cells, refuse_doubtful_rows
 from solver_adapters.errors import InputError
 
 __all__ = ["NoTableError", "Table", "parse_table", "read_table"]
 
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([^\w"])"?[,;\s]*', re.I)
 # A line of nothing else is an empty row of a spreadsheet, or a rule under the header.
-_FILLER = ' \t\f,;|"-=_+:\xa0\u3000'
+_FILLER = re.compile(r'[\s,;|"=_+:-]*+$|```')
+_MOST_COLUMNS = 20_000
 _LONGEST_LINE = 1 << 20
 
 
@@ -64,7 +67,7 @@ class Table:
 
     def texts(self, column: int) -> list[str]:
         """Return a column's cells as written, less quotes and padding."""
-        return [cell.strip() for cell in self._cells.texts(column)]
+        return list(map(str.strip, self._cells.texts(column)))
 
     def cell(self, row: int, column: int) -> str:
         """Return one cell as `texts` does."""
@@ -88,11 +91,14 @@ def parse_table(text: str, *, source: str, max_rows: int) -> Table:
             f"{source}, line {lines.index(longest) + 1}: the line has more than "
             f"{_LONGEST_LINE:,} characters; write one row to a line"
         )
+    if max(map(longest.count, ",;\t")) > _MOST_COLUMNS or len(longest.split()) > 10 * _MOST_COLUMNS:
+        raise InputError(f"{source}: the table has more than {_MOST_COLUMNS:,} columns; save fewer")
+    if '"' in text:
+        join_broken_cells(lines)
     declared = _DECLARED_SEPARATOR.fullmatch(lines[0])
     if declared:
         lines[0] = ""
-    numbers = [number for number, line in enumerate(lines, 1) if line.lstrip(_FILLER).strip()]
-    lines = [lines[number - 1] for number in numbers]
+    lines, numbers = drop_lines(lines, _FILLER)
     layout = find_layout(lines, declared[1] if declared else None)
     if layout is None:
         raise NoTableError(
@@ -118,16 +124,13 @@ def _is_full(lines: Sequence[str], layout: Layout) -> bool:
     return all(len(line.split()) == len(layout.header) for line in lines[layout.first_row_at :])
 
 
-def _build(source: str, lines: list[str], numbers: list[int], layout: Layout) -> Table:
-    header_at = layout.header_at
-    header = None if header_at is None else lines[header_at]
+def _build(source: str, lines: list[str], numbers: NDArray[np.intp], layout: Layout) -> Table:
+    header_at, first = layout.header_at, layout.first_row_at
+    rows, row_lines = drop_lines(lines[first:], COMMENT, numbers[first:])
     # Exports that were joined end to end repeat their header.
-    kept = [
-        at
-        for at, line in enumerate(lines[layout.first_row_at :], layout.first_row_at)
-        if line != header and not line.lstrip(' \t"').startswith(COMMENT_MARKS)
-    ]
-    row_lines = np.array(numbers, dtype=np.intp)[kept]
+    if header_at is not None and lines[header_at] in rows:
+        rows, row_lines = drop_lines(rows, re.compile(re.escape(lines[header_at]) + "$"), row_lines)
+    refuse_doubtful_rows(source, lines, numbers, layout, body=len(rows))
     names, units = zip(*map(parse_heading, layout.header), strict=True)
     below = [*map(parse_unit, layout.units), *[""] * len(units)]
     return Table(
@@ -135,8 +138,8 @@ def _build(source: str, lines: list[str], numbers: list[int], layout: Layout) ->
         header=layout.header,
         names=names,
         units=tuple(unit or other for unit, other in zip(units, below, strict=False)),
-        header_line=None if header_at is None else numbers[header_at],
+        header_line=None if header_at is None else int(numbers[header_at]),
         title=tuple(lines[: layout.first_row_at if header_at is None else header_at]),
         lines=row_lines,
-        _cells=Cells(source, [lines[at] for at in kept], row_lines, layout),
+        _cells=Cells(source, rows, row_lines, layout),
     )

@@ -113,6 +113,11 @@ def test_the_wide_form_is_gathered_by_frequency(read):
     ]
 
 
+def test_planes_may_be_named_in_the_headings(read):
+    (pattern,) = read("theta,phi=0 [dB],Phi = 90° (dB)\n5,0,10\n")
+    assert (pattern.phi_deg.tolist(), pattern.power.tolist()) == ([0, 90], [1, 10])
+
+
 def test_a_sweep_in_one_direction_is_a_pattern_per_frequency(read):
     patterns = read("Freq [GHz],Phi [deg],Theta [deg],GainTotal\n1,0,0,3\n2,0,0,4\n")
     assert [(p.frequency_hz, p.power.tolist()) for p in patterns] == [(1e9, [3]), (2e9, [4])]
@@ -133,6 +138,8 @@ def test_named_traces_are_separate_patterns(read):
         ("x,level_db\n0,1\n", "is known as an angle"),
         ("theta,dB(AxialRatioValue)\n0,1\n", "is known as a level"),
         ("theta,phase_deg\n0,1\n", "alone gives no level"),
+        ("theta,e_theta_re,e_theta_im,e_phi_re\n0,1,2,3\n", "'e_phi_re' alone gives no level"),
+        ("theta,gain_db,Gain [dB]\n0,1,2\n", "mean the same"),
         ("theta,level_db\n0,1\n9,2\n0,3\n9,4\n", "line 4: the direction of line 2 comes again"),
         ("theta,level_db\n0,1\n9,4000\n", "θ = 9°.* is not finite"),
         ("theta,level_db\n0,1\n9000,2\n", "more than two turns"),

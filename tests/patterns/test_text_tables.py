@@ -32,6 +32,8 @@ SAME_TABLE = {
     "note left off": "z_mm,phase_deg,note\n0,10\n1.5,-20.25,outer\n",
     "index column": ",z_mm,phase_deg\n0,0,10\n1,1.5,-20.25\n",
     "numbered by hash": "#,z_mm,phase_deg\n1,0,10\n2,1.5,-20.25\n",
+    "numbered names": "name\tz_mm\tphase_deg\nrod 1\t0\t10\n**rod 2**\t1.5\t-20.25\n",
+    "broken cells": 'note,"z\n(mm)",phase_deg\n"two\n\nlines",0,10\n5" rod,1.5,-20.25\n',
     "header twice": "z_mm,phase_deg\n0,10\nz_mm,phase_deg\n1.5,-20.25\n",
 }
 
@@ -73,6 +75,10 @@ def test_one_column_may_have_decimal_commas(text):
         ('x,y\n0.5,900\n1.5,"1,250"\n', r"line 3: .*'1,250'.*thousands"),
         ("x;y\n0,5;900\n1,5;1.250\n", r"line 3: .*'1.250'.*thousands"),
         ("x,y,Y\n1,2,3\n", r"line 1: the columns 'y' and 'Y' mean the same"),
+        ("x,y\n(1),(2)\n3,4\n5,6\n", r"line 2: column 'y' holds '\(2\)'"),
+        ("y,x\n#DIV/0!,2\n3,4\n5,6\n", r"line 2: column 'y' holds '#DIV/0!'"),
+        ("id,y\na,2\nb,4\nTotal,6\n", r"line 4: this is a row of totals"),
+        ("id,y\n#a,2\nb,4\n", r"line 2: '#a' could name a row or begin a comment"),
         ("x,y\n", r"no rows of numbers"),
         ("x,y\n" + "1,2\n" * 101, r"more than 100 rows"),
     ],
