@@ -1,0 +1,3 @@
+from fractalarray.cli import main
+
+main()

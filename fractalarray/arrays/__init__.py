@@ -1,0 +1,20 @@
+"""The kinds of array, by the value of `kind` in a case's [array] table."""
+
+from fractalarray.arrays.base import ArrayKind
+from fractalarray.arrays.cantor import Cantor
+from fractalarray.arrays.carpet import Carpet
+from fractalarray.arrays.fractal_random import FractalRandom
+from fractalarray.arrays.random import RandomArray
+from fractalarray.arrays.table import ElementTable
+from fractalarray.arrays.uniform import Uniform
+from fractalarray.arrays.weierstrass import Weierstrass
+
+KINDS: dict[str, type[ArrayKind]] = {
+    "weierstrass": Weierstrass,
+    "cantor": Cantor,
+    "carpet": Carpet,
+    "uniform": Uniform,
+    "random": RandomArray,
+    "fractal_random": FractalRandom,
+    "table": ElementTable,
+}

@@ -1,0 +1,46 @@
+"""What every kind of array provides. Linear arrays lie on z; planar ones in the x-z plane."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fractalarray.quantities import Table
+from solver_adapters.constants import Complexes, Reals
+
+MOST_ELEMENTS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Positions (N, 3) and weights (N,), in any order.
+
+    `steered` weights hold their beam's phases already. `stages` is the product form of an array
+    that has one. `facts` are derived figures that `design` prints.
+    """
+
+    positions_wl: Reals
+    weights: Complexes
+    steered: bool = False
+    stages: tuple[Reals, ...] = ()
+    facts: dict[str, object] = field(default_factory=dict)
+
+
+class ArrayKind(Table):
+    """The [array] table of a case. Mistakes that span several keys raise ValueError."""
+
+    kind: str
+
+    @abstractmethod
+    def layout(self) -> Layout: ...
+
+
+def equal_elements(x: Reals | float, z: Reals) -> Layout:
+    positions = np.column_stack(np.broadcast_arrays(x, 0.0, z))
+    return Layout(positions, np.ones(len(positions), complex))
+
+
+def check_count(count: int) -> None:
+    if count > MOST_ELEMENTS:
+        shown = f"{count:,}" if count < 1e12 else "over 1e12"
+        raise ValueError(f"this makes {shown} elements; the limit is {MOST_ELEMENTS:,}. Use fewer")

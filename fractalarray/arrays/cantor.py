@@ -1,0 +1,44 @@
+"""Cantor arrays: a generator of ones and zeros, expanded by its own length at each stage."""
+
+import re
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from fractalarray.arrays.base import ArrayKind, Layout, check_count
+from fractalarray.quantities import Wavelengths, Whole
+
+
+def _ones_and_zeros(value: object) -> str:
+    text = re.sub(r"\s", "", str(value))
+    if not re.fullmatch("[01]{2,1000}", text) or "1" not in text:
+        raise ValueError(f'expected 2 to 1000 ones and zeros, such as "101"; found {value!r}')
+    return text
+
+
+Generator = Annotated[str, BeforeValidator(_ones_and_zeros)]
+Stages = Annotated[Whole, Field(ge=1, le=30)]
+
+
+class Cantor(ArrayKind):
+    generator: Generator = "101"
+    stages: Stages
+    spacing: Wavelengths = 0.25
+
+    def layout(self) -> Layout:
+        return expand_generator([self.generator], self.stages, self.spacing)
+
+
+def expand_generator(rows: Sequence[str], stages: int, spacing_wl: float) -> Layout:
+    """Expand a generator whose rows run along z and follow each other along x."""
+    present = np.array([[mark == "1" for mark in row] for row in rows])
+    check_count(int(present.sum()) ** stages)
+    size = np.array(present.shape, float)
+    points = (np.argwhere(present) - (size - 1) / 2) * spacing_wl
+    levels = tuple(np.insert(points * size**stage, 1, 0.0, axis=1) for stage in range(stages))
+    positions = np.zeros((1, 3))
+    for level in levels:
+        positions = (level[:, None] + positions).reshape(-1, 3)
+    return Layout(positions, np.ones(len(positions), complex), stages=levels)

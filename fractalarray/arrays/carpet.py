@@ -1,0 +1,20 @@
+"""The Sierpinski carpet: the Cantor array in a plane."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from fractalarray.arrays.base import ArrayKind, Layout
+from fractalarray.arrays.cantor import Generator, Stages, expand_generator
+from fractalarray.quantities import Wavelengths
+
+
+class Carpet(ArrayKind):
+    generator: Annotated[tuple[Generator, ...], Field(min_length=1)] = ("111", "101", "111")
+    stages: Stages
+    spacing: Wavelengths = 0.5
+
+    def layout(self) -> Layout:
+        if len({len(row) for row in self.generator}) > 1:
+            raise ValueError("the rows of generator differ in length; make them equal")
+        return expand_generator(self.generator, self.stages, self.spacing)

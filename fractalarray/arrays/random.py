@@ -1,0 +1,65 @@
+"""Equal elements at seeded random places, no two closer than a smallest spacing."""
+
+import math
+from collections import defaultdict
+from itertools import product
+from random import Random  # unlike NumPy's generators, random() is promised never to change
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from fractalarray.arrays.base import ArrayKind, Layout, check_count, equal_elements
+from fractalarray.quantities import Wavelengths, Whole
+
+_THROWS = 2000
+
+
+class RandomArray(ArrayKind):
+    count: Annotated[Whole, Field(ge=1)]
+    aperture: Wavelengths
+    min_spacing: Annotated[Wavelengths, Field(ge=1e-6)] = 0.5
+    planar: bool = False
+    seed: Annotated[Whole, Field(ge=0)] = 0
+
+    def layout(self) -> Layout:
+        check_count(self.count)
+        source = Random(self.seed)
+        slack = self.aperture - (self.count - 1) * self.min_spacing
+        if self.planar:
+            board = Dartboard(source, self.min_spacing, planar=True)
+            if all(board.throw((0.0, 0.0), self.aperture) for _ in range(self.count)):
+                return equal_elements(*np.array(board.points).T)
+        elif slack >= 0:  # on a line, every allowed layout can be drawn directly
+            draws = np.sort([source.random() for _ in range(self.count)])
+            z = slack * draws + self.min_spacing * np.arange(self.count) - self.aperture / 2
+            return equal_elements(0.0, z)
+        raise ValueError(
+            f"{self.count} elements {self.min_spacing:g} λ apart do not fit at random in "
+            f"{self.aperture:g} λ. Raise aperture, or lower count or min_spacing"
+        )
+
+
+class Dartboard:
+    """Points (x, z) thrown at random, each kept only if it is `spacing` from all before it."""
+
+    def __init__(self, source: Random, spacing: float, *, planar: bool) -> None:
+        self.points: list[tuple[float, float]] = []
+        self._source, self._spacing, self._planar = source, spacing, planar
+        self._cells: dict[tuple[int, int], list[tuple[float, float]]] = defaultdict(list)
+
+    def throw(self, centre: tuple[float, float], width: float) -> bool:
+        """Add a point in the square or stretch round `centre`. Return False if there is no room."""
+        for _ in range(_THROWS):
+            x = centre[0] + width * (self._source.random() - 0.5) if self._planar else 0.0
+            z = centre[1] + width * (self._source.random() - 0.5)
+            i, j = math.floor(x / self._spacing), math.floor(z / self._spacing)
+            if all(
+                math.dist((x, z), other) >= self._spacing
+                for cell in product((i - 1, i, i + 1), (j - 1, j, j + 1))
+                for other in self._cells.get(cell, ())
+            ):
+                self._cells[i, j].append((x, z))
+                self.points.append((x, z))
+                return True
+        return False

@@ -1,0 +1,129 @@
+"""The user's own array, from a CSV file or from rows in the case. `export --format csv` writes one."""
+
+import difflib
+from pathlib import Path, PureWindowsPath
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from pydantic import Field, ValidationInfo, model_validator
+
+from fractalarray.arrays.base import MOST_ELEMENTS, ArrayKind, Layout
+from fractalarray.quantities import METRES, Number
+from solver_adapters.constants import Reals
+from solver_adapters.errors import InputError
+
+if TYPE_CHECKING:
+    from fractalarray.text.tables import Table
+
+_MOST_BYTES = 20_000_000
+_COLUMNS = {
+    **{
+        axis: (axis, f"pos{axis}", f"position{axis}", f"{axis}pos", f"{axis}position")
+        for axis in "xyz"
+    },
+    "amplitude": ("amplitude", "amp", "ampl", "magnitude", "mag", "weight", "幅度", "幅值"),
+    "phase": ("phase", "pha", "相位"),
+}
+_UNITS = {
+    "amplitude": {"": 1.0, "linear": 1.0, "v": 1.0, "a": 1.0, "db": 1.0},
+    "phase": {"": 1.0, "deg": 1.0, "rad": 180 / np.pi},
+}
+_LABELS = {
+    "",
+    "element",
+    "elem",
+    "n",
+    "no",
+    "nr",
+    "#",
+    "id",
+    "index",
+    "number",
+    "port",
+    "name",
+    "label",
+}
+_LABELS |= {"note", "notes", "comment", "comments", "remark", "remarks", "序号", "编号", "备注"}
+
+
+class ElementTable(ArrayKind):
+    """Each row is x, y, z in wavelengths, amplitude and, if the beam is not to steer, phase_deg.
+
+    Reading `file` fills `rows` and keeps only the file's name, so that a result stands alone.
+    """
+
+    file: str | None = None
+    rows: Annotated[tuple[tuple[Number, ...], ...], Field(min_length=1, max_length=MOST_ELEMENTS)]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_file(cls, keys: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        if "rows" in keys:
+            return keys
+        if not isinstance(keys.get("file"), str | Path):
+            raise ValueError('name the table of elements, as in file = "elements.csv"')
+        context, name = info.context or {}, PureWindowsPath(keys["file"])  # takes either slash
+        path = context["folder"] / name.as_posix()
+        return {**keys, "file": name.name, "rows": read_elements(path, context["wavelength_m"])}
+
+    def layout(self) -> Layout:
+        if {len(row) for row in self.rows} not in ({4}, {5}):
+            raise ValueError(
+                "write every row as [x, y, z, amplitude], or every one with phase_deg too"
+            )
+        rows = np.array(self.rows)
+        if not 1e-30 < np.abs(rows[:, 3]).max() < 1e30:
+            raise ValueError("the amplitudes are all zero or out of range; make the largest near 1")
+        phases = np.exp(1j * np.radians(rows[:, 4:].sum(axis=1)))
+        return Layout(rows[:, :3], rows[:, 3] * phases, steered=rows.shape[1] == 5)
+
+
+def read_elements(path: Path, wavelength_m: float) -> list[list[float]]:
+    from fractalarray.text.tables import read_table
+
+    table = read_table(path, max_bytes=_MOST_BYTES, max_rows=MOST_ELEMENTS)
+    columns = {name: table.find(*spellings) for name, spellings in _COLUMNS.items()}
+    if table.header_line is None:
+        raise InputError(
+            f"{path}: there is no header; put x,y,z,amplitude,phase_deg above the rows"
+        )
+    _refuse_unknown(table, set(columns.values()))
+    if all(columns[axis] is None for axis in "xyz"):
+        raise InputError(f"{path}, line {table.header_line}: no column is named x, y or z; add one")
+    lengths = {"": 1.0, "wl": 1.0} | {unit: size / wavelength_m for unit, size in METRES.items()}
+    values = []
+    for name, column in columns.items():
+        if column is not None:
+            values.append(_numbers(table, column, _UNITS.get(name, lengths)))
+        elif name != "phase":
+            values.append(np.full(len(table.lines), float(name == "amplitude")))
+    return np.column_stack(values).tolist()
+
+
+def _numbers(table: "Table", column: int, units: dict[str, float]) -> Reals:
+    unit = table.units[column]
+    if unit not in units:
+        raise InputError(
+            f"{table.source}, line {table.header_line}: the column {table.header[column]!r} has the "
+            f"unit {unit!r}; use one of {', '.join(filter(None, units))}"
+        )
+    if unit == "db":
+        return 10 ** (np.minimum(table.numbers(column, minus_infinity=True), 1000) / 20)
+    return table.numbers(column) * units[unit]
+
+
+def _refuse_unknown(table: "Table", used: set[int | None]) -> None:
+    """A misspelt column would silently take its default, so only text may go unread."""
+    for column, name in enumerate(table.names):
+        close = difflib.get_close_matches(name, _COLUMNS, 1)
+        if column in used or name in _LABELS:
+            continue
+        if close or table.cell(0, column).lstrip("+-−.")[:1].isdigit():
+            raise InputError(
+                f"{table.source}, line {table.header_line}: unknown column {table.header[column]!r}. "
+                + (
+                    f"Did you mean {close[0]!r}?"
+                    if close
+                    else f"Use {', '.join(_COLUMNS)}, or remove it"
+                )
+            )

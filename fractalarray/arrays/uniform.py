@@ -1,0 +1,24 @@
+"""Equal elements on an even lattice."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from fractalarray.arrays.base import ArrayKind, Layout, check_count, equal_elements
+from fractalarray.quantities import Wavelengths, Whole
+
+
+class Uniform(ArrayKind):
+    """`count` elements along z, in each of `rows` rows that follow each other along x."""
+
+    count: Annotated[Whole, Field(ge=1)]
+    spacing: Wavelengths = 0.5
+    rows: Annotated[Whole, Field(ge=1)] = 1
+    row_spacing: Wavelengths | None = None
+
+    def layout(self) -> Layout:
+        check_count(self.count * self.rows)
+        x = (np.arange(self.rows) - (self.rows - 1) / 2) * (self.row_spacing or self.spacing)
+        z = (np.arange(self.count) - (self.count - 1) / 2) * self.spacing
+        return equal_elements(np.tile(x, self.count), np.repeat(z, self.rows))

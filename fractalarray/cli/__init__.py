@@ -1,0 +1,68 @@
+"""The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
+
+import os
+import signal
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from fractalarray._version import __version__
+from fractalarray.cli.failures import INTERRUPTED, guarded
+
+_COMMANDS = (
+    "design", "run", "export", "compare", "inspect", "regress", "diff", "converge", "sweep",
+    "tolerance", "dimension", "figures", "cases",
+)  # fmt: skip
+_GROUPS = ("solvers", "cache")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"fractalarray {__version__}")
+        raise typer.Exit
+
+
+def _top(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Check that a fractal antenna array still works as real, coupled dipoles.
+
+    Exit status: 0 passed, 1 a physics check failed, 2 bad input, 3 solver missing or failed.
+    """
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_top)
+    for name in _COMMANDS:
+        if (__import__("pathlib").Path(__file__).parent / f"{name}_command.py").exists():
+            app.command(name)(
+                guarded(getattr(import_module(f"{__name__}.{name}_command"), name, print))
+            )
+    for name in _GROUPS:
+        app.add_typer(import_module(f"{__name__}.{name}_command").app, name=name)
+    return app
+
+
+def main() -> None:
+    # The matrices here are small, and idle BLAS threads would spin on the solvers' cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):  # a console without λ must not end the run
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        build_app()(prog_name="fractalarray")
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)

@@ -1,0 +1,54 @@
+"""Errors as exit statuses and messages, never as tracebacks."""
+
+import json
+import sys
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import typer
+
+PHYSICS_FAILED, BAD_INPUT, SOLVER_FAILED, INTERRUPTED = 1, 2, 3, 130
+
+
+def explain(error: BaseException) -> tuple[int, str] | None:
+    """Return the exit status and message of an error that a user can mend; None for a bug."""
+    from solver_adapters.errors import InputError, SolverError
+
+    if isinstance(error, InputError):
+        return BAD_INPUT, str(error)
+    if isinstance(error, SolverError):
+        return SOLVER_FAILED, str(error)
+    if isinstance(error, MemoryError):
+        return BAD_INPUT, "the machine ran out of memory; use a smaller model or fewer --jobs"
+    if isinstance(error, OSError) and not isinstance(error, BrokenPipeError):
+        return BAD_INPUT, f"{error.filename or 'a file'}: {error.strerror or error}. Check the path"
+    return None
+
+
+def complain(message: str) -> None:
+    from fractalarray.cli.terminal import printable
+
+    print(f"error: {printable(message)}", file=sys.stderr)
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """Wrap a command. With --json, an error is also the one document on standard output."""
+
+    @wraps(command)
+    def wrapped(*arguments: Any, **options: Any) -> None:
+        try:
+            command(*arguments, **options)
+        except KeyboardInterrupt:
+            complain("interrupted. Finished solver runs are cached; run again to resume")
+            raise typer.Exit(INTERRUPTED) from None
+        except Exception as error:
+            if not (explained := explain(error)):
+                raise
+            status, message = explained
+            complain(message)
+            if options.get("as_json"):
+                print(json.dumps({"passed": False, "error": message}))
+            raise typer.Exit(status) from None
+
+    return wrapped

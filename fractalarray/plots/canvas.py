@@ -1,0 +1,40 @@
+"""What all pictures share: colours, decibel scales, and saving."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from fractalarray.files import replacing
+from solver_adapters.constants import Reals
+
+IDEAL = "#222222"
+SOLVERS = ("#e8710a", "#1a73e8", "#188038", "#a142f4")  # told apart with red-green blindness too
+LIMIT = "#c5221f"
+GRID = "#dddddd"
+
+
+def new_figure(width_in: float, height_in: float, *, layout: str | None = "constrained") -> Figure:
+    figure = Figure(figsize=(width_in, height_in), dpi=110, layout=layout)
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def level_db(field: ArrayLike) -> Reals:
+    """Return 20 log10 of the magnitude, with a floor far below any axis."""
+    return 20 * np.log10(np.maximum(np.abs(field), 1e-15))
+
+
+def literal(text: str) -> str:
+    """Return users' text so that matplotlib draws it as it is, not as mathematics."""
+    return "".join(c if c.isprintable() else "?" for c in text).replace("$", r"\$")
+
+
+def save_png(figure: Figure, path: Path) -> Path:
+    with replacing(path) as scratch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
+        figure.savefig(scratch, format="png", pil_kwargs={"compress_level": 3})
+    return path

@@ -1,0 +1,83 @@
+"""Numbers, lengths and words as people type them in a case file or on the command line."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+
+HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
+METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "in": 0.0254, "mil": 2.54e-5, "ft": 0.3048}
+_WITH_UNIT = re.compile(r"([-+]?[\d.,]+(?:e[-+]?\d+)?)\s*(\D*)")
+
+
+class Table(BaseModel):
+    """A table of a case file: immutable, with no unknown keys and no NaN."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+def fold(word: str) -> str:
+    """Return one spelling of a key or a choice: "Theta deg" and "theta-deg" give "theta_deg"."""
+    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", word).casefold().strip())
+
+
+def in_units(value: Any, units: Mapping[str, float]) -> float:
+    """Return a plain number as it is, and text such as "1,5 GHz" times the factor of its unit."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, str | int | float)
+        and not hasattr(value, "__float__")
+    ):
+        raise ValueError(f"expected a number, found {value!r}")
+    if isinstance(value, str):
+        value = _parse(value, units)
+    if not abs(value) < 1e300:
+        raise ValueError(f"{value} is not a finite number; give one")
+    return float(value)
+
+
+def _parse(text: str, units: Mapping[str, float]) -> float:
+    from fractalarray.text.headings import parse_unit
+
+    found = _WITH_UNIT.fullmatch(
+        unicodedata.normalize("NFKC", text).replace("−", "-").lower().strip()
+    )
+    example = f" with one of the units {', '.join(units)}" if units else ""
+    if not found or (found[2] and parse_unit(found[2]) not in units):
+        raise ValueError(f"cannot read {text!r}; write a number, alone or in quotes{example}")
+    digits = found[1]
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", digits):
+        raise ValueError(
+            f"{text!r} is ambiguous; write {digits.replace(',', '.')} or {digits.replace(',', '')}"
+        )
+    try:
+        return float(digits.replace(",", ".")) * units.get(parse_unit(found[2]), 1.0)
+    except ValueError:
+        raise ValueError(f"cannot read {text!r}; write the number with one decimal point") from None
+
+
+def _length(value: Any, info: ValidationInfo) -> float:
+    wavelength_m = (info.context or {}).get("wavelength_m", math.nan)
+    return in_units(value, {"wl": 1.0} | {unit: m / wavelength_m for unit, m in METRES.items()})
+
+
+def _whole(value: Any) -> int:
+    number = in_units(value, {})
+    if number != int(number):
+        raise ValueError(f"expected a whole number, found {value!r}")
+    return value if isinstance(value, int) else int(number)
+
+
+Folded = BeforeValidator(lambda value: fold(value) if isinstance(value, str) else value)
+Number = Annotated[float, BeforeValidator(lambda value: in_units(value, {}))]
+Whole = Annotated[int, BeforeValidator(_whole)]
+Hertz = Annotated[float, BeforeValidator(lambda value: in_units(value, HERTZ))]
+Degrees = Annotated[float, BeforeValidator(lambda v: in_units(v, {"deg": 1, "rad": 180 / math.pi}))]
+Decibels = Annotated[float, BeforeValidator(lambda value: in_units(value, {"db": 1.0}))]
+Ohms = Annotated[
+    float, BeforeValidator(lambda v: in_units(v, dict.fromkeys(("ohm", "ohms", "ω"), 1)))
+]
+Wavelengths = Annotated[float, BeforeValidator(_length), Field(gt=0, le=1e9)]

@@ -1,0 +1,1 @@
+"""The ideal array: no coupling, no solver. docs/theory.md has the equations."""

@@ -1,0 +1,42 @@
+"""The pattern of isotropic point sources."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from solver_adapters.constants import WAVENUMBER, Complexes, Reals
+
+_BLOCK_VALUES = 1 << 19
+
+
+def unit_vectors(theta_rad: Reals | float, phi_rad: Reals | float) -> Reals:
+    """Return the directions of angles that broadcast together, shape (..., 3)."""
+    sine = np.sin(theta_rad)
+    parts = np.broadcast_arrays(sine * np.cos(phi_rad), sine * np.sin(phi_rad), np.cos(theta_rad))
+    return np.stack(parts, axis=-1)
+
+
+def array_factor(positions_wl: Reals, weights: Complexes, directions: Reals) -> Complexes:
+    """Return the sum of w_n exp(+jk r̂·r_n) for directions (..., 3) and weights (N,) or (N, D)."""
+    flat = directions.reshape(-1, 3)
+    total = np.empty((len(flat), *weights.shape[1:]), complex)
+    rows = max(1, _BLOCK_VALUES // len(positions_wl))
+    for start in range(0, len(flat), rows):
+        phases = WAVENUMBER * flat[start : start + rows] @ positions_wl.T
+        total[start : start + rows] = np.exp(1j * phases) @ weights
+    return total.reshape(*directions.shape[:-1], *weights.shape[1:])
+
+
+def product_factor(stages: Sequence[Reals], directions: Reals) -> Complexes:
+    """Return the factor of equal sources at every sum of one point from each of the `stages`.
+
+    To steer, pass the directions less that of the beam.
+    """
+    total = np.ones(directions.shape[:-1], complex)
+    for points in stages:
+        if np.array_equal(points, -points[::-1]):  # opposite points pair into cosines
+            pairs = np.cos(directions @ (WAVENUMBER * points[: len(points) // 2].T))
+            total *= 2 * pairs.sum(axis=-1) + len(points) % 2
+        else:
+            total *= array_factor(points, np.ones(len(points), complex), directions)
+    return total

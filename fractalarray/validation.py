@@ -1,0 +1,71 @@
+"""The main job: choose a solver, solve a case, and judge it."""
+
+from fractalarray.case import Case
+from fractalarray.case_files import CaseLike, load_case
+from fractalarray.case_tables import solver_name
+from fractalarray.comparison import evaluate
+from fractalarray.designs import Design
+from fractalarray.fields import check_size
+from fractalarray.result import Result
+from solver_adapters.adapter import Adapter, Settings, load_adapter
+from solver_adapters.errors import InputError, SolverMissingError
+from solver_adapters.runner import Progress, Runner
+from solver_adapters.solution import Solution
+
+
+def run(
+    case: CaseLike,
+    *,
+    solver: str | None = None,
+    cache: bool = True,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Result:
+    """Simulate a case and judge it. Nothing is written but the cache; see `Result.save`."""
+    loaded = load_case(case)
+    with Runner(cache=cache, jobs=jobs, scheduler=scheduler) as runner:
+        return run_case(loaded, runner, solver)
+
+
+def run_case(
+    case: Case, runner: Runner, solver: str | None = None, progress: Progress | None = None
+) -> Result:
+    adapter, notes = choose_solver(case, runner, solver)
+    return evaluate(case, solve(case, runner, adapter, progress=progress), notes=notes)
+
+
+def choose_solver(
+    case: Case, runner: Runner, solver: str | None
+) -> tuple[Adapter, tuple[str, ...]]:
+    """Return the solver that was named; or else openEMS; or else NEC-2, with a note that says so."""
+    if named := solver_name(solver) or case.solver.name:
+        return load_adapter(named), ()
+    openems = load_adapter("openems")
+    try:
+        runner.locate(openems)
+    except SolverMissingError as error:
+        return load_adapter("nec2"), (f"NEC-2 ran in place of openEMS: {error}",)
+    return openems, ()
+
+
+def solve(
+    case: Case,
+    runner: Runner,
+    adapter: Adapter,
+    *,
+    design: Design | None = None,
+    settings: Settings | None = None,
+    progress: Progress | None = None,
+) -> Solution:
+    """Solve the case's dipoles, or those of another `design`, with the case's or other settings."""
+    design = design or case.design
+    try:
+        check_judgeable(design)
+        return runner.solve(adapter, design.model, settings or case.solver.settings(), progress)
+    except InputError as error:
+        raise InputError(f"{case.path or case.name}: {error}") from None
+
+
+def check_judgeable(design: Design) -> None:
+    check_size(design)
+    design.check_beam()
