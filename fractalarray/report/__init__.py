@@ -1,0 +1,37 @@
+"""Self-contained HTML pages: one for a result, and an index for a run. See docs/report.md."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from fractalarray.report import tables
+from fractalarray.report.pages import render
+from fractalarray.report.plot_data import plot_data
+from fractalarray.result import Result
+
+__all__ = ["render_index", "render_report"]
+
+
+def render_report(result: Result) -> str:
+    """Return report.html. It needs no other file and no network, and draws its own plots."""
+    return render(
+        "report.html",
+        result=result,
+        model=result.design.model,
+        has_phase=result.settings.get("has_phase") is not False,
+        figures=tables.figure_rows(result.figures),
+        health=tables.health_rows(result.figures),
+        budget=tables.budget_rows(result.figures),
+        ports=tables.port_rows(result),
+        case_text=tables.case_text(result.case.to_dict()),
+        data=plot_data(result),
+    )
+
+
+def render_index(entries: Sequence[Mapping[str, Any]]) -> str:
+    """Return the index of a run, with the cases that did not pass first.
+
+    An entry is `Result.to_dict()` plus "folder", the relative POSIX path that holds its
+    report.html; or "name", "solver", "passed" and "error" for a case that could not be run.
+    """
+    rows = sorted(map(tables.index_row, entries), key=lambda row: row["passed"])
+    return render("index.html", rows=rows, passed=sum(row["passed"] for row in rows))

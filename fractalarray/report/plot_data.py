@@ -1,0 +1,123 @@
+"""What the page's scripts draw, as JSON values. Long arrays are little-endian base64."""
+
+from base64 import b64encode
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fractalarray.fields import best_scale, on_cut
+from fractalarray.ports import Ports
+from fractalarray.report.numbers import ROUND_OFF_DB
+from fractalarray.report.sphere_map import sphere_map
+from fractalarray.result import Cut, Result
+
+_REFINEMENT = 4
+_MOST_REFINED_SAMPLES = 50_000
+_MOST_REFINED_WORK = 2e6  # samples times elements
+_MOST_MATRIX_CELLS = 500  # along one side
+
+
+def plot_data(result: Result) -> dict[str, Any]:
+    return {
+        "round_off_db": ROUND_OFF_DB,
+        "array": _array(result),
+        "cut": _cut(result),
+        "sphere": _sphere(result) if result.radiators else None,
+        "coupling": _coupling(result.ports) if result.ports else None,
+    }
+
+
+def _packed(values: ArrayLike, kind: str) -> str:
+    return b64encode(np.asarray(values).astype(kind).tobytes()).decode("ascii")
+
+
+def _levels(field: ArrayLike) -> str:
+    """Return 20 log10 of the magnitudes, as 16-bit hundredths of a decibel."""
+    return _packed(np.rint(2000 * np.log10(np.clip(np.abs(field), 1e-15, 1e15))), "<i2")
+
+
+def _array(result: Result) -> dict[str, Any]:
+    design = result.design
+    wanted = design.weights / np.abs(design.weights).max()
+    currents = {"wanted": wanted}
+    if result.ports:
+        currents["actual"] = best_scale(result.ports.currents_a, wanted) * result.ports.currents_a
+    return {
+        "linear": design.is_linear,
+        "axis": design.model.axis,
+        "length_wl": design.model.length_wl,
+        "positions_wl": design.positions_wl.T.round(4).tolist(),
+        "currents": {
+            name: {"db": _levels(values), "deg": np.angle(values, deg=True).round(2).tolist()}
+            for name, values in currents.items()
+        },
+    }
+
+
+def _cut(result: Result) -> dict[str, Any]:
+    cut = _refined(result)
+    return {
+        "samples": len(cut.theta_deg),
+        "beam_deg": result.design.theta_deg,
+        "rms_db": result.figures["pattern_error_db"]["rms"],
+        "theta_deg": _packed(cut.theta_deg, "<f4"),
+        "ideal": _levels(cut.ideal),
+        "simulated": _levels(cut.simulated),
+        "error": _levels(cut.simulated - cut.ideal),
+    }
+
+
+def _refined(result: Result) -> Cut:
+    """Return the cut with the fields evaluated between its samples too, where that is cheap.
+
+    Four samples a lobe are enough to judge by, but look like a saw when the reader zooms in.
+    """
+    cut, design = result.cut, result.design
+    count = _REFINEMENT * (len(cut.theta_deg) - 1) + 1
+    affordable = min(_MOST_REFINED_SAMPLES, _MOST_REFINED_WORK / len(design.weights))
+    if not result.radiators or count > affordable:
+        return cut
+    steps = np.arange(count) / _REFINEMENT
+    theta_deg = np.interp(steps, np.arange(len(cut.theta_deg)), cut.theta_deg)
+    theta = np.radians(theta_deg)
+    ideal = design.ideal(theta, np.radians([cut.phi_deg]))
+    simulated = on_cut(result.radiators, design, theta)[0]
+    return Cut(
+        theta_deg,
+        cut.phi_deg,
+        ideal * best_scale(ideal[::_REFINEMENT], cut.ideal),
+        simulated * best_scale(simulated[::_REFINEMENT], cut.simulated),
+    )
+
+
+def _sphere(result: Result) -> dict[str, Any]:
+    found = sphere_map(result.radiators, result.design)
+    rows, columns = found.field.shape
+    return {
+        "rows": rows,
+        "columns": columns,
+        "directions": found.directions,
+        "samples_per_lobe": found.samples_per_lobe,
+        "beam_deg": [result.design.theta_deg, result.design.phi_deg % 360],
+        "levels": _levels(found.field / found.field.max()),
+    }
+
+
+def _coupling(ports: Ports) -> dict[str, Any]:
+    """Return |S|. Past the most cells, each holds the largest of a block of ports."""
+    size = np.abs(ports.scattering)
+    count = len(size)
+    others = size - np.eye(count) * (size + 1)
+    first, second = sorted(np.unravel_index(others.argmax(), size.shape))
+    block = -(-count // _MOST_MATRIX_CELLS)
+    starts = np.arange(0, count, block)
+    return {
+        "ports": count,
+        "block": block,
+        "levels": _levels(np.maximum.reduceat(np.maximum.reduceat(size, starts), starts, axis=1)),
+        "strongest": {
+            "ports": [int(first) + 1, int(second) + 1],
+            "db": float(20 * np.log10(max(others.max(), 1e-15))),
+        },
+    }

@@ -1,0 +1,61 @@
+"""The far field over the whole sphere, reduced to a picture without losing its narrow lobes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import ceil, pi
+
+import numpy as np
+
+from fractalarray.designs import Design
+from solver_adapters.constants import Reals
+from solver_adapters.radiators import Radiators, field_on_grid
+
+_ROWS = 180
+_COLUMN_CHOICES = (36, 120, 180, 360)
+_SAMPLES_PER_LOBE = 4
+_MOST_WORK = 1e8  # directions times elements: a few seconds
+_BLOCK_DIRECTIONS = 1 << 16
+
+
+@dataclass(frozen=True, eq=False)
+class SphereMap:
+    """`field` (rows, columns) is the largest |E| sampled in each cell of theta × phi.
+
+    Row i runs from i to i + 1 degrees of theta; column j is centred on phi = 360° j / columns.
+    `samples_per_lobe` counts the samples across λ/aperture, the narrowest lobe there can be.
+    """
+
+    field: Reals
+    directions: int
+    samples_per_lobe: float
+
+
+def sphere_map(radiators: Sequence[Radiators], design: Design) -> SphereMap:
+    x, y, _ = np.ptp(design.positions_wl, axis=0)
+    theta_lobes = pi * (design.aperture_wl + design.model.length_wl)
+    phi_lobes = 2 * pi * (float(np.hypot(x, y)) + design.model.length_wl)
+    columns = next((n for n in _COLUMN_CHOICES if n >= _SAMPLES_PER_LOBE * phi_lobes), 360)
+
+    # Along z, one phase serves every phi, so the elements add almost nothing to the work.
+    cost = 10 if design.is_linear else max(10, len(design.weights))
+    density = float(_SAMPLES_PER_LOBE)
+    while True:
+        down, across = ceil(density * theta_lobes / _ROWS), ceil(density * phi_lobes / columns)
+        directions = _ROWS * down * columns * across
+        if directions * cost <= _MOST_WORK or down == across == 1:
+            break
+        density *= 0.9
+
+    theta = pi * (np.arange(_ROWS * down) + 0.5) / (_ROWS * down)
+    phi = 2 * pi * (np.arange(columns * across) - (across - 1) / 2) / (columns * across)
+    step = max(1, _BLOCK_DIRECTIONS // len(phi))
+    power = np.empty((len(theta), columns))
+    for start in range(0, len(theta), step):
+        field = field_on_grid(radiators, theta[start : start + step], phi)[0]
+        band = (field.real**2 + field.imag**2).sum(axis=0)
+        power[start : start + step] = band.reshape(-1, columns, across).max(axis=2)
+    return SphereMap(
+        field=np.sqrt(power.reshape(_ROWS, down, columns).max(axis=1)),
+        directions=directions,
+        samples_per_lobe=min(len(theta) / theta_lobes, len(phi) / phi_lobes),
+    )
