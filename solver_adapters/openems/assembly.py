@@ -66,14 +66,16 @@ def assemble(
 
     wire = domains[0].mesh.wire
     distances = np.linalg.norm(meshed[:, None] - meshed, axis=2)
-    undelayed = inside * np.exp(
-        1j * WAVENUMBER * slowing(1 / options.cells_per_wavelength) * distances
-    )
+    delay = WAVENUMBER * slowing(1 / options.cells_per_wavelength) * distances
     approximations = [
         Approximation(
             "mesh",
-            f"cells of λ/{1 / wire.cell_wl:.0f} at the wires; sized by their dispersion",
-            alternative=whole(undelayed + correction),
+            f"cells of λ/{1 / wire.cell_wl:.0f} at the wires; sized by their dispersion and by the "
+            "capacitance of the feed cell",
+            # Whether that capacitance counts as generator or as antenna is open: half is the doubt.
+            alternative=_shunted(
+                whole(inside * np.exp(1j * delay) + correction), wire.gap_siemens / 2
+            ),
         ),
         Approximation(
             "far field",
@@ -213,3 +215,10 @@ def _with_echoes(model: Model, response: Response, between: Complexes) -> Respon
         response.impedance_ohm - admittance * between @ between,
         response.driven(np.eye(model.ports) - admittance * between),
     )
+
+
+def _shunted(response: Response, admittance: complex) -> Response:
+    """Return the response with an admittance across each port."""
+    impedance = response.impedance_ohm
+    through = np.linalg.inv(np.eye(len(impedance)) + admittance * impedance).astype(complex)
+    return Response(impedance @ through, response.driven(through))

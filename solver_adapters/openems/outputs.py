@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, Complexes, Reals, decibels
+from solver_adapters.constants import Complexes, Reals, decibels
 from solver_adapters.errors import RerunNeededError, SolverFailedError
 from solver_adapters.model import Model
 from solver_adapters.openems import scene
@@ -63,8 +63,7 @@ def read_domain(
     impedance = np.stack(voltages, axis=1) @ to_unit
     radiating = edge_currents @ to_unit
     # A probe's loop also counts the displacement current of free space, which is no source.
-    gap_siemens = 1j * WAVENUMBER / FREE_SPACE_OHM * mesh.wire.cell_wl**2 / mesh.wire.gap_wl
-    radiating[:, in_gap] += gap_siemens * impedance[:, None]
+    radiating[:, in_gap] += mesh.wire.gap_siemens * impedance[:, None]
     port, folder = next(iter(places.items()))
     return Solved(
         impedance_ohm=impedance,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver_adapters.constants import WAVENUMBER, Reals
+from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, Reals
 from solver_adapters.errors import InputError
 from solver_adapters.model import Model
 
@@ -35,6 +35,11 @@ class Wire:
     @property
     def half_length_wl(self) -> float:
         return self.gap_wl / 2 + self.arm_cells * self.cell_wl
+
+    @property
+    def gap_siemens(self) -> complex:
+        """The admittance of the free space inside a current probe's loop, across the gap."""
+        return 1j * WAVENUMBER / FREE_SPACE_OHM * self.cell_wl**2 / self.gap_wl
 
     def nodes_wl(self, *, centred: bool) -> Reals:
         """Return the mesh lines from tip to tip; if `centred`, one is in the middle of the gap."""

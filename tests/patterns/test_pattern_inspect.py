@@ -6,7 +6,7 @@ import numpy as np
 import pattern_writers as write
 import pytest
 
-from fractalarray.cli.inspect_command import inspect_file
+from fractalarray.cli.inspect_view import inspect_file
 from fractalarray.patterns.plot import draw_patterns
 from solver_adapters.errors import InputError
 

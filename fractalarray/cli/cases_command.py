@@ -1,0 +1,32 @@
+"""`fractalarray cases`: the shipped cases."""
+
+from typing import Annotated
+
+import typer
+
+from fractalarray.cli.options import AsJson
+
+
+def cases(
+    name: Annotated[
+        str | None, typer.Argument(help="Print this case's file, to start your own.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the shipped cases, or print one."""
+    from fractalarray.case_files import MOST_BYTES, SHIPPED, find_cases
+    from fractalarray.cli.terminal import print_json, print_table
+    from fractalarray.text.decoding import read_text
+
+    texts = {
+        path.stem: read_text(path, max_bytes=MOST_BYTES) for path in find_cases([name or SHIPPED])
+    }
+    if as_json:
+        print_json({"cases": [{"name": stem, "text": text} for stem, text in texts.items()]})
+    elif name:
+        print("\n".join(texts.values()), end="")
+    else:
+        rows = [
+            [stem, text.partition("\n")[0].lstrip("# ")] for stem, text in sorted(texts.items())
+        ]
+        print_table(["case", "what it is"], rows, words=(0, 1))

@@ -1,0 +1,56 @@
+"""`fractalarray compare`: the verdict on something that was solved elsewhere."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fractalarray.cli.failures import PHYSICS_FAILED
+from fractalarray.cli.options import RESULTS, AsJson, CaseName, Out
+
+
+def compare(
+    case: CaseName,
+    path: Annotated[
+        Path, typer.Argument(help="An exported folder that was run, or a pattern file.")
+    ],
+    out: Out = RESULTS,
+    frequency: Annotated[
+        str | None,
+        typer.Option(help='Which frequency of the file, as "1.2 GHz". Default: the case\'s.'),
+    ] = None,
+    array_axis: Annotated[
+        str | None,
+        typer.Option(
+            metavar="AXIS", help="The file's axis along the array, as x or -y. Default: z."
+        ),
+    ] = None,
+    dipole_axis: Annotated[
+        str | None, typer.Option(metavar="AXIS", help="The file's axis along the dipoles.")
+    ] = None,
+    pattern: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Which pattern of the file, counted from 1."),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Judge an exported folder that was run elsewhere, or a pattern file."""
+    from fractalarray import exchange
+    from fractalarray.cli.publishing import Publisher
+    from solver_adapters.errors import InputError
+
+    publisher = Publisher(out, as_json=as_json)
+    result = exchange.compare(
+        case,
+        path,
+        frequency=frequency,
+        array_axis=array_axis,
+        dipole_axis=dipole_axis,
+        pattern=pattern,
+    )
+    if path.resolve() == (out / result.name / "pattern.csv").resolve():
+        raise InputError(f"the results would overwrite {path}; choose another --out")
+    entry = publisher.save(result)
+    publisher.show([result])
+    publisher.finish([entry])
+    raise typer.Exit(0 if result.passed else PHYSICS_FAILED)

@@ -1,0 +1,84 @@
+"""`fractalarray design`: the theory alone."""
+
+from typing import TYPE_CHECKING
+
+from fractalarray.cli.options import AsJson, CaseName
+
+if TYPE_CHECKING:
+    from fractalarray.case import Case
+
+_MOST_ROWS = 64
+
+
+def design(case: CaseName, as_json: AsJson = False) -> None:
+    """Show an array's positions, weights and ideal directivity. No solver is needed."""
+    from fractalarray.case_files import load_case
+    from fractalarray.cli.terminal import print_json, say
+
+    loaded = load_case(case)
+    plan = loaded.design
+    if as_json:
+        print_json({"name": loaded.name, **plan.to_dict()})
+        return
+    count = len(plan.weights)
+    say(
+        f"{loaded.name}: {loaded.array.kind}, {count} element{'s' * (count > 1)} over "
+        f"{plan.aperture_wl:.6g} λ ({plan.aperture_wl * plan.model.wavelength_m:.5g} m at "
+        f"{loaded.frequency_hz / 1e6:g} MHz), beam at {plan.theta_deg:g}°",
+        "bold",
+    )
+    (_show_pairs if "distances_wl" in plan.facts else _show_elements)(loaded)
+    isotropic, ideal = plan.directivity_dbi["isotropic"], plan.directivity_dbi["ideal"]
+    say(
+        f"\nDirectivity of isotropic sources: {isotropic:.3f} dBi (G = {10 ** (isotropic / 10):.6f})"
+    )
+    say(f"Directivity of ideal dipoles:     {ideal:.3f} dBi")
+
+
+def _show_pairs(case: "Case") -> None:
+    import numpy as np
+
+    from fractalarray.cli.terminal import print_table, say
+
+    plan, facts = case.design, case.design.facts
+    say(
+        f"η = {facts['eta']:.7g}, a = {facts['a']:.7g}, smallest spacing {facts['min_spacing_wl']:.4f} λ\n"
+    )
+    say("Table 1: a pair stands at ±d_n, with the phases ±α_n")
+    upper = plan.positions_wl[:, 2] > 0
+    rows = [
+        [
+            str(n),
+            f"{z:.3f}",
+            f"{z * plan.model.wavelength_m:.6g}",
+            f"{abs(w):.4f}",
+            f"{np.angle(w, deg=True):z.2f}",
+        ]
+        for n, (z, w) in enumerate(
+            zip(plan.positions_wl[upper, 2], plan.weights[upper], strict=True), 1
+        )
+    ]
+    print_table(["n", "d_n / λ", "d_n (m)", "i_n", "α_n (°)"], rows, words=())
+
+
+def _show_elements(case: "Case") -> None:
+    import numpy as np
+
+    from fractalarray.cli.terminal import print_table, say
+
+    plan = case.design
+    rows = [
+        [
+            str(n),
+            *(f"{part:z.3f}" for part in place),
+            f"{abs(w):.4f}",
+            f"{np.angle(w, deg=True):z.2f}",
+        ]
+        for n, (place, w) in enumerate(
+            zip(plan.positions_wl[:_MOST_ROWS], plan.weights, strict=False), 1
+        )
+    ]
+    say()
+    print_table(["element", "x / λ", "y / λ", "z / λ", "amplitude", "phase (°)"], rows, words=())
+    if len(plan.weights) > _MOST_ROWS:
+        say(f"and {len(plan.weights) - _MOST_ROWS} more; --json or `export --format csv` gives all")

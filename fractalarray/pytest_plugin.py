@@ -1,0 +1,33 @@
+"""Case files as pytest tests. Until a project asks for it, this adds options and nothing else."""
+
+import pytest
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    group = parser.getgroup("fractalarray")
+    group.addoption(
+        "--fractalarray", action="store_true", help="collect case files (*.toml) as tests"
+    )
+    group.addoption(
+        "--fractalarray-solver", action="append", metavar="NAME", help="the solver; may be repeated"
+    )
+    group.addoption(
+        "--fractalarray-baselines", metavar="DIR", help="default: baselines/ beside each case"
+    )
+    group.addoption("--fractalarray-update", action="store_true", help="write the baselines")
+    parser.addini(
+        "fractalarray", "collect case files (*.toml) as tests", type="bool", default=False
+    )
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    options = (
+        "fractalarray",
+        "fractalarray_solver",
+        "fractalarray_baselines",
+        "fractalarray_update",
+    )
+    if config.getini("fractalarray") or any(map(config.getoption, options)):
+        from fractalarray.pytest_items import CaseCollector
+
+        config.pluginmanager.register(CaseCollector(), "fractalarray-cases")

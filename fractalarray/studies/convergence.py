@@ -1,0 +1,87 @@
+"""Discretisation error from three meshes, by the grid convergence index.
+
+The procedure is that of Celik et al., J. Fluids Eng. 130, 078001 (2008).
+"""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from fractalarray.differences import diff
+from fractalarray.result import Result
+from solver_adapters.errors import InputError
+
+SAFETY_FACTOR = 1.25
+_ORDERS = (1e-3, 20.0)
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """`behaviour` is "converges", "oscillates", "diverges" or "stalls". Only the first has figures.
+
+    `error_bar` is in the unit of the values, round the finest; `gci_percent` is its relative size.
+    """
+
+    values: tuple[float, ...]
+    behaviour: str
+    order: float | None = None
+    extrapolated: float | None = None
+    error_bar: float | None = None
+    gci_percent: float | None = None
+
+
+def grid_convergence(
+    cells: Sequence[float], values: Sequence[float], scale: float | None = None
+) -> Convergence:
+    """Analyse three values at falling cell sizes. The GCI is relative to `scale`, or to the last."""
+    from scipy.optimize import brentq
+
+    coarse_ratio, fine_ratio = cells[0] / cells[1], cells[1] / cells[2]
+    coarse_step, fine_step = values[1] - values[0], values[2] - values[1]
+    if coarse_step * fine_step <= 0:
+        return Convergence(tuple(values), "oscillates" if coarse_step * fine_step else "stalls")
+
+    def mismatch(order: float) -> float:  # zero where value = limit + C h^order fits all three
+        return (coarse_ratio**order - 1) / (1 - fine_ratio**-order) - coarse_step / fine_step
+
+    if mismatch(_ORDERS[0]) > 0:
+        return Convergence(tuple(values), "diverges")
+    if mismatch(_ORDERS[1]) < 0:
+        return Convergence(tuple(values), "stalls")
+    order = float(brentq(mismatch, *_ORDERS))
+    remainder = fine_step / (fine_ratio**order - 1)
+    bar = SAFETY_FACTOR * abs(remainder)
+    gci = 100 * bar / abs(scale or values[2])
+    return Convergence(tuple(values), "converges", order, values[2] + remainder, bar, gci)
+
+
+def summarise_meshes(results: Sequence[Result]) -> dict[str, Any]:
+    """Return the study of three results of one case, coarse to fine, as JSON values."""
+    cells = [result.settings["cell_wl"] for result in results]
+    if not cells[0] > cells[1] > cells[2]:
+        raise InputError(
+            f"{results[0].name}: the three meshes do not differ at the wires; "
+            "raise solver.cells_per_wavelength or solver.segments"
+        )
+    positions = results[0].design.positions_wl
+    port = int(np.linalg.norm(positions - positions.mean(axis=0), axis=1).round(6).argmin())
+    impedances = [complex(r.ports.impedance_ohm[port, port]) for r in results if r.ports]
+    directivities = [10 ** (r.figures["directivity_dbi"]["simulated"] / 10) for r in results]
+    studies = {
+        "directivity": grid_convergence(cells, directivities),
+        # Both parts are relative to |Z|, since a resonant dipole's reactance is near zero.
+        "resistance_ohm": grid_convergence(cells, [z.real for z in impedances], abs(impedances[2])),
+        "reactance_ohm": grid_convergence(cells, [z.imag for z in impedances], abs(impedances[2])),
+    }
+    return {
+        "name": results[0].name,
+        "solver": results[0].solver,
+        "converged": all(study.behaviour == "converges" for study in studies.values()),
+        "cells_wl": cells,
+        "port": port + 1,
+        **{name: asdict(study) for name, study in studies.items()},
+        "pattern_change_db": [diff(*pair, loose=True).pattern_rms_db for pair in pairwise(results)],
+    }
