@@ -1,6 +1,7 @@
 """A case: an array, its dipoles and feed, the solver, and what counts as a pass."""
 
 import difflib
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,7 +13,7 @@ from pydantic import ValidationError
 from fractalarray.arrays import KINDS, ArrayKind
 from fractalarray.case_tables import Beam, Element, Feed, Regression, Solver, Tolerances
 from fractalarray.designs import Design, build_design
-from fractalarray.quantities import HERTZ, Table, fold, in_units
+from fractalarray.quantities import HERTZ, Table, fold, in_units, shown
 from solver_adapters.constants import SPEED_OF_LIGHT
 from solver_adapters.errors import InputError
 
@@ -109,12 +110,13 @@ def check_tables(name: str, data: Mapping[str, Any], path: Path | None, locate: 
     context = {
         "wavelength_m": SPEED_OF_LIGHT / frequency_hz,
         "folder": path.parent if path else Path(),
+        "typed": path is not None,
     }
     tables = {key: _folded(keys.get(key, {}), key, locate) for key in ("array", *_TABLES)}
     kind = tables["array"]["kind"] = fold(str(tables["array"].get("kind", "weierstrass")))
     if kind not in KINDS:
         raise InputError(
-            f"{locate('array.kind')}: unknown kind {kind!r}. {_suggest(kind, list(KINDS))}"
+            f"{locate('array.kind')}: unknown kind {shown(kind)}. {_suggest(kind, list(KINDS))}"
         )
     built: dict[str, Any] = {
         key: _build(table, key, tables[key], context, locate)
@@ -144,29 +146,38 @@ def _build(
         # A misspelt key also leaves one missing; the misspelling is the more useful news.
         first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
     key = ".".join([name, *map(str, first["loc"][:1])])
+    rows = [f"row {step + 1} of " for step in first["loc"][1:2] if isinstance(step, int)]
+    what = "".join([*rows, key])
     if first["type"] == "extra_forbidden":
         problem = _unknown(str(first["loc"][0]), name, list(table.model_fields))
     elif first["type"] == "missing":
         problem = f"{key} is missing; add it"
     elif first["type"] == "value_error":
-        problem = f"{key}: {first['ctx']['error']}"
+        problem = f"{what}: {first['ctx']['error']}"
     else:
-        rule = first["msg"].replace("Input should", "it must")
-        problem = f"{key} is {str(first['input'])[:60]}, but {rule[0].lower()}{rule[1:]}"
+        rule = first["msg"].replace("valid tuple", "list in [brackets]")
+        rule = re.sub(r"^\w+ should| after validation|, unable to .*", "", rule)
+        problem = f"{what} is {shown(first['input'])}, but it must{rule}"
     raise InputError(f"{locate(key)}: {problem}")
 
 
 def _unknown(key: str, table: str, allowed: list[str]) -> str:
     homes = [name for name, other in _TABLES.items() if key in other.model_fields]
-    if table != "array" and any(key in kind.model_fields for kind in KINDS.values()):
+    kinds = [name for name, kind in KINDS.items() if key in kind.model_fields]
+    if kinds and table != "array":
         homes.append("array")
+    misspelt = difflib.get_close_matches(key, allowed, 1, 0.8)
     if key == "frequency":
         mend = "Move it above the first [table]"
-    elif homes and not difflib.get_close_matches(key, allowed, 1, 0.8):
+    elif key == "name" and table != "solver":
+        mend = "Remove it: a case is named after its file"
+    elif homes and not misspelt:
         mend = f"It belongs under [{homes[0]}]"
+    elif kinds and not misspelt:
+        mend = f"It belongs to kind = {kinds[0]!r}; this kind takes {', '.join(allowed[1:])}"
     else:
         mend = _suggest(key, allowed)
-    return f"unknown key {key!r}{f' in [{table}]' if table else ''}. {mend}"
+    return f"unknown key {shown(key)}{f' in [{table}]' if table else ''}. {mend}"
 
 
 def _suggest(word: str, allowed: list[str]) -> str:

@@ -6,6 +6,7 @@ import tomllib
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from fractalarray.case import Case, parse_case
 from fractalarray.quantities import fold
@@ -26,6 +27,9 @@ _HINTS = {
     r"=\s*[^\"'\[]*[^\W\d_]": 'put text and numbers with units in quotes, as in "1 GHz"',
 }
 
+# tomllib takes quadratic time over a key of many parts, and Python will not print a huge integer.
+_OUTSIZE = re.compile(r"""^[ \t\[]*+(?:[^.=#,\n]*+\.){50}|\b0[xob][\da-fA-F_]{300}""", re.M)
+
 CaseLike = Case | str | PathLike[str]
 
 
@@ -37,11 +41,8 @@ def load_case(case: CaseLike) -> Case:
     if len(paths) > 1:
         raise InputError(f"{case} holds {len(paths)} cases; name one of them, such as {paths[0]}")
     (path,) = paths
-    text = read_text(path, max_bytes=MOST_BYTES).replace("\xa0", " ").replace("\u3000", " ")
-    try:
-        data = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(_syntax_message(path, text, str(error))) from None
+    text = read_text(path, max_bytes=MOST_BYTES)
+    data = _parse(path, text)
     if not path.stem.strip(". "):
         raise InputError(f"{path}: a case is named after its file; give the file a name")
     return parse_case(path.stem, data, path, lambda key: _place(path, text, key))
@@ -51,20 +52,30 @@ def find_cases(names: Iterable[str | PathLike[str]]) -> list[Path]:
     """Return the files behind case files, folders of them, and names of shipped cases."""
     found: list[Path] = []
     for name in names:
-        path, shipped = Path(name), {file.stem: file for file in cases_in(SHIPPED)}
-        if path.is_dir() and cases_in(path):
-            found += cases_in(path)
-        elif path.is_file():
-            found.append(path)
-        elif str(name) in shipped:
-            found.append(shipped[str(name)])
-        elif path.is_dir():
-            raise InputError(f"the folder {path} holds no case files (*.toml); name one that does")
-        else:
-            close = difflib.get_close_matches(path.stem, shipped, 1)
-            mend = f"Did you mean {close[0]!r}?" if close else f"Shipped: {', '.join(shipped)}"
-            raise InputError(f"{name} is no file, folder or shipped case. {mend}")
+        try:
+            found += _find(name)
+        except OSError as error:
+            raise InputError(f"{name}: {error.strerror}; check the path") from None
     return list({path.resolve(): path for path in found}.values())
+
+
+def _find(name: str | PathLike[str]) -> list[Path]:
+    path, shipped = Path(name), {file.stem: file for file in cases_in(SHIPPED)}
+    if not str(name).strip():  # an unset shell variable must not stand for the current folder
+        raise InputError(f"the case's name is empty. Shipped: {', '.join(shipped)}")
+    if path.is_dir() and (inside := cases_in(path)):
+        return inside
+    if path.is_file():
+        return [path]
+    if str(name).lower() in shipped:
+        return [shipped[str(name).lower()]]
+    if path.is_dir():
+        raise InputError(f"the folder {path} holds no case files (*.toml); name one that does")
+    close = difflib.get_close_matches(path.name.removesuffix(".toml"), shipped, 1)
+    if Path(f"{path}.toml").is_file():
+        close = [f"{path}.toml"]
+    mend = f"Did you mean {close[0]!r}?" if close else f"Shipped: {', '.join(shipped)}"
+    raise InputError(f"{name} is no file, folder or shipped case. {mend}")
 
 
 def cases_in(folder: Path) -> list[Path]:
@@ -76,6 +87,19 @@ def is_case_file(path: Path) -> bool:
     return plain and path.suffix.lower() == ".toml" and path.is_file()
 
 
+def _parse(path: Path, text: str) -> dict[str, Any]:
+    if found := _OUTSIZE.search(text):
+        number = text.count("\n", 0, found.start()) + 1
+        raise InputError(f"{path}, line {number}: this key or number is far too long; shorten it")
+    # Text pasted from a page has other blanks. They are tried second, as a file name may hold one.
+    for attempt in dict.fromkeys((text, re.sub(r"[^\S\n\t]", " ", text).replace("\u200b", ""))):
+        try:
+            return tomllib.loads(attempt)
+        except (ValueError, RecursionError) as error:
+            problem = str(error)
+    raise InputError(_syntax_message(path, text, problem))
+
+
 def _syntax_message(path: Path, text: str, error: str) -> str:
     lines = text.rstrip("\n").split("\n")
     found = re.search(r"at line (\d+)", error)
@@ -85,7 +109,7 @@ def _syntax_message(path: Path, text: str, error: str) -> str:
     mend = next(hints, "write `key = value` or `[table]`, and start any other line with #")
     if "overwrite" in error or "twice" in error:
         mend = "give each key and table once"
-    elif not found:
+    elif not found or (number == len(lines) and not text.endswith("\n")):
         mend = f"if the file is cut off, save it again; otherwise {mend}"
     return (
         f"{path}, line {number}: cannot read {line!r} ({error.partition(' (at ')[0][:100]}); {mend}"
@@ -96,7 +120,7 @@ def _place(path: Path, text: str, key: str) -> str:
     """Return the file and the line of a key, or failing that of its table."""
     table, lines = "", {}
     for number, line in enumerate(text.split("\n"), 1):
-        if header := re.match(r"\s*\[+([^\]\[]+)\]", line):
+        if header := re.match(r"\s*\[+([^\]\[,]+)\]", line):
             table = fold(header[1].strip("\"' "))
             lines[table] = number
         elif "=" in line:

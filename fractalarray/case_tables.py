@@ -1,8 +1,8 @@
 """The tables of a case file other than [array]. docs/cases.md explains each key."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from fractalarray.quantities import (
     Decibels,
@@ -36,6 +36,15 @@ class Element(Table):
     length: Annotated[Wavelengths, Field(ge=0.001, le=10)] = 0.47
     radius: Wavelengths = 0.005
     orientation: Annotated[Literal["parallel", "collinear"], Folded] = "parallel"
+
+    @model_validator(mode="after")
+    def _is_a_wire(self) -> Self:
+        if self.radius > self.length / 8:
+            raise ValueError(
+                f"a dipole {self.length:.4g} λ long with a radius of {self.radius:.4g} λ is no "
+                "wire; make radius an eighth of length or less (plain numbers are wavelengths)"
+            )
+        return self
 
 
 class Feed(Table):

@@ -19,6 +19,8 @@ from solver_adapters.model import Model
 FARTHEST_WL = 1e9
 AXES = {"parallel": 0, "collinear": 2}
 _NULL = 1e-6
+# The closed form is good to about 1e-11 of the elements' own power; this leaves three digits.
+_LEAST_POWER = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +85,11 @@ class Design:
         angles = np.radians([[self.theta_deg], [self.phi_deg]])
         fields = self.array_factor(*angles), self.ideal(*angles)
         means = mean_powers(self.positions_wl, self.weights, self.model.axis, self.model.length_wl)
+        if means[0] < _LEAST_POWER * np.vdot(self.weights, self.weights).real:
+            raise InputError(
+                "the elements cancel each other in every direction, so that the directivity is "
+                "lost in rounding. Space them wider, or change their weights"
+            )
         return {
             name: decibels(abs(toward[0]) / np.sqrt(mean))
             for name, toward, mean in zip(("isotropic", "ideal"), fields, means, strict=True)
@@ -97,10 +104,10 @@ class Design:
     def at_frequency(self, frequency_hz: float) -> "Design":
         """Return the same metal at another frequency, steered by true time delay."""
         model, scale = self.model, frequency_hz / self.model.frequency_hz
-        sizes = (size * scale for size in (model.length_wl, model.radius_wl))
+        length, radius = model.length_wl * scale, model.radius_wl * scale
         return replace(
             self,
-            model=Model(frequency_hz, model.positions_wl * scale, *sizes, axis=model.axis),
+            model=Model(frequency_hz, model.positions_wl * scale, length, radius, model.axis),
             weights=self.weights * steering(self.positions_wl, (scale - 1) * self.beam),
             stages=tuple(stage * scale for stage in self.stages),
             facts={},
@@ -112,8 +119,9 @@ class Design:
         largest = np.abs(dipole_pattern(np.linspace(0, 1, 50), self.model.length_wl)).max()
         if abs(self.ideal(*angles)[0]) < _NULL * largest * np.abs(self.weights).sum():
             raise InputError(
-                f"the ideal pattern has a null toward θ = {self.theta_deg:g}°, φ = {self.phi_deg:g}°, "
-                "so there is no directivity to judge. Point [beam] at a lobe, away from the dipoles' axis"
+                f"the ideal pattern has a null toward θ = {self.theta_deg:g}°, "
+                f"φ = {self.phi_deg:g}°, so there is no directivity to judge. "
+                "Point [beam] at a lobe, away from the dipoles' axis"
             )
 
     def to_dict(self) -> dict[str, Any]:
@@ -138,11 +146,6 @@ def build_design(frequency_hz: float, layout: Layout, beam: Beam, element: Eleme
         raise ValueError(
             f"the array reaches {reach:.3g} λ from its centre; the limit is {FARTHEST_WL:.0e} λ. "
             "Use fewer or closer elements"
-        )
-    if element.radius > element.length / 8:
-        raise ValueError(
-            f"a dipole {element.length:.4g} λ long with a radius of {element.radius:.4g} λ is no wire; "
-            "make element.radius an eighth of element.length or less (plain numbers are wavelengths)"
         )
     order = np.lexsort(layout.positions_wl.T)
     positions, weights = layout.positions_wl[order] + 0.0, layout.weights[order]

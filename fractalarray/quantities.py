@@ -4,13 +4,15 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping
+from numbers import Real
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "in": 0.0254, "mil": 2.54e-5, "ft": 0.3048}
-_WITH_UNIT = re.compile(r"([-+]?[\d.,]+(?:e[-+]?\d+)?)\s*(\D*)")
+_WITH_UNIT = re.compile(r"([-+]?[\d.,]+(?:e[-+]?\d+)?)\s*(\D.*|)")
+_LONGEST_TEXT = 60
 
 
 class Table(BaseModel):
@@ -24,30 +26,32 @@ def fold(word: str) -> str:
     return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", word).casefold().strip())
 
 
+def shown(value: object) -> str:
+    """Return a user's value for a message, cut short if it is long."""
+    text = repr(value)
+    return text if len(text) <= _LONGEST_TEXT else f"{text[:_LONGEST_TEXT]}…"
+
+
 def in_units(value: Any, units: Mapping[str, float]) -> float:
     """Return a plain number as it is, and text such as "1,5 GHz" times the factor of its unit."""
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, str | int | float)
-        and not hasattr(value, "__float__")
-    ):
-        raise ValueError(f"expected a number, found {value!r}")
-    if isinstance(value, str):
-        value = _parse(value, units)
-    if not abs(value) < 1e300:
-        raise ValueError(f"{value} is not a finite number; give one")
-    return float(value)
+    if isinstance(value, bool) or not isinstance(value, str | Real):
+        raise ValueError(f"expected a number, found {shown(value)}")
+    number: Any = _parse(value, units) if isinstance(value, str) else value
+    if not abs(number) < 1e300:
+        raise ValueError(f"{shown(value)} is not a finite number; give one")
+    return float(number)
 
 
 def _parse(text: str, units: Mapping[str, float]) -> float:
     from fractalarray.text.headings import parse_unit
 
-    found = _WITH_UNIT.fullmatch(
-        unicodedata.normalize("NFKC", text).replace("−", "-").lower().strip()
-    )
-    example = f" with one of the units {', '.join(units)}" if units else ""
+    # Only full-width characters are normalised: NFKC would also turn "10⁹" into 109.
+    plain = "".join(unicodedata.normalize("NFKC", c) if c >= "\uff00" else c for c in text.strip())
+    plain = plain.replace("−", "-").replace("–", "-").lower()
+    found = _WITH_UNIT.fullmatch(plain) if len(plain) <= _LONGEST_TEXT else None
+    example = f", or in quotes with one of the units {', '.join(units)}" if units else ""
     if not found or (found[2] and parse_unit(found[2]) not in units):
-        raise ValueError(f"cannot read {text!r}; write a number, alone or in quotes{example}")
+        raise ValueError(f"cannot read {shown(text)}; write a plain number{example}")
     digits = found[1]
     if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", digits):
         raise ValueError(

@@ -8,13 +8,13 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from fractalarray.arrays.base import ArrayKind, Layout, check_count
-from fractalarray.quantities import Wavelengths, Whole
+from fractalarray.quantities import Wavelengths, Whole, shown
 
 
 def _ones_and_zeros(value: object) -> str:
     text = re.sub(r"\s", "", str(value))
     if not re.fullmatch("[01]{2,1000}", text) or "1" not in text:
-        raise ValueError(f'expected 2 to 1000 ones and zeros, such as "101"; found {value!r}')
+        raise ValueError(f'expected 2 to 1000 ones and zeros, such as "101"; found {shown(value)}')
     return text
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from fractalarray.arrays.base import Layout, check_count, equal_elements
-from fractalarray.arrays.random import Dartboard, RandomArray
+from fractalarray.arrays.random import MOST_THROWS, Dartboard, RandomArray
 from fractalarray.quantities import Number, Whole
 
 _ATTEMPTS = 20
@@ -24,24 +24,28 @@ class FractalRandom(RandomArray):
     def layout(self) -> Layout:
         check_count(self.count**self.stages)
         ratio = self.count ** (-1 / self.dimension)  # eq. 1: D = log N / log(1 / r)
-        source = Random(self.seed)
-        for _ in range(_ATTEMPTS):
-            if points := self._grow(source, ratio):
-                return replace(equal_elements(*np.array(points).T), facts={"scale_ratio": ratio})
+        if points := self._grow(ratio):
+            return replace(equal_elements(*np.array(points).T), facts={"scale_ratio": ratio})
         raise ValueError(
-            f"the smallest subarrays are {self.aperture * ratio ** (self.stages - 1):.3g} λ wide, and "
-            f"{self.count} elements {self.min_spacing:g} λ apart do not fit there at random. "
+            f"the smallest subarrays are {self.aperture * ratio ** (self.stages - 1):.3g} λ wide, "
+            f"and {self.count} elements {self.min_spacing:g} λ apart do not fit there at random. "
             "Raise aperture or dimension, or lower stages or min_spacing"
         )
 
-    def _grow(self, source: Random, ratio: float) -> list[tuple[float, float]]:
-        centres = [(0.0, 0.0)]
-        for stage in range(self.stages):
-            # The smallest spacing scales with the stage too, which keeps the stages alike.
-            spacing = self.min_spacing / ratio ** (self.stages - 1 - stage)
-            board = Dartboard(source, spacing, planar=self.planar)
-            width = self.aperture * ratio**stage
-            if not all(board.throw(centre, width) for centre in centres for _ in range(self.count)):
-                return []
-            centres = board.points
-        return centres
+    def _grow(self, ratio: float) -> list[tuple[float, float]]:
+        """Return the points (x, z), starting afresh whenever a subarray finds no room."""
+        source, throws = Random(self.seed), MOST_THROWS
+        for _ in range(_ATTEMPTS):
+            centres = [(0.0, 0.0)]
+            for stage in range(self.stages):
+                # The smallest spacing scales with the stage too, which keeps the stages alike.
+                spacing = self.min_spacing / ratio ** (self.stages - 1 - stage)
+                board = Dartboard(source, spacing, planar=self.planar, throws=throws)
+                width = self.aperture * ratio**stage
+                fits = all(board.throw(at, width) for at in centres for _ in range(self.count))
+                centres, throws = board.points, board.throws_left
+                if not fits:
+                    break
+            else:
+                return centres
+        return []

@@ -12,7 +12,9 @@ from pydantic import Field
 from fractalarray.arrays.base import ArrayKind, Layout, check_count, equal_elements
 from fractalarray.quantities import Wavelengths, Whole
 
-_THROWS = 2000
+_THROWS = 2000  # for one element
+MOST_THROWS = 300_000  # for a whole array, so that a crowded one is refused in a second or two
+_ROUNDING_WL = 1e-12
 
 
 class RandomArray(ArrayKind):
@@ -30,7 +32,7 @@ class RandomArray(ArrayKind):
             board = Dartboard(source, self.min_spacing, planar=True)
             if all(board.throw((0.0, 0.0), self.aperture) for _ in range(self.count)):
                 return equal_elements(*np.array(board.points).T)
-        elif slack >= 0:  # on a line, every allowed layout can be drawn directly
+        elif slack >= -_ROUNDING_WL:  # on a line, every allowed layout can be drawn directly
             draws = np.sort([source.random() for _ in range(self.count)])
             z = slack * draws + self.min_spacing * np.arange(self.count) - self.aperture / 2
             return equal_elements(0.0, z)
@@ -43,14 +45,18 @@ class RandomArray(ArrayKind):
 class Dartboard:
     """Points (x, z) thrown at random, each kept only if it is `spacing` from all before it."""
 
-    def __init__(self, source: Random, spacing: float, *, planar: bool) -> None:
+    def __init__(
+        self, source: Random, spacing: float, *, planar: bool, throws: int = MOST_THROWS
+    ) -> None:
+        self.throws_left = throws
         self.points: list[tuple[float, float]] = []
         self._source, self._spacing, self._planar = source, spacing, planar
         self._cells: dict[tuple[int, int], list[tuple[float, float]]] = defaultdict(list)
 
     def throw(self, centre: tuple[float, float], width: float) -> bool:
         """Add a point in the square or stretch round `centre`. Return False if there is no room."""
-        for _ in range(_THROWS):
+        for _ in range(min(_THROWS, self.throws_left)):
+            self.throws_left -= 1
             x = centre[0] + width * (self._source.random() - 0.5) if self._planar else 0.0
             z = centre[1] + width * (self._source.random() - 0.5)
             i, j = math.floor(x / self._spacing), math.floor(z / self._spacing)

@@ -1,4 +1,4 @@
-"""The paper's array: pairs at geometrically growing distances, with geometrically falling currents."""
+"""The paper's array: pairs whose distances grow, and whose currents fall, by a fixed ratio."""
 
 from typing import Annotated
 
@@ -30,16 +30,18 @@ class Weierstrass(ArrayKind):
 
     def layout(self) -> Layout:
         eta, a = self.scales()
-        with np.errstate(over="ignore"):  # the aperture is checked afterwards
+        with np.errstate(all="ignore"):  # the aperture is checked afterwards
             distances = weierstrass.distances_wl(self.pairs, eta, a)
         currents = weierstrass.currents(self.pairs, self.dimension, eta)
+        # Eqs. 13 and 14 take it that there is a second pair.
+        spacing = weierstrass.smallest_spacing_wl(eta, a) if self.pairs > 1 else 2 * distances[0]
         return Layout(
             equal_elements(0.0, np.concatenate([-distances, distances])).positions_wl,
             np.tile(currents, 2).astype(complex),
             facts={
                 "eta": eta,
                 "a": a,
-                "min_spacing_wl": weierstrass.smallest_spacing_wl(eta, a),
+                "min_spacing_wl": float(spacing),
                 "distances_wl": distances.tolist(),
                 "currents": currents.tolist(),
             },
