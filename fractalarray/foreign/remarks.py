@@ -1,0 +1,32 @@
+"""What is said beside the figures."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from solver_adapters.constants import decibels
+
+_ROUND_STEPS_DEG = [step * 10.0**power for power in range(-5, 1) for step in (1, 2, 2.5, 5)]
+
+
+@dataclass
+class Remarks:
+    notes: list[str] = field(default_factory=list)
+    approximations: list[dict[str, Any]] = field(default_factory=list)
+
+    def approximate(self, name: str, description: str, level_db: float) -> None:
+        """Record a short cut that may move a level by `level_db`, sized as a field error."""
+        size_db = decibels(10 ** (abs(level_db) / 20) - 1)
+        self.approximations.append(
+            {
+                "name": name,
+                "description": description,
+                "size_db": size_db,
+                "impedance_percent": None,
+            }
+        )
+
+
+def round_step(widest_deg: float) -> float:
+    """Return the widest step within the limit that a person would type; each divides 90°."""
+    steps = (*_ROUND_STEPS_DEG, 10.0, 15.0, 30.0)
+    return max((step for step in steps if step <= widest_deg), default=widest_deg)
