@@ -48,10 +48,14 @@ def _array(result: Result) -> dict[str, Any]:
         "axis": design.model.axis,
         "length_wl": design.model.length_wl,
         "positions_wl": design.positions_wl.T.round(4).tolist(),
-        "currents": {
-            name: {"db": _levels(values), "deg": np.angle(values, deg=True).round(2).tolist()}
+        "currents": [
+            {
+                "name": name,
+                "db": _levels(values),
+                "deg": np.angle(values, deg=True).round(2).tolist(),
+            }
             for name, values in currents.items()
-        },
+        ],
     }
 
 

@@ -2,19 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from math import ceil, pi
 
 import numpy as np
 
 from fractalarray.designs import Design
-from solver_adapters.constants import Reals
+from solver_adapters.constants import WAVENUMBER, Complexes, Reals
 from solver_adapters.radiators import Radiators, field_on_grid
 
 _ROWS = 180
-_COLUMN_CHOICES = (36, 120, 180, 360)
+_COLUMN_CHOICES = (72, 120, 180, 360)
 _SAMPLES_PER_LOBE = 4
-_MOST_WORK = 1e8  # directions times elements: a few seconds
-_BLOCK_DIRECTIONS = 1 << 16
+_MOST_WORK = 5e7  # directions times elements: a few seconds
+_BLOCK_DIRECTIONS = 1 << 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +37,9 @@ def sphere_map(radiators: Sequence[Radiators], design: Design) -> SphereMap:
     phi_lobes = 2 * pi * (float(np.hypot(x, y)) + design.model.length_wl)
     columns = next((n for n in _COLUMN_CHOICES if n >= _SAMPLES_PER_LOBE * phi_lobes), 360)
 
-    # Along z, one phase serves every phi, so the elements add almost nothing to the work.
-    cost = 10 if design.is_linear else max(10, len(design.weights))
+    # Along z, one phase serves every phi, so the elements add little to the work.
+    count = len(design.weights)
+    cost = 2 + count / columns if design.is_linear else max(10, count)
     density = float(_SAMPLES_PER_LOBE)
     while True:
         down, across = ceil(density * theta_lobes / _ROWS), ceil(density * phi_lobes / columns)
@@ -51,7 +53,9 @@ def sphere_map(radiators: Sequence[Radiators], design: Design) -> SphereMap:
     step = max(1, _BLOCK_DIRECTIONS // len(phi))
     power = np.empty((len(theta), columns))
     for start in range(0, len(theta), step):
-        field = field_on_grid(radiators, theta[start : start + step], phi)[0]
+        field = reduce(
+            np.add, (_field(group, theta[start : start + step], phi) for group in radiators)
+        )
         band = (field.real**2 + field.imag**2).sum(axis=0)
         power[start : start + step] = band.reshape(-1, columns, across).max(axis=2)
     return SphereMap(
@@ -59,3 +63,19 @@ def sphere_map(radiators: Sequence[Radiators], design: Design) -> SphereMap:
         directions=directions,
         samples_per_lobe=min(len(theta) / theta_lobes, len(phi) / phi_lobes),
     )
+
+
+def _field(group: Radiators, theta: Reals, phi: Reals) -> Complexes:
+    """Return (E_theta, E_phi) on the grid theta × phi, shape (2, n_theta, n_phi)."""
+    if group.centres_wl[:, :2].any():
+        return field_on_grid([group], theta, phi)[0]
+    # On the z axis the places can be summed before phi is expanded, which is several times faster.
+    _, _, in_theta, in_phi = group.modes.shape
+    phases = np.exp(1j * WAVENUMBER * np.outer(np.cos(theta), group.centres_wl[:, 2]))
+    terms = (phases @ group.amplitudes[..., 0])[:, :, None] * _harmonics(theta, in_theta)[:, None]
+    series = np.tensordot(terms, group.modes, ((1, 2), (0, 2)))
+    return series.swapaxes(0, 1) @ _harmonics(phi, in_phi).T
+
+
+def _harmonics(angle_rad: Reals, count: int) -> Complexes:
+    return np.exp(1j * np.outer(angle_rad, np.arange(count) - count // 2))

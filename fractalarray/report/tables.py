@@ -28,7 +28,6 @@ _PAIRS = (
     ("Beam direction, θ", "beam_direction_deg", "ideal", "simulated", "°", 3),
     ("Half-power width", "half_power_width_deg", "ideal", "simulated", "°", 3),
     ("Peak side lobe", "peak_side_lobe_db", "ideal", "simulated", "dB", 2),
-    ("Peak side lobe, θ", "peak_side_lobe_deg", "ideal", "simulated", "°", 3),
 )
 # Levels that the ideal array has none of.
 _FAULTS = (
@@ -64,6 +63,10 @@ def figure_rows(figures: Figures) -> list[tuple[str, str, str, str]]:
         values = _figure(figures, name, ideal), _figure(figures, name, simulated)
         if values != (None, None):
             pair(label, *values, unit, digits)
+    angles = [_figure(figures, "peak_side_lobe_deg", key) for key in ("ideal", "simulated")]
+    if angles != [None, None]:
+        # No difference: either of two near-equal lobes, far apart, may be the highest.
+        rows.append(("Peak side lobe, θ", amount(angles[0], "°", 3), amount(angles[1], "°", 3), ""))
     for label, name in (("Gain", "gain_dbi"), ("Realised gain", "realised_gain_dbi")):
         if figures.get(name) is not None:
             pair(label, _figure(figures, "directivity_dbi", "ideal"), figures[name], "dBi")

@@ -1,42 +1,75 @@
 // Where the dipoles are, and each port's current. Currents stand by port number and not by
 // position, which keeps apart the crowded elements of an array with very unequal spacings.
 
+const INSET_HEIGHT = 76;
+
 function plotArray(figure, array) {
   const canvas = figure.querySelector("canvas");
   const positions = array.positions_wl;
   const count = positions[0].length;
   const ports = [...positions[0].keys()];
-  const currents = Object.entries(array.currents).map(([name, { db, deg }]) => ({
-    name,
-    db: unpackLevels(db),
-    deg,
-  }));
+  const currents = array.currents.map((current) => ({ ...current, db: unpackLevels(current.db) }));
   const bounds = positions.map((values) => [smallest(values), largest(values)]);
   const extent = (axis) => bounds[axis][1] - bounds[axis][0];
   const middle = (axis) => (bounds[axis][1] + bounds[axis][0]) / 2;
   const levels = currents.flatMap(({ db }) => [...db]).filter((db) => db > DATA.round_off_db);
-  const layoutHeight = (width) => (array.linear ? 112 : Math.min(width - 26, 400));
+  const heights = positions[2];
+  const gaps = heights.slice(1).map((z, n) => z - heights[n]);
+  const closestGap = Math.max(smallest(gaps), 1e-3);
+  const closest = ports.filter((n) => gaps[n] <= 1.01 * closestGap);
+  const closestMiddle = heights[closest[closest.length >> 1]] + closestGap / 2;
+  // Neighbours under 5 pixels apart merge, so the closest ones then get a magnified ruler.
+  const crowded = (width) => (closestGap * (width - 66)) / extent(2) < 5;
+  const layoutHeight = (width) =>
+    array.linear ? 112 + (crowded(width) ? INSET_HEIGHT : 0) : Math.min(width - 26, 400);
+  // Phases either side of 180° are neighbours, so the actual one is kept beside the wanted.
+  const [wanted, actual] = currents;
+  const slip = ports.map((n) =>
+    actual && wanted.db[n] > DATA.round_off_db ? ((actual.deg[n] - wanted.deg[n] + 540) % 360) - 180 : 0,
+  );
+  const mostSlip = largest(slip.map(Math.abs));
+  const slipHeight = mostSlip >= 0.1 ? 122 : 0;
   let slots, spots, layoutEnd;
   let chosen = null;
 
-  function drawLine(pen) {
-    const reach = 0.52 * Math.max(extent(2), 1);
-    const z = scale(middle(2) - reach, middle(2) + reach, slots.start, slots.end);
-    label(pen, "z (λ)", 0, 10, "left");
+  // A ruler along z at `top`, with the dipoles that are in its range hanging below it.
+  function drawRuler(pen, z, top) {
+    label(pen, "z (λ)", 0, top + 10, "left");
     for (const [value, text] of ticks(z, 45)) {
-      label(pen, text, z.at(value), 10);
-      line(pen, z.at(value), 18, z.at(value), 23, COLOUR.muted);
+      label(pen, text, z.at(value), top + 10);
+      line(pen, z.at(value), top + 18, z.at(value), top + 23, COLOUR.muted);
     }
-    line(pen, z.start, 23, z.end, 23, COLOUR.muted);
+    line(pen, z.start, top + 23, z.end, top + 23, COLOUR.muted);
     const half = Math.max(0.75, (z.at(array.length_wl) - z.at(0)) / 2);
     const [across, down] = array.axis === 2 ? [half, 0] : [0, 10];
+    pen.lineWidth = array.axis === 2 ? 4 : 1.5;
+    for (const n of ports.filter((port) => z.low <= heights[port] && heights[port] <= z.high)) {
+      const [x, y] = [z.at(heights[n]), top + 38];
+      line(pen, x - across, y - down, x + across, y + down, n === chosen ? COLOUR.error : COLOUR.ideal);
+    }
+    pen.lineWidth = 1;
+  }
+
+  function drawLine(pen, width) {
+    const around = (centre, reach) => scale(centre - reach, centre + reach, slots.start, slots.end);
+    const z = around(middle(2), 0.52 * Math.max(extent(2), 1));
+    const top = crowded(width) ? INSET_HEIGHT : 0;
+    if (top) {
+      const reach = (closestGap * (slots.end - slots.start)) / 40;
+      const inset = around(clamp(closestMiddle, z.low + reach, z.high - reach), reach);
+      const side = (near, far) => [[near, top + 50], [near, top], [far, 52], [far, 23]];
+      const outline = [...side(z.at(inset.low), z.start), ...side(z.at(inset.high), z.end).reverse()];
+      pen.beginPath();
+      for (const corner of outline) pen.lineTo(...corner);
+      pen.fillStyle = "#e8f0fe";
+      pen.fill();
+      drawRuler(pen, inset, 0);
+    }
+    drawRuler(pen, z, top);
     return ports.map((n) => {
-      const x = z.at(positions[2][n]);
-      line(pen, x, 50, slots.at(n + 1), layoutEnd, n === chosen ? COLOUR.error : "#c4c7c5");
-      pen.lineWidth = array.axis === 2 ? 4 : 1.5;
-      line(pen, x - across, 38 - down, x + across, 38 + down, COLOUR.ideal);
-      pen.lineWidth = 1;
-      return [x, 38];
+      const x = z.at(heights[n]);
+      line(pen, x, top + 50, slots.at(n + 1), layoutEnd, n === chosen ? COLOUR.error : "#c4c7c5");
+      return [x, top + 38];
     });
   }
 
@@ -64,16 +97,14 @@ function plotArray(figure, array) {
     else mark(pen, x, y, 0.65 * radius, COLOUR.simulated, true);
   }
 
-  function drawCurrents(pen, y, key, radius, options) {
+  function drawCurrents(pen, y, shown, valueOf, radius, options) {
     axes(pen, slots, y, { xTicks: ticks(slots, 26, [1, 2, 5]), ...options });
     if (chosen !== null) {
       line(pen, slots.at(chosen + 1), y.start, slots.at(chosen + 1), y.end, COLOUR.error);
     }
-    for (const current of currents) {
+    for (const current of shown) {
       for (const n of ports.filter((port) => current.db[port] > DATA.round_off_db)) {
-        // Phases either side of 180° are neighbours, so keep the actual one beside the wanted.
-        const turns = key === "deg" ? Math.round((current.deg[n] - currents[0].deg[n]) / 360) : 0;
-        const value = clamp(current[key][n] - 360 * turns, y.low, y.high);
+        const value = clamp(valueOf(current, n), y.low, y.high);
         symbol(pen, current.name, slots.at(n + 1), y.at(value), radius);
       }
     }
@@ -83,19 +114,34 @@ function plotArray(figure, array) {
     slots = scale(0.5, count + 0.5, 52, width - 14);
     layoutEnd = layoutHeight(width);
     const radius = clamp((0.45 * width) / count, 2, 5.5);
-    spots = array.linear ? drawLine(pen) : drawPlane(pen, clamp(width / 6 / count ** 0.5, 3, 8));
+    spots = array.linear ? drawLine(pen, width) : drawPlane(pen, clamp(width / 6 / count ** 0.5, 3, 8));
     if (chosen !== null) mark(pen, ...spots[chosen], 12, COLOUR.error, false);
     const low = Math.max(-100, Math.min(-2, smallest(levels)));
     const margin = 0.08 * (largest(levels) - low);
     const amplitude = scale(low - margin, largest(levels) + margin, layoutEnd + 150, layoutEnd);
-    drawCurrents(pen, amplitude, "db", radius, { yTicks: ticks(amplitude, 22), yTitle: "amplitude (dB)" });
-    const phase = scale(-210, 210, height - 38, layoutEnd + 162);
-    const titles = { xTitle: "port", yTitle: "phase (degrees)" };
-    drawCurrents(pen, phase, "deg", radius, { yTicks: ticks(phase, 20, [90]), ...titles });
+    drawCurrents(pen, amplitude, currents, (current, n) => current.db[n], radius, {
+      yTicks: ticks(amplitude, 22),
+      yTitle: "amplitude (dB)",
+    });
+    const phase = scale(-210, 210, height - 38 - slipHeight, layoutEnd + 162);
+    const phaseOf = (current, n) => (current === actual && slip[n] ? wanted.deg[n] + slip[n] : current.deg[n]);
+    drawCurrents(pen, phase, currents, phaseOf, radius, {
+      yTicks: ticks(phase, 20, [90]),
+      yTitle: "phase (°)",
+      xTitle: slipHeight ? "" : "port",
+    });
+    if (!slipHeight) return;
+    const error = scale(-1.15 * mostSlip, 1.15 * mostSlip, height - 38, phase.start + 12);
+    drawCurrents(pen, error, [actual], (_, n) => slip[n], radius, {
+      yTicks: ticks(error, 18),
+      yTitle: "phase error (°)",
+      xTitle: "port",
+    });
   }
 
-  const redraw = attach(canvas, (width) => layoutHeight(width) + 330, draw);
+  const redraw = attach(canvas, (width) => layoutHeight(width) + 330 + slipHeight, draw);
   onPoint(canvas, (x, y) => {
+    if (array.linear && y < spots[0][1] - 38) return; // over the magnified ruler
     const distances = spots.map((spot) => Math.hypot(spot[0] - x, spot[1] - y));
     chosen = y < layoutEnd
       ? distances.indexOf(smallest(distances))
@@ -106,6 +152,7 @@ function plotArray(figure, array) {
         ? `${name} ${decibels(db[chosen])}, ${fixed(deg[chosen], 1)}°`
         : `${name} none`,
     );
+    if (slipHeight) readings.push(`phase error ${fixed(slip[chosen], 1)}°`);
     figure.querySelector("output").textContent =
       [`port ${chosen + 1} at (${place}) λ`, ...readings].join(" · ");
     redraw();

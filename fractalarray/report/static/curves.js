@@ -54,6 +54,3 @@ const PATTERN_CURVES = [
   ["ideal", 2.2],
   ["simulated", 1.1],
 ];
-
-// A top for a decibel axis: 0, unless the simulated pattern stands well above the ideal's peak.
-const topLevel = (cut) => Math.max(0, 10 * Math.ceil((largest(cut.simulated) - 2) / 10));

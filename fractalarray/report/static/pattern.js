@@ -5,21 +5,25 @@ function plotPattern(figure, cut) {
   const { theta } = cut;
   const [first, last] = [theta[0], Math.max(theta.at(-1), theta[0] + 1e-3)];
   const view = new View(first, last, (8 * (last - first)) / Math.max(theta.length, 64));
-  const top = topLevel(cut);
-  const errorTop = Math.max(-100, 10 * Math.ceil((largest(cut.error) + 1) / 10));
   const digits = clamp(Math.ceil(Math.log10(theta.length / (last - first))) + 1, 1, 5);
   let x;
   let cursor = null;
 
-  function panel(pen, y, curves, titles) {
-    axes(pen, x, y, { xTicks: angleTicks(x, 62), yTicks: ticks(y, 22, [5, 10, 20]), ...titles });
+  // The level axis follows what is in view, down to `depth`, so that small ripples show too.
+  function panel(pen, [bottom, top], depth, curves, titles) {
+    const kept = curves.map(([name]) => extremes(theta, cut[name], x.low, x.high, x.end - x.start));
+    const levels = curves.flatMap(([name], k) => kept[k].map((n) => cut[name][n]));
+    const high = Math.max(largest(levels), DATA.round_off_db + depth);
+    const low = clamp(smallest(levels), high - depth, high - 1);
+    const y = scale(low - 0.04 * (high - low), high + 0.06 * (high - low), bottom, top);
+    axes(pen, x, y, { xTicks: angleTicks(x, 62), yTicks: ticks(y, 24), ...titles });
     pen.save();
     pen.beginPath();
     pen.rect(x.start, y.end, x.end - x.start, y.start - y.end);
     pen.clip();
-    for (const [name, width] of curves) {
+    for (const [k, [name, width]] of curves.entries()) {
       const place = (n) => [x.at(theta[n]), y.at(Math.max(cut[name][n], y.low - 20))];
-      const points = extremes(theta, cut[name], x.low, x.high, x.end - x.start).map(place);
+      const points = kept[k].map(place);
       curve(pen, points, COLOUR[name], width);
       // With few samples in view, show that the line between them is not data.
       if (points.length < (x.end - x.start) / 12) {
@@ -31,19 +35,24 @@ function plotPattern(figure, cut) {
       line(pen, x.at(theta[cursor]), y.start, x.at(theta[cursor]), y.end, COLOUR.muted);
     }
     pen.restore();
+    if (largest(levels) <= DATA.round_off_db) {
+      label(pen, "none above round-off", (x.start + x.end) / 2, (top + bottom) / 2);
+    }
+    return y;
   }
 
   function draw(pen, width, height) {
     x = scale(view.low, view.high, 52, width - 14);
     const split = Math.round(0.6 * height);
-    panel(pen, scale(top - 50, top + 3, split, 8), PATTERN_CURVES, { yTitle: "level (dB)" });
-    const y = scale(errorTop - 40, errorTop, height - 38, split + 16);
-    panel(pen, y, [["error", 1.1]], { yTitle: "error (dB)", xTitle: "θ (degrees)" });
-    if (cut.rms_db > y.low) {
+    panel(pen, [split, 8], 50, PATTERN_CURVES, { yTitle: "level (dB)" });
+    const titles = { yTitle: "error (dB)", xTitle: "θ (degrees)" };
+    const y = panel(pen, [height - 38, split + 16], 40, [["error", 1.1]], titles);
+    const rmsInView = cut.rms_db > y.low && cut.rms_db < y.high;
+    if (rmsInView) {
       pen.setLineDash([5, 4]);
       line(pen, x.start, y.at(cut.rms_db), x.end, y.at(cut.rms_db), COLOUR.ideal);
     }
-    const rms = cut.rms_db > y.low ? "dashed line: rms error," : "rms error:";
+    const rms = rmsInView ? "rms error (dashed)" : "rms error";
     figure.querySelector(".range").textContent =
       `θ from ${fixed(view.low, digits)}° to ${fixed(view.high, digits)}° · ${rms} ${decibels(cut.rms_db)}`;
   }

@@ -3,7 +3,7 @@
 function plotPolar(figure, cut) {
   const { theta } = cut;
   const whole = theta[0] < 0 || theta.at(-1) > 180.001;
-  const top = topLevel(cut);
+  const top = Math.max(0, 10 * Math.ceil((largest(cut.simulated) - 2) / 10));
   const radiusFor = (width) => Math.min(width / 2 - 40, whole ? 230 : Infinity);
 
   function draw(pen, width) {
