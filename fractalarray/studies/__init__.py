@@ -1,0 +1,1 @@
+"""Studies that go beyond one verdict: most drive one solution many times."""

@@ -1,0 +1,150 @@
+"""A case over dimension, steering angle and frequency. Only a frequency needs a new solution."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fractalarray.arrays.weierstrass import Weierstrass
+from fractalarray.case import Case
+from fractalarray.comparison import evaluate
+from fractalarray.designs import Design
+from fractalarray.fields import check_size, cut_angles
+from fractalarray.studies.sweep_drives import drive_all
+from fractalarray.theory.weierstrass import currents as weierstrass_currents
+from solver_adapters.constants import Reals
+from solver_adapters.errors import InputError
+from solver_adapters.solution import Solution
+
+MOST_POINTS = 250_000
+MOST_FREQUENCIES = 201
+_MOST_CUT_VALUES = 1e7  # elements times samples of the cut
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """Each of `figures` has the shape (frequency, dimension, theta), and is NaN where undefined.
+
+    An array without a Weierstrass dimension has one `dimensions` entry, NaN. `solutions` holds
+    JSON values, one entry a frequency.
+    """
+
+    case: Case
+    frequencies_hz: Reals
+    dimensions: Reals
+    thetas_deg: Reals
+    figures: dict[str, Reals]
+    solutions: tuple[dict[str, Any], ...]
+
+    @property
+    def nearest(self) -> tuple[int, int, int]:
+        """The index of the point that is nearest the case's own frequency, dimension and angle."""
+        own = self.case.frequency_hz, own_dimension(self.case), self.case.beam.theta_deg
+        axes = self.frequencies_hz, self.dimensions, self.thetas_deg
+        f, d, t = (int(np.abs(axis - at).argmin()) for axis, at in zip(axes, own, strict=True))
+        return f, d, t
+
+    def rows(self) -> Iterator[dict[str, float | None]]:
+        """Yield one row a point, with None for NaN."""
+        axes = np.meshgrid(self.frequencies_hz, self.dimensions, self.thetas_deg, indexing="ij")
+        names = ["frequency_hz", "dimension", "theta_deg", *self.figures]
+        for row in np.stack([*axes, *self.figures.values()], axis=-1).reshape(-1, len(names)):
+            values = (value if value == value else None for value in row.tolist())
+            yield dict(zip(names, values, strict=True))
+
+
+def own_dimension(case: Case) -> float:
+    return case.array.dimension if isinstance(case.array, Weierstrass) else np.nan
+
+
+def sweep(
+    case: Case,
+    solve: Callable[[Design], Solution],
+    *,
+    dimensions: Sequence[float] = (),
+    thetas_deg: Sequence[float] = (),
+    frequencies_hz: Sequence[float] = (),
+) -> Sweep:
+    """Return every combination, calling `solve` once a frequency. An empty axis is the case's."""
+    frequencies, slopes, thetas = _axes(case, dimensions, thetas_deg, frequencies_hz)
+    designs = [case.design.at_frequency(frequency) for frequency in frequencies]
+    _check_size(designs[-1])
+    tapers = np.array([_taper(case, dimension) for dimension in slopes])
+    layers, solutions = [], []
+    for design in reversed(designs):  # a solver's limits are met at the highest frequency first
+        try:
+            solution = solve(design)
+        except InputError as error:
+            at = f"at {design.model.frequency_hz / 1e6:g} MHz: " if len(frequencies_hz) else ""
+            raise InputError(f"{at}{error}") from None
+        layers.append(drive_all(case, design, solution, tapers, thetas))
+        solutions.append(_describe(case, design, solution))
+    figures = {name: np.array([layer[name] for layer in layers[::-1]]) for name in layers[0]}
+    return Sweep(case, frequencies, slopes, thetas, figures, tuple(solutions[::-1]))
+
+
+def _axes(
+    case: Case, dimensions: Sequence[float], thetas: Sequence[float], frequencies: Sequence[float]
+) -> tuple[Reals, Reals, Reals]:
+    if len(dimensions) and not isinstance(case.array, Weierstrass):
+        raise InputError(
+            f"only a Weierstrass array has a dimension that leaves its elements in place, and "
+            f"{case.name} is of kind {case.array.kind!r}. Sweep theta or frequency instead"
+        )
+    for name, values, allowed, rule in (
+        ("dimension", dimensions, lambda d: 1 < d <= 2, "above 1 and at most 2"),
+        ("theta", thetas, lambda theta: 0 <= theta <= 180, "from 0 to 180 degrees"),
+        (
+            "frequency",
+            frequencies,
+            lambda f: 1e3 <= f <= 1e15,
+            "from 1 kHz to 1000 THz, as in 1GHz",
+        ),
+    ):
+        if wrong := [value for value in values if not allowed(value)]:
+            raise InputError(f"cannot sweep {name} to {wrong[0]:g}; it must be {rule}")
+    f, d, t = (
+        np.unique(np.array(values if len(values) else [own], float))
+        for values, own in (
+            (frequencies, case.frequency_hz),
+            (dimensions, own_dimension(case)),
+            (thetas, case.beam.theta_deg),
+        )
+    )
+    if len(f) > MOST_FREQUENCIES or f.size * d.size * t.size > MOST_POINTS:
+        raise InputError(
+            f"the sweep has {f.size * d.size * t.size:,} points at {len(f):,} frequencies; the "
+            f"limits are {MOST_POINTS:,} points and {MOST_FREQUENCIES} frequencies. Use fewer values"
+        )
+    return f, d, t
+
+
+def _check_size(design: Design) -> None:
+    check_size(design)
+    if (values := design.model.ports * len(cut_angles(design))) > _MOST_CUT_VALUES:
+        raise InputError(
+            f"the elements' patterns on the cut come to {values:,} values; the limit for a sweep "
+            f"is {_MOST_CUT_VALUES:.0e}. Use a shorter array, or `run` on single cases"
+        )
+
+
+def _taper(case: Case, dimension: float) -> Reals:
+    """Return what turns the case's own weights into those of another dimension."""
+    if not isinstance(array := case.array, Weierstrass):
+        return np.ones(case.design.model.ports)
+    eta = array.scales()[0]
+    wanted, own = (weierstrass_currents(array.pairs, d, eta) for d in (dimension, array.dimension))
+    return np.concatenate([(wanted / own)[::-1], wanted / own])
+
+
+def _describe(case: Case, design: Design, solution: Solution) -> dict[str, Any]:
+    result = evaluate(case, solution, design=design)
+    return {
+        "frequency_hz": design.model.frequency_hz,
+        "solver": result.solver,
+        "solver_version": result.solver_version,
+        "numerical_error_db": result.figures["error_budget_db"]["numerical"],
+        "approximations": list(result.approximations),
+        "notes": list(result.notes),
+    }

@@ -1,0 +1,138 @@
+"""Random errors, and the patterns and directivities of arrays that have them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from fractalarray.case_tables import Feed
+from fractalarray.designs import Design, steering
+from fractalarray.fields import co_and_cross
+from fractalarray.ports import drive_currents
+from fractalarray.studies.quadratic import INTENSITY, IdealPower, form, power_gram
+from fractalarray.studies.side_lobes import LobeSearch
+from fractalarray.theory.array_factor import unit_vectors
+from solver_adapters.constants import WAVENUMBER, Complexes, Reals
+from solver_adapters.errors import InputError
+from solver_adapters.solution import Solution
+
+_CACHED_VALUES = 1 << 16  # a block of this many phases stays in the processor's cache
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Standard deviations of independent normal errors, and each element's chance of being dead.
+
+    The position error holds along each of x, y and z.
+    """
+
+    position_wl: float = 0.0
+    amplitude_percent: float = 0.0
+    phase_deg: float = 0.0
+    dead_percent: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, value, most, unit in (
+            ("position error", self.position_wl, 0.5, "λ"),
+            ("amplitude error", self.amplitude_percent, 50, "%"),
+            ("phase error", self.phase_deg, 180, "degrees"),
+            ("share of dead elements", self.dead_percent, 90, "%"),
+        ):
+            if not 0 <= value <= most:
+                raise InputError(f"the {name} is {value:g} {unit}; give one from 0 to {most:g}")
+
+    def __str__(self) -> str:
+        return (
+            f"position {self.position_wl:.3g} λ, amplitude {self.amplitude_percent:g} %, "
+            f"phase {self.phase_deg:g}°, {self.dead_percent:g} % dead"
+        )
+
+    def draw(self, source: np.random.Generator, trials: int, ports: int) -> tuple[Complexes, Reals]:
+        """Return the factors on the weights (T, N) and the displacements (T, N, 3).
+
+        Each trial takes the same numbers from `source` whatever the errors and the batch's size.
+        """
+        normal = source.standard_normal((trials, ports, 6))
+        alive = normal[..., 0] >= ndtri(self.dead_percent / 100)
+        amplitude = 1 + self.amplitude_percent / 100 * normal[..., 1]
+        turn = np.exp(1j * np.radians(self.phase_deg) * normal[..., 2])
+        return alive * amplitude * turn, self.position_wl * normal[..., 3:]
+
+    def mean_power(self, terms: Complexes) -> tuple[Reals, Reals]:
+        """Return the coherent and the scattered part of the mean of |Σ terms|², terms (N, M)."""
+        alive = 1 - self.dead_percent / 100
+        phase_variance = np.radians(self.phase_deg) ** 2 + (WAVENUMBER * self.position_wl) ** 2
+        coherent = alive**2 * np.exp(-phase_variance)
+        scattered = alive * (1 + (self.amplitude_percent / 100) ** 2) - coherent
+        incoherent_sum = (np.abs(terms) ** 2).sum(axis=0)
+        return coherent * np.abs(terms.sum(axis=0)) ** 2, scattered * incoherent_sum
+
+
+class DrivenArray:
+    """Each element's pattern for a unit weight: embedded if there is a solution, else ideal.
+
+    A displaced element takes its pattern along, and the coupling stays as it was solved. Only the
+    change in radiated power comes from the ideal dipoles' closed form.
+    """
+
+    def __init__(
+        self, design: Design, feed: Feed, solution: Solution | None, search: LobeSearch
+    ) -> None:
+        self.design, self.search, self._ideal = design, search, IdealPower(design.model)
+        self._ideal_gram = self._ideal.grams(design.positions_wl)[1]
+        beam = np.radians([design.theta_deg]), np.radians([design.phi_deg])
+        grid, unit = (search.theta_rad, search.phi_rad), np.eye(design.model.ports, dtype=complex)
+        self._gram: Complexes | Reals
+        if solution is None:
+            self._gram = self._ideal_gram
+            self.patterns, self._toward = _uncoupled(design, *grid), _uncoupled(design, *beam)
+        else:
+            response, axis = solution.response, design.model.axis
+            fed = response.driven(drive_currents(response.impedance_ohm, unit, feed))
+            self._gram = power_gram(fed, design) / INTENSITY
+            self.patterns = co_and_cross(fed, axis, *grid)[0].reshape(len(unit), -1)
+            self._toward = co_and_cross(fed, axis, *beam)[..., 0, 0].T
+        # Single-precision sines are many times faster, and err by about −130 dB.
+        self._single = np.ascontiguousarray(self.patterns, np.complex64)
+        self._wave = np.ascontiguousarray(WAVENUMBER * search.directions.T, np.float32)
+
+    def directivity_dbi(self, weights: Complexes, moves_wl: Reals) -> Reals:
+        """Return the directivity toward the design's beam; NaN where every element is dead."""
+        field = (weights * np.exp(1j * WAVENUMBER * moves_wl @ self.design.beam)) @ self._toward
+        power = form(self._gram, weights)
+        with np.errstate(invalid="ignore"):
+            if moves_wl.any():
+                moved = self._ideal.grams(self.design.positions_wl + moves_wl)[1]
+                parts = np.stack([weights.real, weights.imag], axis=-1)
+                power *= (parts * (moved @ parts)).sum(axis=(1, 2)) / form(
+                    self._ideal_gram, weights
+                )
+            return 10 * np.log10((np.abs(field) ** 2).sum(axis=1) / power)
+
+    def fields(self, weights: Complexes, moves_wl: Reals) -> NDArray[Any]:
+        """Return the co-polar fields (T, M) toward the directions of the search."""
+        drives = weights.astype(np.complex64)
+        if not moves_wl.any():
+            return drives @ self._single
+        ports, count = self._single.shape
+        fields, moves = np.empty((len(drives), count), np.complex64), moves_wl.astype(np.float32)
+        width = max(1, _CACHED_VALUES // ports)
+        rows = max(1, width // count)
+        for start in range(0, count, width):
+            part = slice(start, start + width)
+            for first in range(0, len(drives), rows):
+                some = slice(first, first + rows)
+                phase = moves[some] @ self._wave[:, part]
+                terms = np.empty(phase.shape, np.complex64)
+                terms.real, terms.imag = np.cos(phase), np.sin(phase)
+                terms *= self._single[:, part]
+                fields[some, part] = (drives[some, None] @ terms)[:, 0]
+        return fields
+
+
+def _uncoupled(design: Design, theta_rad: Reals, phi_rad: Reals) -> Complexes:
+    directions = unit_vectors(theta_rad[:, None], phi_rad).reshape(-1, 3)
+    element = design.element_pattern(theta_rad[:, None], phi_rad).ravel()
+    return element * steering(design.positions_wl, -directions.T)
