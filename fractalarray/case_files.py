@@ -19,6 +19,7 @@ _PACKAGE = Path(__file__).parent
 SHIPPED = _PACKAGE / "shipped" if (_PACKAGE / "shipped").is_dir() else _PACKAGE.parent / "cases"
 _NOT_CASES = {"pyproject.toml", "ruff.toml", "pytest.toml"}
 _HINTS = {
+    r"^```": "remove the lines of backticks that came with the pasted text",
     r"=\s*[-+]?\d+,\d": "write the decimal comma as a point",
     r"[“”„‘’]": "use straight quotes",
     r"\\": "write a path with forward slashes, or in 'single quotes'",
@@ -28,7 +29,7 @@ _HINTS = {
 }
 
 # tomllib takes quadratic time over a key of many parts, and Python will not print a huge integer.
-_OUTSIZE = re.compile(r"""^[ \t\[]*+(?:[^.=#,\n]*+\.){50}|\b0[xob][\da-fA-F_]{300}""", re.M)
+_OUTSIZE = re.compile(r"""(?:^|[{,])(?:[^.=#,{\n]++\.){100}|\b0[xob][\da-fA-F_]{300}""", re.M)
 
 CaseLike = Case | str | PathLike[str]
 
