@@ -50,8 +50,13 @@ def measured_beam(
     widest = float(np.diff(half.theta_deg).max()) if len(half.theta_deg) > 2 else 180.0
     allowed = min(_WIDEST_STEP_DEG, np.degrees(_LOBES_PER_STEP / size_wl(design)))
     if in_plane and widest <= allowed * (1 + 1e-6) and half.simulated.any():
-        width_deg, width_share, lobe_db = _sampling_errors(design, half.theta_deg)
-        if width_share <= _WIDTH_SHARE and lobe_db <= _SIDE_LOBE_DB:
+        theta = half.theta_deg
+        errors = _sampling_errors(design, theta)
+        if errors[1] <= _WIDTH_SHARE and errors[2] <= _SIDE_LOBE_DB:
+            # These angles may hit the crests by luck, so those between them size the error too.
+            halfway = np.concatenate([theta[:1], (theta[1:] + theta[:-1]) / 2, theta[-1:]])
+            others = np.nan_to_num(_sampling_errors(design, halfway), posinf=0)
+            width_deg, _, lobe_db = np.maximum(errors, others)
             remarks.approximate(
                 "sampled beam",
                 f"beam figures are read off the samples: directions to {widest / 2:.2g}°, and on "
@@ -76,21 +81,17 @@ def measured_beam(
 
 
 def _sampling_errors(design: Design, theta_deg: Reals) -> Reals:
-    """Return what these angles cost the ideal's width, in degrees and as a share, and side lobe.
-
-    The angles halfway between them are tried too, since one set may hit the crests by luck.
-    """
+    """Return what these angles cost the ideal's width, in degrees and as a share, and side lobe."""
 
     def level(angles_deg: Reals) -> Reals:
         return np.abs(design.ideal(np.radians(angles_deg), np.radians([design.phi_deg])))
 
     fine = np.degrees(cut_angles(design))
     true = measure_beam(fine, level(fine), design.theta_deg, level)
-    halfway = np.concatenate([theta_deg[:1], (theta_deg[1:] + theta_deg[:-1]) / 2, theta_deg[-1:]])
-    shapes = [measure_beam(each, level(each), design.theta_deg) for each in (theta_deg, halfway)]
-    gaps = [
-        [gap(getattr(shape, name), getattr(true, name)) for shape in shapes]
-        for name in ("half_power_width_deg", "side_lobe_db")
-    ]
-    width, lobe = (max(np.inf if each is None else each for each in pair) for pair in gaps)
+    found = measure_beam(theta_deg, level(theta_deg), design.theta_deg)
+    gaps = (
+        gap(found.half_power_width_deg, true.half_power_width_deg),
+        gap(found.side_lobe_db, true.side_lobe_db),
+    )
+    width, lobe = (np.inf if each is None else each for each in gaps)
     return np.array([width, width / (true.half_power_width_deg or 1), lobe])

@@ -117,6 +117,11 @@ def _lookalikes(suspect: Suspect, view: View, has_phase: bool) -> list[str]:
             "a mirrored pattern cannot be told from an array that was built mirrored"
             + (", or steered to the mirrored direction" if is_real else "")
         )
+    elif suspect.turned and is_real and suspect.frame[2].sum() < 0:
+        notes.append(
+            "an array laid toward a negative axis cannot be told from one laid the other way round "
+            "and steered to the mirrored direction, which would be a fault of the model"
+        )
     if has_phase and is_real and suspect.shift_wl is not None:
         notes.append(
             "the ideal field is real, so the time convention does not show: with exp(−jωt) in the "

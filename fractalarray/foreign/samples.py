@@ -63,7 +63,7 @@ def place(pattern: FarField, design: Design, frame: Reals, rows: Indices | None 
         np.empty((size, 3)), np.empty(size, complex), np.zeros(size), np.empty(size, complex)
     )
     turn, dipole = _missing_phi(pattern, design, frame), frame[design.model.axis]
-    signs = np.ones((2, size), np.int8)
+    signs = np.ones((2, size if pattern.scalar is not None else 0))
     for start in range(0, size, BLOCK):
         block = slice(start, start + BLOCK)
         part = rows[block]
