@@ -73,6 +73,8 @@ class Case:
 
 def make_case(name: str = "case", **tables: Any) -> Case:
     """Build a case from the keys and tables of a case file, given as numbers, text and dicts."""
+    if not name.strip(". ") or set(name) & set("/\\\0"):
+        raise InputError(f"case {name!r}: the name is used for files; give one without slashes")
     return parse_case(name, tables, None, lambda key: f"case {name!r}")
 
 

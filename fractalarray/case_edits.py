@@ -23,7 +23,7 @@ def list_edits(before: Case, after: Case, tables: Collection[str] | None = None)
 
 
 def _flat(case: Case, tables: Collection[str] | None) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, table in case.to_dict().items():
         if tables is None or name in tables:
             keys = table.items() if isinstance(table, dict) else [("", table)]

@@ -40,7 +40,7 @@ def gap(first: float | None, second: float | None) -> float | None:
     return abs(first - second)
 
 
-def judge(figures: Mapping[str, Any], tolerances: Tolerances, *, planar: bool) -> tuple[Check, ...]:
+def judge(figures: Mapping[str, Any], tolerances: Tolerances) -> tuple[Check, ...]:
     """Return a check for each figure that was measured and has a tolerance."""
     checks = []
 
@@ -55,7 +55,7 @@ def judge(figures: Mapping[str, Any], tolerances: Tolerances, *, planar: bool) -
         add("directivity", apart("directivity_dbi"), tolerances.directivity_db, "dB")
     add("pattern rms", figures["pattern_error_db"]["rms"], tolerances.pattern_rms_db, "dB")
     add("pattern max", figures["pattern_error_db"]["max"], tolerances.pattern_max_db, "dB")
-    if planar and figures.get("sphere_error_db"):
+    if figures.get("sphere_error_db"):
         add("sphere rms", figures["sphere_error_db"]["rms"], tolerances.pattern_rms_db, "dB")
         add("sphere max", figures["sphere_error_db"]["max"], tolerances.pattern_max_db, "dB")
     if figures.get("beam_direction_deg"):

@@ -36,7 +36,7 @@ def evaluate(
     weights: Complexes | None = None,
     notes: tuple[str, ...] = (),
 ) -> Result:
-    """Drive the solution with `weights`, by default the design's, and judge it against the design."""
+    """Drive the solution with the design's weights, or others, and judge it by the design."""
     design = design or case.design
     weights = design.weights if weights is None else weights
     impedance = solution.response.impedance_ohm
@@ -66,7 +66,7 @@ def evaluate(
         "directivity_dbi": {
             **design.directivity_dbi,
             "simulated": isotropic_dbi(strength, radiated_w),
-            "simulated_isotropic": _as_isotropic(design, theta, simulated, toward_beam[0].item()),
+            "simulated_isotropic": as_isotropic(design, theta, simulated, toward_beam[0].item()),
         },
         "pattern_error_db": asdict(pattern_error(simulated, ideal)),
         **sphere_figures,
@@ -93,7 +93,7 @@ def evaluate(
         approximations=approximations,
         notes=(*notes, *solution.warnings, *_off_beam(design, theta, ideal)),
         figures=figures,
-        checks=judge(figures, case.tolerances, planar=not design.is_linear),
+        checks=judge(figures, case.tolerances),
         cut=Cut(np.degrees(theta), design.phi_deg, ideal / peak, scale * simulated / peak),
         ports=ports,
         radiators=field,
@@ -136,7 +136,7 @@ def _over_sphere(
     }
 
 
-def _as_isotropic(
+def as_isotropic(
     design: Design, theta: Reals, simulated: Complexes, toward_beam: complex
 ) -> float | None:
     """Return eq. 16 on the simulated cut, with the ideal element's pattern divided out."""
@@ -205,6 +205,7 @@ def _off_beam(design: Design, theta: Reals, ideal: Complexes) -> list[str]:
     if at_beam > factor.max() / np.sqrt(2):
         return []
     return [
-        f"the weights point at θ = {np.degrees(theta[np.abs(ideal).argmax()]):.1f}°, but directivity "
+        f"the weights point at θ = {np.degrees(theta[np.abs(ideal).argmax()]):.1f}°, "
+        "but directivity "
         f"is judged toward {design.theta_deg:g}°; set beam.theta_deg"
     ]

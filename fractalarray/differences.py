@@ -123,9 +123,8 @@ def _common_cuts(old: Result, new: Result) -> tuple[Reals, Complexes]:
     """Return both fields at one set of angles. A stored field is evaluated, never interpolated."""
     sampled = [side for side in (old, new) if not side.radiators]
     if len(sampled) == 2:
-        theta_deg, *shared = np.intersect1d(
-            *(s.cut.theta_deg.round(6) for s in sampled), return_indices=True
-        )
+        first, second = (side.cut.theta_deg.round(6) for side in sampled)
+        theta_deg, *shared = np.intersect1d(first, second, return_indices=True)
         if len(theta_deg) < 10 or old.cut.phi_deg != new.cut.phi_deg:
             raise InputError(
                 "both results come from pattern files, and their cuts share too few directions. "
@@ -178,7 +177,7 @@ def _figure_checks(old: Result, new: Result, limits: dict[str, float]) -> Iterat
             continue  # a pattern file may not give the figure at all
         limit = limits[key]
         where = "" if None in (was, now) else f"from {was:.4f} to {now:.4f}"
-        if figure == "peak_side_lobe_db" and where:
+        if figure == "peak_side_lobe_db" and was is not None and now is not None:
             # A field change that the pattern check allows is many decibels on a low lobe.
             limit = max(limit, decibels(1 + 10 ** ((limits["pattern_db"] - max(was, now)) / 20)))
             where += f" at θ = {new.figures['peak_side_lobe_deg']['simulated']:.3f}°"

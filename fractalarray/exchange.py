@@ -18,7 +18,7 @@ from solver_adapters.errors import InputError
 from solver_adapters.health import check_ports
 from solver_adapters.nec2 import MAIN_DECK, Nec2
 from solver_adapters.nec2.cards import Feed, check_limits, segment_count, write_cards
-from solver_adapters.openems import OpenEMS, scenes
+from solver_adapters.openems import OpenEMS, describe_domains, scenes
 from solver_adapters.openems.script import SCRIPT_NAME, scenes_script
 
 FORMATS = ("openems", "openems-python", "nec", "csv")
@@ -26,7 +26,8 @@ MANIFEST = "fractalarray.json"
 _PHYSICS = ("frequency", "array", "beam", "element", "feed")
 _HOW_TO_RUN = {
     "openems": (
-        "Each folder is one openEMS run, which drives one port and loads the others. Together they\n"
+        "Each folder is one openEMS run, which drives one port and loads the others. "
+        "Together they\n"
         "give the port matrix and the embedded patterns, and from those the field of any drive.\n"
         "Run every deck inside its own folder:\n\n"
         '    for run in domain*/; do (cd "$run" && openEMS model.xml); done\n\n'
@@ -64,8 +65,12 @@ def export(case: CaseLike, format: str, folder: str | PathLike[str]) -> list[Pat
         texts = _decks(loaded, format, stem)
     except InputError as error:
         raise InputError(f"{loaded.path or loaded.name}: {error}") from None
+    layout = (
+        describe_domains(loaded.design.model, loaded.solver.settings()) if format != "nec" else ""
+    )
     texts["README.txt"] = (
-        f"{_HOW_TO_RUN[format].format(stem=stem)}\n\nThen get the verdict, with the same case file:"
+        f"{layout}{_HOW_TO_RUN[format].format(stem=stem)}\n\nThen get the verdict, "
+        "with the same case file:"
         "\n\n    fractalarray compare CASE THIS_FOLDER\n"
     )
     _refuse_overwriting(out, texts)
@@ -92,7 +97,11 @@ def _decks(case: Case, format: str, stem: str) -> dict[str, str]:
     segments = segment_count(model, settings)
     check_limits(model, segments)
     source_ohm = case.feed.impedance_ohm if case.feed.drive == "voltage" else None
-    return {f"{stem}.nec": write_cards(model, segments, Feed(case.design.weights, source_ohm))}
+    return {
+        f"{stem}.nec": write_cards(
+            model, segments, Feed(case.design.weights, source_ohm, case.beam.phi_deg)
+        )
+    }
 
 
 def _refuse_overwriting(out: Path, texts: dict[str, str]) -> None:

@@ -22,12 +22,14 @@ def check_size(design: Design) -> None:
     if design.aperture_wl > LONGEST_APERTURE_WL:
         raise InputError(
             f"the array is {design.aperture_wl:,.0f} λ long; the limit for a full-wave verdict is "
-            f"{LONGEST_APERTURE_WL:,} λ. Use fewer or closer elements, or `design` for the theory alone"
+            f"{LONGEST_APERTURE_WL:,} λ. Use fewer or closer elements, "
+            "or `design` for the theory alone"
         )
     rows, columns = sphere_size(design.positions_wl, design.model.length_wl)
     if rows * columns * max(len(design.weights), 20) > MOST_SPHERE_WORK:
         raise InputError(
-            f"the pattern needs {rows * columns:,} directions for {len(design.weights):,} elements; the "
+            f"the pattern needs {rows * columns:,} directions for {len(design.weights):,} "
+            "elements; the "
             f"limit is {MOST_SPHERE_WORK:.0e} for the two multiplied. Make the array smaller, "
             "or use `design` for the theory alone"
         )

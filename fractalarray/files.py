@@ -24,7 +24,8 @@ def replacing(path: Path) -> Iterator[Path]:
         scratch.replace(path)
     except OSError as error:
         raise InputError(
-            f"cannot write {path}: {error.strerror or error}. Free some space, or choose another folder"
+            f"cannot write {path}: {error.strerror or error}. Free some space, "
+            "or choose another folder"
         ) from error
     finally:
         with suppress(OSError):

@@ -26,15 +26,12 @@ FORMAT = "fractalarray result"
 FORMAT_VERSION = 1
 MOST_BYTES = 2_000_000_000
 _GROUP_PARTS = ("modes", "centres_wl", "amplitudes")
-_ROUND_OFF = (
-    1e-13  # pattern coefficients below this share of the largest are noise; zeros pack well
-)
 
 Arrays = dict[str, NDArray[Any]]
 
 
 def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
-    """Write the file atomically. `compact` keeps the cut, which is only drawn, in single precision."""
+    """Write the file atomically. `compact` keeps the fields in single precision, to −130 dB."""
     design, model, cut = result.design, result.design.model, result.cut
     summary = {
         "name": result.name,
@@ -67,9 +64,8 @@ def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
         arrays["ports/impedance_ohm"] = result.ports.impedance_ohm
         arrays["ports/currents_a"] = result.ports.currents_a
     for number, group in enumerate(result.radiators):
-        modes = np.where(
-            np.abs(group.modes) > _ROUND_OFF * np.abs(group.modes).max(), group.modes, 0
-        )
+        noise = np.abs(group.modes) < np.finfo(precision).eps * np.abs(group.modes).max() / 10
+        modes = np.where(noise, 0, group.modes).astype(precision)  # zeros pack well
         parts = (modes, group.centres_wl, group.amplitudes)
         arrays |= {
             f"field/{number}/{name}": part for name, part in zip(_GROUP_PARTS, parts, strict=True)
@@ -101,7 +97,8 @@ def load_result(path: str | PathLike[str]) -> Result:
 
 def _damaged(path: Path) -> InputError:
     return InputError(
-        f"{path} is damaged, cut off, or not a fractalarray result. Restore it, or run its case again"
+        f"{path} is damaged, cut off, or not a fractalarray result. Restore it, "
+        "or run its case again"
     )
 
 
@@ -119,7 +116,8 @@ def _read_arrays(path: Path) -> Arrays:
         datasets = {name: file[name] for name in names if isinstance(file[name], h5py.Dataset)}
         if sum(dataset.nbytes for dataset in datasets.values()) > MOST_BYTES:
             raise InputError(
-                f"{path} holds over {MOST_BYTES / 1e9:g} GB, more than any result. Run its case again"
+                f"{path} holds over {MOST_BYTES / 1e9:g} GB, more than any result. "
+                "Run its case again"
             )
         arrays = {name: dataset[()] for name, dataset in datasets.items()}
         if _text(file.attrs["sha256"]) != _checksum(arrays):

@@ -37,7 +37,7 @@ def run_case(
 def choose_solver(
     case: Case, runner: Runner, solver: str | None
 ) -> tuple[Adapter, tuple[str, ...]]:
-    """Return the solver that was named; or else openEMS; or else NEC-2, with a note that says so."""
+    """Return the solver that was named, else openEMS, else NEC-2 with a note that says so."""
     if named := solver_name(solver) or case.solver.name:
         return load_adapter(named), ()
     openems = load_adapter("openems")

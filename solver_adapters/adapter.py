@@ -29,12 +29,11 @@ class Installation:
 
 @dataclass(frozen=True)
 class Deck:
-    """The input files of one solver run, by name, and a rough estimate of its cost on one core."""
+    """The input files of one solver run, by name, and a rough estimate of its time on one core."""
 
     name: str
     files: Mapping[str, str]
     seconds: float = 1.0
-    memory_bytes: float = 0.0
 
     def digest(self) -> str:
         """Return a hash of the files: decks with equal content are one run."""
@@ -73,6 +72,10 @@ class Adapter(ABC):
     ) -> Solution:
         """Build the solution from the folder of each deck, by the deck's name."""
 
+    def memory_bytes(self, model: Model, settings: Settings) -> float:
+        """Estimate the memory of the largest run, quickly: it is asked before decks are written."""
+        return 0.0
+
     def refinements(self, model: Model, settings: Settings) -> list[Settings]:
         """Return the settings of three meshes, coarse to fine, for a convergence study."""
         raise InputError(f"the solver {self.name} has no mesh to refine; use openems or nec2")
@@ -89,7 +92,8 @@ def load_adapter(name: str) -> Adapter:
             adapter: Adapter = entry.load()()
         except Exception as error:  # an outside package can fail in any way
             raise SolverMissingError(
-                f"the adapter {name!r} ({entry.value}) does not load: {error}. Reinstall its package"
+                f"the adapter {name!r} ({entry.value}) does not load: {error}. "
+                "Reinstall its package"
             ) from error
         return adapter
     raise InputError(f"unknown solver {name!r}; choose one of {', '.join(adapter_names())}")

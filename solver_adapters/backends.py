@@ -16,12 +16,14 @@ _WORKER_WAIT_S = 600  # batch systems start workers late
 
 
 class Backend(Protocol):
+    pooled_memory: bool  # whether runs at one time all draw on `memory_bytes`
+
     @property
     def slots(self) -> int:
         """How many decks can usefully run at once."""
 
     def memory_bytes(self) -> float:
-        """How much memory the runs may take in all."""
+        """Return how much memory is free for runs."""
 
     def locate(self, adapter: Adapter) -> Installation: ...
 
@@ -34,6 +36,8 @@ class Backend(Protocol):
 
 
 class Local:
+    pooled_memory = True
+
     def __init__(self) -> None:
         self.slots = (
             len(os.sched_getaffinity(0))
@@ -67,6 +71,7 @@ class Cluster:
     """Decks travel to the workers and outputs travel back, so no file system is shared."""
 
     slots = 256  # the scheduler queues what the workers cannot take yet
+    pooled_memory = False
 
     def __init__(self, address: str) -> None:
         try:
@@ -81,11 +86,13 @@ class Cluster:
             raise InputError(f"--scheduler {address}: {error}. Write tcp://HOST:PORT") from error
         except OSError as error:
             raise SolverMissingError(
-                f"no Dask scheduler answers at {address}. Check the address, or start `dask scheduler`"
+                f"no Dask scheduler answers at {address}. Check the address, "
+                "or start `dask scheduler`"
             ) from error
 
     def memory_bytes(self) -> float:
-        return float("inf")  # each worker knows its own, and checks it
+        """Return as much as one worker has; the scheduler decides how many runs share it."""
+        return self._call(Control(), Local().memory_bytes)
 
     def locate(self, adapter: Adapter) -> Installation:
         return self._call(Control(), _locate_on_worker, adapter.name)
@@ -152,10 +159,9 @@ def _run_on_worker(
     solver = adapter.locate()
     if solver.version != version:
         raise SolverFailedError(
-            f"workers have different versions of {name}: {version} and {solver.version}. Install one"
+            f"workers have different versions of {name}: {version} and {solver.version}. "
+            "Install one"
         )
-    if deck.memory_bytes > local.memory_bytes():
-        raise InputError(f"a run needs {deck.memory_bytes / 1e9:.1f} GB, more than its worker has")
     key = worker.get_current_task()
 
     def stop_if_unwanted(share: float = 0.0) -> None:

@@ -61,7 +61,7 @@ class Model:
                 )
 
     def clearances_wl(self) -> tuple[float, float]:
-        """Return the least distance between wires that run side by side, and between facing tips."""
+        """Return the least distance between wires side by side, and between facing tips."""
         sideways = tips = np.inf
         for _, along, across in self._separations():
             beside = along <= self.length_wl

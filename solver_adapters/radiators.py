@@ -79,17 +79,26 @@ def wire_radiators(
 def field_on_grid(groups: Sequence[Radiators], theta_rad: Reals, phi_rad: Reals) -> Complexes:
     """Return (E_theta, E_phi) on the grid theta × phi, shape (D, 2, n_theta, n_phi)."""
     drives = groups[0].amplitudes.shape[2]
-    field = np.zeros((len(theta_rad), len(phi_rad), drives, 2), complex)
+    field = np.zeros((len(theta_rad), drives, 2, len(phi_rad)), complex)
     for group in groups:
-        in_phi = group.modes @ _harmonics(phi_rad, group.modes.shape[3]).T
-        rows = max(1, _block(group) // len(phi_rad))
+        _, _, in_theta, in_phi = group.modes.shape
+        around = _harmonics(phi_rad, in_phi).T
+        on_axis = not group.centres_wl[:, :2].any()
+        # On the z axis a place's phase does not depend on phi, so phi can be expanded last.
+        late = on_axis and len(phi_rad) > in_phi / 2
+        modes = group.modes if late else group.modes @ around
+        rows = max(1, _block(group) // modes.shape[3])
         for start in range(0, len(theta_rad), rows):
             theta = theta_rad[start : start + rows]
-            local = np.tensordot(_harmonics(theta, group.modes.shape[2]), in_phi, (1, 2))
-            field[start : start + rows] += _place(
-                group, local.transpose(0, 3, 1, 2), theta[:, None], phi_rad
-            )
-    return field.transpose(2, 3, 0, 1)
+            local = np.tensordot(_harmonics(theta, in_theta), modes, (1, 2))
+            if on_axis:
+                placed = _place(group, local.reshape(*local.shape[:2], -1), theta, phi_rad)
+                placed = placed.reshape(len(theta), drives, 2, -1)
+            else:
+                placed = _place(group, local.transpose(0, 3, 1, 2), theta[:, None], phi_rad)
+                placed = placed.transpose(0, 2, 3, 1)
+            field[start : start + rows] += np.tensordot(placed, around, 1) if late else placed
+    return field.transpose(1, 2, 0, 3)
 
 
 def field_toward(groups: Sequence[Radiators], theta_rad: Reals, phi_rad: Reals) -> Complexes:
@@ -112,10 +121,10 @@ def _block(group: Radiators) -> int:
 
 
 def _place(group: Radiators, local: Complexes, theta: Reals, phi: Reals) -> Complexes:
-    """Sum local patterns (..., K, 2) over the places, giving (..., D, 2)."""
+    """Sum local patterns (..., K, n) over the places, giving (..., D, n)."""
     x, y, z = group.centres_wl.T
     path = np.cos(theta)[..., None] * z
-    if x.any() or y.any():  # on the z axis alone, one phase serves every phi
+    if x.any() or y.any():
         across = np.cos(phi)[..., None] * x + np.sin(phi)[..., None] * y
         path = path + np.sin(theta)[..., None] * across
     strengths = np.tensordot(np.exp(1j * WAVENUMBER * path), group.amplitudes, (-1, 0))

@@ -90,12 +90,13 @@ class Runner:
     def _solve_once(
         self, adapter: Adapter, model: Model, settings: Settings, progress: Progress | None
     ) -> Solution:
+        jobs = self._jobs_that_fit(adapter, model, settings)
         decks = adapter.write_decks(model, settings)
         solver = self.locate(adapter)
         keys = {deck.name: run_key(adapter.name, solver.version, deck) for deck in decks}
         missing = {keys[deck.name]: deck for deck in decks if not self._cache.find(keys[deck.name])}
         if missing:
-            self._run_all(adapter, solver, missing, progress)
+            self._run_all(adapter, solver, missing, jobs, progress)
         try:
             folders = {name: self._cache.root / key for name, key in keys.items()}
             solution = adapter.read_outputs(model, settings, folders)
@@ -107,24 +108,26 @@ class Runner:
             raise
         return solution
 
-    def _run_all(
-        self,
-        adapter: Adapter,
-        solver: Installation,
-        decks: dict[str, Deck],
-        progress: Progress | None,
-    ) -> None:
-        needed, free = (
-            max(deck.memory_bytes for deck in decks.values()),
-            self._backend.memory_bytes(),
-        )
+    def _jobs_that_fit(self, adapter: Adapter, model: Model, settings: Settings) -> int:
+        needed, free = adapter.memory_bytes(model, settings), self._backend.memory_bytes()
         if needed > free:
             raise InputError(
                 f"the model is too large for this machine: one {adapter.name} run needs about "
                 f"{needed / 1e9:.1f} GB and {free / 1e9:.1f} GB is free. Use a coarser mesh, fewer "
                 "elements, or smaller domains (solver.split_gap, solver.whole_array)"
             )
-        jobs = int(min(self._jobs, len(decks), free / max(needed, 1)))
+        fitting = free / max(needed, 1) if self._backend.pooled_memory else self._jobs
+        return int(min(self._jobs, fitting))
+
+    def _run_all(
+        self,
+        adapter: Adapter,
+        solver: Installation,
+        decks: dict[str, Deck],
+        jobs: int,
+        progress: Progress | None,
+    ) -> None:
+        jobs = min(jobs, len(decks))
         threads = max(1, self._jobs // jobs)
         shares, cancelled = dict.fromkeys(decks, 0.0), threading.Event()
         total = sum(deck.seconds for deck in decks.values())

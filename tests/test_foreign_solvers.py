@@ -63,7 +63,9 @@ def test_nec2c_gives_the_native_figures(name, program, runner, nec2, tmp_path):
     case = load_case(name)
     ohm = case.feed.impedance_ohm if case.feed.drive == "voltage" else None
     deck = write_cards(
-        case.design.model, case.design.model.segments, Feed(case.design.weights, ohm)
+        case.design.model,
+        case.design.model.segments,
+        Feed(case.design.weights, ohm, case.beam.phi_deg),
     )
     foreign = compare_file(case, run_nec2c(program, tmp_path, deck))
     assert_same_verdict(foreign, run_case(case, runner, "nec2"))

@@ -136,12 +136,6 @@ def test_a_cell_of_the_sphere_holds_the_crest_of_its_lobes(name, nec2):
     assert found.field.max() == pytest.approx(dense.max(), rel=0.02)
 
 
-def test_the_short_cut_for_arrays_along_z_is_exact(paper):
-    theta, phi = np.random.default_rng(1).uniform(0, 180, (2, 20)) * [[1], [2]]
-    field = sphere_map._field(paper.radiators[0], np.radians(theta), np.radians(phi))
-    np.testing.assert_allclose(field, paper.far_field(theta[:, None], phi), atol=1e-8)
-
-
 def test_lobes_finer_than_a_cell_do_not_alias(nec2):
     pair = {"kind": "uniform", "count": 2, "spacing": 200}
     result = fractalarray.run(fractalarray.make_case(frequency=1e9, array=pair), solver="nec2")

@@ -46,10 +46,7 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_top)
     for name in _COMMANDS:
-        if (__import__("pathlib").Path(__file__).parent / f"{name}_command.py").exists():
-            app.command(name)(
-                guarded(getattr(import_module(f"{__name__}.{name}_command"), name, print))
-            )
+        app.command(name)(guarded(getattr(import_module(f"{__name__}.{name}_command"), name)))
     for name in _GROUPS:
         app.add_typer(import_module(f"{__name__}.{name}_command").app, name=name)
     return app

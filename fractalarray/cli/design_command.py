@@ -30,7 +30,8 @@ def design(case: CaseName, as_json: AsJson = False) -> None:
     (_show_pairs if "distances_wl" in plan.facts else _show_elements)(loaded)
     isotropic, ideal = plan.directivity_dbi["isotropic"], plan.directivity_dbi["ideal"]
     say(
-        f"\nDirectivity of isotropic sources: {isotropic:.3f} dBi (G = {10 ** (isotropic / 10):.6f})"
+        "\nDirectivity of isotropic sources: "
+        f"{isotropic:.3f} dBi (G = {10 ** (isotropic / 10):.6f})"
     )
     say(f"Directivity of ideal dipoles:     {ideal:.3f} dBi")
 
@@ -42,7 +43,8 @@ def _show_pairs(case: "Case") -> None:
 
     plan, facts = case.design, case.design.facts
     say(
-        f"η = {facts['eta']:.7g}, a = {facts['a']:.7g}, smallest spacing {facts['min_spacing_wl']:.4f} λ\n"
+        f"η = {facts['eta']:.7g}, a = {facts['a']:.7g}, "
+        f"smallest spacing {facts['min_spacing_wl']:.4f} λ\n"
     )
     say("Table 1: a pair stands at ±d_n, with the phases ±α_n")
     upper = plan.positions_wl[:, 2] > 0

@@ -54,7 +54,7 @@ def mark(passed: bool) -> Text:
 
 @contextmanager
 def solver_progress(label: str) -> Iterator[Callable[[float, float], None]]:
-    """Yield a callback for the runner: a bar with the time left, or a line now and then in a log."""
+    """Yield a callback for the runner: a bar with the time left, or now and then a log line."""
     started, label = time.monotonic(), printable(label)
 
     def time_left(done: float, total: float) -> str:
@@ -68,7 +68,7 @@ def solver_progress(label: str) -> Iterator[Callable[[float, float], None]]:
         )
 
     if not sys.stderr.isatty():
-        last = -float("inf")
+        last = started - _LOG_EVERY_S + 1  # a run that ends within a second says nothing
 
         def log(done: float, total: float) -> None:
             nonlocal last

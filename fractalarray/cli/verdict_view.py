@@ -114,6 +114,7 @@ def show_agreement(difference: Difference) -> None:
     values = {check.name: check.value for check in difference.checks}
     say(
         f"{difference.after.solver} against {difference.before.solver}: pattern "
-        f"{_shown(difference.pattern_rms_db, 1)} dB rms, directivity {_shown(values['directivity'], 3)} dB, "
+        f"{_shown(difference.pattern_rms_db, 1)} dB rms, "
+        f"directivity {_shown(values['directivity'], 3)} dB, "
         f"port matrix {_shown(values['port matrix'], 1)} % of the self-impedance"
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from fractalarray.case import Case
 from fractalarray.checks import Check, judge
-from fractalarray.comparison import _as_isotropic
+from fractalarray.comparison import as_isotropic
 from fractalarray.designs import Design
 from fractalarray.foreign import mismatch
 from fractalarray.foreign.adequacy import check_can_fail, coverage_notes, reading_notes
@@ -113,7 +113,7 @@ def _judge(
                 abs(error.scale) * samples.cross.max() / highest
             )
 
-    checks = judge(figures, tolerances, planar=not design.is_linear)
+    checks = judge(figures, tolerances)
     if view.weights is not None and figures["sphere_error_db"] is None:
         # A planar array's cut is blind to errors across it, so whatever else there is counts too.
         rms = mismatch.everywhere(samples, view.weights, peak, error.scale).rms
@@ -175,9 +175,9 @@ def _isotropic(view: View, cut: Cut, scaled_level: float) -> float | None:
     theta = np.radians(half.theta_deg)
     if not (view.chosen.in_plane and scaled_level and half.simulated.any()):
         return None
-    found = _as_isotropic(view.design, theta, half.simulated, scaled_level / view.peak)
+    found = as_isotropic(view.design, theta, half.simulated, scaled_level / view.peak)
     at_beam = abs(ideal_toward(view.design, view.design.beam[None])[0]) / view.peak
-    ideal = _as_isotropic(view.design, theta, half.ideal, at_beam)
+    ideal = as_isotropic(view.design, theta, half.ideal, at_beam)
     if ideal is None or abs(ideal - view.design.directivity_dbi["isotropic"]) > QUADRATURE_DB:
         return None
     return found

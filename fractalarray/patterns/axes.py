@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fractalarray.patterns.far_field import Real
 from fractalarray.patterns.limits import check_counts
 from fractalarray.patterns.units import HERTZ, hertz
 from fractalarray.text.tables import Table
+from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 
 __all__ = ["Axes", "RowSet", "find_axes", "split_rows"]
@@ -29,8 +29,8 @@ _SURELY_HERTZ = 1e6
 
 @dataclass(frozen=True, eq=False)
 class Axes:
-    theta_deg: Real | None
-    phi_deg: Real | None
+    theta_deg: Reals | None
+    phi_deg: Reals | None
     frequency: int | None  # its column
     columns: frozenset[int]
 
@@ -58,7 +58,7 @@ def find_axes(table: Table, notes: list[str]) -> Axes:
     return Axes(theta, phi, frequency_at, found)
 
 
-def _degrees(table: Table, column: int, notes: list[str]) -> Real:
+def _degrees(table: Table, column: int, notes: list[str]) -> Reals:
     values, unit, heading = table.numbers(column), table.units[column], table.header[column]
     if unit not in ("", "deg", "rad"):
         raise InputError(

@@ -11,10 +11,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-__all__ = ["Complex", "FarField", "Quantity", "Real", "as_labelled", "joined", "squared"]
+from solver_adapters.constants import Complexes, Reals
 
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
+__all__ = ["FarField", "Quantity", "as_labelled", "joined", "squared"]
+
 Quantity = Literal["field", "directivity", "gain", "realized gain", "level"]
 
 
@@ -27,19 +27,19 @@ class FarField:
 
     format: str
     frequency_hz: float | None
-    theta_deg: Real  # 0 to 180
-    phi_deg: Real  # 0 up to, but not including, 360
-    file_theta_deg: Real  # as the file labels it
-    file_phi_deg: Real
+    theta_deg: Reals  # 0 to 180
+    phi_deg: Reals  # 0 up to, but not including, 360
+    file_theta_deg: Reals  # as the file labels it
+    file_phi_deg: Reals
     # Linear and power-like: |rE|² for a field (peak V² if absolute), otherwise a power ratio.
-    power: Real
+    power: Reals
     quantity: Quantity
     absolute: bool
     # Both or neither, along the unit vectors at (theta_deg, phi_deg), on the scale of √power.
-    e_theta: Complex | None = None
-    e_phi: Complex | None = None
+    e_theta: Complexes | None = None
+    e_phi: Complexes | None = None
     # A lone level with a phase, as written: its polarisation is unknown, so folding leaves it be.
-    scalar: Complex | None = None
+    scalar: Complexes | None = None
     # The solver's own figure for the strongest sample, which needs no integral.
     stated_directivity_dbi: float | None = None
     all_polarisations: bool = True  # False where `power` is that of one component alone
@@ -64,24 +64,24 @@ class FarField:
         return self.file_theta_deg % 360 > 180
 
     @property
-    def directions(self) -> Real:
+    def directions(self) -> Reals:
         """Unit vectors, shape (M, 3)."""
         theta, phi = np.radians(self.theta_deg), np.radians(self.phi_deg)
         sine = np.sin(theta)
         return np.column_stack([sine * np.cos(phi), sine * np.sin(phi), np.cos(theta)])
 
 
-def squared(field: Complex) -> Real:
+def squared(field: Complexes) -> Reals:
     """Return |field|²."""
     return field.real**2 + field.imag**2
 
 
 def as_labelled(
-    theta_deg: Real,
-    phi_deg: Real,
+    theta_deg: Reals,
+    phi_deg: Reals,
     *,
-    components: tuple[Complex, Complex] | None = None,
-    power: Real | None = None,
+    components: tuple[Complexes, Complexes] | None = None,
+    power: Reals | None = None,
     **rest: Any,
 ) -> FarField:
     """Build a FarField from a file's own angles and its (Eθ, Eφ), its power, or both.

@@ -8,10 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fractalarray.patterns.far_field import FarField, Real, as_labelled, joined, squared
+from fractalarray.patterns.far_field import FarField, as_labelled, joined, squared
 from fractalarray.patterns.limits import check_counts
 from fractalarray.patterns.lines import Lines, complex_pairs, first_lines, numbers_in
 from fractalarray.patterns.polarisation import from_circular, from_ludwig3
+from solver_adapters.constants import Reals
 
 __all__ = ["read", "recognises"]
 
@@ -68,7 +69,7 @@ def read(text: str, source: str) -> list[FarField]:
     return [replace(pattern, label=f"set {n}") for n, pattern in enumerate(patterns, 1)]
 
 
-def _cut(lines: Lines, theta: Real, phi: Real, basis: float, pairs: int) -> FarField:
+def _cut(lines: Lines, theta: Reals, phi: Reals, basis: float, pairs: int) -> FarField:
     header_at = lines.at - 1
     if abs(basis) not in (1, 2, 3, 4, 9):
         raise lines.error(

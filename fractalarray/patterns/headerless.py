@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from fractalarray.patterns import plain_table
-from fractalarray.patterns.far_field import FarField, Real
+from fractalarray.patterns.far_field import FarField
 from fractalarray.text.tables import Table
+from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 
 __all__ = ["read"]
@@ -39,14 +40,14 @@ def read(table: Table) -> list[FarField]:
     return [replace(pattern, notes=(note, *pattern.notes)) for pattern in patterns]
 
 
-def _agree(first: Real, second: Real) -> bool:
+def _agree(first: Reals, second: Reals) -> bool:
     """Compare two powers where they are within 40 dB of the peak, clear of any floor value."""
     strong = first > 1e-4 * first.max()
     ratios_db = 10 * np.log10(first[strong] / second[strong])
     return bool(strong.any() and np.abs(ratios_db).max() < _AGREEMENT_DB)
 
 
-def _cst_total(total: Real, first: Real, second: Real) -> tuple[str, str] | None:
+def _cst_total(total: Reals, first: Reals, second: Reals) -> tuple[str, str] | None:
     """Return the total's heading, going by the scale on which the components add up to it."""
     if _agree(10 ** (total / 10), 10 ** (first / 10) + 10 ** (second / 10)):
         return "level", "db"
@@ -55,5 +56,5 @@ def _cst_total(total: Real, first: Real, second: Real) -> tuple[str, str] | None
     return ("power" if as_power else "field", "linear") if as_power != as_field else None
 
 
-def _follows_field(total_db: Real, power: Real) -> bool:
+def _follows_field(total_db: Reals, power: Reals) -> bool:
     return _agree(power / power.max(), 10 ** ((total_db - total_db.max()) / 10))

@@ -9,11 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from fractalarray.patterns.columns import Meaning
-from fractalarray.patterns.far_field import FarField, Real
+from fractalarray.patterns.far_field import FarField
 from fractalarray.patterns.levels import Series
 from fractalarray.patterns.lines import numbers_in
 from fractalarray.patterns.plain_table import Column, columns_of, read_columns
 from fractalarray.text.tables import Table
+from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 
 __all__ = ["read", "recognises"]
@@ -54,7 +55,7 @@ def _linear(column: Column) -> Column:
     return replace(column, series=replace(series, meaning=replace(series.meaning, unit="linear")))
 
 
-def _pairs(table: Table, column: int) -> Real:
+def _pairs(table: Table, column: int) -> Reals:
     cells = [cell or "empty" for cell in table.texts(column)]
     try:
         pairs = np.loadtxt(cells, comments=None, ndmin=2)

@@ -8,10 +8,11 @@ import re
 
 import numpy as np
 
-from fractalarray.patterns.far_field import FarField, Real, as_labelled
+from fractalarray.patterns.far_field import FarField, as_labelled
 from fractalarray.patterns.limits import check_counts
 from fractalarray.patterns.lines import Lines, complex_pairs, first_lines, numbers_in
 from fractalarray.patterns.units import hertz
+from solver_adapters.constants import Reals
 
 __all__ = ["read", "recognises"]
 
@@ -59,7 +60,7 @@ def read(text: str, source: str) -> list[FarField]:
     return patterns
 
 
-def _axis(lines: Lines, name: str) -> Real:
+def _axis(lines: Lines, name: str) -> Reals:
     start, stop, value = lines.values(3, f"start, stop and count of {name}")
     count = lines.count(value, f"the count of {name}")
     check_counts(lines.place(), samples=count)

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from fractalarray.patterns.columns import Meaning
-from fractalarray.patterns.far_field import Complex, FarField, Real, as_labelled, squared
+from fractalarray.patterns.far_field import FarField, as_labelled, squared
 from fractalarray.patterns.polarisation import from_cartesian, from_circular, from_ludwig3
+from solver_adapters.constants import Complexes, Reals
 from solver_adapters.errors import InputError
 
 __all__ = ["Series", "combine", "settle_unit"]
@@ -27,15 +28,15 @@ class Series:
 
     heading: str
     meaning: Meaning
-    values: Real
+    values: Reals
 
 
 @dataclass(frozen=True, eq=False)
 class _Component:
     meaning: Meaning
     heading: str
-    power: Real
-    field: Complex | None
+    power: Reals
+    field: Complexes | None
 
 
 def settle_unit(series: Series, place: str, notes: list[str]) -> Series:
@@ -75,7 +76,7 @@ def settle_unit(series: Series, place: str, notes: list[str]) -> Series:
 
 
 def combine(
-    columns: list[Series], theta: Real, phi: Real, place: str, notes: list[str], **rest: Any
+    columns: list[Series], theta: Reals, phi: Reals, place: str, notes: list[str], **rest: Any
 ) -> FarField:
     """Build the fullest far field that the columns allow. Their units must be settled."""
     groups = _by_quantity(columns, place)
@@ -143,7 +144,7 @@ def _by_quantity(columns: list[Series], place: str) -> dict[str, dict[str, _Comp
     return groups
 
 
-def _power(series: Series) -> Real:
+def _power(series: Series) -> Reals:
     meaning, values = series.meaning, series.values
     is_field = meaning.quantity == "field"
     if meaning.unit.startswith("db"):
@@ -155,7 +156,7 @@ def _power(series: Series) -> Real:
     return (values * _FIELD_UNITS.get(meaning.unit, 1.0)) ** 2
 
 
-def _option(group: dict[str, _Component], theta: Real, phi: Real) -> dict[str, Any]:
+def _option(group: dict[str, _Component], theta: Reals, phi: Reals) -> dict[str, Any]:
     """Return the FarField arguments that one quantity's components give."""
     complete = [basis for basis in _BASES if set(basis) <= group.keys()]
     phased = [basis for basis in complete if all(group[name].field is not None for name in basis)]
@@ -194,8 +195,8 @@ def _option(group: dict[str, _Component], theta: Real, phi: Real) -> dict[str, A
 
 
 def _spherical(
-    basis: tuple[str, ...], fields: list[Complex], theta: Real, phi: Real
-) -> tuple[Complex, Complex]:
+    basis: tuple[str, ...], fields: list[Complexes], theta: Reals, phi: Reals
+) -> tuple[Complexes, Complexes]:
     first, second = fields[:2]
     if basis[0] == "l3x":
         return from_ludwig3(first, second, phi)

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from fractalarray.patterns.far_field import Complex, Real
 from fractalarray.text.numbering import drop_lines
 from fractalarray.text.numerals import is_number, parse_number
+from solver_adapters.constants import Complexes, Reals
 from solver_adapters.errors import InputError
 
 __all__ = ["Lines", "complex_pairs", "first_lines", "numbers_in", "refuse_cut_number"]
@@ -39,7 +39,7 @@ def first_lines(text: str, comments: tuple[str, ...] = ()) -> list[str]:
     return [line for line in lines if line and not line.startswith(comments)]
 
 
-def complex_pairs(rows: Real) -> tuple[Complex, Complex]:
+def complex_pairs(rows: Reals) -> tuple[Complexes, Complexes]:
     """Return the two components in the columns Re, Im, Re, Im."""
     return rows[:, 0] + 1j * rows[:, 1], rows[:, 2] + 1j * rows[:, 3]
 
@@ -104,7 +104,7 @@ class Lines:
             raise self.error(f"{what} is {value:g}; expected a whole number, 1 or more")
         return int(value)
 
-    def rows(self, count: int, width: int, what: str, wanted: list[int] | None = None) -> Real:
+    def rows(self, count: int, width: int, what: str, wanted: list[int] | None = None) -> Reals:
         """Read `count` lines of `width` finite numbers, shape (count, width).
 
         With `wanted`, only those columns are parsed and returned.
@@ -147,7 +147,7 @@ class Lines:
         )
 
 
-def _parse_at_once(lines: list[str], width: int, wanted: list[int] | None) -> Real | None:
+def _parse_at_once(lines: list[str], width: int, wanted: list[int] | None) -> Reals | None:
     if "," in lines[0] or ";" in lines[0]:
         if len(lines[0].split()) == width and "." not in lines[0] and ", " not in lines[0]:
             lines = [line.replace(",", ".") for line in lines]

@@ -8,11 +8,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fractalarray.patterns.far_field import FarField, Real, as_labelled, joined
+from fractalarray.patterns.far_field import FarField, as_labelled, joined
 from fractalarray.patterns.limits import check_counts
 from fractalarray.patterns.lines import Lines, numbers_in
 from fractalarray.patterns.sphere import sampling
 from fractalarray.patterns.units import hertz
+from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 
 __all__ = ["read", "recognises"]
@@ -147,7 +148,7 @@ def _table(lines: Lines, run: _Run) -> list[FarField]:
     return [table]
 
 
-def _asked_angles(lines: Lines, run: _Run) -> Real:
+def _asked_angles(lines: Lines, run: _Run) -> Reals:
     """Return the (θ, φ) of the rows that the last RP card asks for, shape (M, 2)."""
     if len(run.card) < 8 or not np.isfinite(run.card).all():
         return np.empty((0, 2))

@@ -8,16 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from fractalarray.patterns.far_field import Complex, FarField, Real, as_labelled, squared
+from fractalarray.patterns.far_field import FarField, as_labelled, squared
 from fractalarray.patterns.limits import check_counts
+from solver_adapters.constants import FREE_SPACE_OHM, SPEED_OF_LIGHT, Complexes, Reals
 from solver_adapters.errors import InputError
 
 __all__ = ["SIGNATURE", "read"]
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
-
-_SPEED_OF_LIGHT = 299_792_458.0
-_IMPEDANCE_OHM = 376.730313
 
 
 def read(path: Path) -> list[FarField]:
@@ -57,14 +55,14 @@ def _patterns(file: Any, source: str) -> list[FarField]:
     patterns = []
     for n, frequency in enumerate(frequencies):
         index = np.sqrt(float(permittivity[n] * permeability[n]))
-        phase = 2 * np.pi * float(frequency) * index / _SPEED_OF_LIGHT * radius
+        phase = 2 * np.pi * float(frequency) * index / SPEED_OF_LIGHT * radius
         e_theta, e_phi = (
             _component(result[f"{name}/FD"], n, shape) * radius * np.exp(1j * phase)
             for name in ("E_theta", "E_phi")
         )
         power = squared(e_theta) + squared(e_phi)
         # Worked out afresh, because the stored Dmax of older versions is wrong unless r = 1 m.
-        impedance = _IMPEDANCE_OHM * permeability[n] / index
+        impedance = FREE_SPACE_OHM * permeability[n] / index
         stated = 10 * np.log10(4 * np.pi * power.max() / (2 * impedance) / radiated[n])
         patterns.append(
             as_labelled(
@@ -83,12 +81,12 @@ def _patterns(file: Any, source: str) -> list[FarField]:
     return patterns
 
 
-def _degrees(radians: Any) -> Real:
+def _degrees(radians: Any) -> Reals:
     # Float32 radians are good to 1.4e-5°.
     return np.degrees(np.ravel(radians).astype(np.float64)).round(4) + 0.0
 
 
-def _component(group: Any, n: int, shape: tuple[int, int]) -> Complex:
+def _component(group: Any, n: int, shape: tuple[int, int]) -> Complexes:
     """Return frequency `n`, θ fastest. Split datasets are (φ, θ); complex ones are (θ, φ)."""
     if f"f{n}_real" in group:
         real, imaginary = (_array(group[f"f{n}_{part}"], shape) for part in ("real", "imag"))

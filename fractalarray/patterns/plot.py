@@ -8,9 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fractalarray.patterns.far_field import FarField, Real
+from fractalarray.patterns.far_field import FarField
 from fractalarray.patterns.sphere import sampling
 from fractalarray.patterns.units import pattern_name
+from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 
 __all__ = ["draw_patterns", "save_plot"]
@@ -63,7 +64,7 @@ def draw_patterns(patterns: Sequence[FarField], *, title: str) -> Figure:
     return figure
 
 
-def _level_db(power: Real) -> Real:
+def _level_db(power: Reals) -> Reals:
     return 10 * np.log10(np.maximum(power / (power.max() or 1.0), 10 ** (-_RANGE_DB / 10)))
 
 

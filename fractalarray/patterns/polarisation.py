@@ -2,25 +2,27 @@
 
 import numpy as np
 
-from fractalarray.patterns.far_field import Complex, Real
+from solver_adapters.constants import Complexes, Reals
 
 __all__ = ["from_cartesian", "from_circular", "from_ludwig3"]
 
 
-def from_circular(right: Complex, left: Complex) -> tuple[Complex, Complex]:
+def from_circular(right: Complexes, left: Complexes) -> tuple[Complexes, Complexes]:
     """Return the components along â and b̂, given those along (â − jb̂)/√2 and (â + jb̂)/√2."""
     return (right + left) / np.sqrt(2), 1j * (left - right) / np.sqrt(2)
 
 
-def from_ludwig3(along_x: Complex, along_y: Complex, phi_deg: Real) -> tuple[Complex, Complex]:
+def from_ludwig3(
+    along_x: Complexes, along_y: Complexes, phi_deg: Reals
+) -> tuple[Complexes, Complexes]:
     """Convert Ludwig's third basis, whose vectors are x̂ and ŷ at θ = 0."""
     cos, sin = np.cos(np.radians(phi_deg)), np.sin(np.radians(phi_deg))
     return along_x * cos + along_y * sin, along_y * cos - along_x * sin
 
 
 def from_cartesian(
-    x: Complex, y: Complex, z: Complex, theta_deg: Real, phi_deg: Real
-) -> tuple[Complex, Complex]:
+    x: Complexes, y: Complexes, z: Complexes, theta_deg: Reals, phi_deg: Reals
+) -> tuple[Complexes, Complexes]:
     """Project (Ex, Ey, Ez) on θ̂ and φ̂."""
     outward, e_phi = from_ludwig3(x, y, phi_deg)
     theta = np.radians(theta_deg)

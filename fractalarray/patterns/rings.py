@@ -7,7 +7,7 @@ their own: each ring is a set of points on a circle, some of them repeated.
 import numpy as np
 from numpy.typing import NDArray
 
-from fractalarray.patterns.far_field import Real
+from solver_adapters.constants import Reals
 
 __all__ = ["Rings", "label_gaps"]
 
@@ -17,12 +17,12 @@ _ROUNDING_DEG = 0.011
 _HOLE = 2.5
 
 
-def label_gaps(angles_deg: Real) -> Real:
+def label_gaps(angles_deg: Reals) -> Reals:
     """Return the steps between an angle's distinct values."""
     return np.diff(np.unique(angles_deg.round(6))).round(6)
 
 
-def _clusters(values: Real, tolerance: float) -> tuple[Real, NDArray[np.intp]]:
+def _clusters(values: Reals, tolerance: float) -> tuple[Reals, NDArray[np.intp]]:
     """Return the distinct values, rising, and each value's index among them."""
     distinct, index = np.unique(values, return_inverse=True)
     is_new = np.diff(distinct, prepend=-np.inf) > tolerance
@@ -32,7 +32,7 @@ def _clusters(values: Real, tolerance: float) -> tuple[Real, NDArray[np.intp]]:
 class Rings:
     """`steps_deg` are the file's own steps, which tell rounding from a true difference."""
 
-    def __init__(self, theta_deg: Real, phi_deg: Real, steps_deg: Real) -> None:
+    def __init__(self, theta_deg: Reals, phi_deg: Reals, steps_deg: Reals) -> None:
         self.tolerance_deg = tolerance = min(_ROUNDING_DEG, steps_deg.min(initial=1.0) / 4)
         self._theta, ring = _clusters(theta_deg, tolerance)
         is_pole = np.minimum(self._theta, 180 - self._theta) <= tolerance
@@ -83,7 +83,7 @@ class Rings:
             and all(-self.tolerance_deg <= margin <= 1.5 * gap for margin, gap in margins)
         )
 
-    def weights_sr(self, start_deg: float, stop_deg: float) -> Real:
+    def weights_sr(self, start_deg: float, stop_deg: float) -> Reals:
         """Return each sample's solid angle for an integral over this range of θ; 0 outside it."""
         count = np.searchsorted(self._theta, stop_deg + self.tolerance_deg, side="right")
         by_ring = np.zeros(self._theta.size)
@@ -92,7 +92,7 @@ class Rings:
         return (by_ring[self._ring] * arcs / self._repeats)[self._point]
 
 
-def _theta_weights(theta_deg: Real, start_deg: float, stop_deg: float) -> Real:
+def _theta_weights(theta_deg: Reals, start_deg: float, stop_deg: float) -> Reals:
     """Return w such that Σ w f(θ) approximates ∫ f sin θ dθ."""
     even = np.linspace(start_deg, stop_deg, theta_deg.size)
     if np.abs(theta_deg - even).max() > _ROUNDING_DEG:

@@ -5,8 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from fractalarray.patterns.far_field import FarField, Real
+from fractalarray.patterns.far_field import FarField
 from fractalarray.patterns.rings import Rings, label_gaps
+from solver_adapters.constants import Reals
 
 __all__ = ["Directivity", "Sampling", "directivity", "sampling"]
 
@@ -38,7 +39,7 @@ class Sampling:
     coverage: Coverage
     theta_step_deg: float | None
     phi_step_deg: float | None
-    weights_sr: Real | None = None
+    weights_sr: Reals | None = None
     closed: bool = False  # all the radiated power passes through the sampled part
 
 

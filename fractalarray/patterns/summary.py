@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from fractalarray.patterns.far_field import FarField, Real
+from fractalarray.patterns.far_field import FarField
 from fractalarray.patterns.sphere import Directivity, Sampling, directivity, sampling
+from solver_adapters.constants import Reals
 
 __all__ = ["summarise"]
 
@@ -30,7 +31,7 @@ def _describe(pattern: FarField) -> dict[str, Any]:
     peak = int(pattern.power.argmax())
     radiates = bool(pattern.power[peak] > 0)
 
-    def at_peak(values: Real) -> float | None:
+    def at_peak(values: Reals) -> float | None:
         return float(values[peak]) + 0.0 if radiates else None
 
     return {
@@ -56,7 +57,7 @@ def _describe(pattern: FarField) -> dict[str, Any]:
     }
 
 
-def _axis(labels_deg: Real, step_deg: float | None) -> dict[str, float | None]:
+def _axis(labels_deg: Reals, step_deg: float | None) -> dict[str, float | None]:
     return {"min": float(labels_deg.min()), "max": float(labels_deg.max()), "step": step_deg}
 
 

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 from math import ceil, pi
 
 import numpy as np
 
 from fractalarray.designs import Design
-from solver_adapters.constants import WAVENUMBER, Complexes, Reals
+from solver_adapters.constants import Reals
 from solver_adapters.radiators import Radiators, field_on_grid
 
 _ROWS = 180
@@ -53,9 +52,7 @@ def sphere_map(radiators: Sequence[Radiators], design: Design) -> SphereMap:
     step = max(1, _BLOCK_DIRECTIONS // len(phi))
     power = np.empty((len(theta), columns))
     for start in range(0, len(theta), step):
-        field = reduce(
-            np.add, (_field(group, theta[start : start + step], phi) for group in radiators)
-        )
+        field = field_on_grid(radiators, theta[start : start + step], phi)[0]
         band = (field.real**2 + field.imag**2).sum(axis=0)
         power[start : start + step] = band.reshape(-1, columns, across).max(axis=2)
     return SphereMap(
@@ -63,19 +60,3 @@ def sphere_map(radiators: Sequence[Radiators], design: Design) -> SphereMap:
         directions=directions,
         samples_per_lobe=min(len(theta) / theta_lobes, len(phi) / phi_lobes),
     )
-
-
-def _field(group: Radiators, theta: Reals, phi: Reals) -> Complexes:
-    """Return (E_theta, E_phi) on the grid theta × phi, shape (2, n_theta, n_phi)."""
-    if group.centres_wl[:, :2].any():
-        return field_on_grid([group], theta, phi)[0]
-    # On the z axis the places can be summed before phi is expanded, which is several times faster.
-    _, _, in_theta, in_phi = group.modes.shape
-    phases = np.exp(1j * WAVENUMBER * np.outer(np.cos(theta), group.centres_wl[:, 2]))
-    terms = (phases @ group.amplitudes[..., 0])[:, :, None] * _harmonics(theta, in_theta)[:, None]
-    series = np.tensordot(terms, group.modes, ((1, 2), (0, 2)))
-    return series.swapaxes(0, 1) @ _harmonics(phi, in_phi).T
-
-
-def _harmonics(angle_rad: Reals, count: int) -> Complexes:
-    return np.exp(1j * np.outer(angle_rad, np.arange(count) - count // 2))

@@ -36,7 +36,7 @@ class Convergence:
 def grid_convergence(
     cells: Sequence[float], values: Sequence[float], scale: float | None = None
 ) -> Convergence:
-    """Analyse three values at falling cell sizes. The GCI is relative to `scale`, or to the last."""
+    """Analyse three values at falling cell sizes. The GCI is relative to `scale` or the last."""
     from scipy.optimize import brentq
 
     coarse_ratio, fine_ratio = cells[0] / cells[1], cells[1] / cells[2]

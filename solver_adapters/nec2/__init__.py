@@ -44,13 +44,19 @@ class Nec2(Adapter):
         found = re.search(r"nec2c \S+", ask_program([program, "-v"])) if program else None
         if not (program and found):
             raise SolverMissingError(
-                f"{PROGRAM_VARIABLE} names {named}, which does not start as nec2c. Correct or unset it"
+                f"{PROGRAM_VARIABLE} names {named}, which does not start as nec2c. "
+                "Correct or unset it"
                 if named
                 else "NEC-2 was not found. Run `pip install PyNEC`, or where that has no wheel "
                 "(Linux on ARM), `sudo apt-get install nec2c`"
             )
         program = str(Path(program).absolute())
         return Installation(found[0], program, (program,))
+
+    def memory_bytes(self, model: Model, settings: Settings) -> float:
+        segments = segment_count(model, settings)
+        check_limits(model, segments)
+        return 50e6 + 48 * (model.ports * segments) ** 2
 
     def write_decks(self, model: Model, settings: Settings) -> list[Deck]:
         segments = segment_count(model, settings)
@@ -61,7 +67,6 @@ class Nec2(Adapter):
                 name,
                 {_CARDS: write_cards(model, count)},
                 seconds=0.3 + 1e-6 * (model.ports * count) ** 2 + 2e-9 * (model.ports * count) ** 3,
-                memory_bytes=50e6 + 48 * (model.ports * count) ** 2,
             )
             for name, count in counts.items()
             if count == segments or fits(model, count)
@@ -78,7 +83,7 @@ class Nec2(Adapter):
     def read_outputs(
         self, model: Model, settings: Settings, folders: Mapping[str, Path]
     ) -> Solution:
-        """Read the folders of our own runs; that of the main deck may be a printed output instead."""
+        """Read the runs' folders. The main deck's may be a printed output instead."""
         segments, place = segment_count(model, settings), folders[MAIN_DECK]
         approximations, warnings = [], check_limits(model, segments)
         if _COARSE_DECK in folders:

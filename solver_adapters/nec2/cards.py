@@ -27,6 +27,7 @@ class Feed:
 
     weights: Complexes
     source_ohm: float | None
+    phi_deg: float = 90.0  # a plane that the printed pattern must hold
 
 
 def segment_count(model: Model, settings: Settings) -> int:
@@ -97,7 +98,7 @@ def write_cards(model: Model, segments: int, feed: Feed | None = None) -> str:
             for tag, volt in enumerate(volts, 1)
             if volt  # NEC-2 would turn a source of 0 V into one of 1 V
         ]
-        cards.append(_pattern_card(model))
+        cards.append(_pattern_card(model, feed.phi_deg))
     return "\n".join([*cards, "EN", ""])
 
 
@@ -126,16 +127,16 @@ def _wire_card(tag: int, segments: int, ends: list[float], radius_wl: float) -> 
     )
 
 
-def _pattern_card(model: Model) -> str:
+def _pattern_card(model: Model, phi_deg: float) -> str:
     """Ask for the whole sphere at a step that resolves every lobe, or else for the cut alone."""
     x, y, z = np.ptp(model.positions_wl, axis=0)
-    # Half a wavelength over the aperture, in radians, samples the power pattern twice a period.
-    rows, columns = (
-        max(18, math.ceil(np.pi * (size + model.length_wl)))
-        for size in (math.hypot(x, y, z), math.hypot(x, y))
-    )
-    rows, columns = 6 * math.ceil(rows / 3), 4 * math.ceil(columns / (1 if x or y else 4))
+    # Four samples a lobe in theta, and two in phi, which only the directivity needs.
+    lobes = [math.pi * (size + model.length_wl) for size in (math.hypot(x, y, z), math.hypot(x, y))]
+    rows = 180 * math.ceil(4 * lobes[0] / 180)
+    columns = 12 * math.ceil(max(4 * lobes[1], 24) / 12)
+    # 1010 prints directive gain, which leaves out the power that the generators' loads take.
     if rows * columns > _MOST_PATTERN_DIRECTIONS:
-        rows = min(rows, 99_996)  # the count has five columns in the fixed format
-        return f"RP 0 {rows + 1} 1 1000 0 90 {180 / rows:.10g} 0"
-    return f"RP 0 {rows + 1} {columns + 1} 1000 0 0 {180 / rows:.10g} {360 / columns:.10g}"
+        rows = min(rows, 99_900)  # the count has five columns in the fixed format
+        return f"RP 0 {rows + 1} 1 1010 0 {phi_deg:.10g} {180 / rows:.10g} 0"
+    first, step = round(phi_deg * columns % 360, 6) % 360 / columns, 360 / columns
+    return f"RP 0 {rows + 1} {columns + 1} 1010 0 {first:.10g} {180 / rows:.10g} {step:.10g}"

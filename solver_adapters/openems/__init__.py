@@ -21,7 +21,7 @@ __all__ = ["OpenEMS"]
 # Measured on one core with version 0.0.35; they need only be right to a factor of two or three.
 _STEP_S_PER_CELL = 2.7e-8
 _SETUP_S_PER_CELL_AND_PART = 1.5e-7
-_BYTES_PER_CELL = 250
+_BYTES_PER_CELL = 200
 _BYTES_AT_REST = 60e6
 
 
@@ -33,11 +33,25 @@ def scenes(model: Model, settings: Settings) -> Iterator[tuple[str, Scene]]:
             yield name, build_scene(domain.mesh, port, model.frequency_hz, options.periods)
 
 
+def describe_domains(model: Model, settings: Settings) -> str:
+    """Return a paragraph that tells a reader of the decks which elements each domain stands for."""
+    lines = ["Distant groups of dipoles are solved apart, and equal or mirrored ones once:", ""]
+    for domain in plan_domains(model, Options.from_settings(settings)):
+        groups = "; ".join(" ".join(map(str, copy.elements + 1)) for copy in domain.copies)
+        lines.append(f"    {domain.name}: elements {groups}")
+    hint = "For one plain model, set `whole_array = true` and `symmetry = false` under [solver]."
+    return "\n".join([*lines, "", hint, "", ""])
+
+
 class OpenEMS(Adapter):
     name = "openems"
 
     def locate(self) -> Installation:
         return locate_openems()
+
+    def memory_bytes(self, model: Model, settings: Settings) -> float:
+        domains = plan_domains(model, Options.from_settings(settings))
+        return _BYTES_AT_REST + _BYTES_PER_CELL * max(domain.mesh.cells for domain in domains)
 
     def write_decks(self, model: Model, settings: Settings) -> list[Deck]:
         return [_deck(name, scene) for name, scene in scenes(model, settings)]
@@ -76,5 +90,4 @@ def _deck(name: str, scene: Scene) -> Deck:
         name,
         {DECK_NAME: scene_xml(scene)},
         seconds=0.1 + x * y * z * per_cell,
-        memory_bytes=_BYTES_AT_REST + x * y * z * _BYTES_PER_CELL,
     )

@@ -102,7 +102,8 @@ def assemble(
         approximations.append(
             Approximation(
                 "moved wires",
-                f"wires were meshed up to {shift_wl:.3f} λ from their places; sized by the correction",
+                f"wires were meshed up to {shift_wl:.3f} λ from their places; "
+                "sized by the correction",
                 alternative=whole(inside),
             )
         )

@@ -135,7 +135,8 @@ def _write_launcher(copy: Path, name: str) -> None:
     launcher.parent.mkdir(exist_ok=True)
     launcher.write_text(
         '#!/bin/sh\nroot="${0%/*}/../root"\n'
-        f'exec "$root"/{loader} --inhibit-cache --library-path {libraries} "$root"/usr/bin/{name} "$@"\n'
+        f'exec "$root"/{loader} --inhibit-cache --library-path {libraries} '
+        f'"$root"/usr/bin/{name} "$@"\n'
     )
     launcher.chmod(0o755)
 

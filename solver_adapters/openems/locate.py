@@ -43,7 +43,8 @@ def identify(program: Path) -> Installation:
     version = re.search(r"openEMS.*-- version v?(\S+)", banner)
     if not version:
         raise SolverMissingError(
-            f"{program} does not start as openEMS; it printed {banner.strip()[:200]!r}. {how_to_get()}"
+            f"{program} does not start as openEMS; it printed {banner.strip()[:200]!r}. "
+            f"{how_to_get()}"
         )
     return Installation(version[1], str(program), (str(program),))
 
@@ -59,7 +60,8 @@ def how_to_get() -> str:
         way = "Unpack the Windows zip from the releases of github.com/thliebig/openEMS-Project"
     else:
         way = (
-            "Build it: `git clone --recursive https://github.com/thliebig/openEMS-Project`, install "
+            "Build it: `git clone --recursive https://github.com/thliebig/openEMS-Project`, "
+            "install "
             "the requirements that docs.openems.de lists for your system, and run "
             "`./update_openEMS.sh ~/opt/openEMS` in the clone"
         )

@@ -21,6 +21,7 @@ from solver_adapters.radiators import expand, mirrored
 # below the mesh's own error, near -55 dB.
 DECAY_DB = -60.0
 _GROWING_DB = -3.0
+_HALF_STEP_PERIODS = 0.05  # currents are sampled half a step after voltages; no step is this long
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +103,9 @@ def _read_run(model: Model, options: Options, mesh: Mesh, port: int, folder: Pat
         [read_signal(folder / scene.current_probe(n, edge), model.frequency_hz) for edge in edges]
         for n in wires
     ]
+    lengths = [signal.periods for signals in (voltages, *currents) for signal in signals]
+    if np.ptp(lengths) > _HALF_STEP_PERIODS:
+        raise SolverFailedError(f"a probe file in {folder} is cut off. Run the deck again")
     if not (voltages[port].peak and all(signal.peak for signal in currents[port])):
         raise SolverFailedError(f"the driven port stayed silent in openEMS. {evidence(folder)}")
     tail_db = max(

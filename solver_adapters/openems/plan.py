@@ -13,6 +13,7 @@ from solver_adapters.openems.mesh import Mesh, build_mesh, is_staggered
 from solver_adapters.openems.wire import THICKEST_WIRE, draw_wire
 
 MOST_DIPOLES = 1024
+MOST_IN_DOMAIN = 144
 MOST_CELLS = 2e9
 Flip = tuple[int, ...]  # -1 for each axis that is mirrored, else 1
 _FLIPS: list[Flip] = list(product((1, -1), repeat=3))
@@ -47,7 +48,7 @@ class Copy:
 
 @dataclass(frozen=True, eq=False)
 class Drive:
-    """How to get one port's response: from the run of `port`, flipped, wire n becoming `order[n]`."""
+    """One port's response is the run of `port`, flipped, with wire n becoming `order[n]`."""
 
     port: int
     flip: Flip
@@ -110,6 +111,11 @@ def _wire_cell(model: Model) -> float:
 
 def _refuse_huge(positions: Reals, cell_wl: float) -> None:
     cells = np.prod(np.ptp(positions, axis=0) / cell_wl + 14)
+    if len(positions) > MOST_IN_DOMAIN:
+        raise InputError(
+            f"{len(positions)} dipoles in one domain are too many for openEMS; the limit is "
+            f"{MOST_IN_DOMAIN}. Use fewer, a lower solver.split_gap, or the solver nec2"
+        )
     if cells > MOST_CELLS:
         raise InputError(
             f"one openEMS domain would have {cells:.1e} cells, and the limit is {MOST_CELLS:.0e}. "

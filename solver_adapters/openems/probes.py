@@ -14,7 +14,7 @@ from solver_adapters.process import LOG_NAME
 
 _HARMFUL = re.compile(
     r"^.*(unused primitive|no excitation|forced timestep|set to PEC|resetting to PEC|skipping"
-    r"|cutting to max).*$",
+    r"|cutting to max|invalid primitive).*$",
     re.IGNORECASE | re.MULTILINE,
 )
 

@@ -52,7 +52,7 @@ class Wire:
 
 
 def sleeve_permittivity(radius_cells: float) -> float:
-    """Return the permittivity that makes the four edges round the wire drop a real wire's voltage."""
+    """Return the permittivity at which the four edges round the wire drop the true voltage."""
     return float(1 / (1 + 2 / np.pi * np.log(LATTICE_RADIUS / radius_cells)))
 
 
@@ -70,7 +70,8 @@ def draw_wire(model: Model, largest_cell_wl: float, *, even: bool) -> Wire:
     if radius_wl > THICKEST_WIRE * wire.cell_wl:
         raise InputError(
             f"element.radius = {radius_wl:.4g} λ is too thick for openEMS cells of "
-            f"{wire.cell_wl:.4g} λ: it may be at most {THICKEST_WIRE} of a cell. Use a thinner wire, "
+            f"{wire.cell_wl:.4g} λ: it may be at most {THICKEST_WIRE} of a cell. "
+            "Use a thinner wire, "
             "fewer solver.cells_per_wavelength, or more room between the dipoles"
         )
     if radius_wl < THINNEST_WIRE * wire.cell_wl:

@@ -1,0 +1,54 @@
+"""The grid convergence index, on a published example and on real meshes."""
+
+import numpy as np
+import pytest
+
+from fractalarray.studies.convergence import grid_convergence
+
+
+def test_the_example_of_celik_et_al():
+    found = grid_convergence(np.array([4500, 8000, 18000]) ** -0.5, [5.863, 5.972, 6.063])
+    assert found.order == pytest.approx(1.534, abs=5e-4)
+    assert found.extrapolated == pytest.approx(6.1685, abs=5e-5)
+    assert found.gci_percent == pytest.approx(2.17, abs=5e-3)
+
+
+@pytest.mark.parametrize("order", [0.5, 2, 4])
+def test_a_power_law_gives_back_its_order_and_limit(order):
+    cells = np.array([0.5, 0.37, 0.2])
+    found = grid_convergence(cells, 3 - 2 * cells**order)
+    assert (found.order, found.extrapolated) == pytest.approx((order, 3))
+
+
+@pytest.mark.parametrize(
+    ("values", "behaviour"),
+    [
+        ([1, 2, 1.5], "oscillates"),
+        ([1, 2, 4], "diverges"),
+        ([1, 2, 3], "diverges"),
+        ([1, 1, 1], "stalls"),
+    ],
+)
+def test_a_sequence_that_does_not_converge_gets_no_error_bar(values, behaviour):
+    found = grid_convergence([4, 2, 1], values)
+    assert (found.behaviour, found.error_bar, found.gci_percent, found.extrapolated) == (
+        behaviour,
+        None,
+        None,
+        None,
+    )
+
+
+def test_both_solvers_extrapolate_to_one_directivity_within_their_error_bars(cli, openems, nec2):
+    ours, other = (
+        cli("converge", "dipole", "--solver", name, "--json").json for name in ("openems", "nec2")
+    )
+    assert ours["converged"]
+    assert ours["directivity"]["order"] == pytest.approx(2, abs=0.5)  # the Yee scheme's
+    apart = abs(ours["directivity"]["extrapolated"] - other["directivity"]["extrapolated"])
+    assert apart < ours["directivity"]["error_bar"] + other["directivity"]["error_bar"]
+
+
+def test_the_command_says_when_there_is_no_convergence(cli, nec2):
+    """NEC-2's feed gap shrinks with its segments, so its reactance wanders."""
+    assert "does not converge" in cli("converge", "dipole", "--solver", "nec2").stdout

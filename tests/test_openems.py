@@ -1,0 +1,218 @@
+"""Real openEMS runs against NEC-2, against its own nf2ff, and against its plainest model."""
+
+import shutil
+import subprocess
+
+import h5py
+import numpy as np
+import pytest
+
+from fractalarray import InputError, compare, diff, export, load_case, make_case, run
+from fractalarray.patterns import read_patterns
+from solver_adapters.openems.dumps import read_dump
+from solver_adapters.openems.plan import Options, plan_domains
+
+PAPER = load_case("paper").edit(feed={"drive": "voltage"})
+PLAIN = {"whole_array": True, "symmetry": False}
+
+
+def table(places, **tables):
+    rows = [[*place, 1 + 0.2 * n] for n, place in enumerate(places)]
+    tables = {"feed": {"drive": "voltage"}, "beam": {"theta_deg": 70}, **tables}
+    return make_case(frequency="2.4 GHz", array={"kind": "table", "rows": rows}, **tables)
+
+
+def distances(first, second):
+    found = diff(first, second, loose=True)
+    return found.pattern_rms_db, {check.name: check.value for check in found.checks}
+
+
+def sizes(result):
+    return {entry["name"]: entry["size_db"] for entry in result.approximations}
+
+
+@pytest.mark.parametrize("radius", [0.002, 0.005, 0.01])
+@pytest.mark.parametrize(
+    ("case", "limit_db"),
+    [
+        (PAPER, -44),
+        (PAPER.edit(array={"pairs": 2}, element={"orientation": "collinear"}), -40),
+        (load_case("uniform-planar").edit(feed={"drive": "voltage"}), -40),
+    ],
+    ids=["paper", "collinear", "planar"],
+)
+def test_openems_agrees_with_nec2(openems, nec2, case, limit_db, radius):
+    case = case.edit(element={"radius": radius})
+    rms_db, found = distances(run(case, solver="nec2"), run(case, solver="openems"))
+    assert rms_db < limit_db
+    assert found["directivity"] < 0.1
+    assert found["port matrix"] < 10
+
+
+def test_agreement_fails_for_another_dipole(openems, nec2):
+    thinner = run(PAPER.edit(element={"radius": 0.002}), solver="nec2")
+    rms_db, found = distances(thinner, run(PAPER, solver="openems"))
+    assert rms_db > -44
+    assert found["port matrix"] > 10
+
+
+@pytest.mark.parametrize("drive", ["voltage", "current"])
+def test_the_numerical_budget_covers_the_distance_from_nec2(openems, nec2, drive):
+    ours, other = (
+        run(PAPER.edit(feed={"drive": drive}), solver=name) for name in ("openems", "nec2")
+    )
+    assert 0 < ours.figures["error_budget_db"]["numerical"] - distances(ours, other)[0] < 10
+
+
+@pytest.mark.parametrize("radius", [0.002, 0.008])
+def test_the_dipole_is_the_same_on_every_mesh(openems, radius):
+    case = load_case("dipole").edit(element={"radius": radius})
+    meshes = [case.edit(solver={"cells_per_wavelength": cells}) for cells in (15, 20, 30, 45)]
+    found = np.array([run(mesh, solver="openems").ports.impedance_ohm[0, 0] for mesh in meshes])
+    # A bare FDTD wire moves by a fifth between two of these meshes.
+    assert np.abs(found / found[-1] - 1).max() < 0.05
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        table([(0, 0, -0.3), (0, 0, 0.3)]),
+        table([(0, 0, -0.4), (0, 0, 0.4)], element={"orientation": "collinear"}),
+        table([(-0.35, 0, 0), (0.35, 0, 0)]),
+        table([(0, -0.2, 0), (0, 0.2, 0), (0, 0, 0.4)]),
+    ],
+    ids=["parallel", "collinear", "end to end on x", "triangle"],
+)
+def test_walls_and_mirrored_ports_give_the_plain_model(openems, case):
+    for source in ("currents", "box"):
+        case = case.edit(solver={"far_field": source})
+        fast, plain = run(case, solver="openems"), run(case.edit(solver=PLAIN), solver="openems")
+        assert fast.settings["runs"] < plain.settings["runs"]
+        assert "symmetry" in sizes(fast) and "symmetry" not in sizes(plain)
+        found = distances(fast, plain)[1]
+        # The thin cell at a wall, and the field that the box lacks on one, are near -65 dB.
+        assert found["pattern on the sphere"] < -58
+        # With walls openEMS takes a time step 10 % shorter, whose own dispersion is 0.2 % of Z.
+        assert found["port matrix"] < 0.3
+
+
+def test_split_domains_give_the_whole_model_within_the_stated_size(openems):
+    case = table([(0, 0, z) for z in (-2.0, -1.5, 1.5, 2.0)])
+    split, whole = (
+        run(case, solver="openems"),
+        run(case.edit(solver={"whole_array": True}), solver="openems"),
+    )
+    rms_db, found = distances(split, whole)
+    assert (split.settings["domains"], whole.settings["domains"]) == (2, 1)
+    assert rms_db < sizes(split)["split domains"] < -40
+    # Dropping the coupling between the pairs would be 8 % of the self-impedance.
+    assert found["port matrix"] < 1.5 < 100 * abs(whole.ports.impedance_ohm[1, 2]) / 78 / 4
+
+
+def test_staggered_wires_and_a_mirrored_copy_agree_with_nec2(openems, nec2):
+    group = [(0, 0, 2.0), (0.31, 0, 2.52), (0.9, 0, 2.03)]
+    case = table(group + [(-x, y, -z) for x, y, z in group])
+    reference = run(case, solver="nec2")
+    for source in ("currents", "box"):
+        result = run(case.edit(solver={"far_field": source}), solver="openems")
+        rms_db, found = distances(reference, result)
+        assert result.settings["runs"] == 3
+        assert rms_db < sizes(result)["moved wires"]
+        assert found["pattern on the sphere"] < -40
+        assert found["port matrix"] < 10
+
+
+@pytest.fixture(scope="module")
+def plain_run(program, tmp_path_factory):
+    """An exported deck of one dipole with no walls, run by bare openEMS."""
+    folder = tmp_path_factory.mktemp("plain")
+    case = make_case(
+        frequency="1 GHz",
+        array={"kind": "uniform", "count": 1},
+        solver={**PLAIN, "far_field": "box"},
+    )
+    deck = export(case, "openems", folder)[0]
+    subprocess.run(
+        [program("openEMS"), deck.name], cwd=deck.parent, check=True, capture_output=True
+    )
+    return case, deck.parent
+
+
+def test_our_transform_gives_nf2ffs_field_on_the_same_dumps(program, plain_run):
+    case, folder = plain_run
+    faces = [axis + side for axis in "xyz" for side in "np"]
+    planes = "".join(f'<Planes E_Field="nf2ff_E_{f}.h5" H_Field="nf2ff_H_{f}.h5"/>' for f in faces)
+    theta, phi = (",".join(map(str, np.radians(range(0, end, 15)))) for end in (181, 360))
+    (folder / "nf2ff.xml").write_text(
+        f'<nf2ff freq="1e9" Outfile="far.h5"><theta>{theta}</theta><phi>{phi}</phi>{planes}</nf2ff>'
+    )
+    subprocess.run([program("nf2ff"), "nf2ff.xml"], cwd=folder, check=True, capture_output=True)
+    (theirs,) = read_patterns(folder / "far.h5")
+    time, current = np.loadtxt(folder / "wire1_current5", comments="%").T
+    amperes = 2 * time[1:3] @ [-1, 1] * current @ np.exp(-2j * np.pi * 1e9 * time)
+    ours = amperes * compare(case, folder.parent).far_field(theirs.theta_deg, theirs.phi_deg)
+    # In volts, with no fitted constant.
+    assert (
+        np.abs(ours - [theirs.e_theta, theirs.e_phi]).max() < 10 ** (-80 / 20) * np.abs(ours).max()
+    )
+
+
+def test_both_dump_layouts_read_alike(plain_run, tmp_path):
+    old = plain_run[1] / "nf2ff_H_yp.h5"
+    new = shutil.copy(old, tmp_path)
+    with h5py.File(new, "r+") as file:  # rewritten as openEMS 0.37 documents it
+        data = file["FieldData/FD"]
+        field = (data["f0_real"][()] + 1j * data["f0_imag"][()]).astype(np.complex64)
+        del data["f0_real"], data["f0_imag"]
+        data["f0"] = field.transpose(0, 3, 2, 1)
+        assert data["f0"].id.get_type().get_member_name(0) == b"r"
+    (lines, expected), (_, found) = read_dump(old, 1e9), read_dump(new, 1e9)
+    assert len(lines[0]) != len(lines[2])
+    np.testing.assert_array_equal(found, expected)
+
+
+def test_a_run_that_has_not_decayed_is_extended(openems):
+    case = load_case("dipole").edit(solver={"periods": 5}, element={"radius": 0.0005})
+    result = run(case, solver="openems")
+    assert result.settings["periods"] > 5
+    assert sizes(result)["time window"] < -60
+
+
+def test_three_more_pairs_cost_the_solver_nothing(openems):
+    short, long = (PAPER.edit(array={"pairs": pairs}).design.model for pairs in (8, 11))
+    assert openems.write_decks(long, {}) == openems.write_decks(short, {})
+
+
+def test_the_whole_array_setting_waits_for_the_farthest_coupling(openems):
+    (domain,) = plan_domains(PAPER.design.model, Options(whole_array=True))
+    deck = openems.write_decks(PAPER.design.model, {"whole_array": True})[0].files["model.xml"]
+    steps = int(deck.partition('NumberOfTimesteps="')[2].partition('"')[0])
+    assert (len(domain.drives), len(domain.runs())) == (16, 8)
+    assert steps > 286 * 20 * np.sqrt(3)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        (
+            {
+                "solver": {**PLAIN, "cells_per_wavelength": 200},
+                "element": {"radius": 0.001},
+                "array": {"pairs": 9},
+            },
+            r"too large for this machine.*GB",
+        ),
+        (
+            {
+                "solver": PLAIN,
+                "array": {"kind": "random", "planar": True, "count": 20, "aperture": 400},
+            },
+            "too large|limit",
+        ),
+        ({"element": {"radius": 0.03}}, "too thick for openEMS"),
+        ({"array": {"kind": "uniform", "count": 2000}}, "too many for openEMS"),
+    ],
+)
+def test_a_model_that_cannot_run_is_refused_before_it_starts(openems, changes, message):
+    with pytest.raises(InputError, match=message):
+        run(PAPER.edit(**changes), solver="openems")
