@@ -75,7 +75,7 @@ LONGER = edit_deck("<FDTD ", '<FDTD TimeStep="3e-11" ')
         (f"{LONGER}; exec 2>/dev/null", "diverged"),
         (edit_deck("<Properties>", f"<Properties>{STRAY}"), "Unused primitive"),
         (edit_deck('Excite="-1,0,0"', 'Excite="0,0,0"') + "; exec 2>/dev/null", "silent"),
-        (edit_deck("<Box Priority=.0.>", "<Box>"), "invalid primitive"),
+        (edit_deck("<Box Priority=.0.>", "<Box>"), "Invalid primitive"),
         (edit_deck("PML_8", "PLM_8"), "set to PEC"),
         ("touch ABORT", "before its last time step"),
         ("kill -SEGV $$", "status 139"),
