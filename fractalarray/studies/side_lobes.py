@@ -5,11 +5,10 @@ from scipy import ndimage
 
 from fractalarray.designs import Design
 from fractalarray.fields import cut_angles
-from fractalarray.theory.array_factor import unit_vectors
 from solver_adapters.constants import Indices, Reals
 
 _SAMPLES = 4  # per λ/aperture, as on the cut
-_FEWEST_SAMPLES = 61
+_FEWEST_SAMPLES = 121  # in half a turn
 _CANDIDATES = (
     24  # samples miss a crest by a few per cent, so the highest need not be on the highest
 )
@@ -43,27 +42,27 @@ def search_angles(design: Design) -> tuple[Reals, Reals]:
 
 
 class LobeSearch:
-    """Directions in which to sample patterns, split into the design's main lobe and the rest.
+    """A grid of directions, split into the main lobe of the error-free `level` there and the rest.
 
     The main lobe is all that climbs to a crest within the beam's half-power contour. On a cut that
     is the rule of `measure_beam`: it ends at the first minimum past each half-power point.
     """
 
-    def __init__(self, design: Design) -> None:
-        self.theta_rad, self.phi_rad = theta, phi = search_angles(design)
-        self.directions = unit_vectors(theta[:, None], phi).reshape(-1, 3)
-        self._index = np.arange(len(self.directions)).reshape(len(theta), len(phi))
+    def __init__(self, design: Design, grid: tuple[Reals, Reals], level: Reals) -> None:
+        self.theta_rad, self.phi_rad = theta, phi = grid
+        self._index = np.arange(level.size).reshape(len(theta), len(phi))
         column = int(np.abs(phi - np.radians(design.phi_deg)).argmin())
         self.cut = self._index[:, column]
-        level = np.abs(design.ideal(theta[:, None], phi))
+        level = level.reshape(self._index.shape)
+        self._neighbours = [self._shifted(*step) for step in ((-1, 0), (1, 0), (0, -1), (0, 1))]
         crests = self._crests(level)
         top = crests[self.cut[np.abs(theta - np.radians(design.theta_deg)).argmin()]]
-        patches = ndimage.label(level >= level.flat[top] / np.sqrt(2), np.ones((3, 3)))[0].ravel()
+        half = self._highest(level.reshape(1, -1), np.array([top]))[0] / np.sqrt(2)
+        patches = ndimage.label(level >= half, np.ones((3, 3)))[0].ravel()
         in_beam = patches[crests] == patches[top]
         # In a pattern's nulls, rounding makes crests of its own.
         self.has_side_lobes = bool((level.ravel()[~in_beam] > 1e-9 * level.flat[top]).any())
         self._inside, self._outside = np.flatnonzero(in_beam), np.flatnonzero(~in_beam)
-        self._neighbours = [self._shifted(*step) for step in ((-1, 0), (1, 0), (0, -1), (0, 1))]
 
     def side_lobe_db(self, levels: Reals) -> Reals:
         """Return the highest level outside the main lobe over that inside, for levels (T, M)."""
@@ -74,15 +73,17 @@ class LobeSearch:
         return 20 * np.log10(ratio)
 
     def _highest(self, levels: Reals, among: Indices) -> Reals:
-        """Return the highest crest, from a parabola through the samples along each axis."""
+        """Return the highest crest, from the cosine through three samples along each axis."""
         count = min(_CANDIDATES, len(among))
         tops = among[np.argpartition(levels[:, among], -count, axis=1)[:, -count:]]
         middle = np.take_along_axis(levels, tops, axis=1).astype(float)
         crest = middle.copy()
         for before, after in (self._neighbours[:2], self._neighbours[2:]):
             left, right = (np.take_along_axis(levels, s[tops], axis=1) for s in (before, after))
-            bend = np.where((middle > left) & (middle > right), 2 * middle - left - right, np.inf)
-            crest += (left - right) ** 2 / (8 * bend)
+            bend = 4 * middle**2 - (left + right.astype(float)) ** 2
+            inner = (before[tops] != tops) & (after[tops] != tops)
+            is_crest = inner & (middle >= np.maximum(left, right)) & (bend > 0)
+            crest *= np.sqrt(1 + (left - right) ** 2 / np.where(is_crest, bend, np.inf))
         return crest.max(axis=1)
 
     def _shifted(self, down: int, right: int) -> Indices:

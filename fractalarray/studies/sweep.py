@@ -68,7 +68,7 @@ def sweep(
 ) -> Sweep:
     """Return every combination, calling `solve` once a frequency. An empty axis is the case's."""
     frequencies, slopes, thetas = _axes(case, dimensions, thetas_deg, frequencies_hz)
-    designs = [case.design.at_frequency(frequency) for frequency in frequencies]
+    designs = [case.design.at_frequency(frequency) for frequency in frequencies.tolist()]
     _check_size(designs[-1])
     tapers = np.array([_taper(case, dimension) for dimension in slopes])
     layers, solutions = [], []
@@ -115,7 +115,7 @@ def _axes(
     if len(f) > MOST_FREQUENCIES or f.size * d.size * t.size > MOST_POINTS:
         raise InputError(
             f"the sweep has {f.size * d.size * t.size:,} points at {len(f):,} frequencies; the "
-            f"limits are {MOST_POINTS:,} points and {MOST_FREQUENCIES} frequencies. Use fewer values"
+            f"limits are {MOST_POINTS:,} points and {MOST_FREQUENCIES} frequencies. Use fewer"
         )
     return f, d, t
 

@@ -10,7 +10,7 @@ from fractalarray.case import Case
 from fractalarray.checks import Check
 from fractalarray.designs import Design
 from fractalarray.fields import LONGEST_APERTURE_WL, pattern_error
-from fractalarray.studies.side_lobes import LobeSearch, search_angles
+from fractalarray.studies.side_lobes import search_angles
 from fractalarray.studies.trials import DrivenArray, Errors
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
@@ -22,7 +22,7 @@ MOST_ELEMENTS = 2_000
 MOST_VALUES = 1e7  # elements times directions
 MOST_WORK = 1e11  # that, times trials
 RESOLVED_TRIALS = 3
-# Sampling alone passes six standard errors in one direction of 500 million.
+# Chance alone puts the worst of many thousand directions three to five standard errors out.
 _STANDARD_ERRORS = 6.0
 _ROUNDING = 1e-6  # of a single-precision field, relative to the beam
 _BATCH_VALUES = 1 << 18
@@ -127,9 +127,8 @@ def tolerance(
     """Run the trials on the `solution`, or without one on ideal, uncoupled dipoles."""
     design, ports = case.design, case.design.model.ports
     check_study(design, trials, seed)
-    search = LobeSearch(design)
-    array = DrivenArray(design, case.feed, solution, search)
-    terms = design.weights[:, None] * array.patterns
+    array = DrivenArray(design, case.feed, solution, search_angles(design))
+    search, terms = array.search, design.weights[:, None] * array.patterns
     nominal = np.abs(terms.sum(axis=0))
     peak, source = nominal.max(), np.random.default_rng(seed)
     coherent, scattered = errors.mean_power(terms / peak)
@@ -147,9 +146,10 @@ def tolerance(
         sums += excess.sum(axis=0), np.einsum("tm,tm->m", excess, excess)
 
     gap, squares = sums / trials
-    # The sample's own variance is too small if a rare failure never came up; a normal field's
-    # variance is too small if one did.
-    variance = np.maximum(squares - gap**2, scattered * (2 * coherent + scattered))
+    # The sample's own variance is too small if a rare failure never came up. The floor is that of
+    # a normal field, plus the long tail that failures add.
+    tail = errors.dead_percent / 100 * (np.abs(terms / peak) ** 4).sum(axis=0)
+    variance = np.maximum(squares - gap**2, scattered * (2 * coherent + scattered) + tail)
     rounding = _ROUNDING * (np.sqrt(expected) + _ROUNDING)
     apart = np.abs(gap) / (np.sqrt(variance / trials) + rounding)
     row, column = divmod(int(apart.argmax()), len(search.phi_rad))
@@ -187,9 +187,9 @@ def size_position_error(
     trials: int = RESOLVED_TRIALS,
 ) -> dict[str, Any]:
     """Return what frozen coupling costs: the worst gaps from solving the first trials afresh."""
-    design, search = case.design, LobeSearch(case.design)
+    design, grid = case.design, search_angles(case.design)
     factors, moves = errors.draw(np.random.default_rng(seed), trials, design.model.ports)
-    frozen, gaps = DrivenArray(design, case.feed, solve(design), search), []
+    frozen, gaps = DrivenArray(design, case.feed, solve(design), grid), []
     for factor, move in zip(factors, moves, strict=True):
         # If every element is dead, the displacements are still worth measuring.
         weights = (design.weights * factor if (design.weights * factor).any() else design.weights)[
@@ -197,13 +197,13 @@ def size_position_error(
         ]
         model = replace(design.model, positions_wl=design.positions_wl + move)
         moved = replace(design, model=model, stages=())
-        solved = DrivenArray(moved, case.feed, solve(moved), search)
+        solved = DrivenArray(moved, case.feed, solve(moved), grid)
         sides = (frozen, move[None]), (solved, np.zeros_like(move)[None])
         fields = np.concatenate([array.fields(weights, shift) for array, shift in sides])
         directivities = np.concatenate(
             [array.directivity_dbi(weights, shift) for array, shift in sides]
         )
-        lobes = search.side_lobe_db(np.abs(fields))
+        lobes = frozen.search.side_lobe_db(np.abs(fields))
         gaps.append([pattern_error(*fields).rms, np.ptp(directivities), np.ptp(lobes)])
     pattern, directivity, side_lobe = np.max(gaps, axis=0).tolist()
     return {
@@ -211,5 +211,5 @@ def size_position_error(
         "description": f"displaced elements keep their coupling; sized by {trials} new solutions",
         "size_db": pattern,
         "directivity_db": directivity,
-        "side_lobe_db": side_lobe if search.has_side_lobes else None,
+        "side_lobe_db": side_lobe if frozen.search.has_side_lobes else None,
     }

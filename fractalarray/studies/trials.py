@@ -78,12 +78,12 @@ class DrivenArray:
     """
 
     def __init__(
-        self, design: Design, feed: Feed, solution: Solution | None, search: LobeSearch
+        self, design: Design, feed: Feed, solution: Solution | None, grid: tuple[Reals, Reals]
     ) -> None:
-        self.design, self.search, self._ideal = design, search, IdealPower(design.model)
+        self.design, self._ideal = design, IdealPower(design.model)
         self._ideal_gram = self._ideal.grams(design.positions_wl)[1]
         beam = np.radians([design.theta_deg]), np.radians([design.phi_deg])
-        grid, unit = (search.theta_rad, search.phi_rad), np.eye(design.model.ports, dtype=complex)
+        unit = np.eye(design.model.ports, dtype=complex)
         self._gram: Complexes | Reals
         if solution is None:
             self._gram = self._ideal_gram
@@ -94,9 +94,11 @@ class DrivenArray:
             self._gram = power_gram(fed, design) / INTENSITY
             self.patterns = co_and_cross(fed, axis, *grid)[0].reshape(len(unit), -1)
             self._toward = co_and_cross(fed, axis, *beam)[..., 0, 0].T
+        self.search = LobeSearch(design, grid, np.abs(design.weights @ self.patterns))
+        directions = unit_vectors(grid[0][:, None], grid[1]).reshape(-1, 3)
         # Single-precision sines are many times faster, and err by about −130 dB.
         self._single = np.ascontiguousarray(self.patterns, np.complex64)
-        self._wave = np.ascontiguousarray(WAVENUMBER * search.directions.T, np.float32)
+        self._wave = np.ascontiguousarray(WAVENUMBER * directions.T, np.float32)
 
     def directivity_dbi(self, weights: Complexes, moves_wl: Reals) -> Reals:
         """Return the directivity toward the design's beam; NaN where every element is dead."""
@@ -112,7 +114,7 @@ class DrivenArray:
             return 10 * np.log10((np.abs(field) ** 2).sum(axis=1) / power)
 
     def fields(self, weights: Complexes, moves_wl: Reals) -> NDArray[Any]:
-        """Return the co-polar fields (T, M) toward the directions of the search."""
+        """Return the co-polar fields (T, M) on the grid."""
         drives = weights.astype(np.complex64)
         if not moves_wl.any():
             return drives @ self._single
