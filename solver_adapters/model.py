@@ -30,6 +30,8 @@ class Model:
         positions = np.array(self.positions_wl, dtype=float)
         positions.flags.writeable = False
         object.__setattr__(self, "positions_wl", positions)
+        for name in ("frequency_hz", "length_wl", "radius_wl"):  # NumPy's repr would spoil a deck
+            object.__setattr__(self, name, float(getattr(self, name)))
         sizes = np.array([self.frequency_hz, self.length_wl, self.radius_wl])
         if not (np.isfinite(positions).all() and np.isfinite(sizes).all() and (sizes > 0).all()):
             raise InputError("positions must be finite; frequency, length and radius above 0")

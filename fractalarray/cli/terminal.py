@@ -13,6 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 _LOG_EVERY_S = 10
+_QUIET_S = 1  # shorter work is not worth a line in a log
 
 
 def printable(text: str) -> str:
@@ -68,11 +69,11 @@ def solver_progress(label: str) -> Iterator[Callable[[float, float], None]]:
         )
 
     if not sys.stderr.isatty():
-        last = started - _LOG_EVERY_S + 1  # a run that ends within a second says nothing
+        last = -float("inf")
 
         def log(done: float, total: float) -> None:
             nonlocal last
-            if time.monotonic() - last > _LOG_EVERY_S:
+            if total > _QUIET_S and time.monotonic() - last > _LOG_EVERY_S:
                 last = time.monotonic()
                 print(
                     f"{label}: {done / total:.0%} solved, {time_left(done, total)}", file=sys.stderr

@@ -4,7 +4,7 @@ import numpy as np
 
 from fractalarray.designs import Design
 from fractalarray.fields import sphere_of
-from fractalarray.theory.directivity import _kernels, _legendre_series
+from fractalarray.theory.directivity import pair_kernels, legendre_series
 from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, Complexes, Reals
 from solver_adapters.model import Model
 from solver_adapters.radiators import Radiators, field_on_grid
@@ -34,7 +34,7 @@ class IdealPower:
     """The closed-form Gram matrices of uncoupled elements, for any places of a model's dipoles."""
 
     def __init__(self, model: Model) -> None:
-        self._axis, self._series = model.axis, _legendre_series(model.length_wl)
+        self._axis, self._series = model.axis, legendre_series(model.length_wl)
         self._pairs = np.triu_indices(model.ports, 1)
 
     def grams(self, positions_wl: Reals) -> Reals:
@@ -42,7 +42,7 @@ class IdealPower:
         first, second = self._pairs
         apart = positions_wl[..., first, :] - positions_wl[..., second, :]
         distance = np.linalg.norm(apart, axis=-1)
-        kernels = _kernels(WAVENUMBER * distance, apart[..., self._axis] / distance, self._series)
+        kernels = pair_kernels(WAVENUMBER * distance, apart[..., self._axis] / distance, self._series)
         grams = np.empty((2, *positions_wl.shape[:-1], positions_wl.shape[-2]))
         for gram, kernel, alone in zip(grams, kernels, (1.0, self._series[0]), strict=True):
             gram[...] = alone

@@ -21,7 +21,7 @@ def mean_powers(
     positions_wl: Reals, weights: Complexes, axis: int, length_wl: float
 ) -> tuple[float, float]:
     """Return the mean of |AF|², and of |AF × dipole pattern|², over the sphere."""
-    series = _legendre_series(length_wl)
+    series = legendre_series(length_wl)
     count, totals = len(weights), np.zeros(2)
     rows = max(1, _BLOCK_PAIRS // count)
     for start in range(0, count, rows):
@@ -31,13 +31,13 @@ def mean_powers(
         cosine = apart[axis] / np.where(distance > 0, distance, 1)
         # The pairs left of the block's own square were counted from their other end.
         partners = weights[start:] * np.where(np.arange(count - start) < rows, 1, 2)
-        for which, kernel in enumerate(_kernels(WAVENUMBER * distance, cosine, series)):
+        for which, kernel in enumerate(pair_kernels(WAVENUMBER * distance, cosine, series)):
             for part in (np.real, np.imag):
                 totals[which] += part(weights[block]) @ kernel @ part(partners)
     return float(totals[0]), float(totals[1])
 
 
-def _legendre_series(length_wl: float) -> Reals:
+def legendre_series(length_wl: float) -> Reals:
     nodes, weights = legendre.leggauss(40 + int(20 * length_wl))
     orders = np.arange(20 + int(10 * length_wl))
     power = dipole_pattern(nodes, length_wl) ** 2
@@ -45,7 +45,7 @@ def _legendre_series(length_wl: float) -> Reals:
     return series[: np.flatnonzero(np.abs(series) > _NEGLIGIBLE * series[0])[-1] + 1]
 
 
-def _kernels(x: Reals, cosine: Reals, series: Reals) -> tuple[Reals, Reals]:
+def pair_kernels(x: Reals, cosine: Reals, series: Reals) -> tuple[Reals, Reals]:
     """Return the isotropic and the dipole term of pairs at kd = x."""
     isotropic = np.sinc(x / np.pi)
     near = x < len(series)  # there the upward recurrence of j_l is unstable
