@@ -20,19 +20,25 @@ from solver_adapters.runner import Runner
 
 def schedules(folder: Path) -> None:
     command = OpenEMS().locate().command
-    decks = [path for path in fractalarray.export("paper", "openems", folder) if path.suffix == ".xml"]
+    decks = [
+        path for path in fractalarray.export("paper", "openems", folder) if path.suffix == ".xml"
+    ]
     rows = []
     for jobs, threads in ((1, 1), (1, 2), (2, 1)):
 
         def stepping_s(deck: Path, threads: int = threads) -> float:
             arguments = [*command, deck.name, f"--numThreads={threads}"]
-            log = subprocess.run(arguments, cwd=deck.parent, capture_output=True, text=True, check=True)
+            log = subprocess.run(
+                arguments, cwd=deck.parent, capture_output=True, text=True, check=True
+            )
             return float(re.findall(r"cells : (\S+) sec", log.stdout)[0])
 
         started = time.perf_counter()
         with ThreadPoolExecutor(jobs) as pool:
             stepping = sum(pool.map(stepping_s, reversed(decks)))
-        rows.append([str(jobs), str(threads), f"{time.perf_counter() - started:.2f}", f"{stepping:.2f}"])
+        rows.append(
+            [str(jobs), str(threads), f"{time.perf_counter() - started:.2f}", f"{stepping:.2f}"]
+        )
     print_table(["runs at once", "threads each", "wall seconds", "stepping, summed"], rows)
 
 

@@ -98,15 +98,14 @@ def nf2ff_field(folder: Path) -> Complexes:
 
 def our_field(folder: Path, design: Design, theta_rad: Reals, phi_rad: Reals) -> Complexes:
     """Return the same from the same dumps by our transform, reading included."""
-    field = np.zeros((2, len(theta_rad), len(phi_rad)), complex)
+    faces = []
     for axis, side in FACES:
         (lines, electric), (_, magnetic) = (
             read_dump(folder / f"{dump_name(name, axis, side)}.h5", design.model.frequency_hz)
             for name in "EH"
         )
         normal = np.eye(3)[axis] * (2 * side - 1)
-        face = huygens_face(
-            lines, electric[None], magnetic[None], normal, design.model.wavelength_m
+        faces.append(
+            huygens_face(lines, electric[None], magnetic[None], normal, design.model.wavelength_m)
         )
-        field += radiate(face, theta_rad, phi_rad)[0]
-    return field
+    return radiate(faces, theta_rad, phi_rad)[0]

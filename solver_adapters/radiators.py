@@ -44,8 +44,7 @@ def expand(grids: Sequence[SourceGrid]) -> Complexes:
     """Return the `modes` of sources near the origin, cut off below about 1e-7 of their size."""
     x, y, z = (max(np.abs(grid.lines_wl[n]).max() for grid in grids) for n in range(3))
     theta, phi = _circle(np.sqrt(x * x + y * y + z * z)), _circle(np.hypot(x, y))
-    samples = np.sum([radiate(grid, theta, phi) for grid in grids], axis=0)
-    return np.fft.fftshift(np.fft.fft2(samples, norm="forward"), axes=(2, 3))
+    return np.fft.fftshift(np.fft.fft2(radiate(grids, theta, phi), norm="forward"), axes=(2, 3))
 
 
 def _circle(radius_wl: float) -> Reals:

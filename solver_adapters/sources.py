@@ -1,5 +1,6 @@
 """The far field of point currents on a rectangular grid: a Huygens face, or a wire."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,32 +21,38 @@ class SourceGrid:
     moments: Complexes
 
 
-def radiate(grid: SourceGrid, theta_rad: Reals, phi_rad: Reals) -> Complexes:
-    """Return (E_theta, E_phi) on the grid theta × phi, shape (K, 2, n_theta, n_phi).
+def radiate(grids: Sequence[SourceGrid], theta_rad: Reals, phi_rad: Reals) -> Complexes:
+    """Return the grids' total (E_theta, E_phi) on theta × phi, shape (K, 2, n_theta, n_phi).
 
     The phase along z depends on theta alone, so that sum is one matrix product shared by every
-    phi. What remains is a sum over the small cross-section.
+    phi, and the faces of a box share its phases. What remains is a sum over the small cross-section.
     """
-    x, y, z = grid.lines_wl
-    sets, section = len(grid.moments), len(x) * len(y)
-    used = np.flatnonzero(grid.moments.any(axis=(0, 2, 3, 4)))
-    moments = grid.moments[:, used].reshape(-1, len(z)).T
+    sets = len(grids[0].moments)
+    # Half the components of a face, and five of a wire's six, are zero.
+    used = [np.flatnonzero(grid.moments.any(axis=(0, 2, 3, 4))) for grid in grids]
+    columns = [grid.moments[:, parts] for grid, parts in zip(grids, used, strict=True)]
+    widest = max(
+        max(nz, nx * ny * max(len(phi_rad), 6 * sets)) for *_, nx, ny, nz in map(np.shape, columns)
+    )
+    rows = max(1, _BLOCK_VALUES // widest)
     cos_phi, sin_phi = np.cos(phi_rad), np.sin(phi_rad)
     field = np.empty((sets, 2, len(theta_rad), len(phi_rad)), complex)
-    rows = max(1, _BLOCK_VALUES // max(len(z), section * max(len(phi_rad), sets * len(used))))
     for start in range(0, len(theta_rad), rows):
         theta = theta_rad[start : start + rows, None]
         cos, sin = np.cos(theta), np.sin(theta)
-        summed = np.exp(1j * WAVENUMBER * cos * z) @ moments
-        along_x = np.exp(1j * WAVENUMBER * (sin * cos_phi)[:, None, :] * x[:, None])
-        along_y = np.exp(1j * WAVENUMBER * (sin * sin_phi)[:, None, :] * y[:, None])
-        across = (along_x[:, :, None] * along_y[:, None]).reshape(len(theta), section, -1)
-        total = summed.reshape(len(theta), sets * len(used), section) @ across
-        vectors = np.zeros((6, sets, len(theta), len(phi_rad)), complex)
-        vectors[used] = total.reshape(len(theta), sets, len(used), len(phi_rad)).transpose(
-            2, 1, 0, 3
-        )
-        vx, vy, vz = vectors[0::3], vectors[1::3], vectors[2::3]
+        along_z: dict[bytes, Complexes] = {}
+        vectors = np.zeros((len(theta), sets, 6, len(phi_rad)), complex)
+        for grid, parts, moments in zip(grids, used, columns, strict=True):
+            x, y, z = grid.lines_wl
+            if z.tobytes() not in along_z:
+                along_z[z.tobytes()] = np.exp(1j * WAVENUMBER * cos * z)
+            summed = along_z[z.tobytes()] @ moments.reshape(-1, len(z)).T
+            along_x = np.exp(1j * WAVENUMBER * (sin * cos_phi)[:, None, :] * x[:, None])
+            along_y = np.exp(1j * WAVENUMBER * (sin * sin_phi)[:, None, :] * y[:, None])
+            across = (along_x[:, :, None] * along_y[:, None]).reshape(len(theta), -1, len(phi_rad))
+            total = summed.reshape(len(theta), sets * len(parts), len(x) * len(y)) @ across
+            vectors[:, :, parts] += total.reshape(len(theta), sets, len(parts), len(phi_rad))
+        vx, vy, vz = (vectors.transpose(2, 1, 0, 3)[axis::3] for axis in range(3))
         n_theta, l_theta = (vx * cos_phi + vy * sin_phi) * cos - vz * sin
         n_phi, l_phi = vy * cos_phi - vx * sin_phi
         field[:, 0, start : start + rows] = FREE_SPACE_OHM * n_theta + l_phi

@@ -27,7 +27,7 @@ def half_wave(points=24):
 def test_a_half_wave_current_gives_the_textbook_field():
     offsets, moments = half_wave()
     theta = THETA[1:-1]
-    field = radiate(wire_sources(2, offsets, moments[None]), theta, PHI)[0]
+    field = radiate([wire_sources(2, offsets, moments[None])], theta, PHI)[0]
     expected = 1j * FREE_SPACE_OHM / (2 * np.pi) * np.cos(np.pi / 2 * np.cos(theta)) / np.sin(theta)
     np.testing.assert_allclose(field[0], np.tile(expected[:, None], len(PHI)), rtol=1e-12)
     assert np.abs(field[1]).max() < 1e-12
@@ -36,7 +36,7 @@ def test_a_half_wave_current_gives_the_textbook_field():
 def test_a_huygens_source_radiates_forward_only():
     moments = np.zeros((1, 6, 1, 1, 1), complex)
     moments[0, 0], moments[0, 4] = 1, FREE_SPACE_OHM
-    field = radiate(SourceGrid((np.zeros(1),) * 3, moments), THETA, PHI)[0]
+    field = radiate([SourceGrid((np.zeros(1),) * 3, moments)], THETA, PHI)[0]
     cardioid = FREE_SPACE_OHM * (1 + np.cos(THETA)) / 2
     np.testing.assert_allclose(np.linalg.norm(field, axis=0)[:, 3], cardioid, atol=1e-10)
 
@@ -47,7 +47,7 @@ def test_the_series_at_a_far_place_equals_the_sources_moved_there():
         tuple(lines + shift for lines, shift in zip(grid.lines_wl, place, strict=True)),
         grid.moments,
     )
-    expected = radiate(moved, THETA, PHI)
+    expected = radiate([moved], THETA, PHI)
     groups = [Radiators(expand([grid]), place[None], np.eye(2, dtype=complex)[None])]
     theta, phi = (angles.ravel() for angles in np.meshgrid(THETA, PHI, indexing="ij"))
     blend = np.array([[2.0], [1j]])

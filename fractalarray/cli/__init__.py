@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import gc
 import os
 import signal
 import sys
@@ -55,6 +56,8 @@ def build_app() -> typer.Typer:
 def main() -> None:
     # The matrices here are small, and idle BLAS threads would spin on the solvers' cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and no garbage; collecting among them costs a tenth of a short run.
+    gc.set_threshold(200_000)
     for stream in (sys.stdout, sys.stderr):  # a console without λ must not end the run
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
@@ -63,3 +66,5 @@ def main() -> None:
         build_app()(prog_name="fractalarray")
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
+    finally:
+        gc.freeze()  # nor need they be searched on the way out

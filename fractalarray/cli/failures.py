@@ -40,7 +40,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         try:
             command(*arguments, **options)
         except KeyboardInterrupt:
-            complain("interrupted. Finished solver runs are cached; run again to resume")
+            complain("interrupted. Run again to resume from the solver runs that are in the cache")
             raise typer.Exit(INTERRUPTED) from None
         except Exception as error:
             if not (explained := explain(error)):

@@ -42,7 +42,9 @@ class IdealPower:
         first, second = self._pairs
         apart = positions_wl[..., first, :] - positions_wl[..., second, :]
         distance = np.linalg.norm(apart, axis=-1)
-        kernels = pair_kernels(WAVENUMBER * distance, apart[..., self._axis] / distance, self._series)
+        kernels = pair_kernels(
+            WAVENUMBER * distance, apart[..., self._axis] / distance, self._series
+        )
         grams = np.empty((2, *positions_wl.shape[:-1], positions_wl.shape[-2]))
         for gram, kernel, alone in zip(grams, kernels, (1.0, self._series[0]), strict=True):
             gram[...] = alone

@@ -44,15 +44,17 @@ def huygens_face(
     """Return J = n × H and M = −n × E on a face, by the trapezoid rule, for fields (K, 3, ...)."""
     x, y, z = (_widths(lines) for lines in lines_m)
     area = x[:, None, None] * y[:, None] * z / wavelength_m
-    moments = np.concatenate(
-        [
-            np.cross(normal, magnetic, axisb=1, axisc=1),
-            -np.cross(normal, electric, axisb=1, axisc=1),
-        ],
-        axis=1,
+    axis = int(np.abs(normal).argmax())
+    first, second, outward = (axis + 1) % 3, (axis + 2) % 3, normal[axis] * area
+    moments = np.zeros((len(electric), 6, *area.shape), complex)
+    moments[:, first], moments[:, second] = (
+        -outward * magnetic[:, second],
+        outward * magnetic[:, first],
     )
+    moments[:, 3 + first] = outward * electric[:, second]
+    moments[:, 3 + second] = -outward * electric[:, first]
     x, y, z = (lines / wavelength_m for lines in lines_m)
-    return SourceGrid((x, y, z), moments * area)
+    return SourceGrid((x, y, z), moments)
 
 
 def _widths(lines: Reals) -> Reals:
