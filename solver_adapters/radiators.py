@@ -116,7 +116,7 @@ def field_toward(groups: Sequence[Radiators], theta_rad: Reals, phi_rad: Reals) 
 
 def _block(group: Radiators) -> int:
     places, modes, drives = group.amplitudes.shape
-    return _BLOCK_VALUES // max(places, 2 * modes * drives)
+    return _BLOCK_VALUES // max(places, 2 * modes * drives, group.modes.shape[2])
 
 
 def _place(group: Radiators, local: Complexes, theta: Reals, phi: Reals) -> Complexes:
