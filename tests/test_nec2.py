@@ -90,6 +90,9 @@ def test_compare_refuses_a_stale_or_cut_off_output(program, tmp_path):
     with pytest.raises(InputError, match="not the output of this case"):
         compare(thinner, tmp_path)
     export(QUICK, "nec", tmp_path)
-    output.write_bytes(output.read_bytes()[:30_000])
+    plain = output.read_bytes()
+    output.write_text(plain.decode(), "utf-16", newline="\r\n")
+    assert compare(QUICK, tmp_path).passed
+    output.write_bytes(plain[:30_000])
     with pytest.raises(SolverFailedError, match="cut off"):
         compare(QUICK, tmp_path)
