@@ -31,12 +31,11 @@ def _kernel(along: Reals, across_squared: Reals) -> Complexes:
     return 1j * WAVENUMBER * FREE_SPACE_OHM * wave * shape
 
 
-def open_dipole_admittance(length_wl: float, radius_wl: float) -> complex:
-    """Estimate what an open-circuited dipole re-radiates, as port current per open-circuit volt.
+def open_dipole_admittance(moment: complex, resistance_ohm: float) -> complex:
+    """Return what an open-circuited dipole re-radiates, as port current per open-circuit volt.
 
-    Its arms are two shorted dipoles of half the length, each with half the voltage and half the
-    effective length; their reactance is that of an open transmission line.
+    It follows from the transmitting dipole's total current moment per ampere and its resistance.
+    Its own radiation field acts on its arms as any incident wave does, and that alone gives the
+    moment a phase.
     """
-    line_ohm = 120 * max(np.log(length_wl / (4 * radius_wl)) - 1, 0.5)
-    arm_ohm = 73 * min(length_wl, 1.0) ** 2 - 1j * line_ohm / np.tan(WAVENUMBER * length_wl / 4)
-    return complex(1 / (2 * arm_ohm))
+    return (moment.conjugate() / moment - 1) / (2 * resistance_ohm)

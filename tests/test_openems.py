@@ -49,6 +49,25 @@ def test_openems_agrees_with_nec2(openems, nec2, case, limit_db, radius):
     assert found["port matrix"] < 10
 
 
+@pytest.mark.parametrize(
+    ("count", "spacing", "element"),
+    [
+        (3, 0.52, {"orientation": "collinear", "radius": 0.002}),
+        (3, 0.535, {"orientation": "collinear", "radius": 0.002}),
+        (32, 3.0, {"radius": 0.01}),
+    ],
+    ids=["tips two cells apart", "tips between cells", "echoes in step"],
+)
+def test_awkward_spacings_agree_with_nec2(openems, nec2, count, spacing, element):
+    array = {"kind": "uniform", "count": count, "spacing": spacing}
+    case = PAPER.edit(array=array, element=element, beam={"theta_deg": 40 if count == 3 else 90})
+    result = run(case, solver="openems")
+    rms_db, found = distances(run(case, solver="nec2"), result)
+    assert rms_db < -40
+    assert found["port matrix"] < 10
+    assert result.figures["power_balance"] == pytest.approx(1, abs=0.025)  # thick wires lose 1 %
+
+
 def test_agreement_fails_for_another_dipole(openems, nec2):
     thinner = run(PAPER.edit(element={"radius": 0.002}), solver="nec2")
     rms_db, found = distances(thinner, run(PAPER, solver="openems"))

@@ -24,7 +24,9 @@ _GAUSS_POINTS = 3
 def read_printed(path: Path, model: Model, segments: int) -> Complexes:
     """Return the currents (port, segment) of the first runs in a printed output."""
     content = path.read_bytes()  # PowerShell and Notepad may have saved it as UTF-16
-    text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "latin-1", "replace")
+    text = content.decode(
+        "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "latin-1", "replace"
+    )
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     if stamp(model, segments) not in text[:20_000]:
         raise InputError(f"{path} is not the output of this case's deck. Run that deck again")

@@ -59,8 +59,14 @@ def assemble(
         boxes += currents + tuple(g.driven(undone) for g in _wire_radiators(model, placed, meshed))
     chosen, other = (currents, boxes) if options.far_field == "currents" else (boxes, currents)
 
+    loneliest = solved[0]  # the domain with the fewest dipoles
+    echo = open_dipole_admittance(
+        complex(np.diff(domains[0].mesh.nodes_wl) @ loneliest.currents_a[0, :, 0]),
+        loneliest.impedance_ohm[0, 0].real,
+    )
+
     def whole(within: Complexes, radiators: tuple[Radiators, ...] = chosen) -> Response:
-        return _with_echoes(model, Response(within + between, radiators), between)
+        return _with_echoes(Response(within + between, radiators), between, echo)
 
     response = whole(inside + correction)
 
@@ -204,17 +210,16 @@ def _symmetry(domains: list[Domain]) -> Iterator[Approximation]:
         yield Approximation("symmetry", ", ".join(sorted(walls)), size_db=size_db)
 
 
-def _with_echoes(model: Model, response: Response, between: Complexes) -> Response:
+def _with_echoes(response: Response, between: Complexes, admittance: complex) -> Response:
     """Add what the arms of each dipole re-radiate of the field from other domains.
 
     The port matrix carries all other scattering. This part, with the ports open, does not.
     """
     if not between.any():
         return response
-    admittance = open_dipole_admittance(model.length_wl, model.radius_wl)
     return Response(
         response.impedance_ohm - admittance * between @ between,
-        response.driven(np.eye(model.ports) - admittance * between),
+        response.driven(np.eye(len(between)) - admittance * between),
     )
 
 

@@ -1,6 +1,8 @@
 """The mesh of one domain, and the far-field box on it. Lengths are wavelengths."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +15,7 @@ PML_CELLS = 8  # opposite a symmetry wall, any other thickness diverges in openE
 WALL_CELL = 1e-3
 SAME_PLACE_WL = 1e-6
 _SMALLEST_CELL = 0.4  # as a share of the wire's; a smaller one would shorten every time step
+_SMALLEST_BETWEEN_TIPS = 0.12
 _GROWTH = 1.3
 _BOX_CLEARANCE_WL = 0.09
 # The PML absorbs neither the wires' near field nor waves that graze it. It keeps the first
@@ -64,7 +67,8 @@ def build_mesh(
     lines, places, box = [], [], []
     for n in range(3):
         block = nodes if n == axis else wire.cell_wl * np.array([-1.0, 0.0, 1.0])
-        inner, placed = _inner_lines(positions_wl[:, n], block, wire.cell_wl, largest_cell_wl)
+        fill = partial(_between_tips if n == axis else _filling, wire.cell_wl, largest_cell_wl)
+        inner, placed = _inner_lines(positions_wl[:, n], block, wire.cell_wl, fill)
         inner = inner if n == axis else inner[1:-1]  # the margin supplies the outermost cells
         whole = np.concatenate([inner[0] - outer[::-1], inner, inner[-1] + outer])
         if n in walls:
@@ -86,7 +90,9 @@ def _margin(cell: float, largest: float, clearance: float) -> tuple[Reals, float
     return np.concatenate([lines[: last + 1], absorber]), float(lines[box])
 
 
-def _inner_lines(centres: Reals, block: Reals, cell: float, largest: float) -> tuple[Reals, Reals]:
+def _inner_lines(
+    centres: Reals, block: Reals, cell: float, fill: Callable[[float], Reals]
+) -> tuple[Reals, Reals]:
     """Return lines that hold `block` round every centre, and the centres as they were placed.
 
     A wire whose block would cut across the one before is moved, whole, onto the same lattice.
@@ -99,7 +105,7 @@ def _inner_lines(centres: Reals, block: Reals, cell: float, largest: float) -> t
         if not pieces:
             pieces.append(centre + block)
         elif (room := centre + block[0] - pieces[-1][-1]) >= _SMALLEST_CELL * cell:
-            pieces += [pieces[-1][-1] + _filling(room, cell, largest), centre + block]
+            pieces += [pieces[-1][-1] + fill(room), centre + block]
         else:
             centre = last + cell * round((centre - last) / cell)
             fresh = centre + block[centre + block > pieces[-1][-1] + SAME_PLACE_WL]
@@ -108,7 +114,14 @@ def _inner_lines(centres: Reals, block: Reals, cell: float, largest: float) -> t
     return np.concatenate(pieces), placed
 
 
-def _filling(room: float, cell: float, largest: float) -> Reals:
+def _between_tips(cell: float, largest: float, room: float) -> Reals:
+    """Return the inner lines between two tips. The end correction needs a whole cell past each."""
+    if room < (2 + _SMALLEST_BETWEEN_TIPS) * cell:
+        return np.array([room / 2] if room > 1.2 * cell else [])
+    return np.concatenate([[cell], cell + _filling(cell, largest, room - 2 * cell), [room - cell]])
+
+
+def _filling(cell: float, largest: float, room: float) -> Reals:
     """Return the inner lines of a stretch: cells that grow from both ends toward the largest."""
     count = int(np.ceil(room / largest - 1e-9))
     while True:
