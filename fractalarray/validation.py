@@ -43,8 +43,9 @@ def choose_solver(
     openems = load_adapter("openems")
     try:
         runner.locate(openems)
-    except SolverMissingError as error:
-        return load_adapter("nec2"), (f"NEC-2 ran in place of openEMS: {error}",)
+    except SolverMissingError:  # its message may hold a home folder, which a result must not
+        note = "NEC-2 ran in place of openEMS, which is missing; `fractalarray solvers` says more"
+        return load_adapter("nec2"), (note,)
     return openems, ()
 
 

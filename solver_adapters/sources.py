@@ -25,7 +25,7 @@ def radiate(grids: Sequence[SourceGrid], theta_rad: Reals, phi_rad: Reals) -> Co
     """Return the grids' total (E_theta, E_phi) on theta × phi, shape (K, 2, n_theta, n_phi).
 
     The phase along z depends on theta alone, so that sum is one matrix product shared by every
-    phi, and the faces of a box share its phases. What remains is a sum over the small cross-section.
+    phi, and the faces of a box share its phases. What remains is a sum over the cross-section.
     """
     sets = len(grids[0].moments)
     # Half the components of a face, and five of a wire's six, are zero.

@@ -19,7 +19,8 @@ def blocks(page, language):
 
 def test_the_python_examples_run_and_show_every_public_name(nec2, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(blocks("docs/python.md", "python")), {})
+    exec("\n".join(blocks("docs/python.md", "python")), notebook := {})
+    assert notebook["figure"]._repr_png_().startswith(b"\x89PNG")
     assert (tmp_path / "results" / "paper" / "report.html").exists()
     text = (ROOT / "docs" / "python.md").read_text("utf-8")
     assert all(

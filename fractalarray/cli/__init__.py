@@ -61,7 +61,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # a console without λ must not end the run
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stop in (signal.SIGINT, signal.SIGTERM):  # a shell starts background jobs ignoring SIGINT
+        signal.signal(stop, signal.default_int_handler)
     try:
         build_app()(prog_name="fractalarray")
     except KeyboardInterrupt:

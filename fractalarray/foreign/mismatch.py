@@ -48,5 +48,5 @@ def everywhere(samples: Samples, weights: Reals, peak: float, scale: complex) ->
 
 
 def _mismatch(scale: complex, squares: Reals, weights: Reals, peak: float) -> Mismatch:
-    rms, largest = np.sqrt([weights @ squares, squares.max()]) / peak
+    rms, largest = np.sqrt([float(weights @ squares), float(squares.max())]) / peak
     return Mismatch(scale, decibels(rms), decibels(largest))

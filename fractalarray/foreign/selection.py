@@ -61,7 +61,7 @@ def select(design: Design, directions: Reals, solid_angles: Reals | None = None)
         # Errors fade with the element's pattern, so off the plane they would pass too easily.
         in_cut = np.mean(design.element_pattern(cut_angles(design), np.radians([phi_deg])) ** 2)
         here = weights @ design.element_pattern(*angles(directions)) ** 2
-        weights = weights * in_cut / max(here, in_cut / _MOST_MADE_UP)
+        weights = weights * in_cut / np.maximum(here, in_cut / _MOST_MADE_UP)
     if design.is_linear and len(design.weights) > 1:
         distinct = len(_distinct_theta(directions))
     else:

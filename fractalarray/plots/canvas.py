@@ -1,5 +1,6 @@
 """What all pictures share: colours, decibel scales, and saving."""
 
+import io
 import warnings
 from pathlib import Path
 from typing import Literal
@@ -18,10 +19,18 @@ LIMIT = "#c5221f"
 GRID = "#dddddd"
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a figure by itself only once pyplot has been used."""
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+
 def new_figure(
     width_in: float, height_in: float, *, layout: Literal["constrained"] | None = "constrained"
 ) -> Figure:
-    figure = Figure(figsize=(width_in, height_in), dpi=110, layout=layout)
+    figure = _Figure(figsize=(width_in, height_in), dpi=110, layout=layout)
     FigureCanvasAgg(figure)
     return figure
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from fractalarray.designs import Design
 from fractalarray.fields import sphere_of
-from fractalarray.theory.directivity import pair_kernels, legendre_series
+from fractalarray.theory.directivity import legendre_series, pair_kernels
 from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, Complexes, Reals
 from solver_adapters.model import Model
 from solver_adapters.radiators import Radiators, field_on_grid

@@ -192,7 +192,7 @@ def write_nf2ff(path, thetas, phis, frequencies, radius_m, split):
                 else:
                     file[key] = values.T
         file["nf2ff"].attrs["Frequency"] = np.float32(frequencies)
-        radiated = 4 * np.pi * write.MEAN_POWER / (2 * 376.730313)
+        radiated = 4 * np.pi * write.MEAN_POWER / (2 * 376.730313412)
         file["nf2ff"].attrs["Prad"] = [radiated] * len(frequencies)
 
 

@@ -1,7 +1,8 @@
 """Files fresh from nec2c and nf2ff, against what theory says of their antennas."""
 
-import shutil
+import os
 import subprocess
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -17,8 +18,10 @@ MONOPOLE = "GW 1 11 0 0 0 0 0 0.025 0.0001\nGE 1\nGN 1\nEX 0 1 1 0 1 0\n"
 ONE_METRE = "FR 0 1 0 0 299.8 0\n"
 
 
-def needs(program):
-    return pytest.mark.skipif(not shutil.which(program), reason=f"{program} is not installed")
+@pytest.fixture(autouse=True)
+def solvers_on_path(program, monkeypatch):
+    for name in ("nec2c", "nf2ff"):
+        monkeypatch.setenv("PATH", str(Path(program(name)).parent), prepend=os.pathsep)
 
 
 def run_nec(folder, cards):
@@ -37,7 +40,6 @@ def misfit(pattern, moment, position_wl):
     return np.abs(found - fitted).max() / np.abs(found).max()
 
 
-@needs("nec2c")
 @pytest.mark.parametrize("card", ["19 25 1000 0 0 10 15", "37 12 0000 -180 0 10 15"])
 def test_nec2c_gives_a_short_dipole(tmp_path, card):
     (pattern,) = run_nec(tmp_path, f"{DIPOLE}{ONE_METRE}RP 0 {card}\n")
@@ -47,7 +49,6 @@ def test_nec2c_gives_a_short_dipole(tmp_path, card):
     assert pattern.frequency_hz == 299.8e6
 
 
-@needs("nec2c")
 def test_a_range_on_the_card_is_taken_out(tmp_path):
     plain, ranged = (
         run_nec(tmp_path, f"{DIPOLE}{ONE_METRE}RP 0 5 2 1000 10 20 30 40 {metres}\n")[0]
@@ -57,20 +58,17 @@ def test_a_range_on_the_card_is_taken_out(tmp_path):
     np.testing.assert_allclose(ranged.e_theta, plain.e_theta, rtol=4e-4)
 
 
-@needs("nec2c")
 def test_a_monopole_over_ground_fills_a_half_space(tmp_path):
     (pattern,) = run_nec(tmp_path, f"{MONOPOLE}{ONE_METRE}RP 0 37 13 1001 0 0 5 30\n")
     assert sampling(pattern).coverage == "half space"
     assert directivity(pattern).dbi == pytest.approx(10 * np.log10(3), abs=0.01)
 
 
-@needs("nec2c")
 def test_angles_finer_than_nec_prints_come_from_the_card(tmp_path):
     (pattern,) = run_nec(tmp_path, f"{DIPOLE}{ONE_METRE}RP 0 9 1 1000 60 90 0.004 0\n")
     np.testing.assert_allclose(pattern.theta_deg, 60 + 0.004 * np.arange(9), rtol=1e-12)
 
 
-@needs("nec2c")
 def test_cuts_of_one_solution_are_joined_and_solutions_kept_apart(tmp_path):
     cuts = "RP 0 19 1 1500 0 0 10 0\nRP 0 19 1 1000 0 90 10 0\n"
     cards = f"{DIPOLE}{ONE_METRE}{cuts}EX 0 1 3 0 1 0\n{cuts}FR 0 2 0 0 400 50\nRP 0 1 1 1000\n"
@@ -80,7 +78,6 @@ def test_cuts_of_one_solution_are_joined_and_solutions_kept_apart(tmp_path):
     assert patterns[0].label != patterns[1].label
 
 
-@needs("nec2c")
 @pytest.mark.parametrize(
     ("card", "message"),
     [
@@ -117,7 +114,6 @@ def write_face(folder, number, lines, position):
     return f'<Planes E_Field="E{number}.h5" H_Field="H{number}.h5"/>'
 
 
-@needs("nf2ff")
 def test_nf2ff_gives_back_the_dipole_inside_its_box(tmp_path):
     position, edge = np.array([0.1, -0.05, 0.15]), np.linspace(-0.5, 0.5, 21)
     faces = [
