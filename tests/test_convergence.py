@@ -39,6 +39,10 @@ def test_a_sequence_that_does_not_converge_gets_no_error_bar(values, behaviour):
     )
 
 
+def test_an_order_above_two_does_not_narrow_the_error_bar():
+    assert grid_convergence([4, 2, 1], [0, 32, 33]).error_bar == pytest.approx(1.25 / 3)
+
+
 def test_both_solvers_extrapolate_to_one_directivity_within_their_error_bars(cli, openems, nec2):
     ours, other = (
         cli("converge", "dipole", "--solver", name, "--json").json for name in ("openems", "nec2")

@@ -15,6 +15,7 @@ from fractalarray.result import Result
 from solver_adapters.errors import InputError
 
 SAFETY_FACTOR = 1.25
+FORMAL_ORDER = 2
 _ORDERS = (1e-3, 20.0)
 
 
@@ -53,7 +54,8 @@ def grid_convergence(
         return Convergence(tuple(values), "stalls")
     order = float(brentq(mismatch, *_ORDERS))
     remainder = fine_step / (fine_ratio**order - 1)
-    bar = SAFETY_FACTOR * abs(remainder)
+    # An order above the method's own is errors cancelling, and would promise too much.
+    bar = SAFETY_FACTOR * abs(fine_step) / (fine_ratio ** min(order, FORMAL_ORDER) - 1)
     gci = 100 * bar / abs(scale or values[2])
     return Convergence(tuple(values), "converges", order, values[2] + remainder, bar, gci)
 
