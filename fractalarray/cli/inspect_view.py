@@ -1,13 +1,10 @@
 """What `inspect` prints about a pattern file."""
 
-import json
+import sys
 from pathlib import Path
 from typing import Any
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-
+from fractalarray.cli.terminal import print_json, print_table, say
 from fractalarray.patterns import read_patterns
 from fractalarray.patterns.summary import summarise
 from fractalarray.patterns.units import pattern_name
@@ -31,38 +28,34 @@ def inspect_file(file: Path, *, plot: Path | None, as_json: bool) -> None:
         save_plot(patterns, plot, title=file.name)
         summary["plot"] = str(plot)
     if as_json:
-        print(json.dumps(summary, indent=2, allow_nan=False))
+        print_json(summary)
     else:
-        _print_table(summary)
+        _show(summary)
 
 
-def _print_table(summary: dict[str, Any]) -> None:
-    # Names and headings come from the user's file, where brackets are not markup.
-    console = Console(markup=False, emoji=False, highlight=False)
-
-    def printable(text: str) -> str:
-        if not console.encoding.startswith("utf"):
-            text = text.replace("θ", "theta").replace("φ", "phi").replace("°", " deg")
-        return text.encode(console.encoding, "replace").decode(console.encoding)
-
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    for heading in ("pattern", "covers", "peak θ, φ", "peak level", "directivity"):
-        table.add_column(printable(heading), overflow="fold")
-    remarks: dict[str, list[str]] = {}
+def _show(summary: dict[str, Any]) -> None:
     entries = summary["patterns"]
-    for entry in entries:
-        name, *cells = _cells(entry)
-        table.add_row(*map(printable, (name, *cells)))
+    rows = [_cells(entry) for entry in entries]
+    remarks: dict[str, list[str]] = {}
+    for entry, (name, *_) in zip(entries, rows, strict=True):
         for remark in _remarks(entry):
             remarks.setdefault(remark, []).append(name)
 
-    console.print(printable(f"{summary['file']}: {summary['format']}"), soft_wrap=True)
-    console.print(table)
+    say(_spelt(f"{summary['file']}: {summary['format']}"))
+    header = ["pattern", "covers", _spelt("peak θ, φ"), "peak level", "directivity"]
+    print_table(header, [list(map(_spelt, row)) for row in rows], words=range(len(header)))
     for remark, names in remarks.items():
         whose = "" if len(names) == len(entries) else f"{'; '.join(names)}: "
-        console.print(printable(whose + remark))
+        say(_spelt(whose + remark))
     if "plot" in summary:
-        console.print(printable(f"Plot: {summary['plot']}"), soft_wrap=True)
+        say(_spelt(f"Plot: {summary['plot']}"))
+
+
+def _spelt(text: str) -> str:
+    """Spell out the angles on a console that lacks their symbols."""
+    if (sys.stdout.encoding or "utf-8").lower().startswith("utf"):
+        return text
+    return text.replace("θ", "theta").replace("φ", "phi").replace("°", " deg")
 
 
 def _cells(entry: dict[str, Any]) -> list[str]:
