@@ -25,7 +25,7 @@ _TABLES: dict[str, type[Table]] = {
     "tolerances": Tolerances,
     "regression": Regression,
 }
-_FREQUENCY_HZ = (1e3, 1e15)
+FREQUENCY_RANGE_HZ = (1e3, 1e15)
 AnyTable = TypeVar("AnyTable", bound=Table)
 Locator = Callable[[str], str]  # from a key such as "array.eta" to its place, for a message
 
@@ -102,7 +102,7 @@ def check_tables(name: str, data: Mapping[str, Any], path: Path | None, locate: 
             raise InputError(f"{locate(key)}: {key} is missing; {mend}")
     try:
         frequency_hz = in_units(keys["frequency"], HERTZ)
-        if not _FREQUENCY_HZ[0] <= frequency_hz <= _FREQUENCY_HZ[1]:
+        if not FREQUENCY_RANGE_HZ[0] <= frequency_hz <= FREQUENCY_RANGE_HZ[1]:
             raise ValueError(
                 f'{frequency_hz:g} Hz is not from 1 kHz to 1000 THz; write it as "1 GHz"'
             )

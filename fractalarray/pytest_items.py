@@ -58,7 +58,7 @@ class CaseCollector:
 
     def pytest_unconfigure(self) -> None:
         if "_runner" in vars(self):
-            self._runner.__exit__(None, None, None)
+            self._runner.close()
 
 
 class CaseFile(pytest.File):

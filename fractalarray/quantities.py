@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
+DEGREES = {"deg": 1.0, "rad": 180 / math.pi}
 METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "in": 0.0254, "mil": 2.54e-5, "ft": 0.3048}
 _WITH_UNIT = re.compile(r"([-+]?[\d.,]+(?:e[-+]?\d+)?)\s*(\D.*|)")
 _LONGEST_TEXT = 60
@@ -63,9 +64,14 @@ def _parse(text: str, units: Mapping[str, float]) -> float:
         raise ValueError(f"cannot read {text!r}; write the number with one decimal point") from None
 
 
+def length_units(wavelength_m: float) -> dict[str, float]:
+    """Return each unit of length in wavelengths."""
+    return {"wl": 1.0} | {unit: metres / wavelength_m for unit, metres in METRES.items()}
+
+
 def _length(value: Any, info: ValidationInfo) -> float:
     wavelength_m = (info.context or {}).get("wavelength_m", math.nan)
-    return in_units(value, {"wl": 1.0} | {unit: m / wavelength_m for unit, m in METRES.items()})
+    return in_units(value, length_units(wavelength_m))
 
 
 def _whole(value: Any) -> int:
@@ -79,7 +85,7 @@ Folded = BeforeValidator(lambda value: fold(value) if isinstance(value, str) els
 Number = Annotated[float, BeforeValidator(lambda value: in_units(value, {}))]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Hertz = Annotated[float, BeforeValidator(lambda value: in_units(value, HERTZ))]
-Degrees = Annotated[float, BeforeValidator(lambda v: in_units(v, {"deg": 1, "rad": 180 / math.pi}))]
+Degrees = Annotated[float, BeforeValidator(lambda v: in_units(v, DEGREES))]
 Decibels = Annotated[float, BeforeValidator(lambda value: in_units(value, {"db": 1.0}))]
 Ohms = Annotated[
     float, BeforeValidator(lambda v: in_units(v, dict.fromkeys(("ohm", "ohms", "ω"), 1)))

@@ -6,7 +6,6 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
-from types import TracebackType
 
 from solver_adapters.adapter import Adapter, Deck, Installation, Settings
 from solver_adapters.backends import Backend, Cluster, Local
@@ -48,12 +47,10 @@ class Runner:
     def __enter__(self) -> "Runner":
         return self
 
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        trace: TracebackType | None,
-    ) -> None:
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self._backend.close()
         if self._temporary:
             shutil.rmtree(self._cache.root, ignore_errors=True)

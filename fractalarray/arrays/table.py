@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, ValidationInfo, model_validator
 
 from fractalarray.arrays.base import MOST_ELEMENTS, ArrayKind, Layout
-from fractalarray.quantities import METRES, Number, shown
+from fractalarray.quantities import DEGREES, METRES, Number, length_units, shown
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 
@@ -29,7 +29,7 @@ _COLUMNS = {
 }
 _UNITS = {
     "amplitude": {"": 1.0, "linear": 1.0, "v": 1.0, "a": 1.0, "db": 1.0},
-    "phase": {"": 1.0, "deg": 1.0, "rad": 180 / np.pi},
+    "phase": {"": 1.0, **DEGREES},
 }
 _LABELS = {"element", "elem", "n", "no", "nr", "#", "id", "index", "number", "port", "name"}
 _LABELS |= {"label", "note", "notes", "comment", "comments", "remark", "remarks"}
@@ -89,7 +89,7 @@ def read_elements(path: Path, wavelength_m: float) -> list[list[float]]:
     if all(columns[axis] is None for axis in "xyz"):
         raise _bad_header(table, "no column is named x, y or z; add one")
     _refuse_mixed_units(table, [column for axis in "xyz" if (column := columns[axis]) is not None])
-    lengths = {"": 1.0, "wl": 1.0} | {unit: size / wavelength_m for unit, size in METRES.items()}
+    lengths = {"": 1.0, **length_units(wavelength_m)}
     values = []
     for name, column in columns.items():
         if column is not None:

@@ -57,8 +57,6 @@ def sweep(
     A RANGE is FIRST:LAST:COUNT or a list with commas. What has no range stays as in the case. With
     no range at all, D is 1.05:2:20 and theta 30:150:121.
     """
-    import math
-
     from fractalarray.arrays.weierstrass import Weierstrass
     from fractalarray.case_files import load_case
     from fractalarray.cli.ranges import parse_range
@@ -66,7 +64,7 @@ def sweep(
     from fractalarray.cli.terminal import print_json, say
     from fractalarray.files import write_csv
     from fractalarray.plots.sweep import save_sweep_plots
-    from fractalarray.quantities import HERTZ
+    from fractalarray.quantities import DEGREES, HERTZ
     from fractalarray.studies import sweep as study
     from fractalarray.validation import choose_solver
     from solver_adapters.runner import Runner
@@ -76,7 +74,7 @@ def sweep(
         dimension, theta = _DIMENSIONS if isinstance(loaded.array, Weierstrass) else None, _THETAS
     ranges = {
         "dimensions": parse_range("--dimension", dimension, {}),
-        "thetas_deg": parse_range("--theta", theta, {"deg": 1.0, "rad": 180 / math.pi}),
+        "thetas_deg": parse_range("--theta", theta, DEGREES),
         "frequencies_hz": parse_range("--frequency", frequency, HERTZ),
     }
     with Runner(cache=not no_cache, jobs=jobs, scheduler=scheduler, timeout_s=timeout) as runner:

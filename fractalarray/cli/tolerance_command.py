@@ -106,13 +106,13 @@ def tolerance(
 
 
 def _errors(case: "Case", position: str | None, *others: float | None) -> "Errors":
-    from fractalarray.quantities import METRES, in_units
+    from fractalarray.quantities import in_units, length_units
     from fractalarray.studies.trials import Errors
     from solver_adapters.errors import InputError
 
     if position is None and all(value is None for value in others):
         return Errors(*_TYPICAL)
-    units = {"wl": 1.0} | {unit: m / case.design.model.wavelength_m for unit, m in METRES.items()}
+    units = length_units(case.design.model.wavelength_m)
     try:
         position_wl = 0.0 if position is None else in_units(position, units)
     except ValueError as error:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fractalarray.arrays.weierstrass import Weierstrass
-from fractalarray.case import Case
+from fractalarray.case import FREQUENCY_RANGE_HZ, Case
 from fractalarray.comparison import evaluate
 from fractalarray.designs import Design
 from fractalarray.fields import check_size, cut_angles
@@ -98,7 +98,7 @@ def _axes(
         (
             "frequency",
             frequencies,
-            lambda f: 1e3 <= f <= 1e15,
+            lambda f: FREQUENCY_RANGE_HZ[0] <= f <= FREQUENCY_RANGE_HZ[1],
             "from 1 kHz to 1000 THz, as in 1GHz",
         ),
     ):
