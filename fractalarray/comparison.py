@@ -91,7 +91,12 @@ def evaluate(
         solver_version=solution.version,
         settings={**solution.settings, "cell_wl": solution.cell_wl},
         approximations=approximations,
-        notes=(*notes, *solution.warnings, *_off_beam(design, theta, ideal)),
+        notes=(
+            *notes,
+            *solution.warnings,
+            *_too_rough(approximations, case.tolerances.pattern_rms_db),
+            *_off_beam(design, theta, ideal),
+        ),
         figures=figures,
         checks=judge(figures, case.tolerances),
         cut=Cut(np.degrees(theta), design.phi_deg, ideal / peak, scale * simulated / peak),
@@ -196,6 +201,19 @@ def _size_approximations(
 def _combined(sizes_db: list[float | None]) -> float | None:
     powers = [10 ** (size / 10) for size in sizes_db if size is not None]
     return decibels(np.sqrt(sum(powers))) if powers else None
+
+
+def _too_rough(approximations: tuple[dict[str, Any], ...], limit_db: float) -> list[str]:
+    """Warn where the solver's own short cuts could decide the verdict."""
+    sizes = {a["name"]: a["size_db"] for a in approximations if a["size_db"] is not None}
+    total_db = _combined(list(sizes.values()))
+    if total_db is None or total_db <= limit_db:
+        return []
+    return [
+        f"the numerical error, {total_db:.0f} dB, is above the pattern's limit of {limit_db:g} dB, "
+        f"so the verdict is in doubt; refine '{max(sizes, key=sizes.__getitem__)}', its largest "
+        "part, or try another solver"
+    ]
 
 
 def _off_beam(design: Design, theta: Reals, ideal: Complexes) -> list[str]:

@@ -1,8 +1,12 @@
-"""Mutual impedance from known currents, by the reaction theorem, in free space."""
+"""What parallel wires with known currents do to each other in free space."""
 
 import numpy as np
 
 from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, Complexes, Reals
+
+# An endless wire that carries a current I feels a field of k η I / 4 from its own radiation, so
+# the field along it can drive no more than this, in amperes per volt per wavelength.
+MOST_CURRENT_PER_FIELD = 4 / (WAVENUMBER * FREE_SPACE_OHM)
 
 
 def reaction(centres_wl: Reals, axis: int, offsets_wl: Reals, moments: Complexes) -> Complexes:
@@ -11,15 +15,30 @@ def reaction(centres_wl: Reals, axis: int, offsets_wl: Reals, moments: Complexes
     `moments` (E, n, D) is current times length at `offsets_wl` from each of E parallel wires'
     centres. A wire's reaction on itself is left out.
     """
-    wires, points, sets = moments.shape
+    wires, _, sets = moments.shape
     total = np.zeros((sets, sets), complex)
-    steps = offsets_wl[:, None, None] - offsets_wl
     for wire in range(wires - 1):
         apart = centres_wl[wire] - centres_wl[wire + 1 :]
-        across = (np.delete(apart, axis, axis=1) ** 2).sum(axis=1)
-        kernel = _kernel(apart[:, axis, None] + steps, across[:, None]).reshape(points, -1)
-        total += moments[wire].T @ (kernel @ moments[wire + 1 :].reshape(-1, sets))
+        total -= moments[wire].T @ _field(apart, axis, offsets_wl, moments[wire + 1 :])
     return total + total.T
+
+
+def incident_field(
+    centres_wl: Reals, axis: int, offsets_wl: Reals, moments: Complexes
+) -> Complexes:
+    """Return the field along each wire from all the others, in V/λ, shaped like `moments`."""
+    field = np.zeros_like(moments)
+    for wire, centre in enumerate(centres_wl):
+        for others in (slice(wire), slice(wire + 1, None)):
+            field[wire] += _field(centre - centres_wl[others], axis, offsets_wl, moments[others])
+    return field
+
+
+def _field(apart_wl: Reals, axis: int, offsets_wl: Reals, moments: Complexes) -> Complexes:
+    """Return the field (n, D) along a wire that lies `apart_wl` (E, 3) from those of `moments`."""
+    along = apart_wl[:, axis, None] + (offsets_wl[:, None, None] - offsets_wl)
+    across = (np.delete(apart_wl, axis, axis=1) ** 2).sum(axis=1)
+    return -np.tensordot(_kernel(along, across[:, None]), moments, 2)
 
 
 def _kernel(along: Reals, across_squared: Reals) -> Complexes:

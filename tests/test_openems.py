@@ -128,6 +128,25 @@ def test_split_domains_give_the_whole_model_within_the_stated_size(openems):
     assert found["port matrix"] < 1.5 < 100 * abs(whole.ports.impedance_ohm[1, 2]) / 78 / 4
 
 
+@pytest.mark.parametrize("length", [1.25, 1.5, 1.75])
+def test_the_stated_size_covers_the_echoes_of_long_dipoles(openems, nec2, length):
+    places = [(0, 0, z) for z in (-2.7, 0, 3.0)]
+    case = table(places, element={"length": length}, solver={"split_gap": 2.5})
+    split = run(case, solver="openems")
+    rms_db = distances(run(case, solver="nec2"), split)[0]
+    # The size is a bound, but one 20 dB too high would tell the user nothing.
+    assert rms_db < sizes(split)["split domains"] < rms_db + 20
+    assert any("in doubt; refine 'split domains'" in note for note in split.notes)
+
+
+def test_long_dipoles_are_kept_together_by_default(openems, nec2):
+    case = table([(0, 0, z) for z in (-2.7, 0, 3.0)], element={"length": 1.5})
+    reference, result = run(case, solver="nec2"), run(case, solver="openems")
+    split = run(case.edit(solver={"split_gap": 2.5}), solver="openems")
+    assert (result.settings["domains"], result.notes) == (1, ())
+    assert distances(reference, result)[0] < -40 < distances(reference, split)[0]
+
+
 def test_staggered_wires_and_a_mirrored_copy_agree_with_nec2(openems, nec2):
     group = [(0, 0, 2.0), (0.31, 0, 2.52), (0.9, 0, 2.03)]
     case = table(group + [(-x, y, -z) for x, y, z in group])

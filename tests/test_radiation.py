@@ -5,7 +5,7 @@ import pytest
 from scipy.special import sici
 
 from solver_adapters.constants import FREE_SPACE_OHM
-from solver_adapters.coupling import reaction
+from solver_adapters.coupling import incident_field, reaction
 from solver_adapters.radiators import Radiators, expand, field_on_grid, field_toward, mirrored
 from solver_adapters.sources import SourceGrid, radiate, wire_sources
 from solver_adapters.sphere import sphere_for
@@ -90,3 +90,16 @@ def test_reaction_gives_the_induced_emf_impedance_of_half_wave_dipoles(spacing):
     assert found == pytest.approx(
         FREE_SPACE_OHM / (4 * np.pi) * (cosine - 1j * sine) @ [2, -1, -1], rel=1e-8
     )
+
+
+def test_the_field_beside_a_half_wave_dipole_comes_from_its_two_tips():
+    offsets, moments = half_wave()
+    centres = np.array([[0, 0, -2.7], [0, 0, 0], [0.4, 0, 1.5]])
+    only_middle = np.array([0, 1, 0])[:, None, None] * moments[:, None].astype(complex)
+    found = incident_field(centres, 0, offsets, only_middle)[..., 0]
+    assert not found[1].any()
+    for wire in (0, 2):
+        x, _, z = centres[wire]
+        to_tips = np.hypot(x + offsets - np.array([[-0.25], [0.25]]), z)
+        waves = np.exp(-2j * np.pi * to_tips) / (4 * np.pi * to_tips)
+        np.testing.assert_allclose(found[wire], -1j * FREE_SPACE_OHM * waves.sum(axis=0), rtol=1e-8)

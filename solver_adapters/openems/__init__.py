@@ -27,7 +27,7 @@ _BYTES_AT_REST = 60e6
 
 def scenes(model: Model, settings: Settings) -> Iterator[tuple[str, Scene]]:
     """Yield each run's name and scene."""
-    options = Options.from_settings(settings)
+    options = Options.choose(model, settings)
     for domain in plan_domains(model, options):
         for name, port in domain.runs().items():
             yield name, build_scene(domain.mesh, port, model.frequency_hz, options.periods)
@@ -36,7 +36,7 @@ def scenes(model: Model, settings: Settings) -> Iterator[tuple[str, Scene]]:
 def describe_domains(model: Model, settings: Settings) -> str:
     """Return a paragraph that tells a reader of the decks which elements each domain stands for."""
     lines = ["Distant groups of dipoles are solved apart, and equal or mirrored ones once:", ""]
-    for domain in plan_domains(model, Options.from_settings(settings)):
+    for domain in plan_domains(model, Options.choose(model, settings)):
         groups = "; ".join(" ".join(map(str, copy.elements + 1)) for copy in domain.copies)
         lines.append(f"    {domain.name}: elements {groups}")
     hint = "For one plain model, set `whole_array = true` and `symmetry = false` under [solver]."
@@ -50,7 +50,7 @@ class OpenEMS(Adapter):
         return locate_openems()
 
     def memory_bytes(self, model: Model, settings: Settings) -> float:
-        domains = plan_domains(model, Options.from_settings(settings))
+        domains = plan_domains(model, Options.choose(model, settings))
         return _BYTES_AT_REST + _BYTES_PER_CELL * max(domain.mesh.cells for domain in domains)
 
     def write_decks(self, model: Model, settings: Settings) -> list[Deck]:
@@ -63,18 +63,18 @@ class OpenEMS(Adapter):
     def read_outputs(
         self, model: Model, settings: Settings, folders: Mapping[str, Path]
     ) -> Solution:
-        options = Options.from_settings(settings)
+        options = Options.choose(model, settings)
         domains = plan_domains(model, options)
         solved = [read_domain(model, options, domain, folders) for domain in domains]
         return assemble(model, options, domains, solved)
 
     def refinements(self, model: Model, settings: Settings) -> list[Settings]:
         """Refine by 1.5 twice, starting coarser where the wire would outgrow the finest cell."""
-        base = Options.from_settings(settings).cells_per_wavelength
+        base = Options.choose(model, settings).cells_per_wavelength
 
         def three(coarsest: float) -> list[Settings]:
             meshes = [{**settings, "cells_per_wavelength": coarsest * 1.5**n} for n in range(3)]
-            plan_domains(model, Options.from_settings(meshes[-1]))
+            plan_domains(model, Options.choose(model, meshes[-1]))
             return list(meshes)
 
         try:

@@ -2,16 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from solver_adapters.constants import WAVENUMBER, Complexes, Reals, decibels
-from solver_adapters.coupling import open_dipole_admittance, reaction
+from solver_adapters.coupling import (
+    MOST_CURRENT_PER_FIELD,
+    incident_field,
+    open_dipole_admittance,
+    reaction,
+)
 from solver_adapters.errors import SolverFailedError
 from solver_adapters.model import Model
 from solver_adapters.openems.mesh import SAME_PLACE_WL, WALL_CELL
 from solver_adapters.openems.outputs import Solved, edge_middles, flipped
-from solver_adapters.openems.plan import Copy, Domain, Options
+from solver_adapters.openems.plan import LONG_DIPOLE_WL, Copy, Domain, Options
 from solver_adapters.openems.wire import slowing
 from solver_adapters.radiators import Radiators, field_on_grid, wire_radiators
 from solver_adapters.solution import Approximation, Response, Solution
@@ -34,6 +40,14 @@ class _Placed:
     box_modes: Complexes
 
 
+class _Edges(NamedTuple):
+    """All kinds of edge that the domains have, and the moments (wire, edge, port) on them."""
+
+    middles_wl: Reals
+    lengths_wl: Reals
+    moments: Complexes
+
+
 def assemble(
     model: Model, options: Options, domains: list[Domain], solved: list[Solved]
 ) -> Solution:
@@ -49,14 +63,15 @@ def assemble(
     for part in placed:
         meshed[part.copy.elements] = part.meshed_wl
         inside[np.ix_(part.copy.elements, part.copy.elements)] = part.impedance_ohm
-    between, correction = _reactions(model, placed)
+    edges = _gather(model, placed)
+    between, correction = _reactions(model, placed, edges)
 
-    currents = _wire_radiators(model, placed, model.positions_wl)
+    currents = _wire_radiators(model, edges, model.positions_wl)
     boxes = tuple(_box_radiators(model, part) for part in placed)
     shift_wl = float(np.linalg.norm(meshed - model.positions_wl, axis=1).max())
     if shift_wl > SAME_PLACE_WL:  # a box holds its wires where they were meshed
         undone = -np.eye(model.ports, dtype=complex)
-        boxes += currents + tuple(g.driven(undone) for g in _wire_radiators(model, placed, meshed))
+        boxes += currents + tuple(g.driven(undone) for g in _wire_radiators(model, edges, meshed))
     chosen, other = (currents, boxes) if options.far_field == "currents" else (boxes, currents)
 
     loneliest = solved[0]  # the domain with the fewest dipoles
@@ -96,12 +111,18 @@ def assemble(
         *_symmetry(domains),
     ]
     if len(placed) > 1:
+        if model.length_wl > LONG_DIPOLE_WL:
+            measure = "the strongest echoes that such long dipoles can give"
+            alternative = _with_strongest_echoes(model, placed, edges, response)
+        else:
+            measure = "the one estimated term, their echoes"
+            alternative = Response(inside + correction + between, chosen)
         approximations.append(
             Approximation(
                 "split domains",
                 f"{len(placed)} groups over {options.split_gap:g} λ apart are solved apart, then "
-                "coupled through their currents; sized by the one estimated term, their echoes",
-                alternative=Response(inside + correction + between, chosen),
+                f"coupled through their currents; sized by {measure}",
+                alternative=alternative,
             )
         )
     if shift_wl > SAME_PLACE_WL:
@@ -137,23 +158,21 @@ def _place(model: Model, domain: Domain, solved: Solved, copy: Copy) -> _Placed:
     )
 
 
-def _gather(model: Model, placed: list[_Placed]) -> tuple[Reals, Reals, Complexes]:
-    """Return the middles and lengths of all kinds of edge, and the moments (wire, edge, port)."""
+def _gather(model: Model, placed: list[_Placed]) -> _Edges:
     every = np.concatenate([np.column_stack([p.middles_wl, p.lengths_wl]) for p in placed])
     edges, which = np.unique(every.round(9), axis=0, return_inverse=True)
     moments = np.zeros((model.ports, len(edges), model.ports), complex)
     ends = np.cumsum([len(part.middles_wl) for part in placed])[:-1]
     for part, own in zip(placed, np.split(which.ravel(), ends), strict=True):
         moments[np.ix_(part.copy.elements, own, part.copy.elements)] = part.moments
-    return edges[:, 0], edges[:, 1], moments
+    return _Edges(edges[:, 0], edges[:, 1], moments)
 
 
-def _reactions(model: Model, placed: list[_Placed]) -> tuple[Complexes, Complexes]:
+def _reactions(model: Model, placed: list[_Placed], edges: _Edges) -> tuple[Complexes, Complexes]:
     """Return the impedances between domains, and the change within them from unmoving the wires."""
-    middles, _, moments = _gather(model, placed)
     between = np.zeros((model.ports, model.ports), complex)
     if len(placed) > 1:
-        between = reaction(model.positions_wl, model.axis, middles, moments)
+        between = reaction(model.positions_wl, model.axis, edges.middles_wl, edges.moments)
     correction = np.zeros_like(between)
     for part in placed:
         block = np.ix_(part.copy.elements, part.copy.elements)
@@ -168,10 +187,8 @@ def _reactions(model: Model, placed: list[_Placed]) -> tuple[Complexes, Complexe
     return between, correction
 
 
-def _wire_radiators(
-    model: Model, placed: list[_Placed], centres_wl: Reals
-) -> tuple[Radiators, ...]:
-    middles, lengths, moments = _gather(model, placed)
+def _wire_radiators(model: Model, edges: _Edges, centres_wl: Reals) -> tuple[Radiators, ...]:
+    middles, lengths, moments = edges
     # An edge's current is spread along it: two Gauss points stand for that.
     points = (middles[:, None] + lengths[:, None] * np.array([-1, 1]) / np.sqrt(12)).ravel()
     halves = np.repeat(np.eye(len(middles), dtype=complex), 2, axis=1) / 2
@@ -220,6 +237,21 @@ def _with_echoes(response: Response, between: Complexes, admittance: complex) ->
     return Response(
         response.impedance_ohm - admittance * between @ between,
         response.driven(np.eye(len(between)) - admittance * between),
+    )
+
+
+def _with_strongest_echoes(
+    model: Model, placed: list[_Placed], edges: _Edges, response: Response
+) -> Response:
+    """Add the most current that the field from other domains can drive on each wire."""
+    field = incident_field(model.positions_wl, model.axis, edges.middles_wl, edges.moments)
+    for part in placed:
+        field[part.copy.elements[:, None], :, part.copy.elements] = 0
+    own_lengths = edges.lengths_wl * edges.moments.any(axis=2)
+    echoes = edges._replace(moments=MOST_CURRENT_PER_FIELD * field * own_lengths[:, :, None])
+    return Response(
+        response.impedance_ohm - np.tensordot(field, echoes.moments, ((0, 1), (0, 1))),
+        response.radiators + _wire_radiators(model, echoes, model.positions_wl),
     )
 
 

@@ -15,6 +15,9 @@ from solver_adapters.openems.wire import THICKEST_WIRE, draw_wire
 MOST_DIPOLES = 1024
 MOST_IN_DOMAIN = 144
 MOST_CELLS = 2e9
+# An open dipole longer than this scatters unlike it transmits, so its echo cannot be estimated.
+LONG_DIPOLE_WL = 1.2
+_LONG_DIPOLE_GAP_WL = 10.0  # lone 1.5 λ dipoles this far apart are -44 dB from NEC-2
 Flip = tuple[int, ...]  # -1 for each axis that is mirrored, else 1
 _FLIPS: list[Flip] = list(product((1, -1), repeat=3))
 _FINEST_AT_TIPS_WL = 0.025
@@ -33,7 +36,9 @@ class Options:
     far_field: str = "currents"
 
     @classmethod
-    def from_settings(cls, settings: Settings) -> "Options":
+    def choose(cls, model: Model, settings: Settings) -> "Options":
+        if model.length_wl > LONG_DIPOLE_WL:
+            settings = {"split_gap": _LONG_DIPOLE_GAP_WL, **settings}
         return cls(**{key.name: settings[key.name] for key in fields(cls) if key.name in settings})
 
 
