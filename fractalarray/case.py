@@ -13,7 +13,8 @@ from pydantic import ValidationError
 from fractalarray.arrays import KINDS, ArrayKind
 from fractalarray.case_tables import Beam, Element, Feed, Regression, Solver, Tolerances
 from fractalarray.designs import Design, build_design
-from fractalarray.quantities import HERTZ, Table, fold, in_units, shown
+from fractalarray.quantities import Table, fold, in_units, shown
+from fractalarray.text.headings import HERTZ
 from solver_adapters.constants import SPEED_OF_LIGHT
 from solver_adapters.errors import InputError
 

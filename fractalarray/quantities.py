@@ -9,8 +9,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
-HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
-DEGREES = {"deg": 1.0, "rad": 180 / math.pi}
+from fractalarray.text.headings import DEGREES, HERTZ, parse_unit
+
 METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "in": 0.0254, "mil": 2.54e-5, "ft": 0.3048}
 _WITH_UNIT = re.compile(r"([-+]?[\d.,]+(?:e[-+]?\d+)?)\s*(\D.*|)")
 _LONGEST_TEXT = 60
@@ -44,8 +44,6 @@ def in_units(value: Any, units: Mapping[str, float]) -> float:
 
 
 def _parse(text: str, units: Mapping[str, float]) -> float:
-    from fractalarray.text.headings import parse_unit
-
     # Only full-width characters are normalised: NFKC would also turn "10⁹" into 109.
     plain = "".join(unicodedata.normalize("NFKC", c) if c >= "\uff00" else c for c in text.strip())
     plain = plain.replace("−", "-").replace("–", "-").lower()

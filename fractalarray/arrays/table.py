@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import Field, ValidationInfo, model_validator
 
 from fractalarray.arrays.base import MOST_ELEMENTS, ArrayKind, Layout
-from fractalarray.quantities import DEGREES, METRES, Number, length_units, shown
+from fractalarray.quantities import METRES, Number, length_units, shown
+from fractalarray.text.headings import DEGREES
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 

@@ -64,8 +64,8 @@ def sweep(
     from fractalarray.cli.terminal import print_json, say
     from fractalarray.files import write_csv
     from fractalarray.plots.sweep import save_sweep_plots
-    from fractalarray.quantities import DEGREES, HERTZ
     from fractalarray.studies import sweep as study
+    from fractalarray.text.headings import DEGREES, HERTZ
     from fractalarray.validation import choose_solver
     from solver_adapters.runner import Runner
 

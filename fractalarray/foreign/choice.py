@@ -7,7 +7,8 @@ from fractalarray.designs import Design
 from fractalarray.fields import LONGEST_APERTURE_WL
 from fractalarray.patterns import FarField
 from fractalarray.patterns.units import pattern_name
-from fractalarray.quantities import HERTZ, in_units
+from fractalarray.quantities import in_units
+from fractalarray.text.headings import HERTZ
 from solver_adapters.errors import InputError
 
 _SINGLE_PRECISION = 1e-6

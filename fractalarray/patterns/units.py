@@ -3,13 +3,11 @@
 import math
 import re
 
-from fractalarray.text.headings import parse_unit
+from fractalarray.text.headings import DEGREES, HERTZ, parse_unit
 from fractalarray.text.numerals import parse_number
 
-__all__ = ["HERTZ", "degrees", "hertz", "pattern_name"]
+__all__ = ["degrees", "hertz", "pattern_name"]
 
-HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
-_DEGREES = {"deg": 1.0, "rad": 180 / math.pi}
 _WITH_UNIT = re.compile(r"\s*([+-]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:e[+-]?\d+)?)\s*(\D*)", re.I)
 
 
@@ -34,7 +32,7 @@ def hertz(text: str, *, default_unit: str = "") -> float | None:
 
 def degrees(text: str) -> float | None:
     """Return an angle, or None if `text` is not one."""
-    return _scaled(text, _DEGREES, "deg")
+    return _scaled(text, DEGREES, "deg")
 
 
 def pattern_name(frequency_hz: float | None, label: str) -> str:

@@ -1,9 +1,13 @@
 """A column's heading, split into a name and a unit that can be compared."""
 
+import math
 import re
 import unicodedata
 
-__all__ = ["is_unit", "parse_heading", "parse_unit", "split_at_blanks"]
+__all__ = ["DEGREES", "HERTZ", "is_unit", "parse_heading", "parse_unit", "split_at_blanks"]
+
+HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
+DEGREES = {"deg": 1.0, "rad": 180 / math.pi}
 
 _SPELLINGS = {
     "deg": "° o degree degrees degs grad 度",
