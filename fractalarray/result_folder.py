@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from fractalarray.files import replacing, write_csv, write_text
-from fractalarray.plots.canvas import save_png
+from fractalarray.plots.canvas import save_figure
 from fractalarray.report import render_report
 from fractalarray.result import Result
 from fractalarray.result_file import write_result
@@ -36,5 +36,5 @@ def write_folder(result: Result, folder: Path) -> list[Path]:
             result.ports.write_touchstone(scratch)
         files.append(write_csv(folder / "ports.csv", result.ports.table(result.design.weights)))
     files.append(write_text(folder / "report.html", render_report(result)))
-    files.append(save_png(result.plot(), folder / PICTURE_NAME))
+    files.append(save_figure(result.plot(), folder / PICTURE_NAME))
     return [*files, write_result(result, folder / RESULT_NAME)]

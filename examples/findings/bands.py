@@ -12,7 +12,7 @@ from markdown_table import print_markdown
 import fractalarray as fa
 from fractalarray.comparison import evaluate
 from fractalarray.designs import Design
-from fractalarray.plots.canvas import IDEAL, new_figure, save_png
+from fractalarray.plots.canvas import IDEAL, new_figure, save_figure
 from fractalarray.validation import solve
 from solver_adapters.adapter import load_adapter
 from solver_adapters.runner import Runner
@@ -64,7 +64,7 @@ def plot(path: Path) -> None:
             axes.set(xlim=(-1, 1), ylim=(0, 1.05), xticks=[-1, -0.5, 0, 0.5, 1])
         column[-1].set_xlabel("u = cos θ")
     grid[1, 0].set_ylabel("array factor")
-    save_png(figure, path)
+    save_figure(figure, path)
 
 
 if __name__ == "__main__":

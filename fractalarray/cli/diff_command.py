@@ -31,9 +31,9 @@ def diff(
         raise InputError(f"--plot {plot}: the picture is a PNG; end its name in .png")
     found = differences.diff(before, after, loose=loose)
     if plot:
-        from fractalarray.plots.canvas import save_png
+        from fractalarray.plots.canvas import save_figure
 
-        save_png(found.plot(), plot)
+        save_figure(found.plot(), plot)
     if as_json:
         print_json(found.to_dict())
     else:

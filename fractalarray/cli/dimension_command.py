@@ -33,7 +33,7 @@ def dimension(
     """Measure the fractal dimension of the ideal and the simulated pattern."""
     from fractalarray.case_files import load_case
     from fractalarray.cli.terminal import print_json, print_table, say, solver_progress
-    from fractalarray.plots.canvas import save_png
+    from fractalarray.plots.canvas import save_figure
     from fractalarray.plots.dimension import dimension_figure
     from fractalarray.studies.dimension import fractal_scales, measure_dimension
     from fractalarray.validation import run_case
@@ -48,7 +48,7 @@ def dimension(
         ):
             result = run_case(loaded, runner, solver, progress)
     study = measure_dimension(loaded, result)
-    picture = save_png(dimension_figure(study), out / loaded.name / "dimension.png")
+    picture = save_figure(dimension_figure(study), out / loaded.name / "dimension.png")
     if as_json:
         print_json({**study.to_dict(), "files": [str(picture)]})
         return

@@ -23,7 +23,7 @@ def figures(
     from fractalarray.cli.solving import solver_of
     from fractalarray.cli.terminal import print_json, print_table, say
     from fractalarray.files import write_csv
-    from fractalarray.plots.canvas import save_png
+    from fractalarray.plots.canvas import save_figure
     from fractalarray.plots.paper import paper_figures
     from fractalarray.studies import paper
     from fractalarray.validation import choose_solver
@@ -41,7 +41,7 @@ def figures(
     table, folder = paper.table_1(), out / "figures"
     files = [write_csv(folder / "table1.csv", table)]
     files += [
-        save_png(drawn, folder / f"{stem}.png") for stem, drawn in paper_figures(solved).items()
+        save_figure(drawn, folder / f"{stem}.png") for stem, drawn in paper_figures(solved).items()
     ]
     if as_json:
         print_json(

@@ -42,10 +42,10 @@ class Publisher:
             solvers = [pair.before.solver, pair.after.solver]
             self._agreements.append({"name": pair.after.name, "solvers": solvers, **pair.to_dict()})
         if pairs:
-            from fractalarray.plots.canvas import save_png
+            from fractalarray.plots.canvas import save_figure
             from fractalarray.plots.pattern import pattern_figure
 
-            save_png(pattern_figure(results), folder / "solvers.png")
+            save_figure(pattern_figure(results), folder / "solvers.png")
         if not self._as_json:
             show_verdict(results)
             for pair in pairs:

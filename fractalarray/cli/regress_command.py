@@ -43,9 +43,9 @@ def regress(
     def hold(result: "Result") -> dict[str, Any]:
         held, picture = hold_against_baseline(result, baselines, update=update), None
         if held.difference and not held.difference.passed:
-            from fractalarray.plots.canvas import save_png
+            from fractalarray.plots.canvas import save_figure
 
-            picture = save_png(
+            picture = save_figure(
                 held.difference.plot(), out / result.name / f"diff-{result.solver}.png"
             )
         if not as_json:

@@ -67,7 +67,7 @@ def tolerance(
     from fractalarray.cli.failures import PHYSICS_FAILED
     from fractalarray.cli.terminal import print_json, say
     from fractalarray.files import write_csv
-    from fractalarray.plots.canvas import save_png
+    from fractalarray.plots.canvas import save_figure
     from fractalarray.plots.tolerance import tolerance_figure
     from fractalarray.studies import tolerance as study
     from solver_adapters.errors import InputError
@@ -90,7 +90,7 @@ def tolerance(
     folder = out / loaded.name
     files = [
         str(write_csv(folder / "tolerance.csv", found.rows())),
-        str(save_png(tolerance_figure(found), folder / "tolerance.png")),
+        str(save_figure(tolerance_figure(found), folder / "tolerance.png")),
     ]
     if as_json:
         print_json(

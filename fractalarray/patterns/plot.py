@@ -1,6 +1,5 @@
 """The picture for `fractalarray inspect --plot`."""
 
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from matplotlib.figure import Figure
 from fractalarray.patterns.far_field import FarField
 from fractalarray.patterns.sphere import sampling
 from fractalarray.patterns.units import pattern_name
+from fractalarray.plots.canvas import new_figure, save_figure
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 
@@ -28,28 +28,19 @@ def save_plot(patterns: Sequence[FarField], path: Path, *, title: str) -> None:
         raise InputError(
             f"{path}: cannot draw a .{suffix} file; end the name in .png, .svg or .pdf"
         )
-    figure = draw_patterns(patterns, title=title)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with warnings.catch_warnings():
-            # A name in a script that the font lacks spoils the title, not the plot.
-            warnings.filterwarnings("ignore", "Glyph .* missing|.* does not support .* natively")
-            figure.savefig(path, format=suffix, dpi=120)
-    except OSError as error:
-        reason = error.strerror or error
-        raise InputError(f"{path}: cannot be written ({reason}); choose another place") from None
+    save_figure(draw_patterns(patterns, title=title), path, suffix)
 
 
 def draw_patterns(patterns: Sequence[FarField], *, title: str) -> Figure:
     """Draw a row per pattern, at the file's own angles: its cuts, or a map and the peak's cut."""
     if len(patterns) > 1 and all(each.power.size == 1 and each.frequency_hz for each in patterns):
-        figure = Figure(figsize=(9, 4), layout="constrained")
+        figure = new_figure(9, 4)
         _sweep(figure.add_subplot(), patterns)
     else:
         chosen = np.unique(np.linspace(0, len(patterns) - 1, _MOST_PATTERNS).round().astype(int))
         if len(chosen) < len(patterns):
             title += f" ({len(chosen)} of {len(patterns)} patterns)"
-        figure = Figure(figsize=(11, 0.6 + 3.4 * len(chosen)), layout="constrained")
+        figure = new_figure(11, 0.6 + 3.4 * len(chosen))
         grid = figure.add_gridspec(len(chosen), 2)
         for row, pattern in enumerate(patterns[at] for at in chosen):
             is_map = sampling(pattern).coverage in ("sphere", "half space", "partial")

@@ -3,7 +3,7 @@
 import io
 import warnings
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -45,8 +45,10 @@ def literal(text: str) -> str:
     return "".join(c if c.isprintable() else "?" for c in text).replace("$", r"\$")
 
 
-def save_png(figure: Figure, path: Path) -> Path:
+def save_figure(figure: Figure, path: Path, kind: str = "png") -> Path:
+    quickly: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}
     with replacing(path) as scratch, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
-        figure.savefig(scratch, format="png", pil_kwargs={"compress_level": 3})
+        # A name in a script that the font lacks spoils the title, not the plot.
+        warnings.filterwarnings("ignore", "Glyph .* missing|.* does not support .* natively")
+        figure.savefig(scratch, format=kind, **quickly)
     return path

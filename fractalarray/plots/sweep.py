@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fractalarray.arrays.weierstrass import Weierstrass
-from fractalarray.plots.canvas import GRID, IDEAL, LIMIT, SOLVERS, literal, new_figure, save_png
+from fractalarray.plots.canvas import GRID, IDEAL, LIMIT, SOLVERS, literal, new_figure, save_figure
 from fractalarray.plots.paper import draw_directivity
 from fractalarray.studies.sweep import Sweep
 from solver_adapters.constants import Reals
@@ -27,7 +27,7 @@ def save_sweep_plots(swept: Sweep, folder: Path) -> list[Path]:
     ):
         path = folder / f"sweep-{name}.png"
         if len(values) > 1:
-            written.append(save_png(draw(swept), path))
+            written.append(save_figure(draw(swept), path))
         else:
             path.unlink(missing_ok=True)  # an earlier sweep's picture would belie the new CSV
     return written

@@ -1,5 +1,6 @@
 """What `inspect` prints and draws."""
 
+import errno
 import json
 
 import numpy as np
@@ -33,13 +34,33 @@ def test_a_name_is_neither_markup_nor_mathematics(tmp_path, capsys):
 
 @pytest.mark.parametrize(
     ("name", "message"),
-    [("a.csv", "would overwrite"), ("a.doc", "end the name in .png"), ("a.csv/b", "be written")],
+    [("a.csv", "would overwrite"), ("a.doc", "end the name in .png"), ("a.csv/b", "cannot write")],
 )
 def test_a_plot_that_cannot_be_saved_is_refused(tmp_path, capsys, name, message):
     (path := tmp_path / "a.csv").write_text(CUT)
     with pytest.raises(InputError, match=message):
         inspect_file(path, plot=tmp_path / name, as_json=True)
     assert (path.read_text(), capsys.readouterr().out) == (CUT, "")
+
+
+@pytest.mark.parametrize(("name", "start"), [("a.svg", b"<?xml"), ("a.PDF", b"%PDF")])
+def test_the_suffix_chooses_the_kind_of_picture(tmp_path, name, start):
+    (path := tmp_path / "a.csv").write_text(CUT)
+    inspect_file(path, plot=tmp_path / name, as_json=True)
+    assert (tmp_path / name).read_bytes().startswith(start)
+
+
+def test_a_full_disk_leaves_the_earlier_plot_whole(tmp_path, monkeypatch):
+    def fill_the_disk(figure, file, **options):
+        file.write_bytes(b"half")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    (path := tmp_path / "a.csv").write_text(CUT)
+    (plot := tmp_path / "a.png").write_bytes(b"earlier")
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", fill_the_disk)
+    with pytest.raises(InputError, match="No space left"):
+        inspect_file(path, plot=plot, as_json=True)
+    assert (plot.read_bytes(), sorted(tmp_path.iterdir())) == (b"earlier", [path, plot])
 
 
 def test_a_cut_is_drawn_at_its_own_angles_relative_to_its_peak(read):
