@@ -13,6 +13,7 @@ from fractalarray.patterns.far_field import FarField
 from fractalarray.patterns.levels import Series
 from fractalarray.patterns.lines import numbers_in
 from fractalarray.patterns.plain_table import Column, columns_of, read_columns
+from fractalarray.text.blocks import parse_block
 from fractalarray.text.tables import Table
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
@@ -56,19 +57,15 @@ def _linear(column: Column) -> Column:
 
 
 def _pairs(table: Table, column: int) -> Reals:
-    cells = [cell or "empty" for cell in table.texts(column)]
-    try:
-        pairs = np.loadtxt(cells, comments=None, ndmin=2)
-        if pairs.shape == (len(cells), 2) and np.isfinite(pairs).all():
-            return pairs
-    except ValueError:
-        pass
+    cells = table.texts(column)
+    if (block := parse_block(cells, 2, range(2))) and np.isfinite(block[0]).all():
+        return block[0].T
     rows = []
     for line, cell in zip(table.lines, cells, strict=True):
         rows.append(values := numbers_in(cell))
         if len(values) != 2 or not np.isfinite(values).all():
             raise InputError(
                 f"{table.source}, line {line}: expected two numbers under "
-                f"{table.header[column]!r}, found {cell[:40]!r}; export the file again"
+                f"{table.header[column]!r}, found {cell[:40] or 'empty'!r}; export the file again"
             )
     return np.array(rows)

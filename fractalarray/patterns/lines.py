@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from fractalarray.text.blocks import CHUNK_ROWS, parse_block
 from fractalarray.text.numbering import drop_lines
 from fractalarray.text.numerals import is_number, parse_number
 from solver_adapters.constants import Complexes, Reals
@@ -17,7 +18,6 @@ _TOUCHING = re.compile(r"(?<=\d)-")
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
 _DECIMALS = re.compile(r"\.\d+(?:[eE][+-]?\d*)?$")
 _FIXED_ROWS = 40
-_CHUNK_ROWS = 2000
 
 
 def _words(line: str) -> list[str]:
@@ -112,8 +112,8 @@ class Lines:
         start, stop = self.at, min(self.at + count, len(self.texts))
         rows = np.empty((stop - start, len(wanted) if wanted else width))
         # In chunks, so that one odd line costs only its neighbours the quick way.
-        for at in range(start, stop, _CHUNK_ROWS):
-            end = min(at + _CHUNK_ROWS, stop)
+        for at in range(start, stop, CHUNK_ROWS):
+            end = min(at + CHUNK_ROWS, stop)
             chunk = _parse_at_once(self.texts[at:end], width, wanted)
             if chunk is None:
                 chunk = np.array([self._parse_line(each, width, what) for each in range(at, end)])
@@ -151,13 +151,6 @@ def _parse_at_once(lines: list[str], width: int, wanted: list[int] | None) -> Re
     if "," in lines[0] or ";" in lines[0]:
         if len(lines[0].split()) == width and "." not in lines[0] and ", " not in lines[0]:
             lines = [line.replace(",", ".") for line in lines]
-        # The x keeps a line of bare separators from being passed over as empty.
-        lines = [line.replace(",", " ").replace(";", " ").strip() or "x" for line in lines]
-    # A one-byte string costs nothing to parse, and still has its column counted.
-    kinds = [(f"c{at}", "f8" if not wanted or at in wanted else "S1") for at in range(width)]
-    try:
-        records = np.loadtxt(lines, dtype=kinds, comments=None, ndmin=1)
-    except ValueError:
-        return None
-    rows = np.column_stack([records[f"c{at}"] for at in wanted or range(width)])
-    return rows if len(rows) == len(lines) and np.isfinite(rows).all() else None
+        lines = [line.replace(",", " ").replace(";", " ") for line in lines]
+    block = parse_block(lines, width, wanted or range(width))
+    return block[0].T if block and np.isfinite(block[0]).all() else None

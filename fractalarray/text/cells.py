@@ -1,15 +1,14 @@
 """The body of a table: rows checked for width, columns turned into numbers on demand."""
 
 import re
-from collections.abc import Iterable
 from functools import cached_property
 from itertools import repeat
-from operator import contains, methodcaller
-from typing import Any
+from operator import contains
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fractalarray.text.blocks import parse_block
 from fractalarray.text.layout import BLANKS, Layout, split_row
 from fractalarray.text.numerals import is_number, may_group_thousands, parse_number
 from solver_adapters.errors import InputError
@@ -26,13 +25,13 @@ class Cells:
         self, source: str, rows: list[str], lines: NDArray[np.intp], layout: Layout
     ) -> None:
         self._source, self._rows, self._lines, self._layout = source, rows, lines, layout
-        self._parsed = self._parse_at_once()
+        self._numbers, self._texts = self._parse_at_once()
         # Splitting checks the width of each row, which must not wait until a column is asked for.
-        self._flat = [] if self._parsed else self._split()
+        self._flat = [] if self._numbers else self._split()
 
     def texts(self, column: int) -> list[str]:
-        if column in self._parsed and self._parsed[column].dtype == object:
-            return self._parsed[column].tolist()
+        if column in self._texts:
+            return self._texts[column]
         self._flat = self._flat or self._split()
         return self._flat[column :: len(self._layout.header)]
 
@@ -40,8 +39,8 @@ class Cells:
         return "".join(split_row(self._rows[row], self._layout.separator)[column : column + 1])
 
     def numbers(self, column: int) -> NDArray[np.float64]:
-        if column in self._parsed and column in self._layout.numeric:
-            return self._parsed[column].copy()
+        if column in self._numbers:
+            return self._numbers[column].copy()
         cells = self.texts(column)
         joined = "\n".join(cells)
         if self._doubtful_marks:
@@ -65,26 +64,25 @@ class Cells:
         name = repr(heading) if heading else column + 1
         return InputError(f"{self._source}, line {self._lines[row]}: column {name} {what}")
 
-    def _parse_at_once(self) -> dict[int, NDArray[Any]]:
-        """Return the columns, as numbers or as strings; none if a row does not fit."""
-        rows: Iterable[str] = self._rows
-        separator, numeric = self._layout.separator, self._layout.numeric
-        width, first = len(self._layout.header), split_row(self._rows[0], separator)
-        if len(first) < width or max(numeric) >= width:
-            return {}
-        if commas := self._has_decimal_commas():
-            rows = map(methodcaller("replace", ",", "."), rows)
-        kinds = [(f"c{at}", "f8" if at in numeric else "O") for at in range(len(first))]
-        delimiter = None if separator == BLANKS else separator
-        try:
-            records = np.loadtxt(rows, kinds, None, delimiter, ndmin=1, quotechar='"')
-        except (ValueError, TypeError):
-            return {}
-        extra = [records[f"c{at}"] for at in range(width, len(first))]
-        if len(records) != len(self._rows) or any("".join(cells).strip() for cells in extra):
-            return {}
+    def _parse_at_once(self) -> tuple[dict[int, NDArray[np.float64]], dict[int, list[str]]]:
+        """Return the columns of numbers, and those of text; none if a row does not fit."""
+        separator, numeric = self._layout.separator, sorted(self._layout.numeric)
+        width, found = len(self._layout.header), len(split_row(self._rows[0], separator))
+        if found < width or numeric[-1] >= width:
+            return {}, {}
+        commas = self._has_decimal_commas()
+        block = parse_block(
+            self._rows,
+            found,
+            numeric,
+            texts=set(range(found)) - self._layout.numeric,
+            separator=None if separator == BLANKS else separator,
+            decimal_commas=commas,
+        )
+        if block is None or any("".join(block[1][at]).strip() for at in range(width, found)):
+            return {}, {}
         # Text whose commas were replaced is no longer as written.
-        return {at: records[f"c{at}"] for at in range(width) if at in numeric or not commas}
+        return dict(zip(numeric, block[0], strict=True)), {} if commas else block[1]
 
     def _has_decimal_commas(self) -> bool:
         """Tell whether commas are decimal marks beyond doubt: see `_doubtful_marks`."""
