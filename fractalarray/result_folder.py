@@ -1,10 +1,10 @@
 """The files that a run leaves for one result."""
 
 import re
+from concurrent.futures import Future
 from pathlib import Path
 
-from fractalarray.files import replacing, write_csv, write_text
-from fractalarray.plots.canvas import save_figure
+from fractalarray.files import replacing, write_bytes, write_csv, write_text
 from fractalarray.report import render_report
 from fractalarray.result import Result
 from fractalarray.result_file import write_result
@@ -12,8 +12,11 @@ from fractalarray.result_file import write_result
 RESULT_NAME, PICTURE_NAME = "result.h5", "pattern.png"
 
 
-def write_folder(result: Result, folder: Path) -> list[Path]:
-    """Write result.h5 last, so that a folder which has one is complete."""
+def write_folder(result: Result, folder: Path, picture: Future[bytes] | None = None) -> list[Path]:
+    """Write result.h5 last, so that a folder which has one is complete.
+
+    `picture` is a painter's promise of pattern.png.
+    """
     if folder.is_dir():  # what an earlier run left must not pass for part of this one
         for old in folder.iterdir():
             if re.fullmatch(r"result\.h5|ports\.(s\d+p|csv)", old.name):
@@ -36,5 +39,9 @@ def write_folder(result: Result, folder: Path) -> list[Path]:
             result.ports.write_touchstone(scratch)
         files.append(write_csv(folder / "ports.csv", result.ports.table(result.design.weights)))
     files.append(write_text(folder / "report.html", render_report(result)))
-    files.append(save_figure(result.plot(), folder / PICTURE_NAME))
+    if not (png := picture and picture.result()):
+        from fractalarray.plots.canvas import picture_bytes
+
+        png = picture_bytes(result.plot())
+    files.append(write_bytes(folder / PICTURE_NAME, png))
     return [*files, write_result(result, folder / RESULT_NAME)]

@@ -4,22 +4,14 @@ import os
 import socket
 import subprocess
 import sys
-import time
 from contextlib import suppress
 
 import psutil
 import pytest
 from distributed import Client
+from processes import gone, wait_for
 
 from fractalarray import diff, load_result, run
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 90
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return found
 
 
 def solvers_of(worker):
@@ -29,12 +21,6 @@ def solvers_of(worker):
             for p in psutil.Process(worker.pid).children(recursive=True)
             if "model.xml" in p.cmdline()
         ]
-
-
-def gone(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.status() == psutil.STATUS_ZOMBIE
-    return True
 
 
 @pytest.fixture

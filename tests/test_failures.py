@@ -5,11 +5,11 @@ import shutil
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import psutil
 import pytest
+from processes import wait_for
 
 from fractalarray import SolverFailedError, diff, load_case, load_result, run
 from solver_adapters.cache import Cache
@@ -41,13 +41,6 @@ def wrap(program, tmp_path, monkeypatch):
 
 def finished():
     return [entry for entry in Cache.default().entries() if entry.solver]
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
 
 
 def working_in(folder):

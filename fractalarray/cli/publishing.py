@@ -10,6 +10,7 @@ from fractalarray.cli.terminal import print_json, say
 from fractalarray.cli.verdict_view import show_agreement, show_verdict
 from fractalarray.differences import diff
 from fractalarray.files import write_text
+from fractalarray.plots.painter import Painter
 from fractalarray.result import Result
 from solver_adapters.errors import InputError
 
@@ -17,7 +18,9 @@ from solver_adapters.errors import InputError
 class Publisher:
     """With `by_solver`, each solver gets a folder of its own inside the case's."""
 
-    def __init__(self, out: Path, *, as_json: bool, by_solver: bool = False) -> None:
+    def __init__(
+        self, out: Path, *, as_json: bool, by_solver: bool = False, painter: Painter | None = None
+    ) -> None:
         nearest = next(
             folder for folder in (out.absolute(), *out.absolute().parents) if folder.exists()
         )
@@ -26,11 +29,15 @@ class Publisher:
                 f"cannot write into {out}: {nearest} is not a writable folder; change --out"
             )
         self._out, self._as_json, self._by_solver = out, as_json, by_solver
+        self._painter = painter
         self._agreements: list[dict[str, Any]] = []
 
     def save(self, result: Result) -> dict[str, Any]:
+        picture = self._painter.paint(result) if self._painter else None
+        from fractalarray.result_folder import write_folder
+
         folder = Path(result.name, result.solver) if self._by_solver else Path(result.name)
-        result.save(self._out / folder)
+        write_folder(result, self._out / folder, picture)
         return {**result.to_dict(), "folder": folder.as_posix()}
 
     def show(self, results: Sequence[Result]) -> None:

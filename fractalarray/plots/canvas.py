@@ -10,7 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from fractalarray.files import replacing
+from fractalarray.files import write_bytes
 from solver_adapters.constants import Reals
 
 IDEAL = "#222222"
@@ -22,9 +22,7 @@ GRID = "#dddddd"
 class _Figure(Figure):
     def _repr_png_(self) -> bytes:
         """A notebook shows a figure by itself only once pyplot has been used."""
-        image = io.BytesIO()
-        self.savefig(image, format="png")
-        return image.getvalue()
+        return picture_bytes(self)
 
 
 def new_figure(
@@ -45,10 +43,15 @@ def literal(text: str) -> str:
     return "".join(c if c.isprintable() else "?" for c in text).replace("$", r"\$")
 
 
-def save_figure(figure: Figure, path: Path, kind: str = "png") -> Path:
+def picture_bytes(figure: Figure, kind: str = "png") -> bytes:
     quickly: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}
-    with replacing(path) as scratch, warnings.catch_warnings():
+    picture = io.BytesIO()
+    with warnings.catch_warnings():
         # A name in a script that the font lacks spoils the title, not the plot.
         warnings.filterwarnings("ignore", "Glyph .* missing|.* does not support .* natively")
-        figure.savefig(scratch, format=kind, **quickly)
-    return path
+        figure.savefig(picture, format=kind, **quickly)
+    return picture.getvalue()
+
+
+def save_figure(figure: Figure, path: Path, kind: str = "png") -> Path:
+    return write_bytes(path, picture_bytes(figure, kind))

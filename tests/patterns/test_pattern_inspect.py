@@ -51,13 +51,12 @@ def test_the_suffix_chooses_the_kind_of_picture(tmp_path, name, start):
 
 
 def test_a_full_disk_leaves_the_earlier_plot_whole(tmp_path, monkeypatch):
-    def fill_the_disk(figure, file, **options):
-        file.write_bytes(b"half")
+    def fill_the_disk(descriptor):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     (path := tmp_path / "a.csv").write_text(CUT)
     (plot := tmp_path / "a.png").write_bytes(b"earlier")
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", fill_the_disk)
+    monkeypatch.setattr("os.fsync", fill_the_disk)
     with pytest.raises(InputError, match="No space left"):
         inspect_file(path, plot=plot, as_json=True)
     assert (plot.read_bytes(), sorted(tmp_path.iterdir())) == (b"earlier", [path, plot])
