@@ -75,7 +75,7 @@ def start_client(address, folder, case):
 def test_the_result_equals_the_local_one_though_a_worker_dies_in_mid_run(cluster, tmp_path):
     address, workers = cluster
     with start_client(address, tmp_path, "quick") as client:
-        solvers = wait_for(lambda: solvers_of(workers[0]))
+        solvers = wait_for(lambda: solvers_of(workers[0]), seconds=90)
         workers[0].kill()
     assert client.returncode == 0
     assert all(map(gone, solvers))
@@ -94,9 +94,9 @@ def test_a_killed_client_leaves_no_solver_on_the_workers(cluster, tmp_path):
         'frequency = 1e9\n[array]\nkind = "uniform"\ncount = 8\n[solver]\nperiods = 9000\n'
     )
     with start_client(address, tmp_path, str(case)) as client:
-        wait_for(lambda: all(map(solvers_of, workers)))
+        wait_for(lambda: all(map(solvers_of, workers)), seconds=90)
         client.kill()
-    assert wait_for(lambda: not any(map(solvers_of, workers)))
+    assert wait_for(lambda: not any(map(solvers_of, workers)), seconds=90)
 
 
 def test_a_scheduler_that_does_not_answer_is_a_clear_error(cli):
