@@ -11,7 +11,9 @@ from fractalarray.cli.verdict_view import show_agreement, show_verdict
 from fractalarray.differences import diff
 from fractalarray.files import write_text
 from fractalarray.plots.painter import Painter
+from fractalarray.report import render_index
 from fractalarray.result import Result
+from fractalarray.result_folder import write_folder
 from solver_adapters.errors import InputError
 
 
@@ -34,8 +36,6 @@ class Publisher:
 
     def save(self, result: Result) -> dict[str, Any]:
         picture = self._painter.paint(result) if self._painter else None
-        from fractalarray.result_folder import write_folder
-
         folder = Path(result.name, result.solver) if self._by_solver else Path(result.name)
         write_folder(result, self._out / folder, picture)
         return {**result.to_dict(), "folder": folder.as_posix()}
@@ -60,8 +60,6 @@ class Publisher:
             say(f"Results: {folder}\n")
 
     def finish(self, entries: list[dict[str, Any]]) -> None:
-        from fractalarray.report import render_index
-
         if any("folder" in entry for entry in entries):
             write_text(self._out / "index.html", render_index(entries))
         passed = [entry["passed"] for entry in entries]
