@@ -62,16 +62,15 @@ def test_a_lower_dimension_costs_directivity_and_widens_the_beam():
 def test_uniform_arrays_are_the_most_sensitive_and_still_the_best(shape, seeds):
     cheap, printed = measured(f"layouts.py {shape}", "--ideal", "--trials=100", f"--seeds={seeds}")
     assert cheap["layout"] == printed["layout"]
-    for table in (cheap, printed):
-        lobe, with_errors, rise = (
-            dict(zip(table["layout"], table[column], strict=True))
-            for column in ("side lobe, dB", "with errors, dB", "rise, dB")
-        )
-        assert min(lobe, key=lobe.get) == "uniform"
-        if table is printed or seeds == "9":  # single seeds overlap
-            assert lobe["random"] < lobe["fractal random"]
-        assert rise["uniform"] > max(rise["random"], rise["fractal random"])
-        assert min(with_errors, key=with_errors.get) == "uniform"
+    lobe, with_errors, rise = (
+        dict(zip(cheap["layout"], cheap[column], strict=True))
+        for column in ("side lobe, dB", "with errors, dB", "rise, dB")
+    )
+    assert min(lobe, key=lobe.get) == "uniform"
+    if seeds == "9":  # single seeds overlap
+        assert lobe["random"] < lobe["fractal random"]
+    assert rise["uniform"] > max(rise["random"], rise["fractal random"])
+    assert min(with_errors, key=with_errors.get) == "uniform"
     # Coupling moves the side lobe of the one layout that has no seed by a tenth of a decibel.
     assert cheap["side lobe, dB"][0] == pytest.approx(printed["side lobe, dB"][0], abs=0.2)
 

@@ -144,14 +144,18 @@ def test_a_coarse_grid_or_a_cut_gets_a_verdict_but_no_directivity(file_of, grid)
 
 def test_no_grid_that_is_accepted_misjudges_another_drive(file_of):
     case = QUICK.edit(array={"pairs": 5})
-    weights, given = spoilt(case, 0.2), 0
+    weights, accepted = spoilt(case, 0.2), []
     truth = compare_file(case, file_of(case, sphere(0.5, 30), weights=weights))
     for rings in range(12, 130, 3):
         result = compare_file(case, file_of(case, sphere(180 / rings, 30), weights=weights))
         if result.figures["directivity_dbi"]["simulated"] is not None:
-            given += 1
+            accepted.append(rings)
             assert directivity_gap(result) == pytest.approx(directivity_gap(truth), abs=0.05)
-    assert 15 < given < 30
+    # The power pattern of L wavelengths holds harmonics of θ up to 2πL, so it takes πL rings to
+    # integrate. Every grid a quarter finer must be accepted, and none a quarter coarser.
+    needed = np.pi * case.design.aperture_wl
+    assert min(accepted) > 0.75 * needed
+    assert {rings for rings in range(12, 130, 3) if rings > 1.25 * needed} <= set(accepted)
 
 
 @pytest.mark.parametrize("name", ["dipole", "quick", "collinear", "uniform-planar"])

@@ -56,6 +56,15 @@ def test_the_feed_is_central_for_any_segment_count(nec2, segments):
     assert toward_tips[0] == pytest.approx(toward_tips[1], rel=1e-4)
 
 
+def test_the_segment_error_is_the_change_from_two_thirds_of_the_segments(nec2):
+    default, coarse = (run(QUICK.edit(solver={"segments": n}), solver="nec2") for n in (11, 7))
+    fine, rough = (result.ports.impedance_ohm for result in (default, coarse))
+    (estimate,) = default.approximations
+    assert estimate["impedance_percent"] == pytest.approx(
+        100 * np.abs(rough - fine).max() / np.abs(np.diag(fine)).mean()
+    )
+
+
 def test_cards_fit_80_columns_far_from_the_origin_and_hold_no_user_text(tmp_path):
     rows = [
         [-1234.678912345, -234.678912345, -23456.78912345, 1.23456789e-7, 33.3],

@@ -31,40 +31,54 @@ def sizes(result):
     return {entry["name"]: entry["size_db"] for entry in result.approximations}
 
 
-@pytest.mark.parametrize("radius", [0.002, 0.005, 0.01])
+# The solvers' feed gaps differ, so there is no exact answer. Each limit stands 2 dB, or a fifth,
+# beyond what is reached, where a wrong sign of the gap current or of the dispersion fails it.
+COLLINEAR = PAPER.edit(array={"pairs": 2}, element={"orientation": "collinear"})
+PLANAR = load_case("uniform-planar").edit(feed={"drive": "voltage"})
+
+
 @pytest.mark.parametrize(
-    ("case", "limit_db"),
+    ("case", "radius", "pattern_db", "directivity_db", "matrix_percent"),
     [
-        (PAPER, -44),
-        (PAPER.edit(array={"pairs": 2}, element={"orientation": "collinear"}), -40),
-        (load_case("uniform-planar").edit(feed={"drive": "voltage"}), -40),
+        pytest.param(PAPER, 0.002, -52, 0.03, 5.7, id="paper, thin"),
+        pytest.param(PAPER, 0.005, -55, 0.026, 3.4, id="paper"),
+        pytest.param(PAPER, 0.01, -58, 0.025, 4.7, id="paper, thick"),
+        pytest.param(COLLINEAR, 0.002, -46, 0.015, 3.7, id="collinear, thin"),
+        pytest.param(COLLINEAR, 0.005, -48, 0.015, 2.4, id="collinear"),
+        pytest.param(COLLINEAR, 0.01, -58, 0.015, 3.4, id="collinear, thick"),
+        pytest.param(PLANAR, 0.002, -50, 0.011, 5.4, id="planar, thin"),
+        pytest.param(PLANAR, 0.005, -53, 0.011, 3.0, id="planar"),
+        pytest.param(PLANAR, 0.01, -53, 0.011, 4.6, id="planar, thick"),
     ],
-    ids=["paper", "collinear", "planar"],
 )
-def test_openems_agrees_with_nec2(openems, nec2, case, limit_db, radius):
+def test_openems_agrees_with_nec2(
+    openems, nec2, case, radius, pattern_db, directivity_db, matrix_percent
+):
     case = case.edit(element={"radius": radius})
     rms_db, found = distances(run(case, solver="nec2"), run(case, solver="openems"))
-    assert rms_db < limit_db
-    assert found["directivity"] < 0.1
-    assert found["port matrix"] < 10
+    assert rms_db < pattern_db
+    assert found["directivity"] < directivity_db
+    assert found["port matrix"] < matrix_percent
 
 
 @pytest.mark.parametrize(
-    ("count", "spacing", "element"),
+    ("count", "spacing", "element", "pattern_db", "matrix_percent"),
     [
-        (3, 0.52, {"orientation": "collinear", "radius": 0.002}),
-        (3, 0.535, {"orientation": "collinear", "radius": 0.002}),
-        (32, 3.0, {"radius": 0.01}),
+        (3, 0.52, {"orientation": "collinear", "radius": 0.002}, -43, 5.1),
+        (3, 0.535, {"orientation": "collinear", "radius": 0.002}, -46, 4.9),
+        (32, 3.0, {"radius": 0.01}, -73, 4.0),
     ],
     ids=["tips two cells apart", "tips between cells", "echoes in step"],
 )
-def test_awkward_spacings_agree_with_nec2(openems, nec2, count, spacing, element):
+def test_awkward_spacings_agree_with_nec2(
+    openems, nec2, count, spacing, element, pattern_db, matrix_percent
+):
     array = {"kind": "uniform", "count": count, "spacing": spacing}
     case = PAPER.edit(array=array, element=element, beam={"theta_deg": 40 if count == 3 else 90})
     result = run(case, solver="openems")
     rms_db, found = distances(run(case, solver="nec2"), result)
-    assert rms_db < -40
-    assert found["port matrix"] < 10
+    assert rms_db < pattern_db
+    assert found["port matrix"] < matrix_percent
     assert result.figures["power_balance"] == pytest.approx(1, abs=0.025)  # thick wires lose 1 %
 
 
@@ -80,6 +94,7 @@ def test_the_numerical_budget_covers_the_distance_from_nec2(openems, nec2, drive
     ours, other = (
         run(PAPER.edit(feed={"drive": drive}), solver=name) for name in ("openems", "nec2")
     )
+    # An estimate below the distance would mislead, and one over three times it would be of no use.
     assert 0 < ours.figures["error_budget_db"]["numerical"] - distances(ours, other)[0] < 10
 
 
@@ -113,6 +128,17 @@ def test_walls_and_mirrored_ports_give_the_plain_model(openems, case):
         assert found["pattern on the sphere"] < -58
         # With walls openEMS takes a time step 10 % shorter, whose own dispersion is 0.2 % of Z.
         assert found["port matrix"] < 0.3
+
+
+def test_a_copy_mirrored_along_its_wires_is_the_group_solved_in_its_own_right(openems):
+    group = [(2.0, 0, 0), (2.55, 0, 0), (3.3, 0, 0)]  # uneven, so each current is lopsided
+    case = table(group + [(-x, y, z) for x, y, z in group], beam={"phi_deg": 60})
+    mirrored, plain = (
+        run(case.edit(solver={"symmetry": symmetry}), solver="openems")
+        for symmetry in (True, False)
+    )
+    assert (mirrored.settings["runs"], plain.settings["runs"]) == (3, 6)
+    assert distances(mirrored, plain)[1]["pattern on the sphere"] < -58  # the walls, as above
 
 
 def test_split_domains_give_the_whole_model_within_the_stated_size(openems):

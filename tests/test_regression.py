@@ -86,8 +86,8 @@ def test_no_false_alarm_with_other_threads_on_a_loaded_machine(openems):
 
 
 @pytest.mark.parametrize("path", find_cases([SHIPPED]), ids=lambda path: path.stem)
-def test_the_two_solvers_baselines_agree_and_are_small(path):
-    assert diff(shipped(path.stem, "nec2"), shipped(path.stem, "openems")).passed
+def test_nec2_today_agrees_with_the_openems_baseline_and_baselines_are_small(nec2, path):
+    assert diff(run(path, solver="nec2"), shipped(path.stem, "openems")).passed
     assert all(
         file.stat().st_size < 160_000 for file in SHIPPED.glob(f"baselines/{path.stem}.*.h5")
     )

@@ -142,11 +142,12 @@ def test_eq_20_as_printed_gives_a_negative_directivity():
     assert round(2 * currents.sum() ** 2 / (currents @ printed @ currents)) == -86
 
 
-def test_the_steering_phase_as_printed_leaves_no_beam():
+def test_the_steering_phase_with_u0_in_place_of_the_printed_u_gives_the_beam():
     u = np.linspace(-1, 1, 101)
-    printed = weierstrass.normalised_factor(u, PAIRS, 1.5, ETA, 1.0, u0=u)
     mended = weierstrass.normalised_factor(u, PAIRS, 1.5, ETA, 1.0, u0=0.5)
-    np.testing.assert_allclose(printed, 1)
+    phases = ETA ** np.arange(1, PAIRS + 1)
+    by_eq_3 = np.cos(np.outer(u, phases) - 0.5 * phases) @ phases**-0.5
+    np.testing.assert_allclose(mended, by_eq_3 / by_eq_3.max(), atol=1e-12)
     assert u[mended.argmax()] == pytest.approx(0.5)
 
 

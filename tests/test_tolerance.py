@@ -113,20 +113,29 @@ def test_failures_too_rare_to_come_up_do_not_fail_the_check():
     assert all(tolerance(case, errors, trials=100, seed=seed).check.passed for seed in range(25))
 
 
-@pytest.mark.parametrize(("drive", "worst_db"), [("current", -38), ("voltage", -28)])
-def test_frozen_coupling_costs_what_the_study_says(drive, worst_db, runner, nec2):
+@pytest.mark.parametrize("drive", ["current", "voltage"])
+def test_frozen_coupling_costs_what_the_study_says(drive, runner, nec2):
     case, errors = load_case("quick").edit(feed={"drive": drive}), Errors(position_wl=0.02)
-    found = tolerance(case, errors, solve(case, runner, nec2), trials=100)
-    gaps = []
+    solution = solve(case, runner, nec2)
+    found = tolerance(case, errors, solution, trials=100)
+    theta = evaluate(case, solution).cut.theta_deg
+    toward = np.column_stack([0 * theta, np.sin(np.radians(theta)), np.cos(np.radians(theta))])
+    embedded = [
+        evaluate(case, solution, weights=port).far_field(theta, 90)[1] for port in np.eye(6)
+    ]
+    gaps, pattern_gaps = [], []
     for trial, (weights, move) in enumerate(zip(*first_trials(errors, case, 3), strict=True)):
         design = displaced(case.design, weights, move)
         result = evaluate(case, solve(case, runner, nec2, design=design), design=design)
         afresh = result.figures["directivity_dbi"]["simulated"]
         gaps.append(abs(afresh - found.samples["directivity_dbi"][trial]))
+        frozen = weights @ (embedded * np.exp(2j * np.pi * move @ toward.T))
+        solved = result.far_field(theta, 90)[1]
+        left = frozen * np.vdot(frozen, solved) / np.vdot(frozen, frozen) - solved
+        pattern_gaps.append(10 * np.log10(np.mean(abs(left) ** 2) / abs(solved).max() ** 2))
     size = size_position_error(case, errors, lambda d: solve(case, runner, nec2, design=d))
     assert size["directivity_db"] == pytest.approx(max(gaps))
-    # The displacements alone change the pattern by about −26 dB rms: k·0.02/sqrt(6).
-    assert -70 < size["size_db"] < worst_db
+    assert size["size_db"] == pytest.approx(max(pattern_gaps), abs=0.01)  # single precision
 
 
 def test_a_planar_array_is_searched_in_every_plane_but_not_behind():

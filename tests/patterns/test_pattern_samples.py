@@ -1,6 +1,7 @@
 """Real files by others, kept outside the project, against the values published with them."""
 
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from fractalarray.patterns import read_patterns
 from fractalarray.patterns.summary import summarise
 
 FOLDER = Path(__file__).resolve().parents[3] / "shared" / "patterns"
-if not FOLDER.is_dir():
+if not FOLDER.is_dir() and not os.environ.get("CI"):  # in CI, a missing folder fails below
     pytest.skip("the sample files are not beside the checkout", allow_module_level=True)
 FILES = json.loads((FOLDER / "expected.json").read_text(encoding="utf-8"))["files"]
 
