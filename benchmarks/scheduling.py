@@ -11,11 +11,11 @@ from pathlib import Path
 from measure import print_table
 
 import fractalarray
-from fractalarray.comparison import evaluate
-from fractalarray.fields import sphere_of
-from fractalarray.validation import solve
+from fractalarray.verdict.grids import sphere_of
+from fractalarray.verdict.solutions import evaluate
+from fractalarray.workflow import solve
 from solver_adapters.openems import OpenEMS
-from solver_adapters.runner import Runner
+from solver_adapters.running.runner import Runner
 
 
 def schedules(folder: Path) -> None:

@@ -7,12 +7,12 @@ from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
 import h5py
 import numpy as np
 
-from fractalarray.designs import Design
+from fractalarray.case.design import Design
 from solver_adapters.constants import Complexes, Reals
 from solver_adapters.openems.dumps import huygens_face, read_dump
 from solver_adapters.openems.scene import Part, Scene, dump_name
 from solver_adapters.openems.xml_deck import scene_xml
-from solver_adapters.sources import radiate
+from solver_adapters.radiation.sources import radiate
 
 CELL_WL = 1 / 20
 PERIODS = 15

@@ -23,15 +23,15 @@ from typing import Any
 import numpy as np
 
 from fractalarray import Case, load_case, make_case
-from fractalarray.beam import measure_beam
-from fractalarray.comparison import evaluate
-from fractalarray.fields import cut_angles
+from fractalarray.studies.monte_carlo import tolerance
 from fractalarray.studies.sweep import sweep
-from fractalarray.studies.tolerance import tolerance
 from fractalarray.studies.trials import Errors
 from fractalarray.theory.array_factor import array_factor, product_factor, unit_vectors
-from fractalarray.validation import choose_solver, solve
-from solver_adapters.runner import Runner
+from fractalarray.verdict.beam import measure_beam
+from fractalarray.verdict.grids import cut_angles
+from fractalarray.verdict.solutions import evaluate
+from fractalarray.workflow import choose_solver, solve
+from solver_adapters.running.runner import Runner
 from solver_adapters.solution import Solution
 
 TRIALS, LOOPED_TRIALS = 10_000, 200

@@ -15,8 +15,8 @@ import stock
 from measure import Cost, measure, print_table
 
 import fractalarray
-from fractalarray.case_files import SHIPPED
-from fractalarray.fields import best_scale, pattern_error
+from fractalarray.case.loading import SHIPPED
+from fractalarray.verdict.grids import best_scale, pattern_error
 from solver_adapters.openems.locate import locate_openems
 
 PAIRS = {"quick": 3, "paper": 8}

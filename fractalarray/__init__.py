@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 from fractalarray._version import __version__
 
 if TYPE_CHECKING:
-    from fractalarray.case import Case, make_case
-    from fractalarray.case_files import load_case
-    from fractalarray.differences import Difference, diff
-    from fractalarray.exchange import compare, export
-    from fractalarray.result import Result
-    from fractalarray.result_file import load_result
-    from fractalarray.validation import run
+    from fractalarray.case.loading import load_case
+    from fractalarray.case.schema import Case, make_case
+    from fractalarray.regression.differences import Difference, diff
+    from fractalarray.results.exports import compare, export
+    from fractalarray.results.hdf5 import load_result
+    from fractalarray.results.result import Result
+    from fractalarray.workflow import run
     from solver_adapters.errors import InputError, SolverFailedError, SolverMissingError
 
 __all__ = [
@@ -37,13 +37,13 @@ __all__ = [
 
 # Imported on first use, so that `--help` and the pytest plugin do not pay for NumPy.
 _HOMES = {
-    "fractalarray.case": ("Case", "make_case"),
-    "fractalarray.case_files": ("load_case",),
-    "fractalarray.differences": ("Difference", "diff"),
-    "fractalarray.exchange": ("compare", "export"),
-    "fractalarray.result": ("Result",),
-    "fractalarray.result_file": ("load_result",),
-    "fractalarray.validation": ("run",),
+    "fractalarray.case.schema": ("Case", "make_case"),
+    "fractalarray.case.loading": ("load_case",),
+    "fractalarray.regression.differences": ("Difference", "diff"),
+    "fractalarray.results.exports": ("compare", "export"),
+    "fractalarray.results.result": ("Result",),
+    "fractalarray.results.hdf5": ("load_result",),
+    "fractalarray.workflow": ("run",),
     "solver_adapters.errors": ("InputError", "SolverFailedError", "SolverMissingError"),
 }
 

@@ -28,6 +28,6 @@ def pytest_configure(config: pytest.Config) -> None:
         "fractalarray_update",
     )
     if config.getini("fractalarray") or any(map(config.getoption, options)):
-        from fractalarray.pytest_items import CaseCollector
+        from fractalarray.regression.pytest_items import CaseCollector
 
         config.pluginmanager.register(CaseCollector(), "fractalarray-cases")

@@ -3,8 +3,8 @@
 from solver_adapters.adapter import Adapter, Deck, Installation
 from solver_adapters.errors import InputError, SolverFailedError, SolverMissingError
 from solver_adapters.model import Model
-from solver_adapters.process import run_program
-from solver_adapters.radiators import wire_radiators
+from solver_adapters.radiation.radiators import wire_radiators
+from solver_adapters.running.process import run_program
 from solver_adapters.solution import Approximation, Response, Solution
 
 __all__ = [

@@ -11,7 +11,7 @@ from typing import Any
 
 from solver_adapters.errors import InputError, SolverMissingError
 from solver_adapters.model import Model
-from solver_adapters.process import Control
+from solver_adapters.running.process import Control
 from solver_adapters.solution import Solution
 
 ENTRY_POINT_GROUP = "fractalarray.solvers"

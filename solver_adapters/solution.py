@@ -6,7 +6,7 @@ from typing import Any
 
 from solver_adapters.constants import Complexes
 from solver_adapters.model import Model
-from solver_adapters.radiators import Radiators
+from solver_adapters.radiation.radiators import Radiators
 
 
 @dataclass(frozen=True, eq=False)

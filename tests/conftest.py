@@ -13,7 +13,7 @@ import pytest
 
 from fractalarray import SolverMissingError
 from solver_adapters.adapter import load_adapter
-from solver_adapters.runner import Runner
+from solver_adapters.running.runner import Runner
 
 pytest_plugins = ["pytester"]
 

@@ -10,12 +10,12 @@ import numpy as np
 from markdown_table import print_markdown
 
 import fractalarray as fa
-from fractalarray.comparison import evaluate
-from fractalarray.designs import Design
+from fractalarray.case.design import Design
 from fractalarray.plots.canvas import IDEAL, new_figure, save_figure
-from fractalarray.validation import solve
+from fractalarray.verdict.solutions import evaluate
+from fractalarray.workflow import solve
 from solver_adapters.adapter import load_adapter
-from solver_adapters.runner import Runner
+from solver_adapters.running.runner import Runner
 
 RATIOS = {"Weierstrass": 2.34, "Cantor": 3.0}
 POWERS = (-1, -0.5, 0, 0.5, 1)

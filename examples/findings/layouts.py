@@ -10,11 +10,11 @@ import numpy as np
 from markdown_table import print_markdown
 
 import fractalarray as fa
-from fractalarray.studies.tolerance import tolerance
+from fractalarray.studies.monte_carlo import tolerance
 from fractalarray.studies.trials import Errors
-from fractalarray.validation import solve
+from fractalarray.workflow import solve
 from solver_adapters.adapter import load_adapter
-from solver_adapters.runner import Runner
+from solver_adapters.running.runner import Runner
 
 HERE = Path(__file__).parent
 ERRORS = Errors(position_wl=0.02, amplitude_percent=10, phase_deg=10, dead_percent=5)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fractalarray.quantities import Table
+from fractalarray.text.keys import Table
 from solver_adapters.constants import Complexes, Reals
 
 MOST_ELEMENTS = 20_000

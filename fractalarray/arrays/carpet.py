@@ -6,7 +6,7 @@ from pydantic import Field
 
 from fractalarray.arrays.base import ArrayKind, Layout
 from fractalarray.arrays.cantor import Generator, Stages, expand_generator
-from fractalarray.quantities import Wavelengths
+from fractalarray.text.keys import Wavelengths
 
 
 class Carpet(ArrayKind):

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from fractalarray.arrays.base import Layout, check_count, equal_elements
 from fractalarray.arrays.random import MOST_THROWS, Dartboard, RandomArray
-from fractalarray.quantities import Number, Whole
+from fractalarray.text.keys import Number, Whole
 
 _ATTEMPTS = 20
 

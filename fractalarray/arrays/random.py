@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from fractalarray.arrays.base import ArrayKind, Layout, check_count, equal_elements
-from fractalarray.quantities import Wavelengths, Whole
+from fractalarray.text.keys import Wavelengths, Whole
 
 _THROWS = 2000  # for one element
 MOST_THROWS = 300_000  # for a whole array, so that a crowded one is refused in a second or two

@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import Field, ValidationInfo, model_validator
 
 from fractalarray.arrays.base import MOST_ELEMENTS, ArrayKind, Layout
-from fractalarray.quantities import METRES, Number, length_units, shown
 from fractalarray.text.headings import DEGREES
+from fractalarray.text.keys import METRES, Number, length_units, shown
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 

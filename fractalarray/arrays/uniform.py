@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from fractalarray.arrays.base import ArrayKind, Layout, check_count, equal_elements
-from fractalarray.quantities import Wavelengths, Whole
+from fractalarray.text.keys import Wavelengths, Whole
 
 
 class Uniform(ArrayKind):

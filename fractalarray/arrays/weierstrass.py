@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from fractalarray.arrays.base import ArrayKind, Layout, equal_elements
-from fractalarray.quantities import Number, Wavelengths, Whole
+from fractalarray.text.keys import Number, Wavelengths, Whole
 from fractalarray.theory import weierstrass
 
 

@@ -7,16 +7,16 @@ from typing import Any
 
 import typer
 
-from fractalarray.case import Case
-from fractalarray.case_files import find_cases, load_case
-from fractalarray.case_tables import solver_name
+from fractalarray.case.loading import find_cases, load_case
+from fractalarray.case.schema import Case
+from fractalarray.case.tables import solver_name
 from fractalarray.cli.failures import PHYSICS_FAILED, complain, explain
 from fractalarray.cli.terminal import solver_progress
-from fractalarray.result import Result
-from fractalarray.validation import run_case
+from fractalarray.results.result import Result
+from fractalarray.workflow import run_case
 from solver_adapters.adapter import load_adapter
 from solver_adapters.errors import InputError
-from solver_adapters.runner import Runner
+from solver_adapters.running.runner import Runner
 
 
 class Batch:

@@ -15,7 +15,7 @@ def cache(context: typer.Context, as_json: AsJson = False) -> None:
     if context.invoked_subcommand:
         return
     from fractalarray.cli.terminal import print_json, print_table, say
-    from solver_adapters.cache import Cache
+    from solver_adapters.running.cache import Cache
 
     store = Cache.default()
     entries = store.entries()
@@ -38,7 +38,7 @@ def cache(context: typer.Context, as_json: AsJson = False) -> None:
 def clear(as_json: AsJson = False) -> None:
     """Remove every stored run that is not being worked on."""
     from fractalarray.cli.terminal import print_json, say
-    from solver_adapters.cache import Cache
+    from solver_adapters.running.cache import Cache
 
     removed = Cache.default().clear()
     if as_json:

@@ -14,7 +14,7 @@ def cases(
     as_json: AsJson = False,
 ) -> None:
     """List the shipped cases, or print one."""
-    from fractalarray.case_files import MOST_BYTES, SHIPPED, find_cases
+    from fractalarray.case.loading import MOST_BYTES, SHIPPED, find_cases
     from fractalarray.cli.terminal import print_json, print_table
     from fractalarray.text.decoding import read_text
 

@@ -35,8 +35,8 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Judge an exported folder that was run elsewhere, or a pattern file."""
-    from fractalarray import exchange
     from fractalarray.cli.publishing import Publisher
+    from fractalarray.results import exports as exchange
     from solver_adapters.errors import InputError
 
     publisher = Publisher(out, as_json=as_json)

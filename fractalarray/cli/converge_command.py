@@ -15,12 +15,12 @@ def converge(
     as_json: AsJson = False,
 ) -> None:
     """Solve a case on three meshes, and estimate the error that is left."""
-    from fractalarray.case_files import load_case
+    from fractalarray.case.loading import load_case
     from fractalarray.cli.terminal import print_json, solver_progress
-    from fractalarray.comparison import evaluate
     from fractalarray.studies.convergence import summarise_meshes
-    from fractalarray.validation import choose_solver, solve
-    from solver_adapters.runner import Runner
+    from fractalarray.verdict.solutions import evaluate
+    from fractalarray.workflow import choose_solver, solve
+    from solver_adapters.running.runner import Runner
 
     loaded, results = load_case(case), []
     with Runner(cache=not no_cache, jobs=jobs, scheduler=scheduler, timeout_s=timeout) as runner:

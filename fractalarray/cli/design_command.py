@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 from fractalarray.cli.options import AsJson, CaseName
 
 if TYPE_CHECKING:
-    from fractalarray.case import Case
+    from fractalarray.case.schema import Case
 
 _MOST_ROWS = 64
 
 
 def design(case: CaseName, as_json: AsJson = False) -> None:
     """Show an array's positions, weights and ideal directivity. No solver is needed."""
-    from fractalarray.case_files import load_case
+    from fractalarray.case.loading import load_case
     from fractalarray.cli.terminal import print_json, say
 
     loaded = load_case(case)

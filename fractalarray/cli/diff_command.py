@@ -22,9 +22,9 @@ def diff(
     as_json: AsJson = False,
 ) -> None:
     """Tell whether the physics differs between two results. No solver is needed."""
-    from fractalarray import differences
     from fractalarray.cli.terminal import print_json, say
     from fractalarray.cli.verdict_view import show_difference
+    from fractalarray.regression import differences
     from solver_adapters.errors import InputError
 
     if plot and plot.suffix.lower() != ".png":

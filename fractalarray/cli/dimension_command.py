@@ -31,13 +31,13 @@ def dimension(
     as_json: AsJson = False,
 ) -> None:
     """Measure the fractal dimension of the ideal and the simulated pattern."""
-    from fractalarray.case_files import load_case
+    from fractalarray.case.loading import load_case
     from fractalarray.cli.terminal import print_json, print_table, say, solver_progress
     from fractalarray.plots.canvas import save_figure
     from fractalarray.plots.dimension import dimension_figure
     from fractalarray.studies.dimension import fractal_scales, measure_dimension
-    from fractalarray.validation import run_case
-    from solver_adapters.runner import Runner
+    from fractalarray.workflow import run_case
+    from solver_adapters.running.runner import Runner
 
     loaded, result = load_case(case), None
     scales = fractal_scales(loaded)  # refuses an unfit case before a solver starts

@@ -18,9 +18,9 @@ def export(
     as_json: AsJson = False,
 ) -> None:
     """Write a case as solver input. No solver is needed."""
-    from fractalarray import exchange
-    from fractalarray.case_files import load_case
+    from fractalarray.case.loading import load_case
     from fractalarray.cli.terminal import print_json, say
+    from fractalarray.results import exports as exchange
 
     loaded, format = load_case(case), format.lower()
     files = exchange.export(loaded, format, out or f"{loaded.name}-{format}")

@@ -22,12 +22,12 @@ def figures(
     """Draw the paper's Table 1 and figures 1, 2, 3a and 3b."""
     from fractalarray.cli.solving import solver_of
     from fractalarray.cli.terminal import print_json, print_table, say
-    from fractalarray.files import write_csv
     from fractalarray.plots.canvas import save_figure
     from fractalarray.plots.paper import paper_figures
     from fractalarray.studies import paper
-    from fractalarray.validation import choose_solver
-    from solver_adapters.runner import Runner
+    from fractalarray.text.writing import write_csv
+    from fractalarray.workflow import choose_solver
+    from solver_adapters.running.runner import Runner
 
     solved, notes = None, list[str]()
     if full_wave or solver:

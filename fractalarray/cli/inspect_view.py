@@ -7,7 +7,7 @@ from typing import Any
 from fractalarray.cli.terminal import print_json, print_table, say
 from fractalarray.patterns import read_patterns
 from fractalarray.patterns.summary import summarise
-from fractalarray.patterns.units import pattern_name
+from fractalarray.units import pattern_name
 from solver_adapters.errors import InputError
 
 __all__ = ["inspect_file"]
@@ -23,7 +23,7 @@ def inspect_file(file: Path, *, plot: Path | None, as_json: bool) -> None:
         if plot.exists() and plot.samefile(file):
             raise InputError(f"{plot}: the plot would overwrite the pattern file; name another")
         # matplotlib takes longer to import than most files take to read.
-        from fractalarray.patterns.plot import save_plot
+        from fractalarray.plots.pattern_file import save_plot
 
         save_plot(patterns, plot, title=file.name)
         summary["plot"] = str(plot)

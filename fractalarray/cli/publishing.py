@@ -8,12 +8,12 @@ from typing import Any
 
 from fractalarray.cli.terminal import print_json, say
 from fractalarray.cli.verdict_view import show_agreement, show_verdict
-from fractalarray.differences import diff
-from fractalarray.files import write_text
 from fractalarray.plots.painter import Painter
+from fractalarray.regression.differences import diff
 from fractalarray.report import render_index
-from fractalarray.result import Result
-from fractalarray.result_folder import write_folder
+from fractalarray.results.folder import write_folder
+from fractalarray.results.result import Result
+from fractalarray.text.writing import write_text
 from solver_adapters.errors import InputError
 
 

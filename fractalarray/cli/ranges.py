@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fractalarray.quantities import in_units
+from fractalarray.text.keys import in_units
 from solver_adapters.errors import InputError
 
 MOST_VALUES = 10_000

@@ -17,8 +17,8 @@ from fractalarray.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from fractalarray.baselines import Regression
-    from fractalarray.result import Result
+    from fractalarray.regression.baselines import Regression
+    from fractalarray.results.result import Result
 
 
 def regress(
@@ -35,10 +35,10 @@ def regress(
     as_json: AsJson = False,
 ) -> None:
     """Run cases with no cache, and tell whether their physics moved from the baselines."""
-    from fractalarray.baselines import hold_against_baseline
     from fractalarray.cli.batch import Batch
     from fractalarray.cli.terminal import print_json
-    from solver_adapters.runner import Runner
+    from fractalarray.regression.baselines import hold_against_baseline
+    from solver_adapters.running.runner import Runner
 
     def hold(result: "Result") -> dict[str, Any]:
         held, picture = hold_against_baseline(result, baselines, update=update), None

@@ -31,7 +31,7 @@ def run(
     with Painter(enabled=(jobs or os.cpu_count() or 1) > 1) as painter:
         from fractalarray.cli.batch import Batch
         from fractalarray.cli.publishing import Publisher
-        from solver_adapters.runner import Runner
+        from solver_adapters.running.runner import Runner
 
         batch = Batch(solver)
         publisher = Publisher(

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
-from fractalarray.case import Case
+from fractalarray.case.design import Design
+from fractalarray.case.schema import Case
 from fractalarray.cli.terminal import solver_progress
-from fractalarray.designs import Design
-from fractalarray.validation import solve
+from fractalarray.workflow import solve
 from solver_adapters.adapter import Adapter
-from solver_adapters.runner import Runner
+from solver_adapters.running.runner import Runner
 from solver_adapters.solution import Solution
 
 

@@ -58,16 +58,16 @@ def sweep(
     no range at all, D is 1.05:2:20 and theta 30:150:121.
     """
     from fractalarray.arrays.weierstrass import Weierstrass
-    from fractalarray.case_files import load_case
+    from fractalarray.case.loading import load_case
     from fractalarray.cli.ranges import parse_range
     from fractalarray.cli.solving import solver_of
     from fractalarray.cli.terminal import print_json, say
-    from fractalarray.files import write_csv
     from fractalarray.plots.sweep import save_sweep_plots
     from fractalarray.studies import sweep as study
     from fractalarray.text.headings import DEGREES, HERTZ
-    from fractalarray.validation import choose_solver
-    from solver_adapters.runner import Runner
+    from fractalarray.text.writing import write_csv
+    from fractalarray.workflow import choose_solver
+    from solver_adapters.running.runner import Runner
 
     loaded = load_case(case)
     if dimension is None and theta is None and frequency is None:

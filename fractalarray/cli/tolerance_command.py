@@ -17,10 +17,10 @@ from fractalarray.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from fractalarray.case import Case
-    from fractalarray.studies.tolerance import Tolerance
+    from fractalarray.case.schema import Case
+    from fractalarray.studies.monte_carlo import Tolerance
     from fractalarray.studies.trials import Errors
-    from solver_adapters.runner import Runner
+    from solver_adapters.running.runner import Runner
     from solver_adapters.solution import Solution
 
 _TYPICAL = (0.01, 5.0, 5.0, 2.0)
@@ -63,15 +63,15 @@ def tolerance(
     Errors are standard deviations, and one that is not named is zero. If none is named, they are
     0.01 wavelengths, 5 % and 5 degrees, with 2 % dead. The solution is that of `run`.
     """
-    from fractalarray.case_files import load_case
+    from fractalarray.case.loading import load_case
     from fractalarray.cli.failures import PHYSICS_FAILED
     from fractalarray.cli.terminal import print_json, say
-    from fractalarray.files import write_csv
     from fractalarray.plots.canvas import save_figure
-    from fractalarray.plots.tolerance import tolerance_figure
-    from fractalarray.studies import tolerance as study
+    from fractalarray.plots.monte_carlo import tolerance_figure
+    from fractalarray.studies import monte_carlo as study
+    from fractalarray.text.writing import write_csv
     from solver_adapters.errors import InputError
-    from solver_adapters.runner import Runner
+    from solver_adapters.running.runner import Runner
 
     if ideal and solver:
         raise InputError("--ideal runs no solver; leave out either --ideal or --solver")
@@ -106,8 +106,8 @@ def tolerance(
 
 
 def _errors(case: "Case", position: str | None, *others: float | None) -> "Errors":
-    from fractalarray.quantities import in_units, length_units
     from fractalarray.studies.trials import Errors
+    from fractalarray.text.keys import in_units, length_units
     from solver_adapters.errors import InputError
 
     if position is None and all(value is None for value in others):
@@ -125,8 +125,8 @@ def _full_wave(
 ) -> tuple["Solution | None", list[dict[str, Any]], list[str]]:
     """Return the solution, its approximations and notes. A solver that was named must run."""
     from fractalarray.cli.solving import solver_of
-    from fractalarray.comparison import evaluate
-    from fractalarray.validation import choose_solver
+    from fractalarray.verdict.solutions import evaluate
+    from fractalarray.workflow import choose_solver
     from solver_adapters.errors import InputError, SolverMissingError
 
     adapter, notes = choose_solver(case, runner, solver)
@@ -143,7 +143,7 @@ def _full_wave(
 def _frozen_coupling(case: "Case", runner: "Runner", errors: "Errors", seed: int) -> dict[str, Any]:
     """Size the approximation in NEC-2, which takes displaced wires at no extra cost."""
     from fractalarray.cli.solving import solver_of
-    from fractalarray.studies.tolerance import size_position_error
+    from fractalarray.studies.monte_carlo import size_position_error
     from solver_adapters.adapter import load_adapter
     from solver_adapters.errors import InputError, SolverError
 
@@ -160,7 +160,7 @@ def _frozen_coupling(case: "Case", runner: "Runner", errors: "Errors", seed: int
 
 def _show(found: "Tolerance", approximations: list[dict[str, Any]]) -> None:
     from fractalarray.cli.terminal import print_table, say
-    from fractalarray.studies.tolerance import PERCENTILES
+    from fractalarray.studies.monte_carlo import PERCENTILES
 
     say(f"{found.case.name}: {found.trials:,} trials, seed {found.seed}", "bold")
     say(f"Model: {found.model}")

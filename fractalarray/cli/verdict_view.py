@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from rich.text import Text
 
 from fractalarray.cli.terminal import mark, print_table, say
-from fractalarray.differences import Difference
-from fractalarray.result import Result
+from fractalarray.regression.differences import Difference
+from fractalarray.results.result import Result
 
 _ROUND_OFF_DB = -150
 # The label, the figure, its key in a result, the check that judges it, and its decimals.

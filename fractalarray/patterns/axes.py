@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fractalarray.patterns.limits import check_counts
-from fractalarray.patterns.units import hertz
 from fractalarray.text.headings import HERTZ
 from fractalarray.text.tables import Table
+from fractalarray.units import hertz
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 

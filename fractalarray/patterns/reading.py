@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fractalarray.patterns import (
+from fractalarray.patterns.far_field import FarField
+from fractalarray.patterns.formats import (
     cst_ascii,
     cst_ffs,
     feko_ffe,
@@ -19,7 +20,6 @@ from fractalarray.patterns import (
     openems_nf2ff,
     plain_table,
 )
-from fractalarray.patterns.far_field import FarField
 from fractalarray.patterns.limits import MAX_BYTES, MAX_LINES, MAX_SAMPLES
 from fractalarray.patterns.lines import refuse_cut_number
 from fractalarray.text.decoding import check_file, read_text

@@ -10,7 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from fractalarray.files import write_bytes
+from fractalarray.text.writing import write_bytes
 from solver_adapters.constants import Reals
 
 IDEAL = "#222222"

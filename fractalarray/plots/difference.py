@@ -5,9 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from fractalarray.differences import Difference, current_changes, impedance_changes
 from fractalarray.plots.canvas import GRID, IDEAL, LIMIT, SOLVERS, level_db, literal, new_figure
 from fractalarray.plots.pattern import draw_line
+from fractalarray.regression.differences import Difference, current_changes, impedance_changes
 
 
 def difference_figure(difference: Difference) -> Figure:

@@ -16,7 +16,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Self
 
 if TYPE_CHECKING:
-    from fractalarray.result import Result
+    from fractalarray.results.result import Result
 
 
 class Painter:

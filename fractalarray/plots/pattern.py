@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fractalarray.plots.canvas import GRID, IDEAL, LIMIT, SOLVERS, level_db, literal, new_figure
-from fractalarray.result import Result
+from fractalarray.results.result import Result
 from solver_adapters.constants import Reals
 
 _MOST_POINTS = 4000

@@ -6,7 +6,7 @@ from typing import Any
 from fractalarray.report import tables
 from fractalarray.report.pages import render
 from fractalarray.report.plot_data import plot_data
-from fractalarray.result import Result
+from fractalarray.results.result import Result
 
 __all__ = ["render_index", "render_report"]
 

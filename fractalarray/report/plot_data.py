@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fractalarray.fields import best_scale, on_cut
-from fractalarray.ports import Ports
 from fractalarray.report.numbers import ROUND_OFF_DB
 from fractalarray.report.sphere_map import sphere_map
-from fractalarray.result import Cut, Result
+from fractalarray.results.result import Cut, Result
+from fractalarray.verdict.grids import best_scale, on_cut
+from fractalarray.verdict.ports import Ports
 
 _REFINEMENT = 4
 _MOST_REFINED_SAMPLES = 50_000

@@ -6,9 +6,9 @@ from math import ceil, pi
 
 import numpy as np
 
-from fractalarray.designs import Design
+from fractalarray.case.design import Design
 from solver_adapters.constants import Reals
-from solver_adapters.radiators import Radiators, field_on_grid
+from solver_adapters.radiation.radiators import Radiators, field_on_grid
 
 _ROWS = 180
 _COLUMN_CHOICES = (72, 120, 180, 360)

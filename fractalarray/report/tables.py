@@ -7,7 +7,7 @@ from typing import Any
 from urllib.parse import quote
 
 from fractalarray.report.numbers import ABSENT, ROUND_OFF_DB, amount, measured
-from fractalarray.result import Result
+from fractalarray.results.result import Result
 
 Figures = Mapping[str, Any]
 

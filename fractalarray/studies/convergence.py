@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from fractalarray.differences import diff
-from fractalarray.result import Result
+from fractalarray.regression.differences import diff
+from fractalarray.results.result import Result
 from solver_adapters.errors import InputError
 
 SAFETY_FACTOR = 1.25

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from fractalarray.arrays.weierstrass import Weierstrass
-from fractalarray.case import Case
-from fractalarray.fields import cut_angles
-from fractalarray.result import Result
+from fractalarray.case.schema import Case
+from fractalarray.results.result import Result
 from fractalarray.studies.dimension_estimators import (
     FEWEST_OCTAVES,
     BoxCount,
@@ -18,6 +17,7 @@ from fractalarray.studies.dimension_estimators import (
     spectral_fit,
 )
 from fractalarray.theory.weierstrass import distances_wl
+from fractalarray.verdict.grids import cut_angles
 from solver_adapters.constants import Complexes
 from solver_adapters.errors import InputError
 

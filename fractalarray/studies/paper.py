@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from fractalarray.case import Case, make_case
-from fractalarray.comparison import evaluate
-from fractalarray.result import Result
+from fractalarray.case.schema import Case, make_case
+from fractalarray.results.result import Result
 from fractalarray.studies.sweep import Sweep, sweep
 from fractalarray.theory.weierstrass import distances_wl
+from fractalarray.verdict.solutions import evaluate
 from solver_adapters.solution import Solution
 
 PAIRS, ETA, A = 8, 2.34, 1.0

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from fractalarray.designs import Design
-from fractalarray.fields import cut_angles
+from fractalarray.case.design import Design
+from fractalarray.verdict.grids import cut_angles
 from solver_adapters.constants import Indices, Reals
 
 _SAMPLES = 4  # per λ/aperture, as on the cut

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from fractalarray.arrays.weierstrass import Weierstrass
-from fractalarray.case import FREQUENCY_RANGE_HZ, Case
-from fractalarray.comparison import evaluate
-from fractalarray.designs import Design
-from fractalarray.fields import check_size, cut_angles
+from fractalarray.case.design import Design
+from fractalarray.case.schema import FREQUENCY_RANGE_HZ, Case
 from fractalarray.studies.sweep_drives import drive_all
 from fractalarray.theory.weierstrass import currents as weierstrass_currents
+from fractalarray.verdict.grids import check_size, cut_angles
+from fractalarray.verdict.solutions import evaluate
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 from solver_adapters.solution import Solution

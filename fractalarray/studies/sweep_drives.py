@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fractalarray.case import Case
-from fractalarray.designs import Design
-from fractalarray.fields import co_and_cross, cut_angles, on_cut
-from fractalarray.ports import Ports, drive_currents
-from fractalarray.studies.quadratic import INTENSITY, IdealPower, form, power_gram
+from fractalarray.case.design import Design
+from fractalarray.case.schema import Case
+from fractalarray.studies.gram import INTENSITY, IdealPower, form, power_gram
 from fractalarray.theory.array_factor import unit_vectors
+from fractalarray.verdict.grids import co_and_cross, cut_angles, on_cut
+from fractalarray.verdict.ports import Ports, drive_currents
 from solver_adapters.constants import FLOOR_DB, WAVENUMBER, Complexes, Reals
 from solver_adapters.health import check_power_balance
 from solver_adapters.solution import Solution

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from fractalarray.case_tables import Feed
-from fractalarray.designs import Design, steering
-from fractalarray.fields import co_and_cross
-from fractalarray.ports import drive_currents
-from fractalarray.studies.quadratic import INTENSITY, IdealPower, form, power_gram
+from fractalarray.case.design import Design, steering
+from fractalarray.case.tables import Feed
+from fractalarray.studies.gram import INTENSITY, IdealPower, form, power_gram
 from fractalarray.studies.side_lobes import LobeSearch
 from fractalarray.theory.array_factor import unit_vectors
+from fractalarray.verdict.grids import co_and_cross
+from fractalarray.verdict.ports import drive_currents
 from solver_adapters.constants import WAVENUMBER, Complexes, Reals
 from solver_adapters.errors import InputError
 from solver_adapters.solution import Solution

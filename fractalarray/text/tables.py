@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from fractalarray.text.cells import Cells
 from fractalarray.text.decoding import read_text
 from fractalarray.text.headings import parse_heading, parse_unit
+from fractalarray.text.irregular_rows import join_broken_cells, refuse_doubtful_rows
 from fractalarray.text.layout import BLANKS, COMMENT, Layout, find_layout
 from fractalarray.text.numbering import drop_lines
-from fractalarray.text.oddities import join_broken_cells, refuse_doubtful_rows
 from solver_adapters.errors import InputError
 
 __all__ = ["NoTableError", "Table", "parse_table", "read_table"]

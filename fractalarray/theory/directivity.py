@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from fractalarray.theory.dipole import dipole_pattern
+from fractalarray.elements.dipole import dipole_pattern
 from solver_adapters.constants import WAVENUMBER, Complexes, Reals
 
 _BLOCK_PAIRS = 1 << 16

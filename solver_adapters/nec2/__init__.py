@@ -15,7 +15,7 @@ from solver_adapters.errors import InputError, SolverFailedError, SolverMissingE
 from solver_adapters.model import Model
 from solver_adapters.nec2.cards import check_limits, fits, segment_count, write_cards
 from solver_adapters.nec2.currents import read_printed, response_from
-from solver_adapters.process import LOG_NAME, Control, ask_program, run_program
+from solver_adapters.running.process import LOG_NAME, Control, ask_program, run_program
 from solver_adapters.solution import Approximation, Response, Solution
 
 __all__ = ["Nec2"]

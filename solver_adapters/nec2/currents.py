@@ -9,7 +9,7 @@ from solver_adapters.constants import WAVENUMBER, Complexes, Reals
 from solver_adapters.errors import InputError, SolverFailedError
 from solver_adapters.model import Model
 from solver_adapters.nec2.cards import stamp
-from solver_adapters.radiators import wire_radiators
+from solver_adapters.radiation.radiators import wire_radiators
 from solver_adapters.solution import Response
 
 _TABLE = re.compile(r"CURRENTS AND LOCATION")

@@ -13,7 +13,7 @@ from solver_adapters.openems.plan import Options, plan_domains
 from solver_adapters.openems.probes import check_log, share_done
 from solver_adapters.openems.scene import Scene, build_scene
 from solver_adapters.openems.xml_deck import DECK_NAME, scene_xml
-from solver_adapters.process import Control, run_program
+from solver_adapters.running.process import Control, run_program
 from solver_adapters.solution import Solution
 
 __all__ = ["OpenEMS"]

@@ -7,19 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_adapters.constants import WAVENUMBER, Complexes, Reals, decibels
-from solver_adapters.coupling import (
-    MOST_CURRENT_PER_FIELD,
-    incident_field,
-    open_dipole_admittance,
-    reaction,
-)
 from solver_adapters.errors import SolverFailedError
 from solver_adapters.model import Model
 from solver_adapters.openems.mesh import SAME_PLACE_WL, WALL_CELL
 from solver_adapters.openems.outputs import Solved, edge_middles, flipped
 from solver_adapters.openems.plan import LONG_DIPOLE_WL, Copy, Domain, Options
 from solver_adapters.openems.wire import slowing
-from solver_adapters.radiators import Radiators, field_on_grid, wire_radiators
+from solver_adapters.radiation.radiators import Radiators, field_on_grid, wire_radiators
+from solver_adapters.radiation.reaction import (
+    MOST_CURRENT_PER_FIELD,
+    incident_field,
+    open_dipole_admittance,
+    reaction,
+)
 from solver_adapters.solution import Approximation, Response, Solution
 
 # Box and currents differ by -45 to -30 dB, through the mesh and the sleeve. A lost face, a wrong

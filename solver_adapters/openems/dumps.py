@@ -7,7 +7,7 @@ import numpy as np
 
 from solver_adapters.constants import Complexes, Reals
 from solver_adapters.errors import SolverFailedError
-from solver_adapters.sources import SourceGrid
+from solver_adapters.radiation.sources import SourceGrid
 
 
 def read_dump(path: Path, frequency_hz: float) -> tuple[list[Reals], Complexes]:

@@ -10,7 +10,7 @@ from platformdirs import user_data_path
 
 from solver_adapters.adapter import Installation
 from solver_adapters.errors import SolverMissingError
-from solver_adapters.process import ask_program
+from solver_adapters.running.process import ask_program
 
 PROGRAM_VARIABLE = "FRACTALARRAY_OPENEMS"
 DATA_VARIABLE = "FRACTALARRAY_DATA"

@@ -14,8 +14,8 @@ from solver_adapters.openems.dumps import huygens_face, read_dump
 from solver_adapters.openems.mesh import Mesh
 from solver_adapters.openems.plan import Domain, Flip, Options
 from solver_adapters.openems.probes import check_log, evidence, read_signal, written_by
-from solver_adapters.process import LOG_NAME
-from solver_adapters.radiators import expand, mirrored
+from solver_adapters.radiation.radiators import expand, mirrored
+from solver_adapters.running.process import LOG_NAME
 
 # What is left of the signals when the run ends is about the error of every phasor. This keeps it
 # below the mesh's own error, near -55 dB.

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from solver_adapters.errors import SolverFailedError
-from solver_adapters.process import LOG_NAME
+from solver_adapters.running.process import LOG_NAME
 
 _HARMFUL = re.compile(
     r"^.*(unused primitive|no excitation|forced timestep|set to PEC|resetting to PEC|skipping"

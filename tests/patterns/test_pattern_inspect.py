@@ -8,7 +8,7 @@ import pattern_writers as write
 import pytest
 
 from fractalarray.cli.inspect_view import inspect_file
-from fractalarray.patterns.plot import draw_patterns
+from fractalarray.plots.pattern_file import draw_patterns
 from solver_adapters.errors import InputError
 
 CUT = "theta,phi,gain [dBi]\n-30,0,5\n0,0,-1\n30,0,2\n"

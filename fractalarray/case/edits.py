@@ -1,0 +1,51 @@
+"""What was changed between two versions of a case."""
+
+import math
+from collections.abc import Collection
+from typing import Any
+
+from fractalarray.case.schema import Case
+
+_MOST_ROWS_LISTED = 5
+
+
+def list_edits(before: Case, after: Case, tables: Collection[str] | None = None) -> list[str]:
+    """Return lines such as "array.dimension: 1.5 → 1.6", for all tables or only those named."""
+    old, new = _flat(before, tables), _flat(after, tables)
+    edits = []
+    for key in dict.fromkeys([*old, *new]):
+        was, now = old.get(key, "not set"), new.get(key, "not set")
+        if key == "array.rows" and any(isinstance(rows, list) for rows in (was, now)):
+            edits += _row_edits(*(rows if isinstance(rows, list) else [] for rows in (was, now)))
+        elif key != "array.file" and not _same(was, now):  # a table counts by its rows
+            edits.append(f"{key}: {was} → {now}")
+    return edits
+
+
+def _flat(case: Case, tables: Collection[str] | None) -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for name, table in case.to_dict().items():
+        if tables is None or name in tables:
+            keys = table.items() if isinstance(table, dict) else [("", table)]
+            flat |= {f"{name}.{key}".strip("."): value for key, value in keys}
+    return flat
+
+
+def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, float) and isinstance(second, float):  # units leave rounding behind
+        return math.isclose(first, second, rel_tol=1e-12)
+    if isinstance(first, list) and isinstance(second, list):
+        return len(first) == len(second) and all(map(_same, first, second))
+    return bool(first == second)
+
+
+def _row_edits(old: list[Any], new: list[Any]) -> list[str]:
+    if len(old) != len(new):
+        return [f"array.rows: {len(old)} → {len(new)} elements"]
+    edits = [
+        f"array.rows, row {number}: {was} → {now}"
+        for number, (was, now) in enumerate(zip(old, new, strict=True), 1)
+        if not _same(was, now)
+    ]
+    more = len(edits) - _MOST_ROWS_LISTED
+    return edits[:_MOST_ROWS_LISTED] + [f"array.rows: {more} more rows"] * (more > 0)

@@ -1,0 +1,131 @@
+"""Finding and reading case files."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from fractalarray.case.schema import Case, parse_case
+from fractalarray.text.decoding import read_text
+from fractalarray.text.keys import fold
+from solver_adapters.errors import InputError
+
+MOST_BYTES = 2_000_000
+_PACKAGE = Path(__file__).parents[1]
+# A wheel carries the cases inside the package; a checkout has them beside it.
+SHIPPED = _PACKAGE / "shipped" if (_PACKAGE / "shipped").is_dir() else _PACKAGE.parent / "cases"
+_NOT_CASES = {"pyproject.toml", "ruff.toml", "pytest.toml"}
+_HINTS = {
+    r"^```": "remove the lines of backticks that came with the pasted text",
+    r"=\s*[-+]?\d+,\d": "write the decimal comma as a point",
+    r"[“”„‘’]": "use straight quotes",
+    r"\\": "write a path with forward slashes, or in 'single quotes'",
+    r"=\s*(True|False|TRUE|FALSE)\b": "write true or false in lower case",
+    r"=\s*[-+]?\.\d": "put a 0 before the decimal point",
+    r"=\s*[^\"'\[]*[^\W\d_]": 'put text and numbers with units in quotes, as in "1 GHz"',
+}
+
+# tomllib takes quadratic time over a key of many parts, and Python will not print a huge integer.
+_OUTSIZE = re.compile(r"""(?:^|[{,])(?:[^.=#,{\n]++\.){100}|\b0[xob][\da-fA-F_]{300}""", re.M)
+
+CaseLike = Case | str | PathLike[str]
+
+
+def load_case(case: CaseLike) -> Case:
+    """Return the case in a file, or the shipped case of that name."""
+    if isinstance(case, Case):
+        return case
+    paths = find_cases([case])
+    if len(paths) > 1:
+        raise InputError(f"{case} holds {len(paths)} cases; name one of them, such as {paths[0]}")
+    (path,) = paths
+    text = read_text(path, max_bytes=MOST_BYTES)
+    data = _parse(path, text)
+    if not path.stem.strip(". "):
+        raise InputError(f"{path}: a case is named after its file; give the file a name")
+    return parse_case(path.stem, data, path, lambda key: _place(path, text, key))
+
+
+def find_cases(names: Iterable[str | PathLike[str]]) -> list[Path]:
+    """Return the files behind case files, folders of them, and names of shipped cases."""
+    found: list[Path] = []
+    for name in names:
+        try:
+            found += _find(name)
+        except OSError as error:
+            raise InputError(f"{name}: {error.strerror}; check the path") from None
+    return list({path.resolve(): path for path in found}.values())
+
+
+def _find(name: str | PathLike[str]) -> list[Path]:
+    path, shipped = Path(name), {file.stem: file for file in cases_in(SHIPPED)}
+    if not str(name).strip():  # an unset shell variable must not stand for the current folder
+        raise InputError(f"the case's name is empty. Shipped: {', '.join(shipped)}")
+    if path.is_dir() and (inside := cases_in(path)):
+        return inside
+    if path.is_file():
+        return [path]
+    if str(name).lower() in shipped:
+        return [shipped[str(name).lower()]]
+    if path.is_dir():
+        raise InputError(f"the folder {path} holds no case files (*.toml); name one that does")
+    close = difflib.get_close_matches(path.name.removesuffix(".toml"), shipped, 1)
+    if Path(f"{path}.toml").is_file():
+        close = [f"{path}.toml"]
+    mend = f"Did you mean {close[0]!r}?" if close else f"Shipped: {', '.join(shipped)}"
+    raise InputError(f"{name} is no file, folder or shipped case. {mend}")
+
+
+def cases_in(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.iterdir() if is_case_file(path))
+
+
+def is_case_file(path: Path) -> bool:
+    plain = not path.name.startswith(".") and path.name not in _NOT_CASES
+    return plain and path.suffix.lower() == ".toml" and path.is_file()
+
+
+def _parse(path: Path, text: str) -> dict[str, Any]:
+    if found := _OUTSIZE.search(text):
+        number = text.count("\n", 0, found.start()) + 1
+        raise InputError(f"{path}, line {number}: this key or number is far too long; shorten it")
+    # Text pasted from a page has other blanks. They are tried second, as a file name may hold one.
+    for attempt in dict.fromkeys((text, re.sub(r"[^\S\n\t]", " ", text).replace("\u200b", ""))):
+        try:
+            return tomllib.loads(attempt)
+        except (ValueError, RecursionError) as error:
+            problem = str(error)
+    raise InputError(_syntax_message(path, text, problem))
+
+
+def _syntax_message(path: Path, text: str, error: str) -> str:
+    lines = text.rstrip("\n").split("\n")
+    found = re.search(r"at line (\d+)", error)
+    number = min(int(found[1]), len(lines)) if found else len(lines)
+    line = lines[number - 1].strip()[:80]
+    hints = (hint for pattern, hint in _HINTS.items() if re.search(pattern, line.partition("#")[0]))
+    mend = next(hints, "write `key = value` or `[table]`, and start any other line with #")
+    if "overwrite" in error or "twice" in error:
+        mend = "give each key and table once"
+    elif not found or (number == len(lines) and not text.endswith("\n")):
+        mend = f"if the file is cut off, save it again; otherwise {mend}"
+    return (
+        f"{path}, line {number}: cannot read {line!r} ({error.partition(' (at ')[0][:100]}); {mend}"
+    )
+
+
+def _place(path: Path, text: str, key: str) -> str:
+    """Return the file and the line of a key, or failing that of its table."""
+    table, lines = "", {}
+    for number, line in enumerate(text.split("\n"), 1):
+        if header := re.match(r"\s*\[+([^\]\[,]+)\]", line):
+            table = fold(header[1].strip("\"' "))
+            lines[table] = number
+        elif "=" in line:
+            name = fold(line.partition("=")[0].strip("\"' "))
+            lines[f"{table}.{name}".strip(".")] = number
+    number = lines.get(key) or lines.get(key.partition(".")[0], 0)
+    return f"{path}, line {number}" if number else str(path)

@@ -1,0 +1,1 @@
+"""One reader a module. `patterns.reading` chooses among them by content."""

@@ -1,0 +1,144 @@
+"""A table of angles against levels, with or without phase. docs/pattern-files.md is its definition.
+
+The tables of HFSS and CST are read here too, once their own modules have named the columns.
+"""
+
+import re
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from fractalarray.patterns.axes import Axes, find_axes, split_rows
+from fractalarray.patterns.columns import Meaning, meaning_of
+from fractalarray.patterns.far_field import FarField, joined
+from fractalarray.patterns.levels import Series, combine, settle_unit
+from fractalarray.patterns.limits import check_counts
+from fractalarray.text.headings import parse_heading
+from fractalarray.text.tables import Table
+from fractalarray.units import degrees, hertz
+from solver_adapters.errors import InputError
+
+__all__ = ["Column", "columns_of", "read", "read_columns"]
+
+# In the wide form each column carries the variables it was taken at: Freq='1GHz' Phi='90deg'.
+_SETTING = re.compile(
+    r"([^\W\d][\w$]*)\s*=\s*(?:'([^']*)'|([-+\d.]+\s*(?:°|deg|rad|[kmgt]?hz)?))", re.I
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    at: int
+    series: Series
+    settings: dict[str, str] = field(default_factory=dict)
+
+
+def read(table: Table) -> list[FarField]:
+    return read_columns(table, columns_of(table), "table")
+
+
+def columns_of(table: Table) -> list[Column]:
+    """Return the columns that hold levels or phases."""
+    names = frozenset(table.names)
+    taken = find_axes(table, []).columns
+    known, unknown = [], []
+    for at, heading in enumerate(table.header):
+        name, unit = table.names[at], table.units[at]
+        settings = {key: quoted or bare for key, quoted, bare in _SETTING.findall(heading[:2000])}
+        if settings:
+            bare = re.sub(r"\(\s*\)", "", _SETTING.sub("", heading[:2000])).strip(" -,@")
+            name, own_unit = parse_heading(f"level {bare}" if bare[:1] in "([" else bare)
+            unit = own_unit or (unit if unit.startswith("db") else "")
+        if at in taken:
+            continue
+        if meaning := meaning_of(name, unit, names=names):
+            known.append((at, meaning, settings))
+        elif unit.startswith("db") and not re.search(r"ratio|^ar$|xpd|s\(?11", name):
+            unknown.append((at, Meaning(unit=unit, trace=heading), settings))
+    if all(meaning.part == "phase" for _, meaning, _ in known):
+        # With no level that we know by name, each column in decibels is a pattern.
+        lone = len(unknown) == 1
+        known += [(at, replace(m, trace="") if lone else m, s) for at, m, s in unknown]
+    check_counts(table.source, samples=len(table.lines) * len({str(s) for _, _, s in known}))
+
+    def series(at: int, meaning: Meaning) -> Series:
+        values = table.numbers(at, minus_infinity=meaning.unit.startswith("db"))
+        return Series(table.header[at], meaning, values)
+
+    return [Column(at, series(at, meaning), settings) for at, meaning, settings in known]
+
+
+def read_columns(table: Table, columns: list[Column], format_name: str) -> list[FarField]:
+    """Return a pattern for each frequency, design variation and trace."""
+    place = f"{table.source}, line {table.header_line or table.lines[0]}"
+    notes: list[str] = []
+    axes = find_axes(table, notes)
+    if not columns or (axes.theta_deg is None and axes.phi_deg is None and not columns[0].settings):
+        raise InputError(
+            f"{place}: none of the columns {', '.join(map(repr, table.header[:8]))} is known as "
+            f"{'an angle' if columns else 'a level'}; head them like 'theta [deg], level [dB]'"
+        )
+    used = axes.columns | {column.at for column in columns}
+    others = [at for at in range(len(table.header)) if at not in used]
+    row_sets = split_rows(table, axes, others, notes)
+
+    traces: dict[tuple[str, ...], list[Column]] = {}
+    for column in columns:
+        settled = replace(column, series=settle_unit(column.series, place, notes))
+        key = (column.series.meaning.trace, *map(str, column.settings.items()))
+        for other in traces.setdefault(key, []):
+            if other.series.meaning == settled.series.meaning:
+                raise InputError(
+                    f"{place}: the columns {other.series.heading!r} and {column.series.heading!r} "
+                    "mean the same; remove one, or head each with its plane, as in 'phi=90 [dB]'"
+                )
+        traces[key].append(settled)
+
+    parts: dict[tuple[object, ...], list[FarField]] = {}
+    for (trace, *_), members in traces.items():
+        own, frequency, words = _with_settings(axes, members[0].settings, len(table.lines), place)
+        theta, phi, assumed = own.theta_deg, own.phi_deg, []
+        if theta is None:
+            theta, assumed = np.full(len(table.lines), 90.0), ["The file has no θ; 90° is assumed."]
+        if phi is None:
+            phi, assumed = np.zeros(len(table.lines)), ["The file has no φ; 0° is assumed."]
+        for row_set in row_sets:
+            rows = row_set.rows
+            part = combine(
+                [replace(each.series, values=each.series.values[rows]) for each in members],
+                theta[rows],
+                phi[rows],
+                place,
+                list(dict.fromkeys(notes + assumed)),
+                format=format_name,
+                frequency_hz=frequency or row_set.frequency_hz,
+                plane_known=not assumed,
+                label=", ".join(filter(None, [trace, row_set.label, *words])),
+            )
+            scale = (part.quantity, part.absolute, part.all_polarisations)
+            parts.setdefault((part.frequency_hz, part.label, scale), []).append(part)
+            check_counts(place, patterns=len(parts))
+    return [joined(pieces) for pieces in parts.values()]
+
+
+def _with_settings(
+    axes: Axes, settings: dict[str, str], size: int, place: str
+) -> tuple[Axes, float | None, list[str]]:
+    """Return the axes, the frequency and the words of a label that a column's settings give."""
+    frequency, words = None, []
+    for key, text in settings.items():
+        name = parse_heading(key)[0]
+        if name in ("theta", "phi"):
+            if (angle := degrees(text)) is None:
+                raise InputError(f"{place}: {key}={text!r} is not an angle; write it as '90deg'")
+            angles = np.full(size, angle)
+            axes = (
+                replace(axes, theta_deg=angles)
+                if name == "theta"
+                else replace(axes, phi_deg=angles)
+            )
+        elif name in ("freq", "frequency") and hertz(text):
+            frequency = hertz(text)
+        else:
+            words.append(f"{key} = {text}")
+    return axes, frequency, words

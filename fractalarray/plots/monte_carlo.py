@@ -1,0 +1,51 @@
+"""The picture of a tolerance study: the mean pattern, and the spread of each figure."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fractalarray.plots.canvas import GRID, IDEAL, SOLVERS, level_db, literal, new_figure
+from fractalarray.studies.monte_carlo import Tolerance
+
+_NARROWEST_DB = 0.05
+
+
+def tolerance_figure(found: Tolerance) -> Figure:
+    figure = new_figure(10, 7)
+    axes = figure.subplot_mosaic([["mean", "mean"], ["directivity_dbi", "side_lobe_db"]])
+    figure.suptitle(
+        f"{literal(found.case.name)}: {found.trials:,} trials, {found.model}\n{found.errors}"
+    )
+    levels = {name: level_db(power) / 2 for name, power in found.power.items()}
+    mean = axes["mean"]
+    mean.plot(found.theta_deg, levels["error_free"], color="#bbbbbb", lw=0.6, label="no errors")
+    mean.plot(found.theta_deg, levels["mean"], color=SOLVERS[0], lw=1.8, label="mean of the trials")
+    mean.plot(found.theta_deg, levels["closed_form"], color=IDEAL, lw=0.5, label="closed form")
+    mean.set(
+        xlim=found.theta_deg[[0, -1]],
+        ylim=(np.clip(levels["mean"].min() - 6, -60, -10), 2),
+        xlabel=f"θ, degrees, at φ = {found.case.beam.phi_deg:g}°",
+        ylabel="power, dB",
+    )
+    mean.grid(color=GRID)
+    mean.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    _histogram(axes["directivity_dbi"], found, "directivity_dbi", "directivity, dBi")
+    _histogram(axes["side_lobe_db"], found, "side_lobe_db", "peak side lobe, dB")
+    return figure
+
+
+def _histogram(axes: Axes, found: Tolerance, figure: str, label: str) -> None:
+    if not (spread := found.spread(figure)):
+        axes.text(0.5, 0.5, "The design has no side lobes", ha="center", transform=axes.transAxes)
+        axes.set_axis_off()
+        return
+    values = found.samples[figure][np.isfinite(found.samples[figure])]
+    span = values.min() - _NARROWEST_DB, values.max() + _NARROWEST_DB
+    band = f"5 % to 95 %: {spread['p5']:.2f} to {spread['p95']:.2f}"
+    axes.axvspan(spread["p5"], spread["p95"], color="#e3edfc", label=band)
+    axes.hist(values, bins=60, range=span, color=SOLVERS[1])
+    axes.axvline(
+        spread["error_free"], color=IDEAL, ls="--", label=f"no errors: {spread['error_free']:.2f}"
+    )
+    axes.set(xlabel=label, ylabel="trials")
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize=9)

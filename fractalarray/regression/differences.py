@@ -1,0 +1,220 @@
+"""Whether the physics moved between two results, by how much, and where."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fractalarray.case.edits import list_edits
+from fractalarray.results.hdf5 import load_result
+from fractalarray.results.result import Result
+from fractalarray.verdict.checks import Check, gap
+from fractalarray.verdict.grids import best_scale, on_cut, sphere_of
+from fractalarray.verdict.ports import Ports
+from solver_adapters.constants import Complexes, Reals, decibels
+from solver_adapters.errors import InputError
+from solver_adapters.radiation.radiators import field_on_grid
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# docs/regression.md gives the reason for each.
+SAME_SOLVER = {
+    "pattern_db": -78.0,
+    "directivity_db": 0.005,
+    "beam_direction_deg": 0.01,
+    "side_lobe_db": 0.01,
+    "current_percent": 0.5,
+    "current_phase_deg": 0.3,
+    "impedance_percent": 0.1,
+}
+ACROSS_SOLVERS = {
+    "pattern_db": -33.0,
+    "directivity_db": 0.1,
+    "beam_direction_deg": 0.5,
+    "side_lobe_db": 0.3,
+    "current_percent": 10.0,
+    "current_phase_deg": 6.0,
+    "impedance_percent": 10.0,
+}
+_IDLE = 1e-6  # a current below this share of the largest has no phase worth comparing
+
+
+@dataclass(frozen=True, eq=False)
+class Difference:
+    """`after` held against `before`. `cuts` (2, n) holds both at `theta_deg`, peaking near 1."""
+
+    before: Result
+    after: Result
+    checks: tuple[Check, ...]
+    edits: tuple[str, ...]
+    theta_deg: Reals
+    cuts: Complexes
+
+    @property
+    def passed(self) -> bool:
+        return all(check.passed for check in self.checks)
+
+    @property
+    def pattern_rms_db(self) -> float:
+        return decibels(float(np.sqrt(np.mean(np.abs(self.cuts[1] - self.cuts[0]) ** 2))))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "passed": self.passed,
+            "pattern_rms_db": self.pattern_rms_db,
+            "differences": [check.to_dict() for check in self.checks],
+            "edits": list(self.edits),
+        }
+
+    def plot(self) -> "Figure":
+        """Return a picture of where the pattern, the currents and the port matrix moved."""
+        from fractalarray.plots.difference import difference_figure
+
+        return difference_figure(self)
+
+    def __str__(self) -> str:
+        moved = [f"moved: {check}" for check in self.checks if not check.passed]
+        return "\n".join(
+            [*(moved or ["nothing moved"]), *(f"edited: {edit}" for edit in self.edits)]
+        )
+
+
+def diff(
+    before: Result | str | PathLike[str],
+    after: Result | str | PathLike[str],
+    *,
+    loose: bool = False,
+) -> Difference:
+    """Compare two results or result files.
+
+    Results of different solvers get tolerances to suit; `loose` asks for those in any case, as for
+    two meshes. The [regression] table of the later case overrides the strict ones.
+    """
+    old, new = (side if isinstance(side, Result) else load_result(side) for side in (before, after))
+    loose = loose or old.solver != new.solver or not (old.radiators and new.radiators)
+    limits = (
+        ACROSS_SOLVERS if loose else SAME_SOLVER | new.case.regression.model_dump(exclude_none=True)
+    )
+
+    theta_deg, cuts = _common_cuts(old, new)
+    scale = best_scale(cuts[1], cuts[0]) if loose else 1.0
+    peak = float(np.abs(cuts[0]).max())
+    cuts = cuts * np.array([[1], [scale]]) / peak
+    error = np.abs(cuts[1] - cuts[0])
+    where = f"at θ = {theta_deg[error.argmax()]:.3f}°"
+    checks = [Check("pattern", decibels(error.max()), limits["pattern_db"], "dB", where)]
+    if old.radiators and new.radiators:
+        checks.append(_sphere_check(old, new, scale, peak, limits["pattern_db"]))
+    checks += _figure_checks(old, new, limits)
+    if old.ports and new.ports:
+        checks += _port_checks(old.ports, new.ports, limits)
+    edits = list_edits(old.case, new.case)
+    if (old.solver, old.solver_version) != (new.solver, new.solver_version):
+        edits.append(
+            f"solver: {old.solver} {old.solver_version} → {new.solver} {new.solver_version}"
+        )
+    return Difference(old, new, tuple(checks), tuple(edits), theta_deg, cuts)
+
+
+def _common_cuts(old: Result, new: Result) -> tuple[Reals, Complexes]:
+    """Return both fields at one set of angles. A stored field is evaluated, never interpolated."""
+    sampled = [side for side in (old, new) if not side.radiators]
+    if len(sampled) == 2:
+        first, second = (side.cut.theta_deg.round(6) for side in sampled)
+        theta_deg, *shared = np.intersect1d(first, second, return_indices=True)
+        if len(theta_deg) < 10 or old.cut.phi_deg != new.cut.phi_deg:
+            raise InputError(
+                "both results come from pattern files, and their cuts share too few directions. "
+                "Export both on one grid, or hold each against a result of `run`"
+            )
+        cuts = np.array([side.cut.simulated[at] for side, at in zip(sampled, shared, strict=True)])
+    else:
+        grid = sampled[0] if sampled else max(old, new, key=lambda side: len(side.cut.theta_deg))
+        theta_deg = grid.cut.theta_deg
+        cuts = np.array([_field_at(side, grid, theta_deg) for side in (old, new)])
+    if any(side.settings.get("has_phase") is False for side in sampled):
+        cuts = np.abs(cuts).astype(complex)
+    return theta_deg, cuts
+
+
+def _field_at(side: Result, grid: Result, theta_deg: Reals) -> Complexes:
+    if not side.radiators:
+        return side.cut.simulated
+    behind, field = theta_deg < 0, np.empty(len(theta_deg), complex)
+    for half, turn in ((~behind, 0), (behind, 180)):
+        plane = replace(side.design, phi_deg=grid.cut.phi_deg + turn)
+        field[half] = on_cut(side.radiators, plane, np.radians(np.abs(theta_deg[half])))[0]
+    return field
+
+
+def _sphere_check(old: Result, new: Result, scale: complex, peak: float, limit: float) -> Check:
+    """The cut cannot see a change across its plane, such as an element moved along its wire."""
+    worst, where = -1.0, ""
+    sphere = max((sphere_of(side.design) for side in (old, new)), key=lambda grid: grid.directions)
+    for band in sphere.bands():
+        first, second = (
+            field_on_grid(s.radiators, band.theta_rad, band.phi_rad)[0] for s in (old, new)
+        )
+        error = np.linalg.norm(scale * second - first, axis=0)
+        if error.max() > worst:
+            row, column = np.unravel_index(error.argmax(), error.shape)
+            theta, phi = np.degrees([band.theta_rad[row], band.phi_rad[column]])
+            worst, where = float(error.max()), f"at θ = {theta:.3f}°, φ = {phi:.1f}°"
+    return Check("pattern on the sphere", decibels(worst / peak), limit, "dB", where)
+
+
+def _figure_checks(old: Result, new: Result, limits: dict[str, float]) -> Iterator[Check]:
+    for name, figure, key, unit in (
+        ("directivity", "directivity_dbi", "directivity_db", "dB"),
+        ("beam direction", "beam_direction_deg", "beam_direction_deg", "°"),
+        ("peak side lobe", "peak_side_lobe_db", "side_lobe_db", "dB"),
+    ):
+        was, now = ((side.figures.get(figure) or {}).get("simulated") for side in (old, new))
+        if None in (was, now) and not (old.radiators and new.radiators):
+            continue  # a pattern file may not give the figure at all
+        limit = limits[key]
+        where = "" if None in (was, now) else f"from {was:.4f} to {now:.4f}"
+        if figure == "peak_side_lobe_db" and was is not None and now is not None:
+            # A field change that the pattern check allows is many decibels on a low lobe.
+            limit = max(limit, decibels(1 + 10 ** ((limits["pattern_db"] - max(was, now)) / 20)))
+            where += f" at θ = {new.figures['peak_side_lobe_deg']['simulated']:.3f}°"
+        yield Check(name, gap(was, now), limit, unit, where)
+
+
+def current_changes(old: Ports, new: Ports) -> tuple[Reals, Reals]:
+    """Return each port's change of amplitude in per cent, and of phase in degrees."""
+    was, now = np.abs(old.currents_a), np.abs(new.currents_a)
+    floor = _IDLE * was.max()
+    phase = np.angle(new.currents_a * old.currents_a.conj(), deg=True)
+    return 100 * (now - was) / np.maximum(was, floor), np.where(
+        np.minimum(was, now) > floor, phase, 0
+    )
+
+
+def impedance_changes(old: Ports, new: Ports) -> Reals:
+    """Return each entry's change in per cent of the mean self-impedance."""
+    return (
+        100
+        * np.abs(new.impedance_ohm - old.impedance_ohm)
+        / np.abs(np.diag(old.impedance_ohm)).mean()
+    )
+
+
+def _port_checks(old: Ports, new: Ports, limits: dict[str, float]) -> Iterator[Check]:
+    was, now = len(old.currents_a), len(new.currents_a)
+    if was != now:
+        yield Check("port count", abs(now - was), 0, "ports", f"from {was} to {now}")
+        return
+    amplitude, phase = np.abs(current_changes(old, new))
+    for name, change, key, unit in (
+        ("current amplitude", amplitude, "current_percent", "%"),
+        ("current phase", phase, "current_phase_deg", "°"),
+    ):
+        yield Check(name, float(change.max()), limits[key], unit, f"at port {change.argmax() + 1}")
+    matrix = impedance_changes(old, new)
+    row, column = np.unravel_index(matrix.argmax(), matrix.shape)
+    where = f"at ports {row + 1}, {column + 1}"
+    yield Check("port matrix", float(matrix.max()), limits["impedance_percent"], "%", where)

@@ -1,0 +1,132 @@
+"""The tests made from a case file: for each solver, its verdict and its baseline."""
+
+import re
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+from fractalarray.case.loading import MOST_BYTES, is_case_file, load_case
+from fractalarray.regression.baselines import hold_against_baseline
+from fractalarray.results.result import Result
+from fractalarray.text.decoding import read_text
+from fractalarray.workflow import run_case
+from solver_adapters.errors import InputError, SolverError
+from solver_adapters.running.runner import Runner
+
+_CASE_LIKE = re.compile(r"^\s*(\[\s*array\s*\]|frequency\s*=)", re.IGNORECASE | re.MULTILINE)
+_UPDATE = "pytest --fractalarray-update"
+
+
+class CaseCollector:
+    """The hooks, and the solver runs that the tests of one pytest process share."""
+
+    def __init__(self) -> None:
+        self._results: dict[tuple[Path, str | None], Result | Exception] = {}
+
+    @cached_property
+    def _runner(self) -> Runner:
+        return Runner(cache=False)  # a regression test must exercise the solver
+
+    def result(self, path: Path, solver: str | None) -> Result:
+        if (path, solver) not in self._results:
+            try:
+                self._results[path, solver] = run_case(load_case(path), self._runner, solver)
+            except (InputError, SolverError) as error:
+                self._results[path, solver] = error
+        if isinstance(found := self._results[path, solver], Exception):
+            raise found
+        return found
+
+    def pytest_collect_file(self, file_path: Path, parent: pytest.Collector) -> pytest.File | None:
+        if not is_case_file(file_path):
+            return None
+        try:
+            ours = bool(_CASE_LIKE.search(read_text(file_path, max_bytes=MOST_BYTES)))
+        except InputError:
+            ours = False
+        named = parent.session.isinitpath(file_path)
+        return CaseFile.from_parent(parent, path=file_path) if ours or named else None
+
+    def pytest_terminal_summary(self, terminalreporter: Any) -> None:
+        for report in terminalreporter.stats.get("passed", []):
+            for name, text in report.user_properties:
+                if name == "fractalarray_notice":
+                    terminalreporter.write_line(f"{report.nodeid}: {text}")
+
+    def pytest_unconfigure(self) -> None:
+        if "_runner" in vars(self):
+            self._runner.close()
+
+
+class CaseFile(pytest.File):
+    def collect(self) -> Iterator[pytest.Item]:
+        for solver in self.config.getoption("fractalarray_solver") or [None]:
+            for name, kind in (("verdict", VerdictItem), ("baseline", BaselineItem)):
+                yield kind.from_parent(
+                    self, name=f"{name}[{solver}]" if solver else name, solver=solver
+                )
+
+
+class _CaseItem(pytest.Item):
+    def __init__(self, *, solver: str | None, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        self.solver = solver
+
+    def solved(self) -> Result:
+        collector: Any = self.config.pluginmanager.get_plugin("fractalarray-cases")
+        result: Result = collector.result(self.path, self.solver)
+        self.user_properties += [
+            ("solver", result.solver),
+            ("solver_version", result.solver_version),
+        ]
+        return result
+
+    def repr_failure(self, excinfo: pytest.ExceptionInfo[BaseException], style: Any = None) -> Any:
+        if isinstance(excinfo.value, InputError | SolverError):
+            kind = "bad input" if isinstance(excinfo.value, InputError) else "solver failure"
+            return f"{kind}: {excinfo.value}"
+        return super().repr_failure(excinfo)
+
+    def reportinfo(self) -> tuple[Path, int, str]:
+        return self.path, 0, f"{self.path.stem}: {self.name}"
+
+
+class VerdictItem(_CaseItem):
+    def runtest(self) -> None:
+        result = self.solved()
+        for figure, value in result.figures.items():
+            parts = value.items() if isinstance(value, dict) else [("", value)]
+            self.user_properties += [(f"{figure}.{key}".strip("."), part) for key, part in parts]
+        if not self.solver and result.solver != (result.case.solver.name or "openems"):
+            self.user_properties.append(("fractalarray_notice", result.notes[0]))
+        if not result.passed:
+            failed = [f"  {check}" for check in result.checks if not check.passed]
+            pytest.fail(
+                "\n".join([f"too far from the ideal in {result.solver}:", *failed]), pytrace=False
+            )
+
+
+class BaselineItem(_CaseItem):
+    def runtest(self) -> None:
+        folder, update = map(
+            self.config.getoption, ("fractalarray_baselines", "fractalarray_update")
+        )
+        held = hold_against_baseline(self.solved(), folder and Path(folder), update=update)
+        if held.difference:
+            self.user_properties += [(f"change.{c.name}", c.value) for c in held.difference.checks]
+        if update:
+            notice = f"wrote {held.baseline.name}; {held.difference or 'it is new'}"
+            self.user_properties.append(("fractalarray_notice", notice))
+        elif not held.difference:
+            pytest.fail(
+                f"there is no baseline {held.baseline}; write it with {_UPDATE}", pytrace=False
+            )
+        elif not held.passed:
+            pytest.fail(
+                f"the physics differs from {held.baseline}:\n{held.difference}\n"
+                f"`fractalarray regress` draws it. If it is intended, run {_UPDATE}",
+                pytrace=False,
+            )

@@ -1,0 +1,168 @@
+"""result.h5, the stored form of a result. docs/result-format.md is its specification."""
+
+import hashlib
+import io
+import json
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from fractalarray._version import __version__
+from fractalarray.case.design import Design
+from fractalarray.case.schema import check_tables
+from fractalarray.results.result import Cut, Result
+from fractalarray.text.writing import write_bytes
+from fractalarray.verdict.checks import Check
+from fractalarray.verdict.ports import Ports
+from solver_adapters.errors import InputError
+from solver_adapters.model import Model
+from solver_adapters.radiation.radiators import Radiators
+
+FORMAT = "fractalarray result"
+FORMAT_VERSION = 1
+MOST_BYTES = 2_000_000_000
+_GROUP_PARTS = ("modes", "centres_wl", "amplitudes")
+
+Arrays = dict[str, NDArray[Any]]
+
+
+def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
+    """Write the file atomically. `compact` keeps the fields in single precision, to −130 dB."""
+    design, model, cut = result.design, result.design.model, result.cut
+    summary = {
+        "name": result.name,
+        "case": result.case.to_dict(),
+        "written_by": f"fractalarray {__version__}",
+        "solver": result.solver,
+        "solver_version": result.solver_version,
+        "settings": dict(result.settings),
+        "approximations": result.approximations,
+        "notes": result.notes,
+        "figures": dict(result.figures),
+        "checks": [check.to_dict() for check in result.checks],
+        "passed": result.passed,
+        "dipoles": {
+            key: getattr(model, key) for key in ("frequency_hz", "length_wl", "radius_wl", "axis")
+        },
+        "beam": {"theta_deg": design.theta_deg, "phi_deg": design.phi_deg},
+        "cut_phi_deg": cut.phi_deg,
+    }
+    precision = np.complex64 if compact else np.complex128
+    arrays: Arrays = {
+        "summary": np.frombuffer(json.dumps(summary, allow_nan=False).encode(), np.uint8),
+        "array/positions_wl": design.positions_wl,
+        "array/weights": design.weights,
+        "cut/theta_deg": cut.theta_deg,
+        "cut/ideal": cut.ideal.astype(precision),
+        "cut/simulated": cut.simulated.astype(precision),
+    }
+    if result.ports:
+        arrays["ports/impedance_ohm"] = result.ports.impedance_ohm
+        arrays["ports/currents_a"] = result.ports.currents_a
+    for number, group in enumerate(result.radiators):
+        noise = np.abs(group.modes) < np.finfo(precision).eps * np.abs(group.modes).max() / 10
+        modes = np.where(noise, 0, group.modes).astype(precision)  # zeros pack well
+        parts = (modes, group.centres_wl, group.amplitudes)
+        arrays |= {
+            f"field/{number}/{name}": part for name, part in zip(_GROUP_PARTS, parts, strict=True)
+        }
+
+    image = io.BytesIO()  # built in memory, because HDF5 does not recover from a full disk
+    with h5py.File(image, "w", libver=("v110", "v110")) as file:
+        file.attrs["format"] = np.bytes_(FORMAT)
+        file.attrs["format_version"] = FORMAT_VERSION
+        file.attrs["sha256"] = np.bytes_(_checksum(arrays))
+        for name, values in arrays.items():
+            packing = {"compression": "gzip", "shuffle": True, "chunks": values.shape}
+            file.create_dataset(name, data=values, **(packing if values.nbytes > 2000 else {}))
+    return write_bytes(path, image.getvalue())
+
+
+def load_result(path: str | PathLike[str]) -> Result:
+    """Read a result.h5 or a baseline, or the result.h5 in a folder. No solver is needed."""
+    file = Path(path) / "result.h5" if Path(path).is_dir() else Path(path)
+    if not file.is_file():
+        raise InputError(f"{file} does not exist; name a result.h5 that `fractalarray run` wrote")
+    try:
+        return _build(file, _read_arrays(file))
+    except InputError:
+        raise
+    except (OSError, RuntimeError, KeyError, ValueError, TypeError) as error:
+        raise _damaged(file) from error
+
+
+def _damaged(path: Path) -> InputError:
+    return InputError(
+        f"{path} is damaged, cut off, or not a fractalarray result. Restore it, "
+        "or run its case again"
+    )
+
+
+def _read_arrays(path: Path) -> Arrays:
+    with h5py.File(path, "r", locking=False) as file:
+        if _text(file.attrs["format"]) != FORMAT:
+            raise _damaged(path)
+        if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {version}, newer than the {FORMAT_VERSION} that "
+                f"fractalarray {__version__} reads. Upgrade fractalarray"
+            )
+        names: list[str] = []
+        file.visit(names.append)
+        datasets = {name: file[name] for name in names if isinstance(file[name], h5py.Dataset)}
+        if sum(dataset.nbytes for dataset in datasets.values()) > MOST_BYTES:
+            raise InputError(
+                f"{path} holds over {MOST_BYTES / 1e9:g} GB, more than any result. "
+                "Run its case again"
+            )
+        arrays = {name: dataset[()] for name, dataset in datasets.items()}
+        if _text(file.attrs["sha256"]) != _checksum(arrays):
+            raise _damaged(path)
+    return arrays
+
+
+def _text(attribute: bytes | str) -> str:
+    return attribute.decode() if isinstance(attribute, bytes) else attribute
+
+
+def _checksum(arrays: Arrays) -> str:
+    digest = hashlib.sha256()
+    for name in sorted(arrays):
+        digest.update(name.encode() + np.ascontiguousarray(arrays[name]).tobytes())
+    return digest.hexdigest()
+
+
+def _build(path: Path, arrays: Arrays) -> Result:
+    summary = json.loads(arrays["summary"].tobytes())
+    case = check_tables(summary["name"], summary["case"], None, lambda key: str(path))
+    model = Model(positions_wl=arrays["array/positions_wl"], **summary["dipoles"])
+    ports = None
+    if "ports/impedance_ohm" in arrays:
+        matrix, currents = arrays["ports/impedance_ohm"], arrays["ports/currents_a"]
+        ports = Ports(model.frequency_hz, matrix, currents, case.feed.impedance_ohm)
+    groups = sum(name.endswith("/modes") for name in arrays)
+    ideal, simulated = (arrays[f"cut/{name}"].astype(complex) for name in ("ideal", "simulated"))
+    return Result(
+        case=case,
+        design=Design(model, arrays["array/weights"], **summary["beam"]),
+        solver=summary["solver"],
+        solver_version=summary["solver_version"],
+        settings=summary["settings"],
+        approximations=tuple(summary["approximations"]),
+        notes=tuple(summary["notes"]),
+        figures=summary["figures"],
+        checks=tuple(
+            Check(**{key: value for key, value in check.items() if key != "passed"})
+            for check in summary["checks"]
+        ),
+        cut=Cut(arrays["cut/theta_deg"], summary["cut_phi_deg"], ideal, simulated),
+        ports=ports,
+        radiators=tuple(
+            Radiators(*(arrays[f"field/{number}/{part}"] for part in _GROUP_PARTS))
+            for number in range(groups)
+        ),
+    )

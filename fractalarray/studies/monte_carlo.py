@@ -1,0 +1,215 @@
+"""Seeded Monte Carlo over position, amplitude and phase errors and dead elements."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fractalarray.case.design import Design
+from fractalarray.case.schema import Case
+from fractalarray.studies.side_lobes import search_angles
+from fractalarray.studies.trials import DrivenArray, Errors
+from fractalarray.verdict.checks import Check
+from fractalarray.verdict.grids import LONGEST_APERTURE_WL, pattern_error
+from solver_adapters.constants import Reals
+from solver_adapters.errors import InputError
+from solver_adapters.solution import Solution
+
+PERCENTILES = (1, 5, 50, 95, 99)
+TRIALS = (100, 1_000_000)  # with fewer, neither the outer percentiles nor the check mean anything
+MOST_ELEMENTS = 2_000
+MOST_VALUES = 1e7  # elements times directions
+MOST_WORK = 1e11  # that, times trials
+RESOLVED_TRIALS = 3
+# Chance alone puts the worst of many thousand directions three to five standard errors out.
+_STANDARD_ERRORS = 6.0
+_ROUNDING = 1e-6  # of a single-precision field, relative to the beam
+_BATCH_VALUES = 1 << 18
+
+
+@dataclass(frozen=True, eq=False)
+class Tolerance:
+    """One directivity and side lobe a trial, NaN if there is none, and the mean power on the cut.
+
+    `power` holds the `error_free`, `mean` and `closed_form` patterns, over the error-free peak.
+    """
+
+    case: Case
+    errors: Errors
+    seed: int
+    solver: str | None
+    error_free: dict[str, float]
+    samples: dict[str, Reals]
+    theta_deg: Reals
+    power: dict[str, Reals]
+    check: Check
+    mean_gap_db: float
+
+    @property
+    def model(self) -> str:
+        if self.solver is None:
+            return "ideal dipoles, no coupling"
+        return f"full-wave ({self.solver}), {self.case.feed.drive} drive"
+
+    @property
+    def trials(self) -> int:
+        return len(self.samples["directivity_dbi"])
+
+    @property
+    def silent_trials(self) -> int:
+        """How many trials had every element dead. The percentiles leave them out."""
+        return int(np.isnan(self.samples["directivity_dbi"]).sum())
+
+    def spread(self, figure: str) -> dict[str, float] | None:
+        """Return a figure without errors, and its percentiles as `p1` to `p99`."""
+        if np.isnan(self.samples[figure]).all():
+            return None
+        values = np.nanpercentile(self.samples[figure], PERCENTILES)
+        named = {f"p{p}": float(value) for p, value in zip(PERCENTILES, values, strict=True)}
+        return {"error_free": self.error_free[figure], **named}
+
+    def rows(self) -> Iterator[dict[str, float | None]]:
+        for trial, values in enumerate(zip(*self.samples.values(), strict=True), 1):
+            cells = (None if np.isnan(value) else float(value) for value in values)
+            yield {"trial": trial, **dict(zip(self.samples, cells, strict=True))}
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "name": self.case.name,
+            "passed": self.check.passed,
+            "model": "full-wave" if self.solver else "ideal",
+            "solver": self.solver,
+            "trials": self.trials,
+            "silent_trials": self.silent_trials,
+            "seed": self.seed,
+            "errors": asdict(self.errors),
+            **{figure: self.spread(figure) for figure in self.samples},
+            "mean_pattern": {"rms_gap_db": self.mean_gap_db, "check": self.check.to_dict()},
+        }
+
+
+def check_study(design: Design, trials: int, seed: int) -> None:
+    """Refuse, before any solver starts, a study that is too small to tell or too large to run."""
+    if not TRIALS[0] <= trials <= TRIALS[1] or seed < 0:
+        raise InputError(
+            f"found {trials:,} trials and the seed {seed}; use {TRIALS[0]} to {TRIALS[1]:,} trials "
+            "and a seed of 0 or more"
+        )
+    ports = design.model.ports
+    if ports > MOST_ELEMENTS or design.aperture_wl > LONGEST_APERTURE_WL:
+        raise InputError(
+            f"the array has {ports:,} elements over {design.aperture_wl:,.0f} λ; the limits for a "
+            f"tolerance study are {MOST_ELEMENTS:,} and {LONGEST_APERTURE_WL:,} λ. Make it smaller"
+        )
+    theta, phi = search_angles(design)
+    if (values := ports * len(theta) * len(phi)) > MOST_VALUES:
+        raise InputError(
+            f"the side lobes need {len(theta) * len(phi):,} directions for {ports:,} elements; the "
+            f"limit is {MOST_VALUES:.0e} for the two multiplied. Make the array smaller"
+        )
+    # A pair's share of the radiated power costs about as much as 20 directions of one element.
+    if trials > (most := int(MOST_WORK / (values + 20 * ports**2))):
+        raise InputError(
+            f"{trials:,} trials of this array are too much work; use {most:,} or fewer"
+        )
+    design.check_beam()
+
+
+def tolerance(
+    case: Case,
+    errors: Errors,
+    solution: Solution | None = None,
+    *,
+    trials: int = 1000,
+    seed: int = 0,
+) -> Tolerance:
+    """Run the trials on the `solution`, or without one on ideal, uncoupled dipoles."""
+    design, ports = case.design, case.design.model.ports
+    check_study(design, trials, seed)
+    array = DrivenArray(design, case.feed, solution, search_angles(design))
+    search, terms = array.search, design.weights[:, None] * array.patterns
+    nominal = np.abs(terms.sum(axis=0))
+    peak, source = nominal.max(), np.random.default_rng(seed)
+    coherent, scattered = errors.mean_power(terms / peak)
+    expected = coherent + scattered
+
+    directivity, side_lobe, sums = np.empty(trials), np.empty(trials), np.zeros((2, len(nominal)))
+    batch = max(1, _BATCH_VALUES // max(len(nominal), 8 * ports**2))
+    for start in range(0, trials, batch):
+        factors, moves = errors.draw(source, min(batch, trials - start), ports)
+        weights = design.weights * factors / peak
+        levels = np.abs(array.fields(weights, moves))
+        directivity[start : start + batch] = array.directivity_dbi(weights, moves)
+        side_lobe[start : start + batch] = search.side_lobe_db(levels)
+        excess = levels**2 - expected
+        sums += excess.sum(axis=0), np.einsum("tm,tm->m", excess, excess)
+
+    gap, squares = sums / trials
+    # The sample's own variance is too small if a rare failure never came up. The floor is that of
+    # a normal field, plus the long tail that failures add.
+    tail = errors.dead_percent / 100 * (np.abs(terms / peak) ** 4).sum(axis=0)
+    variance = np.maximum(squares - gap**2, scattered * (2 * coherent + scattered) + tail)
+    rounding = _ROUNDING * (np.sqrt(expected) + _ROUNDING)
+    apart = np.abs(gap) / (np.sqrt(variance / trials) + rounding)
+    row, column = divmod(int(apart.argmax()), len(search.phi_rad))
+    theta_deg, phi_deg = np.degrees(search.theta_rad), np.degrees(search.phi_rad)
+    where = f"at θ = {theta_deg[row]:.1f}°, φ = {phi_deg[column]:.1f}°"
+    seen = expected > _ROUNDING
+    still = np.zeros((1, ports, 3))
+    return Tolerance(
+        case,
+        errors,
+        seed,
+        solver=solution.solver if solution else None,
+        error_free={
+            "directivity_dbi": float(array.directivity_dbi(design.weights[None], still)[0]),
+            "side_lobe_db": float(search.side_lobe_db(nominal[None])[0]),
+        },
+        samples={"directivity_dbi": directivity, "side_lobe_db": side_lobe},
+        theta_deg=theta_deg,
+        power={
+            "error_free": (nominal[search.cut] / peak) ** 2,
+            "mean": (expected + gap)[search.cut],
+            "closed_form": expected[search.cut],
+        },
+        check=Check("mean pattern", float(apart.max()), _STANDARD_ERRORS, "standard errors", where),
+        mean_gap_db=float(np.sqrt(np.mean((10 * np.log10(1 + gap[seen] / expected[seen])) ** 2))),
+    )
+
+
+def size_position_error(
+    case: Case,
+    errors: Errors,
+    solve: Callable[[Design], Solution],
+    *,
+    seed: int = 0,
+    trials: int = RESOLVED_TRIALS,
+) -> dict[str, Any]:
+    """Return what frozen coupling costs: the worst gaps from solving the first trials afresh."""
+    design, grid = case.design, search_angles(case.design)
+    factors, moves = errors.draw(np.random.default_rng(seed), trials, design.model.ports)
+    frozen, gaps = DrivenArray(design, case.feed, solve(design), grid), []
+    for factor, move in zip(factors, moves, strict=True):
+        # If every element is dead, the displacements are still worth measuring.
+        weights = (design.weights * factor if (design.weights * factor).any() else design.weights)[
+            None
+        ]
+        model = replace(design.model, positions_wl=design.positions_wl + move)
+        moved = replace(design, model=model, stages=())
+        solved = DrivenArray(moved, case.feed, solve(moved), grid)
+        sides = (frozen, move[None]), (solved, np.zeros_like(move)[None])
+        fields = np.concatenate([array.fields(weights, shift) for array, shift in sides])
+        directivities = np.concatenate(
+            [array.directivity_dbi(weights, shift) for array, shift in sides]
+        )
+        lobes = frozen.search.side_lobe_db(np.abs(fields))
+        gaps.append([pattern_error(*fields).rms, np.ptp(directivities), np.ptp(lobes)])
+    pattern, directivity, side_lobe = np.max(gaps, axis=0).tolist()
+    return {
+        "name": "frozen coupling",
+        "description": f"displaced elements keep their coupling; sized by {trials} new solutions",
+        "size_db": pattern,
+        "directivity_db": directivity,
+        "side_lobe_db": side_lobe if frozen.search.has_side_lobes else None,
+    }

@@ -1,0 +1,101 @@
+"""Whether the chosen samples can carry a verdict, and what the verdict then leaves out."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fractalarray.patterns import FarField
+from fractalarray.verdict.files import mismatch
+from fractalarray.verdict.files.conventions import View
+from fractalarray.verdict.files.cut_rows import FEWEST_DIRECTIONS, size_wl
+from fractalarray.verdict.files.notes import round_step
+from fractalarray.verdict.files.placement import angles, lacks_phi
+from fractalarray.verdict.grids import cut_angles, pattern_error
+from solver_adapters.errors import InputError
+
+_MOST_OF_THE_CUT = 0.95
+_ASSUMED_PLANE = "The file has no φ"
+
+
+def check_can_fail(view: View, limit_db: float, has_phase: bool, notes: list[str]) -> None:
+    """Refuse samples so few, or so placed, that a wrong array would pass on them."""
+    design, chosen = view.design, view.chosen
+    mend = (
+        f"Export the plane through the array's axis and its beam in steps of {_cut_step(view):g}°, "
+        "and give --array-axis and --dipole-axis if the array does not lie as in the case"
+    )
+    if chosen.distinct < FEWEST_DIRECTIONS:
+        what = "angles from the array's axis" if design.is_linear else "directions"
+        raise InputError(
+            f"a verdict needs samples at {FEWEST_DIRECTIONS} different {what}, and the file has "
+            f"{chosen.distinct}. {mend}"
+        )
+    if len(design.weights) == 1:
+        return
+    samples = view.samples
+    element = design.element_pattern(*angles(samples.directions))
+    lone = (element if has_phase else np.abs(element)).astype(complex)
+    if view.error_db(replace(samples, field=lone, cross=np.zeros(len(lone)))) > limit_db:
+        return
+    cut = cut_angles(design), np.radians([design.phi_deg])
+    if (
+        pattern_error(design.element_pattern(*cut).astype(complex), design.ideal(*cut)).rms
+        > limit_db
+    ):
+        raise InputError(
+            f"the samples show so little of the pattern that a lone dipole would pass. {mend}"
+        )
+    notes.append(
+        f"a lone dipole would pass at {limit_db:g} dB rms; lower tolerances.pattern_rms_db"
+    )
+
+
+def reading_notes(pattern: FarField) -> list[str]:
+    notes = [note.rstrip(".") for note in pattern.notes]
+    if lacks_phi(pattern):
+        notes = [note for note in notes if _ASSUMED_PLANE not in note]
+        notes.append("the table has one angle; its plane is taken to be that of the case's cut")
+    if not pattern.has_phase:
+        notes.append(
+            "the file has no phase, so magnitudes are compared; that misses errors of phase, and "
+            "reads a few dB lower than a comparison of complex fields"
+        )
+    if pattern.e_theta is None and (pattern.has_phase or not pattern.all_polarisations):
+        notes.append("the file's one component is taken to be the co-polar field")
+    return notes
+
+
+def coverage_notes(view: View) -> list[str]:
+    design, chosen, notes = view.design, view.chosen, []
+    compared = view.samples[chosen.rows]
+    if not chosen.in_plane:
+        notes.append(
+            "the file has few samples or none in the plane through the array's axis and the beam, "
+            f"so the pattern error is over all its {len(chosen.rows):,} samples"
+        )
+    if mismatch.is_cross_polar(compared, chosen.weights):
+        notes.append(
+            "most of the field is cross-polar, and is counted as error; check --dipole-axis"
+        )
+    if not design.is_linear and view.weights is None:
+        notes.append(
+            "the array is planar, but only its cut is judged; export both polarisations over the "
+            "sphere to judge the rest"
+        )
+    u = np.unique(compared.directions[:, 2])
+    if (share := np.ptp(u) / 2) < _MOST_OF_THE_CUT:
+        first, last = np.degrees(np.arccos(np.clip(u[[-1, 0]], -1, 1)))
+        notes.append(
+            f"the samples reach from {first:.4g}° to {last:.4g}° off the array's axis, "
+            f"{share:.0%} of the cut; the error is the mean over that part"
+        )
+    if np.diff(u).max(initial=0) > 1 / size_wl(design):
+        notes.append(
+            "the pattern is under-sampled: it is compared at the file's own directions, and lobes "
+            f"between them are not seen; steps of {_cut_step(view):g}° would show them all"
+        )
+    return notes
+
+
+def _cut_step(view: View) -> float:
+    return round_step(min(5, np.degrees(0.55 / size_wl(view.design))))

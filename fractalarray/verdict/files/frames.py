@@ -1,0 +1,76 @@
+"""How the array lies in the file's coordinates.
+
+A frame is a 3 × 3 matrix whose rows are the case's x, y and z in those coordinates.
+"""
+
+import numpy as np
+
+from fractalarray.case.design import Design
+from fractalarray.text.keys import fold
+from solver_adapters.constants import Reals
+from solver_adapters.errors import InputError
+
+_AXES = {
+    f"{prefix}{name}": sign * np.eye(3)[index]
+    for prefix, sign in (("", 1), ("-", -1))
+    for index, name in enumerate("xyz")
+}
+
+
+def axis_name(vector: Reals) -> str:
+    return max(_AXES, key=lambda name: float(_AXES[name] @ vector))
+
+
+def on_axis(design: Design) -> bool:
+    """Whether every element is on z, so that the array factor depends on theta alone."""
+    return not design.positions_wl[:, :2].any()
+
+
+def is_round(design: Design) -> bool:
+    """Whether the array is unchanged by a turn about its axis."""
+    return design.model.axis == 2 and on_axis(design)
+
+
+def all_frames() -> list[Reals]:
+    """Return the 24 ways to lay an array along the axes, the case's own first."""
+    return [
+        np.array([across, np.cross(along, across), along])
+        for along in (_AXES[name] for name in ("z", "x", "y", "-z", "-x", "-y"))
+        for across in _AXES.values()
+        if not along @ across
+    ]
+
+
+def stated_frames(design: Design, array_axis: str | None, dipole_axis: str | None) -> list[Reals]:
+    """Return the frames that the options allow: one, or four for collinear dipoles in a plane.
+
+    There the two options name the same line, and leave the turn about it open.
+    """
+    along, dipole = _axis("--array-axis", array_axis), _axis("--dipole-axis", dipole_axis)
+    if along is None and dipole is None:
+        return [np.eye(3)]
+    if design.model.axis == 2:
+        if along is not None and dipole is not None and not along @ dipole:
+            raise InputError(
+                "the case's dipoles are collinear, so they lie along the array; leave out "
+                '--dipole-axis, or set element.orientation = "parallel"'
+            )
+        line = dipole if along is None else along
+        frames = [frame for frame in all_frames() if (frame[2] == line).all()]
+        return frames[:1] if is_round(design) else frames
+    along, dipole = _AXES["z"] if along is None else along, _AXES["x"] if dipole is None else dipole
+    if along @ dipole:
+        raise InputError(
+            f"the case's dipoles are parallel, so they lie across the array, but both would be "
+            f"along {axis_name(np.abs(along))}; give --array-axis and --dipole-axis different axes"
+        )
+    return [np.array([dipole, np.cross(along, dipole), along])]
+
+
+def _axis(option: str, text: str | None) -> Reals | None:
+    if text is None:
+        return None
+    name = fold(text.replace("−", "-").replace(" ", "")).replace("_", "-").removeprefix("+")
+    if name not in _AXES:
+        raise InputError(f"{option}: {text[:20]!r} is no axis; use one of {', '.join(_AXES)}")
+    return _AXES[name]

@@ -1,0 +1,88 @@
+"""Which of a file's patterns is judged, and the design at its frequency."""
+
+from collections.abc import Sequence
+
+from fractalarray.case.design import Design
+from fractalarray.case.schema import Case
+from fractalarray.patterns import FarField
+from fractalarray.text.headings import HERTZ
+from fractalarray.text.keys import in_units
+from fractalarray.units import pattern_name
+from fractalarray.verdict.grids import LONGEST_APERTURE_WL
+from solver_adapters.errors import InputError
+
+_SINGLE_PRECISION = 1e-6
+_ROUNDED_DIGITS = (4, 5, 6)  # with fewer, a file at 1 GHz would stand for a case at 1.004 GHz
+_LONGEST_DIPOLE_WL = 10
+_MOST_LISTED = 12
+
+
+def design_at(case: Case, frequency: float | str | None) -> Design:
+    """Return the case's design, or the same metal at another frequency."""
+    design = case.design
+    if frequency is not None:
+        try:
+            hertz = in_units(frequency, HERTZ)
+        except ValueError as error:
+            raise InputError(f"--frequency: {error}") from None
+        length_wl = design.model.length_wl * hertz / case.frequency_hz
+        if not 1e-3 <= length_wl <= _LONGEST_DIPOLE_WL:
+            raise InputError(
+                f"--frequency: at {hertz:g} Hz the dipoles are {length_wl:.3g} λ long, and the "
+                f'limits are 0.001 and {_LONGEST_DIPOLE_WL} λ; give the unit, as in "1.2 GHz"'
+            )
+        if hertz != case.frequency_hz:
+            design = design.at_frequency(hertz)
+    if design.aperture_wl > LONGEST_APERTURE_WL:
+        raise InputError(
+            f"{case.name}: the array is {design.aperture_wl:,.0f} λ long, and the limit "
+            f"is {LONGEST_APERTURE_WL:,} λ. Use fewer or closer elements"
+        )
+    design.check_beam()
+    return design
+
+
+def choose_pattern(
+    patterns: Sequence[FarField], frequency_hz: float, number: int | None, notes: list[str]
+) -> int:
+    """Return the number, from 1, of the one pattern at this frequency, or check the one given."""
+    everything, wanted = range(1, len(patterns) + 1), pattern_name(frequency_hz, "")
+
+    def listed(numbers: Sequence[int]) -> str:
+        shown = [(n, patterns[n - 1]) for n in numbers[:_MOST_LISTED]]
+        names = [f"{n}: {pattern_name(p.frequency_hz, p.label) or 'unnamed'}" for n, p in shown]
+        return "; ".join(names) + (f"; … ({len(numbers)} in all)" if numbers[len(shown) :] else "")
+
+    if number is not None and number not in everything:
+        raise InputError(
+            f"there is no pattern {number}; give --pattern one of {listed(everything)}"
+        )
+    allowed = everything if number is None else [number]
+    misses = {n: _miss(patterns[n - 1].frequency_hz, frequency_hz) for n in allowed}
+    least = min((miss for miss in misses.values() if miss is not None), default=None)
+    if least is None:
+        which = "no pattern is" if number is None else f"pattern {number} is not"
+        raise InputError(
+            f"{which} at {wanted}; the file has {listed(everything)}. "
+            "Give --frequency to judge the same array at one of these"
+        )
+    found = [n for n, miss in misses.items() if miss == least]
+    if len(found) > 1:
+        raise InputError(
+            f"{len(found)} patterns fit {wanted}; give --pattern one of {listed(found)}"
+        )
+    if (stated := patterns[found[0] - 1].frequency_hz) is None:
+        notes.append(f"the file states no frequency; it is taken to be at {wanted}")
+    elif least > _SINGLE_PRECISION:
+        notes.append(f"the file's {pattern_name(stated, '')} is taken as {wanted}, rounded")
+    return found[0]
+
+
+def _miss(stated_hz: float | None, wanted_hz: float) -> float | None:
+    """Return how well a stated frequency fits, least being best, or None if it is another one."""
+    if stated_hz is None:
+        return 1.0
+    spellings = [wanted_hz, *(float(f"{wanted_hz:.{digits}g}") for digits in _ROUNDED_DIGITS)]
+    if any(abs(stated_hz / spelling - 1) <= _SINGLE_PRECISION for spelling in spellings):
+        return abs(stated_hz / wanted_hz - 1)
+    return None

@@ -1,0 +1,180 @@
+"""Where decks run: on this machine, or on the workers of a Dask cluster."""
+
+import os
+import tempfile
+import time
+from concurrent.futures import CancelledError
+from pathlib import Path
+from typing import Any, Protocol
+
+from solver_adapters.adapter import Adapter, Deck, Installation, load_adapter
+from solver_adapters.errors import InputError, SolverError, SolverFailedError, SolverMissingError
+from solver_adapters.running.process import Control
+
+_CONNECT_S = 10
+_WORKER_WAIT_S = 600  # batch systems start workers late
+
+
+class Backend(Protocol):
+    pooled_memory: bool  # whether runs at one time all draw on `memory_bytes`
+
+    @property
+    def slots(self) -> int:
+        """How many decks can usefully run at once."""
+
+    def memory_bytes(self) -> float:
+        """Return how much memory is free for runs."""
+
+    def locate(self, adapter: Adapter) -> Installation: ...
+
+    def run(
+        self, adapter: Adapter, solver: Installation, deck: Deck, folder: Path, control: Control
+    ) -> None:
+        """Leave the deck and its outputs in `folder`."""
+
+    def close(self) -> None: ...
+
+
+class Local:
+    pooled_memory = True
+
+    def __init__(self) -> None:
+        self.slots = (
+            len(os.sched_getaffinity(0))
+            if hasattr(os, "sched_getaffinity")
+            else os.cpu_count() or 1
+        )
+
+    def memory_bytes(self) -> float:
+        import psutil
+
+        free = float(psutil.virtual_memory().available)
+        try:  # a container may be allowed less than the machine has
+            return min(free, float(Path("/sys/fs/cgroup/memory.max").read_text()))
+        except (OSError, ValueError):
+            return free
+
+    def locate(self, adapter: Adapter) -> Installation:
+        return adapter.locate()
+
+    def run(
+        self, adapter: Adapter, solver: Installation, deck: Deck, folder: Path, control: Control
+    ) -> None:
+        deck.write(folder)
+        adapter.run_deck(solver, deck, folder, control)
+
+    def close(self) -> None:
+        pass
+
+
+class Cluster:
+    """Decks travel to the workers and outputs travel back, so no file system is shared."""
+
+    slots = 256  # the scheduler queues what the workers cannot take yet
+    pooled_memory = False
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError as error:
+            raise SolverMissingError(
+                "--scheduler needs Dask: install fractalarray with its `cluster` extra"
+            ) from error
+        try:
+            self._client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+        except ValueError as error:
+            raise InputError(f"--scheduler {address}: {error}. Write tcp://HOST:PORT") from error
+        except OSError as error:
+            raise SolverMissingError(
+                f"no Dask scheduler answers at {address}. Check the address, "
+                "or start `dask scheduler`"
+            ) from error
+
+    def memory_bytes(self) -> float:
+        """Return as much as one worker has; the scheduler decides how many runs share it."""
+        return self._call(Control(), Local().memory_bytes)
+
+    def locate(self, adapter: Adapter) -> Installation:
+        return self._call(Control(), _locate_on_worker, adapter.name)
+
+    def run(
+        self, adapter: Adapter, solver: Installation, deck: Deck, folder: Path, control: Control
+    ) -> None:
+        files, failure = self._call(
+            control, _run_on_worker, adapter.name, solver.version, deck, control.timeout_s
+        )
+        for name, content in files.items():
+            target = (folder / name).resolve()
+            if not target.is_relative_to(folder.resolve()):
+                raise SolverFailedError(f"a worker sent a file outside its run: {name!r}")
+            target.parent.mkdir(parents=True, exist_ok=True)
+            target.write_bytes(content)
+        if failure:
+            raise SolverFailedError(failure.replace(_HERE, str(folder)))
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _call(self, control: Control, function: Any, *arguments: Any) -> Any:
+        """Return the result of a task. The scheduler reruns it if its worker dies."""
+        try:
+            future = self._client.submit(function, *arguments, pure=False)
+            staffed = time.monotonic()
+            while not future.done():
+                if control.cancelled.wait(0.05):
+                    future.cancel()
+                    raise CancelledError
+                if time.monotonic() - staffed > 5 and self._client.nthreads():
+                    staffed = time.monotonic()
+                elif time.monotonic() - staffed > min(_WORKER_WAIT_S, max(control.timeout_s, 10)):
+                    raise SolverFailedError(
+                        "the Dask cluster has no workers. Start some, and run again"
+                    )
+            return future.result()
+        except (SolverError, InputError):
+            raise
+        except Exception as error:  # Dask reports lost workers and schedulers in many types
+            if control.cancelled.is_set():
+                raise CancelledError from error
+            raise SolverFailedError(
+                f"the Dask cluster failed: {error!r}. Check that its workers have this version of "
+                "fractalarray, then run again; finished runs are kept"
+            ) from error
+
+
+_HERE = "\0folder"
+
+
+def _locate_on_worker(name: str) -> Installation:
+    return load_adapter(name).locate()
+
+
+def _run_on_worker(
+    name: str, version: str, deck: Deck, timeout_s: float
+) -> tuple[dict[str, bytes], str]:
+    """Return the run's files and, if it failed, why: the log is wanted most in that case."""
+    from distributed import get_worker
+
+    adapter, local, worker = load_adapter(name), Local(), get_worker()
+    solver = adapter.locate()
+    if solver.version != version:
+        raise SolverFailedError(
+            f"workers have different versions of {name}: {version} and {solver.version}. "
+            "Install one"
+        )
+    key = worker.get_current_task()
+
+    def stop_if_unwanted(share: float = 0.0) -> None:
+        task = worker.state.tasks.get(key)
+        if task is None or task.state in ("cancelled", "released"):
+            control.cancelled.set()
+
+    control = Control(timeout_s=timeout_s, report=stop_if_unwanted)
+    with tempfile.TemporaryDirectory(dir=worker.local_directory) as work:
+        folder, failure = Path(work), ""
+        try:
+            local.run(adapter, solver, deck, folder, control)
+        except SolverFailedError as error:
+            failure = str(error).replace(work, _HERE)
+        paths = [path for path in folder.rglob("*") if path.is_file()]
+        return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}, failure

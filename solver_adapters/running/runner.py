@@ -1,0 +1,158 @@
+"""Solving a model: write its decks, run those not yet finished, and read the outputs."""
+
+import shutil
+import tempfile
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from pathlib import Path
+
+from solver_adapters.adapter import Adapter, Deck, Installation, Settings
+from solver_adapters.errors import InputError, RerunNeededError, SolverError, SolverFailedError
+from solver_adapters.health import check_ports
+from solver_adapters.model import Model
+from solver_adapters.running.backends import Backend, Cluster, Local
+from solver_adapters.running.cache import FOLDER_VARIABLE, Cache, run_key
+from solver_adapters.running.process import Control
+from solver_adapters.solution import Solution
+
+Progress = Callable[[float, float], None]  # estimated seconds of solver work: done, and in all
+
+_EXTENSIONS = 3
+_LOW_DISK_BYTES = 5e6
+_THREADED_FROM_S = 5.0  # shorter runs lose more to their threads' barriers than they gain
+
+
+class Runner:
+    """Solves models. Without `cache` it reuses only the runs that it made itself."""
+
+    def __init__(
+        self,
+        *,
+        cache: bool = True,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        timeout_s: float | None = None,
+    ) -> None:
+        if (jobs is not None and jobs < 1) or (timeout_s is not None and not timeout_s > 0):
+            raise InputError("jobs and timeout must be above 0")
+        self._backend: Backend = Cluster(scheduler) if scheduler else Local()
+        self._cache = (
+            Cache.default() if cache else Cache(Path(tempfile.mkdtemp(prefix="fractalarray-")))
+        )
+        self._temporary = not cache
+        self._jobs, self._timeout_s = jobs or self._backend.slots, timeout_s
+        self._found: dict[str, Installation] = {}
+
+    def __enter__(self) -> "Runner":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._backend.close()
+        if self._temporary:
+            shutil.rmtree(self._cache.root, ignore_errors=True)
+
+    def locate(self, adapter: Adapter) -> Installation:
+        if adapter.name not in self._found:
+            self._found[adapter.name] = self._backend.locate(adapter)
+        return self._found[adapter.name]
+
+    def solve(
+        self, adapter: Adapter, model: Model, settings: Settings, progress: Progress | None = None
+    ) -> Solution:
+        """Return the solution, running again for longer where the adapter asks for it."""
+        try:
+            for _ in range(_EXTENSIONS):
+                try:
+                    return self._solve_once(adapter, model, settings, progress)
+                except RerunNeededError as request:
+                    settings = {**settings, **request.settings}
+            return self._solve_once(adapter, model, settings, progress)
+        except (SolverFailedError, OSError) as error:
+            self._temporary = False  # the message points to a log in there
+            root = self._cache.root
+            if isinstance(error, OSError) or (
+                root.exists() and shutil.disk_usage(root).free < _LOW_DISK_BYTES
+            ):
+                reason = error.strerror if isinstance(error, OSError) else "the disk is full"
+                raise SolverFailedError(
+                    f"cannot keep solver runs in {root}: {reason}. Free some space "
+                    f"(`fractalarray cache clear`), or name another folder in {FOLDER_VARIABLE}"
+                ) from error
+            raise
+
+    def _solve_once(
+        self, adapter: Adapter, model: Model, settings: Settings, progress: Progress | None
+    ) -> Solution:
+        jobs = self._jobs_that_fit(adapter, model, settings)
+        decks = adapter.write_decks(model, settings)
+        solver = self.locate(adapter)
+        keys = {deck.name: run_key(adapter.name, solver.version, deck) for deck in decks}
+        missing = {keys[deck.name]: deck for deck in decks if not self._cache.find(keys[deck.name])}
+        if missing:
+            self._run_all(adapter, solver, missing, jobs, progress)
+        try:
+            folders = {name: self._cache.root / key for name, key in keys.items()}
+            solution = adapter.read_outputs(model, settings, folders)
+            check_ports(solution)
+        except SolverError as error:
+            if not isinstance(error, RerunNeededError):  # a short run is sound, as far as it goes
+                for key in keys.values():
+                    self._cache.disown(key)
+            raise
+        return solution
+
+    def _jobs_that_fit(self, adapter: Adapter, model: Model, settings: Settings) -> int:
+        needed, free = adapter.memory_bytes(model, settings), self._backend.memory_bytes()
+        if needed > free:
+            raise InputError(
+                f"the model is too large for this machine: one {adapter.name} run needs about "
+                f"{needed / 1e9:.1f} GB and {free / 1e9:.1f} GB is free. Use a coarser mesh, fewer "
+                "elements, or smaller domains (solver.split_gap, solver.whole_array)"
+            )
+        fitting = free / max(needed, 1) if self._backend.pooled_memory else self._jobs
+        return int(min(self._jobs, fitting))
+
+    def _run_all(
+        self,
+        adapter: Adapter,
+        solver: Installation,
+        decks: dict[str, Deck],
+        jobs: int,
+        progress: Progress | None,
+    ) -> None:
+        jobs = min(jobs, len(decks))
+        threads = max(1, self._jobs // jobs)
+        shares, cancelled = dict.fromkeys(decks, 0.0), threading.Event()
+        total = sum(deck.seconds for deck in decks.values())
+
+        def report(key: str, share: float) -> None:
+            shares[key] = share
+            if progress:
+                progress(sum(shares[key] * deck.seconds for key, deck in decks.items()), total)
+
+        def run(key: str, deck: Deck) -> None:
+            control = Control(
+                threads=threads if deck.seconds > _THREADED_FROM_S else 1,
+                timeout_s=self._timeout_s or 300 + 30 * deck.seconds,
+                report=lambda share: report(key, share),
+                cancelled=cancelled,
+            )
+            report(key, 0.0)
+            with self._cache.locked(key, cancelled):
+                if not self._cache.find(key):  # another process may have finished it meanwhile
+                    self._backend.run(adapter, solver, deck, self._cache.begin(key), control)
+                    self._cache.finish(key, f"{adapter.name} {solver.version}")
+            report(key, 1.0)
+
+        pool = ThreadPoolExecutor(jobs)
+        try:
+            longest_first = sorted(decks.items(), key=lambda item: -item[1].seconds)
+            for future in as_completed([pool.submit(run, *item) for item in longest_first]):
+                future.result()
+        finally:
+            cancelled.set()
+            pool.shutdown(cancel_futures=True)

@@ -1,0 +1,74 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import fractalarray
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+
+
+def test_the_python_examples_run_and_show_every_public_name(nec2, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks("docs/python.md", "python")), notebook := {})
+    assert notebook["figure"]._repr_png_().startswith(b"\x89PNG")
+    assert (tmp_path / "results" / "paper" / "report.html").exists()
+    text = (ROOT / "docs" / "python.md").read_text("utf-8")
+    assert all(
+        getattr(fractalarray, name) and (name in text or name == "__version__")
+        for name in fractalarray.__all__
+    )
+
+
+def test_an_outside_adapter_installs_and_runs(cli, tmp_path):
+    page, source, site = "docs/adding-a-solver.md", tmp_path / "source", tmp_path / "site"
+    source.mkdir()
+    (source / "pyproject.toml").write_text(blocks(page, "toml")[0])
+    (source / "induced_emf.py").write_text(blocks(page, "python")[0])
+    install = [
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--no-build-isolation",
+        "--no-index",
+        "--target",
+    ]
+    subprocess.run([*install, site, source], check=True, capture_output=True)
+    (case,) = cli("run", "paper", "--solver", "emf", "--json", env={"PYTHONPATH": str(site)}).json[
+        "cases"
+    ]
+    assert case["solver"] == "emf"
+    # Sinusoidal currents are the ideal's own, so only the 400-point sum is left.
+    assert case["directivity_dbi"]["simulated"] == pytest.approx(11.977, abs=0.001)
+    assert case["power_balance"] == pytest.approx(1, abs=0.001)
+    cli("run", "paper", "--solver", "emf", status=2)
+
+
+def test_the_readme_shows_what_the_main_job_prints(cli, openems):
+    shown = [line.split() for line in cli("run", "paper").stdout.splitlines()]
+    quoted = [line.split() for line in blocks("README.md", "text")[0].splitlines()]
+    assert len(quoted) > 5
+    assert all(line in shown for line in quoted if "by" not in line)  # but for the solver's version
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files_and_headings(page):
+    for target in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text("utf-8")):
+        name, _, anchor = target.partition("#")
+        linked = page.parent / name if name else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings
+            ], target

@@ -1,0 +1,230 @@
+"""What the pages say, read as a browser without JavaScript would."""
+
+import base64
+import json
+import re
+import subprocess
+import sys
+import tomllib
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+import fractalarray
+from fractalarray.report import render_index, render_report, sphere_map
+from fractalarray.results.hdf5 import write_result
+from fractalarray.results.result import Cut
+from fractalarray.verdict.checks import Check
+from fractalarray.verdict.ports import Ports
+
+HOSTILE = '</title></script><img src=x onerror="alert(1)">{{ 7*7 }}&amp;'
+SECTIONS = "verdict array pattern polar sphere coupling ports budget method".split()  # noqa: SIM905
+
+
+class Page(HTMLParser):
+    """The tags, visible text, table rows and plot data of a page."""
+
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.rows, self.text, self.data = [], [], "", None
+        self.in_cell = False
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+        if tag == "tr":
+            self.rows.append([])
+        elif tag in ("td", "th"):
+            self.rows[-1].append("")
+            self.in_cell = True
+
+    def handle_endtag(self, tag):
+        self.in_cell &= tag not in ("td", "th")
+
+    def handle_data(self, text):
+        if self.cdata_elem in ("script", "style"):
+            if self.tags[-1][1].get("id") == "data":
+                self.data = json.loads(text)
+            return
+        text = text.replace("\N{NO-BREAK SPACE}", " ").replace("−", "-")
+        self.text += text
+        if self.in_cell:
+            self.rows[-1][-1] += text
+
+    def values(self, tag, attribute):
+        return [found[attribute] for name, found in self.tags if name == tag]
+
+    def row(self, label):
+        return next(row[1:] for row in self.rows if row[0].startswith(label))
+
+
+def levels(packed):
+    return np.frombuffer(base64.b64decode(packed), "<i2") / 100
+
+
+@pytest.fixture(scope="module")
+def paper(nec2):
+    return fractalarray.run("paper", solver="nec2")
+
+
+@pytest.fixture(scope="module")
+def page(paper):
+    return Page(render_report(paper))
+
+
+def test_the_verdict_comes_first_with_figures_beside_their_ideals(paper, page):
+    assert page.values("section", "id") == SECTIONS
+    assert "Passed paper" in page.text
+    directivity = paper.figures["directivity_dbi"]
+    ideal, simulated = directivity["ideal"], directivity["simulated"]
+    expected = [f"{ideal:.2f} dBi", f"{simulated:.2f} dBi", f"{simulated - ideal:+.2f} dB"]
+    assert page.row("Directivity") == expected
+    assert page.row("pattern rms")[1:] == ["-27 dB", "passed"]
+
+
+def test_a_failed_check_fails_the_page(paper):
+    checks = (paper.checks[0], Check("peak side lobe", None, 1.0, "dB"))
+    failed = Page(render_report(replace(paper, checks=checks)))
+    assert "Failed paper" in failed.text
+    assert failed.row("directivity")[-1] == "passed"
+    assert failed.row("peak side lobe") == ["found on one side only ", "1 dB", "failed"]
+
+
+def test_round_off_is_shown_as_none(paper, page):
+    assert paper.figures["cross_polarisation_db"] < -150
+    assert page.row("Cross-polarisation")[1] == "none"
+    assert page.row("Port currents")[0] == "none"
+    assert not re.search(r"-(1[5-9]\d|[23]\d\d)\.\d+ dB", page.text)
+
+
+def test_the_feed_as_printed_gives_the_wanted_currents(paper, page):
+    rows = np.array([row for row in page.rows if row[0].isdigit()], float)
+    feed = rows[:, 1] * np.exp(1j * np.radians(rows[:, 2]))
+    currents = np.linalg.solve(paper.ports.impedance_ohm + 73 * np.eye(16), feed)
+    # Phases are printed to 0.1°, which is 0.09 % either way; coupling may double that.
+    np.testing.assert_allclose(currents, paper.design.weights, rtol=3e-3)
+
+
+def test_the_method_names_the_solver_each_approximation_and_a_case_that_loads(paper, page):
+    assert page.row("Version") == [paper.solver_version]
+    (segments,) = paper.approximations
+    assert page.row("segments" + segments["description"])[0] == f"{segments['size_db']:.1f} dB"
+    printed = page.text.split("with its defaults")[1].split("Written by")[0]
+    assert tomllib.loads(printed) == {k: v for k, v in paper.case.to_dict().items() if v}
+
+
+def test_the_drawn_cut_passes_through_the_judged_samples(paper, page):
+    cut = paper.cut
+    for name, field in (("simulated", cut.simulated), ("error", cut.simulated - cut.ideal)):
+        drawn = levels(page.data["cut"][name])[::4]
+        np.testing.assert_allclose(drawn, 20 * np.log10(abs(field)), atol=0.006)  # 0.01 dB steps
+
+
+@pytest.mark.parametrize("name", ["paper", "carpet"])
+def test_a_cell_of_the_sphere_holds_the_crest_of_its_lobes(name, nec2):
+    result = fractalarray.run(name, solver="nec2")
+    found = sphere_map.sphere_map(result.radiators, result.design)
+    column = found.field.shape[1] // 4  # phi = 90°
+    theta = (np.arange(180 * 60) + 0.5) / 60
+    dense = np.linalg.norm(result.far_field(theta, 90.0), axis=0).reshape(180, 60).max(axis=1)
+    # A cell's edge is up to an eighth of a lobe from a sample, where the field of the outermost
+    # elements turns by π/8. Most of the current is nearer the centre, hence a quarter of that.
+    assert found.samples_per_lobe >= 4
+    np.testing.assert_allclose(found.field[:, column], dense, atol=np.pi / 32 * dense.max())
+    assert found.field.max() == pytest.approx(dense.max(), rel=0.02)
+
+
+def test_lobes_finer_than_a_cell_do_not_alias(nec2):
+    pair = {"kind": "uniform", "count": 2, "spacing": 200}
+    result = fractalarray.run(fractalarray.make_case(frequency=1e9, array=pair), solver="nec2")
+    field = sphere_map.sphere_map(result.radiators, result.design).field
+    # Every cell from 30° to 150° holds a whole grating lobe; 4 samples miss its crest by cos(π/8).
+    assert field[30:150, field.shape[1] // 4].min() > np.cos(np.pi / 8) * field.max()
+
+
+def test_a_sphere_too_fine_to_sample_says_so(paper, page, monkeypatch):
+    assert "aliasing" not in page.text
+    monkeypatch.setattr(sphere_map, "_MOST_WORK", 1e5)
+    assert "aliasing" in Page(render_report(paper)).text
+
+
+def test_the_coupling_matrix_is_s(paper, page):
+    z, reference = paper.ports.impedance_ohm, 73 * np.eye(16)
+    expected = 20 * np.log10(abs((z - reference) @ np.linalg.inv(z + reference)))
+    np.testing.assert_allclose(
+        levels(page.data["coupling"]["levels"]), expected.ravel(), atol=0.006
+    )
+
+
+def test_a_result_from_a_pattern_file_leaves_out_what_it_lacks(paper):
+    theta = np.array([-170.0, -20, 0, 55, 60, 61, 180])
+    level = abs(paper.design.ideal(np.radians(theta), np.radians([90.0])))
+    figures = {
+        "directivity_dbi": {**paper.design.directivity_dbi, "simulated": None},
+        "pattern_error_db": paper.figures["pattern_error_db"],
+        "beam_direction_deg": None,
+        "error_budget_db": None,
+    }
+    bare = {"ports": None, "radiators": (), "approximations": (), "settings": {"has_phase": False}}
+    result = replace(paper, cut=Cut(theta, 90.0, level, level), figures=figures, **bare)
+    found = Page(render_report(result))
+    assert found.values("section", "id") == ["verdict", "array", "pattern", "polar", "method"]
+    assert found.row("Directivity")[1:] == ["–", "–"]
+    assert "holds no phase" in found.text
+    assert "None" not in found.text
+    assert {link[1:] for link in found.values("a", "href")} <= set(found.values("section", "id"))
+
+
+def test_users_text_stays_text(paper, page):
+    case = replace(paper.case, name=HOSTILE + "\udcff")
+    html = render_report(replace(paper, case=case, notes=(HOSTILE,), settings={HOSTILE: HOSTILE}))
+    found = Page(html.encode().decode())
+    assert found.text.count(HOSTILE) >= 4
+    assert {tag for tag, _ in found.tags} == {tag for tag, _ in page.tags}
+
+
+def test_500_ports_make_a_page_under_one_and_a_half_megabytes(paper):
+    array = {"kind": "uniform", "count": 500, "spacing": 0.5}
+    case = fractalarray.make_case(frequency=1e9, array=array)
+    # Only sizes matter here, so the ports are uncoupled instead of solved.
+    ports = Ports(1e9, (70 + 5j) * np.eye(500), case.design.weights, 73.0)
+    html = render_report(replace(paper, case=case, design=case.design, ports=ports))
+    assert len(html.encode()) < 1.5e6
+    assert Page(html).row("500")
+
+
+def test_a_stored_result_is_reported_without_matplotlib(paper, tmp_path):
+    code = (
+        "import sys, fractalarray, fractalarray.report as report;"
+        "report.render_report(fractalarray.load_result(sys.argv[1]));"
+        "sys.exit('matplotlib' in sys.modules)"
+    )
+    path = write_result(paper, tmp_path / "result.h5")
+    assert subprocess.run([sys.executable, "-c", code, path], check=False).returncode == 0
+
+
+def test_the_index_puts_failures_first_and_quotes_its_links(paper):
+    failed = replace(paper, checks=(Check("directivity", 0.5, 0.2, "dB"),))
+    index = Page(
+        render_index(
+            [
+                {**paper.to_dict(), "folder": "a b/#1?%é"},
+                {**failed.to_dict(), "name": "bad", "folder": "javascript:x"},
+                {"name": HOSTILE, "solver": None, "passed": False, "error": HOSTILE},
+            ]
+        )
+    )
+    assert "1 of 3 cases passed" in index.text
+    assert index.values("a", "href") == [
+        "javascript%3Ax/report.html",
+        "a%20b/%231%3F%25%C3%A9/report.html",
+    ]
+    assert "directivity: 0.5 dB (limit 0.2 dB)" in index.text
+    assert index.row(HOSTILE)[:2] == ["not run", "–"]
+    assert not {"img", "script"} & {tag for tag, _ in index.tags}
+
+
+def test_an_empty_index_does_not_claim_a_pass():
+    assert "Passed" not in Page(render_index([])).text

@@ -1,0 +1,53 @@
+"""The port model against circuit closed forms."""
+
+import numpy as np
+import pytest
+import skrf
+
+from fractalarray import load_case, run
+from fractalarray.verdict.ports import Ports
+
+
+def test_two_coupled_ports_show_their_even_and_odd_impedances():
+    own, mutual = 73 + 42j, -12 - 30j
+    for sign in (1, -1):
+        ports = Ports(
+            1e9, np.array([[own, mutual], [mutual, own]]), np.array([1, sign], complex), 50
+        )
+        impedance, reflection = ports.active()
+        mode = own + sign * mutual
+        np.testing.assert_allclose(impedance, mode, rtol=1e-9)
+        np.testing.assert_allclose(reflection, (mode - 50) / (mode + 50), rtol=1e-9)
+        assert ports.accepted_w / ports.available_w == pytest.approx(1 - abs(reflection[0]) ** 2)
+
+
+def test_a_port_without_current_has_no_active_impedance():
+    ports = Ports(1e9, np.array([[73, 20], [20, 73]], complex), np.array([1, 0], complex), 50)
+    driven, idle = ports.table(ports.currents_a)
+    assert driven["active_resistance_ohm"] == pytest.approx(73)
+    assert idle["active_resistance_ohm"] is None
+    assert idle["feed_v"] == pytest.approx(20)
+
+
+def test_realised_gain_is_gain_less_the_mismatch(nec2):
+    result = run(load_case("dipole").edit(feed={"impedance_ohm": 300}), solver="nec2")
+    own = result.ports.impedance_ohm[0, 0]
+    loss_db = 10 * np.log10(1 - abs((own - 300) / (own + 300)) ** 2)
+    assert own == pytest.approx(77.1 + 13.0j, abs=0.1)
+    assert result.figures["gain_dbi"] == pytest.approx(2.14, abs=0.02)
+    assert result.figures["realised_gain_dbi"] == pytest.approx(
+        result.figures["gain_dbi"] + loss_db
+    )
+
+
+def test_the_saved_feed_table_and_touchstone_file_give_the_papers_currents(nec2, tmp_path):
+    result = run("paper-voltage", solver="nec2")
+    result.save(tmp_path)
+    network = skrf.Network(str(tmp_path / "ports.s16p"))
+    table = np.genfromtxt(tmp_path / "ports.csv", delimiter=",", names=True)
+    generators = table["feed_v"] * np.exp(1j * np.radians(table["feed_phase_deg"]))
+    assert network.f == pytest.approx([1e9])
+    assert network.is_reciprocal(tol=1e-4)
+    assert network.is_passive()
+    currents = np.linalg.solve(network.z[0] + np.diag(network.z0[0]), generators)
+    np.testing.assert_allclose(currents, result.design.weights, rtol=1e-8)
