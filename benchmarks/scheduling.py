@@ -11,11 +11,10 @@ from pathlib import Path
 from measure import print_table
 
 import fractalarray
+from fractalarray.results.solved import evaluate
 from fractalarray.verdict.grids import sphere_of
-from fractalarray.verdict.solutions import evaluate
 from fractalarray.workflow import solve
 from solver_adapters.openems import OpenEMS
-from solver_adapters.running.runner import Runner
 
 
 def schedules(folder: Path) -> None:
@@ -46,10 +45,9 @@ def growth() -> None:
     rows = []
     for pairs in (8, 11, 13):
         case = fractalarray.load_case("paper").edit(array={"pairs": pairs})
-        with Runner(cache=False) as runner:
-            started = time.perf_counter()
-            solution = solve(case, runner, OpenEMS())
-            solving = time.perf_counter() - started
+        started = time.perf_counter()
+        solution = solve(case, solver="openems", cache=False).solution
+        solving = time.perf_counter() - started
         tracemalloc.start()
         evaluate(case, solution)
         peak = tracemalloc.get_traced_memory()[1]

@@ -22,16 +22,14 @@ from typing import Any
 
 import numpy as np
 
-from fractalarray import Case, load_case, make_case
-from fractalarray.studies.monte_carlo import tolerance
-from fractalarray.studies.sweep import sweep
+from fractalarray import Case, load_case, make_case, solve
+from fractalarray.results.solved import evaluate
+from fractalarray.studies.monte_carlo import run_trials as tolerance
+from fractalarray.studies.sweep import sweep_solutions as sweep
 from fractalarray.studies.trials import Errors
 from fractalarray.theory.array_factor import array_factor, product_factor, unit_vectors
 from fractalarray.verdict.beam import measure_beam
 from fractalarray.verdict.grids import cut_angles
-from fractalarray.verdict.solutions import evaluate
-from fractalarray.workflow import choose_solver, solve
-from solver_adapters.running.runner import Runner
 from solver_adapters.solution import Solution
 
 TRIALS, LOOPED_TRIALS = 10_000, 200
@@ -119,8 +117,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--solver", default="nec2")
     case = load_case("paper")
-    with Runner() as runner:
-        solution = solve(case, runner, choose_solver(case, runner, parser.parse_args().solver)[0])
+    solution = solve(case, solver=parser.parse_args().solver).solution
     print("| job | target | measured | beside | ratio | largest difference |\n" + "|---" * 6 + "|")
     time_sweep(case, solution)
     time_tolerance(case, solution)

@@ -16,7 +16,7 @@ from measure import Cost, measure, print_table
 
 import fractalarray
 from fractalarray.case.loading import SHIPPED
-from fractalarray.verdict.grids import best_scale, pattern_error
+from fractalarray.verdict.mismatch import best_scale, mismatch_of
 from solver_adapters.openems.locate import locate_openems
 
 PAIRS = {"quick": 3, "paper": 8}
@@ -101,7 +101,7 @@ def main(size: str, folder: Path) -> None:
     print(
         f"Our transform of the stock dumps, {theirs[0].size} directions: {transform_s:.2f} s, "
         f"{nf2ff.seconds / transform_s:.0f} times faster than nf2ff and at most "
-        f"{pattern_error(transformed, theirs).max:.0f} dB from it."
+        f"{mismatch_of(transformed, theirs).max:.0f} dB from it."
     )
 
 

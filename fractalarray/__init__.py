@@ -11,39 +11,64 @@ from fractalarray._version import __version__
 if TYPE_CHECKING:
     from fractalarray.case.loading import load_case
     from fractalarray.case.schema import Case, make_case
+    from fractalarray.regression.baselines import Regression
     from fractalarray.regression.differences import Difference, diff
-    from fractalarray.results.exports import compare, export
+    from fractalarray.report.batch import run_batch
     from fractalarray.results.hdf5 import load_result
     from fractalarray.results.result import Result
-    from fractalarray.workflow import run
+    from fractalarray.results.solved import SolvedArray
+    from fractalarray.studies.convergence import ConvergenceStudy, converge
+    from fractalarray.studies.dimension import DimensionStudy, dimension
+    from fractalarray.studies.monte_carlo import MonteCarlo, tolerance
+    from fractalarray.studies.sweep import Sweep, sweep
+    from fractalarray.workflow import compare, export, regress, run, solve
     from solver_adapters.errors import InputError, SolverFailedError, SolverMissingError
 
 __all__ = [
     "Case",
+    "ConvergenceStudy",
     "Difference",
+    "DimensionStudy",
     "InputError",
+    "MonteCarlo",
+    "Regression",
     "Result",
+    "SolvedArray",
     "SolverFailedError",
     "SolverMissingError",
+    "Sweep",
     "__version__",
     "compare",
+    "converge",
     "diff",
+    "dimension",
     "export",
     "load_case",
     "load_result",
     "make_case",
+    "regress",
     "run",
+    "run_batch",
+    "solve",
+    "sweep",
+    "tolerance",
 ]
 
 # Imported on first use, so that `--help` and the pytest plugin do not pay for NumPy.
 _HOMES = {
-    "fractalarray.case.schema": ("Case", "make_case"),
     "fractalarray.case.loading": ("load_case",),
+    "fractalarray.case.schema": ("Case", "make_case"),
+    "fractalarray.regression.baselines": ("Regression",),
     "fractalarray.regression.differences": ("Difference", "diff"),
-    "fractalarray.results.exports": ("compare", "export"),
-    "fractalarray.results.result": ("Result",),
+    "fractalarray.report.batch": ("run_batch",),
     "fractalarray.results.hdf5": ("load_result",),
-    "fractalarray.workflow": ("run",),
+    "fractalarray.results.result": ("Result",),
+    "fractalarray.results.solved": ("SolvedArray",),
+    "fractalarray.studies.convergence": ("ConvergenceStudy", "converge"),
+    "fractalarray.studies.dimension": ("DimensionStudy", "dimension"),
+    "fractalarray.studies.monte_carlo": ("MonteCarlo", "tolerance"),
+    "fractalarray.studies.sweep": ("Sweep", "sweep"),
+    "fractalarray.workflow": ("compare", "export", "regress", "run", "solve"),
     "solver_adapters.errors": ("InputError", "SolverFailedError", "SolverMissingError"),
 }
 

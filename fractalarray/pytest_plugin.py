@@ -29,5 +29,8 @@ def pytest_configure(config: pytest.Config) -> None:
     )
     if config.getini("fractalarray") or any(map(config.getoption, options)):
         from fractalarray.regression.pytest_items import CaseCollector
+        from fractalarray.workflow import CaseSolver
 
-        config.pluginmanager.register(CaseCollector(), "fractalarray-cases")
+        solver = CaseSolver(cache=False)  # a regression test must exercise the solver
+        config.add_cleanup(solver.close)
+        config.pluginmanager.register(CaseCollector(solver), "fractalarray-cases")

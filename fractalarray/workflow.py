@@ -1,16 +1,123 @@
-"""The main job: choose a solver, solve a case, and judge it."""
+"""The main jobs: solve a case, judge it, hold it against its baseline, or send it elsewhere."""
+
+from collections.abc import Callable
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Self, TypedDict, Unpack
 
 from fractalarray.case.design import Design
 from fractalarray.case.loading import CaseLike, load_case
 from fractalarray.case.schema import Case
 from fractalarray.case.tables import solver_name
+from fractalarray.regression.baselines import Baseline, Regression
+from fractalarray.results.exports import Exported, read_decks, write_decks, write_element_table
 from fractalarray.results.result import Result
+from fractalarray.results.solved import SolvedArray, evaluate
+from fractalarray.units import spell_hertz
 from fractalarray.verdict.grids import check_size
-from fractalarray.verdict.solutions import evaluate
 from solver_adapters.adapter import Adapter, Settings, load_adapter
 from solver_adapters.errors import InputError, SolverMissingError
-from solver_adapters.running.runner import Progress, Runner
-from solver_adapters.solution import Solution
+from solver_adapters.running.runner import Runner
+
+PathLikeName = str | PathLike[str]
+# What is being solved, and its estimated seconds of work: done, and in all. Equal means it is over.
+Progress = Callable[[str, float, float], None]
+
+
+class Running(TypedDict, total=False):
+    """Where and how solvers run. docs/running.md explains each."""
+
+    jobs: int | None
+    scheduler: str | None
+    timeout_s: float | None
+    progress: Progress | None
+
+
+class Solving(Running, total=False):
+    """The keyword arguments of every function that solves."""
+
+    solver: str | None
+    cache: bool
+
+
+class CaseSolver:
+    """Solves any number of cases with one cache and one pool of cores."""
+
+    def __init__(self, **options: Unpack[Solving]) -> None:
+        self._named, self._progress = options.get("solver"), options.get("progress")
+        self._runner = Runner(
+            cache=options.get("cache", True),
+            jobs=options.get("jobs"),
+            scheduler=options.get("scheduler"),
+            timeout_s=options.get("timeout_s"),
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._runner.close()
+
+    def adapter(self, case: Case, solver: str | None = None) -> tuple[Adapter, tuple[str, ...]]:
+        """Return the solver that was named, else openEMS, else NEC-2 with a note that says so."""
+        if named := solver_name(solver or self._named) or case.solver.name:
+            return load_adapter(named), ()
+        openems = load_adapter("openems")
+        try:
+            self._runner.locate(openems)
+        except SolverMissingError:  # its message may hold a home folder, which a result must not
+            note = (
+                "NEC-2 ran in place of openEMS, which is missing; `fractalarray solvers` says more"
+            )
+            return load_adapter("nec2"), (note,)
+        return openems, ()
+
+    def solve(
+        self,
+        case: Case,
+        design: Design | None = None,
+        *,
+        solver: str | None = None,
+        settings: Settings | None = None,
+    ) -> SolvedArray:
+        """Solve the case, or another design with its settings. `settings` overrides some."""
+        design, (adapter, notes) = design or case.design, self.adapter(case, solver)
+        label = f"{case.name} at {spell_hertz(design.model.frequency_hz)}, {adapter.name}"
+        progress = self._progress and partial(self._progress, label)
+        chosen = {**case.solver.settings(), **(settings or {})}
+        try:
+            with case.named_in_errors():
+                _check_judgeable(design)
+                solution = self._runner.solve(adapter, design.model, chosen, progress)
+        finally:
+            if progress:
+                progress(0.0, 0.0)
+        return SolvedArray(case, design, solution, notes)
+
+    def regress(
+        self, case: Case, folder: PathLikeName | None, *, update: bool, solver: str | None = None
+    ) -> Regression:
+        baseline = Baseline.find(case, self.adapter(case, solver)[0], folder, update=update)
+        return baseline.hold(self.solve(case, solver=solver, settings=baseline.settings).result())
+
+
+def _check_judgeable(design: Design) -> None:
+    check_size(design)
+    design.check_beam()
+
+
+def solve(
+    case: CaseLike, *, frequency: float | str | None = None, **options: Unpack[Solving]
+) -> SolvedArray:
+    """Solve a case, or the same metal at another `frequency`, for every excitation at once."""
+    loaded = load_case(case)
+    design = loaded.design_at(frequency)
+    with CaseSolver(**options) as solver:
+        return solver.solve(loaded, design)
 
 
 def run(
@@ -20,53 +127,56 @@ def run(
     cache: bool = True,
     jobs: int | None = None,
     scheduler: str | None = None,
+    timeout_s: float | None = None,
+    progress: Progress | None = None,
 ) -> Result:
     """Simulate a case and judge it. Nothing is written but the cache; see `Result.save`."""
-    loaded = load_case(case)
-    with Runner(cache=cache, jobs=jobs, scheduler=scheduler) as runner:
-        return run_case(loaded, runner, solver)
+    running = Running(jobs=jobs, scheduler=scheduler, timeout_s=timeout_s, progress=progress)
+    return solve(case, solver=solver, cache=cache, **running).result()
 
 
-def run_case(
-    case: Case, runner: Runner, solver: str | None = None, progress: Progress | None = None
-) -> Result:
-    adapter, notes = choose_solver(case, runner, solver)
-    return evaluate(case, solve(case, runner, adapter, progress=progress), notes=notes)
-
-
-def choose_solver(
-    case: Case, runner: Runner, solver: str | None
-) -> tuple[Adapter, tuple[str, ...]]:
-    """Return the solver that was named, else openEMS, else NEC-2 with a note that says so."""
-    if named := solver_name(solver) or case.solver.name:
-        return load_adapter(named), ()
-    openems = load_adapter("openems")
-    try:
-        runner.locate(openems)
-    except SolverMissingError:  # its message may hold a home folder, which a result must not
-        note = "NEC-2 ran in place of openEMS, which is missing; `fractalarray solvers` says more"
-        return load_adapter("nec2"), (note,)
-    return openems, ()
-
-
-def solve(
-    case: Case,
-    runner: Runner,
-    adapter: Adapter,
+def regress(
+    case: CaseLike,
     *,
-    design: Design | None = None,
-    settings: Settings | None = None,
-    progress: Progress | None = None,
-) -> Solution:
-    """Solve the case's dipoles, or those of another `design`, with the case's or other settings."""
-    design = design or case.design
-    try:
-        check_judgeable(design)
-        return runner.solve(adapter, design.model, settings or case.solver.settings(), progress)
-    except InputError as error:
-        raise InputError(f"{case.path or case.name}: {error}") from None
+    baselines: PathLikeName | None = None,
+    update: bool = False,
+    solver: str | None = None,
+    **options: Unpack[Running],
+) -> Regression:
+    """Solve a case with no cache, and hold it against its baseline; with `update`, write that."""
+    with CaseSolver(solver=solver, cache=False, **options) as fresh:
+        return fresh.regress(load_case(case), baselines, update=update)
 
 
-def check_judgeable(design: Design) -> None:
-    check_size(design)
-    design.check_beam()
+def export(case: CaseLike, format: str, folder: PathLikeName) -> Exported:
+    """Write a case as `openems`, `openems-python`, `nec`, `csv`, or another adapter's format."""
+    if format == "csv":
+        return write_element_table(load_case(case), Path(folder))
+    return write_decks(load_case(case), format, Path(folder))
+
+
+def compare(
+    case: CaseLike,
+    path: PathLikeName,
+    *,
+    frequency: float | str | None = None,
+    array_axis: str | None = None,
+    dipole_axis: str | None = None,
+    pattern: int | None = None,
+) -> Result:
+    """Judge an exported folder that was run elsewhere, or a pattern file from any solver.
+
+    The options are for pattern files; docs/comparing-files.md explains them.
+    """
+    loaded, place = load_case(case), Path(path)
+    if not place.is_dir():
+        from fractalarray.verdict.files.judging import judge_file  # a run need not load the readers
+
+        verdict = judge_file(loaded, place, frequency, array_axis, dipole_axis, pattern)
+        return Result(**vars(verdict))
+    if any(option is not None for option in (frequency, array_axis, dipole_axis, pattern)):
+        raise InputError(
+            f"{place} is a folder; frequency, axes and pattern apply to a pattern file only"
+        )
+    _check_judgeable(loaded.design)
+    return evaluate(loaded, read_decks(loaded, place))

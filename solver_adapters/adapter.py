@@ -2,16 +2,18 @@
 
 import hashlib
 import json
+import threading
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
+from solver_adapters.constants import Complexes
 from solver_adapters.errors import InputError, SolverMissingError
 from solver_adapters.model import Model
-from solver_adapters.running.process import Control
 from solver_adapters.solution import Solution
 
 ENTRY_POINT_GROUP = "fractalarray.solvers"
@@ -46,13 +48,55 @@ class Deck:
         return [folder / name for name in self.files]
 
 
+@dataclass(frozen=True)
+class Control:
+    """What the runner allows one run: threads and time. `report` takes the share done, 0 to 1."""
+
+    threads: int = 1
+    timeout_s: float = 3600.0
+    report: Callable[[float], None] = lambda share: None
+    cancelled: threading.Event = field(default_factory=threading.Event)
+
+
+@dataclass(frozen=True, eq=False)
+class ExportRequest:
+    """One of an adapter's `formats`, a `stem` that is safe in file names, and the case's feed.
+
+    The `weights` (N,) are generator volts behind `source_ohm` or, if that is None, port currents.
+    """
+
+    format: str
+    stem: str
+    weights: Complexes
+    source_ohm: float | None = None
+    phi_deg: float = 90.0  # a plane that a printed pattern must hold
+
+
+@dataclass(frozen=True)
+class ExportedFiles:
+    """Texts by their path in the folder, how to run them, and what the solver will find hard."""
+
+    files: Mapping[str, str]
+    instructions: str
+    notes: tuple[str, ...] = ()
+
+
 class Adapter(ABC):
     """A bridge to one solver. Only `locate` and `run_deck` need the solver itself.
 
-    `settings` holds the keys of a case's [solver] table; an adapter passes over those of others.
+    `settings` holds the keys of a case's [solver] table; an adapter ignores those of others. Where
+    `settings["revision"]` is given, it must model by that earlier revision of its rules.
     """
 
     name: str
+    features: frozenset[str] = frozenset()  # those of `Model.features` that it models
+    revision: int = 1  # of its modelling rules; raise it with any change that moves results
+    reading_settings: tuple[str, ...] = ()  # keys that change no deck, only how outputs are read
+
+    @property
+    def formats(self) -> tuple[str, ...]:
+        """The names under which `export` offers its decks."""
+        return (self.name,)
 
     @abstractmethod
     def locate(self) -> Installation:
@@ -80,6 +124,33 @@ class Adapter(ABC):
         """Return the settings of three meshes, coarse to fine, for a convergence study."""
         raise InputError(f"the solver {self.name} has no mesh to refine; use openems or nec2")
 
+    def export(self, model: Model, settings: Settings, request: ExportRequest) -> ExportedFiles:
+        """Return the files with which to solve the model elsewhere: by default, a folder a deck."""
+        decks = self.write_decks(model, settings)
+        files = {f"{deck.name}/{name}": text for deck in decks for name, text in deck.files.items()}
+        return ExportedFiles(files, f"Run {self.name} on the files of each folder, inside it.")
+
+    def read_exported(
+        self, model: Model, settings: Settings, request: ExportRequest, folder: Path
+    ) -> Solution:
+        """Build the solution from a folder that `export` filled, and that was then run."""
+        folders = {deck.name: folder / deck.name for deck in self.write_decks(model, settings)}
+        return self.read_outputs(model, settings, folders)
+
+
+def check_supported(adapter: Adapter, model: Model, settings: Settings) -> None:
+    """Refuse what the adapter would otherwise solve as something else, in silence."""
+    if lacking := sorted(model.features - adapter.features):
+        raise InputError(
+            f"the solver {adapter.name} does not model this case's {' and '.join(lacking)}; "
+            "choose another solver, or upgrade its adapter"
+        )
+    if not 1 <= (revision := settings.get("revision", 1)) <= adapter.revision:
+        raise InputError(
+            f"revision {revision} of the rules of {adapter.name} is asked for, and the newest here "
+            f"is {adapter.revision}. Upgrade fractalarray, or that solver's adapter"
+        )
+
 
 def adapter_names() -> list[str]:
     return sorted(entry_points(group=ENTRY_POINT_GROUP).names)
@@ -97,3 +168,13 @@ def load_adapter(name: str) -> Adapter:
             ) from error
         return adapter
     raise InputError(f"unknown solver {name!r}; choose one of {', '.join(adapter_names())}")
+
+
+def adapters_by_format() -> dict[str, Adapter]:
+    """Return the adapter that exports each format. One that does not load offers none."""
+    found: dict[str, Adapter] = {}
+    for name in adapter_names():
+        with suppress(SolverMissingError):
+            adapter = load_adapter(name)
+            found |= dict.fromkeys(adapter.formats, adapter)
+    return found

@@ -6,7 +6,7 @@ referred to the origin.
 """
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 SPEED_OF_LIGHT = 299_792_458.0
 FREE_SPACE_OHM = 376.730313412
@@ -17,8 +17,18 @@ Complexes = NDArray[np.complex128]
 Indices = NDArray[np.intp]
 
 FLOOR_DB = -300.0  # stands for an exact zero, since JSON has no infinity
+ROUND_OFF_DB = -150.0  # a level below this is only rounding
+
+
+def levels_db(ratios: ArrayLike) -> Reals:
+    """Return 20 log10 of the magnitudes of amplitude ratios, never below FLOOR_DB."""
+    return 20 * np.log10(np.maximum(np.abs(ratios), 10 ** (FLOOR_DB / 20)))
 
 
 def decibels(ratio: float) -> float:
-    """Return 20 log10 of an amplitude ratio, never below FLOOR_DB."""
-    return float(20 * np.log10(max(ratio, 10 ** (FLOOR_DB / 20))))
+    return float(levels_db(ratio))
+
+
+def squared(field: Complexes) -> Reals:
+    """Return |field|²."""
+    return field.real**2 + field.imag**2

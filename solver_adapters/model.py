@@ -1,11 +1,13 @@
-"""The antenna that a solver is asked about: equal, straight, centre-fed dipoles in free space."""
+"""The antenna that a solver is asked about: elements of wire at their positions, and a ground."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from solver_adapters.clearance import dipole_clearances_wl, refuse_touching_dipoles
 from solver_adapters.constants import SPEED_OF_LIGHT, Reals
 from solver_adapters.errors import InputError
 
@@ -13,29 +15,103 @@ _FEWEST_SEGMENTS = 11
 _LONGEST_SEGMENT_WL = 0.05
 
 
+def _points(values: ArrayLike, what: str) -> Reals:
+    points = np.array(values, dtype=float)
+    if points.ndim != 2 or points.shape[1] != 3 or not np.isfinite(points).all():
+        raise InputError(f"{what} must be finite, with x, y and z for each")
+    points.flags.writeable = False
+    return points
+
+
+@dataclass(frozen=True, eq=False)
+class Wire:
+    """A polyline through `points_wl` (P, 3). `conductivity` is in S/m; None is perfect metal."""
+
+    points_wl: Reals
+    radius_wl: float
+    conductivity: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "points_wl", _points(self.points_wl, "a wire's points"))
+        if len(self.points_wl) < 2 or not 0 < self.radius_wl < math.inf:
+            raise InputError("a wire needs two points or more, and a radius above 0")
+
+
+@dataclass(frozen=True, eq=False)
+class Element:
+    """Wires about the element's position.
+
+    `feed` is the index of the fed wire, and the share of its length at which the port sits. The
+    port's current is positive in the order of that wire's points.
+    """
+
+    wires: tuple[Wire, ...]
+    feed: tuple[int, float] = (0, 0.5)
+
+    @property
+    def points_wl(self) -> Reals:
+        return np.concatenate([wire.points_wl for wire in self.wires])
+
+    @property
+    def size_wl(self) -> float:
+        """The diameter of the sphere about the element's position that holds its wires."""
+        return 2 * float(np.linalg.norm(self.points_wl, axis=1).max())
+
+
+@dataclass(frozen=True)
+class Ground:
+    """A perfect plane at y = −`height_wl`: endless, or reaching `margin_wl` past the wires."""
+
+    height_wl: float
+    margin_wl: float | None = None
+
+
+class _Implied(tuple[Element, ...]):
+    """Elements that follow from a model's length, radius and axis, and must follow their change."""
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Dipoles centred on `positions_wl` (N, 3), all along `axis` (0 for x, 2 for z).
+    """One element and one port at each of `positions_wl` (N, 3).
 
-    Port n is the centre of dipole n; its current is positive toward rising `axis`.
+    Give `length_wl`, `radius_wl` and `axis` (0 for x, 2 for z) for equal, centre-fed dipoles, whose
+    current is positive toward rising `axis`; or give `elements`, one for all or one for each.
+    Whichever is left out is filled in, but the first three only if the elements are such dipoles.
     """
 
     frequency_hz: float
     positions_wl: Reals
-    length_wl: float
-    radius_wl: float
-    axis: int
+    length_wl: float = math.nan
+    radius_wl: float = math.nan
+    axis: int = -1
+    _: KW_ONLY
+    elements: tuple[Element, ...] = ()
+    ground: Ground | None = None
+    band_hz: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
-        positions = np.array(self.positions_wl, dtype=float)
-        positions.flags.writeable = False
-        object.__setattr__(self, "positions_wl", positions)
-        for name in ("frequency_hz", "length_wl", "radius_wl"):  # NumPy's repr would spoil a deck
-            object.__setattr__(self, name, float(getattr(self, name)))
-        sizes = np.array([self.frequency_hz, self.length_wl, self.radius_wl])
-        if not (np.isfinite(positions).all() and np.isfinite(sizes).all() and (sizes > 0).all()):
-            raise InputError("positions must be finite; frequency, length and radius above 0")
-        self._refuse_contact()
+        positions, elements = _points(self.positions_wl, "positions"), self.elements
+        length, radius, axis = self.length_wl, self.radius_wl, self.axis
+        if elements and not isinstance(elements, _Implied):
+            length, radius, axis = _as_dipole(elements)
+        elif not (0 < length < math.inf and 0 < radius < math.inf and axis in range(3)):
+            raise InputError("give elements, or a length and a radius above 0 and an axis")
+        if axis >= 0:
+            refuse_touching_dipoles(positions, length, radius, axis)
+            tips = np.outer([-length / 2, length / 2], np.eye(3)[axis])
+            elements = _Implied([Element((Wire(tips, radius),))] * len(positions))
+        elif len(elements) == 1:
+            elements = tuple(elements) * len(positions)
+        if len(elements) != len(positions) or not 0 < self.frequency_hz < math.inf:
+            raise InputError("give one element, or one for each position, and a frequency above 0")
+        vars(self).update(  # as plain floats, since NumPy's repr would spoil a deck
+            frequency_hz=float(self.frequency_hz),
+            positions_wl=positions,
+            length_wl=float(length),
+            radius_wl=float(radius),
+            axis=axis,
+            elements=elements,
+        )
 
     @property
     def ports(self) -> int:
@@ -50,30 +126,65 @@ class Model:
         """The odd number of parts of a dipole, the middle one of which is its feed gap."""
         return max(_FEWEST_SEGMENTS, math.ceil(self.length_wl / _LONGEST_SEGMENT_WL)) | 1
 
-    def _refuse_contact(self) -> None:
-        for index, along, across in self._separations():
-            touching = (along <= self.length_wl + 1e-12) & (across <= 2 * self.radius_wl + 1e-12)
-            if touching.any():
-                other = int(np.argmax(touching))
-                raise InputError(
-                    f"dipoles {index + 1} and {index + other + 2} touch or overlap: their centres "
-                    f"are {np.hypot(along[other], across[other]):.4g} λ apart, and each is "
-                    f"{self.length_wl:.4g} λ long and {2 * self.radius_wl:.4g} λ thick. "
-                    "Space the array wider, or make element.length or element.radius smaller"
-                )
+    @cached_property
+    def distinct_elements(self) -> tuple[Element, ...]:
+        return tuple(dict.fromkeys(self.elements))
+
+    @property
+    def features(self) -> frozenset[str]:
+        """What an adapter must model, beyond equal dipoles in free space at one frequency."""
+        wires = [wire for element in self.distinct_elements for wire in element.wires]
+        needed = {
+            "wires": self.axis < 0,
+            "loss": any(wire.conductivity for wire in wires),
+            "ground": self.ground and self.ground.margin_wl is None,
+            "finite ground": self.ground and self.ground.margin_wl is not None,
+            "band": self.band_hz,
+        }
+        return frozenset(name for name, present in needed.items() if present)
+
+    @cached_property
+    def extent_wl(self) -> float:
+        """The size of the metal. The narrowest lobes are its inverse wide, in radians."""
+        return self.span_wl(np.eye(3))
+
+    def span_wl(self, axes: Reals) -> float:
+        """Return the size of the metal as projected onto some orthonormal `axes` (n, 3)."""
+        aperture = float(np.linalg.norm(np.ptp(self.positions_wl @ axes.T, axis=0)))
+        return aperture + max(element.size_wl for element in self.distinct_elements)
+
+    def at_frequency(self, frequency_hz: float) -> "Model":
+        """Return the same metal, in wavelengths of another frequency."""
+        scale, ground = frequency_hz / self.frequency_hz, self.ground
+        scaled = {
+            element: Element(
+                tuple(
+                    Wire(wire.points_wl * scale, wire.radius_wl * scale, wire.conductivity)
+                    for wire in element.wires
+                ),
+                element.feed,
+            )
+            for element in self.distinct_elements
+        }
+        if ground:
+            ground = Ground(ground.height_wl * scale, ground.margin_wl and ground.margin_wl * scale)
+        elements = tuple(scaled[element] for element in self.elements)
+        return Model(frequency_hz, self.positions_wl * scale, elements=elements, ground=ground)
 
     def clearances_wl(self) -> tuple[float, float]:
-        """Return the least distance between wires side by side, and between facing tips."""
-        sideways = tips = np.inf
-        for _, along, across in self._separations():
-            beside = along <= self.length_wl
-            sideways = across[beside].min(initial=sideways)
-            tips = np.hypot(along - self.length_wl, across)[~beside].min(initial=tips)
-        return float(sideways), float(tips)
+        """Return the least distance between dipoles side by side, and between facing tips."""
+        return dipole_clearances_wl(self.positions_wl, self.length_wl, self.axis)
 
-    def _separations(self) -> Iterator[tuple[int, Reals, Reals]]:
-        """Yield each dipole's distances along and across the axis to all later ones."""
-        along, first, second = np.roll(self.positions_wl, -self.axis, axis=1).T.copy()
-        for n in range(self.ports - 1):
-            across = np.sqrt((first[n + 1 :] - first[n]) ** 2 + (second[n + 1 :] - second[n]) ** 2)
-            yield n, np.abs(along[n + 1 :] - along[n]), across
+
+def _as_dipole(elements: tuple[Element, ...]) -> tuple[float, float, int]:
+    """Return the length, radius and axis of equal, lossless dipoles along an axis; else none."""
+    first = elements[0]
+    wire, tip = first.wires[0], first.wires[0].points_wl[-1]
+    plain = (
+        all(element is first for element in elements)
+        and (len(first.wires), first.feed, wire.conductivity) == (1, (0, 0.5), None)
+        and np.array_equal(wire.points_wl, [-tip, tip])
+        and np.count_nonzero(tip) == 1
+        and tip.max() > 0
+    )
+    return (2 * tip.max(), wire.radius_wl, int(tip.argmax())) if plain else (math.nan, math.nan, -1)

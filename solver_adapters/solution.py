@@ -26,10 +26,10 @@ class Response:
 
 @dataclass(frozen=True, eq=False)
 class Approximation:
-    """A short cut, with its size: a relative field error in dB, or an `alternative` response.
+    """An approximation, with its error: a relative field error in dB, or an `alternative` response.
 
-    An alternative differs from the solution by about as much as the short cut costs, so the cost
-    can be measured on the pattern of whichever drive is judged.
+    An alternative differs from the solution by about as much as the approximation costs, so the
+    cost can be measured on the pattern of whichever excitation is judged.
     """
 
     name: str

@@ -15,7 +15,7 @@ def row(name: str, case: fa.Case) -> dict[str, object]:
     result = fa.run(case, solver="nec2")
     figures, weights = result.figures, np.abs(case.design.weights)
     level = np.abs(result.cut.simulated)
-    off_beam = np.cos(np.radians(result.cut.theta_deg)) - case.design.beam[2]
+    off_beam = np.cos(np.radians(result.cut.theta_deg)) - np.cos(np.radians(case.beam.theta_deg))
     return {
         "array": name,
         "taper, dB": 20 * np.log10(weights.max() / weights.min()),

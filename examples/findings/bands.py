@@ -8,14 +8,9 @@ from pathlib import Path
 
 import numpy as np
 from markdown_table import print_markdown
+from matplotlib.figure import Figure
 
 import fractalarray as fa
-from fractalarray.case.design import Design
-from fractalarray.plots.canvas import IDEAL, new_figure, save_figure
-from fractalarray.verdict.solutions import evaluate
-from fractalarray.workflow import solve
-from solver_adapters.adapter import load_adapter
-from solver_adapters.running.runner import Runner
 
 RATIOS = {"Weierstrass": 2.34, "Cantor": 3.0}
 POWERS = (-1, -0.5, 0, 0.5, 1)
@@ -26,18 +21,17 @@ def case_of(name: str) -> fa.Case:
     return fa.load_case(Path(__file__).with_name(f"bands-{name.lower()}.toml"))
 
 
-def factor(design: Design) -> np.ndarray:
-    """Return the array factor, which is real, since both arrays are symmetric."""
-    field = design.array_factor(np.arccos(U), np.radians([design.phi_deg])).real
+def factor(case: fa.Case, scale: float) -> np.ndarray:
+    """Return the array factor at a scaled frequency. It is real: both arrays are symmetric."""
+    heights = scale * case.design.positions_wl[:, 2]
+    field = np.cos(2 * np.pi * np.outer(U, heights)) @ np.abs(case.design.weights)
     return field / field.max()
 
 
-def row(name: str, scale: float, runner: Runner) -> dict[str, object]:
+def row(name: str, scale: float) -> dict[str, object]:
     case = case_of(name)
-    design = case.design.at_frequency(scale * case.frequency_hz)
-    solution = solve(case, runner, load_adapter("nec2"), design=design)
-    figures = evaluate(case, solution, design=design).figures
-    both = [factor(design), factor(case.design)]
+    figures = fa.solve(case, frequency=scale * case.frequency_hz, solver="nec2").result().figures
+    both = [factor(case, scale), factor(case, 1)]
     return {
         "array": name,
         "f / f0": scale,
@@ -52,28 +46,24 @@ def row(name: str, scale: float, runner: Runner) -> dict[str, object]:
 
 
 def plot(path: Path) -> None:
-    figure = new_figure(8, 4.2)
+    figure = Figure(figsize=(8, 4.2), dpi=110, layout="constrained")
     grid = figure.subplots(3, len(RATIOS), sharex=True, sharey=True)
     for column, (name, ratio) in zip(grid.T, RATIOS.items(), strict=True):
         case = case_of(name)
         titles = f"$f_0$ / {ratio:g}", "$f_0$", f"{ratio:g} $f_0$"
         for axes, power, title in zip(column, (-1, 0, 1), titles, strict=True):
-            design = case.design.at_frequency(case.frequency_hz * ratio**power)
-            axes.plot(U, np.abs(factor(design)), color=IDEAL, lw=0.6)
+            axes.plot(U, np.abs(factor(case, ratio**power)), color="#222222", lw=0.6)
             axes.set_title(f"{name} at {title}", fontsize=10)
             axes.set(xlim=(-1, 1), ylim=(0, 1.05), xticks=[-1, -0.5, 0, 0.5, 1])
         column[-1].set_xlabel("u = cos θ")
     grid[1, 0].set_ylabel("array factor")
-    save_figure(figure, path)
+    figure.savefig(path)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plot", type=Path, metavar="FILE.png")
     options = parser.parse_args()
-    with Runner() as runner:
-        print_markdown(
-            [row(name, ratio**power, runner) for name, ratio in RATIOS.items() for power in POWERS]
-        )
+    print_markdown([row(name, ratio**power) for name, ratio in RATIOS.items() for power in POWERS])
     if options.plot:
         plot(options.plot)

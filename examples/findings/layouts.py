@@ -10,14 +10,9 @@ import numpy as np
 from markdown_table import print_markdown
 
 import fractalarray as fa
-from fractalarray.studies.monte_carlo import tolerance
-from fractalarray.studies.trials import Errors
-from fractalarray.workflow import solve
-from solver_adapters.adapter import load_adapter
-from solver_adapters.running.runner import Runner
 
 HERE = Path(__file__).parent
-ERRORS = Errors(position_wl=0.02, amplitude_percent=10, phase_deg=10, dead_percent=5)
+ERRORS = {"position": 0.02, "amplitude_percent": 10, "phase_deg": 10, "dead_percent": 5}
 LAYOUTS = {
     "line": {
         "uniform": HERE / "line-uniform.toml",
@@ -36,9 +31,10 @@ LAYOUTS = {
 }
 
 
-def measure(case: fa.Case, runner: Runner | None, trials: int) -> list[float]:
-    solution = solve(case, runner, load_adapter("nec2")) if runner else None
-    found = tolerance(case, ERRORS, solution, trials=trials)
+def measure(case: fa.Case, ideal: bool, trials: int) -> list[float]:
+    found = fa.tolerance(
+        case, **ERRORS, trials=trials, ideal=ideal, solver=None if ideal else "nec2"
+    )
     beam, lobe = found.spread("directivity_dbi"), found.spread("side_lobe_db")
     return [
         np.ptp(case.design.positions_wl, axis=0).max(),
@@ -50,9 +46,9 @@ def measure(case: fa.Case, runner: Runner | None, trials: int) -> list[float]:
     ]
 
 
-def row(name: str, cases: list[fa.Case], runner: Runner | None, trials: int) -> dict[str, object]:
+def row(name: str, cases: list[fa.Case], ideal: bool, trials: int) -> dict[str, object]:
     """Return each figure's median over the cases, and the range of their side lobes."""
-    figures = np.array([measure(case, runner, trials) for case in cases])
+    figures = np.array([measure(case, ideal, trials) for case in cases])
     size, directivity, loss, lobe, bad_lobe, rise = np.median(figures, axis=0)
     lobes = figures[:, 3]
     return {
@@ -75,10 +71,9 @@ if __name__ == "__main__":
     parser.add_argument("--ideal", action="store_true", help="uncoupled dipoles, not NEC-2")
     options = parser.parse_args()
     rows = []
-    with Runner() as runner:
-        for name, path in LAYOUTS[options.shape].items():
-            cases = [fa.load_case(path)]
-            if "random" in name:
-                cases = [cases[0].edit(array={"seed": seed}) for seed in range(options.seeds)]
-            rows.append(row(name, cases, None if options.ideal else runner, options.trials))
+    for name, path in LAYOUTS[options.shape].items():
+        cases = [fa.load_case(path)]
+        if "random" in name:
+            cases = [cases[0].edit(array={"seed": seed}) for seed in range(options.seeds)]
+        rows.append(row(name, cases, options.ideal, options.trials))
     print_markdown(rows)

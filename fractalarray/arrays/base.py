@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fractalarray.text.keys import Table
+from fractalarray.text.keys import Section
 from solver_adapters.constants import Complexes, Reals
 
 MOST_ELEMENTS = 20_000
@@ -26,7 +26,7 @@ class Layout:
     facts: dict[str, object] = field(default_factory=dict)
 
 
-class ArrayKind(Table):
+class ArrayKind(Section):
     """The [array] table of a case. Mistakes that span several keys raise ValueError."""
 
     kind: str

@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from fractalarray.arrays.base import ArrayKind, Layout, check_count
-from fractalarray.text.keys import Wavelengths, Whole, shown
+from fractalarray.text.keys import Wavelengths, Whole
+from fractalarray.text.words import shown
 
 
 def _ones_and_zeros(value: object) -> str:

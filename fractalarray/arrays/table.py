@@ -10,7 +10,9 @@ from pydantic import Field, ValidationInfo, model_validator
 
 from fractalarray.arrays.base import MOST_ELEMENTS, ArrayKind, Layout
 from fractalarray.text.headings import DEGREES
-from fractalarray.text.keys import METRES, Number, length_units, shown
+from fractalarray.text.keys import Number
+from fractalarray.text.words import shown
+from fractalarray.units import METRES, length_units
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 

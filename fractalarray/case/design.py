@@ -1,4 +1,4 @@
-"""The array on paper: where its dipoles are, what they should carry, and its ideal pattern."""
+"""The array on paper: where its elements are, what they should carry, and its ideal pattern."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -7,17 +7,15 @@ from typing import Any
 import numpy as np
 
 from fractalarray.arrays.base import Layout
-from fractalarray.case.tables import Beam, Element
-from fractalarray.elements.dipole import dipole_pattern
-from fractalarray.theory.array_factor import array_factor, product_factor, unit_vectors
-from fractalarray.theory.directivity import mean_powers
+from fractalarray.case.tables import Beam
+from fractalarray.elements.dipole import SinusoidalDipole
+from fractalarray.theory.array_factor import angles, array_factor, product_factor, unit_vectors
 from solver_adapters.constants import WAVENUMBER, Complexes, Reals, decibels
 from solver_adapters.errors import InputError
-from solver_adapters.model import Model
+from solver_adapters.model import Element, Model
 
 # Past this, a double no longer holds an element's phase to a millionth of a turn.
 FARTHEST_WL = 1e9
-AXES = {"parallel": 0, "collinear": 2}
 _NULL = 1e-6
 # The closed form is good to about 1e-11 of the elements' own power; this leaves three digits.
 _LEAST_POWER = 1e-8
@@ -25,7 +23,7 @@ _LEAST_POWER = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Dipoles by rising z, their `weights` (N,), and the direction in which they are judged."""
+    """Elements by rising z, their `weights` (N,), and the direction in which they are judged."""
 
     model: Model
     weights: Complexes
@@ -52,72 +50,95 @@ class Design:
     def aperture_wl(self) -> float:
         return float(np.linalg.norm(np.ptp(self.positions_wl, axis=0)))
 
+    @property
+    def girth_wl(self) -> float:
+        """The size of the metal across z, which sets how fast the pattern changes with phi."""
+        return self.model.span_wl(np.eye(3)[:2])
+
+    @property
+    def on_axis(self) -> bool:
+        """Whether every element is on z, so that the array factor depends on theta alone."""
+        return not self.positions_wl[:, :2].any()
+
+    @cached_property
+    def element(self) -> SinusoidalDipole:
+        """The ideal element: its `pattern`, its `polarisation` and the `power` of pairs of it."""
+        return SinusoidalDipole.of(self.model)
+
     def array_factor(
         self, theta_rad: Reals, phi_rad: Reals, weights: Complexes | None = None
     ) -> Complexes:
-        """Return the array factor toward angles that broadcast together, unnormalised."""
-        shape = np.broadcast_shapes(np.shape(theta_rad), np.shape(phi_rad))
-        on_axis = not self.positions_wl[:, :2].any()
-        directions = unit_vectors(theta_rad, 0.0 if on_axis else phi_rad)
-        if weights is None and self.stages:
-            factor = product_factor(self.stages, directions - self.beam)
-        else:
-            factor = array_factor(
-                self.positions_wl, self.weights if weights is None else weights, directions
-            )
-        return np.broadcast_to(factor, shape)
+        """Return the array factor toward angles that broadcast together, unnormalised.
 
-    def element_pattern(self, theta_rad: Reals, phi_rad: Reals) -> Reals:
-        along = unit_vectors(theta_rad, phi_rad)[..., self.model.axis]
-        return dipole_pattern(along, self.model.length_wl)
+        Other `weights` may be (N, D), which puts an axis of D in front.
+        """
+        shape = np.broadcast_shapes(np.shape(theta_rad), np.shape(phi_rad))
+        directions = unit_vectors(theta_rad, 0.0 if self.on_axis else phi_rad)
+        if weights is None and self.stages:
+            return np.broadcast_to(product_factor(self.stages, directions - self.beam), shape)
+        weights = self.weights if weights is None else weights
+        factor = array_factor(self.positions_wl, weights, directions)
+        if weights.ndim > 1:
+            factor = np.moveaxis(factor, -1, 0)
+        return np.broadcast_to(factor, (*weights.shape[1:], *shape))
 
     def ideal(
         self, theta_rad: Reals, phi_rad: Reals, weights: Complexes | None = None
     ) -> Complexes:
-        """Return the co-polar field of uncoupled, sinusoidal dipoles, unnormalised."""
-        return self.array_factor(theta_rad, phi_rad, weights) * self.element_pattern(
-            theta_rad, phi_rad
-        )
+        """Return the co-polar field of uncoupled elements, unnormalised."""
+        element = self.element.pattern(unit_vectors(theta_rad, phi_rad))
+        return self.array_factor(theta_rad, phi_rad, weights) * element
+
+    def ideal_toward(self, directions: Reals, weights: Complexes | None = None) -> Complexes:
+        """Return the same toward unit vectors (M, 3)."""
+        theta, phi = angles(directions)
+        if not self.on_axis:
+            return self.ideal(theta, phi, weights)
+        theta, index = np.unique(theta, return_inverse=True)  # a grid repeats each many times
+        factor = self.array_factor(theta, np.zeros(1), weights)
+        return factor[..., index] * self.element.pattern(directions)
 
     @cached_property
     def directivity_dbi(self) -> dict[str, float]:
-        """The directivity toward the beam, of `isotropic` sources and of `ideal` dipoles."""
-        angles = np.radians([[self.theta_deg], [self.phi_deg]])
-        fields = self.array_factor(*angles), self.ideal(*angles)
-        means = mean_powers(self.positions_wl, self.weights, self.model.axis, self.model.length_wl)
+        """The directivity toward the beam, of `isotropic` sources and of `ideal` elements."""
+        toward = np.radians([[self.theta_deg], [self.phi_deg]])
+        fields = self.array_factor(*toward), self.ideal(*toward)
+        means = self.element.power.means(self.positions_wl, self.weights)
         if means[0] < _LEAST_POWER * np.vdot(self.weights, self.weights).real:
             raise InputError(
                 "the elements cancel each other in every direction, so that the directivity is "
                 "lost in rounding. Space them wider, or change their weights"
             )
         return {
-            name: decibels(abs(toward[0]) / np.sqrt(mean))
-            for name, toward, mean in zip(("isotropic", "ideal"), fields, means, strict=True)
+            name: decibels(abs(field[0]) / np.sqrt(mean))
+            for name, field, mean in zip(("isotropic", "ideal"), fields, means, strict=True)
         }
 
-    def steered(self, theta_deg: float) -> "Design":
-        """Return the design with its beam moved to another theta."""
-        shift = unit_vectors(np.radians(theta_deg), np.radians(self.phi_deg)) - self.beam
+    def steered(self, theta_deg: float, phi_deg: float | None = None) -> "Design":
+        """Return the design with its beam moved, by a phase slope on top of its weights."""
+        phi_deg = self.phi_deg if phi_deg is None else phi_deg
+        shift = unit_vectors(np.radians(theta_deg), np.radians(phi_deg)) - self.beam
         weights = self.weights * steering(self.positions_wl, shift)
-        return replace(self, weights=weights, theta_deg=theta_deg)
+        return replace(self, weights=weights, theta_deg=theta_deg, phi_deg=phi_deg)
 
     def at_frequency(self, frequency_hz: float) -> "Design":
         """Return the same metal at another frequency, steered by true time delay."""
-        model, scale = self.model, frequency_hz / self.model.frequency_hz
-        length, radius = model.length_wl * scale, model.radius_wl * scale
+        scale = frequency_hz / self.model.frequency_hz
         return replace(
             self,
-            model=Model(frequency_hz, model.positions_wl * scale, length, radius, model.axis),
+            model=self.model.at_frequency(frequency_hz),
             weights=self.weights * steering(self.positions_wl, (scale - 1) * self.beam),
             stages=tuple(stage * scale for stage in self.stages),
             facts={},
         )
 
+    def is_null(self, ideal: Complexes, weights: Complexes) -> Any:
+        """Tell where the ideal field (...) of weights (..., N) is only rounding."""
+        return np.abs(ideal) < _NULL * self.element.peak * np.abs(weights).sum(axis=-1)
+
     def check_beam(self) -> None:
         """Refuse a design whose ideal pattern has a null where it is to be judged."""
-        angles = np.radians([[self.theta_deg], [self.phi_deg]])
-        largest = np.abs(dipole_pattern(np.linspace(0, 1, 50), self.model.length_wl)).max()
-        if abs(self.ideal(*angles)[0]) < _NULL * largest * np.abs(self.weights).sum():
+        if self.is_null(self.ideal_toward(self.beam[None]), self.weights)[0]:
             raise InputError(
                 f"the ideal pattern has a null toward θ = {self.theta_deg:g}°, "
                 f"φ = {self.phi_deg:g}°, so there is no directivity to judge. "
@@ -149,9 +170,7 @@ def build_design(frequency_hz: float, layout: Layout, beam: Beam, element: Eleme
         )
     order = np.lexsort(layout.positions_wl.T)
     positions, weights = layout.positions_wl[order] + 0.0, layout.weights[order]
-    model = Model(
-        frequency_hz, positions, element.length, element.radius, AXES[element.orientation]
-    )
+    model = Model(frequency_hz, positions, elements=(element,))
     design = Design(model, weights, beam.theta_deg, beam.phi_deg, layout.stages, layout.facts)
     if not layout.steered:
         design = replace(design, weights=weights * steering(positions, design.beam))

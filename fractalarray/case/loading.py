@@ -10,7 +10,7 @@ from typing import Any
 
 from fractalarray.case.schema import Case, parse_case
 from fractalarray.text.decoding import read_text
-from fractalarray.text.keys import fold
+from fractalarray.text.words import fold
 from solver_adapters.errors import InputError
 
 MOST_BYTES = 2_000_000

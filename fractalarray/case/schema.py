@@ -1,8 +1,7 @@
 """A case: an array, its dipoles and feed, the solver, and what counts as a pass."""
 
-import difflib
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -12,22 +11,25 @@ from pydantic import ValidationError
 
 from fractalarray.arrays import KINDS, ArrayKind
 from fractalarray.case.design import Design, build_design
-from fractalarray.case.tables import Beam, Element, Feed, Regression, Solver, Tolerances
+from fractalarray.case.messages import explain_invalid, suggest, unknown_key
+from fractalarray.case.tables import Beam, Feed, RegressionLimits, Solver, Tolerances
+from fractalarray.elements.dipole import LENGTHS_WL, Dipole
 from fractalarray.text.headings import HERTZ
-from fractalarray.text.keys import Table, fold, in_units, shown
+from fractalarray.text.keys import Section
+from fractalarray.text.words import fold, shown
+from fractalarray.units import FREQUENCY_RANGE_HZ, argument_in_units, in_units
 from solver_adapters.constants import SPEED_OF_LIGHT
 from solver_adapters.errors import InputError
 
-_TABLES: dict[str, type[Table]] = {
+_TABLES: dict[str, type[Section]] = {
     "beam": Beam,
-    "element": Element,
+    "element": Dipole,
     "feed": Feed,
     "solver": Solver,
     "tolerances": Tolerances,
-    "regression": Regression,
+    "regression": RegressionLimits,
 }
-FREQUENCY_RANGE_HZ = (1e3, 1e15)
-AnyTable = TypeVar("AnyTable", bound=Table)
+AnySection = TypeVar("AnySection", bound=Section)
 Locator = Callable[[str], str]  # from a key such as "array.eta" to its place, for a message
 
 
@@ -39,17 +41,42 @@ class Case:
     frequency_hz: float
     array: ArrayKind
     beam: Beam
-    element: Element
+    element: Dipole
     feed: Feed
     solver: Solver
     tolerances: Tolerances
-    regression: Regression
+    regression: RegressionLimits
     path: Path | None = field(default=None, compare=False)
 
     @cached_property
     def design(self) -> Design:
         """The elements' positions and weights, and the ideal pattern."""
-        return build_design(self.frequency_hz, self.array.layout(), self.beam, self.element)
+        return build_design(self.frequency_hz, self.array.layout(), self.beam, self.element.build())
+
+    @property
+    def source(self) -> Path | str:
+        """What a message calls the case: its file, or else its name."""
+        return self.path or self.name
+
+    @contextmanager
+    def named_in_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.source}: {error}") from None
+
+    def design_at(self, frequency: float | str | None) -> Design:
+        """Return the design, or the same metal at the frequency that an argument gives."""
+        given = self.frequency_hz if frequency is None else frequency
+        if (hertz := argument_in_units("frequency", given, HERTZ)) == self.frequency_hz:
+            return self.design
+        size_wl = self.design.model.elements[0].size_wl * hertz / self.frequency_hz
+        if not LENGTHS_WL[0] <= size_wl <= LENGTHS_WL[1]:
+            raise InputError(
+                f"`frequency`: at {hertz:g} Hz the elements are {size_wl:.3g} λ long, and the "
+                f'limits are {LENGTHS_WL[0]} and {LENGTHS_WL[1]} λ; give the unit, as in "1.2 GHz"'
+            )
+        return self.design.at_frequency(hertz)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the case as the tables of a case file, defaults included."""
@@ -94,7 +121,7 @@ def check_tables(name: str, data: Mapping[str, Any], path: Path | None, locate: 
     for key in keys:
         if key not in ("frequency", "array", *_TABLES):
             raise InputError(
-                f"{locate(key)}: {_unknown(key, '', ['frequency', 'array', *_TABLES])}"
+                f"{locate(key)}: {unknown_key(key, '', ['frequency', 'array', *_TABLES], _TABLES)}"
             )
     for key, example in (("frequency", 'frequency = "1 GHz"'), ("array", "an [array] table")):
         if key not in keys:
@@ -119,7 +146,7 @@ def check_tables(name: str, data: Mapping[str, Any], path: Path | None, locate: 
     kind = tables["array"]["kind"] = fold(str(tables["array"].get("kind", "weierstrass")))
     if kind not in KINDS:
         raise InputError(
-            f"{locate('array.kind')}: unknown kind {shown(kind)}. {_suggest(kind, list(KINDS))}"
+            f"{locate('array.kind')}: unknown kind {shown(kind)}. {suggest(kind, list(KINDS))}"
         )
     built: dict[str, Any] = {
         key: _build(table, key, tables[key], context, locate)
@@ -141,50 +168,14 @@ def _folded(table: Any, name: str, locate: Locator) -> dict[str, Any]:
 
 
 def _build(
-    table: type[AnyTable], name: str, keys: dict[str, Any], context: dict[str, Any], locate: Locator
-) -> AnyTable:
+    table: type[AnySection],
+    name: str,
+    keys: dict[str, Any],
+    context: dict[str, Any],
+    locate: Locator,
+) -> AnySection:
     try:
         return table.model_validate(keys, context=context)
     except ValidationError as error:
-        # A misspelt key also leaves one missing; the misspelling is the more useful news.
-        first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
-    key = ".".join([name, *map(str, first["loc"][:1])])
-    rows = [f"row {step + 1} of " for step in first["loc"][1:2] if isinstance(step, int)]
-    what = "".join([*rows, key])
-    if first["type"] == "extra_forbidden":
-        problem = _unknown(str(first["loc"][0]), name, list(table.model_fields))
-    elif first["type"] == "missing":
-        problem = f"{key} is missing; add it"
-    elif first["type"] == "value_error":
-        problem = f"{what}: {first['ctx']['error']}"
-    else:
-        rule = first["msg"].replace("valid tuple", "list in [brackets]")
-        rule = re.sub(r"^\w+ should| after validation|, unable to .*", "", rule)
-        problem = f"{what} is {shown(first['input'])}, but it must{rule}"
+        key, problem = explain_invalid(error, name, list(table.model_fields), _TABLES)
     raise InputError(f"{locate(key)}: {problem}")
-
-
-def _unknown(key: str, table: str, allowed: list[str]) -> str:
-    homes = [name for name, other in _TABLES.items() if key in other.model_fields]
-    kinds = [name for name, kind in KINDS.items() if key in kind.model_fields]
-    if kinds and table != "array":
-        homes.append("array")
-    misspelt = difflib.get_close_matches(key, allowed, 1, 0.8)
-    if key == "frequency":
-        mend = "Move it above the first [table]"
-    elif key == "name" and table != "solver":
-        mend = "Remove it: a case is named after its file"
-    elif homes and not misspelt:
-        mend = f"It belongs under [{homes[0]}]"
-    elif kinds and not misspelt:
-        mend = f"It belongs to kind = {kinds[0]!r}; this kind takes {', '.join(allowed[1:])}"
-    else:
-        mend = _suggest(key, allowed)
-    return f"unknown key {shown(key)}{f' in [{table}]' if table else ''}. {mend}"
-
-
-def _suggest(word: str, allowed: list[str]) -> str:
-    close = difflib.get_close_matches(word, allowed, 1) or [
-        w for w in allowed if w.startswith(word)
-    ]
-    return f"Did you mean {close[0]!r}?" if close else f"Use one of {', '.join(allowed)}"

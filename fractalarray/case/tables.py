@@ -1,8 +1,8 @@
-"""The tables of a case file other than [array]. docs/cases.md explains each key."""
+"""The tables of a case file other than [array] and [element]. docs/cases.md explains each key."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field
 
 from fractalarray.text.keys import (
     Decibels,
@@ -10,11 +10,11 @@ from fractalarray.text.keys import (
     Folded,
     Number,
     Ohms,
-    Table,
+    Section,
     Wavelengths,
     Whole,
-    fold,
 )
+from fractalarray.text.words import fold
 
 _Positive = Field(gt=0)
 
@@ -27,32 +27,17 @@ def solver_name(name: Any) -> Any:
     return plain if plain in ("nec2", "openems") else name.strip()
 
 
-class Beam(Table):
+class Beam(Section):
     theta_deg: Annotated[Degrees, Field(ge=0, le=180)] = 90.0
     phi_deg: Annotated[Degrees, Field(ge=-360, le=360)] = 90.0
 
 
-class Element(Table):
-    length: Annotated[Wavelengths, Field(ge=0.001, le=10)] = 0.47
-    radius: Wavelengths = 0.005
-    orientation: Annotated[Literal["parallel", "collinear"], Folded] = "parallel"
-
-    @model_validator(mode="after")
-    def _is_a_wire(self) -> Self:
-        if self.radius > self.length / 8:
-            raise ValueError(
-                f"a dipole {self.length:.4g} λ long with a radius of {self.radius:.4g} λ is no "
-                "wire; make radius an eighth of length or less (plain numbers are wavelengths)"
-            )
-        return self
-
-
-class Feed(Table):
+class Feed(Section):
     drive: Annotated[Literal["current", "voltage"], Folded] = "current"
     impedance_ohm: Annotated[Ohms, Field(ge=1e-3, le=1e9)] = 73.0
 
 
-class Solver(Table):
+class Solver(Section):
     """A key that is left out takes the adapter's default."""
 
     name: Annotated[str, BeforeValidator(solver_name)] | None = None
@@ -69,8 +54,8 @@ class Solver(Table):
         return self.model_dump(exclude_none=True, exclude={"name"})
 
 
-class Tolerances(Table):
-    """How far from the ideal an array may be. A figure with no tolerance is shown, not judged."""
+class Tolerances(Section):
+    """How far from the ideal an array may be. A metric with no limit is shown, not judged."""
 
     directivity_db: Annotated[Decibels, _Positive] = 0.2
     pattern_rms_db: Annotated[Decibels, Field(le=0)] = -27.0
@@ -82,7 +67,7 @@ class Tolerances(Table):
     port_current_percent: Annotated[Number, _Positive] | None = None
 
 
-class Regression(Table):
+class RegressionLimits(Section):
     """How far from its baseline a result may be. A key that is left out takes the default."""
 
     pattern_db: Annotated[Decibels, Field(le=0)] | None = None

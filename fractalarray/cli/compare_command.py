@@ -35,12 +35,12 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Judge an exported folder that was run elsewhere, or a pattern file."""
-    from fractalarray.cli.publishing import Publisher
-    from fractalarray.results import exports as exchange
-    from solver_adapters.errors import InputError
+    import fractalarray
+    from fractalarray.cli.terminal import print_json
+    from fractalarray.cli.verdict_view import show_results
+    from fractalarray.report.batch import Batch
 
-    publisher = Publisher(out, as_json=as_json)
-    result = exchange.compare(
+    result = fractalarray.compare(
         case,
         path,
         frequency=frequency,
@@ -49,8 +49,12 @@ def compare(
         pattern=pattern,
     )
     if path.resolve() == (out / result.name / "pattern.csv").resolve():
-        raise InputError(f"the results would overwrite {path}; choose another --out")
-    entry = publisher.save(result)
-    publisher.show([result])
-    publisher.finish([entry])
+        raise fractalarray.InputError(f"the results would overwrite {path}; choose another --out")
+    batch = Batch(out)
+    batch.save(result)
+    batch.write_index()
+    if as_json:
+        print_json(batch.to_dict())
+    else:
+        show_results([result], [], out)
     raise typer.Exit(0 if result.passed else PHYSICS_FAILED)

@@ -22,14 +22,14 @@ def diff(
     as_json: AsJson = False,
 ) -> None:
     """Tell whether the physics differs between two results. No solver is needed."""
+    import fractalarray
     from fractalarray.cli.terminal import print_json, say
     from fractalarray.cli.verdict_view import show_difference
-    from fractalarray.regression import differences
     from solver_adapters.errors import InputError
 
     if plot and plot.suffix.lower() != ".png":
         raise InputError(f"--plot {plot}: the picture is a PNG; end its name in .png")
-    found = differences.diff(before, after, loose=loose)
+    found = fractalarray.diff(before, after, loose=loose)
     if plot:
         from fractalarray.plots.canvas import save_figure
 

@@ -1,22 +1,16 @@
 """`fractalarray dimension`: the fractal dimension of a pattern, ideal and simulated."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fractalarray.cli.options import (
-    RESULTS,
-    AsJson,
-    CaseName,
-    Jobs,
-    NoCache,
-    Out,
-    Scheduler,
-    Solver,
-    Timeout,
-)
+from fractalarray.cli.options import RESULTS, AsJson, CaseName, NoCache, Out, Solver, solving
+
+if TYPE_CHECKING:
+    from fractalarray import DimensionStudy
 
 
+@solving
 def dimension(
     case: CaseName,
     ideal: Annotated[
@@ -25,40 +19,30 @@ def dimension(
     out: Out = RESULTS,
     solver: Solver = None,
     no_cache: NoCache = False,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    timeout: Timeout = None,
     as_json: AsJson = False,
+    **running: Any,
 ) -> None:
     """Measure the fractal dimension of the ideal and the simulated pattern."""
-    from fractalarray.case.loading import load_case
-    from fractalarray.cli.terminal import print_json, print_table, say, solver_progress
-    from fractalarray.plots.canvas import save_figure
-    from fractalarray.plots.dimension import dimension_figure
-    from fractalarray.studies.dimension import fractal_scales, measure_dimension
-    from fractalarray.workflow import run_case
-    from solver_adapters.running.runner import Runner
+    import fractalarray
+    from fractalarray.cli.terminal import finish
 
-    loaded, result = load_case(case), None
-    scales = fractal_scales(loaded)  # refuses an unfit case before a solver starts
-    if not ideal:
-        with (
-            Runner(cache=not no_cache, jobs=jobs, scheduler=scheduler, timeout_s=timeout) as runner,
-            solver_progress(loaded.name) as progress,
-        ):
-            result = run_case(loaded, runner, solver, progress)
-    study = measure_dimension(loaded, result)
-    picture = save_figure(dimension_figure(study), out / loaded.name / "dimension.png")
-    if as_json:
-        print_json({**study.to_dict(), "files": [str(picture)]})
-        return
+    study = fractalarray.dimension(case, ideal=ideal, solver=solver, cache=not no_cache, **running)
+    files = study.save(out / study.case.name)
+    if not as_json:
+        _show(study)
+    finish(study.to_dict(), files, as_json=as_json)
 
-    say(f"{loaded.name}: designed for D = {study.designed:g}", "bold")
+
+def _show(study: "DimensionStudy") -> None:
+    from fractalarray.cli.terminal import print_table, say, say_estimates
+
+    case, scales = study.case, study.scales
+    say(f"{case.name}: designed for D = {study.designed:g}", "bold")
     say(
         f"Fitted over periods of {scales.finest_u:.3g} to {scales.coarsest_u:.3g} in u "
         f"({scales.octaves:.1f} octaves, pairs {scales.first_pair} to {scales.last_pair})\n"
     )
-    patterns = {"ideal": study.ideal, f"{study.solver}, {loaded.feed.drive} drive": study.simulated}
+    patterns = {"ideal": study.ideal, f"{study.solver}, {case.feed.drive} drive": study.simulated}
     rows = []
     for label, measured in patterns.items():
         if measured:
@@ -66,9 +50,4 @@ def dimension(
             rows.append([label, f"{found:.3f}", f"{found - study.designed:+.3f}", f"{boxes:.3f}"])
     print_table(["pattern", "dimension", "from design", "plain box count"], rows)
     say()
-    for entry in study.approximations:
-        size = "" if entry["size_db"] is None else f" ({entry['size_db']:.0f} dB)"
-        say(f"Approximation: {entry['description']}{size}")
-    for note in study.notes:
-        say(f"Note: {note}")
-    say(f"Wrote {picture}")
+    say_estimates(study.estimates)

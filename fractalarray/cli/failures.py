@@ -8,6 +8,8 @@ from typing import Any
 
 import typer
 
+from fractalarray.cli.options import as_flags
+
 PHYSICS_FAILED, BAD_INPUT, SOLVER_FAILED, INTERRUPTED = 1, 2, 3, 130
 
 
@@ -16,9 +18,9 @@ def explain(error: BaseException) -> tuple[int, str] | None:
     from solver_adapters.errors import InputError, SolverError
 
     if isinstance(error, InputError):
-        return BAD_INPUT, str(error)
+        return BAD_INPUT, as_flags(str(error))
     if isinstance(error, SolverError):
-        return SOLVER_FAILED, str(error)
+        return SOLVER_FAILED, as_flags(str(error))
     if isinstance(error, MemoryError):
         return BAD_INPUT, "the machine ran out of memory; use a smaller model or fewer --jobs"
     if isinstance(error, OSError) and not isinstance(error, BrokenPipeError):
@@ -30,6 +32,23 @@ def complain(message: str) -> None:
     from fractalarray.cli.terminal import printable
 
     print(f"error: {printable(message)}", file=sys.stderr)
+
+
+class Failures:
+    """Reports each case of a batch that cannot be run, and keeps the worst exit status."""
+
+    status = 0
+
+    def __call__(self, name: str, error: Exception) -> str:
+        if not (explained := explain(error)):
+            raise error
+        status, message = explained
+        complain(message if name in message else f"{name}: {message}")
+        self.status = max(self.status, status)
+        return message
+
+    def exit(self, *, passed: bool) -> None:
+        raise typer.Exit(self.status or (0 if passed else PHYSICS_FAILED))
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:

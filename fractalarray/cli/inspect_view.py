@@ -6,11 +6,9 @@ from typing import Any
 
 from fractalarray.cli.terminal import print_json, print_table, say
 from fractalarray.patterns import read_patterns
+from fractalarray.patterns.far_field import pattern_name
 from fractalarray.patterns.summary import summarise
-from fractalarray.units import pattern_name
 from solver_adapters.errors import InputError
-
-__all__ = ["inspect_file"]
 
 _UNITS = {"field": "dBV", "directivity": "dBi", "gain": "dBi", "realized gain": "dBi"}
 

@@ -1,11 +1,16 @@
 """Arguments and options that several commands share."""
 
+import inspect
+import re
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 RESULTS = Path("results")
+Command = Callable[..., None]
 
 CaseName = Annotated[
     str, Argument(metavar="CASE", help="A case file, or the name of a shipped case.")
@@ -15,24 +20,56 @@ CaseNames = Annotated[
 ]
 Out = Annotated[Path, Option("--out", metavar="DIR", help="The folder to write into.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
-Solver = Annotated[
-    str | None, Option("--solver", metavar="NAME", help="openems, nec2, or an installed adapter.")
-]
+_SOLVER = "openems, nec2, or an installed adapter."
+Solver = Annotated[str | None, Option("--solver", metavar="NAME", help=_SOLVER)]
 Solvers = Annotated[
-    list[str] | None,
-    Option(
-        "--solver", metavar="NAME", help="openems, nec2, or an installed adapter. May be repeated."
-    ),
+    list[str] | None, Option("--solver", metavar="NAME", help=f"{_SOLVER} May be repeated.")
 ]
 NoCache = Annotated[bool, Option("--no-cache", help="Neither read nor keep cached solver runs.")]
-Jobs = Annotated[
-    int | None, Option("--jobs", min=1, metavar="N", help="Cores for the solver. Default: all.")
-]
-Scheduler = Annotated[
-    str | None,
-    Option("--scheduler", metavar="ADDRESS", help="Run the solver on this Dask cluster."),
-]
-Timeout = Annotated[
-    float | None,
-    Option("--timeout", metavar="SECONDS", help="Stop any one solver run that takes longer."),
-]
+_RUNNING = {
+    "jobs": Annotated[
+        int | None, Option("--jobs", min=1, metavar="N", help="Cores for the solver. Default: all.")
+    ],
+    "scheduler": Annotated[
+        str | None,
+        Option("--scheduler", metavar="ADDRESS", help="Run the solver on this Dask cluster."),
+    ],
+    "timeout_s": Annotated[
+        float | None,
+        Option("--timeout", metavar="SECONDS", help="Stop any one solver run that takes longer."),
+    ],
+}
+# The library's messages name an argument in backticks. These have a flag of the same name.
+_SAME = (
+    "array_axis baselines dipole_axis frequency ideal jobs out pattern position scheduler solver"
+)
+_FLAGS = {name: f"--{name.replace('_', '-')}" for name in [*_SAME.split(), "update"]} | {
+    "dimension": "--dimension",
+    "folder": "--out",
+    "theta_deg": "--theta",
+    "timeout_s": "--timeout",
+}
+
+
+def as_flags(message: str) -> str:
+    """Word a message of the library's for the command line."""
+    return re.sub(r"`(\w+)`", lambda found: _FLAGS.get(found[1], found[0]), message)
+
+
+def solving(command: Command) -> Command:
+    """Give a command the options of running, and a progress display, as its `**running`."""
+
+    @wraps(command)
+    def wrapped(**options: Any) -> None:
+        from fractalarray.cli.progress import ProgressDisplay
+
+        command(**options, progress=ProgressDisplay())
+
+    own = list(inspect.signature(command).parameters.values())[:-1]
+    shared = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=option)
+        for name, option in _RUNNING.items()
+    ]
+    vars(wrapped)["__signature__"] = inspect.Signature(own + shared)
+    wrapped.__annotations__ = {each.name: each.annotation for each in own + shared}
+    return wrapped

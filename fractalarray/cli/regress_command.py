@@ -5,22 +5,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fractalarray.cli.options import (
-    RESULTS,
-    AsJson,
-    CaseNames,
-    Jobs,
-    Out,
-    Scheduler,
-    Solvers,
-    Timeout,
-)
+from fractalarray.cli.failures import Failures
+from fractalarray.cli.options import RESULTS, AsJson, CaseNames, Out, Solvers, solving
 
 if TYPE_CHECKING:
-    from fractalarray.regression.baselines import Regression
-    from fractalarray.results.result import Result
+    from fractalarray import Regression
 
 
+@solving
 def regress(
     cases: CaseNames,
     update: Annotated[bool, typer.Option("--update", help="Write the baselines.")] = False,
@@ -29,40 +21,26 @@ def regress(
     ] = None,
     solver: Solvers = None,
     out: Out = RESULTS,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    timeout: Timeout = None,
     as_json: AsJson = False,
+    **running: Any,
 ) -> None:
     """Run cases with no cache, and tell whether their physics moved from the baselines."""
-    from fractalarray.cli.batch import Batch
     from fractalarray.cli.terminal import print_json
-    from fractalarray.regression.baselines import hold_against_baseline
-    from solver_adapters.running.runner import Runner
+    from fractalarray.report.batch import Batch
+    from fractalarray.workflow import CaseSolver
 
-    def hold(result: "Result") -> dict[str, Any]:
-        held, picture = hold_against_baseline(result, baselines, update=update), None
-        if held.difference and not held.difference.passed:
-            from fractalarray.plots.canvas import save_figure
-
-            picture = save_figure(
-                held.difference.plot(), out / result.name / f"diff-{result.solver}.png"
-            )
-        if not as_json:
-            _show(held, picture)
-        return {**held.to_dict(), "picture": picture and str(picture)}
-
-    batch = Batch(solver)
-    with Runner(cache=False, jobs=jobs, scheduler=scheduler, timeout_s=timeout) as runner:
-        for case in batch.cases(cases):
-            batch.solve(case, runner, hold)
+    batch = Batch(out, solver or (), failures := Failures())
+    with CaseSolver(cache=False, **running) as fresh:
+        for held, picture in batch.regress(cases, fresh, baselines, update=update):
+            if not as_json:
+                _show(held, picture)
     if as_json:
         print_json({"passed": batch.passed, "cases": batch.entries})
-    batch.exit()
+    failures.exit(passed=batch.passed)
 
 
 def _show(held: "Regression", picture: Path | None) -> None:
-    from fractalarray.cli.terminal import say
+    from fractalarray.cli.terminal import say, say_notes
     from fractalarray.cli.verdict_view import show_difference
 
     if held.difference:
@@ -76,7 +54,6 @@ def _show(held: "Regression", picture: Path | None) -> None:
     )
     if held.difference:
         show_difference(held.difference, everything=False)
-    for note in held.result.notes:
-        say(f"note: {note}", "yellow")
+    say_notes(held.notes)
     if picture:
         say(f"Picture: {picture}\n")

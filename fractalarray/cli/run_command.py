@@ -1,46 +1,39 @@
 """`fractalarray run`: the main job."""
 
 import os
+from typing import Any
 
-from fractalarray.cli.options import (
-    RESULTS,
-    AsJson,
-    CaseNames,
-    Jobs,
-    NoCache,
-    Out,
-    Scheduler,
-    Solvers,
-    Timeout,
-)
+from fractalarray.cli.failures import Failures
+from fractalarray.cli.options import RESULTS, AsJson, CaseNames, NoCache, Out, Solvers, solving
 
 
+@solving
 def run(
     cases: CaseNames,
     out: Out = RESULTS,
     solver: Solvers = None,
     no_cache: NoCache = False,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    timeout: Timeout = None,
     as_json: AsJson = False,
+    **running: Any,
 ) -> None:
-    """Simulate cases as real dipoles, and judge them against the ideal."""
+    """Simulate cases as real, coupled antennas, and judge them against the ideal."""
     from fractalarray.plots.painter import Painter
 
-    with Painter(enabled=(jobs or os.cpu_count() or 1) > 1) as painter:
-        from fractalarray.cli.batch import Batch
-        from fractalarray.cli.publishing import Publisher
-        from solver_adapters.running.runner import Runner
+    with Painter(enabled=(running["jobs"] or os.cpu_count() or 1) > 1) as painter:
+        from fractalarray.cli.terminal import print_json, say
+        from fractalarray.cli.verdict_view import show_results
+        from fractalarray.report.batch import Batch
+        from fractalarray.workflow import CaseSolver
 
-        batch = Batch(solver)
-        publisher = Publisher(
-            out, as_json=as_json, by_solver=len(batch.solvers) > 1, painter=painter
-        )
-        with Runner(
-            cache=not no_cache, jobs=jobs, scheduler=scheduler, timeout_s=timeout
-        ) as runner:
-            for case in batch.cases(cases):
-                publisher.show(batch.solve(case, runner, publisher.save))
-    publisher.finish(batch.entries)
-    batch.exit()
+        batch = Batch(out, solver or (), failures := Failures())
+        with CaseSolver(cache=not no_cache, **running) as shared:
+            for results, differences in batch.run(cases, shared, painter):
+                if not as_json:
+                    show_results(results, differences, out)
+    if as_json:
+        print_json(batch.to_dict())
+    elif (count := len(batch.entries)) > 1:
+        failed = [entry["name"] for entry in batch.entries if not entry["passed"]]
+        names = f"; not {', '.join(dict.fromkeys(failed))}" if failed else ""
+        say(f"{count - len(failed)} of {count} passed{names}", "bold")
+    failures.exit(passed=batch.passed)

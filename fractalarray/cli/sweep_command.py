@@ -1,36 +1,19 @@
 """`fractalarray sweep`: one case over dimension, steering angle and frequency."""
 
-from typing import TYPE_CHECKING, Annotated
+from operator import itemgetter
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from fractalarray.cli.options import (
-    RESULTS,
-    AsJson,
-    CaseName,
-    Jobs,
-    NoCache,
-    Out,
-    Scheduler,
-    Solver,
-    Timeout,
-)
+from fractalarray.cli.options import RESULTS, AsJson, CaseName, NoCache, Out, Solver, solving
 
 if TYPE_CHECKING:
-    from fractalarray.studies.sweep import Sweep
+    from fractalarray import Sweep
 
-_DIMENSIONS, _THETAS = "1.05:2:20", "30:150:121"
 _MOST_PRINTED = 30
-_TITLES = {
-    "isotropic_dbi": "isotropic\ndBi",
-    "ideal_dbi": "ideal\ndBi",
-    "simulated_dbi": "simulated\ndBi",
-    "realised_gain_dbi": "realised\ngain, dBi",
-    "pattern_rms_db": "pattern\nrms, dB",
-    "worst_active_reflection_db": "worst active\nreflection, dB",
-}
 
 
+@solving
 def sweep(
     case: CaseName,
     dimension: Annotated[
@@ -47,64 +30,38 @@ def sweep(
     out: Out = RESULTS,
     solver: Solver = None,
     no_cache: NoCache = False,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    timeout: Timeout = None,
     as_json: AsJson = False,
+    **running: Any,
 ) -> None:
     """Sweep the dimension, the steering angle or the frequency.
 
     A RANGE is FIRST:LAST:COUNT or a list with commas. What has no range stays as in the case. With
     no range at all, D is 1.05:2:20 and theta 30:150:121.
     """
-    from fractalarray.arrays.weierstrass import Weierstrass
-    from fractalarray.case.loading import load_case
-    from fractalarray.cli.ranges import parse_range
-    from fractalarray.cli.solving import solver_of
-    from fractalarray.cli.terminal import print_json, say
-    from fractalarray.plots.sweep import save_sweep_plots
-    from fractalarray.studies import sweep as study
-    from fractalarray.text.headings import DEGREES, HERTZ
-    from fractalarray.text.writing import write_csv
-    from fractalarray.workflow import choose_solver
-    from solver_adapters.running.runner import Runner
+    import fractalarray
+    from fractalarray.cli.terminal import finish
 
-    loaded = load_case(case)
-    if dimension is None and theta is None and frequency is None:
-        dimension, theta = _DIMENSIONS if isinstance(loaded.array, Weierstrass) else None, _THETAS
-    ranges = {
-        "dimensions": parse_range("--dimension", dimension, {}),
-        "thetas_deg": parse_range("--theta", theta, DEGREES),
-        "frequencies_hz": parse_range("--frequency", frequency, HERTZ),
-    }
-    with Runner(cache=not no_cache, jobs=jobs, scheduler=scheduler, timeout_s=timeout) as runner:
-        adapter, notes = choose_solver(loaded, runner, solver)
-        swept = study.sweep(loaded, solver_of(loaded, runner, adapter), **ranges)
-    folder = out / loaded.name
-    files = [write_csv(folder / "sweep.csv", swept.rows()), *save_sweep_plots(swept, folder)]
-    if as_json:
-        print_json(
-            {
-                "name": loaded.name,
-                "solver": adapter.name,
-                "points": list(swept.rows()),
-                "solutions": swept.solutions,
-                "notes": notes,
-                "files": [str(file) for file in files],
-            }
-        )
-        return
-    _show(swept)
-    for note in notes:
-        say(f"Note: {note}")
-    say(f"Wrote {', '.join(map(str, files))}")
+    running |= {"solver": solver, "cache": not no_cache}
+    swept = fractalarray.sweep(
+        case, dimension=dimension, theta_deg=theta, frequency=frequency, **running
+    )
+    files = swept.save(out / swept.case.name)
+    if not as_json:
+        _show(swept)
+    finish(swept.to_dict(), files, as_json=as_json)
 
 
 def _show(swept: "Sweep") -> None:
-    from fractalarray.cli.terminal import print_table, say
+    from fractalarray.cli.terminal import print_table, say, say_notes
+    from fractalarray.studies.sweep_drives import COLUMNS
 
-    def cell(value: float | None, form: str = ".2f") -> str:
-        return "-" if value is None else format(value, form)
+    def point(row: dict[str, Any]) -> str:
+        parts = {
+            f"{row['frequency_hz'] / 1e6:g} MHz": len(runs) > 1,
+            f"D = {row['dimension'] or 0:.4g}": len(swept.dimensions) > 1,
+            f"θ = {row['theta_deg']:.4g}°": True,
+        }
+        return ", ".join(part for part, varies in parts.items() if varies)
 
     rows, runs = list(swept.rows()), swept.solutions
     say(
@@ -114,25 +71,17 @@ def _show(swept: "Sweep") -> None:
     )
     if len(rows) <= _MOST_PRINTED:
         body = [
-            [
-                f"{(row['frequency_hz'] or 0) / 1e6:g}",
-                *(cell(row[axis], ".4g") for axis in ("dimension", "theta_deg")),
-                *(cell(row[name]) for name in _TITLES),
-            ]
-            for row in rows
+            [point(row), *(each.shown(row[each.column], "-") for each in COLUMNS)] for row in rows
         ]
-        print_table(["MHz", "D", "θ, °", *_TITLES.values()], body, words=())
+        print_table(["point", *(each.title for each in COLUMNS)], body)
     else:
         body = []
-        for name, title in _TITLES.items():
-            line = [title.replace(",\n", ", ").replace("\nd", ", d").replace("\n", " ")]
-            found = [row for row in rows if row[name] is not None]
-            for pick in (min, max) if found else ():
-                row = pick(found, key=lambda row, name=name: row[name])  # type: ignore[misc]
-                place = f"D = {row['dimension']:.4g}, " if len(swept.dimensions) > 1 else ""
-                place += f"{(row['frequency_hz'] or 0) / 1e6:g} MHz, " if len(runs) > 1 else ""
-                line += [cell(row[name]), f"{place}θ = {row['theta_deg']:.4g}°"]
-            body.append(line)
+        for metric in COLUMNS:
+            line, value = [metric.title], itemgetter(metric.column)
+            if found := [row for row in rows if value(row) is not None]:
+                for row in (min(found, key=value), max(found, key=value)):
+                    line += [metric.shown(value(row)), point(row)]
+                body.append(line)
         print_table(["", "lowest", "at", "highest", "at"], body, words=(0, 2, 4))
     if sizes := [run["numerical_error_db"] for run in runs if run["numerical_error_db"]]:
         say(f"Numerical pattern error, at the case's own drive: up to {max(sizes):.1f} dB rms")
@@ -141,4 +90,4 @@ def _show(swept: "Sweep") -> None:
         for note in run["notes"]:
             notes.setdefault(note, run["frequency_hz"])
     for note, frequency_hz in notes.items():
-        say(f"Note{f' at {frequency_hz / 1e6:g} MHz' if len(runs) > 1 else ''}: {note}")
+        say_notes([note], f"at {frequency_hz / 1e6:g} MHz, " if len(runs) > 1 else "")

@@ -1,19 +1,20 @@
-"""Printing: tables for people, JSON for programs, and progress on standard error."""
+"""Printing: tables for people, and JSON for programs."""
 
 import json
 import sys
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-_LOG_EVERY_S = 10
-_QUIET_S = 1  # shorter work is not worth a line in a log
+from fractalarray.cli.options import as_flags
+
+if TYPE_CHECKING:
+    from fractalarray.verdict.estimates import ErrorEstimate
 
 
 def printable(text: str) -> str:
@@ -53,42 +54,22 @@ def mark(passed: bool) -> Text:
     return Text("pass", "green") if passed else Text("FAIL", "bold red")
 
 
-@contextmanager
-def solver_progress(label: str) -> Iterator[Callable[[float, float], None]]:
-    """Yield a callback for the runner: a bar with the time left, or now and then a log line."""
-    started, label = time.monotonic(), printable(label)
+def say_notes(notes: Iterable[str], prefix: str = "") -> None:
+    for note in notes:
+        say(f"{prefix}note: {as_flags(note)}", "yellow")
 
-    def time_left(done: float, total: float) -> str:
-        elapsed = time.monotonic() - started
-        # The estimate is for one core; once work is done, the pace seen so far is better.
-        seconds = (
-            elapsed * (total - done) / done if done > 0.02 * total else max(total - elapsed, 1)
-        )
-        return (
-            f"about {seconds / 60:.0f} min left" if seconds > 150 else f"about {seconds:.0f} s left"
-        )
 
-    if not sys.stderr.isatty():
-        last = -float("inf")
+def say_estimates(estimates: Sequence["ErrorEstimate"], prefix: str = "") -> None:
+    from fractalarray.verdict.metrics import NUMERICAL
 
-        def log(done: float, total: float) -> None:
-            nonlocal last
-            if total > _QUIET_S and time.monotonic() - last > _LOG_EVERY_S:
-                last = time.monotonic()
-                print(
-                    f"{label}: {done / total:.0%} solved, {time_left(done, total)}", file=sys.stderr
-                )
+    if sizes := [f"{each.name} {NUMERICAL.shown(each.size_db)}" for each in estimates]:
+        say(f"{prefix}approximations (dB): {', '.join(sizes)}", "dim")
 
-        yield log
-        return
 
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
-
-    columns = [TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()]
-    with Progress(
-        *columns, TextColumn("{task.fields[left]}"), console=Console(stderr=True), transient=True
-    ) as bar:
-        task = bar.add_task(label, left="", visible=False)
-        yield lambda done, total: bar.update(
-            task, completed=done, total=total, left=time_left(done, total), visible=True
-        )
+def finish(document: dict[str, Any], files: Sequence[Path], *, as_json: bool) -> None:
+    """End a study: print its JSON, or else its notes and the files that it wrote."""
+    if as_json:
+        print_json({**document, "files": list(map(str, files))})
+    else:
+        say_notes(document["notes"])
+        say(f"Wrote {', '.join(map(str, files))}")

@@ -13,8 +13,6 @@ from fractalarray.units import hertz
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 
-__all__ = ["Axes", "RowSet", "find_axes", "split_rows"]
-
 _THETA = ("theta", "th", "thetaangle", "angletheta", "angle(theta)", "polarangle", "zenith")
 _PHI = ("phi", "phiangle", "anglephi", "angle(phi)")
 _ELEVATION = ("elevation", "elev", "el", "elevationangle", "俯仰角")

@@ -6,8 +6,6 @@
 import re
 from dataclasses import dataclass
 
-__all__ = ["Meaning", "meaning_of"]
-
 _VOCABULARY = {
     "part": {
         "re": "re real 实部",

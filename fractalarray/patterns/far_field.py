@@ -11,9 +11,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from solver_adapters.constants import Complexes, Reals
-
-__all__ = ["FarField", "Quantity", "as_labelled", "joined", "squared"]
+from fractalarray.theory.array_factor import unit_vectors
+from fractalarray.units import spell_hertz
+from solver_adapters.constants import Complexes, Reals, squared
 
 Quantity = Literal["field", "directivity", "gain", "realized gain", "level"]
 
@@ -66,14 +66,7 @@ class FarField:
     @property
     def directions(self) -> Reals:
         """Unit vectors, shape (M, 3)."""
-        theta, phi = np.radians(self.theta_deg), np.radians(self.phi_deg)
-        sine = np.sin(theta)
-        return np.column_stack([sine * np.cos(phi), sine * np.sin(phi), np.cos(theta)])
-
-
-def squared(field: Complexes) -> Reals:
-    """Return |field|²."""
-    return field.real**2 + field.imag**2
+        return unit_vectors(np.radians(self.theta_deg), np.radians(self.phi_deg))
 
 
 def as_labelled(
@@ -128,3 +121,8 @@ def joined(parts: Sequence[FarField]) -> FarField:
 def _arrays(pattern: FarField) -> dict[str, NDArray[Any]]:
     values = {field.name: getattr(pattern, field.name) for field in fields(pattern)}
     return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+
+
+def pattern_name(frequency_hz: float | None, label: str) -> str:
+    """Return what a person would call a pattern: "2.372 GHz, set 2"; "" if it has neither."""
+    return ", ".join(filter(None, [spell_hertz(frequency_hz) if frequency_hz else "", label]))

@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 
 from fractalarray.patterns.columns import Meaning
-from fractalarray.patterns.far_field import FarField, as_labelled, squared
+from fractalarray.patterns.far_field import FarField, as_labelled
 from fractalarray.patterns.polarisation import from_cartesian, from_circular, from_ludwig3
-from solver_adapters.constants import Complexes, Reals
+from solver_adapters.constants import Complexes, Reals, squared
 from solver_adapters.errors import InputError
-
-__all__ = ["Series", "combine", "settle_unit"]
 
 _VOLTS = {"kv": 1e3, "v": 1.0, "mv": 1e-3, "uv": 1e-6}
 _FIELD_UNITS = _VOLTS | {"v/m": 1.0, "mv/m": 1e-3, "uv/m": 1e-6}

@@ -2,8 +2,6 @@
 
 from solver_adapters.errors import InputError
 
-__all__ = ["MAX_BYTES", "MAX_LINES", "MAX_PATTERNS", "MAX_SAMPLES", "check_counts"]
-
 MAX_BYTES = 1_000_000_000
 MAX_SAMPLES = 10_000_000
 MAX_LINES = 12_000_000

@@ -10,8 +10,6 @@ from fractalarray.text.numerals import is_number, parse_number
 from solver_adapters.constants import Complexes, Reals
 from solver_adapters.errors import InputError
 
-__all__ = ["Lines", "complex_pairs", "first_lines", "numbers_in", "refuse_cut_number"]
-
 # Fortran drops the E of a three-digit exponent, and lets a minus sign take the place of a blank.
 _BARE_EXPONENT = re.compile(r"(\.\d+)([+-]\d{3})(?![\d.])")
 _TOUCHING = re.compile(r"(?<=\d)-")

@@ -4,8 +4,6 @@ import numpy as np
 
 from solver_adapters.constants import Complexes, Reals
 
-__all__ = ["from_cartesian", "from_circular", "from_ludwig3"]
-
 
 def from_circular(right: Complexes, left: Complexes) -> tuple[Complexes, Complexes]:
     """Return the components along â and b̂, given those along (â − jb̂)/√2 and (â + jb̂)/√2."""

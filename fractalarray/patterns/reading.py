@@ -26,8 +26,6 @@ from fractalarray.text.decoding import check_file, read_text
 from fractalarray.text.tables import NoTableError, parse_table
 from solver_adapters.errors import InputError
 
-__all__ = ["read_patterns"]
-
 _TEXT_FORMATS = (feko_ffe, cst_ffs, hfss_ffd, grasp_cut, nec_output)
 _TABLE_FORMATS = (cst_ascii, hfss_csv)
 # Files that lie beside pattern files, and are easily given in their place.

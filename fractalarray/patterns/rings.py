@@ -9,8 +9,6 @@ from numpy.typing import NDArray
 
 from solver_adapters.constants import Reals
 
-__all__ = ["Rings", "label_gaps"]
-
 # Twice the rounding of NEC, whose two decimals are the fewest that any solver prints.
 _ROUNDING_DEG = 0.011
 # A gap this much wider than both its neighbours is a hole. Even steps in cos θ reach 2.42.

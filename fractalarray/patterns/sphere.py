@@ -9,8 +9,6 @@ from fractalarray.patterns.far_field import FarField
 from fractalarray.patterns.rings import Rings, label_gaps
 from solver_adapters.constants import Reals
 
-__all__ = ["Directivity", "Sampling", "directivity", "sampling"]
-
 Coverage = Literal["one direction", "one cut", "cuts", "partial", "half space", "sphere"]
 
 # Wider steps than these make a set of cuts, however evenly they are spread.

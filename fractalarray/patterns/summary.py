@@ -9,8 +9,6 @@ from fractalarray.patterns.far_field import FarField
 from fractalarray.patterns.sphere import Directivity, Sampling, directivity, sampling
 from solver_adapters.constants import Reals
 
-__all__ = ["summarise"]
-
 # The default tolerance on directivity: a smaller difference changes no verdict.
 _NOTABLE_DB = 0.2
 

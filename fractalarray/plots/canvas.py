@@ -5,13 +5,10 @@ import warnings
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from numpy.typing import ArrayLike
 
 from fractalarray.text.writing import write_bytes
-from solver_adapters.constants import Reals
 
 IDEAL = "#222222"
 SOLVERS = ("#e8710a", "#1a73e8", "#188038", "#a142f4")  # told apart with red-green blindness too
@@ -31,11 +28,6 @@ def new_figure(
     figure = _Figure(figsize=(width_in, height_in), dpi=110, layout=layout)
     FigureCanvasAgg(figure)
     return figure
-
-
-def level_db(field: ArrayLike) -> Reals:
-    """Return 20 log10 of the magnitude, with a floor far below any axis."""
-    return 20 * np.log10(np.maximum(np.abs(field), 1e-15))
 
 
 def literal(text: str) -> str:

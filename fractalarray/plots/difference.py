@@ -5,9 +5,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from fractalarray.plots.canvas import GRID, IDEAL, LIMIT, SOLVERS, level_db, literal, new_figure
+from fractalarray.plots.canvas import GRID, IDEAL, LIMIT, SOLVERS, literal, new_figure
 from fractalarray.plots.pattern import draw_line
-from fractalarray.regression.differences import Difference, current_changes, impedance_changes
+from fractalarray.regression.differences import Difference, current_changes
+from fractalarray.verdict.ports import impedance_changes
+from solver_adapters.constants import levels_db
 
 
 def difference_figure(difference: Difference) -> Figure:
@@ -26,7 +28,7 @@ def difference_figure(difference: Difference) -> Figure:
     draw_line(
         patterns,
         theta,
-        level_db(new),
+        levels_db(new),
         color=SOLVERS[0],
         lw=1.7,
         label=f"after ({literal(after.solver)})",
@@ -34,16 +36,16 @@ def difference_figure(difference: Difference) -> Figure:
     draw_line(
         patterns,
         theta,
-        level_db(old),
+        levels_db(old),
         color=IDEAL,
         lw=0.7,
         label=f"before ({literal(before.solver)})",
     )
     patterns.set(xlim=(theta[0], theta[-1]), ylim=(-40, 3), ylabel="level (dB)")
     patterns.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)
-    draw_line(change, theta, level_db(new - old), color=SOLVERS[1], lw=0.9)
+    draw_line(change, theta, levels_db(new - old), color=SOLVERS[1], lw=0.9)
     change.axhline(limits["pattern"], color=LIMIT, ls="--", lw=1, label="limit")
-    top = max(float(level_db(new - old).max()), limits["pattern"]) + 10
+    top = max(float(levels_db(new - old).max()), limits["pattern"]) + 10
     change.set(xlim=(theta[0], theta[-1]), ylim=(limits["pattern"] - 30, top), ylabel="change (dB)")
     change.set_xlabel("θ (degrees)")
     change.legend(loc="lower right")
@@ -61,7 +63,8 @@ def difference_figure(difference: Difference) -> Figure:
         _by_port(
             figure.add_subplot(grid[2, 1]), phase, limits["current phase"], "change of phase (°)"
         )
-        matrix, axes = impedance_changes(before.ports, after.ports), figure.add_subplot(grid[2, 2])
+        matrix = impedance_changes(before.ports.impedance_ohm, after.ports.impedance_ohm)
+        axes = figure.add_subplot(grid[2, 2])
         edge = len(matrix) + 0.5
         top = max(float(matrix.max()), limits["port matrix"])
         image = axes.imshow(matrix, extent=(0.5, edge, edge, 0.5), vmin=0, vmax=top, cmap="Blues")

@@ -4,19 +4,20 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fractalarray.plots.canvas import GRID, IDEAL, SOLVERS, level_db, literal, new_figure
-from fractalarray.studies.monte_carlo import Tolerance
+from fractalarray.plots.canvas import GRID, IDEAL, SOLVERS, literal, new_figure
+from fractalarray.studies.monte_carlo import TITLES, MonteCarlo
+from solver_adapters.constants import levels_db
 
 _NARROWEST_DB = 0.05
 
 
-def tolerance_figure(found: Tolerance) -> Figure:
+def tolerance_figure(found: MonteCarlo) -> Figure:
     figure = new_figure(10, 7)
     axes = figure.subplot_mosaic([["mean", "mean"], ["directivity_dbi", "side_lobe_db"]])
     figure.suptitle(
         f"{literal(found.case.name)}: {found.trials:,} trials, {found.model}\n{found.errors}"
     )
-    levels = {name: level_db(power) / 2 for name, power in found.power.items()}
+    levels = {name: levels_db(power) / 2 for name, power in found.power.items()}
     mean = axes["mean"]
     mean.plot(found.theta_deg, levels["error_free"], color="#bbbbbb", lw=0.6, label="no errors")
     mean.plot(found.theta_deg, levels["mean"], color=SOLVERS[0], lw=1.8, label="mean of the trials")
@@ -29,12 +30,12 @@ def tolerance_figure(found: Tolerance) -> Figure:
     )
     mean.grid(color=GRID)
     mean.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
-    _histogram(axes["directivity_dbi"], found, "directivity_dbi", "directivity, dBi")
-    _histogram(axes["side_lobe_db"], found, "side_lobe_db", "peak side lobe, dB")
+    for name, title in TITLES.items():
+        _histogram(axes[name], found, name, title)
     return figure
 
 
-def _histogram(axes: Axes, found: Tolerance, figure: str, label: str) -> None:
+def _histogram(axes: Axes, found: MonteCarlo, figure: str, label: str) -> None:
     if not (spread := found.spread(figure)):
         axes.text(0.5, 0.5, "The design has no side lobes", ha="center", transform=axes.transAxes)
         axes.set_axis_off()

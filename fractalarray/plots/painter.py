@@ -2,6 +2,9 @@
 
 Loading matplotlib and drawing take as long as all the rest of a cached run, and need not wait
 for it. The process writes no file and ends with its input, so it cannot outlive a killed run.
+
+A ProcessPoolExecutor would not do: its worker outlives a killed parent, and spawning it starts a
+third interpreter to track resources, which takes a core from the solver.
 """
 
 import gc

@@ -17,10 +17,11 @@ from fractalarray.studies.paper import (
     SIZES,
     THETAS_DEG,
     A,
-    FullWave,
+    PaperStudy,
     paper_case,
 )
 from fractalarray.theory import weierstrass
+from fractalarray.verdict.metrics import PATTERN_RMS
 
 _EXAMPLE = f"N = {PAIRS}, η = {ETA}, a = {A:g}"
 _MARKS: dict[str, dict[str, Any]] = {
@@ -29,7 +30,7 @@ _MARKS: dict[str, dict[str, Any]] = {
 }
 
 
-def paper_figures(solved: FullWave | None = None) -> dict[str, Figure]:
+def paper_figures(solved: PaperStudy | None = None) -> dict[str, Figure]:
     """Return the figures by the stems of their files."""
     return {
         "figure1": geometry_figure(),
@@ -44,7 +45,7 @@ def geometry_figure() -> Figure:
     figure, design = new_figure(10, 5), paper_case().design
     figure.suptitle(f"Figure 1. The array, {_EXAMPLE}. Each row enlarges the shaded part above")
     distances, rows = weierstrass.distances_wl(PAIRS, ETA, A), figure.subplots(3)
-    reaches, half = 1.12 * distances[[7, 4, 1]], design.model.length_wl / 2
+    reaches, half = 1.12 * distances[[7, 4, 1]], design.model.elements[0].size_wl / 2
     for axes, reach, inner in zip(rows, reaches, [*reaches[1:], 0], strict=True):
         axes.axhline(0, color="#999999", lw=0.8)
         axes.axvspan(-inner, inner, color="#e3edfc", lw=0)
@@ -60,7 +61,7 @@ def geometry_figure() -> Figure:
     return figure
 
 
-def factor_figure(theta_deg: float, solved: FullWave | None) -> Figure:
+def factor_figure(theta_deg: float, solved: PaperStudy | None) -> Figure:
     figure, u0 = new_figure(10, 8), float(np.cos(np.radians(theta_deg)))
     figure.suptitle(f"Figure 2. Normalised array factor, {_EXAMPLE}, steered to {theta_deg:g}°")
     rows, u = figure.subplots(len(DIMENSIONS), sharex=True), np.linspace(-1, 1, 8001)
@@ -80,7 +81,7 @@ def factor_figure(theta_deg: float, solved: FullWave | None) -> Figure:
                 zorder=2 if drive == "current" else 1,
                 label=literal(f"{solved.solver}, {drive} drive"),
             )
-            title += f";  {drive} drive {result.figures['pattern_error_db']['rms']:.1f} dB rms"
+            title += f";  {drive} drive {result.metrics[PATTERN_RMS]:.1f} dB rms"
         axes.set_title(title, loc="left", fontsize=10)
         axes.set(xlim=(-1, 1), ylim=(0, 1.08), ylabel="$|g_N(u)|$")
         axes.grid(color=GRID)
@@ -91,7 +92,7 @@ def factor_figure(theta_deg: float, solved: FullWave | None) -> Figure:
     return figure
 
 
-def currents_figure(solved: FullWave | None) -> Figure:
+def currents_figure(solved: PaperStudy | None) -> Figure:
     figure = new_figure(8, 5)
     figure.suptitle(f"Figure 3a. Normalised currents, {_EXAMPLE}")
     axes, n = figure.subplots(), np.arange(1, PAIRS + 1)
@@ -116,7 +117,7 @@ def currents_figure(solved: FullWave | None) -> Figure:
     return figure
 
 
-def directivity_figure(solved: FullWave | None) -> Figure:
+def directivity_figure(solved: PaperStudy | None) -> Figure:
     figure = new_figure(10, 5)
     figure.suptitle(f"Figure 3b. Directivity of N pairs of point sources, η = {ETA}, a = {A:g}")
     for axes, theta in zip(figure.subplots(1, 2, sharey=True), THETAS_DEG, strict=True):

@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fractalarray.plots.canvas import GRID, IDEAL, LIMIT, SOLVERS, level_db, literal, new_figure
+from fractalarray.plots.canvas import GRID, IDEAL, LIMIT, SOLVERS, literal, new_figure
 from fractalarray.results.result import Result
-from solver_adapters.constants import Reals
+from fractalarray.verdict.metrics import BEAMWIDTH, DIRECTIVITY, PATTERN_RMS
+from solver_adapters.constants import Reals, levels_db
 
 _MOST_POINTS = 4000
 _FLOOR_DB = -40
@@ -35,7 +36,7 @@ def pattern_figure(results: Sequence[Result]) -> Figure:
     error = figure.add_axes((0.065, 0.085, 0.62, 0.29))
     close = figure.add_axes((0.745, 0.085, 0.24, 0.795))
 
-    width = (first.figures.get("half_power_width_deg") or {}).get("ideal") or 60
+    width = first.metrics[BEAMWIDTH.ideal] or 60
     reach = max(1.2 * width, 3 * np.median(np.diff(cut.theta_deg)))
     ends = float(cut.theta_deg[0]), float(cut.theta_deg[-1])
     centre = float(np.clip(first.design.theta_deg, *ends))
@@ -48,15 +49,15 @@ def pattern_figure(results: Sequence[Result]) -> Figure:
         *curves,
         ("ideal", cut.theta_deg, cut.ideal, IDEAL, 0.7),
     ]:
-        draw_line(whole, theta, level_db(field), color=colour, lw=thickness, label=literal(label))
+        draw_line(whole, theta, levels_db(field), color=colour, lw=thickness, label=literal(label))
         shown = slice(
             max(np.searchsorted(theta, near[0]) - 1, 0), np.searchsorted(theta, near[1]) + 1
         )
-        draw_line(close, theta[shown], level_db(field[shown]), color=colour, lw=1.3 * thickness)
+        draw_line(close, theta[shown], levels_db(field[shown]), color=colour, lw=1.3 * thickness)
     for result, colour in zip(results, cycle(SOLVERS)):
-        rms = result.figures["pattern_error_db"]["rms"]
-        label = f"{literal(result.solver)}: " + (f"{rms:.1f} dB rms" if rms > -150 else "no error")
-        gap = level_db(result.cut.simulated - result.cut.ideal)
+        rms = PATTERN_RMS.shown(result.metrics[PATTERN_RMS])
+        label = f"{literal(result.solver)}: " + ("no error" if rms == "none" else f"{rms} dB rms")
+        gap = levels_db(result.cut.simulated - result.cut.ideal)
         draw_line(error, result.cut.theta_deg, gap, color=colour, lw=0.9, label=label)
     limit = first.case.tolerances.pattern_rms_db
     error.axhline(limit, color=LIMIT, lw=1, ls="--", label=f"limit on the rms, {limit:g} dB")
@@ -67,7 +68,7 @@ def pattern_figure(results: Sequence[Result]) -> Figure:
     error.set(xlim=ends, ylim=(-70, 10), yticks=[-60, -40, -20, 0], ylabel="error (dB)")
     error.set_xlabel(f"θ from the z axis (degrees), in the plane φ = {cut.phi_deg:g}°")
     inside = (cut.theta_deg >= near[0]) & (cut.theta_deg <= near[1])
-    lowest = float(level_db(cut.ideal[inside]).min(initial=-2))
+    lowest = float(levels_db(cut.ideal[inside]).min(initial=-2))
     close.set(xlim=near, ylim=(max(lowest - 1, -25), 1), xlabel="θ (degrees)")
     close.set_title("main beam", fontsize="medium", y=1)
     close.locator_params(nbins=5)
@@ -84,8 +85,8 @@ def pattern_figure(results: Sequence[Result]) -> Figure:
 
 
 def _directivities(results: Sequence[Result]) -> str:
-    values = {"ideal": results[0].figures["directivity_dbi"]["ideal"]}
-    values |= {result.solver: result.figures["directivity_dbi"]["simulated"] for result in results}
+    values = {"ideal": results[0].metrics[DIRECTIVITY.ideal]}
+    values |= {result.solver: result.metrics[DIRECTIVITY] for result in results}
     listed = ", ".join(
         f"{literal(name)} {dbi:.2f}" for name, dbi in values.items() if dbi is not None
     )

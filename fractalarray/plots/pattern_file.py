@@ -7,14 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fractalarray.patterns.far_field import FarField
+from fractalarray.patterns.far_field import FarField, pattern_name
 from fractalarray.patterns.sphere import sampling
 from fractalarray.plots.canvas import new_figure, save_figure
-from fractalarray.units import pattern_name
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
-
-__all__ = ["draw_patterns", "save_plot"]
 
 _RANGE_DB = 50
 _MOST_PATTERNS = 6

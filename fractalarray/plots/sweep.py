@@ -12,22 +12,36 @@ from fractalarray.plots.canvas import GRID, IDEAL, LIMIT, SOLVERS, literal, new_
 from fractalarray.plots.paper import draw_directivity
 from fractalarray.studies.sweep import Sweep
 from solver_adapters.constants import Reals
+from solver_adapters.errors import InputError
 
 _MOST_CURVES = 4
 _MOST_MARKS = 25
 
 
+def _counts(swept: Sweep) -> dict[str, int]:
+    axes = swept.dimensions, swept.thetas_deg, swept.frequencies_hz
+    return dict(zip(("dimension", "scan", "frequency"), map(len, axes), strict=True))
+
+
+def sweep_figure(swept: Sweep, along: str | None) -> Figure:
+    counts = _counts(swept)
+    drawers = {"scan": scan_figure, "frequency": frequency_figure}
+    if isinstance(swept.case.array, Weierstrass):
+        drawers["dimension"] = dimension_figure
+    if along is not None and along not in drawers:
+        raise InputError(
+            f"`along` is {along!r}; this sweep can be drawn along {', '.join(drawers)}"
+        )
+    return drawers[along or max(drawers, key=counts.__getitem__)](swept)
+
+
 def save_sweep_plots(swept: Sweep, folder: Path) -> list[Path]:
     """Write a picture for each axis that has several values, and remove those of other axes."""
     written = []
-    for name, values, draw in (
-        ("dimension", swept.dimensions, dimension_figure),
-        ("scan", swept.thetas_deg, scan_figure),
-        ("frequency", swept.frequencies_hz, frequency_figure),
-    ):
-        path = folder / f"sweep-{name}.png"
-        if len(values) > 1:
-            written.append(save_figure(draw(swept), path))
+    for along, count in _counts(swept).items():
+        path = folder / f"sweep-{along}.png"
+        if count > 1:
+            written.append(save_figure(sweep_figure(swept, along), path))
         else:
             path.unlink(missing_ok=True)  # an earlier sweep's picture would belie the new CSV
     return written

@@ -1,23 +1,30 @@
 """Holding a fresh result against its stored baseline."""
 
 from dataclasses import dataclass
+from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
+from fractalarray.case.schema import Case
 from fractalarray.regression.differences import Difference, diff
 from fractalarray.results.hdf5 import load_result, write_result
 from fractalarray.results.result import Result
+from solver_adapters.adapter import Adapter, Settings
 from solver_adapters.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """`difference` is None if there was no baseline."""
+    """What `regress` returns. `difference` is None if there was no baseline."""
 
     result: Result
     baseline: Path
     difference: Difference | None
     updated: bool
+    notes: tuple[str, ...]
 
     @property
     def passed(self) -> bool:
@@ -33,22 +40,53 @@ class Regression:
             "baseline": str(self.baseline),
             "baseline_found": self.difference is not None,
             "updated": self.updated,
-            "notes": list(self.result.notes),
+            "notes": list(self.notes),
         }
 
+    def plot(self) -> "Figure":
+        """Return a picture of what moved; with no baseline, of the result."""
+        return (self.difference or self.result).plot()
 
-def hold_against_baseline(result: Result, folder: Path | None, *, update: bool) -> Regression:
-    """Compare with NAME.SOLVER.h5 in `folder`, by default `baselines` beside the case file."""
-    folder = folder or (result.case.path.parent if result.case.path else Path()) / "baselines"
-    path = folder / f"{result.name}.{result.solver}.h5"
-    if update and folder.resolve().is_relative_to(Path(__file__).resolve().parents[1]):
-        raise InputError(
-            f"{path} is part of the installed package; name a folder of your own for baselines"
-        )
-    try:
-        difference = diff(load_result(path), result) if path.exists() else None
-    except InputError as error:
-        raise InputError(f"{error}. To start a new baseline, delete it and update") from None
-    if update:
-        write_result(result, path, compact=True)
-    return Regression(result, path, difference, update)
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """The file NAME.SOLVER.h5, what it holds, and whether it is to be written anew."""
+
+    path: Path
+    stored: Result | None
+    newest_revision: int
+    update: bool
+
+    @classmethod
+    def find(
+        cls, case: Case, adapter: Adapter, folder: str | PathLike[str] | None, *, update: bool
+    ) -> Self:
+        """Look in `folder`, by default `baselines` beside the case file."""
+        home = Path(folder) if folder else (case.path.parent if case.path else Path()) / "baselines"
+        path = home / f"{case.name}.{adapter.name}.h5"
+        if update and home.resolve().is_relative_to(Path(__file__).resolve().parents[1]):
+            raise InputError(
+                f"{path} is part of the installed package; give `baselines` a folder of your own"
+            )
+        try:
+            return cls(path, load_result(path) if path.exists() else None, adapter.revision, update)
+        except InputError as error:
+            raise InputError(f"{error}. To start a new baseline, delete it and update") from None
+
+    @property
+    def settings(self) -> Settings:
+        """What holds a new solve to the baseline's rules, unless it is to move on from them."""
+        if self.update or not self.stored or self.stored.revision == self.newest_revision:
+            return {}
+        return {"revision": self.stored.revision}
+
+    def hold(self, result: Result) -> Regression:
+        difference, notes = diff(self.stored, result) if self.stored else None, result.notes
+        if result.revision < self.newest_revision:
+            notes += (
+                f"solved by revision {result.revision} of the rules of {result.solver}, as the "
+                f"baseline was; `update` moves on to revision {self.newest_revision}",
+            )
+        if self.update:
+            write_result(result, self.path, compact=True)
+        return Regression(result, self.path, difference, self.update, notes)

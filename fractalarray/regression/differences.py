@@ -11,8 +11,10 @@ from fractalarray.case.edits import list_edits
 from fractalarray.results.hdf5 import load_result
 from fractalarray.results.result import Result
 from fractalarray.verdict.checks import Check, gap
-from fractalarray.verdict.grids import best_scale, on_cut, sphere_of
-from fractalarray.verdict.ports import Ports
+from fractalarray.verdict.grids import on_cut, sphere_of
+from fractalarray.verdict.metrics import SIDE_LOBE, SIDE_LOBE_THETA, TABLE
+from fractalarray.verdict.mismatch import best_scale
+from fractalarray.verdict.ports import Ports, impedance_changes
 from solver_adapters.constants import Complexes, Reals, decibels
 from solver_adapters.errors import InputError
 from solver_adapters.radiation.radiators import field_on_grid
@@ -108,7 +110,7 @@ def diff(
     checks = [Check("pattern", decibels(error.max()), limits["pattern_db"], "dB", where)]
     if old.radiators and new.radiators:
         checks.append(_sphere_check(old, new, scale, peak, limits["pattern_db"]))
-    checks += _figure_checks(old, new, limits)
+    checks += _metric_checks(old, new, limits)
     if old.ports and new.ports:
         checks += _port_checks(old.ports, new.ports, limits)
     edits = list_edits(old.case, new.case)
@@ -116,6 +118,8 @@ def diff(
         edits.append(
             f"solver: {old.solver} {old.solver_version} → {new.solver} {new.solver_version}"
         )
+    if old.solver == new.solver and old.revision != new.revision:
+        edits.append(f"revision of its rules: {old.revision} → {new.revision}")
     return Difference(old, new, tuple(checks), tuple(edits), theta_deg, cuts)
 
 
@@ -145,8 +149,9 @@ def _field_at(side: Result, grid: Result, theta_deg: Reals) -> Complexes:
         return side.cut.simulated
     behind, field = theta_deg < 0, np.empty(len(theta_deg), complex)
     for half, turn in ((~behind, 0), (behind, 180)):
-        plane = replace(side.design, phi_deg=grid.cut.phi_deg + turn)
-        field[half] = on_cut(side.radiators, plane, np.radians(np.abs(theta_deg[half])))[0]
+        if half.any():
+            plane = replace(side.design, phi_deg=grid.cut.phi_deg + turn)
+            field[half] = on_cut(side.radiators, plane, np.radians(np.abs(theta_deg[half]))).co
     return field
 
 
@@ -166,22 +171,18 @@ def _sphere_check(old: Result, new: Result, scale: complex, peak: float, limit: 
     return Check("pattern on the sphere", decibels(worst / peak), limit, "dB", where)
 
 
-def _figure_checks(old: Result, new: Result, limits: dict[str, float]) -> Iterator[Check]:
-    for name, figure, key, unit in (
-        ("directivity", "directivity_dbi", "directivity_db", "dB"),
-        ("beam direction", "beam_direction_deg", "beam_direction_deg", "°"),
-        ("peak side lobe", "peak_side_lobe_db", "side_lobe_db", "dB"),
-    ):
-        was, now = ((side.figures.get(figure) or {}).get("simulated") for side in (old, new))
+def _metric_checks(old: Result, new: Result, limits: dict[str, float]) -> Iterator[Check]:
+    for metric in (row for row in TABLE if row.baseline):
+        was, now = old.metrics[metric], new.metrics[metric]
         if None in (was, now) and not (old.radiators and new.radiators):
-            continue  # a pattern file may not give the figure at all
-        limit = limits[key]
+            continue  # a pattern file may not give the metric at all
+        limit = limits[metric.baseline]
         where = "" if None in (was, now) else f"from {was:.4f} to {now:.4f}"
-        if figure == "peak_side_lobe_db" and was is not None and now is not None:
+        if metric is SIDE_LOBE and was is not None and now is not None:
             # A field change that the pattern check allows is many decibels on a low lobe.
             limit = max(limit, decibels(1 + 10 ** ((limits["pattern_db"] - max(was, now)) / 20)))
-            where += f" at θ = {new.figures['peak_side_lobe_deg']['simulated']:.3f}°"
-        yield Check(name, gap(was, now), limit, unit, where)
+            where += f" at θ = {new.metrics[SIDE_LOBE_THETA]:.3f}°"
+        yield Check(metric.check, gap(was, now), limit, metric.unit.removesuffix("i"), where)
 
 
 def current_changes(old: Ports, new: Ports) -> tuple[Reals, Reals]:
@@ -191,15 +192,6 @@ def current_changes(old: Ports, new: Ports) -> tuple[Reals, Reals]:
     phase = np.angle(new.currents_a * old.currents_a.conj(), deg=True)
     return 100 * (now - was) / np.maximum(was, floor), np.where(
         np.minimum(was, now) > floor, phase, 0
-    )
-
-
-def impedance_changes(old: Ports, new: Ports) -> Reals:
-    """Return each entry's change in per cent of the mean self-impedance."""
-    return (
-        100
-        * np.abs(new.impedance_ohm - old.impedance_ohm)
-        / np.abs(np.diag(old.impedance_ohm)).mean()
     )
 
 
@@ -214,7 +206,7 @@ def _port_checks(old: Ports, new: Ports, limits: dict[str, float]) -> Iterator[C
         ("current phase", phase, "current_phase_deg", "°"),
     ):
         yield Check(name, float(change.max()), limits[key], unit, f"at port {change.argmax() + 1}")
-    matrix = impedance_changes(old, new)
+    matrix = impedance_changes(old.impedance_ohm, new.impedance_ohm)
     row, column = np.unravel_index(matrix.argmax(), matrix.shape)
     where = f"at ports {row + 1}, {column + 1}"
     yield Check("port matrix", float(matrix.max()), limits["impedance_percent"], "%", where)

@@ -2,43 +2,38 @@
 
 import re
 from collections.abc import Iterator
-from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import pytest
 
 from fractalarray.case.loading import MOST_BYTES, is_case_file, load_case
-from fractalarray.regression.baselines import hold_against_baseline
+from fractalarray.case.schema import Case
+from fractalarray.regression.baselines import Regression
 from fractalarray.results.result import Result
+from fractalarray.results.solved import SolvedArray
 from fractalarray.text.decoding import read_text
-from fractalarray.workflow import run_case
 from solver_adapters.errors import InputError, SolverError
-from solver_adapters.running.runner import Runner
 
 _CASE_LIKE = re.compile(r"^\s*(\[\s*array\s*\]|frequency\s*=)", re.IGNORECASE | re.MULTILINE)
 _UPDATE = "pytest --fractalarray-update"
 
 
+class Solver(Protocol):
+    """What the tests need of `workflow.CaseSolver`. It shares equal decks between them."""
+
+    def solve(self, case: Case, *, solver: str | None) -> SolvedArray: ...
+
+    def regress(
+        self, case: Case, folder: str | None, *, update: bool, solver: str | None
+    ) -> Regression: ...
+
+
 class CaseCollector:
-    """The hooks, and the solver runs that the tests of one pytest process share."""
+    """The hooks, and the solver that the tests of one pytest process share."""
 
-    def __init__(self) -> None:
-        self._results: dict[tuple[Path, str | None], Result | Exception] = {}
-
-    @cached_property
-    def _runner(self) -> Runner:
-        return Runner(cache=False)  # a regression test must exercise the solver
-
-    def result(self, path: Path, solver: str | None) -> Result:
-        if (path, solver) not in self._results:
-            try:
-                self._results[path, solver] = run_case(load_case(path), self._runner, solver)
-            except (InputError, SolverError) as error:
-                self._results[path, solver] = error
-        if isinstance(found := self._results[path, solver], Exception):
-            raise found
-        return found
+    def __init__(self, solver: Solver) -> None:
+        self.solver = solver
 
     def pytest_collect_file(self, file_path: Path, parent: pytest.Collector) -> pytest.File | None:
         if not is_case_file(file_path):
@@ -56,10 +51,6 @@ class CaseCollector:
                 if name == "fractalarray_notice":
                     terminalreporter.write_line(f"{report.nodeid}: {text}")
 
-    def pytest_unconfigure(self) -> None:
-        if "_runner" in vars(self):
-            self._runner.close()
-
 
 class CaseFile(pytest.File):
     def collect(self) -> Iterator[pytest.Item]:
@@ -75,14 +66,16 @@ class _CaseItem(pytest.Item):
         super().__init__(**arguments)
         self.solver = solver
 
-    def solved(self) -> Result:
+    @property
+    def shared(self) -> Solver:
         collector: Any = self.config.pluginmanager.get_plugin("fractalarray-cases")
-        result: Result = collector.result(self.path, self.solver)
+        return collector.solver
+
+    def record(self, result: Result) -> None:
         self.user_properties += [
             ("solver", result.solver),
             ("solver_version", result.solver_version),
         ]
-        return result
 
     def repr_failure(self, excinfo: pytest.ExceptionInfo[BaseException], style: Any = None) -> Any:
         if isinstance(excinfo.value, InputError | SolverError):
@@ -96,7 +89,8 @@ class _CaseItem(pytest.Item):
 
 class VerdictItem(_CaseItem):
     def runtest(self) -> None:
-        result = self.solved()
+        result = self.shared.solve(load_case(self.path), solver=self.solver).result()
+        self.record(result)
         for figure, value in result.figures.items():
             parts = value.items() if isinstance(value, dict) else [("", value)]
             self.user_properties += [(f"{figure}.{key}".strip("."), part) for key, part in parts]
@@ -114,7 +108,10 @@ class BaselineItem(_CaseItem):
         folder, update = map(
             self.config.getoption, ("fractalarray_baselines", "fractalarray_update")
         )
-        held = hold_against_baseline(self.solved(), folder and Path(folder), update=update)
+        held = self.shared.regress(load_case(self.path), folder, update=update, solver=self.solver)
+        self.record(held.result)
+        for note in held.notes[len(held.result.notes) :]:
+            self.user_properties.append(("fractalarray_notice", note.replace("`update`", _UPDATE)))
         if held.difference:
             self.user_properties += [(f"change.{c.name}", c.value) for c in held.difference.checks]
         if update:

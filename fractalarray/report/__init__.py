@@ -1,14 +1,28 @@
 """Self-contained HTML pages: one for a result, and an index for a run. See docs/report.md."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Future
+from pathlib import Path
 from typing import Any
 
 from fractalarray.report import tables
 from fractalarray.report.pages import render
 from fractalarray.report.plot_data import plot_data
+from fractalarray.results.folder import write_folder
 from fractalarray.results.result import Result
 
-__all__ = ["render_index", "render_report"]
+
+def save_result(result: Result, folder: Path, picture: Future[bytes] | None = None) -> list[Path]:
+    """Write the result's folder. `picture` is a painter's promise of pattern.png."""
+
+    def png() -> bytes:
+        if painted := picture and picture.result():
+            return painted
+        from fractalarray.plots.canvas import picture_bytes
+
+        return picture_bytes(result.plot())
+
+    return write_folder(result, folder, render_report(result), png)
 
 
 def render_report(result: Result) -> str:
@@ -18,9 +32,8 @@ def render_report(result: Result) -> str:
         result=result,
         model=result.design.model,
         has_phase=result.settings.get("has_phase") is not False,
-        figures=tables.figure_rows(result.figures),
-        health=tables.health_rows(result.figures),
-        budget=tables.budget_rows(result.figures),
+        metrics=tables.metric_rows(result.metrics),
+        budget=tables.budget_rows(result.metrics),
         ports=tables.port_rows(result),
         case_text=tables.case_text(result.case.to_dict()),
         data=plot_data(result),

@@ -1,14 +1,15 @@
-"""Figures as the reader sees them."""
+"""Numbers as the reader sees them."""
 
 import json
 from typing import Any
 
-ROUND_OFF_DB = -150.0
+from solver_adapters.constants import ROUND_OFF_DB
+
 ABSENT = "–"
 
 
 def amount(value: float | None, unit: str = "", digits: int = 2, *, signed: bool = False) -> str:
-    """Return a figure with its unit. A level that is only round-off is "none"."""
+    """Return a number with its unit. A level that is only round-off is "none"."""
     if value is None:
         return ABSENT
     if unit == "dB" and value <= ROUND_OFF_DB:
@@ -24,14 +25,6 @@ def measured(value: float | None, unit: str) -> str:
     if unit == "dB" and value <= ROUND_OFF_DB:
         return "none"
     return _with_unit(f"{round(value, 9):z.4g}", unit)
-
-
-def hertz(value: float) -> str:
-    size, unit = next(
-        (pair for pair in ((1e12, "THz"), (1e9, "GHz"), (1e6, "MHz")) if value >= pair[0]),
-        (1e3, "kHz"),
-    )
-    return _with_unit(f"{value / size:.6g}", unit)
 
 
 def plain(value: Any) -> str:

@@ -9,6 +9,7 @@ from markupsafe import Markup
 
 from fractalarray._version import __version__
 from fractalarray.report import numbers
+from fractalarray.units import spell_hertz
 
 _HERE = Path(__file__).parent
 
@@ -31,7 +32,7 @@ def _environment() -> Environment:
     )
     environment.globals.update(inline=_inline, version=__version__)
     environment.filters.update(
-        amount=numbers.amount, hertz=numbers.hertz, measured=numbers.measured, plain=numbers.plain
+        amount=numbers.amount, hertz=spell_hertz, measured=numbers.measured, plain=numbers.plain
     )
     return environment
 

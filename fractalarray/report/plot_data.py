@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fractalarray.report.numbers import ROUND_OFF_DB
 from fractalarray.report.sphere_map import sphere_map
-from fractalarray.results.result import Cut, Result
-from fractalarray.verdict.grids import best_scale, on_cut
+from fractalarray.results.result import Result
+from fractalarray.verdict.grids import on_cut
+from fractalarray.verdict.metrics import PATTERN_RMS
+from fractalarray.verdict.mismatch import best_scale
 from fractalarray.verdict.ports import Ports
+from fractalarray.verdict.record import Cut
+from solver_adapters.constants import ROUND_OFF_DB
 
 _REFINEMENT = 4
 _MOST_REFINED_SAMPLES = 50_000
@@ -45,8 +48,7 @@ def _array(result: Result) -> dict[str, Any]:
         currents["actual"] = best_scale(result.ports.currents_a, wanted) * result.ports.currents_a
     return {
         "linear": design.is_linear,
-        "axis": design.model.axis,
-        "length_wl": design.model.length_wl,
+        "element_span_wl": np.ptp(design.model.elements[0].points_wl, axis=0).tolist(),
         "positions_wl": design.positions_wl.T.round(4).tolist(),
         "currents": [
             {
@@ -64,7 +66,7 @@ def _cut(result: Result) -> dict[str, Any]:
     return {
         "samples": len(cut.theta_deg),
         "beam_deg": result.design.theta_deg,
-        "rms_db": result.figures["pattern_error_db"]["rms"],
+        "rms_db": result.metrics[PATTERN_RMS],
         "theta_deg": _packed(cut.theta_deg, "<f4"),
         "ideal": _levels(cut.ideal),
         "simulated": _levels(cut.simulated),
@@ -85,8 +87,8 @@ def _refined(result: Result) -> Cut:
     steps = np.arange(count) / _REFINEMENT
     theta_deg = np.interp(steps, np.arange(len(cut.theta_deg)), cut.theta_deg)
     theta = np.radians(theta_deg)
-    ideal = design.ideal(theta, np.radians([cut.phi_deg]))
-    simulated = on_cut(result.radiators, design, theta)[0]
+    fine = on_cut(result.radiators, design, theta)
+    ideal, simulated = fine.ideal, fine.co
     return Cut(
         theta_deg,
         cut.phi_deg,

@@ -7,7 +7,7 @@ from math import ceil, pi
 import numpy as np
 
 from fractalarray.case.design import Design
-from solver_adapters.constants import Reals
+from solver_adapters.constants import Reals, squared
 from solver_adapters.radiation.radiators import Radiators, field_on_grid
 
 _ROWS = 180
@@ -31,9 +31,7 @@ class SphereMap:
 
 
 def sphere_map(radiators: Sequence[Radiators], design: Design) -> SphereMap:
-    x, y, _ = np.ptp(design.positions_wl, axis=0)
-    theta_lobes = pi * (design.aperture_wl + design.model.length_wl)
-    phi_lobes = 2 * pi * (float(np.hypot(x, y)) + design.model.length_wl)
+    theta_lobes, phi_lobes = pi * design.model.extent_wl, 2 * pi * design.girth_wl
     columns = next((n for n in _COLUMN_CHOICES if n >= _SAMPLES_PER_LOBE * phi_lobes), 360)
 
     # Along z, one phase serves every phi, so the elements add little to the work.
@@ -53,7 +51,7 @@ def sphere_map(radiators: Sequence[Radiators], design: Design) -> SphereMap:
     power = np.empty((len(theta), columns))
     for start in range(0, len(theta), step):
         field = field_on_grid(radiators, theta[start : start + step], phi)[0]
-        band = (field.real**2 + field.imag**2).sum(axis=0)
+        band = squared(field).sum(axis=0)
         power[start : start + step] = band.reshape(-1, columns, across).max(axis=2)
     return SphereMap(
         field=np.sqrt(power.reshape(_ROWS, down, columns).max(axis=1)),

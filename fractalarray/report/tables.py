@@ -1,117 +1,70 @@
-"""The rows of the pages' tables, as text. A figure that a result lacks has no row."""
+"""The rows of the pages' tables, as text. A metric that a result lacks has no row."""
 
-import json
+import re
 from collections.abc import Mapping
 from pathlib import PurePosixPath
 from typing import Any
 from urllib.parse import quote
 
-from fractalarray.report.numbers import ABSENT, ROUND_OFF_DB, amount, measured
-from fractalarray.results.result import Result
+import tomli_w
 
-Figures = Mapping[str, Any]
+from fractalarray.report.numbers import ABSENT, amount, measured
+from fractalarray.results.result import Result
+from fractalarray.verdict.metrics import (
+    DIRECTIVITY,
+    FROM_CURRENTS,
+    FROM_ELEMENTS,
+    IDEAL_DIRECTIVITY,
+    NUMERICAL,
+    PATTERN_MAX,
+    PATTERN_RMS,
+    TABLE,
+    Metric,
+    Metrics,
+)
 
 _LONGEST_CASE_LINE = 2000
 _BAR_RANGE_DB = 80
-
-# Label, figure, key of the ideal, key of the simulated, unit, digits.
-_PAIRS = (
-    ("Directivity", "directivity_dbi", "ideal", "simulated", "dBi", 2),
-    (
-        "Directivity as point sources",
-        "directivity_dbi",
-        "isotropic",
-        "simulated_isotropic",
-        "dBi",
-        2,
-    ),
-    ("Beam direction, θ", "beam_direction_deg", "ideal", "simulated", "°", 3),
-    ("Half-power width", "half_power_width_deg", "ideal", "simulated", "°", 3),
-    ("Peak side lobe", "peak_side_lobe_db", "ideal", "simulated", "dB", 2),
-)
-# Levels that the ideal array has none of.
-_FAULTS = (
-    ("Pattern error on the cut, rms", "pattern_error_db", "rms"),
-    ("Pattern error on the cut, largest", "pattern_error_db", "max"),
-    ("Pattern error on the sphere, rms", "sphere_error_db", "rms"),
-    ("Pattern error on the sphere, largest", "sphere_error_db", "max"),
-    ("Cross-polarisation", "cross_polarisation_db", None),
-    ("Worst active reflection", "worst_active_reflection_db", None),
-)
-_BUDGET = (
-    ("port_currents", "Port currents", "Ideal dipoles with the actual currents, against the ideal"),
-    ("element_patterns", "Element patterns", "Real, coupled wires against ideal dipoles"),
-    ("numerical", "Numerical", "The solver's approximations, summed in power"),
-)
+_BUDGET = {
+    FROM_CURRENTS: "Ideal elements with the actual currents, against the ideal",
+    FROM_ELEMENTS: "Real, coupled wires against ideal elements",
+    NUMERICAL: "The solver's approximations, summed in power",
+    PATTERN_RMS: "The total: simulated against ideal",
+}
 
 
-def _figure(figures: Figures, name: str, key: str | None = None) -> Any:
-    value = figures.get(name)
-    return value if key is None or value is None else value.get(key)
+def _label(metric: Metric) -> str:
+    return metric.label[0].upper() + metric.label[1:]
 
 
-def figure_rows(figures: Figures) -> list[tuple[str, str, str, str]]:
-    """Return each figure's label, ideal value, simulated value and their difference."""
+def _amount(metric: Metric, value: float | None) -> str:
+    return amount(value, metric.unit, metric.digits)
+
+
+def metric_rows(found: Metrics) -> list[tuple[str, str, str, str]]:
+    """Return each metric's label, ideal value, simulated value and their difference."""
     rows = []
-
-    def pair(label: str, ideal: Any, simulated: Any, unit: str, digits: int = 2) -> None:
-        change = None if ideal is None or simulated is None else simulated - ideal
-        values = amount(ideal, unit, digits), amount(simulated, unit, digits)
-        rows.append((label, *values, amount(change, unit.removesuffix("i"), digits, signed=True)))
-
-    for label, name, ideal, simulated, unit, digits in _PAIRS:
-        values = _figure(figures, name, ideal), _figure(figures, name, simulated)
-        if values != (None, None):
-            pair(label, *values, unit, digits)
-    angles = [_figure(figures, "peak_side_lobe_deg", key) for key in ("ideal", "simulated")]
-    if angles != [None, None]:
-        # No difference: either of two near-equal lobes, far apart, may be the highest.
-        rows.append(("Peak side lobe, θ", amount(angles[0], "°", 3), amount(angles[1], "°", 3), ""))
-    for label, name in (("Gain", "gain_dbi"), ("Realised gain", "realised_gain_dbi")):
-        if figures.get(name) is not None:
-            pair(label, _figure(figures, "directivity_dbi", "ideal"), figures[name], "dBi")
-    for label, name, key in _FAULTS:
-        if (level := _figure(figures, name, key)) is not None:
-            rows.append((label, "none", amount(level, "dB"), ""))
-    if error := figures.get("port_current_error"):
-        if error["percent"] <= 100 * 10 ** (ROUND_OFF_DB / 20):
-            rows.append(("Port current error", "none", "none", ""))
-        else:
-            rows += [
-                (f"Port current error, {label}", "none", amount(error[key], unit), "")
-                for label, key, unit in (
-                    (f"worst (port {error['port']})", "percent", "%"),
-                    ("amplitude", "amplitude_percent", "%"),
-                    ("phase", "phase_deg", "°"),
-                )
-            ]
+    for metric in (each for each in TABLE if each.part != "budget"):
+        ideal, value, change = found[metric.ideal], found[metric], ""
+        if ideal is not None and value is not None and metric.check:
+            change = amount(
+                value - ideal, metric.unit.removesuffix("i"), metric.digits, signed=True
+            )
+        if ideal is not None or value is not None:
+            on_paper = _amount(metric, ideal) if metric.ideal else ""
+            rows.append((_label(metric), on_paper, _amount(metric, value), change))
     return rows
 
 
-def health_rows(figures: Figures) -> list[tuple[str, str, str]]:
-    """Return the solver's checks on itself: label, exact value, value found."""
-    return [
-        (label, exact, format(figures[name], style))
-        for label, name, exact, style in (
-            ("Power radiated over power accepted", "power_balance", "1", ".4f"),
-            ("Reciprocity error", "reciprocity_error", "0", ".2g"),
-            ("Passivity error", "passivity_error", "0", ".2g"),
-        )
-        if figures.get(name) is not None
-    ]
-
-
-def budget_rows(figures: Figures) -> list[tuple[str, str, str, int]]:
+def budget_rows(found: Metrics) -> list[tuple[str, str, str, int]]:
     """Return each source of error: label, meaning, size, and its bar's length in per cent."""
-    if not (budget := figures.get("error_budget_db")):
+    if found[FROM_CURRENTS] is None:
         return []
-    parts = [(label, meaning, budget.get(key)) for key, label, meaning in _BUDGET]
-    total = ("Total", "Simulated against ideal", figures["pattern_error_db"]["rms"])
     return [
-        (label, meaning, "not sized", 0)
-        if size is None
-        else (label, meaning, amount(size, "dB", 1), _bar(size))
-        for label, meaning, size in (*parts, total)
+        (_label(metric), meaning, "not estimated", 0)
+        if (size := found[metric]) is None
+        else (_label(metric), meaning, _amount(metric, size), _bar(size))
+        for metric, meaning in _BUDGET.items()
     ]
 
 
@@ -143,19 +96,10 @@ def _phasor(size: float, phase_deg: float) -> tuple[str, str]:
 
 def case_text(case: Mapping[str, Any]) -> str:
     """Return the case in the form of a case file, with very long values cut short."""
-
-    def lines(table: Mapping[str, Any]) -> list[str]:
-        return [
-            _shortened(f"{key} = {json.dumps(value, ensure_ascii=False)}")
-            for key, value in table.items()
-            if not isinstance(value, Mapping)
-        ]
-
-    text = lines(case)
-    for name, table in case.items():
-        if isinstance(table, Mapping) and table:
-            text += ["", f"[{name}]", *lines(table)]
-    return "\n".join(text)
+    text = tomli_w.dumps({name: table for name, table in case.items() if table != {}})
+    # An array is put on one line, so that a table of many elements can be cut short.
+    text = re.sub(r"\[\n.*?\n\]", lambda found: "".join(found[0].split()), text, flags=re.DOTALL)
+    return "\n".join(map(_shortened, text.splitlines()))
 
 
 def _shortened(line: str) -> str:
@@ -175,10 +119,8 @@ def index_row(entry: Mapping[str, Any]) -> dict[str, Any]:
         "link": link,
         "error": entry.get("error"),
         "figures": [
-            amount(_figure(entry, "directivity_dbi", "ideal"), "dBi"),
-            amount(_figure(entry, "directivity_dbi", "simulated"), "dBi"),
-            amount(_figure(entry, "pattern_error_db", "rms"), "dB", 1),
-            amount(_figure(entry, "pattern_error_db", "max"), "dB", 1),
+            _amount(metric, Metrics(entry)[metric])
+            for metric in (IDEAL_DIRECTIVITY, DIRECTIVITY, PATTERN_RMS, PATTERN_MAX)
         ],
         "failures": [
             f"{check['name']}: {measured(check['value'], check['unit'])} "

@@ -1,10 +1,9 @@
 """The files that a run leaves for one result."""
 
 import re
-from concurrent.futures import Future
+from collections.abc import Callable
 from pathlib import Path
 
-from fractalarray.report import render_report
 from fractalarray.results.hdf5 import write_result
 from fractalarray.results.result import Result
 from fractalarray.text.writing import replacing, write_bytes, write_csv, write_text
@@ -12,11 +11,10 @@ from fractalarray.text.writing import replacing, write_bytes, write_csv, write_t
 RESULT_NAME, PICTURE_NAME = "result.h5", "pattern.png"
 
 
-def write_folder(result: Result, folder: Path, picture: Future[bytes] | None = None) -> list[Path]:
-    """Write result.h5 last, so that a folder which has one is complete.
-
-    `picture` is a painter's promise of pattern.png.
-    """
+def write_folder(
+    result: Result, folder: Path, report: str, picture: Callable[[], bytes]
+) -> list[Path]:
+    """Write result.h5 last, so that a folder which has one is complete."""
     if folder.is_dir():  # what an earlier run left must not pass for part of this one
         for old in folder.iterdir():
             if re.fullmatch(r"result\.h5|ports\.(s\d+p|csv)", old.name):
@@ -38,10 +36,6 @@ def write_folder(result: Result, folder: Path, picture: Future[bytes] | None = N
         with replacing(files[-1]) as scratch:
             result.ports.write_touchstone(scratch)
         files.append(write_csv(folder / "ports.csv", result.ports.table(result.design.weights)))
-    files.append(write_text(folder / "report.html", render_report(result)))
-    if not (png := picture and picture.result()):
-        from fractalarray.plots.canvas import picture_bytes
-
-        png = picture_bytes(result.plot())
-    files.append(write_bytes(folder / PICTURE_NAME, png))
+    files.append(write_text(folder / "report.html", report))
+    files.append(write_bytes(folder / PICTURE_NAME, picture()))
     return [*files, write_result(result, folder / RESULT_NAME)]

@@ -14,10 +14,14 @@ from numpy.typing import NDArray
 from fractalarray._version import __version__
 from fractalarray.case.design import Design
 from fractalarray.case.schema import check_tables
-from fractalarray.results.result import Cut, Result
+from fractalarray.elements.dipole import stored_dipoles
+from fractalarray.results.result import Result
 from fractalarray.text.writing import write_bytes
 from fractalarray.verdict.checks import Check
+from fractalarray.verdict.estimates import ErrorEstimate
+from fractalarray.verdict.metrics import Metrics
 from fractalarray.verdict.ports import Ports
+from fractalarray.verdict.record import Cut
 from solver_adapters.errors import InputError
 from solver_adapters.model import Model
 from solver_adapters.radiation.radiators import Radiators
@@ -45,9 +49,7 @@ def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
         "figures": dict(result.figures),
         "checks": [check.to_dict() for check in result.checks],
         "passed": result.passed,
-        "dipoles": {
-            key: getattr(model, key) for key in ("frequency_hz", "length_wl", "radius_wl", "axis")
-        },
+        "dipoles": stored_dipoles(model),
         "beam": {"theta_deg": design.theta_deg, "phi_deg": design.phi_deg},
         "cut_phi_deg": cut.phi_deg,
     }
@@ -152,9 +154,9 @@ def _build(path: Path, arrays: Arrays) -> Result:
         solver=summary["solver"],
         solver_version=summary["solver_version"],
         settings=summary["settings"],
-        approximations=tuple(summary["approximations"]),
+        estimates=tuple(ErrorEstimate(**entry) for entry in summary["approximations"]),
         notes=tuple(summary["notes"]),
-        figures=summary["figures"],
+        metrics=Metrics(summary["figures"]),
         checks=tuple(
             Check(**{key: value for key, value in check.items() if key != "passed"})
             for check in summary["checks"]

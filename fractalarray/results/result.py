@@ -1,7 +1,7 @@
 """A verdict, with everything needed to redraw it and to compare it with another."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,11 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fractalarray.case.design import Design
-from fractalarray.case.schema import Case
-from fractalarray.verdict.checks import Check
-from fractalarray.verdict.ports import Ports
-from solver_adapters.constants import Complexes, Reals
+from fractalarray.verdict.record import Verdict
+from solver_adapters.constants import Complexes
 from solver_adapters.errors import InputError
 from solver_adapters.radiation.radiators import Radiators, field_toward
 
@@ -21,47 +18,34 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, eq=False)
-class Cut:
-    """The co-polar fields at rising `theta_deg`, scaled so that the ideal peaks at 1.
-
-    `simulated` includes the one least-squares constant. If a pattern file has no phase, both are
-    magnitudes. A cut from a pattern file may go round the circle: negative theta is at phi + 180°.
-    """
-
-    theta_deg: Reals
-    phi_deg: float
-    ideal: Complexes
-    simulated: Complexes
+def field_at(field: tuple[Radiators, ...], theta_deg: ArrayLike, phi_deg: ArrayLike) -> Complexes:
+    """Return r·E of each of D excitations toward angles that broadcast together, (D, 2, ...)."""
+    theta, phi = np.broadcast_arrays(np.radians(theta_deg), np.radians(phi_deg))
+    values = field_toward(field, theta.ravel(), phi.ravel())
+    return values.reshape(len(values), 2, *theta.shape)
 
 
-@dataclass(frozen=True, eq=False)
-class Result:
-    """`figures`, `settings` and `approximations` hold JSON values; docs/results.md lists them.
-
-    A result judged from a pattern file has no `ports` and no `radiators`.
-    """
-
-    case: Case
-    design: Design
-    solver: str
-    solver_version: str
-    settings: Mapping[str, Any]
-    approximations: tuple[Mapping[str, Any], ...]
-    notes: tuple[str, ...]
-    figures: Mapping[str, Any]
-    checks: tuple[Check, ...]
-    cut: Cut
-    ports: Ports | None = None
-    radiators: tuple[Radiators, ...] = ()
+class Result(Verdict):
+    """A verdict that can be saved, drawn, and asked for its field."""
 
     @property
     def name(self) -> str:
         return self.case.name
 
     @property
-    def passed(self) -> bool:
-        return all(check.passed for check in self.checks)
+    def revision(self) -> int:
+        """The revision of the solver's modelling rules."""
+        return int(self.settings.get("revision", 1))
+
+    @property
+    def figures(self) -> Mapping[str, Any]:
+        """The metrics as JSON values; docs/results.md lists them."""
+        return self.metrics.figures
+
+    @property
+    def approximations(self) -> tuple[dict[str, Any], ...]:
+        """The error estimates as JSON values."""
+        return tuple(map(asdict, self.estimates))
 
     def far_field(self, theta_deg: ArrayLike, phi_deg: ArrayLike) -> Complexes:
         """Return r·E in volts toward any angles, as (E_theta, E_phi), shape (2, ...)."""
@@ -69,8 +53,7 @@ class Result:
             raise InputError(
                 f"the result {self.name!r} came from a pattern file; it holds only its cut"
             )
-        theta, phi = np.broadcast_arrays(np.radians(theta_deg), np.radians(phi_deg))
-        return field_toward(self.radiators, theta.ravel(), phi.ravel()).reshape(2, *theta.shape)
+        return field_at(self.radiators, theta_deg, phi_deg)[0]
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `run --json` prints for this case."""
@@ -95,9 +78,9 @@ class Result:
 
     def save(self, folder: str | PathLike[str]) -> list[Path]:
         """Write result.h5, the report and the other files of a run into `folder`."""
-        from fractalarray.results.folder import write_folder
+        from fractalarray.report import save_result
 
-        return write_folder(self, Path(folder))
+        return save_result(self, Path(folder))
 
     def __repr__(self) -> str:
         return f"<Result {self.name!r}, {self.solver}: {'passed' if self.passed else 'FAILED'}>"

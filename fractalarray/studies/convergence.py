@@ -6,12 +6,14 @@ The procedure is that of Celik et al., J. Fluids Eng. 130, 078001 (2008).
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
+from fractalarray.case.loading import CaseLike, load_case
 from fractalarray.regression.differences import diff
-from fractalarray.results.result import Result
+from fractalarray.verdict.metrics import DIRECTIVITY
+from fractalarray.workflow import CaseSolver, Solving
 from solver_adapters.errors import InputError
 
 SAFETY_FACTOR = 1.25
@@ -60,8 +62,36 @@ def grid_convergence(
     return Convergence(tuple(values), "converges", order, values[2] + remainder, bar, gci)
 
 
-def summarise_meshes(results: Sequence[Result]) -> dict[str, Any]:
-    """Return the study of three results of one case, coarse to fine, as JSON values."""
+@dataclass(frozen=True)
+class ConvergenceStudy:
+    """Three meshes, coarse to fine: the directivity, and the self-impedance of a central `port`."""
+
+    name: str
+    solver: str
+    cells_wl: list[float]
+    port: int
+    directivity: Convergence
+    resistance_ohm: Convergence
+    reactance_ohm: Convergence
+    pattern_change_db: list[float]
+    notes: list[str]
+
+    @property
+    def converged(self) -> bool:
+        parts = self.directivity, self.resistance_ohm, self.reactance_ohm
+        return all(part.behaviour == "converges" for part in parts)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**asdict(self), "converged": self.converged}
+
+
+def converge(case: CaseLike, **options: Unpack[Solving]) -> ConvergenceStudy:
+    """Solve a case on three meshes, and estimate the error that is left."""
+    loaded = load_case(case)
+    with CaseSolver(**options) as solver:
+        adapter, _ = solver.adapter(loaded)
+        meshes = adapter.refinements(loaded.design.model, loaded.solver.settings())
+        results = [solver.solve(loaded, settings=settings).result() for settings in meshes]
     cells = [result.settings["cell_wl"] for result in results]
     if not cells[0] > cells[1] > cells[2]:
         raise InputError(
@@ -71,19 +101,16 @@ def summarise_meshes(results: Sequence[Result]) -> dict[str, Any]:
     positions = results[0].design.positions_wl
     port = int(np.linalg.norm(positions - positions.mean(axis=0), axis=1).round(6).argmin())
     impedances = [complex(r.ports.impedance_ohm[port, port]) for r in results if r.ports]
-    directivities = [10 ** (r.figures["directivity_dbi"]["simulated"] / 10) for r in results]
-    studies = {
-        "directivity": grid_convergence(cells, directivities),
+    directivities = [10 ** ((r.metrics[DIRECTIVITY] or 0) / 10) for r in results]
+    return ConvergenceStudy(
+        loaded.name,
+        adapter.name,
+        cells,
+        port + 1,
+        grid_convergence(cells, directivities),
         # Both parts are relative to |Z|, since a resonant dipole's reactance is near zero.
-        "resistance_ohm": grid_convergence(cells, [z.real for z in impedances], abs(impedances[2])),
-        "reactance_ohm": grid_convergence(cells, [z.imag for z in impedances], abs(impedances[2])),
-    }
-    return {
-        "name": results[0].name,
-        "solver": results[0].solver,
-        "converged": all(study.behaviour == "converges" for study in studies.values()),
-        "cells_wl": cells,
-        "port": port + 1,
-        **{name: asdict(study) for name, study in studies.items()},
-        "pattern_change_db": [diff(*pair, loose=True).pattern_rms_db for pair in pairwise(results)],
-    }
+        grid_convergence(cells, [z.real for z in impedances], abs(impedances[2])),
+        grid_convergence(cells, [z.imag for z in impedances], abs(impedances[2])),
+        [diff(*pair, loose=True).pattern_rms_db for pair in pairwise(results)],
+        list(results[-1].notes),
+    )

@@ -1,12 +1,13 @@
 """The fractal dimension of a Weierstrass array's pattern, on paper and as coupled dipoles."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from fractalarray.arrays.weierstrass import Weierstrass
+from fractalarray.case.loading import CaseLike, load_case
 from fractalarray.case.schema import Case
 from fractalarray.results.result import Result
 from fractalarray.studies.dimension_estimators import (
@@ -17,9 +18,14 @@ from fractalarray.studies.dimension_estimators import (
     spectral_fit,
 )
 from fractalarray.theory.weierstrass import distances_wl
+from fractalarray.verdict.estimates import ErrorEstimate
 from fractalarray.verdict.grids import cut_angles
+from fractalarray.workflow import PathLikeName, Solving, solve
 from solver_adapters.constants import Complexes
 from solver_adapters.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 LONGEST_APERTURE_WL = 100_000
 _VISIBLE = 2.0  # u = cos(theta) runs from −1 to 1
@@ -68,7 +74,7 @@ class DimensionStudy:
     ideal: Measured
     simulated: Measured | None = None
     solver: str | None = None
-    approximations: tuple[Mapping[str, Any], ...] = ()
+    estimates: tuple[ErrorEstimate, ...] = ()
     notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
@@ -80,9 +86,26 @@ class DimensionStudy:
             "scales": vars(self.scales),
             "ideal": self.ideal.to_dict(),
             "simulated": self.simulated.to_dict() if self.simulated else None,
-            "approximations": list(self.approximations),
+            "approximations": list(map(asdict, self.estimates)),
             "notes": list(self.notes),
         }
+
+    def plot(self) -> "Figure":
+        from fractalarray.plots.dimension import dimension_figure
+
+        return dimension_figure(self)
+
+    def save(self, folder: PathLikeName) -> list[Path]:
+        from fractalarray.plots.canvas import save_figure
+
+        return [save_figure(self.plot(), Path(folder, "dimension.png"))]
+
+
+def dimension(case: CaseLike, *, ideal: bool = False, **options: Unpack[Solving]) -> DimensionStudy:
+    """Measure the fractal dimension of the ideal and, unless `ideal`, the simulated pattern."""
+    loaded = load_case(case)
+    fractal_scales(loaded)  # refuses an unfit case before a solver starts
+    return measure_dimension(loaded, None if ideal else solve(loaded, **options).result())
 
 
 def fractal_scales(case: Case) -> Scales:
@@ -90,7 +113,7 @@ def fractal_scales(case: Case) -> Scales:
 
     Pair n ripples with the period 2π/(a eta^n), and stands for the scales within a factor √eta.
     """
-    array, place = _weierstrass(case), case.path or case.name
+    array, place = _weierstrass(case), case.source
     if case.design.aperture_wl > LONGEST_APERTURE_WL:
         raise InputError(
             f"{place}: the array is {case.design.aperture_wl:,.0f} λ long; the limit for measuring "
@@ -133,7 +156,7 @@ def measure_dimension(case: Case, result: Result | None = None) -> DimensionStud
         )
     notes += result.notes
     return DimensionStudy(
-        case, designed, scales, ideal, simulated, result.solver, result.approximations, notes
+        case, designed, scales, ideal, simulated, result.solver, result.estimates, notes
     )
 
 
@@ -145,7 +168,7 @@ def _measure(pattern: Complexes, scales: Scales) -> Measured:
 def _weierstrass(case: Case) -> Weierstrass:
     if not isinstance(case.array, Weierstrass):
         raise InputError(
-            f"{case.path or case.name}: the pattern of a {case.array.kind!r} array has no range of "
+            f"{case.source}: the pattern of a {case.array.kind!r} array has no range of "
             'scales in which it is meant to be fractal; give a case with kind = "weierstrass"'
         )
     return case.array

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.signal.windows import tukey
 
 from solver_adapters.constants import Complexes, Reals
 from solver_adapters.errors import InputError
@@ -120,8 +121,7 @@ def _spectrum(curve: Reals | Complexes, step: float) -> tuple[Reals, Reals]:
     """Return periods and their mean squares, with positive and negative frequencies added."""
     # The slope has a flatter spectrum than the curve, so less leaks from coarse scales to fine.
     slope = np.diff(curve)
-    place = (np.arange(len(slope)) + 0.5) / len(slope)
-    taper = np.sin(np.pi * np.minimum(np.minimum(place, 1 - place) / _TAPERED, 0.5)) ** 2
+    taper = tukey(2 * len(slope) + 1, _TAPERED)[1::2]  # at the middles, where the slopes are
     size = 1 << (_PADDING * len(slope) - 1).bit_length()
     power = np.abs(np.fft.fft(taper * (slope - np.average(slope, weights=taper)), size)) ** 2
     bins = np.arange(1, size // 2)

@@ -1,27 +1,39 @@
 """Seeded Monte Carlo over position, amplitude and phase errors and dead elements."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from fractalarray.case.design import Design
+from fractalarray.case.loading import CaseLike, load_case
 from fractalarray.case.schema import Case
+from fractalarray.studies.frozen_coupling import frozen_coupling
 from fractalarray.studies.side_lobes import search_angles
 from fractalarray.studies.trials import DrivenArray, Errors
+from fractalarray.text.writing import write_csv
+from fractalarray.units import argument_in_units, length_units
 from fractalarray.verdict.checks import Check
-from fractalarray.verdict.grids import LONGEST_APERTURE_WL, pattern_error
+from fractalarray.verdict.estimates import ErrorEstimate
+from fractalarray.verdict.grids import LONGEST_APERTURE_WL
+from fractalarray.verdict.metrics import DIRECTIVITY, SIDE_LOBE
+from fractalarray.workflow import CaseSolver, PathLikeName, Solving
 from solver_adapters.constants import Reals
-from solver_adapters.errors import InputError
+from solver_adapters.errors import InputError, SolverMissingError
 from solver_adapters.solution import Solution
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TYPICAL = Errors(position_wl=0.01, amplitude_percent=5.0, phase_deg=5.0, dead_percent=2.0)
 PERCENTILES = (1, 5, 50, 95, 99)
+TITLES = {"directivity_dbi": DIRECTIVITY.title, "side_lobe_db": SIDE_LOBE.title}
 TRIALS = (100, 1_000_000)  # with fewer, neither the outer percentiles nor the check mean anything
 MOST_ELEMENTS = 2_000
 MOST_VALUES = 1e7  # elements times directions
 MOST_WORK = 1e11  # that, times trials
-RESOLVED_TRIALS = 3
 # Chance alone puts the worst of many thousand directions three to five standard errors out.
 _STANDARD_ERRORS = 6.0
 _ROUNDING = 1e-6  # of a single-precision field, relative to the beam
@@ -29,7 +41,7 @@ _BATCH_VALUES = 1 << 18
 
 
 @dataclass(frozen=True, eq=False)
-class Tolerance:
+class MonteCarlo:
     """One directivity and side lobe a trial, NaN if there is none, and the mean power on the cut.
 
     `power` holds the `error_free`, `mean` and `closed_form` patterns, over the error-free peak.
@@ -45,12 +57,18 @@ class Tolerance:
     power: dict[str, Reals]
     check: Check
     mean_gap_db: float
+    estimates: tuple[ErrorEstimate, ...] = ()
+    notes: tuple[str, ...] = ()
 
     @property
     def model(self) -> str:
         if self.solver is None:
             return "ideal dipoles, no coupling"
         return f"full-wave ({self.solver}), {self.case.feed.drive} drive"
+
+    @property
+    def passed(self) -> bool:
+        return self.check.passed
 
     @property
     def trials(self) -> int:
@@ -86,7 +104,65 @@ class Tolerance:
             "errors": asdict(self.errors),
             **{figure: self.spread(figure) for figure in self.samples},
             "mean_pattern": {"rms_gap_db": self.mean_gap_db, "check": self.check.to_dict()},
+            "approximations": list(map(asdict, self.estimates)),
+            "notes": list(self.notes),
         }
+
+    def plot(self) -> "Figure":
+        from fractalarray.plots.monte_carlo import tolerance_figure
+
+        return tolerance_figure(self)
+
+    def save(self, folder: PathLikeName) -> list[Path]:
+        from fractalarray.plots.canvas import save_figure
+
+        table = write_csv(Path(folder, "tolerance.csv"), self.rows())
+        return [table, save_figure(self.plot(), Path(folder, "tolerance.png"))]
+
+
+def tolerance(
+    case: CaseLike,
+    *,
+    position: float | str | None = None,
+    amplitude_percent: float | None = None,
+    phase_deg: float | None = None,
+    dead_percent: float | None = None,
+    trials: int = 1000,
+    seed: int = 0,
+    ideal: bool = False,
+    **options: Unpack[Solving],
+) -> MonteCarlo:
+    """Draw random errors, given as standard deviations, and failures. docs/studies.md says more.
+
+    An error that is not named is zero; if none is named, they are the TYPICAL ones.
+    """
+    if ideal and options.get("solver"):
+        raise InputError("`ideal` runs no solver; leave out either `ideal` or `solver`")
+    loaded, errors, others = load_case(case), TYPICAL, (amplitude_percent, phase_deg, dead_percent)
+    if any(value is not None for value in (position, *others)):
+        units = length_units(loaded.design.model.wavelength_m)
+        position_wl = argument_in_units("position", 0 if position is None else position, units)
+        errors = Errors(position_wl, *(value or 0.0 for value in others))
+    check_study(loaded.design, trials, seed)
+    if ideal:
+        return run_trials(loaded, errors, trials=trials, seed=seed)
+    with CaseSolver(**options) as solver:
+        solver.adapter(loaded)  # an unknown name is a mistake, not a missing solver
+        try:
+            solved = solver.solve(loaded)
+        except (InputError, SolverMissingError) as error:
+            if options.get("solver") or loaded.solver.name:
+                raise type(error)(f"{error}. With `ideal`, no solver is needed") from None
+            note = f"there is no full-wave solution, so the dipoles are ideal: {error}"
+            return replace(run_trials(loaded, errors, trials=trials, seed=seed), notes=(note,))
+
+        def in_nec2(design: Design) -> Solution:  # it takes displaced wires at no extra cost
+            return solver.solve(loaded, design, solver="nec2").solution
+
+        result = solved.result()
+        frozen = (frozen_coupling(loaded, errors, in_nec2, seed),) if errors.position_wl else ()
+    found = run_trials(loaded, errors, solved.solution, trials=trials, seed=seed)
+    return replace(found, estimates=result.estimates + frozen, notes=result.notes)
 
 
 def check_study(design: Design, trials: int, seed: int) -> None:
@@ -116,14 +192,14 @@ def check_study(design: Design, trials: int, seed: int) -> None:
     design.check_beam()
 
 
-def tolerance(
+def run_trials(
     case: Case,
     errors: Errors,
     solution: Solution | None = None,
     *,
     trials: int = 1000,
     seed: int = 0,
-) -> Tolerance:
+) -> MonteCarlo:
     """Run the trials on the `solution`, or without one on ideal, uncoupled dipoles."""
     design, ports = case.design, case.design.model.ports
     check_study(design, trials, seed)
@@ -157,7 +233,7 @@ def tolerance(
     where = f"at θ = {theta_deg[row]:.1f}°, φ = {phi_deg[column]:.1f}°"
     seen = expected > _ROUNDING
     still = np.zeros((1, ports, 3))
-    return Tolerance(
+    return MonteCarlo(
         case,
         errors,
         seed,
@@ -176,40 +252,3 @@ def tolerance(
         check=Check("mean pattern", float(apart.max()), _STANDARD_ERRORS, "standard errors", where),
         mean_gap_db=float(np.sqrt(np.mean((10 * np.log10(1 + gap[seen] / expected[seen])) ** 2))),
     )
-
-
-def size_position_error(
-    case: Case,
-    errors: Errors,
-    solve: Callable[[Design], Solution],
-    *,
-    seed: int = 0,
-    trials: int = RESOLVED_TRIALS,
-) -> dict[str, Any]:
-    """Return what frozen coupling costs: the worst gaps from solving the first trials afresh."""
-    design, grid = case.design, search_angles(case.design)
-    factors, moves = errors.draw(np.random.default_rng(seed), trials, design.model.ports)
-    frozen, gaps = DrivenArray(design, case.feed, solve(design), grid), []
-    for factor, move in zip(factors, moves, strict=True):
-        # If every element is dead, the displacements are still worth measuring.
-        weights = (design.weights * factor if (design.weights * factor).any() else design.weights)[
-            None
-        ]
-        model = replace(design.model, positions_wl=design.positions_wl + move)
-        moved = replace(design, model=model, stages=())
-        solved = DrivenArray(moved, case.feed, solve(moved), grid)
-        sides = (frozen, move[None]), (solved, np.zeros_like(move)[None])
-        fields = np.concatenate([array.fields(weights, shift) for array, shift in sides])
-        directivities = np.concatenate(
-            [array.directivity_dbi(weights, shift) for array, shift in sides]
-        )
-        lobes = frozen.search.side_lobe_db(np.abs(fields))
-        gaps.append([pattern_error(*fields).rms, np.ptp(directivities), np.ptp(lobes)])
-    pattern, directivity, side_lobe = np.max(gaps, axis=0).tolist()
-    return {
-        "name": "frozen coupling",
-        "description": f"displaced elements keep their coupling; sized by {trials} new solutions",
-        "size_db": pattern,
-        "directivity_db": directivity,
-        "side_lobe_db": side_lobe if frozen.search.has_side_lobes else None,
-    }

@@ -1,17 +1,26 @@
 """The paper's example, and what real dipoles make of each of its figures."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Unpack
 
 import numpy as np
 
 from fractalarray.case.schema import Case, make_case
 from fractalarray.results.result import Result
-from fractalarray.studies.sweep import Sweep, sweep
+from fractalarray.results.solved import evaluate
+from fractalarray.studies.sweep import Sweep, sweep_solutions
+from fractalarray.text.writing import write_csv
 from fractalarray.theory.weierstrass import distances_wl
-from fractalarray.verdict.solutions import evaluate
-from solver_adapters.solution import Solution
+from fractalarray.verdict.metrics import (
+    DIRECTIVITY,
+    IDEAL_DIRECTIVITY,
+    IDEAL_ISOTROPIC,
+    ISOTROPIC,
+    NUMERICAL,
+    PATTERN_RMS,
+)
+from fractalarray.workflow import CaseSolver, PathLikeName, Solving
 
 PAIRS, ETA, A = 8, 2.34, 1.0
 DIMENSIONS = (1.1, 1.5, 1.9)
@@ -19,28 +28,38 @@ SIZES = (2, 4, 6, PAIRS)
 THETAS_DEG = (90.0, 60.0)  # the caption of figure 2 says the first, and the text the second
 DRIVES = ("current", "voltage")
 PRINTED_WL = (0.372, 0.872, 2.039, 4.772, 11.166, 26.129, 61.141, 143.069)
+SHOWN = (IDEAL_ISOTROPIC, IDEAL_DIRECTIVITY, DIRECTIVITY, ISOTROPIC, PATTERN_RMS, NUMERICAL)
 
 
 @dataclass(frozen=True, eq=False)
-class FullWave:
-    """`results` by drive, dimension and theta; `sweeps` over dimension by drive and pairs."""
+class PaperStudy:
+    """With a solver: `results` by drive, dimension and theta, and `sweeps` by drive and pairs."""
 
-    solver: str
-    results: dict[tuple[str, float, float], Result]
-    sweeps: dict[tuple[str, int], Sweep]
+    solver: str | None = None
+    results: dict[tuple[str, float, float], Result] = field(default_factory=dict)
+    sweeps: dict[tuple[str, int], Sweep] = field(default_factory=dict)
 
-    def rows(self) -> list[dict[str, Any]]:
-        return [
-            {
-                "drive": drive,
-                "dimension": dimension,
-                "theta_deg": theta,
-                **{f"{k}_dbi": v for k, v in result.figures["directivity_dbi"].items()},
-                "pattern_rms_db": result.figures["pattern_error_db"]["rms"],
-                "numerical_error_db": result.figures["error_budget_db"]["numerical"],
-            }
+    def to_dict(self) -> dict[str, Any]:
+        rows = [
+            {"drive": drive, "dimension": dimension, "theta_deg": theta}
+            | {metric.column: result.metrics[metric] for metric in SHOWN}
             for (drive, dimension, theta), result in self.results.items()
         ]
+        notes = dict.fromkeys(note for result in self.results.values() for note in result.notes)
+        return {
+            "table1": table_1(),
+            "solver": self.solver,
+            "full_wave": rows or None,
+            "notes": list(notes),
+        }
+
+    def save(self, folder: PathLikeName) -> list[Path]:
+        from fractalarray.plots.canvas import save_figure
+        from fractalarray.plots.paper import paper_figures
+
+        drawn = paper_figures(self if self.solver else None).items()
+        pictures = [save_figure(figure, Path(folder, f"{stem}.png")) for stem, figure in drawn]
+        return [write_csv(Path(folder, "table1.csv"), table_1()), *pictures]
 
 
 def paper_case(
@@ -64,23 +83,27 @@ def table_1() -> list[dict[str, float]]:
     ]
 
 
-def full_wave(solve: Callable[[Case], Solution]) -> FullWave:
-    """Solve each size of array once, and drive it in every way that the figures show."""
-    solutions = {pairs: solve(paper_case(pairs)) for pairs in SIZES}
+def paper(*, full_wave: bool = False, **options: Unpack[Solving]) -> PaperStudy:
+    """With `full_wave` or a solver, solve each size of array once, and drive it in every way."""
+    if not (full_wave or options.get("solver")):
+        return PaperStudy()
+    with CaseSolver(**options) as solver:
+        solved = {pairs: solver.solve(paper_case(pairs)) for pairs in SIZES}
+    whole, notes = solved[PAIRS].solution, solved[PAIRS].notes
     results = {
-        (drive, d, theta): evaluate(paper_case(PAIRS, d, theta, drive), solutions[PAIRS])
+        (drive, d, theta): evaluate(paper_case(PAIRS, d, theta, drive), whole, notes=notes)
         for drive in DRIVES
         for d in DIMENSIONS
         for theta in THETAS_DEG
     }
     sweeps = {
-        (drive, pairs): sweep(
+        (drive, pairs): sweep_solutions(
             paper_case(pairs, drive=drive),
-            lambda design: solutions[design.model.ports // 2],
+            lambda design: solved[design.model.ports // 2].solution,
             dimensions=np.linspace(1.1, 2, 10).tolist(),
             thetas_deg=THETAS_DEG,
         )
         for drive in DRIVES
         for pairs in SIZES
     }
-    return FullWave(solutions[PAIRS].solver, results, sweeps)
+    return PaperStudy(whole.solver, results, sweeps)

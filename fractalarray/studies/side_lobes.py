@@ -33,12 +33,12 @@ def search_angles(design: Design) -> tuple[Reals, Reals]:
         last = first + np.pi
 
     def span(start: float, stop: float, size_wl: float) -> Reals:
-        per_radian = max(_SAMPLES * (size_wl + design.model.length_wl), _FEWEST_SAMPLES / np.pi)
+        per_radian = max(_SAMPLES * (size_wl), _FEWEST_SAMPLES / np.pi)
         return np.linspace(start, stop, int(np.ceil(per_radian * (stop - start))) + 1)
 
-    across = float(np.hypot(x, y))
+    across = design.girth_wl
     phis = np.concatenate([span(first, phi, across)[:-1], span(phi, last, across)])
-    return span(low, high, design.aperture_wl), phis
+    return span(low, high, design.model.extent_wl), phis
 
 
 class LobeSearch:

@@ -1,21 +1,33 @@
 """A case over dimension, steering angle and frequency. Only a frequency needs a new solution."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from fractalarray.arrays.weierstrass import Weierstrass
 from fractalarray.case.design import Design
-from fractalarray.case.schema import FREQUENCY_RANGE_HZ, Case
+from fractalarray.case.loading import CaseLike, load_case
+from fractalarray.case.schema import Case
+from fractalarray.results.solved import evaluate
 from fractalarray.studies.sweep_drives import drive_all
+from fractalarray.text.headings import DEGREES, HERTZ
+from fractalarray.text.writing import write_csv
 from fractalarray.theory.weierstrass import currents as weierstrass_currents
+from fractalarray.units import FREQUENCY_RANGE_HZ, parse_range
 from fractalarray.verdict.grids import check_size, cut_angles
-from fractalarray.verdict.solutions import evaluate
+from fractalarray.verdict.metrics import NUMERICAL
+from fractalarray.workflow import CaseSolver, PathLikeName, Solving
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 from solver_adapters.solution import Solution
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Range = str | float | Sequence[float | str] | Reals | None
 
 MOST_POINTS = 250_000
 MOST_FREQUENCIES = 201
@@ -36,6 +48,7 @@ class Sweep:
     thetas_deg: Reals
     figures: dict[str, Reals]
     solutions: tuple[dict[str, Any], ...]
+    notes: tuple[str, ...] = ()
 
     @property
     def nearest(self) -> tuple[int, int, int]:
@@ -53,15 +66,65 @@ class Sweep:
             values = (value if value == value else None for value in row.tolist())
             yield dict(zip(names, values, strict=True))
 
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "name": self.case.name,
+            "solver": self.solutions[0]["solver"],
+            "points": list(self.rows()),
+            "solutions": list(self.solutions),
+            "notes": list(self.notes),
+        }
+
+    def plot(self, along: str | None = None) -> "Figure":
+        """Draw along "dimension", "scan" or "frequency"; by default, the one with most values."""
+        from fractalarray.plots.sweep import sweep_figure
+
+        return sweep_figure(self, along)
+
+    def save(self, folder: PathLikeName) -> list[Path]:
+        """Write sweep.csv, and a picture for each axis that has several values."""
+        from fractalarray.plots.sweep import save_sweep_plots
+
+        table = write_csv(Path(folder, "sweep.csv"), self.rows())
+        return [table, *save_sweep_plots(self, Path(folder))]
+
 
 def own_dimension(case: Case) -> float:
     return case.array.dimension if isinstance(case.array, Weierstrass) else np.nan
 
 
 def sweep(
+    case: CaseLike,
+    *,
+    dimension: Range = None,
+    theta_deg: Range = None,
+    frequency: Range = None,
+    **options: Unpack[Solving],
+) -> Sweep:
+    """Measure every combination of values, each given as numbers or as text such as "30:150:121".
+
+    What has no values stays as in the case. With none at all, D is 1.05:2:20 and theta 30:150:121.
+    """
+    loaded = load_case(case)
+    if dimension is None and theta_deg is None and frequency is None:
+        dimension = "1.05:2:20" if isinstance(loaded.array, Weierstrass) else None
+        theta_deg = "30:150:121"
+    axes = [
+        [] if values is None else parse_range(name, values, units)
+        for name, values, units in (
+            ("dimension", dimension, {}),
+            ("theta_deg", theta_deg, DEGREES),
+            ("frequency", frequency, HERTZ),
+        )
+    ]
+    with CaseSolver(**options) as solver:
+        swept = sweep_solutions(loaded, lambda each: solver.solve(loaded, each).solution, *axes)
+        return replace(swept, notes=solver.adapter(loaded)[1])
+
+
+def sweep_solutions(
     case: Case,
     solve: Callable[[Design], Solution],
-    *,
     dimensions: Sequence[float] = (),
     thetas_deg: Sequence[float] = (),
     frequencies_hz: Sequence[float] = (),
@@ -78,7 +141,7 @@ def sweep(
         except InputError as error:
             at = f"at {design.model.frequency_hz / 1e6:g} MHz: " if len(frequencies_hz) else ""
             raise InputError(f"{at}{error}") from None
-        layers.append(drive_all(case, design, solution, tapers, thetas))
+        layers.append(drive_all(case.feed, design, solution, tapers, thetas))
         solutions.append(_describe(case, design, solution))
     figures = {name: np.array([layer[name] for layer in layers[::-1]]) for name in layers[0]}
     return Sweep(case, frequencies, slopes, thetas, figures, tuple(solutions[::-1]))
@@ -144,7 +207,7 @@ def _describe(case: Case, design: Design, solution: Solution) -> dict[str, Any]:
         "frequency_hz": design.model.frequency_hz,
         "solver": result.solver,
         "solver_version": result.solver_version,
-        "numerical_error_db": result.figures["error_budget_db"]["numerical"],
+        NUMERICAL.column: result.metrics[NUMERICAL],
         "approximations": list(result.approximations),
         "notes": list(result.notes),
     }

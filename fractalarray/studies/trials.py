@@ -7,14 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from fractalarray.case.design import Design, steering
+from fractalarray.case.design import Design
 from fractalarray.case.tables import Feed
-from fractalarray.studies.gram import INTENSITY, IdealPower, form, power_gram
 from fractalarray.studies.side_lobes import LobeSearch
 from fractalarray.theory.array_factor import unit_vectors
-from fractalarray.verdict.grids import co_and_cross
-from fractalarray.verdict.ports import drive_currents
-from solver_adapters.constants import WAVENUMBER, Complexes, Reals
+from fractalarray.theory.directivity import quadratic_form
+from fractalarray.verdict.grids import on_sphere, sample
+from fractalarray.verdict.measuring import directivity_dbi
+from fractalarray.verdict.ports import Ports
+from fractalarray.verdict.samples import condensed
+from solver_adapters.constants import WAVENUMBER, Complexes, Reals, squared
 from solver_adapters.errors import InputError
 from solver_adapters.solution import Solution
 
@@ -61,7 +63,11 @@ class Errors:
         return alive * amplitude * turn, self.position_wl * normal[..., 3:]
 
     def mean_power(self, terms: Complexes) -> tuple[Reals, Reals]:
-        """Return the coherent and the scattered part of the mean of |Σ terms|², terms (N, M)."""
+        """Return the coherent and the scattered part of the mean of |Σ terms|², terms (N, M).
+
+        This is the error formula of a random array (Ruze, Nuovo Cimento Suppl. 9, 1952), with a
+        factor for the elements that are alive.
+        """
         alive = 1 - self.dead_percent / 100
         phase_variance = np.radians(self.phase_deg) ** 2 + (WAVENUMBER * self.position_wl) ** 2
         coherent = alive**2 * np.exp(-phase_variance)
@@ -80,20 +86,23 @@ class DrivenArray:
     def __init__(
         self, design: Design, feed: Feed, solution: Solution | None, grid: tuple[Reals, Reals]
     ) -> None:
-        self.design, self._ideal = design, IdealPower(design.model)
-        self._ideal_gram = self._ideal.grams(design.positions_wl)[1]
+        self.design, self._power = design, design.element.power
+        self._ideal_gram = self._power.grams(design.positions_wl)[1]
         beam = np.radians([design.theta_deg]), np.radians([design.phi_deg])
         unit = np.eye(design.model.ports, dtype=complex)
-        self._gram: Complexes | Reals
+        self._gram: Complexes | Reals = self._ideal_gram
         if solution is None:
-            self._gram = self._ideal_gram
-            self.patterns, self._toward = _uncoupled(design, *grid), _uncoupled(design, *beam)
+            self.patterns = design.ideal(grid[0][:, None], grid[1], unit).reshape(len(unit), -1)
+            self._toward = design.ideal(*beam, unit)
         else:
-            response, axis = solution.response, design.model.axis
-            fed = response.driven(drive_currents(response.impedance_ohm, unit, feed))
-            self._gram = power_gram(fed, design) / INTENSITY
-            self.patterns = co_and_cross(fed, axis, *grid)[0].reshape(len(unit), -1)
-            self._toward = co_and_cross(fed, axis, *beam)[..., 0, 0].T
+            fed = solution.response.driven(Ports.driven(solution, unit, feed).currents_a.T)
+            sphere = condensed(on_sphere(fed, design, unit))
+            self._gram = sphere.co.conj() @ sphere.co.T + sphere.cross.conj() @ sphere.cross.T
+            self.patterns, toward = (
+                sample(fed, design, *grid, unit).co,
+                sample(fed, design, *beam, unit),
+            )
+            self._toward = np.hstack([toward.co, toward.cross])
         self.search = LobeSearch(design, grid, np.abs(design.weights @ self.patterns))
         directions = unit_vectors(grid[0][:, None], grid[1]).reshape(-1, 3)
         # Single-precision sines are many times faster, and err by about −130 dB.
@@ -103,15 +112,15 @@ class DrivenArray:
     def directivity_dbi(self, weights: Complexes, moves_wl: Reals) -> Reals:
         """Return the directivity toward the design's beam; NaN where every element is dead."""
         field = (weights * np.exp(1j * WAVENUMBER * moves_wl @ self.design.beam)) @ self._toward
-        power = form(self._gram, weights)
+        power = quadratic_form(self._gram, weights)
         with np.errstate(invalid="ignore"):
             if moves_wl.any():
-                moved = self._ideal.grams(self.design.positions_wl + moves_wl)[1]
+                moved = self._power.grams(self.design.positions_wl + moves_wl)[1]
                 parts = np.stack([weights.real, weights.imag], axis=-1)
-                power *= (parts * (moved @ parts)).sum(axis=(1, 2)) / form(
+                power *= (parts * (moved @ parts)).sum(axis=(1, 2)) / quadratic_form(
                     self._ideal_gram, weights
                 )
-            return 10 * np.log10((np.abs(field) ** 2).sum(axis=1) / power)
+            return directivity_dbi(squared(field).sum(axis=1), power)
 
     def fields(self, weights: Complexes, moves_wl: Reals) -> NDArray[Any]:
         """Return the co-polar fields (T, M) on the grid."""
@@ -132,9 +141,3 @@ class DrivenArray:
                 terms *= self._single[:, part]
                 fields[some, part] = (drives[some, None] @ terms)[:, 0]
         return fields
-
-
-def _uncoupled(design: Design, theta_rad: Reals, phi_rad: Reals) -> Complexes:
-    directions = unit_vectors(theta_rad[:, None], phi_rad).reshape(-1, 3)
-    element = design.element_pattern(theta_rad[:, None], phi_rad).ravel()
-    return element * steering(design.positions_wl, -directions.T)

@@ -6,8 +6,6 @@ import numpy as np
 from fastnumbers import try_array
 from numpy.typing import NDArray
 
-__all__ = ["CHUNK_ROWS", "parse_block"]
-
 CHUNK_ROWS = 2000  # few enough that their cells stay in the processor's cache
 _ROW_END = "\0"  # which no text file holds
 

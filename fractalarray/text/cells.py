@@ -9,11 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fractalarray.text.blocks import parse_block
-from fractalarray.text.layout import BLANKS, Layout, split_row
+from fractalarray.text.layout import BLANKS, TableLayout, split_row
 from fractalarray.text.numerals import is_number, may_group_thousands, parse_number
 from solver_adapters.errors import InputError
-
-__all__ = ["Cells"]
 
 _REMARK = re.compile(r"\s#.*")
 
@@ -22,7 +20,7 @@ class Cells:
     """Regular rows are parsed at once, in C. Any irregularity sends all of them cell by cell."""
 
     def __init__(
-        self, source: str, rows: list[str], lines: NDArray[np.intp], layout: Layout
+        self, source: str, rows: list[str], lines: NDArray[np.intp], layout: TableLayout
     ) -> None:
         self._source, self._rows, self._lines, self._layout = source, rows, lines, layout
         self._numbers, self._texts = self._parse_at_once()

@@ -7,8 +7,6 @@ from pathlib import Path
 
 from solver_adapters.errors import InputError
 
-__all__ = ["check_file", "read_text"]
-
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -4,8 +4,6 @@ import math
 import re
 import unicodedata
 
-__all__ = ["DEGREES", "HERTZ", "is_unit", "parse_heading", "parse_unit", "split_at_blanks"]
-
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 DEGREES = {"deg": 1.0, "rad": 180 / math.pi}
 

@@ -6,11 +6,9 @@ from itertools import pairwise, repeat
 import numpy as np
 from numpy.typing import NDArray
 
-from fractalarray.text.layout import COMMENT, Layout, split_row
+from fractalarray.text.layout import COMMENT, TableLayout, split_row
 from fractalarray.text.numerals import is_number
 from solver_adapters.errors import InputError
-
-__all__ = ["join_broken_cells", "refuse_doubtful_rows"]
 
 _OPEN_CELL = re.compile(r'(?:^|[,;\t])"(?:[^"]|"")*+$')
 _TOTAL = re.compile(r'[\s"]*(?:grand )?(?:totals?|sum|summe|mean|average|合计|总计)\b', re.I)
@@ -26,7 +24,7 @@ def join_broken_cells(lines: list[str]) -> None:
 
 
 def refuse_doubtful_rows(
-    source: str, lines: list[str], numbers: NDArray[np.intp], layout: Layout, *, body: int
+    source: str, lines: list[str], numbers: NDArray[np.intp], layout: TableLayout, *, body: int
 ) -> None:
     """Refuse what may or may not be a row, where the first column is text and so cannot tell.
 

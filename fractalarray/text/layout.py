@@ -8,8 +8,6 @@ from dataclasses import dataclass
 from fractalarray.text.headings import is_unit, split_at_blanks
 from fractalarray.text.numerals import is_number
 
-__all__ = ["BLANKS", "COMMENT", "Layout", "find_layout", "split_row"]
-
 BLANKS = " "
 # A spreadsheet's error value, such as #DIV/0!, is a bad cell and not a comment.
 COMMENT = re.compile(r'[ \t"]*+(?:#(?![A-Z/0]+[!?]|N/A)|[%!]|//|\*\*\s)')
@@ -23,7 +21,7 @@ _SAMPLE_ROWS = 20
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """Places are indices into the list of lines that was searched."""
 
     separator: str
@@ -46,7 +44,7 @@ def split_row(line: str, separator: str) -> list[str]:
         return [line]
 
 
-def find_layout(lines: list[str], separator: str | None) -> Layout | None:
+def find_layout(lines: list[str], separator: str | None) -> TableLayout | None:
     """Return the layout of non-empty `lines`, or None if they hold no rows of numbers.
 
     The rows show the layout better than the top of the file does, where a title may hold
@@ -89,7 +87,7 @@ def _score(sample: list[str], separator: str) -> tuple[int, int]:
     return numbers, -sum(size - count for count, size in counts if count)
 
 
-def _is_one_column(lines: list[str], sample: list[str], layout: Layout) -> bool:
+def _is_one_column(lines: list[str], sample: list[str], layout: TableLayout) -> bool:
     """Tell whether the commas are decimal marks under a single heading."""
     if layout.separator != "," or layout.first_row_at == 0:
         return False
@@ -98,7 +96,7 @@ def _is_one_column(lines: list[str], sample: list[str], layout: Layout) -> bool:
     return "," not in above and len(split_at_blanks(above)[1]) == 1 and all(map(is_number, rows))
 
 
-def _layout(lines: list[str], sample: list[str], separator: str) -> Layout | None:
+def _layout(lines: list[str], sample: list[str], separator: str) -> TableLayout | None:
     masks = Counter(mask for line in reversed(sample) if (mask := _numeric(line, separator)))
     if not masks:
         return None
@@ -126,10 +124,10 @@ def _layout(lines: list[str], sample: list[str], separator: str) -> Layout | Non
         cells = _headings(line, separator, width)
         fits = len(cells) == width or (len(cells) > width and separator != BLANKS)
         if fits and not any(map(is_number, cells)):
-            return Layout(separator, tuple(cells), tuple(units), at, first, numeric)
+            return TableLayout(separator, tuple(cells), tuple(units), at, first, numeric)
     if above and len(cells := _headings(lines[above[-1]], separator, width)) > 1:
-        return Layout(separator, tuple(cells), tuple(units), above[-1], first, numeric)
-    return Layout(separator, ("",) * width, (), None, first, numeric)
+        return TableLayout(separator, tuple(cells), tuple(units), above[-1], first, numeric)
+    return TableLayout(separator, ("",) * width, (), None, first, numeric)
 
 
 def _has_figures(line: str, separator: str, columns: frozenset[int]) -> bool:

@@ -6,8 +6,6 @@ from itertools import compress, count
 import numpy as np
 from numpy.typing import NDArray
 
-__all__ = ["drop_lines"]
-
 
 def drop_lines(
     lines: list[str], unwanted: re.Pattern[str], numbers: NDArray[np.intp] | None = None

@@ -3,8 +3,6 @@
 import re
 import unicodedata
 
-__all__ = ["is_number", "may_group_thousands", "parse_number"]
-
 _NUMBER = re.compile(
     r"[+-]?(?:(?:\d+,\d+|\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?|inf|infinity|nan)", re.I | re.A
 )
@@ -12,7 +10,8 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SIGNS = str.maketrans("−–", "--")
 
 
-def _plain(cell: str) -> str:
+def plain_numeral(cell: str) -> str:
+    """Return the text with its full-width characters and typeset minus signs as ASCII."""
     if not cell.isascii():
         # NFKC would also turn "10²" into 102.
         wide = (unicodedata.normalize("NFKC", c) if c >= "\uff00" else c for c in cell)
@@ -23,14 +22,14 @@ def _plain(cell: str) -> str:
 
 def is_number(cell: str) -> bool:
     """Tell whether `parse_number` takes this cell."""
-    return _NUMBER.fullmatch(_plain(cell)) is not None
+    return _NUMBER.fullmatch(plain_numeral(cell)) is not None
 
 
 def parse_number(cell: str) -> float:
     """Return the nearest float64, taking a comma as the decimal mark. Raises ValueError."""
     if not is_number(cell):
         raise ValueError(f"not a number: {cell!r}")
-    return float(_plain(cell).lower().replace(",", ".").replace("d", "e"))
+    return float(plain_numeral(cell).lower().replace(",", ".").replace("d", "e"))
 
 
 def may_group_thousands(cell: str) -> bool:

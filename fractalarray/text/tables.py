@@ -12,11 +12,9 @@ from fractalarray.text.cells import Cells
 from fractalarray.text.decoding import read_text
 from fractalarray.text.headings import parse_heading, parse_unit
 from fractalarray.text.irregular_rows import join_broken_cells, refuse_doubtful_rows
-from fractalarray.text.layout import BLANKS, COMMENT, Layout, find_layout
+from fractalarray.text.layout import BLANKS, COMMENT, TableLayout, find_layout
 from fractalarray.text.numbering import drop_lines
 from solver_adapters.errors import InputError
-
-__all__ = ["NoTableError", "Table", "parse_table", "read_table"]
 
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([^\w"])"?[,;\s]*', re.I)
 # A line of nothing else is an empty row of a spreadsheet, or a rule under the header.
@@ -120,11 +118,11 @@ def parse_table(text: str, *, source: str, max_rows: int) -> Table:
     return table
 
 
-def _is_full(lines: Sequence[str], layout: Layout) -> bool:
+def _is_full(lines: Sequence[str], layout: TableLayout) -> bool:
     return all(len(line.split()) == len(layout.header) for line in lines[layout.first_row_at :])
 
 
-def _build(source: str, lines: list[str], numbers: NDArray[np.intp], layout: Layout) -> Table:
+def _build(source: str, lines: list[str], numbers: NDArray[np.intp], layout: TableLayout) -> Table:
     header_at, first = layout.header_at, layout.first_row_at
     rows, row_lines = drop_lines(lines[first:], COMMENT, numbers[first:])
     # Exports that were joined end to end repeat their header.

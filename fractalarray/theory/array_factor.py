@@ -40,3 +40,9 @@ def product_factor(stages: Sequence[Reals], directions: Reals) -> Complexes:
         else:
             total *= array_factor(points, np.ones(len(points), complex), directions)
     return total
+
+
+def angles(directions: Reals) -> tuple[Reals, Reals]:
+    """Return theta and phi of unit vectors (..., 3), in radians."""
+    x, y, z = np.moveaxis(directions, -1, 0)
+    return np.arccos(np.clip(z, -1, 1)), np.arctan2(y, x)

@@ -1,67 +1,101 @@
 """The mean power of an ideal array over the sphere, in closed form, pair by pair.
 
 With the element's power pattern written as Σ a_l P_l(cos ψ), two elements a distance d apart, at
-the angle γ to the wires, add Σ a_l (−1)^(l/2) j_l(kd) P_l(cos γ). The cost does not grow with the
-aperture. For isotropic elements only sin(kd)/kd is left, which is the paper's eq. 19.
+the angle γ to its axis, add Σ a_l (−1)^(l/2) j_l(kd) P_l(cos γ), by the plane-wave expansion. The
+cost does not grow with the aperture. For isotropic elements only sin(kd)/kd is left, which is the
+paper's eq. 19.
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
+from typing import Self
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from fractalarray.elements.dipole import dipole_pattern
 from solver_adapters.constants import WAVENUMBER, Complexes, Reals
 
 _BLOCK_PAIRS = 1 << 16
 _NEGLIGIBLE = 1e-11
 
 
-def mean_powers(
-    positions_wl: Reals, weights: Complexes, axis: int, length_wl: float
-) -> tuple[float, float]:
-    """Return the mean of |AF|², and of |AF × dipole pattern|², over the sphere."""
-    series = legendre_series(length_wl)
-    count, totals = len(weights), np.zeros(2)
-    rows = max(1, _BLOCK_PAIRS // count)
-    for start in range(0, count, rows):
-        block = slice(start, start + rows)
-        apart = [line[block, None] - line[start:] for line in positions_wl.T]
-        distance = np.sqrt(apart[0] ** 2 + apart[1] ** 2 + apart[2] ** 2)
-        cosine = apart[axis] / np.where(distance > 0, distance, 1)
-        # The pairs left of the block's own square were counted from their other end.
-        partners = weights[start:] * np.where(np.arange(count - start) < rows, 1, 2)
-        for which, kernel in enumerate(pair_kernels(WAVENUMBER * distance, cosine, series)):
-            for part in (np.real, np.imag):
-                totals[which] += part(weights[block]) @ kernel @ part(partners)
-    return float(totals[0]), float(totals[1])
+@dataclass(frozen=True, eq=False)
+class AxialPower:
+    """An element's power pattern as the `series` a_l in the angle from its `axis`.
+
+    Each method answers for isotropic sources first, and then for these elements.
+    """
+
+    axis: Reals
+    series: Reals
+
+    @classmethod
+    def of(cls, pattern: Callable[[Reals], Reals], axis: Reals, size_wl: float) -> Self:
+        """Expand a field pattern, given as a function of cos ψ."""
+        nodes, weights = legendre.leggauss(40 + int(20 * size_wl))
+        orders = np.arange(20 + int(10 * size_wl))
+        powers = weights * pattern(nodes) ** 2
+        series = (orders + 0.5) * (powers @ legendre.legvander(nodes, orders[-1]))
+        return cls(axis, series[: np.flatnonzero(np.abs(series) > _NEGLIGIBLE * series[0])[-1] + 1])
+
+    def means(self, positions_wl: Reals, weights: Complexes) -> Reals:
+        """Return the two mean powers of one excitation, in little memory."""
+        count, totals = len(weights), np.zeros(2)
+        rows = max(1, _BLOCK_PAIRS // count)
+        for start in range(0, count, rows):
+            block = slice(start, start + rows)
+            apart = positions_wl.T[:, block, None] - positions_wl.T[:, None, start:]
+            # The pairs left of the block's own square were counted from their other end.
+            partners = weights[start:] * np.where(np.arange(count - start) < rows, 1, 2)
+            for which, kernel in enumerate(self._kernels(apart)):
+                for part in (np.real, np.imag):
+                    totals[which] += part(weights[block]) @ kernel @ part(partners)
+        return totals
+
+    def grams(self, positions_wl: Reals) -> Reals:
+        """Return G (2, ..., N, N) for positions (..., N, 3): weights w have the mean power wᴴGw."""
+        *sets, count, _ = positions_wl.shape
+        first, second = np.triu_indices(count, 1)
+        apart = np.moveaxis(positions_wl[..., first, :] - positions_wl[..., second, :], -1, 0)
+        grams = np.empty((2, *sets, count, count))
+        for gram, kernel, alone in zip(
+            grams, self._kernels(apart), (1.0, self.series[0]), strict=True
+        ):
+            gram[...] = alone
+            gram[..., first, second] = gram[..., second, first] = kernel
+        return grams
+
+    def _kernels(self, apart_wl: Reals) -> tuple[Reals, Reals]:
+        """Return the two terms of pairs that are `apart_wl` (3, ...).
+
+        One recurrence gives every order. SciPy's spherical_jn starts it anew for each, and would
+        add 0.15 s of imports to every run.
+        """
+        series = self.series
+        distance = np.sqrt(apart_wl[0] ** 2 + apart_wl[1] ** 2 + apart_wl[2] ** 2)
+        cosine = np.tensordot(self.axis, apart_wl, 1) / np.where(distance > 0, distance, 1)
+        x = WAVENUMBER * distance
+        isotropic = np.sinc(x / np.pi)
+        near = x < len(series)  # there the upward recurrence of j_l is unstable
+        inverse = 1 / np.where(near, len(series), x)
+        bessel, bessel_before = isotropic, np.cos(x) * inverse
+        polynomial, polynomial_before = np.ones_like(x), np.zeros_like(x)
+        total = series[0] * isotropic
+        for order in range(1, len(series)):
+            odd = 2 * order - 1
+            bessel, bessel_before = odd * inverse * bessel - bessel_before, bessel
+            following = odd / order * cosine * polynomial - (order - 1) / order * polynomial_before
+            polynomial, polynomial_before = following, polynomial
+            if order % 2 == 0:
+                total += (-1) ** (order // 2) * series[order] * bessel * polynomial
+        total[near] = _near_kernel(x[near], cosine[near], series)
+        return isotropic, total
 
 
-def legendre_series(length_wl: float) -> Reals:
-    nodes, weights = legendre.leggauss(40 + int(20 * length_wl))
-    orders = np.arange(20 + int(10 * length_wl))
-    power = dipole_pattern(nodes, length_wl) ** 2
-    series = (orders + 0.5) * ((weights * power) @ legendre.legvander(nodes, orders[-1]))
-    return series[: np.flatnonzero(np.abs(series) > _NEGLIGIBLE * series[0])[-1] + 1]
-
-
-def pair_kernels(x: Reals, cosine: Reals, series: Reals) -> tuple[Reals, Reals]:
-    """Return the isotropic and the dipole term of pairs at kd = x."""
-    isotropic = np.sinc(x / np.pi)
-    near = x < len(series)  # there the upward recurrence of j_l is unstable
-    inverse = 1 / np.where(near, len(series), x)
-    bessel, bessel_before = isotropic, np.cos(x) * inverse
-    polynomial, polynomial_before = np.ones_like(x), np.zeros_like(x)
-    dipole = series[0] * isotropic
-    for order in range(1, len(series)):
-        odd = 2 * order - 1
-        bessel, bessel_before = odd * inverse * bessel - bessel_before, bessel
-        following = odd / order * cosine * polynomial - (order - 1) / order * polynomial_before
-        polynomial, polynomial_before = following, polynomial
-        if order % 2 == 0:
-            dipole += (-1) ** (order // 2) * series[order] * bessel * polynomial
-    dipole[near] = _near_kernel(x[near], cosine[near], series)
-    return isotropic, dipole
+def quadratic_form(matrix: Complexes | Reals, vectors: Complexes) -> Reals:
+    """Return the real part of wᴴMw for each row w of `vectors` (..., N)."""
+    return (vectors.conj() * (vectors @ matrix.T)).real.sum(axis=-1)
 
 
 def _near_kernel(x: Reals, cosine: Reals, series: Reals) -> Reals:

@@ -1,10 +1,11 @@
 """Beam direction, half-power width and peak side lobe of a cut."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
+from fractalarray.verdict.metrics import BEAMWIDTH, DIRECTION, SIDE_LOBE, SIDE_LOBE_THETA, Values
 from solver_adapters.constants import Reals, decibels
 
 _RIVAL = 10 ** (-1 / 20)  # a lobe must be 1 dB higher to take the name of beam from the wanted one
@@ -81,3 +82,11 @@ def measure_beam(
     # Samples miss a crest by a few per cent, so the highest sample need not be on the highest lobe.
     angle, crest = max(map(summit, lobes[np.argsort(level[lobes])[-6:]]), key=lambda top: top[1])
     return BeamShape(direction, width, decibels(crest / height), angle)
+
+
+def beam_metrics(ideal: BeamShape, simulated: BeamShape) -> Values:
+    rows = (DIRECTION, BEAMWIDTH, SIDE_LOBE, SIDE_LOBE_THETA)
+    ideals = {
+        row.ideal: value for row, value in zip(rows, astuple(ideal), strict=True) if row.ideal
+    }
+    return ideals | dict(zip(rows, astuple(simulated), strict=True))

@@ -2,35 +2,49 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from fractalarray.case.tables import Feed
-from solver_adapters.constants import Complexes, decibels
+from fractalarray.theory.directivity import quadratic_form
+from solver_adapters.constants import Complexes, Reals, decibels, squared
+from solver_adapters.solution import Solution
 
 _UNDRIVEN = 1e-9
 
 
 def drive_currents(impedance_ohm: Complexes, weights: Complexes, feed: Feed) -> Complexes:
-    """Return the port currents for weights (N,) or (N, D), in amperes.
+    """Return the port currents for weights (..., N), in amperes.
 
     Current drive makes them the weights. Voltage drive takes the weights as generator volts.
     """
     if feed.drive == "current":
         return weights
     loaded = impedance_ohm + feed.impedance_ohm * np.eye(len(impedance_ohm))
-    return np.linalg.solve(loaded, weights).astype(complex)
+    currents = np.linalg.solve(loaded, weights.reshape(-1, len(loaded)).T)
+    return currents.T.reshape(weights.shape).astype(complex)
+
+
+def impedance_changes(old_ohm: Complexes, new_ohm: Complexes) -> Reals:
+    """Return each entry's change in per cent of the mean self-impedance."""
+    return 100 * np.abs(new_ohm - old_ohm) / np.abs(np.diag(old_ohm)).mean()
 
 
 @dataclass(frozen=True, eq=False)
 class Ports:
-    """The impedance matrix (N, N) and the port currents (N,), fed through `reference_ohm`."""
+    """The impedance matrix (N, N) and the port currents (..., N), fed through `reference_ohm`."""
 
     frequency_hz: float
     impedance_ohm: Complexes
     currents_a: Complexes
     reference_ohm: float
+
+    @classmethod
+    def driven(cls, solution: Solution, weights: Complexes, feed: Feed) -> Self:
+        impedance = solution.response.impedance_ohm
+        currents = drive_currents(impedance, weights, feed)
+        return cls(solution.model.frequency_hz, impedance, currents, feed.impedance_ohm)
 
     def network(self) -> Any:
         """Return the port matrix as a scikit-rf Network."""
@@ -42,35 +56,31 @@ class Ports:
 
     @property
     def scattering(self) -> Complexes:
-        """The coupling matrix S, (N, N)."""
+        """The S-parameters, (N, N)."""
         return self.network().s[0]
 
     def generators_for(self, currents_a: Complexes) -> Complexes:
         """Return the open-circuit generator voltages that force these port currents."""
-        return self.impedance_ohm @ currents_a + self.reference_ohm * currents_a
+        return currents_a @ self.impedance_ohm.T + self.reference_ohm * currents_a
 
     @property
     def generators_v(self) -> Complexes:
         return self.generators_for(self.currents_a)
 
     @property
-    def accepted_w(self) -> float:
-        return float(np.vdot(self.currents_a, self.impedance_ohm @ self.currents_a).real / 2)
+    def accepted_w(self) -> Reals:
+        return quadratic_form(self.impedance_ohm, self.currents_a) / 2
 
     @property
-    def available_w(self) -> float:
-        return float(np.linalg.norm(self.generators_v) ** 2 / (8 * self.reference_ohm))
+    def available_w(self) -> Reals:
+        return squared(self.generators_v).sum(axis=-1) / (8 * self.reference_ohm)
 
     def active(self) -> tuple[Complexes, Complexes]:
-        """Return each port's active impedance and reflection; NaN where a port has no drive."""
-        network, waves = self.network(), self.generators_v  # incident waves, to a common factor
-        with np.errstate(all="ignore"):
-            impedance, reflection = (
-                network.z_active(waves.copy())[0],
-                network.s_active(waves.copy())[0],
-            )
-        impedance[_idle(self.currents_a)] = reflection[_idle(waves)] = np.nan
-        return impedance, reflection
+        """Return each port's active impedance V/I and reflection (V − RI)/(V + RI); NaN if idle."""
+        currents, generators = _unless_idle(self.currents_a), _unless_idle(self.generators_v)
+        drop = self.reference_ohm * self.currents_a
+        with np.errstate(invalid="ignore"):
+            return (self.generators_v - drop) / currents, 1 - 2 * drop / generators
 
     def table(self, weights: Complexes) -> list[dict[str, Any]]:
         """Return one row a port. `feed_*` is the generator that gives `weights` as the currents."""
@@ -84,12 +94,8 @@ class Ports:
                 **_polar("feed", "_v", feed[n]),
                 "feed_relative_db": decibels(abs(feed[n]) / np.abs(feed).max()),
                 "active_resistance_ohm": _number(impedance[n].real),
-                "active_reactance_ohm": None
-                if np.isnan(impedance[n])
-                else float(impedance[n].imag),
-                "active_reflection_db": None
-                if np.isnan(reflection[n])
-                else decibels(abs(reflection[n])),
+                "active_reactance_ohm": _number(impedance[n].imag),
+                "active_reflection_db": _number(decibels(abs(reflection[n]))),
             }
             for n in range(len(weights))
         ]
@@ -101,8 +107,9 @@ class Ports:
         path.write_text(text, encoding="ascii")
 
 
-def _idle(values: Complexes) -> Any:
-    return np.abs(values) < _UNDRIVEN * np.abs(values).max()
+def _unless_idle(values: Complexes) -> Complexes:
+    driven = np.abs(values) >= _UNDRIVEN * np.abs(values).max(axis=-1, keepdims=True)
+    return np.where(driven, values, np.nan)
 
 
 def _number(value: float) -> float | None:

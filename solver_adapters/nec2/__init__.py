@@ -10,24 +10,31 @@ from pathlib import Path
 
 import numpy as np
 
-from solver_adapters.adapter import Adapter, Deck, Installation, Settings
+from solver_adapters.adapter import (
+    Adapter,
+    Control,
+    Deck,
+    ExportedFiles,
+    ExportRequest,
+    Installation,
+    Settings,
+)
 from solver_adapters.errors import InputError, SolverFailedError, SolverMissingError
 from solver_adapters.model import Model
 from solver_adapters.nec2.cards import check_limits, fits, segment_count, write_cards
 from solver_adapters.nec2.currents import read_printed, response_from
-from solver_adapters.running.process import LOG_NAME, Control, ask_program, run_program
+from solver_adapters.running.process import LOG_NAME, ask_program, run_program
 from solver_adapters.solution import Approximation, Response, Solution
 
-__all__ = ["Nec2"]
-
 PROGRAM_VARIABLE = "FRACTALARRAY_NEC2C"
-MAIN_DECK = "ports"
+_MAIN_DECK = "ports"
 _COARSE_DECK = "coarse"
 _CARDS, _PRINTED, _SAVED, _ENGINE = "model.nec", "model.out", "currents.npy", "engine.txt"
 
 
 class Nec2(Adapter):
     name = "nec2"
+    formats = ("nec",)
 
     def locate(self) -> Installation:
         """Return the nec2c named in the environment, else PyNEC, else the nec2c on PATH."""
@@ -61,7 +68,7 @@ class Nec2(Adapter):
     def write_decks(self, model: Model, settings: Settings) -> list[Deck]:
         segments = segment_count(model, settings)
         check_limits(model, segments)
-        counts = {MAIN_DECK: segments, _COARSE_DECK: _coarser(segments)}
+        counts = {_MAIN_DECK: segments, _COARSE_DECK: _coarser(segments)}
         return [
             Deck(
                 name,
@@ -70,7 +77,7 @@ class Nec2(Adapter):
             )
             for name, count in counts.items()
             if count == segments or fits(model, count)
-            if name == MAIN_DECK or count < segments
+            if name == _MAIN_DECK or count < segments
         ]
 
     def run_deck(self, solver: Installation, deck: Deck, folder: Path, control: Control) -> None:
@@ -84,20 +91,20 @@ class Nec2(Adapter):
         self, model: Model, settings: Settings, folders: Mapping[str, Path]
     ) -> Solution:
         """Read the runs' folders. The main deck's may be a printed output instead."""
-        segments, place = segment_count(model, settings), folders[MAIN_DECK]
+        segments, place = segment_count(model, settings), folders[_MAIN_DECK]
         approximations, warnings = [], check_limits(model, segments)
         if _COARSE_DECK in folders:
             coarse = _coarser(segments)
             approximations.append(
                 Approximation(
                     "segments",
-                    f"{segments} segments a dipole; sized by the change from {coarse}",
+                    f"{segments} segments a dipole; estimated by the change from {coarse}",
                     alternative=_read(folders[_COARSE_DECK], model, coarse),
                 )
             )
         else:
             warnings.append(
-                "the error from the segment length is not sized; `converge` measures it"
+                "the error from the segment length is not estimated; `converge` measures it"
             )
         response = _read(place, model, segments)
         version = (place / _ENGINE).read_text() if place.is_dir() else "printed output"
@@ -122,6 +129,27 @@ class Nec2(Adapter):
         raise InputError(
             "no three segment counts fit NEC-2's thin-wire limits; use a smaller element.radius"
         )
+
+    def export(self, model: Model, settings: Settings, request: ExportRequest) -> ExportedFiles:
+        segments = segment_count(model, settings)
+        notes = tuple(check_limits(model, segments))
+        return ExportedFiles(
+            {f"{request.stem}.nec": write_cards(model, segments, request)},
+            f"Run the deck in this folder:\n\n    {_command(request)}",
+            notes,
+        )
+
+    def read_exported(
+        self, model: Model, settings: Settings, request: ExportRequest, folder: Path
+    ) -> Solution:
+        printed = folder / f"{request.stem}.out"
+        if not printed.is_file():
+            raise InputError(f"{printed} is missing; run `{_command(request)}` in {folder}")
+        return self.read_outputs(model, settings, {_MAIN_DECK: printed})
+
+
+def _command(request: ExportRequest) -> str:
+    return f"nec2c -i {request.stem}.nec -o {request.stem}.out"
 
 
 def _coarser(segments: int) -> int:

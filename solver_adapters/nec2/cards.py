@@ -2,12 +2,10 @@
 
 import hashlib
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from solver_adapters.adapter import Settings
-from solver_adapters.constants import Complexes
+from solver_adapters.adapter import ExportRequest, Settings
 from solver_adapters.errors import InputError
 from solver_adapters.model import Model
 
@@ -19,15 +17,6 @@ _MOST_PATTERN_DIRECTIONS = 200_000
 _SHORTEST_IN_RADII = (2.0, 8.0)
 _LONGEST_WL = (0.2, 0.1)
 _SHORTEST_WL = 1e-3
-
-
-@dataclass(frozen=True, eq=False)
-class Feed:
-    """A drive to show in an exported deck: generators behind `source_ohm`, or forced currents."""
-
-    weights: Complexes
-    source_ohm: float | None
-    phi_deg: float = 90.0  # a plane that the printed pattern must hold
 
 
 def segment_count(model: Model, settings: Settings) -> int:
@@ -76,7 +65,7 @@ def stamp(model: Model, segments: int) -> str:
     return f"model-{hashlib.sha256(text.encode()).hexdigest()[:12]}"
 
 
-def write_cards(model: Model, segments: int, feed: Feed | None = None) -> str:
+def write_cards(model: Model, segments: int, feed: ExportRequest | None = None) -> str:
     """Return a deck that drives each port in turn with the others shorted, then shows the feed."""
     centre = segments // 2 + 1
     cards = [
@@ -129,9 +118,8 @@ def _wire_card(tag: int, segments: int, ends: list[float], radius_wl: float) -> 
 
 def _pattern_card(model: Model, phi_deg: float) -> str:
     """Ask for the whole sphere at a step that resolves every lobe, or else for the cut alone."""
-    x, y, z = np.ptp(model.positions_wl, axis=0)
     # Four samples a lobe in theta, and two in phi, which only the directivity needs.
-    lobes = [math.pi * (size + model.length_wl) for size in (math.hypot(x, y, z), math.hypot(x, y))]
+    lobes = math.pi * model.extent_wl, math.pi * model.span_wl(np.eye(3)[:2])
     rows = 180 * math.ceil(4 * lobes[0] / 180)
     columns = 12 * math.ceil(max(4 * lobes[1], 24) / 12)
     # 1010 prints directive gain, which leaves out the power that the generators' loads take.

@@ -1,22 +1,31 @@
 """The bridge to openEMS, a finite-difference time-domain solver."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
 
-from solver_adapters.adapter import Adapter, Deck, Installation, Settings
+from solver_adapters.adapter import (
+    Adapter,
+    Control,
+    Deck,
+    ExportedFiles,
+    ExportRequest,
+    Installation,
+    Settings,
+)
 from solver_adapters.errors import InputError
 from solver_adapters.model import Model
 from solver_adapters.openems.assembly import assemble
+from solver_adapters.openems.estimates import approximations
+from solver_adapters.openems.export import SCRIPT, XML, export_scenes
 from solver_adapters.openems.locate import locate_openems
 from solver_adapters.openems.outputs import read_domain
 from solver_adapters.openems.plan import Options, plan_domains
 from solver_adapters.openems.probes import check_log, share_done
 from solver_adapters.openems.scene import Scene, build_scene
 from solver_adapters.openems.xml_deck import DECK_NAME, scene_xml
-from solver_adapters.running.process import Control, run_program
+from solver_adapters.running.process import run_program
 from solver_adapters.solution import Solution
-
-__all__ = ["OpenEMS"]
 
 # Measured on one core with version 0.0.35; they need only be right to a factor of two or three.
 _STEP_S_PER_CELL = 2.7e-8
@@ -25,26 +34,10 @@ _BYTES_PER_CELL = 200
 _BYTES_AT_REST = 60e6
 
 
-def scenes(model: Model, settings: Settings) -> Iterator[tuple[str, Scene]]:
-    """Yield each run's name and scene."""
-    options = Options.choose(model, settings)
-    for domain in plan_domains(model, options):
-        for name, port in domain.runs().items():
-            yield name, build_scene(domain.mesh, port, model.frequency_hz, options.periods)
-
-
-def describe_domains(model: Model, settings: Settings) -> str:
-    """Return a paragraph that tells a reader of the decks which elements each domain stands for."""
-    lines = ["Distant groups of dipoles are solved apart, and equal or mirrored ones once:", ""]
-    for domain in plan_domains(model, Options.choose(model, settings)):
-        groups = "; ".join(" ".join(map(str, copy.elements + 1)) for copy in domain.copies)
-        lines.append(f"    {domain.name}: elements {groups}")
-    hint = "For one plain model, set `whole_array = true` and `symmetry = false` under [solver]."
-    return "\n".join([*lines, "", hint, "", ""])
-
-
 class OpenEMS(Adapter):
     name = "openems"
+    formats = (XML, SCRIPT)
+    reading_settings = ("far_field",)
 
     def locate(self) -> Installation:
         return locate_openems()
@@ -54,7 +47,7 @@ class OpenEMS(Adapter):
         return _BYTES_AT_REST + _BYTES_PER_CELL * max(domain.mesh.cells for domain in domains)
 
     def write_decks(self, model: Model, settings: Settings) -> list[Deck]:
-        return [_deck(name, scene) for name, scene in scenes(model, settings)]
+        return [_deck(name, scene) for name, scene in scenes(model, settings).items()]
 
     def run_deck(self, solver: Installation, deck: Deck, folder: Path, control: Control) -> None:
         command = [*solver.command, DECK_NAME, f"--numThreads={control.threads}"]
@@ -66,7 +59,21 @@ class OpenEMS(Adapter):
         options = Options.choose(model, settings)
         domains = plan_domains(model, options)
         solved = [read_domain(model, options, domain, folders) for domain in domains]
-        return assemble(model, options, domains, solved)
+        array = assemble(model, options, domains, solved)
+        counts = {
+            "domains": len(array.placed),
+            "runs": sum(len(domain.runs()) for domain in domains),
+            "largest_domain_cells": max(domain.mesh.cells for domain in domains),
+        }
+        return Solution(
+            model,
+            array.response(),
+            self.name,
+            solved[0].version,
+            domains[0].mesh.wire.cell_wl,
+            asdict(options) | counts,
+            tuple(approximations(array, options, domains, solved)),
+        )
 
     def refinements(self, model: Model, settings: Settings) -> list[Settings]:
         """Refine by 1.5 twice, starting coarser where the wire would outgrow the finest cell."""
@@ -81,6 +88,29 @@ class OpenEMS(Adapter):
             return three(base)
         except InputError:
             return three(base / 1.5)
+
+    def export(self, model: Model, settings: Settings, request: ExportRequest) -> ExportedFiles:
+        domains = plan_domains(model, Options.choose(model, settings))
+        return export_scenes(request.format, domains, scenes(model, settings))
+
+    def read_exported(
+        self, model: Model, settings: Settings, request: ExportRequest, folder: Path
+    ) -> Solution:
+        folders = {name: folder / name for name in scenes(model, settings)}
+        for run in folders.values():
+            if not any(run.glob("deck_*")):
+                raise InputError(f"{run} has not been run; {folder / 'README.txt'} says how")
+        return self.read_outputs(model, settings, folders)
+
+
+def scenes(model: Model, settings: Settings) -> dict[str, Scene]:
+    """Return each run's scene, by the run's name."""
+    options = Options.choose(model, settings)
+    return {
+        name: build_scene(domain.mesh, port, model.frequency_hz, options.periods)
+        for domain in plan_domains(model, options)
+        for name, port in domain.runs().items()
+    }
 
 
 def _deck(name: str, scene: Scene) -> Deck:

@@ -1,26 +1,22 @@
-"""Solved domains put together as one array, with an account of every short cut taken."""
+"""Solved domains put together as one array."""
 
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from solver_adapters.constants import WAVENUMBER, Complexes, Reals, decibels
+from solver_adapters.constants import Complexes, Reals, decibels
 from solver_adapters.errors import SolverFailedError
 from solver_adapters.model import Model
-from solver_adapters.openems.mesh import SAME_PLACE_WL, WALL_CELL
+from solver_adapters.openems.mesh import SAME_PLACE_WL
 from solver_adapters.openems.outputs import Solved, edge_middles, flipped
-from solver_adapters.openems.plan import LONG_DIPOLE_WL, Copy, Domain, Options
-from solver_adapters.openems.wire import slowing
+from solver_adapters.openems.plan import Copy, Domain, Options
 from solver_adapters.radiation.radiators import Radiators, field_on_grid, wire_radiators
 from solver_adapters.radiation.reaction import (
-    MOST_CURRENT_PER_FIELD,
-    incident_field,
     open_dipole_admittance,
     reaction,
 )
-from solver_adapters.solution import Approximation, Response, Solution
+from solver_adapters.solution import Response
 
 # Box and currents differ by -45 to -30 dB, through the mesh and the sleeve. A lost face, a wrong
 # image or a second radiator makes it -15 dB or more.
@@ -48,9 +44,51 @@ class _Edges(NamedTuple):
     moments: Complexes
 
 
+@dataclass(frozen=True, eq=False)
+class Assembly:
+    """The parts of the array's response, kept apart so that each can be varied.
+
+    The impedance matrix is that `within` the domains, plus what `unmoving` the wires from where
+    they were meshed changes there, plus the reaction `between` the domains.
+    """
+
+    model: Model
+    placed: list[_Placed]
+    edges: _Edges
+    meshed_wl: Reals
+    within_ohm: Complexes
+    unmoving_ohm: Complexes
+    between_ohm: Complexes
+    open_siemens: complex
+    radiators: tuple[Radiators, ...]
+    other_radiators: tuple[Radiators, ...]  # of the wire currents and the box, the one not chosen
+
+    @property
+    def shift_wl(self) -> float:
+        return float(np.linalg.norm(self.meshed_wl - self.model.positions_wl, axis=1).max())
+
+    def response(
+        self, within_ohm: Complexes | None = None, radiators: tuple[Radiators, ...] = ()
+    ) -> Response:
+        """Return the response, or that with other impedances within the domains or other fields.
+
+        The port matrix carries all scattering but that of dipoles whose ports are open. Across the
+        domains B, these re-radiate like the currents −Y B I, which adds −B Y B to the matrix.
+        """
+        within = self.within_ohm + self.unmoving_ohm if within_ohm is None else within_ohm
+        plain = Response(within + self.between_ohm, radiators or self.radiators)
+        if not self.between_ohm.any():
+            return plain
+        scattered = self.open_siemens * self.between_ohm
+        return Response(
+            plain.impedance_ohm - scattered @ self.between_ohm,
+            plain.driven(np.eye(len(scattered)) - scattered),
+        )
+
+
 def assemble(
     model: Model, options: Options, domains: list[Domain], solved: list[Solved]
-) -> Solution:
+) -> Assembly:
     placed = [
         _place(model, domain, result, copy)
         for domain, result in zip(domains, solved, strict=True)
@@ -59,89 +97,24 @@ def assemble(
     if options.far_field == "currents":
         for part in {part.impedance_ohm.tobytes(): part for part in placed}.values():
             _check_box(model, part)
-    meshed, inside = np.zeros((model.ports, 3)), np.zeros((model.ports, model.ports), complex)
+    meshed, within = np.zeros((model.ports, 3)), np.zeros((model.ports, model.ports), complex)
     for part in placed:
         meshed[part.copy.elements] = part.meshed_wl
-        inside[np.ix_(part.copy.elements, part.copy.elements)] = part.impedance_ohm
+        within[np.ix_(part.copy.elements, part.copy.elements)] = part.impedance_ohm
     edges = _gather(model, placed)
-    between, correction = _reactions(model, placed, edges)
+    between, unmoving = _reactions(model, placed, edges)
 
-    currents = _wire_radiators(model, edges, model.positions_wl)
+    currents = edge_radiators(model, edges, model.positions_wl)
     boxes = tuple(_box_radiators(model, part) for part in placed)
-    shift_wl = float(np.linalg.norm(meshed - model.positions_wl, axis=1).max())
-    if shift_wl > SAME_PLACE_WL:  # a box holds its wires where they were meshed
-        undone = -np.eye(model.ports, dtype=complex)
-        boxes += currents + tuple(g.driven(undone) for g in _wire_radiators(model, edges, meshed))
-    chosen, other = (currents, boxes) if options.far_field == "currents" else (boxes, currents)
+    if np.abs(meshed - model.positions_wl).max() > SAME_PLACE_WL:
+        undone = -np.eye(model.ports, dtype=complex)  # a box holds its wires where they were meshed
+        boxes += currents + tuple(g.driven(undone) for g in edge_radiators(model, edges, meshed))
+    fields = (currents, boxes) if options.far_field == "currents" else (boxes, currents)
 
-    loneliest = solved[0]  # the domain with the fewest dipoles
-    echo = open_dipole_admittance(
-        complex(np.diff(domains[0].mesh.nodes_wl) @ loneliest.currents_a[0, :, 0]),
-        loneliest.impedance_ohm[0, 0].real,
-    )
-
-    def whole(within: Complexes, radiators: tuple[Radiators, ...] = chosen) -> Response:
-        return _with_echoes(Response(within + between, radiators), between, echo)
-
-    response = whole(inside + correction)
-
-    wire = domains[0].mesh.wire
-    distances = np.linalg.norm(meshed[:, None] - meshed, axis=2)
-    delay = WAVENUMBER * slowing(1 / options.cells_per_wavelength) * distances
-    approximations = [
-        Approximation(
-            "mesh",
-            f"cells of λ/{1 / wire.cell_wl:.0f} at the wires; sized by their dispersion and by the "
-            "capacitance of the feed cell",
-            # Whether that capacitance counts as generator or as antenna is open: half is the doubt.
-            alternative=_shunted(
-                whole(inside * np.exp(1j * delay) + correction), wire.gap_siemens / 2
-            ),
-        ),
-        Approximation(
-            "far field",
-            "the fields of the wire currents and of the NF2FF box differ",
-            alternative=whole(inside + correction, other),
-        ),
-        Approximation(
-            "time window",
-            f"runs end after at most {max(result.periods for result in solved):.0f} periods",
-            size_db=max(result.tail_db for result in solved),
-        ),
-        *_symmetry(domains),
-    ]
-    if len(placed) > 1:
-        if model.length_wl > LONG_DIPOLE_WL:
-            measure = "the strongest echoes that such long dipoles can give"
-            alternative = _with_strongest_echoes(model, placed, edges, response)
-        else:
-            measure = "the one estimated term, their echoes"
-            alternative = Response(inside + correction + between, chosen)
-        approximations.append(
-            Approximation(
-                "split domains",
-                f"{len(placed)} groups over {options.split_gap:g} λ apart are solved apart, then "
-                f"coupled through their currents; sized by {measure}",
-                alternative=alternative,
-            )
-        )
-    if shift_wl > SAME_PLACE_WL:
-        approximations.append(
-            Approximation(
-                "moved wires",
-                f"wires were meshed up to {shift_wl:.3f} λ from their places; "
-                "sized by the correction",
-                alternative=whole(inside),
-            )
-        )
-    settings = asdict(options) | {
-        "domains": len(placed),
-        "runs": sum(len(domain.runs()) for domain in domains),
-        "largest_domain_cells": max(domain.mesh.cells for domain in domains),
-    }
-    return Solution(
-        model, response, "openems", solved[0].version, wire.cell_wl, settings, tuple(approximations)
-    )
+    # The first domain has the fewest dipoles, so its first is the nearest to a lone one.
+    moment = complex(np.diff(domains[0].mesh.nodes_wl) @ solved[0].currents_a[0, :, 0])
+    open_siemens = open_dipole_admittance(moment, solved[0].impedance_ohm[0, 0].real)
+    return Assembly(model, placed, edges, meshed, within, unmoving, between, open_siemens, *fields)
 
 
 def _place(model: Model, domain: Domain, solved: Solved, copy: Copy) -> _Placed:
@@ -187,7 +160,7 @@ def _reactions(model: Model, placed: list[_Placed], edges: _Edges) -> tuple[Comp
     return between, correction
 
 
-def _wire_radiators(model: Model, edges: _Edges, centres_wl: Reals) -> tuple[Radiators, ...]:
+def edge_radiators(model: Model, edges: _Edges, centres_wl: Reals) -> tuple[Radiators, ...]:
     middles, lengths, moments = edges
     # An edge's current is spread along it: two Gauss points stand for that.
     points = (middles[:, None] + lengths[:, None] * np.array([-1, 1]) / np.sqrt(12)).ravel()
@@ -215,48 +188,3 @@ def _check_box(model: Model, part: _Placed) -> None:
             f"{BOX_AGREEMENT_DB:.0f} dB is the limit. Run the decks again. If you added something "
             'that radiates, set solver.far_field = "box"'
         )
-
-
-def _symmetry(domains: list[Domain]) -> Iterator[Approximation]:
-    walls = {f"{kind} at {'xyz'[n]} = 0" for d in domains for n, kind in d.mesh.walls.items()}
-    if any(len(d.runs()) < len(d.drives) or len(d.copies) > 1 for d in domains):
-        walls.add("mirrored or repeated ports")
-    if walls:  # exact, but for the thin cell that a magnetic wall needs
-        offset = max(d.mesh.wire.cell_wl * ("PMC" in d.mesh.walls.values()) for d in domains)
-        size_db = decibels(WAVENUMBER * WALL_CELL * offset)
-        yield Approximation("symmetry", ", ".join(sorted(walls)), size_db=size_db)
-
-
-def _with_echoes(response: Response, between: Complexes, admittance: complex) -> Response:
-    """Add what the arms of each dipole re-radiate of the field from other domains.
-
-    The port matrix carries all other scattering. This part, with the ports open, does not.
-    """
-    if not between.any():
-        return response
-    return Response(
-        response.impedance_ohm - admittance * between @ between,
-        response.driven(np.eye(len(between)) - admittance * between),
-    )
-
-
-def _with_strongest_echoes(
-    model: Model, placed: list[_Placed], edges: _Edges, response: Response
-) -> Response:
-    """Add the most current that the field from other domains can drive on each wire."""
-    field = incident_field(model.positions_wl, model.axis, edges.middles_wl, edges.moments)
-    for part in placed:
-        field[part.copy.elements[:, None], :, part.copy.elements] = 0
-    own_lengths = edges.lengths_wl * edges.moments.any(axis=2)
-    echoes = edges._replace(moments=MOST_CURRENT_PER_FIELD * field * own_lengths[:, :, None])
-    return Response(
-        response.impedance_ohm - np.tensordot(field, echoes.moments, ((0, 1), (0, 1))),
-        response.radiators + _wire_radiators(model, echoes, model.positions_wl),
-    )
-
-
-def _shunted(response: Response, admittance: complex) -> Response:
-    """Return the response with an admittance across each port."""
-    impedance = response.impedance_ohm
-    through = np.linalg.inv(np.eye(len(impedance)) + admittance * impedance).astype(complex)
-    return Response(impedance @ through, response.driven(through))

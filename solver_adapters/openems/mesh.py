@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from solver_adapters.constants import Reals
-from solver_adapters.openems.wire import Wire
+from solver_adapters.openems.wire import MeshedDipole
 
 PML_CELLS = 8  # opposite a symmetry wall, any other thickness diverges in openEMS 0.0.35
 # openEMS puts a magnetic wall midway between the first two lines, and a wire on a line. A first
@@ -36,7 +36,7 @@ class Mesh:
     walls: dict[int, str]
     positions_wl: Reals
     nodes_wl: Reals
-    wire: Wire
+    wire: MeshedDipole
     axis: int
     box_wl: Reals
 
@@ -55,7 +55,7 @@ def is_staggered(positions_wl: Reals, axis: int, length_wl: float) -> bool:
 
 
 def build_mesh(
-    positions_wl: Reals, wire: Wire, axis: int, largest_cell_wl: float, *, symmetry: bool
+    positions_wl: Reals, wire: MeshedDipole, axis: int, largest_cell_wl: float, *, symmetry: bool
 ) -> Mesh:
     """Mesh wires whose bounding box is centred on the origin."""
     extent = np.ptp(positions_wl, axis=0)

@@ -15,7 +15,7 @@ from solver_adapters.openems.wire import THICKEST_WIRE, draw_wire
 MOST_DIPOLES = 1024
 MOST_IN_DOMAIN = 144
 MOST_CELLS = 2e9
-# An open dipole longer than this scatters unlike it transmits, so its echo cannot be estimated.
+# An open dipole longer than this scatters unlike it transmits, so that cannot be estimated.
 LONG_DIPOLE_WL = 1.2
 _LONG_DIPOLE_GAP_WL = 10.0  # lone 1.5 λ dipoles this far apart are -44 dB from NEC-2
 Flip = tuple[int, ...]  # -1 for each axis that is mirrored, else 1
@@ -130,6 +130,7 @@ def _refuse_huge(positions: Reals, cell_wl: float) -> None:
 
 def _clusters(positions: Reals, gap_wl: float) -> list[Indices]:
     """Group the elements so that those of different groups are more than `gap_wl` apart."""
+    # SciPy's connected_components would add 0.15 s of imports to every run.
     near = np.linalg.norm(positions[:, None] - positions, axis=2) <= gap_wl
     left, groups = np.ones(len(positions), bool), []
     while left.any():
@@ -158,6 +159,7 @@ def _drives(mesh: Mesh, options: Options) -> list[Drive]:
             mirrors.append((flip, order[np.argsort(image_order)]))
     drives: dict[int, Drive] = {}
     for port in range(count):
-        for flip, becomes in mirrors if port not in drives else []:
-            drives.setdefault(int(becomes[port]), Drive(port, flip, becomes))
+        if port not in drives:
+            for flip, becomes in mirrors:
+                drives.setdefault(int(becomes[port]), Drive(port, flip, becomes))
     return [drives[port] for port in range(count)]

@@ -68,8 +68,20 @@ def build_scene(mesh: Mesh, port: int, frequency_hz: float, periods: float) -> S
         tuple(parts),
     )
     voltage = next(part for part in parts if part.name == voltage_probe(port))
-    stamp = replace(voltage, name=f"deck_{hashlib.sha256(repr(scene).encode()).hexdigest()[:12]}")
-    return replace(scene, parts=(*parts, stamp))
+    return replace(scene, parts=(*parts, replace(voltage, name=f"deck_{_fingerprint(scene)}")))
+
+
+def _fingerprint(scene: Scene) -> str:
+    """Hash a fixed spelling of the scene. Another would orphan every folder exported before."""
+    parts = ", ".join(
+        f"Part(kind={p.kind!r}, name={p.name!r}, start={p.start}, stop={p.stop}, values={p.values})"
+        for p in scene.parts
+    )
+    text = (
+        f"Scene(frequency_hz={scene.frequency_hz}, steps={scene.steps}, "
+        f"boundaries={scene.boundaries}, lines_wl={scene.lines_wl}, parts=({parts}))"
+    )
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
 def step_count(mesh: Mesh, periods: float) -> int:

@@ -24,7 +24,7 @@ END_EXCESS = {
 
 
 @dataclass(frozen=True)
-class Wire:
+class MeshedDipole:
     """How a dipole is drawn: cubic cells of `cell_wl`, `arm_cells` of them either side of a gap."""
 
     cell_wl: float
@@ -52,7 +52,11 @@ class Wire:
 
 
 def sleeve_permittivity(radius_cells: float) -> float:
-    """Return the permittivity at which the four edges round the wire drop the true voltage."""
+    """Return the permittivity at which the four edges round the wire drop the true voltage.
+
+    1/m = 1 + (2/π) ln(r₀/a) for the lattice radius r₀ and the wire's a: the thin-wire correction of
+    Noda and Yokoyama, IEEE Trans. Power Delivery 17 (2002), with r₀ from the lattice's potential.
+    """
     return float(1 / (1 + 2 / np.pi * np.log(LATTICE_RADIUS / radius_cells)))
 
 
@@ -62,7 +66,7 @@ def end_excess_cells(radius_cells: float) -> float:
     )
 
 
-def draw_wire(model: Model, largest_cell_wl: float, *, even: bool) -> Wire:
+def draw_wire(model: Model, largest_cell_wl: float, *, even: bool) -> MeshedDipole:
     """Return the coarsest drawing within the cell size. If `even`, the gap is one such cell too."""
     arm_cells, radius_wl = 2, model.radius_wl
     while (wire := _fit(model, arm_cells, even)).cell_wl > largest_cell_wl:
@@ -82,14 +86,16 @@ def draw_wire(model: Model, largest_cell_wl: float, *, even: bool) -> Wire:
     return wire
 
 
-def _fit(model: Model, arm_cells: int, even: bool) -> Wire:
+def _fit(model: Model, arm_cells: int, even: bool) -> MeshedDipole:
     length_wl, radius_wl = model.length_wl, model.radius_wl
     cell = length_wl / (2 * arm_cells + 2)
     for _ in range(20):  # the corrections change little with the cell, so this settles quickly
         gap = cell if even else length_wl / model.segments
         electrical = length_wl / (1 + slowing(cell))
         cell = (electrical - gap) / (2 * arm_cells + 2 * end_excess_cells(radius_wl / cell))
-    return Wire(cell, arm_cells, gap, sleeve_permittivity(min(radius_wl / cell, THICKEST_WIRE)))
+    return MeshedDipole(
+        cell, arm_cells, gap, sleeve_permittivity(min(radius_wl / cell, THICKEST_WIRE))
+    )
 
 
 def slowing(cell_wl: float) -> float:

@@ -30,23 +30,25 @@ class Sphere:
             yield Sphere(self.theta_rad[band], self.phi_rad, self.weights[band])
 
 
-def sphere_size(positions_wl: Reals, length_wl: float) -> tuple[int, int]:
+def sphere_size(extent_wl: float, girth_wl: float) -> tuple[int, int]:
     """Return how many values of theta and of phi integrate the power pattern exactly.
 
-    The power pattern holds no angular harmonic much past k times the antenna's diameter.
+    The power pattern holds no harmonic of theta much past k times the antenna's extent, and none of
+    phi past k times its girth, its size across the polar axis.
     """
-    x, y, z = np.ptp(positions_wl, axis=0)
-    sizes = WAVENUMBER * (np.array([np.sqrt(x * x + y * y + z * z), np.hypot(x, y)]) + length_wl)
+    sizes = WAVENUMBER * np.array([extent_wl, girth_wl])
     rows, columns = np.ceil(sizes + 4 * np.cbrt(sizes) + 6)
     return int(rows), 4 * int(np.ceil(columns / 4))
 
 
-def sphere_for(positions_wl: Reals, length_wl: float) -> Sphere:
+def sphere_for(extent_wl: float, girth_wl: float) -> Sphere:
     """Return Fejér's first rule in cos(theta) times the trapezoid rule in phi.
 
-    Gauss-Legendre needs fewer nodes, but finding them costs more than it saves on long arrays.
+    For n rows, w_i = (2/n) (1 − 2 Σ_m cos(2m θ_i) / (4m² − 1)) at θ_i = π (i + ½) / n, summed by an
+    FFT (Waldvogel, BIT 46, 2006). Gauss-Legendre needs fewer nodes, but finding them costs more
+    than it saves on long arrays.
     """
-    rows, columns = sphere_size(positions_wl, length_wl)
+    rows, columns = sphere_size(extent_wl, girth_wl)
     order = np.arange(0, rows, 2)
     series = np.zeros(2 * rows, complex)
     series[order] = np.where(order, 2, 1) / (1 - order**2) * np.exp(0.5j * np.pi * order / rows)

@@ -12,6 +12,7 @@ MOST_CURRENT_PER_FIELD = 4 / (WAVENUMBER * FREE_SPACE_OHM)
 def reaction(centres_wl: Reals, axis: int, offsets_wl: Reals, moments: Complexes) -> Complexes:
     """Return −∫ E_m · J_n between different wires, for each pair of current sets, shape (D, D).
 
+    This reaction is the mutual impedance of unit port currents (Rumsey, Phys. Rev. 94, 1954).
     `moments` (E, n, D) is current times length at `offsets_wl` from each of E parallel wires'
     centres. A wire's reaction on itself is left out.
     """
@@ -55,6 +56,6 @@ def open_dipole_admittance(moment: complex, resistance_ohm: float) -> complex:
 
     It follows from the transmitting dipole's total current moment per ampere and its resistance.
     Its own radiation field acts on its arms as any incident wave does, and that alone gives the
-    moment a phase.
+    moment M a phase: Y = (M*/M − 1) / 2R.
     """
     return (moment.conjugate() / moment - 1) / (2 * resistance_ohm)

@@ -7,9 +7,8 @@ from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any, Protocol
 
-from solver_adapters.adapter import Adapter, Deck, Installation, load_adapter
+from solver_adapters.adapter import Adapter, Control, Deck, Installation, load_adapter
 from solver_adapters.errors import InputError, SolverError, SolverFailedError, SolverMissingError
-from solver_adapters.running.process import Control
 
 _CONNECT_S = 10
 _WORKER_WAIT_S = 600  # batch systems start workers late
@@ -78,12 +77,12 @@ class Cluster:
             from distributed import Client
         except ImportError as error:
             raise SolverMissingError(
-                "--scheduler needs Dask: install fractalarray with its `cluster` extra"
+                "`scheduler` needs Dask: install fractalarray with its `cluster` extra"
             ) from error
         try:
             self._client = Client(address, timeout=_CONNECT_S, set_as_default=False)
         except ValueError as error:
-            raise InputError(f"--scheduler {address}: {error}. Write tcp://HOST:PORT") from error
+            raise InputError(f"`scheduler` {address}: {error}. Write tcp://HOST:PORT") from error
         except OSError as error:
             raise SolverMissingError(
                 f"no Dask scheduler answers at {address}. Check the address, "

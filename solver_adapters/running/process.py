@@ -7,24 +7,14 @@ import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import CancelledError
-from dataclasses import dataclass, field
 from pathlib import Path
 
+from solver_adapters.adapter import Control
 from solver_adapters.errors import SolverFailedError
 
 LOG_NAME = "solver.log"
 _GUARD = Path(__file__).with_name("guard.py")
 _POLL_S = 0.2
-
-
-@dataclass(frozen=True)
-class Control:
-    """What the runner allows one run: threads and time. `report` takes the share done, 0 to 1."""
-
-    threads: int = 1
-    timeout_s: float = 3600.0
-    report: Callable[[float], None] = lambda share: None
-    cancelled: threading.Event = field(default_factory=threading.Event)
 
 
 def run_program(
@@ -62,7 +52,7 @@ def run_program(
             if time.monotonic() > deadline:
                 raise SolverFailedError(
                     f"the solver seems to hang: it was stopped after {control.timeout_s:g} s. "
-                    f"If it is only slow, raise --timeout. Log: {log}"
+                    f"If it is only slow, raise `timeout_s`. Log: {log}"
                 )
             control.report(progress(log.read_text("utf-8", "replace")) if progress else 0.0)
             waiter.join(_POLL_S)

@@ -5,15 +5,15 @@ import tempfile
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import replace
 from pathlib import Path
 
-from solver_adapters.adapter import Adapter, Deck, Installation, Settings
+from solver_adapters.adapter import Adapter, Control, Deck, Installation, Settings, check_supported
 from solver_adapters.errors import InputError, RerunNeededError, SolverError, SolverFailedError
 from solver_adapters.health import check_ports
 from solver_adapters.model import Model
 from solver_adapters.running.backends import Backend, Cluster, Local
 from solver_adapters.running.cache import FOLDER_VARIABLE, Cache, run_key
-from solver_adapters.running.process import Control
 from solver_adapters.solution import Solution
 
 Progress = Callable[[float, float], None]  # estimated seconds of solver work: done, and in all
@@ -21,6 +21,13 @@ Progress = Callable[[float, float], None]  # estimated seconds of solver work: d
 _EXTENSIONS = 3
 _LOW_DISK_BYTES = 5e6
 _THREADED_FROM_S = 5.0  # shorter runs lose more to their threads' barriers than they gain
+
+
+def accepted(solution: Solution, adapter: Adapter, settings: Settings) -> Solution:
+    """Check the health of a solution, and record the revision of the rules that made it."""
+    check_ports(solution)
+    revision = settings.get("revision", adapter.revision)
+    return replace(solution, settings={**solution.settings, "revision": revision})
 
 
 class Runner:
@@ -35,7 +42,7 @@ class Runner:
         timeout_s: float | None = None,
     ) -> None:
         if (jobs is not None and jobs < 1) or (timeout_s is not None and not timeout_s > 0):
-            raise InputError("jobs and timeout must be above 0")
+            raise InputError("`jobs` and `timeout_s` must be above 0")
         self._backend: Backend = Cluster(scheduler) if scheduler else Local()
         self._cache = (
             Cache.default() if cache else Cache(Path(tempfile.mkdtemp(prefix="fractalarray-")))
@@ -64,6 +71,7 @@ class Runner:
         self, adapter: Adapter, model: Model, settings: Settings, progress: Progress | None = None
     ) -> Solution:
         """Return the solution, running again for longer where the adapter asks for it."""
+        check_supported(adapter, model, settings)
         try:
             for _ in range(_EXTENSIONS):
                 try:
@@ -96,14 +104,12 @@ class Runner:
             self._run_all(adapter, solver, missing, jobs, progress)
         try:
             folders = {name: self._cache.root / key for name, key in keys.items()}
-            solution = adapter.read_outputs(model, settings, folders)
-            check_ports(solution)
+            return accepted(adapter.read_outputs(model, settings, folders), adapter, settings)
         except SolverError as error:
             if not isinstance(error, RerunNeededError):  # a short run is sound, as far as it goes
                 for key in keys.values():
                     self._cache.disown(key)
             raise
-        return solution
 
     def _jobs_that_fit(self, adapter: Adapter, model: Model, settings: Settings) -> int:
         needed, free = adapter.memory_bytes(model, settings), self._backend.memory_bytes()

@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from fractalarray import InputError, export, load_case, make_case
+from fractalarray import InputError, export, load_case, make_case, run
 from fractalarray.arrays import KINDS
 from fractalarray.case.loading import SHIPPED, cases_in
-from fractalarray.workflow import run_case
 
 OTHER_KINDS = [
     "cantor", "carpet", "uniform", "uniform-planar", "random", "random-planar", "fractal-random",
@@ -28,7 +27,7 @@ def test_every_kind_has_a_shipped_case():
 
 @pytest.mark.parametrize("name", OTHER_KINDS)
 def test_the_shipped_case_passes_in_nec2(name, runner, nec2):
-    result = run_case(load_case(name), runner, "nec2")
+    result = run(load_case(name), solver="nec2")
     assert result.passed, result.checks
 
 

@@ -53,6 +53,14 @@ def test_an_outside_adapter_installs_and_runs(cli, tmp_path):
     assert case["power_balance"] == pytest.approx(1, abs=0.001)
     cli("run", "paper", "--solver", "emf", status=2)
 
+    outside = {"PYTHONPATH": str(site)}
+    cli("export", "paper", "--format", "emf", "--out", "decks", env=outside)
+    elsewhere = "import induced_emf, pathlib; "
+    elsewhere += "induced_emf.InducedEmf().run_deck(None, None, pathlib.Path('decks/all'), None)"
+    subprocess.run([sys.executable, "-c", elsewhere], cwd=tmp_path, env=outside, check=True)
+    (back,) = cli("compare", "paper", "decks", "--json", env=outside).json["cases"]
+    assert back["directivity_dbi"] == case["directivity_dbi"]
+
 
 def test_the_readme_shows_what_the_main_job_prints(cli, openems):
     shown = [line.split() for line in cli("run", "paper").stdout.splitlines()]

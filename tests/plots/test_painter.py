@@ -10,7 +10,7 @@ from processes import gone, wait_for
 from fractalarray import run
 from fractalarray.plots.canvas import picture_bytes
 from fractalarray.plots.painter import Painter
-from fractalarray.results.folder import write_folder
+from fractalarray.report import save_result
 
 
 def painters():
@@ -43,7 +43,7 @@ def test_without_its_painter_a_run_draws_the_picture_itself(result, tmp_path, mo
         if fault == "killed":
             painters()[0].kill()
         assert painter.paint(result).result() == b""
-        write_folder(result, tmp_path, painter.paint(result))
+        save_result(result, tmp_path, painter.paint(result))
     assert (tmp_path / "pattern.png").read_bytes() == picture_bytes(result.plot())
 
 

@@ -6,11 +6,11 @@ import sys
 
 import numpy as np
 import pytest
+from solving import solve
 
 from fractalarray import compare, diff, load_case, load_result, run
 from fractalarray.case.loading import SHIPPED, find_cases
-from fractalarray.verdict.solutions import evaluate
-from fractalarray.workflow import solve
+from fractalarray.results.solved import evaluate
 from solver_adapters import Adapter
 from solver_adapters.running.runner import Runner
 

@@ -13,11 +13,12 @@ import numpy as np
 import pytest
 
 import fractalarray
-from fractalarray.report import render_index, render_report, sphere_map
+from fractalarray.report import render_index, render_report, sphere_map, tables
 from fractalarray.results.hdf5 import write_result
-from fractalarray.results.result import Cut
 from fractalarray.verdict.checks import Check
+from fractalarray.verdict.metrics import Metrics
 from fractalarray.verdict.ports import Ports
+from fractalarray.verdict.record import Cut
 
 HOSTILE = '</title></script><img src=x onerror="alert(1)">{{ 7*7 }}&amp;'
 SECTIONS = "verdict array pattern polar sphere coupling ports budget method".split()  # noqa: SIM905
@@ -79,7 +80,7 @@ def test_the_verdict_comes_first_with_figures_beside_their_ideals(paper, page):
     assert "Passed paper" in page.text
     directivity = paper.figures["directivity_dbi"]
     ideal, simulated = directivity["ideal"], directivity["simulated"]
-    expected = [f"{ideal:.2f} dBi", f"{simulated:.2f} dBi", f"{simulated - ideal:+.2f} dB"]
+    expected = [f"{ideal:.3f} dBi", f"{simulated:.3f} dBi", f"{simulated - ideal:+.3f} dB"]
     assert page.row("Directivity") == expected
     assert page.row("pattern rms")[1:] == ["-27 dB", "passed"]
 
@@ -95,7 +96,7 @@ def test_a_failed_check_fails_the_page(paper):
 def test_round_off_is_shown_as_none(paper, page):
     assert paper.figures["cross_polarisation_db"] < -150
     assert page.row("Cross-polarisation")[1] == "none"
-    assert page.row("Port currents")[0] == "none"
+    assert page.row("From port currents")[0] == "none"
     assert not re.search(r"-(1[5-9]\d|[23]\d\d)\.\d+ dB", page.text)
 
 
@@ -113,6 +114,13 @@ def test_the_method_names_the_solver_each_approximation_and_a_case_that_loads(pa
     assert page.row("segments" + segments["description"])[0] == f"{segments['size_db']:.1f} dB"
     printed = page.text.split("with its defaults")[1].split("Written by")[0]
     assert tomllib.loads(printed) == {k: v for k, v in paper.case.to_dict().items() if v}
+
+
+def test_the_printed_case_keeps_an_adapters_options_and_a_tables_rows(paper):
+    case = fractalarray.load_case("table").edit(solver={"options": {"a b": 'x "[y]"', "n": 2}})
+    printed = tables.case_text(case.to_dict())
+    assert tomllib.loads(printed) == {k: v for k, v in case.to_dict().items() if v}
+    assert len(printed.splitlines()) < 40
 
 
 def test_the_drawn_cut_passes_through_the_judged_samples(paper, page):
@@ -167,11 +175,11 @@ def test_a_result_from_a_pattern_file_leaves_out_what_it_lacks(paper):
         "beam_direction_deg": None,
         "error_budget_db": None,
     }
-    bare = {"ports": None, "radiators": (), "approximations": (), "settings": {"has_phase": False}}
-    result = replace(paper, cut=Cut(theta, 90.0, level, level), figures=figures, **bare)
+    bare = {"ports": None, "radiators": (), "estimates": (), "settings": {"has_phase": False}}
+    result = replace(paper, cut=Cut(theta, 90.0, level, level), metrics=Metrics(figures), **bare)
     found = Page(render_report(result))
     assert found.values("section", "id") == ["verdict", "array", "pattern", "polar", "method"]
-    assert found.row("Directivity")[1:] == ["–", "–"]
+    assert found.row("Directivity")[1:] == ["–", ""]
     assert "holds no phase" in found.text
     assert "None" not in found.text
     assert {link[1:] for link in found.values("a", "href")} <= set(found.values("section", "id"))

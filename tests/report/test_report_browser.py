@@ -9,7 +9,7 @@ from playwright.sync_api import sync_playwright
 
 import fractalarray
 from fractalarray.report import render_index, render_report
-from fractalarray.results.result import Cut
+from fractalarray.verdict.record import Cut
 
 FLAGS = [
     "--disable-background-networking",

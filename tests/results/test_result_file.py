@@ -13,7 +13,7 @@ import pytest
 from fractalarray import InputError, diff, load_case, load_result, run
 from fractalarray.results.hdf5 import write_result
 
-VERSION_1 = Path(__file__).parents[1] / "data" / "result-v1.h5"
+VERSION_1 = Path(__file__).parents[1] / "data" / "release-1" / "results" / "pair-voltage.h5"
 
 
 def test_the_version_1_file_opens_whole(tmp_path):

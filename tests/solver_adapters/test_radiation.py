@@ -77,7 +77,7 @@ def test_mirrored_modes_are_those_of_mirrored_sources(axis):
 
 @pytest.mark.parametrize("apart", [(0, 0, 286.3), (7.3, 1.1, 2.9)])
 def test_the_sphere_rule_integrates_two_distant_sources(apart):
-    sphere = sphere_for(np.array([(0, 0, 0), apart], float), 0.5)
+    sphere = sphere_for(np.linalg.norm(apart) + 0.5, np.hypot(*apart[:2]) + 0.5)
     theta, phi = sphere.theta_rad[:, None], sphere.phi_rad
     path = np.sin(theta) * (apart[0] * np.cos(phi) + apart[1] * np.sin(phi)) + apart[2] * np.cos(
         theta

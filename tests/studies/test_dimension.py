@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 from scipy.linalg import cholesky, toeplitz
 
-from fractalarray import InputError, load_case, make_case
+from fractalarray import InputError, load_case, make_case, run
 from fractalarray.studies.dimension import measure_dimension
 from fractalarray.studies.dimension_estimators import box_count, spectral_fit
-from fractalarray.workflow import run_case
 
 TARGET = 0.1
 DIMENSIONS = [1.1, 1.3, 1.5, 1.7, 1.9]
@@ -124,7 +123,7 @@ def test_the_pattern_of_collinear_dipoles_keeps_the_dimension():
 
 
 def test_the_estimate_follows_the_pattern_and_not_the_case(runner, nec2):
-    rough = run_case(load_case("paper-d1.9"), runner, "nec2")
+    rough = run(load_case("paper-d1.9"), solver="nec2")
     study = measure_dimension(load_case("paper-d1.1"), rough)
     assert study.simulated.fit.dimension == pytest.approx(1.9, abs=TARGET)
 
@@ -133,7 +132,7 @@ def test_the_estimate_follows_the_pattern_and_not_the_case(runner, nec2):
 def test_d_survives_coupling_in_both_solvers(drive, runner, nec2, openems):
     case, found = load_case("paper").edit(feed={"drive": drive}), []
     for solver in ("nec2", "openems"):
-        result = run_case(case, runner, solver)
+        result = run(case, solver=solver)
         study = measure_dimension(case, result)
         found.append(study.simulated.fit.dimension)
         assert found[-1] == pytest.approx(1.5, abs=TARGET)
@@ -166,7 +165,7 @@ def test_an_estimate_that_is_not_flagged_is_within_a_tenth():
 
 def test_a_slope_past_that_of_any_curve_is_flagged(runner, nec2):
     case = load_case("paper-voltage").edit(array={"dimension": 1.05})
-    study = measure_dimension(case, run_case(case, runner, "nec2"))
+    study = measure_dimension(case, run(case, solver="nec2"))
     assert study.simulated.fit.dimension == 1
     assert "slope gives 0.9" in study.notes[0]
 

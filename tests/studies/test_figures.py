@@ -5,12 +5,11 @@ import pytest
 
 from fractalarray.plots.paper import paper_figures
 from fractalarray.studies import paper
-from fractalarray.workflow import solve
 
 
 @pytest.fixture(scope="module")
-def drawn(runner, nec2):
-    return paper_figures(paper.full_wave(lambda case: solve(case, runner, nec2)))
+def drawn(nec2):
+    return paper_figures(paper.paper(solver="nec2"))
 
 
 def test_table_1_is_the_papers_to_its_last_digit():

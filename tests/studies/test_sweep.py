@@ -5,14 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from solving import solve
 
 from fractalarray import InputError, SolverFailedError, load_case
-from fractalarray.cli.ranges import parse_range
-from fractalarray.studies.gram import power_gram
-from fractalarray.studies.sweep import sweep
-from fractalarray.text.keys import HERTZ
-from fractalarray.verdict.solutions import evaluate
-from fractalarray.workflow import solve
+from fractalarray.results.solved import evaluate
+from fractalarray.studies.sweep import sweep_solutions as sweep
+from fractalarray.text.headings import HERTZ
+from fractalarray.units import parse_range
+from fractalarray.verdict.grids import on_sphere
+from fractalarray.verdict.samples import condensed
 
 SAME_DB = 1e-6  # the same sums in another order
 
@@ -100,7 +101,8 @@ def test_another_frequency_equals_a_case_of_the_same_metal_in_metres(runner, nec
 def test_the_power_gram_is_half_the_resistance_matrix(runner, nec2):
     case = load_case("quick")
     response = solve(case, runner, nec2).response
-    gram = power_gram(response.radiators, case.design)
+    sphere = condensed(on_sphere(response.radiators, case.design, np.eye(6)))
+    gram = 2 * np.pi / 376.73 * sphere.co @ sphere.co.conj().T
     # Lossless wires radiate what they accept; NEC-2 keeps that to 0.3 % of 77 ohms.
     assert np.abs(2 * gram - response.impedance_ohm.real).max() < 0.4
 
@@ -156,7 +158,7 @@ def test_impossible_sweeps_are_refused_before_solving(name, ranges, message):
     ],
 )
 def test_ranges_are_read_as_typed(text, values):
-    assert parse_range("--frequency", text, HERTZ) == values
+    assert parse_range("frequency", text, HERTZ) == values
 
 
 @pytest.mark.parametrize(
@@ -164,8 +166,8 @@ def test_ranges_are_read_as_typed(text, values):
     ["", "1:2", "1:2:0.1", "1:2:1", "1:2:99999", "1,5:2:3", "1,,2", "nan", "1:inf:3", "3 kg"],
 )
 def test_a_bad_range_names_its_option_and_shows_a_good_one(text):
-    with pytest.raises(InputError, match=r"--theta .* Ranges look like"):
-        parse_range("--theta", text, HERTZ)
+    with pytest.raises(InputError, match=r"`theta_deg` .* Ranges look like"):
+        parse_range("theta_deg", text, HERTZ)
 
 
 def test_the_command_writes_a_csv_and_a_plot_for_each_swept_axis(cli, tmp_path):

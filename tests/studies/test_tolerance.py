@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from solving import solve
 
 from fractalarray import InputError, load_case, make_case
-from fractalarray.studies.monte_carlo import size_position_error, tolerance
+from fractalarray.results.solved import evaluate
+from fractalarray.studies.frozen_coupling import frozen_coupling
+from fractalarray.studies.monte_carlo import run_trials as tolerance
 from fractalarray.studies.side_lobes import search_angles
 from fractalarray.studies.trials import DrivenArray, Errors
-from fractalarray.verdict.solutions import evaluate
-from fractalarray.workflow import solve
 
 ROUGH = Errors(position_wl=0.03, amplitude_percent=20, phase_deg=15, dead_percent=10)
 CREST_DB = 0.03  # a lobe is nearly the cosine that is fitted to it; bare samples miss by 0.7 dB
@@ -133,9 +134,9 @@ def test_frozen_coupling_costs_what_the_study_says(drive, runner, nec2):
         solved = result.far_field(theta, 90)[1]
         left = frozen * np.vdot(frozen, solved) / np.vdot(frozen, frozen) - solved
         pattern_gaps.append(10 * np.log10(np.mean(abs(left) ** 2) / abs(solved).max() ** 2))
-    size = size_position_error(case, errors, lambda d: solve(case, runner, nec2, design=d))
-    assert size["directivity_db"] == pytest.approx(max(gaps))
-    assert size["size_db"] == pytest.approx(max(pattern_gaps), abs=0.01)  # single precision
+    size = frozen_coupling(case, errors, lambda d: solve(case, runner, nec2, design=d))
+    assert size.directivity_db == pytest.approx(max(gaps))
+    assert size.size_db == pytest.approx(max(pattern_gaps), abs=0.01)  # single precision
 
 
 def test_a_planar_array_is_searched_in_every_plane_but_not_behind():

@@ -7,9 +7,10 @@ import pytest
 from scipy.special import roots_legendre, sici
 
 from fractalarray import InputError, load_case, make_case
-from fractalarray.elements.dipole import dipole_pattern, polarisation
+from fractalarray.elements.dipole import dipole_pattern
 from fractalarray.theory import weierstrass
 from fractalarray.theory.array_factor import unit_vectors
+from fractalarray.theory.polarisation import co_polar_unit
 
 PAIRS, ETA = 8, 2.34
 TABLE_1 = [0.372, 0.872, 2.039, 4.772, 11.166, 26.129, 61.141, 143.069]
@@ -207,7 +208,7 @@ def test_the_polarisation_is_the_wire_seen_across_the_line_of_sight(axis):
         [unit_vectors(theta + np.pi / 2, phi), unit_vectors(np.pi / 2, phi + np.pi / 2)]
     )
     expected = -across[..., axis] / np.linalg.norm(across[..., axis], axis=0)
-    np.testing.assert_allclose(polarisation(axis, theta, phi), expected, atol=1e-12)
+    np.testing.assert_allclose(co_polar_unit(np.eye(3)[axis], theta, phi), expected, atol=1e-12)
 
 
 def test_weights_that_cancel_everywhere_get_no_directivity():

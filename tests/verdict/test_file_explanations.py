@@ -16,7 +16,7 @@ from synthetic_files import (
 from synthetic_files import file_of as file_of
 from synthetic_files import save as save
 
-from fractalarray.verdict.files import compare_file
+from fractalarray import compare
 
 
 @pytest.mark.parametrize("mirrored", [False, True])
@@ -27,7 +27,7 @@ def test_each_mix_of_slips_is_named_for_a_lopsided_array(save, mirrored, conjuga
     axes = np.diag([1, 1, -1 if mirrored else 1])
     theta, phi, *fields = far_field(case, sphere(2, 15), axes=axes, shift=np.array(shift))
     fields = np.conj(fields) if conjugated else fields
-    result = compare_file(case, save(complex_columns(theta, phi, *fields)))
+    result = compare(case, save(complex_columns(theta, phi, *fields)))
     slips = {"mirrored": mirrored, "time convention": conjugated, "phase centre": any(shift)}
     causes, found = [name for name, made in slips.items() if made], result.figures["explanation"]
     assert result.passed == (not causes)
@@ -39,11 +39,11 @@ def test_each_mix_of_slips_is_named_for_a_lopsided_array(save, mirrored, conjuga
 
 def test_a_symmetric_array_hides_the_time_convention_and_says_so(save, file_of):
     theta, phi, *fields = far_field(QUICK, CUT)
-    assert compare_file(QUICK, save(complex_columns(theta, phi, *np.conj(fields)))).passed
-    shifted = compare_file(QUICK, file_of(QUICK, CUT, shift=np.array([0, 20, 0.5])))
+    assert compare(QUICK, save(complex_columns(theta, phi, *np.conj(fields)))).passed
+    shifted = compare(QUICK, file_of(QUICK, CUT, shift=np.array([0, 20, 0.5])))
     assert shifted.figures["explanation"]["shift_m"][0] is None
     assert said(shifted, "y = 5.9958 m") and said(shifted, "time convention does not show")
-    missteered = compare_file(QUICK, file_of(QUICK, CUT, weights=QUICK.design.weights.conj()))
+    missteered = compare(QUICK, file_of(QUICK, CUT, weights=QUICK.design.weights.conj()))
     assert missteered.figures["explanation"]["causes"] == ["mirrored"]
     assert said(missteered, "feed phases of the opposite sign") and not missteered.passed
 
@@ -59,18 +59,18 @@ def test_a_symmetric_array_hides_the_time_convention_and_says_so(save, file_of):
 )
 def test_a_wrong_model_is_not_explained_away(file_of, wrong):
     for faults in ({}, {"axes": ON_X, "shift": np.array([0.2, 0.1, 1])}):
-        result = compare_file(QUICK, file_of(wrong, sphere(3, 5), **faults))
+        result = compare(QUICK, file_of(wrong, sphere(3, 5), **faults))
         assert not result.passed and result.figures["explanation"] is None
 
 
 def test_a_slip_on_top_of_a_fault_is_mentioned_but_is_no_explanation(file_of):
     file = file_of(QUICK, CUT, weights=spoilt(QUICK, 0.2), shift=np.array([0, 0, 2]))
-    result = compare_file(QUICK, file)
+    result = compare(QUICK, file)
     assert result.figures["explanation"] is None and said(result, "That still fails")
 
 
 def test_other_axes_that_could_hide_a_wrong_beam_say_so(file_of):
     file = file_of(QUICK, sphere(3, 3), axes=ON_X, weights=QUICK.design.weights.conj())
-    result = compare_file(QUICK, file)
+    result = compare(QUICK, file)
     assert result.figures["explanation"]["array_axis"] == "-x"
     assert said(result, "a fault of the model")

@@ -24,14 +24,14 @@ from synthetic_files import (
 from synthetic_files import file_of as file_of
 from synthetic_files import save as save
 
+from fractalarray import compare
 from fractalarray.case.loading import load_case
 from fractalarray.results.hdf5 import load_result, write_result
-from fractalarray.verdict.files import compare_file
 from solver_adapters.errors import InputError
 
 
 def test_the_ideal_array_passes_and_its_result_survives_a_file(file_of, tmp_path):
-    result = compare_file(QUICK, file_of(QUICK, sphere(1, 15)))
+    result = compare(QUICK, file_of(QUICK, sphere(1, 15)))
     assert result.passed
     assert max(rms(result), result.figures["sphere_error_db"]["rms"]) < EXACT_DB
     assert result.figures["cross_polarisation_db"] < EXACT_DB
@@ -62,14 +62,14 @@ def test_the_rms_is_uniform_in_u_whatever_the_spacing(file_of, grid):
     ideal, wrong = phases @ QUICK.design.weights, phases @ weights
     error = wrong * np.vdot(wrong, ideal) / np.vdot(wrong, wrong) - ideal
     expected = 10 * np.log10(np.mean(abs(error) ** 2) / abs(ideal).max() ** 2)
-    result = compare_file(QUICK, file_of(QUICK, grid, weights=weights))
+    result = compare(QUICK, file_of(QUICK, grid, weights=weights))
     assert rms(result) == pytest.approx(expected, abs=0.02)  # the trapezoid rule at 2°
     assert not result.passed
 
 
 def test_levels_alone_are_compared_as_magnitudes(save):
     good, bad = (
-        compare_file(QUICK, save(level_columns(*far_field(QUICK, sphere(2, 15), weights=weights))))
+        compare(QUICK, save(level_columns(*far_field(QUICK, sphere(2, 15), weights=weights))))
         for weights in (None, spoilt(QUICK))
     )
     assert good.passed and not bad.passed
@@ -81,35 +81,35 @@ def test_levels_alone_are_compared_as_magnitudes(save):
 def test_a_table_of_one_angle_is_put_in_the_cut(save):
     theta, _, _, e_phi = far_field(QUICK, CUT)
     columns = {"amplitude": abs(e_phi), "phase [deg]": np.angle(e_phi, deg=True)}
-    assert rms(compare_file(QUICK, save({"angle": theta, **columns}))) < EXACT_DB
+    assert rms(compare(QUICK, save({"angle": theta, **columns}))) < EXACT_DB
     from_broadside = save({"angle": 90 - theta, **columns})
-    assert rms(compare_file(QUICK, from_broadside, array_axis="x", dipole_axis="y")) < EXACT_DB
-    assert compare_file(QUICK, from_broadside).figures["explanation"]["causes"] == ["axes"]
+    assert rms(compare(QUICK, from_broadside, array_axis="x", dipole_axis="y")) < EXACT_DB
+    assert compare(QUICK, from_broadside).figures["explanation"]["causes"] == ["axes"]
 
 
 def test_a_lone_component_may_reverse_behind_the_pole(save):
     theta, phi, _, e_phi = far_field(QUICK, (CUT[0], [90, 270]))
     file = save({"theta": theta, "phi": phi, "re": e_phi.real, "im": e_phi.imag})
-    assert rms(compare_file(QUICK, file)) < EXACT_DB
+    assert rms(compare(QUICK, file)) < EXACT_DB
 
 
 def test_a_file_with_nothing_in_the_plane_is_judged_on_what_it_has(file_of):
     weights = spoilt(QUICK)
-    in_plane = rms(compare_file(QUICK, file_of(QUICK, CUT, weights=weights)))
-    result = compare_file(QUICK, file_of(QUICK, sphere(2, 20), weights=weights))
+    in_plane = rms(compare(QUICK, file_of(QUICK, CUT, weights=weights)))
+    result = compare(QUICK, file_of(QUICK, sphere(2, 20), weights=weights))
     assert said(result, "over all its") and not result.passed
     assert rms(result) == pytest.approx(in_plane, abs=1)
 
 
 def test_a_round_array_takes_any_plane_through_its_axis(file_of):
     case = load_case("collinear")
-    result = compare_file(case, file_of(case, (CUT[0], [0])))
+    result = compare(case, file_of(case, (CUT[0], [0])))
     assert rms(result) < EXACT_DB and not said(result, "over all its")
 
 
 def test_collinear_dipoles_in_a_plane_take_the_turn_that_fits(file_of):
     case = PLANAR.edit(element={"orientation": "collinear"})
-    result = compare_file(case, file_of(case, sphere(5, 5), axes=ON_X), array_axis="X")
+    result = compare(case, file_of(case, sphere(5, 5), axes=ON_X), array_axis="X")
     assert result.figures["sphere_error_db"]["rms"] < EXACT_DB
     assert said(result, "case's x along the file's z")
 
@@ -118,36 +118,36 @@ def test_collinear_dipoles_in_a_plane_take_the_turn_that_fits(file_of):
 def test_a_planar_fault_that_the_cut_hides_still_fails(file_of, grid):
     case = PLANAR.edit(beam={"phi_deg": 90})
     weights = case.design.weights * (1 + 0.5 * np.sign(case.design.positions_wl[:, 0]))
-    result = compare_file(case, file_of(case, grid, weights=weights))
+    result = compare(case, file_of(case, grid, weights=weights))
     assert rms(result) < EXACT_DB and not result.passed
 
 
 def test_a_faint_co_polar_trace_does_not_pass(file_of):
-    result = compare_file(QUICK, file_of(QUICK, ([*range(20, 160)], [90]), wire=[1e-3, 0, 1]))
+    result = compare(QUICK, file_of(QUICK, ([*range(20, 160)], [90]), wire=[1e-3, 0, 1]))
     assert not result.passed and said(result, "cross-polar")
 
 
 @pytest.mark.parametrize("steps", [(0.1, 30), (0.05, 30), (0.2, 15)])
 def test_a_long_array_has_a_directivity_on_the_grids_that_users_bring(file_of, steps):
-    result = compare_file(PAPER, file_of(PAPER, sphere(*steps)))
+    result = compare(PAPER, file_of(PAPER, sphere(*steps)))
     assert directivity_gap(result) == pytest.approx(0, abs=0.02)
     assert (result.figures["half_power_width_deg"] is None) == (steps[0] > 0.1)
 
 
 @pytest.mark.parametrize("grid", [sphere(0.5, 30), sphere(1, 10), sphere(5, 5), CUT])
 def test_a_coarse_grid_or_a_cut_gets_a_verdict_but_no_directivity(file_of, grid):
-    result = compare_file(PAPER, file_of(PAPER, grid))
+    result = compare(PAPER, file_of(PAPER, grid))
     assert result.passed and result.figures["directivity_dbi"]["simulated"] is None
     assert said(result, "steps of 0.1° in θ") and said(result, "under-sampled")
-    assert not compare_file(PAPER, file_of(PAPER, grid, weights=spoilt(PAPER))).passed
+    assert not compare(PAPER, file_of(PAPER, grid, weights=spoilt(PAPER))).passed
 
 
 def test_no_grid_that_is_accepted_misjudges_another_drive(file_of):
     case = QUICK.edit(array={"pairs": 5})
     weights, accepted = spoilt(case, 0.2), []
-    truth = compare_file(case, file_of(case, sphere(0.5, 30), weights=weights))
+    truth = compare(case, file_of(case, sphere(0.5, 30), weights=weights))
     for rings in range(12, 130, 3):
-        result = compare_file(case, file_of(case, sphere(180 / rings, 30), weights=weights))
+        result = compare(case, file_of(case, sphere(180 / rings, 30), weights=weights))
         if result.figures["directivity_dbi"]["simulated"] is not None:
             accepted.append(rings)
             assert directivity_gap(result) == pytest.approx(directivity_gap(truth), abs=0.05)
@@ -161,9 +161,9 @@ def test_no_grid_that_is_accepted_misjudges_another_drive(file_of):
 @pytest.mark.parametrize("name", ["dipole", "quick", "collinear", "uniform-planar"])
 def test_the_steps_that_a_note_asks_for_are_enough(file_of, name):
     case = load_case(name).edit(beam={"theta_deg": 90, "phi_deg": 90})
-    notes = " ".join(compare_file(case, file_of(case, CUT)).notes)
+    notes = " ".join(compare(case, file_of(case, CUT)).notes)
     steps = map(float, re.search(r"([\d.]+)° in θ and ([\d.]+)° in φ", notes).groups())
-    result = compare_file(case, file_of(case, sphere(*steps)))
+    result = compare(case, file_of(case, sphere(*steps)))
     assert directivity_gap(result) == pytest.approx(0, abs=0.02)
 
 
@@ -171,7 +171,7 @@ def test_a_beam_between_samples_is_an_approximation_that_bounds_its_error(file_o
     case = QUICK.edit(beam={"theta_deg": 60.4})
     weights = spoilt(case, 0.05)
     truth, near = (
-        compare_file(case, file_of(case, sphere(*steps), weights=weights))
+        compare(case, file_of(case, sphere(*steps), weights=weights))
         for steps in ((0.2, 30), (1, 30))
     )
     (entry,) = (each for each in near.approximations if each["name"].startswith("beam direction"))
@@ -189,7 +189,7 @@ def test_a_beam_between_samples_is_an_approximation_that_bounds_its_error(file_o
 )
 def test_samples_on_which_nothing_could_fail_are_refused(file_of, grid, message):
     with pytest.raises(InputError, match=message):
-        compare_file(QUICK, file_of(QUICK, grid))
+        compare(QUICK, file_of(QUICK, grid))
 
 
 def sweep(save, case, gigahertz, labels=None):
@@ -204,28 +204,28 @@ def sweep(save, case, gigahertz, labels=None):
 
 def test_the_frequency_picks_the_pattern_and_keeps_the_metal(save):
     file = sweep(save, QUICK, [0.9, 1.0, 1.2])
-    assert compare_file(QUICK, file).settings["pattern"] == 2
-    assert rms(compare_file(QUICK, file, frequency="1,2 GHz")) < EXACT_DB
-    rounded = compare_file(QUICK.edit(frequency=1.00004e9), file)
+    assert compare(QUICK, file).settings["pattern"] == 2
+    assert rms(compare(QUICK, file, frequency="1,2 GHz")) < EXACT_DB
+    rounded = compare(QUICK.edit(frequency=1.00004e9), file)
     assert rounded.passed and said(rounded, "rounded")
     with pytest.raises(InputError, match=r"no pattern is at 1.004 GHz.*1: 900 MHz; 2: 1 GHz"):
-        compare_file(QUICK.edit(frequency=1.004e9), file)
+        compare(QUICK.edit(frequency=1.004e9), file)
 
 
 def test_patterns_of_one_frequency_are_chosen_by_number(save):
     parts = [level_columns(*far_field(QUICK, CUT, weights=w)) for w in (spoilt(QUICK), None)]
     columns = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
     file = save({"d [mm]": np.repeat([1, 2], len(CUT[0])), **columns})
-    assert [compare_file(QUICK, file, pattern=n).passed for n in (1, 2)] == [False, True]
-    with pytest.raises(InputError, match="give --pattern one of 1: d"):
-        compare_file(QUICK, file)
+    assert [compare(QUICK, file, pattern=n).passed for n in (1, 2)] == [False, True]
+    with pytest.raises(InputError, match="give `pattern` one of 1: d"):
+        compare(QUICK, file)
 
 
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
         ("quick", {"pattern": 0}, "there is no pattern 0"),
-        ("quick", {"frequency": "fast"}, "--frequency: cannot read"),
+        ("quick", {"frequency": "fast"}, "`frequency`: cannot read"),
         ("quick", {"frequency": 1.2}, "give the unit"),
         ("quick", {"array_axis": "w"}, "'w' is no axis"),
         ("quick", {"array_axis": "-x"}, "both would be along x"),
@@ -234,16 +234,16 @@ def test_patterns_of_one_frequency_are_chosen_by_number(save):
 )
 def test_bad_options_name_their_mend(file_of, name, options, message):
     with pytest.raises(InputError, match=message):
-        compare_file(load_case(name), file_of(QUICK, CUT), **options)
+        compare(load_case(name), file_of(QUICK, CUT), **options)
 
 
 def test_a_beam_in_a_null_is_refused(file_of):
     with pytest.raises(InputError, match="null"):
-        compare_file(QUICK.edit(beam={"theta_deg": 90, "phi_deg": 0}), file_of(QUICK, CUT))
+        compare(QUICK.edit(beam={"theta_deg": 90, "phi_deg": 0}), file_of(QUICK, CUT))
 
 
 def test_a_tolerance_that_the_file_cannot_be_held_to_is_named(file_of):
     case = QUICK.edit(tolerances={"port_current_percent": 5, "side_lobe_db": 1})
-    result = compare_file(case, file_of(case, CUT))
+    result = compare(case, file_of(case, CUT))
     assert said(result, "cannot be held to tolerances.port_current_percent")
     assert "peak side lobe" in [check.name for check in result.checks]

@@ -6,11 +6,11 @@ import h5py
 import numpy as np
 import pytest
 
+from fractalarray import compare, run
 from fractalarray.case.loading import load_case
-from fractalarray.verdict.files import compare_file
-from fractalarray.verdict.solutions import evaluate
-from fractalarray.workflow import run_case
-from solver_adapters.nec2.cards import Feed, write_cards
+from fractalarray.results.solved import evaluate
+from solver_adapters import ExportRequest
+from solver_adapters.nec2.cards import write_cards
 from solver_adapters.openems.probes import read_signal
 from solver_adapters.openems.scene import voltage_probe
 
@@ -65,10 +65,10 @@ def test_nec2c_gives_the_native_figures(name, program, runner, nec2, tmp_path):
     deck = write_cards(
         case.design.model,
         case.design.model.segments,
-        Feed(case.design.weights, ohm, case.beam.phi_deg),
+        ExportRequest("nec", "a", case.design.weights, ohm, case.beam.phi_deg),
     )
-    foreign = compare_file(case, run_nec2c(program, tmp_path, deck))
-    assert_same_verdict(foreign, run_case(case, runner, "nec2"))
+    foreign = compare(case, run_nec2c(program, tmp_path, deck))
+    assert_same_verdict(foreign, run(case, solver="nec2"))
 
 
 @pytest.mark.parametrize(
@@ -85,14 +85,14 @@ def test_nec2c_on_other_axes_gives_the_native_figures(
 ):
     case = load_case(name).edit(beam={"phi_deg": 90})
     file = run_nec2c(program, tmp_path, own_deck(case, np.array(axes), f"RP 0 {card}"))
-    foreign = compare_file(case, file, array_axis=array_axis, dipole_axis=dipole_axis)
-    assert_same_verdict(foreign, run_case(case, runner, "nec2"))
+    foreign = compare(case, file, array_axis=array_axis, dipole_axis=dipole_axis)
+    assert_same_verdict(foreign, run(case, solver="nec2"))
 
-    unsaid = compare_file(case, file)
+    unsaid = compare(case, file)
     assert not unsaid.passed
     hint = unsaid.figures["explanation"]
     assert hint["causes"] == ["axes"]
-    assert compare_file(
+    assert compare(
         case, file, array_axis=hint["array_axis"], dipole_axis=hint["dipole_axis"]
     ).passed
 
@@ -101,7 +101,7 @@ def test_a_deck_that_starts_at_the_first_element_is_told_its_shift(program, tmp_
     case = load_case("paper")
     origin = -case.design.positions_wl[0]
     deck = own_deck(case, np.eye(3), "RP 0 181 1 1000 0 90 1 0", origin)
-    result = compare_file(case, run_nec2c(program, tmp_path, deck))
+    result = compare(case, run_nec2c(program, tmp_path, deck))
     found = result.figures["explanation"]
     assert not result.passed
     assert found["causes"] == ["phase centre"]
@@ -113,8 +113,8 @@ def test_a_deck_that_starts_at_the_first_element_is_told_its_shift(program, tmp_
 
 def test_coupled_currents_are_not_explained_away(program, tmp_path):
     case = load_case("quick")
-    deck = write_cards(case.design.model, 11, Feed(case.design.weights, 73.0))
-    result = compare_file(case, run_nec2c(program, tmp_path, deck))
+    deck = write_cards(case.design.model, 11, ExportRequest("nec", "a", case.design.weights, 73.0))
+    result = compare(case, run_nec2c(program, tmp_path, deck))
     assert not result.passed
     assert result.figures["explanation"] is None
 
@@ -153,7 +153,7 @@ def test_nf2ff_gives_the_native_figures(program, openems, tmp_path):
     )
     command = [program("nf2ff"), "far.xml"]
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, timeout=300)
-    assert_same_verdict(compare_file(case, tmp_path / "far.h5"), evaluate(case, solution))
+    assert_same_verdict(compare(case, tmp_path / "far.h5"), evaluate(case, solution))
 
 
 def add_dumps(sources, mix, target):

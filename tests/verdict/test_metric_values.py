@@ -5,12 +5,12 @@ import dataclasses
 import numpy as np
 import pytest
 from scipy.optimize import brentq
+from solving import solve
 from synthetic_files import QUICK, complex_columns, far_field, sphere
 from synthetic_files import save as save
 
 from fractalarray import compare, make_case, run
-from fractalarray.verdict.solutions import evaluate
-from fractalarray.workflow import solve
+from fractalarray.results.solved import evaluate
 from solver_adapters import Response
 
 TURN_RAD = 0.05

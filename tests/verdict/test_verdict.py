@@ -4,11 +4,11 @@ import dataclasses
 
 import numpy as np
 import pytest
+from solving import solve
 
 from fractalarray import InputError, SolverFailedError, load_case, make_case, run
+from fractalarray.results.solved import evaluate
 from fractalarray.verdict.beam import measure_beam
-from fractalarray.verdict.solutions import evaluate
-from fractalarray.workflow import solve
 from solver_adapters import Response
 from solver_adapters.health import check_ports
 

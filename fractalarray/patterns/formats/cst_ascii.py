@@ -10,8 +10,6 @@ from fractalarray.patterns.far_field import FarField
 from fractalarray.patterns.formats.plain_table import columns_of, read_columns
 from fractalarray.text.tables import Table
 
-__all__ = ["read", "recognises"]
-
 
 def recognises(table: Table) -> bool:
     starts = [name.partition("(")[0] for name in table.names[2:7]]

@@ -10,8 +10,6 @@ from fractalarray.patterns.far_field import FarField, as_labelled
 from fractalarray.patterns.limits import check_counts
 from fractalarray.patterns.lines import Lines, complex_pairs, first_lines, numbers_in
 
-__all__ = ["read", "recognises"]
-
 _COMMENTS = ("//",)
 
 

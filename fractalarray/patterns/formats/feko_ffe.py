@@ -13,8 +13,6 @@ from fractalarray.patterns.limits import check_counts
 from fractalarray.patterns.lines import Lines, complex_pairs, first_lines, numbers_in
 from fractalarray.units import hertz
 
-__all__ = ["read", "recognises"]
-
 _MARK = re.compile(r"##\s*file\s*type\s*:|#\s*no\.\s*of\s+\w+\s+samples\s*:", re.I)
 _FIELDS = ["re(etheta)", "im(etheta)", "re(ephi)", "im(ephi)"]
 _FRAME = {"origin": [0, 0, 0], "uvector": [1, 0, 0], "vvector": [0, 1, 0]}

@@ -8,13 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fractalarray.patterns.far_field import FarField, as_labelled, joined, squared
+from fractalarray.patterns.far_field import FarField, as_labelled, joined
 from fractalarray.patterns.limits import check_counts
 from fractalarray.patterns.lines import Lines, complex_pairs, first_lines, numbers_in
 from fractalarray.patterns.polarisation import from_circular, from_ludwig3
-from solver_adapters.constants import Reals
-
-__all__ = ["read", "recognises"]
+from solver_adapters.constants import Reals, squared
 
 _PARAMETERS = "V_INI V_INC V_NUM C ICOMP ICUT NCOMP"
 _NOTE = "GRASP cuts are usually scaled to dBi, but the file does not say so."

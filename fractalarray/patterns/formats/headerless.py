@@ -10,8 +10,6 @@ from fractalarray.text.tables import Table
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 
-__all__ = ["read"]
-
 # CST prints four digits, which leaves sums of decibels this far apart.
 _AGREEMENT_DB = 0.1
 

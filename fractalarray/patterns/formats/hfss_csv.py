@@ -18,8 +18,6 @@ from fractalarray.text.tables import Table
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 
-__all__ = ["read", "recognises"]
-
 _QUANTITY = re.compile(
     r"(?:^|\()(?:dir|gain|realizedgain|re)(?:total|theta|phi|[lr]hcp|l3?[xy]|[xyz]\b)", re.I
 )

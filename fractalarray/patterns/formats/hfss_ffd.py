@@ -14,8 +14,6 @@ from fractalarray.patterns.lines import Lines, complex_pairs, first_lines, numbe
 from fractalarray.units import hertz
 from solver_adapters.constants import Reals
 
-__all__ = ["read", "recognises"]
-
 _COMMENTS = ("#", "//")
 _KEYWORD = re.compile(r"\s*freq[a-z]*[\s,;:=]*(.*?)[\s,;]*$", re.I)
 

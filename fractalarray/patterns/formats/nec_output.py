@@ -16,8 +16,6 @@ from fractalarray.units import hertz
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 
-__all__ = ["read", "recognises"]
-
 _MARK = re.compile(r"NUMERICAL ELECTROMAGNETICS? CODE|- *(RADIATION PATTERNS|STRUCTURE SPEC\w+) *-")
 _FREQUENCY = re.compile(r"FREQUENCY *[:=] *(\S+ *MHZ)")
 _CARD = re.compile(r"(?:DATA CARD|INPUT LINE)\D*(?:0\.)?\s*\d+ +RP\b(.*)")

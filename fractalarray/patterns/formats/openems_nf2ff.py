@@ -8,12 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from fractalarray.patterns.far_field import FarField, as_labelled, squared
+from fractalarray.patterns.far_field import FarField, as_labelled
 from fractalarray.patterns.limits import check_counts
-from solver_adapters.constants import FREE_SPACE_OHM, SPEED_OF_LIGHT, Complexes, Reals
+from solver_adapters.constants import FREE_SPACE_OHM, SPEED_OF_LIGHT, Complexes, Reals, squared
 from solver_adapters.errors import InputError
-
-__all__ = ["SIGNATURE", "read"]
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 

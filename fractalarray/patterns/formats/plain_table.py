@@ -18,8 +18,6 @@ from fractalarray.text.tables import Table
 from fractalarray.units import degrees, hertz
 from solver_adapters.errors import InputError
 
-__all__ = ["Column", "columns_of", "read", "read_columns"]
-
 # In the wide form each column carries the variables it was taken at: Freq='1GHz' Phi='90deg'.
 _SETTING = re.compile(
     r"([^\W\d][\w$]*)\s*=\s*(?:'([^']*)'|([-+\d.]+\s*(?:°|deg|rad|[kmgt]?hz)?))", re.I

@@ -40,9 +40,10 @@ function plotArray(figure, array) {
       line(pen, z.at(value), top + 18, z.at(value), top + 23, COLOUR.muted);
     }
     line(pen, z.start, top + 23, z.end, top + 23, COLOUR.muted);
-    const half = Math.max(0.75, (z.at(array.length_wl) - z.at(0)) / 2);
-    const [across, down] = array.axis === 2 ? [half, 0] : [0, 10];
-    pen.lineWidth = array.axis === 2 ? 4 : 1.5;
+    const [spanX, spanY, spanZ] = array.element_span_wl;
+    const across = (z.at(spanZ) - z.at(0)) / 2 + (spanZ ? 0.75 : 0);
+    const down = spanX || spanY ? 10 : 0;
+    pen.lineWidth = down ? 1.5 : 4;
     for (const n of ports.filter((port) => z.low <= heights[port] && heights[port] <= z.high)) {
       const [x, y] = [z.at(heights[n]), top + 38];
       line(pen, x - across, y - down, x + across, y + down, n === chosen ? COLOUR.error : COLOUR.ideal);

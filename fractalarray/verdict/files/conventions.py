@@ -7,17 +7,18 @@ import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.patterns import FarField
-from fractalarray.verdict.files import mismatch
 from fractalarray.verdict.files.cut_rows import (
     FEWEST_DIRECTIONS,
     Selection,
     select,
-    size_wl,
     spread,
 )
 from fractalarray.verdict.files.frames import all_frames, is_round
 from fractalarray.verdict.files.phase_centre import refine, scan, shift_in_plane
-from fractalarray.verdict.files.placement import Samples, place
+from fractalarray.verdict.files.placement import place
+from fractalarray.verdict.measuring import over_sphere
+from fractalarray.verdict.mismatch import cut_mismatch
+from fractalarray.verdict.samples import Samples
 from solver_adapters.constants import WAVENUMBER, Indices, Reals
 from solver_adapters.errors import InputError
 
@@ -43,10 +44,10 @@ class Suspect:
         return [name for name, there in zip(names, present, strict=True) if there]
 
     def undone(self, samples: Samples) -> Samples:
-        field = samples.field.conj() if self.conjugated else samples.field
+        field = samples.co.conj() if self.conjugated else samples.co
         if self.shift_wl is not None:
             field = field * np.exp(-1j * WAVENUMBER * samples.directions @ self.shift_wl)
-        return replace(samples, field=field)
+        return replace(samples, co=field)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,17 +60,20 @@ class View:
     weights: Reals | None  # of all the samples, where they are judged beside the cut
     peak: float
 
+    def cut(self, samples: Samples) -> Samples:
+        return samples[self.chosen.rows].weighted(self.chosen.weights)
+
     def error_db(self, samples: Samples) -> float:
         """Return the worst of the rms errors that the verdict rests on."""
-        cut = mismatch.on_cut(samples[self.chosen.rows], self.chosen.weights, self.peak)
+        scale, rms_db, _ = cut_mismatch(self.cut(samples), self.peak)
         if self.weights is None:
-            return cut.rms
-        return max(cut.rms, mismatch.everywhere(samples, self.weights, self.peak, cut.scale).rms)
+            return rms_db
+        return max(rms_db, over_sphere([samples.weighted(self.weights)], scale, self.peak).rms_db)
 
     def magnitude_error_db(self) -> float:
         """Return the error that no change of phase can mend."""
-        field, ideal = (np.abs(part) + 0j for part in (self.samples.field, self.samples.ideal))
-        return self.error_db(replace(self.samples, field=field, ideal=ideal))
+        field, ideal = (np.abs(part) + 0j for part in (self.samples.co, self.samples.ideal))
+        return self.error_db(replace(self.samples, co=field, ideal=ideal))
 
 
 def view_of(
@@ -84,7 +88,7 @@ def view_of(
     if rows is not None and solid_angles is not None:
         solid_angles = solid_angles[rows]
     chosen = select(design, samples.directions, solid_angles)
-    beyond_cut = len(chosen.rows) < len(samples.field) or not chosen.in_plane
+    beyond_cut = len(chosen.rows) < len(samples.co) or not chosen.in_plane
     judged = beyond_cut and not design.is_linear and pattern.all_polarisations
     weights = spread(design, samples.directions, solid_angles) if judged else None
     return View(design, samples, chosen, weights, peak)
@@ -144,8 +148,8 @@ def _layouts(design: Design, frame: Reals) -> Iterator[Suspect]:
 
 def _shift(view: View, samples: Samples) -> Reals:
     """Fit the shift on the cut, and then its part across the cut on the other samples."""
-    chosen, size = view.chosen, size_wl(view.design)
-    products = samples.field * samples.ideal.conj()
+    chosen, size = view.chosen, view.design.model.extent_wl
+    products = samples.co * samples.ideal.conj()
     in_cut = samples.directions[chosen.rows], products[chosen.rows] * chosen.weights
     shift = shift_in_plane(*in_cut, chosen.phi_deg, size)
     phi = np.radians(chosen.phi_deg)

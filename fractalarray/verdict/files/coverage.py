@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from fractalarray.patterns import FarField
-from fractalarray.verdict.files import mismatch
+from fractalarray.theory.array_factor import unit_vectors
 from fractalarray.verdict.files.conventions import View
-from fractalarray.verdict.files.cut_rows import FEWEST_DIRECTIONS, size_wl
+from fractalarray.verdict.files.cut_rows import FEWEST_DIRECTIONS
 from fractalarray.verdict.files.notes import round_step
-from fractalarray.verdict.files.placement import angles, lacks_phi
-from fractalarray.verdict.grids import cut_angles, pattern_error
+from fractalarray.verdict.files.placement import lacks_phi
+from fractalarray.verdict.grids import cut_angles
+from fractalarray.verdict.mismatch import is_cross_polar, mismatch_of
 from solver_adapters.errors import InputError
 
 _MOST_OF_THE_CUT = 0.95
@@ -22,7 +23,7 @@ def check_can_fail(view: View, limit_db: float, has_phase: bool, notes: list[str
     design, chosen = view.design, view.chosen
     mend = (
         f"Export the plane through the array's axis and its beam in steps of {_cut_step(view):g}°, "
-        "and give --array-axis and --dipole-axis if the array does not lie as in the case"
+        "and give `array_axis` and `dipole_axis` if the array does not lie as in the case"
     )
     if chosen.distinct < FEWEST_DIRECTIONS:
         what = "angles from the array's axis" if design.is_linear else "directions"
@@ -33,13 +34,13 @@ def check_can_fail(view: View, limit_db: float, has_phase: bool, notes: list[str
     if len(design.weights) == 1:
         return
     samples = view.samples
-    element = design.element_pattern(*angles(samples.directions))
+    element = design.element.pattern(samples.directions)
     lone = (element if has_phase else np.abs(element)).astype(complex)
-    if view.error_db(replace(samples, field=lone, cross=np.zeros(len(lone)))) > limit_db:
+    if view.error_db(replace(samples, co=lone, cross=0 * lone)) > limit_db:
         return
-    cut = cut_angles(design), np.radians([design.phi_deg])
+    cut = unit_vectors(cut_angles(design), np.radians(design.phi_deg))
     if (
-        pattern_error(design.element_pattern(*cut).astype(complex), design.ideal(*cut)).rms
+        mismatch_of(design.element.pattern(cut).astype(complex), design.ideal_toward(cut)).rms
         > limit_db
     ):
         raise InputError(
@@ -67,15 +68,15 @@ def reading_notes(pattern: FarField) -> list[str]:
 
 def coverage_notes(view: View) -> list[str]:
     design, chosen, notes = view.design, view.chosen, []
-    compared = view.samples[chosen.rows]
+    compared = view.cut(view.samples)
     if not chosen.in_plane:
         notes.append(
             "the file has few samples or none in the plane through the array's axis and the beam, "
             f"so the pattern error is over all its {len(chosen.rows):,} samples"
         )
-    if mismatch.is_cross_polar(compared, chosen.weights):
+    if is_cross_polar(compared):
         notes.append(
-            "most of the field is cross-polar, and is counted as error; check --dipole-axis"
+            "most of the field is cross-polar, and is counted as error; check `dipole_axis`"
         )
     if not design.is_linear and view.weights is None:
         notes.append(
@@ -89,7 +90,7 @@ def coverage_notes(view: View) -> list[str]:
             f"the samples reach from {first:.4g}° to {last:.4g}° off the array's axis, "
             f"{share:.0%} of the cut; the error is the mean over that part"
         )
-    if np.diff(u).max(initial=0) > 1 / size_wl(design):
+    if np.diff(u).max(initial=0) > 1 / design.model.extent_wl:
         notes.append(
             "the pattern is under-sampled: it is compared at the file's own directions, and lobes "
             f"between them are not seen; steps of {_cut_step(view):g}° would show them all"
@@ -98,4 +99,4 @@ def coverage_notes(view: View) -> list[str]:
 
 
 def _cut_step(view: View) -> float:
-    return round_step(min(5, np.degrees(0.55 / size_wl(view.design))))
+    return round_step(min(5, np.degrees(0.55 / view.design.model.extent_wl)))

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fractalarray.case.design import Design
+from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.verdict.files.frames import is_round
-from fractalarray.verdict.files.placement import angles
 from fractalarray.verdict.grids import cut_angles
 from solver_adapters.constants import Indices, Reals
 
@@ -32,11 +32,6 @@ class Selection:
     distinct: int
 
 
-def size_wl(design: Design) -> float:
-    """The extent of the metal, which sets the width of the finest lobes."""
-    return design.aperture_wl + design.model.length_wl
-
-
 def select(design: Design, directions: Reals, solid_angles: Reals | None = None) -> Selection:
     """Choose the samples in the cut's plane, unless it has few and the file has many more."""
     phi_deg = _fullest_plane(directions, design.phi_deg) if is_round(design) else design.phi_deg
@@ -48,7 +43,7 @@ def select(design: Design, directions: Reals, solid_angles: Reals | None = None)
     enough = len(theta) >= _AMPLE_DIRECTIONS or (
         len(theta) >= FEWEST_DIRECTIONS
         and (
-            np.diff(theta, prepend=0, append=np.pi).max() <= 1 / size_wl(design)
+            np.diff(theta, prepend=0, append=np.pi).max() <= 1 / design.model.extent_wl
             or len(directions) <= 2 * len(rows)
             or (design.is_linear and len(_distinct_theta(directions)) <= 2 * len(theta))
         )
@@ -59,13 +54,15 @@ def select(design: Design, directions: Reals, solid_angles: Reals | None = None)
     weights = spread(design, directions, solid_angles)
     if design.is_linear:
         # Errors fade with the element's pattern, so off the plane they would pass too easily.
-        in_cut = np.mean(design.element_pattern(cut_angles(design), np.radians([phi_deg])) ** 2)
-        here = weights @ design.element_pattern(*angles(directions)) ** 2
+        in_cut = np.mean(
+            design.element.pattern(unit_vectors(cut_angles(design), np.radians(phi_deg))) ** 2
+        )
+        here = weights @ design.element.pattern(directions) ** 2
         weights = weights * in_cut / np.maximum(here, in_cut / _MOST_MADE_UP)
     if design.is_linear and len(design.weights) > 1:
         distinct = len(_distinct_theta(directions))
     else:
-        distinct = len(np.unique(directions.round(6) @ np.array([1, np.e, np.pi])))
+        distinct = len(np.unique(directions.round(6) + 0.0, axis=0))
     drawn = _fullest_plane(directions, phi_deg)
     return Selection(np.arange(len(directions)), weights, drawn, False, distinct)
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.patterns import FarField, Sampling
-from fractalarray.theory.directivity import mean_powers
 from fractalarray.verdict.files.notes import Remarks, round_step
-from fractalarray.verdict.files.placement import BLOCK, Samples, ideal_toward
+from fractalarray.verdict.files.placement import BLOCK
+from fractalarray.verdict.samples import Samples
 from solver_adapters.constants import WAVENUMBER, Reals, decibels
 from solver_adapters.radiation.quadrature import sphere_size
 
@@ -27,30 +27,30 @@ _LACKS = {
 
 def needed_steps_deg(design: Design, frame: Reals) -> tuple[float, float]:
     """Return steps in the file's θ and φ at which no harmonic of the power pattern aliases."""
-    rows, columns = sphere_size(design.positions_wl @ frame, design.model.length_wl)
+    rows, columns = sphere_size(design.model.span_wl(frame.T), design.model.span_wl(frame.T[:2]))
     # The rule in theta is of fourth order only, which tells on the broad lobes of a small array.
     return round_step(min(360 / rows, 40 / np.sqrt(rows))), round_step(360 / columns)
 
 
-def radiated_power(
+def gives_directivity(
     pattern: FarField,
     grid: Sampling,
     samples: Samples,
     design: Design,
     frame: Reals,
     remarks: Remarks,
-) -> float | None:
-    """Return the mean power over the sphere, or None with a note on what is needed."""
+) -> bool:
+    """Tell whether the samples integrate the power. If not, a note says what is needed."""
     steps = needed_steps_deg(design, frame)
     mend = (
         f"export the whole sphere in steps of {steps[0]:g}° in θ and {steps[1]:g}° in φ, or finer"
     )
     if grid.coverage != "sphere" or grid.weights_sr is None:
         remarks.notes.append(f"no directivity from {_LACKS[grid.coverage]}; {mend}")
-        return None
+        return False
     if not pattern.all_polarisations:
         remarks.notes.append("no directivity from one polarisation; export both, or the total")
-        return None
+        return False
     weights = grid.weights_sr / (4 * np.pi)
     found = grid.theta_step_deg or 180.0, grid.phi_step_deg or 360.0
     resolved = found[0] <= steps[0] and found[1] <= steps[1]
@@ -60,7 +60,7 @@ def radiated_power(
             f"no directivity: steps of {found[0]:g}° in θ and {found[1]:g}° in φ are too coarse "
             f"for this array, and miss a known power by {error_db:.2g} dB; {mend}"
         )
-        return None
+        return False
     remarks.approximate(
         "sphere grid",
         f"the file's grid integrates the known power of the ideal array to {error_db:.2g} dB",
@@ -73,7 +73,7 @@ def radiated_power(
             f"the file states a peak directivity of {stated:.2f} dBi, but its samples integrate to "
             f"{integrated:.2f} dBi; the samples are judged"
         )
-    return mean or None
+    return mean > 0
 
 
 def _quadrature_error_db(design: Design, samples: Samples, weights: Reals, probes: int) -> float:
@@ -86,14 +86,9 @@ def _quadrature_error_db(design: Design, samples: Samples, weights: Reals, probe
     sums = np.zeros(probes)
     for start in range(0, len(weights) if probes else 0, BLOCK):
         block = slice(start, start + BLOCK)
-        sums += (
-            np.abs(ideal_toward(design, samples.directions[block], drives)) ** 2 @ weights[block]
-        )
-    model = design.model
-    exact = [
-        mean_powers(model.positions_wl, drive, model.axis, model.length_wl)[1]
-        for drive in (design.weights, *drives.T)
-    ]
+        sums += np.abs(design.ideal_toward(samples.directions[block], drives)) ** 2 @ weights[block]
+    means = design.element.power.means
+    exact = [means(design.positions_wl, drive)[1] for drive in (design.weights, *drives.T)]
     ratios = np.append(weights @ np.abs(samples.ideal) ** 2, sums) / exact
     return max(abs(decibels(np.sqrt(ratio))) for ratio in ratios)
 
@@ -108,7 +103,7 @@ def level_toward_beam(
     if away < _SAME_RAD:
         return float(np.sqrt(samples[np.array([nearest])].power[0]))
 
-    at_beam = abs(ideal_toward(design, design.beam[None])[0])
+    at_beam = abs(design.ideal_toward(design.beam[None])[0])
     strong = np.flatnonzero(np.abs(samples.ideal) > at_beam / 2)
     strong = strong[np.argsort(distance[strong], kind="stable")]
     if len(strong) > 1 and (least := distance[strong[0]]) <= _NEAR_RAD:
@@ -140,6 +135,6 @@ def _distance_rad(design: Design, offsets: Reals) -> Reals:
     centred = WAVENUMBER * (design.positions_wl - shares @ design.positions_wl)
     # The small term prefers the beam's own side to its mirror image behind the array.
     moments = (shares * centred.T) @ centred + 1e-6 * np.eye(3)
-    axis = design.model.axis
-    moments[axis, axis] += 1 + (WAVENUMBER * design.model.length_wl) ** 2 / 12
+    along, size = design.element.polarisation, design.model.elements[0].size_wl
+    moments += np.outer(along, along) * (1 + (WAVENUMBER * size) ** 2 / 12)
     return np.sqrt(np.einsum("mi,mi->m", offsets @ moments, offsets))

@@ -65,7 +65,7 @@ def _figure(suspect: Suspect, view: View, left_db: float) -> dict[str, Any]:
         metres = suspect.shift_wl @ suspect.frame * view.design.model.wavelength_m
         shown = np.ptp(view.samples.directions, axis=0) @ np.abs(suspect.frame) > 1e-3
         shift_m = [float(part) if seen else None for part, seen in zip(metres, shown, strict=True)]
-    dipole = suspect.frame[view.design.model.axis]
+    dipole = view.design.element.polarisation @ suspect.frame
     return {
         "causes": suspect.causes,
         "remaining_rms_db": left_db,
@@ -79,8 +79,8 @@ def _words(suspect: Suspect, view: View, figure: dict[str, Any]) -> list[str]:
     words = []
     if suspect.turned:
         words.append(
-            f"the array lies along other axes (--array-axis={figure['array_axis']} "
-            f"--dipole-axis={figure['dipole_axis']})"
+            f"the array lies along other axes (`array_axis` {figure['array_axis']} "
+            f"`dipole_axis` {figure['dipole_axis']})"
         )
     if suspect.mirrors:
         names = " and ".join(axis_name(np.abs(suspect.frame[axis])) for axis in suspect.mirrors)
@@ -106,7 +106,7 @@ def _lookalikes(suspect: Suspect, view: View, has_phase: bool) -> list[str]:
     ideal, notes = view.samples.ideal, []
     is_real = abs(ideal @ ideal) > (1 - 1e-6) * np.vdot(ideal, ideal).real
     if suspect.mirrors == (2,) and view.design.is_linear:
-        same = f"an array laid the other way round (--array-axis={axis_name(suspect.frame[2])})"
+        same = f"an array laid the other way round (`array_axis` {axis_name(suspect.frame[2])})"
         if is_real or suspect.conjugated:
             same += (
                 ", or from feed phases of the opposite sign, which would be a fault of the model"

@@ -6,7 +6,7 @@ A frame is a 3 × 3 matrix whose rows are the case's x, y and z in those coordin
 import numpy as np
 
 from fractalarray.case.design import Design
-from fractalarray.text.keys import fold
+from fractalarray.text.words import fold
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 
@@ -21,14 +21,13 @@ def axis_name(vector: Reals) -> str:
     return max(_AXES, key=lambda name: float(_AXES[name] @ vector))
 
 
-def on_axis(design: Design) -> bool:
-    """Whether every element is on z, so that the array factor depends on theta alone."""
-    return not design.positions_wl[:, :2].any()
+def _is_collinear(design: Design) -> bool:
+    return not design.element.polarisation[:2].any()
 
 
 def is_round(design: Design) -> bool:
     """Whether the array is unchanged by a turn about its axis."""
-    return design.model.axis == 2 and on_axis(design)
+    return _is_collinear(design) and design.on_axis
 
 
 def all_frames() -> list[Reals]:
@@ -46,14 +45,14 @@ def stated_frames(design: Design, array_axis: str | None, dipole_axis: str | Non
 
     There the two options name the same line, and leave the turn about it open.
     """
-    along, dipole = _axis("--array-axis", array_axis), _axis("--dipole-axis", dipole_axis)
+    along, dipole = _axis("array_axis", array_axis), _axis("dipole_axis", dipole_axis)
     if along is None and dipole is None:
         return [np.eye(3)]
-    if design.model.axis == 2:
+    if _is_collinear(design):
         if along is not None and dipole is not None and not along @ dipole:
             raise InputError(
                 "the case's dipoles are collinear, so they lie along the array; leave out "
-                '--dipole-axis, or set element.orientation = "parallel"'
+                '`dipole_axis`, or set element.orientation = "parallel"'
             )
         line = dipole if along is None else along
         frames = [frame for frame in all_frames() if (frame[2] == line).all()]
@@ -62,7 +61,7 @@ def stated_frames(design: Design, array_axis: str | None, dipole_axis: str | Non
     if along @ dipole:
         raise InputError(
             f"the case's dipoles are parallel, so they lie across the array, but both would be "
-            f"along {axis_name(np.abs(along))}; give --array-axis and --dipole-axis different axes"
+            f"along {axis_name(np.abs(along))}; give `array_axis` and `dipole_axis` different axes"
         )
     return [np.array([dipole, np.cross(along, dipole), along])]
 
@@ -72,5 +71,5 @@ def _axis(option: str, text: str | None) -> Reals | None:
         return None
     name = fold(text.replace("−", "-").replace(" ", "")).replace("_", "-").removeprefix("+")
     if name not in _AXES:
-        raise InputError(f"{option}: {text[:20]!r} is no axis; use one of {', '.join(_AXES)}")
+        raise InputError(f"`{option}`: {text[:20]!r} is no axis; use one of {', '.join(_AXES)}")
     return _AXES[name]

@@ -1,8 +1,8 @@
-"""What is said beside the figures."""
+"""What is said beside the metrics of a pattern file."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
+from fractalarray.verdict.estimates import ErrorEstimate
 from solver_adapters.constants import decibels
 
 _ROUND_STEPS_DEG = [step * 10.0**power for power in range(-5, 1) for step in (1, 2, 2.5, 5)]
@@ -11,19 +11,12 @@ _ROUND_STEPS_DEG = [step * 10.0**power for power in range(-5, 1) for step in (1,
 @dataclass
 class Remarks:
     notes: list[str] = field(default_factory=list)
-    approximations: list[dict[str, Any]] = field(default_factory=list)
+    estimates: list[ErrorEstimate] = field(default_factory=list)
 
     def approximate(self, name: str, description: str, level_db: float) -> None:
-        """Record a short cut that may move a level by `level_db`, sized as a field error."""
+        """Record an approximation that may move a level by `level_db`, as a field error."""
         size_db = decibels(10 ** (abs(level_db) / 20) - 1)
-        self.approximations.append(
-            {
-                "name": name,
-                "description": description,
-                "size_db": size_db,
-                "impedance_percent": None,
-            }
-        )
+        self.estimates.append(ErrorEstimate(name, description, size_db))
 
 
 def round_step(widest_deg: float) -> float:

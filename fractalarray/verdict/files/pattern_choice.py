@@ -1,45 +1,14 @@
-"""Which of a file's patterns is judged, and the design at its frequency."""
+"""Which of a file's patterns is judged."""
 
 from collections.abc import Sequence
 
-from fractalarray.case.design import Design
-from fractalarray.case.schema import Case
 from fractalarray.patterns import FarField
-from fractalarray.text.headings import HERTZ
-from fractalarray.text.keys import in_units
-from fractalarray.units import pattern_name
-from fractalarray.verdict.grids import LONGEST_APERTURE_WL
+from fractalarray.patterns.far_field import pattern_name
 from solver_adapters.errors import InputError
 
 _SINGLE_PRECISION = 1e-6
 _ROUNDED_DIGITS = (4, 5, 6)  # with fewer, a file at 1 GHz would stand for a case at 1.004 GHz
-_LONGEST_DIPOLE_WL = 10
 _MOST_LISTED = 12
-
-
-def design_at(case: Case, frequency: float | str | None) -> Design:
-    """Return the case's design, or the same metal at another frequency."""
-    design = case.design
-    if frequency is not None:
-        try:
-            hertz = in_units(frequency, HERTZ)
-        except ValueError as error:
-            raise InputError(f"--frequency: {error}") from None
-        length_wl = design.model.length_wl * hertz / case.frequency_hz
-        if not 1e-3 <= length_wl <= _LONGEST_DIPOLE_WL:
-            raise InputError(
-                f"--frequency: at {hertz:g} Hz the dipoles are {length_wl:.3g} λ long, and the "
-                f'limits are 0.001 and {_LONGEST_DIPOLE_WL} λ; give the unit, as in "1.2 GHz"'
-            )
-        if hertz != case.frequency_hz:
-            design = design.at_frequency(hertz)
-    if design.aperture_wl > LONGEST_APERTURE_WL:
-        raise InputError(
-            f"{case.name}: the array is {design.aperture_wl:,.0f} λ long, and the limit "
-            f"is {LONGEST_APERTURE_WL:,} λ. Use fewer or closer elements"
-        )
-    design.check_beam()
-    return design
 
 
 def choose_pattern(
@@ -55,7 +24,7 @@ def choose_pattern(
 
     if number is not None and number not in everything:
         raise InputError(
-            f"there is no pattern {number}; give --pattern one of {listed(everything)}"
+            f"there is no pattern {number}; give `pattern` one of {listed(everything)}"
         )
     allowed = everything if number is None else [number]
     misses = {n: _miss(patterns[n - 1].frequency_hz, frequency_hz) for n in allowed}
@@ -64,12 +33,12 @@ def choose_pattern(
         which = "no pattern is" if number is None else f"pattern {number} is not"
         raise InputError(
             f"{which} at {wanted}; the file has {listed(everything)}. "
-            "Give --frequency to judge the same array at one of these"
+            "Give `frequency` to judge the same array at one of these"
         )
     found = [n for n, miss in misses.items() if miss == least]
     if len(found) > 1:
         raise InputError(
-            f"{len(found)} patterns fit {wanted}; give --pattern one of {listed(found)}"
+            f"{len(found)} patterns fit {wanted}; give `pattern` one of {listed(found)}"
         )
     if (stated := patterns[found[0] - 1].frequency_hz) is None:
         notes.append(f"the file states no frequency; it is taken to be at {wanted}")

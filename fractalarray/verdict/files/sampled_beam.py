@@ -1,24 +1,21 @@
 """The cut that a result keeps, and the beam figures that it is fine enough to give."""
 
-from typing import Any
-
 import numpy as np
 
 from fractalarray.case.design import Design
-from fractalarray.results.result import Cut
-from fractalarray.verdict.beam import BeamShape, measure_beam
+from fractalarray.verdict.beam import beam_metrics, measure_beam
 from fractalarray.verdict.checks import gap
 from fractalarray.verdict.files.cut_rows import (
     FEWEST_DIRECTIONS,
     Selection,
     rows_in_plane,
     signed_theta_deg,
-    size_wl,
 )
 from fractalarray.verdict.files.notes import Remarks, round_step
-from fractalarray.verdict.files.placement import Samples
 from fractalarray.verdict.grids import cut_angles
-from fractalarray.verdict.solutions import beam_figures
+from fractalarray.verdict.metrics import Values
+from fractalarray.verdict.record import Cut
+from fractalarray.verdict.samples import Samples
 from solver_adapters.constants import Reals
 
 _WIDEST_STEP_DEG = 5.0
@@ -26,15 +23,19 @@ _LOBES_PER_STEP = 0.55  # about two samples to the finest lobe, λ/aperture wide
 _WIDTH_SHARE, _SIDE_LOBE_DB = 0.05, 0.5
 
 
-def cut_of(samples: Samples, chosen: Selection, scale: complex, peak: float) -> Cut:
-    """Return the samples in the chosen plane; or, if no plane has enough, all of them by theta."""
+def drawn_samples(samples: Samples, chosen: Selection) -> tuple[Reals, Samples]:
+    """Return rising theta and the samples in the chosen plane; if no plane has enough, all."""
     rows = rows_in_plane(samples.directions, chosen.phi_deg)
     if len(rows) < FEWEST_DIRECTIONS:
         rows = chosen.rows
     theta = signed_theta_deg(samples.directions[rows], chosen.phi_deg)
     theta, first = np.unique(theta.round(7) + 0.0, return_index=True)
-    kept = samples[rows[first]]
-    return Cut(theta, chosen.phi_deg, kept.ideal / peak, scale * kept.field / peak)
+    return theta, samples[rows[first]]
+
+
+def cut_of(samples: Samples, chosen: Selection, scale: complex, peak: float) -> Cut:
+    theta, kept = drawn_samples(samples, chosen)
+    return Cut(theta, chosen.phi_deg, kept.ideal / peak, scale * kept.co / peak)
 
 
 def beam_side(cut: Cut) -> Cut:
@@ -44,11 +45,11 @@ def beam_side(cut: Cut) -> Cut:
 
 def measured_beam(
     design: Design, cut: Cut, in_plane: bool, tolerance_deg: float | None, remarks: Remarks
-) -> dict[str, Any]:
-    """Return the beam figures if the same samples of the ideal give its true ones; else Nones."""
+) -> Values:
+    """Return the beam figures if the same samples of the ideal give its true ones; else none."""
     half = beam_side(cut)
     widest = float(np.diff(half.theta_deg).max()) if len(half.theta_deg) > 2 else 180.0
-    allowed = min(_WIDEST_STEP_DEG, np.degrees(_LOBES_PER_STEP / size_wl(design)))
+    allowed = min(_WIDEST_STEP_DEG, np.degrees(_LOBES_PER_STEP / design.model.extent_wl))
     if in_plane and widest <= allowed * (1 + 1e-6) and half.simulated.any():
         theta = half.theta_deg
         errors = _sampling_errors(design, theta)
@@ -72,12 +73,12 @@ def measured_beam(
                 measure_beam(half.theta_deg, np.abs(field), design.theta_deg)
                 for field in (half.ideal, half.simulated)
             )
-            return beam_figures(*shapes)
+            return beam_metrics(*shapes)
     remarks.notes.append(
         "no beam direction, width or side lobe: they need the case's cut from end to end of the "
         f"array's axis, in steps of {round_step(min(allowed, widest) / 2):g}° or finer"
     )
-    return dict.fromkeys(beam_figures(BeamShape(), BeamShape()))
+    return {}
 
 
 def _sampling_errors(design: Design, theta_deg: Reals) -> Reals:

@@ -1,0 +1,59 @@
+"""What is wrong with a key or a value of a case, and how to fix it, in words."""
+
+import difflib
+import re
+from collections.abc import Mapping
+
+from pydantic import ValidationError
+
+from fractalarray.arrays import KINDS
+from fractalarray.text.keys import Section
+from fractalarray.text.words import shown
+
+Tables = Mapping[str, type[Section]]
+
+
+def explain_invalid(
+    error: ValidationError, name: str, allowed: list[str], tables: Tables
+) -> tuple[str, str]:
+    """Return the key of the first problem in the table `name`, and the problem."""
+    # A misspelt key also leaves one missing; the misspelling is the more useful news.
+    first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+    key = ".".join([name, *map(str, first["loc"][:1])])
+    rows = [f"row {step + 1} of " for step in first["loc"][1:2] if isinstance(step, int)]
+    what = "".join([*rows, key])
+    if first["type"] == "extra_forbidden":
+        return key, unknown_key(str(first["loc"][0]), name, allowed, tables)
+    if first["type"] == "missing":
+        return key, f"{key} is missing; add it"
+    if first["type"] == "value_error":
+        return key, f"{what}: {first['ctx']['error']}"
+    rule = first["msg"].replace("valid tuple", "list in [brackets]")
+    rule = re.sub(r"^\w+ should| after validation|, unable to .*", "", rule)
+    return key, f"{what} is {shown(first['input'])}, but it must{rule}"
+
+
+def unknown_key(key: str, table: str, allowed: list[str], tables: Tables) -> str:
+    homes = [name for name, other in tables.items() if key in other.model_fields]
+    kinds = [name for name, kind in KINDS.items() if key in kind.model_fields]
+    if kinds and table != "array":
+        homes.append("array")
+    misspelt = difflib.get_close_matches(key, allowed, 1, 0.8)
+    if key == "frequency":
+        mend = "Move it above the first [table]"
+    elif key == "name" and table != "solver":
+        mend = "Remove it: a case is named after its file"
+    elif homes and not misspelt:
+        mend = f"It belongs under [{homes[0]}]"
+    elif kinds and not misspelt:
+        mend = f"It belongs to kind = {kinds[0]!r}; this kind takes {', '.join(allowed[1:])}"
+    else:
+        mend = suggest(key, allowed)
+    return f"unknown key {shown(key)}{f' in [{table}]' if table else ''}. {mend}"
+
+
+def suggest(word: str, allowed: list[str]) -> str:
+    close = difflib.get_close_matches(word, allowed, 1) or [
+        w for w in allowed if w.startswith(word)
+    ]
+    return f"Did you mean {close[0]!r}?" if close else f"Use one of {', '.join(allowed)}"

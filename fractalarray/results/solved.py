@@ -1,0 +1,91 @@
+"""A solved array, which can be excited in any way with no new solve."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fractalarray.case.design import Design
+from fractalarray.case.schema import Case
+from fractalarray.results.result import Result, field_at
+from fractalarray.verdict.ports import Ports, drive_currents
+from fractalarray.verdict.solutions import judge_solution
+from solver_adapters.constants import Complexes
+from solver_adapters.errors import InputError
+from solver_adapters.solution import Solution
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def evaluate(
+    case: Case,
+    solution: Solution,
+    *,
+    design: Design | None = None,
+    weights: Complexes | None = None,
+    notes: tuple[str, ...] = (),
+) -> Result:
+    """Drive the solution with the design's weights, or others, and judge it by the design."""
+    design = design or case.design
+    weights = design.weights if weights is None else weights
+    return Result(**vars(judge_solution(case, design, solution, weights, notes)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SolvedArray:
+    """What `solve` returns. `steer` and `reweight` give copies that share the solution."""
+
+    case: Case
+    design: Design
+    solution: Solution
+    notes: tuple[str, ...] = ()
+
+    def result(self) -> Result:
+        """Return the verdict on the present excitation."""
+        self.design.check_beam()
+        return evaluate(self.case, self.solution, design=self.design, notes=self.notes)
+
+    def steer(self, theta_deg: float, phi_deg: float | None = None) -> "SolvedArray":
+        """Move the beam, by adding a phase slope to the present weights."""
+        phi_deg = self.design.phi_deg if phi_deg is None else phi_deg
+        case = self.case.edit(beam={"theta_deg": theta_deg, "phi_deg": phi_deg})
+        design = self.design.steered(case.beam.theta_deg, case.beam.phi_deg)
+        return replace(self, case=case, design=design)
+
+    def reweight(self, weights: ArrayLike) -> "SolvedArray":
+        """Take other complex weights (N,), phases included, for the array and its ideal alike."""
+        ports = self.design.model.ports
+        try:
+            values = np.array(weights, complex)
+        except (TypeError, ValueError):
+            values = np.zeros(0, complex)
+        if values.shape != (ports,) or not np.isfinite(values).all() or not values.any():
+            raise InputError(f"`weights` must be {ports} finite numbers, one a port, not all zero")
+        return replace(self, design=replace(self.design, weights=values, stages=()))
+
+    def embedded_patterns(self, theta_deg: ArrayLike, phi_deg: ArrayLike) -> Complexes:
+        """Return r·E in volts as (port, (E_theta, E_phi), ...), with the phase at the origin.
+
+        Each is for a generator of one volt at that port, behind the feed's impedance, with every
+        other port terminated in it.
+        """
+        response, feed = self.solution.response, self.case.feed
+        volts = np.eye(self.design.model.ports, dtype=complex)
+        generators = feed.model_copy(update={"drive": "voltage"})
+        currents = drive_currents(response.impedance_ohm, volts, generators)
+        return field_at(response.driven(currents.T), theta_deg, phi_deg)
+
+    def network(self) -> Any:
+        """Return the S-parameters as a scikit-rf Network, referred to the feed's impedance."""
+        return Ports.driven(self.solution, self.design.weights, self.case.feed).network()
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.result().to_dict()
+
+    def plot(self) -> "Figure":
+        return self.result().plot()
+
+    def __repr__(self) -> str:
+        return f"<SolvedArray {self.case.name!r}, {self.solution.solver}>"
