@@ -29,13 +29,15 @@ class Approximation:
     """An approximation, with its error: a relative field error in dB, or an `alternative` response.
 
     An alternative differs from the solution by about as much as the approximation costs, so the
-    cost can be measured on the pattern of whichever excitation is judged.
+    cost can be measured on the pattern of whichever excitation is judged. If it is the same model
+    on cells that are `cell_ratio` times larger, the cost is extrapolated from that difference.
     """
 
     name: str
     description: str
     size_db: float | None = None
     alternative: Response | None = None
+    cell_ratio: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

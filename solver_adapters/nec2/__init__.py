@@ -100,6 +100,7 @@ class Nec2(Adapter):
                     "segments",
                     f"{segments} segments a dipole; estimated by the change from {coarse}",
                     alternative=_read(folders[_COARSE_DECK], model, coarse),
+                    cell_ratio=segments / coarse,
                 )
             )
         else:
