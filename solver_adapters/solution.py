@@ -13,11 +13,14 @@ from solver_adapters.radiation.radiators import Radiators
 class Response:
     """The impedance matrix (N, N), and the embedded patterns.
 
-    Drive n of the `radiators` is one ampere into port n with every other port open.
+    Drive n of the `radiators` is one ampere into port n with every other port open. Over an
+    endless ground they include the images, and hold above it. Port currents I dissipate
+    Iᴴ `loss_ohm` I / 2 in the metal; None is no loss.
     """
 
     impedance_ohm: Complexes
     radiators: tuple[Radiators, ...]
+    loss_ohm: Complexes | None = None
 
     def driven(self, currents_a: Complexes) -> tuple[Radiators, ...]:
         """Return the radiators for port currents (N, D)."""
