@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from solver_adapters.clearance import dipole_clearances_wl, refuse_touching_dipoles
 from solver_adapters.constants import SPEED_OF_LIGHT, Reals
 from solver_adapters.errors import InputError
+from solver_adapters.topology import Topology, join
 
 _FEWEST_SEGMENTS = 11
 _LONGEST_SEGMENT_WL = 0.05
@@ -51,6 +52,10 @@ class Element:
     @property
     def points_wl(self) -> Reals:
         return np.concatenate([wire.points_wl for wire in self.wires])
+
+    @cached_property
+    def topology(self) -> Topology:
+        return join([wire.points_wl for wire in self.wires], self.feed)
 
     @property
     def size_wl(self) -> float:
@@ -142,6 +147,25 @@ class Model:
             "band": self.band_hz,
         }
         return frozenset(name for name, present in needed.items() if present)
+
+    @cached_property
+    def bounds_wl(self) -> Reals:
+        """The least and the greatest corner of the box round each element's wires, (N, 2, 3)."""
+        boxes = {
+            element: (element.points_wl.min(axis=0), element.points_wl.max(axis=0))
+            for element in self.distinct_elements
+        }
+        return self.positions_wl[:, None] + np.array([boxes[element] for element in self.elements])
+
+    @property
+    def plate_wl(self) -> Reals | None:
+        """The least and the greatest corner of a finite ground, (2, 3); None without one."""
+        if not self.ground or self.ground.margin_wl is None:
+            return None
+        low, high = self.bounds_wl.min(axis=(0, 1)), self.bounds_wl.max(axis=(0, 1))
+        corners = np.array([low - self.ground.margin_wl, high + self.ground.margin_wl])
+        corners[:, 1] = -self.ground.height_wl
+        return corners
 
     @cached_property
     def extent_wl(self) -> float:

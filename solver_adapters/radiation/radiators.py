@@ -47,10 +47,15 @@ def expand(grids: Sequence[SourceGrid]) -> Complexes:
     return np.fft.fftshift(np.fft.fft2(radiate(grids, theta, phi), norm="forward"), axes=(2, 3))
 
 
-def _circle(radius_wl: float) -> Reals:
+def highest_order(radius_wl: float) -> int:
+    """Return the last harmonic of a plane wave that counts within `radius_wl` of the origin."""
     # Harmonic n is about J_n(k radius), which dies within a few (k radius)^(1/3) past n = k radius.
     size = WAVENUMBER * radius_wl
-    count = 2 * int(np.ceil(size + 5.5 * np.cbrt(size) + 2)) + 1
+    return int(np.ceil(size + 5.5 * np.cbrt(size) + 2))
+
+
+def _circle(radius_wl: float) -> Reals:
+    count = 2 * highest_order(radius_wl) + 1
     return 2 * np.pi * np.arange(count) / count
 
 
