@@ -40,7 +40,7 @@ def judge_solution(
     values, scale = measure(design, seen)
     check_power_balance(solution, values[metrics.POWER_BALANCE])
 
-    estimates = estimate_errors(solution, design, case.feed, weights, cut.co)
+    estimates, _ = estimate_errors(solution, design, case.feed, weights)
     ideal_elements = design.ideal(theta, phi, ports.currents_a)
     shapes = (
         measure_beam(np.degrees(theta), np.abs(sampled), design.theta_deg, exact)
