@@ -1,11 +1,191 @@
 """How near wires come to each other. Lengths are wavelengths."""
 
+import heapq
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
+from solver_adapters.topology import JOINT_WL, Topology
+
+if TYPE_CHECKING:
+    from solver_adapters.model import Element, Model
+
+# Wires that meet at 60° touch up to twice their summed radii apart, measured along the metal.
+_JOINT_REACH = 2.0
+
+
+def refuse_misplaced_wires(model: "Model") -> None:
+    """Refuse wires that touch without a joint or enter the ground, and ports with no gap."""
+    heights = [np.inf] * model.ports
+    if model.ground:
+        heights = list(model.positions_wl[:, 1] + model.ground.height_wl)
+    firsts: dict[tuple[Element, float], int] = {}
+    for index, placed in enumerate(zip(model.elements, heights, strict=True)):
+        firsts.setdefault(placed, index)
+    for (element, height), index in firsts.items():
+        try:
+            _check_ground(element, height)
+            _check_feed(element.topology, height)
+        except InputError as error:
+            raise InputError(f"element {index + 1}: {error}") from None
+    if model.axis < 0 and (fault := next(near_wires(model, 1), None)):
+        raise InputError(fault)
+
+
+def near_wires(model: "Model", factor: float) -> Iterator[str]:
+    """Describe unjoined wires whose axes come within `factor` times their summed radii."""
+    for element in model.distinct_elements:
+        for first, second in _near_within(element, factor):
+            one, other = element.topology.wires[[first, second]] + 1
+            which = f"wires {one} and {other}" if one != other else f"two parts of wire {one}"
+            yield (
+                f"element {model.elements.index(element) + 1}: {which} touch or overlap, other "
+                "than at a joint. To join them, put a point of one on the other; else move them "
+                "apart, or make them thinner"
+            )
+    for index, neighbour, offset in _neighbours(model, factor):
+        own, theirs = model.elements[index], model.elements[neighbour]
+        for first, second in _near_pieces(own, theirs, offset, factor):
+            yield (
+                f"elements {index + 1} and {neighbour + 1} touch or overlap: wire "
+                f"{own.topology.wires[first] + 1} of the first meets wire "
+                f"{theirs.topology.wires[second] + 1} of the second. "
+                "Space the array wider, or make the elements smaller or thinner"
+            )
+
+
+def _check_ground(element: "Element", height: float) -> None:
+    topology, radii = element.topology, element.piece_radii_wl
+    above = topology.ends_wl[:, :, 1] + height
+    low, high = above.min(axis=1), above.max(axis=1)
+    faults = {
+        "passes through the ground or lies under it": low < -JOINT_WL,
+        "lies in the ground": high
+        <= np.maximum(JOINT_WL, np.minimum(radii, topology.lengths_wl / 2)),
+        "touches the ground without ending on it": (low > JOINT_WL) & (low <= radii),
+    }
+    for fault, pieces in faults.items():
+        if pieces.any():
+            piece = int(pieces.argmax())
+            raise InputError(
+                f"wire {topology.wires[piece] + 1} {fault}: it comes down to a height of "
+                f"{low[piece]:.4g} λ, and its radius is {radii[piece]:.4g} λ. "
+                "Raise ground.height, or end the wire exactly on the ground"
+            )
+
+
+def _check_feed(topology: Topology, height: float) -> None:
+    node, wire = topology.feed_node, topology.wires[topology.feed_piece]
+    if node is None or node in topology.grounded(height):
+        return
+    if topology.degrees[node] == 1:
+        raise InputError(
+            f"the feed is at a free end of wire {wire + 1}, where no current flows. "
+            "Feed it further along, or stand that end on the ground"
+        )
+    if topology.degrees[node] > 2 and (topology.pieces[topology.wires == wire] == node).sum() > 1:
+        raise InputError(
+            f"another wire joins wire {wire + 1} at its feed, on neither side of the gap. "
+            "Move the joint or the feed"
+        )
+
+
+def _neighbours(model: "Model", factor: float) -> Iterator[tuple[int, int, Reals]]:
+    """Yield the pairs of elements whose boxes meet, and their offset; each arrangement once."""
+    reach = factor * max(wire.radius_wl for e in model.distinct_elements for wire in e.wires)
+    low, high = model.bounds_wl[:, 0] - reach, model.bounds_wl[:, 1] + reach
+    widest = np.ptp(low, axis=0).argmax()
+    order = np.argsort(low[:, widest], kind="stable")
+    low, high = low[order], high[order]
+    seen = set()
+    for place, stop in enumerate(np.searchsorted(low[:, widest], high[:, widest], "right")):
+        later = slice(place + 1, stop)
+        meeting = ((low[later] <= high[place]) & (high[later] >= low[place])).all(axis=1)
+        for other in order[later][meeting]:
+            first, second = sorted((int(order[place]), int(other)))
+            offset = model.positions_wl[second] - model.positions_wl[first]
+            arrangement = model.elements[first], model.elements[second], *offset.round(9)
+            if arrangement not in seen:
+                seen.add(arrangement)
+                yield first, second, offset
+
+
+def _near_within(element: "Element", factor: float) -> Iterator[tuple[int, int]]:
+    topology, radii = element.topology, element.piece_radii_wl
+    if len(radii) == 1:
+        return
+    for first, second in _near_pieces(element, element, np.zeros(3), factor):
+        if first >= second:
+            continue
+        reach = factor * (radii[first] + radii[second])
+        if not _joined(topology, first, second, reach):
+            yield first, second
+
+
+def _joined(topology: Topology, first: int, second: int, reach: float) -> bool:
+    """Tell whether two near pieces are so only because they meet, or nearly meet, at a joint."""
+    own, theirs = (set(topology.pieces[piece].tolist()) for piece in (first, second))
+    if own == theirs:
+        return False
+    lengths = topology.lengths_wl
+    if own & theirs:
+        short, long = sorted((first, second), key=lambda piece: lengths[piece])
+        (tip,) = set(topology.pieces[short].tolist()) - (own & theirs)
+        aside = _to_piece(topology.nodes_wl[tip], *topology.ends_wl[long])
+        return bool(aside > min(reach, lengths[short] / _JOINT_REACH / 2))
+    queue, reached = [(0.0, node) for node in sorted(own)], set()
+    while queue and queue[0][0] <= _JOINT_REACH * reach:  # Dijkstra's search along the metal
+        distance, node = heapq.heappop(queue)
+        if node in theirs:
+            return True
+        if node not in reached:
+            reached.add(node)
+            for piece, side in np.argwhere(topology.pieces == node):
+                heapq.heappush(queue, (distance + lengths[piece], topology.pieces[piece, 1 - side]))
+    return False
+
+
+def _near_pieces(
+    own: "Element", theirs: "Element", offset: Reals, factor: float
+) -> list[tuple[int, int]]:
+    ends, others = own.topology.ends_wl, theirs.topology.ends_wl + offset
+    reach = factor * (own.piece_radii_wl[:, None] + theirs.piece_radii_wl) + 1e-12
+    near = np.ones(reach.shape, bool)
+    for mine, other in zip(ends.T, others.T, strict=True):
+        near &= mine.min(axis=0)[:, None] - other.max(axis=0) <= reach
+        near &= other.min(axis=0) - mine.max(axis=0)[:, None] <= reach
+    first, second = np.nonzero(near)
+    near = _between_pieces(ends[first], others[second]) <= reach[first, second]
+    return list(zip(first[near].tolist(), second[near].tolist(), strict=True))
+
+
+def _between_pieces(first: Reals, second: Reals) -> Reals:
+    """Return the least distances between straight pieces (n, 2, 3), pair by pair.
+
+    One of the nearest points is an end, or else the foot of the two lines' common normal.
+    """
+    step, other_step = first[:, 1] - first[:, 0], second[:, 1] - second[:, 0]
+    normal = np.cross(step, other_step)
+    share = _dot(np.cross(second[:, 0] - first[:, 0], other_step), normal)
+    share = np.clip(share / np.maximum(_dot(normal, normal), 1e-300), 0, 1)
+    own_points = np.stack([first[:, 0], first[:, 1], first[:, 0] + share[:, None] * step])
+    return np.minimum(
+        _to_piece(own_points, second[:, 0], second[:, 1]).min(axis=0),
+        _to_piece(second.swapaxes(0, 1), first[:, 0], first[:, 1]).min(axis=0),
+    )
+
+
+def _to_piece(points: Reals, start: Reals, end: Reals) -> Reals:
+    step = end - start
+    share = np.clip(_dot(points - start, step) / _dot(step, step), 0, 1)
+    return np.linalg.norm(points - start - share[..., None] * step, axis=-1)
+
+
+def _dot(first: Reals, second: Reals) -> Reals:
+    return (first * second).sum(axis=-1)
 
 
 def refuse_touching_dipoles(centres: Reals, length: float, radius: float, axis: int) -> None:

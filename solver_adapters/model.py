@@ -7,7 +7,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver_adapters.clearance import dipole_clearances_wl, refuse_touching_dipoles
+from solver_adapters.clearance import (
+    dipole_clearances_wl,
+    refuse_misplaced_wires,
+    refuse_touching_dipoles,
+)
 from solver_adapters.constants import SPEED_OF_LIGHT, Reals
 from solver_adapters.errors import InputError
 from solver_adapters.topology import Topology, join
@@ -36,6 +40,8 @@ class Wire:
         object.__setattr__(self, "points_wl", _points(self.points_wl, "a wire's points"))
         if len(self.points_wl) < 2 or not 0 < self.radius_wl < math.inf:
             raise InputError("a wire needs two points or more, and a radius above 0")
+        if self.conductivity is not None and not 0 < self.conductivity < math.inf:
+            raise InputError("a wire's conductivity must be above 0, or None for perfect metal")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +49,8 @@ class Element:
     """Wires about the element's position.
 
     `feed` is the index of the fed wire, and the share of its length at which the port sits. The
-    port's current is positive in the order of that wire's points.
+    port's current is positive in the order of that wire's points. Wires are joined where a point
+    of one lies on another, or on the ground.
     """
 
     wires: tuple[Wire, ...]
@@ -57,10 +64,22 @@ class Element:
     def topology(self) -> Topology:
         return join([wire.points_wl for wire in self.wires], self.feed)
 
+    @cached_property
+    def piece_radii_wl(self) -> Reals:
+        """The radius of each piece of the `topology`."""
+        return np.array([wire.radius_wl for wire in self.wires])[self.topology.wires]
+
     @property
     def size_wl(self) -> float:
         """The diameter of the sphere about the element's position that holds its wires."""
         return 2 * float(np.linalg.norm(self.points_wl, axis=1).max())
+
+    @cached_property
+    def diameter_wl(self) -> float:
+        """The diameter of the sphere about the middle of the wires' box that holds them."""
+        points = self.points_wl
+        middle = (points.min(axis=0) + points.max(axis=0)) / 2
+        return 2 * float(np.linalg.norm(points - middle, axis=1).max())
 
 
 @dataclass(frozen=True)
@@ -69,6 +88,10 @@ class Ground:
 
     height_wl: float
     margin_wl: float | None = None
+
+    def __post_init__(self) -> None:
+        if not math.isfinite(self.height_wl) or not 0 <= (self.margin_wl or 0) < math.inf:
+            raise InputError("a ground needs a finite height, and a margin of 0 or more")
 
 
 class _Implied(tuple[Element, ...]):
@@ -117,6 +140,8 @@ class Model:
             axis=axis,
             elements=elements,
         )
+        if axis < 0 or self.ground:
+            refuse_misplaced_wires(self)
 
     @property
     def ports(self) -> int:
@@ -169,13 +194,21 @@ class Model:
 
     @cached_property
     def extent_wl(self) -> float:
-        """The size of the metal. The narrowest lobes are its inverse wide, in radians."""
+        """The size of the metal and its image. The narrowest lobes are its inverse wide (rad)."""
         return self.span_wl(np.eye(3))
 
     def span_wl(self, axes: Reals) -> float:
-        """Return the size of the metal as projected onto some orthonormal `axes` (n, 3)."""
-        aperture = float(np.linalg.norm(np.ptp(self.positions_wl @ axes.T, axis=0)))
-        return aperture + max(element.size_wl for element in self.distinct_elements)
+        """Return the size of the metal and its image, projected on orthonormal `axes` (n, 3)."""
+        if (plate := self.plate_wl) is not None:
+            size = plate[1] - plate[0]
+            size[1] = 2 * (self.bounds_wl[:, 1, 1].max() - plate[0, 1])
+            return float(min(np.linalg.norm(np.abs(axes) @ size), np.linalg.norm(size)))
+        centres = self.positions_wl if self.axis >= 0 else self.bounds_wl.mean(axis=1)
+        if self.ground:
+            images = centres * [1, -1, 1] - [0, 2 * self.ground.height_wl, 0]
+            centres = np.concatenate([centres, images])
+        aperture = float(np.linalg.norm(np.ptp(centres @ axes.T, axis=0)))
+        return aperture + max(element.diameter_wl for element in self.distinct_elements)
 
     def at_frequency(self, frequency_hz: float) -> "Model":
         """Return the same metal, in wavelengths of another frequency."""

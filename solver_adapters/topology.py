@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -27,16 +28,16 @@ class Topology:
     feed_piece: int
     feed_share: float
 
-    @property
+    @cached_property
     def ends_wl(self) -> Reals:
         """The start and the end of each piece, shape (P, 2, 3)."""
         return self.nodes_wl[self.pieces]
 
-    @property
+    @cached_property
     def lengths_wl(self) -> Reals:
         return np.linalg.norm(np.diff(self.ends_wl, axis=1)[:, 0], axis=1)
 
-    @property
+    @cached_property
     def degrees(self) -> Indices:
         """How many pieces meet at each node: 1 at a tip, 2 at a bend, more at a junction."""
         return np.bincount(self.pieces.ravel())
