@@ -16,7 +16,8 @@ class Layout:
     """Positions (N, 3) and weights (N,), in any order.
 
     `steered` weights hold their beam's phases already. `stages` is the product form of an array
-    that has one. `facts` are derived figures that `design` prints.
+    that has one. `facts` are derived figures that `design` prints. `labels` are the user's own
+    names for the elements.
     """
 
     positions_wl: Reals
@@ -24,6 +25,7 @@ class Layout:
     steered: bool = False
     stages: tuple[Reals, ...] = ()
     facts: dict[str, object] = field(default_factory=dict)
+    labels: tuple[str, ...] = ()
 
 
 class ArrayKind(Section):

@@ -2,17 +2,18 @@
 
 import difflib
 import re
+from collections import Counter
 from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
-from pydantic import Field, ValidationInfo, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from fractalarray.arrays.base import MOST_ELEMENTS, ArrayKind, Layout
 from fractalarray.text.headings import DEGREES
-from fractalarray.text.keys import Number
+from fractalarray.text.keys import MetricLength, Number, in_wavelengths
 from fractalarray.text.words import shown
-from fractalarray.units import METRES, length_units
+from fractalarray.units import METRES
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 
@@ -34,19 +35,31 @@ _UNITS = {
     "amplitude": {"": 1.0, "linear": 1.0, "v": 1.0, "a": 1.0, "db": 1.0},
     "phase": {"": 1.0, **DEGREES},
 }
-_LABELS = {"element", "elem", "n", "no", "nr", "#", "id", "index", "number", "port", "name"}
-_LABELS |= {"label", "note", "notes", "comment", "comments", "remark", "remarks"}
-_LABELS |= {"序号", "编号", "备注"}
+# Of several columns that name the rows, the earliest here gives the labels.
+_LABELS = ["port", "label", "name", "element", "elem", "id", "编号"]
+_LABELS += ["number", "no", "nr", "n", "#", "index", "序号"]
+_REMARKS = ["note", "notes", "comment", "comments", "remark", "remarks", "备注"]
+
+
+def _place(row: Any, info: ValidationInfo) -> Any:
+    if not isinstance(row, list | tuple):
+        return row
+    return [*(in_wavelengths(value, info) for value in row[:3]), *row[3:]]
+
+
+_Row = Annotated[tuple[Number, ...], BeforeValidator(_place)]
 
 
 class ElementTable(ArrayKind):
-    """Each row is x, y, z in wavelengths, amplitude and, if the beam is not to steer, phase_deg.
+    """Each row is x, y, z, amplitude and, if the beam is not to steer, phase_deg.
 
-    Reading `file` fills `rows` and keeps only the file's name, so that a result stands alone.
+    Reading `file` fills `rows` and `labels`, and keeps only the file's name, so that a result
+    stands alone. Labels are no part of the physics, and a result stores them by port.
     """
 
     file: str | None = None
-    rows: Annotated[tuple[tuple[Number, ...], ...], Field(min_length=1, max_length=MOST_ELEMENTS)]
+    rows: Annotated[tuple[_Row, ...], Field(min_length=1, max_length=MOST_ELEMENTS)]
+    labels: Annotated[tuple[str, ...], Field(exclude=True)] = ()
 
     @model_validator(mode="before")
     @classmethod
@@ -65,7 +78,7 @@ class ElementTable(ArrayKind):
             )
         name = PureWindowsPath(keys["file"])  # takes either slash
         path = context["folder"] / name.as_posix()
-        return {**keys, "file": name.name, "rows": read_elements(path, context["wavelength_m"])}
+        return {**read_elements(path), **keys, "file": name.name}
 
     def layout(self) -> Layout:
         if {len(row) for row in self.rows} not in ({4}, {5}):
@@ -76,10 +89,14 @@ class ElementTable(ArrayKind):
         if not 1 / _LARGEST < np.abs(rows[:, 3]).max() <= _LARGEST:
             raise ValueError("the amplitudes are all zero or out of range; make the largest near 1")
         phases = np.exp(1j * np.radians(rows[:, 4:].sum(axis=1)))
-        return Layout(rows[:, :3], rows[:, 3] * phases, steered=rows.shape[1] == 5)
+        labels = self.labels or tuple(str(number + 1) for number in range(len(rows)))
+        if len(labels) != len(rows):
+            raise ValueError(f"there are {len(labels)} labels for {len(rows)} rows; give one a row")
+        return Layout(rows[:, :3], rows[:, 3] * phases, steered=rows.shape[1] == 5, labels=labels)
 
 
-def read_elements(path: Path, wavelength_m: float) -> list[list[float]]:
+def read_elements(path: Path) -> dict[str, Any]:
+    """Return the keys `rows` and `labels`."""
     from fractalarray.text.tables import read_table
 
     table = read_table(path, max_bytes=_MOST_BYTES, max_rows=MOST_ELEMENTS)
@@ -92,14 +109,34 @@ def read_elements(path: Path, wavelength_m: float) -> list[list[float]]:
     if all(columns[axis] is None for axis in "xyz"):
         raise _bad_header(table, "no column is named x, y or z; add one")
     _refuse_mixed_units(table, [column for axis in "xyz" if (column := columns[axis]) is not None])
-    lengths = {"": 1.0, **length_units(wavelength_m)}
     values = []
     for name, column in columns.items():
-        if column is not None:
-            values.append(_numbers(table, column, _UNITS.get(name, lengths)))
-        elif name != "phase":
-            values.append(np.full(len(table.lines), float(name == "amplitude")))
-    return np.column_stack(values).tolist()
+        if column is None and name != "phase":
+            values.append([float(name == "amplitude")] * len(table.lines))
+        elif column is not None and name in _UNITS:
+            values.append(_numbers(table, column, _UNITS[name]).tolist())
+        elif column is not None:
+            values.append(_lengths(table, column))
+    return {"rows": list(zip(*values, strict=True)), "labels": _labels(table)}
+
+
+def _lengths(table: "Table", column: int) -> list[Any]:
+    unit = table.units[column]
+    numbers = _numbers(table, column, dict.fromkeys(["", "wl", *METRES], 1.0)).tolist()
+    return [MetricLength(number, unit) for number in numbers] if unit in METRES else numbers
+
+
+def _labels(table: "Table") -> list[str]:
+    """Return each row's name. One that is empty or repeated gets the row's number too."""
+    named = [name for name in _LABELS if name in table.names]
+    if not named:
+        return []
+    texts = [" ".join(text.split()) for text in table.texts(table.names.index(named[0]))]
+    counts = Counter(texts)
+    return [
+        text if text and counts[text] == 1 else f"{text} (row {number})".strip()
+        for number, text in enumerate(texts, 1)
+    ]
 
 
 def _numbers(table: "Table", column: int, units: dict[str, float]) -> Reals:
@@ -139,7 +176,7 @@ def _refuse_unknown(table: "Table", used: set[int | None]) -> None:
     """A misspelt column would silently take its default, so only text may go unread."""
     for column, name in enumerate(table.names):
         # A first column with no heading is the row number that pandas and R write.
-        if column in used or name in _LABELS or (column == 0 and not name):
+        if column in used or name in _LABELS + _REMARKS or (column == 0 and not name):
             continue
         close = difflib.get_close_matches(name, _COLUMNS, 1)
         if close or any(map(_FIGURE.match, table.texts(column))):

@@ -9,6 +9,7 @@ import numpy as np
 from fractalarray.arrays.base import Layout
 from fractalarray.case.tables import Beam
 from fractalarray.elements.dipole import SinusoidalDipole
+from fractalarray.text.words import shown
 from fractalarray.theory.array_factor import angles, array_factor, product_factor, unit_vectors
 from solver_adapters.constants import WAVENUMBER, Complexes, Reals, decibels
 from solver_adapters.errors import InputError
@@ -19,11 +20,16 @@ FARTHEST_WL = 1e9
 _NULL = 1e-6
 # The closed form is good to about 1e-11 of the elements' own power; this leaves three digits.
 _LEAST_POWER = 1e-8
+_SQUINT = "the table's phases are the same at every frequency, so a steered beam squints"
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Elements by rising z, their `weights` (N,), and the direction in which they are judged."""
+    """Elements by rising z, their `weights` (N,), and the direction in which they are judged.
+
+    `fixed_phases` are a table's own, and follow neither the beam nor the frequency. `labels` are
+    a table's names or row numbers, by port. `notes` belong in every verdict on the design.
+    """
 
     model: Model
     weights: Complexes
@@ -31,6 +37,9 @@ class Design:
     phi_deg: float
     stages: tuple[Reals, ...] = ()
     facts: dict[str, object] = field(default_factory=dict)
+    fixed_phases: bool = False
+    labels: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
     @property
     def positions_wl(self) -> Reals:
@@ -122,14 +131,17 @@ class Design:
         return replace(self, weights=weights, theta_deg=theta_deg, phi_deg=phi_deg)
 
     def at_frequency(self, frequency_hz: float) -> "Design":
-        """Return the same metal at another frequency, steered by true time delay."""
+        """Return the same metal at another frequency, with fixed phases or true time delay."""
         scale = frequency_hz / self.model.frequency_hz
+        delays = 1 if self.fixed_phases else steering(self.positions_wl, (scale - 1) * self.beam)
+        squints = self.fixed_phases and scale != 1 and np.ptp(np.angle(self.weights)) > 0
         return replace(
             self,
             model=self.model.at_frequency(frequency_hz),
-            weights=self.weights * steering(self.positions_wl, (scale - 1) * self.beam),
+            weights=self.weights * delays,
             stages=tuple(stage * scale for stage in self.stages),
             facts={},
+            notes=(*self.notes, _SQUINT) if squints else self.notes,
         )
 
     def is_null(self, ideal: Complexes, weights: Complexes) -> Any:
@@ -172,7 +184,24 @@ def build_design(frequency_hz: float, layout: Layout, beam: Beam, element: Eleme
     positions, weights = layout.positions_wl[order] + 0.0, layout.weights[order]
     model = Model(frequency_hz, positions, elements=(element,))
     design = Design(model, weights, beam.theta_deg, beam.phi_deg, layout.stages, layout.facts)
-    if not layout.steered:
+    if layout.labels:
+        labels = tuple(layout.labels[row] for row in order)
+        design = replace(design, labels=labels, notes=_renumbering(order.tolist(), labels))
+    if layout.steered:
+        design = replace(design, fixed_phases=True)
+    else:
         design = replace(design, weights=weights * steering(positions, design.beam))
     design.weights.flags.writeable = False
     return design
+
+
+def _renumbering(rows: list[int], labels: tuple[str, ...]) -> tuple[str, ...]:
+    """Say so if a port is not the table's row of that number, or has another number there."""
+    for port, (row, label) in enumerate(zip(rows, labels, strict=True), 1):
+        if row + 1 != port or (label.isdecimal() and label.lstrip("0") != str(port)):
+            labelled = "" if label == str(row + 1) else f", labelled {shown(label)}"
+            return (
+                f"ports are numbered by rising z, not as in the table: port {port} is its row "
+                f"{row + 1}{labelled}. ports.csv has each port's label and position",
+            )
+    return ()

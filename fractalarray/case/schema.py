@@ -35,7 +35,10 @@ Locator = Callable[[str], str]  # from a key such as "array.eta" to its place, f
 
 @dataclass(frozen=True)
 class Case:
-    """A checked case, with all lengths in wavelengths. `load_case` and `make_case` build one."""
+    """A checked case, with all lengths in wavelengths. `load_case` and `make_case` build one.
+
+    `as_given` has, by table, the keys of which `to_dict` loses something, such as a unit.
+    """
 
     name: str
     frequency_hz: float
@@ -47,6 +50,7 @@ class Case:
     tolerances: Tolerances
     regression: RegressionLimits
     path: Path | None = field(default=None, compare=False)
+    as_given: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
 
     @cached_property
     def design(self) -> Design:
@@ -90,8 +94,13 @@ class Case:
         """Return a copy with some keys changed, as in `edit(array={"dimension": 1.9})`.
 
         None removes a key. An [array] with a `kind` or a `file` replaces the whole table.
+        At another frequency, each length keeps the unit that it was given in.
         """
         tables = self.to_dict()
+        for key, given in self.as_given.items():
+            tables[key] |= given
+        if isinstance(changes.get("array"), Mapping) and "rows" in changes["array"]:
+            tables["array"].pop("labels", None)  # they were those of other rows
         for key, value in changes.items():
             if isinstance(value, Mapping) and not {"kind", "file"} & set(value):
                 value = {k: v for k, v in {**tables.get(key, {}), **value}.items() if v is not None}
@@ -137,7 +146,7 @@ def check_tables(name: str, data: Mapping[str, Any], path: Path | None, locate: 
     except ValueError as error:
         raise InputError(f"{locate('frequency')}: frequency: {error}") from None
 
-    context = {
+    context: dict[str, Any] = {
         "wavelength_m": SPEED_OF_LIGHT / frequency_hz,
         "folder": path.parent if path else Path(),
         "typed": path is not None,
@@ -152,7 +161,8 @@ def check_tables(name: str, data: Mapping[str, Any], path: Path | None, locate: 
         key: _build(table, key, tables[key], context, locate)
         for key, table in {"array": KINDS[kind], **_TABLES}.items()
     }
-    return Case(name, frequency_hz, path=path, **built)
+    as_given = {key: context["as_given"][type(table)] for key, table in built.items()}
+    return Case(name, frequency_hz, path=path, as_given=as_given, **built)
 
 
 def _folded(table: Any, name: str, locate: Locator) -> dict[str, Any]:

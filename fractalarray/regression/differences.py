@@ -12,7 +12,7 @@ from fractalarray.results.hdf5 import load_result
 from fractalarray.results.result import Result
 from fractalarray.verdict.checks import Check, gap
 from fractalarray.verdict.grids import on_cut, sphere_of
-from fractalarray.verdict.metrics import SIDE_LOBE, SIDE_LOBE_THETA, TABLE
+from fractalarray.verdict.metrics import REALISED_GAIN, SIDE_LOBE, SIDE_LOBE_THETA, TABLE
 from fractalarray.verdict.mismatch import best_scale
 from fractalarray.verdict.ports import Ports, impedance_changes
 from solver_adapters.constants import Complexes, Reals, decibels
@@ -31,6 +31,7 @@ SAME_SOLVER = {
     "current_percent": 0.5,
     "current_phase_deg": 0.3,
     "impedance_percent": 0.1,
+    "frequency_percent": 1e-9,
 }
 ACROSS_SOLVERS = {
     "pattern_db": -33.0,
@@ -40,6 +41,7 @@ ACROSS_SOLVERS = {
     "current_percent": 10.0,
     "current_phase_deg": 6.0,
     "impedance_percent": 10.0,
+    "frequency_percent": 0.1,
 }
 _IDLE = 1e-6  # a current below this share of the largest has no phase worth comparing
 
@@ -111,7 +113,12 @@ def diff(
     if old.radiators and new.radiators:
         checks.append(_sphere_check(old, new, scale, peak, limits["pattern_db"]))
     checks += _metric_checks(old, new, limits)
+    frequencies = old.design.model.frequency_hz, new.design.model.frequency_hz
+    checks.append(_relative_check("frequency", *frequencies, limits["frequency_percent"], "Hz"))
     if old.ports and new.ports:
+        feeds = old.ports.reference_ohm, new.ports.reference_ohm
+        checks.append(_relative_check("feed impedance", *feeds, limits["impedance_percent"], "Ω"))
+        checks.append(_realised_gain_check(old, new, limits))
         checks += _port_checks(old.ports, new.ports, limits)
     edits = list_edits(old.case, new.case)
     if (old.solver, old.solver_version) != (new.solver, new.solver_version):
@@ -177,12 +184,29 @@ def _metric_checks(old: Result, new: Result, limits: dict[str, float]) -> Iterat
         if None in (was, now) and not (old.radiators and new.radiators):
             continue  # a pattern file may not give the metric at all
         limit = limits[metric.baseline]
-        where = "" if None in (was, now) else f"from {was:.4f} to {now:.4f}"
+        where = _from_to(was, now)
         if metric is SIDE_LOBE and was is not None and now is not None:
             # A field change that the pattern check allows is many decibels on a low lobe.
             limit = max(limit, decibels(1 + 10 ** ((limits["pattern_db"] - max(was, now)) / 20)))
             where += f" at θ = {new.metrics[SIDE_LOBE_THETA]:.3f}°"
         yield Check(metric.check, gap(was, now), limit, metric.unit.removesuffix("i"), where)
+
+
+def _relative_check(name: str, was: float, now: float, limit: float, unit: str) -> Check:
+    return Check(
+        name, 100 * abs(now - was) / abs(was), limit, "%", f"from {was:g} to {now:g} {unit}"
+    )
+
+
+def _realised_gain_check(old: Result, new: Result, limits: dict[str, float]) -> Check:
+    """It may move as the directivity may, and by what the impedances may move the generators."""
+    was, now = old.metrics[REALISED_GAIN], new.metrics[REALISED_GAIN]
+    limit = limits["directivity_db"] + decibels(1 + limits["impedance_percent"] / 100)
+    return Check("realised gain", gap(was, now), limit, "dB", _from_to(was, now))
+
+
+def _from_to(was: float | None, now: float | None) -> str:
+    return "" if None in (was, now) else f"from {was:.4f} to {now:.4f}"
 
 
 def current_changes(old: Ports, new: Ports) -> tuple[Reals, Reals]:
@@ -206,7 +230,11 @@ def _port_checks(old: Ports, new: Ports, limits: dict[str, float]) -> Iterator[C
         ("current phase", phase, "current_phase_deg", "°"),
     ):
         yield Check(name, float(change.max()), limits[key], unit, f"at port {change.argmax() + 1}")
-    matrix = impedance_changes(old.impedance_ohm, new.impedance_ohm)
-    row, column = np.unravel_index(matrix.argmax(), matrix.shape)
-    where = f"at ports {row + 1}, {column + 1}"
-    yield Check("port matrix", float(matrix.max()), limits["impedance_percent"], "%", where)
+    # One limit serves both: a lone port's |ΔS| = 2R |ΔZ| / |Z + R|² is at most |ΔZ / Z|.
+    for name, matrix in (
+        ("port matrix", impedance_changes(old.impedance_ohm, new.impedance_ohm)),
+        ("S-parameters", 100 * np.abs(new.scattering - old.scattering)),
+    ):
+        row, column = np.unravel_index(matrix.argmax(), matrix.shape)
+        where = f"at ports {row + 1}, {column + 1}"
+        yield Check(name, float(matrix.max()), limits["impedance_percent"], "%", where)

@@ -34,8 +34,8 @@ def write_folder(
     if result.ports:
         files.append(folder / f"ports.s{len(result.design.weights)}p")
         with replacing(files[-1]) as scratch:
-            result.ports.write_touchstone(scratch)
-        files.append(write_csv(folder / "ports.csv", result.ports.table(result.design.weights)))
+            result.ports.write_touchstone(scratch, result.design)
+        files.append(write_csv(folder / "ports.csv", result.ports.labelled_table(result.design)))
     files.append(write_text(folder / "report.html", report))
     files.append(write_bytes(folder / PICTURE_NAME, picture()))
     return [*files, write_result(result, folder / RESULT_NAME)]

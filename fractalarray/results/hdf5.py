@@ -23,6 +23,7 @@ from fractalarray.verdict.metrics import Metrics
 from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.record import Cut
 from solver_adapters.errors import InputError
+from solver_adapters.hdf5 import open_hdf5
 from solver_adapters.model import Model
 from solver_adapters.radiation.radiators import Radiators
 
@@ -52,6 +53,8 @@ def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
         "dipoles": stored_dipoles(model),
         "beam": {"theta_deg": design.theta_deg, "phi_deg": design.phi_deg},
         "cut_phi_deg": cut.phi_deg,
+        "port_labels": design.labels,
+        "fixed_phases": design.fixed_phases,
     }
     precision = np.complex64 if compact else np.complex128
     arrays: Arrays = {
@@ -105,7 +108,7 @@ def _damaged(path: Path) -> InputError:
 
 
 def _read_arrays(path: Path) -> Arrays:
-    with h5py.File(path, "r", locking=False) as file:
+    with open_hdf5(path) as file:
         if _text(file.attrs["format"]) != FORMAT:
             raise _damaged(path)
         if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
@@ -150,7 +153,13 @@ def _build(path: Path, arrays: Arrays) -> Result:
     ideal, simulated = (arrays[f"cut/{name}"].astype(complex) for name in ("ideal", "simulated"))
     return Result(
         case=case,
-        design=Design(model, arrays["array/weights"], **summary["beam"]),
+        design=Design(
+            model,
+            arrays["array/weights"],
+            **summary["beam"],
+            fixed_phases=summary.get("fixed_phases", False),
+            labels=tuple(summary.get("port_labels", ())),
+        ),
         solver=summary["solver"],
         solver_version=summary["solver_version"],
         settings=summary["settings"],

@@ -67,7 +67,7 @@ class Result(Verdict):
             "approximations": list(self.approximations),
             "settings": dict(self.settings),
             "notes": list(self.notes),
-            "ports": self.ports.table(self.design.weights) if self.ports else None,
+            "ports": self.ports.labelled_table(self.design) if self.ports else None,
         }
 
     def plot(self) -> "Figure":

@@ -1,13 +1,24 @@
 """The tables of a case file, and the kinds of value that their keys take."""
 
 import math
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import dataclass
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
 
 from fractalarray.text.headings import DEGREES
 from fractalarray.text.words import fold
-from fractalarray.units import Units, in_units, length_units
+from fractalarray.units import METRES, Units, in_units, length_units, split_unit
+
+
+@dataclass(frozen=True, slots=True)
+class MetricLength:
+    """A length that a file gave in a `unit` of METRES. It stands for text such as "70 mm"."""
+
+    value: float
+    unit: str
 
 
 class Section(BaseModel):
@@ -15,14 +26,38 @@ class Section(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _keep_as_given(cls, keys: Any, info: ValidationInfo) -> Any:
+        """Leave in the context what a dump would lose: lengths in metres, and excluded keys."""
+        if info.context and isinstance(keys, Mapping):
+            info.context.setdefault("as_given", {})[cls] = {
+                key: deepcopy(keys[key])
+                for key, field in cls.model_fields.items()
+                if key in keys and (field.exclude or _holds_metres(keys[key]))
+            }
+        return keys
+
+
+def _holds_metres(value: Any) -> bool:
+    if isinstance(value, str):
+        return split_unit(value)[1] in METRES
+    if isinstance(value, Mapping):
+        return any(map(_holds_metres, value.values()))
+    if isinstance(value, list | tuple):
+        return any(map(_holds_metres, value))
+    return isinstance(value, MetricLength)
+
 
 def _with(units: Units) -> BeforeValidator:
     return BeforeValidator(lambda value: in_units(value, units))
 
 
-def _length(value: Any, info: ValidationInfo) -> float:
-    wavelength_m = (info.context or {}).get("wavelength_m", math.nan)
-    return in_units(value, length_units(wavelength_m))
+def in_wavelengths(value: Any, info: ValidationInfo) -> float:
+    units = length_units((info.context or {}).get("wavelength_m", math.nan))
+    if isinstance(value, MetricLength):
+        return value.value * units[value.unit]
+    return in_units(value, units)
 
 
 def _whole(value: Any) -> int:
@@ -38,4 +73,4 @@ Whole = Annotated[int, BeforeValidator(_whole)]
 Degrees = Annotated[float, _with(DEGREES)]
 Decibels = Annotated[float, _with({"db": 1.0})]
 Ohms = Annotated[float, _with(dict.fromkeys(("ohm", "ohms", "ω"), 1.0))]
-Wavelengths = Annotated[float, BeforeValidator(_length), Field(gt=0, le=1e9)]
+Wavelengths = Annotated[float, BeforeValidator(in_wavelengths), Field(gt=0, le=1e9)]

@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import re
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -10,6 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from solver_adapters.errors import InputError
+
+_FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[-=+@])""")
 
 
 @contextmanager
@@ -43,11 +46,19 @@ def write_text(path: Path, text: str) -> Path:
 
 
 def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> Path:
-    """Write rows of numbers under the keys of the first. None leaves a cell empty."""
+    """Write rows under the keys of the first. None leaves a cell empty."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     for number, row in enumerate(rows):
         if number == 0:
             writer.writerow(row)
-        writer.writerow(row.values())
+        writer.writerow(map(_inert, row.values()))
     return write_text(path, text.getvalue())
+
+
+def _inert(cell: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula.
+
+    Where the list separator is a semicolon or a tab, a cell also starts after one of those.
+    """
+    return _FORMULA.sub(r"\1'", cell) if isinstance(cell, str) else cell

@@ -1,11 +1,13 @@
 """The array as a network: its drive, and what each generator sees."""
 
+import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
+from fractalarray.case.design import Design
 from fractalarray.case.tables import Feed
 from fractalarray.theory.directivity import quadratic_form
 from solver_adapters.constants import Complexes, Reals, decibels, squared
@@ -51,13 +53,14 @@ class Ports:
         import skrf
 
         frequency = skrf.Frequency.from_f([self.frequency_hz], unit="Hz")
-        scattering = skrf.network.z2s(self.impedance_ohm[None], self.reference_ohm)
-        return skrf.Network(frequency=frequency, s=scattering, z0=self.reference_ohm)
+        return skrf.Network(frequency=frequency, s=self.scattering[None], z0=self.reference_ohm)
 
     @property
     def scattering(self) -> Complexes:
-        """The S-parameters, (N, N)."""
-        return self.network().s[0]
+        """The S-parameters, S = 1 − 2R (Z + R)⁻¹, shape (N, N)."""
+        unit = np.eye(len(self.impedance_ohm), dtype=complex)
+        loaded = self.impedance_ohm + self.reference_ohm * unit
+        return unit - 2 * self.reference_ohm * np.linalg.inv(loaded)
 
     def generators_for(self, currents_a: Complexes) -> Complexes:
         """Return the open-circuit generator voltages that force these port currents."""
@@ -76,8 +79,12 @@ class Ports:
         return squared(self.generators_v).sum(axis=-1) / (8 * self.reference_ohm)
 
     def active(self) -> tuple[Complexes, Complexes]:
-        """Return each port's active impedance V/I and reflection (V − RI)/(V + RI); NaN if idle."""
-        currents, generators = _unless_idle(self.currents_a), _unless_idle(self.generators_v)
+        """Return each port's active impedance V/I and reflection (V − RI)/(V + RI); NaN if idle.
+
+        A port is idle with no current, or with no generator: an open circuit, or a mere load.
+        """
+        driven = _is_driven(self.currents_a) & _is_driven(self.generators_v)
+        currents, generators = np.where(driven, [self.currents_a, self.generators_v], np.nan)
         drop = self.reference_ohm * self.currents_a
         with np.errstate(invalid="ignore"):
             return (self.generators_v - drop) / currents, 1 - 2 * drop / generators
@@ -100,16 +107,40 @@ class Ports:
             for n in range(len(weights))
         ]
 
-    def write_touchstone(self, path: Path) -> None:
+    def labelled_table(self, design: Design) -> list[dict[str, Any]]:
+        """Return the table for the design's weights, with each port's position and label."""
+        rows = zip(self.table(design.weights), port_identities(design), strict=True)
+        return [row | identity for row, identity in rows]
+
+    def write_touchstone(self, path: Path, design: Design | None = None) -> None:
+        """With a design, comments give each port's position and label."""
         network = self.network()
         network.name = "ports"
+        if design:
+            identities = enumerate(port_identities(design), 1)
+            network.comments = "\n".join(_comment(port, **each) for port, each in identities)
         text = network.write_touchstone(return_string=True, skrf_comment=False)
         path.write_text(text, encoding="ascii")
 
 
-def _unless_idle(values: Complexes) -> Complexes:
-    driven = np.abs(values) >= _UNDRIVEN * np.abs(values).max(axis=-1, keepdims=True)
-    return np.where(driven, values, np.nan)
+def port_identities(design: Design) -> list[dict[str, Any]]:
+    """Return what tells each port from the others. Only an array from a table has labels."""
+    positions = (design.positions_wl * design.model.wavelength_m).tolist()
+    labels = design.labels or [None] * len(positions)
+    return [
+        {"x_m": x, "y_m": y, "z_m": z, "label": label}
+        for (x, y, z), label in zip(positions, labels, strict=True)
+    ]
+
+
+def _comment(port: int, x_m: float, y_m: float, z_m: float, label: str | None) -> str:
+    # Readers take a comment that starts with "Port" for data. JSON keeps a label on one ASCII line.
+    named = "" if label is None else f", label {json.dumps(label)}"
+    return f" Element of port {port}: x = {x_m:.9g} m, y = {y_m:.9g} m, z = {z_m:.9g} m{named}"
+
+
+def _is_driven(values: Complexes) -> Any:
+    return np.abs(values) >= _UNDRIVEN * np.abs(values).max(axis=-1, keepdims=True)
 
 
 def _number(value: float) -> float | None:

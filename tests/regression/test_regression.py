@@ -162,3 +162,17 @@ def test_the_diff_command_needs_no_solver(cli, tmp_path):
     assert (tmp_path / "d.png").stat().st_size > 10_000
     assert "port count" in cli("diff", files[0], files[2], status=1, env=nothing).stdout
     assert "does not exist" in cli("diff", files[0], "absent.h5", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("changes", "names"),
+    [
+        ({"feed": {"impedance_ohm": 5000}}, {"feed impedance", "realised gain", "S-parameters"}),
+        ({"frequency": "2.4 GHz"}, {"frequency"}),
+    ],
+)
+def test_a_change_that_leaves_the_pattern_alone_is_seen(nec2, changes, names):
+    case = load_case("quick").edit(feed={"drive": "current", "impedance_ohm": 50})
+    before, after = (run(each, solver="nec2") for each in (case, case.edit(**changes)))
+    assert set(moved(diff(before, after))) == names
+    assert set(moved(diff(before, after, loose=True))) == names
