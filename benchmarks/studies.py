@@ -28,7 +28,7 @@ from fractalarray.studies.monte_carlo import run_trials as tolerance
 from fractalarray.studies.sweep import sweep_solutions as sweep
 from fractalarray.studies.trials import Errors
 from fractalarray.theory.array_factor import array_factor, product_factor, unit_vectors
-from fractalarray.verdict.beam import measure_beam
+from fractalarray.verdict.beam import BeamMeter
 from fractalarray.verdict.grids import cut_angles
 from solver_adapters.solution import Solution
 
@@ -77,11 +77,12 @@ def time_tolerance(case: Case, solution: Solution) -> None:
     design = case.design
     theta, phi = cut_angles(design), np.radians([design.phi_deg])
     factors, moves = ERRORS.draw(np.random.default_rng(0), LOOPED_TRIALS, design.model.ports)
+    lobes = BeamMeter(design).lobes
 
     def one_trial(factor: np.ndarray, move: np.ndarray) -> float:
         model = replace(design.model, positions_wl=design.positions_wl + move)
         trial = replace(design, model=model, weights=design.weights * factor)
-        measure_beam(np.degrees(theta), np.abs(trial.ideal(theta, phi)), design.theta_deg)
+        lobes.side_lobe_db(np.abs(trial.ideal(theta, phi))[None])
         return trial.directivity_dbi["ideal"]
 
     peer_s, looped = timed(lambda: list(map(one_trial, factors, moves)))

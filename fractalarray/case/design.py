@@ -10,7 +10,15 @@ from fractalarray.arrays.base import Layout
 from fractalarray.case.tables import Beam
 from fractalarray.elements.dipole import SinusoidalDipole
 from fractalarray.text.words import shown
-from fractalarray.theory.array_factor import angles, array_factor, product_factor, unit_vectors
+from fractalarray.theory.array_factor import (
+    angles,
+    array_factor,
+    polar_tangents,
+    product_factor,
+    unit_vectors,
+)
+from fractalarray.theory.difference_pattern import twin_peaks
+from fractalarray.theory.symmetry import UPRIGHT, Frame, Symmetry, find_symmetry
 from solver_adapters.constants import WAVENUMBER, Complexes, Reals, decibels
 from solver_adapters.errors import InputError
 from solver_adapters.model import Element, Model
@@ -18,6 +26,7 @@ from solver_adapters.model import Element, Model
 # Past this, a double no longer holds an element's phase to a millionth of a turn.
 FARTHEST_WL = 1e9
 _NULL = 1e-6
+_DIP = 0.15  # of the weights' sum; an array factor above this is in no null
 # The closed form is good to about 1e-11 of the elements' own power; this leaves three digits.
 _LEAST_POWER = 1e-8
 _SQUINT = "the table's phases are the same at every frequency, so a steered beam squints"
@@ -74,6 +83,48 @@ class Design:
         """The ideal element: its `pattern`, its `polarisation` and the `power` of pairs of it."""
         return SinusoidalDipole.of(self.model)
 
+    @cached_property
+    def symmetry(self) -> Symmetry:
+        phi = np.radians(self.phi_deg)
+        return find_symmetry(self.positions_wl, self.beam, phi, self.element.polarisation)
+
+    @cached_property
+    def aims(self) -> Reals:
+        """Where directivity is judged, (n, 3): the beam, or a difference pattern's twin peaks."""
+        toward, twins = self.beam[None], None
+        if abs(self.array_factor(*angles(toward))[0]) < _DIP * np.abs(self.weights).sum():
+            frame = self.cut_frame
+            tangents = polar_tangents(frame.inner(self.beam)[0], np.radians(self.phi_deg))
+            bearings = np.radians([0] if self.symmetry.kind == "line" else [0, 90, 45, 135])
+            circles = np.column_stack([np.cos(bearings), np.sin(bearings)]) @ tangents @ frame.axes
+            twins = twin_peaks(
+                lambda each: self.ideal_level(*angles(each)),
+                self.beam,
+                circles,
+                self.model.extent_wl,
+            )
+        return toward if twins is None else twins
+
+    def points_at_aims(self, elsewhere: float) -> bool:
+        """Tell whether the array factor there is within half power of its magnitude `elsewhere`."""
+        return bool(np.abs(self.array_factor(*angles(self.aims))).max() > elsewhere / np.sqrt(2))
+
+    @property
+    def cut_frame(self) -> Frame:
+        """The cut is a half plane through the beam and this frame's z: a line's axis, or else z."""
+        return self.symmetry.frame if self.symmetry.kind == "line" else UPRIGHT
+
+    @property
+    def cut_phi_deg(self) -> float:
+        """That plane is the beam's, unless a difference pattern has its null all along it."""
+        turns = np.degrees(angles(self.aims)[1]) - self.phi_deg
+        beside = (
+            len(turns) > 1
+            and self.symmetry.kind != "line"
+            and abs(np.sin(np.radians(turns[0]))) > 1e-6
+        )
+        return float(self.phi_deg + beside * turns[0])
+
     def array_factor(
         self, theta_rad: Reals, phi_rad: Reals, weights: Complexes | None = None
     ) -> Complexes:
@@ -98,6 +149,9 @@ class Design:
         element = self.element.pattern(unit_vectors(theta_rad, phi_rad))
         return self.array_factor(theta_rad, phi_rad, weights) * element
 
+    def ideal_level(self, theta_rad: Reals, phi_rad: Reals) -> Reals:
+        return np.abs(self.ideal(theta_rad, phi_rad))
+
     def ideal_toward(self, directions: Reals, weights: Complexes | None = None) -> Complexes:
         """Return the same toward unit vectors (M, 3)."""
         theta, phi = angles(directions)
@@ -110,7 +164,7 @@ class Design:
     @cached_property
     def directivity_dbi(self) -> dict[str, float]:
         """The directivity toward the beam, of `isotropic` sources and of `ideal` elements."""
-        toward = np.radians([[self.theta_deg], [self.phi_deg]])
+        toward = angles(self.aims)
         fields = self.array_factor(*toward), self.ideal(*toward)
         means = self.element.power.means(self.positions_wl, self.weights)
         if means[0] < _LEAST_POWER * np.vdot(self.weights, self.weights).real:
@@ -119,7 +173,7 @@ class Design:
                 "lost in rounding. Space them wider, or change their weights"
             )
         return {
-            name: decibels(abs(field[0]) / np.sqrt(mean))
+            name: decibels(np.sqrt(np.mean(np.abs(field) ** 2) / mean))
             for name, field, mean in zip(("isotropic", "ideal"), fields, means, strict=True)
         }
 
@@ -150,7 +204,7 @@ class Design:
 
     def check_beam(self) -> None:
         """Refuse a design whose ideal pattern has a null where it is to be judged."""
-        if self.is_null(self.ideal_toward(self.beam[None]), self.weights)[0]:
+        if self.is_null(self.ideal_toward(self.aims), self.weights).any():
             raise InputError(
                 f"the ideal pattern has a null toward θ = {self.theta_deg:g}°, "
                 f"φ = {self.phi_deg:g}°, so there is no directivity to judge. "

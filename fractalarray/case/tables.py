@@ -63,6 +63,8 @@ class Tolerances(Section):
     beam_direction_deg: Annotated[Degrees, _Positive] | None = None
     half_power_width_percent: Annotated[Number, _Positive] | None = None
     side_lobe_db: Annotated[Decibels, _Positive] | None = None
+    side_lobe_rise_db: Annotated[Decibels, _Positive] = 3.0
+    side_lobe_floor_db: Annotated[Decibels, Field(ge=-100, le=0)] = -40.0
     cross_polarisation_db: Annotated[Decibels, Field(le=0)] | None = None
     port_current_percent: Annotated[Number, _Positive] | None = None
 

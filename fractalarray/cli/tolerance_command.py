@@ -81,7 +81,7 @@ def _show(found: "MonteCarlo") -> None:
     if found.errors.dead_percent:
         say(f"A dead element: {_DEAD[found.case.feed.drive if found.solver else None]}")
     rows = [
-        [title, *(f"{value:.2f}" for value in spread.values())]
+        [title, *("none" if value is None else f"{value:.2f}" for value in spread.values())]
         for figure, title in TITLES.items()
         if (spread := found.spread(figure))
     ]

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from rich.text import Text
 
+from fractalarray.cli.options import as_flags
 from fractalarray.cli.terminal import mark, print_table, say, say_estimates, say_notes
 from fractalarray.regression.differences import Difference
 from fractalarray.results.result import Result
@@ -16,7 +17,13 @@ def show_results(results: Sequence[Result], differences: Sequence[Difference], o
     """Print one case, with a column for each solver."""
     first, passed = results[0], all(result.passed for result in results)
     design, count = first.design, len(first.design.weights)
-    say(f"{first.name}: {'PASSED' if passed else 'FAILED'}", "bold green" if passed else "bold red")
+    doubt = (
+        any(each.marginal for each in results)
+        if passed
+        else all(each.passed or each.marginal for each in results)
+    )
+    outcome = f"{'PASSED' if passed else 'FAILED'}{', marginal' * doubt}"
+    say(f"{first.name}: {outcome}", "bold green" if passed else "bold red")
     solvers = " and ".join(f"{result.solver} ({result.solver_version})" for result in results)
     say(
         f"{count} dipole{'s' * (count > 1)} over {design.aperture_wl:.4g} λ, beam at "
@@ -26,6 +33,11 @@ def show_results(results: Sequence[Result], differences: Sequence[Difference], o
     say()
     for result in results:
         prefix = f"{result.solver} " * (len(results) > 1)
+        for each in result.not_judged:
+            say(f"{prefix}{each.name} is not judged: {as_flags(each.reason)}", "yellow")
+        if bars := [row for row in TABLE if row.part == "bar" and result.metrics[row] is not None]:
+            sizes = (f"{row.label} ±{row.shown(result.metrics[row])} {row.unit}" for row in bars)
+            say(f"{prefix}error bars: {', '.join(sizes)}", "dim")
         say_estimates(result.estimates, prefix)
         say_notes(result.notes, prefix)
     for difference in differences:
@@ -41,15 +53,20 @@ def show_results(results: Sequence[Result], differences: Sequence[Difference], o
 def _rows(results: Sequence[Result]) -> Iterator[list[str | Text]]:
     for metric in TABLE:
         ideal, values = results[0].metrics[metric.ideal], [each.metrics[metric] for each in results]
-        checks = [check for each in results for check in each.checks if check.name == metric.check]
-        if not checks and (metric.part == "detail" or {ideal, *values} == {None}):
+        name = metric.limit and metric.check
+        checks = [check for each in results for check in each.checks if check.name == name]
+        skipped = [each for result in results for each in result.not_judged if each.name == name]
+        hidden = metric.part in ("detail", "bar") or {ideal, *values} == {None}
+        if hidden and not (checks or skipped):
             continue
         verdict: list[str | Text] = ["", ""]
-        if checks:
-            limit = f"{checks[0].limit:g}"
+        if checks or skipped:
+            limit = f"{(checks or skipped)[0].limit:g}"
             if metric.ideal:
-                limit = f"±{limit}{' %' * (checks[0].unit == '%')}"
-            verdict = [limit, mark(all(check.passed for check in checks))]
+                limit = f"±{limit}{' %' * (metric.check_unit == '%')}"
+            passed = all(check.passed for check in checks)
+            word = Text("not judged", "yellow") if skipped and passed else mark(passed)
+            verdict = [limit, word + Text(", marginal" * any(c.marginal for c in checks), "yellow")]
         label = f"  {metric.label}" if metric.part == "budget" else metric.title
         yield [label, metric.shown(ideal, ""), *map(metric.shown, values), *verdict]
 

@@ -45,8 +45,7 @@ def _histogram(axes: Axes, found: MonteCarlo, figure: str, label: str) -> None:
     band = f"5 % to 95 %: {spread['p5']:.2f} to {spread['p95']:.2f}"
     axes.axvspan(spread["p5"], spread["p95"], color="#e3edfc", label=band)
     axes.hist(values, bins=60, range=span, color=SOLVERS[1])
-    axes.axvline(
-        spread["error_free"], color=IDEAL, ls="--", label=f"no errors: {spread['error_free']:.2f}"
-    )
+    if (error_free := spread["error_free"]) is not None:
+        axes.axvline(error_free, color=IDEAL, ls="--", label=f"no errors: {error_free:.2f}")
     axes.set(xlabel=label, ylabel="trials")
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize=9)

@@ -39,7 +39,7 @@ def pattern_figure(results: Sequence[Result]) -> Figure:
     width = first.metrics[BEAMWIDTH.ideal] or 60
     reach = max(1.2 * width, 3 * np.median(np.diff(cut.theta_deg)))
     ends = float(cut.theta_deg[0]), float(cut.theta_deg[-1])
-    centre = float(np.clip(first.design.theta_deg, *ends))
+    centre = float(np.clip(np.degrees(cut.frame.inner(first.design.beam)[0]), *ends))
     near = max(centre - reach, ends[0]), min(centre + reach, ends[1])
     curves = [
         (r.solver, r.cut.theta_deg, r.cut.simulated, colour, 1.6 + 1.2 * (r is not results[-1]))
@@ -66,7 +66,7 @@ def pattern_figure(results: Sequence[Result]) -> Figure:
     whole.set(xlim=ends, ylim=(_FLOOR_DB, 3), ylabel="level (dB from the ideal peak)")
     whole.tick_params(labelbottom=False)
     error.set(xlim=ends, ylim=(-70, 10), yticks=[-60, -40, -20, 0], ylabel="error (dB)")
-    error.set_xlabel(f"θ from the z axis (degrees), in the plane φ = {cut.phi_deg:g}°")
+    error.set_xlabel(f"{cut} (degrees)")
     inside = (cut.theta_deg >= near[0]) & (cut.theta_deg <= near[1])
     lowest = float(levels_db(cut.ideal[inside]).min(initial=-2))
     close.set(xlim=near, ylim=(max(lowest - 1, -25), 1), xlabel="θ (degrees)")
@@ -76,7 +76,7 @@ def pattern_figure(results: Sequence[Result]) -> Figure:
     error.legend(loc="upper left", ncols=3, frameon=False, fontsize="small")
     for axes in (whole, error, close):
         axes.grid(color=GRID, lw=0.6)
-    verdict = "passed" if all(result.passed for result in results) else "FAILED"
+    verdict = min(results, key=lambda each: (each.passed, each.passed != each.marginal)).outcome
     figure.text(
         0.065, 0.945, f"{literal(first.name[:50])}: {verdict}", size="x-large", weight="bold"
     )

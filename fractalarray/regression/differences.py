@@ -1,7 +1,8 @@
 """Whether the physics moved between two results, by how much, and where."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -10,9 +11,20 @@ import numpy as np
 from fractalarray.case.edits import list_edits
 from fractalarray.results.hdf5 import load_result
 from fractalarray.results.result import Result
+from fractalarray.theory.array_factor import angle_between_deg, unit_vectors
+from fractalarray.verdict.beam import BeamMeter
 from fractalarray.verdict.checks import Check, gap
-from fractalarray.verdict.grids import on_cut, sphere_of
-from fractalarray.verdict.metrics import REALISED_GAIN, SIDE_LOBE, SIDE_LOBE_THETA, TABLE
+from fractalarray.verdict.grids import level_of, sample, sphere_of
+from fractalarray.verdict.metrics import (
+    BEAM_PHI,
+    DIRECTION,
+    POINTING,
+    REALISED_GAIN,
+    SIDE_LOBE,
+    SIDE_LOBE_THETA,
+    TABLE,
+    Metrics,
+)
 from fractalarray.verdict.mismatch import best_scale
 from fractalarray.verdict.ports import Ports, impedance_changes
 from solver_adapters.constants import Complexes, Reals, decibels
@@ -154,12 +166,7 @@ def _common_cuts(old: Result, new: Result) -> tuple[Reals, Complexes]:
 def _field_at(side: Result, grid: Result, theta_deg: Reals) -> Complexes:
     if not side.radiators:
         return side.cut.simulated
-    behind, field = theta_deg < 0, np.empty(len(theta_deg), complex)
-    for half, turn in ((~behind, 0), (behind, 180)):
-        if half.any():
-            plane = replace(side.design, phi_deg=grid.cut.phi_deg + turn)
-            field[half] = on_cut(side.radiators, plane, np.radians(np.abs(theta_deg[half]))).co
-    return field
+    return sample(side.radiators, side.design, *grid.cut.toward(theta_deg)).co
 
 
 def _sphere_check(old: Result, new: Result, scale: complex, peak: float, limit: float) -> Check:
@@ -178,18 +185,39 @@ def _sphere_check(old: Result, new: Result, scale: complex, peak: float, limit: 
     return Check("pattern on the sphere", decibels(worst / peak), limit, "dB", where)
 
 
+def _present_metrics(result: Result) -> Metrics:
+    """Release 1 measured the beam on the cut alone, so its stored fields are measured anew."""
+    if POINTING.key in result.figures:
+        return result.metrics
+    values = {}
+    if result.radiators:
+        meter = BeamMeter(result.design)
+        values = meter.values(meter.measure(partial(level_of, result.radiators)))
+    anew = Metrics.of(values).figures
+    beam = (row.key.partition(".")[0] for row in (DIRECTION, BEAM_PHI, SIDE_LOBE, SIDE_LOBE_THETA))
+    return Metrics({**result.figures, **{group: anew[group] for group in beam}})
+
+
 def _metric_checks(old: Result, new: Result, limits: dict[str, float]) -> Iterator[Check]:
+    before, after = _present_metrics(old), _present_metrics(new)
     for metric in (row for row in TABLE if row.baseline):
-        was, now = old.metrics[metric], new.metrics[metric]
+        was, now = before[metric], after[metric]
         if None in (was, now) and not (old.radiators and new.radiators):
             continue  # a pattern file may not give the metric at all
         limit = limits[metric.baseline]
-        where = _from_to(was, now)
-        if metric is SIDE_LOBE and was is not None and now is not None:
+        change, where = gap(was, now), _from_to(was, now)
+        if metric is DIRECTION and None not in (phis := [before[BEAM_PHI], after[BEAM_PHI]]):
+            thetas = [old.design.theta_deg] * 2 if was is None or now is None else [was, now]
+            first, second = unit_vectors(np.radians(thetas), np.radians(np.array(phis, float)))
+            change = angle_between_deg(first, second)
+        if metric is SIDE_LOBE and (lobes := [each for each in (was, now) if each is not None]):
             # A field change that the pattern check allows is many decibels on a low lobe.
-            limit = max(limit, decibels(1 + 10 ** ((limits["pattern_db"] - max(was, now)) / 20)))
-            where += f" at θ = {new.metrics[SIDE_LOBE_THETA]:.3f}°"
-        yield Check(metric.check, gap(was, now), limit, metric.unit.removesuffix("i"), where)
+            limit = max(limit, decibels(1 + 10 ** ((limits["pattern_db"] - max(lobes)) / 20)))
+            if now is not None:
+                where += f" at θ = {after[SIDE_LOBE_THETA]:.3f}°"
+            if change is None and lobes[0] < limits["pattern_db"]:
+                change = 0.0  # and it may make or remove a lobe that is lower still
+        yield Check(metric.check, change, limit, metric.check_unit, where)
 
 
 def _relative_check(name: str, was: float, now: float, limit: float, unit: str) -> Check:

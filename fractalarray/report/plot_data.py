@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fractalarray.report.sphere_map import sphere_map
 from fractalarray.results.result import Result
-from fractalarray.verdict.grids import on_cut
+from fractalarray.verdict.grids import sample
 from fractalarray.verdict.metrics import PATTERN_RMS
 from fractalarray.verdict.mismatch import best_scale
 from fractalarray.verdict.ports import Ports
@@ -65,7 +65,7 @@ def _cut(result: Result) -> dict[str, Any]:
     cut = _refined(result)
     return {
         "samples": len(cut.theta_deg),
-        "beam_deg": result.design.theta_deg,
+        "beam_deg": float(np.degrees(cut.frame.inner(result.design.beam)[0])),
         "rms_db": result.metrics[PATTERN_RMS],
         "theta_deg": _packed(cut.theta_deg, "<f4"),
         "ideal": _levels(cut.ideal),
@@ -86,14 +86,15 @@ def _refined(result: Result) -> Cut:
         return cut
     steps = np.arange(count) / _REFINEMENT
     theta_deg = np.interp(steps, np.arange(len(cut.theta_deg)), cut.theta_deg)
-    theta = np.radians(theta_deg)
-    fine = on_cut(result.radiators, design, theta)
+    theta, phi = np.radians(theta_deg)[:, None], np.radians([cut.phi_deg])
+    fine = sample(result.radiators, design, *cut.frame.outer(theta, phi))
     ideal, simulated = fine.ideal, fine.co
     return Cut(
         theta_deg,
         cut.phi_deg,
         ideal * best_scale(ideal[::_REFINEMENT], cut.ideal),
         simulated * best_scale(simulated[::_REFINEMENT], cut.simulated),
+        cut.frame,
     )
 
 

@@ -34,6 +34,8 @@ _BUDGET = {
 
 
 def _label(metric: Metric) -> str:
+    if metric.part == "bar":
+        return f"Error bar of the {metric.label}"
     return metric.label[0].upper() + metric.label[1:]
 
 
@@ -46,7 +48,7 @@ def metric_rows(found: Metrics) -> list[tuple[str, str, str, str]]:
     rows = []
     for metric in (each for each in TABLE if each.part != "budget"):
         ideal, value, change = found[metric.ideal], found[metric], ""
-        if ideal is not None and value is not None and metric.check:
+        if ideal is not None and value is not None and metric.part != "detail":
             change = amount(
                 value - ideal, metric.unit.removesuffix("i"), metric.digits, signed=True
             )

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,8 @@ from fractalarray.case.schema import check_tables
 from fractalarray.elements.dipole import stored_dipoles
 from fractalarray.results.result import Result
 from fractalarray.text.writing import write_bytes
-from fractalarray.verdict.checks import Check
+from fractalarray.theory.symmetry import Frame
+from fractalarray.verdict.checks import Check, NotJudged
 from fractalarray.verdict.estimates import ErrorEstimate
 from fractalarray.verdict.metrics import Metrics
 from fractalarray.verdict.ports import Ports
@@ -49,12 +51,14 @@ def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
         "notes": result.notes,
         "figures": dict(result.figures),
         "checks": [check.to_dict() for check in result.checks],
+        "not_judged": list(map(asdict, result.not_judged)),
         "passed": result.passed,
         "dipoles": stored_dipoles(model),
         "beam": {"theta_deg": design.theta_deg, "phi_deg": design.phi_deg},
         "cut_phi_deg": cut.phi_deg,
         "port_labels": design.labels,
         "fixed_phases": design.fixed_phases,
+        "cut_axes": cut.frame.axes.tolist(),
     }
     precision = np.complex64 if compact else np.complex128
     arrays: Arrays = {
@@ -151,6 +155,7 @@ def _build(path: Path, arrays: Arrays) -> Result:
         ports = Ports(model.frequency_hz, matrix, currents, case.feed.impedance_ohm)
     groups = sum(name.endswith("/modes") for name in arrays)
     ideal, simulated = (arrays[f"cut/{name}"].astype(complex) for name in ("ideal", "simulated"))
+    frame = Frame(np.array(summary.get("cut_axes", np.eye(3))))
     return Result(
         case=case,
         design=Design(
@@ -170,7 +175,8 @@ def _build(path: Path, arrays: Arrays) -> Result:
             Check(**{key: value for key, value in check.items() if key != "passed"})
             for check in summary["checks"]
         ),
-        cut=Cut(arrays["cut/theta_deg"], summary["cut_phi_deg"], ideal, simulated),
+        cut=Cut(arrays["cut/theta_deg"], summary["cut_phi_deg"], ideal, simulated, frame),
+        not_judged=tuple(NotJudged(**entry) for entry in summary.get("not_judged", ())),
         ports=ports,
         radiators=tuple(
             Radiators(*(arrays[f"field/{number}/{part}"] for part in _GROUP_PARTS))

@@ -62,8 +62,10 @@ class Result(Verdict):
             "solver": self.solver,
             "solver_version": self.solver_version,
             "passed": self.passed,
+            "marginal": self.marginal,
             **self.figures,
             "checks": [check.to_dict() for check in self.checks],
+            "not_judged": list(map(asdict, self.not_judged)),
             "approximations": list(self.approximations),
             "settings": dict(self.settings),
             "notes": list(self.notes),
@@ -83,4 +85,4 @@ class Result(Verdict):
         return save_result(self, Path(folder))
 
     def __repr__(self) -> str:
-        return f"<Result {self.name!r}, {self.solver}: {'passed' if self.passed else 'FAILED'}>"
+        return f"<Result {self.name!r}, {self.solver}: {self.outcome}>"

@@ -145,7 +145,7 @@ def measure_dimension(case: Case, result: Result | None = None) -> DimensionStud
     designed = _weierstrass(case).dimension
     if result is None:
         design.check_beam()
-        pattern = design.ideal(cut_angles(design), np.radians([design.phi_deg]))
+        pattern = design.ideal(cut_angles(design), np.radians([design.cut_phi_deg]))
         ideal = _measure(pattern / np.abs(pattern).max(), scales)
         return DimensionStudy(case, designed, scales, ideal, notes=notes)
     ideal, simulated = _measure(result.cut.ideal, scales), _measure(result.cut.simulated, scales)

@@ -7,8 +7,7 @@ import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.case.schema import Case
-from fractalarray.studies.side_lobes import search_angles
-from fractalarray.studies.trials import DrivenArray, Errors
+from fractalarray.studies.trials import DrivenArray, Errors, Watched
 from fractalarray.verdict.estimates import ErrorEstimate
 from fractalarray.verdict.mismatch import mismatch_of
 from solver_adapters.errors import InputError, SolverError
@@ -28,21 +27,21 @@ def frozen_coupling(
 ) -> FrozenCoupling:
     """Return the worst gaps from solving the first trials afresh, or why they cannot be."""
     name, what = "frozen coupling", "displaced elements keep their coupling"
-    design, grid = case.design, search_angles(case.design)
+    design, watched = case.design, Watched(case.design)
     draws = errors.draw(np.random.default_rng(seed), _TRIALS, design.model.ports)
     try:
-        frozen, gaps = DrivenArray(design, case.feed, solve(design), grid), []
+        frozen, gaps = DrivenArray(design, case.feed, solve(design), watched), []
         for factor, move in zip(*draws, strict=True):
             weights = (design.weights * factor)[None]
             if not weights.any():  # the displacements are still worth measuring
                 weights = design.weights[None]
             model = replace(design.model, positions_wl=design.positions_wl + move)
             moved = replace(design, model=model, stages=())
-            solved = DrivenArray(moved, case.feed, solve(moved), grid)
+            solved = DrivenArray(moved, case.feed, solve(moved), watched)
             sides = (frozen, move[None]), (solved, np.zeros_like(move)[None])
             fields = np.concatenate([array.fields(weights, shift) for array, shift in sides])
             directivities = [array.directivity_dbi(weights, shift) for array, shift in sides]
-            lobes = frozen.search.side_lobe_db(np.abs(fields))
+            lobes = watched.side_lobe_db(np.abs(fields))
             gaps.append([mismatch_of(*fields).rms, np.ptp(directivities), np.ptp(lobes)])
     except (InputError, SolverError) as error:
         return FrozenCoupling(name, f"{what}; not estimated, since {error}")

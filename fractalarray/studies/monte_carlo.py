@@ -11,13 +11,14 @@ from fractalarray.case.design import Design
 from fractalarray.case.loading import CaseLike, load_case
 from fractalarray.case.schema import Case
 from fractalarray.studies.frozen_coupling import frozen_coupling
-from fractalarray.studies.side_lobes import search_angles
-from fractalarray.studies.trials import DrivenArray, Errors
+from fractalarray.studies.trials import DrivenArray, Errors, Watched
 from fractalarray.text.writing import write_csv
+from fractalarray.theory.array_factor import angles
 from fractalarray.units import argument_in_units, length_units
 from fractalarray.verdict.checks import Check
 from fractalarray.verdict.estimates import ErrorEstimate
 from fractalarray.verdict.grids import LONGEST_APERTURE_WL
+from fractalarray.verdict.lobes import SearchGrid
 from fractalarray.verdict.metrics import DIRECTIVITY, SIDE_LOBE
 from fractalarray.workflow import CaseSolver, PathLikeName, Solving
 from solver_adapters.constants import Reals
@@ -79,13 +80,14 @@ class MonteCarlo:
         """How many trials had every element dead. The percentiles leave them out."""
         return int(np.isnan(self.samples["directivity_dbi"]).sum())
 
-    def spread(self, figure: str) -> dict[str, float] | None:
+    def spread(self, figure: str) -> dict[str, Any] | None:
         """Return a figure without errors, and its percentiles as `p1` to `p99`."""
         if np.isnan(self.samples[figure]).all():
             return None
         values = np.nanpercentile(self.samples[figure], PERCENTILES)
         named = {f"p{p}": float(value) for p, value in zip(PERCENTILES, values, strict=True)}
-        return {"error_free": self.error_free[figure], **named}
+        error_free = self.error_free[figure]
+        return {"error_free": None if np.isnan(error_free) else error_free, **named}
 
     def rows(self) -> Iterator[dict[str, float | None]]:
         for trial, values in enumerate(zip(*self.samples.values(), strict=True), 1):
@@ -178,10 +180,10 @@ def check_study(design: Design, trials: int, seed: int) -> None:
             f"the array has {ports:,} elements over {design.aperture_wl:,.0f} λ; the limits for a "
             f"tolerance study are {MOST_ELEMENTS:,} and {LONGEST_APERTURE_WL:,} λ. Make it smaller"
         )
-    theta, phi = search_angles(design)
-    if (values := ports * len(theta) * len(phi)) > MOST_VALUES:
+    rows, columns = SearchGrid.of(design).shape
+    if (values := ports * rows * columns) > MOST_VALUES:
         raise InputError(
-            f"the side lobes need {len(theta) * len(phi):,} directions for {ports:,} elements; the "
+            f"the side lobes need {rows * columns:,} directions for {ports:,} elements; the "
             f"limit is {MOST_VALUES:.0e} for the two multiplied. Make the array smaller"
         )
     # A pair's share of the radiated power costs about as much as 20 directions of one element.
@@ -203,8 +205,9 @@ def run_trials(
     """Run the trials on the `solution`, or without one on ideal, uncoupled dipoles."""
     design, ports = case.design, case.design.model.ports
     check_study(design, trials, seed)
-    array = DrivenArray(design, case.feed, solution, search_angles(design))
-    search, terms = array.search, design.weights[:, None] * array.patterns
+    watched = Watched(design)
+    array = DrivenArray(design, case.feed, solution, watched)
+    terms = design.weights[:, None] * array.patterns
     nominal = np.abs(terms.sum(axis=0))
     peak, source = nominal.max(), np.random.default_rng(seed)
     coherent, scattered = errors.mean_power(terms / peak)
@@ -217,7 +220,7 @@ def run_trials(
         weights = design.weights * factors / peak
         levels = np.abs(array.fields(weights, moves))
         directivity[start : start + batch] = array.directivity_dbi(weights, moves)
-        side_lobe[start : start + batch] = search.side_lobe_db(levels)
+        side_lobe[start : start + batch] = watched.side_lobe_db(levels)
         excess = levels**2 - expected
         sums += excess.sum(axis=0), np.einsum("tm,tm->m", excess, excess)
 
@@ -228,9 +231,8 @@ def run_trials(
     variance = np.maximum(squares - gap**2, scattered * (2 * coherent + scattered) + tail)
     rounding = _ROUNDING * (np.sqrt(expected) + _ROUNDING)
     apart = np.abs(gap) / (np.sqrt(variance / trials) + rounding)
-    row, column = divmod(int(apart.argmax()), len(search.phi_rad))
-    theta_deg, phi_deg = np.degrees(search.theta_rad), np.degrees(search.phi_rad)
-    where = f"at θ = {theta_deg[row]:.1f}°, φ = {phi_deg[column]:.1f}°"
+    theta_deg, phi_deg = np.degrees(angles(watched.directions[apart.argmax()]))
+    where = f"at θ = {theta_deg:.1f}°, φ = {phi_deg:.1f}°"
     seen = expected > _ROUNDING
     still = np.zeros((1, ports, 3))
     return MonteCarlo(
@@ -240,14 +242,14 @@ def run_trials(
         solver=solution.solver if solution else None,
         error_free={
             "directivity_dbi": float(array.directivity_dbi(design.weights[None], still)[0]),
-            "side_lobe_db": float(search.side_lobe_db(nominal[None])[0]),
+            "side_lobe_db": float(watched.side_lobe_db(nominal[None])[0]),
         },
         samples={"directivity_dbi": directivity, "side_lobe_db": side_lobe},
-        theta_deg=theta_deg,
+        theta_deg=np.degrees(watched.theta_rad),
         power={
-            "error_free": (nominal[search.cut] / peak) ** 2,
-            "mean": (expected + gap)[search.cut],
-            "closed_form": expected[search.cut],
+            "error_free": (nominal[watched.cut] / peak) ** 2,
+            "mean": (expected + gap)[watched.cut],
+            "closed_form": expected[watched.cut],
         },
         check=Check("mean pattern", float(apart.max()), _STANDARD_ERRORS, "standard errors", where),
         mean_gap_db=float(np.sqrt(np.mean((10 * np.log10(1 + gap[seen] / expected[seen])) ** 2))),

@@ -6,7 +6,7 @@ from fractalarray.case.design import Design, steering
 from fractalarray.case.tables import Feed
 from fractalarray.theory.directivity import quadratic_form
 from fractalarray.verdict import metrics
-from fractalarray.verdict.grids import cut_angles, on_cut, on_sphere
+from fractalarray.verdict.grids import cut_angles, on_cut, on_sphere, sample
 from fractalarray.verdict.measuring import Observation, array_factor_of, directivity_dbi, measure
 from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.samples import Samples, condensed
@@ -55,7 +55,13 @@ class _Driver:
 
     def measure(self, tapers: Reals, theta_rad: Reals) -> metrics.Values:
         design = self.design
-        toward = on_cut(self.solution.response.radiators, design, theta_rad, self.each_port)
+        toward = sample(
+            self.solution.response.radiators,
+            design,
+            theta_rad[:, None],
+            np.radians([design.phi_deg]),
+            self.each_port,
+        )
         slopes = steering(design.positions_wl, (toward.directions - design.beam).T).T
         weights = tapers[:, None] * design.weights * slopes
         ports = Ports.driven(self.solution, weights, self.feed)

@@ -9,10 +9,10 @@ from scipy.special import ndtri
 
 from fractalarray.case.design import Design
 from fractalarray.case.tables import Feed
-from fractalarray.studies.side_lobes import LobeSearch
-from fractalarray.theory.array_factor import unit_vectors
+from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.theory.directivity import quadratic_form
-from fractalarray.verdict.grids import on_sphere, sample
+from fractalarray.verdict.grids import cut_angles, on_sphere, sample
+from fractalarray.verdict.lobes import SearchGrid, main_lobe
 from fractalarray.verdict.measuring import directivity_dbi
 from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.samples import condensed
@@ -76,6 +76,29 @@ class Errors:
         return coherent * np.abs(terms.sum(axis=0)) ** 2, scattered * incoherent_sum
 
 
+class Watched:
+    """The `directions` of a study: the cut, and the samples among which its lobes are sought.
+
+    Of directions that the array's symmetry makes alike, only the ideal's strongest is watched.
+    """
+
+    def __init__(self, design: Design) -> None:
+        grid, self.aims, self.theta_rad = SearchGrid.of(design), design.aims, cut_angles(design)
+        level, phi = grid.fold(design.ideal_level)
+        self._lobes = main_lobe(design, grid, level, phi)
+        searched = unit_vectors(grid.theta_of(np.arange(len(phi))), phi) @ grid.symmetry.frame.axes
+        cut = unit_vectors(self.theta_rad, np.radians(design.cut_phi_deg)) @ design.cut_frame.axes
+        # On most lines the two are the same.
+        own_cut = cut.shape != searched.shape or not np.allclose(cut, searched, rtol=0, atol=1e-9)
+        self.directions = np.concatenate([searched, cut] if own_cut else [searched])
+        self._searched, self.cut = slice(len(searched)), slice(-len(cut), None)
+
+    def side_lobe_db(self, levels: Reals) -> Reals:
+        """Return the peak side lobe of each trial's levels (T, M); NaN where there is none."""
+        with np.errstate(invalid="ignore"):  # a silent array has no lobes
+            return self._lobes.side_lobe_db(levels[:, self._searched])
+
+
 class DrivenArray:
     """Each element's pattern for a unit weight: embedded if there is a solution, else ideal.
 
@@ -84,43 +107,40 @@ class DrivenArray:
     """
 
     def __init__(
-        self, design: Design, feed: Feed, solution: Solution | None, grid: tuple[Reals, Reals]
+        self, design: Design, feed: Feed, solution: Solution | None, watched: Watched
     ) -> None:
         self.design, self._power = design, design.element.power
         self._ideal_gram = self._power.grams(design.positions_wl)[1]
-        beam = np.radians([design.theta_deg]), np.radians([design.phi_deg])
+        directions, self._aims = watched.directions, watched.aims
         unit = np.eye(design.model.ports, dtype=complex)
         self._gram: Complexes | Reals = self._ideal_gram
         if solution is None:
-            self.patterns = design.ideal(grid[0][:, None], grid[1], unit).reshape(len(unit), -1)
-            self._toward = design.ideal(*beam, unit)
+            self.patterns = design.ideal_toward(directions, unit)
+            self._toward = design.ideal_toward(self._aims, unit)[None]
         else:
             fed = solution.response.driven(Ports.driven(solution, unit, feed).currents_a.T)
             sphere = condensed(on_sphere(fed, design, unit))
             self._gram = sphere.co.conj() @ sphere.co.T + sphere.cross.conj() @ sphere.cross.T
-            self.patterns, toward = (
-                sample(fed, design, *grid, unit).co,
-                sample(fed, design, *beam, unit),
-            )
-            self._toward = np.hstack([toward.co, toward.cross])
-        self.search = LobeSearch(design, grid, np.abs(design.weights @ self.patterns))
-        directions = unit_vectors(grid[0][:, None], grid[1]).reshape(-1, 3)
+            self.patterns = sample(fed, design, *angles(directions), unit).co
+            toward = sample(fed, design, *angles(self._aims), unit)
+            self._toward = np.array([toward.co, toward.cross])
         # Single-precision sines are many times faster, and err by about −130 dB.
         self._single = np.ascontiguousarray(self.patterns, np.complex64)
         self._wave = np.ascontiguousarray(WAVENUMBER * directions.T, np.float32)
 
     def directivity_dbi(self, weights: Complexes, moves_wl: Reals) -> Reals:
         """Return the directivity toward the design's beam; NaN where every element is dead."""
-        field = (weights * np.exp(1j * WAVENUMBER * moves_wl @ self.design.beam)) @ self._toward
+        moved = weights[..., None] * np.exp(1j * WAVENUMBER * moves_wl @ self._aims.T)
+        strength = squared(np.einsum("tna,pna->tpa", moved, self._toward)).sum(axis=1).mean(axis=1)
         power = quadratic_form(self._gram, weights)
         with np.errstate(invalid="ignore"):
             if moves_wl.any():
-                moved = self._power.grams(self.design.positions_wl + moves_wl)[1]
+                grams = self._power.grams(self.design.positions_wl + moves_wl)[1]
                 parts = np.stack([weights.real, weights.imag], axis=-1)
-                power *= (parts * (moved @ parts)).sum(axis=(1, 2)) / quadratic_form(
+                power *= (parts * (grams @ parts)).sum(axis=(1, 2)) / quadratic_form(
                     self._ideal_gram, weights
                 )
-            return directivity_dbi(squared(field).sum(axis=1), power)
+            return directivity_dbi(strength, power)
 
     def fields(self, weights: Complexes, moves_wl: Reals) -> NDArray[Any]:
         """Return the co-polar fields (T, M) on the grid."""

@@ -45,4 +45,16 @@ def product_factor(stages: Sequence[Reals], directions: Reals) -> Complexes:
 def angles(directions: Reals) -> tuple[Reals, Reals]:
     """Return theta and phi of unit vectors (..., 3), in radians."""
     x, y, z = np.moveaxis(directions, -1, 0)
-    return np.arccos(np.clip(z, -1, 1)), np.arctan2(y, x)
+    return np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
+
+
+def polar_tangents(theta_rad: Reals | float, phi_rad: Reals | float) -> Reals:
+    """Return the unit vectors toward rising theta and rising phi, shape (2, ..., 3)."""
+    quarter = np.pi / 2
+    along_theta = unit_vectors(theta_rad + quarter, phi_rad)
+    return np.array(np.broadcast_arrays(along_theta, unit_vectors(quarter, phi_rad + quarter)))
+
+
+def angle_between_deg(first: Reals, second: Reals) -> float:
+    """Return the angle between two unit vectors, exactly also where it is small."""
+    return float(np.degrees(np.arctan2(np.linalg.norm(np.cross(first, second)), first @ second)))

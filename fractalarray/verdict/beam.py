@@ -1,92 +1,264 @@
-"""Beam direction, half-power width and peak side lobe of a cut."""
+"""The beam's direction, beamwidths and peak side lobe, of the ideal and of a pattern beside it."""
 
-from collections.abc import Callable
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from fractalarray.verdict.metrics import BEAMWIDTH, DIRECTION, SIDE_LOBE, SIDE_LOBE_THETA, Values
+from fractalarray.case.design import Design
+from fractalarray.theory.array_factor import angle_between_deg, angles, polar_tangents, unit_vectors
+from fractalarray.verdict import metrics
+from fractalarray.verdict.beam_profile import Circle, Profile, ideal_profile, like_profile
+from fractalarray.verdict.checks import side_lobe_rise_db
+from fractalarray.verdict.grids import cut_angles
+from fractalarray.verdict.lobes import Level, Lobes, SearchGrid, main_lobe
 from solver_adapters.constants import Reals, decibels
 
-_RIVAL = 10 ** (-1 / 20)  # a lobe must be 1 dB higher to take the name of beam from the wanted one
-_FLAT = 0.99
-_FINE = 129
+MOST_DIRECTIONS = 4e6  # of a plane's or a volume's search, whose samples are all kept
+MOST_WORK = 2e9  # those, times the elements
+_RIVAL_DB = 1.0  # a lobe must rise this far above the wanted one to take the name of beam from it
+_REFINED = 4
+_NEAR_POLE = 0.02
 
 
-@dataclass(frozen=True)
-class BeamShape:
-    """Each figure is None where the cut has no such thing, as for a lone dipole."""
+@dataclass(frozen=True, eq=False)
+class Beam:
+    """What a pattern does not have is None. Angles are in radians.
 
-    direction_deg: float | None = None
-    half_power_width_deg: float | None = None
-    side_lobe_db: float | None = None
-    side_lobe_deg: float | None = None
-
-
-def measure_beam(
-    theta_deg: Reals,
-    level: Reals,
-    wanted_deg: float,
-    exact: Callable[[Reals], Reals] | None = None,
-) -> BeamShape:
-    """Measure field magnitudes at rising angles. `exact` gives the level between the samples.
-
-    The main lobe ends at the first minimum past each half-power point. A Weierstrass beam has
-    ripples on its flanks, and the first one outside counts as a side lobe.
+    `profiles` lie along the great circles through `origin`: the cut's, and then the one across it.
     """
-    if len(level) < 3 or level.min() > _FLAT * level.max():
-        return BeamShape()
 
-    def between(first: int, last: int) -> tuple[Reals, Reals]:
-        span = slice(max(first, 0), last + 1)
-        if exact is None:
-            return theta_deg[span], level[span]
-        angles = np.linspace(theta_deg[span][0], theta_deg[span][-1], _FINE)
-        return angles, exact(angles)
-
-    def summit(index: int) -> tuple[float, float]:
-        angles, levels = between(index - 1, index + 1)
-        top = int(levels.argmax())
-        if exact is None or top in (0, _FINE - 1):
-            return float(angles[top]), float(levels[top])
-        left, middle, right = levels[top - 1 : top + 2]  # the vertex of a parabola through them
-        shift = (left - right) / (2 * (left - 2 * middle + right) or 1)
-        return float(angles[top] + shift * (angles[1] - angles[0])), float(middle)
-
-    peaks = np.flatnonzero((level >= np.append(0, level[:-1])) & (level > np.append(level[1:], 0)))
-    strong = peaks[level[peaks] >= _RIVAL * level.max()]
-    main = int(strong[np.abs(theta_deg[strong] - wanted_deg).argmin()])
-    direction, height = summit(main)
-
-    half, edges, outside = height / np.sqrt(2), [], np.zeros(len(level), bool)
-    for step in (-1, 1):
-        away = np.arange(main, -1 if step < 0 else len(level), step)
-        below = np.flatnonzero(level[away] < half)
-        if not len(below):
-            continue
-        inner, outer = away[max(below[0] - 1, 0)], away[below[0]]
-        angles, levels = (part[::step] for part in between(min(inner, outer), max(inner, outer)))
-        crossed = max(1, int(np.argmax(levels < half)))
-        pair = [crossed, crossed - 1]
-        edges.append(float(np.interp(half, levels[pair], angles[pair])))
-        rising = np.flatnonzero(np.diff(level[away[below[0] :]]) > 0)
-        if len(rising):
-            outside[away[below[0] + rising[0] + 1 :]] = True
-    width = abs(edges[1] - edges[0]) if len(edges) == 2 else None
-    if len(edges) == 1 and min(direction, 180 - direction) < abs(edges[0] - direction):
-        width = 2 * min(edges[0], 180 - edges[0])  # an end-fire beam goes on across the axis
-
-    lobes = peaks[outside[peaks]]
-    if not len(lobes):
-        return BeamShape(direction, width)
-    # Samples miss a crest by a few per cent, so the highest sample need not be on the highest lobe.
-    angle, crest = max(map(summit, lobes[np.argsort(level[lobes])[-6:]]), key=lambda top: top[1])
-    return BeamShape(direction, width, decibels(crest / height), angle)
+    origin: Reals
+    profiles: tuple[Profile | None, ...]
+    direction: Reals
+    side_lobe_db: float | None = None
+    side_lobe: Reals | None = None
 
 
-def beam_metrics(ideal: BeamShape, simulated: BeamShape) -> Values:
-    rows = (DIRECTION, BEAMWIDTH, SIDE_LOBE, SIDE_LOBE_THETA)
-    ideals = {
-        row.ideal: value for row, value in zip(rows, astuple(ideal), strict=True) if row.ideal
+@dataclass(frozen=True, eq=False)
+class _Searched:
+    top: Reals  # the direction of the main lobe's highest point
+    side_lobe_db: float | None
+    side_lobe: Reals | None
+
+
+class BeamMeter:
+    """Measures patterns by the design's ideal, whose main lobe they share.
+
+    Unless `everywhere`, only the cut is looked at. That gives no side lobe, and of a plane's beam
+    only the direction within the cut.
+    """
+
+    def __init__(self, design: Design, *, everywhere: bool = True) -> None:
+        self.design, self.grid = design, SearchGrid.of(design)
+        self.is_line = design.symmetry.kind == "line"
+        size = self.grid.directions
+        small = size <= MOST_DIRECTIONS and size * design.model.ports <= MOST_WORK
+        self.everywhere = everywhere and (self.is_line or small)
+
+    @cached_property
+    def _folded(self) -> tuple[Reals, Reals]:
+        return self.grid.fold(self.design.ideal_level)
+
+    @cached_property
+    def lobes(self) -> Lobes:
+        return main_lobe(self.design, self.grid, *self._folded)
+
+    @property
+    def peak(self) -> float:
+        """The ideal's highest sample in its main lobe."""
+        return float(self._folded[0][self.lobes.main].max())
+
+    @cached_property
+    def ideal(self) -> Beam:
+        level, aims = self.design.ideal_level, self.design.aims
+        if not self.everywhere:
+            return self._own_beam(level, aims)
+        found = self._search(level, self.lobes, *self._folded, aims[0])
+        twins = len(aims) > 1
+        beam = self._own_beam(level, aims if twins else found.top[None])
+        if not (twins or self.is_line) and _is_flat(beam):
+            beam = self._own_beam(level, beam.direction[None])
+        return replace(beam, side_lobe_db=found.side_lobe_db, side_lobe=found.side_lobe)
+
+    def measure(self, level: Level, *, rounded: bool = False) -> Beam:
+        """`rounded` levels have no sharp peak, so their beam is placed by its half-power points."""
+        ideal = self.ideal
+        if not self.everywhere:
+            return self._like_beam(level, ideal.origin, rounded)
+        folded, phi = self.grid.fold(level)
+        found = self._search(level, self.lobes, folded, phi, ideal.origin)
+        if (found.side_lobe_db or 0) > max(ideal.side_lobe_db or 0, 0) + _RIVAL_DB:
+            lobes = Lobes(self.grid, folded, np.array([folded.argmax()]))
+            found = self._search(level, lobes, folded, phi, ideal.origin)
+            beam = self._own_beam(level, found.top[None])
+        else:
+            shared = self.is_line or rounded or _is_flat(ideal)
+            beam = self._like_beam(level, ideal.origin if shared else found.top, rounded)
+        return replace(beam, side_lobe_db=found.side_lobe_db, side_lobe=found.side_lobe)
+
+    def _search(
+        self, level: Level, lobes: Lobes, folded: Reals, phi: Reals, wanted: Reals
+    ) -> _Searched:
+        grid = self.grid
+        heights, samples = (each[0] for each in lobes.tops(folded[None]))
+        order = np.argsort(-heights, kind="stable")[: _REFINED if self.is_line else 1]
+        start = grid.theta_of(samples[order]), phi[samples[order]]
+        tops, places = grid.summits(
+            level, *start, *(() if self.is_line else (24,)), walk=not self.is_line
+        )
+        height, top = float(tops.max()), self._image_nearest(places[tops.argmax()], wanted, level)
+        if level(*angles(wanted[None]))[0] >= height * (1 - 1e-5):
+            top = wanted  # on a ridge, such as a lone dipole's, every direction is the highest
+        heights, samples = (each[0] for each in lobes.side_peaks(folded[None]))
+        if not heights.any():
+            return _Searched(top, None, None)
+        samples = samples[np.argsort(-heights, kind="stable")[: min(_REFINED, (heights > 0).sum())]]
+        start = grid.theta_of(samples), phi[samples]
+        heights, places = grid.summits(level, *start)
+        shoulders = ~lobes.are_peaks(folded)[samples]  # these would climb toward the main lobe
+        heights[shoulders] = folded[samples[shoulders]]
+        places[shoulders] = (unit_vectors(*start) @ grid.symmetry.frame.axes)[shoulders]
+        return _Searched(top, decibels(heights.max() / height), places[heights.argmax()])
+
+    def _image_nearest(self, top: Reals, wanted: Reals, level: Level) -> Reals:
+        """Return a plane's peak on the side where its beam is wanted."""
+        normal = self.design.symmetry.frame.axes[1]
+        if self.design.symmetry.kind != "plane" or (top @ normal) * (wanted @ normal) >= 0:
+            return top
+        return top - 2 * (top @ normal) * normal
+
+    def _own_beam(self, level: Level, seeds: Reals) -> Beam:
+        """Measure the beam at one seed, or round the two of a difference pattern."""
+        origin, tangents = self._bearings(seeds[0])
+        along = np.arctan2(tangents @ seeds.T, seeds @ origin)  # (circle, seed)
+        if self.is_line and len(seeds) == 1:  # it may be anywhere on its cone
+            along = np.arccos(np.clip(seeds @ origin, -1, 1))[None]
+        twin_on = np.ptp(along, axis=1).argmax()
+        profiles = tuple(
+            ideal_profile(
+                self._circle(level, origin, tangent), along[n, : 2 if n == twin_on else 1]
+            )
+            for n, tangent in enumerate(tangents)
+        )
+        offsets = [self._offset(each, each) for each in profiles]
+        return Beam(seeds[0], profiles, _moved(origin, tangents, offsets))
+
+    def _like_beam(self, level: Level, through: Reals, rounded: bool) -> Beam:
+        origin, tangents = self._bearings(through)
+        profiles, offsets = [], []
+        for tangent, ideal in zip(tangents, self.ideal.profiles, strict=True):
+            profiles.append(ideal and like_profile(self._circle(level, origin, tangent), ideal))
+            offsets.append(self._offset(profiles[-1], ideal, rounded))
+        return Beam(through, tuple(profiles), _moved(origin, tangents, offsets))
+
+    def _offset(self, found: Profile | None, ideal: Profile | None, rounded: bool = False) -> float:
+        """Return the beam's angle along one circle."""
+        if not (found and ideal):
+            return 0.0
+        if found.edges and ideal.edges and ideal.flat:
+            return self._middle(found)
+        if found.edges and ideal.edges and rounded:
+            return ideal.peak + self._middle(found) - self._middle(ideal)
+        return found.peak
+
+    def _middle(self, profile: Profile) -> float:
+        """Return the middle of the half-power points; for a line, in the cosine from its axis."""
+        edges = np.array(profile.edges)
+        if self.is_line and edges[0] > 0 and edges[1] < np.pi:
+            return float(np.arccos(np.cos(edges).mean()))
+        return float(edges.mean())
+
+    def _bearings(self, through: Reals) -> tuple[Reals, Reals]:
+        """Return where the great circles start, and the tangents along which they leave."""
+        phi = np.radians(self.design.cut_phi_deg)
+        if self.is_line:
+            axes = self.design.symmetry.frame.axes
+            return axes[2], (unit_vectors(np.pi / 2, phi) @ axes)[None]
+        if np.hypot(*through[:2]) > _NEAR_POLE:
+            phi = angles(through)[1]
+        along = polar_tangents(angles(through)[0], phi)[0]
+        along = along - (along @ through) * through
+        along /= np.linalg.norm(along)
+        return through, np.array([along, np.cross(through, along)])[: 2 if self.everywhere else 1]
+
+    def _circle(self, level: Level, origin: Reals, tangent: Reals) -> Circle:
+        def exact(turns: Reals) -> Reals:
+            directions = np.cos(turns)[..., None] * origin + np.sin(turns)[..., None] * tangent
+            return level(*angles(directions))
+
+        half, symmetry = cut_angles(self.design), self.design.symmetry
+        if self.is_line:
+            phi = np.radians(self.design.cut_phi_deg) + np.array([0, np.pi])
+            ahead, behind = level(*symmetry.frame.outer(half[:, None], phi)).T
+            turns, levels = np.append(-half[-2:0:-1], half), np.append(behind[-2:0:-1], ahead)
+            return Circle(turns, levels, exact, np.array([0, np.pi]))
+        turns = np.linspace(-np.pi, np.pi, 2 * int(1.6 * len(half)), endpoint=False)
+        normal = symmetry.frame.axes[1]
+        in_plane = np.arctan2(-origin @ normal, tangent @ normal) + np.array([0, np.pi])
+        return Circle(turns, exact(turns), exact, in_plane[: 2 * (symmetry.kind == "plane")])
+
+    def values(self, simulated: Beam, floor_db: float | None = None) -> metrics.Values:
+        """Return the metrics of both beams, and with a floor, the rise of the side lobes."""
+        values = {row.ideal: value for row, value in self._values(self.ideal).items() if row.ideal}
+        values |= self._values(simulated)
+        if self.everywhere or self.is_line:
+            pointed = any(self.ideal.profiles)
+            values[metrics.POINTING] = self.pointing_error_deg(simulated) if pointed else None
+        if self.everywhere and floor_db is not None:
+            lobes = self.ideal.side_lobe_db, simulated.side_lobe_db
+            values[metrics.SIDE_LOBE_RISE] = side_lobe_rise_db(*lobes, floor_db)
+        return values
+
+    def pointing_error_deg(self, simulated: Beam) -> float:
+        """Return the true angle between the beams; for a line, between their cones."""
+        both = np.array([self.ideal.direction, simulated.direction])
+        if self.is_line:
+            return float(np.degrees(np.ptp(self.design.symmetry.frame.inner(both)[0])))
+        return angle_between_deg(*both)
+
+    def _values(self, beam: Beam) -> metrics.Values:
+        frame = self.design.cut_frame
+        theta, phi = np.degrees(frame.inner(beam.direction))
+        widths = [np.degrees(each.width) if each and each.width else None for each in beam.profiles]
+        values = {
+            metrics.DIRECTION: theta if beam.profiles[0] else None,
+            metrics.BEAMWIDTH: widths[0],
+        }
+        if len(widths) > 1:
+            values |= {
+                metrics.BEAM_PHI: phi if beam.profiles[1] else None,
+                metrics.WIDTH_ACROSS: widths[1],
+            }
+        if self.everywhere:
+            at = (None, None) if beam.side_lobe is None else np.degrees(frame.inner(beam.side_lobe))
+            values |= {metrics.SIDE_LOBE: beam.side_lobe_db, metrics.SIDE_LOBE_THETA: at[0]}
+            if not self.is_line:
+                values[metrics.SIDE_LOBE_PHI] = at[1]
+        return values
+
+
+def absences(values: metrics.Values) -> dict[metrics.Metric, str]:
+    """Return why each metric of the beam that was looked for, and not found, is not judged."""
+    reasons = {
+        metrics.POINTING: "the ideal pattern is the same all round, so it has no beam to point",
+        metrics.BEAMWIDTH: "neither pattern falls to half power on both sides of the beam",
+        metrics.WIDTH_ACROSS: "neither pattern falls to half power on both sides of the beam",
+        metrics.SIDE_LOBE: "neither pattern has a side lobe",
     }
-    return ideals | dict(zip(rows, astuple(simulated), strict=True))
+    return {
+        metric: reason
+        for metric, reason in reasons.items()
+        if metric in values and values[metric] is None and values.get(metric.ideal) is None
+    }
+
+
+def _is_flat(beam: Beam) -> bool:
+    return any(profile.flat for profile in beam.profiles if profile)
+
+
+def _moved(origin: Reals, tangents: Reals, offsets: list[float]) -> Reals:
+    """Return the direction at these angles from `origin` along each of the tangents."""
+    step = np.array(offsets) @ tangents
+    turn = np.linalg.norm(step)
+    return np.cos(turn) * origin + np.sinc(turn / np.pi) * step

@@ -8,10 +8,10 @@ from fractalarray.case.design import Design
 from fractalarray.theory.array_factor import unit_vectors
 from fractalarray.theory.polarisation import co_and_cross, co_polar_unit
 from fractalarray.verdict.samples import Samples
-from solver_adapters.constants import Complexes, Reals
+from solver_adapters.constants import Complexes, Reals, squared
 from solver_adapters.errors import InputError
 from solver_adapters.radiation.quadrature import Sphere, sphere_for, sphere_size
-from solver_adapters.radiation.radiators import Radiators, field_on_grid
+from solver_adapters.radiation.radiators import Radiators, field_on_grid, field_toward
 
 Field = Sequence[Radiators]
 
@@ -43,7 +43,7 @@ def check_size(design: Design) -> None:
 
 def cut_angles(design: Design) -> Reals:
     """Return rising theta in radians: even in cos(theta), four samples per λ/aperture or more."""
-    half = int(np.ceil(4 * design.model.extent_wl))
+    half = int(np.ceil(4 * design.model.extent_wl - 1e-9))
     return np.arccos(np.linspace(1, -1, max(2 * half + 1, _FEWEST_CUT_SAMPLES)))
 
 
@@ -51,33 +51,50 @@ def sphere_of(design: Design) -> Sphere:
     return sphere_for(design.model.extent_wl, design.girth_wl)
 
 
+def field_along(field: Field, theta_rad: Reals, phi_rad: Reals) -> Complexes:
+    """Return (E_theta, E_phi) toward angles that broadcast together, shape (2, D, ...)."""
+    if np.shape(theta_rad)[1:] == (1,) and np.ndim(phi_rad) == 1:  # a grid is many times faster
+        return field_on_grid(field, theta_rad[:, 0], phi_rad).swapaxes(0, 1)
+    theta, phi = np.broadcast_arrays(theta_rad, phi_rad)
+    values = field_toward(field, theta.ravel(), phi.ravel()).swapaxes(0, 1)
+    return values.reshape(2, -1, *theta.shape)
+
+
+def level_of(field: Field, theta_rad: Reals, phi_rad: Reals) -> Reals:
+    """Return the magnitude of one excitation's field, in both polarisations."""
+    return np.sqrt(squared(field_along(field, theta_rad, phi_rad)).sum(axis=0)[0])
+
+
 def sample(
     field: Field, design: Design, theta_rad: Reals, phi_rad: Reals, weights: Complexes | None = None
 ) -> Samples:
-    """Return equally weighted samples on the grid theta × phi, row by row.
+    """Return equally weighted samples toward angles that broadcast together, flattened.
 
     The field has one excitation, beside which stands the design's; or D of them, with the ideal's
     `weights` (N, D).
     """
-    theta = theta_rad[:, None]
-    e_theta, e_phi = field_on_grid(field, theta_rad, phi_rad).swapaxes(0, 1)
-    unit = co_polar_unit(design.element.polarisation, theta, phi_rad)
-    directions = unit_vectors(theta, phi_rad).reshape(-1, 3)
+    unit = co_polar_unit(design.element.polarisation, theta_rad, phi_rad)
+    e_theta, e_phi = field_along(field, theta_rad, phi_rad)
+    co, cross = co_and_cross(e_theta, e_phi, unit)
+    directions = unit_vectors(theta_rad, phi_rad).reshape(-1, 3)
     count = len(directions)
     shape = (count,) if weights is None else (-1, count)
-    fields = *co_and_cross(e_theta, e_phi, unit), design.ideal(theta, phi_rad, weights)
+    fields = co, cross, design.ideal(theta_rad, phi_rad, weights)
     return Samples(directions, np.full(count, 1 / count), *(each.reshape(shape) for each in fields))
 
 
 def on_cut(
     field: Field, design: Design, theta_rad: Reals, weights: Complexes | None = None
 ) -> Samples:
-    """Return samples in the half plane through z and the beam."""
-    return sample(field, design, theta_rad, np.radians([design.phi_deg]), weights)
+    toward = design.cut_frame.outer(theta_rad[:, None], np.radians([design.cut_phi_deg]))
+    return sample(field, design, *toward, weights)
 
 
 def on_sphere(field: Field, design: Design, weights: Complexes | None = None) -> Iterator[Samples]:
     """Yield the sphere a band at a time, weighted by shares of its solid angle."""
-    for band in sphere_of(design).bands(1 if weights is None else weights.shape[1]):
+    frame = design.cut_frame
+    sphere = sphere_for(design.model.span_wl(frame.axes), design.model.span_wl(frame.axes[:2]))
+    for band in sphere.bands(1 if weights is None else weights.shape[1]):
         shares = np.repeat(band.weights / (4 * np.pi), len(band.phi_rad))
-        yield sample(field, design, band.theta_rad, band.phi_rad, weights).weighted(shares)
+        toward = frame.outer(band.theta_rad[:, None], band.phi_rad)
+        yield sample(field, design, *toward, weights).weighted(shares)

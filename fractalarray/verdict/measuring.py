@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fractalarray.case.design import Design
+from fractalarray.theory.array_factor import angles
 from fractalarray.verdict import metrics
 from fractalarray.verdict.metrics import Values
 from fractalarray.verdict.mismatch import best_scale, cut_mismatch, squared_errors
@@ -22,7 +23,7 @@ class Observation:
     """What is known of a field. A metric whose samples are missing is left out.
 
     `peak` is the ideal's on the whole cut, which coarse samples may all miss. `sphere` comes in
-    bands. `beam` is the one sample toward the beam, and `factor` the cut's `array_factor_of`.
+    bands. `beam` is toward the design's aims, and `factor` the cut's `array_factor_of`.
     """
 
     cut: Samples
@@ -53,7 +54,7 @@ def measure(design: Design, seen: Observation) -> tuple[Values, Any]:
     values[metrics.CROSS_POLARISATION] = sphere.cross_db
     if seen.beam is None:
         return values, scale
-    strength = seen.beam.power[..., 0]
+    strength = seen.beam.mean(seen.beam.power)
     values[metrics.DIRECTIVITY] = directivity_dbi(strength, sphere.mean_power)
     if seen.factor is not None:
         values[metrics.ISOTROPIC] = isotropic_dbi(design, seen.beam, seen.factor)
@@ -90,17 +91,18 @@ def array_factor_of(design: Design, cut: Samples) -> Samples | None:
     """
     element = design.element.pattern(cut.directions)
     usable = np.flatnonzero(np.abs(element) > _NULL * np.abs(element).max())
-    if not (design.is_linear and len(usable)) or np.ptp(np.sign(element[usable])):
+    is_line = design.symmetry.kind == "line" or design.model.ports == 1
+    if not (is_line and len(usable)) or np.ptp(np.sign(element[usable])):
         return None
     kept, element = cut[usable], element[usable]
-    u = -kept.directions[:, 2]
+    u = -kept.directions @ design.cut_frame.axes[2]
     shares = np.diff(np.concatenate([[-1], (u[1:] + u[:-1]) / 2, [1]])) / 2
     return Samples(kept.directions, shares, kept.co / element, 0 * kept.co, kept.ideal / element)
 
 
 def isotropic_dbi(design: Design, beam: Samples, factor: Samples) -> Reals:
     """Return the paper's eq. 16 on the simulated array factor."""
-    strength = squared(beam.co / design.element.pattern(beam.directions))[..., 0]
+    strength = beam.mean(squared(beam.co / design.element.pattern(beam.directions)))
     return directivity_dbi(strength, factor.mean(factor.power))
 
 
@@ -120,3 +122,30 @@ def current_errors(currents: Complexes, weights: Complexes) -> Values:
         metrics.CURRENT_AMPLITUDE: 100 * np.abs(np.abs(ratio) - 1).max(),
         metrics.CURRENT_PHASE: np.abs(np.angle(ratio, deg=True)).max(),
     }
+
+
+def null_depths(design: Design, beam: Samples, level: float | None) -> Values:
+    """Return a difference pattern's `level` toward [beam], and the ideal's, over their peaks."""
+    if len(design.aims) == 1:
+        return {}
+    ideal = abs(design.ideal_toward(design.beam[None])[0]) / np.sqrt(beam.mean(squared(beam.ideal)))
+    found = None if level is None else levels_db(level / np.sqrt(beam.mean(beam.power)))
+    return {metrics.NULL_DEPTH.ideal: levels_db(ideal), metrics.NULL_DEPTH: found}
+
+
+def beam_notes(design: Design, cut: Samples) -> list[str]:
+    """Say where directivity is judged, if not at [beam] or not where the weights point."""
+    if len(design.aims) > 1:
+        twins = " and ".join(map(_spelt, design.aims))
+        return [f"this is a difference pattern, so directivity is judged at its peaks: {twins}"]
+    if design.points_at_aims(np.abs(design.array_factor(*angles(cut.directions))).max()):
+        return []
+    return [
+        f"the weights point at {_spelt(cut.directions[np.abs(cut.ideal).argmax()])}, but "
+        f"directivity is judged toward {_spelt(design.beam)}; set beam.theta_deg and beam.phi_deg"
+    ]
+
+
+def _spelt(direction: Reals) -> str:
+    theta, phi = np.degrees(angles(direction))
+    return f"θ = {theta:.1f}°, φ = {phi:z.1f}°"

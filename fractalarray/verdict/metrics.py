@@ -29,11 +29,15 @@ class Metric:
     limit: str = ""
     baseline: str = ""
     column: str = ""
-    part: Literal["verdict", "detail", "budget", "health"] = "verdict"
+    part: Literal["verdict", "detail", "budget", "health", "bar"] = "verdict"
 
     @property
     def title(self) -> str:
         return f"{self.label} ({self.unit})" if self.unit else self.label
+
+    @property
+    def check_unit(self) -> str:
+        return "%" if self.limit.endswith("percent") else self.unit.removesuffix("i")
 
     def shown(self, value: float | None, absent: str = "n/a") -> str:
         """Return the value in this metric's digits. A level that is only round-off is "none"."""
@@ -74,12 +78,21 @@ TABLE = (
     ALL_SAMPLES_RMS := Metric("all_samples_rms_db", "error over all samples, rms",
         check="all samples rms", limit="pattern_rms_db"),
     DIRECTION := _paired("beam_direction_deg", "beam direction", "°", 3,
-        check="beam direction", limit="beam_direction_deg", baseline="beam_direction_deg"),
+        check="beam direction", baseline="beam_direction_deg"),
+    BEAM_PHI := _paired("beam_phi_deg", "beam direction, φ", "°", 3),
+    POINTING := Metric("pointing_error_deg", "pointing error", "°", 3,
+        check="beam direction", limit="beam_direction_deg"),
     BEAMWIDTH := _paired("half_power_width_deg", "half-power beamwidth", "°", 3,
         check="half-power width", limit="half_power_width_percent"),
+    WIDTH_ACROSS := _paired("half_power_width_across_deg", "beamwidth across the cut", "°", 3,
+        check="half-power width across", limit="half_power_width_percent"),
     SIDE_LOBE := _paired("peak_side_lobe_db", "peak side-lobe level", "dB", 2,
         check="peak side lobe", limit="side_lobe_db", baseline="side_lobe_db"),
     SIDE_LOBE_THETA := _paired("peak_side_lobe_deg", "angle of that lobe", "°", 3, part="detail"),
+    SIDE_LOBE_PHI := _paired("peak_side_lobe_phi_deg", "φ of that lobe", "°", 3, part="detail"),
+    SIDE_LOBE_RISE := Metric("side_lobe_rise_db", "rise of the side lobes", "dB", 2,
+        check="side-lobe rise", limit="side_lobe_rise_db"),
+    NULL_DEPTH := _paired("null_depth_db", "depth of the null", "dB", 1),
     CROSS_POLARISATION := Metric("cross_polarisation_db", "cross-polarisation",
         check="cross-polarisation", limit="cross_polarisation_db"),
     CURRENT_ERROR := Metric("port_current_error.percent", "worst port current error", "%",
@@ -97,11 +110,15 @@ TABLE = (
     POWER_BALANCE := Metric("power_balance", "power balance", "", 3, part="health"),
     RECIPROCITY := Metric("reciprocity_error", "reciprocity error", "", 5, part="detail"),
     PASSIVITY := Metric("passivity_error", "passivity error", "", 5, part="detail"),
+    DIRECTIVITY_BAR := Metric("uncertainty.directivity_db", "directivity", digits=3, part="bar"),
+    GAIN_BAR := Metric("uncertainty.gain_db", "gain", digits=3, part="bar"),
+    SIDE_LOBE_BAR := Metric("uncertainty.side_lobe_db", "side-lobe level", digits=2, part="bar"),
+    IMPEDANCE_BAR := Metric("uncertainty.impedance_percent", "impedance", "%", part="bar"),
 )
 # fmt: on
 
 # As measured: a number, or an array with one for each of several excitations; NaN where undefined.
-Values = dict[Metric, Any]
+Values = dict[Any, Any]
 
 
 @dataclass(frozen=True)
@@ -113,7 +130,7 @@ class Metrics:
     @classmethod
     def of(cls, values: Values, **more: Any) -> Self:
         """Give every metric its place. A group of which nothing was measured is null."""
-        measured = {metric.key.partition(".")[0] for metric in values}
+        measured = {"uncertainty", *(metric.key.partition(".")[0] for metric in values)}
         figures: dict[str, Any] = {}
         for metric in (each for row in TABLE for each in (row.ideal, row) if each):
             group, _, name = metric.key.partition(".")

@@ -4,9 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from fractalarray.case.design import Design
 from fractalarray.case.schema import Case
-from fractalarray.verdict.checks import Check
+from fractalarray.theory.symmetry import UPRIGHT, Frame
+from fractalarray.verdict.checks import Check, NotJudged
 from fractalarray.verdict.estimates import ErrorEstimate
 from fractalarray.verdict.metrics import Metrics
 from fractalarray.verdict.ports import Ports
@@ -20,12 +23,24 @@ class Cut:
 
     `simulated` includes the one least-squares constant. If a pattern file has no phase, both are
     magnitudes. A cut from a pattern file may go round the circle: negative theta is at phi + 180°.
+    The angles are in `frame`, which is turned only for a line that does not lie along z.
     """
 
     theta_deg: Reals
     phi_deg: float
     ideal: Complexes
     simulated: Complexes
+    frame: Frame = UPRIGHT
+
+    def toward(self, theta_deg: Reals) -> tuple[Reals, Reals]:
+        """Return the case's theta and phi, in radians, of angles on this cut."""
+        phi_deg = self.phi_deg + 180 * (theta_deg < 0)
+        return self.frame.outer(np.radians(np.abs(theta_deg)), np.radians(phi_deg))
+
+    def __str__(self) -> str:
+        if self.frame.is_upright:
+            return f"θ from the z axis, in the plane φ = {self.phi_deg:.6g}°"
+        return "θ from the array's axis, in the plane of the beam"
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +59,19 @@ class Verdict:
     cut: Cut
     ports: Ports | None = None
     radiators: tuple[Radiators, ...] = ()
+    not_judged: tuple[NotJudged, ...] = ()
 
     @property
     def passed(self) -> bool:
         return all(check.passed for check in self.checks)
+
+    @property
+    def marginal(self) -> bool:
+        """Whether the numerical error could turn the verdict."""
+        deciding = [check for check in self.checks if check.passed == self.passed]
+        doubts = [bool(check.marginal) for check in deciding]
+        return any(doubts) if self.passed else all(doubts)
+
+    @property
+    def outcome(self) -> str:
+        return ("passed" if self.passed else "FAILED") + ", marginal" * self.marginal

@@ -1,28 +1,38 @@
 """The verdict on a solver's solution, driven as the case says."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.case.schema import Case
+from fractalarray.theory.array_factor import angles
 from fractalarray.verdict import metrics
-from fractalarray.verdict.beam import beam_metrics, measure_beam
-from fractalarray.verdict.checks import judge
+from fractalarray.verdict.beam import BeamMeter, absences
+from fractalarray.verdict.checks import Evidence, judge
+from fractalarray.verdict.error_bars import error_bars
 from fractalarray.verdict.estimates import combined_db, doubts, estimate_errors
-from fractalarray.verdict.grids import cut_angles, on_cut, on_sphere
+from fractalarray.verdict.grids import cut_angles, level_of, on_cut, on_sphere, sample
 from fractalarray.verdict.measuring import (
     Observation,
     array_factor_of,
+    beam_notes,
     current_errors,
     ideal_directivities,
     measure,
+    null_depths,
 )
 from fractalarray.verdict.metrics import Metrics
 from fractalarray.verdict.mismatch import mismatch_of
 from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.record import Cut, Verdict
-from solver_adapters.constants import Complexes, Reals
+from solver_adapters.constants import Complexes
 from solver_adapters.health import check_power_balance, passivity_error, reciprocity_error
 from solver_adapters.solution import Solution
+
+_FROM_SEARCH = metrics.POINTING, metrics.WIDTH_ACROSS, metrics.SIDE_LOBE, metrics.SIDE_LOBE_RISE
+_TOO_FINE = "the array is so wide that its lobes are too many to search"
 
 
 def judge_solution(
@@ -31,27 +41,25 @@ def judge_solution(
     """Drive the solution with `weights`, and judge it by the design."""
     ports = Ports.driven(solution, weights, case.feed)
     field = solution.response.driven(ports.currents_a[:, None])
-    theta, phi = cut_angles(design), np.radians([design.phi_deg])
-    cut, beam = on_cut(field, design, theta), on_cut(field, design, np.radians([design.theta_deg]))
-    peak = float(np.abs(cut.ideal).max())
-    seen = Observation(
-        cut, peak, on_sphere(field, design), beam, array_factor_of(design, cut), ports
+    theta, floor_db = cut_angles(design), case.tolerances.side_lobe_floor_db
+    cut, beam = on_cut(field, design, theta), sample(field, design, *angles(design.aims))
+    peak, factor = float(np.abs(cut.ideal).max()), array_factor_of(design, cut)
+    values, scale = measure(
+        design, Observation(cut, peak, on_sphere(field, design), beam, factor, ports)
     )
-    values, scale = measure(design, seen)
     check_power_balance(solution, values[metrics.POWER_BALANCE])
 
-    estimates, _ = estimate_errors(solution, design, case.feed, weights)
-    ideal_elements = design.ideal(theta, phi, ports.currents_a)
-    shapes = (
-        measure_beam(np.degrees(theta), np.abs(sampled), design.theta_deg, exact)
-        for sampled, exact in (
-            (cut.ideal, lambda angles: np.abs(design.ideal(np.radians(angles), phi))),
-            (cut.co, lambda angles: np.abs(on_cut(field, design, np.radians(angles)).co)),
-        )
+    theta_deg, phi_deg = np.degrees(angles(design.aims[0]))
+    aimed = (
+        replace(design, theta_deg=theta_deg, phi_deg=phi_deg) if len(design.aims) > 1 else design
     )
+    estimates, errors = estimate_errors(solution, aimed, case.feed, weights)
+    ideal_elements = design.ideal_toward(cut.directions, ports.currents_a)
+    meter = BeamMeter(design)
     values |= {
         **ideal_directivities(design),
-        **beam_metrics(*shapes),
+        **meter.values(meter.measure(partial(level_of, field)), floor_db),
+        **null_depths(design, beam, float(level_of(field, *angles(design.beam[None]))[0])),
         **current_errors(ports.currents_a, design.weights),
         metrics.FROM_CURRENTS: mismatch_of(ideal_elements, cut.ideal).rms,
         metrics.FROM_ELEMENTS: mismatch_of(cut.co, ideal_elements).rms,
@@ -59,7 +67,15 @@ def judge_solution(
         metrics.RECIPROCITY: reciprocity_error(ports.impedance_ohm),
         metrics.PASSIVITY: passivity_error(ports.impedance_ohm),
     }
+    evidence = Evidence(unmeasured=absences(values))
+    if not meter.everywhere:
+        evidence.unmeasured |= {row: _TOO_FINE for row in _FROM_SEARCH if row not in values}
+    if errors:
+        uncertainty, evidence.bars = error_bars(values, errors, floor_db)
+        values |= uncertainty
     found = Metrics.of(values)
+    checks, not_judged = judge(found, case.tolerances, evidence)
+    drawn = cut.ideal / peak, scale * cut.co / peak
     return Verdict(
         case=case,
         design=design,
@@ -69,25 +85,15 @@ def judge_solution(
         estimates=estimates,
         notes=(
             *notes,
+            *design.notes,
             *solution.warnings,
             *doubts(estimates, case.tolerances.pattern_rms_db),
-            *_off_beam(design, theta, cut.ideal),
+            *beam_notes(design, cut),
         ),
         metrics=found,
-        checks=judge(found, case.tolerances),
-        cut=Cut(np.degrees(theta), design.phi_deg, cut.ideal / peak, scale * cut.co / peak),
+        checks=checks,
+        not_judged=not_judged,
+        cut=Cut(np.degrees(theta), design.cut_phi_deg, *drawn, design.cut_frame),
         ports=ports,
         radiators=field,
     )
-
-
-def _off_beam(design: Design, theta: Reals, ideal: Complexes) -> list[str]:
-    """Warn where a table's own phases point somewhere else than the case's [beam]."""
-    factor = np.abs(design.array_factor(theta, np.radians([design.phi_deg])))
-    at_beam = abs(design.array_factor(*np.radians([[design.theta_deg], [design.phi_deg]]))[0])
-    if at_beam > factor.max() / np.sqrt(2):
-        return []
-    return [
-        f"the weights point at θ = {np.degrees(theta[np.abs(ideal).argmax()]):.1f}°, "
-        f"but directivity is judged toward {design.theta_deg:g}°; set beam.theta_deg"
-    ]

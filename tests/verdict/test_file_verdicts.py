@@ -245,5 +245,7 @@ def test_a_beam_in_a_null_is_refused(file_of):
 def test_a_tolerance_that_the_file_cannot_be_held_to_is_named(file_of):
     case = QUICK.edit(tolerances={"port_current_percent": 5, "side_lobe_db": 1})
     result = compare(case, file_of(case, CUT))
-    assert said(result, "cannot be held to tolerances.port_current_percent")
+    assert {each.name: each.reason for each in result.not_judged}["port currents"].endswith(
+        "no port currents"
+    )
     assert "peak side lobe" in [check.name for check in result.checks]

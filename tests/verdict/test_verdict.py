@@ -8,7 +8,8 @@ from solving import solve
 
 from fractalarray import InputError, SolverFailedError, load_case, make_case, run
 from fractalarray.results.solved import evaluate
-from fractalarray.verdict.beam import measure_beam
+from fractalarray.verdict.beam import BeamMeter
+from fractalarray.verdict.metrics import BEAMWIDTH, DIRECTION, SIDE_LOBE
 from solver_adapters import Response
 from solver_adapters.health import check_ports
 
@@ -88,7 +89,12 @@ def test_a_wrong_model_fails_the_verdict(solution, weights):
 
 def test_every_check_passes_the_right_model_and_fails_a_wrong_one(solution):
     limits = {"pattern_max_db": -28, "beam_direction_deg": 0.02, "half_power_width_percent": 2}
-    limits |= {"side_lobe_db": 0.1, "cross_polarisation_db": -60, "port_current_percent": 1}
+    limits |= {
+        "side_lobe_db": 0.1,
+        "side_lobe_rise_db": 0.1,
+        "cross_polarisation_db": -60,
+        "port_current_percent": 1,
+    }
     case = PAPER.edit(tolerances=limits)
     right = evaluate(case, solution)
     assert right.passed
@@ -101,7 +107,7 @@ def test_every_check_passes_the_right_model_and_fails_a_wrong_one(solution):
     wrong = dataclasses.replace(solution, response=Response(solution.response.impedance_ohm, askew))
     result = evaluate(case, wrong, weights=variant(1.9, 61).design.weights)
     assert failed(result) == {check.name for check in right.checks}
-    assert len(right.checks) == 10
+    assert len(right.checks) == 11
 
 
 def test_a_planar_error_that_the_cut_cannot_see_fails_on_the_sphere(runner, nec2):
@@ -146,16 +152,14 @@ def test_an_unphysical_solution_is_a_solver_failure(by_nec, spoil, message):
         evaluate(PAPER, broken)
 
 
-def test_beam_figures_match_the_closed_forms_of_a_long_uniform_aperture():
-    def level(theta_deg):
-        return np.abs(np.sinc(50 * (np.cos(np.radians(theta_deg)) - 0.5)))
-
-    theta = np.degrees(np.arccos(np.linspace(1, -1, 403)))
-    shape = measure_beam(theta, level(theta), 60, level)
+def test_the_beam_of_a_long_uniform_array_matches_the_closed_forms():
+    array = {"kind": "uniform", "count": 500, "spacing": 0.1}
+    meter = BeamMeter(make_case(frequency=1e9, array=array, beam={"theta_deg": 60}).design)
+    found = meter.values(meter.ideal)
     edges = np.degrees(np.arccos(0.5 + np.array([0.4429465, -0.4429465]) / 50))
-    assert shape.direction_deg == pytest.approx(60, abs=1e-4)
-    assert shape.half_power_width_deg == pytest.approx(edges[1] - edges[0], rel=1e-4)
-    assert shape.side_lobe_db == pytest.approx(-13.2615, abs=1e-3)
+    assert found[DIRECTION] == pytest.approx(60, abs=1e-4)
+    assert found[BEAMWIDTH] == pytest.approx(edges[1] - edges[0], rel=1e-4)
+    assert found[SIDE_LOBE] == pytest.approx(-13.2615, abs=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,7 @@ def check_can_fail(view: View, limit_db: float, has_phase: bool, notes: list[str
     lone = (element if has_phase else np.abs(element)).astype(complex)
     if view.error_db(replace(samples, co=lone, cross=0 * lone)) > limit_db:
         return
-    cut = unit_vectors(cut_angles(design), np.radians(design.phi_deg))
+    cut = unit_vectors(cut_angles(design), np.radians(design.cut_phi_deg))
     if (
         mismatch_of(design.element.pattern(cut).astype(complex), design.ideal_toward(cut)).rms
         > limit_db

@@ -34,7 +34,9 @@ class Selection:
 
 def select(design: Design, directions: Reals, solid_angles: Reals | None = None) -> Selection:
     """Choose the samples in the cut's plane, unless it has few and the file has many more."""
-    phi_deg = _fullest_plane(directions, design.phi_deg) if is_round(design) else design.phi_deg
+    phi_deg = (
+        _fullest_plane(directions, design.cut_phi_deg) if is_round(design) else design.cut_phi_deg
+    )
     rows = rows_in_plane(directions, phi_deg)
     if not design.is_linear and abs(np.cos(np.radians(phi_deg))) > _IN_PLANE:
         # Here the far half is another pattern, which the cut of a native run does not hold.
@@ -117,3 +119,13 @@ def _fullest_plane(directions: Reals, preferred_deg: float) -> float:
     # A doubled seam holds twice the samples and no more directions.
     full = halves[counts >= counts.max() / 2]
     return round(float(preferred_deg + full[np.abs(full).argmin()]), 3)
+
+
+def drawn_rows(directions: Reals, chosen: Selection) -> tuple[Reals, Indices]:
+    """Return rising theta and the rows in the chosen plane; if no plane has enough, all of them."""
+    rows = rows_in_plane(directions, chosen.phi_deg)
+    if len(rows) < FEWEST_DIRECTIONS:
+        rows = chosen.rows
+    theta = signed_theta_deg(directions[rows], chosen.phi_deg)
+    theta, first = np.unique(theta.round(7) + 0.0, return_index=True)
+    return theta, rows[first]

@@ -4,6 +4,7 @@ import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.patterns import FarField, Sampling
+from fractalarray.theory.array_factor import angles
 from fractalarray.verdict.files.notes import Remarks, round_step
 from fractalarray.verdict.files.placement import BLOCK
 from fractalarray.verdict.samples import Samples
@@ -14,7 +15,7 @@ QUADRATURE_DB = 0.02  # well within the 0.05 dB by which a file should match a n
 _PROBES = 6
 _STATED_DB = 0.2
 _NEAR_RAD = 0.5  # the rms turn of the elements' phases, from the beam to a sample in its lobe
-_SAME_RAD = 1e-5  # angles in single precision
+SAME_RAD = 1e-5  # angles in single precision
 _NEIGHBOURS = 12
 _LACKS = {
     "one direction": "one direction",
@@ -46,17 +47,19 @@ def gives_directivity(
         f"export the whole sphere in steps of {steps[0]:g}° in θ and {steps[1]:g}° in φ, or finer"
     )
     if grid.coverage != "sphere" or grid.weights_sr is None:
-        remarks.notes.append(f"no directivity from {_LACKS[grid.coverage]}; {mend}")
+        remarks.refuse_directivity(f"no directivity from {_LACKS[grid.coverage]}; {mend}")
         return False
     if not pattern.all_polarisations:
-        remarks.notes.append("no directivity from one polarisation; export both, or the total")
+        remarks.refuse_directivity(
+            "no directivity from one polarisation; export both, or the total"
+        )
         return False
     weights = grid.weights_sr / (4 * np.pi)
     found = grid.theta_step_deg or 180.0, grid.phi_step_deg or 360.0
     resolved = found[0] <= steps[0] and found[1] <= steps[1]
     error_db = _quadrature_error_db(design, samples, weights, 0 if resolved else _PROBES)
     if error_db > QUADRATURE_DB:
-        remarks.notes.append(
+        remarks.refuse_directivity(
             f"no directivity: steps of {found[0]:g}° in θ and {found[1]:g}° in φ are too coarse "
             f"for this array, and miss a known power by {error_db:.2g} dB; {mend}"
         )
@@ -66,6 +69,7 @@ def gives_directivity(
         f"the file's grid integrates the known power of the ideal array to {error_db:.2g} dB",
         error_db,
     )
+    remarks.directivity_db += error_db
     mean = float(weights @ samples.power)
     stated, integrated = pattern.stated_directivity_dbi, decibels(mean**-0.5) if mean else None
     if stated is not None and integrated is not None and abs(stated - integrated) > _STATED_DB:
@@ -93,17 +97,17 @@ def _quadrature_error_db(design: Design, samples: Samples, weights: Reals, probe
     return max(abs(decibels(np.sqrt(ratio))) for ratio in ratios)
 
 
-def level_toward_beam(
-    design: Design, samples: Samples, tolerance_db: float, remarks: Remarks
+def level_toward(
+    aim: Reals, design: Design, samples: Samples, tolerance_db: float, remarks: Remarks
 ) -> float | None:
     """Return the level at the beam's own sample, or from a near one by the ideal's ratio."""
-    distance = _distance_rad(design, samples.directions - design.beam)
+    distance = _distance_rad(design, samples.directions - aim)
     nearest = int(distance.argmin())
-    away = float(np.linalg.norm(samples.directions[nearest] - design.beam))
-    if away < _SAME_RAD:
+    away = float(np.linalg.norm(samples.directions[nearest] - aim))
+    if away < SAME_RAD:
         return float(np.sqrt(samples[np.array([nearest])].power[0]))
 
-    at_beam = abs(design.ideal_toward(design.beam[None])[0])
+    at_beam = abs(design.ideal_toward(aim[None])[0])
     strong = np.flatnonzero(np.abs(samples.ideal) > at_beam / 2)
     strong = strong[np.argsort(distance[strong], kind="stable")]
     if len(strong) > 1 and (least := distance[strong[0]]) <= _NEAR_RAD:
@@ -113,7 +117,7 @@ def level_toward_beam(
         # What other samples would give instead, scaled to the distance of the nearest.
         doubt_db = float((20 * np.abs(np.log10(levels / levels[0])) * least / distance[rows]).max())
         if doubt_db <= tolerance_db / 2:
-            off_deg = np.degrees(np.arccos(np.clip(near.directions[0] @ design.beam, -1, 1)))
+            off_deg = np.degrees(np.arccos(np.clip(near.directions[0] @ aim, -1, 1)))
             ratio_db = decibels(at_beam / abs(near.ideal[0]))
             remarks.approximate(
                 "beam direction not sampled",
@@ -121,10 +125,12 @@ def level_toward_beam(
                 f"{ratio_db:.2g} dB; its neighbours put the doubt at {doubt_db:.2g} dB",
                 doubt_db,
             )
+            remarks.directivity_db += doubt_db / len(design.aims)
             return float(levels[0])
-    remarks.notes.append(
-        f"no directivity: no sample is near enough to the beam, at the case's θ = "
-        f"{design.theta_deg:g}°, φ = {design.phi_deg:g}°; export a grid that holds that direction"
+    theta, phi = np.degrees(angles(aim))
+    remarks.refuse_directivity(
+        f"no directivity: no sample is near enough to the beam, at the case's θ = {theta:g}°, "
+        f"φ = {phi:g}°; export a grid that holds that direction"
     )
     return None
 

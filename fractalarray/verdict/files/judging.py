@@ -9,33 +9,46 @@ import numpy as np
 from fractalarray.case.design import Design
 from fractalarray.case.schema import Case
 from fractalarray.patterns import FarField, Sampling, read_patterns, sampling
-from fractalarray.verdict.checks import Check, judge
+from fractalarray.verdict import metrics
+from fractalarray.verdict.beam import absences
+from fractalarray.verdict.checks import judge
 from fractalarray.verdict.files.conventions import View, view_of
 from fractalarray.verdict.files.coverage import check_can_fail, coverage_notes, reading_notes
+from fractalarray.verdict.files.cut_rows import drawn_rows
 from fractalarray.verdict.files.directivity import (
     QUADRATURE_DB,
+    SAME_RAD,
     gives_directivity,
-    level_toward_beam,
+    level_toward,
 )
 from fractalarray.verdict.files.explanation import explain
 from fractalarray.verdict.files.frames import axis_name, stated_frames
 from fractalarray.verdict.files.notes import Remarks
 from fractalarray.verdict.files.pattern_choice import choose_pattern
-from fractalarray.verdict.files.sampled_beam import cut_of, drawn_samples, measured_beam
+from fractalarray.verdict.files.sampled_beam import measured_beam
 from fractalarray.verdict.grids import check_length, cut_angles
 from fractalarray.verdict.measuring import (
     Observation,
     array_factor_of,
+    beam_notes,
     ideal_directivities,
     isotropic_dbi,
     measure,
+    null_depths,
     over_sphere,
 )
-from fractalarray.verdict.metrics import ALL_SAMPLES_RMS, CROSS_POLARISATION, TABLE, Metrics
-from fractalarray.verdict.record import Verdict
+from fractalarray.verdict.metrics import Metrics
+from fractalarray.verdict.record import Cut, Verdict
 from fractalarray.verdict.samples import Samples
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
+
+_LACKS = {
+    metrics.SPHERE_RMS: "it needs the whole sphere, in both polarisations",
+    metrics.SPHERE_MAX: "it needs the whole sphere, in both polarisations",
+    metrics.CROSS_POLARISATION: "it needs both complex components over the whole sphere",
+    metrics.CURRENT_ERROR: "a pattern file holds no port currents",
+}
 
 
 def judge_file(
@@ -52,7 +65,7 @@ def judge_file(
         check_length(design)
         design.check_beam()
     frames = stated_frames(design, array_axis, dipole_axis)
-    patterns, remarks = read_patterns(Path(path)), Remarks()
+    patterns, remarks = read_patterns(Path(path)), Remarks(case.tolerances.side_lobe_floor_db)
     try:
         number = choose_pattern(patterns, design.model.frequency_hz, pattern, remarks.notes)
         source = {"file": Path(path).name, "pattern": number}
@@ -73,8 +86,8 @@ def _judge(
         raise InputError("the field is zero in every direction; check the run's excitation")
     tolerances, notes = case.tolerances, remarks.notes
     grid = sampling(pattern)
-    peak = float(np.abs(design.ideal(cut_angles(design), np.radians([design.phi_deg]))).max())
-    notes += reading_notes(pattern)
+    peak = float(np.abs(design.ideal(cut_angles(design), np.radians([design.cut_phi_deg]))).max())
+    notes += [*design.notes, *reading_notes(pattern)]
     frame, view = _best_view(pattern, design, frames, grid.weights_sr, peak, notes)
     check_can_fail(view, tolerances.pattern_rms_db, pattern.has_phase, notes)
     notes += coverage_notes(view)
@@ -83,15 +96,32 @@ def _judge(
     seen = _observe(pattern, grid, view, frame, tolerances.directivity_db, remarks)
     values, scale = measure(design, seen)
     if pattern.e_theta is None:
-        values.pop(CROSS_POLARISATION, None)
+        values.pop(metrics.CROSS_POLARISATION, None)
     if view.weights is not None and seen.sphere is None:
         # A planar array's cut is blind to errors across it, so whatever else there is counts too.
-        values[ALL_SAMPLES_RMS] = over_sphere([samples.weighted(view.weights)], scale, peak).rms_db
-    cut = cut_of(samples, chosen, scale, peak)
-    values |= ideal_directivities(design)
-    values |= measured_beam(design, cut, chosen.in_plane, tolerances.beam_direction_deg, remarks)
-    checks = judge(Metrics.of(values), tolerances)
-    notes += _unjudged(case, checks)
+        values[metrics.ALL_SAMPLES_RMS] = over_sphere(
+            [samples.weighted(view.weights)], scale, peak
+        ).rms_db
+    values |= ideal_directivities(design) | measured_beam(
+        pattern, grid, view, frame, scale, remarks
+    )
+    evidence = remarks.evidence
+    if seen.beam:
+        away = np.linalg.norm(samples.directions - design.beam, axis=1)
+        at_null = np.sqrt(samples.power[away.argmin()]) if away.min() < SAME_RAD else None
+        values |= null_depths(design, seen.beam, at_null)
+        values[metrics.DIRECTIVITY_BAR] = remarks.directivity_db
+        evidence.bars[metrics.DIRECTIVITY] = (remarks.directivity_db,) * 2
+    evidence.unmeasured |= absences(values) | {
+        metric: reason for metric, reason in _LACKS.items() if metric not in values
+    }
+    checks, not_judged = judge(Metrics.of(values), tolerances, evidence)
+    notes += [evidence.unmeasured[metrics.DIRECTIVITY]] if not seen.beam else []
+    notes += beam_notes(design, view.cut(samples)) if len(design.aims) > 1 else []
+    theta_deg, rows = drawn_rows(samples.directions, chosen)
+    cut = Cut(
+        theta_deg, chosen.phi_deg, samples.ideal[rows] / peak, scale * samples.co[rows] / peak
+    )
     explanation = explain(pattern, view, frame, grid.weights_sr, tolerances.pattern_rms_db, notes)
     return Verdict(
         case=case,
@@ -111,6 +141,7 @@ def _judge(
         notes=tuple(notes),
         metrics=Metrics.of(values, explanation=explanation),
         checks=checks,
+        not_judged=not_judged,
         cut=cut,
     )
 
@@ -150,29 +181,22 @@ def _observe(
         seen = replace(seen, sphere=[samples.weighted(grid.weights_sr / (4 * np.pi))])
     if not gives_directivity(pattern, grid, samples, design, frame, remarks):
         return seen
-    if (level := level_toward_beam(design, samples, limit_db, remarks)) is None:
+    levels = [level_toward(aim, design, samples, limit_db, remarks) for aim in design.aims]
+    if None in levels:
         return seen
-    toward = design.beam[None]
-    fields = np.array([level + 0j]), np.zeros(1, complex), design.ideal_toward(toward)
-    beam = Samples(toward, np.ones(1), *fields)
+    co, shares = np.array(levels, complex), np.full(len(levels), 1 / len(levels))
+    beam = Samples(design.aims, shares, co, 0 * co, design.ideal_toward(design.aims))
     return replace(seen, beam=beam, factor=_array_factor(view, beam))
 
 
 def _array_factor(view: View, beam: Samples) -> Samples | None:
     """Return the array factor on the cut, if the same samples of the ideal give its true eq. 16."""
-    design, (theta, drawn) = view.design, drawn_samples(view.samples, view.chosen)
-    half = drawn[np.flatnonzero(theta >= 0)]
-    if not (view.chosen.in_plane and beam.co.any() and half.co.any()):
+    design, (theta, rows) = view.design, drawn_rows(view.samples.directions, view.chosen)
+    half = view.samples[rows[theta >= 0]]
+    if not (design.is_linear and view.chosen.in_plane and beam.co.any() and half.co.any()):
         return None
     if factor := array_factor_of(design, half):
         ideal = isotropic_dbi(design, *(replace(each, co=each.ideal) for each in (beam, factor)))
         if abs(ideal - design.directivity_dbi["isotropic"]) <= QUADRATURE_DB:
             return factor
     return None
-
-
-def _unjudged(case: Case, checks: tuple[Check, ...]) -> list[str]:
-    made = {metric.limit for metric in TABLE for check in checks if check.name == metric.check}
-    given = case.tolerances.model_dump(exclude_none=True, exclude={"directivity_db"})
-    keys = [f"tolerances.{key}" for key in given if key not in made]
-    return [f"this file cannot be held to {', '.join(keys)}"] if keys else []

@@ -65,7 +65,7 @@ def _missing_phi(pattern: FarField, design: Design, frame: Reals) -> float:
     if not lacks_phi(pattern):
         return 0.0
     along = frame[2]
-    across = unit_vectors(np.pi / 2, np.radians(design.phi_deg)) @ frame
+    across = unit_vectors(np.pi / 2, np.radians(design.cut_phi_deg)) @ frame
     if along[2]:
         return float(np.arctan2(across[1], across[0]))
     if is_round(design) or abs(across[2]) > 1 - 1e-9:

@@ -1,98 +1,138 @@
-"""The cut that a result keeps, and the beam figures that it is fine enough to give."""
+"""The beam's metrics from a file, as far as its samples are fine enough to give them.
+
+Whatever is done to the file's samples is also done to the ideal's in the same directions. How far
+that is from the exact ideal decides whether a metric is given, and is its error bar.
+"""
 
 import numpy as np
 
 from fractalarray.case.design import Design
-from fractalarray.verdict.beam import beam_metrics, measure_beam
-from fractalarray.verdict.checks import gap
-from fractalarray.verdict.files.cut_rows import (
-    FEWEST_DIRECTIONS,
-    Selection,
-    rows_in_plane,
-    signed_theta_deg,
-)
+from fractalarray.patterns import FarField, Sampling
+from fractalarray.theory.array_factor import angles
+from fractalarray.theory.symmetry import Frame
+from fractalarray.verdict import metrics
+from fractalarray.verdict.beam import BeamMeter
+from fractalarray.verdict.checks import gap, side_lobe_rise_db
+from fractalarray.verdict.error_bars import side_lobe_bars
+from fractalarray.verdict.files.conventions import View
+from fractalarray.verdict.files.cut_rows import FEWEST_DIRECTIONS, rows_in_plane, signed_theta_deg
+from fractalarray.verdict.files.frames import is_round
+from fractalarray.verdict.files.interpolation import Interpolator, along_cut, over_rings
 from fractalarray.verdict.files.notes import Remarks, round_step
-from fractalarray.verdict.grids import cut_angles
 from fractalarray.verdict.metrics import Values
-from fractalarray.verdict.record import Cut
-from fractalarray.verdict.samples import Samples
-from solver_adapters.constants import Reals
+from solver_adapters.constants import Indices, Reals, decibels
 
 _WIDEST_STEP_DEG = 5.0
 _LOBES_PER_STEP = 0.55  # about two samples to the finest lobe, λ/aperture wide
 _WIDTH_SHARE, _SIDE_LOBE_DB = 0.05, 0.5
+_WIDTHS = metrics.BEAMWIDTH, metrics.WIDTH_ACROSS
+_LOBES = metrics.SIDE_LOBE, metrics.SIDE_LOBE_THETA, metrics.SIDE_LOBE_PHI, metrics.SIDE_LOBE_RISE
+_SKIRT_SAMPLES = 3  # of the search grid: from the main lobe's null to the first side lobe's peak
 
-
-def drawn_samples(samples: Samples, chosen: Selection) -> tuple[Reals, Samples]:
-    """Return rising theta and the samples in the chosen plane; if no plane has enough, all."""
-    rows = rows_in_plane(samples.directions, chosen.phi_deg)
-    if len(rows) < FEWEST_DIRECTIONS:
-        rows = chosen.rows
-    theta = signed_theta_deg(samples.directions[rows], chosen.phi_deg)
-    theta, first = np.unique(theta.round(7) + 0.0, return_index=True)
-    return theta, samples[rows[first]]
-
-
-def cut_of(samples: Samples, chosen: Selection, scale: complex, peak: float) -> Cut:
-    theta, kept = drawn_samples(samples, chosen)
-    return Cut(theta, chosen.phi_deg, kept.ideal / peak, scale * kept.co / peak)
-
-
-def beam_side(cut: Cut) -> Cut:
-    ahead = cut.theta_deg >= 0
-    return Cut(cut.theta_deg[ahead], cut.phi_deg, cut.ideal[ahead], cut.simulated[ahead])
+Source = tuple[Indices, Interpolator, bool]  # rows of the file, and whether they reach everywhere
 
 
 def measured_beam(
-    design: Design, cut: Cut, in_plane: bool, tolerance_deg: float | None, remarks: Remarks
+    pattern: FarField, grid: Sampling, view: View, frame: Reals, scale: complex, remarks: Remarks
 ) -> Values:
-    """Return the beam figures if the same samples of the ideal give its true ones; else none."""
-    half = beam_side(cut)
-    widest = float(np.diff(half.theta_deg).max()) if len(half.theta_deg) > 2 else 180.0
-    allowed = min(_WIDEST_STEP_DEG, np.degrees(_LOBES_PER_STEP / design.model.extent_wl))
-    if in_plane and widest <= allowed * (1 + 1e-6) and half.simulated.any():
-        theta = half.theta_deg
-        errors = _sampling_errors(design, theta)
-        if errors[1] <= _WIDTH_SHARE and errors[2] <= _SIDE_LOBE_DB:
-            # These angles may hit the crests by luck, so those between them size the error too.
-            halfway = np.concatenate([theta[:1], (theta[1:] + theta[:-1]) / 2, theta[-1:]])
-            others = np.nan_to_num(_sampling_errors(design, halfway), posinf=0)
-            width_deg, _, lobe_db = np.maximum(errors, others)
-            remarks.approximate(
-                "sampled beam",
-                f"beam figures are read off the samples: directions to {widest / 2:.2g}°, and on "
-                f"the ideal the width to {width_deg:.2g}° and the side lobe to {lobe_db:.2g} dB",
-                lobe_db,
+    """Return the metrics that the file gives; `remarks` gets the reasons for the others."""
+    design, meter, values = view.design, BeamMeter(view.design), {}
+    for source in (_sphere(pattern, grid, design, frame), _cut(view)):
+        if source and (values := _measure(view, source, meter, remarks)):
+            break
+    step = round_step(_widest_step_deg(design.model.extent_wl) / 2)
+    needed = "the case's cut from end to end" if meter.is_line else "the sphere or a half of it"
+    for metric in (metrics.POINTING, *_WIDTHS[: 2 - meter.is_line], _LOBES[0], _LOBES[-1]):
+        if metric not in values:
+            remarks.evidence.unmeasured[metric] = (
+                f"it needs {needed}, in steps of {step:g}° or finer"
             )
-            if tolerance_deg is not None and tolerance_deg < widest:
-                remarks.notes.append(
-                    f"the beam direction is known to one step of {widest:.3g}°, which is more than "
-                    "tolerances.beam_direction_deg"
-                )
-            shapes = (
-                measure_beam(half.theta_deg, np.abs(field), design.theta_deg)
-                for field in (half.ideal, half.simulated)
-            )
-            return beam_metrics(*shapes)
-    remarks.notes.append(
-        "no beam direction, width or side lobe: they need the case's cut from end to end of the "
-        f"array's axis, in steps of {round_step(min(allowed, widest) / 2):g}° or finer"
+    if metrics.SIDE_LOBE not in values and meter.everywhere:
+        _bound_side_lobes(view, scale, meter, remarks)
+    return values
+
+
+def _widest_step_deg(size_wl: float) -> float:
+    return float(np.degrees(_LOBES_PER_STEP / size_wl)) * (1 + 1e-6)
+
+
+def _sphere(pattern: FarField, grid: Sampling, design: Design, frame: Reals) -> Source | None:
+    if not (grid.weights_sr is not None and grid.theta_step_deg and grid.phi_step_deg):
+        return None
+    whole, across = (_widest_step_deg(design.model.span_wl(frame.T[:axes])) for axes in (3, 2))
+    if grid.theta_step_deg > min(whole, _WIDEST_STEP_DEG) or grid.phi_step_deg > across:
+        return None
+    theta, phi = np.radians([pattern.theta_deg, pattern.phi_deg])
+    return np.arange(len(theta)), over_rings(theta, phi, Frame(frame.T)), True
+
+
+def _cut(view: View) -> Source | None:
+    design, frame = view.design, view.design.cut_frame
+    phi_deg = view.chosen.phi_deg if is_round(design) else design.cut_phi_deg
+    directions = view.samples.directions @ frame.axes.T
+    rows = rows_in_plane(directions, phi_deg)
+    signed = signed_theta_deg(directions[rows], phi_deg)
+    is_line = design.symmetry.kind == "line"
+    theta = np.unique((np.abs(signed) if is_line else signed[signed >= 0]).round(6))
+    allowed = min(_WIDEST_STEP_DEG + 1e-6, _widest_step_deg(design.model.extent_wl))
+    if len(theta) < FEWEST_DIRECTIONS or np.diff(theta).max() > allowed:
+        return None
+    whole = is_line and max(theta[0], 180 - theta[-1]) <= allowed
+    return rows, along_cut(np.radians(signed), np.radians(design.cut_phi_deg), frame), whole
+
+
+def _measure(view: View, source: Source, meter: BeamMeter, remarks: Remarks) -> Values:
+    rows, interpolated, everywhere = source
+    levels, floor_db = np.sqrt(view.samples.power[rows]), remarks.floor_db
+    if not levels.any():
+        return {}
+    meter = meter if everywhere else BeamMeter(view.design, everywhere=False)
+    ideal_levels = view.design.ideal_level(*angles(view.samples.directions[rows]))
+    trial = meter.measure(interpolated(ideal_levels))
+    tried, errors = meter.values(trial), {}
+    for metric in (*_WIDTHS, metrics.SIDE_LOBE):
+        apart = gap(tried.get(metric), tried.get(metric.ideal))
+        errors[metric] = np.inf if apart is None else apart
+    shares = [errors[each] / (tried.get(each.ideal) or 1) for each in _WIDTHS]
+    if max(shares) > _WIDTH_SHARE:
+        return {}
+    found = meter.measure(interpolated(levels), rounded=_is_rounded(levels))
+    values = meter.values(found, floor_db)
+    pointing_deg, bars = meter.pointing_error_deg(trial), remarks.evidence.bars
+    if metrics.POINTING not in values and any(meter.ideal.profiles):
+        remarks.evidence.at_least[metrics.POINTING] = meter.pointing_error_deg(found) - pointing_deg
+    bars[metrics.POINTING] = pointing_deg, pointing_deg
+    bars |= {each: (100 * share,) * 2 for each, share in zip(_WIDTHS, shares, strict=True)}
+    lobe_db = errors[metrics.SIDE_LOBE]
+    if tried.get(metrics.SIDE_LOBE_RISE) is None and not np.isfinite(lobe_db):  # none on one side
+        lobe_db = abs(side_lobe_rise_db(tried[_LOBES[0].ideal], tried[_LOBES[0]], floor_db))
+    if lobe_db > _SIDE_LOBE_DB:
+        values, lobe_db = {key: value for key, value in values.items() if key not in _LOBES}, 0
+    elif values.get(metrics.SIDE_LOBE) is not None:
+        values[metrics.SIDE_LOBE_BAR] = lobe_db
+        bars |= side_lobe_bars(values[metrics.SIDE_LOBE], (lobe_db, lobe_db), floor_db)
+    remarks.approximate(
+        "sampled beam",
+        f"the beam is interpolated between the samples, which moves the ideal's direction by "
+        f"{pointing_deg:.2g}°, its width by {100 * max(shares):.2g} % and its side lobe by "
+        f"{lobe_db:.2g} dB",
+        lobe_db,
     )
-    return {}
+    return values
 
 
-def _sampling_errors(design: Design, theta_deg: Reals) -> Reals:
-    """Return what these angles cost the ideal's width, in degrees and as a share, and side lobe."""
+def _is_rounded(levels: Reals) -> bool:
+    """Tell whether the levels near the top are whole hundredths of a decibel apart."""
+    hundredths = 2000 * np.log10(levels[levels > levels.max() / 2] / levels.max())
+    return bool(np.abs(hundredths - hundredths.round()).max() < 0.01)
 
-    def level(angles_deg: Reals) -> Reals:
-        return np.abs(design.ideal(np.radians(angles_deg), np.radians([design.phi_deg])))
 
-    fine = np.degrees(cut_angles(design))
-    true = measure_beam(fine, level(fine), design.theta_deg, level)
-    found = measure_beam(theta_deg, level(theta_deg), design.theta_deg)
-    gaps = (
-        gap(found.half_power_width_deg, true.half_power_width_deg),
-        gap(found.side_lobe_db, true.side_lobe_db),
-    )
-    width, lobe = (np.inf if each is None else each for each in gaps)
-    return np.array([width, width / (true.half_power_width_deg or 1), lobe])
+def _bound_side_lobes(view: View, scale: complex, meter: BeamMeter, remarks: Remarks) -> None:
+    """However coarse the samples, one that is clear of the main lobe bounds the side lobes."""
+    samples = view.samples
+    clear = meter.lobes.beyond_skirt(_SKIRT_SAMPLES)[meter.grid.nearest(samples.directions)]
+    clear &= np.abs(samples.ideal) <= meter.peak * 10 ** ((meter.ideal.side_lobe_db or -300) / 20)
+    if clear.any():
+        level_db = decibels(abs(scale) * np.sqrt(samples.power[clear].max()) / meter.peak)
+        rise_db = side_lobe_rise_db(meter.ideal.side_lobe_db, level_db, remarks.floor_db)
+        remarks.evidence.at_least |= dict.fromkeys((_LOBES[0], _LOBES[-1]), rise_db)

@@ -1,0 +1,228 @@
+"""The lobes of a pattern over all directions: which is the main one, and how high the others are.
+
+Directions that the array's symmetry makes alike count as one, with the highest of their levels.
+So a line is searched along the angle from its axis, and a plane over the half space before it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from fractalarray.case.design import Design
+from fractalarray.theory.array_factor import unit_vectors
+from fractalarray.theory.symmetry import Symmetry
+from fractalarray.verdict.grids import cut_angles
+from solver_adapters.constants import Indices, Reals
+
+# The magnitude of a field toward the case's theta and phi, in radians, which broadcast together.
+Level = Callable[[Reals, Reals], Reals]
+
+# A dip must reach this level to end the main lobe. It is far enough under half power that ripple
+# there does not, and above the 0.38 of a lobe that the sample nearest to a true null can read.
+RIPPLE = 10 ** (-4.5 / 20)
+NO_LOBE = 1e-5  # in a pattern's nulls, rounding makes peaks of its own
+_SAMPLES = 4  # per λ/aperture, as on the cut
+_FEWEST_SAMPLES = 120  # in half a turn
+_FEWEST_ROUND_A_CONE = 16
+_CANDIDATES = 24  # samples miss a peak by a few per cent, so the highest need not be on the highest
+_BLOCK_DIRECTIONS = 1 << 16
+
+
+@dataclass(frozen=True, eq=False)
+class SearchGrid:
+    """Rows of `theta_rad` in the symmetry's frame. `phi_rad` (I, C) has each column's images."""
+
+    symmetry: Symmetry
+    theta_rad: Reals
+    phi_rad: Reals
+
+    @classmethod
+    def of(cls, design: Design) -> Self:
+        symmetry, cut = design.symmetry, np.radians(design.cut_phi_deg)
+        round_axis = np.pi * _SAMPLES * design.model.span_wl(symmetry.frame.axes[:2])
+        if symmetry.kind == "line":
+            count = max(_FEWEST_ROUND_A_CONE, 4 * int(np.ceil(round_axis / 2)))
+            cone = cut + 2 * np.pi * np.arange(count) / count
+            return cls(symmetry, cut_angles(design), cone[:, None])
+        theta, phi = (
+            np.linspace(0, np.pi, 2 * int(np.ceil(max(count, _FEWEST_SAMPLES) / 2)) + 1)
+            for count in (np.pi * _SAMPLES * design.model.extent_wl, round_axis)
+        )
+        if symmetry.kind == "plane":
+            return cls(symmetry, theta, np.array([phi, -phi]))
+        return cls(symmetry, theta, np.concatenate([phi, np.pi + phi[1:-1]])[None])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.theta_rad), self.phi_rad.shape[1]
+
+    @property
+    def directions(self) -> int:
+        return len(self.theta_rad) * self.phi_rad.size
+
+    def fold(self, level: Level) -> tuple[Reals, Reals]:
+        """Return the highest level among each sample's images, and the phi that has it, flat."""
+        rows, (images, columns) = max(1, _BLOCK_DIRECTIONS // self.phi_rad.size), self.phi_rad.shape
+        highest, best = np.empty(self.shape), np.empty(self.shape, int)
+        for start in range(0, len(self.theta_rad), rows):
+            band = slice(start, start + rows)
+            toward = self.symmetry.frame.outer(self.theta_rad[band, None], self.phi_rad.ravel())
+            levels = level(*toward).reshape(-1, images, columns)
+            highest[band] = levels.max(axis=1)
+            best[band] = (levels >= highest[band, None] * (1 - 1e-9)).argmax(axis=1)
+        return highest.ravel(), self.phi_rad[best, np.arange(columns)].ravel()
+
+    def theta_of(self, samples: Indices) -> Reals:
+        return self.theta_rad[samples // self.shape[1]]
+
+    def nearest(self, directions: Reals) -> Indices:
+        """Return the samples that stand for the case's unit vectors (M, 3)."""
+        theta, phi = self.symmetry.frame.inner(directions)
+        rows, columns = self.shape
+        row = np.rint(np.interp(theta, self.theta_rad, np.arange(rows))).astype(int)
+        if self.symmetry.kind == "line":
+            return row
+        turn = np.abs(phi) if self.symmetry.kind == "plane" else phi
+        return row * columns + np.rint(turn / self.phi_rad[0, 1]).astype(int) % columns
+
+    def neighbours(self) -> list[Indices]:
+        """Return the samples above, below, left and right of each, and then those diagonally."""
+        index = np.arange(np.prod(self.shape)).reshape(self.shape)
+        padded = np.pad(index, ((1, 1), (0, 0)), "edge")
+        padded = np.pad(
+            padded, ((0, 0), (1, 1)), "wrap" if self.symmetry.kind == "volume" else "edge"
+        )
+        steps = [(0, 1), (2, 1), (1, 0), (1, 2), (0, 0), (0, 2), (2, 0), (2, 2)]
+        rows, columns = self.shape
+        return [
+            padded[down : down + rows, right : right + columns].ravel()
+            for down, right in steps[: 2 if self.symmetry.kind == "line" else 8]
+        ]
+
+    def summits(
+        self, level: Level, theta: Reals, phi: Reals, rounds: int = 4, *, walk: bool = False
+    ) -> tuple[Reals, Reals]:
+        """Return the heights and the directions of the peaks near some samples.
+
+        Each round looks at 5 × 5 directions and narrows to the best. With `walk`, it does not
+        narrow while the best is at the rim, so it follows a ridge beyond the next samples.
+        """
+        row = np.searchsorted(self.theta_rad, theta).clip(1, len(self.theta_rad) - 2)
+        reach_theta = np.maximum(
+            *(abs(self.theta_rad[row + side] - self.theta_rad[row]) for side in (-1, 1))
+        )
+        reach = np.array([reach_theta, np.full(len(theta), 2 * np.pi / self.phi_rad.size)])
+        stencil = np.array(np.meshgrid(*[[0, -0.5, 0.5, -1, 1]] * 2)).reshape(2, 1, 25)
+        best = np.array([theta, phi])
+        for _ in range(rounds):
+            tried = best[..., None] + reach[..., None] * stencil
+            levels = level(*self.symmetry.frame.outer(*tried))
+            chosen = (levels >= levels.max(axis=1, keepdims=True) * (1 - 1e-13)).argmax(axis=1)
+            best = tried[:, np.arange(len(theta)), chosen]
+            at_rim = walk & (np.abs(stencil[:, 0, chosen]).max(axis=0) == 1)
+            reach = reach * np.where(at_rim, 1, 0.4)
+        return levels.max(axis=1), unit_vectors(*best) @ self.symmetry.frame.axes
+
+
+class Lobes:
+    """A grid split into the main lobe of one pattern and the rest, for like patterns to share.
+
+    The main lobe is all that climbs to the `seeds`, or to a peak that is joined to them above
+    RIPPLE. It thus ends at the first minimum below that level.
+    """
+
+    def __init__(self, grid: SearchGrid, level: Reals, seeds: Indices) -> None:
+        self.grid, self._neighbours = grid, grid.neighbours()
+        peak_of = self._ascend(level)
+        self.main = np.zeros(len(level), bool)
+        for seed in peak_of[seeds]:
+            # The seed may be on a lesser ripple, and the lobe's own top sets the level.
+            top = np.where(self._joined(level, peak_of, seed), level, 0).argmax()
+            self.main |= self._joined(level, peak_of, peak_of[top])
+        self._level = level / level[self.main].max()
+        self._side_peaks = (peak_of == np.arange(len(level))) & ~self.main
+
+    def tops(self, levels: Reals) -> tuple[Reals, Indices]:
+        """Return the heights and the samples (T, K) of the main lobe's highest points."""
+        return self._highest(levels, np.where(self.main, levels, 0))
+
+    def side_peaks(self, levels: Reals) -> tuple[Reals, Indices]:
+        """Return the same of the highest side lobes. A height of 0 stands for no lobe.
+
+        A side lobe is a peak outside the main lobe, or one on its skirt that is over twice as high
+        as the skirt. Where one has merged into a shoulder, the level at its former peak counts.
+        """
+        top = levels[:, self.main].max(axis=1, keepdims=True)
+        apart = ~self.main | (levels > 2 * top * self._level)
+        counts = ((apart & self.are_peaks(levels)) | self._side_peaks) & (levels > NO_LOBE * top)
+        return self._highest(levels, np.where(counts, levels, 0))
+
+    def side_lobe_db(self, levels: Reals) -> Reals:
+        """Return the peak side-lobe level of each of the patterns (T, M); NaN if it has none."""
+        side, top = (find(levels)[0].max(axis=1) for find in (self.side_peaks, self.tops))
+        return 20 * np.log10(np.where(side > 0, side, np.nan) / top)
+
+    def are_peaks(self, levels: Reals) -> np.ndarray:
+        return np.all([levels >= levels[..., beside] for beside in self._neighbours], axis=0)
+
+    def beyond_skirt(self, samples: int) -> np.ndarray:
+        """Tell which samples are more than so many from the main lobe."""
+        near = self.main
+        for _ in range(samples):
+            near = near | np.any([near[beside] for beside in self._neighbours], axis=0)
+        return ~near
+
+    def _highest(self, levels: Reals, eligible: Reals) -> tuple[Reals, Indices]:
+        """Estimate each peak from the cosine through three samples along each axis."""
+        tops = np.argpartition(eligible, -_CANDIDATES, axis=1)[:, -_CANDIDATES:]
+        middle = np.take_along_axis(eligible, tops, axis=1).astype(float)
+        heights = middle.copy()
+        for before, after in zip(self._neighbours[:4:2], self._neighbours[1:4:2], strict=True):
+            left, right = (np.take_along_axis(levels, s[tops], axis=1) for s in (before, after))
+            bend = 4 * middle**2 - (left + right.astype(float)) ** 2
+            inner = (before[tops] != tops) & (after[tops] != tops)
+            is_peak = inner & (middle >= np.maximum(left, right)) & (bend > 0)
+            heights *= np.sqrt(1 + (left - right) ** 2 / np.where(is_peak, bend, np.inf))
+        return heights, tops
+
+    def _ascend(self, level: Reals) -> Indices:
+        """Return the peak that each sample reaches by steepest ascent."""
+        uphill = np.arange(len(level))
+        for beside in self._neighbours:
+            uphill = np.where(level[beside] > level[uphill], beside, uphill)
+        rows = np.arange(len(level)).reshape(self.grid.shape)
+        for pole, near in (
+            (rows[0], rows[:2]),
+            (rows[-1], rows[-2:]),
+        ):  # one direction, whatever phi
+            uphill[pole] = near.flat[level[near].argmax()]
+        while not np.array_equal(further := uphill[uphill], uphill):
+            uphill = further
+        return uphill
+
+    def _joined(self, level: Reals, peak_of: Indices, peak: np.intp) -> np.ndarray:
+        """Tell which samples climb to a peak that is joined to this one above RIPPLE."""
+        high = np.flatnonzero(level >= RIPPLE * level[peak])
+        links = []
+        for beside in self._neighbours:
+            passes = high[level[beside[high]] >= RIPPLE * level[peak]]
+            pairs = np.array([peak_of[passes], peak_of[beside[passes]]])
+            links.append(pairs[:, pairs[0] != pairs[1]])
+        starts, ends = np.concatenate(links, axis=1)
+        reached = np.arange(len(level)) == peak
+        while len(fresh := ends[reached[starts] & ~reached[ends]]):
+            reached[fresh] = True
+        return reached[peak_of]
+
+
+def main_lobe(design: Design, grid: SearchGrid, level: Reals, phi_rad: Reals) -> Lobes:
+    """Return the lobes of a folded pattern of the design, whose main one is where it is aimed.
+
+    If the weights point elsewhere, as a table's own phases may, the main lobe is the highest.
+    """
+    highest = np.array([level.argmax()])
+    toward = grid.symmetry.frame.outer(grid.theta_of(highest), phi_rad[highest])
+    aimed = design.points_at_aims(float(np.abs(design.array_factor(*toward))[0]))
+    return Lobes(grid, level, grid.nearest(design.aims) if aimed else highest)
