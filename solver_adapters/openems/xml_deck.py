@@ -43,7 +43,8 @@ def _property(parent: Element, part: Part, frequency_hz: float) -> Element:
                 parent, part.kind, Name=name, Direction=values["direction"], Caps=1, R=values["ohm"]
             )
         case "Excitation":
-            field = tuple(-1 if axis == values["direction"] else 0 for axis in range(3))
+            strength = -values.get("sign", 1)
+            field = tuple(strength if axis == values["direction"] else 0 for axis in range(3))
             element = _child(parent, part.kind, Name=name, Type=0, Excite=_listed(field))
         case "VoltageProbe":
             element = _child(parent, "ProbeBox", Name=name, Type=0, Weight=-1)
@@ -56,8 +57,8 @@ def _property(parent: Element, part: Part, frequency_hz: float) -> Element:
                 parent, "DumpBox", Name=name, DumpType=values["type"], DumpMode=1, FileType=1
             )
             _child(element, "FD_Samples").text = repr(frequency_hz)
-        case _:
-            element = _child(parent, part.kind, Name=name)
+        case _:  # a line of "Metal", or a "Sheet" of it
+            element = _child(parent, "Metal", Name=name)
     return element
 
 

@@ -1,0 +1,1 @@
+"""openEMS for any wires, with loss and over a ground: all but equal dipoles in free space."""

@@ -1,0 +1,211 @@
+"""A model's wires as one graph of straight links, and its mirrors. Lengths are wavelengths."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from solver_adapters.constants import Complexes, Indices, Reals
+from solver_adapters.model import Element, Model
+from solver_adapters.radiation.thin_wire import Links
+from solver_adapters.skin import internal_impedance_ohm_per_wl
+
+_HALF_GAP_WL = 0.0225  # the feed gap is about as long as NEC-2's default segment
+_HALF_GAPS_IN_WIRE = 22
+_TIP_SHARES = (1 / 8, 1 / 2)  # where a link is cut, from its tip, to follow the charge there
+_DIGITS = 7  # places that agree to this many decimals count as equal
+
+
+@dataclass(frozen=True, eq=False)
+class Network(Links):
+    """Links with their internal impedance, their element, and whether they are in its feed gap.
+
+    The links of a gap run the way of the port's current.
+    """
+
+    ohms_per_wl: Complexes
+    elements: Indices
+    in_gap: Indices
+
+    def redrawn(self, points_wl: Reals, links: Indices, parents: Indices) -> "Network":
+        """Return other links, each of the same stuff as its parent here."""
+        radii, ohms = self.radii_wl[parents], self.ohms_per_wl[parents]
+        return Network(
+            points_wl, links, radii, self.ground, ohms, self.elements[parents], self.in_gap[parents]
+        )
+
+    def part(self, chosen: Indices) -> tuple["Network", Indices]:
+        """Return the chosen links alone, and which points they have."""
+        kept, links = np.unique(self.links[chosen], return_inverse=True)
+        return self.redrawn(self.points_wl[kept], links.reshape(-1, 2), chosen), kept
+
+    def moved(self, flip: Sequence[int] = (1, 1, 1), shift_wl: Reals | float = 0.0) -> "Network":
+        return replace(self, points_wl=self.points_wl * flip + shift_wl)
+
+    def port_weights(self) -> Reals:
+        """Return the share (S, ports) of each port's voltage that lies along each link."""
+        ports = np.arange(self.elements.max() + 1)
+        lengths = (self.in_gap * self.lengths_wl)[:, None] * (self.elements[:, None] == ports)
+        return lengths / lengths.sum(axis=0)
+
+    def conductors(self) -> list[Indices]:
+        """Return the links of each set of wires that are joined to each other."""
+        labels = np.arange(len(self.points_wl))
+        while np.ptp(labels[self.links], axis=1).any():
+            np.minimum.at(labels, self.links, labels[self.links].min(axis=1, keepdims=True))
+            labels = labels[labels]
+        of_links = labels[self.links[:, 0]]
+        return [np.flatnonzero(of_links == label) for label in np.unique(of_links)]
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """How one network, mirrored by `flip`, lies on another.
+
+    Link n falls on `links[n]` and port n on `ports[n]`; a sign is −1 where they run opposite ways.
+    """
+
+    flip: tuple[int, ...]
+    links: Indices
+    link_signs: Reals
+    ports: Indices
+    port_signs: Reals
+
+    def carried(self, along_links: Complexes) -> Complexes:
+        """Return the mirror image of currents or voltages (S,)."""
+        return (along_links * self.link_signs)[np.argsort(self.links)]
+
+
+def find_image(network: Network, flip: tuple[int, ...], other: Network) -> Image | None:
+    """Return how `network`, mirrored, lies on `other`; None unless they are the same."""
+    mirrored = network.moved(flip)
+    if len(mirrored.links) != len(other.links):
+        return None
+    (rows, order), (other_rows, other_order) = _sorted_rows(mirrored), _sorted_rows(other)
+    if not np.allclose(rows, other_rows, rtol=1e-9, atol=2 * 10.0**-_DIGITS):
+        return None
+    links = other_order[np.argsort(order)]
+    aligned = (mirrored.steps_wl * other.steps_wl[links]).sum(axis=1)
+    if not np.allclose(np.abs(aligned), other.lengths_wl[links] ** 2, rtol=1e-4, atol=0):
+        return None
+    feeds = network.port_weights().argmax(axis=0)
+    signs = np.sign(aligned)
+    return Image(flip, links, signs, other.elements[links[feeds]], signs[feeds])
+
+
+def _sorted_rows(network: Network) -> tuple[Reals, Indices]:
+    # The odd offset keeps round coordinates away from where rounding could go either way.
+    order = np.lexsort((network.middles_wl + np.pi).round(_DIGITS - 1).T)
+    stuff = np.log(network.radii_wl), network.ohms_per_wl.real, network.in_gap
+    return np.column_stack([network.middles_wl, network.lengths_wl, *stuff])[order], order
+
+
+def joined(networks: Sequence[Network]) -> Network:
+    firsts = np.cumsum([0] + [len(each.points_wl) for each in networks[:-1]])
+    return Network(
+        np.concatenate([each.points_wl for each in networks]),
+        np.concatenate([each.links + first for each, first in zip(networks, firsts, strict=True)]),
+        np.concatenate([each.radii_wl for each in networks]),
+        networks[0].ground,
+        np.concatenate([each.ohms_per_wl for each in networks]),
+        np.concatenate([each.elements for each in networks]),
+        np.concatenate([each.in_gap for each in networks]),
+    )
+
+
+def finer_at_tips(network: Network) -> tuple[Network, Indices, Indices, Reals]:
+    """Cut the links at the tips, where charge gathers.
+
+    Return the network and each link's parent; then, for each added point, the link that it cuts
+    and its share of the way along that.
+    """
+    count, tips = len(network.points_wl), set(network.tips.tolist())
+    links: list[tuple[int, int]] = []
+    cut: list[int] = []
+    parents, shares = [], []
+    for parent, (start, end) in enumerate(network.links.tolist()):
+        own = {share for share in _TIP_SHARES if start in tips}
+        own |= {1 - share for share in _TIP_SHARES if end in tips}
+        links += pairwise([start, *range(count + len(cut), count + len(cut) + len(own)), end])
+        parents += [parent] * (len(own) + 1)
+        cut += [parent] * len(own)
+        shares += sorted(own)
+    where, along = np.array(cut, int), np.array(shares)
+    added = network.middles_wl[where] + (along[:, None] - 0.5) * network.steps_wl[where]
+    points = np.concatenate([network.points_wl, added])
+    return (
+        network.redrawn(points, np.array(links), np.array(parents)),
+        np.array(parents),
+        where,
+        along,
+    )
+
+
+def half_gap_wl(model: Model, member: int) -> float:
+    """Return half the length of an element's feed gap. A grounded wire is half of its dipole."""
+    topology = model.elements[member].topology
+    length = topology.lengths_wl.sum() * (2 if len(_grounded(model, member)) else 1)
+    return float(min(_HALF_GAP_WL, length / _HALF_GAPS_IN_WIRE))
+
+
+def _grounded(model: Model, member: int) -> Indices:
+    if model.ground is None:
+        return np.zeros(0, int)
+    height = model.ground.height_wl + model.positions_wl[member, 1]
+    return model.elements[member].topology.grounded(height)
+
+
+def skeleton(model: Model, members: Indices, origin_wl: Reals, cell_wl: float) -> Network:
+    """Return the straight pieces of some elements, about an origin that lies on any ground."""
+    networks = []
+    for port, member in enumerate(members):
+        element, grounded = model.elements[member], _grounded(model, member)
+        half_gap = max(half_gap_wl(model, member), 0.8 * cell_wl)
+        points, links, pieces, in_gap = _with_gap(element, grounded, half_gap, cell_wl)
+        points = points + model.positions_wl[member] - origin_wl
+        points[grounded, 1] = 0
+        ohms = [
+            internal_impedance_ohm_per_wl(wire.radius_wl, wire.conductivity, model.frequency_hz)
+            for wire in element.wires
+        ]
+        networks.append(
+            Network(
+                points,
+                links,
+                element.piece_radii_wl[pieces],
+                model.ground is not None,
+                np.array(ohms)[element.topology.wires[pieces]],
+                np.full(len(links), port),
+                in_gap,
+            )
+        )
+    return joined(networks)
+
+
+def _with_gap(
+    element: Element, grounded: Indices, half_gap: float, cell: float
+) -> tuple[Reals, Indices, Indices, Indices]:
+    """Cut out the gap. Return points, links, each link's piece, and whether it is in the gap."""
+    topology = element.topology
+    ends, fed, node = topology.pieces.tolist(), topology.feed_piece, topology.feed_node
+    centres = {fed: topology.feed_share}  # where the feed is, along each piece that has some gap
+    if node is not None and topology.degrees[node] == 2 and node not in grounded:
+        other = next(n for n, pair in enumerate(ends) if node in pair and n != fed)
+        centres[other] = 1 - topology.feed_share
+        if ends[other].index(node) != centres[other]:
+            ends[other].reverse()
+    points, rows = list(topology.nodes_wl), []
+    for piece, (start, end) in enumerate(ends):
+        if piece not in centres:
+            rows.append((start, end, piece, 0))
+            continue
+        length, centre = topology.lengths_wl[piece], centres[piece]
+        reach = min(half_gap / length, *(room for room in (centre, 1 - centre) if room))
+        cuts = [s for s in (centre - reach, centre + reach) if min(s, 1 - s) * length > 0.6 * cell]
+        path = [start, *range(len(points), len(points) + len(cuts)), end]
+        points += [points[start] + share * (points[end] - points[start]) for share in cuts]
+        for link, (low, high) in zip(pairwise(path), pairwise([0, *cuts, 1]), strict=True):
+            rows.append((*link, piece, int(low <= centre <= high)))
+    table = np.array(rows)
+    return np.array(points), table[:, :2], table[:, 2], table[:, 3]

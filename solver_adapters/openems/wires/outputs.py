@@ -1,0 +1,158 @@
+"""The outputs of one domain's runs, checked, as its impedance matrix, currents and box fields."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, Complexes, Reals, decibels
+from solver_adapters.errors import RerunNeededError, SolverFailedError
+from solver_adapters.model import Model
+from solver_adapters.openems.dumps import huygens_face, read_dump
+from solver_adapters.openems.outputs import DECAY_DB, _restore_wall_field
+from solver_adapters.openems.plan import Options
+from solver_adapters.openems.probes import check_log, evidence, read_signal, written_by
+from solver_adapters.openems.scene import PULSE_PERIODS, dump_name
+from solver_adapters.openems.wires import scene
+from solver_adapters.openems.wires.plan import Domain
+from solver_adapters.radiation.radiators import expand, mirrored
+from solver_adapters.running.process import LOG_NAME
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """A domain's response. The last axis of `currents_a` and the first of `box_modes` is the port
+    that carries one ampere while the others are open."""
+
+    impedance_ohm: Complexes
+    currents_a: Complexes  # (edge, port)
+    box_modes: Complexes
+    tail_db: float
+    periods: float
+    version: str
+
+
+@dataclass(frozen=True, eq=False)
+class _Run:
+    voltages: Complexes  # the rise along each link of a gap
+    currents: Complexes
+    tail_db: float
+    periods: float
+    version: str
+
+
+def read_domain(
+    model: Model, options: Options, domain: Domain, folders: Mapping[str, Path]
+) -> Solved:
+    places = {port: folders[name] for name, port in domain.runs().items()}
+    runs = {port: _read_run(model, options, domain, port, place) for port, place in places.items()}
+    boxes = dict(zip(places, _read_box(model, domain, list(places.values())), strict=True))
+    voltages = np.column_stack([image.carried(runs[n].voltages) for n, image in domain.drives])
+    currents = np.column_stack([image.carried(runs[n].currents) for n, image in domain.drives])
+    modes = np.array([flipped(boxes[n][None], image.flip)[0] for n, image in domain.drives])
+    # A probe's loop also counts the displacement current of free space, which is no source.
+    currents += _edge_siemens(domain)[:, None] * voltages
+    wires = domain.staircase.wires
+    voltages += (wires.in_gap * wires.ohms_per_wl.real * wires.lengths_wl)[:, None] * currents
+    weights = wires.port_weights()
+    to_unit = np.linalg.inv(weights.T @ currents)
+    return Solved(
+        impedance_ohm=(weights.T > 0) @ voltages @ to_unit,
+        currents_a=currents @ to_unit,
+        box_modes=np.tensordot(to_unit, modes, (0, 0)),
+        tail_db=max(run.tail_db for run in runs.values()),
+        periods=max(run.periods for run in runs.values()),
+        version=runs[0].version,
+    )
+
+
+def flipped(modes: Complexes, flip: tuple[int, ...]) -> Complexes:
+    for axis in np.flatnonzero(np.array(flip) < 0):
+        modes = mirrored(modes, int(axis))
+    return modes
+
+
+def _edge_siemens(domain: Domain) -> Complexes:
+    """Return the admittance of the free space inside each edge's current probe."""
+    staircase = domain.staircase
+    duals = [
+        np.gradient(lines)[staircase.lows[:, n]] for n, lines in enumerate(staircase.grid.lines_wl)
+    ]
+    areas = np.where(np.eye(3)[staircase.axes], 1, np.column_stack(duals)).prod(axis=1)
+    return 1j * WAVENUMBER / FREE_SPACE_OHM * areas / staircase.drawn.lengths_wl
+
+
+def _read_run(model: Model, options: Options, domain: Domain, port: int, folder: Path) -> _Run:
+    if (folder / LOG_NAME).exists():
+        check_log((folder / LOG_NAME).read_text("utf-8", "replace"), folder)
+    stamp = scene.build_scene(domain, port, model.frequency_hz, options.periods).stamp
+    if not (folder / stamp).exists():
+        raise SolverFailedError(
+            f"{folder} holds no output of its deck. Run `openEMS model.xml` inside that folder"
+        )
+    edges = np.flatnonzero(domain.shares).tolist()
+    gaps = np.flatnonzero(domain.shares * domain.staircase.wires.in_gap).tolist()
+    voltages = [read_signal(folder / scene.voltage_probe(n), model.frequency_hz) for n in gaps]
+    currents = [read_signal(folder / scene.current_probe(n), model.frequency_hz) for n in edges]
+    if np.ptp([signal.periods for signal in voltages + currents]) > 0.05:
+        raise SolverFailedError(f"a probe file in {folder} is cut off. Run the deck again")
+    if not all(any(signal.peak for signal in signals) for signals in (voltages, currents)):
+        raise SolverFailedError(f"the driven port stayed silent in openEMS. {evidence(folder)}")
+    tail_db = max(
+        decibels(max(signal.tail for signal in signals) / max(signal.peak for signal in signals))
+        for signals in (voltages, currents)
+    )
+    periods = voltages[0].periods
+    if tail_db > -3 and periods > 1.5 * PULSE_PERIODS:
+        raise SolverFailedError(f"openEMS diverged: the port signals grow. {evidence(folder)}")
+    if tail_db > DECAY_DB:
+        raise RerunNeededError(
+            f"the openEMS run ended after {periods:.1f} periods with its signals only "
+            f"{-tail_db:.0f} dB down; {-DECAY_DB:.0f} dB is needed. "
+            f"Raise solver.periods above {options.periods:g}. {evidence(folder)}",
+            {"periods": 2 * options.periods},
+        )
+    along = np.zeros((2, len(domain.shares)), complex)
+    along[0, gaps] = [signal.phasor for signal in voltages]
+    along[1, edges] = [signal.phasor for signal in currents] / domain.shares[edges]
+    voltage, current = (_unfolded(domain, each) for each in along * domain.staircase.signs)
+    return _Run(
+        voltage, current, tail_db, periods, written_by(folder / scene.voltage_probe(gaps[0]))
+    )
+
+
+def _unfolded(domain: Domain, meshed: Complexes) -> Complexes:
+    """Fill in the links that lie behind the walls."""
+    for axis, image in domain.walls.items():
+        behind = domain.staircase.lows[:, axis] < domain.firsts[axis]
+        meshed = meshed + behind * image.port_signs[0] * image.carried(meshed)
+    return meshed
+
+
+def _read_box(model: Model, domain: Domain, folders: list[Path]) -> Complexes:
+    """Return the pattern of the far-field box and of its images in the walls, for each run."""
+    faces = []
+    for axis, side in scene.open_faces(domain):
+        fields = {}
+        for name in "EH":
+            file = f"{dump_name(name, axis, side)}.h5"
+            dumps = [read_dump(folder / file, model.frequency_hz) for folder in folders]
+            drawn, fields[name] = dumps[0][0], np.array([field for _, field in dumps])
+        lines = _true_lines_m(domain, drawn, model.wavelength_m)
+        for wall, kind in domain.boundaries.items():
+            if kind == "PEC" and wall != axis:
+                magnetic = np.moveaxis(fields["H"], 2 + wall, 0)
+                _restore_wall_field(magnetic, lines[wall])
+                magnetic[0, :, wall] = 0
+        normal = np.eye(3)[axis] * (2 * side - 1)
+        faces.append(huygens_face(lines, fields["E"], fields["H"], normal, model.wavelength_m))
+    modes = expand(faces)
+    for axis, kind in domain.boundaries.items():
+        modes = modes + mirrored(modes, axis) * (-1 if kind == "PEC" else 1)
+    return modes
+
+
+def _true_lines_m(domain: Domain, lines_m: list[Reals], wavelength_m: float) -> list[Reals]:
+    both = zip(lines_m, scene.drawn_lines_wl(domain), domain.staircase.grid.lines_wl, strict=True)
+    return [np.interp(own / wavelength_m, drawn, true) * wavelength_m for own, drawn, true in both]

@@ -1,0 +1,196 @@
+"""One run of a domain of wires as openEMS sees it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solver_adapters.constants import WAVENUMBER, Reals
+from solver_adapters.openems.mesh import PML_CELLS, WALL_CELL
+from solver_adapters.openems.scene import (
+    PORT_OHM,
+    Part,
+    Point,
+    Scene,
+    _fingerprint,
+    _point,
+    dump_name,
+)
+from solver_adapters.openems.wire import SLEEVE_REACH
+from solver_adapters.openems.wires.plan import Domain
+
+_DIGITS = 4  # of a fitted value, so that a deck is the same text on every machine
+_SLAB = 0.1  # half the thickness, in cells, of the box that holds the faces round an edge
+_ON_TOP = 100_000  # a priority above every sleeve's
+
+
+def voltage_probe(edge: int) -> str:
+    return f"edge{edge + 1}_voltage"
+
+
+def current_probe(edge: int) -> str:
+    return f"edge{edge + 1}_current"
+
+
+def open_faces(domain: Domain) -> list[tuple[int, int]]:
+    """Return (axis, side) for each face of the box that does not lie on a wall."""
+    return [(n, side) for n in range(3) for side in (0, 1) if side or n not in domain.boundaries]
+
+
+def time_step_wl(domain: Domain) -> float:
+    """Estimate c Δt. openEMS chooses the step itself, and a sleeve shortens it."""
+    cells = [np.diff(lines) for lines in domain.staircase.grid.lines_wl]
+    rate = sum(np.max(1 / (each[1:] * each[:-1])) for each in cells)
+    sleeves = domain.sleeves
+    speed = max(1.0, (1 + 1 / sleeves.permeability.min()) / 2 / sleeves.permittivity.min())
+    return round(float(1 / np.sqrt(rate * speed)), 6)
+
+
+@lru_cache(maxsize=4)
+def drawn_lines_wl(domain: Domain) -> list[Reals]:
+    """Return the grid's lines, with each cell shrunk until a wave crosses it in the right time.
+
+    Along an axis, sin(kh/2)/h = sin(ωΔt/2)/cΔt (Taflove and Hagness, 3rd ed., section 4.2).
+    """
+    in_time = np.sinc(WAVENUMBER * time_step_wl(domain) / (2 * np.pi))
+    drawn = []
+    for lines in domain.staircase.grid.lines_wl:
+        cells = 2 / WAVENUMBER * np.sin(WAVENUMBER * np.diff(lines) / 2) / in_time
+        summed = np.append(0, np.cumsum(cells))
+        drawn.append(summed - np.interp(0, lines, summed))
+    return drawn
+
+
+def build_scene(domain: Domain, port: int, frequency_hz: float, periods: float) -> Scene:
+    """Return the run that drives `port` with a pulse and loads all the others."""
+    wires, thin = domain.staircase.wires, WALL_CELL * domain.staircase.grid.cell_wl
+    lines = [
+        each[first:] for each, first in zip(drawn_lines_wl(domain), domain.firsts, strict=True)
+    ]
+    for axis, kind in domain.boundaries.items():
+        if kind == "PMC":
+            lines[axis] = np.append(-thin, lines[axis])
+    parts = [*_shared_parts(domain), *_sources(domain, port, thin)]
+    crossing = float(np.linalg.norm(np.ptp(wires.points_wl, axis=0)))
+    if wires.ground:
+        crossing += 2 * wires.points_wl[:, 1].max()
+    if (plate := domain.staircase.grid.plate) is not None:
+        crossing += float(np.linalg.norm(np.diff(domain.staircase.grid.places_wl(plate.T), axis=0)))
+    pml = f"PML_{PML_CELLS}"
+    scene = Scene(
+        frequency_hz,
+        int(np.ceil((periods + crossing) / time_step_wl(domain))),
+        tuple(side for axis in range(3) for side in (domain.boundaries.get(axis, pml), pml)),
+        tuple(_point(each) for each in lines),
+        tuple(parts),
+    )
+    voltage = next(part for part in parts if part.kind == "VoltageProbe")
+    return replace(scene, parts=(*parts, replace(voltage, name=f"deck_{_fingerprint(scene)}")))
+
+
+@lru_cache(maxsize=4)
+def _shared_parts(domain: Domain) -> list[Part]:
+    return [
+        *_wall_fillings(domain),
+        *_plate(domain),
+        *_sleeves(domain),
+        *_edges(domain),
+        *_dumps(domain),
+    ]
+
+
+def _box(domain: Domain, low: ArrayLike, high: ArrayLike) -> tuple[Point, Point]:
+    """Return the corners at line numbers, which may be fractions."""
+    places = [
+        np.interp(numbers, np.arange(len(lines)), lines)
+        for numbers, lines in zip(np.transpose([low, high]), drawn_lines_wl(domain), strict=True)
+    ]
+    start, stop = np.transpose(places)
+    return _point(start), _point(stop)
+
+
+def _wall_fillings(domain: Domain) -> Iterator[Part]:
+    """Put a very slow material behind each magnetic wall, or its thin cell sets the time step."""
+    cell = domain.staircase.grid.cell_wl
+    dense = {"epsilon": WALL_CELL**-2, "mue": WALL_CELL**-2, "priority": _ON_TOP}
+    for axis in (axis for axis, kind in domain.boundaries.items() if kind == "PMC"):
+        start, stop = np.transpose([lines[[0, -1]] for lines in drawn_lines_wl(domain)])
+        start, stop = start - cell, stop + cell
+        stop[axis] = -0.4 * WALL_CELL * cell
+        yield Part("Material", f"behind_wall_{'xyz'[axis]}", _point(start), _point(stop), dense)
+
+
+def _plate(domain: Domain) -> Iterator[Part]:
+    if (plate := domain.staircase.grid.plate) is not None:
+        past_rim = np.array([_SLAB, 0, _SLAB])  # a metal box does not snap to the mesh
+        corners = _box(domain, plate[:, 0] - past_rim, plate[:, 1] + past_rim)
+        yield Part("Sheet", "ground", *corners, {"priority": _ON_TOP + 1})
+
+
+def _sleeves(domain: Domain) -> Iterator[Part]:
+    """Yield a box round each node, and over those a slab across each edge.
+
+    openEMS samples ε a quarter cell beside an edge's middle, and μ a quarter cell off a face's.
+    So a box sets the edges that leave its node, and a slab only its edge and the faces round it.
+    """
+    staircase, sleeves = domain.staircase, domain.sleeves
+    for point in staircase.wires.floating.tolist():
+        if ((node := staircase.nodes[point]) >= domain.firsts).all():
+            epsilon = round(float(sleeves.permittivity[point]), _DIGITS)
+            corners = _box(domain, node - SLEEVE_REACH, node + SLEEVE_REACH)
+            values = {"epsilon": epsilon, "mue": 1, "priority": point}
+            yield Part("Material", f"node{point + 1}_sleeve", *corners, values)
+    for edge in np.flatnonzero(domain.shares).tolist():
+        along = np.eye(3)[staircase.axes[edge]]
+        middle, reach = staircase.lows[edge] + along / 2, np.where(along, _SLAB, SLEEVE_REACH)
+        mue = round(float(sleeves.permeability[edge]), _DIGITS)
+        values = {
+            "epsilon": max(1, round(1 / mue, _DIGITS)),
+            "mue": mue,
+            "priority": len(staircase.nodes) + edge,
+        }
+        corners = _box(domain, middle - reach, middle + reach)
+        yield Part("Material", f"edge{edge + 1}_sleeve", *corners, values)
+
+
+def _edges(domain: Domain) -> Iterator[Part]:
+    """Yield each edge as metal, as the wire's resistance or as its share of a port's load."""
+    staircase, wires = domain.staircase, domain.staircase.wires
+    loads = PORT_OHM * wires.port_weights().sum(axis=1)
+    ohms = np.where(wires.in_gap, loads, wires.ohms_per_wl.real * wires.lengths_wl)
+    for edge in np.flatnonzero(domain.shares).tolist():
+        low, axis = staircase.lows[edge], int(staircase.axes[edge])
+        along = np.eye(3)[axis]
+        ends = _box(domain, low, low + along)
+        if ohms[edge]:
+            ohm = float(f"{ohms[edge] / domain.shares[edge]:.6g}")
+            yield Part("LumpedElement", f"edge{edge + 1}", *ends, {"direction": axis, "ohm": ohm})
+        else:
+            yield Part("Metal", f"edge{edge + 1}", *ends, {})
+        if wires.in_gap[edge]:
+            yield Part("VoltageProbe", voltage_probe(edge), *ends, {})
+        middle = _box(domain, low + along / 2, low + along / 2)
+        yield Part("CurrentProbe", current_probe(edge), *middle, {"direction": axis})
+
+
+def _sources(domain: Domain, port: int, thin: float) -> Iterator[Part]:
+    staircase = domain.staircase
+    for edge in np.flatnonzero(staircase.wires.port_weights()[:, port] * domain.shares).tolist():
+        low, axis = staircase.lows[edge], int(staircase.axes[edge])
+        along = np.eye(3)[axis]
+        start, stop = _box(domain, low + _SLAB * along, low + (1 - _SLAB) * along)
+        width = thin / 4 * (1 - along)  # a source does not snap to the mesh
+        values: dict[str, float] = {"direction": axis, "sign": int(staircase.signs[edge])}
+        name = f"port{port + 1}_source{edge + 1}"
+        yield Part("Excitation", name, _point(start - width), _point(stop + width), values)
+
+
+def _dumps(domain: Domain) -> Iterator[Part]:
+    box = np.maximum(domain.staircase.grid.box, domain.firsts[:, None])
+    for axis, side in open_faces(domain):
+        face = box.copy()
+        face[axis] = box[axis, side]
+        for field, code in (("E", 10), ("H", 11)):
+            yield Part("Dump", dump_name(field, axis, side), *_box(domain, *face.T), {"type": code})

@@ -1,0 +1,66 @@
+"""The steps of the adapter, for models of any wires."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+
+from solver_adapters.adapter import ExportedFiles, Settings
+from solver_adapters.errors import InputError
+from solver_adapters.model import Model
+from solver_adapters.openems.export import SCRIPT, XML, export_scenes
+from solver_adapters.openems.scene import Scene
+from solver_adapters.openems.wires.assembly import assemble
+from solver_adapters.openems.wires.estimates import approximations
+from solver_adapters.openems.wires.outputs import read_domain
+from solver_adapters.openems.wires.plan import Domain, choose_options, plan_domains
+from solver_adapters.openems.wires.scene import build_scene
+from solver_adapters.solution import Solution
+
+FEATURES = frozenset({"wires", "loss", "ground", "finite ground"})
+
+
+def plan(model: Model, settings: Settings) -> list[Domain]:
+    return plan_domains(model, choose_options(model, settings))
+
+
+def most_cells(model: Model, settings: Settings) -> int:
+    return max(domain.cells for domain in plan(model, settings))
+
+
+def export(model: Model, settings: Settings, format: str) -> ExportedFiles:
+    if format == SCRIPT:
+        raise InputError(f"the format {SCRIPT} holds only plain dipoles; use {XML}")
+    return export_scenes(format, plan(model, settings), scenes(model, settings))  # type: ignore[arg-type]
+
+
+def scenes(model: Model, settings: Settings) -> dict[str, Scene]:
+    periods = choose_options(model, settings).periods
+    return {
+        name: build_scene(domain, port, model.frequency_hz, periods)
+        for domain in plan(model, settings)
+        for name, port in domain.runs().items()
+    }
+
+
+def read_outputs(
+    solver: str, model: Model, settings: Settings, folders: Mapping[str, Path]
+) -> Solution:
+    options, domains = choose_options(model, settings), plan(model, settings)
+    solved = [read_domain(model, options, domain, folders) for domain in domains]
+    from_boxes = options.far_field == "box" or model.plate_wl is not None
+    array = assemble(model, domains, solved, from_boxes=from_boxes)
+    counts = {
+        "far_field": "box" if from_boxes else "currents",
+        "domains": len(array.boxes),
+        "runs": sum(len(domain.runs()) for domain in domains),
+        "largest_domain_cells": most_cells(model, settings),
+    }
+    return Solution(
+        model,
+        array.response(),
+        solver,
+        solved[0].version,
+        max(domain.staircase.grid.cell_wl for domain in domains),
+        asdict(options) | counts,
+        tuple(approximations(array, options, domains, solved)),
+    )
