@@ -23,6 +23,7 @@ from solver_adapters.openems.outputs import read_domain
 from solver_adapters.openems.plan import Options, plan_domains
 from solver_adapters.openems.probes import check_log, share_done
 from solver_adapters.openems.scene import Scene, build_scene
+from solver_adapters.openems.wires import solving as wires
 from solver_adapters.openems.xml_deck import DECK_NAME, scene_xml
 from solver_adapters.running.process import run_program
 from solver_adapters.solution import Solution
@@ -37,12 +38,15 @@ _BYTES_AT_REST = 60e6
 class OpenEMS(Adapter):
     name = "openems"
     formats = (XML, SCRIPT)
+    features = wires.FEATURES
     reading_settings = ("far_field",)
 
     def locate(self) -> Installation:
         return locate_openems()
 
     def memory_bytes(self, model: Model, settings: Settings) -> float:
+        if model.features & wires.FEATURES:
+            return _BYTES_AT_REST + _BYTES_PER_CELL * wires.most_cells(model, settings)
         domains = plan_domains(model, Options.choose(model, settings))
         return _BYTES_AT_REST + _BYTES_PER_CELL * max(domain.mesh.cells for domain in domains)
 
@@ -56,6 +60,8 @@ class OpenEMS(Adapter):
     def read_outputs(
         self, model: Model, settings: Settings, folders: Mapping[str, Path]
     ) -> Solution:
+        if model.features & wires.FEATURES:
+            return wires.read_outputs(self.name, model, settings, folders)
         options = Options.choose(model, settings)
         domains = plan_domains(model, options)
         solved = [read_domain(model, options, domain, folders) for domain in domains]
@@ -81,7 +87,7 @@ class OpenEMS(Adapter):
 
         def three(coarsest: float) -> list[Settings]:
             meshes = [{**settings, "cells_per_wavelength": coarsest * 1.5**n} for n in range(3)]
-            plan_domains(model, Options.choose(model, meshes[-1]))
+            self.memory_bytes(model, meshes[-1])  # refuses a mesh that cannot be made
             return list(meshes)
 
         try:
@@ -90,6 +96,8 @@ class OpenEMS(Adapter):
             return three(base / 1.5)
 
     def export(self, model: Model, settings: Settings, request: ExportRequest) -> ExportedFiles:
+        if model.features & wires.FEATURES:
+            return wires.export(model, settings, request.format)
         domains = plan_domains(model, Options.choose(model, settings))
         return export_scenes(request.format, domains, scenes(model, settings))
 
@@ -105,6 +113,8 @@ class OpenEMS(Adapter):
 
 def scenes(model: Model, settings: Settings) -> dict[str, Scene]:
     """Return each run's scene, by the run's name."""
+    if model.features & wires.FEATURES:
+        return wires.scenes(model, settings)
     options = Options.choose(model, settings)
     return {
         name: build_scene(domain.mesh, port, model.frequency_hz, options.periods)
