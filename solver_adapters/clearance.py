@@ -19,11 +19,8 @@ _JOINT_REACH = 2.0
 
 def refuse_misplaced_wires(model: "Model") -> None:
     """Refuse wires that touch without a joint or enter the ground, and ports with no gap."""
-    heights = [np.inf] * model.ports
-    if model.ground:
-        heights = list(model.positions_wl[:, 1] + model.ground.height_wl)
     firsts: dict[tuple[Element, float], int] = {}
-    for index, placed in enumerate(zip(model.elements, heights, strict=True)):
+    for index, placed in enumerate(zip(model.elements, model.heights_wl, strict=True)):
         firsts.setdefault(placed, index)
     for (element, height), index in firsts.items():
         try:

@@ -20,6 +20,11 @@ _FEWEST_SEGMENTS = 11
 _LONGEST_SEGMENT_WL = 0.05
 
 
+def dipole_segments(length_wl: float) -> int:
+    """Return the odd number of parts of a dipole, the middle one of which is its feed gap."""
+    return max(_FEWEST_SEGMENTS, math.ceil(length_wl / _LONGEST_SEGMENT_WL)) | 1
+
+
 def _points(values: ArrayLike, what: str) -> Reals:
     points = np.array(values, dtype=float)
     if points.ndim != 2 or points.shape[1] != 3 or not np.isfinite(points).all():
@@ -153,8 +158,7 @@ class Model:
 
     @property
     def segments(self) -> int:
-        """The odd number of parts of a dipole, the middle one of which is its feed gap."""
-        return max(_FEWEST_SEGMENTS, math.ceil(self.length_wl / _LONGEST_SEGMENT_WL)) | 1
+        return dipole_segments(self.length_wl)
 
     @cached_property
     def distinct_elements(self) -> tuple[Element, ...]:
@@ -172,6 +176,13 @@ class Model:
             "band": self.band_hz,
         }
         return frozenset(name for name, present in needed.items() if present)
+
+    @cached_property
+    def heights_wl(self) -> list[float]:
+        """How far each position is above the ground; infinite without one."""
+        return (
+            self.positions_wl[:, 1] + (self.ground.height_wl if self.ground else np.inf)
+        ).tolist()
 
     @cached_property
     def bounds_wl(self) -> Reals:

@@ -19,22 +19,25 @@ from solver_adapters.adapter import (
     Installation,
     Settings,
 )
+from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError, SolverFailedError, SolverMissingError
 from solver_adapters.model import Model
-from solver_adapters.nec2.cards import check_limits, fits, segment_count, write_cards
-from solver_adapters.nec2.currents import read_printed, response_from
+from solver_adapters.nec2.cards import TURNING, write_cards
+from solver_adapters.nec2.currents import read_printed
+from solver_adapters.nec2.estimates import MAIN, approximations, coarser, finer, meshes
+from solver_adapters.nec2.mesh import Mesh, check_limits, fits, notes
+from solver_adapters.nec2.response import cramped_ports, response_from
 from solver_adapters.running.process import LOG_NAME, ask_program, run_program
-from solver_adapters.solution import Approximation, Response, Solution
+from solver_adapters.solution import Response, Solution
 
 PROGRAM_VARIABLE = "FRACTALARRAY_NEC2C"
-_MAIN_DECK = "ports"
-_COARSE_DECK = "coarse"
 _CARDS, _PRINTED, _SAVED, _ENGINE = "model.nec", "model.out", "currents.npy", "engine.txt"
 
 
 class Nec2(Adapter):
     name = "nec2"
     formats = ("nec",)
+    features = frozenset({"wires", "loss", "ground", "finite ground"})
 
     def locate(self) -> Installation:
         """Return the nec2c named in the environment, else PyNEC, else the nec2c on PATH."""
@@ -61,23 +64,18 @@ class Nec2(Adapter):
         return Installation(found[0], program, (program,))
 
     def memory_bytes(self, model: Model, settings: Settings) -> float:
-        segments = segment_count(model, settings)
-        check_limits(model, segments)
-        return 50e6 + 48 * (model.ports * segments) ** 2
+        return (
+            50e6 + 48 * max(mesh.total for mesh in meshes(_checked(model, settings)).values()) ** 2
+        )
 
     def write_decks(self, model: Model, settings: Settings) -> list[Deck]:
-        segments = segment_count(model, settings)
-        check_limits(model, segments)
-        counts = {_MAIN_DECK: segments, _COARSE_DECK: _coarser(segments)}
         return [
             Deck(
                 name,
-                {_CARDS: write_cards(model, count)},
-                seconds=0.3 + 1e-6 * (model.ports * count) ** 2 + 2e-9 * (model.ports * count) ** 3,
+                {_CARDS: write_cards(mesh)},
+                seconds=0.3 + 1e-6 * mesh.total**2 + 2e-9 * mesh.total**3,
             )
-            for name, count in counts.items()
-            if count == segments or fits(model, count)
-            if name == _MAIN_DECK or count < segments
+            for name, mesh in meshes(_checked(model, settings)).items()
         ]
 
     def run_deck(self, solver: Installation, deck: Deck, folder: Path, control: Control) -> None:
@@ -91,54 +89,49 @@ class Nec2(Adapter):
         self, model: Model, settings: Settings, folders: Mapping[str, Path]
     ) -> Solution:
         """Read the runs' folders. The main deck's may be a printed output instead."""
-        segments, place = segment_count(model, settings), folders[_MAIN_DECK]
-        approximations, warnings = [], check_limits(model, segments)
-        if _COARSE_DECK in folders:
-            coarse = _coarser(segments)
-            approximations.append(
-                Approximation(
-                    "segments",
-                    f"{segments} segments a dipole; estimated by the change from {coarse}",
-                    alternative=_read(folders[_COARSE_DECK], model, coarse),
-                    cell_ratio=segments / coarse,
-                )
-            )
-        else:
-            warnings.append(
-                "the error from the segment length is not estimated; `converge` measures it"
-            )
-        response = _read(place, model, segments)
+        main, place = _checked(model, settings), folders[MAIN]
+        solved = meshes(main)
+        read = {name: _read(folder, solved[name]) for name, folder in folders.items()}
+        response, volts = read[MAIN]
+        found, unsized = approximations(solved, {name: read[name][0] for name in read}, volts)
         version = (place / _ENGINE).read_text() if place.is_dir() else "printed output"
         return Solution(
             model,
             response,
             self.name,
             version,
-            model.length_wl / segments,
-            {"segments": segments},
-            tuple(approximations),
-            tuple(warnings),
+            main.step_wl,
+            {"segments": main.count},
+            tuple(found),
+            (*notes(main), *unsized),
         )
 
     def refinements(self, model: Model, settings: Settings) -> list[Settings]:
         """Refine twice, starting coarser where the finest segments would be too short."""
-        middle = segment_count(model, settings)
-        finer = int(1.5 * middle) | 1
-        for counts in ([middle, finer, int(1.5 * finer) | 1], [_coarser(middle), middle, finer]):
-            if len(set(counts)) == 3 and all(fits(model, count) for count in counts):
+        mesh = Mesh.of(model, settings)
+        middle, fine = mesh.count, finer(mesh.count)
+        for counts in ([middle, fine, finer(fine)], [coarser(middle), middle, fine]):
+            three = [mesh.at(count) for count in counts]
+            if all(map(fits, three)) and len({each.total for each in three}) == 3:
                 return [{**settings, "segments": count} for count in counts]
         raise InputError(
-            "no three segment counts fit NEC-2's thin-wire limits; use a smaller element.radius"
+            "no three segment counts fit NEC-2's thin-wire limits and its size; "
+            "use a smaller element.radius, or a smaller model"
         )
 
     def export(self, model: Model, settings: Settings, request: ExportRequest) -> ExportedFiles:
-        segments = segment_count(model, settings)
-        notes = tuple(check_limits(model, segments))
-        return ExportedFiles(
-            {f"{request.stem}.nec": write_cards(model, segments, request)},
-            f"Run the deck in this folder:\n\n    {_command(request)}",
-            notes,
-        )
+        mesh = _checked(model, settings)
+        found = notes(mesh)
+        if cramped_ports(mesh):
+            found.append(
+                "with a joint near the feed or a step in radius, the impedance and the gain that "
+                "NEC-2 prints are off; comparing the whole folder corrects them"
+            )
+        instructions = f"Run the deck in this folder:\n\n    {_command(request)}"
+        if mesh.over_plane:
+            instructions += "\n\n" + "\n".join(TURNING)
+        deck = {f"{request.stem}.nec": write_cards(mesh, request)}
+        return ExportedFiles(deck, instructions, tuple(found))
 
     def read_exported(
         self, model: Model, settings: Settings, request: ExportRequest, folder: Path
@@ -146,27 +139,29 @@ class Nec2(Adapter):
         printed = folder / f"{request.stem}.out"
         if not printed.is_file():
             raise InputError(f"{printed} is missing; run `{_command(request)}` in {folder}")
-        return self.read_outputs(model, settings, {_MAIN_DECK: printed})
+        return self.read_outputs(model, settings, {MAIN: printed})
 
 
 def _command(request: ExportRequest) -> str:
     return f"nec2c -i {request.stem}.nec -o {request.stem}.out"
 
 
-def _coarser(segments: int) -> int:
-    return max(3, (2 * segments // 3 - 1) | 1)
+def _checked(model: Model, settings: Settings) -> Mesh:
+    mesh = Mesh.of(model, settings)
+    check_limits(mesh)
+    return mesh
 
 
-def _read(place: Path, model: Model, segments: int) -> Response:
+def _read(place: Path, mesh: Mesh) -> tuple[Response, Reals]:
     evidence = f"Log: {place / LOG_NAME}" if place.is_dir() else f"See {place}"
     try:
         if (place / _SAVED).exists():
             currents = np.load(place / _SAVED)
         else:
-            currents = read_printed(place / _PRINTED if place.is_dir() else place, model, segments)
+            currents = read_printed(place / _PRINTED if place.is_dir() else place, mesh)
         if not np.isfinite(currents).all():
             raise SolverFailedError(f"NEC-2 gave currents that are not finite. {evidence}")
-        return response_from(currents, model, segments)
+        return response_from(currents, mesh)
     except InputError as error:
         if not place.is_dir():
             raise

@@ -2,129 +2,173 @@
 
 import hashlib
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from solver_adapters.adapter import ExportRequest, Settings
+from solver_adapters.adapter import ExportRequest
+from solver_adapters.constants import Complexes, Reals
 from solver_adapters.errors import InputError
 from solver_adapters.model import Model
+from solver_adapters.nec2.mesh import Mesh
+from solver_adapters.nec2.segments import Segments
 
-MOST_SEGMENTS = 6000
 NEC_LIGHT_MHZ_M = 299.8  # the speed of light as NEC-2 has it; over 143 λ the difference is 1.3°
 _STIFF_SOURCE_OHM = 1e8  # behind this, a voltage source is a current source to one part in 1e6
 _MOST_PATTERN_DIRECTIONS = 200_000
-# The NEC-2 manual's guidance, in radii or wavelengths: (refused beyond, flagged beyond).
-_SHORTEST_IN_RADII = (2.0, 8.0)
-_LONGEST_WL = (0.2, 0.1)
-_SHORTEST_WL = 1e-3
+_TURNED = [2, 0, 1]  # the model's axes that become NEC's, whose ground is normal to Z
+TURNING = (
+    "NEC's ground is Z = 0, so the model is turned: its z is X here, its x is Y,",
+    "and its height y is Z. In the printed pattern broadside is THETA = 0, and",
+    "the case's plane phi = 90 is PHI = 0 and 180, with its theta 0 along +X.",
+)
 
 
-def segment_count(model: Model, settings: Settings) -> int:
-    """Return the segments of each dipole: odd, so that one of them is centred on the feed."""
-    return int(settings.get("segments", model.segments)) | 1
-
-
-def fits(model: Model, segments: int) -> bool:
-    length = model.length_wl / segments
-    return max(_SHORTEST_IN_RADII[0] * model.radius_wl, _SHORTEST_WL) <= length <= _LONGEST_WL[0]
-
-
-def check_limits(model: Model, segments: int) -> list[str]:
-    """Refuse a model that NEC-2 cannot solve, and return warnings on one that it solves roughly."""
-    length = model.length_wl / segments
-    radii = length / model.radius_wl
-    if model.ports * segments > MOST_SEGMENTS:
-        raise InputError(
-            f"{model.ports} dipoles of {segments} segments are too many for NEC-2; the limit is "
-            f"{MOST_SEGMENTS} segments in all. Use fewer elements or fewer solver.segments"
-        )
-    if not fits(model, segments):
-        raise InputError(
-            f"segments of {length:.4g} λ ({radii:.2g} radii) are outside NEC-2's thin-wire limits: "
-            f"at least {_SHORTEST_IN_RADII[0]:g} radii and {_SHORTEST_WL:g} λ, at most "
-            f"{_LONGEST_WL[0]:g} λ. Change solver.segments (now {segments}) or element.radius"
-        )
-    warnings = []
-    if radii < _SHORTEST_IN_RADII[1]:
-        warnings.append(
-            f"segments are {radii:.1f} radii long; below {_SHORTEST_IN_RADII[1]:g}, "
-            "NEC-2's thin-wire kernel errs by more than 1 %"
-        )
-    if length > _LONGEST_WL[1]:
-        warnings.append(
-            f"segments are {length:.2f} λ long; NEC-2 wants {_LONGEST_WL[1]:g} λ or less"
-        )
-    if min(model.clearances_wl()) < 4 * model.radius_wl:
-        warnings.append("wires come within 4 radii of each other, where NEC-2 loses accuracy")
-    return warnings
-
-
-def stamp(model: Model, segments: int) -> str:
+def stamp(mesh: Mesh) -> str:
     """Return a word that the output repeats, and that ties it to this model."""
-    text = "\n".join(_structure(model, segments))
+    return _stamp(mesh, _structure(mesh))
+
+
+def _stamp(mesh: Mesh, structure: list[str]) -> str:
+    # A plain dipole's source follows from its wire, and decks that were exported keep their word.
+    sources = _each_port(mesh) if mesh.model.features - {"band"} else []
+    text = "\n".join([*structure, *sources])
     return f"model-{hashlib.sha256(text.encode()).hexdigest()[:12]}"
 
 
-def write_cards(model: Model, segments: int, feed: ExportRequest | None = None) -> str:
+def write_cards(mesh: Mesh, feed: ExportRequest | None = None) -> str:
     """Return a deck that drives each port in turn with the others shorted, then shows the feed."""
-    centre = segments // 2 + 1
+    structure = _structure(mesh)
     cards = [
-        f"CM fractalarray {stamp(model, segments)}",
+        f"CM fractalarray {_stamp(mesh, structure)}",
         "CM Lengths are wavelengths until the GS card turns them into metres.",
+        *(f"CM {line}" for line in TURNING if mesh.over_plane),
+        *([f"CM Tag {mesh.model.ports + 1} is the ground plate, as a grid."] if mesh.grid else []),
         "CM Each port is driven in turn with 1 V, which gives the admittance matrix.",
         *(["CM The last run drives the whole array and prints its pattern."] if feed else []),
         "CE",
-        *_structure(model, segments),
+        *structure,
+        *_each_port(mesh),
+        *(_whole_array(mesh, feed) if feed else []),
     ]
-    for tag in range(1, model.ports + 1):
-        cards += [f"EX 0 {tag} {centre} 0 1 0", "XQ"]
-    if feed:
-        ohm = _STIFF_SOURCE_OHM if feed.source_ohm is None else feed.source_ohm
-        volts = feed.weights * (ohm if feed.source_ohm is None else 1)
-        cards += [f"LD 4 {tag} {centre} {centre} {ohm:.9g} 0" for tag in range(1, model.ports + 1)]
-        cards += [
-            f"EX 0 {tag} {centre} 0 {volt.real:.8g} {volt.imag:.8g}"
-            for tag, volt in enumerate(volts, 1)
-            if volt  # NEC-2 would turn a source of 0 V into one of 1 V
-        ]
-        cards.append(_pattern_card(model, feed.phi_deg))
     return "\n".join([*cards, "EN", ""])
 
 
-def _structure(model: Model, segments: int) -> list[str]:
-    half = np.eye(3)[model.axis] * model.length_wl / 2
+def _each_port(mesh: Mesh) -> list[str]:
+    cards = []
+    for tag, element in enumerate(mesh.elements, 1):
+        cards += [f"EX 0 {tag} {place} 0 {share:.9g} 0" for place, share in _gap(element)]
+        cards.append("XQ")
+    return cards
+
+
+def _whole_array(mesh: Mesh, feed: ExportRequest) -> list[str]:
+    ohm = _STIFF_SOURCE_OHM if feed.source_ohm is None else feed.source_ohm
+    volts = feed.weights * (ohm if feed.source_ohm is None else 1)
+    loads, sources = _losses(mesh), []  # new loads replace all earlier ones
+    for tag, (element, volt) in enumerate(zip(mesh.elements, volts, strict=True), 1):
+        for place, share in _gap(element):
+            loads.append(f"LD 4 {tag} {place} {place} {ohm * abs(share):.9g} 0")
+            if volt:  # NEC-2 would turn a source of 0 V into one of 1 V
+                parts = f"{volt.real * share:.8g} {volt.imag * share:.8g}"
+                sources.append(f"EX 0 {tag} {place} 0 {parts}")
+    pattern = _half_space_card(mesh.model) if mesh.over_plane else _sphere_card(mesh.model, feed)
+    return [*loads, *sources, pattern]
+
+
+def _gap(element: Segments) -> list[tuple[int, float]]:
+    return [(index + 1, element.gap[index]) for index in np.flatnonzero(element.gap).tolist()]
+
+
+def _structure(mesh: Mesh) -> list[str]:
+    model, (parts, positions) = mesh.model, mesh.parts
+    axes = _TURNED if mesh.over_plane else [0, 1, 2]
+    if model.ground and mesh.over_plane:
+        positions = positions + np.array([0, model.ground.height_wl, 0])
+    straight = {part: list(_straight_wires(part)) for part in set(parts)}
     wires = [
-        _wire_card(tag, segments, [*(centre - half), *(centre + half)], model.radius_wl)
-        for tag, centre in enumerate(model.positions_wl, 1)
+        [(tag, count, (ends + at)[:, axes], radius) for count, ends, radius in straight[part]]
+        for tag, (part, at) in enumerate(zip(parts, positions, strict=True), 1)
     ]
-    megahertz = model.frequency_hz / 1e6
+    if mesh.grid:
+        wires = [[wire for own in wires for wire in own]]
     return [
-        *wires,
-        f"GS 0 0 {NEC_LIGHT_MHZ_M / megahertz:.12g}",
-        "GE 0",
-        f"FR 0 1 0 0 {megahertz:.12g} 0",
+        *(card for connected in wires for card in _wire_cards(connected)),
+        f"GS 0 0 {_wavelength_m(model):.12g}",
+        *(["GE 1", "GN 1"] if mesh.over_plane else ["GE 0"]),
+        f"FR 0 1 0 0 {model.frequency_hz / 1e6:.12g} 0",
+        *_losses(mesh),
     ]
 
 
-def _wire_card(tag: int, segments: int, ends: list[float], radius_wl: float) -> str:
+def _wavelength_m(model: Model) -> float:
+    return NEC_LIGHT_MHZ_M / (model.frequency_hz / 1e6)
+
+
+def _straight_wires(part: Segments) -> Iterator[tuple[int, Reals, float]]:
+    """Yield the count, the ends and the radius of each row of equal segments."""
+    for start, stop in _stretches(part.pieces + 1j * part.lengths_wl):
+        ends = np.array([part.ends_wl[start, 0], part.ends_wl[stop - 1, 1]])
+        yield stop - start, ends, part.radii_wl[start]
+
+
+def _stretches(values: Complexes) -> Iterator[tuple[int, int]]:
+    starts = (np.flatnonzero(np.abs(np.diff(values)) > 1e-10) + 1).tolist()
+    return zip([0, *starts], [*starts, len(values)], strict=True)
+
+
+def _wire_cards(wires: list[tuple[int, int, Reals, float]]) -> list[str]:
+    """Round all connected wires alike, so that their joints hold."""
     for decimals in (7, 6, 5, 4):
-        numbers = " ".join(f"{round(end, decimals) + 0.0:.15g}" for end in ends)
-        if len(card := f"GW {tag} {segments} {numbers} {radius_wl:.6g}") <= 80:
-            return card
+        cards = []
+        for tag, count, ends, radius in wires:
+            numbers = " ".join(f"{end + 0.0:.15g}" for end in ends.round(decimals).ravel())
+            cards.append(f"GW {tag} {count} {numbers} {radius:.6g}")
+        if max(map(len, cards)) <= 80:
+            return cards
     raise InputError(
-        f"dipole {tag} is too far from the origin for an 80-column NEC-2 card; centre the array"
+        f"element {wires[0][0]} is too far from the origin for an 80-column NEC-2 card; "
+        "centre the array"
     )
 
 
-def _pattern_card(model: Model, phi_deg: float) -> str:
+def _losses(mesh: Mesh) -> list[str]:
+    """Load the wires by the metre, since nec2c's `LD 5` takes every wire for a thick one."""
+    lossy = [element for element in mesh.copies if element.ohm_per_wl.any()]
+    if not lossy:
+        return []
+    ranges = [
+        (f"{tag} {start + 1} {stop}", element.ohm_per_wl[start] / _wavelength_m(mesh.model))
+        for tag, element in enumerate(mesh.elements, 1)
+        for start, stop in _stretches(element.ohm_per_wl)
+    ]
+    if len({ohm for _, ohm in ranges}) == 1:  # tag 0 counts through all the wires
+        ranges = [(f"0 1 {sum(map(len, mesh.elements))}", ranges[0][1])]
+    omega = 2 * np.pi * mesh.model.frequency_hz
+    return [f"LD 2 {span} {ohm.real:.8g} {ohm.imag / omega:.8g} 0" for span, ohm in ranges if ohm]
+
+
+def _pattern_size(extent_wl: float, girth_wl: float) -> tuple[int, int]:
+    """Return steps in theta, four a lobe, and in phi, which only the directivity needs, two."""
+    rows = 180 * math.ceil(4 * (math.pi * extent_wl) / 180)
+    return rows, 12 * math.ceil(max(4 * (math.pi * girth_wl), 24) / 12)
+
+
+def _sphere_card(model: Model, feed: ExportRequest) -> str:
     """Ask for the whole sphere at a step that resolves every lobe, or else for the cut alone."""
-    # Four samples a lobe in theta, and two in phi, which only the directivity needs.
-    lobes = math.pi * model.extent_wl, math.pi * model.span_wl(np.eye(3)[:2])
-    rows = 180 * math.ceil(4 * lobes[0] / 180)
-    columns = 12 * math.ceil(max(4 * lobes[1], 24) / 12)
+    rows, columns = _pattern_size(model.extent_wl, model.span_wl(np.eye(3)[:2]))
     # 1010 prints directive gain, which leaves out the power that the generators' loads take.
     if rows * columns > _MOST_PATTERN_DIRECTIONS:
         rows = min(rows, 99_900)  # the count has five columns in the fixed format
-        return f"RP 0 {rows + 1} 1 1010 0 {phi_deg:.10g} {180 / rows:.10g} 0"
-    first, step = round(phi_deg * columns % 360, 6) % 360 / columns, 360 / columns
+        return f"RP 0 {rows + 1} 1 1010 0 {feed.phi_deg:.10g} {180 / rows:.10g} 0"
+    first, step = round(feed.phi_deg * columns % 360, 6) % 360 / columns, 360 / columns
     return f"RP 0 {rows + 1} {columns + 1} 1010 0 {first:.10g} {180 / rows:.10g} {step:.10g}"
+
+
+def _half_space_card(model: Model) -> str:
+    """Ask for all above the ground, or else for the upright plane through the model's z."""
+    rows, columns = _pattern_size(model.extent_wl, model.extent_wl)
+    if rows // 2 * columns > _MOST_PATTERN_DIRECTIONS:
+        rows = min(rows, 99_900)
+        return f"RP 0 {rows // 2 + 1} 2 1010 0 0 {180 / rows:.10g} 180"
+    return f"RP 0 {rows // 2 + 1} {columns + 1} 1010 0 0 {180 / rows:.10g} {360 / columns:.10g}"

@@ -14,22 +14,37 @@ _LIGHT_RATIO = 1 / np.sqrt(4e-7 * np.pi * 8.854e-12) / 299.8e6
 
 
 def main(deck: Path, output: Path) -> None:
+    """The wires stay in wavelengths, so one wavelength is made one metre."""
     context = nec_context()
     geometry = context.get_geometry()
     currents: list[object] = []
+    wavelength_m = 1.0
     for card in deck.read_text().splitlines():
-        name, *fields = card.split()
-        if name == "GW":
-            geometry.wire(*map(int, fields[:2]), *map(float, fields[2:]), 1.0, 1.0)
-        elif name == "GE":
-            context.geometry_complete(0)
-        elif name == "FR":  # the wires stay in wavelengths, so one wavelength is made one metre
-            context.fr_card(0, 1, 299.8 * _LIGHT_RATIO, 0)
-        elif name == "EX":
-            context.ex_card(*map(int, fields[:4]), *map(float, fields[4:]), 0, 0, 0, 0)
-        elif name == "XQ":
-            context.xq_card(0)
-            currents.append(context.get_structure_currents(len(currents)).get_current())
+        match card.split():
+            case ["GW", tag, count, *numbers]:
+                geometry.wire(int(tag), int(count), *map(float, numbers), 1.0, 1.0)
+            case ["GS", "0", "0", scale]:
+                wavelength_m = float(scale)
+            case ["GE", ground]:
+                context.geometry_complete(int(ground))
+            case ["GN", "1"]:
+                context.gn_card(1, 0, 0, 0, 0, 0, 0, 0)
+            case ["FR", "0", "1", *_]:
+                context.fr_card(0, 1, 299.8 * _LIGHT_RATIO, 0)
+            case ["LD", "2", tag, first, last, ohm_per_m, henry_per_m, "0"]:
+                # A wavelength's reactance, 2π c L, does not depend on the frequency.
+                load = float(ohm_per_m) * wavelength_m, float(henry_per_m)
+                context.ld_card(2, int(tag), int(first), int(last), *load, 0)
+            case ["EX", kind, tag, place, "0", real, imaginary]:
+                source = int(kind), int(tag), int(place), 0, float(real), float(imaginary)
+                context.ex_card(*source, 0, 0, 0, 0)
+            case ["XQ"]:
+                context.xq_card(0)
+                currents.append(context.get_structure_currents(len(currents)).get_current())
+            case ["CM" | "CE" | "EN", *_]:
+                pass
+            case _:
+                sys.exit(f"error: the PyNEC worker does not know the card {card!r}")
     np.save(output, np.array(currents, complex))
 
 

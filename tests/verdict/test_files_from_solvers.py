@@ -11,6 +11,7 @@ from fractalarray.case.loading import load_case
 from fractalarray.results.solved import evaluate
 from solver_adapters import ExportRequest
 from solver_adapters.nec2.cards import write_cards
+from solver_adapters.nec2.mesh import Mesh
 from solver_adapters.openems.probes import read_signal
 from solver_adapters.openems.scene import voltage_probe
 
@@ -63,8 +64,7 @@ def test_nec2c_gives_the_native_figures(name, program, runner, nec2, tmp_path):
     case = load_case(name)
     ohm = case.feed.impedance_ohm if case.feed.drive == "voltage" else None
     deck = write_cards(
-        case.design.model,
-        case.design.model.segments,
+        Mesh.of(case.design.model, {}),
         ExportRequest("nec", "a", case.design.weights, ohm, case.beam.phi_deg),
     )
     foreign = compare(case, run_nec2c(program, tmp_path, deck))

@@ -1,0 +1,131 @@
+"""The other meshes that are solved to size NEC-2's approximations, and those sizes."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from solver_adapters.constants import Reals
+from solver_adapters.model import Ground, Model
+from solver_adapters.nec2.mesh import Mesh, fits
+from solver_adapters.solution import Approximation, Response
+
+MAIN = "ports"
+_COARSE, _FINE = "coarse", "fine"
+_COARSE_GRID, _LONE = "grid", "lone"  # what those two are set against, if not against the main mesh
+_CLEARLY_FEWER = 0.85
+_MOST_FINE_SEGMENTS = 1500  # a few seconds; past this, one element stands for all
+
+
+def coarser(count: int) -> int:
+    return max(3, (2 * count // 3 - 1) | 1)
+
+
+def finer(count: int) -> int:
+    return int(1.5 * count) | 1
+
+
+def meshes(main: Mesh) -> dict[str, Mesh]:
+    """Return the meshes to solve, by the name of their deck."""
+    found, base = {MAIN: main}, main
+    if main.grid:
+        grid = replace(main, grid_count=coarser(main.count))
+        if fits(grid) and grid.total < main.total:
+            found[_COARSE_GRID] = base = grid
+    coarse = replace(base, count=coarser(main.count))
+    if fits(coarse) and _wire_total(coarse) < _CLEARLY_FEWER * _wire_total(main):
+        return found | {_COARSE: coarse}
+    if main.model.axis >= 0:
+        return found
+    # An element of many short pieces has no coarser mesh.
+    fine, lone = replace(base, count=finer(main.count)), {}
+    if fine.total > _MOST_FINE_SEGMENTS and main.model.ports > 1:
+        lone[_LONE] = base = replace(main, model=_largest_element(main))
+        fine = base.at(finer(main.count))
+    if fits(fine) and _wire_total(base) < _CLEARLY_FEWER * _wire_total(fine):
+        return found | lone | {_FINE: fine}
+    return found
+
+
+def approximations(
+    solved: Mapping[str, Mesh], responses: Mapping[str, Response], volts: Reals
+) -> tuple[list[Approximation], list[str]]:
+    """Return the approximations, and warnings on those that the `responses` cannot size."""
+    main, found, warnings = solved[MAIN], [], []
+    if other := next((name for name in (_COARSE, _FINE) if name in responses), None):
+        found.append(_segments(solved, responses, other))
+    else:
+        why = "; `converge` measures it"
+        if len(solved) == 1 + (_COARSE_GRID in solved) and main.model.axis < 0:
+            why = ", since no other segments fit this element"
+        warnings.append(f"the error from the segment length is not estimated{why}")
+    if main.grid:
+        text = f"the ground plate is a grid of wires up to {main.grid_cell_wl:.2g} λ apart"
+        if _COARSE_GRID in responses:
+            coarse = solved[_COARSE_GRID]
+            text += f"; estimated by the change from {coarse.grid_cell_wl:.2g} λ"
+            ratio = main.grid_count / coarse.grid_count
+            found.append(Approximation("wire grid", text, None, responses[_COARSE_GRID], ratio))
+        else:
+            warnings.append(f"{text}; the error from that is not estimated")
+    if (volts != 1).any():
+        found.append(_feed_voltage(responses[MAIN], volts))
+    return found, warnings
+
+
+def _segments(
+    solved: Mapping[str, Mesh], responses: Mapping[str, Response], other: str
+) -> Approximation:
+    base = next(name for name in (_LONE, _COARSE_GRID, MAIN) if name in responses)
+    main, response = solved[MAIN], responses[MAIN]
+    own, changed = (max(map(len, solved[name].copies)) for name in (base, other))
+    what = "a dipole" if main.model.axis >= 0 else "an element"
+    text = f"{own} segments {what}; estimated by the change from {changed}"
+    if base == _LONE:
+        text += ", in the impedance of one element alone"
+        change = (responses[other].impedance_ohm - responses[base].impedance_ohm).item()
+        shifted = response.impedance_ohm + change * np.eye(main.model.ports)
+        alternative = replace(response, impedance_ohm=shifted)
+    elif base == _COARSE_GRID:
+        alternative = _shifted(response, responses[base], responses[other])
+    else:
+        alternative = responses[other]
+    ratio = _wire_total(solved[base]) / _wire_total(solved[other])
+    # A first-order error is the change over |ratio − 1|, whichever mesh is the finer.
+    return Approximation("segments", text, None, alternative, cell_ratio=1 + abs(ratio - 1))
+
+
+def _shifted(response: Response, before: Response, after: Response) -> Response:
+    """Return a response with the change from `before` to `after` added."""
+    loss = response.loss_ohm
+    if loss is not None and before.loss_ohm is not None and after.loss_ohm is not None:
+        loss = loss + after.loss_ohm - before.loss_ohm
+    undone = before.driven(-np.eye(len(response.impedance_ohm), dtype=complex))
+    return Response(
+        response.impedance_ohm + after.impedance_ohm - before.impedance_ohm,
+        response.radiators + after.radiators + undone,
+        loss,
+    )
+
+
+def _feed_voltage(response: Response, volts: Reals) -> Approximation:
+    """The power fixes the resistance. That the reactance scales alike is the approximation."""
+    impedance, furthest = response.impedance_ohm, volts[np.abs(volts - 1).argmax()]
+    unscaled = impedance - 1j * np.diag(np.diag(impedance).imag * (1 - 1 / volts))
+    return Approximation(
+        "feed voltage",
+        f"at a joint NEC-2 gives off {furthest:.3f} times the power that the feed accepts, and the "
+        "impedances are scaled by that; estimated by the change in reactance",
+        alternative=replace(response, impedance_ohm=unscaled),
+    )
+
+
+def _wire_total(mesh: Mesh) -> int:
+    return sum(map(len, mesh.elements))
+
+
+def _largest_element(mesh: Mesh) -> Model:
+    model, (port, *_) = mesh.model, mesh.copies[max(mesh.copies, key=len)]
+    ground = Ground(model.heights_wl[port]) if model.ground else None
+    alone = (model.elements[port],)
+    return Model(model.frequency_hz, np.zeros((1, 3)), elements=alone, ground=ground)

@@ -1,0 +1,215 @@
+"""The segments of a whole model, and NEC-2's rules on them. Lengths are wavelengths."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import permutations
+
+import numpy as np
+
+from solver_adapters.adapter import Settings
+from solver_adapters.clearance import near_wires
+from solver_adapters.constants import Reals
+from solver_adapters.errors import InputError
+from solver_adapters.model import Model, dipole_segments
+from solver_adapters.nec2.plate import default_cell_wl, grid_lines, wire_grid
+from solver_adapters.nec2.segments import (
+    SHORTEST_RADII,
+    SHORTEST_WL,
+    Segments,
+    nominal_length_wl,
+    segment,
+    steps_in_radius,
+)
+
+MOST_SEGMENTS = 6000
+# The NEC-2 manual's guidance: what is refused, and what is flagged.
+_LONGEST_WL, _LONG_WL = 0.2, 0.1
+_SHORT_RADII = 8.0
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """A model with `count` segments to each element's nominal length.
+
+    A plate's cells shrink as `grid_count` grows, and have their default size at the default count.
+    """
+
+    model: Model
+    count: int
+    grid_count: int
+
+    @classmethod
+    def of(cls, model: Model, settings: Settings) -> "Mesh":
+        """Return the mesh that a case asks for. The count is odd, to centre a segment on a feed."""
+        count = int(settings.get("segments") or dipole_segments(_nominal_wl(model))) | 1
+        return cls(model, count, count)
+
+    @property
+    def step_wl(self) -> float:
+        return _nominal_wl(self.model) / self.count
+
+    @property
+    def over_plane(self) -> bool:
+        return "ground" in self.model.features
+
+    @cached_property
+    def elements(self) -> list[Segments]:
+        """Each element's segments, about its position. Equal elements share one object."""
+        placed = list(zip(self.model.elements, self.model.heights_wl, strict=True))
+        cut = {each: segment(*each, self.count, self.model.frequency_hz) for each in set(placed)}
+        return [cut[each] for each in placed]
+
+    @cached_property
+    def copies(self) -> dict[Segments, list[int]]:
+        """The ports at which each distinct element stands."""
+        ports: dict[Segments, list[int]] = {}
+        for port, element in enumerate(self.elements):
+            ports.setdefault(element, []).append(port)
+        return ports
+
+    @cached_property
+    def feet_wl(self) -> Reals:
+        """The points at which wires end on the ground."""
+        placed = zip(self.elements, self.model.heights_wl, self.model.positions_wl, strict=True)
+        feet = [each.ends_wl[each.ends_wl[..., 1] == -height] + at for each, height, at in placed]
+        return np.unique(np.concatenate(feet), axis=0)
+
+    @cached_property
+    def grid_cell_wl(self) -> float | None:
+        if (corners := self.model.plate_wl) is None:
+            return None
+        scale = dipole_segments(_nominal_wl(self.model)) / self.grid_count
+        return scale * default_cell_wl(self.model, corners, self.feet_wl)
+
+    @cached_property
+    def grid(self) -> Segments | None:
+        corners, cell = self.model.plate_wl, self.grid_cell_wl
+        if corners is None or cell is None:
+            return None
+        width, _, depth = corners[1] - corners[0]
+        if (needed := 2 * width * depth / cell**2) > MOST_SEGMENTS:
+            raise InputError(
+                f"a ground plate of {width:.3g} by {depth:.3g} λ is too large for NEC-2: its grid "
+                f"of {cell:.2g} λ cells needs {needed:.0f} segments, and the limit is "
+                f"{MOST_SEGMENTS}. Lower ground.margin or solver.segments, or leave the margin out "
+                "for an endless ground"
+            )
+        x, z = grid_lines(corners, cell, self.feet_wl)
+        thickest = max(element.radii_wl.max() for element in self.copies)
+        return wire_grid(x, corners[0, 1], z, self.feet_wl, thickest)
+
+    @property
+    def parts(self) -> tuple[list[Segments], Reals]:
+        """What each tag holds, and its position: the elements, then any plate."""
+        if self.grid is None:
+            return self.elements, self.model.positions_wl
+        return [*self.elements, self.grid], np.vstack([self.model.positions_wl, np.zeros(3)])
+
+    @property
+    def total(self) -> int:
+        return sum(map(len, self.parts[0]))
+
+    def at(self, count: int) -> "Mesh":
+        return replace(self, count=count, grid_count=count)
+
+
+def _nominal_wl(model: Model) -> float:
+    placed = set(zip(model.elements, model.heights_wl, strict=True))
+    return max(nominal_length_wl(*each) for each in placed)
+
+
+def fits(mesh: Mesh) -> bool:
+    try:
+        check_limits(mesh)
+    except InputError:
+        return False
+    return True
+
+
+def check_limits(mesh: Mesh) -> None:
+    """Refuse a mesh that NEC-2 cannot solve."""
+    if mesh.total > MOST_SEGMENTS:
+        plate = " and the ground plate" if mesh.grid else ""
+        raise InputError(
+            f"{mesh.model.ports} elements{plate} have {mesh.total} segments, too many for NEC-2; "
+            f"the limit is {MOST_SEGMENTS} in all. Use fewer elements or fewer solver.segments"
+        )
+    if (mesh.grid_cell_wl or 0) > _LONGEST_WL:
+        raise InputError(
+            f"the ground plate's cells of {mesh.grid_cell_wl:.2g} λ are too wide for NEC-2: at "
+            f"most {_LONGEST_WL:g} λ. Raise solver.segments (now {mesh.count})"
+        )
+    for element, (port, *_) in mesh.copies.items():
+        lengths, radii = _sizes(element)
+        wrong = (radii < SHORTEST_RADII) | (lengths < SHORTEST_WL) | (lengths > _LONGEST_WL)
+        if wrong.any():
+            first = int(wrong.argmax())
+            raise InputError(
+                f"{_wire_name(mesh, port, first)}segments of {lengths[first]:.4g} λ "
+                f"({radii[first]:.2g} radii) are outside NEC-2's thin-wire limits: at least "
+                f"{SHORTEST_RADII:g} radii and {SHORTEST_WL:g} λ, at most {_LONGEST_WL:g} λ. "
+                f"Change solver.segments (now {mesh.count}) or element.radius"
+                + ("" if mesh.model.axis >= 0 else ", or lengthen the wire's shortest piece")
+            )
+        if (buried := _buried_segment(element)) is not None:
+            raise InputError(
+                f"{_wire_name(mesh, port, buried)}a joint is so sharp that the centre of a segment "
+                "lies inside the next, which NEC-2 cannot solve. Widen the angle, or lower "
+                f"element.radius or solver.segments (now {mesh.count})"
+            )
+
+
+def notes(mesh: Mesh) -> list[str]:
+    """Return warnings on a mesh that NEC-2 solves only roughly."""
+    lengths, radii = np.concatenate([_sizes(element) for element in mesh.copies], axis=1)
+    found = []
+    if radii.min() < _SHORT_RADII:
+        which = "segments" if np.ptp(radii) < 0.05 else "the shortest segments"
+        found.append(
+            f"{which} are {radii.min():.1f} radii long; below {_SHORT_RADII:g}, "
+            "NEC-2's thin-wire kernel errs by more than 1 %"
+        )
+    if lengths.max() > _LONG_WL:
+        found.append(f"segments are {lengths.max():.2f} λ long; NEC-2 wants {_LONG_WL:g} λ or less")
+    if next(near_wires(mesh.model, 2), None):
+        found.append("wires come within 4 radii of each other, where NEC-2 loses accuracy")
+    if any(steps_in_radius(element) for element in mesh.model.distinct_elements):
+        found.append("wires of different radii are joined, where NEC-2 misjudges the reactance")
+    if mesh.model.ground and _grazes_ground(mesh):
+        found.append("a wire comes very near the ground, where NEC-2 loses accuracy")
+    return found
+
+
+def _sizes(element: Segments) -> Reals:
+    """Return the segments' lengths in wavelengths and in radii, without their rounding noise."""
+    return np.round([element.lengths_wl, element.lengths_wl / element.radii_wl], 10)
+
+
+def _wire_name(mesh: Mesh, port: int, index: int) -> str:
+    if mesh.model.axis >= 0:
+        return ""
+    wire = mesh.model.elements[port].topology.wires[mesh.elements[port].pieces[index]]
+    return f"element {port + 1}, wire {wire + 1}: "
+
+
+def _buried_segment(element: Segments) -> int | None:
+    """Return a segment whose centre lies within the metal of one that it is joined to."""
+    outward = element.steps_wl[:, None] * [[1], [-1]]
+    for node in np.flatnonzero(np.bincount(element.nodes.ravel()) > 1):
+        for own, other in permutations(map(tuple, np.argwhere(element.nodes == node)), 2):
+            along = outward[own] @ outward[other] / element.lengths_wl[other[0]]
+            aside_squared = element.lengths_wl[own[0]] ** 2 - along**2
+            if along > 0 and aside_squared < (2 * element.radii_wl[other[0]]) ** 2:
+                return int(own[0])
+    return None
+
+
+def _grazes_ground(mesh: Mesh) -> bool:
+    """Tell whether a wire is within 4 radii of its image, or as low as a grid's metal."""
+    grid_radius = mesh.grid.radii_wl.max() if mesh.grid else 0.0
+    for port, *_ in mesh.copies.values():
+        element, height = mesh.model.elements[port], mesh.model.heights_wl[port]
+        above = np.delete(element.topology.nodes_wl[:, 1], element.topology.grounded(height))
+        if above.min() + height < 2 * element.piece_radii_wl.max() + grid_radius:
+            return True
+    return False

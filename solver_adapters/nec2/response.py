@@ -1,0 +1,118 @@
+"""From the segment currents for each port in turn to the port matrix, the patterns and the loss."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from solver_adapters.constants import FREE_SPACE_OHM, Complexes, Indices, Reals, squared
+from solver_adapters.errors import SolverFailedError
+from solver_adapters.nec2.expansion import current_moments
+from solver_adapters.nec2.mesh import Mesh
+from solver_adapters.nec2.segments import Segments, joined
+from solver_adapters.radiation.filaments import filament_radiators, ground_images
+from solver_adapters.radiation.quadrature import sphere_for
+from solver_adapters.radiation.radiators import Radiators, field_on_grid, wire_radiators
+from solver_adapters.solution import Response
+
+_NEGLIGIBLE = 1e-8  # a current shape's weight, over that of the strongest
+# A thick, sharp vee acts with 0.88 V, and a monopole on the coarsest grid with 0.65 V.
+_LEAST_VOLTS, _LEAST_VOLTS_ON_GRID, _MOST_VOLTS = 0.75, 0.5, 1.25
+
+
+def response_from(currents: Complexes, mesh: Mesh) -> tuple[Response, Reals]:
+    """Turn the currents (port, segment) for a nominal 1 V into the response per ampere.
+
+    Also return the volts that really act at each port.
+    """
+    parts, _ = mesh.parts
+    starts = np.cumsum([0, *map(len, parts)])
+    gaps = np.concatenate([part.gap for part in parts])
+    admittance = np.add.reduceat((gaps * currents).T, starts[:-1])[: mesh.model.ports]
+    impedance = np.linalg.inv(admittance).astype(complex)
+    per_ampere = currents.T @ impedance
+    resistances = np.concatenate([part.ohm_per_wl.real * part.lengths_wl for part in parts])
+    loss = (per_ampere.conj().T * resistances) @ per_ampere if resistances.any() else None
+    response = Response(impedance, _radiators(mesh, per_ampere, starts), loss)
+    volts = _acting_volts(mesh, response, admittance)
+    return replace(response, impedance_ohm=volts[:, None] * impedance), volts
+
+
+def _radiators(mesh: Mesh, currents: Complexes, starts: Indices) -> tuple[Radiators, ...]:
+    if mesh.grid:
+        return filament_radiators(*current_moments(joined(*mesh.parts), currents))
+    groups: list[Radiators] = []
+    for element, ports in mesh.copies.items():
+        on_copies = currents[starts[ports, None] + np.arange(len(element))]
+        groups += _copies(mesh, element, ports, on_copies)
+    ground = mesh.model.ground
+    return (*groups, *(ground_images(groups, ground.height_wl) if ground else ()))
+
+
+def _copies(
+    mesh: Mesh, element: Segments, ports: list[int], currents: Complexes
+) -> Iterator[Radiators]:
+    """Yield the radiators of an element's copies, which carry `currents` (E, n, D)."""
+    model, ground_y = mesh.model, -mesh.model.heights_wl[ports[0]]
+    centres = model.positions_wl[ports]
+    if (axis := model.axis) >= 0:
+        points, moments = current_moments(element, np.eye(len(element), dtype=complex), ground_y)
+        yield wire_radiators(axis, centres, points[:, axis], moments[..., axis], currents)
+        return
+    # However many segments an element has, a few shapes of current describe all its copies.
+    columns = currents.swapaxes(0, 1).reshape(len(element), -1)
+    shapes, weights, _ = np.linalg.svd(columns, full_matrices=False)
+    shapes = shapes[:, weights >= _NEGLIGIBLE * weights[0]]
+    points, moments = current_moments(element, shapes, ground_y)
+    yield from filament_radiators(points, moments, centres, shapes.conj().T @ currents)
+
+
+def cramped_ports(mesh: Mesh) -> list[list[int]]:
+    """Return the ports whose voltage needs correcting, in sets that are alike."""
+    if not mesh.grid:
+        return [ports for element, ports in mesh.copies.items() if element.cramped]
+    return [  # the grid differs round each foot
+        [port]
+        for port, (each, height) in enumerate(
+            zip(mesh.elements, mesh.model.heights_wl, strict=True)
+        )
+        if each.cramped or (each.ends_wl[each.gap != 0, :, 1] == -height).any()
+    ]
+
+
+def _acting_volts(mesh: Mesh, response: Response, admittance: Complexes) -> Reals:
+    """Return the voltage that a nominal 1 V makes across each gap.
+
+    NEC-2 sets the field only at the centres of segments. Near a joint the field
+    between them is not what it assumes, so the voltage is another. It is found from the power that
+    the port delivers when driven alone: the average-gain test of the NEC-2 user's guide.
+    """
+    volts = np.ones(mesh.model.ports)
+    if alike := cramped_ports(mesh):
+        tested = [ports[0] for ports in alike]
+        found = (
+            _power_w(mesh, response, admittance[:, tested]) * 2 / admittance[tested, tested].real
+        )
+        for ports, volt in zip(alike, found, strict=True):
+            if not (_LEAST_VOLTS_ON_GRID if mesh.grid else _LEAST_VOLTS) <= volt <= _MOST_VOLTS:
+                raise SolverFailedError(
+                    f"in NEC-2, element {ports[0] + 1} gives off {volt:.3g} times the power that "
+                    "its feed accepts. It cannot be trusted: feed it on a longer straight piece, "
+                    "make its wires thinner and more alike, or try the other solver"
+                )
+            volts[ports] = volt
+    return volts
+
+
+def _power_w(mesh: Mesh, response: Response, currents_a: Complexes) -> Reals:
+    """Return the radiated and dissipated power for each set of port currents (N, D)."""
+    groups, drives = response.driven(currents_a), currents_a.shape[1]
+    sphere = sphere_for(mesh.model.extent_wl, mesh.model.span_wl(np.eye(3)[:2]))
+    integral = sum(
+        squared(field_on_grid(groups, band.theta_rad, band.phi_rad)).sum(axis=(1, 3)) @ band.weights
+        for band in sphere.bands(drives)
+    )
+    power = np.asarray(integral) / (2 * FREE_SPACE_OHM) / (2 if mesh.over_plane else 1)
+    if response.loss_ohm is not None:
+        power += (currents_a.conj() * (response.loss_ohm @ currents_a)).real.sum(axis=0) / 2
+    return power
