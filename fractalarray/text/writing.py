@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from solver_adapters.errors import InputError
+from solver_adapters.held_files import remedy, rename
 
 _FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[-=+@])""")
 
@@ -24,15 +25,28 @@ def replacing(path: Path) -> Iterator[Path]:
         yield scratch
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
-        scratch.replace(path)
+        rename(scratch, path)
     except OSError as error:
-        raise InputError(
-            f"cannot write {path}: {error.strerror or error}. Free some space, "
-            "or choose another folder"
-        ) from error
+        raise _cannot("write", path, error) from error
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def remove(paths: Iterable[Path]) -> None:
+    """Remove all that can be removed, and then raise InputError if one could not."""
+    failures = []
+    for path in paths:
+        try:
+            path.unlink(missing_ok=True)
+        except OSError as error:
+            failures.append(_cannot("remove the earlier", path, error))
+    if failures:
+        raise failures[0]
+
+
+def _cannot(verb: str, path: Path, error: OSError) -> InputError:
+    return InputError(f"cannot {verb} {path}: {remedy(error, 'choose another folder')}")
 
 
 def write_bytes(path: Path, content: bytes) -> Path:

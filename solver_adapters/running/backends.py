@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 from solver_adapters.adapter import Adapter, Control, Deck, Installation, load_adapter
 from solver_adapters.errors import InputError, SolverError, SolverFailedError, SolverMissingError
+from solver_adapters.running.limits import allow_open_files, allowed_memory_bytes
 
 _CONNECT_S = 10
 _WORKER_WAIT_S = 600  # batch systems start workers late
@@ -47,11 +48,7 @@ class Local:
     def memory_bytes(self) -> float:
         import psutil
 
-        free = float(psutil.virtual_memory().available)
-        try:  # a container may be allowed less than the machine has
-            return min(free, float(Path("/sys/fs/cgroup/memory.max").read_text()))
-        except (OSError, ValueError):
-            return free
+        return min(float(psutil.virtual_memory().available), allowed_memory_bytes())
 
     def locate(self, adapter: Adapter) -> Installation:
         return adapter.locate()
@@ -59,6 +56,7 @@ class Local:
     def run(
         self, adapter: Adapter, solver: Installation, deck: Deck, folder: Path, control: Control
     ) -> None:
+        allow_open_files(deck)
         deck.write(folder)
         adapter.run_deck(solver, deck, folder, control)
 

@@ -19,6 +19,7 @@ from pathlib import Path
 from platformdirs import user_cache_path
 
 from solver_adapters.adapter import Deck
+from solver_adapters.held_files import rename
 
 FOLDER_VARIABLE = "FRACTALARRAY_CACHE"
 _MANIFEST = "finished.json"
@@ -83,7 +84,7 @@ class Cache:
     def finish(self, key: str, solver: str) -> Path:
         work = self.root / f"{key}.partial"
         (work / _MANIFEST).write_text(json.dumps({"solver": solver, "files": _checksums(work)}))
-        return work.rename(self.root / key)
+        return rename(work, self.root / key)
 
     def disown(self, key: str) -> None:
         """Keep a run's files for reading its log, but never reuse them."""

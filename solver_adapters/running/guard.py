@@ -23,7 +23,11 @@ def _die_with_guard() -> None:
 def _kill_when_orphaned(child: "subprocess.Popen[bytes]") -> None:
     os.read(0, 1)
     if sys.platform == "win32":
-        child.kill()
+        tree = ["taskkill", "/F", "/T", "/PID", str(child.pid)]
+        try:
+            subprocess.run(tree, stdin=subprocess.DEVNULL, capture_output=True, check=False)
+        finally:
+            child.kill()
     else:
         os.killpg(0, signal.SIGKILL)
 

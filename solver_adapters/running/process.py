@@ -5,8 +5,10 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from solver_adapters.adapter import Control
@@ -43,6 +45,7 @@ def run_program(
             stderr=subprocess.STDOUT,
             start_new_session=True,
         ) as guard,
+        _ending_descendants(guard),
     ):
         waiter = threading.Thread(target=guard.wait, daemon=True)  # wakes at once, unlike polling
         waiter.start()
@@ -54,9 +57,9 @@ def run_program(
                     f"the solver seems to hang: it was stopped after {control.timeout_s:g} s. "
                     f"If it is only slow, raise `timeout_s`. Log: {log}"
                 )
-            control.report(progress(log.read_text("utf-8", "replace")) if progress else 0.0)
+            control.report(progress(read_log(log)) if progress else 0.0)
             waiter.join(_POLL_S)
-    text = log.read_text("utf-8", "replace")
+    text = read_log(log)
     if guard.returncode:
         last = text.strip().rpartition("\n")[2][-200:]
         raise SolverFailedError(
@@ -64,6 +67,27 @@ def run_program(
             f"{f' ({last})' if last else ''}. Log: {log}"
         )
     return text
+
+
+@contextmanager
+def _ending_descendants(guard: "subprocess.Popen[bytes]") -> Iterator[None]:
+    """If the run is given up, also kill what a launcher started outside the guard's group."""
+    try:
+        yield
+    except BaseException:
+        import psutil
+
+        with suppress(psutil.Error):
+            for process in psutil.Process(guard.pid).children(recursive=True):
+                with suppress(psutil.Error):
+                    process.kill()
+        raise
+
+
+def read_log(path: Path) -> str:
+    """Return a solver's output. Without its zero bytes, ASCII in UTF-16 is ASCII again."""
+    data = path.read_bytes().removeprefix(BOM_UTF16_LE).removeprefix(BOM_UTF16_BE)
+    return data.replace(b"\0", b"").decode("utf-8-sig", "replace")
 
 
 def ask_program(command: Sequence[str]) -> str:

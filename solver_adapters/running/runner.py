@@ -6,11 +6,13 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import replace
+from errno import ENOSPC
 from pathlib import Path
 
 from solver_adapters.adapter import Adapter, Control, Deck, Installation, Settings, check_supported
 from solver_adapters.errors import InputError, RerunNeededError, SolverError, SolverFailedError
 from solver_adapters.health import check_ports
+from solver_adapters.held_files import remedy
 from solver_adapters.model import Model
 from solver_adapters.running.backends import Backend, Cluster, Local
 from solver_adapters.running.cache import FOLDER_VARIABLE, Cache, run_key
@@ -85,10 +87,11 @@ class Runner:
             if isinstance(error, OSError) or (
                 root.exists() and shutil.disk_usage(root).free < _LOW_DISK_BYTES
             ):
-                reason = error.strerror if isinstance(error, OSError) else "the disk is full"
+                cause = error if isinstance(error, OSError) else OSError(ENOSPC, "the disk is full")
+                otherwise = f"name another folder in {FOLDER_VARIABLE}"
                 raise SolverFailedError(
-                    f"cannot keep solver runs in {root}: {reason}. Free some space "
-                    f"(`fractalarray cache clear`), or name another folder in {FOLDER_VARIABLE}"
+                    f"cannot keep solver runs in {root}: {remedy(cause, otherwise)}. "
+                    "`fractalarray cache clear` empties it"
                 ) from error
             raise
 
