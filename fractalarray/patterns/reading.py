@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -38,12 +39,13 @@ _NEIGHBOURS = {
 }
 
 
-def read_patterns(path: Path) -> list[FarField]:
+def read_patterns(path: str | PathLike[str]) -> list[FarField]:
     """Return the file's patterns, at least one, in its order; or raise InputError.
 
     There is one per frequency, and more where the file has several design variations or requests.
     Those that share a frequency, or have none, differ in `label`.
     """
+    path = Path(path)
     check_file(path, max_bytes=MAX_BYTES)
     with path.open("rb") as file:
         is_hdf5 = file.read(8) == openems_nf2ff.SIGNATURE

@@ -2,18 +2,18 @@
 
 from pathlib import Path
 
-import h5py
 import numpy as np
 
 from solver_adapters.constants import Complexes, Reals
 from solver_adapters.errors import SolverFailedError
+from solver_adapters.hdf5 import open_hdf5
 from solver_adapters.radiation.sources import SourceGrid
 
 
 def read_dump(path: Path, frequency_hz: float) -> tuple[list[Reals], Complexes]:
     """Return the mesh lines in metres and the field, shape (3, nx, ny, nz)."""
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with open_hdf5(path) as file:
             lines = [np.asarray(file[f"Mesh/{name}"][()], float) for name in "xyz"]
             data = file["FieldData/FD"]
             found_hz = float(np.ravel(data.attrs["frequency"])[0])

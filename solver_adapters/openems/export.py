@@ -5,16 +5,32 @@ from solver_adapters.openems.plan import Domain
 from solver_adapters.openems.scene import Scene
 from solver_adapters.openems.script import SCRIPT_NAME, scenes_script
 from solver_adapters.openems.xml_deck import DECK_NAME, scene_xml
+from solver_adapters.running.limits import OTHER_OPEN_FILES
+from solver_adapters.running.process import LOG_NAME
 
 XML, SCRIPT = "openems", "openems-python"
 
-_RUN_XML = """\
+_OPEN_FILES = """\
+openEMS holds a file open for each probe, so these runs need up to {0} open files. If `ulimit -n`
+shows less, run `ulimit -n {0}` first. Windows allows 512; for more, use WSL. Past the limit,
+openEMS prints "Can't open file" and still ends with status 0.
+
+"""
+_RUN_XML = f"""\
 Each folder is one openEMS run, which drives one port and loads the others. Together they
 give the port matrix and the embedded patterns, and from those the field of any excitation.
 Run every deck inside its own folder:
 
-    for run in domain*/; do (cd "$run" && openEMS model.xml); done
+    for run in domain*/; do (cd "$run" && openEMS model.xml > {LOG_NAME} 2>&1); done
 
+or, in PowerShell:
+
+    foreach ($run in Get-ChildItem -Directory domain*) {{
+        Push-Location $run; cmd /c "openEMS model.xml > {LOG_NAME} 2>&1"; Pop-Location
+    }}
+
+Keep the 2>&1. openEMS warns on standard error when it ignores part of a model, and
+`fractalarray compare` looks for that in the log.
 The warnings about the number of time steps are expected: that number is fixed.
 `AppCSXCAD model.xml` shows a model. Its lengths are wavelengths."""
 _RUN_SCRIPT = f"""\
@@ -22,14 +38,18 @@ Run the script with a Python that has openEMS's bindings:
 
     python3 {SCRIPT_NAME}
 
+It keeps all that openEMS prints as {LOG_NAME} in each run's folder.
 If you add anything that radiates, set `far_field = "box"` under [solver] in the case."""
 
 
 def export_scenes(format: str, domains: list[Domain], scenes: dict[str, Scene]) -> ExportedFiles:
+    probes = max(sum("Probe" in part.kind for part in scene.parts) for scene in scenes.values())
+    open_files = probes + OTHER_OPEN_FILES
+    about = _describe(domains) + _OPEN_FILES.format(open_files)
     if format == SCRIPT:
-        return ExportedFiles({SCRIPT_NAME: scenes_script(scenes)}, _describe(domains) + _RUN_SCRIPT)
+        return ExportedFiles({SCRIPT_NAME: scenes_script(scenes, open_files)}, about + _RUN_SCRIPT)
     decks = {f"{name}/{DECK_NAME}": scene_xml(scene) for name, scene in scenes.items()}
-    return ExportedFiles(decks, _describe(domains) + _RUN_XML)
+    return ExportedFiles(decks, about + _RUN_XML)
 
 
 def _describe(domains: list[Domain]) -> str:

@@ -13,7 +13,7 @@ from solver_adapters.openems import scene
 from solver_adapters.openems.dumps import huygens_face, read_dump
 from solver_adapters.openems.mesh import Mesh
 from solver_adapters.openems.plan import Domain, Flip, Options
-from solver_adapters.openems.probes import check_log, evidence, read_signal, written_by
+from solver_adapters.openems.probes import check_saved_log, evidence, read_signal, written_by
 from solver_adapters.radiation.radiators import expand, mirrored
 from solver_adapters.running.process import LOG_NAME
 
@@ -90,7 +90,7 @@ def flipped(modes: Complexes, flip: Flip, wire_axis: int) -> Complexes:
 
 def _read_run(model: Model, options: Options, mesh: Mesh, port: int, folder: Path) -> _Run:
     if (folder / LOG_NAME).exists():
-        check_log((folder / LOG_NAME).read_text("utf-8", "replace"), folder)
+        check_saved_log(folder)
     if not (
         folder / scene.build_scene(mesh, port, model.frequency_hz, options.periods).stamp
     ).exists():

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from solver_adapters.errors import SolverFailedError
-from solver_adapters.running.process import LOG_NAME
+from solver_adapters.running.process import LOG_NAME, read_log
 
 _HARMFUL = re.compile(
     r"^.*(unused primitive|no excitation|forced timestep|set to PEC|resetting to PEC|skipping"
-    r"|cutting to max|invalid primitive).*$",
+    r"|cutting to max|invalid primitive).*$".replace(" ", r"\s+"),  # PowerShell wraps long lines
     re.IGNORECASE | re.MULTILINE,
 )
 
@@ -37,6 +37,11 @@ def evidence(folder: Path) -> str:
 
 def check_log(text: str, folder: Path) -> None:
     """Fail on a warning that means another model was solved, or on a run that ended early."""
+    if unopened := re.search(r"Can't\s+open\s+file.*|Too many open files", text):
+        raise SolverFailedError(
+            f"openEMS could not write all its probes ({unopened[0].strip()}). It holds a file open "
+            f"for each: raise the limit with `ulimit -n`, and run it again. {evidence(folder)}"
+        )
     if warning := _HARMFUL.search(text):
         raise SolverFailedError(
             f"openEMS did not solve the model as written: {warning[0].strip()} {evidence(folder)}"
@@ -45,6 +50,18 @@ def check_log(text: str, folder: Path) -> None:
     done = re.search(r"Time for (\d+) iterations", text)
     if not (planned and done and int(done[1]) >= int(planned[1])):
         raise SolverFailedError(f"openEMS stopped before its last time step. {evidence(folder)}")
+
+
+def check_saved_log(folder: Path) -> None:
+    """Check a run's log, which may have been made elsewhere, and that it has standard error."""
+    check_log(text := read_log(folder / LOG_NAME), folder)
+    # Every run goes to its last step, and warns there that it did not reach its end criterion.
+    if not re.search(r"RunFDTD:\s+Warning|end-criteria", text):
+        raise SolverFailedError(
+            "the log lacks openEMS's standard error, so it cannot show whether part of the model "
+            f"was ignored. Run `openEMS model.xml > {LOG_NAME} 2>&1` in its folder, or delete it "
+            f"to go without that check. {evidence(folder)}"
+        )
 
 
 def share_done(log: str) -> float:

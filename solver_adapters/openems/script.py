@@ -10,7 +10,7 @@ from solver_adapters.openems.scene import BANDWIDTH, Part, Scene
 SCRIPT_NAME = "simulate.py"
 
 
-def scenes_script(scenes: Mapping[str, Scene]) -> str:
+def scenes_script(scenes: Mapping[str, Scene], open_files: int) -> str:
     """Return a script with one function a domain, and a table of the runs."""
     domains: dict[str, list[tuple[str, Scene]]] = {}
     for name, scene in scenes.items():
@@ -23,6 +23,7 @@ def scenes_script(scenes: Mapping[str, Scene]) -> str:
     first = next(iter(scenes.values()))
     return Template(Path(__file__).with_name("script.py.template").read_text("utf-8")).substitute(
         frequency_hz=repr(first.frequency_hz),
+        open_files=open_files,
         bandwidth=repr(BANDWIDTH),
         domains="\n\n".join(
             _domain(name, [s for _, s in members]) for name, members in domains.items()

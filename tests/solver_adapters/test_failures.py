@@ -58,6 +58,7 @@ def edit_deck(old, new):
 
 STRAY = '<Metal Name="m"><Primitives><Box Priority="0"><P1 X="9" Y="9" Z="9"/>'
 STRAY += '<P2 X="8" Y="8" Z="8"/></Box></Primitives></Metal>'
+UNWARNED = "echo 'RunFDTD: Warning'; exec 2>/dev/null"  # as from a version with fewer warnings
 LONGER = edit_deck("<FDTD ", '<FDTD TimeStep="3e-11" ')
 
 
@@ -65,9 +66,10 @@ LONGER = edit_deck("<FDTD ", '<FDTD TimeStep="3e-11" ')
     ("before", "message"),
     [
         (LONGER, "forced timestep"),
-        (f"{LONGER}; exec 2>/dev/null", "diverged"),
+        (f"{LONGER}; {UNWARNED}", "diverged"),
         (edit_deck("<Properties>", f"<Properties>{STRAY}"), "Unused primitive"),
-        (edit_deck('Excite="-1,0,0"', 'Excite="0,0,0"') + "; exec 2>/dev/null", "silent"),
+        (edit_deck('Excite="-1,0,0"', 'Excite="0,0,0"') + f"; {UNWARNED}", "silent"),
+        ("exec 2>/dev/null", "lacks openEMS's standard error"),
         (edit_deck("<Box Priority=.0.>", "<Box>"), "Invalid primitive"),
         (edit_deck("PML_8", "PLM_8"), "set to PEC"),
         ("touch ABORT", "before its last time step"),

@@ -18,10 +18,10 @@ SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 def read(path: Path) -> list[FarField]:
     # Imported here, so that text formats do not wait for it.
-    import h5py
+    from solver_adapters.hdf5 import open_hdf5
 
     try:
-        with h5py.File(path, "r") as file:
+        with open_hdf5(path) as file:
             if "nf2ff" not in file:
                 found = "a field dump, the input of nf2ff" if "FieldData" in file else "no /nf2ff"
                 raise InputError(f"{path}: this HDF5 file holds {found}; give nf2ff's result")
