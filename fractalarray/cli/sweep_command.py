@@ -57,13 +57,14 @@ def _show(swept: "Sweep") -> None:
 
     def point(row: dict[str, Any]) -> str:
         parts = {
-            f"{row['frequency_hz'] / 1e6:g} MHz": len(runs) > 1,
+            f"{row['frequency_hz'] / 1e6:g} MHz": several,
             f"D = {row['dimension'] or 0:.4g}": len(swept.dimensions) > 1,
             f"θ = {row['theta_deg']:.4g}°": True,
         }
         return ", ".join(part for part, varies in parts.items() if varies)
 
     rows, runs = list(swept.rows()), swept.solutions
+    several = len(swept.frequencies_hz) > 1
     say(
         f"{swept.case.name}: {len(rows):,} point{'s' * (len(rows) > 1)} from {len(runs)} "
         f"{runs[0]['solver']} solution{'s' * (len(runs) > 1)}, {swept.case.feed.drive} drive",
@@ -90,4 +91,4 @@ def _show(swept: "Sweep") -> None:
         for note in run["notes"]:
             notes.setdefault(note, run["frequency_hz"])
     for note, frequency_hz in notes.items():
-        say_notes([note], f"at {frequency_hz / 1e6:g} MHz, " if len(runs) > 1 else "")
+        say_notes([note], f"at {frequency_hz / 1e6:g} MHz, " if several else "")

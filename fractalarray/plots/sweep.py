@@ -11,6 +11,7 @@ from fractalarray.arrays.weierstrass import Weierstrass
 from fractalarray.plots.canvas import GRID, IDEAL, LIMIT, SOLVERS, literal, new_figure, save_figure
 from fractalarray.plots.paper import draw_directivity
 from fractalarray.studies.sweep import Sweep
+from fractalarray.text.writing import remove
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 
@@ -43,7 +44,7 @@ def save_sweep_plots(swept: Sweep, folder: Path) -> list[Path]:
         if count > 1:
             written.append(save_figure(sweep_figure(swept, along), path))
         else:
-            path.unlink(missing_ok=True)  # an earlier sweep's picture would belie the new CSV
+            remove([path])  # an earlier sweep's picture would belie the new CSV
     return written
 
 
@@ -86,8 +87,9 @@ def scan_figure(swept: Sweep) -> Figure:
         beam.plot(theta, along["ideal_dbi"], color=colour, ls=":", lw=1)
         _curve(ports, theta, along["worst_active_reflection_db"], colour, name)
     beam.plot([], [], color=IDEAL, ls=":", lw=1, label="ideal")
-    beam.set(xlabel="steering angle θ, degrees", ylabel="directivity, dBi")
-    _reflection_axes(ports, swept, "steering angle θ, degrees")
+    angle = "direction" if swept.case.design.fixed_phases else "steering angle"
+    beam.set(xlabel=f"{angle} θ, degrees", ylabel="directivity, dBi")
+    _reflection_axes(ports, swept, f"{angle} θ, degrees")
     figure.legend(
         *beam.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
     )
@@ -116,10 +118,11 @@ def frequency_figure(swept: Sweep) -> Figure:
 def _panels(swept: Sweep, count: int, held: str) -> tuple[Figure, list[Axes]]:
     """Return a row of panels, titled with the values `held` of frequency, dimension and theta."""
     f, d, t = swept.nearest
+    verb = "judged toward" if swept.case.design.fixed_phases else "steered to"
     values = {
         "f": f"{swept.frequencies_hz[f] / 1e6:g} MHz",
         "d": "" if np.isnan(swept.dimensions[d]) else f"D = {swept.dimensions[d]:.3g}",
-        "t": f"steered to {swept.thetas_deg[t]:.4g}°",
+        "t": f"{verb} {swept.thetas_deg[t]:.4g}°",
     }
     parts = [swept.solutions[0]["solver"], f"{swept.case.feed.drive} drive"]
     parts += [values[axis] for axis in held if values[axis]]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -12,11 +13,11 @@ from fractalarray.case.design import Design
 from fractalarray.case.loading import CaseLike, load_case
 from fractalarray.case.schema import Case
 from fractalarray.results.solved import evaluate
-from fractalarray.studies.sweep_drives import drive_all
+from fractalarray.studies.sweep_drives import COLUMNS, aims_of, drive_all, pointed
 from fractalarray.text.headings import DEGREES, HERTZ
 from fractalarray.text.writing import write_csv
 from fractalarray.theory.weierstrass import currents as weierstrass_currents
-from fractalarray.units import FREQUENCY_RANGE_HZ, parse_range
+from fractalarray.units import FREQUENCY_RANGE_HZ, parse_range, spell_hertz
 from fractalarray.verdict.grids import check_size, cut_angles
 from fractalarray.verdict.metrics import NUMERICAL
 from fractalarray.workflow import CaseSolver, PathLikeName, Solving
@@ -32,6 +33,10 @@ Range = str | float | Sequence[float | str] | Reals | None
 MOST_POINTS = 250_000
 MOST_FREQUENCIES = 201
 _MOST_CUT_VALUES = 1e7  # elements times samples of the cut
+_NOT_STEERED = (
+    "the table's phases are kept, so `theta_deg` only moves where the pattern is judged; "
+    "remove its column of phases to steer the beam"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +44,7 @@ class Sweep:
     """Each of `figures` has the shape (frequency, dimension, theta), and is NaN where undefined.
 
     An array without a Weierstrass dimension has one `dimensions` entry, NaN. `solutions` holds
-    JSON values, one entry a frequency.
+    JSON values, one entry for each frequency that was solved.
     """
 
     case: Case
@@ -119,7 +124,7 @@ def sweep(
     ]
     with CaseSolver(**options) as solver:
         swept = sweep_solutions(loaded, lambda each: solver.solve(loaded, each).solution, *axes)
-        return replace(swept, notes=solver.adapter(loaded)[1])
+        return replace(swept, notes=(*solver.adapter(loaded)[1], *swept.notes))
 
 
 def sweep_solutions(
@@ -134,17 +139,44 @@ def sweep_solutions(
     designs = [case.design.at_frequency(frequency) for frequency in frequencies.tolist()]
     _check_size(designs[-1])
     tapers = np.array([_taper(case, dimension) for dimension in slopes])
-    layers, solutions = [], []
-    for design in reversed(designs):  # a solver's limits are met at the highest frequency first
+    shape = len(frequencies), len(slopes), len(thetas)
+    figures = {metric.column: np.full(shape, np.nan) for metric in COLUMNS}
+    solutions: list[dict[str, Any]] = []
+    notes = [_NOT_STEERED] if case.design.fixed_phases and len(thetas_deg) else []
+    # A solver's limits are met at the highest frequency first.
+    for index, design in reversed(list(enumerate(designs))):
+        if not (judged := _out_of_nulls(case, design, tapers, thetas)):
+            at = spell_hertz(design.model.frequency_hz)
+            notes.append(f"at {at} the ideal pattern has a null at every point; its rows are empty")
+            continue
         try:
-            solution = solve(design)
+            solution = solve(judged)
         except InputError as error:
             at = f"at {design.model.frequency_hz / 1e6:g} MHz: " if len(frequencies_hz) else ""
             raise InputError(f"{at}{error}") from None
-        layers.append(drive_all(case.feed, design, solution, tapers, thetas))
-        solutions.append(_describe(case, design, solution))
-    figures = {name: np.array([layer[name] for layer in layers[::-1]]) for name in layers[0]}
-    return Sweep(case, frequencies, slopes, thetas, figures, tuple(solutions[::-1]))
+        for name, values in drive_all(case, design, solution, tapers, thetas).items():
+            figures[name][index] = values
+        solutions.insert(0, _describe(case, judged, solution))
+    if not solutions:
+        raise InputError(
+            f"{case.source}: the ideal pattern has a null at every point of the sweep, so there "
+            "is nothing to measure. Point [beam] or `theta_deg` at a lobe"
+        )
+    return Sweep(case, frequencies, slopes, thetas, figures, tuple(solutions), tuple(notes))
+
+
+def _out_of_nulls(case: Case, design: Design, tapers: Reals, thetas_deg: Reals) -> Design | None:
+    """Return the design or, if it looks into a null, the first point of the sweep that does not."""
+    points = (
+        pointed(replace(design, weights=design.weights * taper), theta)
+        for taper in tapers
+        for theta in thetas_deg.tolist()
+    )
+    for point in chain([design], points):
+        (aims,) = aims_of(case, point, np.array([point.theta_deg]))
+        if not point.is_null(point.ideal_toward(aims), point.weights).any():
+            return point
+    return None
 
 
 def _axes(
@@ -209,5 +241,6 @@ def _describe(case: Case, design: Design, solution: Solution) -> dict[str, Any]:
         "solver_version": result.solver_version,
         NUMERICAL.column: result.metrics[NUMERICAL],
         "approximations": list(result.approximations),
-        "notes": list(result.notes),
+        # A sweep lists no ports, so it needs no note on their numbers.
+        "notes": [note for note in result.notes if note not in case.design.notes],
     }

@@ -1,9 +1,13 @@
 """The metrics of many excitations of one solution, from samples that are taken once."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fractalarray.case.design import Design, steering
+from fractalarray.case.schema import Case
 from fractalarray.case.tables import Feed
+from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.theory.directivity import quadratic_form
 from fractalarray.verdict import metrics
 from fractalarray.verdict.grids import cut_angles, on_cut, on_sphere, sample
@@ -27,17 +31,41 @@ COLUMNS = (
 _BLOCK_VALUES = 1 << 18
 
 
+def pointed(design: Design, theta_deg: float) -> Design:
+    """Return the design that `run` judges at another angle: a table's own phases stay."""
+    if design.fixed_phases:
+        return replace(design, theta_deg=theta_deg)
+    return design.steered(theta_deg)
+
+
+def aims_of(case: Case, design: Design, thetas_deg: Reals) -> Reals:
+    """Return where each angle is judged, (T, A, 3): there, or at a difference pattern's peaks."""
+    if len(case.design.aims) == 1:
+        return _beams(design, thetas_deg)[:, None]
+    return np.array([np.resize(pointed(design, theta).aims, (2, 3)) for theta in thetas_deg])
+
+
+def _beams(design: Design, thetas_deg: Reals) -> Reals:
+    return unit_vectors(np.radians(thetas_deg), np.radians(design.phi_deg))
+
+
 def drive_all(
-    feed: Feed, design: Design, solution: Solution, tapers: Reals, thetas_deg: Reals
+    case: Case, design: Design, solution: Solution, tapers: Reals, thetas_deg: Reals
 ) -> dict[str, Reals]:
     """Return each column for every taper (D, N) and angle (T,), shape (D, T)."""
-    driver = _Driver(feed, design, solution)
+    driver, aims = _Driver(case.feed, design, solution), aims_of(case, design, thetas_deg)
     step = max(1, _BLOCK_VALUES // len(tapers) // design.model.ports)
     parts = [
-        driver.measure(tapers, np.radians(thetas_deg[start : start + step]))
+        driver.measure(tapers, thetas_deg[start : start + step], aims[start : start + step])
         for start in range(0, len(thetas_deg), step)
     ]
     return {each.column: np.concatenate([part[each] for part in parts], axis=1) for each in COLUMNS}
+
+
+def _summed(each_port: Complexes, weights: Complexes) -> Complexes:
+    """Return the field (D, T, A) of weights (D, T, N), from each port's (N, T × A)."""
+    by_angle = each_port.reshape(len(each_port), weights.shape[1], -1)
+    return np.einsum("nta,dtn->dta", by_angle, weights)
 
 
 class _Driver:
@@ -53,19 +81,15 @@ class _Driver:
         self.sphere = condensed(on_sphere(solution.response.radiators, design, self.each_port))
         self.closed_forms = design.element.power.grams(design.positions_wl)
 
-    def measure(self, tapers: Reals, theta_rad: Reals) -> metrics.Values:
-        design = self.design
-        toward = sample(
-            self.solution.response.radiators,
-            design,
-            theta_rad[:, None],
-            np.radians([design.phi_deg]),
-            self.each_port,
-        )
-        slopes = steering(design.positions_wl, (toward.directions - design.beam).T).T
+    def measure(self, tapers: Reals, thetas_deg: Reals, aims: Reals) -> metrics.Values:
+        design, directions = self.design, aims.reshape(-1, 3)
+        radiators = self.solution.response.radiators
+        toward = sample(radiators, design, *angles(directions), self.each_port)
+        shifts = _beams(design, thetas_deg) - design.beam
+        slopes = steering(design.positions_wl, (0 * shifts if design.fixed_phases else shifts).T).T
         weights = tapers[:, None] * design.weights * slopes
         ports = Ports.driven(self.solution, weights, self.feed)
-        beam = self._each_toward_its_beam(toward, ports.currents_a, weights)
+        beam = self._each_toward_its_aims(toward, aims, ports.currents_a, weights)
         seen = Observation(
             self.cut.driven(ports.currents_a, weights),
             self._peaks(weights),
@@ -78,23 +102,23 @@ class _Driver:
             values, _ = measure(design, seen)
         balance = values[metrics.POWER_BALANCE]
         check_power_balance(self.solution, float(balance.flat[np.abs(balance - 1).argmax()]))
-        factor = (weights * steering(design.positions_wl, -toward.directions.T).T).sum(axis=-1)
+        factor = _summed(steering(design.positions_wl, -directions.T), weights)
         of_points, of_elements = (quadratic_form(gram, weights) for gram in self.closed_forms)
         return {
             metrics.ISOTROPIC: np.full(balance.shape, np.nan),
-            metrics.IDEAL_ISOTROPIC: directivity_dbi(squared(factor), of_points),
-            metrics.IDEAL_DIRECTIVITY: directivity_dbi(squared(beam.ideal[..., 0]), of_elements),
+            metrics.IDEAL_ISOTROPIC: directivity_dbi(beam.mean(squared(factor)), of_points),
+            metrics.IDEAL_DIRECTIVITY: directivity_dbi(beam.mean(squared(beam.ideal)), of_elements),
             **values,
         }
 
-    def _each_toward_its_beam(
-        self, toward: Samples, currents: Complexes, weights: Complexes
+    def _each_toward_its_aims(
+        self, toward: Samples, aims: Reals, currents: Complexes, weights: Complexes
     ) -> Samples:
-        """Return one sample (D, T, 1) a point. In a null it is NaN: there is nothing to judge."""
+        """Return each point's samples, (D, T, A). In a null they are NaN."""
         pairs = (toward.co, currents), (toward.cross, currents), (toward.ideal, weights)
-        fields = np.array([np.einsum("nt,dtn->dt", *pair) for pair in pairs])
-        fields[:, self.design.is_null(fields[2], weights)] = np.nan
-        return Samples(toward.directions[:, None], np.ones(1), *fields[..., None])
+        fields = np.array([_summed(*pair) for pair in pairs])
+        fields[:, self.design.is_null(fields[2], weights[:, :, None])] = np.nan
+        return Samples(aims, np.full(aims.shape[1], 1 / aims.shape[1]), *fields)
 
     def _peaks(self, weights: Complexes) -> Reals:
         flat = weights.reshape(-1, weights.shape[-1])

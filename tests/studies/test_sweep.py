@@ -2,6 +2,7 @@
 
 import csv
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,6 +16,8 @@ from fractalarray.units import parse_range
 from fractalarray.verdict.grids import on_sphere
 from fractalarray.verdict.samples import condensed
 
+FAULTS = Path(__file__).parents[1] / "data" / "faults"
+DIFFERENCE = [[0, 0, z, np.sign(z)] for z in (-0.75, -0.25, 0.25, 0.75)]
 SAME_DB = 1e-6  # the same sums in another order
 
 
@@ -66,14 +69,21 @@ def test_each_point_equals_a_full_comparison_from_one_solution(
         assert_same(row, evaluate(point, solution))
 
 
-@pytest.mark.parametrize("name", ["uniform-planar", "table", "cantor"])
-def test_other_kinds_are_steered_as_their_designs_are(name, runner, nec2):
-    case = load_case(name)
+@pytest.mark.parametrize(
+    ("case", "thetas_deg"),
+    [
+        (load_case("uniform-planar"), [50, 115]),
+        (load_case("cantor"), [50, 115]),
+        (load_case("table"), [70, 105]),
+        (load_case("table").edit(array={"rows": DIFFERENCE}), [80, 90]),
+    ],
+    ids=["planar", "cantor", "fixed phases", "difference pattern"],
+)
+def test_other_kinds_are_steered_as_their_cases_are(case, thetas_deg, runner, nec2):
     solution = solve(case, runner, nec2)
-    for row in sweep(case, lambda design: solution, thetas_deg=[50, 115]).rows():
+    for row in sweep(case, lambda design: solution, thetas_deg=thetas_deg).rows():
         assert row["dimension"] is None
-        design = case.design.steered(row["theta_deg"])
-        assert_same(row, evaluate(case, solution, design=design))
+        assert_same(row, evaluate(case.edit(beam={"theta_deg": row["theta_deg"]}), solution))
 
 
 def test_another_frequency_equals_a_case_of_the_same_metal_in_metres(runner, nec2):
@@ -184,3 +194,38 @@ def test_the_command_writes_a_csv_and_a_plot_for_each_swept_axis(cli, tmp_path):
     done = cli("sweep", "quick", "--theta", "0:180:91", "--solver", "nec2")
     assert "91 points from 1 nec2 solution" in done.stdout
     assert [path.name for path in folder.glob("*.png")] == ["sweep-scan.png"]
+
+
+@pytest.mark.parametrize(
+    ("name", "ranges", "column", "dbi", "note"),
+    [
+        ("table-with-phases", {"thetas_deg": [80]}, "simulated_dbi", -2.14, "phases are kept"),
+        ("squint", {"frequencies_hz": [270e6]}, "ideal_dbi", 7.68, "squints"),
+    ],
+)
+def test_a_table_keeps_its_phases(runner, nec2, name, ranges, column, dbi, note):
+    case = load_case(FAULTS / f"{name}.toml")
+    swept = sweep(case, solver_for(case, runner, nec2), **ranges)
+    (row,) = swept.rows()
+    assert row[column] == pytest.approx(dbi, abs=0.005)
+    assert row["simulated_dbi"] == pytest.approx(row["ideal_dbi"], abs=0.2)  # the default limit
+    assert note in " ".join([*swept.notes, *swept.solutions[0]["notes"]])
+
+
+def test_a_frequency_in_a_null_leaves_its_row_empty(nec2, cli, tmp_path):
+    case = FAULTS / "sweep-through-null.toml"
+    done = cli("sweep", case, "--frequency", "1:4GHz:4", "--solver", "nec2")
+    with (tmp_path / "results" / case.stem / "sweep.csv").open() as file:
+        *rows, null = csv.DictReader(file)
+    assert [float(row["ideal_dbi"]) for row in rows] == pytest.approx([5.98, 6.3, 3.36], abs=0.005)
+    assert not any(list(null.values())[3:])
+    assert "at 4 GHz the ideal pattern has a null" in done.stdout
+
+
+def test_a_sweep_needs_one_point_out_of_the_nulls_but_not_the_cases_own(runner, nec2):
+    case = load_case("collinear").edit(beam={"theta_deg": 0})
+    swept = sweep(case, solver_for(case, runner, nec2), thetas_deg=[0, 90])
+    across = case.edit(beam={"theta_deg": 90})
+    assert_same(list(swept.rows())[1], evaluate(across, solve(across, runner, nec2)))
+    with pytest.raises(InputError, match="null at every point"):
+        sweep(case, unused, thetas_deg=[0, 180])
