@@ -35,12 +35,12 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Judge an exported folder that was run elsewhere, or a pattern file."""
-    import fractalarray
     from fractalarray.cli.terminal import print_json
     from fractalarray.cli.verdict_view import show_results
     from fractalarray.report.batch import Batch
 
-    result = fractalarray.compare(
+    batch = Batch(out)
+    result = batch.compare(
         case,
         path,
         frequency=frequency,
@@ -48,11 +48,6 @@ def compare(
         dipole_axis=dipole_axis,
         pattern=pattern,
     )
-    if path.resolve() == (out / result.name / "pattern.csv").resolve():
-        raise fractalarray.InputError(f"the results would overwrite {path}; choose another --out")
-    batch = Batch(out)
-    batch.save(result)
-    batch.write_index()
     if as_json:
         print_json(batch.to_dict())
     else:

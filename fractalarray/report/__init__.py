@@ -41,10 +41,11 @@ def render_report(result: Result) -> str:
 
 
 def render_index(entries: Sequence[Mapping[str, Any]]) -> str:
-    """Return the index of a run, with the cases that did not pass first.
+    """Return the index of a folder, with the cases that did not pass first.
 
     An entry is `Result.to_dict()` plus "folder", the relative POSIX path that holds its
     report.html; or "name", "solver", "passed" and "error" for a case that could not be run.
+    Either may have "written", a date and time.
     """
     rows = sorted(map(tables.index_row, entries), key=lambda row: row["passed"])
     return render("index.html", rows=rows, passed=sum(row["passed"] for row in rows))

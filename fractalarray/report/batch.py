@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import combinations
 from pathlib import Path
 from typing import Any, Unpack
@@ -13,12 +13,16 @@ from fractalarray.case.tables import solver_name
 from fractalarray.plots.painter import Painter
 from fractalarray.regression.baselines import Regression
 from fractalarray.regression.differences import Difference, diff
-from fractalarray.report import render_index, save_result
+from fractalarray.report import output_folder, render_index, save_result
+from fractalarray.report.output_folder import INDEX_NAME, SOLVERS_PICTURE, error_entry
+from fractalarray.results.folder import is_our_page
 from fractalarray.results.result import Result
 from fractalarray.text.writing import write_text
-from fractalarray.workflow import CaseSolver, PathLikeName, Running
+from fractalarray.workflow import CaseSolver, PathLikeName, Running, compare
 from solver_adapters.adapter import load_adapter
 from solver_adapters.errors import InputError, SolverError
+
+_UNFINISHED = "its last run was interrupted, or is still going"
 
 
 class Batch:
@@ -36,6 +40,7 @@ class Batch:
         self.out, self._on_error = Path(out), on_error
         self.entries: list[dict[str, Any]] = []
         self.agreements: list[dict[str, Any]] = []
+        self._found: set[str] = set()  # the names of the cases that exist, sound or not
         self._solvers: list[str | None] = [*dict.fromkeys(map(solver_name, solvers))] or [None]
         for name in filter(None, self._solvers):
             load_adapter(name)
@@ -52,29 +57,60 @@ class Batch:
     ) -> Iterator[tuple[list[Result], list[Difference]]]:
         """Yield each case's results, and the differences between them, once they are saved."""
         self._check_writable()
-        for case in self._load(cases):
-            results = []
-            for name in self._solvers:
-                with self._attempt(case.name, name or case.solver.name):
-                    result = solver.solve(case, solver=name).result()
-                    self.save(result, painter)
-                    results.append(result)
-            if results:
-                yield results, self._compare(results)
-        self.write_index()
+        loaded = self._load(cases)
+        with self._replacing([*(case.name for case in loaded), *self._names()]) as finished:
+            finished |= set(self._names()) - {case.name for case in loaded}
+            for case in loaded:
+                results: list[Result] = []
+                for name in self._solvers:
+                    with self._attempt(case.name, name or case.solver.name):
+                        if not results:  # a file that could not be withdrawn fails this case alone
+                            output_folder.withdraw(self.out / case.name)
+                        result = solver.solve(case, solver=name).result()
+                        self.save(result, painter)
+                        results.append(result)
+                finished.add(case.name)
+                if results:
+                    yield results, self._compare(results)
+
+    def compare(self, case: CaseLike, path: Path, **options: Any) -> Result:
+        """Judge a pattern file or an exported folder, in place of the case's earlier verdicts."""
+        name = case.name if isinstance(case, Case) else Path(case).stem
+        with suppress(InputError):
+            name = load_case(case).name
+        folder = self.out / name
+        taken = [folder / "pattern.csv", *output_folder.verdict_files(folder)]
+        if path.resolve() in [file.resolve() for file in taken]:
+            raise InputError(f"the results would overwrite {path}; choose another `out`")
+        with self._replacing([name]) as finished:
+            try:
+                result = compare(case, path, **options)
+                output_folder.withdraw(folder)
+                self.save(result)
+            except (InputError, SolverError) as error:
+                self.entries.append(error_entry(name, None, str(error)))
+                finished.add(name)
+                raise
+            finished.add(name)
+        return result
 
     def regress(
         self, cases: Iterable[CaseLike], solver: CaseSolver, folder: Path | None, *, update: bool
     ) -> Iterator[tuple[Regression, Path | None]]:
         """Yield each regression, and the picture of what moved in it."""
-        for case in self._load(cases):
+        loaded = self._load(cases)
+        for case_name in filter(_is_folder_name, [*(case.name for case in loaded), *self._names()]):
+            output_folder.withdraw_differences(self.out / case_name)
+        for case in loaded:
             for name in self._solvers:
                 with self._attempt(case.name, name or case.solver.name):
                     held, picture = solver.regress(case, folder, update=update, solver=name), None
                     if held.difference and not held.difference.passed:
                         from fractalarray.plots.canvas import save_figure
 
-                        picture = self.out / case.name / f"diff-{held.result.solver}.png"
+                        picture = output_folder.difference_picture(
+                            self.out / case.name, held.result.solver
+                        )
                         save_figure(held.plot(), picture)
                     self.entries.append({**held.to_dict(), "picture": picture and str(picture)})
                     yield held, picture
@@ -86,8 +122,46 @@ class Batch:
         self.entries.append({**result.to_dict(), "folder": folder.as_posix()})
 
     def write_index(self) -> None:
-        if any("folder" in entry for entry in self.entries):
-            write_text(self.out / "index.html", render_index(self.entries))
+        """List the whole folder, and those errors of this batch that are not kept in it."""
+        listed = list(output_folder.list_entries(self.out))
+        kept = {(entry["name"], entry.get("error")) for entry in listed}
+        listed += [e for e in self._errors() if (e["name"], e["error"]) not in kept]
+        write_text(self.out / INDEX_NAME, render_index(listed))
+
+    def _names(self) -> list[str]:
+        return [entry["name"] for entry in self.entries]
+
+    def _errors(self, name: str | None = None) -> list[dict[str, Any]]:
+        return [e for e in self.entries if "error" in e and name in (None, e["name"])]
+
+    @contextmanager
+    def _replacing(self, names: Iterable[str]) -> Iterator[set[str]]:
+        """Withdraw the cases' earlier verdicts first, so that none outlives even a killed run.
+
+        The block adds to the set each case that it is done with. A folder that has held no result
+        is left as it is, and so is a name that was never a case.
+        """
+        folders = {name: self.out / name for name in names if _is_folder_name(name)}
+        earlier = {name for name, folder in folders.items() if output_folder.verdict_files(folder)}
+        for name in earlier:
+            with suppress(InputError):
+                output_folder.withdraw(folders[name])
+            with suppress(InputError):
+                output_folder.record_errors(folders[name], [error_entry(name, None, _UNFINISHED)])
+        indexed = is_our_page(self.out / INDEX_NAME)
+        if earlier and indexed:
+            self.write_index()
+        finished: set[str] = set()
+        try:
+            yield finished
+        finally:
+            listed = indexed or any("folder" in entry for entry in self.entries)
+            for name in folders.keys() & (earlier | self._found if listed else earlier):
+                unfinished = [] if name in finished else [error_entry(name, None, _UNFINISHED)]
+                with suppress(InputError):  # the index has the error all the same
+                    output_folder.record_errors(folders[name], self._errors(name) + unfinished)
+            if listed:
+                self.write_index()
 
     def _check_writable(self) -> None:
         out = self.out.absolute()
@@ -108,7 +182,8 @@ class Batch:
                 sources |= {path.resolve(): path for path in find_cases([name])}
         cases: dict[str, Case] = {}
         for source in sources.values():
-            with self._attempt(source.stem if isinstance(source, Path) else source.name, None):
+            self._found.add(name := source.stem if isinstance(source, Path) else source.name)
+            with self._attempt(name, None):
                 case = load_case(source)
                 if (other := cases.setdefault(case.name.casefold(), case)) is not case:
                     raise InputError(
@@ -125,7 +200,7 @@ class Batch:
             from fractalarray.plots.canvas import save_figure
             from fractalarray.plots.pattern import pattern_figure
 
-            save_figure(pattern_figure(results), self.out / results[0].name / "solvers.png")
+            save_figure(pattern_figure(results), self.out / results[0].name / SOLVERS_PICTURE)
         return pairs
 
     @contextmanager
@@ -133,8 +208,12 @@ class Batch:
         try:
             yield
         except (InputError, SolverError, MemoryError, OSError) as error:
-            message = self._on_error(name, error)
-            self.entries.append({"name": name, "solver": solver, "passed": False, "error": message})
+            self.entries.append(error_entry(name, solver, self._on_error(name, error)))
+
+
+def _is_folder_name(name: str) -> bool:
+    """A mistyped case, such as "..", must not stand for another folder."""
+    return bool(name.strip(". ")) and "\0" not in name
 
 
 def run_batch(

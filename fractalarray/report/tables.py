@@ -122,6 +122,7 @@ def index_row(entry: Mapping[str, Any]) -> dict[str, Any]:
         "passed": bool(entry["passed"]),
         "link": link,
         "error": entry.get("error"),
+        "written": entry.get("written", ""),
         "figures": [
             _amount(metric, Metrics(entry)[metric])
             for metric in (IDEAL_DIRECTIVITY, DIRECTIVITY, PATTERN_RMS, PATTERN_MAX)
