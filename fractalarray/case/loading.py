@@ -49,6 +49,16 @@ def load_case(case: CaseLike) -> Case:
     return parse_case(path.stem, data, path, lambda key: _place(path, text, key))
 
 
+def standalone_text(path: Path) -> str:
+    """Return a case file's text. A shipped one has its table inside, so that a copy of it runs."""
+    text = read_text(path, max_bytes=MOST_BYTES)
+    if path.parent != SHIPPED or not (line := re.search(r"^file = .*\.csv.*", text, re.M)):
+        return text
+    rows = "".join(f"    {row},\n" for row in load_case(path).to_dict()["array"]["rows"])
+    about = '# x, y, z in wavelengths, amplitude, phase in degrees; or file = "elements.csv"'
+    return text.replace(line[0], f"{about}\nrows = [\n{rows}]")
+
+
 def find_cases(names: Iterable[str | PathLike[str]]) -> list[Path]:
     """Return the files behind case files, folders of them, and names of shipped cases."""
     found: list[Path] = []

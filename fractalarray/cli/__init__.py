@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from fractalarray._version import __version__
+from fractalarray.cli.code_pages import spell_out_on_streams
 from fractalarray.cli.failures import INTERRUPTED, guarded
 
 _COMMANDS = (
@@ -58,9 +59,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and no garbage; collecting among them costs a tenth of a short run.
     gc.set_threshold(200_000)
-    for stream in (sys.stdout, sys.stderr):  # a console without λ must not end the run
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+    spell_out_on_streams()
     for stop in (signal.SIGINT, signal.SIGTERM):  # a shell starts background jobs ignoring SIGINT
         signal.signal(stop, signal.default_int_handler)
     try:

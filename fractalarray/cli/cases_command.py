@@ -14,13 +14,10 @@ def cases(
     as_json: AsJson = False,
 ) -> None:
     """List the shipped cases, or print one."""
-    from fractalarray.case.loading import MOST_BYTES, SHIPPED, find_cases
+    from fractalarray.case.loading import SHIPPED, find_cases, standalone_text
     from fractalarray.cli.terminal import print_json, print_table
-    from fractalarray.text.decoding import read_text
 
-    texts = {
-        path.stem: read_text(path, max_bytes=MOST_BYTES) for path in find_cases([name or SHIPPED])
-    }
+    texts = {path.stem: standalone_text(path) for path in find_cases([name or SHIPPED])}
     if as_json:
         print_json({"cases": [{"name": stem, "text": text} for stem, text in texts.items()]})
     elif name:

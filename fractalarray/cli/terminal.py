@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from fractalarray.cli.code_pages import as_printed
 from fractalarray.cli.options import as_flags
 
 if TYPE_CHECKING:
@@ -43,11 +44,15 @@ def print_table(
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for column, title in enumerate(header):
         table.add_column(
-            printable(title), justify="left" if column in words else "right", overflow="fold"
+            _cell(title), justify="left" if column in words else "right", overflow="fold"
         )
     for row in rows:
-        table.add_row(*(printable(cell) if isinstance(cell, str) else cell for cell in row))
+        table.add_row(*(_cell(cell) if isinstance(cell, str) else cell for cell in row))
     _console().print(table)
+
+
+def _cell(text: str) -> str:
+    return as_printed(printable(text))
 
 
 def mark(passed: bool) -> Text:
