@@ -80,7 +80,6 @@ def port_rows(result: Result) -> list[list[str]]:
     return [
         [
             str(row["port"]),
-            *([] if row["label"] is None else [row["label"]]),
             *_phasor(row["feed_v"], row["feed_phase_deg"]),
             amount(row["feed_relative_db"], "dB").removesuffix("dB").strip(),
             *_phasor(row["weight"], row["weight_phase_deg"]),
@@ -89,6 +88,7 @@ def port_rows(result: Result) -> list[list[str]]:
             amount(row["active_reactance_ohm"], digits=1),
             amount(row["active_reflection_db"], "dB", 1).removesuffix("dB").strip(),
             *(f"{row[axis]:z.4g}".replace("-", "−") for axis in ("x_m", "y_m", "z_m")),
+            *([] if row["label"] is None else [row["label"]]),
         ]
         for row in result.ports.labelled_table(result.design)
     ]
