@@ -26,15 +26,15 @@ def join_broken_cells(lines: list[str]) -> None:
 def refuse_doubtful_rows(
     source: str, lines: list[str], numbers: NDArray[np.intp], layout: TableLayout, *, body: int
 ) -> None:
-    """Refuse what may or may not be a row, where the first column is text and so cannot tell.
+    """Refuse what may or may not be a row, where the first column is a label and so cannot tell.
 
     `body` is the number of rows that were kept.
     """
-    if 0 in layout.numeric:
-        return
     for at in range(max(len(lines) - 3, layout.first_row_at + 1), len(lines)):
         if _TOTAL.match(lines[at]):
             raise InputError(f"{source}, line {numbers[at]}: this is a row of totals; remove it")
+    if 0 in layout.numeric:
+        return
     start = layout.first_row_at if layout.header_at is None else layout.header_at + 1
     for at in range(start, len(lines)) if body < len(lines) - start else []:
         mark = COMMENT.match(lines[at])

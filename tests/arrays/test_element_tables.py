@@ -7,7 +7,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from fractalarray import InputError, load_case
+from fractalarray import InputError, load_case, make_case
 
 CLEAN = "z,amplitude,phase (°)\n-0.75,0.5,-30\n0,1,0\n1.5,0.25,90\n"
 ROWS = [[0, 0, -0.75, 0.5, -30], [0, 0, 0, 1, 0], [0, 0, 1.5, 0.25, 90]]
@@ -133,3 +133,9 @@ def test_damage_to_one_row_never_changes_or_drops_the_others(read):
         loaded += 1
         assert np.delete(found, row, 0).tolist() == ROWS[:row] + ROWS[row + 1 :], line
     assert loaded > 30
+
+
+def test_a_row_of_totals_is_not_an_element(tmp_path):
+    (tmp_path / "table.csv").write_text("port,z,amplitude\n1,1,1\n2,2,1\nTotal,3,2\n")
+    with pytest.raises(InputError, match="line 4: this is a row of totals"):
+        make_case(frequency=1e9, array={"kind": "table", "file": tmp_path / "table.csv"})
