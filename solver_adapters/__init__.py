@@ -10,8 +10,10 @@ from solver_adapters.adapter import (
 )
 from solver_adapters.errors import InputError, SolverFailedError, SolverMissingError
 from solver_adapters.model import Element, Ground, Model, Wire
+from solver_adapters.radiation.filaments import filament_radiators, ground_images
 from solver_adapters.radiation.radiators import Radiators, wire_radiators
 from solver_adapters.running.process import run_program
+from solver_adapters.skin import internal_impedance_ohm_per_wl
 from solver_adapters.solution import Approximation, Response, Solution
 
 __all__ = [
@@ -32,6 +34,9 @@ __all__ = [
     "SolverFailedError",
     "SolverMissingError",
     "Wire",
+    "filament_radiators",
+    "ground_images",
+    "internal_impedance_ohm_per_wl",
     "run_program",
     "wire_radiators",
 ]

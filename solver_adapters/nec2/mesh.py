@@ -25,6 +25,7 @@ MOST_SEGMENTS = 6000
 # The NEC-2 manual's guidance: what is refused, and what is flagged.
 _LONGEST_WL, _LONG_WL = 0.2, 0.1
 _SHORT_RADII = 8.0
+_NEAR_EDGE_WL = 0.2  # nearer, monopoles 0.25 λ apart miss the power balance by over 5 %
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,6 +178,13 @@ def notes(mesh: Mesh) -> list[str]:
         found.append("wires of different radii are joined, where NEC-2 misjudges the reactance")
     if mesh.model.ground and _grazes_ground(mesh):
         found.append("a wire comes very near the ground, where NEC-2 loses accuracy")
+    if (corners := mesh.model.plate_wl) is not None:
+        to_edges = np.abs(mesh.feet_wl[:, None] - corners)[..., ::2]
+        if to_edges.min(initial=np.inf) < _NEAR_EDGE_WL - 1e-9:
+            found.append(
+                f"a wire stands within {_NEAR_EDGE_WL:g} λ of the plate's edge, where NEC-2's "
+                "joint to the grid gives a doubtful reactance and coupling"
+            )
     return found
 
 

@@ -16,7 +16,7 @@ from solver_adapters.radiation.radiators import Radiators, field_on_grid, wire_r
 from solver_adapters.solution import Response
 
 _NEGLIGIBLE = 1e-8  # a current shape's weight, over that of the strongest
-# A thick, sharp vee acts with 0.88 V, and a monopole on the coarsest grid with 0.65 V.
+# A thick, sharp vee acts with 0.88 V, and a monopole on the coarsest grid with about 0.7 V.
 _LEAST_VOLTS, _LEAST_VOLTS_ON_GRID, _MOST_VOLTS = 0.75, 0.5, 1.25
 
 

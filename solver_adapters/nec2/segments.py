@@ -13,7 +13,7 @@ from solver_adapters.skin import internal_impedance_ohm_per_wl
 from solver_adapters.topology import Topology
 
 SHORTEST_RADII, SHORTEST_WL = 2.0, 1e-3  # of a segment, by the NEC-2 manual
-_NEAR_FEED_WL = 0.12  # further off, a right angle upsets the power balance by under 1 %
+_NEAR_FEED_WL = 0.12  # further off, a right angle upsets the power balance by 1 % or less
 _RESONANT_WL = 0.475  # the dipole whose segments an element of any other shape takes
 
 

@@ -222,7 +222,7 @@ def test_example_2_of_the_nec2_guide(engine, nec2, program, monkeypatch, tmp_pat
     # The source is between the two middle segments, where the current is 1/cos(k Δ/2) of theirs;
     # the charge at the source adds to the imaginary part only.
     conductance = centres[4].real / np.cos(np.pi / 16)
-    assert conductance == pytest.approx((1 / (112.43 + 65.43j)).real, rel=0.005)  # `LD 5`: 0.1 %
+    assert conductance == pytest.approx((1 / (112.43 + 65.43j)).real, rel=0.005)  # near a sinusoid
 
 
 @pytest.mark.parametrize("hertz", [3.5e6, 5.8e9])
@@ -245,7 +245,7 @@ def test_a_plate_tends_to_the_endless_plane(solve):
 
 
 def test_a_monopole_on_a_plate_does_not_depend_on_the_grid(solve):
-    """Uncorrected, the resistance moves by 5 %; with wires at the plate's edge, D by 0.2 dB."""
+    """Uncorrected, the resistance moves by 3 %; with wires at the plate's edge, D by 0.2 dB."""
     coarse, fine = (solve(monopole(), ORIGIN, Ground(0.0, 0.5), segments=n) for n in (11, 17))
     ohm = [each.response.impedance_ohm.real for each in (coarse, fine)]
     assert ohm[0] == pytest.approx(ohm[1], rel=0.015)
@@ -328,6 +328,7 @@ def test_what_breaks_the_rules_on_segments_is_refused_before_any_solve(antenna, 
         (model(HAT, ORIGIN, Ground(0.0)), "different radii"),
         (model(element(rod(0.5), rod(0.4, 0.003))), "within 4 radii"),
         (model(element(rod(0.5)), ORIGIN, Ground(0.0015)), "very near the ground"),
+        (model(monopole(), ORIGIN, Ground(0.0, 0.1)), "of the plate's edge"),
         (model(VEE), "a joint near the feed"),
     ],
 )
