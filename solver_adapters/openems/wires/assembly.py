@@ -7,7 +7,7 @@ import numpy as np
 
 from solver_adapters.constants import Complexes, Indices, Reals
 from solver_adapters.model import Model
-from solver_adapters.openems.wires.network import Network, finer_at_tips, joined
+from solver_adapters.openems.wires.network import Network, joined, refined
 from solver_adapters.openems.wires.outputs import Solved, flipped
 from solver_adapters.openems.wires.plan import Domain
 from solver_adapters.radiation.filaments import filament_radiators, ground_images
@@ -115,7 +115,8 @@ def assemble(
     within = np.zeros((model.ports, model.ports), complex)
     networks, currents, boxes = [], [], []
     for domain, result in zip(domains, solved, strict=True):
-        fine, parents, *_ = finer_at_tips(domain.staircase.wires)
+        cut = refined(domain.staircase.wires)
+        fine, parents = cut.wires, cut.parents
         for copy in domain.copies:
             ports = (copy.signs[:, None] * np.eye(model.ports)[copy.elements]).astype(complex)
             within += ports.T @ result.impedance_ohm @ ports

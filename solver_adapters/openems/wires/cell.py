@@ -5,10 +5,12 @@ import numpy as np
 from solver_adapters.clearance import _between_pieces
 from solver_adapters.constants import WAVENUMBER, Indices, Reals
 from solver_adapters.model import Model
+from solver_adapters.openems.mesh import SAME_PLACE_WL
 from solver_adapters.openems.wire import THICKEST_WIRE, sleeve_permittivity
 from solver_adapters.openems.wires.network import half_gap_wl
 
 _LARGEST_WL = 0.025
+_SLANTED_WL = 0.017  # keeps the power balance of a staircase within 2 %
 # A sleeve radiates too: it adds (μ − 1)(kh)²/4 to the field of its wire, on cells of size h.
 _SLEEVE_FIELD = 0.007
 _COMFORTABLE_RADIUS = 0.25  # in cells
@@ -23,8 +25,9 @@ def wire_cell_wl(model: Model, members: Indices) -> float:
     )
     radii = np.concatenate([element.piece_radii_wl for element in elements])
     excess = 1 / sleeve_permittivity(min(radii.min() / _LARGEST_WL, THICKEST_WIRE)) - 1
+    slanted = np.count_nonzero(np.abs(ends[:, 1] - ends[:, 0]) > SAME_PLACE_WL, axis=1) > 1
     wanted = min(
-        _LARGEST_WL,
+        _SLANTED_WL if slanted.any() else _LARGEST_WL,
         2 / WAVENUMBER * np.sqrt(_SLEEVE_FIELD / max(excess, _SLEEVE_FIELD)),
         _LARGEST_WL / 0.0225 * min(half_gap_wl(model, member) for member in members),
     )

@@ -11,6 +11,7 @@ from solver_adapters.openems.wires.network import Network
 
 _GROWTH = 1.35
 _NEXT_TO_A_LINE = 1.1  # the largest cell there, as a share of the wires' cell
+_ON_STAIRS = 1.25  # and the largest along a slanted wire
 _NEAREST_LINES = 0.6  # in cells; nearer ones would shorten every time step
 _BOX_CLEARANCE_WL = 0.09
 _CLEARANCE_WL = (0.19, 0.6)  # from the metal to the PML, which absorbs grazing waves badly
@@ -102,11 +103,11 @@ def _filled(anchors: Reals, stairs: Reals, cell: float, largest: float) -> Reals
     for low, high in pairwise(anchors):
         room, middle = high - low, (low + high) / 2
         on_stairs = ((stairs[:, 0] < middle) & (middle < stairs[:, 1])).any()
-        limit = _NEXT_TO_A_LINE * cell if on_stairs else largest
+        first, limit = [_ON_STAIRS * cell] * 2 if on_stairs else (_NEXT_TO_A_LINE * cell, largest)
         count = int(np.ceil(room / limit - 1e-6))
         while True:
             from_end = np.minimum(np.arange(count), np.arange(count)[::-1]).clip(max=50)
-            cells = np.minimum(_NEXT_TO_A_LINE * cell * _GROWTH**from_end, limit)
+            cells = np.minimum(first * _GROWTH**from_end, limit)
             if cells.sum() >= room * (1 - 1e-6):
                 break
             count += 1

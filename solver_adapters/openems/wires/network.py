@@ -13,7 +13,9 @@ from solver_adapters.skin import internal_impedance_ohm_per_wl
 
 _HALF_GAP_WL = 0.0225  # the feed gap is about as long as NEC-2's default segment
 _HALF_GAPS_IN_WIRE = 22
-_TIP_SHARES = (1 / 8, 1 / 2)  # where a link is cut, from its tip, to follow the charge there
+# Where a link is cut, from a tip and from the end of a gap, to follow the charge there.
+_TIP_SHARES: tuple[float, ...] = (1 / 8, 1 / 2)
+_GAP_SHARES: tuple[float, ...] = (1 / 3,)
 _DIGITS = 7  # places that agree to this many decimals count as equal
 
 
@@ -114,32 +116,36 @@ def joined(networks: Sequence[Network]) -> Network:
     )
 
 
-def finer_at_tips(network: Network) -> tuple[Network, Indices, Indices, Reals]:
-    """Cut the links at the tips, where charge gathers.
+@dataclass(frozen=True, eq=False)
+class Refined:
+    """A network with some links cut. Each link has its parent; each added point has the link that
+    it `cuts` and its share of the way along that."""
 
-    Return the network and each link's parent; then, for each added point, the link that it cuts
-    and its share of the way along that.
-    """
-    count, tips = len(network.points_wl), set(network.tips.tolist())
+    wires: Network
+    parents: Indices
+    cuts: Indices
+    shares: Reals
+
+
+def refined(network: Network) -> Refined:
+    """Cut the links at the tips and at the ends of the gaps, where charge gathers."""
+    count, in_gaps = len(network.points_wl), network.links[network.in_gap > 0]
+    gap_ends = np.flatnonzero(np.bincount(in_gaps.ravel()) == 1)
+    shares_from = dict.fromkeys(gap_ends.tolist(), _GAP_SHARES)
+    shares_from |= dict.fromkeys(network.tips.tolist(), _TIP_SHARES)
     links: list[tuple[int, int]] = []
-    cut: list[int] = []
+    cuts: list[int] = []
     parents, shares = [], []
     for parent, (start, end) in enumerate(network.links.tolist()):
-        own = {share for share in _TIP_SHARES if start in tips}
-        own |= {1 - share for share in _TIP_SHARES if end in tips}
-        links += pairwise([start, *range(count + len(cut), count + len(cut) + len(own)), end])
+        own = {*shares_from.get(start, ()), *(1 - share for share in shares_from.get(end, ()))}
+        links += pairwise([start, *range(count + len(cuts), count + len(cuts) + len(own)), end])
         parents += [parent] * (len(own) + 1)
-        cut += [parent] * len(own)
+        cuts += [parent] * len(own)
         shares += sorted(own)
-    where, along = np.array(cut, int), np.array(shares)
-    added = network.middles_wl[where] + (along[:, None] - 0.5) * network.steps_wl[where]
+    added = network.middles_wl[cuts] + (np.array(shares)[:, None] - 0.5) * network.steps_wl[cuts]
     points = np.concatenate([network.points_wl, added])
-    return (
-        network.redrawn(points, np.array(links), np.array(parents)),
-        np.array(parents),
-        where,
-        along,
-    )
+    wires = network.redrawn(points, np.array(links), np.array(parents))
+    return Refined(wires, np.array(parents), np.array(cuts, int), np.array(shares))
 
 
 def half_gap_wl(model: Model, member: int) -> float:

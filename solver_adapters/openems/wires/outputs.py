@@ -51,11 +51,14 @@ def read_domain(
     voltages = np.column_stack([image.carried(runs[n].voltages) for n, image in domain.drives])
     currents = np.column_stack([image.carried(runs[n].currents) for n, image in domain.drives])
     modes = np.array([flipped(boxes[n][None], image.flip)[0] for n, image in domain.drives])
-    # A probe's loop also counts the displacement current of free space, which is no source.
-    currents += _edge_siemens(domain)[:, None] * voltages
     wires = domain.staircase.wires
-    voltages += (wires.in_gap * wires.ohms_per_wl.real * wires.lengths_wl)[:, None] * currents
     weights = wires.port_weights()
+    across_gaps = (weights > 0) @ (weights.T > 0).dot(voltages)
+    # A probe's loop also counts the displacement current of free space, which is no source.
+    charges = _edge_capacitances(domain)[:, None] * voltages
+    charges += domain.sleeves.gap_capacitance[:, None] * across_gaps
+    currents += 1j * WAVENUMBER / FREE_SPACE_OHM * charges
+    voltages += (wires.in_gap * wires.ohms_per_wl.real * wires.lengths_wl)[:, None] * currents
     to_unit = np.linalg.inv(weights.T @ currents)
     return Solved(
         impedance_ohm=(weights.T > 0) @ voltages @ to_unit,
@@ -73,14 +76,14 @@ def flipped(modes: Complexes, flip: tuple[int, ...]) -> Complexes:
     return modes
 
 
-def _edge_siemens(domain: Domain) -> Complexes:
-    """Return the admittance of the free space inside each edge's current probe."""
+def _edge_capacitances(domain: Domain) -> Reals:
+    """Return the capacitance of the free space inside each edge's current probe, in ε₀λ."""
     staircase = domain.staircase
     duals = [
         np.gradient(lines)[staircase.lows[:, n]] for n, lines in enumerate(staircase.grid.lines_wl)
     ]
     areas = np.where(np.eye(3)[staircase.axes], 1, np.column_stack(duals)).prod(axis=1)
-    return 1j * WAVENUMBER / FREE_SPACE_OHM * areas / staircase.drawn.lengths_wl
+    return areas / staircase.drawn.lengths_wl
 
 
 def _read_run(model: Model, options: Options, domain: Domain, port: int, folder: Path) -> _Run:

@@ -41,11 +41,13 @@ def open_faces(domain: Domain) -> list[tuple[int, int]]:
 
 def time_step_wl(domain: Domain) -> float:
     """Estimate c Δt. openEMS chooses the step itself, and a sleeve shortens it."""
-    cells = [np.diff(lines) for lines in domain.staircase.grid.lines_wl]
-    rate = sum(np.max(1 / (each[1:] * each[:-1])) for each in cells)
-    sleeves = domain.sleeves
-    speed = max(1.0, (1 + 1 / sleeves.permeability.min()) / 2 / sleeves.permittivity.min())
-    return round(float(1 / np.sqrt(rate * speed)), 6)
+    staircase, sleeves = domain.staircase, domain.sleeves
+    cells = [np.diff(lines, prepend=-np.inf) for lines in staircase.grid.lines_wl]
+    rates = [1 / (each[:-1] * each[1:]) for each in cells]
+    at_points = sum(rate[nodes] for rate, nodes in zip(rates, staircase.nodes.T, strict=True))
+    reluctivity = (1 / sleeves.permeability[:, None] + 1 / sleeves.idle[staircase.wires.links]) / 2
+    at_links = (at_points / sleeves.permittivity)[staircase.wires.links] * reluctivity
+    return round(float(max(at_links.max(), sum(map(max, rates))) ** -0.5), 6)
 
 
 @lru_cache(maxsize=4)
@@ -139,8 +141,9 @@ def _sleeves(domain: Domain) -> Iterator[Part]:
     for point in staircase.wires.floating.tolist():
         if ((node := staircase.nodes[point]) >= domain.firsts).all():
             epsilon = round(float(sleeves.permittivity[point]), _DIGITS)
+            mue = round(float(sleeves.idle[point]), _DIGITS)
             corners = _box(domain, node - SLEEVE_REACH, node + SLEEVE_REACH)
-            values = {"epsilon": epsilon, "mue": 1, "priority": point}
+            values = {"epsilon": epsilon, "mue": mue, "priority": point}
             yield Part("Material", f"node{point + 1}_sleeve", *corners, values)
     for edge in np.flatnonzero(domain.shares).tolist():
         along = np.eye(3)[staircase.axes[edge]]

@@ -11,25 +11,35 @@ import numpy as np
 
 from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, Indices, Reals
 from solver_adapters.openems.wire import THICKEST_WIRE, sleeve_permittivity
-from solver_adapters.openems.wires.network import Network, finer_at_tips
+from solver_adapters.openems.wires.network import Network, refined
 from solver_adapters.openems.wires.staircase import Staircase
 from solver_adapters.openems.wires.statics import OpenMesh
 from solver_adapters.radiation.thin_wire import partial_elements
 
 _WINDOW_CELLS = 4  # how much of the mesh round a conductor is taken as it is
 _NEWTON_STEPS = 8
-_RESTRAINT = 1e-3  # holds a sleeve near a straight wire's where it has little effect
+# These hold a sleeve near the others where it has little effect: extremes shorten the time step.
+_RESTRAINT = 1e-3
+_RESTRAINT_ON_STAIRS = 2e-2
+_STEP_FADES_WL = 0.15
 _SHARED_OVER_CELLS = 1.5  # what one sleeve cannot do is left to its neighbours this near
 _UNIT = np.eye(4, dtype=int)
 
 
 @dataclass(frozen=True, eq=False)
 class Sleeves:
-    """A permittivity for each point, and a permeability for each link. Where two meet, the later
-    holds. `misfit` is the largest share of a conductor's static energy that is still wrong."""
+    """A permittivity for each point, and a permeability for each link; of two, the later holds.
+
+    `idle` is the permeability of a point's other faces. Round a straight wire they carry no flux,
+    and are free to keep the speed of light, and so the time step.
+    For each link of a gap, `gap_capacitance` is what the true gap has more than the meshed one, in
+    ε₀λ. `misfit` is the largest share of a conductor's static energy that is still wrong.
+    """
 
     permittivity: Reals
+    idle: Reals
     permeability: Reals
+    gap_capacitance: Reals
     misfit: float
 
 
@@ -49,19 +59,32 @@ class _Problem:
     wanted: Reals
 
 
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    """The factor on each owner's branches, and the Green function of the n sites with them."""
+
+    factors: Reals
+    green: Reals
+    misfit: float
+
+
 def fit_sleeves(staircase: Staircase) -> Sleeves:
-    permittivity, permeability = np.ones(len(staircase.nodes)), np.ones(len(staircase.axes))
+    permittivity, idle = np.ones((2, len(staircase.nodes)))
+    permeability, capacitance = np.ones((2, len(staircase.axes)))
     known: dict[bytes, Sleeves] = {}
     for links in staircase.wires.conductors():
         conductor, points = staircase.part(links)
         lines, local = _window(conductor)
         wires = local.wires
-        shape = [wires.points_wl, wires.links, wires.radii_wl, wires.ohms_per_wl.imag, *lines]
-        key = (np.concatenate(shape, axis=None).round(9) + 0.0).tobytes() + local.nodes.tobytes()
+        shape = [wires.points_wl, wires.links, wires.radii_wl, wires.ohms_per_wl.imag]
+        shape += [wires.in_gap, local.nodes, *lines]
+        key = (np.concatenate(shape, axis=None).round(9) + 0.0).tobytes()
         if key not in known:
             known[key] = _fit_conductor(local, OpenMesh(lines, wires.ground))
         permittivity[points], permeability[links] = known[key].permittivity, known[key].permeability
-    return Sleeves(permittivity, permeability, max(each.misfit for each in known.values()))
+        idle[points], capacitance[links] = known[key].idle, known[key].gap_capacitance
+    misfit = max(each.misfit for each in known.values())
+    return Sleeves(permittivity, idle, permeability, capacitance, misfit)
 
 
 def _window(conductor: Staircase) -> tuple[list[Reals], Staircase]:
@@ -80,27 +103,43 @@ def _window(conductor: Staircase) -> tuple[list[Reals], Staircase]:
 
 
 def _fit_conductor(conductor: Staircase, mesh: OpenMesh) -> Sleeves:
+    """The sleeves' effect is local, so any smooth test serves: here, one volt and one ampere."""
     wires, cell = conductor.wires, conductor.grid.cell_wl
     straight = sleeve_permittivity(min(wires.radii_wl.mean() / cell, THICKEST_WIRE))
-    electric = _electric(conductor, mesh, *_true_charges(wires))
+    capacitances = _true_capacitances(wires)
+    volts = np.isin(np.arange(len(capacitances)), wires.floating).astype(float)
+    electric = _electric(conductor, mesh, capacitances @ volts, volts)
     magnetic = _magnetic(conductor, mesh, *_true_fluxes(conductor))
-    permittivity, first = _solve(electric, straight, wires.points_wl / cell)
-    reluctivity, second = _solve(magnetic, straight, wires.middles_wl / cell)
-    return Sleeves(permittivity, 1 / reluctivity, max(first, second))
+    of_points = _solve(electric, straight, wires.points_wl / cell, _RESTRAINT)
+    of_links = _solve(magnetic, straight, wires.middles_wl / cell, _RESTRAINT_ON_STAIRS)
+    floating = np.ix_(wires.floating, wires.floating)
+    missing, step = capacitances[floating] - np.linalg.inv(of_points.green[floating]), _step(wires)
+    return Sleeves(
+        of_points.factors,
+        np.where(np.ptp(conductor.axes), 1, 1 / of_points.factors),
+        1 / of_links.factors,
+        wires.in_gap * (step @ missing @ step),
+        max(of_points.misfit, of_links.misfit),
+    )
 
 
-def _true_charges(wires: Network) -> tuple[Reals, Reals]:
-    """Return the true wire's charge about each point, and the potentials that hold it there.
+def _true_capacitances(wires: Network) -> Reals:
+    """Return the true wire's charge about each point for a volt at each, falling off evenly."""
+    cut = refined(wires)
+    same, floating = np.eye(len(wires.points_wl)), cut.wires.floating
+    start, end = same[wires.links[cut.cuts].T]
+    spread = np.concatenate([same, start + cut.shares[:, None] * (end - start)])[floating]
+    coefficients = partial_elements(cut.wires, 0.0)[1].real[np.ix_(floating, floating)]
+    return spread.T @ np.linalg.solve(coefficients, spread)
 
-    The sleeves' effect is local, so any smooth test serves: here, one volt wherever it can be.
-    """
-    fine, _, cut, shares = finer_at_tips(wires)
-    same = np.eye(len(wires.points_wl))
-    start, end = same[wires.links[cut].T]
-    spread = np.concatenate([same, start + shares[:, None] * (end - start)])[fine.floating]
-    coefficients = partial_elements(fine, 0.0)[1].real[np.ix_(fine.floating, fine.floating)]
-    potentials = same[wires.floating].sum(axis=0)
-    return np.linalg.solve(coefficients, spread @ potentials) @ spread, potentials
+
+def _step(wires: Network) -> Reals:
+    """Return potentials of the floating points that rise a volt over the gap, and fade from it."""
+    rises = np.diff(np.eye(len(wires.points_wl))[wires.links], axis=1)[:, 0, wires.floating]
+    leaks = np.abs(rises).T @ wires.lengths_wl / 2 / _STEP_FADES_WL**2
+    ladder = rises.T / wires.lengths_wl @ rises + np.diag(leaks)
+    step = np.linalg.solve(ladder, rises.T @ wires.in_gap)
+    return step / (wires.in_gap @ rises @ step or 1)
 
 
 def _true_fluxes(conductor: Staircase) -> tuple[Reals, Reals]:
@@ -113,25 +152,27 @@ def _true_fluxes(conductor: Staircase) -> tuple[Reals, Reals]:
         tip, step = wires.links[link, side], wires.steps_wl[link]
         past = (conductor.drawn.points_wl[tip] - points[tip]) @ step / (step @ step)
         points[tip] += past.clip(-0.7, 0.7) * step
-    currents = _onward_signs(wires)
+    currents = _flow(wires)
     inductance = partial_elements(replace(wires, points_wl=points), 0.0)[0].real
     internal = wires.ohms_per_wl.imag * wires.lengths_wl / (WAVENUMBER * FREE_SPACE_OHM)
     fluxes = inductance @ currents + internal * currents
     return conductor.signs * currents, conductor.signs * fluxes
 
 
-def _onward_signs(wires: Network) -> Reals:
-    """Return +1 for each link that a walk over the conductor follows its own way, else −1."""
-    signs = np.zeros(len(wires.links))
-    trail = [int(np.bincount(wires.links.ravel()).argmin())]
-    while trail:
-        links, sides = np.nonzero((wires.links == trail[-1]) & (signs == 0)[:, None])
-        if len(links):
-            signs[links[0]] = 1 - 2 * sides[0]
-            trail.append(wires.links[links[0], 1 - sides[0]])
-        else:
-            trail.pop()
-    return signs
+def _flow(wires: Network) -> Reals:
+    """Return one ampere that leaves the gap, or else an end, and splits evenly at each junction."""
+    degrees = np.bincount(wires.links.ravel())
+    first = int(np.argmax(wires.in_gap if wires.in_gap.any() else -degrees[wires.links].min(axis=1)))
+    currents = np.zeros(len(wires.links))
+    currents[first] = 1
+    arrivals = list(zip(wires.links[first], (-1.0, 1.0), strict=True))
+    while arrivals:
+        point, current = arrivals.pop()
+        for link, side in np.argwhere((wires.links == point) & (currents == 0)[:, None]):
+            share = current / (degrees[point] - 1)
+            currents[link] = -share if side else share
+            arrivals.append((wires.links[link, 1 - side], share))
+    return currents
 
 
 def _electric(conductor: Staircase, mesh: OpenMesh, charges: Reals, potentials: Reals) -> _Problem:
@@ -188,27 +229,29 @@ def _sites(own: Indices, touched: Indices, signs: list[int]) -> tuple[Indices, R
     return np.array(list(numbers)), sums
 
 
-def _solve(problem: _Problem, straight: float, places: Reals) -> tuple[Reals, float]:
-    """Return the factor on each owner's branches, by Gauss-Newton steps, and the energy misfit."""
+def _solve(problem: _Problem, straight: float, places: Reals, restraint: float) -> _Fit:
+    """Take Gauss-Newton steps from the factor of a `straight` wire. `places` are in cells."""
     count, owners = len(problem.sources), problem.owners
     reach = problem.drops @ problem.green
     between, from_sources = reach @ problem.drops.T, reach[:, :count]
-    bare = problem.green[:count, :count] @ problem.sources
     weights = problem.sources / np.abs(problem.sources * problem.wanted).mean()
     apart = np.linalg.norm(places[:, None] - places, axis=2)
-    sharing = np.exp(-((apart / _SHARED_OVER_CELLS) ** 2) / 2) + 0.05 * np.eye(count)
+    sharing = np.exp(-((apart / _SHARED_OVER_CELLS) ** 2) / 2) 
     owned = owners[:, None] == np.arange(count)
     logs = np.zeros(count)
+    held = restraint * (np.eye(count) - 0.99 / count)  # the mean is nearly free
     for _ in range(_NEWTON_STEPS):
-        stiffness = straight * np.exp(logs[owners]) * problem.stiffness
+        factors = straight * np.exp(logs)
+        stiffness = factors[owners] * problem.stiffness
         added = stiffness - problem.stiffness
         response = np.linalg.solve(np.eye(len(owners)) + between * added, from_sources)
+        green = problem.green[:count, :count] - from_sources.T * added @ response
         drops = response @ problem.sources
-        errors = weights * (bare - from_sources.T @ (added * drops) - problem.wanted)
+        errors = weights * (green @ problem.sources - problem.wanted)
         slopes = -weights[:, None] * (response.T * stiffness * drops) @ owned
         step = np.linalg.solve(
-            slopes.T @ sharing @ slopes + _RESTRAINT * np.eye(count),
-            slopes.T @ sharing @ errors + _RESTRAINT * logs,
+            slopes.T @ sharing @ slopes + held,
+            slopes.T @ sharing @ errors + held @ logs,
         )
         logs -= step.clip(-0.7, 0.7)
-    return straight * np.exp(logs), float(abs(errors.mean()))
+    return _Fit(factors, green, float(abs(errors.mean())))
