@@ -25,7 +25,7 @@ def approximations(
     yield Approximation(
         "time window",
         f"runs end after at most {max(result.periods for result in solved):.0f} periods",
-        size_db=max(result.tail_db for result in solved),
+        size_db=max(result.window_db for result in solved),
     )
     if array.groups.any():
         yield Approximation(

@@ -10,14 +10,28 @@ from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, Complexes, Rea
 from solver_adapters.errors import RerunNeededError, SolverFailedError
 from solver_adapters.model import Model
 from solver_adapters.openems.dumps import huygens_face, read_dump
-from solver_adapters.openems.outputs import DECAY_DB, _restore_wall_field
+from solver_adapters.openems.outputs import (
+    _GROWING_DB,
+    _HALF_STEP_PERIODS,
+    DECAY_DB,
+    _restore_wall_field,
+)
 from solver_adapters.openems.plan import Options
-from solver_adapters.openems.probes import check_log, evidence, read_signal, written_by
+from solver_adapters.openems.probes import (
+    Signal,
+    check_saved_log,
+    evidence,
+    read_signal,
+    written_by,
+)
 from solver_adapters.openems.scene import PULSE_PERIODS, dump_name
 from solver_adapters.openems.wires import scene
 from solver_adapters.openems.wires.plan import Domain
+from solver_adapters.openems.wires.ringing import missing_phasors
 from solver_adapters.radiation.radiators import expand, mirrored
 from solver_adapters.running.process import LOG_NAME
+
+_SETTLED_DB = -50.0  # the error that the time window may leave, 10 dB under that of the mesh
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +41,9 @@ class Solved:
 
     impedance_ohm: Complexes
     currents_a: Complexes  # (edge, port)
+    late_currents_a: Complexes  # the part of them that flows after the run, and is not in the box
     box_modes: Complexes
-    tail_db: float
+    window_db: float
     periods: float
     version: str
 
@@ -37,7 +52,8 @@ class Solved:
 class _Run:
     voltages: Complexes  # the rise along each link of a gap
     currents: Complexes
-    tail_db: float
+    late_currents: Complexes
+    window_db: float
     periods: float
     version: str
 
@@ -50,6 +66,7 @@ def read_domain(
     boxes = dict(zip(places, _read_box(model, domain, list(places.values())), strict=True))
     voltages = np.column_stack([image.carried(runs[n].voltages) for n, image in domain.drives])
     currents = np.column_stack([image.carried(runs[n].currents) for n, image in domain.drives])
+    late = np.column_stack([image.carried(runs[n].late_currents) for n, image in domain.drives])
     modes = np.array([flipped(boxes[n][None], image.flip)[0] for n, image in domain.drives])
     wires = domain.staircase.wires
     weights = wires.port_weights()
@@ -63,8 +80,9 @@ def read_domain(
     return Solved(
         impedance_ohm=(weights.T > 0) @ voltages @ to_unit,
         currents_a=currents @ to_unit,
+        late_currents_a=late @ to_unit,
         box_modes=np.tensordot(to_unit, modes, (0, 0)),
-        tail_db=max(run.tail_db for run in runs.values()),
+        window_db=max(run.window_db for run in runs.values()),
         periods=max(run.periods for run in runs.values()),
         version=runs[0].version,
     )
@@ -88,7 +106,7 @@ def _edge_capacitances(domain: Domain) -> Reals:
 
 def _read_run(model: Model, options: Options, domain: Domain, port: int, folder: Path) -> _Run:
     if (folder / LOG_NAME).exists():
-        check_log((folder / LOG_NAME).read_text("utf-8", "replace"), folder)
+        check_saved_log(folder)
     stamp = scene.build_scene(domain, port, model.frequency_hz, options.periods).stamp
     if not (folder / stamp).exists():
         raise SolverFailedError(
@@ -96,33 +114,44 @@ def _read_run(model: Model, options: Options, domain: Domain, port: int, folder:
         )
     edges = np.flatnonzero(domain.shares).tolist()
     gaps = np.flatnonzero(domain.shares * domain.staircase.wires.in_gap).tolist()
-    voltages = [read_signal(folder / scene.voltage_probe(n), model.frequency_hz) for n in gaps]
-    currents = [read_signal(folder / scene.current_probe(n), model.frequency_hz) for n in edges]
-    if np.ptp([signal.periods for signal in voltages + currents]) > 0.05:
-        raise SolverFailedError(f"a probe file in {folder} is cut off. Run the deck again")
-    if not all(any(signal.peak for signal in signals) for signals in (voltages, currents)):
-        raise SolverFailedError(f"the driven port stayed silent in openEMS. {evidence(folder)}")
-    tail_db = max(
-        decibels(max(signal.tail for signal in signals) / max(signal.peak for signal in signals))
-        for signals in (voltages, currents)
-    )
-    periods = voltages[0].periods
-    if tail_db > -3 and periods > 1.5 * PULSE_PERIODS:
-        raise SolverFailedError(f"openEMS diverged: the port signals grow. {evidence(folder)}")
-    if tail_db > DECAY_DB:
+    paths = [folder / scene.voltage_probe(edge) for edge in gaps]
+    paths += [folder / scene.current_probe(edge) for edge in edges]
+    signals = [read_signal(path, model.frequency_hz) for path in paths]
+    kinds = slice(len(gaps)), slice(len(gaps), None)
+    error_db, periods = _tail_db([signals[kind] for kind in kinds], folder), signals[0].periods
+    recorded = whole = np.array([signal.phasor for signal in signals])
+    if error_db > DECAY_DB:
+        missing, from_shorter = missing_phasors(paths, model.frequency_hz)
+        whole, errors = recorded + missing, np.abs(missing - from_shorter)
+        if model.plate_wl is not None:  # the far field is the box's alone, which ends with the run
+            errors += np.abs(missing)
+        error_db = decibels(max(errors[kind].max() / np.abs(whole[kind]).max() for kind in kinds))
+    if not error_db <= _SETTLED_DB:
         raise RerunNeededError(
-            f"the openEMS run ended after {periods:.1f} periods with its signals only "
-            f"{-tail_db:.0f} dB down; {-DECAY_DB:.0f} dB is needed. "
+            f"the openEMS run ended after {periods:.1f} periods with its wires still ringing: "
+            f"the error is {error_db:.0f} dB, and {_SETTLED_DB:.0f} dB is needed. "
             f"Raise solver.periods above {options.periods:g}. {evidence(folder)}",
             {"periods": 2 * options.periods},
         )
-    along = np.zeros((2, len(domain.shares)), complex)
-    along[0, gaps] = [signal.phasor for signal in voltages]
-    along[1, edges] = [signal.phasor for signal in currents] / domain.shares[edges]
-    voltage, current = (_unfolded(domain, each) for each in along * domain.staircase.signs)
-    return _Run(
-        voltage, current, tail_db, periods, written_by(folder / scene.voltage_probe(gaps[0]))
-    )
+    along = np.zeros((3, len(domain.shares)), complex)
+    along[0, gaps] = whole[kinds[0]]
+    along[1:, edges] = [whole[kinds[1]], (whole - recorded)[kinds[1]]] / domain.shares[edges]
+    voltages, currents, late = (_unfolded(domain, each) for each in along * domain.staircase.signs)
+    return _Run(voltages, currents, late, error_db, periods, written_by(paths[0]))
+
+
+def _tail_db(kinds: list[list[Signal]], folder: Path) -> float:
+    """Return how far sound voltages and currents have fallen by their last period."""
+    lengths = [signal.periods for signals in kinds for signal in signals]
+    if np.ptp(lengths) > _HALF_STEP_PERIODS:
+        raise SolverFailedError(f"a probe file in {folder} is cut off. Run the deck again")
+    tails, peaks = np.transpose([np.max([(s.tail, s.peak) for s in kind], 0) for kind in kinds])
+    if not peaks.all():
+        raise SolverFailedError(f"the driven port stayed silent in openEMS. {evidence(folder)}")
+    tail_db = decibels((tails / peaks).max())
+    if tail_db > _GROWING_DB and lengths[0] > 1.5 * PULSE_PERIODS:
+        raise SolverFailedError(f"openEMS diverged: the port signals grow. {evidence(folder)}")
+    return tail_db
 
 
 def _unfolded(domain: Domain, meshed: Complexes) -> Complexes:

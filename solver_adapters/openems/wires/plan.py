@@ -23,8 +23,7 @@ MOST_IN_CONDUCTOR = 700  # and so is that of a conductor's sleeves, four to an e
 FINEST_CELL_WL = 1e-3
 _RETRIES = 6
 _FINER = 0.8
-# Wires that no port damps ring for longer, as do those that are folded into a small space.
-_PERIODS_WITH_PARASITES = 32.0
+_PERIODS_PER_PARASITE = 1.75  # each adds a mode that rings, and must be told from the others
 _UNFLIPPED = (1, 1, 1)
 
 
@@ -89,13 +88,16 @@ class Domain:
 
 
 def choose_options(model: Model, settings: Settings) -> Options:
-    if any(_has_parasites(model, model.elements.index(each)) for each in model.distinct_elements):
-        settings = {"periods": _PERIODS_WITH_PARASITES, **settings}
+    firsts = [model.elements.index(element) for element in model.distinct_elements]
+    parasites = max(_parasites(model, member) for member in firsts)
+    settings = {"periods": Options.periods + _PERIODS_PER_PARASITE * parasites, **settings}
+    if model.plate_wl is not None:  # the currents on a plate are not probed
+        settings = {**settings, "far_field": "box"}
     return Options.choose(model, settings)
 
 
-def _has_parasites(model: Model, member: int) -> bool:
-    return len(skeleton(model, np.array([member]), np.zeros(3), 0.0).conductors()) > 1
+def _parasites(model: Model, member: int) -> int:
+    return len(skeleton(model, np.array([member]), np.zeros(3), 0.0).conductors()) - 1
 
 
 def plan_domains(model: Model, options: Options) -> list[Domain]:

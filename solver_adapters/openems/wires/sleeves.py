@@ -103,11 +103,13 @@ def _window(conductor: Staircase) -> tuple[list[Reals], Staircase]:
 
 
 def _fit_conductor(conductor: Staircase, mesh: OpenMesh) -> Sleeves:
-    """The sleeves' effect is local, so any smooth test serves: here, one volt and one ampere."""
+    """The sleeves' effect is local, so any smooth test serves: one ampere, and one volt, or on
+    a grounded wire its height in volts."""
     wires, cell = conductor.wires, conductor.grid.cell_wl
     straight = sleeve_permittivity(min(wires.radii_wl.mean() / cell, THICKEST_WIRE))
     capacitances = _true_capacitances(wires)
-    volts = np.isin(np.arange(len(capacitances)), wires.floating).astype(float)
+    grounded = len(wires.floating) < len(capacitances)
+    volts = wires.points_wl[:, 1] if grounded else np.ones(len(capacitances))
     electric = _electric(conductor, mesh, capacitances @ volts, volts)
     magnetic = _magnetic(conductor, mesh, *_true_fluxes(conductor))
     of_points = _solve(electric, straight, wires.points_wl / cell, _RESTRAINT)
@@ -162,7 +164,9 @@ def _true_fluxes(conductor: Staircase) -> tuple[Reals, Reals]:
 def _flow(wires: Network) -> Reals:
     """Return one ampere that leaves the gap, or else an end, and splits evenly at each junction."""
     degrees = np.bincount(wires.links.ravel())
-    first = int(np.argmax(wires.in_gap if wires.in_gap.any() else -degrees[wires.links].min(axis=1)))
+    first = int(
+        np.argmax(wires.in_gap if wires.in_gap.any() else -degrees[wires.links].min(axis=1))
+    )
     currents = np.zeros(len(wires.links))
     currents[first] = 1
     arrivals = list(zip(wires.links[first], (-1.0, 1.0), strict=True))
@@ -236,7 +240,7 @@ def _solve(problem: _Problem, straight: float, places: Reals, restraint: float) 
     between, from_sources = reach @ problem.drops.T, reach[:, :count]
     weights = problem.sources / np.abs(problem.sources * problem.wanted).mean()
     apart = np.linalg.norm(places[:, None] - places, axis=2)
-    sharing = np.exp(-((apart / _SHARED_OVER_CELLS) ** 2) / 2) 
+    sharing = np.exp(-((apart / _SHARED_OVER_CELLS) ** 2) / 2)
     owned = owners[:, None] == np.arange(count)
     logs = np.zeros(count)
     held = restraint * (np.eye(count) - 0.99 / count)  # the mean is nearly free

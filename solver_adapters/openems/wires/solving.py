@@ -47,10 +47,8 @@ def read_outputs(
 ) -> Solution:
     options, domains = choose_options(model, settings), plan(model, settings)
     solved = [read_domain(model, options, domain, folders) for domain in domains]
-    from_boxes = options.far_field == "box" or model.plate_wl is not None
-    array = assemble(model, domains, solved, from_boxes=from_boxes)
+    array = assemble(model, domains, solved, from_boxes=options.far_field == "box")
     counts = {
-        "far_field": "box" if from_boxes else "currents",
         "domains": len(array.boxes),
         "runs": sum(len(domain.runs()) for domain in domains),
         "largest_domain_cells": most_cells(model, settings),

@@ -94,8 +94,9 @@ def _route(
             if here != there and (node == last or not barred):
                 offset = grid.places_wl(np.array(node)) - ends[0]
                 offset -= (offset @ direction) * direction
+                # A tie goes against y, so that radials along x and along z are drawn alike.
                 cost = round(float(np.linalg.norm(offset + _MEMORY * drifts[-1])), 7)
-                options.append((cost, axis, node, drifts[-1] + offset))
+                options.append((cost, axis == 1, axis, node, drifts[-1] + offset))
         if options:
             *_, node, drift = min(options)
             path.append(node)

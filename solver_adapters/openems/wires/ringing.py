@@ -1,0 +1,51 @@
+"""What signals that still ring when their run ends would go on to add to their phasors.
+
+A Yagi's directors ring for a hundred periods or more. Once the pulse has passed, all probes are
+sums of the same few decaying modes, so their last samples predict the rest: the matrix pencil of
+Hua and Sarkar, IEEE Trans. ASSP 38 (1990).
+"""
+
+from pathlib import Path
+
+import numpy as np
+
+from solver_adapters.constants import Complexes, Reals
+
+_FITTED = 0.55  # the share of the record, at its end, that is taken as free ringing
+_SHORTER = 0.8
+_NOISE = 1e-5  # weaker modes are left out: openEMS computes in single precision
+_MOST_ROWS = 600
+
+
+def missing_phasors(paths: list[Path], frequency_hz: float) -> tuple[Complexes, Complexes]:
+    """Return what each probe's phasor lacks, as found from the whole run and from a shorter one."""
+    records = [np.loadtxt(path, comments="%", encoding="latin-1") for path in paths]
+    count = min(map(len, records))
+    times, signals = np.transpose([record[:count] for record in records], (2, 0, 1))
+    step = times[0, 1] - times[0, 0]
+    turns = np.exp(-2j * np.pi * frequency_hz * times)
+    recorded = [each[:, 1] * np.exp(-2j * np.pi * frequency_hz * each[:, 0]) for each in records]
+
+    def missing(end: int) -> Complexes:
+        fitted = signals[:, round((1 - _FITTED) * end) : end]
+        rest = turns[:, end - 1] * _continued(fitted, turns[0, 1] / turns[0, 0])
+        return 2 * step * (rest - [terms[end:].sum() for terms in recorded])
+
+    return missing(count), missing(round(_SHORTER * count))
+
+
+def _continued(signals: Reals, turn: complex) -> Complexes:
+    """Return Σ x[last + m] turnᵐ over all m ≥ 1, for each row x of `signals`.
+
+    Each column of the Hankel matrix is a state s. With s' = A s the sum is (1 − tA)⁻¹ tA s.
+    """
+    scales = np.abs(signals).max(axis=1, keepdims=True) + 1e-300
+    delays = max(2, min(signals.shape[1] // 3, _MOST_ROWS // len(signals)))
+    windows = np.lib.stride_tricks.sliding_window_view(signals / scales, delays, axis=1)
+    hankel = windows.transpose(2, 0, 1).reshape(-1, windows.shape[1])
+    shapes, sizes, _ = np.linalg.svd(hankel[:, :-1], full_matrices=False)
+    shapes = shapes[:, sizes > _NOISE * sizes[0]]
+    states = shapes.T @ hankel
+    advance = turn * np.linalg.lstsq(states[:, :-1].T, states[:, 1:].T, rcond=None)[0].T
+    summed = np.linalg.solve(np.eye(len(advance)) - advance, advance @ states[:, -1])
+    return scales[:, 0] * (shapes[-len(signals) :] @ summed)
