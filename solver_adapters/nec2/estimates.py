@@ -8,6 +8,7 @@ import numpy as np
 from solver_adapters.constants import Reals
 from solver_adapters.model import Ground, Model
 from solver_adapters.nec2.mesh import Mesh, fits
+from solver_adapters.nec2.response import scale_reactances
 from solver_adapters.solution import Approximation, Response
 
 MAIN = "ports"
@@ -109,13 +110,12 @@ def _shifted(response: Response, before: Response, after: Response) -> Response:
 
 
 def _feed_voltage(response: Response, volts: Reals) -> Approximation:
-    """The power fixes the resistance. That the reactance scales alike is the approximation."""
-    impedance, furthest = response.impedance_ohm, volts[np.abs(volts - 1).argmax()]
-    unscaled = impedance - 1j * np.diag(np.diag(impedance).imag * (1 - 1 / volts))
+    furthest = volts[np.abs(volts - 1).argmax()]
+    unscaled = scale_reactances(response.impedance_ohm, volts**-0.5)
     return Approximation(
         "feed voltage",
         f"at a joint NEC-2 gives off {furthest:.3f} times the power that the feed accepts, and the "
-        "impedances are scaled by that; estimated by the change in reactance",
+        "impedances are corrected for it; estimated by the change in reactance",
         alternative=replace(response, impedance_ohm=unscaled),
     )
 

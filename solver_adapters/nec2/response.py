@@ -35,7 +35,14 @@ def response_from(currents: Complexes, mesh: Mesh) -> tuple[Response, Reals]:
     loss = (per_ampere.conj().T * resistances) @ per_ampere if resistances.any() else None
     response = Response(impedance, _radiators(mesh, per_ampere, starts), loss)
     volts = _acting_volts(mesh, response, admittance)
-    return replace(response, impedance_ohm=volts[:, None] * impedance), volts
+    # The power fixes only the resistance. A port's own reactance lies about midway between the
+    # scaled and the unscaled one, as monopoles on a plate show against the endless plane.
+    corrected = scale_reactances(volts[:, None] * impedance, volts**-0.5)
+    return replace(response, impedance_ohm=corrected), volts
+
+
+def scale_reactances(impedance_ohm: Complexes, factors: Reals) -> Complexes:
+    return impedance_ohm + 1j * np.diag(np.diag(impedance_ohm).imag * (factors - 1))
 
 
 def _radiators(mesh: Mesh, currents: Complexes, starts: Indices) -> tuple[Radiators, ...]:

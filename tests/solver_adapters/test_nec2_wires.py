@@ -254,6 +254,16 @@ def test_a_monopole_on_a_plate_does_not_depend_on_the_grid(solve):
     assert "feed voltage" in [each.name for each in fine.approximations]
 
 
+@pytest.mark.parametrize("height", [0.1, 0.35])
+def test_a_monopole_on_a_plate_has_nearly_its_impedance_over_the_plane(solve, height):
+    """As NEC-2 prints it, the short one's resistance is 60 % high, and its reactance 25 %."""
+    post = element([[0, 0, 0], [0, height, 0]], radius=1e-4, feed=(0, 0.0))
+    plane, plate = (solve(post, ORIGIN, Ground(0.0, m)).response.impedance_ohm for m in (None, 0.5))
+    # The edge of a plate this size moves the resistance by a few percent.
+    assert plate.real == pytest.approx(plane.real, rel=0.05)
+    assert plate.imag == pytest.approx(plane.imag, rel=0.03)
+
+
 def test_a_feed_at_a_bend_is_the_feed_on_a_straight_wire_as_the_bend_opens(solve):
     left, right = [-0.25, 1e-3, 0], [0.25, 1e-3, 0]
     straight = solve(element(rod(0.5))).response
