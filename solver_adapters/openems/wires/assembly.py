@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,100 +10,134 @@ from solver_adapters.constants import Complexes, Indices, Reals
 from solver_adapters.model import Model
 from solver_adapters.openems.wires.network import Network, joined, refined
 from solver_adapters.openems.wires.outputs import Solved, flipped
-from solver_adapters.openems.wires.plan import Domain
+from solver_adapters.openems.wires.plan import Copy, Domain
 from solver_adapters.radiation.filaments import filament_radiators, ground_images
 from solver_adapters.radiation.radiators import Radiators
 from solver_adapters.radiation.thin_wire import link_impedances
 from solver_adapters.solution import Response
+
+UNMOVED_WL = 5e-4  # a wire that is meshed this near its place costs −50 dB
+
+
+class _Placed(NamedTuple):
+    """One copy of a domain, in the array's frame and by the array's ports."""
+
+    wires: Network
+    shifts_wl: Reals
+    impedance_ohm: Complexes
+    currents_a: Complexes
+    late_currents_a: Complexes
+    box: Radiators
 
 
 @dataclass(frozen=True, eq=False)
 class Assembly:
     """What openEMS found within each domain, on the `wires` of the whole array.
 
-    Any ground is at y = 0 there. `groups` says which copy of a domain each link is in.
+    Any ground is at y = 0 there. `groups` says which copy of a domain each link is in. With
+    `unmoved`, the response is corrected for the `shifts_wl` (S, 3) with which wires were meshed.
     """
 
     model: Model
     wires: Network
     groups: Indices
+    shifts_wl: Reals
     within_ohm: Complexes
     currents_a: Complexes  # (link, port)
     boxes: tuple[Radiators, ...]
-    from_boxes: bool
+    boxed_a: Complexes | None  # the currents whose field the boxes hold, if they give the far field
+    unmoved: bool
+
+    @cached_property
+    def shift_wl(self) -> float:
+        return float(np.linalg.norm(self.shifts_wl, axis=1).max())
+
+    @cached_property
+    def _meshed(self) -> Network:
+        """The wires where they were meshed, as far as that is corrected."""
+        if not self.unmoved or self.shift_wl <= UNMOVED_WL:
+            return self.wires
+        shifts = np.zeros_like(self.wires.points_wl)
+        shifts[self.wires.links] = self.shifts_wl[:, None]
+        return self.wires.moved(shift_wl=shifts)
 
     @cached_property
     def link_ohm(self) -> Complexes:
         """The thin-wire equation: the voltage along each link per ampere in each other."""
-        return link_impedances(self.wires) + np.diag(self.wires.ohms_per_wl * self.wires.lengths_wl)
+        return _with_loss(self.wires)
 
     @cached_property
-    def between_ohm(self) -> Complexes:
-        """The reaction of the currents of different domains on each other."""
-        return self.currents_a.T @ self._from_other_domains
-
-    @cached_property
-    def _from_other_domains(self) -> Complexes:
-        if not self.groups.any():
-            return np.zeros_like(self.currents_a)
-        return (self.link_ohm * (self.groups[:, None] != self.groups)) @ self.currents_a
-
-    @cached_property
-    def _admittances(self) -> tuple[Complexes, Complexes]:
-        """The thin-wire equation's currents for a volt at each port, and for the other domains."""
-        drives = np.column_stack([self.wires.port_weights(), -self._from_other_domains])
-        fed, induced = np.split(np.linalg.solve(self.link_ohm, drives), 2, axis=1)
-        return fed, induced
+    def _missed_v(self) -> Complexes:
+        """The voltages (link, port) from other domains, and from putting the wires back."""
+        within = self.link_ohm if self._meshed is self.wires else _with_loss(self._meshed)
+        return (self.link_ohm - within * (self.groups[:, None] == self.groups)) @ self.currents_a
 
     @cached_property
     def scattered_a(self) -> Complexes:
-        """The currents that the other domains induce on wires whose ports are open."""
-        if not self.groups.any():
-            return np.zeros_like(self.currents_a)
-        (fed, induced), weights = self._admittances, self.wires.port_weights().T
-        return induced - fed @ np.linalg.solve(weights @ fed, weights @ induced)
+        return self.induced_a(self._missed_v) if self._missed_v.any() else self._missed_v
 
-    def response(self, scattering: float = 1.0, from_boxes: bool | None = None) -> Response:
-        """Return the response, or that with less scattering or with the other far field."""
-        scattered = scattering * self.scattered_a
-        currents = self.currents_a + scattered
-        impedance = self.within_ohm + self.between_ohm + self._from_other_domains.T @ scattered
-        if self.from_boxes if from_boxes is None else from_boxes:
-            radiators = self.boxes + (self.radiators(scattered) if self.groups.any() else ())
+    def induced_a(self, voltages: Complexes) -> Complexes:
+        """Return the currents (link, port) that cancel some voltages, while the ports are open."""
+        weights = self.wires.port_weights()
+        drives = np.column_stack([weights, -voltages])
+        fed, induced = np.split(np.linalg.solve(self.link_ohm, drives), 2, axis=1)
+        return induced - fed @ np.linalg.solve(weights.T @ fed, weights.T @ induced)
+
+    def response(self, scattering: float = 1.0) -> Response:
+        """Return the response, with a share of what open-circuited wires scatter between domains.
+
+        The impedance between domains is the reaction of their currents (Rumsey, Phys. Rev. 94).
+        """
+        currents = self.currents_a + scattering * self.scattered_a
+        return self.response_of(self.within_ohm + self._missed_v.T @ currents, currents)
+
+    def response_of(self, impedance_ohm: Complexes, currents_a: Complexes) -> Response:
+        if self.boxed_a is None:
+            radiators = self.radiators(currents_a)
+        elif self._meshed is not self.wires:
+            undone = self.radiators(-self.boxed_a, self._meshed)
+            radiators = self.boxes + self.radiators(currents_a) + undone
         else:
-            radiators = self.radiators(currents)
-        return Response(impedance, radiators, self.loss_ohm(currents))
-
-    def thin_wire_response(self) -> Response:
-        """Return what the thin-wire equation alone gives on the same links."""
-        fed, _ = self._admittances
-        impedance = np.linalg.inv(self.wires.port_weights().T @ fed).astype(complex)
-        currents = fed @ impedance
-        return Response(impedance, self.radiators(currents), self.loss_ohm(currents))
+            rest = currents_a - self.boxed_a
+            radiators = self.boxes + (self.radiators(rest) if rest.any() else ())
+        return Response(impedance_ohm, radiators, self.loss_ohm(currents_a))
 
     def loss_ohm(self, currents_a: Complexes) -> Complexes | None:
         ohms = self.wires.ohms_per_wl.real * self.wires.lengths_wl
         return currents_a.conj().T * ohms @ currents_a if ohms.any() else None
 
-    def radiators(self, currents_a: Complexes) -> tuple[Radiators, ...]:
+    def radiators(
+        self, currents_a: Complexes, wires: Network | None = None
+    ) -> tuple[Radiators, ...]:
         """Return the field of currents on the wires, and of their images in any ground."""
-        model, wires = self.model, self.wires
+        model, wires = self.model, wires or self.wires
         offsets = wires.middles_wl - _above_ground(model, model.positions_wl)[wires.elements]
+        rows = np.column_stack([offsets, wires.steps_wl / wires.lengths_wl[:, None]]).round(9) + 0.0
         groups: tuple[Radiators, ...] = ()
         for element in model.distinct_elements:
             members = np.flatnonzero([each is element for each in model.elements])
             own = np.flatnonzero(np.isin(wires.elements, members))
-            directions = wires.steps_wl[own] / wires.lengths_wl[own, None]
-            rows = np.column_stack([offsets[own], directions]).round(9) + 0.0
-            kinds, which = np.unique(rows, axis=0, return_inverse=True)
+            kinds, which = np.unique(rows[own], axis=0, return_inverse=True)
             amplitudes = np.zeros((len(members), len(kinds), model.ports), complex)
             places = np.searchsorted(members, wires.elements[own]), which.ravel()
             amplitudes[places] = currents_a[own] * wires.lengths_wl[own, None]
-            moments = (np.eye(len(kinds))[:, :, None] * kinds[:, 3:]).astype(complex)
-            groups += filament_radiators(
-                kinds[:, :3], moments, model.positions_wl[members], amplitudes
-            )
+            shapes, amplitudes = _fewest_shapes(amplitudes)
+            moments = (shapes[:, :, None] * kinds[:, 3:]).astype(complex)
+            centres = model.positions_wl[members]
+            groups += filament_radiators(kinds[:, :3], moments, centres, amplitudes)
         return groups + (ground_images(groups, model.ground.height_wl) if model.ground else ())
+
+
+def _with_loss(wires: Network) -> Complexes:
+    return link_impedances(wires) + np.diag(wires.ohms_per_wl * wires.lengths_wl)
+
+
+def _fewest_shapes(amplitudes: Complexes) -> tuple[Complexes, Complexes]:
+    """Return shapes (K, n) that span `amplitudes` (E, n, D) to −120 dB, and theirs (E, K, D)."""
+    columns = amplitudes.transpose(1, 0, 2).reshape(amplitudes.shape[1], -1)
+    shapes, sizes, _ = np.linalg.svd(columns, full_matrices=False)
+    shapes = shapes[:, sizes >= 1e-6 * sizes[0]].T
+    return shapes, shapes.conj() @ amplitudes
 
 
 def _above_ground(model: Model, places_wl: Reals) -> Reals:
@@ -112,23 +147,43 @@ def _above_ground(model: Model, places_wl: Reals) -> Reals:
 def assemble(
     model: Model, domains: list[Domain], solved: list[Solved], *, from_boxes: bool
 ) -> Assembly:
-    within = np.zeros((model.ports, model.ports), complex)
-    networks, currents, boxes = [], [], []
-    for domain, result in zip(domains, solved, strict=True):
-        cut = refined(domain.staircase.wires)
-        fine, parents = cut.wires, cut.parents
-        for copy in domain.copies:
-            ports = (copy.signs[:, None] * np.eye(model.ports)[copy.elements]).astype(complex)
-            within += ports.T @ result.impedance_ohm @ ports
-            # Links are turned round with their ports, so that gaps still run the right way.
-            signs = copy.signs[fine.elements, None]
-            links = np.where(signs < 0, fine.links[:, ::-1], fine.links)
-            placed = fine.moved(copy.flip, _above_ground(model, copy.origin_wl))
-            networks.append(replace(placed, links=links, elements=copy.elements[fine.elements]))
-            currents.append(signs * result.currents_a[parents] @ ports)
-            modes = flipped(result.box_modes, copy.flip)
-            boxes.append(Radiators(modes, copy.origin_wl[None], ports[None]))
-    groups = np.repeat(np.arange(len(networks)), [len(each.links) for each in networks])
+    placed = [
+        _place(model, domain, result, copy)
+        for domain, result in zip(domains, solved, strict=True)
+        for copy in domain.copies
+    ]
+    currents = np.concatenate([part.currents_a for part in placed])
+    # A correction's field would lack a plate's shadow, so over a plate the box stands as it is.
+    corrected = model.plate_wl is None
+    boxed = currents - corrected * np.concatenate([part.late_currents_a for part in placed])
     return Assembly(
-        model, joined(networks), groups, within, np.concatenate(currents), tuple(boxes), from_boxes
+        model,
+        joined([part.wires for part in placed]),
+        np.repeat(np.arange(len(placed)), [len(part.currents_a) for part in placed]),
+        np.concatenate([part.shifts_wl for part in placed]),
+        np.sum([part.impedance_ohm for part in placed], axis=0),
+        currents,
+        tuple(part.box for part in placed),
+        boxed if from_boxes else None,
+        unmoved=corrected,
+    )
+
+
+def _place(model: Model, domain: Domain, solved: Solved, copy: Copy) -> _Placed:
+    cut = refined(domain.staircase.wires)
+    ports = (copy.signs[:, None] * np.eye(model.ports)[copy.elements]).astype(complex)
+    # Links are turned round with their ports, so that gaps still run the right way.
+    signs = copy.signs[cut.wires.elements, None]
+    wires = replace(
+        cut.wires.moved(copy.flip, _above_ground(model, copy.origin_wl)),
+        links=np.where(signs < 0, cut.wires.links[:, ::-1], cut.wires.links),
+        elements=copy.elements[cut.wires.elements],
+    )
+    return _Placed(
+        wires,
+        domain.staircase.shifts_wl[cut.parents] * copy.flip,
+        ports.T @ solved.impedance_ohm @ ports,
+        signs * solved.currents_a[cut.parents] @ ports,
+        signs * solved.late_currents_a[cut.parents] @ ports,
+        Radiators(flipped(solved.box_modes, copy.flip), copy.origin_wl[None], ports[None]),
     )

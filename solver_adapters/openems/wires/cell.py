@@ -13,6 +13,7 @@ _LARGEST_WL = 0.025
 _SLANTED_WL = 0.017  # keeps the power balance of a staircase within 2 %
 # A sleeve radiates too: it adds (μ − 1)(kh)²/4 to the field of its wire, on cells of size h.
 _SLEEVE_FIELD = 0.007
+_CELLS_ACROSS = 15  # the sleeves of a small loop add to its magnetic moment
 _COMFORTABLE_RADIUS = 0.25  # in cells
 _IN_LINE = 0.9  # two pieces continue each other if their far ends are this near to fully apart
 
@@ -31,21 +32,23 @@ def wire_cell_wl(model: Model, members: Indices) -> float:
         2 / WAVENUMBER * np.sqrt(_SLEEVE_FIELD / max(excess, _SLEEVE_FIELD)),
         _LARGEST_WL / 0.0225 * min(half_gap_wl(model, member) for member in members),
     )
+    bent = [element.diameter_wl for element in elements if len(element.topology.pieces) > 1]
+    wanted = min(wanted, min(bent, default=np.inf) / _CELLS_ACROSS)
     needed = [_room_between(ends), *(element.topology.lengths_wl.min() for element in elements)]
     if model.ground:
         heights = ends[..., 1] + model.ground.height_wl
-        needed.append(heights[heights > radii[:, None]].min(initial=np.inf))
+        needed.append(heights[heights > radii[:, None]].min(initial=np.inf) / 3)
     allowed = max(wanted, radii.max() / _COMFORTABLE_RADIUS)
     return float(min(allowed, max(min(needed), radii.max() / _COMFORTABLE_RADIUS / 1.5)))
 
 
 def _room_between(ends: Reals) -> float:
-    """Return the cell that leaves two between pieces side by side, and one if they are in line."""
+    """Return the cell that leaves two between any pieces that lie side by side."""
     low, high = ends.min(axis=1), ends.max(axis=1) + 2 * _LARGEST_WL
     near = np.triu(((low[:, None] < high) & (low < high[:, None])).all(axis=2), 1)
     first, second = (ends[index] for index in np.nonzero(near))
     distances = _between_pieces(first, second)
     spans = np.linalg.norm(first[:, :, None] - second[:, None], axis=3).max(axis=(1, 2))
     lengths = np.linalg.norm(np.diff([first, second], axis=2), axis=3).sum(axis=(0, 2))
-    cells = np.where(spans > _IN_LINE * (lengths + distances), distances, distances / 2)
-    return float(cells[distances > 1e-9].min(initial=np.inf))
+    beside = (spans < _IN_LINE * (lengths + distances)) & (distances > SAME_PLACE_WL)
+    return float(distances[beside].min(initial=np.inf) / 2)

@@ -1,32 +1,49 @@
 """The approximations in an openEMS solution of wires, each with what estimates its error."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
+import numpy as np
+
+from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, decibels
+from solver_adapters.openems.mesh import WALL_CELL
 from solver_adapters.openems.plan import Options
-from solver_adapters.openems.wires.assembly import Assembly
+from solver_adapters.openems.wires.assembly import UNMOVED_WL, Assembly
 from solver_adapters.openems.wires.outputs import Solved
 from solver_adapters.openems.wires.plan import Domain
-from solver_adapters.solution import Approximation
+from solver_adapters.solution import Approximation, Response
 
 _SCATTERING_KNOWN = 0.9
+# On cells of size h, dipoles are about (kh)² from NEC-2 in resistance, and by this share of that
+# in inductance.
+_INDUCTANCE_DOUBT = 0.25
 
 
 def approximations(
     array: Assembly, options: Options, domains: list[Domain], solved: list[Solved]
 ) -> Iterator[Approximation]:
     cell = max(domain.staircase.grid.cell_wl for domain in domains)
+    stepped = any((d.staircase.drawn.lengths_wl.sum() > 1.02 * _length(d)) for d in domains)
+    mesh = f"cells of λ/{1 / cell:.0f} at the wires" + ", which are staircased" * stepped
     if array.model.plate_wl is None:
+        measure, alternative = "a thin-wire equation on the true wires", _by_thin_wires(array)
+    else:
+        measure = "the change in resistance and inductance that such cells typically make"
+        alternative = _detuned(array, options, domains[0].sleeves.misfit)
         yield Approximation(
-            "mesh",
-            f"cells of λ/{1 / cell:.0f} at the wires; estimated by a thin-wire equation on the "
-            "true wires",
-            alternative=array.thin_wire_response(),
+            "far field",
+            "the NF2FF box averages the fields across a cell",
+            size_db=decibels((WAVENUMBER / options.cells_per_wavelength) ** 2 / 8),
         )
+    yield Approximation("mesh", f"{mesh}; estimated by {measure}", alternative=alternative)
     yield Approximation(
         "time window",
         f"runs end after at most {max(result.periods for result in solved):.0f} periods",
         size_db=max(result.window_db for result in solved),
     )
+    yield from _symmetry(domains, cell)
+    if array.shift_wl > UNMOVED_WL:
+        yield _moved_wires(array)
     if array.groups.any():
         yield Approximation(
             "split domains",
@@ -35,3 +52,49 @@ def approximations(
             "scattering",
             alternative=array.response(_SCATTERING_KNOWN),
         )
+
+
+def _length(domain: Domain) -> float:
+    return float(domain.staircase.wires.lengths_wl.sum())
+
+
+def _by_thin_wires(array: Assembly) -> Response:
+    """Solve the true wires without the mesh, its staircases, its dispersion or its absorber."""
+    weights = array.wires.port_weights()
+    fed = np.linalg.solve(array.link_ohm, weights)
+    impedance = np.linalg.inv(weights.T @ fed).astype(complex)
+    currents = fed @ impedance
+    return Response(impedance, array.radiators(currents), array.loss_ohm(currents))
+
+
+def _detuned(array: Assembly, options: Options, misfit: float) -> Response:
+    """Add a share of the wires' own reactance, about η ln(λ/4a) a wavelength, and of the ports'
+    resistance. The thin-wire equation knows no plate, and only carries the change."""
+    wires, currents = array.wires, array.currents_a
+    doubt = (WAVENUMBER / options.cells_per_wavelength / 2) ** 2
+    reactance = FREE_SPACE_OHM * np.log(0.25 / wires.radii_wl) * wires.lengths_wl
+    voltages = 1j * (_INDUCTANCE_DOUBT * doubt + misfit) * reactance[:, None] * currents
+    impedance = array.within_ohm + doubt * array.within_ohm.real + currents.T @ voltages
+    return array.response_of(impedance, currents + array.induced_a(voltages))
+
+
+def _moved_wires(array: Assembly) -> Approximation:
+    moved = f"wires were meshed up to {array.shift_wl:.4f} λ from their positions"
+    if array.unmoved:
+        size_db = decibels((WAVENUMBER * array.shift_wl) ** 2)
+        return Approximation("moved wires", f"{moved}, and put back to first order", size_db)
+    alternative = replace(array, unmoved=True).response()
+    return Approximation(
+        "moved wires", f"{moved}; estimated by putting them back", alternative=alternative
+    )
+
+
+def _symmetry(domains: list[Domain], cell_wl: float) -> Iterator[Approximation]:
+    """Mirroring is exact, but for the phase across the thin cell that a magnetic wall needs."""
+    walls = {(d.boundaries[axis], "xyz"[axis]) for d in domains for axis in d.walls}
+    used = sorted(f"{kind} at {axis} = 0" for kind, axis in walls)
+    if any(len(d.runs()) < len(d.drives) or len(d.copies) > 1 for d in domains):
+        used.append("mirrored or repeated ports")
+    if used:
+        offset = WALL_CELL * cell_wl * any(kind == "PMC" for kind, _ in walls)
+        yield Approximation("symmetry", ", ".join(used), size_db=decibels(WAVENUMBER * offset))

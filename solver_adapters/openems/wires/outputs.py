@@ -9,6 +9,7 @@ import numpy as np
 from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, Complexes, Reals, decibels
 from solver_adapters.errors import RerunNeededError, SolverFailedError
 from solver_adapters.model import Model
+from solver_adapters.openems.assembly import BOX_AGREEMENT_DB
 from solver_adapters.openems.dumps import huygens_face, read_dump
 from solver_adapters.openems.outputs import (
     _GROWING_DB,
@@ -28,7 +29,8 @@ from solver_adapters.openems.scene import PULSE_PERIODS, dump_name
 from solver_adapters.openems.wires import scene
 from solver_adapters.openems.wires.plan import Domain
 from solver_adapters.openems.wires.ringing import missing_phasors
-from solver_adapters.radiation.radiators import expand, mirrored
+from solver_adapters.radiation.filaments import filament_radiators, ground_images
+from solver_adapters.radiation.radiators import Radiators, expand, field_on_grid, mirrored
 from solver_adapters.running.process import LOG_NAME
 
 _SETTLED_DB = -50.0  # the error that the time window may leave, 10 dB under that of the mesh
@@ -68,17 +70,10 @@ def read_domain(
     currents = np.column_stack([image.carried(runs[n].currents) for n, image in domain.drives])
     late = np.column_stack([image.carried(runs[n].late_currents) for n, image in domain.drives])
     modes = np.array([flipped(boxes[n][None], image.flip)[0] for n, image in domain.drives])
-    wires = domain.staircase.wires
-    weights = wires.port_weights()
-    across_gaps = (weights > 0) @ (weights.T > 0).dot(voltages)
-    # A probe's loop also counts the displacement current of free space, which is no source.
-    charges = _edge_capacitances(domain)[:, None] * voltages
-    charges += domain.sleeves.gap_capacitance[:, None] * across_gaps
-    currents += 1j * WAVENUMBER / FREE_SPACE_OHM * charges
-    voltages += (wires.in_gap * wires.ohms_per_wl.real * wires.lengths_wl)[:, None] * currents
-    to_unit = np.linalg.inv(weights.T @ currents)
+    at_ports, into_ports, currents = _at_true_gaps(domain, voltages, currents)
+    to_unit = np.linalg.inv(into_ports)
     return Solved(
-        impedance_ohm=(weights.T > 0) @ voltages @ to_unit,
+        impedance_ohm=at_ports @ to_unit,
         currents_a=currents @ to_unit,
         late_currents_a=late @ to_unit,
         box_modes=np.tensordot(to_unit, modes, (0, 0)),
@@ -86,6 +81,42 @@ def read_domain(
         periods=max(run.periods for run in runs.values()),
         version=runs[0].version,
     )
+
+
+def _at_true_gaps(
+    domain: Domain, voltages: Complexes, currents: Complexes
+) -> tuple[Complexes, Complexes, Complexes]:
+    """Return the ports' voltages and currents, and the links' currents, with gaps of true size."""
+    wires, fed = domain.staircase.wires, domain.staircase.drawn.port_weights().T
+    siemens = 1j * WAVENUMBER / FREE_SPACE_OHM  # of a capacitance of ε₀λ
+    # A probe's loop also counts the displacement current of free space, which is no source.
+    currents = currents + siemens * _edge_capacitances(domain)[:, None] * voltages
+    at_ports = (fed > 0) @ voltages
+    into_ports = (
+        fed @ currents + siemens * (fed @ domain.sleeves.gap_capacitance)[:, None] * at_ports
+    )
+    at_ports += (fed > 0) * (wires.ohms_per_wl.real * wires.lengths_wl) @ currents
+    gaps = wires.port_weights()
+    return at_ports, into_ports, currents + (gaps > 0) @ (into_ports - gaps.T @ currents)
+
+
+def check_box(domain: Domain, solved: Solved) -> None:
+    """Fail unless the box and the wire currents, two separate outputs, give the same field."""
+    drawn, currents = domain.staircase.drawn, solved.currents_a - solved.late_currents_a
+    wires = filament_radiators(drawn.middles_wl, np.einsum("np,nx->pnx", currents, drawn.steps_wl))
+    wires += ground_images(wires, 0.0) if drawn.ground else ()
+    box = Radiators(
+        solved.box_modes, np.zeros((1, 3)), np.eye(currents.shape[1], dtype=complex)[None]
+    )
+    theta, phi = np.linspace(0.3, np.pi - 0.3, 23), np.linspace(0.2, 2 * np.pi, 11)
+    expected, found = (field_on_grid(groups, theta, phi) for groups in (wires, [box]))
+    gap_db = decibels(float(np.linalg.norm(found - expected) / np.linalg.norm(expected)))
+    if gap_db > BOX_AGREEMENT_DB:
+        raise SolverFailedError(
+            f"the far field of the NF2FF box is {gap_db:.0f} dB from that of the wire currents; "
+            f"{BOX_AGREEMENT_DB:.0f} dB is the limit. Run the decks again. If you added something "
+            'that radiates, set solver.far_field = "box"'
+        )
 
 
 def flipped(modes: Complexes, flip: tuple[int, ...]) -> Complexes:
@@ -113,7 +144,7 @@ def _read_run(model: Model, options: Options, domain: Domain, port: int, folder:
             f"{folder} holds no output of its deck. Run `openEMS model.xml` inside that folder"
         )
     edges = np.flatnonzero(domain.shares).tolist()
-    gaps = np.flatnonzero(domain.shares * domain.staircase.wires.in_gap).tolist()
+    gaps = np.flatnonzero(domain.shares * domain.staircase.drawn.in_gap).tolist()
     paths = [folder / scene.voltage_probe(edge) for edge in gaps]
     paths += [folder / scene.current_probe(edge) for edge in edges]
     signals = [read_signal(path, model.frequency_hz) for path in paths]

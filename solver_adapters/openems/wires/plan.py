@@ -1,6 +1,6 @@
 """From a model to the fewest runs: distant groups apart, equal groups and mirrored ports once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import product
 
@@ -20,10 +20,13 @@ from solver_adapters.openems.wires.staircase import Staircase, draw
 
 MOST_EDGES = 4000  # the coupling of all edges is one dense matrix
 MOST_IN_CONDUCTOR = 700  # and so is that of a conductor's sleeves, four to an edge
+MOST_UPDATES = 4e11
 FINEST_CELL_WL = 1e-3
+_WORST_MISFIT = 0.04  # which moves a resonance by 2 %
 _RETRIES = 6
 _FINER = 0.8
-_PERIODS_PER_PARASITE = 1.75  # each adds a mode that rings, and must be told from the others
+_PERIODS = 6.0
+_PERIODS_PER_PARASITE = 2.0  # each adds a mode that rings, and must be told from the others
 _UNFLIPPED = (1, 1, 1)
 
 
@@ -52,7 +55,13 @@ class Domain:
 
     @cached_property
     def sleeves(self) -> Sleeves:
-        return fit_sleeves(self.staircase)
+        sleeves = fit_sleeves(self.staircase)
+        if not sleeves.misfit <= _WORST_MISFIT:
+            raise InputError(
+                f"openEMS cannot draw wires so thick with such tight bends: their stored energy "
+                f"would be {sleeves.misfit:.0%} wrong. Use a thinner wire, or the solver nec2"
+            )
+        return sleeves
 
     @cached_property
     def boundaries(self) -> dict[int, str]:
@@ -81,6 +90,15 @@ class Domain:
         counts = np.array([len(lines) for lines in self.staircase.grid.lines_wl]) - self.firsts
         return int(counts.prod(dtype=float))
 
+    @property
+    def crossing_wl(self) -> float:
+        """The longest way from one piece of metal to another, or to its image."""
+        grid, wires = self.staircase.grid, self.staircase.wires
+        size = np.ptp(wires.points_wl if grid.plate is None else grid.places_wl(grid.plate.T), 0)
+        if wires.ground:
+            size[1] = 2 * wires.points_wl[:, 1].max()
+        return float(np.linalg.norm(size))
+
     def runs(self) -> dict[str, int]:
         """Return the port that each run drives, by the run's name."""
         ports = sorted({port for port, _ in self.drives})
@@ -90,10 +108,21 @@ class Domain:
 def choose_options(model: Model, settings: Settings) -> Options:
     firsts = [model.elements.index(element) for element in model.distinct_elements]
     parasites = max(_parasites(model, member) for member in firsts)
-    settings = {"periods": Options.periods + _PERIODS_PER_PARASITE * parasites, **settings}
-    if model.plate_wl is not None:  # the currents on a plate are not probed
-        settings = {**settings, "far_field": "box"}
-    return Options.choose(model, settings)
+    defaults: dict[str, object] = {"periods": _PERIODS + _PERIODS_PER_PARASITE * parasites}
+    if model.plate_wl is None:
+        return Options.choose(model, {**defaults, **settings})
+    options = Options.choose(model, {**defaults, "far_field": "box", **settings})
+    if options.far_field != "box":
+        raise InputError(
+            'solver.far_field = "currents" would leave out the currents on a finite ground. '
+            'Remove that key, or set it to "box"'
+        )
+    if options.split_gap != Options.split_gap:
+        raise InputError(
+            "solver.split_gap cannot split a finite ground, which joins all that is over it. "
+            "Remove that key, or remove ground.margin"
+        )
+    return options
 
 
 def _parasites(model: Model, member: int) -> int:
@@ -103,7 +132,22 @@ def _parasites(model: Model, member: int) -> int:
 def plan_domains(model: Model, options: Options) -> list[Domain]:
     whole = options.whole_array or model.plate_wl is not None  # a plate joins all that is over it
     gap = np.inf if whole else options.split_gap
-    return _plan(model, options.cells_per_wavelength, gap, options.symmetry)
+    domains = _plan(model, options.cells_per_wavelength, gap, options.symmetry)
+    updates = sum(
+        len(domain.runs()) * domain.cells * _steps(domain, options.periods) for domain in domains
+    )
+    if updates > MOST_UPDATES and not options.whole_array:
+        raise InputError(
+            f"openEMS would need about {updates:.0e} cell updates, or {updates / 1.3e11:.0f} hours "
+            "on one core. Use fewer or simpler elements, a smaller or an endless ground, a lower "
+            "solver.split_gap, or the solver nec2; solver.whole_array = true lifts this limit"
+        )
+    return domains
+
+
+def _steps(domain: Domain, periods: float) -> float:
+    """Estimate a run's steps without fitting the sleeves: a wave takes about three a cell."""
+    return 3 * (periods + domain.crossing_wl) / domain.staircase.grid.cell_wl
 
 
 @lru_cache(maxsize=2)  # a solve asks three times
@@ -142,8 +186,9 @@ def _mesh(model: Model, copy: Copy, largest: float, walls: list[int]) -> Stairca
     for _ in range(_RETRIES):
         network = skeleton(model, copy.elements, copy.origin_wl, cell)
         _refuse_unfit(network, plate, cell, largest)
-        grid = build_grid(network, plate, cell, largest, walls)
-        if staircase := draw(network, grid, walls):
+        aimed = _with_tips_apart(network, cell)
+        grid = build_grid(aimed, plate, cell, largest, walls)
+        if staircase := draw(network, grid.nearest(aimed.points_wl), grid, walls):
             longest = max(map(len, staircase.wires.conductors()))
             _refuse_many(longest, MOST_IN_CONDUCTOR, "wires that are joined to each other")
             return staircase
@@ -152,6 +197,18 @@ def _mesh(model: Model, copy: Copy, largest: float, walls: list[int]) -> Stairca
         f"openEMS cannot keep the wires apart, even on cells of {cell / _FINER:.2g} λ: too many "
         "meet in one joint, or at too sharp an angle. Spread the joint out, or use the solver nec2"
     )
+
+
+def _with_tips_apart(network: Network, cell: float) -> Network:
+    """Pull tips that face each other back to a cell apart. Their sleeves restore the length."""
+    points = network.points_wl.copy()
+    links, sides = np.nonzero(np.isin(network.links, network.tips))
+    tips = network.links[links, sides]
+    apart = np.linalg.norm(points[tips, None] - points[tips], axis=2)
+    lacking = cell - apart.min(axis=1, where=apart > 0, initial=cell)
+    shares = np.minimum(lacking / 2 / network.lengths_wl[links], 1 / 3) * np.where(sides, -1, 1)
+    points[tips] += shares[:, None] * network.steps_wl[links]
+    return replace(network, points_wl=points)
 
 
 def _refuse_many(edges: int, limit: int, what: str) -> None:

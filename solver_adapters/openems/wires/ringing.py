@@ -10,11 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from solver_adapters.constants import Complexes, Reals
+from solver_adapters.openems.scene import PULSE_PERIODS
 
-_FITTED = 0.55  # the share of the record, at its end, that is taken as free ringing
-_SHORTER = 0.8
+_SKIPPED = 0.35  # the share of a long record that is left to the pulse and its first echoes
+_SHORTER = 0.85
 _NOISE = 1e-5  # weaker modes are left out: openEMS computes in single precision
 _MOST_ROWS = 600
+_FEWEST_SAMPLES = 8
 
 
 def missing_phasors(paths: list[Path], frequency_hz: float) -> tuple[Complexes, Complexes]:
@@ -25,9 +27,10 @@ def missing_phasors(paths: list[Path], frequency_hz: float) -> tuple[Complexes, 
     step = times[0, 1] - times[0, 0]
     turns = np.exp(-2j * np.pi * frequency_hz * times)
     recorded = [each[:, 1] * np.exp(-2j * np.pi * frequency_hz * each[:, 0]) for each in records]
+    start = round(max(PULSE_PERIODS / frequency_hz / step, _SKIPPED * count))
 
     def missing(end: int) -> Complexes:
-        fitted = signals[:, round((1 - _FITTED) * end) : end]
+        fitted = signals[:, min(start, end - _FEWEST_SAMPLES) : end]
         rest = turns[:, end - 1] * _continued(fitted, turns[0, 1] / turns[0, 0])
         return 2 * step * (rest - [terms[end:].sum() for terms in recorded])
 

@@ -67,7 +67,7 @@ def drawn_lines_wl(domain: Domain) -> list[Reals]:
 
 def build_scene(domain: Domain, port: int, frequency_hz: float, periods: float) -> Scene:
     """Return the run that drives `port` with a pulse and loads all the others."""
-    wires, thin = domain.staircase.wires, WALL_CELL * domain.staircase.grid.cell_wl
+    thin = WALL_CELL * domain.staircase.grid.cell_wl
     lines = [
         each[first:] for each, first in zip(drawn_lines_wl(domain), domain.firsts, strict=True)
     ]
@@ -75,15 +75,10 @@ def build_scene(domain: Domain, port: int, frequency_hz: float, periods: float) 
         if kind == "PMC":
             lines[axis] = np.append(-thin, lines[axis])
     parts = [*_shared_parts(domain), *_sources(domain, port, thin)]
-    crossing = float(np.linalg.norm(np.ptp(wires.points_wl, axis=0)))
-    if wires.ground:
-        crossing += 2 * wires.points_wl[:, 1].max()
-    if (plate := domain.staircase.grid.plate) is not None:
-        crossing += float(np.linalg.norm(np.diff(domain.staircase.grid.places_wl(plate.T), axis=0)))
     pml = f"PML_{PML_CELLS}"
     scene = Scene(
         frequency_hz,
-        int(np.ceil((periods + crossing) / time_step_wl(domain))),
+        int(np.ceil((periods + domain.crossing_wl) / time_step_wl(domain))),
         tuple(side for axis in range(3) for side in (domain.boundaries.get(axis, pml), pml)),
         tuple(_point(each) for each in lines),
         tuple(parts),
@@ -161,8 +156,8 @@ def _sleeves(domain: Domain) -> Iterator[Part]:
 def _edges(domain: Domain) -> Iterator[Part]:
     """Yield each edge as metal, as the wire's resistance or as its share of a port's load."""
     staircase, wires = domain.staircase, domain.staircase.wires
-    loads = PORT_OHM * wires.port_weights().sum(axis=1)
-    ohms = np.where(wires.in_gap, loads, wires.ohms_per_wl.real * wires.lengths_wl)
+    loads = PORT_OHM * staircase.drawn.port_weights().sum(axis=1)
+    ohms = np.where(loads, loads, wires.ohms_per_wl.real * wires.lengths_wl)
     for edge in np.flatnonzero(domain.shares).tolist():
         low, axis = staircase.lows[edge], int(staircase.axes[edge])
         along = np.eye(3)[axis]
@@ -172,7 +167,7 @@ def _edges(domain: Domain) -> Iterator[Part]:
             yield Part("LumpedElement", f"edge{edge + 1}", *ends, {"direction": axis, "ohm": ohm})
         else:
             yield Part("Metal", f"edge{edge + 1}", *ends, {})
-        if wires.in_gap[edge]:
+        if loads[edge]:
             yield Part("VoltageProbe", voltage_probe(edge), *ends, {})
         middle = _box(domain, low + along / 2, low + along / 2)
         yield Part("CurrentProbe", current_probe(edge), *middle, {"direction": axis})
@@ -180,7 +175,7 @@ def _edges(domain: Domain) -> Iterator[Part]:
 
 def _sources(domain: Domain, port: int, thin: float) -> Iterator[Part]:
     staircase = domain.staircase
-    for edge in np.flatnonzero(staircase.wires.port_weights()[:, port] * domain.shares).tolist():
+    for edge in np.flatnonzero(staircase.drawn.port_weights()[:, port] * domain.shares).tolist():
         low, axis = staircase.lows[edge], int(staircase.axes[edge])
         along = np.eye(3)[axis]
         start, stop = _box(domain, low + _SLAB * along, low + (1 - _SLAB) * along)

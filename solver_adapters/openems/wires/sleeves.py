@@ -20,9 +20,10 @@ _WINDOW_CELLS = 4  # how much of the mesh round a conductor is taken as it is
 _NEWTON_STEPS = 8
 # These hold a sleeve near the others where it has little effect: extremes shorten the time step.
 _RESTRAINT = 1e-3
-_RESTRAINT_ON_STAIRS = 2e-2
+_RESTRAINT_ON_STAIRS = 8e-2
 _STEP_FADES_WL = 0.15
 _SHARED_OVER_CELLS = 1.5  # what one sleeve cannot do is left to its neighbours this near
+_SHARED_BY_ALL = 0.3  # and, with this weight, to the whole conductor
 _UNIT = np.eye(4, dtype=int)
 
 
@@ -57,6 +58,7 @@ class _Problem:
     owners: Indices
     sources: Reals
     wanted: Reals
+    counted: Reals  # 1 for each site whose error matters, else 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,12 +117,13 @@ def _fit_conductor(conductor: Staircase, mesh: OpenMesh) -> Sleeves:
     of_points = _solve(electric, straight, wires.points_wl / cell, _RESTRAINT)
     of_links = _solve(magnetic, straight, wires.middles_wl / cell, _RESTRAINT_ON_STAIRS)
     floating = np.ix_(wires.floating, wires.floating)
-    missing, step = capacitances[floating] - np.linalg.inv(of_points.green[floating]), _step(wires)
+    wide, narrow = _steps(conductor)
+    meshed = narrow @ np.linalg.solve(of_points.green[floating], narrow)
     return Sleeves(
         of_points.factors,
         np.where(np.ptp(conductor.axes), 1, 1 / of_points.factors),
         1 / of_links.factors,
-        wires.in_gap * (step @ missing @ step),
+        wires.in_gap * (wide @ capacitances[floating] @ wide - meshed),
         max(of_points.misfit, of_links.misfit),
     )
 
@@ -135,13 +138,24 @@ def _true_capacitances(wires: Network) -> Reals:
     return spread.T @ np.linalg.solve(coefficients, spread)
 
 
-def _step(wires: Network) -> Reals:
-    """Return potentials of the floating points that rise a volt over the gap, and fade from it."""
+def _steps(conductor: Staircase) -> tuple[Reals, Reals]:
+    """Return potentials of the floating points that rise a volt across the gap, and fade from it.
+
+    The first rise evenly. The second are the same outside the gap, and rise only at the port.
+    """
+    wires, fed = conductor.wires, conductor.drawn.in_gap
+    if not fed.any():
+        return np.zeros(len(wires.floating)), np.zeros(len(wires.floating))
     rises = np.diff(np.eye(len(wires.points_wl))[wires.links], axis=1)[:, 0, wires.floating]
     leaks = np.abs(rises).T @ wires.lengths_wl / 2 / _STEP_FADES_WL**2
     ladder = rises.T / wires.lengths_wl @ rises + np.diag(leaks)
-    step = np.linalg.solve(ladder, rises.T @ wires.in_gap)
-    return step / (wires.in_gap @ rises @ step or 1)
+    wide = np.linalg.solve(ladder, rises.T @ wires.in_gap).astype(float)
+    wide /= wires.in_gap @ rises @ wide
+    narrowing = fed / fed.sum() - wires.in_gap * (rises @ wide)
+    inside = np.abs(rises).T @ wires.in_gap == 2
+    narrow = wide.copy()
+    narrow[inside] += np.linalg.lstsq(rises[:, inside], narrowing, rcond=None)[0]
+    return wide, narrow
 
 
 def _true_fluxes(conductor: Staircase) -> tuple[Reals, Reals]:
@@ -197,6 +211,7 @@ def _electric(conductor: Staircase, mesh: OpenMesh, charges: Reals, potentials: 
         np.array(list(owners.values())),
         charges,
         potentials,
+        np.ones(len(charges)),
     )
 
 
@@ -219,6 +234,7 @@ def _magnetic(conductor: Staircase, mesh: OpenMesh, currents: Reals, fluxes: Rea
         np.array(list(owners.values())),
         currents,
         fluxes,
+        np.where(np.isin(conductor.wires.links, conductor.wires.tips).any(axis=1), 0.0, 1.0),
     )
 
 
@@ -238,9 +254,9 @@ def _solve(problem: _Problem, straight: float, places: Reals, restraint: float) 
     count, owners = len(problem.sources), problem.owners
     reach = problem.drops @ problem.green
     between, from_sources = reach @ problem.drops.T, reach[:, :count]
-    weights = problem.sources / np.abs(problem.sources * problem.wanted).mean()
+    weights = problem.counted * problem.sources / np.abs(problem.sources * problem.wanted).mean()
     apart = np.linalg.norm(places[:, None] - places, axis=2)
-    sharing = np.exp(-((apart / _SHARED_OVER_CELLS) ** 2) / 2)
+    sharing = np.exp(-((apart / _SHARED_OVER_CELLS) ** 2) / 2) + _SHARED_BY_ALL
     owned = owners[:, None] == np.arange(count)
     logs = np.zeros(count)
     held = restraint * (np.eye(count) - 0.99 / count)  # the mean is nearly free

@@ -4,19 +4,23 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 
+import numpy as np
+
 from solver_adapters.adapter import ExportedFiles, Settings
-from solver_adapters.errors import InputError
+from solver_adapters.errors import InputError, RerunNeededError
 from solver_adapters.model import Model
 from solver_adapters.openems.export import SCRIPT, XML, export_scenes
+from solver_adapters.openems.plan import Options
 from solver_adapters.openems.scene import Scene
-from solver_adapters.openems.wires.assembly import assemble
+from solver_adapters.openems.wires.assembly import Assembly, assemble
 from solver_adapters.openems.wires.estimates import approximations
-from solver_adapters.openems.wires.outputs import read_domain
+from solver_adapters.openems.wires.outputs import check_box, read_domain
 from solver_adapters.openems.wires.plan import Domain, choose_options, plan_domains
 from solver_adapters.openems.wires.scene import build_scene
-from solver_adapters.solution import Solution
+from solver_adapters.solution import Response, Solution
 
 FEATURES = frozenset({"wires", "loss", "ground", "finite ground"})
+_WORST_BALANCE = 0.04  # just inside what a verdict accepts
 
 
 def plan(model: Model, settings: Settings) -> list[Domain]:
@@ -47,7 +51,13 @@ def read_outputs(
 ) -> Solution:
     options, domains = choose_options(model, settings), plan(model, settings)
     solved = [read_domain(model, options, domain, folders) for domain in domains]
+    if options.far_field == "currents":
+        for domain, result in zip(domains, solved, strict=True):
+            check_box(domain, result)
     array = assemble(model, domains, solved, from_boxes=options.far_field == "box")
+    response = array.response()
+    if "cells_per_wavelength" not in settings and options.far_field == "currents":
+        _ask_for_balance(array, response, settings)
     counts = {
         "domains": len(array.boxes),
         "runs": sum(len(domain.runs()) for domain in domains),
@@ -55,10 +65,29 @@ def read_outputs(
     }
     return Solution(
         model,
-        array.response(),
+        response,
         solver,
         solved[0].version,
         max(domain.staircase.grid.cell_wl for domain in domains),
         asdict(options) | counts,
         tuple(approximations(array, options, domains, solved)),
+    )
+
+
+def _ask_for_balance(array: Assembly, response: Response, settings: Settings) -> None:
+    """Ask for a finer mesh if some port's currents do not spend the power that it accepts."""
+    currents = array.currents_a + array.scattered_a
+    spent = np.diag(currents.conj().T @ array.link_ohm.real @ currents).real
+    error = np.abs(spent / np.diag(response.impedance_ohm).real - 1).max()
+    if error <= _WORST_BALANCE:
+        return
+    finer: dict[str, object] = {"cells_per_wavelength": 1.5 * Options.cells_per_wavelength}
+    try:
+        plan(array.model, {**settings, **finer})
+    except InputError:
+        return  # no finer mesh can be made, so the verdict judges this one
+    raise RerunNeededError(
+        f"openEMS's power balance is {error:.0%} out on the default mesh. "
+        f"Set solver.cells_per_wavelength = {finer['cells_per_wavelength']:g}",
+        finer,
     )

@@ -1,12 +1,13 @@
 """Wires as paths of mesh edges, each of which stands for a stretch of the true wire."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from solver_adapters.constants import Indices, Reals
+from solver_adapters.openems.mesh import SAME_PLACE_WL
 from solver_adapters.openems.wires.grid import Grid
 from solver_adapters.openems.wires.network import Network
 
@@ -24,8 +25,13 @@ class Staircase:
 
     @cached_property
     def drawn(self) -> Network:
-        links = self.wires.links
-        return self.wires.redrawn(self.grid.places_wl(self.nodes), links, np.arange(len(links)))
+        """The edges themselves. Their gaps are only the edges that hold a port."""
+        edges = replace(self.wires, points_wl=self.grid.places_wl(self.nodes))
+        fed = np.zeros_like(edges.in_gap)
+        for element in np.unique(edges.elements[edges.in_gap > 0]):
+            gap = np.flatnonzero(edges.in_gap * (edges.elements == element))
+            fed[_port_edges(self.wires, edges, gap)] = 1
+        return replace(edges, in_gap=fed)
 
     @cached_property
     def axes(self) -> Indices:
@@ -41,14 +47,38 @@ class Staircase:
         """The lower node of each edge, shape (S, 3)."""
         return self.nodes[self.wires.links].min(axis=1)
 
+    @cached_property
+    def shifts_wl(self) -> Reals:
+        """How far each link's conductor, as a whole, is drawn from its place, shape (S, 3)."""
+        shifts = self.drawn.middles_wl - self.wires.middles_wl
+        for links in self.wires.conductors():
+            floating = np.isin(self.wires.links[links], self.wires.floating).all()
+            mean = np.average(shifts[links], axis=0, weights=self.wires.lengths_wl[links])
+            shifts[links] = mean * [1, floating, 1]
+        return shifts
+
     def part(self, chosen: Indices) -> tuple["Staircase", Indices]:
         wires, points = self.wires.part(chosen)
         return Staircase(self.grid, wires, self.nodes[points]), points
 
 
-def draw(network: Network, grid: Grid, walls: list[int]) -> Staircase | None:
-    """Return the network on the grid, or None if wires would touch that should not."""
-    corners = grid.nearest(network.points_wl)
+def _port_edges(wires: Network, edges: Network, gap: Indices) -> Indices:
+    """Return the edge in the middle of a gap, or two there that mirror each other.
+
+    More would share the voltage unevenly, which shows as a false resistance.
+    """
+    grounded = ~np.isin(wires.links[gap], wires.floating).all(axis=1)
+    if grounded.any():
+        return gap[grounded]
+    ends = wires.points_wl[np.flatnonzero(np.bincount(wires.links[gap].ravel()) == 1)]
+    off_centre = np.ptp(np.linalg.norm(wires.middles_wl[gap, None] - ends, axis=2), axis=1)
+    nearest = gap[off_centre < off_centre.min() + SAME_PLACE_WL]
+    alike = np.ptp(np.abs(edges.steps_wl[nearest]), axis=0).max() < SAME_PLACE_WL
+    return nearest if alike else nearest[:1]
+
+
+def draw(network: Network, corners: Indices, grid: Grid, walls: list[int]) -> Staircase | None:
+    """Return the network with its points at the nodes `corners`; None if wires would touch."""
     taken: set[Node] = set(map(tuple, corners.tolist()))
     zero = grid.nearest(np.zeros(3))
     sunk = network.ground and (corners[network.floating, 1] == zero[1]).any()
