@@ -1,9 +1,14 @@
 """Laws that every solution must obey. Breaking one is a solver failure, not a verdict."""
 
+from typing import Any
+
 import numpy as np
 
-from solver_adapters.constants import Complexes
+from solver_adapters.constants import FREE_SPACE_OHM, Complexes, squared
 from solver_adapters.errors import SolverFailedError
+from solver_adapters.model import Model
+from solver_adapters.radiation.quadrature import sphere_for
+from solver_adapters.radiation.radiators import field_on_grid
 from solver_adapters.solution import Solution
 
 # Neither method enforces these laws exactly. Each limit is a few times the worst seen on sound
@@ -11,6 +16,11 @@ from solver_adapters.solution import Solution
 RECIPROCITY_LIMIT = 0.02
 PASSIVITY_LIMIT = 0.02
 POWER_BALANCE_LIMIT = 0.05
+# Currents that cancel magnify any error. They may break the last limit only in a solution that
+# keeps every drive's balance to the first share of its power, plus the second share of what its
+# elements would take in alone. That is the tighter limit for all but superdirective currents.
+_SOUND_BALANCE = 0.02, 0.005
+SUPERDIRECTIVE = (POWER_BALANCE_LIMIT - _SOUND_BALANCE[0]) / _SOUND_BALANCE[1]
 
 
 def reciprocity_error(impedance_ohm: Complexes) -> float:
@@ -20,10 +30,34 @@ def reciprocity_error(impedance_ohm: Complexes) -> float:
 
 
 def passivity_error(impedance_ohm: Complexes) -> float:
-    """Return the most power that any drive draws out of the array, over what one port takes in."""
-    resistance = (impedance_ohm + impedance_ohm.conj().T) / 2
-    scale = np.abs(np.diag(resistance)).mean()
-    return float(max(0.0, -np.linalg.eigvalsh(resistance)[0]) / scale)
+    """Return the most power that any drive draws out of the array, over what one port takes in.
+
+    The drives have one ampere at most, and at most the voltage of one port at one ampere: where
+    open dipoles resonate with each other, an ampere takes a voltage that magnifies any error.
+    """
+    resistance = _resistance(impedance_ohm)
+    if np.linalg.eigvalsh(resistance)[0] >= 0:
+        return 0.0
+    _, sizes, drives = np.linalg.svd(impedance_ohm)
+    drives = drives / np.maximum(1, sizes / np.abs(np.diag(impedance_ohm)).mean())[:, None]
+    drawn = -np.linalg.eigvalsh(drives @ resistance @ drives.conj().T)[0]
+    return float(max(0.0, drawn) / np.abs(np.diag(resistance)).mean())
+
+
+def is_superdirective(impedance_ohm: Complexes, currents_a: Complexes) -> bool:
+    """Tell whether the elements alone would take in several times the power of all together."""
+    alone = np.diag(impedance_ohm).real @ squared(currents_a)
+    return bool(alone > SUPERDIRECTIVE * np.vdot(currents_a, impedance_ohm @ currents_a).real)
+
+
+def radiated_w(model: Model, mean_power: Any) -> Any:
+    """Return the power of a field from the mean of |r·E|² over the sphere, any images included."""
+    share = 0.5 if model.ground and model.ground.margin_wl is None else 1.0
+    return share * 2 * np.pi * mean_power / FREE_SPACE_OHM
+
+
+def _resistance(impedance_ohm: Complexes) -> Complexes:
+    return (impedance_ohm + impedance_ohm.conj().T) / 2
 
 
 def check_ports(solution: Solution) -> None:
@@ -38,8 +72,30 @@ def check_ports(solution: Solution) -> None:
 
 
 def check_power_balance(solution: Solution, balance: float) -> None:
-    if not abs(balance - 1) <= POWER_BALANCE_LIMIT:
+    """Fail on a drive's balance, unless only superdirective currents can have spoilt it."""
+    if abs(balance - 1) <= POWER_BALANCE_LIMIT:
+        return
+    if not _balances_every_drive(solution):
         raise _failure(solution, f"radiates {balance:.3f} times the power that its ports accept")
+    if not 0 < balance < np.inf:
+        raise SolverFailedError(
+            "the currents are so superdirective that the power they take in is lost in the error "
+            f"of the {solution.solver} solution. Space the elements wider, change their weights, "
+            "or try a finer mesh or the other solver"
+        )
+
+
+def _balances_every_drive(solution: Solution) -> bool:
+    """Hold the matrix of the power that is radiated or dissipated against that which is taken."""
+    model, response = solution.model, solution.response
+    spent: Any = 0 if response.loss_ohm is None else response.loss_ohm
+    for band in sphere_for(model.extent_wl, model.span_wl(np.eye(3)[:2])).bands(model.ports):
+        fields = field_on_grid(response.radiators, band.theta_rad, band.phi_rad)
+        weighted = (fields * np.sqrt(band.weights / (4 * np.pi))[:, None]).reshape(model.ports, -1)
+        spent = spent + 2 * radiated_w(model, weighted.conj() @ weighted.T)
+    taken = _resistance(response.impedance_ohm)
+    allowed = _SOUND_BALANCE[0] * spent + _SOUND_BALANCE[1] * np.diag(np.diag(taken))
+    return all(np.linalg.eigvalsh(allowed + sign * (spent - taken))[0] >= 0 for sign in (1, -1))
 
 
 def _failure(solution: Solution, finding: str) -> SolverFailedError:

@@ -5,26 +5,31 @@ moves between the two, over the whole sphere, is the estimate. docs/solvers.md h
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.case.tables import Feed
-from fractalarray.verdict.grids import sphere_of
-from fractalarray.verdict.ports import Ports, drive_currents, impedance_changes
+from fractalarray.theory.directivity import quadratic_form
+from fractalarray.verdict.grids import Field, field_along
+from fractalarray.verdict.ports import Ports, impedance_changes
 from solver_adapters.constants import Complexes, Indices, Reals, decibels, squared
-from solver_adapters.radiation.radiators import field_on_grid
-from solver_adapters.solution import Approximation, Response, Solution
+from solver_adapters.health import is_superdirective, radiated_w
+from solver_adapters.radiation.quadrature import sphere_for
+from solver_adapters.solution import Response, Solution
 
-# Roache's factor of safety for an error that is extrapolated from two meshes is 3 at second order.
-# A wire's feed gap and ends converge at first order, for which this is as cautious.
-_SAFETY_FACTOR = 1.5
+# These three were calibrated on seed 1 of benchmarks/family.py.
+_SAFETY_FACTOR = 2.2  # on an error that is extrapolated from two meshes
+_LEAST_MESH_ERROR = 1e-4  # -80 dB; two meshes may agree better than two solvers ever do
+_CHANCE_SHARE = 0.5  # of the rms error, which counts in every direction
 # An error needs one digit, so a large array's sphere is thinned to about this many directions.
 _MOST_DIRECTIONS = 4096
 _MOST_COLUMNS = 64
 _KEPT_ROUND_THE_BEAM = 4  # rows or columns on each side, which span the main lobe
+_IMBALANCE = "power balance"
+_NOTABLE_IMBALANCE = 0.02  # 0.09 dB of gain; ordinary arrays stay below it
 
 
 @dataclass(frozen=True)
@@ -59,36 +64,50 @@ class _Errors(NamedTuple):
     impedance: float
     current: float
 
+    @classmethod
+    def of_field(cls, size: float) -> "_Errors":
+        return cls(size, size, 2 * size, 2 * size, size, size)
+
 
 class _Grid(NamedTuple):
-    """Directions theta × phi with their shares of the sphere. The first is the beam, with none."""
+    """Directions (row, column), and each row's and column's share of the sphere.
+
+    The first column is the cut. The first row holds the beam, and has no share.
+    """
 
     theta_rad: Reals
     phi_rad: Reals
     row_shares: Reals
     column_shares: Reals
+    thinned: bool
 
 
 class _Driven(NamedTuple):
-    """A response under the judged excitation. `field` is (2, row, column), with the beam first."""
+    """A response under the judged excitation. `field` is (2, row, column)."""
 
     ports: Ports
     field: Complexes
+    beam_power: float
+    mean_power: float
 
 
 def estimate_errors(
     solution: Solution, design: Design, feed: Feed, weights: Complexes
 ) -> tuple[tuple[ErrorEstimate, ...], Uncertainty | None]:
     """Return the size of each approximation, and the bars that they give as a root sum square."""
-    grid = _thinned_sphere(design)
+    if not solution.approximations:
+        return (), None
+    ports = Ports.driven(solution, weights, feed)
+    # What little superdirective currents radiate must be summed in full.
+    grid = _grid(design, whole=is_superdirective(ports.impedance_ohm, ports.currents_a))
 
     def driven(response: Response) -> _Driven:
-        currents = drive_currents(response.impedance_ohm, weights, feed)
-        ports = Ports(
-            design.model.frequency_hz, response.impedance_ohm, currents, feed.impedance_ohm
-        )
-        radiators = response.driven(currents[:, None])
-        return _Driven(ports, field_on_grid(radiators, grid.theta_rad, grid.phi_rad)[0])
+        ports = Ports.driven(replace(solution, response=response), weights, feed)
+        radiators = response.driven(ports.currents_a[:, None])
+        field = field_along(radiators, grid.theta_rad, grid.phi_rad)[:, 0]
+        power = squared(field).sum(axis=0)
+        mean = grid.row_shares @ power @ grid.column_shares
+        return _Driven(ports, field, power[0, 0], mean)
 
     solved = driven(solution.response)
     estimates, parts = [], []
@@ -96,29 +115,42 @@ def estimate_errors(
         size_db, percent = each.size_db, None
         if each.alternative:
             change = _changes(solved, driven(each.alternative), grid, weights)
-            parts.append(_Errors(*(_extrapolation(each) * value for value in change)))
+            parts.append(_extrapolated(change, each.cell_ratio) if each.cell_ratio else change)
             size_db, percent = decibels(parts[-1].rms), float(100 * parts[-1].impedance)
         elif size_db is not None:
-            size = 10 ** (size_db / 20)
-            parts.append(_Errors(size, size, 2 * size, 2 * size, size, size))
+            parts.append(_Errors.of_field(10 ** (size_db / 20)))
         estimates.append(ErrorEstimate(each.name, each.description, size_db, percent))
-    return tuple(estimates), _bars(parts) if parts else None
+    if not parts:
+        return tuple(estimates), None
+    balance = 1.0 if grid.thinned else _power_balance(solution, solved)
+    if abs(balance - 1) > _NOTABLE_IMBALANCE:
+        estimates.append(_imbalance(balance, ports))
+    return tuple(estimates), _bars(parts, balance)
 
 
-def _thinned_sphere(design: Design) -> _Grid:
-    """Return the sphere's quadrature or a sample of it, turned to make its first column the cut."""
-    sphere = sphere_of(design)
-    theta, phi = np.radians([design.theta_deg, design.phi_deg])
-    count = len(sphere.phi_rad)
+def pattern_change_db(design: Design, before: Field, after: Field) -> float:
+    """Return the rms distance of two fields, on the sphere or the cut, whichever is more."""
+    grid = _grid(design, whole=False)
+    old, new = (field_along(each, grid.theta_rad, grid.phi_rad)[:, 0] for each in (before, after))
+    return decibels(np.maximum(*_distances(old, new, grid))[0])
+
+
+def _grid(design: Design, *, whole: bool) -> _Grid:
+    """Return the sphere's quadrature about the cut's axis, or unless `whole`, a sample of it."""
+    frame = design.cut_frame
+    sphere = sphere_for(design.model.span_wl(frame.axes), design.model.span_wl(frame.axes[:2]))
+    most, count = sphere.directions if whole else _MOST_DIRECTIONS, len(sphere.phi_rad)
     from_cut = np.minimum(np.arange(count), count - np.arange(count))
-    columns, column_shares = _thinned(np.ones(count), from_cut, _MOST_COLUMNS)
-    from_beam = np.abs(sphere.theta_rad - theta) * len(sphere.theta_rad) / np.pi
-    rows, row_shares = _thinned(sphere.weights, from_beam, _MOST_DIRECTIONS // len(columns))
+    columns, column_shares = _thinned(np.ones(count), from_cut, count if whole else _MOST_COLUMNS)
+    beam_rad = frame.inner(design.beam)[0]
+    from_beam = np.abs(sphere.theta_rad - beam_rad) * len(sphere.theta_rad) / np.pi
+    rows, row_shares = _thinned(sphere.weights, from_beam, most // len(columns))
+    theta = np.append(beam_rad, sphere.theta_rad[rows])
     return _Grid(
-        np.append(theta, sphere.theta_rad[rows]),
-        phi + sphere.phi_rad[columns],
+        *frame.outer(theta[:, None], np.radians(design.cut_phi_deg) + sphere.phi_rad[columns]),
         np.append(0, row_shares),
         column_shares,
+        len(rows) * len(columns) < sphere.directions,
     )
 
 
@@ -131,25 +163,27 @@ def _thinned(weights: Reals, steps_from_beam: Reals, most: int) -> tuple[Indices
     return kept, shares / shares.sum()
 
 
-def _extrapolation(approximation: Approximation) -> float:
-    """Return the error over the change: F / (r − 1) for a mesh r times coarser, at first order.
+def _extrapolated(change: _Errors, cell_ratio: float) -> _Errors:
+    """Return the errors F Δ / (r − 1), from the change Δ to a mesh that is r times coarser.
 
-    This is the grid convergence index of Roache, J. Fluids Eng. 116 (1994).
+    This is the grid convergence index of Roache, J. Fluids Eng. 116 (1994), at the first order
+    at which a wire's gap and ends converge.
     """
-    ratio = approximation.cell_ratio
-    return _SAFETY_FACTOR / (ratio - 1) if ratio else 1.0
+    errors = _SAFETY_FACTOR / (cell_ratio - 1) * np.array(change)
+    return _Errors(*np.maximum(errors, _Errors.of_field(_LEAST_MESH_ERROR)))
 
 
 def _changes(solved: _Driven, other: _Driven, grid: _Grid, weights: Complexes) -> _Errors:
     """Return how far the alternative is: in the pattern, on the sphere or the cut if more."""
-    shares = np.outer(grid.row_shares, grid.column_shares)
-    power, other_power = (squared(each.field).sum(axis=0) for each in (solved, other))
-    mean, other_mean = np.sum(shares * power), np.sum(shares * other_power)
-    rms, largest = np.maximum(
-        _distance(solved.field, other.field, shares),
-        _distance(solved.field[..., 0], other.field[..., 0], grid.row_shares),
-    )
-    beam = other_power[0, 0] / power[0, 0]
+    on_sphere, on_cut = _distances(solved.field, other.field, grid)
+    rms, largest = np.maximum(on_sphere, on_cut)
+    error = on_sphere[0] * np.sqrt(squared(solved.field).sum(axis=0).max())
+
+    def power_error(ratio: float, power: float) -> float:
+        # One direction may hold still by chance, while all round it the field moves.
+        return float(np.hypot(ratio - 1, 2 * _CHANCE_SHARE * error / np.sqrt(power)))
+
+    beam = other.beam_power / solved.beam_power
     gains = [
         beam * solved.ports.accepted_w / other.ports.accepted_w,
         beam * solved.ports.available_w / other.ports.available_w,
@@ -158,11 +192,16 @@ def _changes(solved: _Driven, other: _Driven, grid: _Grid, weights: Complexes) -
     return _Errors(
         rms=rms,
         largest=largest,
-        directivity=abs(beam * mean / other_mean - 1),
-        gain=max(abs(gain - 1) for gain in gains),
+        directivity=power_error(beam * solved.mean_power / other.mean_power, solved.beam_power),
+        gain=float(np.abs(np.subtract(gains, 1)).max()),
         impedance=impedances.max() / 100,
         current=_current_change(solved.ports.currents_a, other.ports.currents_a, weights),
     )
+
+
+def _distances(field: Complexes, other: Complexes, grid: _Grid) -> tuple[Reals, Reals]:
+    on_sphere = _distance(field, other, np.outer(grid.row_shares, grid.column_shares))
+    return on_sphere, _distance(field[..., 0], other[..., 0], grid.row_shares)
 
 
 def _distance(field: Complexes, other: Complexes, shares: Reals) -> Reals:
@@ -179,13 +218,34 @@ def _current_change(currents: Complexes, others: Complexes, weights: Complexes) 
     return float(np.abs((on_scale[1] - on_scale[0])[driven] / weights[driven]).max())
 
 
-def _bars(parts: Sequence[_Errors]) -> Uncertainty:
+def _power_balance(solution: Solution, solved: _Driven) -> float:
+    """Return the power that is radiated or dissipated, over that which the ports accept."""
+    spent_w = radiated_w(solution.model, solved.mean_power)
+    if (loss_ohm := solution.response.loss_ohm) is not None:
+        spent_w += float(quadratic_form(loss_ohm, solved.ports.currents_a)) / 2
+    return float(spent_w / solved.ports.accepted_w)
+
+
+def _imbalance(balance: float, ports: Ports) -> ErrorEstimate:
+    cause = (
+        "the currents are superdirective, which magnifies the solver's error"
+        if is_superdirective(ports.impedance_ohm, ports.currents_a)
+        else "the solver does not conserve power exactly"
+    )
+    return ErrorEstimate(
+        _IMBALANCE,
+        f"{cause}: the gain is {decibels(balance) / 2:+.2f} dB from what the directivity and the "
+        "losses give. Its error bar includes that",
+    )
+
+
+def _bars(parts: Sequence[_Errors], balance: float) -> Uncertainty:
     total = _Errors(*np.linalg.norm(parts, axis=0).tolist())
     return Uncertainty(
         pattern_rms_db=decibels(total.rms),
         pattern_max_db=decibels(total.largest),
         directivity_db=decibels(1 + total.directivity) / 2,
-        gain_db=decibels(1 + total.gain) / 2,
+        gain_db=(decibels(1 + max(total.gain, total.directivity)) + abs(decibels(balance))) / 2,
         impedance_percent=100 * total.impedance,
         current_percent=100 * total.current,
     )
@@ -198,13 +258,15 @@ def combined_db(estimates: Sequence[ErrorEstimate]) -> float | None:
 
 
 def doubts(estimates: Sequence[ErrorEstimate], limit_db: float) -> list[str]:
-    """Warn where the solver's own approximations could decide the verdict."""
+    """Warn where the solver's own approximations could decide the verdict, or move the gain."""
+    notes = [each.description for each in estimates if each.name == _IMBALANCE]
     total_db = combined_db(estimates)
     if total_db is None or total_db <= limit_db:
-        return []
+        return notes
     largest = max(estimates, key=lambda each: -np.inf if each.size_db is None else each.size_db)
     return [
+        *notes,
         f"the numerical error, {total_db:.0f} dB, is above the pattern's limit of {limit_db:g} dB, "
         f"so the verdict is in doubt; refine '{largest.name}', its largest part, or try another "
-        "solver"
+        "solver",
     ]

@@ -125,6 +125,7 @@ def test_the_budget_blames_currents_for_voltage_drive_and_elements_for_current_d
         figures = evaluate(variant(drive=drive), solution).figures
         budget = dict(figures["error_budget_db"])
         assert budget[cause] == pytest.approx(figures["pattern_error_db"]["rms"], abs=0.5)
+        assert budget.pop("numerical") < budget[cause]
         assert budget.pop(cause) > max(budget.values()) + 5
 
 
