@@ -15,13 +15,14 @@ from solver_adapters.adapter import (
 )
 from solver_adapters.errors import InputError
 from solver_adapters.model import Model
-from solver_adapters.openems.assembly import assemble
+from solver_adapters.openems.assembly import assemble, check_box
 from solver_adapters.openems.estimates import approximations
 from solver_adapters.openems.export import SCRIPT, XML, export_scenes
 from solver_adapters.openems.locate import locate_openems
 from solver_adapters.openems.outputs import read_domain
-from solver_adapters.openems.plan import Options, plan_domains
+from solver_adapters.openems.plan import REVISION, Options, plan_domains
 from solver_adapters.openems.probes import check_log, share_done
+from solver_adapters.openems.propagation import in_free_space
 from solver_adapters.openems.scene import Scene, build_scene
 from solver_adapters.openems.wires import solving as wires
 from solver_adapters.openems.xml_deck import DECK_NAME, scene_xml
@@ -37,6 +38,7 @@ _BYTES_AT_REST = 60e6
 
 class OpenEMS(Adapter):
     name = "openems"
+    revision = REVISION
     formats = (XML, SCRIPT)
     features = wires.FEATURES
     reading_settings = ("far_field",)
@@ -65,6 +67,11 @@ class OpenEMS(Adapter):
         options = Options.choose(model, settings)
         domains = plan_domains(model, options)
         solved = [read_domain(model, options, domain, folders) for domain in domains]
+        if options.far_field == "currents":
+            for domain, result in zip(domains, solved, strict=True):
+                check_box(domain.mesh, result)
+        if options.corrected:
+            solved = in_free_space(model, domains, solved, options)
         array = assemble(model, options, domains, solved)
         counts = {
             "domains": len(array.placed),

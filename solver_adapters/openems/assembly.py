@@ -8,9 +8,10 @@ import numpy as np
 from solver_adapters.constants import Complexes, Reals, decibels
 from solver_adapters.errors import SolverFailedError
 from solver_adapters.model import Model
-from solver_adapters.openems.mesh import SAME_PLACE_WL
-from solver_adapters.openems.outputs import Solved, edge_middles, flipped
+from solver_adapters.openems.mesh import SAME_PLACE_WL, Mesh
+from solver_adapters.openems.outputs import Solved, flipped
 from solver_adapters.openems.plan import Copy, Domain, Options
+from solver_adapters.openems.profile import Stretches
 from solver_adapters.radiation.radiators import Radiators, field_on_grid, wire_radiators
 from solver_adapters.radiation.reaction import (
     open_dipole_admittance,
@@ -30,8 +31,7 @@ class _Placed:
     copy: Copy
     impedance_ohm: Complexes
     meshed_wl: Reals
-    middles_wl: Reals
-    lengths_wl: Reals
+    stretches: Stretches
     moments: Complexes
     box_modes: Complexes
 
@@ -41,6 +41,7 @@ class _Edges(NamedTuple):
 
     middles_wl: Reals
     lengths_wl: Reals
+    widths_wl: Reals
     moments: Complexes
 
 
@@ -94,9 +95,6 @@ def assemble(
         for domain, result in zip(domains, solved, strict=True)
         for copy in domain.copies
     ]
-    if options.far_field == "currents":
-        for part in {part.impedance_ohm.tobytes(): part for part in placed}.values():
-            _check_box(model, part)
     meshed, within = np.zeros((model.ports, 3)), np.zeros((model.ports, model.ports), complex)
     for part in placed:
         meshed[part.copy.elements] = part.meshed_wl
@@ -111,34 +109,31 @@ def assemble(
         boxes += currents + tuple(g.driven(undone) for g in edge_radiators(model, edges, meshed))
     fields = (currents, boxes) if options.far_field == "currents" else (boxes, currents)
 
-    # The first domain has the fewest dipoles, so its first is the nearest to a lone one.
-    moment = complex(np.diff(domains[0].mesh.nodes_wl) @ solved[0].currents_a[0, :, 0])
-    open_siemens = open_dipole_admittance(moment, solved[0].impedance_ohm[0, 0].real)
+    fewest = min(solved, key=lambda result: len(result.moments))  # the nearest to a lone dipole
+    moment = complex(fewest.moments[0, :, 0].sum())
+    open_siemens = open_dipole_admittance(moment, fewest.impedance_ohm[0, 0].real)
     return Assembly(model, placed, edges, meshed, within, unmoving, between, open_siemens, *fields)
 
 
 def _place(model: Model, domain: Domain, solved: Solved, copy: Copy) -> _Placed:
-    mesh = domain.mesh
-    lengths = np.diff(mesh.nodes_wl)
     return _Placed(
         copy,
         solved.impedance_ohm,
-        copy.centre_wl + mesh.positions_wl * copy.flip,
-        edge_middles(mesh),
-        lengths,
-        solved.currents_a[:, :: copy.flip[model.axis]] * lengths[:, None],
+        copy.centre_wl + domain.mesh.positions_wl * copy.flip,
+        solved.stretches,
+        solved.moments[:, :: copy.flip[model.axis]],
         flipped(solved.box_modes, copy.flip, model.axis),
     )
 
 
 def _gather(model: Model, placed: list[_Placed]) -> _Edges:
-    every = np.concatenate([np.column_stack([p.middles_wl, p.lengths_wl]) for p in placed])
+    every = np.concatenate([np.column_stack(part.stretches) for part in placed])
     edges, which = np.unique(every.round(9), axis=0, return_inverse=True)
     moments = np.zeros((model.ports, len(edges), model.ports), complex)
-    ends = np.cumsum([len(part.middles_wl) for part in placed])[:-1]
+    ends = np.cumsum([part.moments.shape[1] for part in placed])[:-1]
     for part, own in zip(placed, np.split(which.ravel(), ends), strict=True):
         moments[np.ix_(part.copy.elements, own, part.copy.elements)] = part.moments
-    return _Edges(edges[:, 0], edges[:, 1], moments)
+    return _Edges(edges[:, 0], edges[:, 1], edges[:, 2], moments)
 
 
 def _reactions(model: Model, placed: list[_Placed], edges: _Edges) -> tuple[Complexes, Complexes]:
@@ -153,7 +148,7 @@ def _reactions(model: Model, placed: list[_Placed], edges: _Edges) -> tuple[Comp
         true = model.positions_wl[part.copy.elements]
         if np.abs(true - part.meshed_wl).max() > SAME_PLACE_WL:
             right, wrong = (
-                reaction(places, model.axis, part.middles_wl, part.moments)
+                reaction(places, model.axis, part.stretches.middles_wl, part.moments)
                 for places in (true, part.meshed_wl)
             )
             correction[block] = right - wrong
@@ -161,9 +156,9 @@ def _reactions(model: Model, placed: list[_Placed], edges: _Edges) -> tuple[Comp
 
 
 def edge_radiators(model: Model, edges: _Edges, centres_wl: Reals) -> tuple[Radiators, ...]:
-    middles, lengths, moments = edges
+    middles, _, widths, moments = edges
     # An edge's current is spread along it: two Gauss points stand for that.
-    points = (middles[:, None] + lengths[:, None] * np.array([-1, 1]) / np.sqrt(12)).ravel()
+    points = (middles[:, None] + widths[:, None] * np.array([-1, 1]) / np.sqrt(12)).ravel()
     halves = np.repeat(np.eye(len(middles), dtype=complex), 2, axis=1) / 2
     return (wire_radiators(model.axis, centres_wl, points, halves, moments),)
 
@@ -173,18 +168,19 @@ def _box_radiators(model: Model, part: _Placed) -> Radiators:
     return Radiators(part.box_modes, part.copy.centre_wl[None], amplitudes)
 
 
-def _check_box(model: Model, part: _Placed) -> None:
+def check_box(mesh: Mesh, part: Solved) -> None:
     """Fail unless the box and the wire currents, two separate outputs, give the same field."""
     theta, phi = np.linspace(0.3, np.pi - 0.3, 23), np.linspace(0.2, 2 * np.pi, 7)
-    places = part.meshed_wl - part.copy.centre_wl
-    edges = np.eye(len(part.middles_wl), dtype=complex)
-    wires = wire_radiators(model.axis, places, part.middles_wl, edges, part.moments)
+    places, middles = mesh.positions_wl, part.stretches.middles_wl
+    edges = np.eye(len(middles), dtype=complex)
+    wires = wire_radiators(mesh.axis, places, middles, edges, part.moments)
     box = Radiators(part.box_modes, np.zeros((1, 3)), np.eye(len(places), dtype=complex)[None])
     expected, found = (field_on_grid([group], theta, phi) for group in (wires, box))
     gap_db = decibels(float(np.linalg.norm(found - expected) / np.linalg.norm(expected)))
     if gap_db > BOX_AGREEMENT_DB:
         raise SolverFailedError(
             f"the far field of the NF2FF box is {gap_db:.0f} dB from that of the wire currents; "
-            f"{BOX_AGREEMENT_DB:.0f} dB is the limit. Run the decks again. If you added something "
-            'that radiates, set solver.far_field = "box"'
+            f"{BOX_AGREEMENT_DB:.0f} dB is the limit. Run the decks again, or raise "
+            "solver.cells_per_wavelength. If you added something that radiates, set "
+            'solver.far_field = "box"'
         )

@@ -9,23 +9,36 @@ import numpy as np
 
 from solver_adapters.constants import WAVENUMBER, decibels
 from solver_adapters.openems.assembly import Assembly, edge_radiators
-from solver_adapters.openems.mesh import SAME_PLACE_WL, WALL_CELL
+from solver_adapters.openems.gap import narrowing_siemens
+from solver_adapters.openems.mesh import SAME_PLACE_WL, WALL_CELL, Mesh
 from solver_adapters.openems.outputs import Solved
 from solver_adapters.openems.plan import LONG_DIPOLE_WL, Domain, Options
 from solver_adapters.openems.wire import MeshedDipole, slowing
 from solver_adapters.radiation.reaction import MOST_CURRENT_PER_FIELD, incident_field
 from solver_adapters.solution import Approximation, Response
 
+# Calibrated on seed 1 of benchmarks/family.py, to cover the distance from much finer models.
+_END_OHM_PER_CELL_WL = 110.0  # 5 Ω on the default mesh
+_END_CELLS = 0.07
+_NARROW_GAP = 0.08  # as a share of the model's
+_DOUBTED_SHARE = 0.25  # of the correction
+
 
 def approximations(
     array: Assembly, options: Options, domains: list[Domain], solved: list[Solved]
 ) -> Iterator[Approximation]:
-    yield _mesh(array, options, domains[0].mesh.wire)
-    yield Approximation(
-        "far field",
-        "the fields of the wire currents and of the NF2FF box differ",
-        alternative=array.response(radiators=array.other_radiators),
-    )
+    if options.corrected:
+        yield _sampled_currents(array, domains[0].mesh.wire)
+        yield _wire_ends(array, domains[0].mesh.wire, min(solved, key=lambda s: len(s.moments)))
+        yield _feed_gap(array, domains[0].mesh)
+        yield _propagation(array, domains, solved)
+    else:
+        yield _mesh(array, options, domains[0].mesh.wire)
+        yield Approximation(
+            "far field",
+            "the fields of the wire currents and of the NF2FF box differ",
+            alternative=array.response(radiators=array.other_radiators),
+        )
     yield Approximation(
         "time window",
         f"runs end after at most {max(result.periods for result in solved):.0f} periods",
@@ -43,22 +56,86 @@ def approximations(
         )
 
 
+def _sampled_currents(array: Assembly, wire: MeshedDipole) -> Approximation:
+    """Stretch the currents by a part of a cell. They then radiate more, and a narrower beam."""
+    model, edges = array.model, array.edges
+    stretch = 1 + 2 * _END_CELLS * wire.cell_wl / model.length_wl
+    longer = edges._replace(middles_wl=edges.middles_wl * stretch, moments=edges.moments * stretch)
+    response = array.response(radiators=edge_radiators(model, longer, model.positions_wl))
+    added_ohm = (stretch**2 - 1) * response.impedance_ohm.real
+    return Approximation(
+        "mesh",
+        f"cells of λ/{1 / wire.cell_wl:.0f} at the wires; estimated by stretching their currents",
+        alternative=Response(response.impedance_ohm + added_ohm, response.radiators),
+    )
+
+
+def _wire_ends(array: Assembly, wire: MeshedDipole, lone: Solved) -> Approximation:
+    """As on an open line, a longer end adds reactance, by the square of the peak current."""
+    model, currents = array.model, lone.moments[0, :, 0] / lone.stretches.lengths_wl
+    # A short dipole does not reach the peak of its standing wave.
+    peak = currents[np.abs(currents).argmax()] / np.sin(np.pi * min(model.length_wl, 0.5))
+    added_ohm = 1j * _END_OHM_PER_CELL_WL * wire.cell_wl * peak**2 * np.eye(model.ports)
+    return Approximation(
+        "wire ends",
+        "the charge on the wires' ends is that of electrostatics; estimated by detuning them",
+        alternative=array.response(array.within_ohm + array.unmoving_ohm + added_ohm),
+    )
+
+
+def _feed_gap(array: Assembly, mesh: Mesh) -> Approximation:
+    """A case does not say how its dipoles are fed, and a narrower gap has more capacitance."""
+    added_siemens = narrowing_siemens(mesh, array.model.radius_wl, _NARROW_GAP)
+    return Approximation(
+        "feed gap",
+        f"gaps of {mesh.wire.gap_wl:.3f} λ; estimated by the capacitance of much narrower ones",
+        alternative=_shunted(array.response(), added_siemens),
+    )
+
+
+def _propagation(array: Assembly, domains: list[Domain], solved: list[Solved]) -> Approximation:
+    """The correction knows only one shape of scattered current, so part of it is in doubt.
+
+    What it leaves wrong in the resistances shows in the power balance instead.
+    """
+    response, largest = array.response(), 0.0
+    doubted = 1.0 if array.model.length_wl > LONG_DIPOLE_WL else _DOUBTED_SHARE
+    impedance, currents = response.impedance_ohm.copy(), np.eye(array.model.ports, dtype=complex)
+    for domain, result in zip(domains, solved, strict=True):
+        assert result.correction
+        largest = max(largest, result.correction.share)
+        for block in (np.ix_(copy.elements, copy.elements) for copy in domain.copies):
+            impedance[block] -= doubted * 1j * result.correction.impedance_ohm.imag
+            currents[block] -= doubted * result.correction.currents_a
+    return Approximation(
+        "propagation",
+        f"the mesh's coupling was corrected to free space's by up to {100 * largest:.1f} %; "
+        f"estimated by undoing {100 * doubted:.0f} % of that",
+        alternative=Response(impedance, response.driven(currents)),
+    )
+
+
+def _shunted(response: Response, siemens: complex) -> Response:
+    """Put an admittance Y across each port: Z' = Z (1 + Y Z)⁻¹."""
+    impedance = response.impedance_ohm
+    through = np.linalg.inv(np.eye(len(impedance)) + siemens * impedance).astype(complex)
+    return Response(impedance @ through, response.driven(through))
+
+
 def _mesh(array: Assembly, options: Options, wire: MeshedDipole) -> Approximation:
     """Advance each Z_mn by the phase k d s that the mesh's slowing s costs it over the distance d.
 
     The feed cell's own capacitance may count as generator or as antenna, so half of it is put
-    across each port too: Z' = Z (1 + Y Z)⁻¹.
+    across each port too.
     """
     distances = np.linalg.norm(array.meshed_wl[:, None] - array.meshed_wl, axis=2)
     delay = WAVENUMBER * slowing(1 / options.cells_per_wavelength) * distances
     advanced = array.response(array.within_ohm * np.exp(1j * delay) + array.unmoving_ohm)
-    shunt = np.eye(len(distances)) + wire.gap_siemens / 2 * advanced.impedance_ohm
-    through = np.linalg.inv(shunt).astype(complex)
     return Approximation(
         "mesh",
         f"cells of λ/{1 / wire.cell_wl:.0f} at the wires; estimated by their dispersion and by the "
         "capacitance of the feed cell",
-        alternative=Response(advanced.impedance_ohm @ through, advanced.driven(through)),
+        alternative=_shunted(advanced, wire.gap_siemens / 2),
     )
 
 

@@ -39,10 +39,15 @@ class Mesh:
     wire: MeshedDipole
     axis: int
     box_wl: Reals
+    centred: bool = True  # whether a line runs through the middle of every gap
 
     @property
     def cells(self) -> int:
         return int(np.prod([float(len(lines)) for lines in self.lines_wl]))
+
+    @property
+    def middles_wl(self) -> Reals:
+        return (self.nodes_wl[1:] + self.nodes_wl[:-1]) / 2
 
     def line_at(self, axis: int, place_wl: float) -> int:
         return int(np.abs(self.lines_wl[axis] - place_wl).argmin())
@@ -55,13 +60,23 @@ def is_staggered(positions_wl: Reals, axis: int, length_wl: float) -> bool:
 
 
 def build_mesh(
-    positions_wl: Reals, wire: MeshedDipole, axis: int, largest_cell_wl: float, *, symmetry: bool
+    positions_wl: Reals,
+    wire: MeshedDipole,
+    axis: int,
+    largest_cell_wl: float,
+    *,
+    symmetry: bool,
+    centred: bool = True,
 ) -> Mesh:
-    """Mesh wires whose bounding box is centred on the origin."""
+    """Mesh wires whose bounding box is centred on the origin.
+
+    Wires that lie level get a line through their gaps, unless `centred` is off.
+    """
     extent = np.ptp(positions_wl, axis=0)
     flat = extent <= SAME_PLACE_WL
+    flat[axis] = centred = centred and bool(flat[axis])
     walls = {n: "PEC" if n == axis else "PMC" for n in range(3) if symmetry and flat[n]}
-    nodes = wire.nodes_wl(centred=bool(flat[axis]))
+    nodes = wire.nodes_wl(centred=centred)
     clearance = float(np.clip(extent.max() * _CLEARANCE_PER_LENGTH, *_CLEARANCE_WL))
     outer, box_reach = _margin(wire.cell_wl, largest_cell_wl, clearance)
     lines, places, box = [], [], []
@@ -77,7 +92,8 @@ def build_mesh(
         lines.append(whole)
         places.append(placed)
         box.append((0.0 if n in walls else inner[0] - box_reach, inner[-1] + box_reach))
-    return Mesh(tuple(lines), walls, np.column_stack(places), nodes, wire, axis, np.array(box))
+    meshed = np.column_stack(places)
+    return Mesh(tuple(lines), walls, meshed, nodes, wire, axis, np.array(box), centred)
 
 
 def _margin(cell: float, largest: float, clearance: float) -> tuple[Reals, float]:

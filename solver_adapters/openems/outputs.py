@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from solver_adapters.errors import RerunNeededError, SolverFailedError
 from solver_adapters.model import Model
 from solver_adapters.openems import scene
 from solver_adapters.openems.dumps import huygens_face, read_dump
+from solver_adapters.openems.gap import missing_siemens
 from solver_adapters.openems.mesh import Mesh
 from solver_adapters.openems.plan import Domain, Flip, Options
 from solver_adapters.openems.probes import check_saved_log, evidence, read_signal, written_by
+from solver_adapters.openems.profile import Stretches, true_stretches
 from solver_adapters.radiation.radiators import expand, mirrored
 from solver_adapters.running.process import LOG_NAME
 
@@ -24,17 +27,30 @@ _GROWING_DB = -3.0
 _HALF_STEP_PERIODS = 0.05  # currents are sampled half a step after voltages; no step is this long
 
 
+class Correction(NamedTuple):
+    """What propagation in free space changed: the port matrix, and each wire's current.
+
+    The latter is in amperes of the lone dipole's, (wire, port). `share` is the largest defect.
+    """
+
+    impedance_ohm: Complexes
+    currents_a: Complexes
+    share: float
+
+
 @dataclass(frozen=True, eq=False)
 class Solved:
-    """A domain's response. The last axis of `currents_a` and the first of `box_modes` is the port
+    """A domain's response. The last axis of `moments` and the first of `box_modes` is the port
     that carries one ampere while the others are open."""
 
     impedance_ohm: Complexes
-    currents_a: Complexes  # (wire, edge, port)
+    stretches: Stretches
+    moments: Complexes  # current times length, (wire, edge, port)
     box_modes: Complexes
     tail_db: float
     periods: float
     version: str
+    correction: Correction | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +65,9 @@ def read_domain(
     model: Model, options: Options, domain: Domain, folders: Mapping[str, Path]
 ) -> Solved:
     mesh = domain.mesh
-    places = {port: folders[name] for name, port in domain.runs().items()}
-    runs = {port: _read_run(model, options, mesh, port, folder) for port, folder in places.items()}
-    boxes = dict(zip(places, _read_box(model, mesh, list(places.values())), strict=True))
+    ran_in = {port: folders[name] for name, port in domain.runs().items()}
+    runs = {port: _read_run(model, options, mesh, port, folder) for port, folder in ran_in.items()}
+    boxes = dict(zip(ran_in, _read_box(model, mesh, list(ran_in.values())), strict=True))
     voltages, currents, modes = [], [], []
     for drive in domain.drives:
         run, source = runs[drive.port], np.argsort(drive.order)
@@ -59,25 +75,29 @@ def read_domain(
         currents.append(run.currents[source, :: drive.flip[mesh.axis]])
         modes.append(flipped(boxes[drive.port], drive.flip, mesh.axis))
     edge_currents = np.stack(currents, axis=2)
-    in_gap = np.abs(edge_middles(mesh)) < mesh.wire.gap_wl / 2
+    in_gap = np.abs(mesh.middles_wl) < mesh.wire.gap_wl / 2
+    port_voltages = np.stack(voltages, axis=1)
+    if options.revision > 1:
+        edge_currents[:, in_gap] += missing_siemens(mesh, model.radius_wl) * port_voltages[:, None]
     to_unit = np.linalg.inv(edge_currents[:, in_gap].mean(axis=1))
-    impedance = np.stack(voltages, axis=1) @ to_unit
+    impedance = port_voltages @ to_unit
     radiating = edge_currents @ to_unit
-    # A probe's loop also counts the displacement current of free space, which is no source.
-    radiating[:, in_gap] += mesh.wire.gap_siemens * impedance[:, None]
-    port, folder = next(iter(places.items()))
+    if options.revision > 1:
+        stretches = true_stretches(model, mesh)
+    else:
+        stretches = Stretches(mesh.middles_wl, np.diff(mesh.nodes_wl), np.diff(mesh.nodes_wl))
+        # A probe's loop also counts the displacement current of free space, which is no source.
+        radiating[:, in_gap] += mesh.wire.gap_siemens * impedance[:, None]
+    port, folder = next(iter(ran_in.items()))
     return Solved(
         impedance_ohm=impedance,
-        currents_a=radiating,
+        stretches=stretches,
+        moments=radiating * stretches.lengths_wl[:, None],
         box_modes=np.tensordot(to_unit, np.array(modes), (0, 0)),
         tail_db=max(run.tail_db for run in runs.values()),
         periods=max(run.periods for run in runs.values()),
         version=written_by(folder / scene.voltage_probe(port)),
     )
-
-
-def edge_middles(mesh: Mesh) -> Reals:
-    return (mesh.nodes_wl[1:] + mesh.nodes_wl[:-1]) / 2
 
 
 def flipped(modes: Complexes, flip: Flip, wire_axis: int) -> Complexes:

@@ -9,9 +9,10 @@ from solver_adapters.adapter import Settings
 from solver_adapters.constants import Indices, Reals
 from solver_adapters.errors import InputError
 from solver_adapters.model import Model
-from solver_adapters.openems.mesh import Mesh, build_mesh, is_staggered
+from solver_adapters.openems.mesh import SAME_PLACE_WL, Mesh, build_mesh, is_staggered
 from solver_adapters.openems.wire import THICKEST_WIRE, draw_wire
 
+REVISION = 2
 MOST_DIPOLES = 1024
 MOST_IN_DOMAIN = 144
 MOST_CELLS = 2e9
@@ -34,12 +35,35 @@ class Options:
     symmetry: bool = True
     periods: float = 8.0
     far_field: str = "currents"
+    revision: int = REVISION
 
     @classmethod
     def choose(cls, model: Model, settings: Settings) -> "Options":
         if model.length_wl > LONG_DIPOLE_WL:
             settings = {"split_gap": _LONG_DIPOLE_GAP_WL, **settings}
+        if settings.get("revision", REVISION) > 1:
+            settings = {"periods": _ringing_periods(model), **settings}
         return cls(**{key.name: settings[key.name] for key in fields(cls) if key.name in settings})
+
+    @property
+    def corrected(self) -> bool:
+        """Whether the wires' currents are all the sources, so that they can correct the mesh."""
+        return self.revision > 1 and self.far_field == "currents"
+
+
+def _ringing_periods(model: Model) -> float:
+    """Return how long the wires ring, for an exported folder cannot run again by itself.
+
+    Past half a wavelength the pulse reaches their higher resonances, which thin wires hold longer.
+    Wires that are not level also ring in odd modes, which no port damps and close wires barely
+    radiate.
+    """
+    level = np.ptp(model.positions_wl[:, model.axis]) <= SAME_PLACE_WL
+    if model.length_wl > 0.7 and not level and model.clearances_wl()[0] < 0.25:
+        return 4 * Options.periods
+    if model.length_wl > 0.5 and model.radius_wl < 0.003:
+        return 2 * Options.periods
+    return Options.periods
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +89,7 @@ class Domain:
     name: str
     mesh: Mesh
     drives: list[Drive]  # one for each wire
-    copies: list[Copy]
+    copies: list[Copy]  # none for a lone dipole that only serves to correct the others
 
     def runs(self) -> dict[str, int]:
         """Return the port that each run drives, by the run's name."""
@@ -101,7 +125,28 @@ def plan_domains(model: Model, options: Options) -> list[Domain]:
         _refuse_huge(group, largest)
         mesh = build_mesh(group, wire, model.axis, largest, symmetry=options.symmetry)
         domains.append(Domain(f"domain{number}", mesh, _drives(mesh, options), shapes[shape]))
+    if options.revision > 1:
+        domains += _lone_dipoles(domains, options)
     return domains
+
+
+def _lone_dipoles(domains: list[Domain], options: Options) -> list[Domain]:
+    """Return the lone dipoles that the groups are corrected by, where the array has none itself."""
+    wire, axis, largest = (
+        domains[0].mesh.wire,
+        domains[0].mesh.axis,
+        1 / options.cells_per_wavelength,
+    )
+    needed = {domain.mesh.centred for domain in domains}
+    present = {domain.mesh.centred for domain in domains if len(domain.drives) == 1}
+    meshes = [
+        build_mesh(np.zeros((1, 3)), wire, axis, largest, symmetry=options.symmetry, centred=kind)
+        for kind in sorted(needed - present)
+    ]
+    return [
+        Domain(f"domain{number}", mesh, _drives(mesh, options), [])
+        for number, mesh in enumerate(meshes, len(domains) + 1)
+    ]
 
 
 def _wire_cell(model: Model) -> float:

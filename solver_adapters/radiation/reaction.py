@@ -25,20 +25,26 @@ def reaction(centres_wl: Reals, axis: int, offsets_wl: Reals, moments: Complexes
 
 
 def incident_field(
-    centres_wl: Reals, axis: int, offsets_wl: Reals, moments: Complexes
+    centres_wl: Reals, axis: int, offsets_wl: Reals, moments: Complexes, radius_wl: float = 0.0
 ) -> Complexes:
-    """Return the field along each wire from all the others, in V/λ, shaped like `moments`."""
+    """Return the field along each wire from all the others, in V/λ, shaped like `moments`.
+
+    Of wires on one line, it is taken `radius_wl` off that line, as in the reduced thin-wire kernel.
+    """
     field = np.zeros_like(moments)
     for wire, centre in enumerate(centres_wl):
         for others in (slice(wire), slice(wire + 1, None)):
-            field[wire] += _field(centre - centres_wl[others], axis, offsets_wl, moments[others])
+            apart = centre - centres_wl[others]
+            field[wire] += _field(apart, axis, offsets_wl, moments[others], radius_wl)
     return field
 
 
-def _field(apart_wl: Reals, axis: int, offsets_wl: Reals, moments: Complexes) -> Complexes:
+def _field(
+    apart_wl: Reals, axis: int, offsets_wl: Reals, moments: Complexes, radius_wl: float = 0.0
+) -> Complexes:
     """Return the field (n, D) along a wire that lies `apart_wl` (E, 3) from those of `moments`."""
     along = apart_wl[:, axis, None] + (offsets_wl[:, None, None] - offsets_wl)
-    across = (np.delete(apart_wl, axis, axis=1) ** 2).sum(axis=1)
+    across = np.maximum((np.delete(apart_wl, axis, axis=1) ** 2).sum(axis=1), radius_wl**2)
     return -np.tensordot(_kernel(along, across[:, None]), moments, 2)
 
 
@@ -49,6 +55,17 @@ def _kernel(along: Reals, across_squared: Reals) -> Complexes:
     shape = (1 - cos_squared) + (1 - 3 * cos_squared) * (inverse + inverse**2)
     wave = np.exp(-1j * WAVENUMBER * distance) / (4 * np.pi * distance)
     return 1j * WAVENUMBER * FREE_SPACE_OHM * wave * shape
+
+
+def radiation_resistances(offsets_wl: Reals) -> Reals:
+    """Return R (n, n), such that moments M at n points along a wire radiate Mᴴ R M / 2.
+
+    It is the integral of the far field's power over u = cos θ, by Gauss-Legendre quadrature.
+    """
+    u, weights = np.polynomial.legendre.leggauss(12 + int(WAVENUMBER * np.ptp(offsets_wl)))
+    fields = np.exp(1j * WAVENUMBER * np.outer(u, offsets_wl))
+    products = (fields.conj().T * weights * (1 - u**2)) @ fields
+    return FREE_SPACE_OHM * WAVENUMBER**2 / (8 * np.pi) * products.real
 
 
 def open_dipole_admittance(moment: complex, resistance_ohm: float) -> complex:

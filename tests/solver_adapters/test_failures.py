@@ -129,7 +129,7 @@ def test_a_stopped_run_leaves_no_solver_and_resumes_from_its_finished_ports(
     assert len(finished()) == 1
     assert not (tmp_path / "results").exists()
     assert cli("run", "three.toml", "--json").json["passed"]
-    assert runs() == 3
+    assert runs() == 4  # two ports, a lone dipole, and the run that was stopped
 
 
 def test_dimension_steering_feed_and_tolerances_rerun_nothing(wrap):
@@ -141,10 +141,10 @@ def test_dimension_steering_feed_and_tolerances_rerun_nothing(wrap):
         )
     )
     run(case.edit(feed={"drive": "voltage", "impedance_ohm": 50}))
-    assert runs() == 1
+    assert runs() == 2  # the pair, and a lone dipole
     run(case.edit(element={"radius": 0.004}))
     run(case, cache=False)
-    assert runs() == 3
+    assert runs() == 6
 
 
 def test_another_solver_version_reruns(wrap, tmp_path):
@@ -182,7 +182,7 @@ def test_two_runs_share_one_cache(wrap, tmp_path):
         subprocess.Popen([*command, out], cwd=tmp_path, stdout=subprocess.DEVNULL) for out in "ab"
     ]
     assert [process.wait() for process in both] == [0, 0]
-    assert runs() == 2
+    assert runs() == 3
     assert diff(*(load_result(tmp_path / out / "three") for out in "ab")).pattern_rms_db < -200
 
 

@@ -7,7 +7,13 @@ import pytest
 from scipy.optimize import brentq
 from scipy.special import ellipkm1, ive
 
-from solver_adapters.openems.wire import END_EXCESS, LATTICE_RADIUS, sleeve_permittivity
+from solver_adapters.openems.profile import TIP_CURRENT
+from solver_adapters.openems.wire import (
+    END_EXCESS,
+    LATTICE_RADIUS,
+    end_excess_cells,
+    sleeve_permittivity,
+)
 
 CELLS = 6
 
@@ -35,7 +41,11 @@ def lattice_wire_charge(radius):
 
 
 def rod_charge(length, radius):
-    """The charge on a solid rod at unit potential, by rings of charge on its surface."""
+    return rod_rings(length, radius)[0].sum()
+
+
+def rod_rings(length, radius):
+    """The charges of rings on a solid rod at unit potential, and how far from its end each ends."""
     cap = [(r, -length / 2) for r in radius * np.sin(np.linspace(0, np.pi / 2, 11))[:-1]]
     side = [(radius, z) for z in -length / 2 * np.cos(np.linspace(0, np.pi, 61))]
     outline = np.array(cap + side + [(r, -z) for r, z in cap[::-1]])
@@ -50,7 +60,7 @@ def rod_charge(length, radius):
     r0, z0 = middles.T[:, :, None, None]
     far, near = (r0 + r) ** 2 + (z0 - z) ** 2, (r0 - r) ** 2 + (z0 - z) ** 2
     potentials = ellipkm1(np.maximum(near / far, 1e-300)) / np.sqrt(far) / (2 * np.pi**2) @ weights
-    return np.linalg.solve(potentials, np.ones(len(middles))).sum()
+    return np.linalg.solve(potentials, np.ones(len(middles))), outline[1:, 1] + length / 2
 
 
 @pytest.mark.parametrize(("radius", "excess"), END_EXCESS.items())
@@ -59,6 +69,15 @@ def test_the_end_excess_gives_the_static_charge_of_a_solid_rod(radius, excess):
     length = brentq(lambda length: rod_charge(length, radius) - charge, CELLS, CELLS + 3, xtol=1e-3)
     # 0.005 of a cell is 0.4 ohm of reactance on the default mesh.
     assert (length - CELLS) / 2 == pytest.approx(excess, abs=0.005)
+
+
+@pytest.mark.parametrize(("radius", "share"), TIP_CURRENT.items())
+def test_the_tip_current_gives_the_mean_current_at_the_end_of_a_solid_rod(radius, share):
+    charges, places = rod_rings(CELLS, radius)
+    to_last_sample = np.linspace(0, 0.5 + end_excess_cells(radius), 1000)
+    current = np.interp(to_last_sample, places, np.cumsum(charges))
+    # 0.005 of the last sample, over a cell, is under 0.01 % of a dipole's moment.
+    assert 2 * current.mean() / current[-1] - 1 == pytest.approx(share, abs=0.005)
 
 
 def test_a_line_of_edges_has_the_lattice_radius():

@@ -135,7 +135,7 @@ def test_a_folder_that_was_not_run_says_so(tmp_path):
 )
 def test_damaged_outputs_give_no_verdict(solved, tmp_path, name, spoil, message):
     folder = shutil.copytree(solved, tmp_path / "copy")
-    (file,) = folder.glob(f"*/{name}")
+    (file,) = folder.glob(f"domain1*/{name}")
     file.write_bytes(spoil(file.read_bytes()))
     with pytest.raises(SolverFailedError, match=message):
         compare(PAIR, folder)
@@ -143,7 +143,7 @@ def test_damaged_outputs_give_no_verdict(solved, tmp_path, name, spoil, message)
 
 def test_a_box_that_contradicts_the_currents_gives_no_verdict(solved, tmp_path):
     folder = shutil.copytree(solved, tmp_path / "copy")
-    (face,) = folder.glob("*/nf2ff_E_yp.h5")
+    (face,) = folder.glob("domain1*/nf2ff_E_yp.h5")
     shutil.copy(face.with_name("nf2ff_H_yp.h5"), face)
     with pytest.raises(SolverFailedError, match="NF2FF box"):
         compare(PAIR, folder)
