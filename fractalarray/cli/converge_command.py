@@ -36,12 +36,14 @@ def _show(study: "ConvergenceStudy") -> None:
         (f"resistance, port {study.port} (Ω)", study.resistance_ohm),
         (f"reactance, port {study.port} (Ω)", study.reactance_ohm),
     ):
-        cells = [""] * 4
-        if found.behaviour == "converges":
-            cells = [f"{found.order:.2f}", f"{found.extrapolated:.5g}"]
-            cells += [f"±{found.error_bar:.2g}", f"{found.gci_percent:.2g} %"]
+        order = "" if found.order is None else f"{found.order:.2f}"
+        if found.error_bar is None:
+            cells = [order, "", "", ""]
+            why = f", at the implausible order {order}" if order else ""
+            troubles.append(f"the {label} does not converge: it {found.behaviour}{why}")
         else:
-            troubles.append(f"the {label} does not converge: it {found.behaviour}")
+            limit = "settled" if found.extrapolated is None else f"{found.extrapolated:.5g}"
+            cells = [order, limit, f"±{found.error_bar:.2g}", f"{found.gci_percent:.2g} %"]
         rows.append([label, *(f"{value:.5g}" for value in found.values), *cells])
     say(f"{study.name} in {study.solver}", "bold")
     meshes = [f"λ/{1 / cell:.0f}" for cell in study.cells_wl]

@@ -11,19 +11,29 @@ from typing import Any, Unpack
 import numpy as np
 
 from fractalarray.case.loading import CaseLike, load_case
-from fractalarray.regression.differences import diff
+from fractalarray.verdict.estimates import pattern_change_db
 from fractalarray.verdict.metrics import DIRECTIVITY
 from fractalarray.workflow import CaseSolver, Solving
 from solver_adapters.errors import InputError
 
 SAFETY_FACTOR = 1.25
 FORMAL_ORDER = 2
+# Outside these orders, other errors than the cells' are at work, and a limit would mean nothing.
+PLAUSIBLE_ORDERS = (0.5, 2.0 * FORMAL_ORDER)
+# Values within this share (0.01 dB of directivity) differ by no more than the solvers' other errors
+# do, so they need show no order. Their spread then takes the safety factor for an unknown order.
+SETTLED_SHARE = 0.0025
+SETTLED_SAFETY_FACTOR = 3.0
 _ORDERS = (1e-3, 20.0)
 
 
 @dataclass(frozen=True)
 class Convergence:
-    """`behaviour` is "converges", "oscillates", "diverges" or "stalls". Only the first has figures.
+    """How three values behave as the mesh is refined.
+
+    `behaviour` is "converges", at a plausible order and to a limit; "settles", with no order but
+    hardly any change; or, with no error bar, "creeps" or "jumps" at too low or too high an order,
+    "oscillates", "diverges" or "stalls".
 
     `error_bar` is in the unit of the values, round the finest; `gci_percent` is its relative size.
     """
@@ -40,6 +50,15 @@ def grid_convergence(
     cells: Sequence[float], values: Sequence[float], scale: float | None = None
 ) -> Convergence:
     """Analyse three values at falling cell sizes. The GCI is relative to `scale` or the last."""
+    size = abs(scale or values[2])
+    found, spread = _by_order(cells, values, size), max(values) - min(values)
+    if found.behaviour != "converges" and 0 < spread <= SETTLED_SHARE * size:
+        bar = SETTLED_SAFETY_FACTOR * spread
+        return Convergence(tuple(values), "settles", error_bar=bar, gci_percent=100 * bar / size)
+    return found
+
+
+def _by_order(cells: Sequence[float], values: Sequence[float], size: float) -> Convergence:
     from scipy.optimize import brentq
 
     coarse_ratio, fine_ratio = cells[0] / cells[1], cells[1] / cells[2]
@@ -55,10 +74,12 @@ def grid_convergence(
     if mismatch(_ORDERS[1]) < 0:
         return Convergence(tuple(values), "stalls")
     order = float(brentq(mismatch, *_ORDERS))
+    if not PLAUSIBLE_ORDERS[0] <= round(order, 6) <= PLAUSIBLE_ORDERS[1]:
+        return Convergence(tuple(values), "creeps" if order < FORMAL_ORDER else "jumps", order)
     remainder = fine_step / (fine_ratio**order - 1)
     # An order above the method's own is errors cancelling, and would promise too much.
     bar = SAFETY_FACTOR * abs(fine_step) / (fine_ratio ** min(order, FORMAL_ORDER) - 1)
-    gci = 100 * bar / abs(scale or values[2])
+    gci = 100 * bar / size
     return Convergence(tuple(values), "converges", order, values[2] + remainder, bar, gci)
 
 
@@ -79,7 +100,7 @@ class ConvergenceStudy:
     @property
     def converged(self) -> bool:
         parts = self.directivity, self.resistance_ohm, self.reactance_ohm
-        return all(part.behaviour == "converges" for part in parts)
+        return all(part.error_bar is not None for part in parts)
 
     def to_dict(self) -> dict[str, Any]:
         return {**asdict(self), "converged": self.converged}
@@ -111,6 +132,9 @@ def converge(case: CaseLike, **options: Unpack[Solving]) -> ConvergenceStudy:
         # Both parts are relative to |Z|, since a resonant dipole's reactance is near zero.
         grid_convergence(cells, [z.real for z in impedances], abs(impedances[2])),
         grid_convergence(cells, [z.imag for z in impedances], abs(impedances[2])),
-        [diff(*pair, loose=True).pattern_rms_db for pair in pairwise(results)],
+        [
+            pattern_change_db(old.design, old.radiators, new.radiators)
+            for old, new in pairwise(results)
+        ],
         list(results[-1].notes),
     )
