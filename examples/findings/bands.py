@@ -35,8 +35,8 @@ def row(name: str, scale: float) -> dict[str, object]:
     return {
         "array": name,
         "f / f0": scale,
-        "likeness, signed": np.corrcoef(both)[0, 1],
-        "likeness, magnitude": np.corrcoef(np.abs(both))[0, 1],
+        "correlation, signed": np.corrcoef(both)[0, 1],
+        "correlation, magnitude": np.corrcoef(np.abs(both))[0, 1],
         "G, dBi": figures["directivity_dbi"]["isotropic"],
         "width, deg": figures["half_power_width_deg"]["ideal"],
         "side lobe, dB": figures["peak_side_lobe_db"]["ideal"],

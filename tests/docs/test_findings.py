@@ -79,7 +79,7 @@ def test_uniform_arrays_are_the_most_sensitive_and_still_the_best(shape, seeds):
 def test_the_array_factor_repeats_between_bands_but_the_dipoles_do_not(tmp_path):
     table, printed = measured("bands.py", "--plot", tmp_path / "bands.png")
     assert_as_printed(table, printed)
-    signed, magnitude = table["likeness, signed"][:5], table["likeness, magnitude"][5:]
+    signed, magnitude = table["correlation, signed"][:5], table["correlation, magnitude"][5:]
     for lower, below, _, above, upper in (signed, magnitude):
         assert min(lower, upper) > max(below, above)
     gains = table["realised gain, dBi"]
