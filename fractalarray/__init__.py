@@ -1,4 +1,4 @@
-"""Check that a fractal antenna array still works as real, coupled dipoles.
+"""Check that a fractal antenna array still works as real, coupled antennas.
 
 The names in `__all__` are the public interface; docs/python.md shows them at work.
 """

@@ -1,7 +1,8 @@
 """The main jobs: solve a case, judge it, hold it against its baseline, or send it elsewhere."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, partial
 from os import PathLike
 from pathlib import Path
 from typing import Self, TypedDict, Unpack
@@ -16,9 +17,11 @@ from fractalarray.results.result import Result
 from fractalarray.results.solved import SolvedArray, evaluate
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.grids import check_size
-from solver_adapters.adapter import Adapter, Settings, load_adapter
+from solver_adapters.adapter import Adapter, Settings, check_supported, load_adapter
 from solver_adapters.errors import InputError, SolverMissingError
+from solver_adapters.model import Model
 from solver_adapters.running.runner import Runner
+from solver_adapters.solution import Solution
 
 PathLikeName = str | PathLike[str]
 # What is being solved, and its estimated seconds of work: done, and in all. Equal means it is over.
@@ -85,29 +88,44 @@ class CaseSolver:
         settings: Settings | None = None,
     ) -> SolvedArray:
         """Solve the case, or another design with its settings. `settings` overrides some."""
-        design, (adapter, notes) = design or case.design, self.adapter(case, solver)
+        design = design or case.design
+        with self._solving(case, design, solver, settings) as solve:
+            design = design.with_lone(solve)
+            design.check_beam()
+            return SolvedArray(case, design, solve(design.model), self.adapter(case, solver)[1])
+
+    def with_ideal(self, case: Case, design: Design) -> Design:
+        """Return the design with the lone elements that its ideal needs, from this solver."""
+        if not design.needs_solver:
+            return design
+        with self._solving(case, design, None, None) as solve:
+            return design.with_lone(solve)
+
+    @contextmanager
+    def _solving(
+        self, case: Case, design: Design, solver: str | None, settings: Settings | None
+    ) -> Iterator[Callable[[Model], Solution]]:
+        adapter, chosen = (
+            self.adapter(case, solver)[0],
+            {**case.solver.settings(), **(settings or {})},
+        )
         label = f"{case.name} at {spell_hertz(design.model.frequency_hz)}, {adapter.name}"
         progress = self._progress and partial(self._progress, label)
-        chosen = {**case.solver.settings(), **(settings or {})}
         try:
             with case.named_in_errors():
-                _check_judgeable(design)
-                solution = self._runner.solve(adapter, design.model, chosen, progress)
+                check_size(design)
+                check_supported(adapter, design.model, chosen)
+                # A lone element is its own ideal, and is solved once.
+                yield cache(lambda model: self._runner.solve(adapter, model, chosen, progress))
         finally:
             if progress:
                 progress(0.0, 0.0)
-        return SolvedArray(case, design, solution, notes)
 
     def regress(
         self, case: Case, folder: PathLikeName | None, *, update: bool, solver: str | None = None
     ) -> Regression:
         baseline = Baseline.find(case, self.adapter(case, solver)[0], folder, update=update)
         return baseline.hold(self.solve(case, solver=solver, settings=baseline.settings).result())
-
-
-def _check_judgeable(design: Design) -> None:
-    check_size(design)
-    design.check_beam()
 
 
 def solve(
@@ -178,5 +196,6 @@ def compare(
         raise InputError(
             f"{place} is a folder; frequency, axes and pattern apply to a pattern file only"
         )
-    _check_judgeable(loaded.design)
+    check_size(loaded.design)
+    loaded.design.check_beam()
     return evaluate(loaded, read_decks(loaded, place))

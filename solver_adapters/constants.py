@@ -29,6 +29,6 @@ def decibels(ratio: float) -> float:
     return float(levels_db(ratio))
 
 
-def squared(field: Complexes) -> Reals:
+def squared(field: Complexes | Reals) -> Reals:
     """Return |field|²."""
     return field.real**2 + field.imag**2

@@ -2,13 +2,15 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from fractalarray.text.keys import Section
-from solver_adapters.constants import Complexes, Reals
+from solver_adapters.constants import Complexes, Indices, Reals
 
 MOST_ELEMENTS = 20_000
+LARGEST_VALUE = 1e30
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +19,7 @@ class Layout:
 
     `steered` weights hold their beam's phases already. `stages` is the product form of an array
     that has one. `facts` are derived figures that `design` prints. `labels` are the user's own
-    names for the elements.
+    names for the elements. `own` has, for each, the keys of [element] that it sets for itself.
     """
 
     positions_wl: Reals
@@ -26,6 +28,12 @@ class Layout:
     stages: tuple[Reals, ...] = ()
     facts: dict[str, object] = field(default_factory=dict)
     labels: tuple[str, ...] = ()
+    own: tuple[dict[str, Any], ...] = ()
+
+    @property
+    def port_order(self) -> Indices:
+        """The rows by rising z, then y, then x."""
+        return np.lexsort(self.positions_wl.T)
 
 
 class ArrayKind(Section):

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from fractalarray.arrays.base import Layout
-from fractalarray.case.tables import Beam
-from fractalarray.elements.dipole import SinusoidalDipole
-from fractalarray.text.words import shown
+from fractalarray.elements import lone as alone
+from fractalarray.elements.ideal import IdealElement
+from fractalarray.elements.lone import LonePatterns
+from fractalarray.elements.uncoupled import Uncoupled
 from fractalarray.theory.array_factor import (
     angles,
     array_factor,
@@ -18,14 +18,14 @@ from fractalarray.theory.array_factor import (
     unit_vectors,
 )
 from fractalarray.theory.difference_pattern import twin_peaks
+from fractalarray.theory.polarisation import co_and_cross, own_polarisation
 from fractalarray.theory.symmetry import UPRIGHT, Frame, Symmetry, find_symmetry
-from solver_adapters.constants import WAVENUMBER, Complexes, Reals, decibels
+from solver_adapters.constants import WAVENUMBER, Complexes, Reals, decibels, squared
 from solver_adapters.errors import InputError
-from solver_adapters.model import Element, Model
+from solver_adapters.model import Model
 
-# Past this, a double no longer holds an element's phase to a millionth of a turn.
-FARTHEST_WL = 1e9
 _NULL = 1e-6
+_GRAZING = 1e-9  # a direction this near the ground's plane is on it
 _DIP = 0.15  # of the weights' sum; an array factor above this is in no null
 # The closed form is good to about 1e-11 of the elements' own power; this leaves three digits.
 _LEAST_POWER = 1e-8
@@ -38,6 +38,7 @@ class Design:
 
     `fixed_phases` are a table's own, and follow neither the beam nor the frequency. `labels` are
     a table's names or row numbers, by port. `notes` belong in every verdict on the design.
+    `lone` has the solved elements that the ideal needs; if they are missing, NEC-2 gives them.
     """
 
     model: Model
@@ -49,6 +50,7 @@ class Design:
     fixed_phases: bool = False
     labels: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    lone: LonePatterns | None = None
 
     @property
     def positions_wl(self) -> Reals:
@@ -79,20 +81,74 @@ class Design:
         return not self.positions_wl[:, :2].any()
 
     @cached_property
-    def element(self) -> SinusoidalDipole:
-        """The ideal element: its `pattern`, its `polarisation` and the `power` of pairs of it."""
-        return SinusoidalDipole.of(self.model)
+    def sorts(self) -> tuple[alone.Sort, ...]:
+        return alone.sorts_of(self.model)
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether the elements differ, so that the ideal is no product with the array factor."""
+        return len(self.sorts) > 1
+
+    @property
+    def has_dipoles(self) -> bool:
+        """Whether the elements are equal dipoles in free space, as in the paper."""
+        return not (self.is_mixed or self.model.ground or self.needs_solver)
+
+    @cached_property
+    def needs_solver(self) -> bool:
+        """Whether the ideal rests on a solved element, and not on a sinusoidal current."""
+        return alone.on_paper(self.sorts) is None
+
+    def with_lone(self, solve: alone.Solve) -> "Design":
+        """Return the design with the elements that its ideal needs solved, if it lacks any."""
+        if self.lone or not self.needs_solver:
+            return self
+        return replace(self, lone=alone.solve_alone(self.model, self.sorts, solve))
+
+    @cached_property
+    def lone_patterns(self) -> LonePatterns | None:
+        return self.with_lone(alone.solve_in_nec2).lone
+
+    @cached_property
+    def uncoupled(self) -> Uncoupled:
+        sorts, lone = self.sorts, self.lone_patterns
+        return Uncoupled(
+            self.model, sorts, alone.solved(sorts, lone) if lone else alone.on_paper(sorts) or ()
+        )
+
+    @property
+    def element(self) -> IdealElement:
+        """The first port's ideal element."""
+        return self.uncoupled.elements[0]
+
+    @cached_property
+    def polarisation(self) -> Reals:
+        """The direction of the first port's current."""
+        return alone.feed_direction(self.model.elements[0])
 
     @cached_property
     def symmetry(self) -> Symmetry:
         phi = np.radians(self.phi_deg)
-        return find_symmetry(self.positions_wl, self.beam, phi, self.element.polarisation)
+        found = find_symmetry(self.positions_wl, self.beam, phi, self.polarisation)
+        return Symmetry("plane") if self.model.ground and found.kind == "volume" else found
+
+    def in_front(self, theta_rad: Reals, phi_rad: Reals) -> Any:
+        """Tell which directions are on the elements' side of the ground; with none, all are."""
+        return not self.model.ground or np.sin(theta_rad) * np.sin(phi_rad) > -_GRAZING
+
+    def radiates(self, theta_rad: Reals, phi_rad: Reals) -> Any:
+        """Tell which directions are not hidden by an endless ground."""
+        return not self.has_endless_ground or self.in_front(theta_rad, phi_rad)
+
+    @property
+    def has_endless_ground(self) -> bool:
+        return self.model.ground is not None and self.model.ground.margin_wl is None
 
     @cached_property
     def aims(self) -> Reals:
         """Where directivity is judged, (n, 3): the beam, or a difference pattern's twin peaks."""
         toward, twins = self.beam[None], None
-        if abs(self.array_factor(*angles(toward))[0]) < _DIP * np.abs(self.weights).sum():
+        if self._pointing(*angles(toward))[0] < _DIP * np.abs(self.weights).sum():
             frame = self.cut_frame
             tangents = polar_tangents(frame.inner(self.beam)[0], np.radians(self.phi_deg))
             bearings = np.radians([0] if self.symmetry.kind == "line" else [0, 90, 45, 135])
@@ -101,13 +157,20 @@ class Design:
                 lambda each: self.ideal_level(*angles(each)),
                 self.beam,
                 circles,
+                self.symmetry.spanned,
                 self.model.extent_wl,
             )
         return toward if twins is None else twins
 
-    def points_at_aims(self, elsewhere: float) -> bool:
-        """Tell whether the array factor there is within half power of its magnitude `elsewhere`."""
-        return bool(np.abs(self.array_factor(*angles(self.aims))).max() > elsewhere / np.sqrt(2))
+    def points_at_aims(self, theta_rad: Reals, phi_rad: Reals) -> bool:
+        """Tell whether the array factor there is within half power of its best at these angles."""
+        elsewhere = self._pointing(theta_rad, phi_rad).max()
+        return bool(self._pointing(*angles(self.aims)).max() > elsewhere / np.sqrt(2))
+
+    def _pointing(self, theta_rad: Reals, phi_rad: Reals) -> Reals:
+        if self.is_mixed:  # a reversed element makes up for a reversed weight
+            return self.ideal_level(theta_rad, phi_rad) / self.element.peak
+        return np.abs(self.array_factor(theta_rad, phi_rad)) * self.in_front(theta_rad, phi_rad)
 
     @property
     def cut_frame(self) -> Frame:
@@ -142,12 +205,28 @@ class Design:
             factor = np.moveaxis(factor, -1, 0)
         return np.broadcast_to(factor, (*weights.shape[1:], *shape))
 
+    def polarised(
+        self, theta_rad: Reals, phi_rad: Reals, weights: Complexes | None = None
+    ) -> tuple[Complexes, Complexes | None]:
+        """Return the ideal's co-polar field, images included, and its tilt if it has any.
+
+        Co-polar is the polarisation of the design's own ideal field, direction by direction.
+        """
+        if not self.is_mixed:
+            pattern, tilt = self.element.split(theta_rad, phi_rad)
+            return self.array_factor(theta_rad, phi_rad, weights) * pattern, tilt
+        co, cross = self.uncoupled.parts(theta_rad, phi_rad, self.weights)
+        ideal, tilt = own_polarisation(co, cross)
+        if weights is not None:
+            co, cross = self.uncoupled.parts(theta_rad, phi_rad, weights)
+            ideal = co_and_cross(co, cross, tilt)[0]
+        return ideal, tilt
+
     def ideal(
         self, theta_rad: Reals, phi_rad: Reals, weights: Complexes | None = None
     ) -> Complexes:
         """Return the co-polar field of uncoupled elements, unnormalised."""
-        element = self.element.pattern(unit_vectors(theta_rad, phi_rad))
-        return self.array_factor(theta_rad, phi_rad, weights) * element
+        return self.polarised(theta_rad, phi_rad, weights)[0] * self.in_front(theta_rad, phi_rad)
 
     def ideal_level(self, theta_rad: Reals, phi_rad: Reals) -> Reals:
         return np.abs(self.ideal(theta_rad, phi_rad))
@@ -155,19 +234,27 @@ class Design:
     def ideal_toward(self, directions: Reals, weights: Complexes | None = None) -> Complexes:
         """Return the same toward unit vectors (M, 3)."""
         theta, phi = angles(directions)
-        if not self.on_axis:
+        if not (self.on_axis and self.has_dipoles):
             return self.ideal(theta, phi, weights)
         theta, index = np.unique(theta, return_inverse=True)  # a grid repeats each many times
         factor = self.array_factor(theta, np.zeros(1), weights)
         return factor[..., index] * self.element.pattern(directions)
+
+    def ideal_power(self, directions: Reals, weights: Complexes) -> Reals:
+        """Return the power of both polarisations (D, M) for other weights (N, D)."""
+        if not self.is_mixed:
+            return squared(self.ideal_toward(directions, weights))
+        toward = angles(directions)
+        return squared(self.uncoupled.parts(*toward, weights)).sum(axis=0) * self.in_front(*toward)
 
     @cached_property
     def directivity_dbi(self) -> dict[str, float]:
         """The directivity toward the beam, of `isotropic` sources and of `ideal` elements."""
         toward = angles(self.aims)
         fields = self.array_factor(*toward), self.ideal(*toward)
-        means = self.element.power.means(self.positions_wl, self.weights)
-        if means[0] < _LEAST_POWER * np.vdot(self.weights, self.weights).real:
+        means = self.uncoupled.means(self.weights)
+        own = means[1] / self.element.peak**2 if self.is_mixed else means[0]
+        if own < _LEAST_POWER * np.vdot(self.weights, self.weights).real:
             raise InputError(
                 "the elements cancel each other in every direction, so that the directivity is "
                 "lost in rounding. Space them wider, or change their weights"
@@ -195,6 +282,7 @@ class Design:
             weights=self.weights * delays,
             stages=tuple(stage * scale for stage in self.stages),
             facts={},
+            lone=self.lone if scale == 1 else None,
             notes=(*self.notes, _SQUINT) if squints else self.notes,
         )
 
@@ -208,7 +296,9 @@ class Design:
             raise InputError(
                 f"the ideal pattern has a null toward θ = {self.theta_deg:g}°, "
                 f"φ = {self.phi_deg:g}°, so there is no directivity to judge. "
-                "Point [beam] at a lobe, away from the dipoles' axis"
+                "Point [beam] at a lobe, away from the wires' axis"
+                + " and from the ground's nulls" * bool(self.model.ground)
+                + ""
             )
 
     def to_dict(self) -> dict[str, Any]:
@@ -225,37 +315,3 @@ class Design:
 def steering(positions_wl: Reals, direction: Reals) -> Complexes:
     """Eq. 7: the phases that bring every element's field into step toward `direction`."""
     return np.exp(-1j * WAVENUMBER * positions_wl @ direction)
-
-
-def build_design(frequency_hz: float, layout: Layout, beam: Beam, element: Element) -> Design:
-    """Raise ValueError, with the mend, for an array that cannot be built."""
-    if not (reach := np.abs(layout.positions_wl).max()) <= FARTHEST_WL:
-        raise ValueError(
-            f"the array reaches {reach:.3g} λ from its centre; the limit is {FARTHEST_WL:.0e} λ. "
-            "Use fewer or closer elements"
-        )
-    order = np.lexsort(layout.positions_wl.T)
-    positions, weights = layout.positions_wl[order] + 0.0, layout.weights[order]
-    model = Model(frequency_hz, positions, elements=(element,))
-    design = Design(model, weights, beam.theta_deg, beam.phi_deg, layout.stages, layout.facts)
-    if layout.labels:
-        labels = tuple(layout.labels[row] for row in order)
-        design = replace(design, labels=labels, notes=_renumbering(order.tolist(), labels))
-    if layout.steered:
-        design = replace(design, fixed_phases=True)
-    else:
-        design = replace(design, weights=weights * steering(positions, design.beam))
-    design.weights.flags.writeable = False
-    return design
-
-
-def _renumbering(rows: list[int], labels: tuple[str, ...]) -> tuple[str, ...]:
-    """Say so if a port is not the table's row of that number, or has another number there."""
-    for port, (row, label) in enumerate(zip(rows, labels, strict=True), 1):
-        if row + 1 != port or (label.isdecimal() and label.lstrip("0") != str(port)):
-            labelled = "" if label == str(row + 1) else f", labelled {shown(label)}"
-            return (
-                f"ports are numbered by rising z, not as in the table: port {port} is its row "
-                f"{row + 1}{labelled}. ports.csv has each port's label and position",
-            )
-    return ()

@@ -7,6 +7,9 @@ from typing import Any
 from fractalarray.case.schema import Case
 
 _MOST_ROWS_LISTED = 5
+_LISTS = {"element.wires": ("wire", "wires")} | {
+    f"array.{key}": ("row", "elements") for key in ("rows", "lengths", "radii", "orientations")
+}
 
 
 def list_edits(before: Case, after: Case, tables: Collection[str] | None = None) -> list[str]:
@@ -15,9 +18,10 @@ def list_edits(before: Case, after: Case, tables: Collection[str] | None = None)
     edits = []
     for key in dict.fromkeys([*old, *new]):
         was, now = old.get(key, "not set"), new.get(key, "not set")
-        if key == "array.rows" and any(isinstance(rows, list) for rows in (was, now)):
-            edits += _row_edits(*(rows if isinstance(rows, list) else [] for rows in (was, now)))
-        elif key != "array.file" and not _same(was, now):  # a table counts by its rows
+        if key in _LISTS and any(isinstance(rows, list) for rows in (was, now)):
+            lists = (rows if isinstance(rows, list) else [] for rows in (was, now))
+            edits += _row_edits(key, *lists)
+        elif not key.endswith(".file") and not _same(was, now):  # a file counts by what it holds
             edits.append(f"{key}: {was} → {now}")
     return edits
 
@@ -39,13 +43,14 @@ def _same(first: Any, second: Any) -> bool:
     return bool(first == second)
 
 
-def _row_edits(old: list[Any], new: list[Any]) -> list[str]:
+def _row_edits(key: str, old: list[Any], new: list[Any]) -> list[str]:
+    row, counted = _LISTS[key]
     if len(old) != len(new):
-        return [f"array.rows: {len(old)} → {len(new)} elements"]
+        return [f"{key}: {len(old)} → {len(new)} {counted}"]
     edits = [
-        f"array.rows, row {number}: {was} → {now}"
+        f"{key}, {row} {number}: {was} → {now}"
         for number, (was, now) in enumerate(zip(old, new, strict=True), 1)
         if not _same(was, now)
     ]
     more = len(edits) - _MOST_ROWS_LISTED
-    return edits[:_MOST_ROWS_LISTED] + [f"array.rows: {more} more rows"] * (more > 0)
+    return edits[:_MOST_ROWS_LISTED] + [f"{key}: {more} more {row}s"] * (more > 0)

@@ -31,6 +31,16 @@ _HINTS = {
 # tomllib takes quadratic time over a key of many parts, and Python will not print a huge integer.
 _OUTSIZE = re.compile(r"""(?:^|[{,])(?:[^.=#,{\n]++\.){100}|\b0[xob][\da-fA-F_]{300}""", re.M)
 
+# For an element table and for a NEC file: the case's table, a comment, and the keys that it fills.
+_INLINED = (
+    (
+        "array",
+        'x, y, z in wavelengths, amplitude, phase in degrees; or file = "elements.csv"',
+        ("rows", "lengths", "radii", "orientations"),
+    ),
+    ("element", 'in wavelengths; or file = "yagi.nec"', ("wires", "radius", "feed")),
+)
+
 CaseLike = Case | str | PathLike[str]
 
 
@@ -50,13 +60,16 @@ def load_case(case: CaseLike) -> Case:
 
 
 def standalone_text(path: Path) -> str:
-    """Return a case file's text. A shipped one has its table inside, so that a copy of it runs."""
+    """Return a case file's text. A shipped one has its files inside, so that a copy of it runs."""
     text = read_text(path, max_bytes=MOST_BYTES)
-    if path.parent != SHIPPED or not (line := re.search(r"^file = .*\.csv.*", text, re.M)):
+    if path.parent != SHIPPED or not (line := re.search(r"^file = .*", text, re.M)):
         return text
-    rows = "".join(f"    {row},\n" for row in load_case(path).to_dict()["array"]["rows"])
-    about = '# x, y, z in wavelengths, amplitude, phase in degrees; or file = "elements.csv"'
-    return text.replace(line[0], f"{about}\nrows = [\n{rows}]")
+    name, about, keys = _INLINED[".nec" in line[0]]
+    table, lines = load_case(path).to_dict()[name], [f"# {about}"]
+    for key in filter(table.get, keys):
+        listed = "".join(f"    {value},\n" for value in table[key])
+        lines.append(f"{key} = [\n{listed}]" if "[" in listed else f"{key} = {table[key]}")
+    return text.replace(line[0], "\n".join(lines))
 
 
 def find_cases(names: Iterable[str | PathLike[str]]) -> list[Path]:

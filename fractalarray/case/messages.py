@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from pydantic import ValidationError
 
-from fractalarray.arrays import KINDS
+from fractalarray import arrays, elements
 from fractalarray.text.keys import Section
 from fractalarray.text.words import shown
 
@@ -20,7 +20,8 @@ def explain_invalid(
     # A misspelt key also leaves one missing; the misspelling is the more useful news.
     first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
     key = ".".join([name, *map(str, first["loc"][:1])])
-    rows = [f"row {step + 1} of " for step in first["loc"][1:2] if isinstance(step, int)]
+    part = "wire" if name == "element" else "row"
+    rows = [f"{part} {step + 1} of " for step in first["loc"][1:2] if isinstance(step, int)]
     what = "".join([*rows, key])
     if first["type"] == "extra_forbidden":
         return key, unknown_key(str(first["loc"][0]), name, allowed, tables)
@@ -34,10 +35,13 @@ def explain_invalid(
 
 
 def unknown_key(key: str, table: str, allowed: list[str], tables: Tables) -> str:
+    kinds_with_key = {
+        home: [name for name, kind in every.items() if key in kind.model_fields]
+        for home, every in (("array", arrays.KINDS), ("element", elements.KINDS))
+    }
+    kinds = kinds_with_key.get(table)
     homes = [name for name, other in tables.items() if key in other.model_fields]
-    kinds = [name for name, kind in KINDS.items() if key in kind.model_fields]
-    if kinds and table != "array":
-        homes.append("array")
+    homes = [] if kinds else homes + [home for home, named in kinds_with_key.items() if named]
     misspelt = difflib.get_close_matches(key, allowed, 1, 0.8)
     if key == "frequency":
         mend = "Move it above the first [table]"

@@ -1,4 +1,4 @@
-"""A case: an array, its dipoles and feed, the solver, and what counts as a pass."""
+"""A case: an array, its elements, ground and feed, the solver, and what counts as a pass."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -9,21 +9,24 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from fractalarray.arrays import KINDS, ArrayKind
-from fractalarray.case.design import Design, build_design
+from fractalarray import arrays, elements
+from fractalarray.case.building import build_design
+from fractalarray.case.design import Design
 from fractalarray.case.messages import explain_invalid, suggest, unknown_key
-from fractalarray.case.tables import Beam, Feed, RegressionLimits, Solver, Tolerances
-from fractalarray.elements.dipole import LENGTHS_WL, Dipole
+from fractalarray.case.tables import Beam, Feed, GroundPlane, RegressionLimits, Solver, Tolerances
+from fractalarray.elements.base import LENGTHS_WL
 from fractalarray.text.headings import HERTZ
 from fractalarray.text.keys import Section
 from fractalarray.text.words import fold, shown
+from fractalarray.theory.array_factor import angles
 from fractalarray.units import FREQUENCY_RANGE_HZ, argument_in_units, in_units
 from solver_adapters.constants import SPEED_OF_LIGHT
 from solver_adapters.errors import InputError
 
 _TABLES: dict[str, type[Section]] = {
     "beam": Beam,
-    "element": Dipole,
+    "element": elements.Dipole,
+    "ground": GroundPlane,
     "feed": Feed,
     "solver": Solver,
     "tolerances": Tolerances,
@@ -38,24 +41,27 @@ class Case:
     """A checked case, with all lengths in wavelengths. `load_case` and `make_case` build one.
 
     `as_given` has, by table, the keys of which `to_dict` loses something, such as a unit.
+    None stands for a key or a table that the kind of element implied.
     """
 
     name: str
     frequency_hz: float
-    array: ArrayKind
+    array: arrays.ArrayKind
     beam: Beam
-    element: Dipole
+    element: elements.ElementKind
     feed: Feed
     solver: Solver
     tolerances: Tolerances
     regression: RegressionLimits
     path: Path | None = field(default=None, compare=False)
     as_given: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    ground: GroundPlane | None = None
 
     @cached_property
     def design(self) -> Design:
         """The elements' positions and weights, and the ideal pattern."""
-        return build_design(self.frequency_hz, self.array.layout(), self.beam, self.element.build())
+        layout = self.array.layout()
+        return build_design(self.frequency_hz, layout, self.beam, self.element, self.ground)
 
     @property
     def source(self) -> Path | str:
@@ -74,7 +80,7 @@ class Case:
         given = self.frequency_hz if frequency is None else frequency
         if (hertz := argument_in_units("frequency", given, HERTZ)) == self.frequency_hz:
             return self.design
-        size_wl = self.design.model.elements[0].size_wl * hertz / self.frequency_hz
+        size_wl = self.design.model.elements[0].diameter_wl * hertz / self.frequency_hz
         if not LENGTHS_WL[0] <= size_wl <= LENGTHS_WL[1]:
             raise InputError(
                 f"`frequency`: at {hertz:g} Hz the elements are {size_wl:.3g} λ long, and the "
@@ -87,25 +93,30 @@ class Case:
         tables = {
             name: getattr(self, name).model_dump(mode="json", exclude_none=True)
             for name in ("array", *_TABLES)
+            if getattr(self, name)
         }
         return {"frequency": self.frequency_hz, **tables}
 
     def edit(self, name: str | None = None, **changes: Any) -> "Case":
         """Return a copy with some keys changed, as in `edit(array={"dimension": 1.9})`.
 
-        None removes a key. An [array] with a `kind` or a `file` replaces the whole table.
+        None removes a key or the ground. A table with a `kind` or a `file` replaces the whole one.
         At another frequency, each length keeps the unit that it was given in.
         """
         tables = self.to_dict()
         for key, given in self.as_given.items():
-            tables[key] |= given
+            tables[key] = None if given is None else _merged(tables[key], given)
         if isinstance(changes.get("array"), Mapping) and "rows" in changes["array"]:
             tables["array"].pop("labels", None)  # they were those of other rows
         for key, value in changes.items():
             if isinstance(value, Mapping) and not {"kind", "file"} & set(value):
-                value = {k: v for k, v in {**tables.get(key, {}), **value}.items() if v is not None}
+                value = _merged(tables.get(key) or {}, value)
             tables[key] = value
         return make_case(name or self.name, **tables)
+
+
+def _merged(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in {**table, **changes}.items() if value is not None}
 
 
 def make_case(name: str = "case", **tables: Any) -> Case:
@@ -119,9 +130,15 @@ def parse_case(name: str, data: Mapping[str, Any], path: Path | None, locate: Lo
     """Check the tables, and that the array they describe can be built."""
     case = check_tables(name, data, path, locate)
     try:
-        _ = case.design
+        design = case.design
     except ValueError as error:
-        raise InputError(f"{locate('array')}: {error}") from None
+        place = "ground" if case.ground and "ground" in str(error) else "array"
+        raise InputError(f"{locate(place)}: {error}") from None
+    if not design.in_front(*angles(design.beam)):
+        raise InputError(
+            f"{locate('beam.phi_deg')}: the beam at φ = {design.phi_deg:g}° points into the "
+            "ground, which lies toward −y; give a phi_deg from 0 to 180"
+        )
     return case
 
 
@@ -151,18 +168,47 @@ def check_tables(name: str, data: Mapping[str, Any], path: Path | None, locate: 
         "folder": path.parent if path else Path(),
         "typed": path is not None,
     }
+    grounded = keys.get("ground") is not None
+    keys["ground"] = keys["ground"] if grounded else {}
     tables = {key: _folded(keys.get(key, {}), key, locate) for key in ("array", *_TABLES)}
-    kind = tables["array"]["kind"] = fold(str(tables["array"].get("kind", "weierstrass")))
-    if kind not in KINDS:
-        raise InputError(
-            f"{locate('array.kind')}: unknown kind {shown(kind)}. {suggest(kind, list(KINDS))}"
-        )
-    built: dict[str, Any] = {
-        key: _build(table, key, tables[key], context, locate)
-        for key, table in {"array": KINDS[kind], **_TABLES}.items()
+    types = {"array": _kind(tables, "array", arrays.KINDS, "weierstrass", locate), **_TABLES}
+    has_wires = {"wires", "file"} & set(tables["element"])
+    usual = "wires" if has_wires else "koch" if "stages" in tables["element"] else "dipole"
+    types["element"] = element = _kind(tables, "element", elements.KINDS, usual, locate)
+    implied = {
+        table: key
+        for table, key in (("ground", "height"), ("beam", "phi_deg"))  # its beam is at the horizon
+        if element.stands_on_ground and key not in tables[table]
     }
-    as_given = {key: context["as_given"][type(table)] for key, table in built.items()}
+    for table, key in implied.items():
+        tables[table][key] = 0.0
+    if not (grounded or element.stands_on_ground):
+        del types["ground"]
+    built: dict[str, Any] = {
+        key: _build(table, key, tables[key], context, locate) for key, table in types.items()
+    }
+    as_given = {key: context["as_given"][table] for key, table in types.items()}
+    for table, key in implied.items():
+        as_given[table][key] = None
+    if "phi_deg" not in tables["beam"]:
+        as_given["beam"]["phi_deg"] = None
+    as_given |= {} if grounded else {"ground": None}
     return Case(name, frequency_hz, path=path, as_given=as_given, **built)
+
+
+def _kind(
+    tables: dict[str, dict[str, Any]],
+    name: str,
+    kinds: Mapping[str, type[AnySection]],
+    default: str,
+    locate: Locator,
+) -> type[AnySection]:
+    kind = tables[name]["kind"] = fold(str(tables[name].get("kind", default)))
+    if kind not in kinds:
+        raise InputError(
+            f"{locate(f'{name}.kind')}: unknown kind {shown(kind)}. {suggest(kind, list(kinds))}"
+        )
+    return kinds[kind]
 
 
 def _folded(table: Any, name: str, locate: Locator) -> dict[str, Any]:

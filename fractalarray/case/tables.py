@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from fractalarray.text.keys import (
+    Coordinate,
     Decibels,
     Degrees,
     Folded,
@@ -30,6 +31,11 @@ def solver_name(name: Any) -> Any:
 class Beam(Section):
     theta_deg: Annotated[Degrees, Field(ge=0, le=180)] = 90.0
     phi_deg: Annotated[Degrees, Field(ge=-360, le=360)] = 90.0
+
+
+class GroundPlane(Section):
+    height: Annotated[Coordinate, Field(ge=0, le=100)] = 0.25
+    margin: Annotated[Coordinate, Field(ge=0, le=100)] | None = None
 
 
 class Feed(Section):

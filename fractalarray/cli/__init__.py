@@ -32,7 +32,7 @@ def _top(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Check that a fractal antenna array still works as real, coupled dipoles.
+    """Check that a fractal antenna array still works as real, coupled antennas.
 
     Exit status: 0 passed, 1 a physics check failed, 2 bad input, 3 solver missing or failed.
     """

@@ -26,7 +26,7 @@ def compare(
         ),
     ] = None,
     dipole_axis: Annotated[
-        str | None, typer.Option(metavar="AXIS", help="The file's axis along the dipoles.")
+        str | None, typer.Option(metavar="AXIS", help="The file's axis along the fed wires.")
     ] = None,
     pattern: Annotated[
         int | None,

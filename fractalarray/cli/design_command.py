@@ -11,12 +11,15 @@ _MOST_ROWS = 64
 
 
 def design(case: CaseName, as_json: AsJson = False) -> None:
-    """Show an array's positions, weights and ideal directivity. No solver is needed."""
+    """Show an array's positions, weights and ideal directivity."""
     from fractalarray.case.loading import load_case
     from fractalarray.cli.terminal import print_json, say
+    from fractalarray.elements.words import element_words, noun
 
     loaded = load_case(case)
     plan = loaded.design
+    with loaded.named_in_errors():
+        isotropic, ideal = plan.directivity_dbi["isotropic"], plan.directivity_dbi["ideal"]
     if as_json:
         print_json({"name": loaded.name, **plan.to_dict()})
         return
@@ -28,12 +31,15 @@ def design(case: CaseName, as_json: AsJson = False) -> None:
         "bold",
     )
     (_show_pairs if "distances_wl" in plan.facts else _show_elements)(loaded)
-    isotropic, ideal = plan.directivity_dbi["isotropic"], plan.directivity_dbi["ideal"]
     say(
         "\nDirectivity of isotropic sources: "
         f"{isotropic:.3f} dBi (G = {10 ** (isotropic / 10):.6f})"
     )
-    say(f"Directivity of ideal dipoles:     {ideal:.3f} dBi")
+    say(f"{f'Directivity of ideal {noun(loaded.element.kind)}s:':33} {ideal:.3f} dBi")
+    if plan.model.features:
+        say(element_words(loaded.element.kind, plan.model))
+    if plan.needs_solver:
+        say("The ideal element is the lone one, as NEC-2 solves it.")
 
 
 def _show_pairs(case: "Case") -> None:

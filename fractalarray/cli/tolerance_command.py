@@ -36,7 +36,9 @@ def tolerance(
     ] = None,
     trials: Annotated[int, Option("--trials", metavar="N", help="How many arrays to draw.")] = 1000,
     seed: Annotated[int, Option("--seed", metavar="N", help="The same seed draws the same.")] = 0,
-    ideal: Annotated[bool, Option("--ideal", help="Use uncoupled dipoles and no solver.")] = False,
+    ideal: Annotated[
+        bool, Option("--ideal", help="Use uncoupled elements, with no solver for the array.")
+    ] = False,
     out: Out = RESULTS,
     solver: Solver = None,
     no_cache: NoCache = False,

@@ -7,6 +7,7 @@ from rich.text import Text
 
 from fractalarray.cli.options import as_flags
 from fractalarray.cli.terminal import mark, print_table, say, say_estimates, say_notes
+from fractalarray.elements.words import counted, ground_words
 from fractalarray.regression.differences import Difference
 from fractalarray.results.result import Result
 from fractalarray.verdict.metrics import TABLE
@@ -16,7 +17,7 @@ from solver_adapters.constants import ROUND_OFF_DB
 def show_results(results: Sequence[Result], differences: Sequence[Difference], out: Path) -> None:
     """Print one case, with a column for each solver."""
     first, passed = results[0], all(result.passed for result in results)
-    design, count = first.design, len(first.design.weights)
+    design, ground = first.design, ground_words(first.design.model)
     doubt = (
         any(each.marginal for each in results)
         if passed
@@ -26,7 +27,8 @@ def show_results(results: Sequence[Result], differences: Sequence[Difference], o
     say(f"{first.name}: {outcome}", "bold green" if passed else "bold red")
     solvers = " and ".join(f"{result.solver} ({result.solver_version})" for result in results)
     say(
-        f"{count} dipole{'s' * (count > 1)} over {design.aperture_wl:.4g} λ, beam at "
+        f"{counted(first.case.element.kind, design.model)} over {design.aperture_wl:.4g} λ, "
+        f"{ground and f'with {ground}, '}beam at "
         f"{design.theta_deg:g}°, {first.case.feed.drive} drive, by {solvers}\n"
     )
     print_table(["", "ideal", *(result.solver for result in results), "limit", ""], _rows(results))
@@ -57,6 +59,7 @@ def _rows(results: Sequence[Result]) -> Iterator[list[str | Text]]:
         checks = [check for each in results for check in each.checks if check.name == name]
         skipped = [each for result in results for each in result.not_judged if each.name == name]
         hidden = metric.part in ("detail", "bar") or {ideal, *values} == {None}
+        hidden |= metric.part == "loss" and "loss" not in results[0].design.model.features
         if hidden and not (checks or skipped):
             continue
         verdict: list[str | Text] = ["", ""]

@@ -1,1 +1,13 @@
-"""The kinds of element: the wires of each, and its pattern on paper."""
+"""The kinds of element. To add one, write its module and name it in KINDS."""
+
+from fractalarray.elements.base import ElementKind
+from fractalarray.elements.dipole import Dipole, Monopole
+from fractalarray.elements.koch import Koch
+from fractalarray.elements.wires import Wires
+
+KINDS: dict[str, type[ElementKind]] = {
+    "dipole": Dipole,
+    "monopole": Monopole,
+    "koch": Koch,
+    "wires": Wires,
+}

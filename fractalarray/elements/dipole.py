@@ -1,81 +1,60 @@
-"""The straight, centre-fed dipole: its keys, its wire, and its pattern on paper."""
+"""The straight, centre-fed dipole, and the monopole that is half of one."""
 
-from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from fractalarray.text.keys import Folded, Section, Wavelengths
-from fractalarray.theory.directivity import AxialPower
-from solver_adapters.constants import Reals
-from solver_adapters.model import Element, Model, Wire
+from fractalarray.elements.base import (
+    Conductivity,
+    ElementKind,
+    Length,
+    Orientation,
+    check_is_wire,
+    direction,
+)
+from fractalarray.text.keys import Wavelengths
+from solver_adapters.model import Element, Wire
 
-_DIRECTIONS = {"parallel": (1, 0, 0), "collinear": (0, 0, 1)}
-LENGTHS_WL = (0.001, 10)
+_LEAST_RISE = 0.17  # the sine of 10°
 
 
-class Dipole(Section):
-    """The [element] table of a case."""
-
-    length: Annotated[Wavelengths, Field(ge=LENGTHS_WL[0], le=LENGTHS_WL[1])] = 0.47
+class Dipole(ElementKind):
+    kind: Annotated[str, Field(exclude=True)] = "dipole"  # result format 1 has no such key
+    length: Length = 0.47
     radius: Wavelengths = 0.005
-    orientation: Annotated[Literal["parallel", "collinear"], Folded] = "parallel"
+    orientation: Orientation = "parallel"
+    conductivity: Conductivity = None
 
     @model_validator(mode="after")
     def _is_a_wire(self) -> Self:
-        if self.radius > self.length / 8:
+        check_is_wire("a dipole", self.length, self.radius, 8)
+        return self
+
+    def build(self) -> Element:
+        tips = np.outer([-self.length / 2, self.length / 2], direction(self.orientation))
+        return Element((Wire(tips, self.radius, self.conductivity),))
+
+
+class Monopole(ElementKind):
+    """It is fed at its foot, against the ground."""
+
+    stands_on_ground: ClassVar[bool] = True
+    length: Length = 0.235
+    radius: Wavelengths = 0.005
+    orientation: Orientation = "y"
+    conductivity: Conductivity = None
+
+    @model_validator(mode="after")
+    def _is_a_standing_wire(self) -> Self:
+        check_is_wire("a monopole", self.length, self.radius, 4)
+        if direction(self.orientation)[1] < _LEAST_RISE:
             raise ValueError(
-                f"a dipole {self.length:.4g} λ long with a radius of {self.radius:.4g} λ is no "
-                "wire; make radius an eighth of length or less (plain numbers are wavelengths)"
+                "a monopole rises from the ground toward +y; leave out orientation, or give one "
+                "that is 10° or more above the ground, such as [1, 1, 0]"
             )
         return self
 
     def build(self) -> Element:
-        tips = np.outer([-self.length / 2, self.length / 2], _DIRECTIONS[self.orientation])
-        return Element((Wire(tips, self.radius),))
-
-
-@dataclass(frozen=True, eq=False)
-class SinusoidalDipole:
-    """The ideal element. Its co-polar field is that of a current along `polarisation`."""
-
-    polarisation: Reals
-    length_wl: float
-
-    @classmethod
-    def of(cls, model: Model) -> Self:
-        return cls(np.eye(3)[model.axis], model.length_wl)
-
-    def pattern(self, directions: Reals) -> Reals:
-        """Return the co-polar field toward unit vectors (..., 3), unnormalised."""
-        return dipole_pattern(directions @ self.polarisation, self.length_wl)
-
-    @property
-    def peak(self) -> float:
-        return float(np.abs(dipole_pattern(np.linspace(0, 1, 50), self.length_wl)).max())
-
-    @cached_property
-    def power(self) -> AxialPower:
-        pattern = partial(dipole_pattern, length_wl=self.length_wl)
-        return AxialPower.of(pattern, self.polarisation, self.length_wl)
-
-    def __str__(self) -> str:
-        axis = "xyz"[self.polarisation.argmax()]
-        return f"Each dipole is {self.length_wl:.4g} λ long and lies along {axis}."
-
-
-def dipole_pattern(cos_psi: Reals, length_wl: float) -> Reals:
-    """Return (cos(kh cos ψ) − cos kh) / sin ψ, at the angle ψ from the wire; h is half the length.
-
-    It is written with sincs, which stay exact on the axis and for short dipoles.
-    """
-    half = length_wl / 2
-    sincs = np.sinc(half * (1 + cos_psi)) * np.sinc(half * (1 - cos_psi))
-    return 2 * (np.pi * half) ** 2 * sincs * np.sqrt(np.maximum(1 - cos_psi**2, 0))
-
-
-def stored_dipoles(model: Model) -> dict[str, Any]:
-    """Return the arguments, beside the positions, that rebuild a model of equal dipoles."""
-    return {key: getattr(model, key) for key in ("frequency_hz", "length_wl", "radius_wl", "axis")}
+        points = np.outer([0, self.length], direction(self.orientation))
+        return Element((Wire(points, self.radius, self.conductivity),), feed=(0, 0.0))

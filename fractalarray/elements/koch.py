@@ -1,11 +1,48 @@
 """The Koch dipole (Puente, Romeu and Cardama, IEEE Trans. Antennas Propag. 48, 2000)."""
 
-import numpy as np
+from typing import Annotated, Self
 
+import numpy as np
+from pydantic import Field, model_validator
+
+from fractalarray.elements.base import (
+    Conductivity,
+    ElementKind,
+    Length,
+    Orientation,
+    direction,
+    shortest_turn,
+)
+from fractalarray.text.keys import Wavelengths, Whole
 from solver_adapters.constants import Reals
+from solver_adapters.model import Element, Wire
 
 # Where the four parts of a piece start, as shares of it in the complex plane.
 _GENERATOR = np.array([0, 1 / 3, 1 / 2 + 1j * np.sqrt(3) / 6, 2 / 3])
+
+
+class Koch(ElementKind):
+    """`length` is from tip to tip. The wire is (4/3)^stages times as long."""
+
+    stages: Annotated[Whole, Field(ge=0, le=4)] = 2
+    length: Length = 0.35
+    radius: Wavelengths = 0.001
+    orientation: Orientation = "parallel"
+    conductivity: Conductivity = None
+
+    @model_validator(mode="after")
+    def _keeps_its_shape(self) -> Self:
+        if self.radius > (piece := self.length / 2 / 3**self.stages) / 4:
+            raise ValueError(
+                f"the straight pieces are {piece:.3g} λ long, so a radius of {self.radius:.3g} λ "
+                f"blurs them; use fewer stages, or a radius under {piece / 4:.2g} λ"
+            )
+        return self
+
+    def build(self) -> Element:
+        turn = shortest_turn(np.eye(3)[0], direction(self.orientation))
+        points = koch_points(self.length, self.stages) @ turn
+        return Element((Wire(points, self.radius, self.conductivity),))
 
 
 def koch_points(length_wl: float, stages: int) -> Reals:

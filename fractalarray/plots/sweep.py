@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fractalarray.arrays.weierstrass import Weierstrass
+from fractalarray.elements.words import noun
 from fractalarray.plots.canvas import GRID, IDEAL, LIMIT, SOLVERS, literal, new_figure, save_figure
 from fractalarray.plots.paper import draw_directivity
 from fractalarray.studies.sweep import Sweep
@@ -69,7 +70,11 @@ def dimension_figure(swept: Sweep) -> Figure:
     paper.set_title("The paper's figure 3b: point sources")
     dipoles.plot(swept.dimensions, swept.figures["ideal_dbi"][f, :, t], color=IDEAL, label="ideal")
     dipoles.plot(at, along["simulated_dbi"], label="simulated", **marks)
-    dipoles.set(title="Dipoles", xlabel="fractal dimension D", ylabel="directivity, dBi")
+    dipoles.set(
+        title=f"{noun(swept.case.element.kind).capitalize()}s",
+        xlabel="fractal dimension D",
+        ylabel="directivity, dBi",
+    )
     paper.legend(loc="upper left")
     dipoles.legend()
     return figure

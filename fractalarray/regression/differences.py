@@ -14,7 +14,7 @@ from fractalarray.results.result import Result
 from fractalarray.theory.array_factor import angle_between_deg, unit_vectors
 from fractalarray.verdict.beam import BeamMeter
 from fractalarray.verdict.checks import Check, gap
-from fractalarray.verdict.grids import level_of, sample, sphere_of
+from fractalarray.verdict.grids import level_in_front, sample, sphere_of
 from fractalarray.verdict.metrics import (
     BEAM_PHI,
     DIRECTION,
@@ -166,7 +166,9 @@ def _common_cuts(old: Result, new: Result) -> tuple[Reals, Complexes]:
 def _field_at(side: Result, grid: Result, theta_deg: Reals) -> Complexes:
     if not side.radiators:
         return side.cut.simulated
-    return sample(side.radiators, side.design, *grid.cut.toward(theta_deg)).co
+    # A solved element's polarisation differs a little between results, and both need the same.
+    design = side.design if side.design.has_dipoles else grid.design
+    return sample(side.radiators, design, *grid.cut.toward(theta_deg)).co
 
 
 def _sphere_check(old: Result, new: Result, scale: complex, peak: float, limit: float) -> Check:
@@ -175,7 +177,9 @@ def _sphere_check(old: Result, new: Result, scale: complex, peak: float, limit: 
     sphere = max((sphere_of(side.design) for side in (old, new)), key=lambda grid: grid.directions)
     for band in sphere.bands():
         first, second = (
-            field_on_grid(s.radiators, band.theta_rad, band.phi_rad)[0] for s in (old, new)
+            field_on_grid(side.radiators, band.theta_rad, band.phi_rad)[0]
+            * side.design.radiates(band.theta_rad[:, None], band.phi_rad)
+            for side in (old, new)
         )
         error = np.linalg.norm(scale * second - first, axis=0)
         if error.max() > worst:
@@ -192,7 +196,9 @@ def _present_metrics(result: Result) -> Metrics:
     values = {}
     if result.radiators:
         meter = BeamMeter(result.design)
-        values = meter.values(meter.measure(partial(level_of, result.radiators)))
+        values = meter.values(
+            meter.measure(partial(level_in_front, result.radiators, result.design))
+        )
     anew = Metrics.of(values).figures
     beam = (row.key.partition(".")[0] for row in (DIRECTION, BEAM_PHI, SIDE_LOBE, SIDE_LOBE_THETA))
     return Metrics({**result.figures, **{group: anew[group] for group in beam}})

@@ -5,7 +5,9 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
+from fractalarray.elements.words import counted, element_words, ground_words
 from fractalarray.report import tables
+from fractalarray.report.element_views import element_views
 from fractalarray.report.pages import render
 from fractalarray.report.plot_data import plot_data
 from fractalarray.results.folder import write_folder
@@ -31,6 +33,10 @@ def render_report(result: Result) -> str:
         "report.html",
         result=result,
         model=result.design.model,
+        elements=counted(result.case.element.kind, result.design.model),
+        element_words=element_words(result.case.element.kind, result.design.model),
+        ground=ground_words(result.design.model),
+        views=element_views(result.design.model),
         has_phase=result.settings.get("has_phase") is not False,
         metrics=tables.metric_rows(result.metrics),
         budget=tables.budget_rows(result.metrics),

@@ -51,7 +51,7 @@ def sphere_map(radiators: Sequence[Radiators], design: Design) -> SphereMap:
     power = np.empty((len(theta), columns))
     for start in range(0, len(theta), step):
         field = field_on_grid(radiators, theta[start : start + step], phi)[0]
-        band = squared(field).sum(axis=0)
+        band = squared(field).sum(axis=0) * design.radiates(theta[start : start + step, None], phi)
         power[start : start + step] = band.reshape(-1, columns, across).max(axis=2)
     return SphereMap(
         field=np.sqrt(power.reshape(_ROWS, down, columns).max(axis=1)),

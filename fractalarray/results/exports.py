@@ -10,6 +10,7 @@ import numpy as np
 
 from fractalarray.case.edits import list_edits
 from fractalarray.case.schema import Case, check_tables
+from fractalarray.elements.base import direction
 from fractalarray.text.writing import write_csv, write_text
 from solver_adapters.adapter import Adapter, ExportRequest, adapters_by_format, check_supported
 from solver_adapters.errors import InputError
@@ -18,7 +19,7 @@ from solver_adapters.running.runner import accepted
 from solver_adapters.solution import Solution
 
 MANIFEST = "fractalarray.json"
-_PHYSICS = ("frequency", "array", "beam", "element", "feed")
+_PHYSICS = ("frequency", "array", "beam", "element", "ground", "feed")
 _BRING_BACK = (
     "Then get the verdict, with the same case file:\n\n    fractalarray compare CASE THIS_FOLDER\n"
 )
@@ -115,4 +116,21 @@ def write_element_table(case: Case, folder: Path) -> Exported:
         }
         for number, (position, weight) in enumerate(zip(positions, design.weights, strict=True), 1)
     )
-    return Exported([write_csv(table, rows)])
+    return Exported(
+        [write_csv(table, (row | own for row, own in zip(rows, _own_columns(case), strict=True)))]
+    )
+
+
+def _own_columns(case: Case) -> list[dict[str, float]]:
+    """Return, by port, the sizes and directions that a table gave its elements."""
+    layout, model = case.array.layout(), case.design.model
+    rows: list[dict[str, float]] = [{} for _ in range(model.ports)]
+    for row, number in zip(rows, layout.port_order, strict=True):
+        for key, value in layout.own[number].items() if layout.own else ():
+            if key == "orientation":
+                row |= zip(
+                    (f"{key}_{axis}" for axis in "xyz"), direction(value).tolist(), strict=True
+                )
+            else:
+                row[f"{key}_m"] = value * model.wavelength_m
+    return rows

@@ -3,20 +3,26 @@
 import hashlib
 import io
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
-from numpy.typing import NDArray
 
 from fractalarray._version import __version__
 from fractalarray.case.design import Design
 from fractalarray.case.schema import check_tables
-from fractalarray.elements.dipole import stored_dipoles
+from fractalarray.elements.lone import LonePatterns, sorts_of
 from fractalarray.results.result import Result
+from fractalarray.results.stored_model import (
+    Arrays,
+    describe_model,
+    field_arrays,
+    read_field,
+    read_model,
+)
 from fractalarray.text.writing import write_bytes
 from fractalarray.theory.symmetry import Frame
 from fractalarray.verdict.checks import Check, NotJudged
@@ -26,23 +32,21 @@ from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.record import Cut
 from solver_adapters.errors import InputError
 from solver_adapters.hdf5 import open_hdf5
-from solver_adapters.model import Model
-from solver_adapters.radiation.radiators import Radiators
 
 FORMAT = "fractalarray result"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MOST_BYTES = 2_000_000_000
-_GROUP_PARTS = ("modes", "centres_wl", "amplitudes")
-
-Arrays = dict[str, NDArray[Any]]
+# Keys of a case that format 1 does not know. At these values it need not hold them.
+_NEWER_KEYS = {"tolerances": {"side_lobe_rise_db": 3.0, "side_lobe_floor_db": -40.0}}
 
 
 def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
     """Write the file atomically. `compact` keeps the fields in single precision, to −130 dB."""
     design, model, cut = result.design, result.design.model, result.cut
+    lone = design.lone_patterns
     summary = {
         "name": result.name,
-        "case": result.case.to_dict(),
+        "case": _without_newer_defaults(result.case.to_dict()),
         "written_by": f"fractalarray {__version__}",
         "solver": result.solver,
         "solver_version": result.solver_version,
@@ -50,10 +54,12 @@ def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
         "approximations": result.approximations,
         "notes": result.notes,
         "figures": dict(result.figures),
-        "checks": [check.to_dict() for check in result.checks],
+        "checks": [replace(check, marginal=None).to_dict() for check in result.checks],
+        "marginal": [check.marginal for check in result.checks],
         "not_judged": list(map(asdict, result.not_judged)),
         "passed": result.passed,
-        "dipoles": stored_dipoles(model),
+        **describe_model(model),
+        "lone_solver": lone and lone.solver,
         "beam": {"theta_deg": design.theta_deg, "phi_deg": design.phi_deg},
         "cut_phi_deg": cut.phi_deg,
         "port_labels": design.labels,
@@ -72,23 +78,38 @@ def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
     if result.ports:
         arrays["ports/impedance_ohm"] = result.ports.impedance_ohm
         arrays["ports/currents_a"] = result.ports.currents_a
-    for number, group in enumerate(result.radiators):
-        noise = np.abs(group.modes) < np.finfo(precision).eps * np.abs(group.modes).max() / 10
-        modes = np.where(noise, 0, group.modes).astype(precision)  # zeros pack well
-        parts = (modes, group.centres_wl, group.amplitudes)
-        arrays |= {
-            f"field/{number}/{name}": part for name, part in zip(_GROUP_PARTS, parts, strict=True)
-        }
+        if result.ports.loss_ohm is not None:
+            arrays["ports/loss_ohm"] = result.ports.loss_ohm
+    arrays |= field_arrays(result.radiators, "field", precision)
+    for number, field in enumerate(lone.fields if lone else ()):
+        arrays |= field_arrays(field, f"lone/{number}", precision)
 
     image = io.BytesIO()  # built in memory, because HDF5 does not recover from a full disk
     with h5py.File(image, "w", libver=("v110", "v110")) as file:
         file.attrs["format"] = np.bytes_(FORMAT)
-        file.attrs["format_version"] = FORMAT_VERSION
+        file.attrs["format_version"] = 1 if _fits_format_1(summary) else FORMAT_VERSION
         file.attrs["sha256"] = np.bytes_(_checksum(arrays))
         for name, values in arrays.items():
             packing = {"compression": "gzip", "shuffle": True, "chunks": values.shape}
             file.create_dataset(name, data=values, **(packing if values.nbytes > 2000 else {}))
     return write_bytes(path, image.getvalue())
+
+
+def _without_newer_defaults(case: dict[str, Any]) -> dict[str, Any]:
+    for table, defaults in _NEWER_KEYS.items():
+        case[table] = {key: v for key, v in case[table].items() if defaults.get(key) != v}
+    return case
+
+
+def _fits_format_1(summary: dict[str, Any]) -> bool:
+    case = summary["case"]
+    return (
+        "dipoles" in summary
+        and case["element"].keys() == {"length", "radius", "orientation"}
+        and case["element"]["orientation"] in ("parallel", "collinear")
+        and not case["array"].keys() & {"lengths", "radii", "orientations"}
+        and not any(case[table].keys() & keys for table, keys in _NEWER_KEYS.items())
+    )
 
 
 def load_result(path: str | PathLike[str]) -> Result:
@@ -148,12 +169,22 @@ def _checksum(arrays: Arrays) -> str:
 def _build(path: Path, arrays: Arrays) -> Result:
     summary = json.loads(arrays["summary"].tobytes())
     case = check_tables(summary["name"], summary["case"], None, lambda key: str(path))
-    model = Model(positions_wl=arrays["array/positions_wl"], **summary["dipoles"])
+    model = read_model(summary, arrays["array/positions_wl"])
     ports = None
     if "ports/impedance_ohm" in arrays:
         matrix, currents = arrays["ports/impedance_ohm"], arrays["ports/currents_a"]
-        ports = Ports(model.frequency_hz, matrix, currents, case.feed.impedance_ohm)
-    groups = sum(name.endswith("/modes") for name in arrays)
+        ports = Ports(
+            model.frequency_hz,
+            matrix,
+            currents,
+            case.feed.impedance_ohm,
+            arrays.get("ports/loss_ohm"),
+        )
+    lone = None
+    if solver := summary.get("lone_solver"):
+        sorts = range(len(sorts_of(model)))
+        lone = LonePatterns(solver, tuple(read_field(arrays, f"lone/{number}") for number in sorts))
+    doubts = summary.get("marginal", [None] * len(summary["checks"]))
     ideal, simulated = (arrays[f"cut/{name}"].astype(complex) for name in ("ideal", "simulated"))
     frame = Frame(np.array(summary.get("cut_axes", np.eye(3))))
     return Result(
@@ -164,6 +195,7 @@ def _build(path: Path, arrays: Arrays) -> Result:
             **summary["beam"],
             fixed_phases=summary.get("fixed_phases", False),
             labels=tuple(summary.get("port_labels", ())),
+            lone=lone,
         ),
         solver=summary["solver"],
         solver_version=summary["solver_version"],
@@ -172,14 +204,11 @@ def _build(path: Path, arrays: Arrays) -> Result:
         notes=tuple(summary["notes"]),
         metrics=Metrics(summary["figures"]),
         checks=tuple(
-            Check(**{key: value for key, value in check.items() if key != "passed"})
-            for check in summary["checks"]
+            Check(**{key: value for key, value in check.items() if key != "passed"}, marginal=doubt)
+            for check, doubt in zip(summary["checks"], doubts, strict=True)
         ),
         cut=Cut(arrays["cut/theta_deg"], summary["cut_phi_deg"], ideal, simulated, frame),
         not_judged=tuple(NotJudged(**entry) for entry in summary.get("not_judged", ())),
         ports=ports,
-        radiators=tuple(
-            Radiators(*(arrays[f"field/{number}/{part}"] for part in _GROUP_PARTS))
-            for number in range(groups)
-        ),
+        radiators=read_field(arrays, "field"),
     )

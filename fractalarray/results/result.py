@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fractalarray.case.design import Design
 from fractalarray.verdict.record import Verdict
 from solver_adapters.constants import Complexes
 from solver_adapters.errors import InputError
@@ -18,11 +19,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def field_at(field: tuple[Radiators, ...], theta_deg: ArrayLike, phi_deg: ArrayLike) -> Complexes:
+def field_at(
+    field: tuple[Radiators, ...], design: Design, theta_deg: ArrayLike, phi_deg: ArrayLike
+) -> Complexes:
     """Return r·E of each of D excitations toward angles that broadcast together, (D, 2, ...)."""
     theta, phi = np.broadcast_arrays(np.radians(theta_deg), np.radians(phi_deg))
     values = field_toward(field, theta.ravel(), phi.ravel())
-    return values.reshape(len(values), 2, *theta.shape)
+    return values.reshape(len(values), 2, *theta.shape) * design.radiates(theta, phi)
 
 
 class Result(Verdict):
@@ -53,7 +56,7 @@ class Result(Verdict):
             raise InputError(
                 f"the result {self.name!r} came from a pattern file; it holds only its cut"
             )
-        return field_at(self.radiators, theta_deg, phi_deg)[0]
+        return field_at(self.radiators, self.design, theta_deg, phi_deg)[0]
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `run --json` prints for this case."""

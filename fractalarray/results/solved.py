@@ -75,7 +75,7 @@ class SolvedArray:
         volts = np.eye(self.design.model.ports, dtype=complex)
         generators = feed.model_copy(update={"drive": "voltage"})
         currents = drive_currents(response.impedance_ohm, volts, generators)
-        return field_at(response.driven(currents.T), theta_deg, phi_deg)
+        return field_at(response.driven(currents.T), self.design, theta_deg, phi_deg)
 
     def network(self) -> Any:
         """Return the S-parameters as a scikit-rf Network, referred to the feed's impedance."""

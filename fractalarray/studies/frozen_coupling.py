@@ -7,7 +7,7 @@ import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.case.schema import Case
-from fractalarray.studies.trials import DrivenArray, Errors, Watched
+from fractalarray.studies.trials import DrivenArray, Errors, Watched, moving_axes
 from fractalarray.verdict.estimates import ErrorEstimate
 from fractalarray.verdict.mismatch import mismatch_of
 from solver_adapters.errors import InputError, SolverError
@@ -23,12 +23,19 @@ class FrozenCoupling(ErrorEstimate):
 
 
 def frozen_coupling(
-    case: Case, errors: Errors, solve: Callable[[Design], Solution], seed: int = 0
+    case: Case,
+    errors: Errors,
+    solve: Callable[[Design], Solution],
+    seed: int = 0,
+    design: Design | None = None,
 ) -> FrozenCoupling:
     """Return the worst gaps from solving the first trials afresh, or why they cannot be."""
     name, what = "frozen coupling", "displaced elements keep their coupling"
-    design, watched = case.design, Watched(case.design)
-    draws = errors.draw(np.random.default_rng(seed), _TRIALS, design.model.ports)
+    design = design or case.design
+    watched = Watched(design)
+    draws = errors.draw(
+        np.random.default_rng(seed), _TRIALS, design.model.ports, moving_axes(design)
+    )
     try:
         frozen, gaps = DrivenArray(design, case.feed, solve(design), watched), []
         for factor, move in zip(*draws, strict=True):
@@ -36,7 +43,7 @@ def frozen_coupling(
             if not weights.any():  # the displacements are still worth measuring
                 weights = design.weights[None]
             model = replace(design.model, positions_wl=design.positions_wl + move)
-            moved = replace(design, model=model, stages=())
+            moved = replace(design, model=model, stages=(), lone=design.lone_patterns)
             solved = DrivenArray(moved, case.feed, solve(moved), watched)
             sides = (frozen, move[None]), (solved, np.zeros_like(move)[None])
             fields = np.concatenate([array.fields(weights, shift) for array, shift in sides])

@@ -10,8 +10,9 @@ import numpy as np
 from fractalarray.case.design import Design
 from fractalarray.case.loading import CaseLike, load_case
 from fractalarray.case.schema import Case
+from fractalarray.elements.words import noun
 from fractalarray.studies.frozen_coupling import frozen_coupling
-from fractalarray.studies.trials import DrivenArray, Errors, Watched
+from fractalarray.studies.trials import DrivenArray, Errors, Watched, moving_axes
 from fractalarray.text.writing import write_csv
 from fractalarray.theory.array_factor import angles
 from fractalarray.units import argument_in_units, length_units
@@ -64,7 +65,7 @@ class MonteCarlo:
     @property
     def model(self) -> str:
         if self.solver is None:
-            return "ideal dipoles, no coupling"
+            return f"ideal {noun(self.case.element.kind)}s, no coupling"
         return f"full-wave ({self.solver}), {self.case.feed.drive} drive"
 
     @property
@@ -155,16 +156,23 @@ def tolerance(
         except (InputError, SolverMissingError) as error:
             if options.get("solver") or loaded.solver.name:
                 raise type(error)(f"{error}. With `ideal`, no solver is needed") from None
-            note = f"there is no full-wave solution, so the dipoles are ideal: {error}"
-            return replace(run_trials(loaded, errors, trials=trials, seed=seed), notes=(note,))
+            note = f"there is no full-wave solution, so the elements are ideal: {error}"
+            found = run_trials(loaded, errors, trials=trials, seed=seed)
+            return replace(found, notes=(note, *found.notes))
 
         def in_nec2(design: Design) -> Solution:  # it takes displaced wires at no extra cost
             return solver.solve(loaded, design, solver="nec2").solution
 
         result = solved.result()
-        frozen = (frozen_coupling(loaded, errors, in_nec2, seed),) if errors.position_wl else ()
-    found = run_trials(loaded, errors, solved.solution, trials=trials, seed=seed)
-    return replace(found, estimates=result.estimates + frozen, notes=result.notes)
+        frozen = (
+            (frozen_coupling(loaded, errors, in_nec2, seed, solved.design),)
+            if errors.position_wl
+            else ()
+        )
+    found = run_trials(
+        loaded, errors, solved.solution, trials=trials, seed=seed, design=solved.design
+    )
+    return replace(found, estimates=result.estimates + frozen, notes=result.notes + found.notes)
 
 
 def check_study(design: Design, trials: int, seed: int) -> None:
@@ -191,7 +199,8 @@ def check_study(design: Design, trials: int, seed: int) -> None:
         raise InputError(
             f"{trials:,} trials of this array are too much work; use {most:,} or fewer"
         )
-    design.check_beam()
+    if not design.needs_solver:
+        design.check_beam()
 
 
 def run_trials(
@@ -201,22 +210,25 @@ def run_trials(
     *,
     trials: int = 1000,
     seed: int = 0,
+    design: Design | None = None,
 ) -> MonteCarlo:
-    """Run the trials on the `solution`, or without one on ideal, uncoupled dipoles."""
-    design, ports = case.design, case.design.model.ports
+    """Run the trials on the `solution`, or without one on ideal, uncoupled elements."""
+    design = design or case.design
+    ports, axes = design.model.ports, moving_axes(design)
     check_study(design, trials, seed)
+    design.check_beam()
     watched = Watched(design)
     array = DrivenArray(design, case.feed, solution, watched)
     terms = design.weights[:, None] * array.patterns
     nominal = np.abs(terms.sum(axis=0))
     peak, source = nominal.max(), np.random.default_rng(seed)
-    coherent, scattered = errors.mean_power(terms / peak)
+    coherent, scattered = errors.mean_power(terms / peak, watched.directions**2 @ axes)
     expected = coherent + scattered
 
     directivity, side_lobe, sums = np.empty(trials), np.empty(trials), np.zeros((2, len(nominal)))
     batch = max(1, _BATCH_VALUES // max(len(nominal), 8 * ports**2))
     for start in range(0, trials, batch):
-        factors, moves = errors.draw(source, min(batch, trials - start), ports)
+        factors, moves = errors.draw(source, min(batch, trials - start), ports, axes)
         weights = design.weights * factors / peak
         levels = np.abs(array.fields(weights, moves))
         directivity[start : start + batch] = array.directivity_dbi(weights, moves)
@@ -253,4 +265,17 @@ def run_trials(
         },
         check=Check("mean pattern", float(apart.max()), _STANDARD_ERRORS, "standard errors", where),
         mean_gap_db=float(np.sqrt(np.mean((10 * np.log10(1 + gap[seen] / expected[seen])) ** 2))),
+        notes=_position_notes(design, solution) if errors.position_wl else (),
     )
+
+
+def _position_notes(design: Design, solution: Solution | None) -> tuple[str, ...]:
+    notes = []
+    if design.model.ground:
+        notes.append("over a ground the elements keep their height, and move along x and z")
+    if solution is None and not design.uncoupled.has_closed_form:
+        notes.append(
+            "these elements have no closed form, so what a displacement does to the radiated power "
+            "is taken from half-wave dipoles; a full-wave study measures that error"
+        )
+    return tuple(notes)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
@@ -123,7 +124,12 @@ def sweep(
         )
     ]
     with CaseSolver(**options) as solver:
-        swept = sweep_solutions(loaded, lambda each: solver.solve(loaded, each).solution, *axes)
+        swept = sweep_solutions(
+            loaded,
+            lambda each: solver.solve(loaded, each).solution,
+            *axes,
+            with_ideal=partial(solver.with_ideal, loaded),
+        )
         return replace(swept, notes=(*solver.adapter(loaded)[1], *swept.notes))
 
 
@@ -133,6 +139,8 @@ def sweep_solutions(
     dimensions: Sequence[float] = (),
     thetas_deg: Sequence[float] = (),
     frequencies_hz: Sequence[float] = (),
+    *,
+    with_ideal: Callable[[Design], Design] = lambda design: design,
 ) -> Sweep:
     """Return every combination, calling `solve` once a frequency. An empty axis is the case's."""
     frequencies, slopes, thetas = _axes(case, dimensions, thetas_deg, frequencies_hz)
@@ -144,15 +152,16 @@ def sweep_solutions(
     solutions: list[dict[str, Any]] = []
     notes = [_NOT_STEERED] if case.design.fixed_phases and len(thetas_deg) else []
     # A solver's limits are met at the highest frequency first.
-    for index, design in reversed(list(enumerate(designs))):
-        if not (judged := _out_of_nulls(case, design, tapers, thetas)):
-            at = spell_hertz(design.model.frequency_hz)
-            notes.append(f"at {at} the ideal pattern has a null at every point; its rows are empty")
-            continue
+    for index, frequency in reversed(list(enumerate(frequencies.tolist()))):
         try:
+            design = with_ideal(designs[index])
+            if not (judged := _out_of_nulls(case, design, tapers, thetas)):
+                null = "the ideal pattern has a null at every point; its rows are empty"
+                notes.append(f"at {spell_hertz(frequency)} {null}")
+                continue
             solution = solve(judged)
         except InputError as error:
-            at = f"at {design.model.frequency_hz / 1e6:g} MHz: " if len(frequencies_hz) else ""
+            at = f"at {frequency / 1e6:g} MHz: " if len(frequencies_hz) else ""
             raise InputError(f"{at}{error}") from None
         for name, values in drive_all(case, design, solution, tapers, thetas).items():
             figures[name][index] = values

@@ -11,7 +11,13 @@ from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.theory.directivity import quadratic_form
 from fractalarray.verdict import metrics
 from fractalarray.verdict.grids import cut_angles, on_cut, on_sphere, sample
-from fractalarray.verdict.measuring import Observation, array_factor_of, directivity_dbi, measure
+from fractalarray.verdict.measuring import (
+    Observation,
+    accounted_power,
+    array_factor_of,
+    directivity_dbi,
+    measure,
+)
 from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.samples import Samples, condensed
 from solver_adapters.constants import Complexes, Reals, squared
@@ -27,6 +33,7 @@ COLUMNS = (
     metrics.REALISED_GAIN,
     metrics.PATTERN_RMS,
     metrics.REFLECTION,
+    metrics.EFFICIENCY,
 )
 _BLOCK_VALUES = 1 << 18
 
@@ -54,11 +61,13 @@ def drive_all(
 ) -> dict[str, Reals]:
     """Return each column for every taper (D, N) and angle (T,), shape (D, T)."""
     driver, aims = _Driver(case.feed, design, solution), aims_of(case, design, thetas_deg)
-    step = max(1, _BLOCK_VALUES // len(tapers) // design.model.ports)
-    parts = [
-        driver.measure(tapers, thetas_deg[start : start + step], aims[start : start + step])
-        for start in range(0, len(thetas_deg), step)
-    ]
+    step = 1 if design.is_mixed else max(1, _BLOCK_VALUES // len(tapers) // design.model.ports)
+    parts = []
+    for start in range(0, len(thetas_deg), step):
+        if design.is_mixed:  # what is co-polar then depends on the weights
+            driver.take_cut(pointed(design, thetas_deg[start]))
+        some = slice(start, start + step)
+        parts.append(driver.measure(tapers, thetas_deg[some], aims[some]))
     return {each.column: np.concatenate([part[each] for part in parts], axis=1) for each in COLUMNS}
 
 
@@ -72,14 +81,17 @@ class _Driver:
     """Each port's samples, condensed, since they do not depend on the excitation."""
 
     def __init__(self, feed: Feed, design: Design, solution: Solution) -> None:
-        self.feed, self.design, self.solution = feed, design, solution
+        self.feed, self.solution = feed, solution
         self.each_port = np.eye(design.model.ports, dtype=complex)
-        cut = on_cut(solution.response.radiators, design, cut_angles(design), self.each_port)
-        factor = array_factor_of(design, cut)
-        self.ideal_cut, self.cut = cut.ideal, condensed([cut])
-        self.factor = factor and condensed([factor])
         self.sphere = condensed(on_sphere(solution.response.radiators, design, self.each_port))
-        self.closed_forms = design.element.power.grams(design.positions_wl)
+        self.closed_forms = design.uncoupled.grams
+        self.take_cut(design)
+
+    def take_cut(self, design: Design) -> None:
+        cut = on_cut(self.solution.response.radiators, design, cut_angles(design), self.each_port)
+        factor = array_factor_of(design, cut)
+        self.design, self.ideal_cut, self.cut = design, cut.ideal, condensed([cut])
+        self.factor = factor and condensed([factor])
 
     def measure(self, tapers: Reals, thetas_deg: Reals, aims: Reals) -> metrics.Values:
         design, directions = self.design, aims.reshape(-1, 3)
@@ -100,7 +112,7 @@ class _Driver:
         )
         with np.errstate(invalid="ignore"):
             values, _ = measure(design, seen)
-        balance = values[metrics.POWER_BALANCE]
+        balance = accounted_power(values)
         check_power_balance(self.solution, float(balance.flat[np.abs(balance - 1).argmax()]))
         factor = _summed(steering(design.positions_wl, -directions.T), weights)
         of_points, of_elements = (quadratic_form(gram, weights) for gram in self.closed_forms)

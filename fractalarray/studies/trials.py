@@ -13,7 +13,7 @@ from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.theory.directivity import quadratic_form
 from fractalarray.verdict.grids import cut_angles, on_sphere, sample
 from fractalarray.verdict.lobes import SearchGrid, main_lobe
-from fractalarray.verdict.measuring import directivity_dbi
+from fractalarray.verdict.measuring import directivity_dbi, radiating_share
 from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.samples import condensed
 from solver_adapters.constants import WAVENUMBER, Complexes, Reals, squared
@@ -21,13 +21,19 @@ from solver_adapters.errors import InputError
 from solver_adapters.solution import Solution
 
 _CACHED_VALUES = 1 << 16  # a block of this many phases stays in the processor's cache
+_ANY_WAY = np.ones(3)
+
+
+def moving_axes(design: Design) -> Reals:
+    """Return 1 for each axis along which elements move. A height would change the pattern."""
+    return np.array([1.0, 0.0, 1.0]) if design.model.ground else _ANY_WAY
 
 
 @dataclass(frozen=True)
 class Errors:
     """Standard deviations of independent normal errors, and each element's chance of being dead.
 
-    The position error holds along each of x, y and z.
+    The position error holds along each of x, y and z, or over a ground along x and z.
     """
 
     position_wl: float = 0.0
@@ -51,7 +57,9 @@ class Errors:
             f"phase {self.phase_deg:g}°, {self.dead_percent:g} % dead"
         )
 
-    def draw(self, source: np.random.Generator, trials: int, ports: int) -> tuple[Complexes, Reals]:
+    def draw(
+        self, source: np.random.Generator, trials: int, ports: int, axes: Reals = _ANY_WAY
+    ) -> tuple[Complexes, Reals]:
         """Return the factors on the weights (T, N) and the displacements (T, N, 3).
 
         Each trial takes the same numbers from `source` whatever the errors and the batch's size.
@@ -60,16 +68,18 @@ class Errors:
         alive = normal[..., 0] >= ndtri(self.dead_percent / 100)
         amplitude = 1 + self.amplitude_percent / 100 * normal[..., 1]
         turn = np.exp(1j * np.radians(self.phase_deg) * normal[..., 2])
-        return alive * amplitude * turn, self.position_wl * normal[..., 3:]
+        return alive * amplitude * turn, self.position_wl * normal[..., 3:] * axes
 
-    def mean_power(self, terms: Complexes) -> tuple[Reals, Reals]:
+    def mean_power(self, terms: Complexes, felt: Reals | float = 1.0) -> tuple[Reals, Reals]:
         """Return the coherent and the scattered part of the mean of |Σ terms|², terms (N, M).
 
         This is the error formula of a random array (Ruze, Nuovo Cimento Suppl. 9, 1952), with a
-        factor for the elements that are alive.
+        factor for the elements that are alive. Each direction has `felt` of a move's variance.
         """
         alive = 1 - self.dead_percent / 100
-        phase_variance = np.radians(self.phase_deg) ** 2 + (WAVENUMBER * self.position_wl) ** 2
+        phase_variance = (
+            np.radians(self.phase_deg) ** 2 + (WAVENUMBER * self.position_wl) ** 2 * felt
+        )
         coherent = alive**2 * np.exp(-phase_variance)
         scattered = alive * (1 + (self.amplitude_percent / 100) ** 2) - coherent
         incoherent_sum = (np.abs(terms) ** 2).sum(axis=0)
@@ -103,25 +113,27 @@ class DrivenArray:
     """Each element's pattern for a unit weight: embedded if there is a solution, else ideal.
 
     A displaced element takes its pattern along, and the coupling stays as it was solved. Only the
-    change in radiated power comes from the ideal dipoles' closed form.
+    change in radiated power comes from the closed form of ideal dipoles.
     """
 
     def __init__(
         self, design: Design, feed: Feed, solution: Solution | None, watched: Watched
     ) -> None:
-        self.design, self._power = design, design.element.power
+        self.design, self._power = design, design.uncoupled.closed_form
         self._ideal_gram = self._power.grams(design.positions_wl)[1]
         directions, self._aims = watched.directions, watched.aims
         unit = np.eye(design.model.ports, dtype=complex)
-        self._gram: Complexes | Reals = self._ideal_gram
         if solution is None:
+            self._gram = design.uncoupled.grams[1]
             self.patterns = design.ideal_toward(directions, unit)
-            self._toward = design.ideal_toward(self._aims, unit)[None]
+            self._toward = design.uncoupled.parts(*angles(self._aims), unit)
         else:
             fed = solution.response.driven(Ports.driven(solution, unit, feed).currents_a.T)
             sphere = condensed(on_sphere(fed, design, unit))
             self._gram = sphere.co.conj() @ sphere.co.T + sphere.cross.conj() @ sphere.cross.T
+            self._gram *= radiating_share(design)
             self.patterns = sample(fed, design, *angles(directions), unit).co
+            self.patterns *= design.in_front(*angles(directions))
             toward = sample(fed, design, *angles(self._aims), unit)
             self._toward = np.array([toward.co, toward.cross])
         # Single-precision sines are many times faster, and err by about −130 dB.

@@ -1,15 +1,17 @@
 """The tables of a case file, and the kinds of value that their keys take."""
 
 import math
+import re
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass
+from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
 
 from fractalarray.text.headings import DEGREES
-from fractalarray.text.words import fold
+from fractalarray.text.words import fold, shown
 from fractalarray.units import METRES, Units, in_units, length_units, split_unit
 
 
@@ -60,6 +62,16 @@ def in_wavelengths(value: Any, info: ValidationInfo) -> float:
     return in_units(value, units)
 
 
+def named_file(name: str | Path, folder: Path) -> Path:
+    """Return the file that a key names, with either slash, from the case's folder."""
+    if re.search(r"[\x00-\x1f]", str(name)):
+        raise ValueError(
+            f"the file name {shown(name)} has a backslash that TOML took for an "
+            "escape; write the path with forward slashes, or in 'single quotes'"
+        )
+    return folder / PureWindowsPath(name).as_posix()
+
+
 def _whole(value: Any) -> int:
     number = in_units(value, {})
     if number != int(number):
@@ -73,4 +85,5 @@ Whole = Annotated[int, BeforeValidator(_whole)]
 Degrees = Annotated[float, _with(DEGREES)]
 Decibels = Annotated[float, _with({"db": 1.0})]
 Ohms = Annotated[float, _with(dict.fromkeys(("ohm", "ohms", "ω"), 1.0))]
+Coordinate = Annotated[float, BeforeValidator(in_wavelengths), Field(ge=-1e9, le=1e9)]
 Wavelengths = Annotated[float, BeforeValidator(in_wavelengths), Field(gt=0, le=1e9)]

@@ -93,6 +93,34 @@ class AxialPower:
         return isotropic, total
 
 
+@dataclass(frozen=True, eq=False)
+class ImagedPower:
+    """The same over a ground at y = −`height_wl`, whose images carry `sign` times each weight.
+
+    The elements radiate into half the sphere. The isotropic sources stay in free space.
+    """
+
+    free: AxialPower
+    height_wl: float
+    sign: int
+
+    def means(self, positions_wl: Reals, weights: Complexes) -> Reals:
+        both = self.free.means(
+            self._with_images(positions_wl), np.append(weights, self.sign * weights)
+        )
+        return np.array([self.free.means(positions_wl, weights)[0], both[1] / 2])
+
+    def grams(self, positions_wl: Reals) -> Reals:
+        count = positions_wl.shape[-2]
+        points, elements = self.free.grams(self._with_images(positions_wl))[..., :count, :]
+        imaged = elements[..., :count] + self.sign * elements[..., count:]
+        return np.array([points[..., :count], imaged])
+
+    def _with_images(self, positions_wl: Reals) -> Reals:
+        images = positions_wl * [1, -1, 1] - [0, 2 * self.height_wl, 0]
+        return np.concatenate([positions_wl, images], axis=-2)
+
+
 def quadratic_form(matrix: Complexes | Reals, vectors: Complexes) -> Reals:
     """Return the real part of wᴴMw for each row w of `vectors` (..., N)."""
     return (vectors.conj() * (vectors @ matrix.T)).real.sum(axis=-1)

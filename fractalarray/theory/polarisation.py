@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from solver_adapters.constants import Complexes, Reals
+from solver_adapters.constants import Complexes, Reals, squared
+
+_TRACE = 1e-3  # where the co-polar part is only noise, the cross-polar part gives the phase
 
 
 def co_polar_unit(reference: Reals, theta_rad: Reals, phi_rad: Reals) -> Reals:
@@ -18,5 +20,18 @@ def co_polar_unit(reference: Reals, theta_rad: Reals, phi_rad: Reals) -> Reals:
     return np.array([np.cos(angle), np.sin(angle)])
 
 
-def co_and_cross(e_theta: Complexes, e_phi: Complexes, unit: Reals) -> tuple[Complexes, Complexes]:
-    return e_theta * unit[0] + e_phi * unit[1], e_phi * unit[0] - e_theta * unit[1]
+def co_and_cross(
+    first: Complexes, second: Complexes, unit: Reals | Complexes
+) -> tuple[Complexes, Complexes]:
+    """Return the parts of a field along a `unit` vector (2, ...) and across it."""
+    return first * unit[0].conj() + second * unit[1].conj(), second * unit[0] - first * unit[1]
+
+
+def own_polarisation(co: Complexes, cross: Complexes) -> tuple[Complexes, Complexes]:
+    """Return a field as its whole size with the phase of `co`, and its unit vector (2, ...).
+
+    That vector is the tilt: it turns linear co- and cross-polar parts into those of this field.
+    """
+    whole = np.sqrt(squared(co) + squared(cross)) * np.exp(1j * np.angle(co + _TRACE * cross))
+    null = whole == 0
+    return whole, np.array([co + null, cross]) / (whole + null)

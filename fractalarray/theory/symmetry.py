@@ -48,6 +48,11 @@ class Symmetry:
     kind: Literal["line", "plane", "volume"]
     frame: Frame = UPRIGHT
 
+    @property
+    def spanned(self) -> Reals:
+        """The axes along which the array extends, as rows."""
+        return self.frame.axes[{"line": [2], "plane": [0, 2], "volume": [0, 1, 2]}[self.kind]]
+
 
 def find_symmetry(positions_wl: Reals, beam: Reals, phi_rad: float, wire: Reals) -> Symmetry:
     """Put a line's `beam` at `phi_rad` in its frame; if it is end-fire, the `wire`'s broadside."""

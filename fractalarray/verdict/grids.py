@@ -1,19 +1,17 @@
 """The directions in which a design is judged, and the samples of a solved field there."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.theory.array_factor import unit_vectors
+from fractalarray.theory.fields import Field, field_along
 from fractalarray.theory.polarisation import co_and_cross, co_polar_unit
 from fractalarray.verdict.samples import Samples
 from solver_adapters.constants import Complexes, Reals, squared
 from solver_adapters.errors import InputError
 from solver_adapters.radiation.quadrature import Sphere, sphere_for, sphere_size
-from solver_adapters.radiation.radiators import Radiators, field_on_grid, field_toward
-
-Field = Sequence[Radiators]
 
 LONGEST_APERTURE_WL = 50_000
 MOST_SPHERE_WORK = 1e9  # directions times elements
@@ -51,36 +49,44 @@ def sphere_of(design: Design) -> Sphere:
     return sphere_for(design.model.extent_wl, design.girth_wl)
 
 
-def field_along(field: Field, theta_rad: Reals, phi_rad: Reals) -> Complexes:
-    """Return (E_theta, E_phi) toward angles that broadcast together, shape (2, D, ...)."""
-    if np.shape(theta_rad)[1:] == (1,) and np.ndim(phi_rad) == 1:  # a grid is many times faster
-        return field_on_grid(field, theta_rad[:, 0], phi_rad).swapaxes(0, 1)
-    theta, phi = np.broadcast_arrays(theta_rad, phi_rad)
-    values = field_toward(field, theta.ravel(), phi.ravel()).swapaxes(0, 1)
-    return values.reshape(2, -1, *theta.shape)
-
-
 def level_of(field: Field, theta_rad: Reals, phi_rad: Reals) -> Reals:
     """Return the magnitude of one excitation's field, in both polarisations."""
     return np.sqrt(squared(field_along(field, theta_rad, phi_rad)).sum(axis=0)[0])
 
 
+def level_in_front(field: Field, design: Design, theta_rad: Reals, phi_rad: Reals) -> Reals:
+    """Return the same, but none behind a ground: that is where beams and side lobes are sought."""
+    return level_of(field, theta_rad, phi_rad) * design.in_front(theta_rad, phi_rad)
+
+
 def sample(
-    field: Field, design: Design, theta_rad: Reals, phi_rad: Reals, weights: Complexes | None = None
+    field: Field,
+    design: Design,
+    theta_rad: Reals,
+    phi_rad: Reals,
+    weights: Complexes | None = None,
+    *,
+    images: bool = False,
 ) -> Samples:
     """Return equally weighted samples toward angles that broadcast together, flattened.
 
     The field has one excitation, beside which stands the design's; or D of them, with the ideal's
-    `weights` (N, D).
+    `weights` (N, D). Below an endless ground there is no field, or with `images` its mirror image.
     """
-    unit = co_polar_unit(design.element.polarisation, theta_rad, phi_rad)
+    unit = co_polar_unit(design.polarisation, theta_rad, phi_rad)
     e_theta, e_phi = field_along(field, theta_rad, phi_rad)
     co, cross = co_and_cross(e_theta, e_phi, unit)
+    ideal, tilt = design.polarised(theta_rad, phi_rad, weights)
+    if tilt is not None:
+        co, cross = co_and_cross(co, cross, tilt)
+    if design.model.ground and not (images and design.has_endless_ground):
+        seen = design.radiates(theta_rad, phi_rad)
+        co, cross, ideal = co * seen, cross * seen, ideal * design.in_front(theta_rad, phi_rad)
     directions = unit_vectors(theta_rad, phi_rad).reshape(-1, 3)
     count = len(directions)
     shape = (count,) if weights is None else (-1, count)
-    fields = co, cross, design.ideal(theta_rad, phi_rad, weights)
-    return Samples(directions, np.full(count, 1 / count), *(each.reshape(shape) for each in fields))
+    fields = (each.reshape(shape) for each in (co, cross, ideal))
+    return Samples(directions, np.full(count, 1 / count), *fields)
 
 
 def on_cut(
@@ -91,10 +97,14 @@ def on_cut(
 
 
 def on_sphere(field: Field, design: Design, weights: Complexes | None = None) -> Iterator[Samples]:
-    """Yield the sphere a band at a time, weighted by shares of its solid angle."""
+    """Yield the sphere a band at a time, weighted by shares of its solid angle.
+
+    Over an endless ground the field is mirrored, which keeps the rule exact: each mean is then
+    that over the half space.
+    """
     frame = design.cut_frame
     sphere = sphere_for(design.model.span_wl(frame.axes), design.model.span_wl(frame.axes[:2]))
     for band in sphere.bands(1 if weights is None else weights.shape[1]):
         shares = np.repeat(band.weights / (4 * np.pi), len(band.phi_rad))
         toward = frame.outer(band.theta_rad[:, None], band.phi_rad)
-        yield sample(field, design, *toward, weights).weighted(shares)
+        yield sample(field, design, *toward, weights, images=True).weighted(shares)

@@ -39,8 +39,8 @@ class SearchGrid:
     phi_rad: Reals
 
     @classmethod
-    def of(cls, design: Design) -> Self:
-        symmetry, cut = design.symmetry, np.radians(design.cut_phi_deg)
+    def of(cls, design: Design, symmetry: Symmetry | None = None) -> Self:
+        symmetry, cut = symmetry or design.symmetry, np.radians(design.cut_phi_deg)
         round_axis = np.pi * _SAMPLES * design.model.span_wl(symmetry.frame.axes[:2])
         if symmetry.kind == "line":
             count = max(_FEWEST_ROUND_A_CONE, 4 * int(np.ceil(round_axis / 2)))
@@ -224,5 +224,5 @@ def main_lobe(design: Design, grid: SearchGrid, level: Reals, phi_rad: Reals) ->
     """
     highest = np.array([level.argmax()])
     toward = grid.symmetry.frame.outer(grid.theta_of(highest), phi_rad[highest])
-    aimed = design.points_at_aims(float(np.abs(design.array_factor(*toward))[0]))
+    aimed = design.points_at_aims(*toward)
     return Lobes(grid, level, grid.nearest(design.aims) if aimed else highest)

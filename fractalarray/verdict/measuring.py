@@ -13,9 +13,10 @@ from fractalarray.verdict.metrics import Values
 from fractalarray.verdict.mismatch import best_scale, cut_mismatch, squared_errors
 from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.samples import Samples
-from solver_adapters.constants import FREE_SPACE_OHM, Complexes, Reals, levels_db, squared
+from solver_adapters.constants import FREE_SPACE_OHM, Complexes, Reals, decibels, levels_db, squared
 
 _NULL = 1e-6
+_AVERTED_DB = 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,16 +56,28 @@ def measure(design: Design, seen: Observation) -> tuple[Values, Any]:
     if seen.beam is None:
         return values, scale
     strength = seen.beam.mean(seen.beam.power)
-    values[metrics.DIRECTIVITY] = directivity_dbi(strength, sphere.mean_power)
+    mean_power = sphere.mean_power * radiating_share(design)
+    values[metrics.DIRECTIVITY] = directivity_dbi(strength, mean_power)
     if seen.factor is not None:
         values[metrics.ISOTROPIC] = isotropic_dbi(design, seen.beam, seen.factor)
     if ports := seen.ports:
         per_watt = FREE_SPACE_OHM / (2 * np.pi)  # the mean of |r·E|² when one watt is radiated
         values[metrics.GAIN] = directivity_dbi(strength, per_watt * ports.accepted_w)
         values[metrics.REALISED_GAIN] = directivity_dbi(strength, per_watt * ports.available_w)
-        values[metrics.POWER_BALANCE] = sphere.mean_power / (per_watt * ports.accepted_w)
+        values[metrics.POWER_BALANCE] = mean_power / (per_watt * ports.accepted_w)
+        values[metrics.EFFICIENCY] = 1 - ports.dissipated_w / ports.accepted_w
         values[metrics.REFLECTION] = levels_db(np.nanmax(np.abs(ports.active()[1]), axis=-1))
     return values, scale
+
+
+def radiating_share(design: Design) -> float:
+    """Return the share of the sphere that the samples of a mean stand for."""
+    return 0.5 if design.has_endless_ground else 1.0
+
+
+def accounted_power(values: Values) -> Any:
+    """Return the radiated plus the dissipated power, over the accepted."""
+    return values[metrics.POWER_BALANCE] + 1 - values[metrics.EFFICIENCY]
 
 
 def over_sphere(bands: Iterable[Samples], scale: Any, peak: float | Reals) -> OverSphere:
@@ -87,9 +100,11 @@ def directivity_dbi(strength: Reals, mean_power: Reals) -> Reals:
 def array_factor_of(design: Design, cut: Samples) -> Samples | None:
     """Return a line's cut with the ideal element divided out, weighted to give a mean over u.
 
-    There is none if the element has nulls inside the cut, which cannot be divided out.
+    There is one only for the paper's dipoles, and if they have no nulls inside the cut.
     """
-    element = design.element.pattern(cut.directions)
+    if not design.has_dipoles:
+        return None
+    element = design.element.pattern(cut.directions).real
     usable = np.flatnonzero(np.abs(element) > _NULL * np.abs(element).max())
     is_line = design.symmetry.kind == "line" or design.model.ports == 1
     if not (is_line and len(usable)) or np.ptp(np.sign(element[usable])):
@@ -133,12 +148,36 @@ def null_depths(design: Design, beam: Samples, level: float | None) -> Values:
     return {metrics.NULL_DEPTH.ideal: levels_db(ideal), metrics.NULL_DEPTH: found}
 
 
+def ideal_notes(design: Design, solver: str) -> list[str]:
+    """Say what the pattern error holds beside coupling."""
+    notes = []
+    if design.lone_patterns and design.lone_patterns.solver != solver:
+        notes.append(
+            f"the ideal rests on the lone element as {design.lone_patterns.solver} solves it, so "
+            "the errors include what the two solvers differ by"
+        )
+    if design.needs_solver and not design.is_mixed:
+        peak, toward = design.element.strongest
+        if (
+            down_db := decibels(peak / np.abs(design.element.pattern(design.aims)).max())
+        ) > _AVERTED_DB:
+            notes.append(
+                f"the lone element is {down_db:.0f} dB weaker toward the beam than toward "
+                f"{_spelt(toward)}; check [beam], element.forward and element.orientation"
+            )
+    if design.model.plate_wl is not None:
+        notes.append(
+            "the ideal's ground is endless, so the errors include what the plate's edges do"
+        )
+    return notes
+
+
 def beam_notes(design: Design, cut: Samples) -> list[str]:
     """Say where directivity is judged, if not at [beam] or not where the weights point."""
     if len(design.aims) > 1:
         twins = " and ".join(map(_spelt, design.aims))
         return [f"this is a difference pattern, so directivity is judged at its peaks: {twins}"]
-    if design.points_at_aims(np.abs(design.array_factor(*angles(cut.directions))).max()):
+    if design.points_at_aims(*angles(cut.directions)):
         return []
     return [
         f"the weights point at {_spelt(cut.directions[np.abs(cut.ideal).argmax()])}, but "

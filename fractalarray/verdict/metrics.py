@@ -17,7 +17,8 @@ class Metric:
 
     The check named `check` holds it, or its distance from the ideal, to the key `limit` under
     [tolerances]; a limit in per cent is relative to the ideal. `baseline` is its key under
-    [regression], and `column` its name in a CSV. The terminal leaves out what is a `detail`.
+    [regression], and `column` its name in a CSV. The terminal leaves out what is a `detail`,
+    and what tells of `loss` if there is none.
     """
 
     key: str
@@ -29,7 +30,7 @@ class Metric:
     limit: str = ""
     baseline: str = ""
     column: str = ""
-    part: Literal["verdict", "detail", "budget", "health", "bar"] = "verdict"
+    part: Literal["verdict", "detail", "loss", "budget", "health", "bar"] = "verdict"
 
     @property
     def title(self) -> str:
@@ -93,6 +94,8 @@ TABLE = (
     SIDE_LOBE_RISE := Metric("side_lobe_rise_db", "rise of the side lobes", "dB", 2,
         check="side-lobe rise", limit="side_lobe_rise_db"),
     NULL_DEPTH := _paired("null_depth_db", "depth of the null", "dB", 1),
+    BACK_LOBE := Metric("back_lobe_db", "back lobe"),
+    FRONT_TO_BACK := Metric("front_to_back_db", "front-to-back ratio"),
     CROSS_POLARISATION := Metric("cross_polarisation_db", "cross-polarisation",
         check="cross-polarisation", limit="cross_polarisation_db"),
     CURRENT_ERROR := Metric("port_current_error.percent", "worst port current error", "%",
@@ -102,7 +105,8 @@ TABLE = (
         "port current error, amplitude", "%", 2, part="detail"),
     CURRENT_PHASE := Metric("port_current_error.phase_deg", "port current error, phase", "°", 2,
         part="detail"),
-    GAIN := Metric("gain_dbi", "gain", "dBi", 2, column="gain_dbi", part="detail"),
+    EFFICIENCY := Metric("efficiency", "efficiency", "", 4, column="efficiency", part="loss"),
+    GAIN := Metric("gain_dbi", "gain", "dBi", 2, column="gain_dbi", part="loss"),
     REALISED_GAIN := Metric("realised_gain_dbi", "realised gain", "dBi", 2,
         column="realised_gain_dbi"),
     REFLECTION := Metric("worst_active_reflection_db", "worst active reflection",

@@ -41,12 +41,13 @@ class Ports:
     impedance_ohm: Complexes
     currents_a: Complexes
     reference_ohm: float
+    loss_ohm: Complexes | None = None
 
     @classmethod
     def driven(cls, solution: Solution, weights: Complexes, feed: Feed) -> Self:
-        impedance = solution.response.impedance_ohm
+        impedance, loss = solution.response.impedance_ohm, solution.response.loss_ohm
         currents = drive_currents(impedance, weights, feed)
-        return cls(solution.model.frequency_hz, impedance, currents, feed.impedance_ohm)
+        return cls(solution.model.frequency_hz, impedance, currents, feed.impedance_ohm, loss)
 
     def network(self) -> Any:
         """Return the port matrix as a scikit-rf Network."""
@@ -73,6 +74,12 @@ class Ports:
     @property
     def accepted_w(self) -> Reals:
         return quadratic_form(self.impedance_ohm, self.currents_a) / 2
+
+    @property
+    def dissipated_w(self) -> Reals:
+        if self.loss_ohm is None:
+            return np.zeros(self.currents_a.shape[:-1])
+        return quadratic_form(self.loss_ohm, self.currents_a) / 2
 
     @property
     def available_w(self) -> Reals:

@@ -7,19 +7,30 @@ import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.case.schema import Case
+from fractalarray.elements.lone import is_alone
 from fractalarray.theory.array_factor import angles
 from fractalarray.verdict import metrics
+from fractalarray.verdict.back import back_metrics
 from fractalarray.verdict.beam import BeamMeter, absences
 from fractalarray.verdict.checks import Evidence, judge
 from fractalarray.verdict.error_bars import error_bars
 from fractalarray.verdict.estimates import combined_db, doubts, estimate_errors
-from fractalarray.verdict.grids import cut_angles, level_of, on_cut, on_sphere, sample
+from fractalarray.verdict.grids import (
+    cut_angles,
+    level_in_front,
+    level_of,
+    on_cut,
+    on_sphere,
+    sample,
+)
 from fractalarray.verdict.measuring import (
     Observation,
+    accounted_power,
     array_factor_of,
     beam_notes,
     current_errors,
     ideal_directivities,
+    ideal_notes,
     measure,
     null_depths,
 )
@@ -32,6 +43,7 @@ from solver_adapters.health import check_power_balance, passivity_error, recipro
 from solver_adapters.solution import Solution
 
 _FROM_SEARCH = metrics.POINTING, metrics.WIDTH_ACROSS, metrics.SIDE_LOBE, metrics.SIDE_LOBE_RISE
+_OWN_IDEAL = "a lone element of this kind is its own ideal"
 _TOO_FINE = "the array is so wide that its lobes are too many to search"
 
 
@@ -47,7 +59,7 @@ def judge_solution(
     values, scale = measure(
         design, Observation(cut, peak, on_sphere(field, design), beam, factor, ports)
     )
-    check_power_balance(solution, values[metrics.POWER_BALANCE])
+    check_power_balance(solution, accounted_power(values))
 
     theta_deg, phi_deg = np.degrees(angles(design.aims[0]))
     aimed = (
@@ -58,7 +70,8 @@ def judge_solution(
     meter = BeamMeter(design)
     values |= {
         **ideal_directivities(design),
-        **meter.values(meter.measure(partial(level_of, field)), floor_db),
+        **meter.values(meter.measure(partial(level_in_front, field, design)), floor_db),
+        **back_metrics(field, design),
         **null_depths(design, beam, float(level_of(field, *angles(design.beam[None]))[0])),
         **current_errors(ports.currents_a, design.weights),
         metrics.FROM_CURRENTS: mismatch_of(ideal_elements, cut.ideal).rms,
@@ -70,6 +83,8 @@ def judge_solution(
     evidence = Evidence(unmeasured=absences(values))
     if not meter.everywhere:
         evidence.unmeasured |= {row: _TOO_FINE for row in _FROM_SEARCH if row not in values}
+    if design.lone and is_alone(design.model):
+        evidence.unmeasured |= dict.fromkeys(metrics.TABLE, _OWN_IDEAL)
     if errors:
         uncertainty, evidence.bars = error_bars(values, errors, floor_db)
         values |= uncertainty
@@ -86,6 +101,7 @@ def judge_solution(
         notes=(
             *notes,
             *design.notes,
+            *ideal_notes(design, solution.solver),
             *solution.warnings,
             *doubts(estimates, case.tolerances.pattern_rms_db),
             *beam_notes(design, cut),

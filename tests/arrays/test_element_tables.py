@@ -68,7 +68,7 @@ def test_the_table_is_found_beside_the_case_with_either_slash(read):
         ("z,taper\n0,\n1,0.5\n", "line 1: unknown column 'taper'"),
         (CLEAN.replace("z,", "z [deg],"), "line 1: .*use one of wl, m"),
         (CLEAN.replace("z,", "n,"), "line 1: no column is named x, y or z"),
-        ("x,y,z [mm]\n0,0,0\n600,0,600\n", "line 1: .*give each position its unit"),
+        ("x,y,z [mm]\n0,0,0\n600,0,600\n", "line 1: .*give each length its unit"),
         ("z,z_mm\n0,0\n1,1\n", "line 1: .*remove or rename one"),
         (CLEAN.partition("\n")[2], "there is no header"),
         (CLEAN.replace("0,1,0", "0,nan,0"), "line 3: .*finite"),

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from fractalarray import load_case
-from fractalarray.case.loading import SHIPPED, find_cases, standalone_text
+from fractalarray.case.edits import list_edits
+from fractalarray.case.loading import SHIPPED, find_cases, load_case, standalone_text
 from fractalarray.cli.code_pages import spell_out_on_streams
 from fractalarray.cli.terminal import print_table, say
 
@@ -45,3 +46,9 @@ def test_the_command_line_spells_them(cli, tmp_path):
     (tmp_path / "mine.toml").write_text(cli("cases", "table", env=ascii_only).stdout)
     shown = cli("design", "mine.toml", env=ascii_only).stdout
     assert "lambda" in shown and "?" not in shown
+
+
+@pytest.mark.parametrize("name", ["slanted", "yagis"])
+def test_a_printed_case_needs_no_other_file(cli, tmp_path, name):
+    (tmp_path / "mine.toml").write_text(cli("cases", name).stdout, encoding="utf-8")
+    assert not list_edits(load_case(name), load_case(tmp_path / "mine.toml"))

@@ -34,7 +34,7 @@ def assert_same(row, result, tolerance_db=SAME_DB):
     figures = result.figures
     expected = {f"{name}_dbi": value for name, value in figures["directivity_dbi"].items()}
     expected["pattern_rms_db"] = figures["pattern_error_db"]["rms"]
-    for name in ("gain_dbi", "realised_gain_dbi", "worst_active_reflection_db"):
+    for name in ("gain_dbi", "realised_gain_dbi", "worst_active_reflection_db", "efficiency"):
         expected[name] = figures[name]
     assert list(row)[:3] == ["frequency_hz", "dimension", "theta_deg"]
     assert dict(list(row.items())[3:]) == pytest.approx(expected, abs=tolerance_db)

@@ -7,7 +7,7 @@ import pytest
 from scipy.special import roots_legendre, sici
 
 from fractalarray import InputError, load_case, make_case
-from fractalarray.elements.dipole import dipole_pattern
+from fractalarray.elements.ideal import dipole_pattern
 from fractalarray.theory import weierstrass
 from fractalarray.theory.array_factor import unit_vectors
 from fractalarray.theory.polarisation import co_polar_unit

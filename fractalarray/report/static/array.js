@@ -1,4 +1,4 @@
-// Where the dipoles are, and each port's current. Currents stand by port number and not by
+// Where the elements are, and each port's current. Currents stand by port number and not by
 // position, which keeps apart the crowded elements of an array with very unequal spacings.
 
 const INSET_HEIGHT = 76;
@@ -32,7 +32,7 @@ function plotArray(figure, array) {
   let slots, spots, layoutEnd;
   let chosen = null;
 
-  // A ruler along z at `top`, with the dipoles that are in its range hanging below it.
+  // A ruler along z at `top`, with the elements that are in its range hanging below it.
   function drawRuler(pen, z, top) {
     label(pen, "z (λ)", 0, top + 10, "left");
     for (const [value, text] of ticks(z, 45)) {
@@ -41,8 +41,8 @@ function plotArray(figure, array) {
     }
     line(pen, z.start, top + 23, z.end, top + 23, COLOUR.muted);
     const [spanX, spanY, spanZ] = array.element_span_wl;
-    const across = (z.at(spanZ) - z.at(0)) / 2 + (spanZ ? 0.75 : 0);
     const down = spanX || spanY ? 10 : 0;
+    const across = down ? 0 : (z.at(spanZ) - z.at(0)) / 2 + 0.75;
     pen.lineWidth = down ? 1.5 : 4;
     for (const n of ports.filter((port) => z.low <= heights[port] && heights[port] <= z.high)) {
       const [x, y] = [z.at(heights[n]), top + 38];

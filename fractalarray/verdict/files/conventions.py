@@ -89,7 +89,8 @@ def view_of(
         solid_angles = solid_angles[rows]
     chosen = select(design, samples.directions, solid_angles)
     beyond_cut = len(chosen.rows) < len(samples.co) or not chosen.in_plane
-    judged = beyond_cut and not design.is_linear and pattern.all_polarisations
+    cut_shows_all = design.is_linear and design.has_dipoles
+    judged = beyond_cut and not cut_shows_all and pattern.all_polarisations
     weights = spread(design, samples.directions, solid_angles) if judged else None
     return View(design, samples, chosen, weights, peak)
 
@@ -133,13 +134,14 @@ def suspects(
 def _layouts(design: Design, frame: Reals) -> Iterator[Suspect]:
     """Yield the stated frame, its mirror images, and then the other ways to lay the array."""
     yield Suspect(frame)
-    mirrors = [(2,)] if design.is_linear else [(2,), (0,), (0, 2), (1,)]
+    is_plain_line = design.is_linear and design.has_dipoles
+    mirrors = [(2,)] if is_plain_line else [(2,), (0,), (0, 2), (1,)]
     for axes in mirrors:
         yield Suspect(frame * np.where(np.isin(range(3), axes), -1, 1)[:, None], mirrors=axes)
     seen = set()
     for other in (frame, *all_frames()):
         # A linear array looks the same with its dipoles reversed, and a round one however turned.
-        across = np.abs(other[0]) if design.is_linear else other[0]
+        across = np.abs(other[0]) if is_plain_line else other[0]
         key = (*other[2], *(() if is_round(design) else across))
         if key not in seen and other is not frame:
             yield Suspect(other, turned=True)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fractalarray.patterns import FarField
-from fractalarray.theory.array_factor import unit_vectors
+from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.verdict.files.conventions import View
 from fractalarray.verdict.files.cut_rows import FEWEST_DIRECTIONS
 from fractalarray.verdict.files.notes import round_step
@@ -34,7 +34,9 @@ def check_can_fail(view: View, limit_db: float, has_phase: bool, notes: list[str
     if len(design.weights) == 1:
         return
     samples = view.samples
-    element = design.element.pattern(samples.directions)
+    element = design.element.pattern(samples.directions) * design.in_front(
+        *angles(samples.directions)
+    )
     lone = (element if has_phase else np.abs(element)).astype(complex)
     if view.error_db(replace(samples, co=lone, cross=0 * lone)) > limit_db:
         return
@@ -44,10 +46,10 @@ def check_can_fail(view: View, limit_db: float, has_phase: bool, notes: list[str
         > limit_db
     ):
         raise InputError(
-            f"the samples show so little of the pattern that a lone dipole would pass. {mend}"
+            f"the samples show so little of the pattern that a lone element would pass. {mend}"
         )
     notes.append(
-        f"a lone dipole would pass at {limit_db:g} dB rms; lower tolerances.pattern_rms_db"
+        f"a lone element would pass at {limit_db:g} dB rms; lower tolerances.pattern_rms_db"
     )
 
 

@@ -8,7 +8,7 @@ from fractalarray.case.design import Design
 from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.verdict.files.frames import is_round
 from fractalarray.verdict.grids import cut_angles
-from solver_adapters.constants import Indices, Reals
+from solver_adapters.constants import Indices, Reals, squared
 
 FEWEST_DIRECTIONS = 8
 _AMPLE_DIRECTIONS = 48  # the rms of this many independent errors is good to 0.6 dB
@@ -38,7 +38,8 @@ def select(design: Design, directions: Reals, solid_angles: Reals | None = None)
         _fullest_plane(directions, design.cut_phi_deg) if is_round(design) else design.cut_phi_deg
     )
     rows = rows_in_plane(directions, phi_deg)
-    if not design.is_linear and abs(np.cos(np.radians(phi_deg))) > _IN_PLANE:
+    mirrored = design.is_linear or abs(np.cos(np.radians(phi_deg))) <= _IN_PLANE
+    if not (mirrored and design.has_dipoles):
         # Here the far half is another pattern, which the cut of a native run does not hold.
         rows = rows[signed_theta_deg(directions[rows], phi_deg) >= 0]
     theta = _distinct_theta(directions[rows])
@@ -56,10 +57,9 @@ def select(design: Design, directions: Reals, solid_angles: Reals | None = None)
     weights = spread(design, directions, solid_angles)
     if design.is_linear:
         # Errors fade with the element's pattern, so off the plane they would pass too easily.
-        in_cut = np.mean(
-            design.element.pattern(unit_vectors(cut_angles(design), np.radians(phi_deg))) ** 2
-        )
-        here = weights @ design.element.pattern(directions) ** 2
+        cut = unit_vectors(cut_angles(design), np.radians(phi_deg))
+        in_cut = squared(design.element.pattern(cut)).mean()
+        here = weights @ squared(design.element.pattern(directions))
         weights = weights * in_cut / np.maximum(here, in_cut / _MOST_MADE_UP)
     if design.is_linear and len(design.weights) > 1:
         distinct = len(_distinct_theta(directions))
@@ -70,12 +70,13 @@ def select(design: Design, directions: Reals, solid_angles: Reals | None = None)
 
 
 def spread(design: Design, directions: Reals, solid_angles: Reals | None) -> Reals:
-    """Return weights for all the samples, with a sum of 1."""
+    """Return weights for all the samples, with a sum of 1. Below an endless ground none counts."""
     if solid_angles is not None and solid_angles.any():
-        return solid_angles / solid_angles.sum()
-    if design.is_linear:
-        return even_in_u(directions)
-    return np.full(len(directions), 1 / len(directions))
+        weights = solid_angles
+    else:
+        weights = even_in_u(directions) if design.is_linear else np.ones(len(directions))
+    weights = weights * design.radiates(*angles(directions))
+    return weights / (weights.sum() or 1)
 
 
 def rows_in_plane(directions: Reals, phi_deg: float) -> Indices:

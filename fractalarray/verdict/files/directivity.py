@@ -7,12 +7,14 @@ from fractalarray.patterns import FarField, Sampling
 from fractalarray.theory.array_factor import angles
 from fractalarray.verdict.files.notes import Remarks, round_step
 from fractalarray.verdict.files.placement import BLOCK
+from fractalarray.verdict.measuring import radiating_share
 from fractalarray.verdict.samples import Samples
 from solver_adapters.constants import WAVENUMBER, Reals, decibels
 from solver_adapters.radiation.quadrature import sphere_size
 
 QUADRATURE_DB = 0.02  # well within the 0.05 dB by which a file should match a native run
 _PROBES = 6
+_UNCOVERED = 0.01  # more than this is a part left out, and not a rim that the grid misses
 _STATED_DB = 0.2
 _NEAR_RAD = 0.5  # the rms turn of the elements' phases, from the beam to a sample in its lobe
 SAME_RAD = 1e-5  # angles in single precision
@@ -33,6 +35,23 @@ def needed_steps_deg(design: Design, frame: Reals) -> tuple[float, float]:
     return round_step(min(360 / rows, 40 / np.sqrt(rows))), round_step(360 / columns)
 
 
+def radiating_shares(grid: Sampling, samples: Samples, design: Design) -> Reals | None:
+    """Return each sample's share of the sphere, or of the half above an endless ground.
+
+    There are none if the file does not cover all that.
+    """
+    if grid.weights_sr is None:
+        return None
+    if not design.has_endless_ground:
+        return grid.weights_sr / (4 * np.pi) if grid.coverage == "sphere" else None
+    height = samples.directions[:, 1]
+    # A sample on the horizon stands for both sides of it, if the file has both.
+    on_horizon = 0.5 if height.min() < -SAME_RAD else 1.0
+    sides = np.where(np.abs(height) <= SAME_RAD, on_horizon, height > 0)
+    shares = grid.weights_sr * sides / (2 * np.pi)
+    return shares if abs(shares.sum() - 1) < _UNCOVERED else None
+
+
 def gives_directivity(
     pattern: FarField,
     grid: Sampling,
@@ -46,15 +65,16 @@ def gives_directivity(
     mend = (
         f"export the whole sphere in steps of {steps[0]:g}° in θ and {steps[1]:g}° in φ, or finer"
     )
-    if grid.coverage != "sphere" or grid.weights_sr is None:
-        remarks.refuse_directivity(f"no directivity from {_LACKS[grid.coverage]}; {mend}")
+    if (shares := radiating_shares(grid, samples, design)) is None:
+        lacking = _LACKS.get(grid.coverage, "a grid with no samples along the ground")
+        remarks.refuse_directivity(f"no directivity from {lacking}; {mend}")
         return False
     if not pattern.all_polarisations:
         remarks.refuse_directivity(
             "no directivity from one polarisation; export both, or the total"
         )
         return False
-    weights = grid.weights_sr / (4 * np.pi)
+    weights = shares * radiating_share(design)
     found = grid.theta_step_deg or 180.0, grid.phi_step_deg or 360.0
     resolved = found[0] <= steps[0] and found[1] <= steps[1]
     error_db = _quadrature_error_db(design, samples, weights, 0 if resolved else _PROBES)
@@ -90,9 +110,8 @@ def _quadrature_error_db(design: Design, samples: Samples, weights: Reals, probe
     sums = np.zeros(probes)
     for start in range(0, len(weights) if probes else 0, BLOCK):
         block = slice(start, start + BLOCK)
-        sums += np.abs(design.ideal_toward(samples.directions[block], drives)) ** 2 @ weights[block]
-    means = design.element.power.means
-    exact = [means(design.positions_wl, drive)[1] for drive in (design.weights, *drives.T)]
+        sums += design.ideal_power(samples.directions[block], drives) @ weights[block]
+    exact = [design.uncoupled.means(drive)[1] for drive in (design.weights, *drives.T)]
     ratios = np.append(weights @ np.abs(samples.ideal) ** 2, sums) / exact
     return max(abs(decibels(np.sqrt(ratio))) for ratio in ratios)
 
@@ -141,6 +160,6 @@ def _distance_rad(design: Design, offsets: Reals) -> Reals:
     centred = WAVENUMBER * (design.positions_wl - shares @ design.positions_wl)
     # The small term prefers the beam's own side to its mirror image behind the array.
     moments = (shares * centred.T) @ centred + 1e-6 * np.eye(3)
-    along, size = design.element.polarisation, design.model.elements[0].size_wl
+    along, size = design.polarisation, design.model.elements[0].size_wl
     moments += np.outer(along, along) * (1 + (WAVENUMBER * size) ** 2 / 12)
     return np.sqrt(np.einsum("mi,mi->m", offsets @ moments, offsets))

@@ -65,7 +65,7 @@ def _figure(suspect: Suspect, view: View, left_db: float) -> dict[str, Any]:
         metres = suspect.shift_wl @ suspect.frame * view.design.model.wavelength_m
         shown = np.ptp(view.samples.directions, axis=0) @ np.abs(suspect.frame) > 1e-3
         shift_m = [float(part) if seen else None for part, seen in zip(metres, shown, strict=True)]
-    dipole = view.design.element.polarisation @ suspect.frame
+    dipole = view.design.polarisation @ suspect.frame
     return {
         "causes": suspect.causes,
         "remaining_rms_db": left_db,

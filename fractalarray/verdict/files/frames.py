@@ -6,6 +6,7 @@ A frame is a 3 × 3 matrix whose rows are the case's x, y and z in those coordin
 import numpy as np
 
 from fractalarray.case.design import Design
+from fractalarray.patterns import FarField
 from fractalarray.text.words import fold
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
@@ -15,19 +16,16 @@ _AXES = {
     for prefix, sign in (("", 1), ("-", -1))
     for index, name in enumerate("xyz")
 }
+_TRACE = 1e-12  # of the peak power; NEC prints −999.99 dB below its ground
 
 
 def axis_name(vector: Reals) -> str:
     return max(_AXES, key=lambda name: float(_AXES[name] @ vector))
 
 
-def _is_collinear(design: Design) -> bool:
-    return not design.element.polarisation[:2].any()
-
-
 def is_round(design: Design) -> bool:
     """Whether the array is unchanged by a turn about its axis."""
-    return _is_collinear(design) and design.on_axis
+    return design.has_dipoles and design.on_axis and not design.polarisation[:2].any()
 
 
 def all_frames() -> list[Reals]:
@@ -41,14 +39,15 @@ def all_frames() -> list[Reals]:
 
 
 def stated_frames(design: Design, array_axis: str | None, dipole_axis: str | None) -> list[Reals]:
-    """Return the frames that the options allow: one, or four for collinear dipoles in a plane.
+    """Return the frames that the options allow. `dipole_axis` is that of the fed wire.
 
-    There the two options name the same line, and leave the turn about it open.
+    For collinear elements the two options name the same line, and leave the turn about it open.
     """
     along, dipole = _axis("array_axis", array_axis), _axis("dipole_axis", dipole_axis)
     if along is None and dipole is None:
         return [np.eye(3)]
-    if _is_collinear(design):
+    wire = design.polarisation
+    if not wire[:2].any():
         if along is not None and dipole is not None and not along @ dipole:
             raise InputError(
                 "the case's dipoles are collinear, so they lie along the array; leave out "
@@ -57,13 +56,21 @@ def stated_frames(design: Design, array_axis: str | None, dipole_axis: str | Non
         line = dipole if along is None else along
         frames = [frame for frame in all_frames() if (frame[2] == line).all()]
         return frames[:1] if is_round(design) else frames
-    along, dipole = _AXES["z"] if along is None else along, _AXES["x"] if dipole is None else dipole
+    across = _AXES[axis_name(wire * [1, 1, 0])]  # of a slanted wire, the larger part across z
+    along, dipole = _AXES["z"] if along is None else along, across if dipole is None else dipole
     if along @ dipole:
         raise InputError(
             f"the case's dipoles are parallel, so they lie across the array, but both would be "
             f"along {axis_name(np.abs(along))}; give `array_axis` and `dipole_axis` different axes"
         )
-    return [np.array([dipole, np.cross(along, dipole), along])]
+    return [f for f in all_frames() if (f[2] == along).all() and (across @ f == dipole).all()]
+
+
+def default_frames(design: Design, pattern: FarField) -> list[Reals]:
+    """Return the case's own frame; or, for a file that has its ground normal to z, those too."""
+    upper = pattern.theta_deg[pattern.power > _TRACE * pattern.power.max()].max() <= 90.011
+    on_z = [frame for frame in all_frames() if frame[1, 2] == 1]
+    return [*on_z, np.eye(3)] if design.has_endless_ground and upper else [np.eye(3)]
 
 
 def _axis(option: str, text: str | None) -> Reals | None:

@@ -20,9 +20,10 @@ from fractalarray.verdict.files.directivity import (
     SAME_RAD,
     gives_directivity,
     level_toward,
+    radiating_shares,
 )
 from fractalarray.verdict.files.explanation import explain
-from fractalarray.verdict.files.frames import axis_name, stated_frames
+from fractalarray.verdict.files.frames import axis_name, default_frames, stated_frames
 from fractalarray.verdict.files.notes import Remarks
 from fractalarray.verdict.files.pattern_choice import choose_pattern
 from fractalarray.verdict.files.sampled_beam import measured_beam
@@ -32,6 +33,7 @@ from fractalarray.verdict.measuring import (
     array_factor_of,
     beam_notes,
     ideal_directivities,
+    ideal_notes,
     isotropic_dbi,
     measure,
     null_depths,
@@ -64,7 +66,8 @@ def judge_file(
     with case.named_in_errors():
         check_length(design)
         design.check_beam()
-    frames = stated_frames(design, array_axis, dipole_axis)
+    stated = array_axis is not None or dipole_axis is not None
+    frames = stated_frames(design, array_axis, dipole_axis) if stated else []
     patterns, remarks = read_patterns(Path(path)), Remarks(case.tolerances.side_lobe_floor_db)
     try:
         number = choose_pattern(patterns, design.model.frequency_hz, pattern, remarks.notes)
@@ -88,6 +91,8 @@ def _judge(
     grid = sampling(pattern)
     peak = float(np.abs(design.ideal(cut_angles(design), np.radians([design.cut_phi_deg]))).max())
     notes += [*design.notes, *reading_notes(pattern)]
+    notes += ideal_notes(design, "file")
+    frames = frames or default_frames(design, pattern)
     frame, view = _best_view(pattern, design, frames, grid.weights_sr, peak, notes)
     check_can_fail(view, tolerances.pattern_rms_db, pattern.has_phase, notes)
     notes += coverage_notes(view)
@@ -132,7 +137,7 @@ def _judge(
             **source,
             "frequency_hz": design.model.frequency_hz,
             "array_axis": axis_name(frame[2]),
-            "dipole_axis": axis_name(design.element.polarisation @ frame),
+            "dipole_axis": axis_name(design.polarisation @ frame),
             "has_phase": pattern.has_phase,
             "coverage": grid.coverage,
             "compared_samples": len(chosen.rows),
@@ -165,8 +170,8 @@ def _best_view(
     if len(frames) > 1:
         frame = min(frames, key=error_db)
         notes.append(
-            "the axis options leave the turn of this array about its dipoles open; of the four, "
-            f"the best fit has the case's x along the file's {axis_name(frame[0])}"
+            "the axis options leave open how the array lies in the file; the best fit has the "
+            f"case's x along the file's {axis_name(frame[0])} and its z along {axis_name(frame[2])}"
         )
     return frame, view_of(pattern, design, frame, solid_angles, peak)
 
@@ -177,8 +182,9 @@ def _observe(
     """Return those of the file's samples that are good enough for each metric."""
     design, samples = view.design, view.samples
     seen = Observation(view.cut(samples), view.peak)
-    if grid.coverage == "sphere" and grid.weights_sr is not None and pattern.all_polarisations:
-        seen = replace(seen, sphere=[samples.weighted(grid.weights_sr / (4 * np.pi))])
+    shares = radiating_shares(grid, samples, design)
+    if shares is not None and pattern.all_polarisations:
+        seen = replace(seen, sphere=[samples.weighted(shares)])
     if not gives_directivity(pattern, grid, samples, design, frame, remarks):
         return seen
     levels = [level_toward(aim, design, samples, limit_db, remarks) for aim in design.aims]

@@ -4,11 +4,11 @@ import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.patterns import FarField
-from fractalarray.theory.array_factor import unit_vectors
+from fractalarray.theory.array_factor import angles, polar_tangents, unit_vectors
 from fractalarray.theory.polarisation import co_and_cross, co_polar_unit
 from fractalarray.verdict.files.frames import is_round
 from fractalarray.verdict.samples import Samples
-from solver_adapters.constants import Indices, Reals
+from solver_adapters.constants import Complexes, Indices, Reals
 from solver_adapters.errors import InputError
 
 BLOCK = 1 << 16
@@ -24,7 +24,7 @@ def place(pattern: FarField, design: Design, frame: Reals, rows: Indices | None 
     rows = np.arange(pattern.power.size) if rows is None else rows
     size, unit = len(rows), np.sqrt(pattern.power.max())
     placed = Samples(np.empty((size, 3)), np.full(size, 1 / size), *np.zeros((3, size), complex))
-    turn, reference = _missing_phi(pattern, design, frame), design.element.polarisation @ frame
+    turn, reference = _missing_phi(pattern, design, frame), design.polarisation @ frame
     signs = np.ones((2, size if pattern.scalar is not None else 0))
     for start in range(0, size, BLOCK):
         block = slice(start, start + BLOCK)
@@ -35,16 +35,34 @@ def place(pattern: FarField, design: Design, frame: Reals, rows: Indices | None 
         placed.ideal[block] = ideal if pattern.has_phase else np.abs(ideal)
         if pattern.e_theta is not None and pattern.e_phi is not None:
             components = pattern.e_theta[part] / unit, pattern.e_phi[part] / unit
-            along = co_polar_unit(reference, theta, phi)
-            placed.co[block], placed.cross[block] = co_and_cross(*components, along)
+            if design.has_dipoles:
+                parts = co_and_cross(*components, co_polar_unit(reference, theta, phi))
+            else:
+                vectors = np.einsum("cm,cmi->mi", components, polar_tangents(theta, phi)) @ frame.T
+                parts = _along_the_ideal(vectors, placed.directions[block], design)
+            placed.co[block], placed.cross[block] = parts
         elif pattern.scalar is not None:
             placed.co[block] = pattern.scalar[part] / unit
             signs[:, block] = np.where(co_polar_unit(reference, theta, phi) < 0, -1, 1)
         else:
             placed.co[block] = np.sqrt(pattern.power[part]) / unit
+    if design.has_endless_ground:  # what a solver prints below it is an image, or nothing
+        for field in (placed.co, placed.cross):
+            field *= design.radiates(*angles(placed.directions))
     if pattern.e_theta is None and pattern.scalar is not None:
         _settle_sign(placed, signs * np.where(pattern.folded[rows], -1.0, 1.0))
     return placed
+
+
+def _along_the_ideal(
+    vectors: Complexes, directions: Reals, design: Design
+) -> tuple[Complexes, Complexes]:
+    """Return the parts of fields (M, 3) along and across the ideal's own polarisation."""
+    toward = angles(directions)
+    e_theta, e_phi = (polar_tangents(*toward) * vectors).sum(axis=-1)
+    linear = co_and_cross(e_theta, e_phi, co_polar_unit(design.polarisation, *toward))
+    tilt = design.polarised(*toward)[1]
+    return linear if tilt is None else co_and_cross(*linear, tilt)
 
 
 def _settle_sign(placed: Samples, signs: Reals) -> None:

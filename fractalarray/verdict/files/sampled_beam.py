@@ -19,6 +19,7 @@ from fractalarray.verdict.files.cut_rows import FEWEST_DIRECTIONS, rows_in_plane
 from fractalarray.verdict.files.frames import is_round
 from fractalarray.verdict.files.interpolation import Interpolator, along_cut, over_rings
 from fractalarray.verdict.files.notes import Remarks, round_step
+from fractalarray.verdict.lobes import Level
 from fractalarray.verdict.metrics import Values
 from solver_adapters.constants import Indices, Reals, decibels
 
@@ -87,8 +88,14 @@ def _measure(view: View, source: Source, meter: BeamMeter, remarks: Remarks) -> 
     if not levels.any():
         return {}
     meter = meter if everywhere else BeamMeter(view.design, everywhere=False)
-    ideal_levels = view.design.ideal_level(*angles(view.samples.directions[rows]))
-    trial = meter.measure(interpolated(ideal_levels))
+    design = view.design
+
+    def in_front(samples: Reals) -> Level:
+        level = interpolated(samples)
+        return lambda theta, phi: level(theta, phi) * design.in_front(theta, phi)
+
+    toward = angles(view.samples.directions[rows])
+    trial = meter.measure(in_front(np.abs(design.polarised(*toward)[0]) * design.radiates(*toward)))
     tried, errors = meter.values(trial), {}
     for metric in (*_WIDTHS, metrics.SIDE_LOBE):
         apart = gap(tried.get(metric), tried.get(metric.ideal))
@@ -96,7 +103,7 @@ def _measure(view: View, source: Source, meter: BeamMeter, remarks: Remarks) -> 
     shares = [errors[each] / (tried.get(each.ideal) or 1) for each in _WIDTHS]
     if max(shares) > _WIDTH_SHARE:
         return {}
-    found = meter.measure(interpolated(levels), rounded=_is_rounded(levels))
+    found = meter.measure(in_front(levels), rounded=_is_rounded(levels))
     values = meter.values(found, floor_db)
     pointing_deg, bars = meter.pointing_error_deg(trial), remarks.evidence.bars
     if metrics.POINTING not in values and any(meter.ideal.profiles):
@@ -131,6 +138,7 @@ def _bound_side_lobes(view: View, scale: complex, meter: BeamMeter, remarks: Rem
     """However coarse the samples, one that is clear of the main lobe bounds the side lobes."""
     samples = view.samples
     clear = meter.lobes.beyond_skirt(_SKIRT_SAMPLES)[meter.grid.nearest(samples.directions)]
+    clear &= view.design.in_front(*angles(samples.directions))
     clear &= np.abs(samples.ideal) <= meter.peak * 10 ** ((meter.ideal.side_lobe_db or -300) / 20)
     if clear.any():
         level_db = decibels(abs(scale) * np.sqrt(samples.power[clear].max()) / meter.peak)

@@ -1,0 +1,90 @@
+"""From the tables of a case to its design."""
+
+from dataclasses import replace
+
+import numpy as np
+from pydantic import ValidationError
+
+from fractalarray.arrays.base import Layout
+from fractalarray.case.design import Design, steering
+from fractalarray.case.messages import explain_invalid
+from fractalarray.case.tables import Beam, GroundPlane
+from fractalarray.elements import ElementKind
+from fractalarray.text.words import shown
+from solver_adapters.constants import Reals
+from solver_adapters.model import Element, Ground, Model
+
+# Past this, a double no longer holds an element's phase to a millionth of a turn.
+FARTHEST_WL = 1e9
+
+
+def build_design(
+    frequency_hz: float, layout: Layout, beam: Beam, element: ElementKind, plane: GroundPlane | None
+) -> Design:
+    """Raise ValueError, with the mend, for an array that cannot be built."""
+    if not (reach := np.abs(layout.positions_wl).max()) <= FARTHEST_WL:
+        raise ValueError(
+            f"the array reaches {reach:.3g} λ from its centre; the limit is {FARTHEST_WL:.0e} λ. "
+            "Use fewer or closer elements"
+        )
+    positions, ground = layout.positions_wl, Ground(plane.height, plane.margin) if plane else None
+    if ground and element.stands_on_ground:
+        positions = _on_the_ground(positions, ground.height_wl)
+    order, elements = layout.port_order, _elements(layout, element)
+    positions, weights = positions[order] + 0.0, layout.weights[order]
+    model = Model(
+        frequency_hz, positions, elements=tuple(elements[n] for n in order), ground=ground
+    )
+    design = Design(model, weights, beam.theta_deg, beam.phi_deg, layout.stages, layout.facts)
+    if layout.labels:
+        labels = tuple(layout.labels[row] for row in order)
+        design = replace(design, labels=labels, notes=_renumbering(order.tolist(), labels))
+    if layout.steered:
+        design = replace(design, fixed_phases=True)
+    else:
+        design = replace(design, weights=weights * steering(positions, design.beam))
+    design.weights.flags.writeable = False
+    return design
+
+
+def _renumbering(rows: list[int], labels: tuple[str, ...]) -> tuple[str, ...]:
+    """Say so if a port is not the table's row of that number, or has another number there."""
+    for port, (row, label) in enumerate(zip(rows, labels, strict=True), 1):
+        if row + 1 != port or (label.isdecimal() and label.lstrip("0") != str(port)):
+            labelled = "" if label == str(row + 1) else f", labelled {shown(label)}"
+            return (
+                f"ports are numbered by rising z, not as in the table: port {port} is its row "
+                f"{row + 1}{labelled}. ports.csv has each port's label and position",
+            )
+    return ()
+
+
+def _on_the_ground(positions_wl: Reals, height_wl: float) -> Reals:
+    """Return the positions moved from the array's plane to the ground, unless they are there."""
+    heights = positions_wl[:, 1]
+    if (off := (heights != 0) & (np.abs(heights + height_wl) > 1e-9)).any():
+        raise ValueError(
+            f"monopoles stand on the ground, but row {off.argmax() + 1} has y = "
+            f"{heights[off.argmax()]:g} λ; make every y 0"
+        )
+    return positions_wl * [1, 0, 1] - [0, height_wl, 0]
+
+
+def _elements(layout: Layout, shared: ElementKind) -> list[Element]:
+    """Return one element a row. Rows that are alike share theirs."""
+    if not layout.own:
+        return [shared.build()] * len(layout.weights)
+    kind, built = type(shared), {}
+    if foreign := [key for key in layout.own[0] if key not in kind.model_fields]:
+        raise ValueError(
+            f"elements of kind {shared.kind!r} have no {foreign[0]}; take it out of the table"
+        )
+    for row, own in enumerate(layout.own, 1):
+        if (key := tuple(own.values())) not in built:
+            try:
+                built[key] = kind.model_validate({**dict(shared), **own}).build()
+            except ValidationError as error:
+                raise ValueError(
+                    f"row {row}: {explain_invalid(error, 'element', [], {})[1]}"
+                ) from None
+    return [built[tuple(own.values())] for own in layout.own]

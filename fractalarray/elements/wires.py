@@ -1,0 +1,148 @@
+"""An element of any polylines, written in the case or read from a NEC file."""
+
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, ValidationInfo, field_serializer, model_validator
+
+from fractalarray.elements.base import (
+    Conductivity,
+    ElementKind,
+    Orientation,
+    direction,
+    shortest_turn,
+)
+from fractalarray.elements.lone import feed_direction
+from fractalarray.text.keys import (
+    Coordinate,
+    MetricLength,
+    Number,
+    Wavelengths,
+    Whole,
+    named_file,
+)
+from solver_adapters.constants import Reals
+from solver_adapters.errors import InputError
+from solver_adapters.model import Element, Wire
+
+MOST_POINTS = 2_000
+LARGEST_WL = 20
+_EXAMPLE = "wires = [[[-0.23, 0, 0], [0.23, 0, 0]]]"
+
+
+def _polylines(wires: Any) -> Any:
+    def is_list(value: Any) -> bool:
+        return isinstance(value, list | tuple | np.ndarray)
+
+    if not is_list(wires) or not len(wires):
+        raise ValueError(f"expected a list of wires, as in {_EXAMPLE}")
+    for number, wire in enumerate(wires, 1):
+        if not (is_list(wire) and len(wire) > 1 and all(is_list(p) and len(p) == 3 for p in wire)):
+            raise ValueError(
+                f"wire {number} must be two or more points [x, y, z], as in {_EXAMPLE}"
+            )
+    if (count := sum(map(len, wires))) > MOST_POINTS:
+        raise ValueError(f"there are {count:,} points; the limit is {MOST_POINTS:,}. Use fewer")
+    return [[list(point) for point in wire] for wire in wires]
+
+
+def _feed(value: Any) -> Any:
+    place = value if isinstance(value, list | tuple) else [value, 0.5]
+    if len(place) != 2:
+        raise ValueError("write [wire, share of its length], as in [1, 0.5]")
+    return place
+
+
+_OneOrEach = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
+
+
+class Wires(ElementKind):
+    """`radius` and `conductivity` hold one value for all the wires, or one for each.
+
+    Reading `file` fills the other keys, and keeps only the file's name, so that a result stands
+    alone. `feed` counts the wires from 1. The element's `forward` is turned to +y, and then its
+    fed wire to `orientation`.
+    """
+
+    file: str | None = None
+    wires: Annotated[tuple[tuple[tuple[Coordinate, ...], ...], ...], BeforeValidator(_polylines)]
+    radius: Annotated[tuple[Wavelengths, ...], _OneOrEach] = (0.005,)
+    feed: Annotated[tuple[Whole, Number], BeforeValidator(_feed)] = (1, 0.5)
+    forward: Orientation | None = None
+    orientation: Orientation | None = None
+    conductivity: Annotated[tuple[Conductivity, ...], _OneOrEach, Field(min_length=1)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_file(cls, keys: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        context = info.context or {}
+        if "wires" in keys:
+            if "file" in keys and context.get("typed"):
+                raise ValueError("both file and wires give the element; keep one")
+            return keys
+        if not isinstance(keys.get("file"), str | Path):
+            raise ValueError(f'give the element, as in {_EXAMPLE} or file = "yagi.nec"')
+        path = named_file(keys["file"], context["folder"])
+        return {**_file_keys(path, context["wavelength_m"]), **keys, "file": path.name}
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        count = len(self.wires)
+        for name, values in (("radius", self.radius), ("conductivity", self.conductivity or [0])):
+            if len(values) not in (1, count):
+                raise ValueError(
+                    f"{name} has {len(values)} values for {count} wires; give one, or one a wire"
+                )
+        if not (1 <= self.feed[0] <= count and 0 <= self.feed[1] <= 1):
+            raise ValueError(
+                f"feed is {list(self.feed)}; give a wire from 1 to {count}, and a share of its "
+                "length from 0 to 1"
+            )
+        try:
+            size_wl = self.build().size_wl
+        except InputError as error:
+            raise ValueError(str(error)) from None
+        if size_wl > 2 * LARGEST_WL:
+            raise ValueError(
+                f"the wires reach {size_wl / 2:.4g} λ from the element's position; the limit is "
+                f'{LARGEST_WL} λ. Plain numbers are wavelengths; give other units as in "70 mm"'
+            )
+        return self
+
+    @field_serializer("conductivity")
+    def _named_if_perfect(self, values: tuple[float | None, ...] | None) -> Any:
+        return values and [value or "perfect" for value in values]  # TOML has no null
+
+    def build(self) -> Element:
+        turn = shortest_turn(direction(self.forward or "y"), direction("y"))
+        along = feed_direction(self._turned(turn))
+        if self.orientation is not None:
+            turn = turn @ shortest_turn(along, direction(self.orientation))
+        return self._turned(turn)
+
+    def _turned(self, turn: Reals) -> Element:
+        radii, metals = self.radius, self.conductivity or (None,)
+        wires = (
+            Wire(np.array(points) @ turn, radii[n % len(radii)], metals[n % len(metals)])
+            for n, points in enumerate(self.wires)
+        )
+        return Element(tuple(wires), (self.feed[0] - 1, self.feed[1]))
+
+
+def _file_keys(path: Path, wavelength_m: float) -> dict[str, Any]:
+    from fractalarray.elements.nec_file import read_nec_element
+
+    def metres(length_wl: float) -> MetricLength:
+        return MetricLength(length_wl * wavelength_m, "m")
+
+    element = read_nec_element(path, wavelength_m)
+    metals = [wire.conductivity for wire in element.wires]
+    return {
+        "wires": [
+            [[*map(metres, point)] for point in wire.points_wl.tolist()] for wire in element.wires
+        ],
+        "radius": [metres(wire.radius_wl) for wire in element.wires],
+        "feed": [element.feed[0] + 1, element.feed[1]],
+        "conductivity": metals if any(metals) else None,
+    }

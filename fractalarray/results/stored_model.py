@@ -1,0 +1,72 @@
+"""A model and its radiators as the JSON values and arrays of result.h5."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fractalarray.theory.fields import Field
+from solver_adapters.constants import Reals
+from solver_adapters.model import Element, Ground, Model, Wire
+from solver_adapters.radiation.radiators import Radiators
+
+Arrays = dict[str, NDArray[Any]]
+
+_DIPOLE_KEYS = ("frequency_hz", "length_wl", "radius_wl", "axis")
+_GROUP_PARTS = ("modes", "centres_wl", "amplitudes")
+
+
+def describe_model(model: Model) -> dict[str, Any]:
+    """Return `dipoles` for equal dipoles along x or z in free space, and else `model`."""
+    if model.axis in (0, 2) and not model.ground:
+        return {"dipoles": {key: getattr(model, key) for key in _DIPOLE_KEYS}}
+    numbers = {element: number for number, element in enumerate(model.distinct_elements)}
+    elements = [
+        {
+            "wires": [{**vars(wire), "points_wl": wire.points_wl.tolist()} for wire in each.wires],
+            "feed": each.feed,
+        }
+        for each in numbers
+    ]
+    return {
+        "model": {
+            "frequency_hz": model.frequency_hz,
+            "elements": elements,
+            "element_of_port": [numbers[element] for element in model.elements],
+            "ground": model.ground and vars(model.ground),
+        }
+    }
+
+
+def read_model(summary: dict[str, Any], positions_wl: Reals) -> Model:
+    if "dipoles" in summary:
+        return Model(positions_wl=positions_wl, **summary["dipoles"])
+    stored = summary["model"]
+    elements = [
+        Element(tuple(Wire(**wire) for wire in each["wires"]), tuple(each["feed"]))
+        for each in stored["elements"]
+    ]
+    return Model(
+        stored["frequency_hz"],
+        positions_wl,
+        elements=tuple(elements[number] for number in stored["element_of_port"]),
+        ground=stored["ground"] and Ground(**stored["ground"]),
+    )
+
+
+def field_arrays(field: Field, folder: str, precision: type[np.complexfloating]) -> Arrays:
+    arrays: Arrays = {}
+    for number, group in enumerate(field):
+        noise = np.abs(group.modes) < np.finfo(precision).eps * np.abs(group.modes).max() / 10
+        modes = np.where(noise, 0, group.modes).astype(precision)  # zeros pack well
+        parts = zip(_GROUP_PARTS, (modes, group.centres_wl, group.amplitudes), strict=True)
+        arrays |= {f"{folder}/{number}/{name}": part for name, part in parts}
+    return arrays
+
+
+def read_field(arrays: Arrays, folder: str) -> tuple[Radiators, ...]:
+    groups = sum(name.startswith(f"{folder}/") and name.endswith("/modes") for name in arrays)
+    return tuple(
+        Radiators(*(arrays[f"{folder}/{number}/{part}"] for part in _GROUP_PARTS))
+        for number in range(groups)
+    )

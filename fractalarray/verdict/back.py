@@ -1,0 +1,38 @@
+"""What an antenna radiates away from its beam, and round the edge of a finite ground."""
+
+from functools import partial
+
+import numpy as np
+
+from fractalarray.case.design import Design
+from fractalarray.theory.array_factor import angles
+from fractalarray.theory.fields import Field
+from fractalarray.theory.symmetry import Symmetry
+from fractalarray.verdict import metrics
+from fractalarray.verdict.beam import MOST_DIRECTIONS
+from fractalarray.verdict.grids import level_of
+from fractalarray.verdict.lobes import SearchGrid
+from solver_adapters.constants import decibels
+
+_REFINED = 4
+
+
+def back_metrics(field: Field, design: Design) -> metrics.Values:
+    """Return the front-to-back ratio where there can be one, and a plate's back lobe."""
+    if design.has_endless_ground or not (design.model.ground or design.needs_solver):
+        return {}
+    front, back = (level_of(field, *angles(side * design.aims)).max() for side in (1, -1))
+    values: metrics.Values = {metrics.FRONT_TO_BACK: decibels(front) - decibels(back)}
+    grid = SearchGrid.of(design, Symmetry("volume"))
+    if design.model.ground and grid.directions <= MOST_DIRECTIONS:
+        level = partial(level_of, field)
+        levels, phi = grid.fold(level)
+        theta = grid.theta_of(np.arange(len(levels)))
+        peaks = np.all([levels >= levels[beside] for beside in grid.neighbours()], axis=0)
+        highest = []
+        for side in (design.in_front(theta, phi), peaks & ~design.in_front(theta, phi)):
+            best = np.flatnonzero(side)[np.argsort(-levels[side], kind="stable")[:_REFINED]]
+            highest += [grid.summits(level, theta[best], phi[best])[0].max()] if len(best) else []
+        if len(highest) == 2:
+            values[metrics.BACK_LOBE] = decibels(highest[1] / highest[0])
+    return values
