@@ -7,16 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fractalarray.case.design import Design
-from fractalarray.theory.array_factor import angles
 from fractalarray.verdict import metrics
 from fractalarray.verdict.metrics import Values
 from fractalarray.verdict.mismatch import best_scale, cut_mismatch, squared_errors
 from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.samples import Samples
-from solver_adapters.constants import FREE_SPACE_OHM, Complexes, Reals, decibels, levels_db, squared
+from solver_adapters.constants import FREE_SPACE_OHM, Complexes, Reals, levels_db, squared
 
 _NULL = 1e-6
-_AVERTED_DB = 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,45 +144,3 @@ def null_depths(design: Design, beam: Samples, level: float | None) -> Values:
     ideal = abs(design.ideal_toward(design.beam[None])[0]) / np.sqrt(beam.mean(squared(beam.ideal)))
     found = None if level is None else levels_db(level / np.sqrt(beam.mean(beam.power)))
     return {metrics.NULL_DEPTH.ideal: levels_db(ideal), metrics.NULL_DEPTH: found}
-
-
-def ideal_notes(design: Design, solver: str) -> list[str]:
-    """Say what the pattern error holds beside coupling."""
-    notes = []
-    if design.lone_patterns and design.lone_patterns.solver != solver:
-        notes.append(
-            f"the ideal rests on the lone element as {design.lone_patterns.solver} solves it, so "
-            "the errors include what the two solvers differ by"
-        )
-    if design.needs_solver and not design.is_mixed:
-        peak, toward = design.element.strongest
-        if (
-            down_db := decibels(peak / np.abs(design.element.pattern(design.aims)).max())
-        ) > _AVERTED_DB:
-            notes.append(
-                f"the lone element is {down_db:.0f} dB weaker toward the beam than toward "
-                f"{_spelt(toward)}; check [beam], element.forward and element.orientation"
-            )
-    if design.model.plate_wl is not None:
-        notes.append(
-            "the ideal's ground is endless, so the errors include what the plate's edges do"
-        )
-    return notes
-
-
-def beam_notes(design: Design, cut: Samples) -> list[str]:
-    """Say where directivity is judged, if not at [beam] or not where the weights point."""
-    if len(design.aims) > 1:
-        twins = " and ".join(map(_spelt, design.aims))
-        return [f"this is a difference pattern, so directivity is judged at its peaks: {twins}"]
-    if design.points_at_aims(*angles(cut.directions)):
-        return []
-    return [
-        f"the weights point at {_spelt(cut.directions[np.abs(cut.ideal).argmax()])}, but "
-        f"directivity is judged toward {_spelt(design.beam)}; set beam.theta_deg and beam.phi_deg"
-    ]
-
-
-def _spelt(direction: Reals) -> str:
-    theta, phi = np.degrees(angles(direction))
-    return f"θ = {theta:.1f}°, φ = {phi:z.1f}°"

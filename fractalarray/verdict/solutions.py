@@ -13,6 +13,7 @@ from fractalarray.verdict import metrics
 from fractalarray.verdict.back import back_metrics
 from fractalarray.verdict.beam import BeamMeter, absences
 from fractalarray.verdict.checks import Evidence, judge
+from fractalarray.verdict.design_notes import beam_notes, ideal_notes
 from fractalarray.verdict.error_bars import error_bars
 from fractalarray.verdict.estimates import combined_db, doubts, estimate_errors
 from fractalarray.verdict.grids import (
@@ -27,10 +28,8 @@ from fractalarray.verdict.measuring import (
     Observation,
     accounted_power,
     array_factor_of,
-    beam_notes,
     current_errors,
     ideal_directivities,
-    ideal_notes,
     measure,
     null_depths,
 )

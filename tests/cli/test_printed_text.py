@@ -8,7 +8,7 @@ import pytest
 
 from fractalarray import load_case
 from fractalarray.case.edits import list_edits
-from fractalarray.case.loading import SHIPPED, find_cases, load_case, standalone_text
+from fractalarray.case.loading import SHIPPED, find_cases, standalone_text
 from fractalarray.cli.code_pages import spell_out_on_streams
 from fractalarray.cli.terminal import print_table, say
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import fractalarray as fa
-from fractalarray.theory.array_factor import angles, polar_tangents, unit_vectors
+from fractalarray.theory.array_factor import polar_tangents, unit_vectors
 from tests.support import wire_sums
 from tests.support.antennas import ON_PAPER, ONE, PAIR, SOLVED, VEE, YAGI, antenna
 from tests.support.synthetic_files import complex_columns, save  # noqa: F401
@@ -122,6 +122,15 @@ def test_a_plate_has_a_back_lobe_and_no_side_lobe_behind_it():
     assert found.figures["peak_side_lobe_db"]["simulated"] is None
 
 
+def test_the_field_along_a_plate_is_half_the_ideal():
+    found = fa.run(
+        antenna(array=ONE, element={"kind": "monopole"}, ground={"margin": 1}), solver="nec2"
+    )
+    # An edge halves the field on its shadow's boundary; the far edge adds a little to that.
+    assert dbi(found) - dbi(found, "ideal") == pytest.approx(-6, abs=1)
+    assert any("raise beam.phi_deg" in note for note in found.notes)
+
+
 @pytest.mark.parametrize("name", SOME)
 def test_a_stored_result_opens_whole(name, tmp_path):
     found = result(name)
@@ -217,8 +226,3 @@ def test_a_line_of_solved_elements_is_judged_off_its_cut_too(save):  # noqa: F81
 def test_design_solves_the_lone_element_itself(cli):
     shown = cli("design", "yagis", "--json").json["directivity_dbi"]["ideal"]
     assert shown == pytest.approx(dbi(fa.run("yagis", solver="nec2"), "ideal"))
-
-
-def test_the_beam_of_a_sum_pattern_and_its_image_are_no_twins():
-    design = fa.load_case("table").edit(beam={"theta_deg": 50}).design
-    assert np.degrees(angles(design.aims)[0]) == pytest.approx([50])

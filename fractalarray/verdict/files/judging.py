@@ -12,6 +12,7 @@ from fractalarray.patterns import FarField, Sampling, read_patterns, sampling
 from fractalarray.verdict import metrics
 from fractalarray.verdict.beam import absences
 from fractalarray.verdict.checks import judge
+from fractalarray.verdict.design_notes import beam_notes, ideal_notes
 from fractalarray.verdict.files.conventions import View, view_of
 from fractalarray.verdict.files.coverage import check_can_fail, coverage_notes, reading_notes
 from fractalarray.verdict.files.cut_rows import drawn_rows
@@ -31,9 +32,7 @@ from fractalarray.verdict.grids import check_length, cut_angles
 from fractalarray.verdict.measuring import (
     Observation,
     array_factor_of,
-    beam_notes,
     ideal_directivities,
-    ideal_notes,
     isotropic_dbi,
     measure,
     null_depths,

@@ -1,0 +1,58 @@
+"""What a reader of a verdict should know about the ideal, and about where it is judged."""
+
+import numpy as np
+
+from fractalarray.case.design import Design
+from fractalarray.theory.array_factor import angles
+from fractalarray.verdict.samples import Samples
+from solver_adapters.constants import Reals, decibels
+
+_AVERTED_DB = 6.0
+_LOW_BEAM = 0.17  # the sine of 10°
+
+
+def ideal_notes(design: Design, solver: str) -> list[str]:
+    """Say what the pattern error holds beside coupling."""
+    notes = []
+    if design.lone_patterns and design.lone_patterns.solver != solver:
+        notes.append(
+            f"the ideal rests on the lone element as {design.lone_patterns.solver} solves it, so "
+            "the errors include what the two solvers differ by"
+        )
+    if design.needs_solver and not design.is_mixed:
+        peak, toward = design.element.strongest
+        if (
+            down_db := decibels(peak / np.abs(design.element.pattern(design.aims)).max())
+        ) > _AVERTED_DB:
+            notes.append(
+                f"the lone element is {down_db:.0f} dB weaker toward the beam than toward "
+                f"{_spelt(toward)}; check [beam], element.forward and element.orientation"
+            )
+    if design.model.plate_wl is not None:
+        notes.append(
+            "the ideal's ground is endless, so the errors include what the plate's edges do"
+        )
+        if design.beam[1] < _LOW_BEAM:
+            notes.append(
+                "along a plate of any size the field is about half that along an endless ground; "
+                "raise beam.phi_deg to judge the beam where the plate puts it"
+            )
+    return notes
+
+
+def beam_notes(design: Design, cut: Samples) -> list[str]:
+    """Say where directivity is judged, if not at [beam] or not where the weights point."""
+    if len(design.aims) > 1:
+        twins = " and ".join(map(_spelt, design.aims))
+        return [f"this is a difference pattern, so directivity is judged at its peaks: {twins}"]
+    if design.points_at_aims(*angles(cut.directions)):
+        return []
+    return [
+        f"the weights point at {_spelt(cut.directions[np.abs(cut.ideal).argmax()])}, but "
+        f"directivity is judged toward {_spelt(design.beam)}; set beam.theta_deg and beam.phi_deg"
+    ]
+
+
+def _spelt(direction: Reals) -> str:
+    theta, phi = np.degrees(angles(direction))
+    return f"θ = {theta:.1f}°, φ = {phi:z.1f}°"
