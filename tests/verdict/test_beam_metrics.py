@@ -234,5 +234,5 @@ def test_a_limit_inside_the_error_bar_is_marginal_everywhere(request, cli, tmp_p
 
 
 def test_the_beam_of_a_sum_pattern_and_its_image_are_no_twins():
-    design = fa.load_case("table").edit(beam={"theta_deg": 50}).design
+    design = load_case("table").edit(beam={"theta_deg": 50}).design
     assert np.degrees(np.arccos(design.aims[:, 2])) == pytest.approx([50])
