@@ -12,6 +12,7 @@ from solver_adapters.openems.wires.grid import Grid
 from solver_adapters.openems.wires.network import Network
 
 Node = tuple[int, ...]
+_SHARP_COSINE = 0.6
 _MEMORY = 0.5  # how much a path's offsets so far count, so that it keeps to neither side
 
 
@@ -94,7 +95,8 @@ def draw(network: Network, corners: Indices, grid: Grid, walls: list[int]) -> St
         start, end = network.links[piece]
         way = 1 if remoteness[start] <= remoteness[end] else -1
         ends = network.points_wl[[start, end]]
-        path = _route(grid, corners[[start, end]][::way], ends[::way], taken, planes)[::way]
+        lines = network.points_wl[network.links[[piece, *_sharp_neighbours(network, piece)]]]
+        path = _route(grid, corners[[start, end]][::way], lines, taken, planes)[::way]
         if not path:
             return None
         taken.update(path)
@@ -108,12 +110,24 @@ def draw(network: Network, corners: Indices, grid: Grid, walls: list[int]) -> St
     return Staircase(grid, wires, np.array(nodes))
 
 
+def _sharp_neighbours(network: Network, piece: int) -> Indices:
+    """Return the pieces that meet one at so sharp an angle that their paths may want one node."""
+    others, sides, own_sides = np.nonzero(network.links[:, :, None] == network.links[piece])
+    directions = network.steps_wl / network.lengths_wl[:, None]
+    cosines = directions[others] @ directions[piece] * np.where(sides == own_sides, 1, -1)
+    return others[(cosines > _SHARP_COSINE) & (others != piece)]
+
+
 def _route(
-    grid: Grid, corners: Indices, ends: Reals, taken: set[Node], planes: dict[int, int]
+    grid: Grid, corners: Indices, lines: Reals, taken: set[Node], planes: dict[int, int]
 ) -> list[Node]:
-    """Return a shortest path of free nodes near a line, off the `planes` that it only touches."""
+    """Return a shortest path of free nodes, off the `planes` that it only touches; else none.
+
+    It keeps near the first of the `lines` (n, 2, 3), and on its own side of the others.
+    """
     first, last = map(tuple, corners.tolist())
-    direction = (ends[1] - ends[0]) / np.linalg.norm(ends[1] - ends[0])
+    directions = lines[:, 1] - lines[:, 0]
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     touched = {n: line for n, line in planes.items() if (first[n] == line) != (last[n] == line)}
     path, drifts, dead = [first], [np.zeros(3)], set()
     while path and path[-1] != last:
@@ -122,11 +136,12 @@ def _route(
             node = (*path[-1][:axis], here + (1 if there > here else -1), *path[-1][axis + 1 :])
             barred = node in taken or node in dead or any(node[n] == touched[n] for n in touched)
             if here != there and (node == last or not barred):
-                offset = grid.places_wl(np.array(node)) - ends[0]
-                offset -= (offset @ direction) * direction
+                offsets = grid.places_wl(np.array(node)) - lines[:, 0]
+                offsets -= (offsets * directions).sum(axis=1, keepdims=True) * directions
+                astray = np.linalg.norm(offsets, axis=1).round(7).argmin() > 0
+                cost = round(float(np.linalg.norm(offsets[0] + _MEMORY * drifts[-1])), 7)
                 # A tie goes against y, so that radials along x and along z are drawn alike.
-                cost = round(float(np.linalg.norm(offset + _MEMORY * drifts[-1])), 7)
-                options.append((cost, axis == 1, axis, node, drifts[-1] + offset))
+                options.append((astray, cost, axis == 1, axis, node, drifts[-1] + offsets[0]))
         if options:
             *_, node, drift = min(options)
             path.append(node)
