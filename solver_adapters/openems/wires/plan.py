@@ -27,6 +27,7 @@ _RETRIES = 6
 _FINER = 0.8
 _PERIODS = 6.0
 _PERIODS_PER_PARASITE = 2.0  # each adds a mode that rings, and must be told from the others
+_PERIODS_TO_DIE_AWAY = 16.0  # over a plate, where the ringing cannot be predicted
 _UNFLIPPED = (1, 1, 1)
 
 
@@ -108,10 +109,11 @@ class Domain:
 def choose_options(model: Model, settings: Settings) -> Options:
     firsts = [model.elements.index(element) for element in model.distinct_elements]
     parasites = max(_parasites(model, member) for member in firsts)
-    defaults: dict[str, object] = {"periods": _PERIODS + _PERIODS_PER_PARASITE * parasites}
     if model.plate_wl is None:
-        return Options.choose(model, {**defaults, **settings})
-    options = Options.choose(model, {**defaults, "far_field": "box", **settings})
+        periods = _PERIODS + _PERIODS_PER_PARASITE * parasites
+        return Options.choose(model, {"periods": periods, **settings})
+    periods = Options.periods + _PERIODS_TO_DIE_AWAY * parasites
+    options = Options.choose(model, {"periods": periods, "far_field": "box", **settings})
     if options.far_field != "box":
         raise InputError(
             'solver.far_field = "currents" would leave out the currents on a finite ground. '

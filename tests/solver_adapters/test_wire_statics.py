@@ -1,0 +1,66 @@
+"""The fields from which openEMS's sleeves are fitted, against closed forms. No solver runs here."""
+
+import numpy as np
+import pytest
+from test_nec2_wires import element, model, rod
+
+from solver_adapters.openems.wire import sleeve_permittivity
+from solver_adapters.openems.wires.ringing import missing_phasors
+from solver_adapters.openems.wires.solving import plan
+from solver_adapters.openems.wires.statics import OpenMesh
+from solver_adapters.radiation.thin_wire import Links, link_impedances, partial_elements
+
+WATSON = 0.2527310  # the potential of a unit charge at its own node of the cubic lattice
+
+
+def test_a_cubic_mesh_has_watsons_potential_and_the_same_inductance():
+    mesh = OpenMesh([0.01 * np.arange(21)] * 3, ground=False)
+    potentials = 0.01 * mesh.potentials(np.array([[10, 10, 10], [11, 10, 10]]))
+    inductances = mesh.inductances(np.array([[10, 10, 10, 2], [10, 10, 11, 2]])) / 0.01
+    # Past ten cells the mesh is graded, which shifts all potentials by 1e-4.
+    np.testing.assert_allclose(potentials[0], [WATSON, WATSON - 1 / 6], atol=2e-4)
+    np.testing.assert_allclose(inductances[0], [WATSON, WATSON - 1 / 6], atol=2e-4)
+
+
+def test_a_ground_takes_off_the_image_of_a_charge():
+    lines = [0.01 * np.arange(21)] * 3
+    free = OpenMesh(lines, ground=False).potentials(np.array([[10, 8, 10], [10, 12, 10]]))
+    grounded = OpenMesh(lines, ground=True).potentials(np.array([[10, 2, 10]]))
+    assert grounded.item() == pytest.approx(free[0, 0] - free[0, 1], rel=1e-3)
+
+
+@pytest.mark.parametrize("radius", [1e-4, 1e-3, 5e-3])
+def test_the_sleeve_of_a_straight_wire_is_the_closed_form(radius):
+    (domain,) = plan(model(element(rod(1.5)[::-1], radius=radius)), {})
+    expected = sleeve_permittivity(radius / domain.staircase.grid.cell_wl)
+    assert np.median(domain.sleeves.permittivity) == pytest.approx(expected, rel=0.01)
+    assert np.median(domain.sleeves.permeability) == pytest.approx(1 / expected, rel=0.01)
+
+
+def test_a_ring_has_its_inductance():
+    turns = 2 * np.pi * np.arange(90) / 90
+    points = 0.1 * np.column_stack([np.cos(turns), np.sin(turns), 0 * turns])
+    links = np.column_stack([np.arange(90), np.roll(np.arange(90), -1)])
+    inductance, _ = partial_elements(Links(points, links, np.full(90, 1e-3), False), 0.0)
+    assert inductance.sum().real == pytest.approx(0.1 * (np.log(8 * 0.1 / 1e-3) - 2), rel=3e-3)
+
+
+@pytest.mark.parametrize(("spacing", "carter_ohm"), [(0.1, 67.3 + 7.5j), (0.5, -12.5 - 29.9j)])
+def test_sinusoidal_currents_have_carters_mutual_impedance(spacing, carter_ohm):
+    along = np.linspace(-0.25, 0.25, 41)
+    points = np.array([[x, y, 0] for y in (0, spacing) for x in along])
+    links = np.array([[n, n + 1] for n in range(81) if n != 40])
+    wires = Links(points, links, np.full(80, 1e-5), False)
+    current = np.cos(2 * np.pi * wires.middles_wl[:40, 0])
+    mutual = current @ link_impedances(wires)[:40, 40:] @ current
+    assert mutual == pytest.approx(carter_ohm, abs=0.15)  # the table has one decimal
+
+
+def test_the_rest_of_two_ringing_modes_is_their_geometric_series(tmp_path):
+    times = np.arange(20_000) / 7
+    modes = np.exp(np.outer([-0.01 + 2.1j * np.pi, -0.05 + 1.8j * np.pi], times)).real
+    signals, paths = np.array([[1, 2], [3, -1]]) @ modes, [tmp_path / "a", tmp_path / "b"]
+    for path, signal in zip(paths, signals, strict=True):
+        np.savetxt(path, np.column_stack([times, signal])[:70], header="time", comments="% ")
+    rest = 2 / 7 * signals[:, 70:] @ np.exp(-2j * np.pi * times[70:])
+    np.testing.assert_allclose(missing_phasors(paths, 1.0), [rest, rest], rtol=1e-6)
