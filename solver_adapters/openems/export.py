@@ -1,9 +1,12 @@
 """Decks for an openEMS elsewhere: as XML files, or as one script on its Python bindings."""
 
+from collections.abc import Sequence
+
 from solver_adapters.adapter import ExportedFiles
 from solver_adapters.openems.plan import Domain
 from solver_adapters.openems.scene import Scene
 from solver_adapters.openems.script import SCRIPT_NAME, scenes_script
+from solver_adapters.openems.wires.plan import Domain as WireDomain
 from solver_adapters.openems.xml_deck import DECK_NAME, scene_xml
 from solver_adapters.running.limits import OTHER_OPEN_FILES
 from solver_adapters.running.process import LOG_NAME
@@ -42,7 +45,9 @@ It keeps all that openEMS prints as {LOG_NAME} in each run's folder.
 If you add anything that radiates, set `far_field = "box"` under [solver] in the case."""
 
 
-def export_scenes(format: str, domains: list[Domain], scenes: dict[str, Scene]) -> ExportedFiles:
+def export_scenes(
+    format: str, domains: Sequence[Domain | WireDomain], scenes: dict[str, Scene]
+) -> ExportedFiles:
     probes = max(sum("Probe" in part.kind for part in scene.parts) for scene in scenes.values())
     open_files = probes + OTHER_OPEN_FILES
     about = _describe(domains) + _OPEN_FILES.format(open_files)
@@ -52,9 +57,9 @@ def export_scenes(format: str, domains: list[Domain], scenes: dict[str, Scene]) 
     return ExportedFiles(decks, about + _RUN_XML)
 
 
-def _describe(domains: list[Domain]) -> str:
+def _describe(domains: Sequence[Domain | WireDomain]) -> str:
     """Return a paragraph that tells a reader of the decks which elements each domain stands for."""
-    lines = ["Distant groups of dipoles are solved apart, and equal or mirrored ones once:", ""]
+    lines = ["Distant groups of elements are solved apart, and equal or mirrored ones once:", ""]
     for domain in domains:
         groups = "; ".join(" ".join(map(str, copy.elements + 1)) for copy in domain.copies)
         lines.append(f"    {domain.name}: elements {groups}")

@@ -16,7 +16,7 @@ def scenes_script(scenes: Mapping[str, Scene], open_files: int) -> str:
     for name, scene in scenes.items():
         domains.setdefault(name.partition("-")[0], []).append((name, scene))
     runs = [
-        f"    {name!r}: ({domain}, {_source(scene).name!r}, {scene.stamp!r}),"
+        f"    {name!r}: ({domain}, {_sources(scene)[0].name!r}, {scene.stamp!r}),"
         for domain, members in domains.items()
         for name, scene in members
     ]
@@ -32,8 +32,9 @@ def scenes_script(scenes: Mapping[str, Scene], open_files: int) -> str:
     )
 
 
-def _source(scene: Scene) -> Part:
-    return next(part for part in scene.parts if part.kind == "Excitation")
+def _sources(scene: Scene) -> list[Part]:
+    """Return the parts of the driven port, which all have one name."""
+    return [part for part in scene.parts if part.kind == "Excitation"]
 
 
 def _domain(name: str, scenes: list[Scene]) -> str:
@@ -51,7 +52,7 @@ def _domain(name: str, scenes: list[Scene]) -> str:
     lines += [
         "",
         "    # Each run switches on one of these.",
-        *(_call(_source(each)) for each in scenes),
+        *(_call(part) for each in scenes for part in _sources(each)),
     ]
     return "\n".join([*lines, ""])
 
@@ -60,6 +61,7 @@ def _call(part: Part) -> str:
     method = {
         "Material": "material",
         "Metal": "wire",
+        "Sheet": "sheet",
         "LumpedElement": "resistor",
         "Excitation": "source",
         "VoltageProbe": "voltage_probe",

@@ -9,7 +9,6 @@ from test_nec2_wires import (
     ALONG_Z,
     DOWN,
     FOLDED,
-    HAT,
     ORIGIN,
     UP,
     VEE,
@@ -23,12 +22,14 @@ from test_nec2_wires import (
 
 from fractalarray.elements.koch import koch_points
 from solver_adapters import ExportRequest, Ground, InputError, SolverFailedError
-from solver_adapters.openems.wires import assembly, outputs, plan
+from solver_adapters.constants import decibels
+from solver_adapters.openems.wires import assembly, outputs, plan, solving
 from solver_adapters.radiation.radiators import field_on_grid
 
 DIPOLE = element(rod(0.47))
 YAGI = element(rod(0.445), rod(0.482, -0.2), rod(0.43, 0.2), radius=0.00425)
 PAIR = [[0, 0, 0], [0, 0, 0.5]]
+SQUARE = np.array([[-1, 0, -1], [1, 0, -1], [1, 0, 1], [-1, 0, 1], [-1, 0, -1]])
 TURNS = np.linspace(0, 2 * np.pi, 13)
 RING = np.column_stack([np.sin(TURNS), 0 * TURNS, -np.cos(TURNS)])
 
@@ -62,12 +63,14 @@ def pattern_gap_db(response, other):
     """Return the rms difference of all embedded patterns above the plane y = 0."""
     angles = np.linspace(0.1, np.pi - 0.1, 19)
     ours, theirs = (field_on_grid(each.radiators, angles, angles) for each in (response, other))
-    return 20 * np.log10(np.linalg.norm(ours - theirs) / np.linalg.norm(theirs))
+    return decibels(np.linalg.norm(ours - theirs) / np.linalg.norm(theirs))
 
 
-def assert_agrees(solution, other, impedance=0.07):
-    """The solvers' gaps differ, which is worth up to 5 Ω and 2.5 % of the current's scale."""
-    assert impedance_gap(solution.response, other.response) < impedance
+def assert_agrees(solution, other):
+    """NEC-2's default segments are 5 Ω short of the reactance toward which finer ones creep, and
+    the solvers' feed gaps differ by 3 % of the current."""
+    ours, theirs = solution.response.impedance_ohm, other.response.impedance_ohm
+    assert np.abs(ours - theirs).max() < 5 + 0.03 * abs(theirs[0, 0])
     assert pattern_gap_db(solution.response, other.response) < -30
     assert balance(solution) == pytest.approx(1, abs=0.02)
 
@@ -84,7 +87,12 @@ def test_a_monopole_is_half_its_dipole(solve):
     whole = solve(element(rod(0.5)[::-1]))  # reversed, so that it is no plain dipole
     assert directivity_dbi(half, ALONG_Z) == pytest.approx(5.161, abs=0.1)
     # Their sleeves are fitted to different tests, which moves the length by 0.15 %.
-    assert impedance_gap(whole.response, replace(half.response, impedance_ohm=2 * half.response.impedance_ohm)) < 0.035
+    assert (
+        impedance_gap(
+            whole.response, replace(half.response, impedance_ohm=2 * half.response.impedance_ohm)
+        )
+        < 0.035
+    )
 
 
 @pytest.mark.parametrize(
@@ -109,9 +117,9 @@ def test_arrays_over_ground_agree_with_nec2(solve, peer, antenna, height, toward
         (element(rod(1.0)[::-1]), None),
         (VEE, Ground(0.2)),
         (FOLDED, None),
-        (HAT, Ground(0.0)),
+        (element([[0, 0, 0], [0, 0.15, 0]], rod(0.1, 0.15), feed=(0, 0.0)), Ground(0.0)),
         (element(0.17 * RING, feed=(0, 0.0)), None),
-        (element(0.035 * RING, feed=(0, 0.0)), None),
+        (element(0.05 * SQUARE, feed=(0, 0.125)), None),
     ],
     ids=["slanted", "tilted", "off centre", "full wave", "vee", "folded", "hat", "loop", "small"],
 )
@@ -153,12 +161,12 @@ def test_the_nbs_yagis_have_their_measured_gain(solve, step, directors, dbd):
 
 
 def test_predicted_ringing_is_what_a_long_run_records(solve, monkeypatch):
-    short, long = solve(YAGI), solve(YAGI, periods=80)
-    assert short.settings["periods"] < 15
-    assert impedance_gap(short.response, long.response) < 2e-3  # the long run's tail is −60 dB
+    ringing = element(rod(0.445), rod(0.43, 0.08), radius=0.00425)
+    short, long = solve(ringing), solve(ringing, periods=70)
+    assert short.settings["periods"] < 10
+    assert impedance_gap(short.response, long.response) < 1e-3
     monkeypatch.setattr(outputs, "missing_phasors", lambda paths, _: np.zeros((2, len(paths))))
-    monkeypatch.setattr(outputs, "BOX_AGREEMENT_DB", 0)
-    cut_off = solve(YAGI, cells_per_wavelength=20)
+    cut_off = solve(ringing, cells_per_wavelength=20)
     assert impedance_gap(cut_off.response, long.response) > 0.02
 
 
@@ -217,7 +225,7 @@ def test_a_plate_agrees_with_nec2s_wire_grid(solve, peer, antenna, positions, gr
 
 def test_a_growing_plate_tends_to_the_endless_plane(solve):
     endless = solve(DIPOLE, ORIGIN, Ground(0.25))
-    plates = [solve(DIPOLE, ORIGIN, Ground(0.25, margin)) for margin in (0.15, 0.5, 1.2)]
+    plates = [solve(DIPOLE, ORIGIN, Ground(0.25, margin)) for margin in (0.15, 0.5, 1.0)]
     gaps = [impedance_gap(plate.response, endless.response) for plate in plates]
     backs = [directivity_dbi(plate, DOWN) for plate in plates]
     assert gaps[2] < 0.01 < gaps[0]
@@ -227,13 +235,13 @@ def test_a_growing_plate_tends_to_the_endless_plane(solve):
 
 
 def test_walls_and_mirrored_ports_change_nothing(solve):
-    antennas = (VEE, element(VEE.wires[0].points_wl[::-1]))  # the second is fed the other way
-    given = antennas, [[0, 0, 0], [0, 0, 0.2]], Ground(0.1)
-    mirrored, plain = (solve(*given, symmetry=s, cells_per_wavelength=14) for s in (True, False))
+    arch = [[-0.15, 0.1, 0], [-0.15, 0, 0], [0.15, 0, 0], [0.15, 0.1, 0]]
+    given = (element(arch), element(arch[::-1])), [[0, 0, 0], [0, 0, 0.2]], Ground(0.15)
+    mirrored, plain = solve(*given), solve(*given, symmetry=False)
     assert (mirrored.settings["runs"], plain.settings["runs"]) == (1, 2)
-    # Without its wall, the staircase of the two arms need not be the same.
-    assert impedance_gap(mirrored.response, plain.response) < 0.02
-    assert pattern_gap_db(mirrored.response, plain.response) < -35
+    # Without a wall no line need cross the gap, so the meshes differ there.
+    assert impedance_gap(mirrored.response, plain.response) < 0.01
+    assert pattern_gap_db(mirrored.response, plain.response) < -40
 
 
 def test_distant_groups_are_solved_once_and_scatter_each_others_fields(solve, peer, monkeypatch):
@@ -242,9 +250,10 @@ def test_distant_groups_are_solved_once_and_scatter_each_others_fields(solve, pe
     assert (solution.settings["domains"], solution.settings["runs"]) == (3, 1)
     ours, theirs = (each.response.impedance_ohm[0, 1:] for each in (solution, peer(solution)))
     np.testing.assert_allclose(ours, theirs, rtol=0.15)  # thick parasites tune differently in NEC-2
-    assert balance(solution) == pytest.approx(1, abs=0.01)
+    lone = balance(solve(YAGI))
+    assert balance(solution) == pytest.approx(lone, abs=0.005)
     monkeypatch.setattr(assembly.Assembly, "induced_a", lambda self, voltages: 0 * voltages)
-    assert abs(balance(solve(*given, cells_per_wavelength=20)) - 1) > 0.02
+    assert abs(balance(solve(*given, cells_per_wavelength=20)) - lone) > 0.02
 
 
 def test_mirrored_groups_of_unequal_elements_agree_with_nec2(solve, peer):
@@ -302,25 +311,29 @@ def test_refined_meshes_settle(solve, openems):
 
 @pytest.mark.parametrize("format", ["openems", "openems-python"])
 def test_exported_decks_give_the_same_answer(solve, openems, program, tmp_path, format):
+    settings = {"cells_per_wavelength": 12}
     bent = element([[0.1, 0.15, 0], [0, 0.15, 0], [0, 0, 0]], feed=(0, 1.0), conductivity=1e5)
-    solution = solve(bent, ORIGIN, Ground(0.0, 0.15))
+    solution = solve(bent, ORIGIN, Ground(0.0, 0.1), **settings)
     request = ExportRequest(format, "bent", np.ones(1, complex))
-    for name, text in openems.export(solution.model, {}, request).files.items():
+    for name, text in openems.export(solution.model, settings, request).files.items():
         (path := tmp_path / name).parent.mkdir(exist_ok=True)
         path.write_text(text)
     command = [program("openEMS")] if format == "openems" else ["/usr/bin/python3"]
     if format != "openems" and subprocess.run([*command, "-c", "import openEMS"]).returncode:
         pytest.skip("python3-openems exists on Debian 12 only")
     with pytest.raises(InputError, match="has not been run"):
-        openems.read_exported(solution.model, {}, request, tmp_path)
-    subprocess.run([*command, path.name], cwd=path.parent, check=True, capture_output=True)
-    back = openems.read_exported(solution.model, {}, request, tmp_path)
+        openems.read_exported(solution.model, settings, request, tmp_path)
+    threads = ["--numThreads=1"] * (format == "openems")
+    subprocess.run(
+        [*command, path.name, *threads], cwd=path.parent, check=True, capture_output=True
+    )
+    back = openems.read_exported(solution.model, settings, request, tmp_path)
     assert impedance_gap(back.response, solution.response) < 1e-5  # single precision
     assert pattern_gap_db(back.response, solution.response) < -90
 
 
 def test_a_poor_power_balance_asks_once_for_a_finer_mesh(solve, monkeypatch):
-    monkeypatch.setattr("solver_adapters.openems.wires.solving._WORST_BALANCE", 1e-3)
+    monkeypatch.setattr(solving, "_WORST_BALANCE", 1e-3)
     given = monopole(radius=0.002), ORIGIN, Ground(0.0)
     assert solve(*given).settings["cells_per_wavelength"] == 30
     assert solve(*given, cells_per_wavelength=20).settings["cells_per_wavelength"] == 20
@@ -342,7 +355,7 @@ STAR = element(
         ((DIPOLE, [[0, 0, 0], [0, 0, 300]], Ground(0.25, 2.0)), {}, "hours on one core"),
         ((DIPOLE, ORIGIN, Ground(0.25, 400.0)), {}, "cells, and the limit"),
         ((DIPOLE, [[0, 0, 3 * n] for n in range(600)], Ground(0.25)), {}, "mesh edges"),
-        ((element(koch_points(0.3, 5), radius=1e-5),), {}, "too fine"),
+        ((element(koch_points(0.02, 2), radius=1e-5),), {}, "too fine"),
         ((element(rod(0.47)[::-1], radius=1e-7),), {}, "too thin"),
         ((YAGI,), {"cells_per_wavelength": 80}, "too thick"),
         ((STAR,), {}, "too many meet in one joint"),

@@ -5,8 +5,11 @@ import pytest
 from test_nec2_wires import element, model, rod
 
 from solver_adapters.openems.wire import sleeve_permittivity
+from solver_adapters.openems.wires.grid import Grid
+from solver_adapters.openems.wires.network import skeleton
 from solver_adapters.openems.wires.ringing import missing_phasors
-from solver_adapters.openems.wires.solving import plan
+from solver_adapters.openems.wires.sleeves import fit_sleeves
+from solver_adapters.openems.wires.staircase import draw
 from solver_adapters.openems.wires.statics import OpenMesh
 from solver_adapters.radiation.thin_wire import Links, link_impedances, partial_elements
 
@@ -30,11 +33,13 @@ def test_a_ground_takes_off_the_image_of_a_charge():
 
 
 @pytest.mark.parametrize("radius", [1e-4, 1e-3, 5e-3])
-def test_the_sleeve_of_a_straight_wire_is_the_closed_form(radius):
-    (domain,) = plan(model(element(rod(1.5)[::-1], radius=radius)), {})
-    expected = sleeve_permittivity(radius / domain.staircase.grid.cell_wl)
-    assert np.median(domain.sleeves.permittivity) == pytest.approx(expected, rel=0.01)
-    assert np.median(domain.sleeves.permeability) == pytest.approx(1 / expected, rel=0.01)
+def test_the_sleeve_of_a_straight_wire_in_cubic_cells_is_the_closed_form(radius):
+    wires = skeleton(model(element(rod(1.0), radius=radius)), np.arange(1), np.zeros(3), 0.025)
+    grid = Grid((0.025 * np.arange(-30, 31),) * 3, np.zeros((3, 2), int), None, 0.025)
+    sleeves = fit_sleeves(draw(wires, grid.nearest(wires.points_wl), grid, []))
+    expected = sleeve_permittivity(radius / 0.025)
+    assert np.median(sleeves.permittivity) == pytest.approx(expected, rel=0.01)
+    assert np.median(sleeves.permeability) == pytest.approx(1 / expected, rel=0.01)
 
 
 def test_a_ring_has_its_inductance():

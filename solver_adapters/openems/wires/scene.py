@@ -181,7 +181,7 @@ def _sources(domain: Domain, port: int, thin: float) -> Iterator[Part]:
         start, stop = _box(domain, low + _SLAB * along, low + (1 - _SLAB) * along)
         width = thin / 4 * (1 - along)  # a source does not snap to the mesh
         values: dict[str, float] = {"direction": axis, "sign": int(staircase.signs[edge])}
-        name = f"port{port + 1}_source{edge + 1}"
+        name = f"port{port + 1}_source"
         yield Part("Excitation", name, _point(start - width), _point(stop + width), values)
 
 

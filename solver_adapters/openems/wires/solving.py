@@ -9,7 +9,7 @@ import numpy as np
 from solver_adapters.adapter import ExportedFiles, Settings
 from solver_adapters.errors import InputError, RerunNeededError
 from solver_adapters.model import Model
-from solver_adapters.openems.export import SCRIPT, XML, export_scenes
+from solver_adapters.openems.export import export_scenes
 from solver_adapters.openems.plan import Options
 from solver_adapters.openems.scene import Scene
 from solver_adapters.openems.wires.assembly import Assembly, assemble
@@ -32,9 +32,7 @@ def most_cells(model: Model, settings: Settings) -> int:
 
 
 def export(model: Model, settings: Settings, format: str) -> ExportedFiles:
-    if format == SCRIPT:
-        raise InputError(f"the format {SCRIPT} holds only plain dipoles; use {XML}")
-    return export_scenes(format, plan(model, settings), scenes(model, settings))  # type: ignore[arg-type]
+    return export_scenes(format, plan(model, settings), scenes(model, settings))
 
 
 def scenes(model: Model, settings: Settings) -> dict[str, Scene]:
