@@ -115,6 +115,8 @@ class OpenEMS(Adapter):
         for run in folders.values():
             if not any(run.glob("deck_*")):
                 raise InputError(f"{run} has not been run; {folder / 'README.txt'} says how")
+        if model.features & wires.FEATURES:  # naming the mesh keeps it from being refined
+            settings = {"cells_per_wavelength": Options.cells_per_wavelength, **settings}
         return self.read_outputs(model, settings, folders)
 
 

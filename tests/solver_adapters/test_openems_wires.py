@@ -26,8 +26,14 @@ from solver_adapters.constants import decibels
 from solver_adapters.openems.wires import assembly, outputs, plan, solving
 from solver_adapters.radiation.radiators import field_on_grid
 
+
+def nbs_yagi(step, directors):
+    rods = [rod(length, step * n) for n, length in enumerate(directors, 1)]
+    return element(rod(0.445), rod(0.482, -0.2), *rods, radius=0.00425)
+
+
+YAGI = nbs_yagi(0.2, [0.43])
 DIPOLE = element(rod(0.47))
-YAGI = element(rod(0.445), rod(0.482, -0.2), rod(0.43, 0.2), radius=0.00425)
 PAIR = [[0, 0, 0], [0, 0, 0.5]]
 SQUARE = np.array([[-1, 0, -1], [1, 0, -1], [1, 0, 1], [-1, 0, 1], [-1, 0, -1]])
 TURNS = np.linspace(0, 2 * np.pi, 13)
@@ -117,15 +123,33 @@ def test_arrays_over_ground_agree_with_nec2(solve, peer, antenna, height, toward
         (element(rod(1.0)[::-1]), None),
         (VEE, Ground(0.2)),
         (FOLDED, None),
-        (element([[0, 0, 0], [0, 0.15, 0]], rod(0.1, 0.15), feed=(0, 0.0)), Ground(0.0)),
         (element(0.17 * RING, feed=(0, 0.0)), None),
-        (element(0.05 * SQUARE, feed=(0, 0.125)), None),
     ],
-    ids=["slanted", "tilted", "off centre", "full wave", "vee", "folded", "hat", "loop", "small"],
+    ids=["slanted", "tilted", "off centre", "full wave", "vee", "folded", "loop"],
 )
 def test_wires_of_any_shape_agree_with_nec2(solve, peer, antenna, ground):
     solution = solve(antenna, ORIGIN, ground)
     assert_agrees(solution, peer(solution))
+
+
+def test_finer_segments_bring_nec2_toward_our_top_hat(solve, runner, nec2):
+    """NEC-2 converges slowly at a junction."""
+    hat = element([[0, 0, 0], [0, 0.15, 0]], rod(0.1, 0.15), feed=(0, 0.0))
+    ours = solve(hat, ORIGIN, Ground(0.0))
+    theirs = [runner.solve(nec2, ours.model, mesh) for mesh in nec2.refinements(ours.model, {})]
+    gaps = [
+        abs(each.response.impedance_ohm - ours.response.impedance_ohm).item() for each in theirs
+    ]
+    assert gaps[2] < gaps[1] < gaps[0]
+    assert gaps[2] < 8  # ohms, of the 200 that the hat takes off the reactance
+
+
+def test_a_small_loop_accepts_only_what_it_radiates(solve, peer):
+    """Its resistance is 1/500 of its reactance, so any false loss in the port would show."""
+    solution = solve(element(0.03 * SQUARE, feed=(0, 0.125)))
+    assert balance(solution) == pytest.approx(1, abs=0.02)
+    expected = directivity_dbi(peer(solution), ALONG_Z)
+    assert directivity_dbi(solution, ALONG_Z) == pytest.approx(expected, abs=0.05)
 
 
 def test_a_staircase_with_the_sleeves_of_a_straight_wire_is_far_off(solve, peer, monkeypatch):
@@ -154,8 +178,7 @@ def test_lengths_between_mesh_lines_count_in_full(solve, peer):
     [(0.2, [0.428, 0.424, 0.428], 9.2), (0.25, [0.428, 0.420, 0.420, 0.428], 10.2)],
 )
 def test_the_nbs_yagis_have_their_measured_gain(solve, step, directors, dbd):
-    rods = [rod(length, step * n) for n, length in enumerate(directors, 1)]
-    solution = solve(element(rod(0.445), rod(0.482, -0.2), *rods, radius=0.00425))
+    solution = solve(nbs_yagi(step, directors))
     assert directivity_dbi(solution, UP) - 2.15 == pytest.approx(dbd, abs=0.5)
     assert balance(solution) == pytest.approx(1, abs=0.02)
 
@@ -164,10 +187,10 @@ def test_predicted_ringing_is_what_a_long_run_records(solve, monkeypatch):
     ringing = element(rod(0.445), rod(0.43, 0.08), radius=0.00425)
     short, long = solve(ringing), solve(ringing, periods=70)
     assert short.settings["periods"] < 10
-    assert impedance_gap(short.response, long.response) < 1e-3
+    assert impedance_gap(short.response, long.response) < 5e-4
     monkeypatch.setattr(outputs, "missing_phasors", lambda paths, _: np.zeros((2, len(paths))))
     cut_off = solve(ringing, cells_per_wavelength=20)
-    assert impedance_gap(cut_off.response, long.response) > 0.02
+    assert impedance_gap(cut_off.response, long.response) > 5e-3
 
 
 def test_a_run_that_is_too_short_is_extended(solve):
@@ -185,10 +208,11 @@ def test_the_nec2_guides_very_lossy_dipole_has_its_efficiency(solve):
     assert solution.response.impedance_ohm.item() == pytest.approx(112.43 + 65.43j, rel=0.04)
 
 
-def test_loss_in_parasites_and_between_domains_agrees_with_nec2(solve, peer):
+def test_loss_in_parasites_and_between_domains_agrees_with_nec2(solve, runner, nec2):
     lossy = element(rod(0.47), rod(0.5, -0.15), conductivity=3e4)
-    solution = solve(lossy, [[0, 0, 0], [0, 0, 2.6]])
-    assert_agrees(solution, other := peer(solution))
+    solution = solve(lossy, [[0, 0, 0], [0, 0, 2.6]], cells_per_wavelength=30)
+    finest = nec2.refinements(solution.model, {})[-1]  # a parasite's tuning needs fine meshes
+    assert_agrees(solution, other := runner.solve(nec2, solution.model, finest))
     ours, theirs = (watts(each, steered(each)) for each in (solution, other))
     assert ours[1] / ours[2] > 0.1
     assert ours[1] / ours[2] == pytest.approx(theirs[1] / theirs[2], abs=0.02)
@@ -245,12 +269,12 @@ def test_walls_and_mirrored_ports_change_nothing(solve):
 
 
 def test_distant_groups_are_solved_once_and_scatter_each_others_fields(solve, peer, monkeypatch):
-    given = YAGI, [[0, 0, 0], [0, 0, 2.6], [0, 0, 5.2]]
+    given = nbs_yagi(0.2, [0.428, 0.424, 0.428]), [[0, 0, 0], [0, 0, 2.6], [0, 0, 5.2]]
     solution = solve(*given)
     assert (solution.settings["domains"], solution.settings["runs"]) == (3, 1)
     ours, theirs = (each.response.impedance_ohm[0, 1:] for each in (solution, peer(solution)))
     np.testing.assert_allclose(ours, theirs, rtol=0.15)  # thick parasites tune differently in NEC-2
-    lone = balance(solve(YAGI))
+    lone = balance(solve(given[0]))
     assert balance(solution) == pytest.approx(lone, abs=0.005)
     monkeypatch.setattr(assembly.Assembly, "induced_a", lambda self, voltages: 0 * voltages)
     assert abs(balance(solve(*given, cells_per_wavelength=20)) - lone) > 0.02

@@ -20,7 +20,7 @@ from solver_adapters.openems.wires.scene import build_scene
 from solver_adapters.solution import Response, Solution
 
 FEATURES = frozenset({"wires", "loss", "ground", "finite ground"})
-_WORST_BALANCE = 0.04  # just inside what a verdict accepts
+_WORST_BALANCE = 0.025  # for one port: half of what a verdict accepts for any excitation
 
 
 def plan(model: Model, settings: Settings) -> list[Domain]:
