@@ -54,16 +54,19 @@ def sweep(
 def _show(swept: "Sweep") -> None:
     from fractalarray.cli.terminal import print_table, say, say_notes
     from fractalarray.studies.sweep_drives import COLUMNS
+    from fractalarray.verdict.metrics import EFFICIENCY, IDEAL_ISOTROPIC, ISOTROPIC
 
     def point(row: dict[str, Any]) -> str:
         parts = {
             f"{row['frequency_hz'] / 1e6:g} MHz": several,
             f"D = {row['dimension'] or 0:.4g}": len(swept.dimensions) > 1,
-            f"θ = {row['theta_deg']:.4g}°": True,
+            f"θ = {row['theta_deg']:.4g}°": len(swept.thetas_deg) > 1 or len(rows) == 1,
         }
         return ", ".join(part for part, varies in parts.items() if varies)
 
     rows, runs = list(swept.rows()), swept.solutions
+    lossy = "loss" in swept.case.design.model.features
+    columns = [each for each in COLUMNS if lossy or each is not EFFICIENCY]
     several = len(swept.frequencies_hz) > 1
     say(
         f"{swept.case.name}: {len(rows):,} point{'s' * (len(rows) > 1)} from {len(runs)} "
@@ -71,13 +74,14 @@ def _show(swept: "Sweep") -> None:
         "bold",
     )
     if len(rows) <= _MOST_PRINTED:
+        shown = [each for each in columns if each not in (IDEAL_ISOTROPIC, ISOTROPIC)]
         body = [
-            [point(row), *(each.shown(row[each.column], "-") for each in COLUMNS)] for row in rows
+            [point(row), *(each.shown(row[each.column], "-") for each in shown)] for row in rows
         ]
-        print_table(["point", *(each.title for each in COLUMNS)], body)
+        print_table(["point", *(each.title for each in shown)], body)
     else:
         body = []
-        for metric in COLUMNS:
+        for metric in columns:
             line, value = [metric.title], itemgetter(metric.column)
             if found := [row for row in rows if value(row) is not None]:
                 for row in (min(found, key=value), max(found, key=value)):

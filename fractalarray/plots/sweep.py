@@ -66,7 +66,8 @@ def dimension_figure(swept: Sweep) -> Figure:
     at = swept.dimensions[::every]
     paper.plot([], [], color=IDEAL, label="eq. 19")
     factor = 10 ** (along["simulated_isotropic_dbi"] / 10)
-    paper.plot(at, factor, label="simulated, element pattern taken out", **marks)
+    if np.isfinite(factor).any():
+        paper.plot(at, factor, label="simulated, element pattern taken out", **marks)
     paper.set_title("The paper's figure 3b: point sources")
     dipoles.plot(swept.dimensions, swept.figures["ideal_dbi"][f, :, t], color=IDEAL, label="ideal")
     dipoles.plot(at, along["simulated_dbi"], label="simulated", **marks)

@@ -1,4 +1,4 @@
-"""The fractal dimension of a Weierstrass array's pattern, on paper and as coupled dipoles."""
+"""The fractal dimension of a Weierstrass array's pattern, on paper and as coupled elements."""
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -143,12 +143,17 @@ def measure_dimension(case: Case, result: Result | None = None) -> DimensionStud
             "the estimate may be off by more than 0.1",
         )
     designed = _weierstrass(case).dimension
+    design = result.design if result else design
+    design.check_beam()
+    # The element's own phase would move the curve out of the real part.
+    turn = np.exp(-1j * np.angle(design.element.pattern(design.aims)[0]))
     if result is None:
-        design.check_beam()
         pattern = design.ideal(cut_angles(design), np.radians([design.cut_phi_deg]))
-        ideal = _measure(pattern / np.abs(pattern).max(), scales)
+        ideal = _measure(turn * pattern / np.abs(pattern).max(), scales)
         return DimensionStudy(case, designed, scales, ideal, notes=notes)
-    ideal, simulated = _measure(result.cut.ideal, scales), _measure(result.cut.simulated, scales)
+    ideal, simulated = (
+        _measure(turn * each, scales) for each in (result.cut.ideal, result.cut.simulated)
+    )
     if not 0 <= simulated.fit.exponent <= 1:
         notes += (
             f"the simulated spectrum's slope gives {2 - simulated.fit.exponent:.3f}; a curve's "

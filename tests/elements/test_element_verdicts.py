@@ -223,6 +223,14 @@ def test_a_line_of_solved_elements_is_judged_off_its_cut_too(save):  # noqa: F81
     ).passed
 
 
+@pytest.mark.parametrize("tables", [{"ground": {}}, {"element": {"kind": "koch", "stages": 1}}])
+def test_the_pattern_keeps_its_dimension(tables):
+    plain = fa.dimension("paper", ideal=True).ideal
+    study = fa.dimension(fa.load_case("paper").edit(**tables), solver="nec2")
+    assert study.simulated.fit.dimension == pytest.approx(plain.fit.dimension, abs=0.02)
+    assert study.simulated.pattern.real.max() > 0.95
+
+
 def test_design_solves_the_lone_element_itself(cli):
     shown = cli("design", "yagis", "--json").json["directivity_dbi"]["ideal"]
     assert shown == pytest.approx(dbi(fa.run("yagis", solver="nec2"), "ideal"))
