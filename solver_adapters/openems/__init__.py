@@ -48,7 +48,8 @@ class OpenEMS(Adapter):
 
     def memory_bytes(self, model: Model, settings: Settings) -> float:
         if model.features & wires.FEATURES:
-            return _BYTES_AT_REST + _BYTES_PER_CELL * wires.most_cells(model, settings)
+            in_a_run = _BYTES_PER_CELL * wires.most_cells(model, settings)
+            return _BYTES_AT_REST + max(in_a_run, wires.coupling_bytes(model, settings))
         domains = plan_domains(model, Options.choose(model, settings))
         return _BYTES_AT_REST + _BYTES_PER_CELL * max(domain.mesh.cells for domain in domains)
 

@@ -382,6 +382,7 @@ STAR = element(
         ((element(koch_points(0.02, 2), radius=1e-5),), {}, "too fine"),
         ((element(rod(0.47)[::-1], radius=1e-7),), {}, "too thin"),
         ((YAGI,), {"cells_per_wavelength": 80}, "too thick"),
+        ((DIPOLE, ORIGIN, Ground(0.25, 0.0)), {}, "Raise ground.margin"),
         ((STAR,), {}, "too many meet in one joint"),
     ],
 )

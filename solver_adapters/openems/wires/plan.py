@@ -23,6 +23,7 @@ MOST_IN_CONDUCTOR = 700  # and so is that of a conductor's sleeves, four to an e
 MOST_UPDATES = 4e11
 FINEST_CELL_WL = 1e-3
 _WORST_MISFIT = 0.04  # which moves a resonance by 2 %
+_NARROWEST_PLATE = 2.0  # in cells
 _RETRIES = 6
 _FINER = 0.8
 _PERIODS = 6.0
@@ -239,6 +240,11 @@ def _refuse_unfit(network: Network, plate: Reals | None, cell: float, largest: f
             f"the wires are too fine for openEMS: they need cells of {cell:.2g} λ, and the limit "
             f"is {FINEST_CELL_WL:g} λ. Lengthen the shortest straight piece, widen the narrowest "
             "space, lower solver.cells_per_wavelength, or use the solver nec2"
+        )
+    if plate is not None and (width := np.ptp(plate, axis=0)[::2].min()) < _NARROWEST_PLATE * cell:
+        raise InputError(
+            f"the ground plate is {width:.3g} λ wide, and openEMS's mesh needs "
+            f"{_NARROWEST_PLATE * cell:.2g} λ. Raise ground.margin"
         )
     if thickest > THICKEST_WIRE * cell:
         raise InputError(

@@ -14,12 +14,14 @@ from solver_adapters.openems.plan import Options
 from solver_adapters.openems.scene import Scene
 from solver_adapters.openems.wires.assembly import Assembly, assemble
 from solver_adapters.openems.wires.estimates import approximations
+from solver_adapters.openems.wires.network import refined
 from solver_adapters.openems.wires.outputs import check_box, read_domain
 from solver_adapters.openems.wires.plan import Domain, choose_options, plan_domains
 from solver_adapters.openems.wires.scene import build_scene
 from solver_adapters.solution import Response, Solution
 
 FEATURES = frozenset({"wires", "loss", "ground", "finite ground"})
+_BYTES_PER_PAIR_OF_LINKS = 100.0  # measured on 150 dipoles
 _WORST_BALANCE = 0.025  # for one port: half of what a verdict accepts for any excitation
 
 
@@ -29,6 +31,13 @@ def plan(model: Model, settings: Settings) -> list[Domain]:
 
 def most_cells(model: Model, settings: Settings) -> int:
     return max(domain.cells for domain in plan(model, settings))
+
+
+def coupling_bytes(model: Model, settings: Settings) -> float:
+    """Estimate the memory in which the runs are put together."""
+    domains = plan(model, settings)
+    links = sum(len(refined(each.staircase.wires).parents) * len(each.copies) for each in domains)
+    return _BYTES_PER_PAIR_OF_LINKS * links**2
 
 
 def export(model: Model, settings: Settings, format: str) -> ExportedFiles:
