@@ -24,7 +24,10 @@ def show_results(results: Sequence[Result], differences: Sequence[Difference], o
         else all(each.passed or each.marginal for each in results)
     )
     outcome = f"{'PASSED' if passed else 'FAILED'}{', marginal' * doubt}"
-    say(f"{first.name}: {outcome}", "bold green" if passed else "bold red")
+    if not any(result.checks for result in results):
+        say(f"{first.name}: NOT JUDGED", "bold yellow")
+    else:
+        say(f"{first.name}: {outcome}", "bold green" if passed else "bold red")
     solvers = " and ".join(f"{result.solver} ({result.solver_version})" for result in results)
     say(
         f"{counted(first.case.element.kind, design.model)} over {design.aperture_wl:.4g} λ, "
@@ -35,8 +38,10 @@ def show_results(results: Sequence[Result], differences: Sequence[Difference], o
     say()
     for result in results:
         prefix = f"{result.solver} " * (len(results) > 1)
-        for each in result.not_judged:
-            say(f"{prefix}{each.name} is not judged: {as_flags(each.reason)}", "yellow")
+        for reason in dict.fromkeys(each.reason for each in result.not_judged):
+            names = [each.name for each in result.not_judged if each.reason == reason]
+            verb = "is" if len(names) == 1 else "are"
+            say(f"{prefix}{', '.join(names)} {verb} not judged: {as_flags(reason)}", "yellow")
         if bars := [row for row in TABLE if row.part == "bar" and result.metrics[row] is not None]:
             sizes = (f"{row.label} ±{row.shown(result.metrics[row])} {row.unit}" for row in bars)
             say(f"{prefix}error bars: {', '.join(sizes)}", "dim")

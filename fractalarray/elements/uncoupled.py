@@ -64,10 +64,11 @@ class Uncoupled:
 
     def means(self, weights: Complexes) -> Reals:
         """Return the mean power of isotropic sources in free space, and that of these elements."""
-        means = self.closed_form.means(self.model.positions_wl, weights)
-        if not self.has_closed_form:
-            means[1] = sum(squared(band).sum() for band in self._on_sphere(weights[:, None]))
-        return means
+        if self.has_closed_form:
+            return self.closed_form.means(self.model.positions_wl, weights)
+        summed = sum(squared(band).sum() for band in self._on_sphere(weights[:, None]))
+        points = AxialPower(self.elements[0].polarisation, np.ones(1))
+        return np.array([points.means(self.model.positions_wl, weights)[0], summed])
 
     @cached_property
     def grams(self) -> Complexes | Reals:

@@ -120,6 +120,7 @@ def index_row(entry: Mapping[str, Any]) -> dict[str, Any]:
         "name": entry["name"],
         "solver": entry.get("solver") or ABSENT,
         "passed": bool(entry["passed"]),
+        "judged": entry.get("checks") != [],
         "link": link,
         "error": entry.get("error"),
         "written": entry.get("written", ""),

@@ -39,13 +39,19 @@ class AxialPower:
         series = (orders + 0.5) * (powers @ legendre.legvander(nodes, orders[-1]))
         return cls(axis, series[: np.flatnonzero(np.abs(series) > _NEGLIGIBLE * series[0])[-1] + 1])
 
-    def means(self, positions_wl: Reals, weights: Complexes) -> Reals:
-        """Return the two mean powers of one excitation, in little memory."""
+    def means(
+        self, positions_wl: Reals, weights: Complexes, images_wl: Reals | None = None
+    ) -> Reals:
+        """Return the two mean powers of one excitation, in little memory.
+
+        With `images_wl`, return instead the mutual terms between the elements and those.
+        """
+        others = positions_wl if images_wl is None else images_wl
         count, totals = len(weights), np.zeros(2)
         rows = max(1, _BLOCK_PAIRS // count)
         for start in range(0, count, rows):
             block = slice(start, start + rows)
-            apart = positions_wl.T[:, block, None] - positions_wl.T[:, None, start:]
+            apart = positions_wl.T[:, block, None] - others.T[:, None, start:]
             # The pairs left of the block's own square were counted from their other end.
             partners = weights[start:] * np.where(np.arange(count - start) < rows, 1, 2)
             for which, kernel in enumerate(self._kernels(apart)):
@@ -105,20 +111,18 @@ class ImagedPower:
     sign: int
 
     def means(self, positions_wl: Reals, weights: Complexes) -> Reals:
-        both = self.free.means(
-            self._with_images(positions_wl), np.append(weights, self.sign * weights)
-        )
-        return np.array([self.free.means(positions_wl, weights)[0], both[1] / 2])
+        mutual = self.free.means(positions_wl, weights, self._images(positions_wl))[1]
+        return self.free.means(positions_wl, weights) + np.array([0, self.sign * mutual])
 
     def grams(self, positions_wl: Reals) -> Reals:
         count = positions_wl.shape[-2]
-        points, elements = self.free.grams(self._with_images(positions_wl))[..., :count, :]
+        both = np.concatenate([positions_wl, self._images(positions_wl)], axis=-2)
+        points, elements = self.free.grams(both)[..., :count, :]
         imaged = elements[..., :count] + self.sign * elements[..., count:]
         return np.array([points[..., :count], imaged])
 
-    def _with_images(self, positions_wl: Reals) -> Reals:
-        images = positions_wl * [1, -1, 1] - [0, 2 * self.height_wl, 0]
-        return np.concatenate([positions_wl, images], axis=-2)
+    def _images(self, positions_wl: Reals) -> Reals:
+        return positions_wl * [1, -1, 1] - [0, 2 * self.height_wl, 0]
 
 
 def quadratic_form(matrix: Complexes | Reals, vectors: Complexes) -> Reals:

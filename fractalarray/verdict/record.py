@@ -74,4 +74,6 @@ class Verdict:
 
     @property
     def outcome(self) -> str:
+        if not self.checks:
+            return "not judged"
         return ("passed" if self.passed else "FAILED") + ", marginal" * self.marginal

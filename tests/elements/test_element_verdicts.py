@@ -95,7 +95,7 @@ def test_elements_far_apart_multiply_their_pattern_by_the_array_factor():
 
 def test_a_lone_solved_element_is_not_judged_against_itself():
     found = fa.run(antenna(array=ONE, element={"wires": YAGI}), solver="nec2")
-    assert not found.checks
+    assert (found.checks, found.outcome) == ((), "not judged")
     assert {"directivity", "pattern rms"} <= {each.name for each in found.not_judged}
     front, back = np.linalg.norm(found.far_field(90, [90, 270]), axis=0)
     assert found.figures["front_to_back_db"] == pytest.approx(20 * np.log10(front / back))
@@ -212,6 +212,18 @@ def test_a_file_of_the_ideal_matches_it(name, frame, save):  # noqa: F811
     assert found.passed, [str(check) for check in found.checks]
     assert found.figures["sphere_error_db"]["rms"] < -90
     assert dbi(found) == pytest.approx(dbi(found, "ideal"), abs=0.03)
+
+
+def test_the_side_of_a_ground_is_found_whatever_the_sign_of_the_wire(save):  # noqa: F811
+    case, grid = antenna("ground"), np.meshgrid(np.arange(0, 91, 2), np.arange(0, 360, 2))
+    theta, phi = np.radians(grid).reshape(2, -1)
+    vectors = wire_sums.field(case.design, unit_vectors(theta, phi) @ Z_UP.T) @ Z_UP
+    parts = (polar_tangents(theta, phi) * vectors).sum(axis=-1)
+    file = save(complex_columns(*np.degrees([theta, phi]), *parts))
+    assert fa.compare(case, file, array_axis="x", dipole_axis="-y").passed
+    assert not fa.compare(case, file, array_axis="-x", dipole_axis="y").passed
+    assert not fa.compare(case.edit(ground={"height": 0.35}), file).passed
+    assert not fa.compare(case, file, array_axis="x", dipole_axis="z").passed
 
 
 def test_a_line_of_solved_elements_is_judged_off_its_cut_too(save):  # noqa: F811

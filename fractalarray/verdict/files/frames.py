@@ -63,7 +63,10 @@ def stated_frames(design: Design, array_axis: str | None, dipole_axis: str | Non
             f"the case's dipoles are parallel, so they lie across the array, but both would be "
             f"along {axis_name(np.abs(along))}; give `array_axis` and `dipole_axis` different axes"
         )
-    return [f for f in all_frames() if (f[2] == along).all() and (across @ f == dipole).all()]
+    # Few would think of the sign of a wire that lies along a ground, yet it says which side is up.
+    signs = (1, -1) if design.model.ground and across[0] else (1,)
+    frames = [frame for frame in all_frames() if (frame[2] == along).all()]
+    return [each for sign in signs for each in frames if (across @ each == sign * dipole).all()]
 
 
 def default_frames(design: Design, pattern: FarField) -> list[Reals]:
