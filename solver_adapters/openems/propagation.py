@@ -62,25 +62,23 @@ def _corrected(model: Model, mesh: Mesh, solved: Solved, lone: Solved, limit: fl
     if not abs(strength - 1) <= limit:
         raise _failure(f"a lone dipole accepts {strength:.2f} times what its currents radiate")
 
-    def from_others(moments: Complexes) -> Complexes:
-        on_wires = points, shares @ moments, model.radius_wl
-        return shares.T @ incident_field(mesh.positions_wl, mesh.axis, *on_wires)
-
-    def volts(moments: Complexes) -> Complexes:
-        return moment @ ((1 - strength) * radiation @ moments - from_others(moments))
-
-    defect = lone_ohm * ports + volts(solved.moments) - solved.impedance_ohm
+    alone = ports[:, None] * moment[:, None]  # the current u on each wire in turn
+    both = np.concatenate([solved.moments, alone], axis=2)
+    incident = incident_field(mesh.positions_wl, mesh.axis, points, shares @ both, model.radius_wl)
+    opposing = radiation @ both - shares.T @ incident
+    volts, mutual = np.split(moment @ (opposing - strength * radiation @ both), 2, axis=1)
+    defect = lone_ohm * ports + volts - solved.impedance_ohm
     share = float(np.max(np.abs(defect) / (lone_ohm.real + np.abs(solved.impedance_ohm))))
     if not share <= limit:
         raise _failure(f"its coupling is {share:.0%} from that of its currents in free space")
-    mutual = volts(ports[:, None] * moment[:, None])
     admittance = open_dipole_admittance(moment.sum(), lone_ohm.real)
     added = -np.linalg.solve(ports + admittance * mutual, admittance * defect).astype(complex)
     change = defect + mutual @ added
     change = (change + change.T) / 2  # so the mesh's own lack of reciprocity is left to be checked
     impedance = solved.impedance_ohm + change
-    moments = solved.moments + added[:, None] * moment[:, None]
-    powers = np.tensordot(moments.conj(), radiation @ moments - from_others(moments), ((0, 1),) * 2)
+    blend = np.vstack([ports, added])
+    moments = both @ blend
+    powers = np.tensordot(moments.conj(), opposing @ blend, ((0, 1), (0, 1)))
     return replace(
         solved,
         impedance_ohm=impedance + _for_cancelling_currents(impedance, powers),
