@@ -22,6 +22,7 @@ _END_OHM_PER_CELL_WL = 110.0  # 5 Ω on the default mesh
 _END_CELLS = 0.07
 _NARROW_GAP = 0.08  # as a share of the model's
 _DOUBTED_SHARE = 0.25  # of the correction
+_DOUBTED_ODD_SHARE = 0.1  # as far as the mesh's field along a line is off
 
 
 def approximations(
@@ -96,11 +97,15 @@ def _feed_gap(array: Assembly, mesh: Mesh) -> Approximation:
 def _propagation(array: Assembly, domains: list[Domain], solved: list[Solved]) -> Approximation:
     """The correction knows only one shape of scattered current, so part of it is in doubt.
 
-    What it leaves wrong in the resistances shows in the power balance instead.
+    Currents that are odd about the feed are not corrected at all. What is left wrong in the
+    resistances shows in the power balance instead.
     """
-    response, largest = array.response(), 0.0
-    doubted = 1.0 if array.model.length_wl > LONG_DIPOLE_WL else _DOUBTED_SHARE
-    impedance, currents = response.impedance_ohm.copy(), np.eye(array.model.ports, dtype=complex)
+    model, edges, largest = array.model, array.edges, 0.0
+    odd = (edges.moments - edges.moments[:, ::-1]) / 2
+    changed = edges._replace(moments=edges.moments + _DOUBTED_ODD_SHARE * odd)
+    response = array.response(radiators=edge_radiators(model, changed, model.positions_wl))
+    doubted = 1.0 if model.length_wl > LONG_DIPOLE_WL else _DOUBTED_SHARE
+    impedance, currents = response.impedance_ohm.copy(), np.eye(model.ports, dtype=complex)
     for domain, result in zip(domains, solved, strict=True):
         assert result.correction
         largest = max(largest, result.correction.share)

@@ -23,7 +23,7 @@ from solver_adapters.radiation.reaction import (
     radiation_resistances,
 )
 
-# A correction must never hide a wrong model. On default cells, sound ones need up to 0.06, while a
+# A correction must never hide a wrong model. On default cells, sound ones need under 0.07, while a
 # wrong wall, scale or sign needs 0.3 or more. The need grows as the square of a coarser cell.
 CORRECTION_LIMIT = 0.12
 
