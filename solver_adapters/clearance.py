@@ -155,11 +155,11 @@ def _near_pieces(
         near &= mine.min(axis=0)[:, None] - other.max(axis=0) <= reach
         near &= other.min(axis=0) - mine.max(axis=0)[:, None] <= reach
     first, second = np.nonzero(near)
-    near = _between_pieces(ends[first], others[second]) <= reach[first, second]
+    near = between_pieces(ends[first], others[second]) <= reach[first, second]
     return list(zip(first[near].tolist(), second[near].tolist(), strict=True))
 
 
-def _between_pieces(first: Reals, second: Reals) -> Reals:
+def between_pieces(first: Reals, second: Reals) -> Reals:
     """Return the least distances between straight pieces (n, 2, 3), pair by pair.
 
     One of the nearest points is an end, or else the foot of the two lines' common normal.

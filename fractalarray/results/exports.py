@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,6 @@ from fractalarray.elements.base import direction
 from fractalarray.text.writing import write_csv, write_text
 from solver_adapters.adapter import Adapter, ExportRequest, adapters_by_format, check_supported
 from solver_adapters.errors import InputError
-from solver_adapters.running.process import LOG_NAME
 from solver_adapters.running.runner import accepted
 from solver_adapters.solution import Solution
 
@@ -73,20 +71,7 @@ def read_decks(case: Case, folder: Path) -> Solution:
     settings |= {key: own[key] for key in adapter.reading_settings if key in own}
     check_supported(adapter, model, settings)
     solution = adapter.read_exported(model, settings, _request(case, format, stem), folder)
-    if adapter.name == "openems":
-        solution = replace(solution, warnings=(*solution.warnings, *_missing_logs(folder)))
     return accepted(solution, adapter, settings)
-
-
-def _missing_logs(folder: Path) -> list[str]:
-    runs = sorted(run.name for run in folder.glob("domain*/") if not (run / LOG_NAME).exists())
-    if not runs:
-        return []
-    more = f" and {len(runs) - 1} more" if len(runs) > 1 else ""
-    return [
-        f"there is no {LOG_NAME} in {runs[0]}{more}, so openEMS's warnings of an ignored part "
-        f"were not checked; run it with `> {LOG_NAME} 2>&1`"
-    ]
 
 
 def _adapter(format: str) -> Adapter:

@@ -204,7 +204,7 @@ def _build(path: Path, arrays: Arrays) -> Result:
         notes=tuple(summary["notes"]),
         metrics=Metrics(summary["figures"]),
         checks=tuple(
-            Check(**{key: value for key, value in check.items() if key != "passed"}, marginal=doubt)
+            Check(*(check[key] for key in ("name", "value", "limit", "unit", "where")), doubt)
             for check, doubt in zip(summary["checks"], doubts, strict=True)
         ),
         cut=Cut(arrays["cut/theta_deg"], summary["cut_phi_deg"], ideal, simulated, frame),

@@ -1,7 +1,7 @@
 """The bridge to openEMS, a finite-difference time-domain solver."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from solver_adapters.adapter import (
@@ -23,10 +23,11 @@ from solver_adapters.openems.outputs import read_domain
 from solver_adapters.openems.plan import REVISION, Options, plan_domains
 from solver_adapters.openems.probes import check_log, share_done
 from solver_adapters.openems.propagation import in_free_space
+from solver_adapters.openems.run_checks import missing_logs
 from solver_adapters.openems.scene import Scene, build_scene
 from solver_adapters.openems.wires import solving as wires
 from solver_adapters.openems.xml_deck import DECK_NAME, scene_xml
-from solver_adapters.running.process import run_program
+from solver_adapters.running.process import LOG_NAME, run_program
 from solver_adapters.solution import Solution
 
 # Measured on one core with version 0.0.35; they need only be right to a factor of two or three.
@@ -114,11 +115,12 @@ class OpenEMS(Adapter):
     ) -> Solution:
         folders = {name: folder / name for name in scenes(model, settings)}
         for run in folders.values():
-            if not any(run.glob("deck_*")):
+            if not (any(run.glob("deck_*")) or (run / LOG_NAME).exists()):
                 raise InputError(f"{run} has not been run; {folder / 'README.txt'} says how")
         if model.features & wires.FEATURES:  # naming the mesh keeps it from being refined
             settings = {"cells_per_wavelength": Options.cells_per_wavelength, **settings}
-        return self.read_outputs(model, settings, folders)
+        solution = self.read_outputs(model, settings, folders)
+        return replace(solution, warnings=solution.warnings + missing_logs([*folders.values()]))
 
 
 def scenes(model: Model, settings: Settings) -> dict[str, Scene]:

@@ -61,3 +61,9 @@ def _widths(lines: Reals) -> Reals:
     if len(lines) == 1:
         return np.ones(1)
     return np.diff(np.concatenate([lines[:1], (lines[1:] + lines[:-1]) / 2, lines[-1:]]))
+
+
+def restore_wall_field(magnetic: Complexes, lines: Reals) -> None:
+    """Fill in H on an electric wall, where openEMS writes zero, as an even function."""
+    near, far = lines[1] ** 2, lines[2] ** 2
+    magnetic[0] = (far * magnetic[1] - near * magnetic[2]) / (far - near)

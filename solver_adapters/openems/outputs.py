@@ -7,24 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver_adapters.constants import Complexes, Reals, decibels
-from solver_adapters.errors import RerunNeededError, SolverFailedError
+from solver_adapters.constants import Complexes
+from solver_adapters.errors import RerunNeededError
 from solver_adapters.model import Model
 from solver_adapters.openems import scene
-from solver_adapters.openems.dumps import huygens_face, read_dump
+from solver_adapters.openems.dumps import huygens_face, read_dump, restore_wall_field
 from solver_adapters.openems.gap import missing_siemens
 from solver_adapters.openems.mesh import Mesh
 from solver_adapters.openems.plan import Domain, Flip, Options
-from solver_adapters.openems.probes import check_saved_log, evidence, read_signal, written_by
+from solver_adapters.openems.probes import evidence, read_signal, written_by
 from solver_adapters.openems.profile import Stretches, true_stretches
+from solver_adapters.openems.run_checks import check_was_run, checked_tail_db
 from solver_adapters.radiation.radiators import expand, mirrored
-from solver_adapters.running.process import LOG_NAME
 
 # What is left of the signals when the run ends is about the error of every phasor. This keeps it
 # below the mesh's own error, near -55 dB.
 DECAY_DB = -60.0
-_GROWING_DB = -3.0
-_HALF_STEP_PERIODS = 0.05  # currents are sampled half a step after voltages; no step is this long
 
 
 class Correction(NamedTuple):
@@ -109,32 +107,16 @@ def flipped(modes: Complexes, flip: Flip, wire_axis: int) -> Complexes:
 
 
 def _read_run(model: Model, options: Options, mesh: Mesh, port: int, folder: Path) -> _Run:
-    if (folder / LOG_NAME).exists():
-        check_saved_log(folder)
-    if not (
-        folder / scene.build_scene(mesh, port, model.frequency_hz, options.periods).stamp
-    ).exists():
-        raise SolverFailedError(
-            f"{folder} holds no output of its deck. Run `openEMS model.xml` inside that folder"
-        )
+    check_was_run(folder, scene.build_scene(mesh, port, model.frequency_hz, options.periods).stamp)
     wires, edges = range(len(mesh.positions_wl)), range(len(scene.meshed_nodes(mesh)) - 1)
     voltages = [read_signal(folder / scene.voltage_probe(n), model.frequency_hz) for n in wires]
     currents = [
         [read_signal(folder / scene.current_probe(n, edge), model.frequency_hz) for edge in edges]
         for n in wires
     ]
-    lengths = [signal.periods for signals in (voltages, *currents) for signal in signals]
-    if np.ptp(lengths) > _HALF_STEP_PERIODS:
-        raise SolverFailedError(f"a probe file in {folder} is cut off. Run the deck again")
-    if not (voltages[port].peak and all(signal.peak for signal in currents[port])):
-        raise SolverFailedError(f"the driven port stayed silent in openEMS. {evidence(folder)}")
-    tail_db = max(
-        decibels(max(signal.tail for signal in signals) / max(signal.peak for signal in signals))
-        for signals in (voltages, [signal for wire in currents for signal in wire])
-    )
+    kinds = [voltages, [signal for wire in currents for signal in wire]]
+    tail_db = checked_tail_db(kinds, folder, [voltages[port], *currents[port]])
     periods = voltages[port].periods
-    if tail_db > _GROWING_DB and periods > 1.5 * scene.PULSE_PERIODS:
-        raise SolverFailedError(f"openEMS diverged: the port signals grow. {evidence(folder)}")
     if tail_db > DECAY_DB:
         raise RerunNeededError(
             f"the openEMS run ended after {periods:.1f} periods with its signals only "
@@ -160,16 +142,10 @@ def _read_box(model: Model, mesh: Mesh, folders: list[Path]) -> Complexes:
             dumps = [read_dump(folder / file, model.frequency_hz) for folder in folders]
             lines, fields[name] = dumps[0][0], np.array([field for _, field in dumps])
         if mesh.axis in mesh.walls and axis != mesh.axis:
-            _restore_wall_field(np.moveaxis(fields["H"], 2 + mesh.axis, 0), lines[mesh.axis])
+            restore_wall_field(np.moveaxis(fields["H"], 2 + mesh.axis, 0), lines[mesh.axis])
         normal = np.eye(3)[axis] * (2 * side - 1)
         faces.append(huygens_face(lines, fields["E"], fields["H"], normal, model.wavelength_m))
     modes = expand(faces)
     for axis, kind in mesh.walls.items():
         modes = modes + mirrored(modes, axis) * (-1 if kind == "PEC" else 1)
     return modes
-
-
-def _restore_wall_field(magnetic: Complexes, lines: Reals) -> None:
-    """Fill in H on an electric wall, where openEMS writes zero, as an even function."""
-    near, far = lines[1] ** 2, lines[2] ** 2
-    magnetic[0] = (far * magnetic[1] - near * magnetic[2]) / (far - near)

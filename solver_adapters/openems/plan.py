@@ -103,7 +103,7 @@ def plan_domains(model: Model, options: Options) -> list[Domain]:
             f"{model.ports} dipoles are too many for openEMS; the limit is {MOST_DIPOLES}"
         )
     shapes: dict[tuple[float, ...], list[Copy]] = {}
-    for members in _clusters(
+    for members in clusters_of(
         model.positions_wl, np.inf if options.whole_array else options.split_gap
     ):
         positions = model.positions_wl[members]
@@ -173,7 +173,7 @@ def _refuse_huge(positions: Reals, cell_wl: float) -> None:
         )
 
 
-def _clusters(positions: Reals, gap_wl: float) -> list[Indices]:
+def clusters_of(positions: Reals, gap_wl: float) -> list[Indices]:
     """Group the elements so that those of different groups are more than `gap_wl` apart."""
     # SciPy's connected_components would add 0.15 s of imports to every run.
     near = np.linalg.norm(positions[:, None] - positions, axis=2) <= gap_wl

@@ -64,14 +64,14 @@ def build_scene(mesh: Mesh, port: int, frequency_hz: float, periods: float) -> S
         frequency_hz,
         step_count(mesh, periods),
         tuple(side for axis in range(3) for side in (mesh.walls.get(axis, pml), pml)),
-        tuple(_point(lines) for lines in mesh.lines_wl),
+        tuple(rounded_point(lines) for lines in mesh.lines_wl),
         tuple(parts),
     )
     voltage = next(part for part in parts if part.name == voltage_probe(port))
-    return replace(scene, parts=(*parts, replace(voltage, name=f"deck_{_fingerprint(scene)}")))
+    return replace(scene, parts=(*parts, replace(voltage, name=f"deck_{fingerprint(scene)}")))
 
 
-def _fingerprint(scene: Scene) -> str:
+def fingerprint(scene: Scene) -> str:
     """Hash a fixed spelling of the scene. Another would orphan every folder exported before."""
     parts = ", ".join(
         f"Part(kind={p.kind!r}, name={p.name!r}, start={p.start}, stop={p.stop}, values={p.values})"
@@ -124,7 +124,7 @@ def open_faces(mesh: Mesh) -> list[tuple[int, int]]:
     return [(axis, side) for axis in range(3) for side in (0, 1) if side or axis not in mesh.walls]
 
 
-def _point(values: Sequence[float] | Reals) -> Point:
+def rounded_point(values: Sequence[float] | Reals) -> Point:
     # Rounded, so that a deck is the same text on every machine.
     return tuple(round(float(value), 9) + 0.0 for value in values)
 
@@ -134,7 +134,9 @@ def _dipole(mesh: Mesh, wire: int, *, driven: bool) -> Iterator[Part]:
 
     def span(low: float, high: float, width: float = 0.0) -> tuple[Point, Point]:
         across = width * (1 - along)
-        return _point(centre + low * along - across), _point(centre + high * along + across)
+        return rounded_point(centre + low * along - across), rounded_point(
+            centre + high * along + across
+        )
 
     nodes, label = meshed_nodes(mesh), wire + 1
     tip, gap, reach = (
@@ -186,7 +188,13 @@ def _wall_fillings(mesh: Mesh) -> Iterator[Part]:
         start = [lines[0] - mesh.wire.cell_wl for lines in mesh.lines_wl]
         stop = [lines[-1] + mesh.wire.cell_wl for lines in mesh.lines_wl]
         stop[axis] = -0.4 * WALL_CELL * mesh.wire.cell_wl
-        yield Part("Material", f"behind_wall_{'xyz'[axis]}", _point(start), _point(stop), dense)
+        yield Part(
+            "Material",
+            f"behind_wall_{'xyz'[axis]}",
+            rounded_point(start),
+            rounded_point(stop),
+            dense,
+        )
 
 
 def _dumps(mesh: Mesh) -> Iterator[Part]:
@@ -195,4 +203,6 @@ def _dumps(mesh: Mesh) -> Iterator[Part]:
         face[axis] = mesh.box_wl[axis, side]
         for field, code in (("E", 10), ("H", 11)):
             name = dump_name(field, axis, side)
-            yield Part("Dump", name, _point(face[:, 0]), _point(face[:, 1]), {"type": code})
+            yield Part(
+                "Dump", name, rounded_point(face[:, 0]), rounded_point(face[:, 1]), {"type": code}
+            )

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 import pytest
+from antennas import ON_PAPER, ROWS, SOLVED, YAGI, antenna
 
 import fractalarray as fa
 from fractalarray.case.edits import list_edits
-from tests.support.antennas import ON_PAPER, ROWS, SOLVED, YAGI, antenna
 
 
 def wires_of(case):

@@ -6,12 +6,12 @@ from functools import cache
 import h5py
 import numpy as np
 import pytest
+import wire_sums
+from antennas import ON_PAPER, ONE, PAIR, SOLVED, VEE, YAGI, antenna
+from synthetic_files import complex_columns, save  # noqa: F401
 
 import fractalarray as fa
 from fractalarray.theory.array_factor import polar_tangents, unit_vectors
-from tests.support import wire_sums
-from tests.support.antennas import ON_PAPER, ONE, PAIR, SOLVED, VEE, YAGI, antenna
-from tests.support.synthetic_files import complex_columns, save  # noqa: F401
 
 pytestmark = pytest.mark.usefixtures("nec2")
 EVERY = [*ON_PAPER, *SOLVED]

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+import wire_sums
+from antennas import ON_PAPER, ONE, antenna
 
 from fractalarray.theory.array_factor import unit_vectors
-from tests.support import wire_sums
-from tests.support.antennas import ON_PAPER, ONE, antenna
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from test_nec2_wires import (
+from wire_models import (
     ALONG_Z,
     DOWN,
     FOLDED,

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from test_nec2_wires import element, model, rod
+from wire_models import element, model, rod
 
 from solver_adapters.openems.wire import sleeve_permittivity
 from solver_adapters.openems.wires.grid import Grid

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver_adapters.clearance import _between_pieces
+from solver_adapters.clearance import between_pieces
 from solver_adapters.constants import WAVENUMBER, Indices, Reals
 from solver_adapters.model import Model
 from solver_adapters.openems.mesh import SAME_PLACE_WL
@@ -47,7 +47,7 @@ def _room_between(ends: Reals) -> float:
     low, high = ends.min(axis=1), ends.max(axis=1) + 2 * _LARGEST_WL
     near = np.triu(((low[:, None] < high) & (low < high[:, None])).all(axis=2), 1)
     first, second = (ends[index] for index in np.nonzero(near))
-    distances = _between_pieces(first, second)
+    distances = between_pieces(first, second)
     spans = np.linalg.norm(first[:, :, None] - second[:, None], axis=3).max(axis=(1, 2))
     lengths = np.linalg.norm(np.diff([first, second], axis=2), axis=3).sum(axis=(0, 2))
     beside = (spans < _IN_LINE * (lengths + distances)) & (distances > SAME_PLACE_WL)

@@ -10,28 +10,23 @@ from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, Complexes, Rea
 from solver_adapters.errors import RerunNeededError, SolverFailedError
 from solver_adapters.model import Model
 from solver_adapters.openems.assembly import BOX_AGREEMENT_DB
-from solver_adapters.openems.dumps import huygens_face, read_dump
+from solver_adapters.openems.dumps import huygens_face, read_dump, restore_wall_field
 from solver_adapters.openems.outputs import (
-    _GROWING_DB,
-    _HALF_STEP_PERIODS,
     DECAY_DB,
-    _restore_wall_field,
 )
 from solver_adapters.openems.plan import Options
 from solver_adapters.openems.probes import (
-    Signal,
-    check_saved_log,
     evidence,
     read_signal,
     written_by,
 )
-from solver_adapters.openems.scene import PULSE_PERIODS, dump_name
+from solver_adapters.openems.run_checks import check_was_run, checked_tail_db
+from solver_adapters.openems.scene import dump_name
 from solver_adapters.openems.wires import scene
 from solver_adapters.openems.wires.plan import Domain
 from solver_adapters.openems.wires.ringing import missing_phasors
 from solver_adapters.radiation.filaments import filament_radiators, ground_images
 from solver_adapters.radiation.radiators import Radiators, expand, field_on_grid, mirrored
-from solver_adapters.running.process import LOG_NAME
 
 _SETTLED_DB = -50.0  # the error that the time window may leave, 10 dB under that of the mesh
 
@@ -136,20 +131,19 @@ def _edge_capacitances(domain: Domain) -> Reals:
 
 
 def _read_run(model: Model, options: Options, domain: Domain, port: int, folder: Path) -> _Run:
-    if (folder / LOG_NAME).exists():
-        check_saved_log(folder)
-    stamp = scene.build_scene(domain, port, model.frequency_hz, options.periods).stamp
-    if not (folder / stamp).exists():
-        raise SolverFailedError(
-            f"{folder} holds no output of its deck. Run `openEMS model.xml` inside that folder"
-        )
+    check_was_run(
+        folder, scene.build_scene(domain, port, model.frequency_hz, options.periods).stamp
+    )
     edges = np.flatnonzero(domain.shares).tolist()
     gaps = np.flatnonzero(domain.shares * domain.staircase.drawn.in_gap).tolist()
     paths = [folder / scene.voltage_probe(edge) for edge in gaps]
     paths += [folder / scene.current_probe(edge) for edge in edges]
     signals = [read_signal(path, model.frequency_hz) for path in paths]
     kinds = slice(len(gaps)), slice(len(gaps), None)
-    error_db, periods = _tail_db([signals[kind] for kind in kinds], folder), signals[0].periods
+    error_db, periods = (
+        checked_tail_db([signals[kind] for kind in kinds], folder),
+        signals[0].periods,
+    )
     recorded = whole = np.array([signal.phasor for signal in signals])
     if error_db > DECAY_DB:
         missing, from_shorter = missing_phasors(paths, model.frequency_hz)
@@ -169,20 +163,6 @@ def _read_run(model: Model, options: Options, domain: Domain, port: int, folder:
     along[1:, edges] = [whole[kinds[1]], (whole - recorded)[kinds[1]]] / domain.shares[edges]
     voltages, currents, late = (_unfolded(domain, each) for each in along * domain.staircase.signs)
     return _Run(voltages, currents, late, error_db, periods, written_by(paths[0]))
-
-
-def _tail_db(kinds: list[list[Signal]], folder: Path) -> float:
-    """Return how far sound voltages and currents have fallen by their last period."""
-    lengths = [signal.periods for signals in kinds for signal in signals]
-    if np.ptp(lengths) > _HALF_STEP_PERIODS:
-        raise SolverFailedError(f"a probe file in {folder} is cut off. Run the deck again")
-    tails, peaks = np.transpose([np.max([(s.tail, s.peak) for s in kind], 0) for kind in kinds])
-    if not peaks.all():
-        raise SolverFailedError(f"the driven port stayed silent in openEMS. {evidence(folder)}")
-    tail_db = decibels((tails / peaks).max())
-    if tail_db > _GROWING_DB and lengths[0] > 1.5 * PULSE_PERIODS:
-        raise SolverFailedError(f"openEMS diverged: the port signals grow. {evidence(folder)}")
-    return tail_db
 
 
 def _unfolded(domain: Domain, meshed: Complexes) -> Complexes:
@@ -206,7 +186,7 @@ def _read_box(model: Model, domain: Domain, folders: list[Path]) -> Complexes:
         for wall, kind in domain.boundaries.items():
             if kind == "PEC" and wall != axis:
                 magnetic = np.moveaxis(fields["H"], 2 + wall, 0)
-                _restore_wall_field(magnetic, lines[wall])
+                restore_wall_field(magnetic, lines[wall])
                 magnetic[0, :, wall] = 0
         normal = np.eye(3)[axis] * (2 * side - 1)
         faces.append(huygens_face(lines, fields["E"], fields["H"], normal, model.wavelength_m))

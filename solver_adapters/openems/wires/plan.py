@@ -10,7 +10,7 @@ from solver_adapters.adapter import Settings
 from solver_adapters.constants import Indices, Reals
 from solver_adapters.errors import InputError
 from solver_adapters.model import Model
-from solver_adapters.openems.plan import MOST_CELLS, Options, _clusters
+from solver_adapters.openems.plan import MOST_CELLS, Options, clusters_of
 from solver_adapters.openems.wire import THICKEST_WIRE, THINNEST_WIRE
 from solver_adapters.openems.wires.cell import wire_cell_wl
 from solver_adapters.openems.wires.grid import build_grid
@@ -161,7 +161,7 @@ def _plan(model: Model, cells_per_wavelength: float, gap: float, symmetry: bool)
     flips = list(product((1, -1), (1,) if model.ground else (1, -1), (1, -1)))
     flips = flips[: None if symmetry else 1]
     known: list[tuple[Network, Domain]] = []
-    for members in sorted(_clusters(model.positions_wl, gap), key=len):
+    for members in sorted(clusters_of(model.positions_wl, gap), key=len):
         corners = model.bounds_wl[members]
         origin = (corners.min(axis=(0, 1)) + corners.max(axis=(0, 1))) / 2
         if model.ground:

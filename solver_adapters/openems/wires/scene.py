@@ -14,9 +14,9 @@ from solver_adapters.openems.scene import (
     Part,
     Point,
     Scene,
-    _fingerprint,
-    _point,
     dump_name,
+    fingerprint,
+    rounded_point,
 )
 from solver_adapters.openems.wire import SLEEVE_REACH
 from solver_adapters.openems.wires.plan import Domain
@@ -80,11 +80,11 @@ def build_scene(domain: Domain, port: int, frequency_hz: float, periods: float) 
         frequency_hz,
         int(np.ceil((periods + domain.crossing_wl) / time_step_wl(domain))),
         tuple(side for axis in range(3) for side in (domain.boundaries.get(axis, pml), pml)),
-        tuple(_point(each) for each in lines),
+        tuple(rounded_point(each) for each in lines),
         tuple(parts),
     )
     voltage = next(part for part in parts if part.kind == "VoltageProbe")
-    return replace(scene, parts=(*parts, replace(voltage, name=f"deck_{_fingerprint(scene)}")))
+    return replace(scene, parts=(*parts, replace(voltage, name=f"deck_{fingerprint(scene)}")))
 
 
 @lru_cache(maxsize=4)
@@ -105,7 +105,7 @@ def _box(domain: Domain, low: ArrayLike, high: ArrayLike) -> tuple[Point, Point]
         for numbers, lines in zip(np.transpose([low, high]), drawn_lines_wl(domain), strict=True)
     ]
     start, stop = np.transpose(places)
-    return _point(start), _point(stop)
+    return rounded_point(start), rounded_point(stop)
 
 
 def _wall_fillings(domain: Domain) -> Iterator[Part]:
@@ -116,7 +116,13 @@ def _wall_fillings(domain: Domain) -> Iterator[Part]:
         start, stop = np.transpose([lines[[0, -1]] for lines in drawn_lines_wl(domain)])
         start, stop = start - cell, stop + cell
         stop[axis] = -0.4 * WALL_CELL * cell
-        yield Part("Material", f"behind_wall_{'xyz'[axis]}", _point(start), _point(stop), dense)
+        yield Part(
+            "Material",
+            f"behind_wall_{'xyz'[axis]}",
+            rounded_point(start),
+            rounded_point(stop),
+            dense,
+        )
 
 
 def _plate(domain: Domain) -> Iterator[Part]:
@@ -182,7 +188,9 @@ def _sources(domain: Domain, port: int, thin: float) -> Iterator[Part]:
         width = thin / 4 * (1 - along)  # a source does not snap to the mesh
         values: dict[str, float] = {"direction": axis, "sign": int(staircase.signs[edge])}
         name = f"port{port + 1}_source"
-        yield Part("Excitation", name, _point(start - width), _point(stop + width), values)
+        yield Part(
+            "Excitation", name, rounded_point(start - width), rounded_point(stop + width), values
+        )
 
 
 def _dumps(domain: Domain) -> Iterator[Part]:
