@@ -36,6 +36,7 @@ from solver_adapters.hdf5 import open_hdf5
 FORMAT = "fractalarray result"
 FORMAT_VERSION = 2
 MOST_BYTES = 2_000_000_000
+_CHECK_KEYS = ("name", "value", "limit", "unit", "where")
 # Keys of a case that format 1 does not know. At these values it need not hold them.
 _NEWER_KEYS = {"tolerances": {"side_lobe_rise_db": 3.0, "side_lobe_floor_db": -40.0}}
 
@@ -204,7 +205,7 @@ def _build(path: Path, arrays: Arrays) -> Result:
         notes=tuple(summary["notes"]),
         metrics=Metrics(summary["figures"]),
         checks=tuple(
-            Check(*(check[key] for key in ("name", "value", "limit", "unit", "where")), doubt)
+            Check(**{key: check[key] for key in _CHECK_KEYS}, marginal=doubt)
             for check, doubt in zip(summary["checks"], doubts, strict=True)
         ),
         cut=Cut(arrays["cut/theta_deg"], summary["cut_phi_deg"], ideal, simulated, frame),

@@ -27,6 +27,9 @@ class Backend(Protocol):
 
     def locate(self, adapter: Adapter) -> Installation: ...
 
+    def admit(self, deck: Deck) -> None:
+        """Refuse, before any run starts, a deck that is known not to fit."""
+
     def run(
         self, adapter: Adapter, solver: Installation, deck: Deck, folder: Path, control: Control
     ) -> None:
@@ -53,10 +56,13 @@ class Local:
     def locate(self, adapter: Adapter) -> Installation:
         return adapter.locate()
 
+    def admit(self, deck: Deck) -> None:
+        allow_open_files(deck)
+
     def run(
         self, adapter: Adapter, solver: Installation, deck: Deck, folder: Path, control: Control
     ) -> None:
-        allow_open_files(deck)
+        self.admit(deck)
         deck.write(folder)
         adapter.run_deck(solver, deck, folder, control)
 
@@ -93,6 +99,9 @@ class Cluster:
 
     def locate(self, adapter: Adapter) -> Installation:
         return self._call(Control(), _locate_on_worker, adapter.name)
+
+    def admit(self, deck: Deck) -> None:
+        """Only the worker that takes the deck knows its own limits."""
 
     def run(
         self, adapter: Adapter, solver: Installation, deck: Deck, folder: Path, control: Control

@@ -103,6 +103,8 @@ class Runner:
         solver = self.locate(adapter)
         keys = {deck.name: run_key(adapter.name, solver.version, deck) for deck in decks}
         missing = {keys[deck.name]: deck for deck in decks if not self._cache.find(keys[deck.name])}
+        for deck in missing.values():
+            self._backend.admit(deck)
         if missing:
             self._run_all(adapter, solver, missing, jobs, progress)
         try:
