@@ -2,7 +2,7 @@
 
     python benchmarks/family.py [SEED [ARRAYS]]
 
-The error bars were calibrated on seed 1. Seed 2, the default, had no part in that.
+The error bars were calibrated on seed 1. docs/performance.md has the figures of the default, 2.
 """
 
 import sys
