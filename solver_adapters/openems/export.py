@@ -62,6 +62,7 @@ def _describe(domains: Sequence[Domain | WireDomain]) -> str:
     lines = ["Distant groups of elements are solved apart, and equal or mirrored ones once:", ""]
     for domain in domains:
         groups = "; ".join(" ".join(map(str, copy.elements + 1)) for copy in domain.copies)
-        lines.append(f"    {domain.name}: elements {groups}")
+        stands_for = f"elements {groups}" if groups else "a lone dipole, which corrects the others"
+        lines.append(f"    {domain.name}: {stands_for}")
     hint = "For one plain model, set `whole_array = true` and `symmetry = false` under [solver]."
     return "\n".join([*lines, "", hint, "", ""])

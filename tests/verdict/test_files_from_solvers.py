@@ -113,7 +113,9 @@ def test_a_deck_that_starts_at_the_first_element_is_told_its_shift(program, tmp_
 
 def test_coupled_currents_are_not_explained_away(program, tmp_path):
     case = load_case("quick")
-    deck = write_cards(case.design.model, 11, ExportRequest("nec", "a", case.design.weights, 73.0))
+    deck = write_cards(
+        Mesh.of(case.design.model, {}), ExportRequest("nec", "a", case.design.weights, 73.0)
+    )
     result = compare(case, run_nec2c(program, tmp_path, deck))
     assert not result.passed
     assert result.figures["explanation"] is None
@@ -131,10 +133,11 @@ def test_nf2ff_gives_the_native_figures(program, openems, tmp_path):
         command = [program("openEMS"), file.name, "--numThreads=1"]
         subprocess.run(command, cwd=file.parent, check=True, capture_output=True, timeout=300)
     solution = openems.read_outputs(model, settings, folders)
+    pair = [folder for name, folder in folders.items() if name.startswith("domain1")]
 
     # The mix of the runs whose port voltages, and so whose currents, are those of the drive.
     voltages = [
-        [read_signal(run / voltage_probe(n), model.frequency_hz).phasor for run in folders.values()]
+        [read_signal(run / voltage_probe(n), model.frequency_hz).phasor for run in pair]
         for n in range(model.ports)
     ]
     mix = np.linalg.solve(voltages, solution.response.impedance_ohm @ case.design.weights)
@@ -142,7 +145,7 @@ def test_nf2ff_gives_the_native_figures(program, openems, tmp_path):
     for face in (axis + side for axis in "xyz" for side in "np"):
         names = [f"nf2ff_{field}_{face}.h5" for field in "EH"]
         for name in names:
-            add_dumps([run / name for run in folders.values()], mix, tmp_path / name)
+            add_dumps([run / name for run in pair], mix, tmp_path / name)
         planes += f'<Planes E_Field="{names[0]}" H_Field="{names[1]}"/>'
     theta, phi = (
         ",".join(map(str, np.radians(angles))) for angles in (range(0, 181, 5), range(0, 360, 15))
