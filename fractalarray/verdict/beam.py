@@ -93,7 +93,8 @@ class BeamMeter:
             found = self._search(level, lobes, folded, phi, ideal.origin)
             beam = self._own_beam(level, found.top[None])
         else:
-            shared = self.is_line or rounded or _is_flat(ideal)
+            on_ridge = None in ideal.profiles  # the least error would move a peak along it
+            shared = self.is_line or rounded or on_ridge or _is_flat(ideal)
             beam = self._like_beam(level, ideal.origin if shared else found.top, rounded)
         return replace(beam, side_lobe_db=found.side_lobe_db, side_lobe=found.side_lobe)
 
@@ -103,7 +104,12 @@ class BeamMeter:
         grid = self.grid
         heights, samples = (each[0] for each in lobes.tops(folded[None]))
         order = np.argsort(-heights, kind="stable")[: _REFINED if self.is_line else 1]
-        start = grid.theta_of(samples[order]), phi[samples[order]]
+        best = samples[order]
+        tied = np.flatnonzero(lobes.main & (np.abs(folded / folded[best[0]] - 1) < 1e-9))
+        if not self.is_line:  # rounding must not choose among equals
+            toward = unit_vectors(grid.theta_of(tied), phi[tied]) @ grid.symmetry.frame.axes
+            best = tied[[(toward @ wanted).round(9).argmax()]]
+        start = grid.theta_of(best), phi[best]
         tops, places = grid.summits(
             level, *start, *(() if self.is_line else (24,)), walk=not self.is_line
         )

@@ -122,6 +122,21 @@ def test_a_plate_has_a_back_lobe_and_no_side_lobe_behind_it():
     assert found.figures["peak_side_lobe_db"]["simulated"] is None
 
 
+def test_the_conical_beam_of_a_monopole_on_a_plate_is_measured_where_the_case_looks():
+    case = antenna(
+        array=ONE, element={"kind": "monopole"}, ground={"margin": 0.5}, beam={"phi_deg": 45}
+    )
+    found, phi = fa.run(case, solver="nec2"), np.arange(0, 90, 0.05)
+    level = np.linalg.norm(found.far_field(90, phi), axis=0)
+    assert found.figures["beam_phi_deg"] == pytest.approx(
+        {"ideal": 0, "simulated": phi[level.argmax()]}, abs=0.1
+    )
+    width = np.ptp(phi[level > level.max() / 2**0.5])
+    assert found.figures["half_power_width_across_deg"]["simulated"] == pytest.approx(
+        width, abs=0.2
+    )
+
+
 def test_the_field_along_a_plate_is_half_the_ideal():
     found = fa.run(
         antenna(array=ONE, element={"kind": "monopole"}, ground={"margin": 1}), solver="nec2"
