@@ -169,7 +169,7 @@ class Model:
         """What an adapter must model, beyond equal dipoles in free space at one frequency."""
         wires = [wire for element in self.distinct_elements for wire in element.wires]
         needed = {
-            "wires": self.axis < 0,
+            "wires": self.axis not in (0, 2),
             "loss": any(wire.conductivity for wire in wires),
             "ground": self.ground and self.ground.margin_wl is None,
             "finite ground": self.ground and self.ground.margin_wl is not None,

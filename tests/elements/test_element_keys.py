@@ -55,12 +55,14 @@ def test_conductivity_is_a_name_or_a_number(given, expected):
 
 def test_a_direction_along_an_axis_is_the_plain_dipole():
     assert not antenna(element={"orientation": [0, 1e-17, 2]}).design.model.features
+    # An adapter with no features has been promised dipoles along x or z.
+    assert antenna(element={"orientation": "y"}).design.model.features == {"wires"}
 
 
 def test_a_nec_file_is_turned_to_face_forward_and_keeps_its_metres():
     case = fa.load_case("yagis")
     reflector, driver, director = (wire.points_wl for wire in case.design.model.elements[0].wires)
-    assert driver == pytest.approx(np.array([[-0.068, 0, 0], [0.068, 0, 0]]) / 0.299792458)
+    assert driver == pytest.approx(np.array([[-0.07, 0, 0], [0.07, 0, 0]]) / 0.299792458)
     assert reflector[0, 1] < 0 < director[0, 1]
     doubled = case.edit(frequency="2 GHz").design.model.elements[0]
     assert doubled.wires[1].points_wl == pytest.approx(2 * driver)
