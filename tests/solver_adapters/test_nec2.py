@@ -62,7 +62,7 @@ def test_the_segment_error_is_the_change_from_two_thirds_of_the_segments(nec2):
     (estimate,) = default.approximations
     change = 100 * np.abs(rough - fine).max() / np.abs(np.diag(fine)).mean()
     # Extrapolated as a first-order error, with a safety factor.
-    assert estimate["impedance_percent"] == pytest.approx(1.5 * change / (11 / 7 - 1))
+    assert estimate["impedance_percent"] == pytest.approx(2.2 * change / (11 / 7 - 1))
 
 
 def test_cards_fit_80_columns_far_from_the_origin_and_hold_no_user_text(tmp_path):
