@@ -1,5 +1,6 @@
 """Frequency-domain field dumps, in both of openEMS's HDF5 layouts, as Huygens sources."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from solver_adapters.constants import Complexes, Reals
 from solver_adapters.errors import SolverFailedError
 from solver_adapters.hdf5 import open_hdf5
+from solver_adapters.openems.scene import dump_name
+from solver_adapters.radiation.radiators import expand, mirrored
 from solver_adapters.radiation.sources import SourceGrid
 
 
@@ -67,3 +70,23 @@ def restore_wall_field(magnetic: Complexes, lines: Reals) -> None:
     """Fill in H on an electric wall, where openEMS writes zero, as an even function."""
     near, far = lines[1] ** 2, lines[2] ** 2
     magnetic[0] = (far * magnetic[1] - near * magnetic[2]) / (far - near)
+
+
+def read_face(
+    folders: list[Path], axis: int, side: int, frequency_hz: float
+) -> tuple[list[Reals], Complexes, Complexes]:
+    """Return the lines of one face of the box, and E and H on it for each run."""
+    fields = []
+    for name in "EH":
+        file = f"{dump_name(name, axis, side)}.h5"
+        dumps = [read_dump(folder / file, frequency_hz) for folder in folders]
+        fields.append(np.array([field for _, field in dumps]))
+    return dumps[0][0], fields[0], fields[1]
+
+
+def box_modes(faces: list[SourceGrid], walls: Mapping[int, str]) -> Complexes:
+    """Return the pattern of the faces and of their images in the `walls`, by axis."""
+    modes = expand(faces)
+    for axis, kind in walls.items():
+        modes = modes + mirrored(modes, axis) * (-1 if kind == "PEC" else 1)
+    return modes

@@ -11,14 +11,19 @@ from solver_adapters.constants import Complexes
 from solver_adapters.errors import RerunNeededError
 from solver_adapters.model import Model
 from solver_adapters.openems import scene
-from solver_adapters.openems.dumps import huygens_face, read_dump, restore_wall_field
+from solver_adapters.openems.dumps import (
+    box_modes,
+    huygens_face,
+    read_face,
+    restore_wall_field,
+)
 from solver_adapters.openems.gap import missing_siemens
 from solver_adapters.openems.mesh import Mesh
 from solver_adapters.openems.plan import Domain, Flip, Options
 from solver_adapters.openems.probes import evidence, read_signal, written_by
 from solver_adapters.openems.profile import Stretches, true_stretches
 from solver_adapters.openems.run_checks import check_was_run, checked_tail_db
-from solver_adapters.radiation.radiators import expand, mirrored
+from solver_adapters.radiation.radiators import mirrored
 
 # What is left of the signals when the run ends is about the error of every phasor. This keeps it
 # below the mesh's own error, near -55 dB.
@@ -136,16 +141,9 @@ def _read_box(model: Model, mesh: Mesh, folders: list[Path]) -> Complexes:
     """Return the pattern of the far-field box and of its images in the walls, for each run."""
     faces = []
     for axis, side in scene.open_faces(mesh):
-        fields = {}
-        for name in "EH":
-            file = f"{scene.dump_name(name, axis, side)}.h5"
-            dumps = [read_dump(folder / file, model.frequency_hz) for folder in folders]
-            lines, fields[name] = dumps[0][0], np.array([field for _, field in dumps])
+        lines, electric, magnetic = read_face(folders, axis, side, model.frequency_hz)
         if mesh.axis in mesh.walls and axis != mesh.axis:
-            restore_wall_field(np.moveaxis(fields["H"], 2 + mesh.axis, 0), lines[mesh.axis])
+            restore_wall_field(np.moveaxis(magnetic, 2 + mesh.axis, 0), lines[mesh.axis])
         normal = np.eye(3)[axis] * (2 * side - 1)
-        faces.append(huygens_face(lines, fields["E"], fields["H"], normal, model.wavelength_m))
-    modes = expand(faces)
-    for axis, kind in mesh.walls.items():
-        modes = modes + mirrored(modes, axis) * (-1 if kind == "PEC" else 1)
-    return modes
+        faces.append(huygens_face(lines, electric, magnetic, normal, model.wavelength_m))
+    return box_modes(faces, mesh.walls)

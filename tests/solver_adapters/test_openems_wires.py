@@ -23,6 +23,7 @@ from wire_models import (
 from fractalarray.elements.koch import koch_points
 from solver_adapters import ExportRequest, Ground, InputError, SolverFailedError
 from solver_adapters.constants import decibels
+from solver_adapters.openems import dumps
 from solver_adapters.openems.wires import assembly, outputs, plan, solving
 from solver_adapters.radiation.radiators import field_on_grid
 
@@ -311,7 +312,7 @@ def test_the_box_gives_the_field_of_the_currents(solve):
 
 
 def test_a_box_without_its_image_is_refused(solve, monkeypatch):
-    monkeypatch.setattr(outputs, "mirrored", lambda modes, axis: 0 * modes)
+    monkeypatch.setattr(dumps, "mirrored", lambda modes, axis: 0 * modes)
     with pytest.raises(SolverFailedError, match="NF2FF box is"):
         solve(monopole(), ORIGIN, Ground(0.0))
 

@@ -10,7 +10,12 @@ from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, Complexes, Rea
 from solver_adapters.errors import RerunNeededError, SolverFailedError
 from solver_adapters.model import Model
 from solver_adapters.openems.assembly import BOX_AGREEMENT_DB
-from solver_adapters.openems.dumps import huygens_face, read_dump, restore_wall_field
+from solver_adapters.openems.dumps import (
+    box_modes,
+    huygens_face,
+    read_face,
+    restore_wall_field,
+)
 from solver_adapters.openems.outputs import (
     DECAY_DB,
 )
@@ -21,12 +26,11 @@ from solver_adapters.openems.probes import (
     written_by,
 )
 from solver_adapters.openems.run_checks import check_was_run, checked_tail_db
-from solver_adapters.openems.scene import dump_name
 from solver_adapters.openems.wires import scene
 from solver_adapters.openems.wires.plan import Domain
 from solver_adapters.openems.wires.ringing import missing_phasors
 from solver_adapters.radiation.filaments import filament_radiators, ground_images
-from solver_adapters.radiation.radiators import Radiators, expand, field_on_grid, mirrored
+from solver_adapters.radiation.radiators import Radiators, field_on_grid, mirrored
 
 _SETTLED_DB = -50.0  # the error that the time window may leave, 10 dB under that of the mesh
 
@@ -177,23 +181,16 @@ def _read_box(model: Model, domain: Domain, folders: list[Path]) -> Complexes:
     """Return the pattern of the far-field box and of its images in the walls, for each run."""
     faces = []
     for axis, side in scene.open_faces(domain):
-        fields = {}
-        for name in "EH":
-            file = f"{dump_name(name, axis, side)}.h5"
-            dumps = [read_dump(folder / file, model.frequency_hz) for folder in folders]
-            drawn, fields[name] = dumps[0][0], np.array([field for _, field in dumps])
+        drawn, electric, magnetic = read_face(folders, axis, side, model.frequency_hz)
         lines = _true_lines_m(domain, drawn, model.wavelength_m)
         for wall, kind in domain.boundaries.items():
             if kind == "PEC" and wall != axis:
-                magnetic = np.moveaxis(fields["H"], 2 + wall, 0)
-                restore_wall_field(magnetic, lines[wall])
-                magnetic[0, :, wall] = 0
+                from_wall = np.moveaxis(magnetic, 2 + wall, 0)
+                restore_wall_field(from_wall, lines[wall])
+                from_wall[0, :, wall] = 0
         normal = np.eye(3)[axis] * (2 * side - 1)
-        faces.append(huygens_face(lines, fields["E"], fields["H"], normal, model.wavelength_m))
-    modes = expand(faces)
-    for axis, kind in domain.boundaries.items():
-        modes = modes + mirrored(modes, axis) * (-1 if kind == "PEC" else 1)
-    return modes
+        faces.append(huygens_face(lines, electric, magnetic, normal, model.wavelength_m))
+    return box_modes(faces, domain.boundaries)
 
 
 def _true_lines_m(domain: Domain, lines_m: list[Reals], wavelength_m: float) -> list[Reals]:
