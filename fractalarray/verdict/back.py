@@ -28,7 +28,7 @@ def back_metrics(field: Field, design: Design) -> metrics.Values:
         level = partial(level_of, field)
         levels, phi = grid.fold(level)
         theta = grid.theta_of(np.arange(len(levels)))
-        peaks = np.all([levels >= levels[beside] for beside in grid.neighbours()], axis=0)
+        peaks = grid.are_peaks(levels)
         highest = []
         for side in (design.in_front(theta, phi), peaks & ~design.in_front(theta, phi)):
             best = np.flatnonzero(side)[np.argsort(-levels[side], kind="stable")[:_REFINED]]

@@ -122,7 +122,7 @@ class BeamMeter:
         samples = samples[np.argsort(-heights, kind="stable")[: min(_REFINED, (heights > 0).sum())]]
         start = grid.theta_of(samples), phi[samples]
         heights, places = grid.summits(level, *start)
-        shoulders = ~lobes.are_peaks(folded)[samples]  # these would climb toward the main lobe
+        shoulders = ~grid.are_peaks(folded)[samples]  # these would climb toward the main lobe
         heights[shoulders] = folded[samples[shoulders]]
         places[shoulders] = (unit_vectors(*start) @ grid.symmetry.frame.axes)[shoulders]
         return _Searched(top, decibels(heights.max() / height), places[heights.argmax()])

@@ -12,7 +12,6 @@ import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.case.tables import Feed
-from fractalarray.theory.directivity import quadratic_form
 from fractalarray.verdict.grids import Field, field_along
 from fractalarray.verdict.ports import Ports, impedance_changes
 from solver_adapters.constants import Complexes, Indices, Reals, decibels, squared
@@ -220,9 +219,7 @@ def _current_change(currents: Complexes, others: Complexes, weights: Complexes) 
 
 def _power_balance(solution: Solution, solved: _Driven) -> float:
     """Return the power that is radiated or dissipated, over that which the ports accept."""
-    spent_w = radiated_w(solution.model, solved.mean_power)
-    if (loss_ohm := solution.response.loss_ohm) is not None:
-        spent_w += float(quadratic_form(loss_ohm, solved.ports.currents_a)) / 2
+    spent_w = radiated_w(solution.model, solved.mean_power) + solved.ports.dissipated_w
     return float(spent_w / solved.ports.accepted_w)
 
 

@@ -6,6 +6,7 @@ So a line is searched along the angle from its axis, and a plane over the half s
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -87,8 +88,9 @@ class SearchGrid:
         turn = np.abs(phi) if self.symmetry.kind == "plane" else phi
         return row * columns + np.rint(turn / self.phi_rad[0, 1]).astype(int) % columns
 
+    @cached_property
     def neighbours(self) -> list[Indices]:
-        """Return the samples above, below, left and right of each, and then those diagonally."""
+        """The samples above, below, left and right of each, and then those diagonally."""
         index = np.arange(np.prod(self.shape)).reshape(self.shape)
         padded = np.pad(index, ((1, 1), (0, 0)), "edge")
         padded = np.pad(
@@ -100,6 +102,9 @@ class SearchGrid:
             padded[down : down + rows, right : right + columns].ravel()
             for down, right in steps[: 2 if self.symmetry.kind == "line" else 8]
         ]
+
+    def are_peaks(self, levels: Reals) -> np.ndarray:
+        return np.all([levels >= levels[..., beside] for beside in self.neighbours], axis=0)
 
     def summits(
         self, level: Level, theta: Reals, phi: Reals, rounds: int = 4, *, walk: bool = False
@@ -134,7 +139,7 @@ class Lobes:
     """
 
     def __init__(self, grid: SearchGrid, level: Reals, seeds: Indices) -> None:
-        self.grid, self._neighbours = grid, grid.neighbours()
+        self.grid, self._neighbours = grid, grid.neighbours
         peak_of = self._ascend(level)
         self.main = np.zeros(len(level), bool)
         for seed in peak_of[seeds]:
@@ -156,16 +161,15 @@ class Lobes:
         """
         top = levels[:, self.main].max(axis=1, keepdims=True)
         apart = ~self.main | (levels > 2 * top * self._level)
-        counts = ((apart & self.are_peaks(levels)) | self._side_peaks) & (levels > NO_LOBE * top)
+        counts = ((apart & self.grid.are_peaks(levels)) | self._side_peaks) & (
+            levels > NO_LOBE * top
+        )
         return self._highest(levels, np.where(counts, levels, 0))
 
     def side_lobe_db(self, levels: Reals) -> Reals:
         """Return the peak side-lobe level of each of the patterns (T, M); NaN if it has none."""
         side, top = (find(levels)[0].max(axis=1) for find in (self.side_peaks, self.tops))
         return 20 * np.log10(np.where(side > 0, side, np.nan) / top)
-
-    def are_peaks(self, levels: Reals) -> np.ndarray:
-        return np.all([levels >= levels[..., beside] for beside in self._neighbours], axis=0)
 
     def beyond_skirt(self, samples: int) -> np.ndarray:
         """Tell which samples are more than so many from the main lobe."""
