@@ -63,12 +63,13 @@ class ExportRequest:
     """One of an adapter's `formats`, a `stem` that is safe in file names, and the case's feed.
 
     The `weights` (N,) are generator volts behind `source_ohm` or, if that is None, port currents.
+    That is a resistance, or else an impedance for each port, (N,).
     """
 
     format: str
     stem: str
     weights: Complexes
-    source_ohm: float | None = None
+    source_ohm: float | Complexes | None = None
     phi_deg: float = 90.0  # a plane that a printed pattern must hold
 
 

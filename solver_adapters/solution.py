@@ -4,9 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from solver_adapters.constants import Complexes
+from solver_adapters.errors import InputError
 from solver_adapters.model import Model
 from solver_adapters.radiation.radiators import Radiators
+
+_SAME_FREQUENCY = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +30,15 @@ class Response:
     def driven(self, currents_a: Complexes) -> tuple[Radiators, ...]:
         """Return the radiators for port currents (N, D)."""
         return tuple(group.driven(currents_a) for group in self.radiators)
+
+    def voltages(self, currents_a: Complexes) -> Complexes:
+        """Return the port voltages for port currents (N, D)."""
+        return self.impedance_ohm @ currents_a
+
+    def currents(self, generators_v: Complexes, source_ohm: complex | Complexes) -> Complexes:
+        """Return the port currents for generators (N, D) behind one impedance, or one for each."""
+        loaded = self.impedance_ohm + source_ohm * np.eye(len(self.impedance_ohm))
+        return np.linalg.solve(loaded, generators_v).astype(complex)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +59,12 @@ class Approximation:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A solved model. `settings` holds JSON values; `cell_wl` is the cell or segment length."""
+    """A solved model. `settings` holds JSON values; `cell_wl` is the cell or segment length.
+
+    `band` has a solution for each of the model's `band_hz`, whose own model is the same metal in
+    wavelengths of that frequency. `lacks` has the reason for each of "s_parameters",
+    "realised_gain", "efficiency" and "directivity" that the source of the solution cannot give.
+    """
 
     model: Model
     response: Response
@@ -55,3 +74,12 @@ class Solution:
     settings: Mapping[str, Any] = field(default_factory=dict)
     approximations: tuple[Approximation, ...] = ()
     warnings: tuple[str, ...] = ()
+    band: tuple["Solution", ...] = ()
+    lacks: Mapping[str, str] = field(default_factory=dict)
+
+    def at(self, frequency_hz: float) -> "Solution":
+        """Return the solution at the model's own frequency, or at one of its band."""
+        for each in (self, *self.band):
+            if abs(each.model.frequency_hz - frequency_hz) <= _SAME_FREQUENCY * frequency_hz:
+                return each
+        raise InputError(f"{frequency_hz:g} Hz was not solved; give a frequency of the band")
