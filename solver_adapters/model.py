@@ -3,6 +3,7 @@
 import math
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -110,6 +111,7 @@ class Model:
     Give `length_wl`, `radius_wl` and `axis` (0 for x, 2 for z) for equal, centre-fed dipoles, whose
     current is positive toward rising `axis`; or give `elements`, one for all or one for each.
     Whichever is left out is filled in, but the first three only if the elements are such dipoles.
+    `band_hz` lists rising frequencies at which the same metal is to be solved as well.
     """
 
     frequency_hz: float
@@ -137,6 +139,9 @@ class Model:
             elements = tuple(elements) * len(positions)
         if len(elements) != len(positions) or not 0 < self.frequency_hz < math.inf:
             raise InputError("give one element, or one for each position, and a frequency above 0")
+        band = tuple(map(float, self.band_hz))
+        if not all(low < high for low, high in pairwise((0, *band, math.inf))):
+            raise InputError("the frequencies of a band must be finite, above 0 and rising")
         vars(self).update(  # as plain floats, since NumPy's repr would spoil a deck
             frequency_hz=float(self.frequency_hz),
             positions_wl=positions,
@@ -144,6 +149,7 @@ class Model:
             radius_wl=float(radius),
             axis=axis,
             elements=elements,
+            band_hz=band,
         )
         if axis < 0 or self.ground:
             refuse_misplaced_wires(self)
@@ -222,7 +228,7 @@ class Model:
         return aperture + max(element.diameter_wl for element in self.distinct_elements)
 
     def at_frequency(self, frequency_hz: float) -> "Model":
-        """Return the same metal, in wavelengths of another frequency."""
+        """Return the same metal, in wavelengths of another frequency, and with no band."""
         scale, ground = frequency_hz / self.frequency_hz, self.ground
         scaled = {
             element: Element(

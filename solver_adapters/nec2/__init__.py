@@ -5,6 +5,7 @@ import re
 import shutil
 import sys
 from collections.abc import Mapping
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 
@@ -37,7 +38,7 @@ _CARDS, _PRINTED, _SAVED, _ENGINE = "model.nec", "model.out", "currents.npy", "e
 class Nec2(Adapter):
     name = "nec2"
     formats = ("nec",)
-    features = frozenset({"wires", "loss", "ground", "finite ground"})
+    features = frozenset({"wires", "loss", "ground", "finite ground", "band"})
 
     def locate(self) -> Installation:
         """Return the nec2c named in the environment, else PyNEC, else the nec2c on PATH."""
@@ -69,7 +70,12 @@ class Nec2(Adapter):
         )
 
     def write_decks(self, model: Model, settings: Settings) -> list[Deck]:
-        return [
+        band = [
+            replace(deck, name=f"{index}-{deck.name}")
+            for index, hertz in enumerate(model.band_hz)
+            for deck in self.write_decks(model.at_frequency(hertz), settings)
+        ]
+        return band + [
             Deck(
                 name,
                 {_CARDS: write_cards(mesh)},
@@ -91,7 +97,7 @@ class Nec2(Adapter):
         """Read the runs' folders. The main deck's may be a printed output instead."""
         main, place = _checked(model, settings), folders[MAIN]
         solved = meshes(main)
-        read = {name: _read(folder, solved[name]) for name, folder in folders.items()}
+        read = {name: _read(folders[name], solved[name]) for name in solved if name in folders}
         response, volts = read[MAIN]
         found, unsized = approximations(solved, {name: read[name][0] for name in read}, volts)
         version = (place / _ENGINE).read_text() if place.is_dir() else "printed output"
@@ -104,6 +110,18 @@ class Nec2(Adapter):
             {"segments": main.count},
             tuple(found),
             (*notes(main), *unsized),
+            tuple(
+                self.read_outputs(
+                    model.at_frequency(hertz),
+                    settings,
+                    {
+                        name.partition("-")[2]: folder
+                        for name, folder in folders.items()
+                        if name.startswith(f"{index}-")
+                    },
+                )
+                for index, hertz in enumerate(model.band_hz)
+            ),
         )
 
     def refinements(self, model: Model, settings: Settings) -> list[Settings]:
