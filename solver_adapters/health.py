@@ -9,7 +9,7 @@ from solver_adapters.errors import SolverFailedError
 from solver_adapters.model import Model
 from solver_adapters.radiation.quadrature import sphere_for
 from solver_adapters.radiation.radiators import field_on_grid
-from solver_adapters.solution import Solution
+from solver_adapters.solution import Response, Solution
 
 # Neither method enforces these laws exactly. Each limit is a few times the worst seen on sound
 # models, and far below what a wrong sign, wall or scale produces.
@@ -48,6 +48,21 @@ def is_superdirective(impedance_ohm: Complexes, currents_a: Complexes) -> bool:
     """Tell whether the elements alone would take in several times the power of all together."""
     alone = np.diag(impedance_ohm).real @ squared(currents_a)
     return bool(alone > SUPERDIRECTIVE * np.vdot(currents_a, impedance_ohm @ currents_a).real)
+
+
+def port_errors(response: Response) -> tuple[float, float]:
+    """Return the errors of reciprocity and of passivity, with or without a matrix."""
+    return reciprocity_error(response.impedance_ohm), passivity_error(response.impedance_ohm)
+
+
+def cancels(response: Response, currents_a: Complexes) -> bool:
+    """Tell whether port currents (N,) are superdirective, with or without a matrix.
+
+    The elements alone would then take in several times the power of all together.
+    """
+    alone = response.self_impedances_ohm.real @ squared(currents_a)
+    together = np.vdot(currents_a, response.voltages(currents_a[:, None])).real
+    return bool(alone > SUPERDIRECTIVE * together)
 
 
 def radiated_w(model: Model, mean_power: Any) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from solver_adapters.constants import Complexes
+from solver_adapters.constants import Complexes, Reals
 from solver_adapters.errors import InputError
 from solver_adapters.model import Model
 from solver_adapters.radiation.radiators import Radiators
@@ -21,11 +21,28 @@ class Response:
     Drive n of the `radiators` is one ampere into port n with every other port open. Over an
     endless ground they include the images, and hold above it. Port currents I dissipate
     Iᴴ `loss_ohm` I / 2 in the metal; None is no loss.
+
+    A large array's response has no matrix: `has_matrix` is false, and each excitation is a solve,
+    of which the last few are remembered. Ask it through the methods, for a few excitations. Its
+    three fields are built on first use, at the cost of N solves, or refused with an InputError.
     """
 
     impedance_ohm: Complexes
     radiators: tuple[Radiators, ...]
     loss_ohm: Complexes | None = None
+
+    @property
+    def has_matrix(self) -> bool:
+        return True
+
+    @property
+    def lossy(self) -> bool:
+        return self.loss_ohm is not None
+
+    @property
+    def self_impedances_ohm(self) -> Complexes:
+        """The matrix's diagonal (N,); without a matrix, each element's impedance when alone."""
+        return np.diag(self.impedance_ohm)
 
     def driven(self, currents_a: Complexes) -> tuple[Radiators, ...]:
         """Return the radiators for port currents (N, D)."""
@@ -40,6 +57,12 @@ class Response:
         loaded = self.impedance_ohm + source_ohm * np.eye(len(self.impedance_ohm))
         return np.linalg.solve(loaded, generators_v).astype(complex)
 
+    def dissipated_w(self, currents_a: Complexes) -> Reals:
+        """Return the power (D,) that port currents (N, D) lose in the metal."""
+        if self.loss_ohm is None:
+            return np.zeros(currents_a.shape[1])
+        return (currents_a.conj() * (self.loss_ohm @ currents_a)).real.sum(axis=0) / 2
+
 
 @dataclass(frozen=True, eq=False)
 class Approximation:
@@ -48,6 +71,7 @@ class Approximation:
     An alternative differs from the solution by about as much as the approximation costs, so the
     cost can be measured on the pattern of whichever excitation is judged. If it is the same model
     on cells that are `cell_ratio` times larger, the cost is extrapolated from that difference.
+    An alternative has a matrix if the solution's own response has one.
     """
 
     name: str
