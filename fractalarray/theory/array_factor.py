@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from solver_adapters.constants import WAVENUMBER, Complexes, Reals
-
-_BLOCK_VALUES = 1 << 19
+from solver_adapters.radiation.phase_sums import phase_sum
 
 
 def unit_vectors(theta_rad: Reals | float, phi_rad: Reals | float) -> Reals:
@@ -18,12 +17,7 @@ def unit_vectors(theta_rad: Reals | float, phi_rad: Reals | float) -> Reals:
 
 def array_factor(positions_wl: Reals, weights: Complexes, directions: Reals) -> Complexes:
     """Return the sum of w_n exp(+jk r̂·r_n) for directions (..., 3) and weights (N,) or (N, D)."""
-    flat = directions.reshape(-1, 3)
-    total = np.empty((len(flat), *weights.shape[1:]), complex)
-    rows = max(1, _BLOCK_VALUES // len(positions_wl))
-    for start in range(0, len(flat), rows):
-        phases = WAVENUMBER * flat[start : start + rows] @ positions_wl.T
-        total[start : start + rows] = np.exp(1j * phases) @ weights
+    total = phase_sum(positions_wl, weights.reshape(len(weights), -1), directions.reshape(-1, 3))
     return total.reshape(*directions.shape[:-1], *weights.shape[1:])
 
 

@@ -11,9 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver_adapters.constants import WAVENUMBER, Complexes, Reals
+from solver_adapters.radiation.phase_sums import MOST_DIRECT_POSITIONS, phase_sum
 from solver_adapters.radiation.sources import SourceGrid, radiate, wire_sources
 
 _BLOCK_VALUES = 1 << 19  # complex numbers in the largest temporary array
+_TRANSFORM_VALUES = 1 << 22  # the same for many places, whose FFT wants many directions at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,11 +98,11 @@ def field_on_grid(groups: Sequence[Radiators], theta_rad: Reals, phi_rad: Reals)
             theta = theta_rad[start : start + rows]
             local = np.tensordot(_harmonics(theta, in_theta), modes, (1, 2))
             if on_axis:
-                placed = _place(group, local.reshape(*local.shape[:2], -1), theta, phi_rad)
+                placed = _strengths(group, theta, np.zeros(1)) @ local.reshape(*local.shape[:2], -1)
                 placed = placed.reshape(len(theta), drives, 2, -1)
             else:
-                placed = _place(group, local.transpose(0, 3, 1, 2), theta[:, None], phi_rad)
-                placed = placed.transpose(0, 2, 3, 1)
+                strengths = _strengths_on_grid(group, theta, phi_rad)
+                placed = (strengths @ local.transpose(0, 3, 1, 2)).transpose(0, 2, 3, 1)
             field[start : start + rows] += np.tensordot(placed, around, 1) if late else placed
     return field.transpose(1, 2, 0, 3)
 
@@ -109,30 +111,54 @@ def field_toward(groups: Sequence[Radiators], theta_rad: Reals, phi_rad: Reals) 
     """Return (E_theta, E_phi) toward each pair of angles, shape (D, 2, n)."""
     field = np.zeros((len(theta_rad), groups[0].amplitudes.shape[2], 2), complex)
     for group in groups:
-        modes, _, in_theta, in_phi = group.modes.shape
-        rows = max(1, min(_block(group), _BLOCK_VALUES // (2 * modes * in_phi)))
+        rows = max(1, _block(group))
         for start in range(0, len(theta_rad), rows):
             theta, phi = theta_rad[start : start + rows], phi_rad[start : start + rows]
-            partial = np.tensordot(_harmonics(theta, in_theta), group.modes, (1, 2))
-            local = (partial @ _harmonics(phi, in_phi)[:, None, :, None])[..., 0]
-            field[start : start + rows] += _place(group, local, theta, phi)
+            local = _local_toward(group.modes, theta, phi)
+            field[start : start + rows] += _strengths(group, theta, phi) @ local
     return field.transpose(1, 2, 0)
 
 
 def _block(group: Radiators) -> int:
+    """Return how many directions are worked on at once."""
     places, modes, drives = group.amplitudes.shape
-    return _BLOCK_VALUES // max(places, 2 * modes * drives, group.modes.shape[2])
+    values = _TRANSFORM_VALUES if places > MOST_DIRECT_POSITIONS else _BLOCK_VALUES
+    return values // max(2 * modes * drives, group.modes.shape[2])
 
 
-def _place(group: Radiators, local: Complexes, theta: Reals, phi: Reals) -> Complexes:
-    """Sum local patterns (..., K, n) over the places, giving (..., D, n)."""
-    x, y, z = group.centres_wl.T
-    path = np.cos(theta)[..., None] * z
-    if x.any() or y.any():
-        across = np.cos(phi)[..., None] * x + np.sin(phi)[..., None] * y
-        path = path + np.sin(theta)[..., None] * across
-    strengths = np.tensordot(np.exp(1j * WAVENUMBER * path), group.amplitudes, (-1, 0))
-    return strengths.swapaxes(-1, -2) @ local
+def _local_toward(modes: Complexes, theta: Reals, phi: Reals) -> Complexes:
+    """Return the local patterns toward each pair of angles, shape (n, K, 2)."""
+    count, _, in_theta, in_phi = modes.shape
+    local = np.empty((len(theta), count, 2), complex)
+    rows = max(1, _BLOCK_VALUES // max(2 * count * in_phi, in_theta))
+    for start in range(0, len(theta), rows):
+        block = slice(start, start + rows)
+        partial = np.tensordot(_harmonics(theta[block], in_theta), modes, (1, 2))
+        local[block] = (partial @ _harmonics(phi[block], in_phi)[:, None, :, None])[..., 0]
+    return local
+
+
+def _strengths(group: Radiators, theta: Reals, phi: Reals) -> Complexes:
+    """Return each local pattern's array factor toward angles that broadcast, (..., D, K)."""
+    places, modes, drives = group.amplitudes.shape
+    sine = np.sin(theta)
+    parts = np.broadcast_arrays(sine * np.cos(phi), sine * np.sin(phi), np.cos(theta))
+    directions = np.stack(parts, axis=-1).reshape(-1, 3)
+    sums = phase_sum(group.centres_wl, group.amplitudes.reshape(places, -1), directions)
+    return sums.reshape(*parts[0].shape, modes, drives).swapaxes(-1, -2)
+
+
+def _strengths_on_grid(group: Radiators, theta: Reals, phi: Reals) -> Complexes:
+    """Return the same on theta × phi. Places at one y have the same sums at phi and −phi."""
+    height = group.centres_wl[0, 1]
+    if (group.centres_wl[:, 1] != height).any():
+        return _strengths(group, theta[:, None], phi)
+    _, firsts, images = np.unique(np.cos(phi).round(14), return_index=True, return_inverse=True)
+    strengths = _strengths(group, theta[:, None], phi[firsts])[:, images]
+    if height:
+        rise = np.outer(np.sin(theta), np.sin(phi) - np.sin(phi[firsts])[images])
+        strengths *= np.exp(1j * WAVENUMBER * height * rise)[..., None, None]
+    return strengths
 
 
 def _orders(count: int) -> Reals:
