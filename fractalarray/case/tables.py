@@ -54,6 +54,7 @@ class Solver(Section):
     periods: Annotated[Number, Field(ge=5, le=10_000)] | None = None
     far_field: Annotated[Literal["currents", "box"], Folded] | None = None
     segments: Annotated[Whole, Field(ge=3, le=999)] | None = None
+    coupling: Annotated[Literal["auto", "direct", "modal"], Folded] | None = None
     options: dict[str, bool | int | float | str] | None = None
 
     def settings(self) -> dict[str, Any]:
