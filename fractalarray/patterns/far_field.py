@@ -42,6 +42,9 @@ class FarField:
     scalar: Complexes | None = None
     # The solver's own figure for the strongest sample, which needs no integral.
     stated_directivity_dbi: float | None = None
+    # The powers that the file states, under "incident", "accepted" and "radiated".
+    stated_w: tuple[tuple[str, float], ...] = ()
+    origin_m: tuple[float, ...] = (0.0, 0.0, 0.0)  # where the file places its phase reference
     all_polarisations: bool = True  # False where `power` is that of one component alone
     plane_known: bool = True  # False where the file has one angle, and the other is assumed
     over_ground: bool = False  # the file says that nothing radiates below the horizon

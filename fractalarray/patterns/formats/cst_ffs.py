@@ -11,6 +11,7 @@ from fractalarray.patterns.limits import check_counts
 from fractalarray.patterns.lines import Lines, complex_pairs, first_lines, numbers_in
 
 _COMMENTS = ("//",)
+_POWERS = ("radiated", "accepted", "incident")  # one that is not known is written as -1
 
 
 def recognises(text: str) -> bool:
@@ -41,10 +42,10 @@ def read(text: str, source: str) -> list[FarField]:
         notes.append(
             f"Angles are in the source's own frame: z = {tuple(z_axis)}, x = {tuple(x_axis)}."
         )
-    frequencies = lines.rows(4 * count, 1, "three powers, then the frequency")[3::4, 0]
+    stated = lines.rows(4 * count, 1, "three powers, then the frequency").reshape(count, 4)
 
     patterns, samples = [], 0
-    for frequency in frequencies.tolist():
+    for *powers, frequency in stated.tolist():
         counts = lines.values(2, "the counts of φ and θ")
         size = lines.count(counts[0], "the count of φ") * lines.count(counts[1], "the count of θ")
         samples += size
@@ -59,6 +60,8 @@ def read(text: str, source: str) -> list[FarField]:
                 frequency_hz=frequency if frequency > 0 else None,
                 quantity="field",
                 absolute=True,
+                stated_w=tuple(each for each in zip(_POWERS, powers, strict=True) if each[1] > 0),
+                origin_m=tuple(position),
                 notes=tuple(notes),
             )
         )

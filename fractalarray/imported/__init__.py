@@ -1,0 +1,1 @@
+"""Arrays and elements that were solved or measured elsewhere, from their pattern files."""
