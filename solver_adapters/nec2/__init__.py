@@ -4,8 +4,7 @@ import os
 import re
 import shutil
 import sys
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from importlib import metadata
 from pathlib import Path
 
@@ -20,19 +19,26 @@ from solver_adapters.adapter import (
     Installation,
     Settings,
 )
-from solver_adapters.constants import Reals
+from solver_adapters.band import naming_frequency, with_band
+from solver_adapters.constants import Complexes
 from solver_adapters.errors import InputError, SolverFailedError, SolverMissingError
 from solver_adapters.model import Model
+from solver_adapters.nec2.band import held_bytes, plan_band, solving_s
 from solver_adapters.nec2.cards import TURNING, write_cards
-from solver_adapters.nec2.currents import read_printed
+from solver_adapters.nec2.currents import read_printed, read_saved
 from solver_adapters.nec2.estimates import MAIN, approximations, coarser, finer, meshes
 from solver_adapters.nec2.mesh import Mesh, check_limits, fits, notes
 from solver_adapters.nec2.response import cramped_ports, response_from
 from solver_adapters.running.process import LOG_NAME, ask_program, run_program
-from solver_adapters.solution import Response, Solution
+from solver_adapters.solution import Solution
 
 PROGRAM_VARIABLE = "FRACTALARRAY_NEC2C"
 _CARDS, _PRINTED, _SAVED, _ENGINE = "model.nec", "model.out", "currents.npy", "engine.txt"
+_PRINTED_BYTES = 100  # for each segment's current
+_LARGE_OUTPUT_BYTES = 2e8
+_ABOUT_BAND = """\
+The first structure is at the design frequency, and prints the pattern. Each frequency of the
+band follows after an NX card, with its own segments. A viewer may show only the first."""
 
 
 class Nec2(Adapter):
@@ -65,23 +71,13 @@ class Nec2(Adapter):
         return Installation(found[0], program, (program,))
 
     def memory_bytes(self, model: Model, settings: Settings) -> float:
-        return (
-            50e6 + 48 * max(mesh.total for mesh in meshes(_checked(model, settings)).values()) ** 2
-        )
+        largest = max(mesh.total for run in _runs(model, settings).values() for mesh in run)
+        return 50e6 + max(48 * largest**2, held_bytes(plan_band(model, settings)))
 
     def write_decks(self, model: Model, settings: Settings) -> list[Deck]:
-        band = [
-            replace(deck, name=f"{index}-{deck.name}")
-            for index, hertz in enumerate(model.band_hz)
-            for deck in self.write_decks(model.at_frequency(hertz), settings)
-        ]
-        return band + [
-            Deck(
-                name,
-                {_CARDS: write_cards(mesh)},
-                seconds=0.3 + 1e-6 * mesh.total**2 + 2e-9 * mesh.total**3,
-            )
-            for name, mesh in meshes(_checked(model, settings)).items()
+        return [
+            Deck(name, {_CARDS: write_cards(run[0], band=run[1:])}, 0.3 + sum(map(solving_s, run)))
+            for name, run in _runs(model, settings).items()
         ]
 
     def run_deck(self, solver: Installation, deck: Deck, folder: Path, control: Control) -> None:
@@ -94,43 +90,22 @@ class Nec2(Adapter):
     def read_outputs(
         self, model: Model, settings: Settings, folders: Mapping[str, Path]
     ) -> Solution:
-        """Read the runs' folders. The main deck's may be a printed output instead."""
-        main, place = _checked(model, settings), folders[MAIN]
-        solved = meshes(main)
-        read = {name: _read(folders[name], solved[name]) for name in solved if name in folders}
-        response, volts = read[MAIN]
-        found, unsized = approximations(solved, {name: read[name][0] for name in read}, volts)
-        version = (place / _ENGINE).read_text() if place.is_dir() else "printed output"
-        return Solution(
-            model,
-            response,
-            self.name,
-            version,
-            main.step_wl,
-            {"segments": main.count},
-            tuple(found),
-            (*notes(main), *unsized),
-            tuple(
-                self.read_outputs(
-                    model.at_frequency(hertz),
-                    settings,
-                    {
-                        name.partition("-")[2]: folder
-                        for name, folder in folders.items()
-                        if name.startswith(f"{index}-")
-                    },
-                )
-                for index, hertz in enumerate(model.band_hz)
-            ),
-        )
+        own, band = meshes(_checked(model, settings)), plan_band(model, settings)
+        currents: dict[Mesh, Complexes] = {}
+        for name, run in ({name: [mesh] for name, mesh in own.items()} | band.runs).items():
+            currents |= _read(folders[name], run)
+        version = (folders[MAIN] / _ENGINE).read_text()
+        return _solution(model, [own, *band.meshes.values()], currents, version)
 
     def refinements(self, model: Model, settings: Settings) -> list[Settings]:
         """Refine twice, starting coarser where the finest segments would be too short."""
         mesh = Mesh.of(model, settings)
         middle, fine = mesh.count, finer(mesh.count)
+        edges = [model.at_frequency(each) for each in model.band_hz[:1] + model.band_hz[-1:]]
         for counts in ([middle, fine, finer(fine)], [coarser(middle), middle, fine]):
             three = [mesh.at(count) for count in counts]
-            if all(map(fits, three)) and len({each.total for each in three}) == 3:
+            in_band = [Mesh(edge, count, count) for edge in edges for count in counts]
+            if all(map(fits, three + in_band)) and len({each.total for each in three}) == 3:
                 return [{**settings, "segments": count} for count in counts]
         raise InputError(
             "no three segment counts fit NEC-2's thin-wire limits and its size; "
@@ -138,7 +113,7 @@ class Nec2(Adapter):
         )
 
     def export(self, model: Model, settings: Settings, request: ExportRequest) -> ExportedFiles:
-        mesh = _checked(model, settings)
+        mesh, *band = _exported(model, settings)
         found = notes(mesh)
         if cramped_ports(mesh):
             found.append(
@@ -148,7 +123,12 @@ class Nec2(Adapter):
         instructions = f"Run the deck in this folder:\n\n    {_command(request)}"
         if mesh.over_plane:
             instructions += "\n\n" + "\n".join(TURNING)
-        deck = {f"{request.stem}.nec": write_cards(mesh, request)}
+        if band:
+            instructions += f"\n\n{_ABOUT_BAND}"
+            size = _PRINTED_BYTES * model.ports * sum(each.total for each in band)
+            if size > _LARGE_OUTPUT_BYTES:
+                found.append(f"NEC-2 will print about {size / 1e9:.1f} GB for the band")
+        deck = {f"{request.stem}.nec": write_cards(mesh, request, band)}
         return ExportedFiles(deck, instructions, tuple(found))
 
     def read_exported(
@@ -157,7 +137,10 @@ class Nec2(Adapter):
         printed = folder / f"{request.stem}.out"
         if not printed.is_file():
             raise InputError(f"{printed} is missing; run `{_command(request)}` in {folder}")
-        return self.read_outputs(model, settings, {MAIN: printed})
+        run = _exported(model, settings)
+        return _solution(
+            model, [{MAIN: mesh} for mesh in run], _read(printed, run), "printed output"
+        )
 
 
 def _command(request: ExportRequest) -> str:
@@ -170,19 +153,62 @@ def _checked(model: Model, settings: Settings) -> Mesh:
     return mesh
 
 
-def _read(place: Path, mesh: Mesh) -> tuple[Response, Reals]:
+def _runs(model: Model, settings: Settings) -> dict[str, list[Mesh]]:
+    """Return the meshes that each run solves. The model's own runs are the same with any band."""
+    own = {name: [mesh] for name, mesh in meshes(_checked(model, settings)).items()}
+    return own | plan_band(model, settings).runs
+
+
+def _exported(model: Model, settings: Settings) -> list[Mesh]:
+    band = plan_band(model, settings).meshes.values()
+    return [_checked(model, settings), *(named[MAIN] for named in band)]
+
+
+def _read(place: Path, run: Sequence[Mesh]) -> dict[Mesh, Complexes]:
+    """Return the currents on each mesh, from a run's folder or a printed output."""
     evidence = f"Log: {place / LOG_NAME}" if place.is_dir() else f"See {place}"
     try:
         if (place / _SAVED).exists():
-            currents = np.load(place / _SAVED)
+            currents = read_saved(place / _SAVED, run)
         else:
-            currents = read_printed(place / _PRINTED if place.is_dir() else place, mesh)
-        if not np.isfinite(currents).all():
-            raise SolverFailedError(f"NEC-2 gave currents that are not finite. {evidence}")
-        return response_from(currents, mesh)
+            currents = read_printed(place / _PRINTED if place.is_dir() else place, run)
     except InputError as error:
         if not place.is_dir():
             raise
         raise SolverFailedError(f"NEC-2 did not run the deck. {evidence}") from error
     except (OSError, EOFError, ValueError) as error:
         raise SolverFailedError(f"NEC-2 left no usable currents ({error}). {evidence}") from error
+    if not all(np.isfinite(each).all() for each in currents):
+        raise SolverFailedError(f"NEC-2 gave currents that are not finite. {evidence}")
+    if not all(each.any(axis=1).all() for each in currents):
+        raise SolverFailedError(f"NEC-2 left no usable currents (a port has none). {evidence}")
+    return dict(zip(run, currents, strict=True))
+
+
+def _solution(
+    model: Model, solved: list[dict[str, Mesh]], currents: Mapping[Mesh, Complexes], version: str
+) -> Solution:
+    """`solved` has the named meshes of each frequency, the model's own first."""
+    solutions = []
+    for named in solved:
+        main = named[MAIN]
+        with naming_frequency(model, main.model.frequency_hz):
+            try:
+                read = {name: response_from(currents[mesh], mesh) for name, mesh in named.items()}
+            except np.linalg.LinAlgError as error:
+                raise SolverFailedError(f"NEC-2 left no usable currents ({error})") from error
+        response, volts = read[MAIN]
+        found, unsized = approximations(named, {name: read[name][0] for name in read}, volts)
+        solutions.append(
+            Solution(
+                main.model,
+                response,
+                Nec2.name,
+                version,
+                main.step_wl,
+                {"segments": main.count},
+                tuple(found),
+                (*notes(main), *unsized),
+            )
+        )
+    return with_band(solutions[0], solutions[1:])

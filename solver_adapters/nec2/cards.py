@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -36,10 +36,20 @@ def _stamp(mesh: Mesh, structure: list[str]) -> str:
     return f"model-{hashlib.sha256(text.encode()).hexdigest()[:12]}"
 
 
-def write_cards(mesh: Mesh, feed: ExportRequest | None = None) -> str:
-    """Return a deck that drives each port in turn with the others shorted, then shows the feed."""
+def write_cards(mesh: Mesh, feed: ExportRequest | None = None, band: Sequence[Mesh] = ()) -> str:
+    """Return a deck that drives each port in turn with the others shorted, then shows the feed.
+
+    Each mesh of the `band` follows as a structure of its own.
+    """
+    cards = _one_structure(mesh, feed)
+    for other in band:
+        cards += ["NX", *_one_structure(other, None)]
+    return "\n".join([*cards, "EN", ""])
+
+
+def _one_structure(mesh: Mesh, feed: ExportRequest | None) -> list[str]:
     structure = _structure(mesh)
-    cards = [
+    return [
         f"CM fractalarray {_stamp(mesh, structure)}",
         "CM Lengths are wavelengths until the GS card turns them into metres.",
         *(f"CM {line}" for line in TURNING if mesh.over_plane),
@@ -51,7 +61,6 @@ def write_cards(mesh: Mesh, feed: ExportRequest | None = None) -> str:
         *_each_port(mesh),
         *(_whole_array(mesh, feed) if feed else []),
     ]
-    return "\n".join([*cards, "EN", ""])
 
 
 def _each_port(mesh: Mesh) -> list[str]:
@@ -63,12 +72,14 @@ def _each_port(mesh: Mesh) -> list[str]:
 
 
 def _whole_array(mesh: Mesh, feed: ExportRequest) -> list[str]:
-    ohm = _STIFF_SOURCE_OHM if feed.source_ohm is None else feed.source_ohm
-    volts = feed.weights * (ohm if feed.source_ohm is None else 1)
+    stiff = feed.source_ohm is None
+    ohms = np.full(mesh.model.ports, _STIFF_SOURCE_OHM if stiff else feed.source_ohm, complex)
+    volts = feed.weights * (_STIFF_SOURCE_OHM if stiff else 1)
     loads, sources = _losses(mesh), []  # new loads replace all earlier ones
-    for tag, (element, volt) in enumerate(zip(mesh.elements, volts, strict=True), 1):
+    for tag, (element, volt, ohm) in enumerate(zip(mesh.elements, volts, ohms, strict=True), 1):
         for place, share in _gap(element):
-            loads.append(f"LD 4 {tag} {place} {place} {ohm * abs(share):.9g} 0")
+            load = ohm * abs(share)
+            loads.append(f"LD 4 {tag} {place} {place} {load.real:.9g} {load.imag + 0.0:.9g}")
             if volt:  # NEC-2 would turn a source of 0 V into one of 1 V
                 parts = f"{volt.real * share:.8g} {volt.imag * share:.8g}"
                 sources.append(f"EX 0 {tag} {place} 0 {parts}")

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 from PyNEC import nec_context
 
 # nec2++ derives the speed of light from rounded constants; nec2c and the cards use 299.8.
@@ -14,12 +15,18 @@ _LIGHT_RATIO = 1 / np.sqrt(4e-7 * np.pi * 8.854e-12) / 299.8e6
 
 
 def main(deck: Path, output: Path) -> None:
+    """Save the currents (port, segment); those of several structures as one row."""
+    solved = [_solve(cards) for cards in deck.read_text().split("\nNX\n")]
+    np.save(output, solved[0] if len(solved) == 1 else np.concatenate(solved, axis=None))
+
+
+def _solve(cards: str) -> NDArray[np.complex128]:
     """The wires stay in wavelengths, so one wavelength is made one metre."""
     context = nec_context()
     geometry = context.get_geometry()
     currents: list[object] = []
     wavelength_m = 1.0
-    for card in deck.read_text().splitlines():
+    for card in cards.splitlines():
         match card.split():
             case ["GW", tag, count, *numbers]:
                 geometry.wire(int(tag), int(count), *map(float, numbers), 1.0, 1.0)
@@ -45,7 +52,7 @@ def main(deck: Path, output: Path) -> None:
                 pass
             case _:
                 sys.exit(f"error: the PyNEC worker does not know the card {card!r}")
-    np.save(output, np.array(currents, complex))
+    return np.array(currents, complex)
 
 
 if __name__ == "__main__":
