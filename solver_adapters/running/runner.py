@@ -10,6 +10,7 @@ from errno import ENOSPC
 from pathlib import Path
 
 from solver_adapters.adapter import Adapter, Control, Deck, Installation, Settings, check_supported
+from solver_adapters.band import naming_frequency
 from solver_adapters.errors import InputError, RerunNeededError, SolverError, SolverFailedError
 from solver_adapters.health import check_ports
 from solver_adapters.held_files import remedy
@@ -28,8 +29,12 @@ _THREADED_FROM_S = 5.0  # shorter runs lose more to their threads' barriers than
 def accepted(solution: Solution, adapter: Adapter, settings: Settings) -> Solution:
     """Check the health of a solution, and record the revision of the rules that made it."""
     check_ports(solution)
+    band = []
+    for each in solution.band:
+        with naming_frequency(solution.model, each.model.frequency_hz):
+            band.append(accepted(each, adapter, settings))
     revision = settings.get("revision", adapter.revision)
-    return replace(solution, settings={**solution.settings, "revision": revision})
+    return replace(solution, settings={**solution.settings, "revision": revision}, band=tuple(band))
 
 
 class Runner:
