@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 from pydantic import ValidationError
 
-from fractalarray.arrays.base import Layout
+from fractalarray.arrays.base import LARGEST_VALUE, Layout
 from fractalarray.case.design import Design, steering
+from fractalarray.case.feeding import Feeding
 from fractalarray.case.messages import explain_invalid
-from fractalarray.case.tables import Beam, GroundPlane
+from fractalarray.case.tables import Beam, Feed, GroundPlane
 from fractalarray.elements import ElementKind
 from fractalarray.text.words import shown
 from solver_adapters.constants import Reals
@@ -18,8 +19,21 @@ from solver_adapters.model import Element, Ground, Model
 FARTHEST_WL = 1e9
 
 
+class FeedError(ValueError):
+    """A `key` of [feed] does not fit the array."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(f"{key}: {problem}")
+        self.key = key
+
+
 def build_design(
-    frequency_hz: float, layout: Layout, beam: Beam, element: ElementKind, plane: GroundPlane | None
+    frequency_hz: float,
+    layout: Layout,
+    beam: Beam,
+    element: ElementKind,
+    plane: GroundPlane | None,
+    band_hz: tuple[float, ...] = (),
 ) -> Design:
     """Raise ValueError, with the mend, for an array that cannot be built."""
     if not (reach := np.abs(layout.positions_wl).max()) <= FARTHEST_WL:
@@ -33,7 +47,11 @@ def build_design(
     order, elements = layout.port_order, _elements(layout, element)
     positions, weights = positions[order] + 0.0, layout.weights[order]
     model = Model(
-        frequency_hz, positions, elements=tuple(elements[n] for n in order), ground=ground
+        frequency_hz,
+        positions,
+        elements=tuple(elements[n] for n in order),
+        ground=ground,
+        band_hz=band_hz,
     )
     design = Design(model, weights, beam.theta_deg, beam.phi_deg, layout.stages, layout.facts)
     if layout.labels:
@@ -45,6 +63,28 @@ def build_design(
         design = replace(design, weights=weights * steering(positions, design.beam))
     design.weights.flags.writeable = False
     return design
+
+
+def with_feed(design: Design, feed: Feed) -> Design:
+    """Raise FeedError for a feed that is for another number of ports, or that drives none."""
+    ports, generators = design.model.ports, None
+    if isinstance(ohms := feed.impedance_ohm, tuple) and len(ohms) != ports:
+        raise FeedError(
+            "feed.impedance_ohm",
+            f"there are {len(ohms)} impedances for {ports} ports; give one for all, or one a port",
+        )
+    if feed.voltages is not None:
+        key = "feed.excitations" if feed.excitations else "feed.voltages"
+        source = feed.excitations or "the list"
+        if len(feed.voltages) != ports:
+            problem = f"{source} has {len(feed.voltages)} rows for {ports} ports; give one a port"
+            raise FeedError(key, problem)
+        volts, phases_deg = np.transpose(feed.voltages)
+        if not 1 / LARGEST_VALUE < np.abs(volts).max() <= LARGEST_VALUE:
+            problem = f"the voltages of {source} are all zero or out of range; make them near 1"
+            raise FeedError(key, problem)
+        generators = volts * np.exp(1j * np.radians(phases_deg))
+    return replace(design, feeding=Feeding(feed.steering, feed.phase_bits, generators))
 
 
 def _renumbering(rows: list[int], labels: tuple[str, ...]) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fractalarray.case.feeding import Feeding
 from fractalarray.elements import lone as alone
 from fractalarray.elements.ideal import IdealElement
 from fractalarray.elements.lone import LonePatterns
@@ -51,6 +52,18 @@ class Design:
     labels: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     lone: LonePatterns | None = None
+    feeding: Feeding = field(default_factory=Feeding)
+    broadside: tuple[float, float, float] = (0.0, 1.0, 0.0)  # the side that the array looks to
+
+    @property
+    def unrounded(self) -> Complexes:
+        """The excitations that the feed is asked for: its own generators, or else the weights."""
+        return self.weights if self.feeding.generators is None else self.feeding.generators
+
+    @property
+    def excitations(self) -> Complexes:
+        """What the real array is driven with. The ideal has the `weights`."""
+        return self.feeding.rounded(self.unrounded)
 
     @property
     def positions_wl(self) -> Reals:
@@ -264,23 +277,42 @@ class Design:
             for name, field, mean in zip(("isotropic", "ideal"), fields, means, strict=True)
         }
 
+    def slopes(self, beams: Reals) -> Complexes:
+        """Return the phases (..., N) that move the beam to unit vectors (..., 3)."""
+        set_at = self.feeding.scale if self.feeding.steering == "phase" else 1
+        return np.exp(-1j * WAVENUMBER / set_at * (beams - self.beam) @ self.positions_wl.T)
+
     def steered(self, theta_deg: float, phi_deg: float | None = None) -> "Design":
         """Return the design with its beam moved, by a phase slope on top of its weights."""
         phi_deg = self.phi_deg if phi_deg is None else phi_deg
-        shift = unit_vectors(np.radians(theta_deg), np.radians(phi_deg)) - self.beam
-        weights = self.weights * steering(self.positions_wl, shift)
-        return replace(self, weights=weights, theta_deg=theta_deg, phi_deg=phi_deg)
+        slope = self.slopes(unit_vectors(np.radians(theta_deg), np.radians(phi_deg)))
+        return replace(
+            self,
+            weights=self.weights * slope,
+            feeding=self.feeding.shifted(slope),
+            theta_deg=theta_deg,
+            phi_deg=phi_deg,
+        )
+
+    @property
+    def is_delayed(self) -> bool:
+        """Whether the excitations follow the frequency. Those of a file do only if asked to."""
+        if self.feeding.steering:
+            return self.feeding.steering == "delay"
+        return not self.fixed_phases and self.feeding.generators is None
 
     def at_frequency(self, frequency_hz: float) -> "Design":
         """Return the same metal at another frequency, with fixed phases or true time delay."""
         scale = frequency_hz / self.model.frequency_hz
-        delays = 1 if self.fixed_phases else steering(self.positions_wl, (scale - 1) * self.beam)
-        squints = self.fixed_phases and scale != 1 and np.ptp(np.angle(self.weights)) > 0
+        delays = steering(self.positions_wl, (scale - 1) * self.beam) if self.is_delayed else 1
+        held = scale != 1 and not self.is_delayed
+        squints = held and not self.feeding.steering and np.ptp(np.angle(self.unrounded)) > 0
         return replace(
             self,
             model=self.model.at_frequency(frequency_hz),
             weights=self.weights * delays,
-            stages=tuple(stage * scale for stage in self.stages),
+            feeding=replace(self.feeding.shifted(delays), scale=self.feeding.scale * scale),
+            stages=() if held else tuple(stage * scale for stage in self.stages),
             facts={},
             lone=self.lone if scale == 1 else None,
             notes=(*self.notes, _SQUINT) if squints else self.notes,

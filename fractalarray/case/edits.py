@@ -7,7 +7,8 @@ from typing import Any
 from fractalarray.case.schema import Case
 
 _MOST_ROWS_LISTED = 5
-_LISTS = {"element.wires": ("wire", "wires")} | {
+_FILES = ".file", ".excitations"  # these count by what they hold
+_LISTS = {"element.wires": ("wire", "wires"), "feed.voltages": ("port", "ports")} | {
     f"array.{key}": ("row", "elements") for key in ("rows", "lengths", "radii", "orientations")
 }
 
@@ -21,7 +22,7 @@ def list_edits(before: Case, after: Case, tables: Collection[str] | None = None)
         if key in _LISTS and any(isinstance(rows, list) for rows in (was, now)):
             lists = (rows if isinstance(rows, list) else [] for rows in (was, now))
             edits += _row_edits(key, *lists)
-        elif not key.endswith(".file") and not _same(was, now):  # a file counts by what it holds
+        elif not key.endswith(_FILES) and not _same(was, now):
             edits.append(f"{key}: {was} → {now}")
     return edits
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -10,16 +10,17 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from fractalarray import arrays, elements
-from fractalarray.case.building import build_design
+from fractalarray.case.building import FeedError, build_design, with_feed
 from fractalarray.case.design import Design
 from fractalarray.case.messages import explain_invalid, suggest, unknown_key
+from fractalarray.case.specification import Band, Requirements, Scan
 from fractalarray.case.tables import Beam, Feed, GroundPlane, RegressionLimits, Solver, Tolerances
 from fractalarray.elements.base import LENGTHS_WL
 from fractalarray.text.headings import HERTZ
-from fractalarray.text.keys import Section
+from fractalarray.text.keys import Section, in_hertz
 from fractalarray.text.words import fold, shown
 from fractalarray.theory.array_factor import angles
-from fractalarray.units import FREQUENCY_RANGE_HZ, argument_in_units, in_units
+from fractalarray.units import argument_in_units
 from solver_adapters.constants import SPEED_OF_LIGHT
 from solver_adapters.errors import InputError
 
@@ -28,10 +29,14 @@ _TABLES: dict[str, type[Section]] = {
     "element": elements.Dipole,
     "ground": GroundPlane,
     "feed": Feed,
+    "band": Band,
+    "scan": Scan,
+    "requirements": Requirements,
     "solver": Solver,
     "tolerances": Tolerances,
     "regression": RegressionLimits,
 }
+SPECIFICATION = ("band", "scan", "requirements")
 AnySection = TypeVar("AnySection", bound=Section)
 Locator = Callable[[str], str]  # from a key such as "array.eta" to its place, for a message
 
@@ -56,12 +61,31 @@ class Case:
     path: Path | None = field(default=None, compare=False)
     as_given: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
     ground: GroundPlane | None = None
+    band: Band | None = None
+    scan: Scan | None = None
+    requirements: Requirements | None = None
 
     @cached_property
     def design(self) -> Design:
         """The elements' positions and weights, and the ideal pattern."""
         layout = self.array.layout()
-        return build_design(self.frequency_hz, layout, self.beam, self.element, self.ground)
+        band_hz = self.band.frequencies_hz if self.band else ()
+        design = build_design(
+            self.frequency_hz, layout, self.beam, self.element, self.ground, band_hz
+        )
+        return with_feed(design, self.feed)
+
+    @property
+    def is_specified(self) -> bool:
+        """Whether the case asks about more than the ideal at one frequency and one beam."""
+        return any(getattr(self, table) for table in SPECIFICATION)
+
+    def at_one_point(self) -> tuple["Case", tuple[str, ...]]:
+        """Return the case for a study at its own frequency and beam, and a note if that is less."""
+        if not (tables := [f"[{table}]" for table in SPECIFICATION if getattr(self, table)]):
+            return self, ()
+        note = f"this study is at the case's own frequency and beam, without {', '.join(tables)}"
+        return replace(self, band=None, scan=None, requirements=None), (note,)
 
     @property
     def source(self) -> Path | str:
@@ -80,34 +104,52 @@ class Case:
         given = self.frequency_hz if frequency is None else frequency
         if (hertz := argument_in_units("frequency", given, HERTZ)) == self.frequency_hz:
             return self.design
-        size_wl = self.design.model.elements[0].diameter_wl * hertz / self.frequency_hz
-        if not LENGTHS_WL[0] <= size_wl <= LENGTHS_WL[1]:
-            raise InputError(
-                f"`frequency`: at {hertz:g} Hz the elements are {size_wl:.3g} λ long, and the "
-                f'limits are {LENGTHS_WL[0]} and {LENGTHS_WL[1]} λ; give the unit, as in "1.2 GHz"'
-            )
+        if problem := self.size_problem(hertz):
+            raise InputError(f"`frequency`: {problem}")
         return self.design.at_frequency(hertz)
 
+    def size_problem(self, frequency_hz: float) -> str:
+        """Say why the elements cannot be modelled at another frequency, if they cannot."""
+        size_wl = self.design.model.elements[0].diameter_wl * frequency_hz / self.frequency_hz
+        if LENGTHS_WL[0] <= size_wl <= LENGTHS_WL[1]:
+            return ""
+        return (
+            f"at {frequency_hz:g} Hz the elements are {size_wl:.3g} λ long, and the limits are "
+            f'{LENGTHS_WL[0]} and {LENGTHS_WL[1]} λ; give the unit, as in "1.2 GHz"'
+        )
+
     def to_dict(self) -> dict[str, Any]:
-        """Return the case as the tables of a case file, defaults included."""
+        """Return the case as the tables of a case file, defaults included.
+
+        Beside requirements only the tolerances that are named count, so only those are given.
+        """
         tables = {
             name: getattr(self, name).model_dump(mode="json", exclude_none=True)
             for name in ("array", *_TABLES)
             if getattr(self, name)
         }
+        if self.requirements:
+            tables["tolerances"] = self.tolerances.named()
         return {"frequency": self.frequency_hz, **tables}
 
     def edit(self, name: str | None = None, **changes: Any) -> "Case":
         """Return a copy with some keys changed, as in `edit(array={"dimension": 1.9})`.
 
-        None removes a key or the ground. A table with a `kind` or a `file` replaces the whole one.
+        None removes a key or a table. A table with a `kind` or a `file` replaces the whole one.
         At another frequency, each length keeps the unit that it was given in.
         """
-        tables = self.to_dict()
+        tables = self.to_dict() | {"tolerances": self.tolerances.named()}
         for key, given in self.as_given.items():
             tables[key] = None if given is None else _merged(tables[key], given)
         if isinstance(changes.get("array"), Mapping) and "rows" in changes["array"]:
             tables["array"].pop("labels", None)  # they were those of other rows
+        if isinstance(feed := changes.get("feed"), Mapping) and {"excitations", "voltages"} & {
+            *feed
+        }:
+            stale = {"excitations": None, "voltages": None}
+            if self.feed.drive == "current":
+                stale["drive"] = None
+            tables["feed"] = _merged(tables["feed"], stale)
         for key, value in changes.items():
             if isinstance(value, Mapping) and not {"kind", "file"} & set(value):
                 value = _merged(tables.get(key) or {}, value)
@@ -131,6 +173,8 @@ def parse_case(name: str, data: Mapping[str, Any], path: Path | None, locate: Lo
     case = check_tables(name, data, path, locate)
     try:
         design = case.design
+    except FeedError as error:
+        raise InputError(f"{locate(error.key)}: {error}") from None
     except ValueError as error:
         place = "ground" if case.ground and "ground" in str(error) else "array"
         raise InputError(f"{locate(place)}: {error}") from None
@@ -139,6 +183,9 @@ def parse_case(name: str, data: Mapping[str, Any], path: Path | None, locate: Lo
             f"{locate('beam.phi_deg')}: the beam at φ = {design.phi_deg:g}° points into the "
             "ground, which lies toward −y; give a phi_deg from 0 to 180"
         )
+    for end in ("start", "stop") if case.band else ():
+        if problem := case.size_problem(getattr(case.band, end)):
+            raise InputError(f"{locate(f'band.{end}')}: band.{end}: {problem}, or narrow the band")
     return case
 
 
@@ -155,11 +202,7 @@ def check_tables(name: str, data: Mapping[str, Any], path: Path | None, locate: 
             mend = "move it above the first [table]" if misplaced else f"add {example}"
             raise InputError(f"{locate(key)}: {key} is missing; {mend}")
     try:
-        frequency_hz = in_units(keys["frequency"], HERTZ)
-        if not FREQUENCY_RANGE_HZ[0] <= frequency_hz <= FREQUENCY_RANGE_HZ[1]:
-            raise ValueError(
-                f'{frequency_hz:g} Hz is not from 1 kHz to 1000 THz; write it as "1 GHz"'
-            )
+        frequency_hz = in_hertz(keys["frequency"])
     except ValueError as error:
         raise InputError(f"{locate('frequency')}: frequency: {error}") from None
 
@@ -170,8 +213,13 @@ def check_tables(name: str, data: Mapping[str, Any], path: Path | None, locate: 
     }
     grounded = keys.get("ground") is not None
     keys["ground"] = keys["ground"] if grounded else {}
-    tables = {key: _folded(keys.get(key, {}), key, locate) for key in ("array", *_TABLES)}
-    types = {"array": _kind(tables, "array", arrays.KINDS, "weierstrass", locate), **_TABLES}
+    types = {
+        key: table
+        for key, table in _TABLES.items()
+        if key not in SPECIFICATION or keys.get(key) is not None
+    }
+    tables = {key: _folded(keys.get(key, {}), key, locate) for key in ("array", *types)}
+    types = {"array": _kind(tables, "array", arrays.KINDS, "weierstrass", locate), **types}
     has_wires = {"wires", "file"} & set(tables["element"])
     usual = "wires" if has_wires else "koch" if "stages" in tables["element"] else "dipole"
     types["element"] = element = _kind(tables, "element", elements.KINDS, usual, locate)

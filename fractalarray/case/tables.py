@@ -1,21 +1,31 @@
 """The tables of a case file other than [array] and [element]. docs/cases.md explains each key."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+import numpy as np
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    ValidationInfo,
+    model_validator,
+)
 
+from fractalarray.case.impedances import read_impedances, written
 from fractalarray.text.keys import (
     Coordinate,
     Decibels,
     Degrees,
     Folded,
     Number,
-    Ohms,
     Section,
     Wavelengths,
     Whole,
+    named_file,
 )
 from fractalarray.text.words import fold
+from solver_adapters.constants import Complexes
 
 _Positive = Field(gt=0)
 
@@ -39,8 +49,39 @@ class GroundPlane(Section):
 
 
 class Feed(Section):
+    """Reading the file `excitations` fills `voltages`, so that a result stands alone."""
+
     drive: Annotated[Literal["current", "voltage"], Folded] = "current"
-    impedance_ohm: Annotated[Ohms, Field(ge=1e-3, le=1e9)] = 73.0
+    impedance_ohm: Annotated[Any, BeforeValidator(read_impedances), PlainSerializer(written)] = 73.0
+    steering: Annotated[Literal["delay", "phase"], Folded] | None = None
+    phase_bits: Annotated[Whole, Field(ge=1, le=24)] | None = None
+    excitations: str | None = None
+    voltages: tuple[tuple[Number, Degrees], ...] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_file(cls, keys: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        context, name = info.context or {}, keys.get("excitations")
+        if name is None and keys.get("voltages") is None:
+            return keys
+        if fold(str(keys.get("drive"))) == "current":
+            raise ValueError(
+                'excitations are generator voltages; write drive = "voltage", or leave drive out'
+            )
+        if keys.get("voltages") is None and isinstance(name, str | Path):
+            from fractalarray.case.excitation_file import read_voltages  # seldom needed
+
+            path = named_file(name, context.get("folder", Path()))
+            keys = {**keys, "excitations": path.name, "voltages": read_voltages(path)}
+        elif name is not None and context.get("typed") and "voltages" in keys:
+            raise ValueError("both excitations and voltages give the generators; keep one")
+        return {"drive": "voltage", **keys}
+
+    @property
+    def source_ohm(self) -> float | Complexes:
+        """One resistance, or else impedances that broadcast over the ports."""
+        ohms = self.impedance_ohm
+        return ohms if isinstance(ohms, float) else np.array(ohms, complex, ndmin=1)
 
 
 class Solver(Section):
@@ -74,6 +115,10 @@ class Tolerances(Section):
     side_lobe_floor_db: Annotated[Decibels, Field(ge=-100, le=0)] = -40.0
     cross_polarisation_db: Annotated[Decibels, Field(le=0)] | None = None
     port_current_percent: Annotated[Number, _Positive] | None = None
+
+    def named(self) -> dict[str, float]:
+        """Return the keys that the case gives itself."""
+        return self.model_dump(mode="json", exclude_unset=True, exclude_none=True)
 
 
 class RegressionLimits(Section):

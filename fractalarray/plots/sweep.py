@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fractalarray.arrays.weierstrass import Weierstrass
+from fractalarray.case.impedances import spell_ohms
 from fractalarray.elements.words import noun
 from fractalarray.plots.canvas import GRID, IDEAL, LIMIT, SOLVERS, literal, new_figure, save_figure
 from fractalarray.plots.paper import draw_directivity
@@ -145,8 +146,8 @@ def _curve(axes: Axes, x: Reals, y: Reals, colour: str, label: str | None = None
 
 
 def _reflection_axes(axes: Axes, swept: Sweep, xlabel: str) -> None:
-    ohms = swept.case.feed.impedance_ohm
-    axes.set(xlabel=xlabel, ylabel=f"worst active reflection against {ohms:g} Ω, dB")
+    ohms = spell_ohms(swept.case.feed.source_ohm)
+    axes.set(xlabel=xlabel, ylabel=f"worst active reflection against {ohms}, dB")
     if axes.get_ylim()[1] > 0:
         axes.axhline(0, color=LIMIT, lw=0.8)
         axes.set_title("Above 0 dB a port takes power back", color=LIMIT, fontsize=9)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fractalarray.case.edits import list_edits
+from fractalarray.case.impedances import spell_ohms
 from fractalarray.results.hdf5 import load_result
 from fractalarray.results.result import Result
 from fractalarray.theory.array_factor import angle_between_deg, unit_vectors
@@ -128,8 +129,7 @@ def diff(
     frequencies = old.design.model.frequency_hz, new.design.model.frequency_hz
     checks.append(_relative_check("frequency", *frequencies, limits["frequency_percent"], "Hz"))
     if old.ports and new.ports:
-        feeds = old.ports.reference_ohm, new.ports.reference_ohm
-        checks.append(_relative_check("feed impedance", *feeds, limits["impedance_percent"], "Ω"))
+        checks.append(_feed_check(old.ports, new.ports, limits["impedance_percent"]))
         checks.append(_realised_gain_check(old, new, limits))
         checks += _port_checks(old.ports, new.ports, limits)
     edits = list_edits(old.case, new.case)
@@ -230,6 +230,16 @@ def _relative_check(name: str, was: float, now: float, limit: float, unit: str) 
     return Check(
         name, 100 * abs(now - was) / abs(was), limit, "%", f"from {was:g} to {now:g} {unit}"
     )
+
+
+def _feed_check(old: Ports, new: Ports, limit: float) -> Check:
+    """Compare the generators' impedances, at the port where they differ most."""
+    count = min(len(old.currents_a), len(new.currents_a))
+    was, now = (np.resize(side.reference_ohm, count) for side in (old, new))
+    changes = 100 * np.abs(now / was - 1)
+    port = changes.argmax()
+    where = f"from {spell_ohms(was[port]).removesuffix(' Ω')} to {spell_ohms(now[port])}"
+    return Check("feed impedance", float(changes[port]), limit, "%", where)
 
 
 def _realised_gain_check(old: Result, new: Result, limits: dict[str, float]) -> Check:

@@ -8,6 +8,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from fractalarray._version import __version__
+from fractalarray.case.impedances import spell_ohms
 from fractalarray.report import numbers
 from fractalarray.units import spell_hertz
 
@@ -32,7 +33,11 @@ def _environment() -> Environment:
     )
     environment.globals.update(inline=_inline, version=__version__)
     environment.filters.update(
-        amount=numbers.amount, hertz=spell_hertz, measured=numbers.measured, plain=numbers.plain
+        amount=numbers.amount,
+        hertz=spell_hertz,
+        measured=numbers.measured,
+        plain=numbers.plain,
+        ohms=spell_ohms,
     )
     return environment
 

@@ -17,7 +17,7 @@ from solver_adapters.running.runner import accepted
 from solver_adapters.solution import Solution
 
 MANIFEST = "fractalarray.json"
-_PHYSICS = ("frequency", "array", "beam", "element", "ground", "feed")
+_PHYSICS = ("frequency", "array", "beam", "element", "ground", "feed", "band")
 _BRING_BACK = (
     "Then get the verdict, with the same case file:\n\n    fractalarray compare CASE THIS_FOLDER\n"
 )
@@ -82,8 +82,10 @@ def _adapter(format: str) -> Adapter:
 
 
 def _request(case: Case, format: str, stem: str) -> ExportRequest:
-    source_ohm = case.feed.impedance_ohm if case.feed.drive == "voltage" else None
-    return ExportRequest(format, stem, case.design.weights, source_ohm, case.beam.phi_deg)
+    source_ohm = case.feed.source_ohm if case.feed.drive == "voltage" else None
+    if isinstance(source_ohm, np.ndarray):
+        source_ohm = source_ohm * np.ones(case.design.model.ports)
+    return ExportRequest(format, stem, case.design.excitations, source_ohm, case.beam.phi_deg)
 
 
 def write_element_table(case: Case, folder: Path) -> Exported:

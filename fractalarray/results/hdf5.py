@@ -13,7 +13,7 @@ import numpy as np
 
 from fractalarray._version import __version__
 from fractalarray.case.design import Design
-from fractalarray.case.schema import check_tables
+from fractalarray.case.schema import SPECIFICATION, check_tables
 from fractalarray.elements.lone import LonePatterns, sorts_of
 from fractalarray.results.result import Result
 from fractalarray.results.stored_model import (
@@ -97,7 +97,8 @@ def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
 
 
 def _without_newer_defaults(case: dict[str, Any]) -> dict[str, Any]:
-    for table, defaults in _NEWER_KEYS.items():
+    # Beside requirements, to name a tolerance at its default is to ask for its check.
+    for table, defaults in () if "requirements" in case else _NEWER_KEYS.items():
         case[table] = {key: v for key, v in case[table].items() if defaults.get(key) != v}
     return case
 
@@ -109,6 +110,9 @@ def _fits_format_1(summary: dict[str, Any]) -> bool:
         and case["element"].keys() == {"length", "radius", "orientation"}
         and case["element"]["orientation"] in ("parallel", "collinear")
         and not case["array"].keys() & {"lengths", "radii", "orientations"}
+        and not case.keys() & set(SPECIFICATION)
+        and case["feed"].keys() == {"drive", "impedance_ohm"}
+        and isinstance(case["feed"]["impedance_ohm"], float)
         and not any(case[table].keys() & keys for table, keys in _NEWER_KEYS.items())
     )
 
@@ -178,7 +182,7 @@ def _build(path: Path, arrays: Arrays) -> Result:
             model.frequency_hz,
             matrix,
             currents,
-            case.feed.impedance_ohm,
+            case.feed.source_ohm,
             arrays.get("ports/loss_ohm"),
         )
     lone = None

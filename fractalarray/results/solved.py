@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from fractalarray.case.design import Design
 from fractalarray.case.schema import Case
 from fractalarray.results.result import Result, field_at
-from fractalarray.verdict.ports import Ports, drive_currents
+from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.solutions import judge_solution
 from solver_adapters.constants import Complexes
 from solver_adapters.errors import InputError
@@ -27,9 +27,9 @@ def evaluate(
     weights: Complexes | None = None,
     notes: tuple[str, ...] = (),
 ) -> Result:
-    """Drive the solution with the design's weights, or others, and judge it by the design."""
+    """Drive the solution with the design's excitations, or others, and judge it by the design."""
     design = design or case.design
-    weights = design.weights if weights is None else weights
+    weights = design.excitations if weights is None else weights
     return Result(**vars(judge_solution(case, design, solution, weights, notes)))
 
 
@@ -63,7 +63,10 @@ class SolvedArray:
             values = np.zeros(0, complex)
         if values.shape != (ports,) or not np.isfinite(values).all() or not values.any():
             raise InputError(f"`weights` must be {ports} finite numbers, one a port, not all zero")
-        return replace(self, design=replace(self.design, weights=values, stages=()))
+        feeding = replace(self.design.feeding, generators=None)
+        return replace(
+            self, design=replace(self.design, weights=values, stages=(), feeding=feeding)
+        )
 
     def embedded_patterns(self, theta_deg: ArrayLike, phi_deg: ArrayLike) -> Complexes:
         """Return r·E in volts as (port, (E_theta, E_phi), ...), with the phase at the origin.
@@ -73,9 +76,8 @@ class SolvedArray:
         """
         response, feed = self.solution.response, self.case.feed
         volts = np.eye(self.design.model.ports, dtype=complex)
-        generators = feed.model_copy(update={"drive": "voltage"})
-        currents = drive_currents(response.impedance_ohm, volts, generators)
-        return field_at(response.driven(currents.T), self.design, theta_deg, phi_deg)
+        currents = response.currents(volts, feed.source_ohm)
+        return field_at(response.driven(currents), self.design, theta_deg, phi_deg)
 
     def network(self) -> Any:
         """Return the S-parameters as a scikit-rf Network, referred to the feed's impedance."""

@@ -108,7 +108,7 @@ class ConvergenceStudy:
 
 def converge(case: CaseLike, **options: Unpack[Solving]) -> ConvergenceStudy:
     """Solve a case on three meshes, and estimate the error that is left."""
-    loaded = load_case(case)
+    loaded, notes = load_case(case).at_one_point()
     with CaseSolver(**options) as solver:
         adapter, _ = solver.adapter(loaded)
         meshes = adapter.refinements(loaded.design.model, loaded.solver.settings())
@@ -136,5 +136,5 @@ def converge(case: CaseLike, **options: Unpack[Solving]) -> ConvergenceStudy:
             pattern_change_db(old.design, old.radiators, new.radiators)
             for old, new in pairwise(results)
         ],
-        list(results[-1].notes),
+        [*notes, *results[-1].notes],
     )

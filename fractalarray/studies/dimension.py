@@ -1,6 +1,6 @@
 """The fractal dimension of a Weierstrass array's pattern, on paper and as coupled elements."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -103,9 +103,10 @@ class DimensionStudy:
 
 def dimension(case: CaseLike, *, ideal: bool = False, **options: Unpack[Solving]) -> DimensionStudy:
     """Measure the fractal dimension of the ideal and, unless `ideal`, the simulated pattern."""
-    loaded = load_case(case)
+    loaded, notes = load_case(case).at_one_point()
     fractal_scales(loaded)  # refuses an unfit case before a solver starts
-    return measure_dimension(loaded, None if ideal else solve(loaded, **options).result())
+    found = measure_dimension(loaded, None if ideal else solve(loaded, **options).result())
+    return replace(found, notes=notes + found.notes)
 
 
 def fractal_scales(case: Case) -> Scales:

@@ -39,9 +39,9 @@ def frozen_coupling(
     try:
         frozen, gaps = DrivenArray(design, case.feed, solve(design), watched), []
         for factor, move in zip(*draws, strict=True):
-            weights = (design.weights * factor)[None]
+            weights = (design.excitations * factor)[None]
             if not weights.any():  # the displacements are still worth measuring
-                weights = design.weights[None]
+                weights = design.excitations[None]
             model = replace(design.model, positions_wl=design.positions_wl + move)
             moved = replace(design, model=model, stages=(), lone=design.lone_patterns)
             solved = DrivenArray(moved, case.feed, solve(moved), watched)

@@ -141,14 +141,16 @@ def tolerance(
     """
     if ideal and options.get("solver"):
         raise InputError("`ideal` runs no solver; leave out either `ideal` or `solver`")
-    loaded, errors, others = load_case(case), TYPICAL, (amplitude_percent, phase_deg, dead_percent)
+    loaded, notes = load_case(case).at_one_point()
+    errors, others = TYPICAL, (amplitude_percent, phase_deg, dead_percent)
     if any(value is not None for value in (position, *others)):
         units = length_units(loaded.design.model.wavelength_m)
         position_wl = argument_in_units("position", 0 if position is None else position, units)
         errors = Errors(position_wl, *(value or 0.0 for value in others))
     check_study(loaded.design, trials, seed)
     if ideal:
-        return run_trials(loaded, errors, trials=trials, seed=seed)
+        found = run_trials(loaded, errors, trials=trials, seed=seed)
+        return replace(found, notes=notes + found.notes)
     with CaseSolver(**options) as solver:
         solver.adapter(loaded)  # an unknown name is a mistake, not a missing solver
         try:
@@ -158,7 +160,7 @@ def tolerance(
                 raise type(error)(f"{error}. With `ideal`, no solver is needed") from None
             note = f"there is no full-wave solution, so the elements are ideal: {error}"
             found = run_trials(loaded, errors, trials=trials, seed=seed)
-            return replace(found, notes=(note, *found.notes))
+            return replace(found, notes=(*notes, note, *found.notes))
 
         def in_nec2(design: Design) -> Solution:  # it takes displaced wires at no extra cost
             return solver.solve(loaded, design, solver="nec2").solution
@@ -172,7 +174,9 @@ def tolerance(
     found = run_trials(
         loaded, errors, solved.solution, trials=trials, seed=seed, design=solved.design
     )
-    return replace(found, estimates=result.estimates + frozen, notes=result.notes + found.notes)
+    return replace(
+        found, estimates=result.estimates + frozen, notes=notes + result.notes + found.notes
+    )
 
 
 def check_study(design: Design, trials: int, seed: int) -> None:
@@ -219,7 +223,9 @@ def run_trials(
     design.check_beam()
     watched = Watched(design)
     array = DrivenArray(design, case.feed, solution, watched)
-    terms = design.weights[:, None] * array.patterns
+    # Generators make up for coupling, which ideal elements do not have.
+    excitations = design.excitations if solution else design.feeding.rounded(design.weights)
+    terms = excitations[:, None] * array.patterns
     nominal = np.abs(terms.sum(axis=0))
     peak, source = nominal.max(), np.random.default_rng(seed)
     coherent, scattered = errors.mean_power(terms / peak, watched.directions**2 @ axes)
@@ -229,7 +235,7 @@ def run_trials(
     batch = max(1, _BATCH_VALUES // max(len(nominal), 8 * ports**2))
     for start in range(0, trials, batch):
         factors, moves = errors.draw(source, min(batch, trials - start), ports, axes)
-        weights = design.weights * factors / peak
+        weights = excitations * factors / peak
         levels = np.abs(array.fields(weights, moves))
         directivity[start : start + batch] = array.directivity_dbi(weights, moves)
         side_lobe[start : start + batch] = watched.side_lobe_db(levels)
@@ -253,7 +259,7 @@ def run_trials(
         seed,
         solver=solution.solver if solution else None,
         error_free={
-            "directivity_dbi": float(array.directivity_dbi(design.weights[None], still)[0]),
+            "directivity_dbi": float(array.directivity_dbi(excitations[None], still)[0]),
             "side_lobe_db": float(watched.side_lobe_db(nominal[None])[0]),
         },
         samples={"directivity_dbi": directivity, "side_lobe_db": side_lobe},

@@ -97,10 +97,10 @@ class _Driver:
         design, directions = self.design, aims.reshape(-1, 3)
         radiators = self.solution.response.radiators
         toward = sample(radiators, design, *angles(directions), self.each_port)
-        shifts = _beams(design, thetas_deg) - design.beam
-        slopes = steering(design.positions_wl, (0 * shifts if design.fixed_phases else shifts).T).T
-        weights = tapers[:, None] * design.weights * slopes
-        ports = Ports.driven(self.solution, weights, self.feed)
+        slopes = design.slopes(_beams(design, thetas_deg))
+        factors = tapers[:, None] * (np.ones_like(slopes) if design.fixed_phases else slopes)
+        weights, excitations = factors * design.weights, factors * design.unrounded
+        ports = Ports.driven(self.solution, design.feeding.rounded(excitations), self.feed)
         beam = self._each_toward_its_aims(toward, aims, ports.currents_a, weights)
         seen = Observation(
             self.cut.driven(ports.currents_a, weights),

@@ -10,9 +10,9 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
 
-from fractalarray.text.headings import DEGREES
+from fractalarray.text.headings import DEGREES, HERTZ
 from fractalarray.text.words import fold, shown
-from fractalarray.units import METRES, Units, in_units, length_units, split_unit
+from fractalarray.units import FREQUENCY_RANGE_HZ, METRES, Units, in_units, length_units, split_unit
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,11 +79,18 @@ def _whole(value: Any) -> int:
     return value if isinstance(value, int) else int(number)
 
 
+def in_hertz(value: Any) -> float:
+    hertz = in_units(value, HERTZ)
+    if not FREQUENCY_RANGE_HZ[0] <= hertz <= FREQUENCY_RANGE_HZ[1]:
+        raise ValueError(f'{hertz:g} Hz is not from 1 kHz to 1000 THz; write it as "1 GHz"')
+    return hertz
+
+
 Folded = BeforeValidator(lambda value: fold(value) if isinstance(value, str) else value)
 Number = Annotated[float, _with({})]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Degrees = Annotated[float, _with(DEGREES)]
-Decibels = Annotated[float, _with({"db": 1.0})]
-Ohms = Annotated[float, _with(dict.fromkeys(("ohm", "ohms", "ω"), 1.0))]
+Decibels = Annotated[float, _with({"db": 1.0, "dbi": 1.0})]
+Hertz = Annotated[float, BeforeValidator(in_hertz)]
 Coordinate = Annotated[float, BeforeValidator(in_wavelengths), Field(ge=-1e9, le=1e9)]
 Wavelengths = Annotated[float, BeforeValidator(in_wavelengths), Field(gt=0, le=1e9)]

@@ -1,6 +1,5 @@
 """The array as a network: its drive, and what each generator sees."""
 
-import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -10,22 +9,22 @@ import numpy as np
 from fractalarray.case.design import Design
 from fractalarray.case.tables import Feed
 from fractalarray.theory.directivity import quadratic_form
+from fractalarray.verdict.networks import network, scattering, write_touchstone
 from solver_adapters.constants import Complexes, Reals, decibels, squared
-from solver_adapters.solution import Solution
+from solver_adapters.solution import Response, Solution
 
 _UNDRIVEN = 1e-9
 
 
-def drive_currents(impedance_ohm: Complexes, weights: Complexes, feed: Feed) -> Complexes:
+def drive_currents(response: Response, weights: Complexes, feed: Feed) -> Complexes:
     """Return the port currents for weights (..., N), in amperes.
 
     Current drive makes them the weights. Voltage drive takes the weights as generator volts.
     """
     if feed.drive == "current":
         return weights
-    loaded = impedance_ohm + feed.impedance_ohm * np.eye(len(impedance_ohm))
-    currents = np.linalg.solve(loaded, weights.reshape(-1, len(loaded)).T)
-    return currents.T.reshape(weights.shape).astype(complex)
+    currents = response.currents(weights.reshape(-1, weights.shape[-1]).T, feed.source_ohm)
+    return currents.T.reshape(weights.shape)
 
 
 def impedance_changes(old_ohm: Complexes, new_ohm: Complexes) -> Reals:
@@ -40,28 +39,22 @@ class Ports:
     frequency_hz: float
     impedance_ohm: Complexes
     currents_a: Complexes
-    reference_ohm: float
+    reference_ohm: float | Complexes
     loss_ohm: Complexes | None = None
 
     @classmethod
     def driven(cls, solution: Solution, weights: Complexes, feed: Feed) -> Self:
         impedance, loss = solution.response.impedance_ohm, solution.response.loss_ohm
-        currents = drive_currents(impedance, weights, feed)
-        return cls(solution.model.frequency_hz, impedance, currents, feed.impedance_ohm, loss)
+        currents = drive_currents(solution.response, weights, feed)
+        return cls(solution.model.frequency_hz, impedance, currents, feed.source_ohm, loss)
 
     def network(self) -> Any:
         """Return the port matrix as a scikit-rf Network."""
-        import skrf
-
-        frequency = skrf.Frequency.from_f([self.frequency_hz], unit="Hz")
-        return skrf.Network(frequency=frequency, s=self.scattering[None], z0=self.reference_ohm)
+        return network([self.frequency_hz], self.impedance_ohm[None], self.reference_ohm)
 
     @property
     def scattering(self) -> Complexes:
-        """The S-parameters, S = 1 − 2R (Z + R)⁻¹, shape (N, N)."""
-        unit = np.eye(len(self.impedance_ohm), dtype=complex)
-        loaded = self.impedance_ohm + self.reference_ohm * unit
-        return unit - 2 * self.reference_ohm * np.linalg.inv(loaded)
+        return scattering(self.impedance_ohm, self.reference_ohm)
 
     def generators_for(self, currents_a: Complexes) -> Complexes:
         """Return the open-circuit generator voltages that force these port currents."""
@@ -83,18 +76,18 @@ class Ports:
 
     @property
     def available_w(self) -> Reals:
-        return squared(self.generators_v).sum(axis=-1) / (8 * self.reference_ohm)
+        return (squared(self.generators_v) / (8 * self.reference_ohm.real)).sum(axis=-1)
 
     def active(self) -> tuple[Complexes, Complexes]:
-        """Return each port's active impedance V/I and reflection (V − RI)/(V + RI); NaN if idle.
+        """Return each port's active impedance V/I and reflection b/a; NaN if idle.
 
         A port is idle with no current, or with no generator: an open circuit, or a mere load.
         """
         driven = _is_driven(self.currents_a) & _is_driven(self.generators_v)
         currents, generators = np.where(driven, [self.currents_a, self.generators_v], np.nan)
-        drop = self.reference_ohm * self.currents_a
         with np.errstate(invalid="ignore"):
-            return (self.generators_v - drop) / currents, 1 - 2 * drop / generators
+            reflection = 1 - 2 * self.reference_ohm.real * self.currents_a / generators
+            return generators / currents - self.reference_ohm, reflection
 
     def table(self, weights: Complexes) -> list[dict[str, Any]]:
         """Return one row a port. `feed_*` is the generator that gives `weights` as the currents."""
@@ -121,13 +114,7 @@ class Ports:
 
     def write_touchstone(self, path: Path, design: Design | None = None) -> None:
         """With a design, comments give each port's position and label."""
-        network = self.network()
-        network.name = "ports"
-        if design:
-            identities = enumerate(port_identities(design), 1)
-            network.comments = "\n".join(_comment(port, **each) for port, each in identities)
-        text = network.write_touchstone(return_string=True, skrf_comment=False)
-        path.write_text(text, encoding="ascii")
+        write_touchstone(path, self.network(), port_identities(design) if design else ())
 
 
 def port_identities(design: Design) -> list[dict[str, Any]]:
@@ -138,12 +125,6 @@ def port_identities(design: Design) -> list[dict[str, Any]]:
         {"x_m": x, "y_m": y, "z_m": z, "label": label}
         for (x, y, z), label in zip(positions, labels, strict=True)
     ]
-
-
-def _comment(port: int, x_m: float, y_m: float, z_m: float, label: str | None) -> str:
-    # Readers take a comment that starts with "Port" for data. JSON keeps a label on one ASCII line.
-    named = "" if label is None else f", label {json.dumps(label)}"
-    return f" Element of port {port}: x = {x_m:.9g} m, y = {y_m:.9g} m, z = {z_m:.9g} m{named}"
 
 
 def _is_driven(values: Complexes) -> Any:

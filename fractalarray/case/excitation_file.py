@@ -1,0 +1,84 @@
+"""Generator voltages from a table: the ports.csv of a run, or one row a port from anywhere."""
+
+from pathlib import Path
+
+import numpy as np
+
+from fractalarray.arrays.base import LARGEST_VALUE, MOST_ELEMENTS
+from fractalarray.text.headings import DEGREES
+from fractalarray.text.tables import Table, read_table
+from fractalarray.text.words import shown
+from solver_adapters.constants import Indices, Reals
+from solver_adapters.errors import InputError
+
+_MOST_BYTES = 100_000_000
+_PORT = "port", "element", "n", "number", "no", "#"
+# Each way to give a voltage, by the names of its two columns. ports.csv has the first.
+_OURS = ("feed",), ("feedphase",)
+_POLAR = ("amplitude", "amp", "magnitude", "mag", "voltage", "volts"), ("phase", "angle")
+_PARTS = ("real", "re"), ("imag", "im", "imaginary")
+_REMARKS = "label", "name", "note", "notes", "comment"
+_LEVELS = {"": 1.0, "v": 1.0, "linear": 1.0, "mv": 1e-3, "db": 1.0, "dbv": 1.0}
+
+
+def read_voltages(path: Path) -> list[tuple[float, float]]:
+    """Return each port's amplitude in volts and phase in degrees."""
+    table = read_table(path, max_bytes=_MOST_BYTES, max_rows=MOST_ELEMENTS)
+    if table.header_line is None:
+        raise InputError(f"{path}: there is no header; put port,amplitude,phase_deg above the rows")
+    port = table.find(*_PORT)
+    for form in (_OURS, _POLAR, _PARTS):
+        first, second = (table.find(*names) for names in form)
+        if first is not None:
+            break
+    else:
+        raise _bad_header(table, "no column has the voltages; name them amplitude and phase_deg")
+    for column, name in enumerate(table.names if form is not _OURS else ()):
+        # A misspelt phase would silently be zero. A column with no heading is a row number.
+        if column not in (port, first, second) and name not in _REMARKS and (name or column):
+            raise _bad_header(
+                table,
+                f"unknown column {shown(table.header[column])}; use port with amplitude and "
+                "phase_deg, or with real and imag",
+            )
+    sizes, others = _volts(table, first), np.zeros(len(table.lines))
+    if form is _PARTS:
+        volts = sizes + 1j * (others if second is None else _volts(table, second))
+        sizes, others = np.abs(volts), np.angle(volts, deg=True)
+    elif second is not None:
+        others = _numbers(table, second, {"": 1.0, **DEGREES})
+    order = slice(None) if port is None else _port_order(table, port)
+    return list(zip(sizes[order].tolist(), others[order].tolist(), strict=True))
+
+
+def _volts(table: Table, column: int) -> Reals:
+    values = _numbers(table, column, _LEVELS)
+    if table.units[column].startswith("db"):
+        return 10 ** (np.minimum(values, 40 * np.log10(LARGEST_VALUE)) / 20)
+    return values
+
+
+def _numbers(table: Table, column: int, units: dict[str, float]) -> Reals:
+    if (unit := table.units[column]) not in units:
+        raise _bad_header(
+            table,
+            f"the column {shown(table.header[column])} has the unit {shown(unit)}; "
+            f"use one of {', '.join(filter(None, units))}",
+        )
+    return table.numbers(column, minus_infinity=unit.startswith("db")) * units[unit]
+
+
+def _port_order(table: Table, column: int) -> Indices:
+    ports = table.numbers(column)
+    order = np.argsort(ports, kind="stable")
+    if (wrong := ports[order] != np.arange(1, len(ports) + 1)).any():
+        row = order[wrong.argmax()]
+        raise InputError(
+            f"{table.source}, line {table.lines[row]}: found port {ports[row]:g} where port "
+            f"{wrong.argmax() + 1} is due; give each port from 1 on exactly one row"
+        )
+    return order
+
+
+def _bad_header(table: Table, problem: str) -> InputError:
+    return InputError(f"{table.source}, line {table.header_line}: {problem}")
