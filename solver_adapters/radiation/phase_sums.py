@@ -2,7 +2,8 @@
 
 Term by term it costs positions times directions. A non-uniform FFT of type 3 costs about their sum
 (Barnett, Magland and af Klinteberg, SIAM J. Sci. Comput. 41, 2019), plus an FFT that grows with
-the aperture. Each sum takes the cheaper way; the two agree to about 1e-12 of Σ|s_n|.
+the aperture. Each sum takes the cheaper way; the two agree to about 1e-12 of Σ|s_n|, or on
+an array over 250 λ wide, to 4e-15 of it for each wavelength.
 """
 
 from collections.abc import Iterator
@@ -71,7 +72,7 @@ def terms_per_direction(positions_wl: Reals, directions: float) -> float:
     count = len(positions_wl)
     if count <= MOST_DIRECT_POSITIONS or not _finufft():
         return count
-    band = min(directions, 1 << 16)  # the sphere is worked through in bands
+    band = min(directions, max(1 << 16, count))  # the sphere is worked through in bands
     total = 0.0
     for layer in _layers(positions_wl):
         spans = np.full(len(layer.axes), 2.0)
@@ -88,11 +89,15 @@ def _direct_ns(positions: int, directions: int, columns: int) -> float:
 def _transform_ns(offsets_wl: Reals, spans: Reals, directions: float, columns: int) -> float:
     """`spans` are the ranges of the directions along the axes of the offsets."""
     count, dimensions = offsets_wl.shape
-    cells = np.prod(2 * (2 * np.ptp(offsets_wl, axis=0) * spans + 2 * _KERNEL_CELLS))
+    cells = np.prod(_grid_sides(offsets_wl, spans))
     if cells > _MOST_CELLS or not dimensions:
         return np.inf
     points = count + directions
     return _PLAN + _POINT[2] * points + columns * (_POINT[dimensions] * points + _CELL * cells)
+
+
+def _grid_sides(offsets_wl: Reals, spans: Reals) -> Reals:
+    return 4 * (np.ptp(offsets_wl, axis=0) * spans + _KERNEL_CELLS)
 
 
 def _layers(positions_wl: Reals) -> Iterator[_Layer]:
@@ -118,9 +123,12 @@ def _flattened(positions_wl: Reals, members: Indices | slice) -> _Layer:
 
 
 def _transformed(offsets_wl: Reals, strengths: Complexes, along: Reals) -> Complexes:
+    # Rounding blurs the phases of a wide array, and finufft refuses to aim below that blur.
+    blur = 2 * np.finfo(float).eps * _grid_sides(offsets_wl, np.ptp(along, axis=0)).max()
+    tolerance = max(_TOLERANCE, blur)
     # One thread gives the same sum on every run, and leaves the other cores to the solvers.
     plan = _finufft().Plan(  # type: ignore[union-attr]
-        3, along.shape[1], strengths.shape[1], _TOLERANCE, isign=1, nthreads=1, upsampfac=2.0
+        3, along.shape[1], strengths.shape[1], tolerance, isign=1, nthreads=1, upsampfac=2.0
     )
     targets = np.ascontiguousarray(WAVENUMBER * along.T)
     plan.setpts(*np.ascontiguousarray(offsets_wl.T), **dict(zip("stu", targets, strict=False)))

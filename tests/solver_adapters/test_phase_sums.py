@@ -14,6 +14,7 @@ TURN = Rotation.from_rotvec([0.3, -0.8, 0.5]).as_matrix()
 # Each with the dimensions of the transforms that it should take.
 LAYOUTS = {
     "line": (CLOUD * [0, 0, 40] + [1, 2, 300], [1]),
+    "line of 6,000 λ": (CLOUD * [0, 0, 500], [1]),
     "slanted line": (CLOUD * [0, 0, 40] @ TURN, [1]),
     "plane": (CLOUD * [1, 0, 1] + [50, -0.25, 0], [2]),
     "tilted plane": (CLOUD * [1, 0, 1] @ TURN, [2]),
