@@ -2,11 +2,12 @@
 
 import heapq
 from collections.abc import Iterator
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from solver_adapters.constants import Reals
+from solver_adapters.constants import Indices, Reals
 from solver_adapters.errors import InputError
 from solver_adapters.topology import JOINT_WL, Topology
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 # Wires that meet at 60° touch up to twice their summed radii apart, measured along the metal.
 _JOINT_REACH = 2.0
+_FEW = 100  # points, all of whose pairs cost less than sorting them into cells
 
 
 def refuse_misplaced_wires(model: "Model") -> None:
@@ -94,20 +96,39 @@ def _neighbours(model: "Model", factor: float) -> Iterator[tuple[int, int, Reals
     """Yield the pairs of elements whose boxes meet, and their offset; each arrangement once."""
     reach = factor * max(wire.radius_wl for e in model.distinct_elements for wire in e.wires)
     low, high = model.bounds_wl[:, 0] - reach, model.bounds_wl[:, 1] + reach
-    widest = np.ptp(low, axis=0).argmax()
-    order = np.argsort(low[:, widest], kind="stable")
-    low, high = low[order], high[order]
-    seen = set()
-    for place, stop in enumerate(np.searchsorted(low[:, widest], high[:, widest], "right")):
-        later = slice(place + 1, stop)
-        meeting = ((low[later] <= high[place]) & (high[later] >= low[place])).all(axis=1)
-        for other in order[later][meeting]:
-            first, second = sorted((int(order[place]), int(other)))
-            offset = model.positions_wl[second] - model.positions_wl[first]
-            arrangement = model.elements[first], model.elements[second], *offset.round(9)
-            if arrangement not in seen:
+    numbers = {element: number for number, element in enumerate(model.distinct_elements)}
+    kinds, seen = np.array([numbers[element] for element in model.elements]), set()
+    for first, second in near_pairs(low, (high - low).max(axis=0)):
+        meeting = ((low[second] <= high[first]) & (high[second] >= low[first])).all(axis=1)
+        first, second = first[meeting], second[meeting]
+        offsets = model.positions_wl[second] - model.positions_wl[first]
+        arrangements = np.column_stack([kinds[first], kinds[second], offsets.round(9)])
+        for pair in np.sort(np.unique(arrangements, axis=0, return_index=True)[1]):
+            if (arrangement := tuple(arrangements[pair])) not in seen:
                 seen.add(arrangement)
-                yield first, second, offset
+                yield int(first[pair]), int(second[pair]), offsets[pair]
+
+
+def near_pairs(points: Reals, reach: Reals) -> Iterator[tuple[Indices, Indices]]:
+    """Yield, in sorted batches, the pairs of points within `reach` (3,) along each axis, and more.
+
+    Two such points share a cell of twice that size in one of the grids that are half a cell apart.
+    A crowd comes a batch at a time, so that the first fault in it is found at once.
+    """
+    if len(points) <= _FEW:
+        first, second = np.triu_indices(len(points), 1)
+        yield first, second
+        return
+    halves = np.floor((points - points.min(axis=0)) / (reach * (1 + 1e-6)))
+    for shift in product(*([0, 1][: 1 + (top > 1)] for top in halves.max(axis=0))):
+        cells = (halves + shift) // 2
+        order = np.lexsort(cells.T)
+        cell = np.append(0, np.diff(cells[order], axis=0).any(axis=1).cumsum())
+        for step in range(1, len(points)):
+            if not len(sharing := np.flatnonzero(cell[step:] == cell[:-step])):
+                break
+            sharing = sharing[np.argsort(order[sharing])]
+            yield order[sharing], order[sharing + step]
 
 
 def _near_within(element: "Element", factor: float) -> Iterator[tuple[int, int]]:
@@ -186,30 +207,36 @@ def _dot(first: Reals, second: Reals) -> Reals:
 
 
 def refuse_touching_dipoles(centres: Reals, length: float, radius: float, axis: int) -> None:
-    for index, along, across in _separations(centres, axis):
+    reach = np.where(np.arange(3) == axis, length, 2 * radius) + 1e-12
+    for first, second in near_pairs(centres, reach):
+        along, across = _separations(centres[second] - centres[first], axis)
         touching = (along <= length + 1e-12) & (across <= 2 * radius + 1e-12)
         if touching.any():
             other = int(np.argmax(touching))
             raise InputError(
-                f"dipoles {index + 1} and {index + other + 2} touch or overlap: their centres "
-                f"are {np.hypot(along[other], across[other]):.4g} λ apart, and each is "
+                f"dipoles {first[other] + 1} and {second[other] + 1} touch or overlap: their "
+                f"centres are {np.hypot(along[other], across[other]):.4g} λ apart, and each is "
                 f"{length:.4g} λ long and {2 * radius:.4g} λ thick. "
                 "Space the array wider, or make element.length or element.radius smaller"
             )
 
 
 def dipole_clearances_wl(centres: Reals, length: float, axis: int) -> tuple[float, float]:
-    sideways = tips = np.inf
-    for _, along, across in _separations(centres, axis):
-        beside = along <= length
-        sideways = across[beside].min(initial=sideways)
-        tips = np.hypot(along - length, across)[~beside].min(initial=tips)
-    return float(sideways), float(tips)
+    """Look ever further, until the nearest pair of each kind that exists is within reach."""
+    stations = np.sort(centres[:, axis])
+    exist = np.array([(np.diff(stations) <= length).any(), np.ptp(stations) > length])
+    least, reach = np.full(2, np.inf), length / 2
+    while (least[exist] > reach).any():
+        reach *= 2
+        for first, second in near_pairs(centres, reach + length * np.eye(3)[axis]):
+            along, across = _separations(centres[second] - centres[first], axis)
+            beside = along <= length
+            least[0] = across[beside].min(initial=least[0])
+            least[1] = np.hypot(along - length, across)[~beside].min(initial=least[1])
+    return float(least[0]), float(least[1])
 
 
-def _separations(centres: Reals, axis: int) -> Iterator[tuple[int, Reals, Reals]]:
-    """Yield each dipole's distances along and across the axis to all later ones."""
-    along, first, second = np.roll(centres, -axis, axis=1).T.copy()
-    for n in range(len(centres) - 1):
-        across = np.sqrt((first[n + 1 :] - first[n]) ** 2 + (second[n + 1 :] - second[n]) ** 2)
-        yield n, np.abs(along[n + 1 :] - along[n]), across
+def _separations(offsets: Reals, axis: int) -> tuple[Reals, Reals]:
+    """Return the distances along and across the axis."""
+    along, first, second = np.roll(offsets, -axis, axis=1).T
+    return np.abs(along), np.sqrt(first**2 + second**2)
