@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,12 +11,19 @@ from fractalarray.elements.lone import Sort
 from fractalarray.theory.array_factor import array_factor, unit_vectors
 from fractalarray.theory.directivity import AxialPower, ImagedPower
 from fractalarray.theory.polarisation import co_and_cross, co_polar_unit
+from fractalarray.theory.symmetry import UPRIGHT, Frame, find_symmetry
 from solver_adapters.constants import Complexes, Reals, squared
 from solver_adapters.errors import InputError
 from solver_adapters.model import Model
-from solver_adapters.radiation.quadrature import sphere_for, sphere_size
+from solver_adapters.radiation.phase_sums import terms_per_direction
+from solver_adapters.radiation.quadrature import MOST_SPHERE_WORK, sphere_for, sphere_size
 
-_MOST_WORK = 1e9  # directions times elements
+# Mean powers are summed pair by pair, or over the sphere where that is less work.
+_FEW_PAIRS = 5e5
+_PAIR_WORK = 4  # a pair takes as long as this many terms of an array factor
+_MOST_PAIRED = 20_000
+
+_Band = tuple[Reals, Reals, Reals]  # theta, phi, and each direction's share of the sphere
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +71,17 @@ class Uncoupled:
 
     def means(self, weights: Complexes) -> Reals:
         """Return the mean power of isotropic sources in free space, and that of these elements."""
+        model = self.model
+        pairs = model.ports**2 / 2
+        if pairs > _FEW_PAIRS and self._sphere_work < min(_PAIR_WORK * pairs, MOST_SPHERE_WORK):
+            return sum(map(partial(self._band_means, weights), self._bands(1)), np.zeros(2))
+        if model.ports > _MOST_PAIRED:
+            raise self._too_fine(f"there are over {_MOST_PAIRED:,} elements")
         if self.has_closed_form:
-            return self.closed_form.means(self.model.positions_wl, weights)
+            return self.closed_form.means(model.positions_wl, weights)
         summed = sum(squared(band).sum() for band in self._on_sphere(weights[:, None]))
         points = AxialPower(self.elements[0].polarisation, np.ones(1))
-        return np.array([points.means(self.model.positions_wl, weights)[0], summed])
+        return np.array([points.means(model.positions_wl, weights)[0], summed])
 
     @cached_property
     def grams(self) -> Complexes | Reals:
@@ -81,16 +94,57 @@ class Uncoupled:
 
     def _on_sphere(self, weights: Complexes) -> Iterator[Complexes]:
         """Yield samples (D, M) whose squares sum to the mean power of each column of weights."""
-        model = self.model
-        sizes = model.extent_wl, model.span_wl(np.eye(3)[:2])
-        if (directions := np.prod(sphere_size(*sizes), dtype=float)) * model.ports > _MOST_WORK:
-            raise InputError(
-                "these elements have no closed form, and their directivity needs "
-                f"{directions:,.0f} directions for {model.ports:,} of them; the limit is "
-                f"{_MOST_WORK:.0e} for the two multiplied. Make the array smaller"
-            )
-        solid_angle = 8 * np.pi if model.ground else 4 * np.pi  # the image's half does not count
-        for band in sphere_for(*sizes).bands(weights.shape[1]):
-            field = self.parts(band.theta_rad[:, None], band.phi_rad, weights)
-            field = field * np.sqrt(band.weights / solid_angle)[:, None]
+        if self._sphere_work > MOST_SPHERE_WORK:
+            raise self._too_fine("these elements have no closed form")
+        for theta, phi, shares in self._bands(weights.shape[1]):
+            field = self.parts(theta, phi, weights) * np.sqrt(shares * self._radiating_share)
             yield field.swapaxes(0, 1).reshape(weights.shape[1], -1)
+
+    def _band_means(self, weights: Complexes, band: _Band) -> Reals:
+        """Return one band's part of the two `means`."""
+        theta, phi, shares = band
+        along_axis = not self.model.positions_wl[:, :2].any()
+        directions = unit_vectors(theta, 0.0 if along_axis else phi)
+        points = squared(array_factor(self.model.positions_wl, weights, directions))
+        if len(self.sorts) == 1:
+            elements = points * squared(self.elements[0].split(theta, phi)[0])
+        else:
+            elements = squared(self.parts(theta, phi, weights)).sum(axis=0)
+        points = np.broadcast_to(points, elements.shape)
+        return np.array(
+            [np.sum(shares * points), self._radiating_share * np.sum(shares * elements)]
+        )
+
+    @property
+    def _radiating_share(self) -> float:
+        return 0.5 if self.model.ground else 1.0  # the image's half does not count
+
+    @cached_property
+    def _frame(self) -> Frame:
+        """A line's sphere is smallest about its own axis."""
+        x, y, _ = np.eye(3)
+        found = find_symmetry(self.model.positions_wl, y, 0.0, x)
+        return found.frame if found.kind == "line" else UPRIGHT
+
+    @cached_property
+    def _spans_wl(self) -> tuple[float, float]:
+        return self.model.span_wl(self._frame.axes), self.model.span_wl(self._frame.axes[:2])
+
+    @cached_property
+    def _sphere_work(self) -> float:
+        directions = np.prod(sphere_size(*self._spans_wl), dtype=float)
+        places = (self.model.positions_wl[sort.ports] for sort in self.sorts)
+        return float(directions * sum(terms_per_direction(each, directions) for each in places))
+
+    def _bands(self, drives: int) -> Iterator[_Band]:
+        for band in sphere_for(*self._spans_wl).bands(drives):
+            toward = self._frame.outer(band.theta_rad[:, None], band.phi_rad)
+            yield *toward, band.weights[:, None] / (4 * np.pi)
+
+    def _too_fine(self, reason: str) -> InputError:
+        directions = np.prod(sphere_size(*self._spans_wl), dtype=float)
+        most = MOST_SPHERE_WORK / self._sphere_work * directions
+        return InputError(
+            f"{reason}, and their directivity needs {directions:,.0f} directions; the limit for "
+            f"{self.model.ports:,} of them is {most:,.0f}. Make the array smaller"
+        )

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fractalarray.report.sphere_map import sphere_map
 from fractalarray.results.result import Result
-from fractalarray.verdict.grids import sample
+from fractalarray.verdict.grids import sample, terms_of
 from fractalarray.verdict.metrics import PATTERN_RMS
 from fractalarray.verdict.mismatch import best_scale
 from fractalarray.verdict.ports import Ports
@@ -17,7 +17,7 @@ from solver_adapters.constants import ROUND_OFF_DB
 
 _REFINEMENT = 4
 _MOST_REFINED_SAMPLES = 50_000
-_MOST_REFINED_WORK = 2e6  # samples times elements
+_MOST_REFINED_WORK = 2e6  # samples times the terms of the sum toward each
 _MOST_MATRIX_CELLS = 500  # along one side
 
 
@@ -81,7 +81,8 @@ def _refined(result: Result) -> Cut:
     """
     cut, design = result.cut, result.design
     count = _REFINEMENT * (len(cut.theta_deg) - 1) + 1
-    affordable = min(_MOST_REFINED_SAMPLES, _MOST_REFINED_WORK / len(design.weights))
+    terms = terms_of(design, _MOST_REFINED_SAMPLES)
+    affordable = min(_MOST_REFINED_SAMPLES, _MOST_REFINED_WORK / terms)
     if not result.radiators or count > affordable:
         return cut
     steps = np.arange(count) / _REFINEMENT

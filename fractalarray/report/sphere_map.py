@@ -8,13 +8,15 @@ import numpy as np
 
 from fractalarray.case.design import Design
 from solver_adapters.constants import Reals, squared
+from solver_adapters.radiation.phase_sums import terms_per_direction
+from solver_adapters.radiation.quadrature import band_rows
 from solver_adapters.radiation.radiators import Radiators, field_on_grid
 
 _ROWS = 180
 _COLUMN_CHOICES = (72, 120, 180, 360)
 _SAMPLES_PER_LOBE = 4
-_MOST_WORK = 5e7  # directions times elements: a few seconds
-_BLOCK_DIRECTIONS = 1 << 14
+_MOST_WORK = 5e7  # directions times the terms of the sum toward each: a few seconds
+_WORK_PER_ELEMENT = 2000  # a large array may have more, as its solve takes longer too
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,18 +38,20 @@ def sphere_map(radiators: Sequence[Radiators], design: Design) -> SphereMap:
 
     # Along z, one phase serves every phi, so the elements add little to the work.
     count = len(design.weights)
-    cost = 2 + count / columns if design.is_linear else max(10, count)
+    terms = terms_per_direction(design.positions_wl, _SAMPLES_PER_LOBE**2 * theta_lobes * phi_lobes)
+    cost = 2 + terms / columns if design.is_linear else max(10, terms)
+    most = max(_MOST_WORK, _WORK_PER_ELEMENT * count)
     density = float(_SAMPLES_PER_LOBE)
     while True:
         down, across = ceil(density * theta_lobes / _ROWS), ceil(density * phi_lobes / columns)
         directions = _ROWS * down * columns * across
-        if directions * cost <= _MOST_WORK or down == across == 1:
+        if directions * cost <= most or down == across == 1:
             break
         density *= 0.9
 
     theta = pi * (np.arange(_ROWS * down) + 0.5) / (_ROWS * down)
     phi = 2 * pi * (np.arange(columns * across) - (across - 1) / 2) / (columns * across)
-    step = max(1, _BLOCK_DIRECTIONS // len(phi))
+    step = band_rows(len(phi))
     power = np.empty((len(theta), columns))
     for start in range(0, len(theta), step):
         field = field_on_grid(radiators, theta[start : start + step], phi)[0]

@@ -29,8 +29,10 @@ def product_factor(stages: Sequence[Reals], directions: Reals) -> Complexes:
     total = np.ones(directions.shape[:-1], complex)
     for points in stages:
         if np.array_equal(points, -points[::-1]):  # opposite points pair into cosines
-            pairs = np.cos(directions @ (WAVENUMBER * points[: len(points) // 2].T))
-            total *= 2 * pairs.sum(axis=-1) + len(points) % 2
+            pairs = np.cos(
+                np.tensordot(WAVENUMBER * points[: len(points) // 2], directions, (1, -1))
+            )
+            total *= 2 * pairs.sum(axis=0) + len(points) % 2
         else:
             total *= array_factor(points, np.ones(len(points), complex), directions)
     return total

@@ -14,8 +14,6 @@ from fractalarray.verdict.grids import cut_angles
 from fractalarray.verdict.lobes import Level, Lobes, SearchGrid, main_lobe
 from solver_adapters.constants import Reals, decibels
 
-MOST_DIRECTIONS = 4e6  # of a plane's or a volume's search, whose samples are all kept
-MOST_WORK = 2e9  # those, times the elements
 _RIVAL_DB = 1.0  # a lobe must rise this far above the wanted one to take the name of beam from it
 _REFINED = 4
 _NEAR_POLE = 0.02
@@ -52,9 +50,7 @@ class BeamMeter:
     def __init__(self, design: Design, *, everywhere: bool = True) -> None:
         self.design, self.grid = design, SearchGrid.of(design)
         self.is_line = design.symmetry.kind == "line"
-        size = self.grid.directions
-        small = size <= MOST_DIRECTIONS and size * design.model.ports <= MOST_WORK
-        self.everywhere = everywhere and (self.is_line or small)
+        self.everywhere = everywhere and (self.is_line or self.grid.is_affordable(design))
 
     @cached_property
     def _folded(self) -> tuple[Reals, Reals]:
@@ -122,7 +118,8 @@ class BeamMeter:
         samples = samples[np.argsort(-heights, kind="stable")[: min(_REFINED, (heights > 0).sum())]]
         start = grid.theta_of(samples), phi[samples]
         heights, places = grid.summits(level, *start)
-        shoulders = ~grid.are_peaks(folded)[samples]  # these would climb toward the main lobe
+        # Shoulders would climb toward the main lobe.
+        shoulders = folded[samples] < folded[grid.neighbours(samples)].max(axis=0)
         heights[shoulders] = folded[samples[shoulders]]
         places[shoulders] = (unit_vectors(*start) @ grid.symmetry.frame.axes)[shoulders]
         return _Searched(top, decibels(heights.max() / height), places[heights.argmax()])

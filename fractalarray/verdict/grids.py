@@ -11,10 +11,11 @@ from fractalarray.theory.polarisation import co_and_cross, co_polar_unit
 from fractalarray.verdict.samples import Samples
 from solver_adapters.constants import Complexes, Reals, squared
 from solver_adapters.errors import InputError
-from solver_adapters.radiation.quadrature import Sphere, sphere_for, sphere_size
+from solver_adapters.radiation.phase_sums import terms_per_direction
+from solver_adapters.radiation.quadrature import MOST_SPHERE_WORK, Sphere, sphere_for, sphere_size
 
 LONGEST_APERTURE_WL = 50_000
-MOST_SPHERE_WORK = 1e9  # directions times elements
+_LEAST_TERMS = 20  # the rest of the work in one direction costs as much as a sum of so many
 _FEWEST_CUT_SAMPLES = 1441
 
 
@@ -30,13 +31,20 @@ def check_length(design: Design) -> None:
 def check_size(design: Design) -> None:
     """Refuse, before any solver starts, an array whose pattern is too fine to sample."""
     check_length(design)
-    rows, columns = sphere_size(design.model.extent_wl, design.girth_wl)
-    if rows * columns * max(len(design.weights), 20) > MOST_SPHERE_WORK:
+    directions = np.prod(sphere_size(design.model.extent_wl, design.girth_wl), dtype=float)
+    terms = max(terms_of(design, directions), _LEAST_TERMS)
+    if directions * terms > MOST_SPHERE_WORK:
         raise InputError(
-            f"the pattern needs {rows * columns:,} directions for {len(design.weights):,} "
-            f"elements; the limit is {MOST_SPHERE_WORK:.0e} for the two multiplied. Make the array "
+            f"the pattern needs {directions:,.0f} directions; the limit for these "
+            f"{len(design.weights):,} elements is {MOST_SPHERE_WORK / terms:,.0f}. Make the array "
             "smaller, or use `design` for the theory alone"
         )
+
+
+def terms_of(design: Design, directions: float) -> float:
+    """Return the work of the design's pattern toward each of so many directions, in terms."""
+    places = (design.positions_wl[sort.ports] for sort in design.sorts)
+    return sum(terms_per_direction(each, directions) for each in places)
 
 
 def cut_angles(design: Design) -> Reals:

@@ -6,16 +6,16 @@ So a line is searched along the angle from its axis, and a plane over the half s
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.theory.array_factor import unit_vectors
 from fractalarray.theory.symmetry import Symmetry
-from fractalarray.verdict.grids import cut_angles
+from fractalarray.verdict.grids import cut_angles, terms_of
 from solver_adapters.constants import Indices, Reals
+from solver_adapters.radiation.quadrature import band_rows
 
 # The magnitude of a field toward the case's theta and phi, in radians, which broadcast together.
 Level = Callable[[Reals, Reals], Reals]
@@ -28,7 +28,13 @@ _SAMPLES = 4  # per λ/aperture, as on the cut
 _FEWEST_SAMPLES = 120  # in half a turn
 _FEWEST_ROUND_A_CONE = 16
 _CANDIDATES = 24  # samples miss a peak by a few per cent, so the highest need not be on the highest
-_BLOCK_DIRECTIONS = 1 << 16
+# A search of a plane or a volume keeps all its samples, at about 45 bytes a direction. A filled
+# plane 1 λ apart has 450 directions for each element.
+_DIRECTIONS_PER_ELEMENT = 2000
+_MOST_DIRECTIONS = 4e6, 9e7  # for the smallest arrays, and for the largest
+_MOST_WORK = 5e9  # directions times the terms of the sum toward each
+# To the samples above, below, left and right, and then to those diagonally.
+_STEPS = (-1, 0), (1, 0), (0, -1), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,17 +69,23 @@ class SearchGrid:
     def directions(self) -> int:
         return len(self.theta_rad) * self.phi_rad.size
 
+    def is_affordable(self, design: Design) -> bool:
+        """Tell whether searching it costs no more than is in proportion to solving the array."""
+        most = np.clip(_DIRECTIONS_PER_ELEMENT * design.model.ports, *_MOST_DIRECTIONS)
+        return bool(self.directions <= min(most, _MOST_WORK / terms_of(design, self.directions)))
+
     def fold(self, level: Level) -> tuple[Reals, Reals]:
         """Return the highest level among each sample's images, and the phi that has it, flat."""
-        rows, (images, columns) = max(1, _BLOCK_DIRECTIONS // self.phi_rad.size), self.phi_rad.shape
-        highest, best = np.empty(self.shape), np.empty(self.shape, int)
+        rows, (images, columns) = band_rows(self.phi_rad.size), self.phi_rad.shape
+        highest, best_phi = np.empty(self.shape), np.empty(self.shape)
         for start in range(0, len(self.theta_rad), rows):
             band = slice(start, start + rows)
             toward = self.symmetry.frame.outer(self.theta_rad[band, None], self.phi_rad.ravel())
             levels = level(*toward).reshape(-1, images, columns)
             highest[band] = levels.max(axis=1)
-            best[band] = (levels >= highest[band, None] * (1 - 1e-9)).argmax(axis=1)
-        return highest.ravel(), self.phi_rad[best, np.arange(columns)].ravel()
+            best = (levels >= highest[band, None] * (1 - 1e-9)).argmax(axis=1)
+            best_phi[band] = self.phi_rad[best, np.arange(columns)]
+        return highest.ravel(), best_phi.ravel()
 
     def theta_of(self, samples: Indices) -> Reals:
         return self.theta_rad[samples // self.shape[1]]
@@ -88,23 +100,39 @@ class SearchGrid:
         turn = np.abs(phi) if self.symmetry.kind == "plane" else phi
         return row * columns + np.rint(turn / self.phi_rad[0, 1]).astype(int) % columns
 
-    @cached_property
-    def neighbours(self) -> list[Indices]:
-        """The samples above, below, left and right of each, and then those diagonally."""
-        index = np.arange(np.prod(self.shape)).reshape(self.shape)
-        padded = np.pad(index, ((1, 1), (0, 0)), "edge")
-        padded = np.pad(
-            padded, ((0, 0), (1, 1)), "wrap" if self.symmetry.kind == "volume" else "edge"
-        )
-        steps = [(0, 1), (2, 1), (1, 0), (1, 2), (0, 0), (0, 2), (2, 0), (2, 2)]
-        rows, columns = self.shape
+    @property
+    def _steps(self) -> tuple[tuple[int, int], ...]:
+        return _STEPS[:2] if self.symmetry.kind == "line" else _STEPS
+
+    def neighbours(self, samples: Indices) -> list[Indices]:
+        """Return the samples next to these. Past the grid's edge, the one on it stands in."""
+        mode: Any = "clip", "wrap" if self.symmetry.kind == "volume" else "clip"
+        row, column = np.divmod(samples, self.shape[1])
         return [
-            padded[down : down + rows, right : right + columns].ravel()
-            for down, right in steps[: 2 if self.symmetry.kind == "line" else 8]
+            np.ravel_multi_index((row + down, column + right), self.shape, mode)
+            for down, right in self._steps
+        ]
+
+    def beside(self, values: np.ndarray) -> list[np.ndarray]:
+        """Return values (..., M) as each of the `neighbours` has them, (..., rows, columns)."""
+        rows, columns = self.shape
+        grid = values.reshape(*values.shape[:-1], rows, columns)
+        padded = grid.take(np.arange(-1, rows + 1), -2, mode="clip")
+        if self.symmetry.kind == "line":
+            return [padded[..., :-2, :], padded[..., 2:, :]]
+        wraps = self.symmetry.kind == "volume"
+        padded = padded.take(np.arange(-1, columns + 1), -1, mode="wrap" if wraps else "clip")
+        return [
+            padded[..., 1 + down : 1 + down + rows, 1 + right : 1 + right + columns]
+            for down, right in self._steps
         ]
 
     def are_peaks(self, levels: Reals) -> np.ndarray:
-        return np.all([levels >= levels[..., beside] for beside in self.neighbours], axis=0)
+        grid = levels.reshape(*levels.shape[:-1], *self.shape)
+        peaks = np.ones(grid.shape, bool)
+        for neighbours in self.beside(levels):
+            peaks &= grid >= neighbours
+        return peaks.reshape(levels.shape)
 
     def summits(
         self, level: Level, theta: Reals, phi: Reals, rounds: int = 4, *, walk: bool = False
@@ -139,7 +167,7 @@ class Lobes:
     """
 
     def __init__(self, grid: SearchGrid, level: Reals, seeds: Indices) -> None:
-        self.grid, self._neighbours = grid, grid.neighbours
+        self.grid = grid
         peak_of = self._ascend(level)
         self.main = np.zeros(len(level), bool)
         for seed in peak_of[seeds]:
@@ -175,32 +203,34 @@ class Lobes:
         """Tell which samples are more than so many from the main lobe."""
         near = self.main
         for _ in range(samples):
-            near = near | np.any([near[beside] for beside in self._neighbours], axis=0)
+            near = near | np.any(self.grid.beside(near), axis=0).ravel()
         return ~near
 
     def _highest(self, levels: Reals, eligible: Reals) -> tuple[Reals, Indices]:
         """Estimate each peak from the cosine through three samples along each axis."""
-        tops = np.argpartition(eligible, -_CANDIDATES, axis=1)[:, -_CANDIDATES:]
+        tops = _highest_samples(eligible)
         middle = np.take_along_axis(eligible, tops, axis=1).astype(float)
         heights = middle.copy()
-        for before, after in zip(self._neighbours[:4:2], self._neighbours[1:4:2], strict=True):
-            left, right = (np.take_along_axis(levels, s[tops], axis=1) for s in (before, after))
+        neighbours = self.grid.neighbours(tops)
+        for before, after in zip(neighbours[:4:2], neighbours[1:4:2], strict=True):
+            left, right = (np.take_along_axis(levels, each, axis=1) for each in (before, after))
             bend = 4 * middle**2 - (left + right.astype(float)) ** 2
-            inner = (before[tops] != tops) & (after[tops] != tops)
+            inner = (before != tops) & (after != tops)
             is_peak = inner & (middle >= np.maximum(left, right)) & (bend > 0)
             heights *= np.sqrt(1 + (left - right) ** 2 / np.where(is_peak, bend, np.inf))
         return heights, tops
 
     def _ascend(self, level: Reals) -> Indices:
         """Return the peak that each sample reaches by steepest ascent."""
-        uphill = np.arange(len(level))
-        for beside in self._neighbours:
-            uphill = np.where(level[beside] > level[uphill], beside, uphill)
         rows = np.arange(len(level)).reshape(self.grid.shape)
-        for pole, near in (
-            (rows[0], rows[:2]),
-            (rows[-1], rows[-2:]),
-        ):  # one direction, whatever phi
+        uphill, highest = rows.flatten(), level.reshape(rows.shape).copy()
+        for samples, levels in zip(
+            self.grid.beside(rows.ravel()), self.grid.beside(level), strict=True
+        ):
+            np.copyto(uphill.reshape(rows.shape), samples, where=levels > highest)
+            np.maximum(highest, levels, out=highest)
+        # A pole is one direction, whatever phi.
+        for pole, near in ((rows[0], rows[:2]), (rows[-1], rows[-2:])):
             uphill[pole] = near.flat[level[near].argmax()]
         while not np.array_equal(further := uphill[uphill], uphill):
             uphill = further
@@ -210,15 +240,22 @@ class Lobes:
         """Tell which samples climb to a peak that is joined to this one above RIPPLE."""
         high = np.flatnonzero(level >= RIPPLE * level[peak])
         links = []
-        for beside in self._neighbours:
-            passes = high[level[beside[high]] >= RIPPLE * level[peak]]
-            pairs = np.array([peak_of[passes], peak_of[beside[passes]]])
+        for beside in self.grid.neighbours(high):
+            passes = level[beside] >= RIPPLE * level[peak]
+            pairs = np.array([peak_of[high[passes]], peak_of[beside[passes]]])
             links.append(pairs[:, pairs[0] != pairs[1]])
         starts, ends = np.concatenate(links, axis=1)
         reached = np.arange(len(level)) == peak
         while len(fresh := ends[reached[starts] & ~reached[ends]]):
             reached[fresh] = True
         return reached[peak_of]
+
+
+def _highest_samples(levels: Reals) -> Indices:
+    """Return the highest few of each row. Many equal zeros would slow the partition tenfold."""
+    above = np.flatnonzero(levels.any(axis=0))
+    among = above if len(above) >= _CANDIDATES else np.union1d(above, np.arange(_CANDIDATES))
+    return among[np.argpartition(levels[:, among], -_CANDIDATES, axis=1)[:, -_CANDIDATES:]]
 
 
 def main_lobe(design: Design, grid: SearchGrid, level: Reals, phi_rad: Reals) -> Lobes:

@@ -7,7 +7,9 @@ import numpy as np
 
 from solver_adapters.constants import WAVENUMBER, Reals
 
+MOST_SPHERE_WORK = 1e9  # directions times the terms of the sum toward each: about a minute
 _BLOCK_DIRECTIONS = 1 << 16
+_FEWEST_ROWS = 128  # each band of a large plane costs one more pass over all its elements
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +26,15 @@ class Sphere:
 
     def bands(self, drives: int = 1) -> Iterator["Sphere"]:
         """Yield the grid a few rows at a time, so that memory does not grow with the aperture."""
-        rows = max(1, _BLOCK_DIRECTIONS // (len(self.phi_rad) * drives))
+        rows = max(1, band_rows(len(self.phi_rad)) // drives)
         for start in range(0, len(self.theta_rad), rows):
             band = slice(start, start + rows)
             yield Sphere(self.theta_rad[band], self.phi_rad, self.weights[band])
+
+
+def band_rows(columns: int) -> int:
+    """Return how many rows of a grid of directions to work on at once."""
+    return max(_BLOCK_DIRECTIONS // columns, _FEWEST_ROWS)
 
 
 def sphere_size(extent_wl: float, girth_wl: float) -> tuple[int, int]:

@@ -93,7 +93,7 @@ def field_on_grid(groups: Sequence[Radiators], theta_rad: Reals, phi_rad: Reals)
         # On the z axis a place's phase does not depend on phi, so phi can be expanded last.
         late = on_axis and len(phi_rad) > in_phi / 2
         modes = group.modes if late else group.modes @ around
-        rows = max(1, _block(group) // modes.shape[3])
+        rows = max(1, min(_block(group) // modes.shape[3], _BLOCK_VALUES // in_theta))
         for start in range(0, len(theta_rad), rows):
             theta = theta_rad[start : start + rows]
             local = np.tensordot(_harmonics(theta, in_theta), modes, (1, 2))
@@ -123,7 +123,7 @@ def _block(group: Radiators) -> int:
     """Return how many directions are worked on at once."""
     places, modes, drives = group.amplitudes.shape
     values = _TRANSFORM_VALUES if places > MOST_DIRECT_POSITIONS else _BLOCK_VALUES
-    return values // max(2 * modes * drives, group.modes.shape[2])
+    return values // (2 * modes * drives)
 
 
 def _local_toward(modes: Complexes, theta: Reals, phi: Reals) -> Complexes:
