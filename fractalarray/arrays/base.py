@@ -9,7 +9,7 @@ import numpy as np
 from fractalarray.text.keys import Section
 from solver_adapters.constants import Complexes, Indices, Reals
 
-MOST_ELEMENTS = 20_000
+MOST_ELEMENTS = 300_000
 LARGEST_VALUE = 1e30
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from fractalarray.arrays.base import Layout, check_count, equal_elements
-from fractalarray.arrays.random import MOST_THROWS, Dartboard, RandomArray
+from fractalarray.arrays.random import Dartboard, RandomArray, most_throws
 from fractalarray.text.keys import Number, Whole
 
 _ATTEMPTS = 20
@@ -34,7 +34,7 @@ class FractalRandom(RandomArray):
 
     def _grow(self, ratio: float) -> list[tuple[float, float]]:
         """Return the points (x, z), starting afresh whenever a subarray finds no room."""
-        source, throws = Random(self.seed), MOST_THROWS
+        source, throws = Random(self.seed), most_throws(self.count**self.stages)
         for _ in range(_ATTEMPTS):
             centres = [(0.0, 0.0)]
             for stage in range(self.stages):

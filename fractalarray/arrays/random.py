@@ -13,7 +13,8 @@ from fractalarray.arrays.base import ArrayKind, Layout, check_count, equal_eleme
 from fractalarray.text.keys import Wavelengths, Whole
 
 _THROWS = 2000  # for one element
-MOST_THROWS = 300_000  # for a whole array, so that a crowded one is refused in a second or two
+_MOST_THROWS = 300_000  # for a whole array, so that a crowded one is refused in a second or two
+_MEAN_THROWS = 15  # for each element, where that makes more
 _ROUNDING_WL = 1e-12
 
 
@@ -29,7 +30,7 @@ class RandomArray(ArrayKind):
         source = Random(self.seed)
         slack = self.aperture - (self.count - 1) * self.min_spacing
         if self.planar:
-            board = Dartboard(source, self.min_spacing, planar=True)
+            board = Dartboard(source, self.min_spacing, planar=True, throws=most_throws(self.count))
             if all(board.throw((0.0, 0.0), self.aperture) for _ in range(self.count)):
                 return equal_elements(*np.array(board.points).T)
         elif slack >= -_ROUNDING_WL:  # on a line, every allowed layout can be drawn directly
@@ -42,12 +43,14 @@ class RandomArray(ArrayKind):
         )
 
 
+def most_throws(count: int) -> int:
+    return max(_MOST_THROWS, _MEAN_THROWS * count)
+
+
 class Dartboard:
     """Points (x, z) thrown at random, each kept only if it is `spacing` from all before it."""
 
-    def __init__(
-        self, source: Random, spacing: float, *, planar: bool, throws: int = MOST_THROWS
-    ) -> None:
+    def __init__(self, source: Random, spacing: float, *, planar: bool, throws: int) -> None:
         self.throws_left = throws
         self.points: list[tuple[float, float]] = []
         self._source, self._spacing, self._planar = source, spacing, planar

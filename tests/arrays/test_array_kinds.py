@@ -143,13 +143,13 @@ def test_eq_1_holds_for_the_spacings_of_generated_arrays(planar, dimension):
 @pytest.mark.parametrize(
     ("kind", "keys", "message"),
     [
-        ("cantor", {"stages": 30}, "limit is 20,000"),
+        ("cantor", {"stages": 30}, "limit is 300,000"),
         ("cantor", {"stages": 2, "generator": "102"}, "ones and zeros"),
         ("cantor", {"stages": 2, "generator": "000"}, "ones and zeros"),
         ("cantor", {"stages": 30, "generator": "100"}, "limit is 1e.09"),
         ("carpet", {"stages": 1, "generator": ["11", "101"]}, "differ in length"),
         ("carpet", {"stages": 1, "generator": "101"}, r"list in \[brackets\]"),
-        ("uniform", {"count": 10**40}, "limit is 20,000"),
+        ("uniform", {"count": 10**40}, "limit is 300,000"),
         ("uniform", {"count": 2, "rows": 2, "spacing": 0.4}, "touch or overlap"),
         ("random", {"count": 10, "aperture": 4}, "Raise aperture"),
         ("random", {"count": 20_000, "aperture": 80, "planar": True}, "Raise aperture"),

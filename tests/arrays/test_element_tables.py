@@ -75,7 +75,7 @@ def test_the_table_is_found_beside_the_case_with_either_slash(read):
         (CLEAN.replace("0,1,0", "0,,0"), "line 3: .*fill it in"),
         (CLEAN.replace("0,1,0", "1e308,1,0"), "line 3: .*too large"),
         (CLEAN[:-4], "line 4: .*cut off"),
-        ("z\n" + "".join(f"{n}\n" for n in range(20_001)), "more than 20,000 rows"),
+        ("z\n" + "".join(f"{n}\n" for n in range(300_001)), "more than 300,000 rows"),
     ],
     ids=range(14),
 )
