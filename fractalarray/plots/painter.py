@@ -15,10 +15,10 @@ import subprocess
 import sys
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import replace
 from typing import TYPE_CHECKING, Self
 
 if TYPE_CHECKING:
+    from fractalarray.plots.pattern_data import PatternData
     from fractalarray.results.result import Result
 
 
@@ -50,14 +50,16 @@ class Painter:
 
     def paint(self, result: "Result") -> Future[bytes]:
         """Promise the PNG. It is empty after any fault, which drawing it oneself will then show."""
-        return self._waiter.submit(self._ask, replace(result, ports=None, radiators=()))
+        from fractalarray.plots.pattern_data import pattern_data
 
-    def _ask(self, result: "Result") -> bytes:
+        return self._waiter.submit(self._ask, pattern_data([result]))
+
+    def _ask(self, data: "PatternData") -> bytes:
         process = self._process
         if not (process and process.stdin and process.stdout):
             return b""
         with suppress(OSError, ValueError):
-            pickle.dump(result, process.stdin)
+            pickle.dump(data, process.stdin)
             process.stdin.flush()
             if (line := process.stdout.readline()).endswith(b".\n"):
                 return bytes.fromhex(line[:-2].decode())
@@ -73,11 +75,12 @@ def _serve() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     gc.set_threshold(200_000)
     from fractalarray.plots.canvas import picture_bytes
-    from fractalarray.plots.pattern import pattern_figure
+    from fractalarray.plots.pattern import blank_figure, draw_pattern
 
     with suppress(EOFError, KeyboardInterrupt):
         while True:
-            png = picture_bytes(pattern_figure([pickle.load(sys.stdin.buffer)]))
+            blank = blank_figure()  # while the solver is still at work
+            png = picture_bytes(draw_pattern(blank, pickle.load(sys.stdin.buffer)))
             sys.stdout.buffer.write(f"{png.hex()}.\n".encode())
             sys.stdout.buffer.flush()
     os._exit(0)  # taking the interpreter apart would keep the run waiting
