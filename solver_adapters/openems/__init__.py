@@ -1,8 +1,11 @@
 """The bridge to openEMS, a finite-difference time-domain solver."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, replace
+import math
+from bisect import bisect
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
+from types import ModuleType
 
 from solver_adapters.adapter import (
     Adapter,
@@ -13,18 +16,17 @@ from solver_adapters.adapter import (
     Installation,
     Settings,
 )
-from solver_adapters.errors import InputError
+from solver_adapters.band import naming_frequency, with_band
+from solver_adapters.errors import InputError, RerunNeededError
 from solver_adapters.model import Model
-from solver_adapters.openems.assembly import assemble, check_box
-from solver_adapters.openems.estimates import approximations
+from solver_adapters.openems import dipoles
+from solver_adapters.openems.band import DUMP_ALL, RERUNS, SubBand, sub_bands
 from solver_adapters.openems.export import SCRIPT, XML, export_scenes
 from solver_adapters.openems.locate import locate_openems
-from solver_adapters.openems.outputs import read_domain
-from solver_adapters.openems.plan import REVISION, Options, plan_domains
+from solver_adapters.openems.plan import REVISION, Options
 from solver_adapters.openems.probes import check_log, share_done
-from solver_adapters.openems.propagation import in_free_space
 from solver_adapters.openems.run_checks import missing_logs
-from solver_adapters.openems.scene import Scene, build_scene
+from solver_adapters.openems.scene import Scene
 from solver_adapters.openems.wires import solving as wires
 from solver_adapters.openems.xml_deck import DECK_NAME, scene_xml
 from solver_adapters.running.process import LOG_NAME, run_program
@@ -35,24 +37,29 @@ _STEP_S_PER_CELL = 2.7e-8
 _SETUP_S_PER_CELL_AND_PART = 1.5e-7
 _BYTES_PER_CELL = 200
 _BYTES_AT_REST = 60e6
+_BYTES_PER_DUMPED_POINT = 24  # three complex components in single precision
+_DUMP_S_PER_POINT_AND_STEP = 2e-9
+_BYTES_PER_CURRENT = 16 * 6  # in a response, and in the alternatives that size its errors
 
 
 class OpenEMS(Adapter):
     name = "openems"
     revision = REVISION
     formats = (XML, SCRIPT)
-    features = wires.FEATURES
+    features = wires.FEATURES | {"band"}
     reading_settings = ("far_field",)
 
     def locate(self) -> Installation:
         return locate_openems()
 
     def memory_bytes(self, model: Model, settings: Settings) -> float:
-        if model.features & wires.FEATURES:
-            in_a_run = _BYTES_PER_CELL * wires.most_cells(model, settings)
-            return _BYTES_AT_REST + max(in_a_run, wires.coupling_bytes(model, settings))
-        domains = plan_domains(model, Options.choose(model, settings))
-        return _BYTES_AT_REST + _BYTES_PER_CELL * max(domain.mesh.cells for domain in domains)
+        needed, held = 0.0, 0.0
+        for band in sub_bands(model, settings):
+            with naming_frequency(model, band.model.frequency_hz):
+                needed = max(needed, _run_bytes(band))
+                currents = _steps(model).currents(band.model, band.settings)
+            held += _BYTES_PER_CURRENT * model.ports * currents * len(band.frequencies_hz)
+        return _BYTES_AT_REST + max(needed, held if model.band_hz else 0)
 
     def write_decks(self, model: Model, settings: Settings) -> list[Deck]:
         return [_deck(name, scene) for name, scene in scenes(model, settings).items()]
@@ -64,31 +71,33 @@ class OpenEMS(Adapter):
     def read_outputs(
         self, model: Model, settings: Settings, folders: Mapping[str, Path]
     ) -> Solution:
-        if model.features & wires.FEATURES:
-            return wires.read_outputs(self.name, model, settings, folders)
-        options = Options.choose(model, settings)
-        domains = plan_domains(model, options)
-        solved = [read_domain(model, options, domain, folders) for domain in domains]
-        if options.far_field == "currents":
-            for domain, result in zip(domains, solved, strict=True):
-                check_box(domain.mesh, result)
-        if options.corrected:
-            solved = in_free_space(model, domains, solved, options)
-        array = assemble(model, options, domains, solved)
-        counts = {
-            "domains": len(array.placed),
-            "runs": sum(len(domain.runs()) for domain in domains),
-            "largest_domain_cells": max(domain.mesh.cells for domain in domains),
-        }
-        return Solution(
-            model,
-            array.response(),
-            self.name,
-            solved[0].version,
-            domains[0].mesh.wire.cell_wl,
-            asdict(options) | counts,
-            tuple(approximations(array, options, domains, solved)),
-        )
+        bands = sub_bands(model, settings)
+        solutions: list[Solution] = []
+        requests: dict[int, RerunNeededError] = {}
+        for band in bands:
+            try:
+                solutions += self._read_sub_band(model, band, folders)
+            except RerunNeededError as request:
+                if len(bands) == 1:
+                    raise
+                requests[band.number] = request
+        if requests:
+            raise _rerun_of(requests, settings)
+        own = next(each for each in solutions if each.model.frequency_hz == model.frequency_hz)
+        return with_band(replace(own, model=model), [each for each in solutions if each is not own])
+
+    def _read_sub_band(
+        self, model: Model, band: SubBand, folders: Mapping[str, Path]
+    ) -> Iterator[Solution]:
+        steps = _steps(model)
+        runs = [run for each in steps.plan(band.model, band.settings) for run in each.runs()]
+        read = steps.read_outputs(self.name, band, {run: folders[band.named(run)] for run in runs})
+        about = {"mesh_frequency_hz": band.model.frequency_hz} if model.band_hz else {}
+        for index, frequency_hz in enumerate(band.frequencies_hz):
+            with naming_frequency(model, frequency_hz):
+                solution = next(read)
+            if index or band.wanted:
+                yield replace(solution, settings={**solution.settings, **about})
 
     def refinements(self, model: Model, settings: Settings) -> list[Settings]:
         """Refine by 1.5 twice, starting coarser where the wire would outgrow the finest cell."""
@@ -105,14 +114,19 @@ class OpenEMS(Adapter):
             return three(base / 1.5)
 
     def export(self, model: Model, settings: Settings, request: ExportRequest) -> ExportedFiles:
-        if model.features & wires.FEATURES:
-            return wires.export(model, settings, request.format)
-        domains = plan_domains(model, Options.choose(model, settings))
-        return export_scenes(request.format, domains, scenes(model, settings))
+        settings = {**settings, DUMP_ALL: True}  # the far field may yet be read from the box
+        by_run = scenes(model, settings)
+        domains = [
+            replace(domain, name=band.named(domain.name))
+            for band in sub_bands(model, settings)
+            for domain in _steps(model).plan(band.model, band.settings)
+        ]
+        return export_scenes(request.format, domains, by_run)
 
     def read_exported(
         self, model: Model, settings: Settings, request: ExportRequest, folder: Path
     ) -> Solution:
+        settings = {**settings, DUMP_ALL: True}
         folders = {name: folder / name for name in scenes(model, settings)}
         for run in folders.values():
             if not (any(run.glob("deck_*")) or (run / LOG_NAME).exists()):
@@ -125,21 +139,47 @@ class OpenEMS(Adapter):
 
 def scenes(model: Model, settings: Settings) -> dict[str, Scene]:
     """Return each run's scene, by the run's name."""
-    if model.features & wires.FEATURES:
-        return wires.scenes(model, settings)
-    options = Options.choose(model, settings)
-    return {
-        name: build_scene(domain.mesh, port, model.frequency_hz, options.periods)
-        for domain in plan_domains(model, options)
-        for name, port in domain.runs().items()
-    }
+    found: dict[str, Scene] = {}
+    for band in sub_bands(model, settings):
+        with naming_frequency(model, band.model.frequency_hz):
+            found |= {band.named(run): scene for run, scene in _steps(model).scenes(band).items()}
+    return found
+
+
+def _steps(model: Model) -> ModuleType:
+    return wires if model.features & wires.FEATURES else dipoles
+
+
+def _run_bytes(band: SubBand) -> float:
+    steps = _steps(band.model)
+    cells = steps.most_cells(band.model, band.settings)
+    needed = _BYTES_PER_CELL * cells
+    if steps.dumped_hz(band):
+        needed += _BYTES_PER_DUMPED_POINT * max(map(_dumped_points, steps.scenes(band).values()))
+    if steps is wires:
+        needed = max(needed, wires.coupling_bytes(band.model, band.settings))
+    return float(needed)
+
+
+def _dumped_points(scene: Scene) -> int:
+    """Count the points of the far-field box, once for each field and each frequency of the band."""
+    points = 0
+    for part in (part for part in scene.parts if part.kind == "Dump"):
+        spans = zip(scene.lines_wl, part.start, part.stop, strict=True)
+        points += math.prod(bisect(on, high) - bisect(on, low) + 1 for on, low, high in spans)
+    return points * len(scene.band_hz)
+
+
+def _rerun_of(requests: dict[int, RerunNeededError], settings: Settings) -> RerunNeededError:
+    """Ask for all the sub-bands that fall short at once, and leave the others as they are."""
+    reruns = dict(settings.get(RERUNS, {}))
+    for number, request in requests.items():
+        reruns[number] = reruns.get(number, {}) | request.settings
+    return RerunNeededError(str(next(iter(requests.values()))), {RERUNS: reruns})
 
 
 def _deck(name: str, scene: Scene) -> Deck:
     x, y, z = map(len, scene.lines_wl)
     per_cell = scene.steps * _STEP_S_PER_CELL + len(scene.parts) * _SETUP_S_PER_CELL_AND_PART
-    return Deck(
-        name,
-        {DECK_NAME: scene_xml(scene)},
-        seconds=0.1 + x * y * z * per_cell,
-    )
+    dumping = _DUMP_S_PER_POINT_AND_STEP * _dumped_points(scene) * scene.steps
+    return Deck(name, {DECK_NAME: scene_xml(scene)}, 0.1 + x * y * z * per_cell + dumping)

@@ -1,5 +1,6 @@
 """Solved domains put together as one array."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -33,7 +34,7 @@ class _Placed:
     meshed_wl: Reals
     stretches: Stretches
     moments: Complexes
-    box_modes: Complexes
+    box_modes: Complexes | None
 
 
 class _Edges(NamedTuple):
@@ -103,8 +104,8 @@ def assemble(
     between, unmoving = _reactions(model, placed, edges)
 
     currents = edge_radiators(model, edges, model.positions_wl)
-    boxes = tuple(_box_radiators(model, part) for part in placed)
-    if np.abs(meshed - model.positions_wl).max() > SAME_PLACE_WL:
+    boxes = tuple(group for part in placed for group in _box_radiators(model, part))
+    if boxes and np.abs(meshed - model.positions_wl).max() > SAME_PLACE_WL:
         undone = -np.eye(model.ports, dtype=complex)  # a box holds its wires where they were meshed
         boxes += currents + tuple(g.driven(undone) for g in edge_radiators(model, edges, meshed))
     fields = (currents, boxes) if options.far_field == "currents" else (boxes, currents)
@@ -122,7 +123,7 @@ def _place(model: Model, domain: Domain, solved: Solved, copy: Copy) -> _Placed:
         copy.centre_wl + domain.mesh.positions_wl * copy.flip,
         solved.stretches,
         solved.moments[:, :: copy.flip[model.axis]],
-        flipped(solved.box_modes, copy.flip, model.axis),
+        None if solved.box_modes is None else flipped(solved.box_modes, copy.flip, model.axis),
     )
 
 
@@ -163,13 +164,16 @@ def edge_radiators(model: Model, edges: _Edges, centres_wl: Reals) -> tuple[Radi
     return (wire_radiators(model.axis, centres_wl, points, halves, moments),)
 
 
-def _box_radiators(model: Model, part: _Placed) -> Radiators:
-    amplitudes = np.eye(model.ports, dtype=complex)[None, part.copy.elements]
-    return Radiators(part.box_modes, part.copy.centre_wl[None], amplitudes)
+def _box_radiators(model: Model, part: _Placed) -> Iterator[Radiators]:
+    if part.box_modes is not None:
+        amplitudes = np.zeros((1, len(part.copy.elements), model.ports), complex)
+        amplitudes[0, np.arange(len(part.copy.elements)), part.copy.elements] = 1
+        yield Radiators(part.box_modes, part.copy.centre_wl[None], amplitudes)
 
 
 def check_box(mesh: Mesh, part: Solved) -> None:
     """Fail unless the box and the wire currents, two separate outputs, give the same field."""
+    assert part.box_modes is not None
     theta, phi = np.linspace(0.3, np.pi - 0.3, 23), np.linspace(0.2, 2 * np.pi, 7)
     places, middles = mesh.positions_wl, part.stretches.middles_wl
     edges = np.eye(len(middles), dtype=complex)

@@ -17,14 +17,17 @@ def read_dump(path: Path, frequency_hz: float) -> tuple[list[Reals], Complexes]:
     """Return the mesh lines in metres and the field, shape (3, nx, ny, nz)."""
     try:
         with open_hdf5(path) as file:
-            lines = [np.asarray(file[f"Mesh/{name}"][()], float) for name in "xyz"]
+            lines = [np.asarray(file[f"Mesh/{axis}"][()], float) for axis in "xyz"]
             data = file["FieldData/FD"]
-            found_hz = float(np.ravel(data.attrs["frequency"])[0])
+            dumped_hz = np.ravel(data.attrs["frequency"])
+            index = int(np.abs(dumped_hz - frequency_hz).argmin())
+            name, found_hz = f"f{index}", float(dumped_hz[index])
             # The version attribute does not tell the layouts apart; the dataset names do.
-            if "f0_real" in data:
-                field = (data["f0_real"][()] + 1j * data["f0_imag"][()]).transpose(0, 3, 2, 1)
+            if f"{name}_real" in data:
+                field = data[f"{name}_real"][()] + 1j * data[f"{name}_imag"][()]
+                field = field.transpose(0, 3, 2, 1)
             else:
-                field = data["f0"][()]
+                field = data[name][()]
             field = np.asarray(field, complex)
     except (OSError, KeyError, ValueError, TypeError) as error:
         raise SolverFailedError(

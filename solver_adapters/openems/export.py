@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from solver_adapters.adapter import ExportedFiles
+from solver_adapters.band import spell_frequency
 from solver_adapters.openems.plan import Domain
 from solver_adapters.openems.scene import Scene
 from solver_adapters.openems.script import SCRIPT_NAME, scenes_script
@@ -50,11 +51,24 @@ def export_scenes(
 ) -> ExportedFiles:
     probes = max(sum("Probe" in part.kind for part in scene.parts) for scene in scenes.values())
     open_files = probes + OTHER_OPEN_FILES
-    about = _describe(domains) + _OPEN_FILES.format(open_files)
+    about = _describe(domains) + _describe_band(scenes) + _OPEN_FILES.format(open_files)
     if format == SCRIPT:
         return ExportedFiles({SCRIPT_NAME: scenes_script(scenes, open_files)}, about + _RUN_SCRIPT)
     decks = {f"{name}/{DECK_NAME}": scene_xml(scene) for name, scene in scenes.items()}
     return ExportedFiles(decks, about + _RUN_XML)
+
+
+def _describe_band(scenes: dict[str, Scene]) -> str:
+    """Return a paragraph on the frequencies that each domain holds, if there are several."""
+    held = {name.partition("-")[0]: scene for name, scene in scenes.items()}
+    if len({each for scene in held.values() for each in (scene.frequency_hz, *scene.band_hz)}) < 2:
+        return ""
+    lines = ["Each run holds a range of the band. Its lengths are wavelengths of its mesh:", ""]
+    for name, scene in held.items():
+        low, *_, high = sorted((scene.frequency_hz, scene.frequency_hz, *scene.band_hz))
+        mesh, start, stop = map(spell_frequency, (scene.frequency_hz, low, high))
+        lines.append(f"    {name}: {start} to {stop}, on a mesh for {mesh}")
+    return "\n".join([*lines, "", ""])
 
 
 def _describe(domains: Sequence[Domain | WireDomain]) -> str:

@@ -1,7 +1,7 @@
 """The mesh of one domain, and the far-field box on it. Lengths are wavelengths."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -48,6 +48,18 @@ class Mesh:
     @property
     def middles_wl(self) -> Reals:
         return (self.nodes_wl[1:] + self.nodes_wl[:-1]) / 2
+
+    def scaled(self, scale: float) -> "Mesh":
+        """Return the same mesh in wavelengths of `scale` times the frequency."""
+        wire = self.wire
+        return replace(
+            self,
+            lines_wl=tuple(lines * scale for lines in self.lines_wl),
+            positions_wl=self.positions_wl * scale,
+            nodes_wl=self.nodes_wl * scale,
+            wire=replace(wire, cell_wl=wire.cell_wl * scale, gap_wl=wire.gap_wl * scale),
+            box_wl=self.box_wl * scale,
+        )
 
     def line_at(self, axis: int, place_wl: float) -> int:
         return int(np.abs(self.lines_wl[axis] - place_wl).argmin())

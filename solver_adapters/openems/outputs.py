@@ -11,6 +11,7 @@ from solver_adapters.constants import Complexes
 from solver_adapters.errors import RerunNeededError
 from solver_adapters.model import Model
 from solver_adapters.openems import scene
+from solver_adapters.openems.band import SubBand
 from solver_adapters.openems.dumps import (
     box_modes,
     huygens_face,
@@ -49,7 +50,7 @@ class Solved:
     impedance_ohm: Complexes
     stretches: Stretches
     moments: Complexes  # current times length, (wire, edge, port)
-    box_modes: Complexes
+    box_modes: Complexes | None
     tail_db: float
     periods: float
     version: str
@@ -57,26 +58,47 @@ class Solved:
 
 
 @dataclass(frozen=True, eq=False)
-class _Run:
+class Run:
+    """One run's phasors. The last axis of each is the frequency."""
+
+    folder: Path
     voltages: Complexes
-    currents: Complexes  # (wire, edge)
-    tail_db: float
+    currents: Complexes  # (wire, edge, frequency)
+    tails_db: list[float]
     periods: float
+    version: str
+
+
+def read_runs(
+    band: SubBand,
+    options: Options,
+    domain: Domain,
+    folders: Mapping[str, Path],
+    dumped_hz: tuple[float, ...],
+) -> dict[int, Run]:
+    """Return a domain's runs, by the port that each drives."""
+    runs = {}
+    for name, port in domain.runs().items():
+        ran = scene.build_scene(
+            domain.mesh, port, band.model.frequency_hz, options.periods, dumped_hz
+        )
+        check_was_run(folders[name], ran.stamp)
+        runs[port] = _read_run(band, options, domain.mesh, port, folders[name])
+    return runs
 
 
 def read_domain(
-    model: Model, options: Options, domain: Domain, folders: Mapping[str, Path]
+    model: Model, options: Options, domain: Domain, runs: Mapping[int, Run], index: int
 ) -> Solved:
-    mesh = domain.mesh
-    ran_in = {port: folders[name] for name, port in domain.runs().items()}
-    runs = {port: _read_run(model, options, mesh, port, folder) for port, folder in ran_in.items()}
-    boxes = dict(zip(ran_in, _read_box(model, mesh, list(ran_in.values())), strict=True))
-    voltages, currents, modes = [], [], []
+    """Return the response at one of the runs' frequencies, which is the model's and the domain's.
+
+    Past the first, the box is read only if the far field or its error comes from there.
+    """
+    mesh, voltages, currents = domain.mesh, [], []
     for drive in domain.drives:
         run, source = runs[drive.port], np.argsort(drive.order)
-        voltages.append(run.voltages[source])
-        currents.append(run.currents[source, :: drive.flip[mesh.axis]])
-        modes.append(flipped(boxes[drive.port], drive.flip, mesh.axis))
+        voltages.append(run.voltages[source, index])
+        currents.append(run.currents[source, :: drive.flip[mesh.axis], index])
     edge_currents = np.stack(currents, axis=2)
     in_gap = np.abs(mesh.middles_wl) < mesh.wire.gap_wl / 2
     port_voltages = np.stack(voltages, axis=1)
@@ -91,15 +113,20 @@ def read_domain(
         stretches = Stretches(mesh.middles_wl, np.diff(mesh.nodes_wl), np.diff(mesh.nodes_wl))
         # A probe's loop also counts the displacement current of free space, which is no source.
         radiating[:, in_gap] += mesh.wire.gap_siemens * impedance[:, None]
-    port, folder = next(iter(ran_in.items()))
+    modes = None
+    if not (index and options.corrected):
+        folders = [run.folder for run in runs.values()]
+        boxes = dict(zip(runs, _read_box(model, mesh, folders), strict=True))
+        driven = [flipped(boxes[drive.port], drive.flip, mesh.axis) for drive in domain.drives]
+        modes = np.tensordot(to_unit, np.array(driven), (0, 0))
     return Solved(
         impedance_ohm=impedance,
         stretches=stretches,
         moments=radiating * stretches.lengths_wl[:, None],
-        box_modes=np.tensordot(to_unit, np.array(modes), (0, 0)),
-        tail_db=max(run.tail_db for run in runs.values()),
+        box_modes=modes,
+        tail_db=max(run.tails_db[index] for run in runs.values()),
         periods=max(run.periods for run in runs.values()),
-        version=written_by(folder / scene.voltage_probe(port)),
+        version=runs[0].version,
     )
 
 
@@ -111,12 +138,12 @@ def flipped(modes: Complexes, flip: Flip, wire_axis: int) -> Complexes:
     return flip[wire_axis] * several.reshape(modes.shape)
 
 
-def _read_run(model: Model, options: Options, mesh: Mesh, port: int, folder: Path) -> _Run:
-    check_was_run(folder, scene.build_scene(mesh, port, model.frequency_hz, options.periods).stamp)
+def _read_run(band: SubBand, options: Options, mesh: Mesh, port: int, folder: Path) -> Run:
     wires, edges = range(len(mesh.positions_wl)), range(len(scene.meshed_nodes(mesh)) - 1)
-    voltages = [read_signal(folder / scene.voltage_probe(n), model.frequency_hz) for n in wires]
+    hertz = band.frequencies_hz
+    voltages = [read_signal(folder / scene.voltage_probe(n), *hertz) for n in wires]
     currents = [
-        [read_signal(folder / scene.current_probe(n, edge), model.frequency_hz) for edge in edges]
+        [read_signal(folder / scene.current_probe(n, edge), *hertz) for edge in edges]
         for n in wires
     ]
     kinds = [voltages, [signal for wire in currents for signal in wire]]
@@ -130,11 +157,13 @@ def _read_run(model: Model, options: Options, mesh: Mesh, port: int, folder: Pat
             {"periods": 2 * options.periods},
         )
     voltage_share, current_share = scene.wall_shares(mesh)
-    on_edges = np.array([[signal.phasor for signal in wire] for wire in currents]) / current_share
+    on_edges = np.array([[signal.phasors for signal in wire] for wire in currents]) / current_share
     if mesh.axis in mesh.walls:
         on_edges = np.concatenate([on_edges[:, ::-1], on_edges], axis=1)
-    at_ports = np.array([signal.phasor for signal in voltages]) / voltage_share
-    return _Run(at_ports, on_edges, tail_db, periods)
+    at_ports = np.array([signal.phasors for signal in voltages]) / voltage_share
+    tails_db = [tail_db - scene.pulse_db(band.scale(index)) for index in range(len(hertz))]
+    version = written_by(folder / scene.voltage_probe(port))
+    return Run(folder, at_ports, on_edges, tails_db, periods, version)
 
 
 def _read_box(model: Model, mesh: Mesh, folders: list[Path]) -> Complexes:

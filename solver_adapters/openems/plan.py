@@ -1,6 +1,6 @@
 """From a model to the fewest runs: distant groups apart, equal groups and mirrored ports once."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from itertools import product
 
 import numpy as np
@@ -44,6 +44,11 @@ class Options:
         if settings.get("revision", REVISION) > 1:
             settings = {"periods": _ringing_periods(model), **settings}
         return cls(**{key.name: settings[key.name] for key in fields(cls) if key.name in settings})
+
+    def scaled(self, scale: float) -> "Options":
+        """Return what the same mesh amounts to at `scale` times the frequency."""
+        cells, gap = self.cells_per_wavelength / scale, self.split_gap * scale
+        return replace(self, cells_per_wavelength=cells, split_gap=gap)
 
     @property
     def corrected(self) -> bool:
@@ -95,6 +100,11 @@ class Domain:
         """Return the port that each run drives, by the run's name."""
         ports = sorted({drive.port for drive in self.drives})
         return {f"{self.name}-port{port + 1}": port for port in ports}
+
+    def scaled(self, scale: float) -> "Domain":
+        """Return the same domain in wavelengths of `scale` times the frequency."""
+        copies = [replace(copy, centre_wl=copy.centre_wl * scale) for copy in self.copies]
+        return replace(self, mesh=self.mesh.scaled(scale), copies=copies)
 
 
 def plan_domains(model: Model, options: Options) -> list[Domain]:

@@ -5,10 +5,12 @@ It exits with status 0 after diverging, after ignoring part of the model, and wi
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
+from solver_adapters.constants import Complexes
 from solver_adapters.errors import SolverFailedError
 from solver_adapters.running.process import LOG_NAME, read_log
 
@@ -21,12 +23,16 @@ _HARMFUL = re.compile(
 
 @dataclass(frozen=True)
 class Signal:
-    """A probe's phasor at the working frequency, its largest value, and that of its last period."""
+    """A probe's phasors, its largest value, and that of its last period at the first frequency."""
 
-    phasor: complex
+    phasors: Complexes
     peak: float
     tail: float
     periods: float
+
+    @property
+    def phasor(self) -> complex:
+        return complex(self.phasors[0])
 
 
 def evidence(folder: Path) -> str:
@@ -70,7 +76,7 @@ def share_done(log: str) -> float:
     return int(reached[-1]) / int(planned[1]) if planned and reached else 0.0
 
 
-def read_signal(path: Path, frequency_hz: float) -> Signal:
+def read_signal(path: Path, *frequencies_hz: float) -> Signal:
     """Transform a probe as openEMS transforms its dumps, on the probe's own time column."""
     try:
         text = path.read_text("ascii", "replace")
@@ -85,13 +91,18 @@ def read_signal(path: Path, frequency_hz: float) -> Signal:
         raise SolverFailedError(
             f"openEMS diverged: {path.name} is not finite. {evidence(path.parent)}"
         )
-    cycles = time * frequency_hz
+    cycles = time * frequencies_hz[0]
     return Signal(
-        phasor=complex(2 * step * signal @ np.exp(-2j * np.pi * cycles)),
+        phasors=2 * step * signal @ _turns(time.tobytes(), frequencies_hz),
         peak=float(np.abs(signal).max()),
         tail=float(np.abs(signal[cycles > cycles[-1] - 1]).max()),
         periods=float(cycles[-1]),
     )
+
+
+@lru_cache(maxsize=2)  # a run's voltages share one time column, and its currents another
+def _turns(times_s: bytes, frequencies_hz: tuple[float, ...]) -> Complexes:
+    return np.exp(-2j * np.pi * np.outer(np.frombuffer(times_s), frequencies_hz))
 
 
 def written_by(path: Path) -> str:

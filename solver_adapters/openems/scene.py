@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from solver_adapters.constants import SPEED_OF_LIGHT, Reals
+from solver_adapters.constants import SPEED_OF_LIGHT, Reals, decibels
 from solver_adapters.openems.mesh import PML_CELLS, WALL_CELL, Mesh
 from solver_adapters.openems.wire import SLEEVE_REACH
 
@@ -42,6 +42,7 @@ class Scene:
     boundaries: tuple[str, ...]  # xmin, xmax, ymin, ...
     lines_wl: tuple[Point, ...]
     parts: tuple[Part, ...]
+    band_hz: tuple[float, ...] = ()  # further frequencies of the dumps
 
     @property
     def wavelength_m(self) -> float:
@@ -53,7 +54,9 @@ class Scene:
         return self.parts[-1].name
 
 
-def build_scene(mesh: Mesh, port: int, frequency_hz: float, periods: float) -> Scene:
+def build_scene(
+    mesh: Mesh, port: int, frequency_hz: float, periods: float, band_hz: tuple[float, ...] = ()
+) -> Scene:
     """Return the run that drives `port` with a pulse and loads all the others."""
     parts = list(_wall_fillings(mesh))
     for wire in range(len(mesh.positions_wl)):
@@ -66,6 +69,7 @@ def build_scene(mesh: Mesh, port: int, frequency_hz: float, periods: float) -> S
         tuple(side for axis in range(3) for side in (mesh.walls.get(axis, pml), pml)),
         tuple(rounded_point(lines) for lines in mesh.lines_wl),
         tuple(parts),
+        band_hz,
     )
     voltage = next(part for part in parts if part.name == voltage_probe(port))
     return replace(scene, parts=(*parts, replace(voltage, name=f"deck_{fingerprint(scene)}")))
@@ -81,7 +85,16 @@ def fingerprint(scene: Scene) -> str:
         f"Scene(frequency_hz={scene.frequency_hz}, steps={scene.steps}, "
         f"boundaries={scene.boundaries}, lines_wl={scene.lines_wl}, parts=({parts}))"
     )
+    text += f", band_hz={scene.band_hz}" if scene.band_hz else ""
     return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+
+def pulse_db(scale: float) -> float:
+    """Return the pulse's spectrum at `scale` times its centre frequency, below that at the centre.
+
+    Its envelope is exp(−(2π fc t / 3)²), for the half bandwidth fc.
+    """
+    return decibels(np.exp(-((1.5 * (scale - 1) / BANDWIDTH) ** 2)))
 
 
 def step_count(mesh: Mesh, periods: float) -> int:

@@ -17,7 +17,7 @@ def scene_xml(scene: Scene) -> str:
     structure = _child(root, "ContinuousStructure", CoordSystem=0)
     properties = _child(structure, "Properties")
     for part in scene.parts:
-        primitives = _child(_property(properties, part, scene.frequency_hz), "Primitives")
+        primitives = _child(_property(properties, part, scene), "Primitives")
         priority = part.values.get("priority", 0 if part.kind == "Material" else 10)
         if part.kind == "Metal":  # a curve snaps to the mesh; a metal box does not
             shape, corners = _child(primitives, "Curve", Priority=priority), ("Vertex", "Vertex")
@@ -32,7 +32,7 @@ def scene_xml(scene: Scene) -> str:
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'
 
 
-def _property(parent: Element, part: Part, frequency_hz: float) -> Element:
+def _property(parent: Element, part: Part, scene: Scene) -> Element:
     values, name = part.values, part.name
     match part.kind:
         case "Material":
@@ -56,7 +56,7 @@ def _property(parent: Element, part: Part, frequency_hz: float) -> Element:
             element = _child(
                 parent, "DumpBox", Name=name, DumpType=values["type"], DumpMode=1, FileType=1
             )
-            _child(element, "FD_Samples").text = repr(frequency_hz)
+            _child(element, "FD_Samples").text = _listed((scene.frequency_hz, *scene.band_hz))
         case _:  # a line of "Metal", or a "Sheet" of it
             element = _child(parent, "Metal", Name=name)
     return element

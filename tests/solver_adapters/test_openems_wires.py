@@ -189,7 +189,7 @@ def test_predicted_ringing_is_what_a_long_run_records(solve, monkeypatch):
     short, long = solve(ringing), solve(ringing, periods=70)
     assert short.settings["periods"] < 10
     assert impedance_gap(short.response, long.response) < 5e-4
-    monkeypatch.setattr(outputs, "missing_phasors", lambda paths, _: np.zeros((2, len(paths))))
+    monkeypatch.setattr(outputs, "missing_phasors", lambda paths, _: np.zeros((2, len(paths), 1)))
     cut_off = solve(ringing, cells_per_wavelength=20)
     assert impedance_gap(cut_off.response, long.response) > 5e-3
 

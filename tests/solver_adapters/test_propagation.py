@@ -8,8 +8,7 @@ import pytest
 
 from fractalarray import SolverFailedError, make_case, run
 from fractalarray.results.solved import evaluate
-from solver_adapters import openems as adapter
-from solver_adapters.openems import scene
+from solver_adapters.openems import dipoles, plan, scene
 from solver_adapters.radiation.reaction import radiation_resistances
 
 
@@ -79,7 +78,7 @@ def test_a_sinusoid_radiates_73_ohms():
 
 def test_thin_long_dipoles_need_no_second_run(runner, openems):
     model = line(2, 0.7, element={"length": 0.8, "radius": 5e-5}).design.model
-    chosen = adapter.plan.Options.choose(model, {}).periods
+    chosen = plan.Options.choose(model, {}).periods
     assert runner.solve(openems, model, {}).settings["periods"] == chosen
     assert runner.solve(openems, model, {"periods": 8}).settings["periods"] > 8
 
@@ -94,27 +93,27 @@ def test_a_wrong_wall_is_refused(openems, monkeypatch):
             return built
         return replace(built, boundaries=(*built.boundaries[:3], "PEC", *built.boundaries[4:]))
 
-    monkeypatch.setattr(adapter, "build_scene", walled)
-    monkeypatch.setattr(adapter, "check_box", lambda *_: None)  # which would refuse it first
+    monkeypatch.setattr(dipoles, "build_scene", walled)
+    monkeypatch.setattr(dipoles, "check_box", lambda *_: None)  # which would refuse it first
     with pytest.raises(SolverFailedError, match="from that of its currents in free space"):
         run(PAIR, solver="openems", cache=False)
 
 
 def test_a_wrong_scale_is_refused(openems, monkeypatch):
-    monkeypatch.setattr(adapter, "check_box", lambda *_: None)
-    read = adapter.read_domain
+    monkeypatch.setattr(dipoles, "check_box", lambda *_: None)
+    read = dipoles.read_domain
 
     def misread(*arguments):
         solved = read(*arguments)
         return replace(solved, impedance_ohm=solved.impedance_ohm / 2)  # as at a wall
 
-    monkeypatch.setattr(adapter, "read_domain", misread)
+    monkeypatch.setattr(dipoles, "read_domain", misread)
     with pytest.raises(SolverFailedError, match=r"accepts 0\.(49|50) times"):
         run(line(1), solver="openems", cache=False)
 
 
 def test_the_power_balance_still_checks_the_corrected_solution(openems, monkeypatch):
-    correct = adapter.in_free_space
+    correct = dipoles.in_free_space
 
     def uncoupled(*arguments):
         return [
@@ -122,6 +121,6 @@ def test_the_power_balance_still_checks_the_corrected_solution(openems, monkeypa
             for each in correct(*arguments)
         ]
 
-    monkeypatch.setattr(adapter, "in_free_space", uncoupled)
+    monkeypatch.setattr(dipoles, "in_free_space", uncoupled)
     with pytest.raises(SolverFailedError, match="times the power that its ports accept"):
         run(line(2, 0.25), solver="openems")

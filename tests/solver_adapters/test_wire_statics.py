@@ -69,4 +69,4 @@ def test_the_rest_of_two_ringing_modes_is_their_geometric_series(tmp_path):
     for path, signal in zip(paths, signals, strict=True):
         np.savetxt(path, np.column_stack([times, signal])[:70], header="time", comments="% ")
     rest = 2 / 7 * signals[:, 70:] @ np.exp(-2j * np.pi * times[70:])
-    np.testing.assert_allclose(missing_phasors(paths, 1.0), [rest, rest], rtol=1e-6)
+    np.testing.assert_allclose(missing_phasors(paths, 1.0), [rest[:, None]] * 2, rtol=1e-6)

@@ -8,7 +8,7 @@ import numpy as np
 
 from solver_adapters.constants import Complexes, Indices, Reals
 from solver_adapters.model import Model
-from solver_adapters.openems.wires.network import Network, joined, refined
+from solver_adapters.openems.wires.network import Network, joined
 from solver_adapters.openems.wires.outputs import Solved, flipped
 from solver_adapters.openems.wires.plan import Copy, Domain
 from solver_adapters.radiation.filaments import filament_radiators, ground_images
@@ -27,7 +27,7 @@ class _Placed(NamedTuple):
     impedance_ohm: Complexes
     currents_a: Complexes
     late_currents_a: Complexes
-    box: Radiators
+    box: Radiators | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +35,15 @@ class Assembly:
     """What openEMS found within each domain, on the `wires` of the whole array.
 
     Any ground is at y = 0 there. `groups` says which copy of a domain each link is in. With
-    `unmoved`, the response is corrected for the `shifts_wl` (S, 3) with which wires were meshed.
+    `unmoved`, the response is corrected for the `shifts_wl` (S, 3) with which wires were meshed,
+    and for their `meshed_ohms_per_wl` (S,), which are true only at the mesh's own frequency.
     """
 
     model: Model
     wires: Network
     groups: Indices
     shifts_wl: Reals
+    meshed_ohms_per_wl: Complexes
     within_ohm: Complexes
     currents_a: Complexes  # (link, port)
     boxes: tuple[Radiators, ...]
@@ -68,13 +70,24 @@ class Assembly:
 
     @cached_property
     def _missed_v(self) -> Complexes:
-        """The voltages (link, port) from other domains, and from putting the wires back."""
+        """The voltages (link, port) from other domains, the wires' moves and the skin effect."""
+        if self._meshed is self.wires and not self.groups.any():
+            return self.skin_v
         within = self.link_ohm if self._meshed is self.wires else _with_loss(self._meshed)
-        return (self.link_ohm - within * (self.groups[:, None] == self.groups)) @ self.currents_a
+        lacking = self.link_ohm - within * (self.groups[:, None] == self.groups)
+        return lacking @ self.currents_a + self.skin_v
+
+    @cached_property
+    def skin_v(self) -> Complexes:
+        """The voltages (link, port) across the internal impedance that the mesh lacks."""
+        lacking = (self.wires.ohms_per_wl - self.meshed_ohms_per_wl) * self.wires.lengths_wl
+        return lacking[:, None] * self.currents_a
 
     @cached_property
     def scattered_a(self) -> Complexes:
-        return self.induced_a(self._missed_v) if self._missed_v.any() else self._missed_v
+        if not (self.unmoved and self._missed_v.any()):
+            return np.zeros_like(self._missed_v)
+        return self.induced_a(self._missed_v)
 
     def induced_a(self, voltages: Complexes) -> Complexes:
         """Return the currents (link, port) that cancel some voltages, while the ports are open."""
@@ -145,10 +158,11 @@ def _above_ground(model: Model, places_wl: Reals) -> Reals:
 
 
 def assemble(
-    model: Model, domains: list[Domain], solved: list[Solved], *, from_boxes: bool
+    model: Model, domains: list[Domain], solved: list[Solved], scale: float, *, from_boxes: bool
 ) -> Assembly:
+    """The `model` is at `scale` times the frequency for which the `domains` were meshed."""
     placed = [
-        _place(model, domain, result, copy)
+        _place(model, domain, result, copy, scale)
         for domain, result in zip(domains, solved, strict=True)
         for copy in domain.copies
     ]
@@ -156,34 +170,39 @@ def assemble(
     # A correction's field would lack a plate's shadow, so over a plate the box stands as it is.
     corrected = model.plate_wl is None
     boxed = currents - corrected * np.concatenate([part.late_currents_a for part in placed])
+    meshed = joined([part.wires for part in placed])
     return Assembly(
         model,
-        joined([part.wires for part in placed]),
+        meshed.with_skin_effect(model.frequency_hz),
         np.repeat(np.arange(len(placed)), [len(part.currents_a) for part in placed]),
         np.concatenate([part.shifts_wl for part in placed]),
+        meshed.ohms_per_wl,
         np.sum([part.impedance_ohm for part in placed], axis=0),
         currents,
-        tuple(part.box for part in placed),
+        tuple(part.box for part in placed if part.box),
         boxed if from_boxes else None,
         unmoved=corrected,
     )
 
 
-def _place(model: Model, domain: Domain, solved: Solved, copy: Copy) -> _Placed:
-    cut = refined(domain.staircase.wires)
+def _place(model: Model, domain: Domain, solved: Solved, copy: Copy, scale: float) -> _Placed:
+    cut, origin = domain.refined, copy.origin_wl * scale
     ports = (copy.signs[:, None] * np.eye(model.ports)[copy.elements]).astype(complex)
     # Links are turned round with their ports, so that gaps still run the right way.
     signs = copy.signs[cut.wires.elements, None]
     wires = replace(
-        cut.wires.moved(copy.flip, _above_ground(model, copy.origin_wl)),
+        cut.wires.scaled(scale).moved(copy.flip, _above_ground(model, origin)),
         links=np.where(signs < 0, cut.wires.links[:, ::-1], cut.wires.links),
         elements=copy.elements[cut.wires.elements],
     )
+    box = None
+    if solved.box_modes is not None:
+        box = Radiators(flipped(solved.box_modes, copy.flip), origin[None], ports[None])
     return _Placed(
         wires,
-        domain.staircase.shifts_wl[cut.parents] * copy.flip,
+        domain.staircase.shifts_wl[cut.parents] * copy.flip * scale,
         ports.T @ solved.impedance_ohm @ ports,
         signs * solved.currents_a[cut.parents] @ ports,
         signs * solved.late_currents_a[cut.parents] @ ports,
-        Radiators(flipped(solved.box_modes, copy.flip), copy.origin_wl[None], ports[None]),
+        box,
     )

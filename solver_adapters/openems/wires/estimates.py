@@ -20,9 +20,10 @@ _INDUCTANCE_DOUBT = 0.25
 
 
 def approximations(
-    array: Assembly, options: Options, domains: list[Domain], solved: list[Solved]
+    array: Assembly, options: Options, domains: list[Domain], solved: list[Solved], scale: float
 ) -> Iterator[Approximation]:
-    cell = max(domain.staircase.grid.cell_wl for domain in domains)
+    """The `array` and `options` are at `scale` times the frequency of the `domains`' meshes."""
+    cell = scale * max(domain.staircase.grid.cell_wl for domain in domains)
     stepped = any((d.staircase.drawn.lengths_wl.sum() > 1.02 * _length(d)) for d in domains)
     mesh = f"cells of λ/{1 / cell:.0f} at the wires" + ", which are staircased" * stepped
     if array.model.plate_wl is None:
@@ -44,6 +45,8 @@ def approximations(
     yield from _symmetry(domains, cell)
     if array.shift_wl > UNMOVED_WL:
         yield _moved_wires(array)
+    if scale != 1 and not array.unmoved and array.wires.conductivities.any():
+        yield _skin_effect(array)
     if array.groups.any():
         yield Approximation(
             "split domains",
@@ -76,6 +79,17 @@ def _detuned(array: Assembly, options: Options, misfit: float) -> Response:
     voltages = 1j * (_INDUCTANCE_DOUBT * doubt + misfit) * reactance[:, None] * currents
     impedance = array.within_ohm + doubt * array.within_ohm.real + currents.T @ voltages
     return array.response_of(impedance, currents + array.induced_a(voltages))
+
+
+def _skin_effect(array: Assembly) -> Approximation:
+    """Over a plate the currents stay those of the mesh's loss, and only their voltages change."""
+    currents = array.currents_a + array.induced_a(array.skin_v)
+    return Approximation(
+        "skin effect",
+        "the wires' loss is corrected from the mesh's frequency to first order; estimated by the "
+        "currents that this would induce",
+        alternative=array.response_of(array.within_ohm + array.skin_v.T @ currents, currents),
+    )
 
 
 def _moved_wires(array: Assembly) -> Approximation:

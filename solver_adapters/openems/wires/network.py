@@ -29,12 +29,19 @@ class Network(Links):
     ohms_per_wl: Complexes
     elements: Indices
     in_gap: Indices
+    conductivities: Reals  # 0 for perfect metal
 
     def redrawn(self, points_wl: Reals, links: Indices, parents: Indices) -> "Network":
         """Return other links, each of the same stuff as its parent here."""
-        radii, ohms = self.radii_wl[parents], self.ohms_per_wl[parents]
         return Network(
-            points_wl, links, radii, self.ground, ohms, self.elements[parents], self.in_gap[parents]
+            points_wl,
+            links,
+            self.radii_wl[parents],
+            self.ground,
+            self.ohms_per_wl[parents],
+            self.elements[parents],
+            self.in_gap[parents],
+            self.conductivities[parents],
         )
 
     def part(self, chosen: Indices) -> tuple["Network", Indices]:
@@ -44,6 +51,25 @@ class Network(Links):
 
     def moved(self, flip: Sequence[int] = (1, 1, 1), shift_wl: Reals | float = 0.0) -> "Network":
         return replace(self, points_wl=self.points_wl * flip + shift_wl)
+
+    def scaled(self, scale: float) -> "Network":
+        """Return the wires in wavelengths of `scale` times the frequency, as a mesh has them.
+
+        There a metre of wire keeps its resistance and its internal inductance.
+        """
+        return replace(
+            self,
+            points_wl=self.points_wl * scale,
+            radii_wl=self.radii_wl * scale,
+            ohms_per_wl=self.ohms_per_wl.real / scale + 1j * self.ohms_per_wl.imag,
+        )
+
+    def with_skin_effect(self, frequency_hz: float) -> "Network":
+        """Return the wires with the internal impedance that they truly have at their frequency."""
+        stuff = np.column_stack([self.radii_wl, self.conductivities])
+        kinds, which = np.unique(stuff, axis=0, return_inverse=True)
+        ohms = [internal_impedance_ohm_per_wl(a, sigma or None, frequency_hz) for a, sigma in kinds]
+        return replace(self, ohms_per_wl=np.array(ohms)[which.ravel()])
 
     def port_weights(self) -> Reals:
         """Return the share (S, ports) of each port's voltage that lies along each link."""
@@ -75,8 +101,8 @@ class Image:
     port_signs: Reals
 
     def carried(self, along_links: Complexes) -> Complexes:
-        """Return the mirror image of currents or voltages (S,)."""
-        return (along_links * self.link_signs)[np.argsort(self.links)]
+        """Return the mirror image of currents or voltages (..., S)."""
+        return (along_links * self.link_signs)[..., np.argsort(self.links)]
 
 
 def find_image(network: Network, flip: tuple[int, ...], other: Network) -> Image | None:
@@ -113,6 +139,7 @@ def joined(networks: Sequence[Network]) -> Network:
         np.concatenate([each.ohms_per_wl for each in networks]),
         np.concatenate([each.elements for each in networks]),
         np.concatenate([each.in_gap for each in networks]),
+        np.concatenate([each.conductivities for each in networks]),
     )
 
 
@@ -171,22 +198,20 @@ def skeleton(model: Model, members: Indices, origin_wl: Reals, cell_wl: float) -
         points, links, pieces, in_gap = _with_gap(element, grounded, half_gap, cell_wl)
         points = points + model.positions_wl[member] - origin_wl
         points[grounded, 1] = 0
-        ohms = [
-            internal_impedance_ohm_per_wl(wire.radius_wl, wire.conductivity, model.frequency_hz)
-            for wire in element.wires
-        ]
+        conductivities = np.array([wire.conductivity or 0.0 for wire in element.wires])
         networks.append(
             Network(
                 points,
                 links,
                 element.piece_radii_wl[pieces],
                 model.ground is not None,
-                np.array(ohms)[element.topology.wires[pieces]],
+                np.zeros(len(links), complex),
                 np.full(len(links), port),
                 in_gap,
+                conductivities[element.topology.wires[pieces]],
             )
         )
-    return joined(networks)
+    return joined(networks).with_skin_effect(model.frequency_hz)
 
 
 def _with_gap(

@@ -6,10 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, Complexes, Reals, decibels
+from solver_adapters.constants import (
+    FREE_SPACE_OHM,
+    WAVENUMBER,
+    Complexes,
+    Reals,
+    decibels,
+    levels_db,
+)
 from solver_adapters.errors import RerunNeededError, SolverFailedError
-from solver_adapters.model import Model
 from solver_adapters.openems.assembly import BOX_AGREEMENT_DB
+from solver_adapters.openems.band import SubBand
 from solver_adapters.openems.dumps import (
     box_modes,
     huygens_face,
@@ -26,6 +33,7 @@ from solver_adapters.openems.probes import (
     written_by,
 )
 from solver_adapters.openems.run_checks import check_was_run, checked_tail_db
+from solver_adapters.openems.scene import pulse_db
 from solver_adapters.openems.wires import scene
 from solver_adapters.openems.wires.plan import Domain
 from solver_adapters.openems.wires.ringing import missing_phasors
@@ -43,51 +51,76 @@ class Solved:
     impedance_ohm: Complexes
     currents_a: Complexes  # (edge, port)
     late_currents_a: Complexes  # the part of them that flows after the run, and is not in the box
-    box_modes: Complexes
+    box_modes: Complexes | None
     window_db: float
     periods: float
     version: str
 
 
 @dataclass(frozen=True, eq=False)
-class _Run:
+class Run:
+    """One run's phasors, (frequency, link)."""
+
+    folder: Path
     voltages: Complexes  # the rise along each link of a gap
     currents: Complexes
     late_currents: Complexes
-    window_db: float
+    windows_db: Reals
     periods: float
     version: str
 
 
+def read_runs(
+    band: SubBand,
+    options: Options,
+    domain: Domain,
+    folders: Mapping[str, Path],
+    dumped_hz: tuple[float, ...],
+) -> dict[int, Run]:
+    """Return a domain's runs, by the port that each drives."""
+    runs = {}
+    for name, port in domain.runs().items():
+        ran = scene.build_scene(domain, port, band.model.frequency_hz, options.periods, dumped_hz)
+        check_was_run(folders[name], ran.stamp)
+        runs[port] = _read_run(band, options, domain, folders[name])
+    return runs
+
+
 def read_domain(
-    model: Model, options: Options, domain: Domain, folders: Mapping[str, Path]
+    band: SubBand, options: Options, domain: Domain, runs: Mapping[int, Run], index: int
 ) -> Solved:
-    places = {port: folders[name] for name, port in domain.runs().items()}
-    runs = {port: _read_run(model, options, domain, port, place) for port, place in places.items()}
-    boxes = dict(zip(places, _read_box(model, domain, list(places.values())), strict=True))
-    voltages = np.column_stack([image.carried(runs[n].voltages) for n, image in domain.drives])
-    currents = np.column_stack([image.carried(runs[n].currents) for n, image in domain.drives])
-    late = np.column_stack([image.carried(runs[n].late_currents) for n, image in domain.drives])
-    modes = np.array([flipped(boxes[n][None], image.flip)[0] for n, image in domain.drives])
-    at_ports, into_ports, currents = _at_true_gaps(domain, voltages, currents)
-    to_unit = np.linalg.inv(into_ports)
+    """Return the response at one of the sub-band's frequencies.
+
+    Past the first, the box is read only if the far field comes from there.
+    """
+    driven = [(runs[port], image) for port, image in domain.drives]
+    voltages = np.column_stack([image.carried(run.voltages[index]) for run, image in driven])
+    currents = np.column_stack([image.carried(run.currents[index]) for run, image in driven])
+    late = np.column_stack([image.carried(run.late_currents[index]) for run, image in driven])
+    at_ports, into_ports, currents = _at_true_gaps(domain, voltages, currents, band.scale(index))
+    to_unit, modes = np.linalg.inv(into_ports), None
+    if options.far_field == "box" or not index:
+        folders = [run.folder for run in runs.values()]
+        boxes = dict(zip(runs, _read_box(band, index, domain, folders), strict=True))
+        each = np.array([flipped(boxes[n][None], image.flip)[0] for n, image in domain.drives])
+        modes = np.tensordot(to_unit, each, (0, 0))
     return Solved(
         impedance_ohm=at_ports @ to_unit,
         currents_a=currents @ to_unit,
         late_currents_a=late @ to_unit,
-        box_modes=np.tensordot(to_unit, modes, (0, 0)),
-        window_db=max(run.window_db for run in runs.values()),
+        box_modes=modes,
+        window_db=max(float(run.windows_db[index]) for run in runs.values()),
         periods=max(run.periods for run in runs.values()),
         version=runs[0].version,
     )
 
 
 def _at_true_gaps(
-    domain: Domain, voltages: Complexes, currents: Complexes
+    domain: Domain, voltages: Complexes, currents: Complexes, scale: float
 ) -> tuple[Complexes, Complexes, Complexes]:
     """Return the ports' voltages and currents, and the links' currents, with gaps of true size."""
     wires, fed = domain.staircase.wires, domain.staircase.drawn.port_weights().T
-    siemens = 1j * WAVENUMBER / FREE_SPACE_OHM  # of a capacitance of ε₀λ
+    siemens = 1j * WAVENUMBER * scale / FREE_SPACE_OHM  # of ε₀ times a wavelength of the mesh
     # A probe's loop also counts the displacement current of free space, which is no source.
     currents = currents + siemens * _edge_capacitances(domain)[:, None] * voltages
     at_ports = (fed > 0) @ voltages
@@ -101,6 +134,7 @@ def _at_true_gaps(
 
 def check_box(domain: Domain, solved: Solved) -> None:
     """Fail unless the box and the wire currents, two separate outputs, give the same field."""
+    assert solved.box_modes is not None
     drawn, currents = domain.staircase.drawn, solved.currents_a - solved.late_currents_a
     wires = filament_radiators(drawn.middles_wl, np.einsum("np,nx->pnx", currents, drawn.steps_wl))
     wires += ground_images(wires, 0.0) if drawn.ground else ()
@@ -134,39 +168,38 @@ def _edge_capacitances(domain: Domain) -> Reals:
     return areas / staircase.drawn.lengths_wl
 
 
-def _read_run(model: Model, options: Options, domain: Domain, port: int, folder: Path) -> _Run:
-    check_was_run(
-        folder, scene.build_scene(domain, port, model.frequency_hz, options.periods).stamp
-    )
+def _read_run(band: SubBand, options: Options, domain: Domain, folder: Path) -> Run:
+    hertz = band.frequencies_hz
     edges = np.flatnonzero(domain.shares).tolist()
     gaps = np.flatnonzero(domain.shares * domain.staircase.drawn.in_gap).tolist()
     paths = [folder / scene.voltage_probe(edge) for edge in gaps]
     paths += [folder / scene.current_probe(edge) for edge in edges]
-    signals = [read_signal(path, model.frequency_hz) for path in paths]
-    kinds = slice(len(gaps)), slice(len(gaps), None)
-    error_db, periods = (
-        checked_tail_db([signals[kind] for kind in kinds], folder),
-        signals[0].periods,
-    )
-    recorded = whole = np.array([signal.phasor for signal in signals])
-    if error_db > DECAY_DB:
-        missing, from_shorter = missing_phasors(paths, model.frequency_hz)
+    signals = [read_signal(path, *hertz) for path in paths]
+    kinds, periods = (slice(len(gaps)), slice(len(gaps), None)), signals[0].periods
+    tail_db = checked_tail_db([signals[kind] for kind in kinds], folder)
+    errors_db = np.array([tail_db - pulse_db(band.scale(n)) for n in range(len(hertz))])
+    recorded = whole = np.array([signal.phasors for signal in signals])
+    if tail_db > DECAY_DB:
+        missing, from_shorter = missing_phasors(paths, *hertz)
         whole, errors = recorded + missing, np.abs(missing - from_shorter)
-        if model.plate_wl is not None:  # the far field is the box's alone, which ends with the run
+        if band.model.plate_wl is not None:  # the box alone is the far field, and ends with the run
             errors += np.abs(missing)
-        error_db = decibels(max(errors[kind].max() / np.abs(whole[kind]).max() for kind in kinds))
-    if not error_db <= _SETTLED_DB:
+        shares = [errors[kind].max(axis=0) / np.abs(whole[kind]).max(axis=0) for kind in kinds]
+        errors_db = levels_db(np.max(shares, axis=0))
+    if not errors_db.max() <= _SETTLED_DB:
         raise RerunNeededError(
             f"the openEMS run ended after {periods:.1f} periods with its wires still ringing: "
-            f"the error is {error_db:.0f} dB, and {_SETTLED_DB:.0f} dB is needed. "
+            f"the error is {errors_db.max():.0f} dB, and {_SETTLED_DB:.0f} dB is needed. "
             f"Raise solver.periods above {options.periods:g}. {evidence(folder)}",
             {"periods": 2 * options.periods},
         )
-    along = np.zeros((3, len(domain.shares)), complex)
-    along[0, gaps] = whole[kinds[0]]
-    along[1:, edges] = [whole[kinds[1]], (whole - recorded)[kinds[1]]] / domain.shares[edges]
-    voltages, currents, late = (_unfolded(domain, each) for each in along * domain.staircase.signs)
-    return _Run(voltages, currents, late, error_db, periods, written_by(paths[0]))
+    along = np.zeros((3, len(hertz), len(domain.shares)), complex)
+    along[0][:, gaps] = whole[kinds[0]].T
+    along[1][:, edges] = whole[kinds[1]].T / domain.shares[edges]
+    along[2][:, edges] = (whole - recorded)[kinds[1]].T / domain.shares[edges]
+    along *= domain.staircase.signs
+    voltages, currents, late = _unfolded(domain, along)
+    return Run(folder, voltages, currents, late, errors_db, periods, written_by(paths[0]))
 
 
 def _unfolded(domain: Domain, meshed: Complexes) -> Complexes:
@@ -177,19 +210,21 @@ def _unfolded(domain: Domain, meshed: Complexes) -> Complexes:
     return meshed
 
 
-def _read_box(model: Model, domain: Domain, folders: list[Path]) -> Complexes:
+def _read_box(band: SubBand, index: int, domain: Domain, folders: list[Path]) -> Complexes:
     """Return the pattern of the far-field box and of its images in the walls, for each run."""
-    faces = []
+    faces, wavelength_m = [], band.model.wavelength_m
     for axis, side in scene.open_faces(domain):
-        drawn, electric, magnetic = read_face(folders, axis, side, model.frequency_hz)
-        lines = _true_lines_m(domain, drawn, model.wavelength_m)
+        drawn, electric, magnetic = read_face(folders, axis, side, band.frequencies_hz[index])
+        lines = _true_lines_m(domain, drawn, wavelength_m)
         for wall, kind in domain.boundaries.items():
             if kind == "PEC" and wall != axis:
                 from_wall = np.moveaxis(magnetic, 2 + wall, 0)
                 restore_wall_field(from_wall, lines[wall])
                 from_wall[0, :, wall] = 0
         normal = np.eye(3)[axis] * (2 * side - 1)
-        faces.append(huygens_face(lines, electric, magnetic, normal, model.wavelength_m))
+        faces.append(
+            huygens_face(lines, electric, magnetic, normal, wavelength_m / band.scale(index))
+        )
     return box_modes(faces, domain.boundaries)
 
 

@@ -14,7 +14,14 @@ from solver_adapters.openems.plan import MOST_CELLS, Options, clusters_of
 from solver_adapters.openems.wire import THICKEST_WIRE, THINNEST_WIRE
 from solver_adapters.openems.wires.cell import wire_cell_wl
 from solver_adapters.openems.wires.grid import build_grid
-from solver_adapters.openems.wires.network import Image, Network, find_image, skeleton
+from solver_adapters.openems.wires.network import (
+    Image,
+    Network,
+    Refined,
+    find_image,
+    refined,
+    skeleton,
+)
 from solver_adapters.openems.wires.sleeves import Sleeves, fit_sleeves
 from solver_adapters.openems.wires.staircase import Staircase, draw
 
@@ -64,6 +71,11 @@ class Domain:
                 f"would be {sleeves.misfit:.0%} wrong. Use a thinner wire, or the solver nec2"
             )
         return sleeves
+
+    @cached_property
+    def refined(self) -> Refined:
+        """The true wires, as the thin-wire equation has them."""
+        return refined(self.staircase.wires)
 
     @cached_property
     def boundaries(self) -> dict[int, str]:

@@ -19,26 +19,28 @@ _MOST_ROWS = 600
 _FEWEST_SAMPLES = 8
 
 
-def missing_phasors(paths: list[Path], frequency_hz: float) -> tuple[Complexes, Complexes]:
-    """Return what each probe's phasor lacks, as found from the whole run and from a shorter one."""
+def missing_phasors(paths: list[Path], *frequencies_hz: float) -> tuple[Complexes, Complexes]:
+    """Return what the phasors (probe, frequency) lack, by the whole run and by a shorter one.
+
+    The first frequency is the pulse's.
+    """
     records = [np.loadtxt(path, comments="%", encoding="latin-1") for path in paths]
     count = min(map(len, records))
     times, signals = np.transpose([record[:count] for record in records], (2, 0, 1))
-    step = times[0, 1] - times[0, 0]
-    turns = np.exp(-2j * np.pi * frequency_hz * times)
-    recorded = [each[:, 1] * np.exp(-2j * np.pi * frequency_hz * each[:, 0]) for each in records]
-    start = round(max(PULSE_PERIODS / frequency_hz / step, _SKIPPED * count))
+    step, rates = times[0, 1] - times[0, 0], -2j * np.pi * np.array(frequencies_hz)
+    start = round(max(PULSE_PERIODS / frequencies_hz[0] / step, _SKIPPED * count))
 
     def missing(end: int) -> Complexes:
         fitted = signals[:, min(start, end - _FEWEST_SAMPLES) : end]
-        rest = turns[:, end - 1] * _continued(fitted, turns[0, 1] / turns[0, 0])
-        return 2 * step * (rest - [terms[end:].sum() for terms in recorded])
+        rest = np.exp(times[:, end - 1, None] * rates) * _continued(fitted, np.exp(step * rates))
+        recorded = [each[end:, 1] @ np.exp(each[end:, :1] * rates) for each in records]
+        return np.asarray(2 * step * (rest - recorded), complex)
 
     return missing(count), missing(round(_SHORTER * count))
 
 
-def _continued(signals: Reals, turn: complex) -> Complexes:
-    """Return Σ x[last + m] turnᵐ over all m ≥ 1, for each row x of `signals`.
+def _continued(signals: Reals, turns: Complexes) -> Complexes:
+    """Return Σ x[last + m] tᵐ over all m ≥ 1, for each row x of `signals` and each t of `turns`.
 
     Each column of the Hankel matrix is a state s. With s' = A s the sum is (1 − tA)⁻¹ tA s.
     """
@@ -49,6 +51,7 @@ def _continued(signals: Reals, turn: complex) -> Complexes:
     shapes, sizes, _ = np.linalg.svd(hankel[:, :-1], full_matrices=False)
     shapes = shapes[:, sizes > _NOISE * sizes[0]]
     states = shapes.T @ hankel
-    advance = turn * np.linalg.lstsq(states[:, :-1].T, states[:, 1:].T, rcond=None)[0].T
-    summed = np.linalg.solve(np.eye(len(advance)) - advance, advance @ states[:, -1])
-    return scales[:, 0] * (shapes[-len(signals) :] @ summed)
+    advance = np.linalg.lstsq(states[:, :-1].T, states[:, 1:].T, rcond=None)[0].T
+    following, same = advance @ states[:, -1], np.eye(len(advance))
+    summed = np.column_stack([np.linalg.solve(same - t * advance, t * following) for t in turns])
+    return scales * (shapes[-len(signals) :] @ summed)

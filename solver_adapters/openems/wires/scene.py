@@ -65,7 +65,9 @@ def drawn_lines_wl(domain: Domain) -> list[Reals]:
     return drawn
 
 
-def build_scene(domain: Domain, port: int, frequency_hz: float, periods: float) -> Scene:
+def build_scene(
+    domain: Domain, port: int, frequency_hz: float, periods: float, band_hz: tuple[float, ...] = ()
+) -> Scene:
     """Return the run that drives `port` with a pulse and loads all the others."""
     thin = WALL_CELL * domain.staircase.grid.cell_wl
     lines = [
@@ -82,6 +84,7 @@ def build_scene(domain: Domain, port: int, frequency_hz: float, periods: float) 
         tuple(side for axis in range(3) for side in (domain.boundaries.get(axis, pml), pml)),
         tuple(rounded_point(each) for each in lines),
         tuple(parts),
+        band_hz,
     )
     voltage = next(part for part in parts if part.kind == "VoltageProbe")
     return replace(scene, parts=(*parts, replace(voltage, name=f"deck_{fingerprint(scene)}")))
