@@ -24,6 +24,9 @@ _FREQUENCY_IN_TEXT = re.compile(
 )
 # Below this, a frequency with no unit may as well be in MHz or GHz.
 _SURELY_HERTZ = 1e6
+NO_THETA, NO_PHI = "The file has no θ; 90° is assumed.", "The file has no φ; 0° is assumed."
+FROM_ELEVATION = "θ is taken as 90° less the elevation."
+FROM_AZIMUTH = "The azimuth is taken as φ: about z, from +x towards +y."
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,20 +42,23 @@ class RowSet:
     rows: NDArray[np.intp]
     frequency_hz: float | None
     label: str
+    variables: frozenset[int] = frozenset()  # the columns that the label is made of
 
 
 def find_axes(table: Table, notes: list[str]) -> Axes:
     """Find the columns of θ, φ and frequency, any of which may be absent."""
     theta_at, phi_at = table.find(*_THETA, *_ELEVATION), table.find(*_PHI, *_AZIMUTH)
-    if theta_at is None:
-        theta_at = table.find(*_ANY_ANGLE)
+    if theta_at is None and (theta_at := table.find(*_ANY_ANGLE)) is not None:
+        notes.append(f"{table.header[theta_at]!r} is taken as θ.")
     frequency_at = table.find(*_FREQUENCY)
     if frequency_at is None and (at := table.find("f")) is not None and table.units[at] in HERTZ:
         frequency_at = at
     theta, phi = (None if at is None else _degrees(table, at, notes) for at in (theta_at, phi_at))
     if theta is not None and theta_at is not None and table.names[theta_at] in _ELEVATION:
         theta = 90 - theta
-        notes.append("θ is taken as 90° less the elevation.")
+        notes.append(FROM_ELEVATION)
+    if phi_at is not None and table.names[phi_at] in _AZIMUTH:
+        notes.append(FROM_AZIMUTH)
     found = frozenset(at for at in (theta_at, phi_at, frequency_at) if at is not None)
     return Axes(theta, phi, frequency_at, found)
 
@@ -109,7 +115,7 @@ def split_rows(table: Table, axes: Axes, others: list[int], notes: list[str]) ->
             if frequency is None:
                 words.insert(0, f"{table.header[axes.frequency]} = {value:g}")
                 notes.append("The frequency is not a positive number with a unit such as [GHz].")
-        sets.append(RowSet(rows, frequency, ", ".join(words)))
+        sets.append(RowSet(rows, frequency, ", ".join(words), frozenset(variables)))
     return sets
 
 

@@ -60,6 +60,11 @@ _BY_LENGTH = sorted(_WORDS, key=len, reverse=True)
 # HFSS's rE, the field times the distance, is spelt like a real part once case is ignored.
 _RE_FIELD = re.compile(r"re(?=total|theta|phi|[lr]hcp|l3[xy]|[xyz](?![a-z]))")
 
+# What is also plotted in decibels, and is no level of a pattern.
+NOT_A_PATTERN = re.compile(
+    r"ratio|^ar$|xpd|\bs\(?(\d),?\1|return ?loss|vswr|isolation|rcs|efficiency|noise"
+)
+
 
 @dataclass(frozen=True)
 class Meaning:
@@ -81,6 +86,7 @@ def meaning_of(name: str, unit: str, *, names: frozenset[str]) -> Meaning | None
         return None
     if not (_RE_FIELD.match(name) and f"im{name[2:]}" in names):
         name = _RE_FIELD.sub("field", name)
+    name = re.sub(r"(?<=deg|rad)val", "", name)  # HFSS's cang_deg_val is cang_deg with no unit
     slots: dict[str, str] = {}
     for piece in re.findall(r"[^()|:/,]+", name[:60]):
         words = _words(piece, frozenset(slots))

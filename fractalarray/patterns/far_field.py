@@ -18,6 +18,17 @@ from solver_adapters.constants import Complexes, Reals, squared
 Quantity = Literal["field", "directivity", "gain", "realized gain", "level"]
 
 
+@dataclass(frozen=True, eq=False)
+class TurnedGrid:
+    """Samples that lie on rings about another pole than +z.
+
+    `pattern` has the same samples in a frame whose x, y and z are the rows of `axes`.
+    """
+
+    axes: Reals
+    pattern: "FarField"
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FarField:
     """One pattern at one frequency. Arrays are read-only, shape (M,), in the file's order.
@@ -50,6 +61,7 @@ class FarField:
     over_ground: bool = False  # the file says that nothing radiates below the horizon
     label: str = ""  # tells apart patterns of one frequency
     notes: tuple[str, ...] = ()
+    turned_grid: TurnedGrid | None = None  # where the file's angles are not θ and φ
 
     def __post_init__(self) -> None:
         for array in _arrays(self).values():
@@ -65,6 +77,11 @@ class FarField:
     def folded(self) -> NDArray[np.bool_]:
         """Where the file's θ lay beyond a pole, so that its θ̂ and φ̂ are the negatives of ours."""
         return self.file_theta_deg % 360 > 180
+
+    @property
+    def grid(self) -> TurnedGrid:
+        """The pattern in the frame of the file's own two angles, whichever they are."""
+        return self.turned_grid or TurnedGrid(np.eye(3), self)
 
     @property
     def directions(self) -> Reals:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fractalarray.patterns.circular_basis import circular_basis
 from fractalarray.patterns.columns import Meaning
 from fractalarray.patterns.far_field import FarField, as_labelled
 from fractalarray.patterns.polarisation import from_cartesian, from_circular, from_ludwig3
@@ -15,9 +16,11 @@ _VOLTS = {"kv": 1e3, "v": 1.0, "mv": 1e-3, "uv": 1e-6}
 _FIELD_UNITS = _VOLTS | {"v/m": 1.0, "mv/m": 1e-3, "uv/m": 1e-6}
 _POWER_UNITS = {"w": 1.0, "mw": 1e-3, "w/m2": 1.0, "w/sr": 1.0}
 _RATIOS = ("directivity", "realized gain", "gain")
-# Each set of components adds as powers to the total. The first four fix the field's direction.
-_BASES = [("theta", "phi"), ("l3x", "l3y"), ("right", "left"), ("x", "y", "z")]
+# Each set of components adds as powers to the total. The first three fix the field's direction.
+_BASES = [("theta", "phi"), ("l3x", "l3y"), ("x", "y", "z"), ("right", "left")]
 _BASES += [("co", "cross"), ("horizontal", "vertical")]
+_CONTRADICTION = 0.05  # of the peak power; levels rounded to 0.1 dB add up to within half of this
+_CIRCULAR = {"spherical": "(θ̂ ∓ jφ̂)/√2", "ludwig 3": "Ludwig's third basis"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,11 +77,21 @@ def settle_unit(series: Series, place: str, notes: list[str]) -> Series:
 
 
 def combine(
-    columns: list[Series], theta: Reals, phi: Reals, place: str, notes: list[str], **rest: Any
+    columns: list[Series],
+    theta: Reals,
+    phi: Reals,
+    place: str,
+    notes: list[str],
+    *,
+    circular_in_doubt: bool = False,
+    **rest: Any,
 ) -> FarField:
-    """Build the fullest far field that the columns allow. Their units must be settled."""
+    """Build the fullest far field that the columns allow. Their units must be settled.
+
+    Circular components are made of θ̂ and φ̂, unless the format leaves that in doubt.
+    """
     groups = _by_quantity(columns, place)
-    options = [_option(components, theta, phi) for components in groups.values()]
+    options = [_option(group, theta, phi, circular_in_doubt) for group in groups.values()]
     # A vector field is worth most, then the total power, then a phase.
     best = max(
         options, key=lambda o: ("components" in o, o["all_polarisations"], "scalar" in o)
@@ -154,7 +167,9 @@ def _power(series: Series) -> Reals:
     return (values * _FIELD_UNITS.get(meaning.unit, 1.0)) ** 2
 
 
-def _option(group: dict[str, _Component], theta: Reals, phi: Reals) -> dict[str, Any]:
+def _option(
+    group: dict[str, _Component], theta: Reals, phi: Reals, circular_in_doubt: bool
+) -> dict[str, Any]:
     """Return the FarField arguments that one quantity's components give."""
     complete = [basis for basis in _BASES if set(basis) <= group.keys()]
     phased = [basis for basis in complete if all(group[name].field is not None for name in basis)]
@@ -165,31 +180,56 @@ def _option(group: dict[str, _Component], theta: Reals, phi: Reals) -> dict[str,
     if quantity == "level" and meaning.unit in ("dbi", "dbic"):
         quantity = "gain"
     ratio = quantity in _RATIOS and meaning.unit != "dbd"
+    notes: list[str] = []
     option: dict[str, Any] = {
-        "power": lead.power
-        if "total" in group or not basis
-        else sum(group[n].power for n in basis),
+        "power": _total(group, basis, bool(phased), notes) if basis else lead.power,
         "quantity": quantity,
         "absolute": not meaning.relative
         and (ratio or (quantity == "field" and meaning.unit in _VOLTS)),
         "all_polarisations": "total" in group or bool(basis),
-        "notes": [],
+        "notes": notes,
     }
     fields = [field for name in basis if (field := group[name].field) is not None]
-    if phased and basis in _BASES[:4]:
+    circular = None
+    if phased and basis == ("right", "left"):
+        circular = (
+            circular_basis(fields[0], fields[1], theta, phi) if circular_in_doubt else "spherical"
+        )
+    if circular:
+        linear = from_circular(*fields)
+        option["components"] = linear if circular == "spherical" else from_ludwig3(*linear, phi)
+        notes.append(f"Circular components are taken along {_CIRCULAR[circular]}.")
+    elif phased and basis in _BASES[:3]:
         option["components"] = _spherical(basis, fields, theta, phi)
-        if basis == ("right", "left"):
-            option["notes"].append("Circular components are taken along (θ̂ ∓ jφ̂)/√2.")
     elif phased:
-        option["notes"].append(
+        notes.append(
             f"The file does not say which way its {basis[0]} and {basis[1]} components point, "
             "so only levels are kept."
         )
     elif lead.field is not None and (not basis or "total" in group):
         option["scalar"] = lead.field
     if not option["all_polarisations"]:
-        option["notes"].append(f"Only one polarisation is given: {lead.heading!r}.")
+        notes.append(f"Only one polarisation is given: {lead.heading!r}.")
+    if meaning.unit == "dbm":
+        notes.append("Levels are in dBm.")
     return option
+
+
+def _total(
+    group: dict[str, _Component], basis: tuple[str, ...], phased: bool, notes: list[str]
+) -> Reals:
+    """Return the stated total; or the components' sum, if there is none that can be believed."""
+    added: Reals = np.sum([group[name].power for name in basis], axis=0)
+    if (total := group.get("total")) is None:
+        return added
+    if not np.abs(total.power - added).max() > _CONTRADICTION * max(total.power.max(), added.max()):
+        return total.power
+    keep = total.power.any() and not (phased and added.any())
+    notes.append(
+        f"{total.heading!r} is not the sum of its components; "
+        f"{'it is' if keep else 'they are'} used."
+    )
+    return total.power if keep else added
 
 
 def _spherical(
@@ -198,8 +238,6 @@ def _spherical(
     first, second = fields[:2]
     if basis[0] == "l3x":
         return from_ludwig3(first, second, phi)
-    if basis[0] == "right":
-        return from_circular(first, second)
     if basis[0] == "x":
         return from_cartesian(first, second, fields[2], theta, phi)
     return first, second

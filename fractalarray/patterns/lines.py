@@ -1,5 +1,6 @@
 """A solver's text file as numbered lines, from which blocks of numbers are taken."""
 
+import itertools
 import re
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from fractalarray.text.blocks import CHUNK_ROWS, parse_block
 from fractalarray.text.numbering import drop_lines
 from fractalarray.text.numerals import is_number, parse_number
+from fractalarray.units import hertz
 from solver_adapters.constants import Complexes, Reals
 from solver_adapters.errors import InputError
 
@@ -16,19 +18,29 @@ _TOUCHING = re.compile(r"(?<=\d)-")
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
 _DECIMALS = re.compile(r"\.\d+(?:[eE][+-]?\d*)?$")
 _FIXED_ROWS = 40
+_NO_ROW = re.compile(r"(?![\s,;\"]*+[-+−]?[.,]?\d)")
+_FREQUENCY = re.compile(
+    r"(?<![\d.])(?<!\d,)(\d+(?:[.,]\d*)?(?:e[+-]?\d+)?)[\s_]*([kmgt]?hz)\b", re.I
+)
 
 
 def _words(line: str) -> list[str]:
     if "." not in line and len(line.replace(";", " ").split()) > 1:
         line = _DECIMAL_COMMA.sub(".", line)
     line = _TOUCHING.sub(" -", _BARE_EXPONENT.sub(r"\1e\2", line))
-    return line.replace(",", " ").replace(";", " ").split()
+    return line.replace(",", " ").replace(";", " ").replace('"', " ").split()
 
 
 def numbers_in(line: str) -> list[float]:
     """Return the numbers of a short line that holds nothing else; otherwise []."""
     words = _words(line) if len(line) < 1000 else []
     return [parse_number(word) for word in words] if all(map(is_number, words)) else []
+
+
+def frequencies_in(text: str) -> list[float]:
+    """Return the frequencies that free text gives with their units, in its order."""
+    found = (hertz(number.rstrip(",") + unit) for number, unit in _FREQUENCY.findall(text[:20_000]))
+    return [frequency for frequency in found if frequency is not None]
 
 
 def first_lines(text: str, comments: tuple[str, ...] = ()) -> list[str]:
@@ -68,7 +80,9 @@ class Lines:
 
     def __init__(self, text: str, source: str, comments: tuple[str, ...] = ()) -> None:
         marks = "".join(f"|{re.escape(mark)}" for mark in comments)
-        self.texts, self._numbers = drop_lines(text.split("\n"), re.compile(rf"\s*+(?:${marks})"))
+        # A spreadsheet saves an empty row as its separators alone.
+        unwanted = re.compile(rf"[\s,;]*+(?:${marks})")
+        self.texts, self._numbers = drop_lines(text.split("\n"), unwanted)
         self.source = source
         self.at = 0
 
@@ -84,12 +98,12 @@ class Lines:
     def error(self, message: str, at: int | None = None) -> InputError:
         return InputError(f"{self.place(at)}: {message}")
 
-    def text(self, what: str) -> str:
-        """Read one line."""
+    def text(self, what: str, *, whole: bool = False) -> str:
+        """Read one line, less the blanks at its ends unless it is wanted `whole`."""
         if not self.left:
             raise self.error(f"the file is cut off before {what}; export it again")
         self.at += 1
-        return self.texts[self.at - 1].strip()
+        return self.texts[self.at - 1] if whole else self.texts[self.at - 1].strip()
 
     def values(self, width: int, what: str) -> list[float]:
         """Read one line of `width` finite numbers."""
@@ -101,6 +115,11 @@ class Lines:
         if value < 1 or not value.is_integer():
             raise self.error(f"{what} is {value:g}; expected a whole number, 1 or more")
         return int(value)
+
+    def rows_ahead(self) -> int:
+        """Count the next lines that begin with a number, for a format that announces no count."""
+        ahead = map(self.texts.__getitem__, range(self.at, len(self.texts)))
+        return next(itertools.compress(itertools.count(), map(_NO_ROW.match, ahead)), self.left)
 
     def rows(self, count: int, width: int, what: str, wanted: list[int] | None = None) -> Reals:
         """Read `count` lines of `width` finite numbers, shape (count, width).

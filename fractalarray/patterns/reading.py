@@ -10,15 +10,24 @@ import numpy as np
 
 from fractalarray.patterns.far_field import FarField
 from fractalarray.patterns.formats import (
+    chamber_matrix,
+    chamber_table,
     cst_ascii,
+    cst_curves,
     cst_ffs,
+    eznec,
     feko_ffe,
     grasp_cut,
+    grasp_grid,
     headerless,
     hfss_csv,
     hfss_ffd,
+    msi_planet,
     nec_output,
+    nsi,
+    nsma,
     openems_nf2ff,
+    palace,
     plain_table,
 )
 from fractalarray.patterns.limits import MAX_BYTES, MAX_LINES, MAX_SAMPLES
@@ -27,15 +36,17 @@ from fractalarray.text.decoding import check_file, read_text
 from fractalarray.text.tables import NoTableError, parse_table
 from solver_adapters.errors import InputError
 
-_TEXT_FORMATS = (feko_ffe, cst_ffs, hfss_ffd, grasp_cut, nec_output)
-_TABLE_FORMATS = (cst_ascii, hfss_csv)
+_TEXT_FORMATS = (
+    *(feko_ffe, cst_ffs, grasp_grid, hfss_ffd, grasp_cut, nec_output),
+    *(cst_curves, eznec, msi_planet, nsma, nsi, chamber_matrix),
+)
+_TABLE_FORMATS = (cst_ascii, palace, hfss_csv, chamber_table)
 # Files that lie beside pattern files, and are easily given in their place.
 _NEIGHBOURS = {
     r"^#(?=.*\b[kmg]?hz\b)(?=.*\b[syz]\b)(?=.*\b(?:ma|db|ri)\b)[ \t\w.]*$|^\[version\]": (
         "a Touchstone file, which holds port data; export the far field"
     ),
     r"^GW[ ,\t]+\d+[ ,\t]+\d+[ ,\t]": "a NEC deck; run it, and give the printed output",
-    r"^\+\+\+\+\s*$": "a GRASP grid; export spherical cuts (.cut)",
 }
 
 
@@ -77,8 +88,8 @@ def _read_text_format(path: Path) -> list[FarField]:
         last = text.rstrip().count("\n") + 1
         raise InputError(
             f"{path}, line {last}: the file ends with no pattern found; give openEMS nf2ff, NEC-2 "
-            "output, HFSS .ffd or CSV, CST .ffs or ASCII, FEKO .ffe, GRASP .cut, or a table of "
-            "angles and levels"
+            "or EZNEC output, HFSS .ffd or CSV, CST .ffs or ASCII, FEKO .ffe, GRASP .cut or .grd, "
+            "Palace, MSI, NSMA, NSI, or a table of angles and levels"
         ) from None
     if table.header_line is None:
         return headerless.read(table)

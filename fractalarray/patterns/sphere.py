@@ -31,7 +31,7 @@ class Sampling:
     """`weights_sr` has one solid angle per sample, for a sphere or half space; otherwise None.
 
     Repeats of a direction share its weight. A step is the widest between neighbouring samples,
-    and None where that angle does not vary.
+    and None where that angle does not vary. On a turned grid, the steps are in its own angles.
     """
 
     coverage: Coverage
@@ -57,6 +57,7 @@ class Directivity:
 
 def sampling(pattern: FarField) -> Sampling:
     """Classify the samples. Whether they are dense enough depends on the antenna's size."""
+    pattern = pattern.grid.pattern
     theta_gaps, phi_gaps = label_gaps(pattern.file_theta_deg), label_gaps(pattern.file_phi_deg)
     rings = Rings(pattern.theta_deg, pattern.phi_deg, np.concatenate([theta_gaps, phi_gaps]))
     whole_rings = rings.are_whole(_WIDEST_PHI_STEP_DEG)

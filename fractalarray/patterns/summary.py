@@ -27,6 +27,9 @@ def _describe(pattern: FarField) -> dict[str, Any]:
     samples = sampling(pattern)
     found = directivity(pattern, samples)
     peak = int(pattern.power.argmax())
+    if pattern.turned_grid:  # the file's order is not one of θ and φ
+        equal = np.flatnonzero(pattern.power == pattern.power[peak])
+        peak = int(equal[np.lexsort((pattern.theta_deg[equal], pattern.phi_deg[equal]))[0]])
     radiates = bool(pattern.power[peak] > 0)
 
     def at_peak(values: Reals) -> float | None:
@@ -72,7 +75,7 @@ def _doubts(pattern: FarField, samples: Sampling, found: Directivity) -> list[st
     # On a grid that resolves the lobes, every other ring carries half of the power. The check
     # allows a tenth, since the rings at the ends cannot be shared out evenly.
     flux = samples.weights_sr * (pattern.power / pattern.power.max())
-    ring = np.unique(pattern.theta_deg.round(2), return_inverse=True)[1]
+    ring = np.unique(pattern.grid.pattern.theta_deg.round(2), return_inverse=True)[1]
     if abs(flux[ring % 2 == 0].sum() / flux.sum() - 0.5) > 0.05:
         return ["The steps in θ barely resolve the lobes; export finer ones to trust the integral."]
     return []

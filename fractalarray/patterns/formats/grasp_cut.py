@@ -9,13 +9,17 @@ from dataclasses import replace
 import numpy as np
 
 from fractalarray.patterns.far_field import FarField, as_labelled, joined
+from fractalarray.patterns.formats import grasp_fields
 from fractalarray.patterns.limits import check_counts
-from fractalarray.patterns.lines import Lines, complex_pairs, first_lines, numbers_in
-from fractalarray.patterns.polarisation import from_circular, from_ludwig3
-from solver_adapters.constants import Reals, squared
+from fractalarray.patterns.lines import (
+    Lines,
+    first_lines,
+    frequencies_in,
+    numbers_in,
+)
+from solver_adapters.constants import Reals
 
 _PARAMETERS = "V_INI V_INC V_NUM C ICOMP ICUT NCOMP"
-_NOTE = "GRASP cuts are usually scaled to dBi, but the file does not say so."
 
 
 def _is_parameters(line: str) -> bool:
@@ -34,11 +38,14 @@ def recognises(text: str) -> bool:
 def read(text: str, source: str) -> list[FarField]:
     lines = Lines(text, source)
     sets: list[dict[tuple[float, float], FarField]] = [{}]
+    frequencies: list[float | None] = [None]
     samples = 0
     while lines.left:
         # The line of text may be empty, and so already gone. Four numbers would be a stray row.
+        stated: set[float] = set()
         while lines.left and len(numbers_in(lines.texts[lines.at])) < 4:
-            lines.at += 1
+            stated.update(frequencies_in(lines.text("the title")))
+        frequency = stated.pop() if len(stated) == 1 else None
         start, step, size, fixed, basis, kind, pairs = lines.values(7, _PARAMETERS)
         count = lines.count(size, "V_NUM")
         samples += count
@@ -50,12 +57,17 @@ def read(text: str, source: str) -> list[FarField]:
         # Rounded, because the printed start and step miss zero by their last digit.
         swept, held = (start + step * np.arange(count)).round(7) + 0.0, np.full(count, fixed)
         theta, phi = (swept, held) if kind == 1 else (held, swept)
-        # The file stores no frequency. The next one shows only as the same cuts over again.
-        if (kind, fixed) in sets[-1]:
+        # Unless a title gives it, the next frequency shows only as the same cuts over again.
+        if (kind, fixed) in sets[-1] or len({frequency, frequencies[-1]} - {None}) > 1:
             sets.append({})
+            frequencies.append(None)
+        frequencies[-1] = frequency or frequencies[-1]
         sets[-1][kind, fixed] = _cut(lines, theta, phi, basis, int(pairs))
 
-    patterns = [joined(list(cuts.values())) for cuts in sets]
+    patterns = [
+        replace(joined(list(cuts.values())), frequency_hz=frequency)
+        for cuts, frequency in zip(sets, frequencies, strict=True)
+    ]
     if len(sets) == 1:
         return patterns
     if len(sets[-1]) < len(sets[-2]):
@@ -64,37 +76,16 @@ def read(text: str, source: str) -> list[FarField]:
             f"{len(sets[-2])}; the file may be cut off."
         )
         patterns[-1] = replace(patterns[-1], notes=(*patterns[-1].notes, short))
+    if len(set(frequencies) - {None}) == len(sets):
+        return patterns
     return [replace(pattern, label=f"set {n}") for n, pattern in enumerate(patterns, 1)]
 
 
 def _cut(lines: Lines, theta: Reals, phi: Reals, basis: float, pairs: int) -> FarField:
     header_at = lines.at - 1
-    if abs(basis) not in (1, 2, 3, 4, 9):
-        raise lines.error(
-            f"ICOMP is {basis:g}, which gives no level (5 to 8 are ratios); "
-            "export θ and φ, circular or co- and cross-polar components (ICOMP 1 to 3)"
-        )
-    rows = lines.rows(theta.size, 2 * pairs, "Re and Im of each component")
-    # A radial part 60 dB down changes no figure; a larger one is not a far field.
-    if pairs == 3 and np.abs(rows[:, 4:]).max() > 1e-3 * np.abs(rows[:, :4]).max():
+    grasp_fields.check_basis(lines, basis)
+    rows = lines.rows(theta.size, 2 * pairs, grasp_fields.ROW)
+    if grasp_fields.is_near_field(rows):
         raise lines.error("this cut has a radial component; export a far field", header_at)
-    first, second = complex_pairs(rows)
-    components = None
-    if basis == 1:
-        components = first, second
-    elif basis == 2:
-        components = from_ludwig3(*from_circular(first, second), phi)
-    elif basis == 3:
-        components = from_ludwig3(first, second, phi)
-    lost = f"ICOMP {basis:g} does not fix the field's direction and phase, so only levels are kept."
-    return as_labelled(
-        theta,
-        phi,
-        components=components,
-        power=squared(first) + (0 if abs(basis) == 9 else squared(second)),
-        format="GRASP .cut",
-        frequency_hz=None,
-        quantity="level",
-        absolute=False,
-        notes=(_NOTE,) if components else (_NOTE, lost),
-    )
+    field = grasp_fields.field_of(rows, phi, basis)
+    return as_labelled(theta, phi, format="GRASP .cut", frequency_hz=None, **field)

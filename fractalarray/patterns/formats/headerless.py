@@ -1,25 +1,35 @@
 """Tables with no header, read only where the numbers themselves show what they are."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
 from fractalarray.patterns.far_field import FarField
 from fractalarray.patterns.formats import plain_table
+from fractalarray.text.numerals import is_number
 from fractalarray.text.tables import Table
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 
 # CST prints four digits, which leaves sums of decibels this far apart.
 _AGREEMENT_DB = 0.1
+# A title with one of these words may be a heading, which says that the first column is not θ.
+_OTHER_AXIS = re.compile(
+    r"\b(?:phi|azim|elev|s\(?\d,?\d|vswr|return loss|time\b(?![\s:=]*\d)"
+    r"|freq\w*\b(?![\s:=,;'\"]*\d))|φ",
+    re.I,
+)
+_NARROWEST_SWEEP_DEG = 20.0  # of one that does not reach 0°; a narrower one may be in GHz
 
 
 def read(table: Table) -> list[FarField]:
     width = len(table.header)
+    _refuse_numbers_as_headings(table)
     values = [table.numbers(at, minus_infinity=True) for at in range(width * (width in (2, 8, 9)))]
     names: list[tuple[str, str]] = []
     angles = [("theta", "deg"), ("phi", "deg")]
-    if width == 2 and values[1].min() < 0:
+    if width == 2 and values[1].min() < 0 and _may_be_theta(table, values[0]):
         names, what = [("theta", ""), ("level", "db")], "θ and a level in dB"
     elif width == 8 and (total := _cst_total(values[2], values[3], values[5])):
         names, what = [*angles, total], "CST's ASCII export, of which only the total is certain"
@@ -36,6 +46,30 @@ def read(table: Table) -> list[FarField]:
     patterns = plain_table.read(replace(table, header=header, names=header, units=units))
     note = f"The table has no header; its columns are taken as {what}."
     return [replace(pattern, notes=(note, *pattern.notes)) for pattern in patterns]
+
+
+def _refuse_numbers_as_headings(table: Table) -> None:
+    first = [table.cell(0, at) for at in range(min(len(table.header), 4))]
+    below = table.cell(min(1, len(table.lines) - 1), 0)
+    if len(first) > 1 and not is_number(first[0]) and is_number(below):
+        raise InputError(
+            f"{table.source}, line {table.lines[0]}: headings such as {first[1]!r} do not say "
+            "what they are, or the unit of the levels; head each column like "
+            f"'freq={first[1]}MHz [dB]' or 'phi={first[1]} [dB]', and the first 'theta [deg]'"
+        )
+
+
+def _may_be_theta(table: Table, angles: Reals) -> bool:
+    """Tell a sweep of θ from one of frequency; refuse one that is under a heading of another."""
+    for line in table.title:
+        if _OTHER_AXIS.search(line[:1000]):
+            raise InputError(
+                f"{table.source}, line {table.lines[0]}: cannot tell the columns from "
+                f"{line.strip()[:80]!r}; if they are a pattern, put a line such as "
+                "'theta [deg], level [dB]' right above the rows"
+            )
+    first, last = float(angles.min()), float(angles.max())
+    return first <= 0 or first + _NARROWEST_SWEEP_DEG <= last <= 360
 
 
 def _agree(first: Reals, second: Reals) -> bool:

@@ -31,6 +31,12 @@ def recognises(table: Table) -> bool:
 
 
 def read(table: Table) -> list[FarField]:
+    if (at := table.find("elevation", "el")) is not None and "theta" not in table.names:
+        raise InputError(
+            f"{table.source}, line {table.header_line}: HFSS has two systems of "
+            f"{table.header[at]!r} and azimuth, and the file does not say which; export from an "
+            "infinite sphere of Theta and Phi"
+        )
     columns = []
     for at, name in enumerate(table.names):
         if found := _TWO_IN_A_CELL.fullmatch(name):

@@ -10,7 +10,7 @@ import numpy as np
 
 from fractalarray.patterns.far_field import FarField, as_labelled, joined
 from fractalarray.patterns.limits import check_counts
-from fractalarray.patterns.lines import Lines, numbers_in
+from fractalarray.patterns.lines import Lines, first_lines, numbers_in
 from fractalarray.patterns.sphere import sampling
 from fractalarray.units import hertz
 from solver_adapters.constants import Reals
@@ -20,6 +20,10 @@ _MARK = re.compile(r"NUMERICAL ELECTROMAGNETICS? CODE|- *(RADIATION PATTERNS|STR
 _FREQUENCY = re.compile(r"FREQUENCY *[:=] *(\S+ *MHZ)")
 _CARD = re.compile(r"(?:DATA CARD|INPUT LINE)\D*(?:0\.)?\s*\d+ +RP\b(.*)")
 _RANGE = re.compile(r"EXP\(-JKR\)/R *[:=] *(\S+) +AT PHASE *[:=]? *(\S+)")
+_ANGLES = re.compile(r"[- ]+ANGLES[- ]+(?:POWER|DIRECTIVE) GAINS")
+_GROUND = re.compile(r"(?:PERFECT|FINITE) GROUND|RADIAL WIRE GROUND")
+# A table's row, with the sense in its place, as people paste it into a file of its own.
+_BARE_ROW = re.compile(r"(?:[-+.\dE]+[\s,;]+){7}(?:LINEAR|RIGHT|LEFT)\b")
 _ROW = re.compile(r"\s*-?\d*\.\d")
 # θ, φ, the total gain, and the magnitude and phase of Eθ and of Eφ.
 _USED = [0, 1, 4, 7, 8, 9, 10]
@@ -37,10 +41,18 @@ class _Run:
 
 
 def recognises(text: str) -> bool:
-    return bool(_MARK.search(text[:200_000]))
+    return bool(_MARK.search(text[:200_000])) or _begins_in_table(text)
+
+
+def _begins_in_table(text: str) -> bool:
+    top = first_lines(text)[:100]
+    return any(map(_ANGLES.match, top[:3])) or (
+        any(map(_BARE_ROW.match, top)) and bool(_ROW.match(top[0]))
+    )
 
 
 def read(text: str, source: str) -> list[FarField]:
+    is_excerpt = _begins_in_table(text)
     # The sense is the one word in a row, and is blank in a null.
     for sense in ("LINEAR", "RIGHT", "LEFT"):
         text = text.replace(sense, "")
@@ -49,6 +61,8 @@ def read(text: str, source: str) -> list[FarField]:
         raise lines.error("the file is cut off inside a row; run the deck again", len(lines.texts))
     solutions: list[list[FarField]] = [[]]
     near_ground = False
+    if is_excerpt and _ROW.match(lines.texts[0]):
+        solutions[0] += _rows(lines, run, 1.0, "")
     while lines.left:
         line = lines.text("the next line")[:200].upper()
         title = line.strip("- ") if line.startswith("-") else ""
@@ -58,7 +72,12 @@ def read(text: str, source: str) -> list[FarField]:
             run.card = numbers_in(found[1])
         elif title == "ANTENNA ENVIRONMENT":
             run.over_ground = "FREE SPACE" not in lines.text("the environment").upper()
+        elif _GROUND.match(line):
+            run.over_ground = True
         elif title == "RADIATION PATTERNS":
+            solutions[-1] += _table(lines, run)
+        elif _ANGLES.match(line) or _RANGE.search(line):  # nec2++ -c leaves out the title
+            lines.at -= 1
             solutions[-1] += _table(lines, run)
         near_ground |= title == "RADIATED FIELDS NEAR GROUND"
         if solutions[-1] and title in ("FREQUENCY", "ANTENNA INPUT PARAMETERS", "EXCITATION"):
@@ -66,7 +85,7 @@ def read(text: str, source: str) -> list[FarField]:
             check_counts(lines.place(), patterns=len(solutions))
 
     patterns = [pattern for tables in solutions for pattern in _gathered(tables)]
-    finished = any(end in line.upper() for line in lines.texts[-5:] for end in _ENDS)
+    finished = is_excerpt or any(end in line.upper() for line in lines.texts[-5:] for end in _ENDS)
     if not patterns:
         if near_ground:
             raise InputError(f"{source}: RP mode 1 gives fields near the ground; use RP mode 0")
@@ -105,7 +124,10 @@ def _table(lines: Lines, run: _Run) -> list[FarField]:
             break
     else:
         raise lines.error("expected the header of a pattern table; run the deck again")
+    return _rows(lines, run, scale, header)
 
+
+def _rows(lines: Lines, run: _Run, scale: complex, header: str) -> list[FarField]:
     asked = _asked_angles(lines, run)
     stop = lines.at + len(asked)
     if stop > len(lines.texts) or not _ROW.match(lines.texts[stop - 1]):

@@ -4,12 +4,13 @@ The tables of HFSS and CST are read here too, once their own modules have named 
 """
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fractalarray.patterns.axes import Axes, find_axes, split_rows
-from fractalarray.patterns.columns import Meaning, meaning_of
+from fractalarray.patterns.axes import NO_PHI, NO_THETA, Axes, RowSet, find_axes, split_rows
+from fractalarray.patterns.columns import NOT_A_PATTERN, Meaning, meaning_of
 from fractalarray.patterns.far_field import FarField, joined
 from fractalarray.patterns.levels import Series, combine, settle_unit
 from fractalarray.patterns.limits import check_counts
@@ -20,8 +21,11 @@ from solver_adapters.errors import InputError
 
 # In the wide form each column carries the variables it was taken at: Freq='1GHz' Phi='90deg'.
 _SETTING = re.compile(
-    r"([^\W\d][\w$]*)\s*=\s*(?:'([^']*)'|([-+\d.]+\s*(?:°|deg|rad|[kmgt]?hz)?))", re.I
+    r"(\$?[^\W\d][\w$]*)\s*=\s*(?:'([^']*)'|([-+\d.]+\s*(?:°|deg|rad|[kmgt]?hz)?))", re.I
 )
+# Columns that are known, and that a pattern does not need.
+_NEEDLESS = re.compile(r".*ratio.*|variation|index|no|n|#|")
+_MOST_NAMED = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +33,7 @@ class Column:
     at: int
     series: Series
     settings: dict[str, str] = field(default_factory=dict)
+    understood: bool = True  # False for a column that is taken as a level for its unit alone
 
 
 def read(table: Table) -> list[FarField]:
@@ -51,7 +56,7 @@ def columns_of(table: Table) -> list[Column]:
             continue
         if meaning := meaning_of(name, unit, names=names):
             known.append((at, meaning, settings))
-        elif unit.startswith("db") and not re.search(r"ratio|^ar$|xpd|s\(?11", name):
+        elif unit.startswith("db") and not NOT_A_PATTERN.search(name):
             unknown.append((at, Meaning(unit=unit, trace=heading), settings))
     if all(meaning.part == "phase" for _, meaning, _ in known):
         # With no level that we know by name, each column in decibels is a pattern.
@@ -63,11 +68,37 @@ def columns_of(table: Table) -> list[Column]:
         values = table.numbers(at, minus_infinity=meaning.unit.startswith("db"))
         return Series(table.header[at], meaning, values)
 
-    return [Column(at, series(at, meaning), settings) for at, meaning, settings in known]
+    guessed = {at for at, _, _ in unknown}
+    return [Column(at, series(at, m), settings, at not in guessed) for at, m, settings in known]
 
 
-def read_columns(table: Table, columns: list[Column], format_name: str) -> list[FarField]:
-    """Return a pattern for each frequency, design variation and trace."""
+def ignored_columns(
+    table: Table, others: list[int], row_sets: list[RowSet], known: Collection[str]
+) -> list[str]:
+    """Return a note on the columns that went unread, any of which may be an angle or a phase."""
+    unread = [
+        repr(table.header[at])
+        for at in others
+        if at not in row_sets[0].variables
+        and table.names[at] not in known
+        and not _NEEDLESS.fullmatch(table.names[at])
+    ]
+    more = f" and {len(unread) - _MOST_NAMED} more" * (len(unread) > _MOST_NAMED)
+    return [f"Ignored columns: {', '.join(unread[:_MOST_NAMED])}{more}."] if unread else []
+
+
+def read_columns(
+    table: Table,
+    columns: list[Column],
+    format_name: str,
+    *,
+    known: Collection[str] = (),
+    circular_in_doubt: bool = False,
+) -> list[FarField]:
+    """Return a pattern for each frequency, design variation and trace.
+
+    `known` are the names of the format's other columns, which need no note.
+    """
     place = f"{table.source}, line {table.header_line or table.lines[0]}"
     notes: list[str] = []
     axes = find_axes(table, notes)
@@ -79,6 +110,9 @@ def read_columns(table: Table, columns: list[Column], format_name: str) -> list[
     used = axes.columns | {column.at for column in columns}
     others = [at for at in range(len(table.header)) if at not in used]
     row_sets = split_rows(table, axes, others, notes)
+    notes += ignored_columns(table, others, row_sets, known)
+    if guessed := [repr(c.series.heading) for c in columns if not c.understood]:
+        notes.append(f"Taken as levels for being in decibels: {', '.join(guessed[:_MOST_NAMED])}.")
 
     traces: dict[tuple[str, ...], list[Column]] = {}
     for column in columns:
@@ -96,10 +130,15 @@ def read_columns(table: Table, columns: list[Column], format_name: str) -> list[
     for (trace, *_), members in traces.items():
         own, frequency, words = _with_settings(axes, members[0].settings, len(table.lines), place)
         theta, phi, assumed = own.theta_deg, own.phi_deg, []
+        if theta is None and phi is None:
+            raise InputError(
+                f"{place}: no column or heading gives an angle for {members[0].series.heading!r}; "
+                "add a column 'theta [deg]'"
+            )
         if theta is None:
-            theta, assumed = np.full(len(table.lines), 90.0), ["The file has no θ; 90° is assumed."]
+            theta, assumed = np.full(len(table.lines), 90.0), [NO_THETA]
         if phi is None:
-            phi, assumed = np.zeros(len(table.lines)), ["The file has no φ; 0° is assumed."]
+            phi, assumed = np.zeros(len(table.lines)), [NO_PHI]
         for row_set in row_sets:
             rows = row_set.rows
             part = combine(
@@ -108,6 +147,7 @@ def read_columns(table: Table, columns: list[Column], format_name: str) -> list[
                 phi[rows],
                 place,
                 list(dict.fromkeys(notes + assumed)),
+                circular_in_doubt=circular_in_doubt,
                 format=format_name,
                 frequency_hz=frequency or row_set.frequency_hz,
                 plane_known=not assumed,

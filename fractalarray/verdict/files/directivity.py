@@ -61,7 +61,7 @@ def gives_directivity(
     remarks: Remarks,
 ) -> bool:
     """Tell whether the samples integrate the power. If not, a note says what is needed."""
-    steps = needed_steps_deg(design, frame)
+    steps = needed_steps_deg(design, frame @ pattern.grid.axes.T)
     mend = (
         f"export the whole sphere in steps of {steps[0]:g}° in θ and {steps[1]:g}° in φ, or finer"
     )

@@ -60,6 +60,7 @@ def _widest_step_deg(size_wl: float) -> float:
 def _sphere(pattern: FarField, grid: Sampling, design: Design, frame: Reals) -> Source | None:
     if not (grid.weights_sr is not None and grid.theta_step_deg and grid.phi_step_deg):
         return None
+    pattern, frame = pattern.grid.pattern, frame @ pattern.grid.axes.T
     whole, across = (_widest_step_deg(design.model.span_wl(frame.T[:axes])) for axes in (3, 2))
     if grid.theta_step_deg > min(whole, _WIDEST_STEP_DEG) or grid.phi_step_deg > across:
         return None

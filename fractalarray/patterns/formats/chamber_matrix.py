@@ -1,0 +1,142 @@
+"""A chamber's matrices of one angle against the other, as ETS-Lindgren's EMQuest exports them.
+
+No specification is published. The first column names a section: a polarisation, or a part of one.
+Each frequency then has a block, whose rows are indented to the column that names their angle:
+
+    Total,Frequency (MHz)
+         ,1000,Theta Angle (deg),30,60
+         ,    ,Phi Angle (deg)  ,Power (dBm),Power (dBm)
+         ,    ,0                ,-32.6,-29.0
+"""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fractalarray.patterns.columns import meaning_of
+from fractalarray.patterns.far_field import FarField
+from fractalarray.patterns.levels import Series, combine, settle_unit
+from fractalarray.patterns.limits import check_counts
+from fractalarray.patterns.lines import Lines
+from fractalarray.text.headings import HERTZ, parse_heading
+from fractalarray.text.layout import split_row
+from fractalarray.text.numerals import is_number, parse_number
+from fractalarray.units import hertz
+from solver_adapters.constants import Reals
+from solver_adapters.errors import InputError
+
+# The degree sign is often lost, with the bracket after it.
+_ANGLE = re.compile(r"(theta|phi) +angle\b", re.I)
+_CORNER = re.compile(r'(?:theta|phi) +angle\b[^,;\t\n]{0,20}([,;\t])[" ]*-?\d', re.I)
+
+
+@dataclass(frozen=True, eq=False)
+class _Block:
+    place: str
+    theta_deg: Reals
+    phi_deg: Reals
+    series: Series
+
+
+def recognises(text: str) -> bool:
+    return " angle" in text[:200_000].lower() and bool(_CORNER.search(text, 0, 200_000))
+
+
+def read(text: str, source: str) -> list[FarField]:
+    lines, corner = Lines(text, source), _CORNER.search(text)
+    separator = corner[1] if corner else ","
+    groups: dict[float | None, list[_Block]] = {}
+    notes: list[str] = []
+    section, unit, samples = "", "", 0
+    while lines.left:
+        cells = _cells(lines.text("the next line", whole=True), separator)
+        at = next((at for at, cell in enumerate(cells[:-1]) if _ANGLE.match(cell)), None)
+        if cells[0] and at != 0 and not is_number(cells[0]):
+            section = cells[0]
+        units = [own for name, own in map(parse_heading, cells[:3]) if name.startswith("freq")]
+        unit = units[0] if units else unit
+        if at is None or not is_number(cells[at + 1]):
+            continue
+        frequency = None
+        if at and is_number(cells[at - 1]):
+            if unit not in HERTZ:
+                raise lines.error(f"{cells[at - 1]} has no unit; head it 'Frequency (MHz)'")
+            frequency = hertz(f"{cells[at - 1]} {unit}")
+        if block := _block(lines, separator, cells[at:], at, section, notes):
+            groups.setdefault(frequency, []).append(block)
+            samples += block.theta_deg.size
+            check_counts(lines.place(), samples=samples / 4, patterns=len(groups))
+    if not groups:
+        raise lines.error("no matrix holds a level; name its section 'Total', 'Theta' or 'Phi'")
+    first = next(iter(groups.values()))
+    for blocks in groups.values():
+        if len(blocks) != len(first) or not all(_same_grid(each, first[0]) for each in blocks):
+            raise lines.error(
+                "the matrices differ in their angles or frequencies, so the file is damaged or "
+                "cut off; export it again"
+            )
+    return [_pattern(blocks, frequency, notes) for frequency, blocks in groups.items()]
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    cells = [cell.strip() for cell in split_row(line, separator)]
+    while len(cells) > 1 and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _block(
+    lines: Lines, separator: str, top: list[str], indent: int, section: str, notes: list[str]
+) -> _Block | None:
+    """Read the rows under `top`, which is an angle's name and its values."""
+    place = lines.place()
+    if not all(map(is_number, top[1:])):
+        raise lines.error(f"expected only angles after {top[0]!r}; export the file again")
+    across = np.array([parse_number(cell) for cell in top[1:]])
+    headings = _cells(lines.text("the matrix's headings", whole=True), separator)[indent:]
+    theta_across = top[0].lower().startswith("theta")
+    if len(headings) < 2 or not headings[0].lower().startswith("phi" if theta_across else "theta"):
+        raise lines.error("expected the other angle and the levels' heading; export the file again")
+    count, row = 0, re.compile(rf'(?:[ "]*{separator}){{{indent}}}[ "]*[-+−]?[\d.]')
+    while count < lines.left and row.match(lines.texts[lines.at + count]):
+        count += 1
+    rows = lines.rows(max(count, 1), 1 + across.size, "an angle, and a level under each heading")
+    name, unit = parse_heading(headings[1])
+    words = re.sub(r"log(?=mag)|lin(?:ear)?(?=mag)|polari[sz]ation", "", parse_heading(section)[0])
+    unit = "linear" if "lin" in section.lower() and not unit else unit
+    meaning = meaning_of(words + name, unit, names=frozenset()) or meaning_of(
+        words or "level", unit, names=frozenset()
+    )
+    if meaning is None:
+        notes.append(f"The section {section[:40]!r} is not understood, and is ignored.")
+        return None
+    if meaning.part and meaning.unit.startswith("db"):  # every section may be headed alike
+        meaning = replace(meaning, unit="")
+    series = Series(f"{section} {headings[1]}".strip(), meaning, rows[:, 1:].ravel())
+    slow, fast = np.repeat(rows[:, 0], across.size), np.tile(across, len(rows))
+    theta, phi = (fast, slow) if theta_across else (slow, fast)
+    return _Block(place, theta, phi, settle_unit(series, place, notes))
+
+
+def _same_grid(one: _Block, other: _Block) -> bool:
+    return np.array_equal([one.theta_deg, one.phi_deg], [other.theta_deg, other.phi_deg])
+
+
+def _pattern(blocks: list[_Block], frequency_hz: float | None, notes: list[str]) -> FarField:
+    first, columns = blocks[0], [block.series for block in blocks]
+    for number, block in enumerate(blocks):
+        if any(block.series.meaning == each.meaning for each in columns[:number]):
+            raise InputError(
+                f"{block.place}: a second matrix holds {block.series.heading!r} at this "
+                "frequency; save one measurement to a file"
+            )
+    return combine(
+        columns,
+        first.theta_deg,
+        first.phi_deg,
+        first.place,
+        list(dict.fromkeys(notes)),
+        format="chamber matrix",
+        frequency_hz=frequency_hz,
+    )

@@ -1,0 +1,118 @@
+"""A chamber's log, in which a column gives the probe's polarisation for each row.
+
+The angles may go by the positioner's axes: "Pol. Axis", "Step Axis" and "Scan Axis".
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fractalarray.patterns.axes import RowSet, find_axes, split_rows
+from fractalarray.patterns.far_field import FarField
+from fractalarray.patterns.formats.plain_table import columns_of, ignored_columns, read_columns
+from fractalarray.patterns.levels import Series, combine, settle_unit
+from fractalarray.text.headings import parse_heading
+from fractalarray.text.numerals import is_number, parse_number
+from fractalarray.text.tables import Table
+from solver_adapters.errors import InputError
+
+_FORMAT = "chamber table"
+_POLARISATION = ("pol", "polaxis", "polarization", "polarisation", "probe", "极化")
+_AXES = {"stepaxis": "theta", "scanaxis": "phi"}
+_PROBE_ANGLES = {0.0: "theta", 90.0: "phi"}
+_COMPONENTS = {
+    word: component
+    for component, words in {
+        "theta": "theta etheta th",
+        "phi": "phi ephi ph",
+        "horizontal": "h hor horiz horizontal hpol",
+        "vertical": "v ver vert vertical vpol",
+    }.items()
+    for word in words.split()
+}
+_PAIRS = [{"theta", "phi"}, {"horizontal", "vertical"}]
+
+
+def recognises(table: Table) -> bool:
+    if _AXES.keys() <= set(table.names):
+        return True
+    at = table.find(*_POLARISATION)
+    if at is None or not {"theta", "phi"} <= set(table.names):
+        return False
+    cells = set(table.texts(at))
+    return not any(map(is_number, cells)) and set(map(_component, cells)) in _PAIRS
+
+
+def read(table: Table) -> list[FarField]:
+    notes = []
+    if _AXES.keys() <= set(table.names):
+        notes.append("The step axis is taken as θ, and the scan axis as φ.")
+        table = replace(table, names=tuple(_AXES.get(name, name) for name in table.names))
+    place, probe = f"{table.source}, line {table.header_line}", table.find(*_POLARISATION)
+    columns = [
+        replace(column, series=_in_decibels(column.series, notes)) for column in columns_of(table)
+    ]
+    cells = [] if probe is None else table.texts(probe)
+    components = {cell: _component(cell) for cell in set(cells)}
+    is_pair = len(components) == 2 and set(components.values()) in _PAIRS
+    if not is_pair or not columns or any(c.series.meaning.component or c.settings for c in columns):
+        patterns = read_columns(table, columns, _FORMAT, known=_POLARISATION)
+        if cells:
+            notes.append("Each pattern is one polarisation of the probe.")
+        return [
+            replace(each, notes=(*notes, *each.notes), all_polarisations=not cells)
+            for each in patterns
+        ]
+    if is_number(cells[0]):
+        notes.append("The probe at 0° is taken as the θ component, and at 90° as the φ component.")
+
+    axes = find_axes(table, notes)
+    assert axes.theta_deg is not None and axes.phi_deg is not None
+    theta, phi = axes.theta_deg, axes.phi_deg
+    others = sorted(set(range(len(table.header))) - axes.columns - {c.at for c in columns})
+    row_sets = split_rows(table, axes, others, notes)
+    notes += ignored_columns(table, others, row_sets, _POLARISATION)
+    series = [settle_unit(column.series, place, notes) for column in columns]
+    pairs: dict[tuple[float | None, str], list[RowSet]] = {}
+    for each in row_sets:
+        rows = each.rows[np.lexsort((theta[each.rows], phi[each.rows]))]
+        label = each.label.replace(f"{table.header[probe or 0]} = {cells[rows[0]]}", "")
+        pairs.setdefault((each.frequency_hz, label.strip(", ")), []).append(
+            replace(each, rows=rows)
+        )
+
+    patterns = []
+    for (frequency, label), pair in pairs.items():
+        first, last = pair[0].rows, pair[-1].rows
+        if len(pair) != 2 or not np.array_equal(
+            [theta[first], phi[first]], [theta[last], phi[last]]
+        ):
+            raise InputError(
+                f"{table.source}, line {table.lines[max(first.max(), last.max())]}: the two "
+                "polarisations differ in their directions; if the file is cut off, save it again"
+            )
+        parts = [
+            Series(
+                s.heading, replace(s.meaning, component=components[cells[rows[0]]]), s.values[rows]
+            )
+            for rows in (first, last)
+            for s in series
+        ]
+        rest: dict[str, Any] = {"format": _FORMAT, "frequency_hz": frequency, "label": label}
+        patterns.append(combine(parts, theta[first], phi[first], place, notes, **rest))
+    return patterns
+
+
+def _component(cell: str) -> str:
+    if is_number(cell):
+        return _PROBE_ANGLES.get(parse_number(cell), "")
+    return _COMPONENTS.get(parse_heading(cell)[0], "")
+
+
+def _in_decibels(series: Series, notes: list[str]) -> Series:
+    """A receiver's magnitude is never a signed field, so negative values are decibels."""
+    if series.meaning.part or series.meaning.unit or series.values.min() >= 0:
+        return series
+    notes.append(f"{series.heading!r} has no unit and is taken as decibels.")
+    return replace(series, meaning=replace(series.meaning, unit="db"))

@@ -1,0 +1,121 @@
+"""NSMA and TIA/EIA-804 antenna files (.adf, .nsm).
+
+Specification: NSMA recommendation WG16.99.050, known to us through programs that write it. Each
+record is "KEY:,value". A cut is PATCUT, POLARI and NUPOIN, then rows of angle, level and perhaps
+phase. PATCUT is H or AZ, V or EL, or the φ of a cut in θ.
+"""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fractalarray.patterns.crossed_cuts import DBD_TO_DBI, Cut, crossed_cuts
+from fractalarray.patterns.far_field import FarField, as_labelled, joined
+from fractalarray.patterns.limits import check_counts
+from fractalarray.patterns.lines import Lines, first_lines, numbers_in
+from fractalarray.units import degrees, hertz
+from solver_adapters.constants import Reals
+
+_RECORD = re.compile(r'"?([A-Z][A-Z0-9]{5}):["\s,;]*(.*?)["\s,;]*$')
+_MARK = re.compile(r'"?(?:REVNUM|GUNITS|PATCUT):"?\s*[,;\t]', re.I)
+_PLANES = {"H": "horizontal", "AZ": "horizontal", "V": "vertical", "EL": "vertical"}
+_TO_DBI = {"DBI": 0.0, "DBD": DBD_TO_DBI}
+
+Cuts = dict[str | float, Cut]  # by plane, or by φ
+
+
+def recognises(text: str) -> bool:
+    return any(map(_MARK.match, first_lines(text)[:100]))
+
+
+def read(text: str, source: str) -> list[FarField]:
+    lines = Lines(text, source, ("!",))
+    notes: list[str] = []
+    keys: dict[str, str] = {}
+    sets: dict[tuple[float | None, str], Cuts] = {}
+    while "ENDFIL" not in keys:
+        line = lines.text("its last record, ENDFIL")[:200].partition("!")[0].upper()
+        if record := _RECORD.match(line):
+            keys[record[1]] = record[2]
+        elif "PATCUT" in keys:
+            lines.at -= 1
+            frequency = hertz(keys.get("PATFRE", ""), default_unit="mhz")
+            cuts = sets.setdefault((frequency, keys.get("POLARI", "")), {})
+            check_counts(lines.place(), patterns=len(sets))
+            if (plane := _plane(lines, keys.pop("PATCUT"))) in cuts:
+                raise lines.error("this cut is in the file twice; remove one, or correct PATCUT")
+            cuts[plane] = _cut(lines, keys, notes)
+        elif sets:
+            raise lines.error("expected a record such as PATCUT; check NUPOIN, the count of rows")
+    if not sets:
+        raise lines.error("this NSMA file has no cut; expected PATCUT, NUPOIN and rows of levels")
+    if "ENVELOPE" in keys.get("PATTYP", ""):
+        notes.append("This is an envelope, which bounds the pattern and does not show its lobes.")
+    notes = list(dict.fromkeys(notes))
+    several = len({polarisation for _, polarisation in sets}) > 1
+    return [
+        _pattern(
+            cuts,
+            [*notes, f"Only one polarisation is given: {polarisation or 'unnamed'}."],
+            format="NSMA",
+            frequency_hz=frequency,
+            quantity="gain",
+            absolute=_peak_dbi(keys) is not None or keys["GUNITS"][-3:] in _TO_DBI,
+            all_polarisations=False,
+            label=polarisation * several,
+        )
+        for (frequency, polarisation), cuts in sets.items()
+    ]
+
+
+def _plane(lines: Lines, name: str) -> str | float:
+    plane = _PLANES.get(name, degrees(name))
+    if plane is None:
+        raise lines.error(f"PATCUT is {name[:20]!r}; expected H, V, AZ, EL or an angle φ")
+    return plane
+
+
+def _peak_dbi(keys: dict[str, str]) -> float | None:
+    gain, unit = numbers_in(keys.get("MDGAIN", "").replace(",", ".")), keys["GUNITS"][:3]
+    return gain[0] + _TO_DBI[unit] if len(gain) == 1 and unit in _TO_DBI else None
+
+
+def _cut(lines: Lines, keys: dict[str, str], notes: list[str]) -> Cut:
+    counts = numbers_in(keys.pop("NUPOIN", ""))
+    if len(counts) != 1:
+        raise lines.error("expected 'NUPOIN:,<count>' above this row; add it", lines.at)
+    count = lines.count(counts[0], "NUPOIN")
+    check_counts(lines.place(), samples=count)
+    width = 3 if len(numbers_in(lines.texts[lines.at])) == 3 else 2
+    if width == 3:
+        notes.append("The file's phases are ignored.")
+    angles, values = lines.rows(count, width, "the angle and the level")[:, :2].T
+    return angles, _in_decibels(lines, values, keys)
+
+
+def _in_decibels(lines: Lines, values: Reals, keys: dict[str, str]) -> Reals:
+    """GUNITS gives the unit of the gain and then that of the rows, as in DBI/DBR."""
+    unit = keys.get("GUNITS", "")[-3:]
+    if unit in _TO_DBI:
+        return values + _TO_DBI[unit]
+    if unit not in ("DBR", "LIN") or (unit == "LIN" and values.min() < 0):
+        raise lines.error(
+            f"GUNITS is {keys.get('GUNITS', 'missing')[:20]!r}, which is not the scale of these "
+            "rows; give it as in 'GUNITS:,DBI/DBR'"
+        )
+    return (20 * np.log10(values) if unit == "LIN" else values) + (_peak_dbi(keys) or 0.0)
+
+
+def _pattern(cuts: Cuts, notes: list[str], **rest: Any) -> FarField:
+    parts = [
+        as_labelled(theta, np.full(theta.size, phi), power=10 ** (level_db / 10), **rest)
+        for phi, (theta, level_db) in cuts.items()
+        if not isinstance(phi, str)
+    ]
+    if len(parts) == len(cuts):
+        return replace(joined(parts), notes=tuple(notes))
+    notes = [*notes, "Vertical angles are taken as positive above the horizon."]
+    crossed = crossed_cuts(cuts.get("horizontal"), cuts.get("vertical"), notes, **rest)
+    return joined([crossed, *parts])
