@@ -1,5 +1,7 @@
 """The user's own array, from rows in the case or a CSV file such as `export` writes."""
 
+from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,7 +10,10 @@ from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from fractalarray.arrays.base import LARGEST_VALUE, MOST_ELEMENTS, ArrayKind, Layout
 from fractalarray.elements.base import Orientation
-from fractalarray.text.keys import Number, Wavelengths, in_wavelengths, named_file
+from fractalarray.text.headings import parse_unit
+from fractalarray.text.keys import MetricLength, Number, Wavelengths, in_wavelengths, named_file
+from fractalarray.text.words import shown
+from fractalarray.units import METRES
 
 
 def _place(row: Any, info: ValidationInfo) -> Any:
@@ -20,17 +25,49 @@ def _place(row: Any, info: ValidationInfo) -> Any:
 _Row = Annotated[tuple[Number, ...], BeforeValidator(_place)]
 
 
+def reading_keys(keys: dict[str, Any]) -> dict[str, Any]:
+    """Return a case's `unit` and `columns`, checked, as `read_elements` takes them."""
+    unit, columns = keys.get("unit"), keys.get("columns")
+    if unit is not None and (unit := parse_unit(str(unit))) not in ("wl", *METRES):
+        raise ValueError(
+            f"unit: {shown(keys['unit'])} is no length; use one of wl, {', '.join(METRES)}"
+        )
+    is_list = isinstance(columns, list | tuple) and all(isinstance(each, str) for each in columns)
+    is_map = isinstance(columns, Mapping) and all(type(v) in (str, int) for v in columns.values())
+    if not (columns is None or is_list or is_map):
+        raise ValueError(
+            'columns: name them in order, as in ["label", "x", "", "z"], or give their headings, '
+            'as in {x = "E", z = "N"}'
+        )
+    return {"unit": unit, "columns": columns}
+
+
+def _in_unit(rows: Any, unit: str | None) -> Any:
+    """Give the unit to each position that is a plain number."""
+    if unit not in METRES or not isinstance(rows, list | tuple):
+        return rows
+
+    def placed(value: Any) -> Any:
+        is_plain = isinstance(value, Real) and not isinstance(value, bool)
+        return MetricLength(float(value), unit) if is_plain else value
+
+    return [[*map(placed, r[:3]), *r[3:]] if isinstance(r, list | tuple) else r for r in rows]
+
+
 class ElementTable(ArrayKind):
     """Each row is x, y, z, amplitude and, if the beam is not to steer, phase_deg.
 
     `lengths`, `radii` and `orientations` give each row's element its own.
 
     Reading `file` fills the other keys, and keeps only the file's name, so that a result
-    stands alone. Labels are no part of the physics, and a result stores them by port.
+    stands alone; `unit` and `columns` are spent on it. Labels are no part of the physics, and a
+    result stores them by port.
     """
 
     file: str | None = None
     rows: Annotated[tuple[_Row, ...], Field(min_length=1, max_length=MOST_ELEMENTS)]
+    unit: Annotated[None, Field(exclude=True)] = None
+    columns: Annotated[None, Field(exclude=True)] = None
     labels: Annotated[tuple[str, ...], Field(exclude=True)] = ()
     lengths: tuple[Wavelengths, ...] | None = None
     radii: tuple[Wavelengths, ...] | None = None
@@ -39,17 +76,20 @@ class ElementTable(ArrayKind):
     @model_validator(mode="before")
     @classmethod
     def _read_file(cls, keys: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
-        context = info.context or {}
+        context, reading = info.context or {}, reading_keys(keys)
+        keys = {key: value for key, value in keys.items() if key not in reading}
         if "rows" in keys:
             if "file" in keys and context.get("typed"):
                 raise ValueError("both file and rows give the elements; keep one")
-            return keys
+            if reading["columns"] is not None or ("file" in keys and reading["unit"]):
+                raise ValueError("unit and columns say how to read a file; give `file` with them")
+            return {**keys, "rows": _in_unit(keys["rows"], reading["unit"])}
         if not isinstance(keys.get("file"), str | Path):
             raise ValueError('name the table of elements, as in file = "elements.csv"')
         from fractalarray.arrays.table_file import read_elements  # a run need not load the reader
 
         path = named_file(keys["file"], context["folder"])
-        return {**read_elements(path), **keys, "file": path.name}
+        return {**read_elements(path, **reading), **keys, "file": path.name}
 
     def layout(self) -> Layout:
         if {len(row) for row in self.rows} not in ({4}, {5}):

@@ -1,95 +1,172 @@
-"""An element table as a CSV file, such as `export` writes."""
+"""An element table as a file: one that `export` writes, or an observatory's or a lab's own."""
 
-import difflib
+import cmath
 import re
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fractalarray.arrays.base import LARGEST_VALUE, MOST_ELEMENTS
+from fractalarray.arrays.table_columns import (
+    AXES,
+    Columns,
+    Naming,
+    Up,
+    find_columns,
+    is_complex,
+    suggestion,
+)
+from fractalarray.arrays.table_site import LENGTH_UNITS, casa_columns, on_site, units_stated
 from fractalarray.elements.base import read_orientation
+from fractalarray.text.decoding import read_text
 from fractalarray.text.headings import DEGREES
 from fractalarray.text.keys import MetricLength
-from fractalarray.text.tables import Table, read_table
+from fractalarray.text.layout import COMMENT
+from fractalarray.text.numerals import parse_complex
+from fractalarray.text.tables import Table, parse_table
 from fractalarray.text.words import shown
 from fractalarray.units import METRES
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 
 _MOST_BYTES = 20_000_000
-_FIGURE = re.compile(r"['+\-−.]*\d")
-_COLUMNS = {
-    **{
-        axis: (axis, f"pos{axis}", f"position{axis}", f"{axis}pos", f"{axis}position")
-        for axis in "xyz"
-    },
-    "amplitude": ("amplitude", "amp", "ampl", "magnitude", "mag", "weight", "幅度", "幅值"),
-    "phase": ("phase", "pha", "相位"),
-}
-_OWN_COLUMNS = {
-    "length": ("length", "len", "长度"),
-    "radius": ("radius", "wireradius", "半径"),
-    "orientation": ("orientation", "direction"),
-    **{
-        f"orientation_{axis}": (f"orientation{axis}", f"direction{axis}", f"dir{axis}", f"u{axis}")
-        for axis in "xyz"
-    },
-}
-_UNITS = {
-    "amplitude": {"": 1.0, "linear": 1.0, "v": 1.0, "a": 1.0, "db": 1.0},
-    "phase": {"": 1.0, **DEGREES},
-}
-# Of several columns that name the rows, the earliest here gives the labels.
-_LABELS = ["port", "label", "name", "element", "elem", "id", "编号"]
-_LABELS += ["number", "no", "nr", "n", "#", "index", "序号"]
-_REMARKS = ["note", "notes", "comment", "comments", "remark", "remarks", "备注"]
+_SIZES = {"length": "lengths", "radius": "radii"}
+_LINEAR = {"": 1.0, "linear": 1.0, "v": 1.0, "a": 1.0}
 
 
-def read_elements(path: Path) -> dict[str, Any]:
-    """Return the keys `rows` and `labels`, and those for each element's own size and direction."""
-    table = read_table(path, max_bytes=_MOST_BYTES, max_rows=MOST_ELEMENTS)
-    columns = {name: table.find(*spellings) for name, spellings in _COLUMNS.items()}
-    if table.header_line is None:
-        raise InputError(
-            f"{path}: there is no header; put x,y,z,amplitude,phase_deg above the rows"
+def read_elements(
+    path: Path, *, unit: str | None = None, columns: Naming | None = None, up: Up = "y"
+) -> dict[str, Any]:
+    """Return the keys `rows` and `labels`, and those for each element's own size and direction.
+
+    `unit` and `columns` are the case's keys. A table of east, north and up has x east, and `up` up.
+    """
+    text = read_text(path, max_bytes=_MOST_BYTES)
+    table = parse_table(text, source=str(path), max_rows=MOST_ELEMENTS)
+    remarks = _remarks(text, table)
+    casa = casa_columns(remarks)
+    found = find_columns(table, casa if columns is None else columns, up)
+    if not unit and (casa or table.names[:2] == ("sourcename", "filename")):
+        unit = "m"  # CASA's antenna lists, and HFSS's lists of element patterns
+    found = _with_units(found, unit, remarks, up)
+    sizes = {key: _lengths(found, role) for role, key in _SIZES.items() if role in found.at}
+    rows = list(zip(*_positions(found, up), *_weights(found), strict=True))
+    return {"rows": rows, "labels": _labels(found), **sizes, **_orientations(found)}
+
+
+def _remarks(text: str, table: Table) -> list[str]:
+    """Return the titles and comments. One that was taken for the header may be a comment too."""
+    rows = set(table.lines.tolist())
+    return [
+        line
+        for at, line in enumerate(text.split("\n"), 1)
+        if line
+        and at not in rows
+        and (at != table.header_line or (COMMENT.match(line) and not any(table.units)))
+    ]
+
+
+def _with_units(found: Columns, unit: str | None, remarks: list[str], up: Up) -> Columns:
+    """Give each length its unit: its own, or the case's, or a comment's, or wavelengths."""
+    table = found.table
+    lengths = [found.at[role] for role in (*AXES, *_SIZES) if role in found.at]
+    bare = [column for column in lengths if not table.units[column] and table.numbers(column).any()]
+    if not bare:
+        return found
+    stated = {unit} if unit else units_stated(remarks)
+    if len(stated) == 1 and stated <= set(LENGTH_UNITS):
+        units = [min(stated) if at in bare else own for at, own in enumerate(table.units)]
+        return replace(found, table=replace(table, units=tuple(units)))
+    heading = shown(table.header[bare[0]] or bare[0] + 1)
+    if stated:
+        raise found.error(
+            f"the column {heading} has no unit, and the comments speak of "
+            f"{' and '.join(sorted(stated))}; give `unit` as one of {', '.join(LENGTH_UNITS)}"
         )
-    own = {name: table.find(*spellings) for name, spellings in _OWN_COLUMNS.items()}
-    _refuse_unknown(table, {*columns.values(), *own.values()})
-    if all(columns[axis] is None for axis in "xyz"):
-        raise _bad_header(table, "no column is named x, y or z; add one")
-    lengths = [columns[axis] for axis in "xyz"] + [own["length"], own["radius"]]
-    _refuse_mixed_units(table, [column for column in lengths if column is not None])
+    # In "x, y, z [mm]" the unit may be meant for all three, or x and y may be wavelengths.
+    if metric := [column for column in lengths if table.units[column] in METRES]:
+        raise found.error(
+            f"{shown(table.header[metric[0]])} has a unit and {heading} has none; give each length "
+            'its unit, as in x_mm or x_wl, or put unit = "mm" or the like in [array]'
+        )
+    if found.foreign:
+        raise found.error(
+            f'nothing gives the unit of {heading}; add `unit`, which is "wl" for wavelengths. '
+            + suggestion(table, up)
+        )
+    return found
+
+
+def _positions(found: Columns, up: Up) -> list[list[Any]]:
+    zeros = [0.0] * len(found.table.lines)
+    axes: list[list[Any]] = [_lengths(found, axis) if axis in found.at else zeros for axis in AXES]
+    if all(isinstance(axis[0], MetricLength) or not any(axis) for axis in axes):
+        metres = [[each and each.value * METRES[each.unit] for each in axis] for axis in axes]
+        if (local := on_site(np.array(metres).T, up)) is not None:
+            return [[MetricLength(value, "m") for value in axis] for axis in local.T.tolist()]
+    return axes
+
+
+def _lengths(found: Columns, role: str) -> list[Any]:
+    unit = found.table.units[found.at[role]]
+    numbers = _numbers(found, role, dict.fromkeys(["", *LENGTH_UNITS], 1.0)).tolist()
+    return [MetricLength(number, unit) for number in numbers] if unit in METRES else numbers
+
+
+def _weights(found: Columns) -> list[list[float]]:
+    """Return the amplitudes and, if the table has them, the phases in degrees."""
+    table, given = found.table, found.at.keys() & {"amplitude", "phase", "real", "imag"}
+    as_text = "amplitude" in given and is_complex(table, found.at["amplitude"])
+    if given == {"real", "imag"}:
+        weights = _numbers(found, "real", _LINEAR) + 1j * _numbers(found, "imag", _LINEAR)
+    elif given == {"amplitude"} and as_text:
+        _check_unit(found, "amplitude", _LINEAR)
+        weights = np.array(_complex_cells(table, found.at["amplitude"]))
+    elif as_text or given & {"real", "imag"}:
+        raise found.error(
+            "give the weights in one way: as amplitude and phase, as real and imag, or as one "
+            "column of complex numbers"
+        )
+    else:
+        amplitudes = np.ones(len(table.lines))
+        if "amplitude" in given:
+            amplitudes = _numbers(found, "amplitude", _LINEAR | {"db": 1.0})
+        phases = [_numbers(found, "phase", {"": 1.0, **DEGREES})] if "phase" in given else []
+        return [column.tolist() for column in (amplitudes, *phases)]
+    return [np.abs(weights).tolist(), np.angle(weights, deg=True).tolist()]
+
+
+def _complex_cells(table: Table, column: int) -> list[complex]:
     values = []
-    for name, column in columns.items():
-        if column is None and name != "phase":
-            values.append([float(name == "amplitude")] * len(table.lines))
-        elif column is not None and name in _UNITS:
-            values.append(_numbers(table, column, _UNITS[name]).tolist())
-        elif column is not None:
-            values.append(_lengths(table, column))
-    sizes = {
-        key: _lengths(table, column)
-        for key, column in (("lengths", own["length"]), ("radii", own["radius"]))
-        if column is not None
-    }
-    rows = list(zip(*values, strict=True))
-    return {"rows": rows, "labels": _labels(table), **sizes, **_orientations(table, own)}
+    for line, cell in zip(table.lines, table.texts(column), strict=True):
+        try:
+            values.append(parse_complex(cell))
+        except ValueError:
+            values.append(cmath.nan)
+        if not abs(values[-1].real) + abs(values[-1].imag) <= LARGEST_VALUE:
+            raise InputError(
+                f"{table.source}, line {line}: cannot read the weight {shown(cell)}; write it as "
+                "0.5+0.5j or 0.7∠45"
+            )
+    return values
 
 
-def _orientations(table: Table, own: dict[str, int | None]) -> dict[str, Any]:
+def _orientations(found: Columns) -> dict[str, Any]:
     """Take three columns of numbers, or one of names or of text such as "1 0 1"."""
-    parts, named = [own[f"orientation_{axis}"] for axis in "xyz"], own["orientation"]
+    table, parts = found.table, [f"orientation_{axis}" for axis in AXES]
     given: list[Any]
-    if parts != [None] * 3:
-        if named is not None:
-            raise _bad_header(table, "orientation is given in two ways; keep one")
+    if found.at.keys() & parts:
+        if "orientation" in found.at:
+            raise found.error("orientation is given in two ways; keep one")
         zeros = np.zeros(len(table.lines))
-        columns = [zeros if each is None else _numbers(table, each, {"": 1.0}) for each in parts]
+        columns = [_numbers(found, p, {"": 1.0}) if p in found.at else zeros for p in parts]
         given = np.column_stack(columns).tolist()
-    elif named is not None:
-        words = (re.findall(r"[^\s,;()\[\]]+", text) for text in table.texts(named))
+    elif "orientation" in found.at:
+        cells = table.texts(found.at["orientation"])
+        words = (re.findall(r"[^\s,;()\[\]]+", text) for text in cells)
         given = [each if len(each) == 3 else " ".join(each) for each in words]
     else:
         return {}
@@ -102,18 +179,11 @@ def _orientations(table: Table, own: dict[str, int | None]) -> dict[str, Any]:
     return {"orientations": orientations}
 
 
-def _lengths(table: Table, column: int) -> list[Any]:
-    unit = table.units[column]
-    numbers = _numbers(table, column, dict.fromkeys(["", "wl", *METRES], 1.0)).tolist()
-    return [MetricLength(number, unit) for number in numbers] if unit in METRES else numbers
-
-
-def _labels(table: Table) -> list[str]:
+def _labels(found: Columns) -> list[str]:
     """Return each row's name. One that is empty or repeated gets the row's number too."""
-    named = [name for name in _LABELS if name in table.names]
-    if not named:
+    if "label" not in found.at:
         return []
-    texts = [" ".join(text.split()) for text in table.texts(table.names.index(named[0]))]
+    texts = [" ".join(text.split()) for text in found.table.texts(found.at["label"])]
     counts = Counter(texts)
     return [
         text if text and counts[text] == 1 else f"{text} (row {number})".strip()
@@ -121,14 +191,18 @@ def _labels(table: Table) -> list[str]:
     ]
 
 
-def _numbers(table: Table, column: int, units: dict[str, float]) -> Reals:
-    unit = table.units[column]
-    if unit not in units:
-        raise _bad_header(
-            table,
-            f"the column {shown(table.header[column])} has the unit {shown(unit)}; "
-            f"use one of {', '.join(filter(None, units))}",
+def _check_unit(found: Columns, role: str, units: dict[str, float]) -> str:
+    table, column = found.table, found.at[role]
+    if (unit := table.units[column]) not in units:
+        raise found.error(
+            f"the column {shown(table.header[column] or column + 1)} has the unit {shown(unit)}; "
+            f"use one of {', '.join(filter(None, units))}"
         )
+    return unit
+
+
+def _numbers(found: Columns, role: str, units: dict[str, float]) -> Reals:
+    table, column, unit = found.table, found.at[role], _check_unit(found, role, units)
     with np.errstate(over="ignore"):
         if unit == "db":
             values = 10 ** (table.numbers(column, minus_infinity=True) / 20)
@@ -140,32 +214,3 @@ def _numbers(table: Table, column: int, units: dict[str, float]) -> Reals:
             f"{shown(table.header[column])} is too large; check it and its unit"
         )
     return values
-
-
-def _refuse_mixed_units(table: Table, columns: list[int]) -> None:
-    """In "x, y, z [mm]" the unit may be meant for all three, or x and y may be wavelengths."""
-    bare = [column for column in columns if not table.units[column] and table.numbers(column).any()]
-    metric = [column for column in columns if table.units[column] in METRES]
-    if bare and metric:
-        raise _bad_header(
-            table,
-            f"{shown(table.header[metric[0]])} has a unit and {shown(table.header[bare[0]])} has "
-            "none; give each length its unit, as in x_mm or x_wl",
-        )
-
-
-def _refuse_unknown(table: Table, used: set[int | None]) -> None:
-    """A misspelt column would silently take its default, so only text may go unread."""
-    known = [*_COLUMNS, "length", "radius", "orientation"]
-    for column, name in enumerate(table.names):
-        # A first column with no heading is the row number that pandas and R write.
-        if column in used or name in _LABELS + _REMARKS or (column == 0 and not name):
-            continue
-        close = difflib.get_close_matches(name, known, 1)
-        if close or any(map(_FIGURE.match, table.texts(column))):
-            mend = f"Did you mean {close[0]!r}?" if close else f"Use {', '.join(known)} or note"
-            raise _bad_header(table, f"unknown column {shown(table.header[column])}. {mend}")
-
-
-def _bad_header(table: Table, problem: str) -> InputError:
-    return InputError(f"{table.source}, line {table.header_line}: {problem}")

@@ -1,5 +1,7 @@
 """Numbers as they are spelt in tables: decimal commas, Fortran exponents, typeset minus signs."""
 
+import cmath
+import math
 import re
 import unicodedata
 
@@ -30,6 +32,21 @@ def parse_number(cell: str) -> float:
     if not is_number(cell):
         raise ValueError(f"not a number: {cell!r}")
     return float(plain_numeral(cell).lower().replace(",", ".").replace("d", "e"))
+
+
+def parse_complex(cell: str) -> complex:
+    """Return "(0.5+0.5j)", "0.5 + 0.5i", "0.5+j0.5" or "0.7∠45°" as a number. Raises ValueError."""
+    text = re.sub(r"[\s()*°]", "", plain_numeral(cell).lower()).replace("+-", "-")
+    size, angle_mark, angle = text.partition("∠")
+    if angle_mark:
+        return cmath.rect(parse_number(size), math.radians(parse_number(angle)))
+    if "_" in text:
+        raise ValueError(f"not a number: {cell!r}")
+    # In "(1,0)" the comma parts the two numbers, so only one beside an imaginary unit is decimal.
+    text = text.replace("i", "j")
+    if "j" in text or "(" not in cell:
+        text = text.replace(",", ".")
+    return complex(re.sub(r"j([\d.].*)", r"\1j", text))
 
 
 def may_group_thousands(cell: str) -> bool:
