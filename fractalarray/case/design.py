@@ -11,6 +11,7 @@ from fractalarray.elements import lone as alone
 from fractalarray.elements.ideal import IdealElement
 from fractalarray.elements.lone import LonePatterns
 from fractalarray.elements.uncoupled import Uncoupled
+from fractalarray.theory.aperture import greatest_distance
 from fractalarray.theory.array_factor import (
     angles,
     array_factor,
@@ -79,9 +80,10 @@ class Design:
         """Whether the array lies along z, so that one cut shows all of its array factor."""
         return bool(np.ptp(self.positions_wl[:, :2], axis=0).max() < 1e-9)
 
-    @property
+    @cached_property
     def aperture_wl(self) -> float:
-        return float(np.linalg.norm(np.ptp(self.positions_wl, axis=0)))
+        """The distance between the farthest two elements."""
+        return greatest_distance(self.positions_wl)
 
     @property
     def girth_wl(self) -> float:
