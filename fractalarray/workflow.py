@@ -92,7 +92,9 @@ class CaseSolver:
         with self._solving(case, design, solver, settings) as solve:
             design = design.with_lone(solve)
             design.check_beam()
-            return SolvedArray(case, design, solve(design.model), self.adapter(case, solver)[1])
+            notes, label = self.adapter(case, solver)[1], f"{case.name} over its band and scan"
+            progress = self._progress and partial(self._progress, label)
+            return SolvedArray(case, design, solve(design.model), notes, progress)
 
     def with_ideal(self, case: Case, design: Design) -> Design:
         """Return the design with the lone elements that its ideal needs, from this solver."""
@@ -113,7 +115,7 @@ class CaseSolver:
         progress = self._progress and partial(self._progress, label)
         try:
             with case.named_in_errors():
-                check_size(design)
+                _check_work(case, design)
                 check_supported(adapter, design.model, chosen)
                 # A lone element is its own ideal, and is solved once.
                 yield cache(lambda model: self._runner.solve(adapter, model, chosen, progress))
@@ -126,6 +128,14 @@ class CaseSolver:
     ) -> Regression:
         baseline = Baseline.find(case, self.adapter(case, solver)[0], folder, update=update)
         return baseline.hold(self.solve(case, solver=solver, settings=baseline.settings).result())
+
+
+def _check_work(case: Case, design: Design) -> None:
+    check_size(design)
+    if case.band or case.scan:
+        from fractalarray.verdict.specification.limits import check_survey  # slow to load
+
+        check_survey(case, design)
 
 
 def solve(
@@ -189,13 +199,14 @@ def compare(
     loaded, place = load_case(case), Path(path)
     if not place.is_dir():
         from fractalarray.verdict.files.judging import judge_file  # a run need not load the readers
+        from fractalarray.verdict.specification.pattern_files import judge_file_specification
 
         verdict = judge_file(loaded, place, frequency, array_axis, dipole_axis, pattern)
-        return Result(**vars(verdict))
+        return Result(**vars(judge_file_specification(verdict)))
     if any(option is not None for option in (frequency, array_axis, dipole_axis, pattern)):
         raise InputError(
             f"{place} is a folder; frequency, axes and pattern apply to a pattern file only"
         )
-    check_size(loaded.design)
+    _check_work(loaded, loaded.design)
     loaded.design.check_beam()
     return evaluate(loaded, read_decks(loaded, place))

@@ -34,6 +34,10 @@ def show_results(results: Sequence[Result], differences: Sequence[Difference], o
         f"{ground and f'with {ground}, '}beam at "
         f"{design.theta_deg:g}°, {first.case.feed.drive} drive, by {solvers}\n"
     )
+    if first.case.is_specified:
+        from fractalarray.cli.requirements_view import show_specification
+
+        show_specification(results)
     print_table(["", "ideal", *(result.solver for result in results), "limit", ""], _rows(results))
     say()
     for result in results:
@@ -61,7 +65,12 @@ def _rows(results: Sequence[Result]) -> Iterator[list[str | Text]]:
     for metric in TABLE:
         ideal, values = results[0].metrics[metric.ideal], [each.metrics[metric] for each in results]
         name = metric.limit and metric.check
-        checks = [check for each in results for check in each.checks if check.name == name]
+        checks = [
+            check
+            for each in results
+            for check in each.checks
+            if check.name == name and check not in each.requirements
+        ]
         skipped = [each for result in results for each in result.not_judged if each.name == name]
         hidden = metric.part in ("detail", "bar") or {ideal, *values} == {None}
         hidden |= metric.part == "loss" and "loss" not in results[0].design.model.features

@@ -9,6 +9,8 @@ from typing import Any
 from fractalarray.results.hdf5 import FORMAT, write_result
 from fractalarray.results.result import Result
 from fractalarray.text.writing import remove, replacing, write_bytes, write_csv, write_text
+from fractalarray.verdict.networks import write_touchstone
+from fractalarray.verdict.ports import port_identities
 from solver_adapters.hdf5 import open_hdf5
 
 RESULT_NAME, PICTURE_NAME = "result.h5", "pattern.png"
@@ -35,8 +37,10 @@ def write_folder(
     if result.ports:
         files.append(folder / f"ports.s{len(result.design.weights)}p")
         with replacing(files[-1]) as scratch:
-            result.ports.write_touchstone(scratch, result.design)
+            write_touchstone(scratch, result.network(), port_identities(result.design))
         files.append(write_csv(folder / "ports.csv", result.ports.labelled_table(result.design)))
+    if result.survey:
+        files.append(write_csv(folder / "survey.csv", result.survey.rows()))
     files.append(write_text(folder / "report.html", report))
     files.append(write_bytes(folder / PICTURE_NAME, picture()))
     return [*files, write_result(result, folder / RESULT_NAME)]
@@ -56,6 +60,7 @@ def result_files(folder: Path) -> list[Path]:
         f"ports.s{len(feed.splitlines()) - 1}p": has_feed,
         "ports.csv": has_feed,
         "pattern.csv": _content(folder / "pattern.csv", 40).startswith(b"theta_deg,ideal_re,"),
+        "survey.csv": _content(folder / "survey.csv", 40).startswith(b"frequency_hz,scan_deg,"),
         "report.html": has_report,
     }
     for path in folder.glob("ports.s*p"):

@@ -3,7 +3,7 @@
 import hashlib
 import io
 import json
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ from fractalarray.results.stored_model import (
     read_field,
     read_model,
 )
+from fractalarray.results.stored_survey import read_survey, survey_arrays
 from fractalarray.text.writing import write_bytes
 from fractalarray.theory.symmetry import Frame
 from fractalarray.verdict.checks import Check, NotJudged
@@ -30,13 +31,13 @@ from fractalarray.verdict.estimates import ErrorEstimate
 from fractalarray.verdict.metrics import Metrics
 from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.record import Cut
+from fractalarray.verdict.specification.requirements import RequirementCheck
 from solver_adapters.errors import InputError
 from solver_adapters.hdf5 import open_hdf5
 
 FORMAT = "fractalarray result"
 FORMAT_VERSION = 2
 MOST_BYTES = 2_000_000_000
-_CHECK_KEYS = ("name", "value", "limit", "unit", "where")
 # Keys of a case that format 1 does not know. At these values it need not hold them.
 _NEWER_KEYS = {"tolerances": {"side_lobe_rise_db": 3.0, "side_lobe_floor_db": -40.0}}
 
@@ -67,6 +68,8 @@ def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
         "fixed_phases": design.fixed_phases,
         "cut_axes": cut.frame.axes.tolist(),
     }
+    if result.survey:
+        summary["surveyed"] = list(result.survey.values)
     precision = np.complex64 if compact else np.complex128
     arrays: Arrays = {
         "summary": np.frombuffer(json.dumps(summary, allow_nan=False).encode(), np.uint8),
@@ -81,6 +84,8 @@ def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
         arrays["ports/currents_a"] = result.ports.currents_a
         if result.ports.loss_ohm is not None:
             arrays["ports/loss_ohm"] = result.ports.loss_ohm
+    if result.survey:
+        arrays |= survey_arrays(result.survey, precision)
     arrays |= field_arrays(result.radiators, "field", precision)
     for number, field in enumerate(lone.fields if lone else ()):
         arrays |= field_arrays(field, f"lone/{number}", precision)
@@ -209,11 +214,17 @@ def _build(path: Path, arrays: Arrays) -> Result:
         notes=tuple(summary["notes"]),
         metrics=Metrics(summary["figures"]),
         checks=tuple(
-            Check(**{key: check[key] for key in _CHECK_KEYS}, marginal=doubt)
-            for check, doubt in zip(summary["checks"], doubts, strict=True)
+            _check(check, doubt) for check, doubt in zip(summary["checks"], doubts, strict=True)
         ),
         cut=Cut(arrays["cut/theta_deg"], summary["cut_phi_deg"], ideal, simulated, frame),
         not_judged=tuple(NotJudged(**entry) for entry in summary.get("not_judged", ())),
         ports=ports,
         radiators=read_field(arrays, "field"),
+        survey=read_survey(arrays, summary["surveyed"]) if "surveyed" in summary else None,
     )
+
+
+def _check(stored: dict[str, Any], marginal: bool | None) -> Check:
+    kind = RequirementCheck if "requirement" in stored else Check
+    keys = (each.name for each in fields(kind) if each.name != "marginal")
+    return kind(**{key: stored[key] for key in keys}, marginal=marginal)

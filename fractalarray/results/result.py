@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fractalarray.case.design import Design
+from fractalarray.verdict.networks import network
 from fractalarray.verdict.record import Verdict
+from fractalarray.verdict.specification.requirements import RequirementCheck
 from solver_adapters.constants import Complexes
 from solver_adapters.errors import InputError
 from solver_adapters.radiation.radiators import Radiators, field_toward
@@ -50,6 +52,19 @@ class Result(Verdict):
         """The error estimates as JSON values."""
         return tuple(map(asdict, self.estimates))
 
+    @property
+    def requirements(self) -> tuple[RequirementCheck, ...]:
+        """Those of the `checks` that hold a key of [requirements]."""
+        return tuple(check for check in self.checks if isinstance(check, RequirementCheck))
+
+    def network(self) -> Any:
+        """Return the S-parameters over the band, as a scikit-rf Network at the feed's impedance."""
+        if not self.ports:
+            raise InputError(f"the result {self.name!r} holds no S-parameters")
+        if self.survey and (matrices := self.survey.impedance_ohm) is not None:
+            return network(self.survey.frequencies_hz, matrices, self.ports.reference_ohm)
+        return self.ports.network()
+
     def far_field(self, theta_deg: ArrayLike, phi_deg: ArrayLike) -> Complexes:
         """Return r·E in volts toward any angles, as (E_theta, E_phi), shape (2, ...)."""
         if not self.radiators:
@@ -73,6 +88,7 @@ class Result(Verdict):
             "settings": dict(self.settings),
             "notes": list(self.notes),
             "ports": self.ports.labelled_table(self.design) if self.ports else None,
+            "survey": self.survey and self.survey.to_dict(),
         }
 
     def plot(self) -> "Figure":

@@ -9,10 +9,13 @@ from numpy.typing import ArrayLike
 from fractalarray.case.design import Design
 from fractalarray.case.schema import Case
 from fractalarray.results.result import Result, field_at
-from fractalarray.verdict.ports import Ports
+from fractalarray.text.headings import HERTZ
+from fractalarray.units import argument_in_units
+from fractalarray.verdict.networks import network
 from fractalarray.verdict.solutions import judge_solution
 from solver_adapters.constants import Complexes
 from solver_adapters.errors import InputError
+from solver_adapters.running.runner import Progress
 from solver_adapters.solution import Solution
 
 if TYPE_CHECKING:
@@ -26,11 +29,17 @@ def evaluate(
     design: Design | None = None,
     weights: Complexes | None = None,
     notes: tuple[str, ...] = (),
+    progress: Progress | None = None,
 ) -> Result:
     """Drive the solution with the design's excitations, or others, and judge it by the design."""
     design = design or case.design
     weights = design.excitations if weights is None else weights
-    return Result(**vars(judge_solution(case, design, solution, weights, notes)))
+    verdict = judge_solution(case, design, solution, weights, notes)
+    if case.is_specified:
+        from fractalarray.verdict.specification.judging import judge_specification  # slow to load
+
+        verdict = judge_specification(verdict, solution, progress)
+    return Result(**vars(verdict))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,11 +50,14 @@ class SolvedArray:
     design: Design
     solution: Solution
     notes: tuple[str, ...] = ()
+    progress: Progress | None = None
 
     def result(self) -> Result:
         """Return the verdict on the present excitation."""
         self.design.check_beam()
-        return evaluate(self.case, self.solution, design=self.design, notes=self.notes)
+        return evaluate(
+            self.case, self.solution, design=self.design, notes=self.notes, progress=self.progress
+        )
 
     def steer(self, theta_deg: float, phi_deg: float | None = None) -> "SolvedArray":
         """Move the beam, by adding a phase slope to the present weights."""
@@ -68,20 +80,29 @@ class SolvedArray:
             self, design=replace(self.design, weights=values, stages=(), feeding=feeding)
         )
 
-    def embedded_patterns(self, theta_deg: ArrayLike, phi_deg: ArrayLike) -> Complexes:
+    def embedded_patterns(
+        self, theta_deg: ArrayLike, phi_deg: ArrayLike, frequency: float | str | None = None
+    ) -> Complexes:
         """Return r·E in volts as (port, (E_theta, E_phi), ...), with the phase at the origin.
 
         Each is for a generator of one volt at that port, behind the feed's impedance, with every
-        other port terminated in it.
+        other port terminated in it. `frequency` picks one of the band.
         """
-        response, feed = self.solution.response, self.case.feed
+        solution, feed = self.solution, self.case.feed
+        if frequency is not None:
+            solution = solution.at(argument_in_units("frequency", frequency, HERTZ))
+        response = solution.response
         volts = np.eye(self.design.model.ports, dtype=complex)
         currents = response.currents(volts, feed.source_ohm)
         return field_at(response.driven(currents), self.design, theta_deg, phi_deg)
 
     def network(self) -> Any:
-        """Return the S-parameters as a scikit-rf Network, referred to the feed's impedance."""
-        return Ports.driven(self.solution, self.design.weights, self.case.feed).network()
+        """Return the S-parameters over the band, as a scikit-rf Network at the feed's impedance."""
+        band = self.solution.band or (self.solution,)
+        matrices = np.array([each.response.impedance_ohm for each in band])
+        return network(
+            [each.model.frequency_hz for each in band], matrices, self.case.feed.source_ohm
+        )
 
     def to_dict(self) -> dict[str, Any]:
         return self.result().to_dict()

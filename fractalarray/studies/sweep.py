@@ -111,7 +111,7 @@ def sweep(
 
     What has no values stays as in the case. With none at all, D is 1.05:2:20 and theta 30:150:121.
     """
-    loaded = load_case(case)
+    loaded, notes = load_case(case).at_one_point()
     if dimension is None and theta_deg is None and frequency is None:
         dimension = "1.05:2:20" if isinstance(loaded.array, Weierstrass) else None
         theta_deg = "30:150:121"
@@ -130,7 +130,7 @@ def sweep(
             *axes,
             with_ideal=partial(solver.with_ideal, loaded),
         )
-        return replace(swept, notes=(*solver.adapter(loaded)[1], *swept.notes))
+        return replace(swept, notes=(*notes, *solver.adapter(loaded)[1], *swept.notes))
 
 
 def sweep_solutions(

@@ -14,7 +14,7 @@ from fractalarray.verdict.grids import cut_angles
 from fractalarray.verdict.lobes import Level, Lobes, SearchGrid, main_lobe
 from solver_adapters.constants import Reals, decibels
 
-_RIVAL_DB = 1.0  # a lobe must rise this far above the wanted one to take the name of beam from it
+RIVAL_DB = 1.0  # a lobe must rise this far above the wanted one to take the name of beam from it
 _REFINED = 4
 _NEAR_POLE = 0.02
 
@@ -73,7 +73,7 @@ class BeamMeter:
         found = self._search(level, self.lobes, *self._folded, aims[0])
         twins = len(aims) > 1
         beam = self._own_beam(level, aims if twins else found.top[None])
-        if not (twins or self.is_line) and _is_flat(beam):
+        if not (twins or self.is_line) and is_flat(beam):
             beam = self._own_beam(level, beam.direction[None])
         return replace(beam, side_lobe_db=found.side_lobe_db, side_lobe=found.side_lobe)
 
@@ -84,13 +84,13 @@ class BeamMeter:
             return self._like_beam(level, ideal.origin, rounded)
         folded, phi = self.grid.fold(level)
         found = self._search(level, self.lobes, folded, phi, ideal.origin)
-        if (found.side_lobe_db or 0) > max(ideal.side_lobe_db or 0, 0) + _RIVAL_DB:
+        if (found.side_lobe_db or 0) > max(ideal.side_lobe_db or 0, 0) + RIVAL_DB:
             lobes = Lobes(self.grid, folded, np.array([folded.argmax()]))
             found = self._search(level, lobes, folded, phi, ideal.origin)
             beam = self._own_beam(level, found.top[None])
         else:
             on_ridge = None in ideal.profiles  # the least error would move a peak along it
-            shared = self.is_line or rounded or on_ridge or _is_flat(ideal)
+            shared = self.is_line or rounded or on_ridge or is_flat(ideal)
             beam = self._like_beam(level, ideal.origin if shared else found.top, rounded)
         return replace(beam, side_lobe_db=found.side_lobe_db, side_lobe=found.side_lobe)
 
@@ -256,7 +256,7 @@ def absences(values: metrics.Values) -> dict[metrics.Metric, str]:
     }
 
 
-def _is_flat(beam: Beam) -> bool:
+def is_flat(beam: Beam) -> bool:
     return any(profile.flat for profile in beam.profiles if profile)
 
 

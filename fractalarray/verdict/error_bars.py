@@ -16,16 +16,16 @@ _FLANK_SLOPE = np.log(2) / np.sqrt(2)
 
 def error_bars(values: Values, errors: Uncertainty, floor_db: float) -> tuple[Values, Bars]:
     """Return the metrics of `uncertainty`, and how far each check may be below and above."""
-    worst_db, field = errors.pattern_max_db, 10 ** (errors.pattern_max_db / 20)
+    worst_db = errors.pattern_max_db
     bars = {
-        metric: _level_bar(values[metric], error_db)
+        metric: level_bar(values[metric], error_db)
         for error_db, rows in (
             (errors.pattern_rms_db, (metrics.PATTERN_RMS, metrics.SPHERE_RMS)),
             (worst_db, (metrics.PATTERN_MAX, metrics.SPHERE_MAX, metrics.CROSS_POLARISATION)),
         )
         for metric in rows
     }
-    shift = field / _FLANK_SLOPE  # of each half-power point, in half widths
+    shift = flank_shift(errors)
     widths = [values.get(row) or 0 for row in (metrics.BEAMWIDTH, metrics.WIDTH_ACROSS)]
     for metric, bar in (
         (metrics.DIRECTIVITY, errors.directivity_db),
@@ -37,7 +37,7 @@ def error_bars(values: Values, errors: Uncertainty, floor_db: float) -> tuple[Va
         bars[metric] = bar, bar
     lobe_bar = None
     if (lobe_db := values.get(metrics.SIDE_LOBE)) is not None:
-        lobe_bar = _level_bar(lobe_db, worst_db)
+        lobe_bar = level_bar(lobe_db, worst_db)
         bars |= side_lobe_bars(lobe_db, lobe_bar, floor_db)
     return {
         metrics.DIRECTIVITY_BAR: errors.directivity_db,
@@ -47,6 +47,11 @@ def error_bars(values: Values, errors: Uncertainty, floor_db: float) -> tuple[Va
     }, bars
 
 
+def flank_shift(errors: Uncertainty) -> float:
+    """Return how far each half-power point may move, in half widths."""
+    return 10 ** (errors.pattern_max_db / 20) / _FLANK_SLOPE
+
+
 def side_lobe_bars(lobe_db: float, bar_db: tuple[float, float], floor_db: float) -> Bars:
     below, above = bar_db
     lowered = side_lobe_rise_db(lobe_db - below, lobe_db, floor_db)
@@ -54,7 +59,7 @@ def side_lobe_bars(lobe_db: float, bar_db: tuple[float, float], floor_db: float)
     return {metrics.SIDE_LOBE: (above, above), metrics.SIDE_LOBE_RISE: (lowered, raised)}
 
 
-def _level_bar(level_db: float, error_db: float) -> tuple[float, float]:
+def level_bar(level_db: float, error_db: float) -> tuple[float, float]:
     """Return by how many decibels a field error can lower and raise a level."""
     share = 10 ** ((error_db - level_db) / 20)
     return -decibels(max(1 - share, 0)), decibels(1 + share)

@@ -51,10 +51,15 @@ class Uncertainty:
     gain_db: float  # of the gain and of the realised gain
     impedance_percent: float
     current_percent: float  # at the worst port
+    reflection: float  # of the worst active reflection, |Γ|
+    efficiency_percent: float
 
 
 class _Errors(NamedTuple):
-    """Relative errors: of the field, of power ratios, of the impedances and of the currents."""
+    """Relative errors: of the field, of power ratios, of the impedances and of the currents.
+
+    Those of the worst active reflection and of the efficiency are absolute.
+    """
 
     rms: float
     largest: float
@@ -62,10 +67,12 @@ class _Errors(NamedTuple):
     gain: float
     impedance: float
     current: float
+    reflection: float
+    efficiency: float
 
     @classmethod
     def of_field(cls, size: float) -> "_Errors":
-        return cls(size, size, 2 * size, 2 * size, size, size)
+        return cls(size, size, 2 * size, 2 * size, size, size, size, 2 * size)
 
 
 class _Grid(NamedTuple):
@@ -124,7 +131,7 @@ def estimate_errors(
     balance = 1.0 if grid.thinned else _power_balance(solution, solved)
     if abs(balance - 1) > _NOTABLE_IMBALANCE:
         estimates.append(_imbalance(balance, ports))
-    return tuple(estimates), _bars(parts, balance)
+    return tuple(estimates), _bars(parts, balance, _loss(ports))
 
 
 def pattern_change_db(design: Design, before: Field, after: Field) -> float:
@@ -195,7 +202,20 @@ def _changes(solved: _Driven, other: _Driven, grid: _Grid, weights: Complexes) -
         gain=float(np.abs(np.subtract(gains, 1)).max()),
         impedance=impedances.max() / 100,
         current=_current_change(solved.ports.currents_a, other.ports.currents_a, weights),
+        reflection=_reflection_change(solved.ports, other.ports),
+        efficiency=abs(_loss(other.ports) - _loss(solved.ports)),
     )
+
+
+def _reflection_change(ports: Ports, others: Ports) -> float:
+    """Return how far the worst |Γ| may rise, if each port's Γ moves by as much in any direction."""
+    reflection, other = ports.active()[1], others.active()[1]
+    sizes = np.abs(reflection)
+    return float(np.nanmax(sizes + np.nan_to_num(np.abs(other - reflection))) - np.nanmax(sizes))
+
+
+def _loss(ports: Ports) -> float:
+    return float(ports.dissipated_w / ports.accepted_w)
 
 
 def _distances(field: Complexes, other: Complexes, grid: _Grid) -> tuple[Reals, Reals]:
@@ -236,7 +256,7 @@ def _imbalance(balance: float, ports: Ports) -> ErrorEstimate:
     )
 
 
-def _bars(parts: Sequence[_Errors], balance: float) -> Uncertainty:
+def _bars(parts: Sequence[_Errors], balance: float, loss: float) -> Uncertainty:
     total = _Errors(*np.linalg.norm(parts, axis=0).tolist())
     return Uncertainty(
         pattern_rms_db=decibels(total.rms),
@@ -245,6 +265,8 @@ def _bars(parts: Sequence[_Errors], balance: float) -> Uncertainty:
         gain_db=(decibels(1 + max(total.gain, total.directivity)) + abs(decibels(balance))) / 2,
         impedance_percent=100 * total.impedance,
         current_percent=100 * total.current,
+        reflection=total.reflection,
+        efficiency_percent=100 * total.efficiency if loss else 0.0,
     )
 
 

@@ -46,7 +46,9 @@ class SearchGrid:
     phi_rad: Reals
 
     @classmethod
-    def of(cls, design: Design, symmetry: Symmetry | None = None) -> Self:
+    def of(
+        cls, design: Design, symmetry: Symmetry | None = None, fewest: int = _FEWEST_SAMPLES
+    ) -> Self:
         symmetry, cut = symmetry or design.symmetry, np.radians(design.cut_phi_deg)
         round_axis = np.pi * _SAMPLES * design.model.span_wl(symmetry.frame.axes[:2])
         if symmetry.kind == "line":
@@ -54,7 +56,7 @@ class SearchGrid:
             cone = cut + 2 * np.pi * np.arange(count) / count
             return cls(symmetry, cut_angles(design), cone[:, None])
         theta, phi = (
-            np.linspace(0, np.pi, 2 * int(np.ceil(max(count, _FEWEST_SAMPLES) / 2)) + 1)
+            np.linspace(0, np.pi, 2 * int(np.ceil(max(count, fewest) / 2)) + 1)
             for count in (np.pi * _SAMPLES * design.model.extent_wl, round_axis)
         )
         if symmetry.kind == "plane":
@@ -179,7 +181,7 @@ class Lobes:
 
     def tops(self, levels: Reals) -> tuple[Reals, Indices]:
         """Return the heights and the samples (T, K) of the main lobe's highest points."""
-        return self._highest(levels, np.where(self.main, levels, 0))
+        return highest_peaks(self.grid, levels, np.where(self.main, levels, 0))
 
     def side_peaks(self, levels: Reals) -> tuple[Reals, Indices]:
         """Return the same of the highest side lobes. A height of 0 stands for no lobe.
@@ -192,7 +194,7 @@ class Lobes:
         counts = ((apart & self.grid.are_peaks(levels)) | self._side_peaks) & (
             levels > NO_LOBE * top
         )
-        return self._highest(levels, np.where(counts, levels, 0))
+        return highest_peaks(self.grid, levels, np.where(counts, levels, 0))
 
     def side_lobe_db(self, levels: Reals) -> Reals:
         """Return the peak side-lobe level of each of the patterns (T, M); NaN if it has none."""
@@ -205,20 +207,6 @@ class Lobes:
         for _ in range(samples):
             near = near | np.any(self.grid.beside(near), axis=0).ravel()
         return ~near
-
-    def _highest(self, levels: Reals, eligible: Reals) -> tuple[Reals, Indices]:
-        """Estimate each peak from the cosine through three samples along each axis."""
-        tops = _highest_samples(eligible)
-        middle = np.take_along_axis(eligible, tops, axis=1).astype(float)
-        heights = middle.copy()
-        neighbours = self.grid.neighbours(tops)
-        for before, after in zip(neighbours[:4:2], neighbours[1:4:2], strict=True):
-            left, right = (np.take_along_axis(levels, each, axis=1) for each in (before, after))
-            bend = 4 * middle**2 - (left + right.astype(float)) ** 2
-            inner = (before != tops) & (after != tops)
-            is_peak = inner & (middle >= np.maximum(left, right)) & (bend > 0)
-            heights *= np.sqrt(1 + (left - right) ** 2 / np.where(is_peak, bend, np.inf))
-        return heights, tops
 
     def _ascend(self, level: Reals) -> Indices:
         """Return the peak that each sample reaches by steepest ascent."""
@@ -249,6 +237,21 @@ class Lobes:
         while len(fresh := ends[reached[starts] & ~reached[ends]]):
             reached[fresh] = True
         return reached[peak_of]
+
+
+def highest_peaks(grid: SearchGrid, levels: Reals, eligible: Reals) -> tuple[Reals, Indices]:
+    """Estimate each peak from the cosine through three samples along each axis."""
+    tops = _highest_samples(eligible)
+    middle = np.take_along_axis(eligible, tops, axis=1).astype(float)
+    heights = middle.copy()
+    neighbours = grid.neighbours(tops)
+    for before, after in zip(neighbours[:4:2], neighbours[1:4:2], strict=True):
+        left, right = (np.take_along_axis(levels, each, axis=1) for each in (before, after))
+        bend = 4 * middle**2 - (left + right.astype(float)) ** 2
+        inner = (before != tops) & (after != tops)
+        is_peak = inner & (middle >= np.maximum(left, right)) & (bend > 0)
+        heights *= np.sqrt(1 + (left - right) ** 2 / np.where(is_peak, bend, np.inf))
+    return heights, tops
 
 
 def _highest_samples(levels: Reals) -> Indices:

@@ -13,6 +13,7 @@ from fractalarray.verdict.checks import Check, NotJudged
 from fractalarray.verdict.estimates import ErrorEstimate
 from fractalarray.verdict.metrics import Metrics
 from fractalarray.verdict.ports import Ports
+from fractalarray.verdict.specification.survey import Survey
 from solver_adapters.constants import Complexes, Reals
 from solver_adapters.radiation.radiators import Radiators
 
@@ -45,7 +46,10 @@ class Cut:
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """`settings` holds JSON values. A verdict on a pattern file has no ports and no radiators."""
+    """`settings` holds JSON values. A verdict on a pattern file has no ports and no radiators.
+
+    A case with a band, a scan or requirements has a `survey` of them.
+    """
 
     case: Case
     design: Design
@@ -60,6 +64,7 @@ class Verdict:
     ports: Ports | None = None
     radiators: tuple[Radiators, ...] = ()
     not_judged: tuple[NotJudged, ...] = ()
+    survey: Survey | None = None
 
     @property
     def passed(self) -> bool:

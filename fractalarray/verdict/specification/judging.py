@@ -1,0 +1,174 @@
+"""A verdict with the checks of its case's requirements, and the survey that they rest on."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from fractalarray.units import spell_hertz
+from fractalarray.verdict.estimates import ErrorEstimate, Uncertainty, combined_db, estimate_errors
+from fractalarray.verdict.metrics import TABLE, Metric
+from fractalarray.verdict.record import Verdict
+from fractalarray.verdict.specification import quantities
+from fractalarray.verdict.specification.error_bars import between_frequencies, numerical_bar
+from fractalarray.verdict.specification.excited import Tuned
+from fractalarray.verdict.specification.posed import posed
+from fractalarray.verdict.specification.quantities import APERTURE, badness, reported
+from fractalarray.verdict.specification.requirements import (
+    RequirementCheck,
+    aperture_check,
+    checked,
+    limits_of,
+    unsupported,
+)
+from fractalarray.verdict.specification.searching import Point
+from fractalarray.verdict.specification.survey import place
+from fractalarray.verdict.specification.surveying import NEEDS, Findings, take_survey
+from solver_adapters.solution import Solution
+
+_TOO_FINE = "the array is so wide that its lobes are too many to search"
+_FEWEST_FOR_A_CURVE = 5
+Errors = Callable[[Tuned, tuple[float, ...]], tuple[tuple[ErrorEstimate, ...], Uncertainty | None]]
+
+
+def judge_specification(
+    verdict: Verdict, solution: Solution, progress: Callable[[float, float], None] | None = None
+) -> Verdict:
+    """Return the verdict on a solution, extended over its case's band and scan."""
+    case, progress = verdict.case, progress or (lambda done, total: None)
+    try:
+        with case.named_in_errors():
+            found = take_survey(case, verdict.design, solution, progress)
+    finally:
+        progress(0.0, 0.0)
+
+    @cache
+    def errors(
+        tuned: Tuned, offset: tuple[float, ...]
+    ) -> tuple[tuple[ErrorEstimate, ...], Uncertainty | None]:
+        excited = tuned.excite(found.search.scan.beams(np.array([offset])))
+        aimed = posed(tuned.design, tuned.scaled.model, tuned.aims(excited.beams)[0, :1])
+        return estimate_errors(tuned.solution, aimed, case.feed, excited.excitations[0])
+
+    checks = []
+    for metric, limit in limits_of(case).items():
+        if metric == APERTURE:
+            checks.append(aperture_check(case, limit))
+        elif metric not in found.worst:
+            reason = solution.lacks.get(NEEDS.get(metric, ""), _TOO_FINE)
+            checks.append(unsupported(metric, limit, reason))
+        else:
+            checks.append(_check(metric, limit, found, errors))
+            if case.band and not solution.band and checks[-1].passed:
+                only = f"only {spell_hertz(solution.model.frequency_hz)} was solved, not the band"
+                checks[-1] = unsupported(metric, limit, only)
+    return replace(
+        with_checks(verdict, checks),
+        survey=found.survey,
+        estimates=(*verdict.estimates, *_band_estimates(verdict, found, errors)),
+        notes=(*verdict.notes, *_notes(verdict, found), *_band_warnings(solution)),
+    )
+
+
+def with_checks(verdict: Verdict, checks: list[RequirementCheck]) -> Verdict:
+    """Put the requirements first. Beside them, only the tolerances that a case names count."""
+    if not checks:
+        return verdict
+    named = {metric.check for metric in TABLE if metric.limit in verdict.case.tolerances.named()}
+    return replace(
+        verdict,
+        checks=(*checks, *(check for check in verdict.checks if check.name in named)),
+        not_judged=tuple(each for each in verdict.not_judged if each.name in named),
+    )
+
+
+def _check(metric: Metric, limit: float, found: Findings, errors: Errors) -> RequirementCheck:
+    point, survey, sign = found.worst[metric], found.survey, badness(metric)
+    better, worse = numerical_bar(
+        metric, point.value, _width_deg(found, point), errors(point.tuned, tuple(point.offset))[1]
+    )
+    worse += point.doubt + between_frequencies(metric, found.by_frequency[metric])
+    best, value, worst = reported(metric, point.value + sign * np.array([-better, 0, worse]))
+    beam = found.search.scan.beams(point.offset)
+    at = {"frequency_hz": point.tuned.frequency_hz, **place(np.degrees(point.offset), beam)}
+    words = [f"at {spell_hertz(point.tuned.frequency_hz)}"]
+    if survey.has_scan:
+        toward = f" to θ = {at['theta_deg']:.1f}°, φ = {at['phi_deg']:z.1f}°"
+        words.append(f"scanned {at['scan_deg']:z.1f}°" + toward * (len(point.offset) > 1))
+    if metric == quantities.VSWR:
+        at["port"] = int(point.tuned.excite(beam[None]).reflections.argmax()) + 1
+        words.append(f"port {at['port']}")
+    words += _remarks(metric, point.value)
+    bar = abs(value - best), abs(worst - value)
+    return checked(metric, value, limit, bar, where=", ".join(words), **at)
+
+
+def _width_deg(found: Findings, point: Point) -> float:
+    """Return the beamwidth of the survey's nearest beam."""
+    widths = found.survey.values.get(quantities.BEAMWIDTH.key)
+    apart = np.linalg.norm(found.survey.offsets_deg - np.degrees(point.offset), axis=1)
+    return 0.0 if widths is None else widths[found.band.index(point.tuned), apart.argmin()]
+
+
+def _remarks(metric: Metric, value: float) -> list[str]:
+    """Explain a value that stands for something else."""
+    if metric == quantities.VSWR and reported(metric, value) >= quantities.HIGHEST_VSWR:
+        return [f"which returns all its power or more (|Γ| = {value:.2f})"]
+    if metric == quantities.BEAMWIDTH and value >= quantities.NO_BEAMWIDTH_DEG:
+        return ["where the beam does not fall to half power"]
+    if metric == quantities.SIDE_LOBE and value <= quantities.NO_LOBE_DB:
+        return ["and there is no side lobe"]
+    return []
+
+
+def _band_estimates(verdict: Verdict, found: Findings, errors: Errors) -> Iterator[ErrorEstimate]:
+    """Yield the approximations that only the band has, and the size of all at its ends."""
+    if not found.survey.has_band:
+        return
+    own = tuple(np.radians(found.survey.offsets_deg[0]))
+    seen = {estimate.name for estimate in verdict.estimates}
+    ends = {tuned: errors(tuned, own)[0] for tuned in (found.band[0], found.band[-1])}
+    for tuned in found.band:
+        if {each.name for each in tuned.solution.approximations} - seen:
+            for estimate in errors(tuned, own)[0]:
+                if estimate.name not in seen:
+                    at = f"at {spell_hertz(tuned.frequency_hz)}: {estimate.description}"
+                    yield replace(estimate, description=at)
+            seen |= {each.name for each in tuned.solution.approximations}
+    sizes = {tuned: size for tuned, each in ends.items() if (size := combined_db(each)) is not None}
+    if sizes:
+        tuned = max(sizes, key=sizes.__getitem__)
+        where = f"all of them together at its less accurate end, {spell_hertz(tuned.frequency_hz)}"
+        yield ErrorEstimate("band", where, sizes[tuned])
+
+
+def _notes(verdict: Verdict, found: Findings) -> Iterator[str]:
+    case, scan, count = verdict.case, found.search.scan, len(found.band)
+    if not case.requirements or (case.tolerances.named() and (case.band or case.scan)):
+        yield (
+            "the tolerances are held at the case's own frequency and beam alone"
+            + "; add [requirements] to judge the band and the scan" * (not case.requirements)
+        )
+    if case.scan and np.linalg.norm(found.survey.offsets_deg[0]) > case.scan.max_deg + 1e-6:
+        yield "the case's own beam lies outside [scan], and is judged too"
+    if case.requirements and 1 < count < _FEWEST_FOR_A_CURVE:
+        yield f"{count} frequencies say little of what lies between them; raise band.points"
+    if any(point.doubt for point in found.worst.values()) and scan.reach_rad:
+        yield (
+            "the phase shifters have too many settings to try each; the error bars include how "
+            "much worse than the sample the rest may be"
+        )
+
+
+def _band_warnings(solution: Solution) -> Iterator[str]:
+    """Yield the solver's warnings at the first and the last frequency that has any of its own."""
+    warned = [
+        (each.model.frequency_hz, own)
+        for each in solution.band
+        if (own := [text for text in each.warnings if text not in solution.warnings])
+    ]
+    said: set[str] = set()
+    for frequency_hz, texts in warned[:1] + warned[-1:]:
+        yield from (f"at {spell_hertz(frequency_hz)}: {text}" for text in texts if text not in said)
+        said.update(texts)

@@ -1,0 +1,199 @@
+"""The side lobe, beamwidth, pointing and nulls of thousands of beams, a hundred times faster.
+
+It follows the definitions of `one_beam` for a beam with one peak, to a few hundredths of a
+decibel. The search ranks beams by it, and leaves the last word on the worst to `one_beam`.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from fractalarray.case.design import Design
+from fractalarray.theory.array_factor import angles, polar_tangents, unit_vectors
+from fractalarray.theory.fields import Field, field_along
+from fractalarray.verdict.beam import RIVAL_DB
+from fractalarray.verdict.lobes import NO_LOBE, RIPPLE, Lobes, SearchGrid, highest_peaks
+from fractalarray.verdict.specification.excited import Excited, Tuned
+from fractalarray.verdict.specification.one_beam import null_levels, pointing_errors_deg
+from fractalarray.verdict.specification.posed import posed
+from fractalarray.verdict.specification.quantities import (
+    BEAMWIDTH,
+    NO_BEAMWIDTH_DEG,
+    NO_LOBE_DB,
+    POINTING,
+    SIDE_LOBE,
+    Measured,
+)
+from fractalarray.verdict.specification.scan_range import turned
+from solver_adapters.constants import Complexes, Indices, Reals, levels_db, squared
+
+_FEWEST_SAMPLES = 48  # in half a turn
+_MOST_EMBEDDED_VALUES = 3e7
+_BLOCK_VALUES = 1 << 18
+_NEWTON_STEPS = 3
+_MARCH = 1.6  # each step toward a half-power point is so much farther out than the last
+_SECANT_STEPS = 3
+
+
+def coarse_grid(design: Design) -> SearchGrid:
+    """Return the search grid, without the samples that only a small array's accuracy asks for."""
+    grid = SearchGrid.of(design, fewest=_FEWEST_SAMPLES)
+    if design.symmetry.kind != "line":
+        return grid
+    # Beside rows that are even in cos(theta), these show a lobe that rises at the axis.
+    half = max(_FEWEST_SAMPLES, int(np.ceil(5 * design.model.extent_wl)))
+    return replace(grid, theta_rad=np.arccos(np.linspace(1, -1, 2 * half + 1)))
+
+
+class Screen:
+    """Measures any number of beams at one frequency. `count` is about how many are to come."""
+
+    def __init__(self, tuned: Tuned, nulls: Reals, count: int) -> None:
+        self.tuned, self.nulls = tuned, nulls
+        # The cut and the symmetry stay those of the case, wherever the beam squints to.
+        self.grid = coarse_grid(posed(tuned.design, tuned.scaled.model))
+        self.symmetry, ports = tuned.design.symmetry, tuned.scaled.model.ports
+        self.cell_rad = 1 / (4 * max(tuned.scaled.model.extent_wl, 2))
+        self.blends = ports < count and ports * self.grid.directions <= _MOST_EMBEDDED_VALUES
+        self.batch = max(1, 16 * _BLOCK_VALUES // self.grid.directions)
+
+    def measure(self, excited: Excited) -> Measured:
+        """Return the metrics of the pattern, for about `batch` beams."""
+        (aims,) = np.moveaxis(self.tuned.aims(excited.beams), 1, 0)
+        levels = self._levels(excited)
+        main = self._climb(levels, self.grid.nearest(aims))
+        lobes_db, lobes = self._side_lobes(levels, main)
+        peaks, tops = self._summits(excited, self._toward(main))
+        nulls = null_levels(excited, self.nulls, tops)
+        if (rivalled := lobes_db > RIVAL_DB).any():
+            peaks, tops = self._summits(excited, self._toward(np.where(rivalled, lobes, main)))
+        return {
+            SIDE_LOBE: lobes_db,
+            BEAMWIDTH: self._widths_deg(excited, peaks, tops),
+            POINTING: pointing_errors_deg(excited, peaks),
+            **nulls,
+        }
+
+    def _on_grid(self, field: Field) -> Complexes:
+        """Return the field (2, D, row, image and column), with none behind a ground."""
+        phi = self.grid.phi_rad
+        if self.tuned.design.model.ground and self.symmetry.frame.is_upright:
+            phi = phi[(np.sin(phi) > -1e-9).all(axis=1)]
+        toward = self.symmetry.frame.outer(self.grid.theta_rad[:, None], phi.ravel())
+        return field_along(field, *toward) * self.tuned.design.in_front(*toward)
+
+    @cached_property
+    def _embedded(self) -> Complexes:
+        each_port = np.eye(self.tuned.design.model.ports, dtype=complex)
+        fields = self._on_grid(self.tuned.solution.response.driven(each_port))
+        return fields.reshape(*fields.shape[:2], -1).astype(np.complex64)
+
+    def _levels(self, excited: Excited) -> Reals:
+        """Return the highest level among each sample's images, (B, sample)."""
+        if self.blends:
+            currents = excited.ports.currents_a
+            fields = (currents / np.abs(currents).max()).astype(np.complex64) @ self._embedded
+        else:
+            fields = self._on_grid(excited.field)
+        rows, columns = self.grid.shape
+        power = (squared(fields[0]) + squared(fields[1])).reshape(
+            fields.shape[1], rows, -1, columns
+        )
+        return np.sqrt(power.max(axis=2)).reshape(-1, rows * columns)
+
+    def _climb(self, levels: Reals, samples: Indices) -> Indices:
+        """Return the peak that each beam's sample reaches by steepest ascent."""
+        beams = np.arange(len(levels))
+        while True:
+            near = np.array([samples, *self.grid.neighbours(samples)])
+            uphill = near[levels[beams, near].argmax(axis=0), beams]
+            if np.array_equal(uphill, samples):
+                return samples
+            samples = uphill
+
+    def _side_lobes(self, levels: Reals, main: Indices) -> tuple[Reals, Indices]:
+        """Return the level and the sample of each beam's highest peak beside its `main` one."""
+        beams, others = np.arange(len(levels)), self._peaks(levels)
+        top = np.zeros_like(levels)
+        top[beams, main], others[beams, main] = levels[beams, main], 0
+        # Only a high peak can be a ripple on the main lobe, and only that needs the lobe's outline.
+        for beam in np.flatnonzero(others.max(axis=1) >= RIPPLE * levels[beams, main]):
+            inside = Lobes(self.grid, levels[beam], main[beam : beam + 1]).main
+            top[beam], others[beam] = levels[beam] * inside, others[beam] * ~inside
+        height = highest_peaks(self.grid, levels, top)[0].max(axis=1)
+        heights, samples = highest_peaks(self.grid, levels, others)
+        best = heights.argmax(axis=1)
+        ratios = heights[beams, best] / np.maximum(height, 1e-30)
+        return np.where(ratios > NO_LOBE, levels_db(ratios), NO_LOBE_DB), samples[beams, best]
+
+    def _peaks(self, levels: Reals) -> Reals:
+        """Return the levels that no neighbour exceeds, and 0 elsewhere."""
+        grid, peaks = (
+            each.reshape(-1, *self.grid.shape) for each in (levels, self.grid.are_peaks(levels))
+        )
+        for pole, ring in ((0, 1), (-1, -2)):  # one direction, beside all of the next row
+            peaks[:, pole] = grid[:, pole] >= grid[:, ring].max(axis=1, keepdims=True)
+        return levels * peaks.reshape(levels.shape)
+
+    def _toward(self, samples: Indices) -> Reals:
+        """Return the directions of samples: on a line's cut, or on the side of a plane's beam."""
+        phi = self.grid.phi_rad[0, samples % self.grid.shape[1]]
+        axes = self.symmetry.frame.axes
+        if self.symmetry.kind == "plane" and self.tuned.design.beam @ axes[1] < -1e-9:
+            phi = -phi
+        return unit_vectors(self.grid.theta_of(samples), phi) @ axes
+
+    def _tangents(self, directions: Reals) -> Reals:
+        """Return the bearings of the cut and, unless the array is a line, across it, (B, T, 3)."""
+        if self.symmetry.kind != "line":
+            return np.moveaxis(polar_tangents(*angles(directions)), 0, 1)
+        axes, phi = self.symmetry.frame.axes, self.grid.phi_rad[0, 0]
+        return np.cross(unit_vectors(np.pi / 2, phi + np.pi / 2) @ axes, directions)[:, None]
+
+    def _summits(self, excited: Excited, peaks: Reals) -> tuple[Reals, Reals]:
+        """Return the directions and heights of the peaks near these, by Newton's method."""
+        size, beams = 1 if self.symmetry.kind == "line" else 2, np.arange(len(peaks))
+        stencil = np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1], [1, 1], [-1, -1]], float)
+        stencil, small = stencil[: 4 * size - 1, :size], self.cell_rad / 20
+        for _ in range(_NEWTON_STEPS):
+            tangents = self._tangents(peaks)
+            levels = excited.levels(turned(peaks[:, None], small * stencil @ tangents))
+            logs = np.log(np.maximum(levels, 1e-300))
+            ahead, behind = logs[:, 1::2] - logs[:, :1], logs[:, 2::2] - logs[:, :1]
+            slope, bends = (ahead - behind)[:, :size] / 2, ahead + behind
+            hessian = bends[:, :size, None] * np.eye(size)
+            if size == 2:
+                hessian[:, 0, 1] = hessian[:, 1, 0] = (bends[:, 2] - bends[:, :2].sum(axis=1)) / 2
+            values, vectors = np.linalg.eigh(hessian)
+            along = np.einsum("bij,bi->bj", vectors, slope) / np.maximum(np.abs(values), 1e-9)
+            steps = small * np.einsum("bij,bj->bi", vectors, along)
+            steps /= np.maximum(np.linalg.norm(steps, axis=1, keepdims=True) / self.cell_rad, 1)
+            peaks = turned(peaks, (steps[:, None] @ tangents)[:, 0])
+        return peaks, excited.levels(peaks[:, None])[beams, 0]
+
+    def _widths_deg(self, excited: Excited, peaks: Reals, tops: Reals) -> Reals:
+        """Return each beam's larger half-power width."""
+        tangents = self._tangents(peaks)
+        bearings = np.concatenate([tangents, -tangents], axis=1)
+
+        def excess(turns: Reals) -> Reals:
+            toward = turned(peaks[:, None], turns[..., None] * bearings)
+            levels = excited.levels(toward) * self.tuned.design.in_front(*angles(toward))
+            return levels / np.maximum(tops[:, None], 1e-300) - np.sqrt(0.5)
+
+        inner, outer = np.zeros(bearings.shape[:2]), np.full(bearings.shape[:2], 2 * self.cell_rad)
+        above, below = np.full(inner.shape, 1 - np.sqrt(0.5)), excess(outer)
+        while (short := (below > 0) & (outer < np.pi)).any():
+            inner, above = np.where(short, [outer, below], [inner, above])
+            outer = np.where(short, np.minimum(_MARCH * outer, np.pi), outer)
+            below = excess(outer)
+        endless = (below > 0).any(axis=1)
+        for step in range(_SECANT_STEPS + 1):
+            turns = inner + (outer - inner) * above / np.maximum(above - below, above + 1e-12)
+            if step < _SECANT_STEPS:
+                found = excess(turns)
+                inner, above = np.where(found > 0, [turns, found], [inner, above])
+                outer, below = np.where(found > 0, [outer, below], [turns, found])
+        widths = np.degrees(turns.reshape(len(peaks), 2, -1).sum(axis=1).max(axis=1))
+        return np.where(endless, NO_BEAMWIDTH_DEG, widths)

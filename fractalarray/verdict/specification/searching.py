@@ -1,0 +1,183 @@
+"""The worst value of each metric over a band and a scan: sample, close in, and confirm."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fractalarray.verdict.metrics import Metric
+from fractalarray.verdict.specification.excited import Tuned
+from fractalarray.verdict.specification.many_beams import Screen
+from fractalarray.verdict.specification.one_beam import measure_one
+from fractalarray.verdict.specification.quantities import (
+    BEAMWIDTH,
+    POINTING,
+    SIDE_LOBE,
+    Measured,
+    badness,
+)
+from fractalarray.verdict.specification.scan_range import ScanRange
+from solver_adapters.constants import WAVENUMBER, Reals
+
+_FOLLOWED = 3  # of a metric's ripples at each frequency; the samples may misrank them
+_HALVINGS = 4  # which leave under 0.2 % of a ripple's height
+_MOST_CONFIRMED = 6
+# How far the quick measure of a beam may read below the exact one.
+_SLACK = {SIDE_LOBE: 0.1, BEAMWIDTH: 0.002, POINTING: 0.002}
+MOST_SETTINGS = 4000  # of phase shifters, at each frequency
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A metric's `value` for the beam at `offset`. The worst may be `doubt` worse between beams."""
+
+    tuned: Tuned
+    offset: Reals
+    value: float
+    doubt: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """`nulls` are unit vectors. `lobes` says how the pattern is measured, if it is.
+
+    It is "quick" for a beam with one peak, and "exact" for a flat or a split one.
+    """
+
+    scan: ScanRange
+    nulls: Reals
+    lobes: str
+
+    def at(
+        self, tuned: Tuned, offsets: Reals, followed: Sequence[Metric]
+    ) -> tuple[Measured, dict[Metric, list[Point]]]:
+        """Measure the beams at `offsets`, and return the worst points of each metric too."""
+        measure = self._measurer(tuned, len(offsets))
+        measured = measure(offsets)
+        followed = [metric for metric in followed if metric in measured]
+        if not (followed and self.scan.reach_rad):
+            return measured, self._worst(tuned, offsets, measured, 1)
+        if tuned.design.feeding.phase_bits:
+            return measured, self._over_settings(tuned, offsets, measured, measure)
+        points = self._worst(tuned, offsets, measured, _FOLLOWED)
+        return measured, points | self._closer({each: points[each] for each in followed}, measure)
+
+    def _measurer(self, tuned: Tuned, count: int) -> Callable[[Reals], Measured]:
+        screen = Screen(tuned, self.nulls, count) if self.lobes == "quick" else None
+
+        def measure(offsets: Reals) -> Measured:
+            batch = screen.batch if screen else 1
+            parts = []
+            for start in range(0, len(offsets), batch):
+                excited = tuned.excite(self.scan.beams(offsets[start : start + batch]))
+                parts.append(excited.powers())
+                if self.lobes:
+                    parts[-1] |= (
+                        screen.measure(excited) if screen else measure_one(excited, self.nulls)
+                    )
+            return {metric: np.concatenate([part[metric] for part in parts]) for metric in parts[0]}
+
+        return measure
+
+    def _worst(
+        self, tuned: Tuned, offsets: Reals, measured: Measured, count: int
+    ) -> dict[Metric, list[Point]]:
+        """Return each metric's worst samples, no two of them neighbours."""
+
+        def apart(values: Reals, sign: int) -> Iterator[Point]:
+            left = sign * values
+            for _ in range(count):
+                if left[at := left.argmax()] > -np.inf:
+                    yield Point(tuned, offsets[at], float(values[at]))
+                near = np.linalg.norm(offsets - offsets[at], axis=1) < 1.5 * self.scan.step_rad
+                left = np.where(near, -np.inf, left)
+
+        return {metric: list(apart(each, badness(metric))) for metric, each in measured.items()}
+
+    def _closer(
+        self, points: dict[Metric, list[Point]], measure: Callable[[Reals], Measured]
+    ) -> dict[Metric, list[Point]]:
+        """Move each point to its worst neighbour, at half the distance each time."""
+        turns = np.arange(0, 8, 4 if self.scan.is_arc else 1) * np.pi / 4
+        compass = np.column_stack([np.cos(turns), np.sin(turns)])[:, : len(self.scan.tangents)]
+        flat = [(metric, point) for metric, each in points.items() for point in each]
+        for halving in range(1, _HALVINGS + 1):
+            centres = np.array([point.offset for _, point in flat])[:, None]
+            tried = self.scan.inside(centres + compass * self.scan.step_rad / 2**halving)
+            measured = measure(tried.reshape(-1, tried.shape[2]))
+            for number, (metric, point) in enumerate(flat):
+                values = measured[metric].reshape(tried.shape[:2])[number]
+                at = (badness(metric) * values).argmax()
+                if badness(metric) * (values[at] - point.value) > 1e-9:
+                    flat[number] = metric, Point(point.tuned, tried[number, at], float(values[at]))
+        return {metric: [point for of, point in flat if of == metric] for metric in points}
+
+    def _over_settings(
+        self, tuned: Tuned, offsets: Reals, measured: Measured, measure: Callable[[Reals], Measured]
+    ) -> dict[Metric, list[Point]]:
+        """Rounded phases move in jumps, so try the beams on both sides of each, or a sample."""
+        more = _jumps(tuned, self.scan)
+        if sampled := more is None:
+            more = _scattered(self.scan, min(MOST_SETTINGS, max(len(offsets), MOST_SETTINGS // 4)))
+        if len(more):
+            offsets, added = np.concatenate([offsets, more]), measure(more)
+            measured = {each: np.append(values, added[each]) for each, values in measured.items()}
+        points = self._worst(tuned, offsets, measured, _FOLLOWED)
+        for metric in points if sampled else ():
+            # A tail that falls exponentially rises as much again in a sample 100 times larger.
+            bad = badness(metric) * measured[metric]
+            doubt = float(bad.max() - np.sort(bad)[-100])
+            points[metric] = [replace(point, doubt=doubt) for point in points[metric]]
+        return points
+
+    def confirmed(self, metric: Metric, points: Sequence[Point]) -> Point:
+        """Return the worst of the points, measured exactly if the quick measure found it."""
+        sign = badness(metric)
+        ranked = sorted(points, key=lambda point: -sign * point.value)
+        if self.lobes != "quick" or metric not in _SLACK:
+            return ranked[0]
+        exact: list[Point] = []
+        for point in ranked:
+            worst = max((each.value for each in exact), default=-np.inf)
+            slack = _SLACK[metric] * (1 if metric == SIDE_LOBE else abs(point.value))
+            if point.value + slack <= worst:
+                break
+            if len(exact) == _MOST_CONFIRMED:  # the rest stay as they were found
+                return max([*exact, point], key=lambda each: each.value)
+            excited = point.tuned.excite(self.scan.beams(point.offset[None]))
+            exact.append(replace(point, value=float(measure_one(excited, self.nulls)[metric][0])))
+        return max(exact, key=lambda each: each.value)
+
+
+def _jumps(tuned: Tuned, scan: ScanRange) -> Reals | None:
+    """Return the offsets just beside each jump of a line's phase shifters; None if too many."""
+    design = tuned.scaled
+    if not scan.is_arc or not design.feeding.phase_bits:
+        return None
+    # Each phase, in steps, is start − rate × sin(offset), and jumps at each half step.
+    per_step = 2**design.feeding.phase_bits / (2 * np.pi)
+    set_at = design.feeding.scale if design.feeding.steering == "phase" else 1
+    rates = per_step * WAVENUMBER / set_at * design.positions_wl @ scan.tangents[0]
+    starts = per_step * np.angle(design.unrounded * design.slopes(scan.broadside))
+    reach = np.abs(rates) * np.sin(scan.reach_rad)
+    off_line = np.abs(design.positions_wl @ scan.broadside).max() > 1e-9
+    if off_line or 2 * reach.sum() > MOST_SETTINGS:
+        return None
+    sines = [
+        (start - np.arange(np.ceil(start - far - 0.5), np.floor(start + far - 0.5) + 1) - 0.5)
+        / rate
+        for start, rate, far in zip(starts, rates, reach, strict=True)
+        if rate
+    ]
+    jumps = np.arcsin(np.unique(np.concatenate([[], *sines]).round(12)).clip(-1, 1))
+    return scan.inside(np.append(jumps - 1e-7, jumps + 1e-7)[:, None])
+
+
+def _scattered(scan: ScanRange, count: int) -> Reals:
+    """Return offsets that share no pattern with the array, the outer half near the rim."""
+    shares = (np.arange(count) + 0.5) / count
+    turns = np.arange(count) * np.pi * (3 - np.sqrt(5))  # the golden angle
+    radii = scan.reach_rad * shares**0.25
+    if scan.is_arc:
+        return (radii * np.sign(np.cos(turns)))[:, None]
+    return radii[:, None] * np.column_stack([np.cos(turns), np.sin(turns)])

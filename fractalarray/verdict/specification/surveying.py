@@ -1,0 +1,154 @@
+"""From a solution over its band to the survey, and to the worst point of each metric."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fractalarray.case.design import Design
+from fractalarray.case.schema import Case
+from fractalarray.theory.fields import field_along
+from fractalarray.units import spell_hertz
+from fractalarray.verdict.beam import BeamMeter, is_flat
+from fractalarray.verdict.grids import level_of
+from fractalarray.verdict.metrics import Metric
+from fractalarray.verdict.specification.excited import Excited, Tuned
+from fractalarray.verdict.specification.limits import (
+    MOST_EXACT_POINTS,
+    MOST_MATRIX_VALUES,
+    too_many,
+)
+from fractalarray.verdict.specification.one_beam import find_beam
+from fractalarray.verdict.specification.posed import posed
+from fractalarray.verdict.specification.quantities import (
+    EFFICIENCY,
+    GAIN,
+    QUANTITIES,
+    VSWR,
+    badness,
+    reported,
+)
+from fractalarray.verdict.specification.requirements import limits_of, null_directions
+from fractalarray.verdict.specification.scan_range import ScanRange
+from fractalarray.verdict.specification.searching import Point, Search
+from fractalarray.verdict.specification.survey import Survey
+from solver_adapters.constants import Reals, squared
+from solver_adapters.errors import SolverFailedError
+from solver_adapters.health import check_power_balance, radiated_w
+from solver_adapters.radiation.quadrature import sphere_for
+from solver_adapters.solution import Solution
+
+# What each metric needs of a solution, as `Solution.lacks` names it.
+NEEDS = {GAIN: "realised_gain", VSWR: "s_parameters", EFFICIENCY: "efficiency"}
+_CUT_SAMPLES = 361
+_SECONDS_A_POINT = {"quick": 1e-3, "exact": 0.1, "": 0.01}  # a first guess, for the progress
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """The `worst` point of each metric that has a limit, and every metric's worst by frequency."""
+
+    survey: Survey
+    search: Search
+    band: Sequence[Tuned]
+    worst: dict[Metric, Point]
+    by_frequency: dict[Metric, Reals]
+
+
+def take_survey(
+    case: Case, design: Design, solution: Solution, progress: Callable[[float, float], None]
+) -> Findings:
+    """Measure every beam of the scan at every frequency that was solved."""
+    band = [Tuned(design, case.feed, each) for each in solution.band or (solution,)]
+    scan = ScanRange.of(design, case.scan.max_deg if case.scan else 0)
+    offsets = scan.offset_of(design.beam)[None]
+    if scan.reach_rad:
+        others = scan.offsets()
+        offsets = np.concatenate([offsets, others[np.abs(others - offsets).max(axis=1) > 1e-9]])
+    search = Search(scan, null_directions(case), _lobes(band, len(offsets)))
+    if search.lobes == "exact" and len(band) * len(offsets) > MOST_EXACT_POINTS:
+        raise too_many(len(band), len(offsets), MOST_EXACT_POINTS, "a flat or a split beam")
+    limited = [each for each in limits_of(case) if NEEDS.get(each) not in solution.lacks]
+    seconds = len(offsets) * _SECONDS_A_POINT[search.lobes]
+    rows, points, cuts, reflections = [], [], [], []
+    for done, tuned in enumerate(band):
+        progress(done * seconds, len(band) * seconds)
+        own = tuned.excite(design.beam[None])
+        if solution.band:
+            _check_balance(own)
+        cuts.append(_cut_dbi(own))
+        reflections.append(own.ports.active()[1][0])
+        measured, worst = search.at(tuned, offsets, limited)
+        rows.append({metric: each.astype(np.float32) for metric, each in measured.items()})
+        points.append(worst)
+
+    order = [*QUANTITIES, *(metric for metric in rows[0] if metric not in QUANTITIES)]
+    known = [each for each in order if each in rows[0] and NEEDS.get(each) not in solution.lacks]
+    by_frequency = {
+        metric: np.array([_worst_value(metric, each[metric]) for each in points])
+        for metric in known
+    }
+    has_ports, ports = NEEDS[VSWR] not in solution.lacks, design.model.ports
+    keeps = (
+        has_ports and solution.response.has_matrix and len(band) * ports**2 <= MOST_MATRIX_VALUES
+    )
+    survey = Survey(
+        np.array([tuned.frequency_hz for tuned in band]),
+        np.degrees(offsets),
+        scan.beams(offsets),
+        {each.key: reported(each, np.array([row[each] for row in rows], float)) for each in known},
+        {each.key: reported(each, values) for each, values in by_frequency.items()},
+        np.linspace(0, 180, _CUT_SAMPLES),
+        np.array(cuts),
+        np.array(reflections) if has_ports else None,
+        np.array([each.solution.response.impedance_ohm for each in band]) if keeps else None,
+    )
+    confirmed = {
+        metric: search.confirmed(metric, [point for each in points for point in each[metric]])
+        for metric in limited
+        if metric in known
+    }
+    return Findings(survey, search, band, confirmed, by_frequency)
+
+
+def _worst_value(metric: Metric, points: Sequence[Point]) -> float:
+    return max((point.value for point in points), key=lambda value: badness(metric) * value)
+
+
+def _lobes(band: Sequence[Tuned], beams: int) -> str:
+    """Return how the patterns are to be measured, or "" if their lobes are too many to search."""
+    design, middle = band[0].design, band[len(band) // 2]
+    if not BeamMeter(posed(design, band[-1].scaled.model)).everywhere:
+        return ""
+    if len(design.aims) > 1 or len(band) * beams == 1:
+        return "exact"
+    own = middle.excite(design.beam[None])
+    beam = find_beam(own, middle.aims(own.beams)[0])
+    return "exact" if is_flat(beam) or None in beam.profiles else "quick"
+
+
+def _cut_dbi(own: Excited) -> Reals:
+    """Return the realised gain on the cut. Each sample has the highest level that is near it."""
+    design, extent_wl = own.tuned.design, own.tuned.scaled.model.extent_wl
+    each = int(np.ceil(4 * np.pi * extent_wl / _CUT_SAMPLES)) | 1
+    steps = np.arange(_CUT_SAMPLES * each) - each // 2
+    theta = np.clip(np.pi * steps / ((_CUT_SAMPLES - 1) * each), 0, np.pi)
+    toward = design.cut_frame.outer(theta[:, None], np.radians([design.cut_phi_deg]))
+    levels = level_of(own.field, *toward) * design.radiates(*toward)
+    return own.gain_dbi(levels.reshape(1, -1, each).max(axis=2))[0]
+
+
+def _check_balance(own: Excited) -> None:
+    """A gain is only as good as the power balance at its own frequency."""
+    solution, model, frame = own.tuned.solution, own.tuned.scaled.model, own.tuned.design.cut_frame
+    if solution.lacks or not solution.approximations:
+        return
+    mean_power = 0.0
+    for band in sphere_for(model.span_wl(frame.axes), model.span_wl(frame.axes[:2])).bands(1):
+        field = field_along(own.field, *frame.outer(band.theta_rad[:, None], band.phi_rad))
+        mean_power += band.weights @ squared(field).sum(axis=(0, 1, 3)) / (4 * np.pi)
+    spent_w = radiated_w(model, mean_power) + own.ports.dissipated_w[0]
+    try:
+        check_power_balance(solution, float(spent_w / own.ports.accepted_w[0]))
+    except SolverFailedError as error:
+        raise SolverFailedError(f"at {spell_hertz(model.frequency_hz)}, {error}") from None

@@ -1,0 +1,28 @@
+"""What the terminal, the report and the plots all say of a specification."""
+
+from fractalarray.units import spell_hertz
+from fractalarray.verdict.record import Verdict
+from fractalarray.verdict.specification.quantities import APERTURE, QUANTITIES, null_metric
+from fractalarray.verdict.specification.requirements import RequirementCheck
+
+
+def range_words(verdict: Verdict) -> str:
+    """Return the frequencies and the beams that were judged."""
+    survey, scan = verdict.survey, verdict.case.scan
+    words = f"at {spell_hertz(verdict.design.model.frequency_hz)}"
+    if survey and survey.has_band:
+        first, last = map(spell_hertz, survey.frequencies_hz[[0, -1]])
+        words = f"from {first} to {last} ({len(survey.frequencies_hz):,} points)"
+    if survey and scan and survey.has_scan:
+        words += f", out to {scan.max_deg:g}° ({len(survey.beams):,} beams)"
+    return words
+
+
+def figures_of(check: RequirementCheck) -> list[str]:
+    """Return the check's title, worst value, limit, margin and error bar."""
+    known = {metric.key: metric for metric in (*QUANTITIES, APERTURE)}
+    metric = known.get(check.metric, null_metric(1))
+    title = f"{check.name} ({check.unit})" if check.unit else check.name
+    margin = "" if check.margin is None else f"{check.margin:+.{metric.digits}f}"
+    limit = f"{'≥' if check.is_minimum else '≤'} {check.limit:.6g}"
+    return [title, metric.shown(check.value), limit, margin, metric.shown(check.error_bar, "")]
