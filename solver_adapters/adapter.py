@@ -4,20 +4,24 @@ import hashlib
 import json
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from solver_adapters.constants import Complexes
 from solver_adapters.errors import InputError, SolverMissingError
 from solver_adapters.model import Model
 from solver_adapters.solution import Solution
 
+if TYPE_CHECKING:
+    from solver_adapters.characterised import Characterised
+
 ENTRY_POINT_GROUP = "fractalarray.solvers"
 Settings = Mapping[str, Any]
+Read = TypeVar("Read")
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,16 @@ class ExportedFiles:
     notes: tuple[str, ...] = ()
 
 
+class Runs(Protocol):
+    """The runner, with its cache and its cluster, as an adapter may use it."""
+
+    def solve(self, model: Model, settings: Settings) -> Solution:
+        """Solve a model directly."""
+
+    def read(self, decks: Sequence[Deck], reader: Callable[[Mapping[str, Path]], Read]) -> Read:
+        """Run some decks, and return what the reader makes of their folders, by name."""
+
+
 class Adapter(ABC):
     """A bridge to one solver. Only `locate` and `run_deck` need the solver itself.
 
@@ -93,6 +107,7 @@ class Adapter(ABC):
     features: frozenset[str] = frozenset()  # those of `Model.features` that it models
     revision: int = 1  # of its modelling rules; raise it with any change that moves results
     reading_settings: tuple[str, ...] = ()  # keys that change no deck, only how outputs are read
+    checked_elements: int = 4  # how many are solved directly, to check a modal solve
 
     @property
     def formats(self) -> tuple[str, ...]:
@@ -120,6 +135,18 @@ class Adapter(ABC):
     def memory_bytes(self, model: Model, settings: Settings) -> float:
         """Estimate the memory of the largest run, quickly: it is asked before decks are written."""
         return 0.0
+
+    def modal_obstacle(self, settings: Settings) -> str | None:
+        """Return why `characterise` cannot serve with these settings, or None if it can."""
+        if type(self).characterise is Adapter.characterise:
+            return f"the adapter of {self.name} does not characterise a lone element"
+        return None
+
+    def characterise(
+        self, lones: Sequence[Model], settings: Settings, runs: Runs
+    ) -> list[list["Characterised"]]:
+        """Characterise some lone elements: all at their own frequency, then at each other one."""
+        raise NotImplementedError
 
     def refinements(self, model: Model, settings: Settings) -> list[Settings]:
         """Return the settings of three meshes, coarse to fine, for a convergence study."""

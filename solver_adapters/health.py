@@ -1,6 +1,7 @@
 """Laws that every solution must obey. Breaking one is a solver failure, not a verdict."""
 
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -21,6 +22,9 @@ POWER_BALANCE_LIMIT = 0.05
 # elements would take in alone. That is the tighter limit for all but superdirective currents.
 _SOUND_BALANCE = 0.02, 0.005
 SUPERDIRECTIVE = (POWER_BALANCE_LIMIT - _SOUND_BALANCE[0]) / _SOUND_BALANCE[1]
+
+# The runner and each verdict ask, and a large matrix takes a second.
+_port_errors: WeakKeyDictionary[Response, tuple[float, float]] = WeakKeyDictionary()
 
 
 def reciprocity_error(impedance_ohm: Complexes) -> float:
@@ -52,7 +56,10 @@ def is_superdirective(impedance_ohm: Complexes, currents_a: Complexes) -> bool:
 
 def port_errors(response: Response) -> tuple[float, float]:
     """Return the errors of reciprocity and of passivity, with or without a matrix."""
-    return reciprocity_error(response.impedance_ohm), passivity_error(response.impedance_ohm)
+    if response not in _port_errors:
+        impedance = response.sample.impedance_ohm
+        _port_errors[response] = reciprocity_error(impedance), passivity_error(impedance)
+    return _port_errors[response]
 
 
 def cancels(response: Response, currents_a: Complexes) -> bool:
@@ -76,13 +83,14 @@ def _resistance(impedance_ohm: Complexes) -> Complexes:
 
 
 def check_ports(solution: Solution) -> None:
-    response = solution.response
+    response = solution.response.sample
     parts = [part for group in response.radiators for part in (group.modes, group.amplitudes)]
     if not all(np.isfinite(part).all() for part in (response.impedance_ohm, *parts)):
         raise _failure(solution, "holds values that are not finite")
-    if not (error := reciprocity_error(response.impedance_ohm)) <= RECIPROCITY_LIMIT:
+    reciprocity, passivity = port_errors(solution.response)
+    if not (error := reciprocity) <= RECIPROCITY_LIMIT:
         raise _failure(solution, f"is not reciprocal: Z_mn and Z_nm differ by {error:.1%}")
-    if not (error := passivity_error(response.impedance_ohm)) <= PASSIVITY_LIMIT:
+    if not (error := passivity) <= PASSIVITY_LIMIT:
         raise _failure(solution, f"is not passive: some drive gains {error:.1%} of a port's power")
 
 
@@ -90,7 +98,7 @@ def check_power_balance(solution: Solution, balance: float) -> None:
     """Fail on a drive's balance, unless only superdirective currents can have spoilt it."""
     if abs(balance - 1) <= POWER_BALANCE_LIMIT:
         return
-    if not _balances_every_drive(solution):
+    if not (solution.response.has_matrix and _balances_every_drive(solution)):
         raise _failure(solution, f"radiates {balance:.3f} times the power that its ports accept")
     if not 0 < balance < np.inf:
         raise SolverFailedError(

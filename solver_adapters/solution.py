@@ -44,6 +44,11 @@ class Response:
         """The matrix's diagonal (N,); without a matrix, each element's impedance when alone."""
         return np.diag(self.impedance_ohm)
 
+    @property
+    def sample(self) -> "Response":
+        """What the laws of a matrix are checked on: without one, some central elements alone."""
+        return self
+
     def driven(self, currents_a: Complexes) -> tuple[Radiators, ...]:
         """Return the radiators for port currents (N, D)."""
         return tuple(group.driven(currents_a) for group in self.radiators)

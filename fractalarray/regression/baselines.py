@@ -10,6 +10,7 @@ from fractalarray.regression.differences import Difference, diff
 from fractalarray.results.hdf5 import load_result, write_result
 from fractalarray.results.result import Result
 from solver_adapters.adapter import Adapter, Settings
+from solver_adapters.coupling.choice import AUTO, DIRECT
 from solver_adapters.errors import InputError
 
 if TYPE_CHECKING:
@@ -76,9 +77,12 @@ class Baseline:
     @property
     def settings(self) -> Settings:
         """What holds a new solve to the baseline's rules, unless it is to move on from them."""
-        if self.update or not self.stored or self.stored.revision == self.newest_revision:
+        if self.update or not self.stored:
             return {}
-        return {"revision": self.stored.revision}
+        held = {"coupling": self.stored.settings.get("coupling", DIRECT)}
+        if self.stored.revision == self.newest_revision:
+            return held
+        return held | {"revision": self.stored.revision}
 
     def hold(self, result: Result) -> Regression:
         difference, notes = diff(self.stored, result) if self.stored else None, result.notes
@@ -86,6 +90,11 @@ class Baseline:
             notes += (
                 f"solved by revision {result.revision} of the rules of {result.solver}, as the "
                 f"baseline was; `update` moves on to revision {self.newest_revision}",
+            )
+        asked, held = result.case.solver.coupling or AUTO, self.settings.get("coupling")
+        if held and asked not in (AUTO, held):
+            notes += (
+                f"solved with {held} coupling, as the baseline was; `update` moves to {asked}",
             )
         if self.update:
             write_result(result, self.path, compact=True)

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from importlib import metadata
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,13 +18,14 @@ from solver_adapters.adapter import (
     ExportedFiles,
     ExportRequest,
     Installation,
+    Runs,
     Settings,
 )
 from solver_adapters.band import naming_frequency, with_band
 from solver_adapters.constants import Complexes
 from solver_adapters.errors import InputError, SolverFailedError, SolverMissingError
 from solver_adapters.model import Model
-from solver_adapters.nec2.band import held_bytes, plan_band, solving_s
+from solver_adapters.nec2.band import batches, held_bytes, plan_band, solving_s
 from solver_adapters.nec2.cards import TURNING, write_cards
 from solver_adapters.nec2.currents import read_printed, read_saved
 from solver_adapters.nec2.estimates import MAIN, approximations, coarser, finer, meshes
@@ -31,6 +33,9 @@ from solver_adapters.nec2.mesh import Mesh, check_limits, fits, notes
 from solver_adapters.nec2.response import cramped_ports, response_from
 from solver_adapters.running.process import LOG_NAME, ask_program, run_program
 from solver_adapters.solution import Solution
+
+if TYPE_CHECKING:
+    from solver_adapters.characterised import Characterised
 
 PROGRAM_VARIABLE = "FRACTALARRAY_NEC2C"
 _CARDS, _PRINTED, _SAVED, _ENGINE = "model.nec", "model.out", "currents.npy", "engine.txt"
@@ -45,6 +50,7 @@ class Nec2(Adapter):
     name = "nec2"
     formats = ("nec",)
     features = frozenset({"wires", "loss", "ground", "finite ground", "band"})
+    checked_elements = 12
 
     def locate(self) -> Installation:
         """Return the nec2c named in the environment, else PyNEC, else the nec2c on PATH."""
@@ -75,10 +81,7 @@ class Nec2(Adapter):
         return 50e6 + max(48 * largest**2, held_bytes(plan_band(model, settings)))
 
     def write_decks(self, model: Model, settings: Settings) -> list[Deck]:
-        return [
-            Deck(name, {_CARDS: write_cards(run[0], band=run[1:])}, 0.3 + sum(map(solving_s, run)))
-            for name, run in _runs(model, settings).items()
-        ]
+        return [_deck(name, run) for name, run in _runs(model, settings).items()]
 
     def run_deck(self, solver: Installation, deck: Deck, folder: Path, control: Control) -> None:
         built_in = solver.version.startswith("PyNEC")
@@ -96,6 +99,28 @@ class Nec2(Adapter):
             currents |= _read(folders[name], run)
         version = (folders[MAIN] / _ENGINE).read_text()
         return _solution(model, [own, *band.meshes.values()], currents, version)
+
+    def characterise(
+        self, lones: Sequence[Model], settings: Settings, runs: Runs
+    ) -> list[list["Characterised"]]:
+        from solver_adapters.nec2 import lone
+
+        plan = lone.plan_elements(lones, settings)
+        planned = {f"lone{n}": run for n, run in enumerate(batches(lone.every_mesh(plan)), 1)}
+
+        def read(folders: Mapping[str, Path]) -> list[list["Characterised"]]:
+            currents: dict[Mesh, Complexes] = {}
+            for name, run in planned.items():
+                currents |= _read(folders[name], run)
+            version, at_port = (folders["lone1"] / _ENGINE).read_text(), lone.at_the_port(currents)
+
+            def one(named: dict[str, Mesh]) -> "Characterised":
+                solution = _solution(named[MAIN].model, [named], at_port, version)
+                return lone.characterised(solution, named, currents)
+
+            return [list(map(one, elements)) for elements in plan]
+
+        return runs.read([_deck(name, run) for name, run in planned.items()], read)
 
     def refinements(self, model: Model, settings: Settings) -> list[Settings]:
         """Refine twice, starting coarser where the finest segments would be too short."""
@@ -141,6 +166,10 @@ class Nec2(Adapter):
         return _solution(
             model, [{MAIN: mesh} for mesh in run], _read(printed, run), "printed output"
         )
+
+
+def _deck(name: str, run: Sequence[Mesh]) -> Deck:
+    return Deck(name, {_CARDS: write_cards(run[0], band=run[1:])}, 0.3 + sum(map(solving_s, run)))
 
 
 def _command(request: ExportRequest) -> str:

@@ -42,10 +42,10 @@ def _plan(model: Model, segments: int | None) -> Plan:
             check_limits(main)
             found[frequency] = meshes(main)
     every = [mesh for named in found.values() for mesh in named.values()]
-    return Plan(found, {f"band{number}": run for number, run in enumerate(_batches(every), 1)})
+    return Plan(found, {f"band{number}": run for number, run in enumerate(batches(every), 1)})
 
 
-def _batches(every: list[Mesh]) -> Iterator[list[Mesh]]:
+def batches(every: list[Mesh]) -> Iterator[list[Mesh]]:
     batch: list[Mesh] = []
     for mesh in every:
         if batch and sum(map(solving_s, [*batch, mesh])) > _RUN_S:

@@ -64,6 +64,8 @@ def _one_structure(mesh: Mesh, feed: ExportRequest | None) -> list[str]:
 
 
 def _each_port(mesh: Mesh) -> list[str]:
+    if mesh.each_segment:
+        return [card for n in range(mesh.total) for card in (f"EX 0 1 {n + 1} 0 1 0", "XQ")]
     cards = []
     for tag, element in enumerate(mesh.elements, 1):
         cards += [f"EX 0 {tag} {place} 0 {share:.9g} 0" for place, share in _gap(element)]

@@ -23,11 +23,9 @@ _ROW = re.compile(
 
 def read_saved(path: Path, meshes: Sequence[Mesh]) -> list[Complexes]:
     """Return the currents (port, segment) of each mesh, as the PyNEC worker saved them."""
-    ends = np.cumsum([mesh.model.ports * mesh.total for mesh in meshes])
+    ends = np.cumsum([mesh.drives * mesh.total for mesh in meshes])
     parts = np.split(np.load(path).ravel(), ends[:-1])
-    return [
-        part.reshape(mesh.model.ports, mesh.total) for part, mesh in zip(parts, meshes, strict=True)
-    ]
+    return [part.reshape(mesh.drives, mesh.total) for part, mesh in zip(parts, meshes, strict=True)]
 
 
 def read_printed(path: Path, meshes: Sequence[Mesh]) -> list[Complexes]:
@@ -49,7 +47,7 @@ def read_printed(path: Path, meshes: Sequence[Mesh]) -> list[Complexes]:
 
 
 def _tables(path: Path, text: str, mesh: Mesh) -> Complexes:
-    ports, total = mesh.model.ports, mesh.total
+    ports, total = mesh.drives, mesh.total
     tables = [
         _ROW.findall(table.partition("POWER BUDGET")[0])
         for table in _TABLE.split(text)[1 : ports + 1]

@@ -33,11 +33,13 @@ class Mesh:
     """A model with `count` segments to each element's nominal length.
 
     A plate's cells shrink as `grid_count` grows, and have their default size at the default count.
+    With `each_segment`, a lone element is driven at each segment in turn, in place of its port.
     """
 
     model: Model
     count: int
     grid_count: int
+    each_segment: bool = False
 
     @classmethod
     def of(cls, model: Model, settings: Settings) -> "Mesh":
@@ -109,6 +111,10 @@ class Mesh:
     @property
     def total(self) -> int:
         return sum(map(len, self.parts[0]))
+
+    @property
+    def drives(self) -> int:
+        return self.total if self.each_segment else self.model.ports
 
     def at(self, count: int) -> "Mesh":
         return replace(self, count=count, grid_count=count)

@@ -2,10 +2,11 @@
 
 import math
 from bisect import bisect
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
+from typing import TYPE_CHECKING
 
 from solver_adapters.adapter import (
     Adapter,
@@ -14,6 +15,7 @@ from solver_adapters.adapter import (
     ExportedFiles,
     ExportRequest,
     Installation,
+    Runs,
     Settings,
 )
 from solver_adapters.band import naming_frequency, with_band
@@ -31,6 +33,9 @@ from solver_adapters.openems.wires import solving as wires
 from solver_adapters.openems.xml_deck import DECK_NAME, scene_xml
 from solver_adapters.running.process import LOG_NAME, run_program
 from solver_adapters.solution import Solution
+
+if TYPE_CHECKING:
+    from solver_adapters.characterised import Characterised
 
 # Measured on one core with version 0.0.35; they need only be right to a factor of two or three.
 _STEP_S_PER_CELL = 2.7e-8
@@ -98,6 +103,20 @@ class OpenEMS(Adapter):
                 solution = next(read)
             if index or band.wanted:
                 yield replace(solution, settings={**solution.settings, **about})
+
+    def modal_obstacle(self, settings: Settings) -> str | None:
+        if settings.get("whole_array"):
+            return "solver.whole_array asks for the whole array in one domain"
+        if settings.get("far_field") == "box":
+            return 'solver.far_field = "box" asks for the field of a box round the array'
+        return None
+
+    def characterise(
+        self, lones: Sequence[Model], settings: Settings, runs: Runs
+    ) -> list[list["Characterised"]]:
+        from solver_adapters.openems.lone import characterise
+
+        return characterise(lones, settings, runs)
 
     def refinements(self, model: Model, settings: Settings) -> list[Settings]:
         """Refine by 1.5 twice, starting coarser where the wire would outgrow the finest cell."""

@@ -3,14 +3,23 @@
 import shutil
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from errno import ENOSPC
 from pathlib import Path
 
-from solver_adapters.adapter import Adapter, Control, Deck, Installation, Settings, check_supported
+from solver_adapters.adapter import (
+    Adapter,
+    Control,
+    Deck,
+    Installation,
+    Read,
+    Settings,
+    check_supported,
+)
 from solver_adapters.band import naming_frequency
+from solver_adapters.coupling.choice import DIRECT, TooCloseError, is_modal
 from solver_adapters.errors import InputError, RerunNeededError, SolverError, SolverFailedError
 from solver_adapters.health import check_ports
 from solver_adapters.held_files import remedy
@@ -27,14 +36,15 @@ _THREADED_FROM_S = 5.0  # shorter runs lose more to their threads' barriers than
 
 
 def accepted(solution: Solution, adapter: Adapter, settings: Settings) -> Solution:
-    """Check the health of a solution, and record the revision of the rules that made it."""
+    """Check the health of a solution, and record the coupling and the revision that made it."""
     check_ports(solution)
     band = []
     for each in solution.band:
         with naming_frequency(solution.model, each.model.frequency_hz):
             band.append(accepted(each, adapter, settings))
     revision = settings.get("revision", adapter.revision)
-    return replace(solution, settings={**solution.settings, "revision": revision}, band=tuple(band))
+    recorded = {"coupling": DIRECT, **solution.settings, "revision": revision}
+    return replace(solution, settings=recorded, band=tuple(band))
 
 
 class Runner:
@@ -77,15 +87,12 @@ class Runner:
     def solve(
         self, adapter: Adapter, model: Model, settings: Settings, progress: Progress | None = None
     ) -> Solution:
-        """Return the solution, running again for longer where the adapter asks for it."""
+        """Return the solution, by the coupling that the settings ask for or that suits it."""
         check_supported(adapter, model, settings)
         try:
-            for _ in range(_EXTENSIONS):
-                try:
-                    return self._solve_once(adapter, model, settings, progress)
-                except RerunNeededError as request:
-                    settings = {**settings, **request.settings}
-            return self._solve_once(adapter, model, settings, progress)
+            if is_modal(adapter, model, settings, lambda: self._fits(adapter, model, settings)):
+                return self._solve_modal(adapter, model, settings, progress)
+            return self.solve_directly(adapter, model, settings, progress)
         except (SolverFailedError, OSError) as error:
             self._temporary = False  # the message points to a log in there
             root = self._cache.root
@@ -100,21 +107,73 @@ class Runner:
                 ) from error
             raise
 
+    def solve_directly(
+        self, adapter: Adapter, model: Model, settings: Settings, progress: Progress | None
+    ) -> Solution:
+        """Solve the whole model in the solver, again and for longer where the adapter asks."""
+        for _ in range(_EXTENSIONS):
+            try:
+                return self._solve_once(adapter, model, settings, progress)
+            except RerunNeededError as request:
+                settings = {**settings, **request.settings}
+        return self._solve_once(adapter, model, settings, progress)
+
+    def _solve_modal(
+        self, adapter: Adapter, model: Model, settings: Settings, progress: Progress | None
+    ) -> Solution:
+        from solver_adapters.coupling.responses import Resources, unreported
+        from solver_adapters.coupling.solving import solve_modal
+
+        here = Local()  # the elements are coupled on this machine, wherever the solver runs
+        threads = min(self._jobs, here.slots)
+        resources = Resources(threads, here.memory_bytes(), progress or unreported)
+        try:
+            found = solve_modal(adapter, model, settings, _Runs(self, adapter, progress), resources)
+            return accepted(found, adapter, settings)
+        except TooCloseError as error:
+            if not self._fits(adapter, model, settings):
+                raise InputError(
+                    f"some elements are too close for modal coupling: {error}. The array is too "
+                    "large for a direct solve; space them wider, or use fewer"
+                ) from None
+            note = f"solved directly, since some elements are too close for their modes: {error}"
+        direct = self.solve_directly(adapter, model, settings, progress)
+        return replace(direct, warnings=(*direct.warnings, note))
+
+    def _fits(self, adapter: Adapter, model: Model, settings: Settings) -> bool:
+        try:
+            self._jobs_that_fit(adapter, model, settings)
+        except InputError:
+            return False
+        return True
+
     def _solve_once(
         self, adapter: Adapter, model: Model, settings: Settings, progress: Progress | None
     ) -> Solution:
+        def solution(folders: Mapping[str, Path]) -> Solution:
+            return accepted(adapter.read_outputs(model, settings, folders), adapter, settings)
+
         jobs = self._jobs_that_fit(adapter, model, settings)
-        decks = adapter.write_decks(model, settings)
+        return self.read(adapter, adapter.write_decks(model, settings), solution, progress, jobs)
+
+    def read(
+        self,
+        adapter: Adapter,
+        decks: Sequence[Deck],
+        reader: Callable[[Mapping[str, Path]], Read],
+        progress: Progress | None,
+        jobs: int | None = None,
+    ) -> Read:
+        """Run the decks that are not cached, and read them all. Faulty runs are not reused."""
         solver = self.locate(adapter)
         keys = {deck.name: run_key(adapter.name, solver.version, deck) for deck in decks}
         missing = {keys[deck.name]: deck for deck in decks if not self._cache.find(keys[deck.name])}
         for deck in missing.values():
             self._backend.admit(deck)
         if missing:
-            self._run_all(adapter, solver, missing, jobs, progress)
+            self._run_all(adapter, solver, missing, jobs or self._jobs, progress)
         try:
-            folders = {name: self._cache.root / key for name, key in keys.items()}
-            return accepted(adapter.read_outputs(model, settings, folders), adapter, settings)
+            return reader({name: self._cache.root / key for name, key in keys.items()})
         except SolverError as error:
             if not isinstance(error, RerunNeededError):  # a short run is sound, as far as it goes
                 for key in keys.values():
@@ -172,3 +231,16 @@ class Runner:
         finally:
             cancelled.set()
             pool.shutdown(cancel_futures=True)
+
+
+@dataclass(frozen=True)
+class _Runs:
+    runner: Runner
+    adapter: Adapter
+    progress: Progress | None
+
+    def solve(self, model: Model, settings: Settings) -> Solution:
+        return self.runner.solve_directly(self.adapter, model, settings, self.progress)
+
+    def read(self, decks: Sequence[Deck], reader: Callable[[Mapping[str, Path]], Read]) -> Read:
+        return self.runner.read(self.adapter, decks, reader, self.progress)

@@ -1,0 +1,202 @@
+"""The response of a modal array: its whole matrix, or a solve for each excitation."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from solver_adapters.constants import Complexes, Reals
+from solver_adapters.coupling.memory import Size, matrix_bytes
+from solver_adapters.errors import InputError
+from solver_adapters.radiation.modal.array import ModalArray
+from solver_adapters.radiation.modal.neighbours import nearest
+from solver_adapters.radiation.radiators import Radiators
+from solver_adapters.solution import Response
+
+if TYPE_CHECKING:
+    from solver_adapters.radiation.modal.products import Product
+
+_THREADED_FROM = 500  # unknowns
+_MOST_HELD_BYTES = 1.5e9  # of products that wait for another excitation
+_REMEMBERED_BYTES = 3e7  # of each response's last solves
+_MOST_BUILT = 4096  # elements whose matrix is built if it is asked for: a minute or two
+_SAMPLE = 64  # elements
+_SOLVE_S = 2e-5  # for each unknown
+_SAME = 1e-10
+
+
+@dataclass(eq=False)
+class Resources:
+    """What the responses of one solution share. `progress` takes seconds done, and in all."""
+
+    threads: int
+    free_bytes: float
+    progress: Callable[[float, float], None]
+    _products: dict[ModalArray, tuple["Product", float]] = field(default_factory=dict)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "progress": unreported, "_products": {}}
+
+    @contextmanager
+    def threaded(self, array: ModalArray) -> Iterator[None]:
+        """Let BLAS use the cores, which it otherwise leaves to the solvers."""
+        if self.threads == 1 or array.count * len(array.places) < _THREADED_FROM:
+            yield
+            return
+        from threadpoolctl import threadpool_limits
+
+        with threadpool_limits(self.threads, "blas"):
+            yield
+
+    def product(self, array: ModalArray) -> "Product":
+        """Return the array's product, making room for it among those that were used last."""
+        from solver_adapters.radiation.modal.products import plan_product
+
+        if array not in self._products:
+            plan = plan_product(array.places, array.count, array.size_wl)
+            room = min(_MOST_HELD_BYTES, self.free_bytes / 3) - plan.held_bytes
+            while self._products and sum(held for _, held in self._products.values()) > room:
+                del self._products[next(iter(self._products))]
+            self._products[array] = plan.make(array, self.threads), plan.held_bytes
+        self._products[array] = self._products.pop(array)
+        return self._products[array][0]
+
+
+def unreported(done_s: float, total_s: float) -> None:
+    """The progress that nobody asked for."""
+
+
+def matrix_response(array: ModalArray) -> Response:
+    impedance, amplitudes = array.port_matrix()
+    loss = None
+    if array.lossy:
+        loss = np.tensordot(amplitudes.conj(), array.losses(amplitudes), ((0, 1), (0, 1)))
+    return Response(impedance, array.radiators(amplitudes), loss)
+
+
+class _State(NamedTuple):
+    """The amplitudes (N, K) of one excitation, the first being the port currents."""
+
+    amplitudes: Complexes
+    voltages: Complexes
+
+
+class LargeResponse(Response):
+    """A response with no matrix."""
+
+    _array: ModalArray
+    _resources: Resources
+    _states: deque[_State]
+
+    def __init__(self, array: ModalArray, resources: Resources) -> None:
+        most = max(4, int(_REMEMBERED_BYTES / (16 * array.count * len(array.places))))
+        vars(self).update(_array=array, _resources=resources, _states=deque(maxlen=most))
+
+    def __repr__(self) -> str:
+        return f"<Response of {len(self._array.places):,} ports, with no matrix>"
+
+    @property
+    def has_matrix(self) -> bool:
+        return False
+
+    @property
+    def lossy(self) -> bool:
+        return self._array.lossy
+
+    @property
+    def self_impedances_ohm(self) -> Complexes:
+        return self._array.lone_ohm
+
+    @cached_property
+    def sample(self) -> Response:
+        places = self._array.places
+        chosen = nearest(places.positions_wl, _SAMPLE)
+        return matrix_response(ModalArray(places.part(chosen), self._array.modes))
+
+    def driven(self, currents_a: Complexes) -> tuple[Radiators, ...]:
+        return self._array.radiators(self._amplitudes(currents_a))
+
+    def voltages(self, currents_a: Complexes) -> Complexes:
+        return np.column_stack([self._state(each, None).voltages for each in currents_a.T])
+
+    def currents(self, generators_v: Complexes, source_ohm: complex | Complexes) -> Complexes:
+        states = (self._state(each, source_ohm) for each in generators_v.T)
+        return np.column_stack([state.amplitudes[:, 0] for state in states])
+
+    def dissipated_w(self, currents_a: Complexes) -> Reals:
+        if not self.lossy:
+            return np.zeros(currents_a.shape[1])
+        amplitudes = self._amplitudes(currents_a)
+        return (amplitudes.conj() * self._array.losses(amplitudes)).real.sum(axis=(0, 1)) / 2
+
+    def _amplitudes(self, currents_a: Complexes) -> Complexes:
+        return np.stack([self._state(each, None).amplitudes for each in currents_a.T], axis=2)
+
+    def _state(self, given: Complexes, source_ohm: complex | Complexes | None) -> _State:
+        """Return the state for generators behind `source_ohm`, or if that is None, for currents."""
+        for amplitudes, voltages in reversed(self._states):
+            known = amplitudes[:, 0]
+            known = known if source_ohm is None else voltages + source_ohm * known
+            factor = np.vdot(known, given) / np.vdot(known, known)
+            if np.linalg.norm(factor * known - given) <= _SAME * np.linalg.norm(given):
+                return _State(factor * amplitudes, factor * voltages)
+        state = self._solved(given, source_ohm)
+        if given.any():
+            self._states.append(state)
+        return state
+
+    def _solved(self, given: Complexes, source_ohm: complex | Complexes | None) -> _State:
+        from solver_adapters.radiation.modal.iteration import solve_amplitudes
+
+        array, resources = self._array, self._resources
+        own = np.ones((len(given), array.count), complex)
+        own[:, 0] = 0 if source_ohm is None else 1 / (array.lone_ohm + source_ohm)
+        drive = np.zeros_like(own)
+        drive[:, 0] = given if source_ohm is None else given * own[:, 0]
+        total_s = _SOLVE_S * own.size
+
+        def report(share: float) -> None:
+            resources.progress(total_s * (0.1 + 0.89 * share), total_s)
+
+        resources.progress(0, total_s)
+        try:
+            with resources.threaded(array):
+                multiply = resources.product(array)
+                amplitudes = solve_amplitudes(multiply, own, drive, report)
+                if source_ohm is not None:
+                    return _State(amplitudes, given - source_ohm * amplitudes[:, 0])
+                amplitudes[:, 0] = given
+                induced = multiply(amplitudes.astype(np.complex64))[:, 0]
+                return _State(amplitudes, array.lone_ohm * given + induced)
+        finally:
+            resources.progress(total_s, total_s)
+
+    @cached_property
+    def _whole(self) -> Response:
+        array, free = self._array, self._resources.free_bytes
+        count, needed = len(array.places), matrix_bytes(Size(array.places, 0, array.count, 1))
+        if count > _MOST_BUILT or needed > free:
+            most = min(_MOST_BUILT, int(count * (free / needed) ** 0.5))
+            raise InputError(
+                f"this needs the whole port matrix, which for {count:,} elements would take "
+                f"{needed / 1e9:,.1f} GB; it can be built for up to {most:,} here. Use fewer "
+                "elements, or solve one excitation at a time, as `run` does"
+            )
+        with self._resources.threaded(array):
+            return matrix_response(array)
+
+    @cached_property
+    def impedance_ohm(self) -> Complexes:
+        return self._whole.impedance_ohm
+
+    @cached_property
+    def radiators(self) -> tuple[Radiators, ...]:
+        return self._whole.radiators
+
+    @cached_property
+    def loss_ohm(self) -> Complexes | None:
+        return self._whole.loss_ohm if self.lossy else None

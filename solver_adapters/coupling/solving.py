@@ -1,0 +1,183 @@
+"""A modal solve: characterise each sort of element, check the tightest cluster, couple them all."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from solver_adapters.adapter import Adapter, Runs, Settings
+from solver_adapters.band import naming_frequency, other_frequencies, with_band
+from solver_adapters.characterised import Characterised
+from solver_adapters.constants import Indices
+from solver_adapters.coupling import truncation
+from solver_adapters.coupling.choice import MODAL, sort_keys
+from solver_adapters.coupling.memory import Size, check_fits, keeps_matrix
+from solver_adapters.coupling.responses import LargeResponse, Resources, matrix_response
+from solver_adapters.model import Ground, Model
+from solver_adapters.radiation.modal.array import ModalArray, Places
+from solver_adapters.radiation.modal.neighbours import Pair, cluster_round, tightest_pairs
+from solver_adapters.solution import Approximation, Response, Solution
+
+APPROXIMATION = "modal coupling"
+_FEWEST_MODES = 3  # for the estimate of memory that comes before any run
+_MOST_CHECKED_SEGMENTS = 400
+_MATRIX_S = 1e-10, 1e-7  # for the cube and for the square of the unknowns
+
+
+class _Coupled(NamedTuple):
+    """One frequency: the array, and each approximation with the array that is its alternative."""
+
+    model: Model
+    lones: Sequence[Characterised]
+    array: ModalArray
+    approximations: list[tuple[Approximation, ModalArray | None]]
+
+    @property
+    def arrays(self) -> list[ModalArray]:
+        return [self.array, *(other for _, other in self.approximations if other)]
+
+
+def solve_modal(
+    adapter: Adapter, model: Model, settings: Settings, runs: Runs, resources: Resources
+) -> Solution:
+    """Return the solution, or raise TooCloseError if the modes cannot be trusted."""
+    places, lones = _sorted(model)
+    frequencies = [model.frequency_hz, *other_frequencies(model)]
+    element_wl = max(lone.elements[0].size_wl for lone in lones)
+    check_fits(Size(places, element_wl, _FEWEST_MODES, len(frequencies)), resources.free_bytes)
+
+    found = adapter.characterise(lones, settings, runs)
+    pairs = tightest_pairs(places, [lone.elements[0].topology.ends_wl for lone in lones])
+    cluster = _cluster(places, pairs, found[0], adapter.checked_elements)
+    direct = runs.solve(_part(model, cluster), settings)
+    coupled = []
+    for frequency, own in zip(frequencies, found, strict=True):
+        with naming_frequency(model, frequency):
+            scaled = model if frequency == model.frequency_hz else model.at_frequency(frequency)
+            here = Places(scaled.positions_wl, places.sorts)
+            coupled.append(_couple(scaled, here, own, pairs, cluster, direct.at(frequency)))
+
+    responses = _responses([array for each in coupled for array in each.arrays], resources)
+    own_solution, *others = (_solution(each, responses) for each in coupled)
+    return with_band(own_solution, others)
+
+
+def _sorted(model: Model) -> tuple[Places, list[Model]]:
+    """Return the elements' places, and one of each sort alone, at the origin."""
+    numbers: dict[tuple[object, float], int] = {}
+    sorts = np.array([numbers.setdefault(key, len(numbers)) for key in sort_keys(model)])
+    firsts = np.unique(sorts, return_index=True)[1].tolist()
+    lones = [
+        Model(
+            model.frequency_hz,
+            np.zeros((1, 3)),
+            elements=(model.elements[first],),
+            ground=model.ground and Ground(height),
+            band_hz=model.band_hz,
+        )
+        for first, (_, height) in zip(firsts, numbers, strict=True)
+    ]
+    return Places(model.positions_wl, sorts), lones
+
+
+def _cluster(
+    places: Places, pairs: list[list[Pair]], lones: Sequence[Characterised], most: int
+) -> Indices:
+    """Return the tightest elements, and one of the sort that sets the whole array's mesh."""
+    segments = max(each.scatterer.sources.count for each in lones)
+    tightest = min(pair for own in pairs for pair in own)
+    count = min(most, _MOST_CHECKED_SEGMENTS // segments)
+    cluster = cluster_round(places.positions_wl, tightest, count)
+    cells = np.array([each.solution.cell_wl for each in lones])[places.sorts]
+    distances = np.linalg.norm(places.positions_wl - places.positions_wl[tightest.first], axis=1)
+    if cells[cluster].max() == cells.max():
+        return cluster
+    return np.union1d(cluster, np.where(cells == cells.max(), distances, np.inf).argmin())
+
+
+def _part(model: Model, chosen: Indices) -> Model:
+    """Return some elements about their own middle, so that equal clusters share their runs."""
+    positions = model.positions_wl[chosen]
+    return Model(
+        model.frequency_hz,
+        positions - positions.mean(axis=0) * [1, 0, 1],
+        elements=tuple(model.elements[index] for index in chosen),
+        ground=model.ground,
+        band_hz=model.band_hz,
+    )
+
+
+def _couple(
+    model: Model,
+    places: Places,
+    lones: Sequence[Characterised],
+    pairs: list[list[Pair]],
+    cluster: Indices,
+    direct: Solution,
+) -> _Coupled:
+    modes = truncation.modes_among([each.scatterer for each in lones], places, pairs)
+    count = truncation.modes_needed(modes)
+    array = truncation.truncated(places, modes, count)
+    check = truncation.check_cluster(array, cluster, direct.response.impedance_ohm)
+    found: list[tuple[Approximation, ModalArray | None]] = []
+    for each in _worst_of_each(lones):
+        if any(each.name in lone.alternatives for lone in lones):
+            changed = [lone.alternatives.get(each.name, lone.scatterer) for lone in lones]
+            others = truncation.modes_among(changed, places, pairs)
+            found.append((each, truncation.truncated(places, others, count)))
+        elif not each.alternative:
+            found.append((each, None))
+    text = (
+        f"each element is solved alone, and coupled to the others through {count} modes of its "
+        f"current; {check}; estimated by that and by more modes"
+    )
+    found.append(
+        (Approximation(APPROXIMATION, text), truncation.doubted(places, modes, count, check))
+    )
+    return _Coupled(model, lones, array, found)
+
+
+def _worst_of_each(lones: Sequence[Characterised]) -> Iterator[Approximation]:
+    """Yield each approximation of the lone elements once, as the sort has it where it is worst."""
+    named: dict[str, list[Approximation]] = {}
+    for lone in lones:
+        for each in lone.solution.approximations:
+            named.setdefault(each.name, []).append(each)
+    for alike in named.values():
+        yield max(alike, key=lambda each: (each.size_db or 0, -(each.cell_ratio or 0)))
+
+
+def _responses(arrays: list[ModalArray], resources: Resources) -> dict[ModalArray, Response]:
+    largest = max(arrays, key=lambda array: (array.count, array.size_wl))
+    size = Size(largest.places, largest.size_wl, largest.count, len(arrays))
+    if not keeps_matrix(size, resources.free_bytes):
+        check_fits(size, resources.free_bytes)
+        return {array: LargeResponse(array, resources) for array in arrays}
+    unknowns = np.array([array.count * len(array.places) for array in arrays], float)
+    done_s = np.cumsum([0, *(_MATRIX_S[0] * unknowns**3 + _MATRIX_S[1] * unknowns**2)]).tolist()
+    responses = {}
+    with resources.threaded(largest):
+        for array, seconds in zip(arrays, done_s, strict=False):
+            resources.progress(seconds, done_s[-1])
+            responses[array] = matrix_response(array)
+    resources.progress(done_s[-1], done_s[-1])
+    return responses
+
+
+def _solution(coupled: _Coupled, responses: dict[ModalArray, Response]) -> Solution:
+    lones = [each.solution for each in coupled.lones]
+    coarsest = max(lones, key=lambda lone: lone.cell_wl)
+    return Solution(
+        coupled.model,
+        responses[coupled.array],
+        coarsest.solver,
+        coarsest.version,
+        coarsest.cell_wl,
+        {**coarsest.settings, "coupling": MODAL, "modes": coupled.array.count},
+        tuple(
+            replace(each, alternative=responses[other] if other else None)
+            for each, other in coupled.approximations
+        ),
+        tuple(dict.fromkeys(warning for lone in lones for warning in lone.warnings)),
+    )

@@ -1,0 +1,108 @@
+"""How many modes an array needs, and what leaving out the others may cost."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solver_adapters.constants import Complexes, Indices, decibels
+from solver_adapters.coupling.choice import TooCloseError
+from solver_adapters.radiation.modal.array import ModalArray, Places
+from solver_adapters.radiation.modal.modes import Modes, Neighbour, Scatterer, balanced_modes
+from solver_adapters.radiation.modal.neighbours import Pair
+
+MOST_MODES = 40
+_MATTERS = 1e-3  # the strength of a mode
+_NEXT = 0.2  # of the strongest mode that is left out; weaker ones add little to its error
+_MOST_NEXT = 4
+# These two were calibrated on seed 1 of `benchmarks/large_arrays.py bars`.
+_SAFETY_FACTOR = 2.0
+_LEAST_COUPLING_ERROR = 0.004
+_WORST_DIFFERENCE = 0.1  # of a self-impedance. Two solvers' sound models differ by less
+
+
+def modes_among(
+    scatterers: Sequence[Scatterer], places: Places, pairs: Sequence[Sequence[Pair]]
+) -> list[Modes]:
+    """Return all modes of each sort, given its tightest pairs."""
+    positions, sorts = places.positions_wl, places.sorts
+    return [
+        balanced_modes(
+            own, [Neighbour(scatterers[sorts[n]], positions[m] - positions[n]) for _, m, n in near]
+        )
+        for own, near in zip(scatterers, pairs, strict=True)
+    ]
+
+
+def modes_needed(modes: Sequence[Modes]) -> int:
+    """Add modes to the port's own until they stop mattering."""
+    count = 1 + max(1, *(int((each.strengths > _MATTERS).sum()) for each in modes))
+    if count > MOST_MODES:
+        raise TooCloseError(f"each element would need {count} modes, and the limit is {MOST_MODES}")
+    return count
+
+
+def modes_to_estimate(modes: Sequence[Modes], count: int) -> int:
+    """Return how many modes hold nearly all that the first `count` leave out."""
+    left = np.array([each.first(count + _MOST_NEXT).strengths[count - 1 :] for each in modes])
+    return count + int((left.max(axis=0) > _NEXT * left.max()).sum())
+
+
+def truncated(places: Places, modes: Sequence[Modes], count: int) -> ModalArray:
+    return ModalArray(places, tuple(each.first(count) for each in modes))
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """How far the modes are from a direct solve of the `cluster`.
+
+    `largest` is over the mean self-impedance. `mutual` is the error of the mutual impedances
+    relative to themselves, and `own` the worst relative error of a self-impedance.
+    """
+
+    cluster: Indices
+    largest: float
+    mutual: complex
+    own: complex
+
+    def __str__(self) -> str:
+        return (
+            f"the impedances of the {len(self.cluster)} tightest are within "
+            f"{decibels(self.largest):.0f} dB of a direct solve"
+        )
+
+
+def check_cluster(array: ModalArray, cluster: Indices, direct_ohm: Complexes) -> Check:
+    modal, _ = ModalArray(array.places.part(cluster), array.modes).port_matrix()
+    error, apart = direct_ohm - modal, ~np.eye(len(cluster), dtype=bool)
+    selves = np.abs(np.diag(modal)).mean()
+    # A direct solve's own noise says nothing of mutual impedances that are hardly there.
+    size = np.linalg.norm(error[apart]) / max(np.linalg.norm(modal[apart]), 0.01 * selves)
+    turn = np.exp(1j * np.angle(np.vdot(modal[apart], error[apart])))
+    own = np.diag(error) / np.diag(modal)
+    check = Check(cluster, np.abs(error).max() / selves, size * turn, own[np.abs(own).argmax()])
+    if not check.largest <= _WORST_DIFFERENCE:
+        raise TooCloseError(
+            f"the modes miss a direct solve of the {len(cluster)} tightest elements by "
+            f"{check.largest:.0%} of a self-impedance, and the limit is {_WORST_DIFFERENCE:.0%}"
+        )
+    return check
+
+
+def doubted(places: Places, modes: Sequence[Modes], count: int, check: Check) -> ModalArray:
+    """Return the array with the next modes added, and with the errors that the check found.
+
+    Both are overdone by the safety factor, so that the change covers the true error.
+    """
+    more = modes_to_estimate(modes, count)
+    size = max(_SAFETY_FACTOR * abs(check.mutual), _LEAST_COUPLING_ERROR)
+    coupling = 1 + size * np.exp(1j * np.angle(check.mutual))
+    factors = np.where(np.arange(more) < count, coupling, _SAFETY_FACTOR)
+    changed = (
+        replace(
+            each.first(more).more_coupled(factors),
+            impedance_ohm=each.impedance_ohm * (1 + _SAFETY_FACTOR * check.own),
+        )
+        for each in modes
+    )
+    return ModalArray(places, tuple(changed))

@@ -1,0 +1,94 @@
+"""A lone element in NEC-2, with one volt on each segment in turn.
+
+NEC-2 matches the field at the segments' centres, and a source is such a field. So these runs give
+its answer to any incident field, and they share one factorisation.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss, legvander
+
+from solver_adapters.adapter import Settings
+from solver_adapters.band import naming_frequency, other_frequencies
+from solver_adapters.characterised import Characterised
+from solver_adapters.constants import Complexes
+from solver_adapters.model import Model
+from solver_adapters.nec2.estimates import MAIN, meshes
+from solver_adapters.nec2.expansion import current_moments
+from solver_adapters.nec2.mesh import Mesh, check_limits
+from solver_adapters.nec2.response import response_from
+from solver_adapters.radiation.modal.currents import Currents, uniform_currents
+from solver_adapters.radiation.modal.modes import Scatterer, Wiring
+from solver_adapters.solution import Solution
+
+Plan = list[list[dict[str, Mesh]]]  # the named meshes, by frequency and by element
+
+
+def plan_elements(lones: Sequence[Model], settings: Settings) -> Plan:
+    """Give all elements the segment count of the one that needs most, as in the whole array."""
+    first, plan = lones[0], []
+    for frequency in (first.frequency_hz, *other_frequencies(first)):
+        with naming_frequency(first, frequency):
+            models = [lone.at_frequency(frequency) for lone in lones]
+            count = max(Mesh.of(model, settings).count for model in models)
+            mains = [Mesh(model, count, count, each_segment=True) for model in models]
+            for main in mains:
+                check_limits(main)
+            plan.append([meshes(main) for main in mains])
+    return plan
+
+
+def every_mesh(plan: Plan) -> list[Mesh]:
+    return [mesh for elements in plan for named in elements for mesh in named.values()]
+
+
+def at_the_port(currents: Mapping[Mesh, Complexes]) -> dict[Mesh, Complexes]:
+    """Return the currents for one volt at the port, from those for each segment."""
+    return {mesh: mesh.elements[0].gap[None] @ each for mesh, each in currents.items()}
+
+
+def characterised(
+    solution: Solution, named: Mapping[str, Mesh], currents: Mapping[Mesh, Complexes]
+) -> Characterised:
+    found = {name: _scatterer(mesh, currents[mesh]) for name, mesh in named.items()}
+    main = found.pop(MAIN)
+    # Only the approximation of the segments has another mesh. Others change the impedance alone.
+    alternatives = {
+        each.name: (
+            next(iter(found.values()))
+            if each.cell_ratio
+            else replace(main, impedance_ohm=each.alternative.impedance_ohm.item())
+        )
+        for each in solution.approximations
+        if each.alternative
+    }
+    return Characterised(solution, main, alternatives)
+
+
+def _scatterer(mesh: Mesh, currents: Complexes) -> Scatterer:
+    """Take the currents (driven segment, segment)."""
+    (segments,), height = mesh.elements, mesh.model.heights_wl[0]
+    wiring = Wiring(
+        _expansion(mesh),
+        uniform_currents(segments.ends_wl, lumped=True),
+        height if mesh.model.ground else None,
+    )
+    resistances = segments.ohm_per_wl.real * segments.lengths_wl
+    nominal = Scatterer.of(wiring, currents.T, segments.gap, resistances)
+    response, (volts,) = response_from(segments.gap[None] @ currents, mesh)
+    impedance = response.impedance_ohm.item()
+    return replace(nominal, impedance_ohm=impedance, received=volts * nominal.received)
+
+
+def _expansion(mesh: Mesh) -> Currents:
+    """Return the current along the wires for one ampere at the centre of each segment alone."""
+    (segments,) = mesh.elements
+    count = len(segments)
+    _, moments = current_moments(segments, np.eye(count, dtype=complex), -mesh.model.heights_wl[0])
+    along = segments.steps_wl / segments.lengths_wl[:, None] ** 2
+    weighted = np.einsum("kngc,nc->ngk", moments.reshape(count, count, -1, 3), along)
+    terms = weighted.shape[1]
+    series = (legvander(leggauss(terms)[0], terms - 1) * (2 * np.arange(terms) + 1)).T @ weighted
+    return Currents(segments.ends_wl, series)

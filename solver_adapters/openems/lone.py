@@ -1,0 +1,88 @@
+"""A lone element in openEMS, as a scatterer with a port.
+
+The run gives its impedance and its field. What it scatters while the port is open comes from the
+thin-wire equation, as it does between split domains. That equation's current for the feed is then
+changed, by as little as will do, until it radiates the run's field.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from solver_adapters.adapter import Runs, Settings
+from solver_adapters.band import other_frequencies
+from solver_adapters.characterised import Characterised
+from solver_adapters.model import Model
+from solver_adapters.openems.wires.network import Network, refined, skeleton
+from solver_adapters.radiation.modal.currents import by_power, uniform_currents
+from solver_adapters.radiation.modal.modes import Scatterer, Wiring
+from solver_adapters.radiation.radiators import field_on_grid
+from solver_adapters.radiation.thin_wire import link_impedances
+from solver_adapters.solution import Response, Solution
+
+_LINK_WL = 0.025
+_FEWEST_LINKS = 16
+_FAINT = 0.01  # currents that radiate so much less than others of their size cannot be fitted
+
+
+def characterise(
+    lones: Sequence[Model], settings: Settings, runs: Runs
+) -> list[list[Characterised]]:
+    solutions = [runs.solve(lone, settings) for lone in lones]
+    frequencies = [lones[0].frequency_hz, *other_frequencies(lones[0])]
+    return [[_characterised(each.at(hertz)) for each in solutions] for hertz in frequencies]
+
+
+def _characterised(solution: Solution) -> Characterised:
+    wires, own = _thin_wires(solution.model), solution.response
+    alternatives = {
+        each.name: _fitted(wires, each.alternative)
+        for each in solution.approximations
+        if each.alternative
+    }
+    main = _fitted(wires, own)
+    differing = {
+        name: each
+        for name, each in alternatives.items()
+        if not np.allclose([each.impedance_ohm, *each.fed], [main.impedance_ohm, *main.fed], 1e-4)
+    }
+    return Characterised(solution, main, differing)
+
+
+def _thin_wires(lone: Model) -> Scatterer:
+    height = lone.heights_wl[0] if lone.ground else None
+    origin = np.array([0, -(height or 0), 0])
+    link = min(_LINK_WL, lone.elements[0].topology.lengths_wl.sum() / _FEWEST_LINKS)
+    wires = refined(_divided(skeleton(lone, np.zeros(1, int), origin, link / 4), link)).wires
+    own_ohm = wires.ohms_per_wl * wires.lengths_wl
+    admittance = np.linalg.inv(link_impedances(wires) + np.diag(own_ohm)).astype(complex)
+    currents = uniform_currents(wires.points_wl[wires.links] + origin)
+    gap = wires.port_weights()[:, 0]
+    return Scatterer.of(Wiring(currents, currents, height), admittance, gap, own_ohm.real)
+
+
+def _divided(wires: Network, longest_wl: float) -> Network:
+    points, parents = list(wires.points_wl), []
+    links: list[tuple[int, int]] = []
+    for parent, (start, end) in enumerate(wires.links.tolist()):
+        parts = math.ceil(wires.lengths_wl[parent] / longest_wl - 1e-6)
+        links += pairwise([start, *range(len(points), len(points) + parts - 1), end])
+        points += [points[start] + wires.steps_wl[parent] * n / parts for n in range(1, parts)]
+        parents += [parent] * parts
+    return wires.redrawn(np.array(points), np.array(links), np.array(parents))
+
+
+def _fitted(wires: Scatterer, lone: Response) -> Scatterer:
+    """Change the feed's current among those that the feed and waves from afar can excite."""
+    fields = field_on_grid(lone.radiators, wires.sphere.theta_rad, wires.sphere.phi_rad)
+    target = by_power(fields, wires.sphere)[:, 0] / (1 if wires.height_wl is None else np.sqrt(2))
+    excited = np.column_stack([wires.fed, wires.scattering @ wires.lit])
+    shapes, sizes, _ = np.linalg.svd(excited, full_matrices=False)
+    shapes = shapes[:, sizes > 1e-6 * sizes[0]]
+    radiated = wires.radiated(wires.sources.blended(np.column_stack([wires.fed, shapes])))
+    change = np.linalg.lstsq(radiated[:, 1:], target - radiated[:, 0], rcond=_FAINT)[0]
+    fed = wires.fed + shapes @ change
+    return replace(wires, impedance_ohm=lone.impedance_ohm.item(), fed=fed, received=fed)

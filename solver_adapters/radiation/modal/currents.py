@@ -1,0 +1,164 @@
+"""Sets of current on straight segments: their far fields, and the voltages that they induce."""
+
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss, legvander
+
+from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, Complexes, Indices, Reals
+from solver_adapters.radiation.quadrature import Sphere
+
+_BLOCK_VALUES = 1 << 15  # the kernel's temporary arrays then stay in the processor's cache
+_QUADRATURE_ERROR = 1e-4
+_MOST_POINTS = 16  # on one segment
+_FEWER_POINTS_BELOW_WL = (0.03, 0.1)  # one point, or two, follow a wave to 0.15 % on such segments
+_MIRROR = np.array([1.0, -1.0, 1.0])
+
+_gauss = cache(leggauss)
+
+
+@dataclass(frozen=True, eq=False)
+class Currents:
+    """K sets of current, in amperes, on segments with `ends_wl` (n, 2, 3).
+
+    `series` (n, terms, K) has the Legendre series along each segment. `lumped` currents flow at the
+    segments' middles alone, as the test functions of point matching do.
+    """
+
+    ends_wl: Reals
+    series: Complexes
+    lumped: bool = False
+
+    @property
+    def count(self) -> int:
+        return self.series.shape[2]
+
+    @cached_property
+    def middles_wl(self) -> Reals:
+        return self.ends_wl.mean(axis=1)
+
+    @cached_property
+    def longest_wl(self) -> float:
+        return float(np.linalg.norm(np.diff(self.ends_wl, axis=1), axis=2).max())
+
+    @cached_property
+    def centre_wl(self) -> Reals:
+        return (self.ends_wl.min(axis=(0, 1)) + self.ends_wl.max(axis=(0, 1))) / 2
+
+    @cached_property
+    def radius_wl(self) -> float:
+        """The radius of the sphere about `centre_wl` that holds the segments."""
+        return float(np.linalg.norm(self.ends_wl - self.centre_wl, axis=2).max())
+
+    def blended(self, blends: Complexes) -> "Currents":
+        """Return new sets, each column (K, K') a blend of the present ones."""
+        return replace(self, series=self.series @ blends)
+
+    def image(self, height_wl: float) -> "Currents":
+        """Return the image in a perfect conductor at y = −`height_wl`."""
+        ends = self.ends_wl * _MIRROR - [0, 2 * height_wl, 0]
+        return replace(self, ends_wl=ends, series=-self.series)
+
+    def order(self, gap_wl: Reals) -> Indices:
+        """Return how many Gauss points a segment needs for its field `gap_wl` away.
+
+        The error falls as the Bernstein ellipse that reaches the observer, to twice that power
+        (Trefethen, SIAM Review 50, 2008), and static terms that cancel magnify it by 1/(k gap)².
+        """
+        if self.lumped:
+            return np.ones(gap_wl.shape, int)
+        ellipse = np.arcsinh(2 * gap_wl / self.longest_wl)
+        near = np.log((1 + (WAVENUMBER * gap_wl) ** -2.0) / _QUADRATURE_ERROR) / (2 * ellipse)
+        return np.clip(np.round(near), self.far_order, _MOST_POINTS).astype(int)
+
+    @cached_property
+    def far_order(self) -> int:
+        return 1 if self.lumped else 1 + sum(self.longest_wl > x for x in _FEWER_POINTS_BELOW_WL)
+
+    def sampled(self, order: int) -> tuple[Reals, Reals, Complexes]:
+        """Return Gauss points (p, 3), the stretch (p, 3) that each stands for, and currents."""
+        nodes, weights = _gauss(order)
+        steps = np.diff(self.ends_wl, axis=1)
+        terms = self.series[:, :order]
+        return (
+            (self.middles_wl[:, None] + nodes[:, None] / 2 * steps).reshape(-1, 3),
+            (weights[:, None] / 2 * steps).reshape(-1, 3),
+            (legvander(nodes, terms.shape[1] - 1) @ terms).reshape(-1, self.count),
+        )
+
+    def moments(self) -> tuple[Reals, Complexes]:
+        """Return points (p, 3) and the moments (K, p, 3) there, in A·λ, that give the far field."""
+        points, steps, currents = self.sampled(1 if self.lumped else 3)
+        return points, currents.T[:, :, None] * steps
+
+
+def uniform_currents(ends_wl: Reals, *, lumped: bool = False) -> Currents:
+    """Return a set for each segment: one ampere all along it, and none on the others."""
+    return Currents(ends_wl, np.eye(len(ends_wl), dtype=complex)[:, None], lumped)
+
+
+def by_power(fields: Complexes, sphere: Sphere) -> Complexes:
+    """Return far fields (K, 2, theta, phi) as columns F, such that sets a radiate |F a|² / 2."""
+    return (fields * np.sqrt(sphere.weights / FREE_SPACE_OHM)[:, None]).reshape(len(fields), -1).T
+
+
+def far_fields(currents: Currents, sphere: Sphere) -> Complexes:
+    """Return (E_theta, E_phi) of each set, shape (K, 2, theta, phi)."""
+    theta, phi = np.meshgrid(sphere.theta_rad, sphere.phi_rad, indexing="ij")
+    level = np.array([np.cos(phi), np.sin(phi), np.zeros_like(phi)])
+    up = np.array([0.0, 0.0, 1.0])[:, None, None]
+    outward = level * np.sin(theta) + up * np.cos(theta)
+    across = np.stack([level * np.cos(theta) - up * np.sin(theta), np.cross(up, level, axis=0)], 1)
+    points, steps, values = currents.sampled(1 if currents.lumped else 3)
+    phases = np.exp(1j * WAVENUMBER * np.tensordot(points, outward, 1))
+    each = np.tensordot(steps, across, 1) * phases[:, None]
+    return -1j * WAVENUMBER * FREE_SPACE_OHM / (4 * np.pi) * np.tensordot(values.T, each, 1)
+
+
+def reactions(tests: Currents, sources: Currents, offsets_wl: Reals) -> Complexes:
+    """Return −∫ J_test · E_source, for the tests `offsets_wl` (P, 3) from the sources, (P, K, K').
+
+    This is the reaction of Rumsey, Phys. Rev. 94 (1954): the mutual impedance of the two sets.
+    """
+    gaps = _gaps_wl(tests, sources, offsets_wl)
+    orders = np.column_stack([tests.order(gaps), sources.order(gaps)])
+    found = np.empty((len(offsets_wl), tests.count, sources.count), complex)
+    for pair in np.unique(orders, axis=0).tolist():
+        here, along_here, testing = tests.sampled(pair[0])
+        there, along_there, flowing = sources.sampled(pair[1])
+        chosen = np.flatnonzero((orders == pair).all(axis=1))
+        for part in _blocks(chosen, len(here) * len(there)):
+            kernel = _kernel(here + offsets_wl[part, None], along_here, there, along_there)
+            fields = kernel.reshape(-1, len(there)) @ flowing
+            found[part] = testing.T @ fields.reshape(len(part), len(here), -1)
+    return found
+
+
+def _blocks(indices: Indices, values_each: int) -> list[Indices]:
+    step = max(1, _BLOCK_VALUES // values_each)
+    return [indices[start : start + step] for start in range(0, len(indices), step)]
+
+
+def _gaps_wl(tests: Currents, sources: Currents, offsets_wl: Reals) -> Reals:
+    """Return a lower bound on the distance between the two, which is close where it is small."""
+    longest = max(tests.longest_wl, sources.longest_wl)
+    apart = np.linalg.norm(offsets_wl + tests.centre_wl - sources.centre_wl, axis=1)
+    gaps = apart - tests.radius_wl - sources.radius_wl
+    between = tests.middles_wl[:, None] - sources.middles_wl
+    for part in _blocks(np.flatnonzero(gaps < 8 * longest), between.size):
+        squares = ((offsets_wl[part, None, None] + between) ** 2).sum(axis=3)
+        gaps[part] = np.sqrt(squares.min(axis=(1, 2))) - longest / (2 if tests.lumped else 1)
+    return np.maximum(gaps, longest / _MOST_POINTS)
+
+
+def _kernel(here: Reals, along_here: Reals, there: Reals, along_there: Reals) -> Complexes:
+    """Return the mutual impedances (P, p, q) of Hertzian dipoles, near terms included."""
+    squares = sum((here[:, :, n, None] - there[:, n]) ** 2 for n in range(3))
+    toward_here = (here * along_here).sum(axis=2)[:, :, None] - along_here @ there.T
+    toward_there = here @ along_there.T - (there * along_there).sum(axis=1)
+    radial, aligned = toward_here * toward_there / squares, along_here @ along_there.T
+    phase = WAVENUMBER * np.sqrt(squares)
+    near = (aligned - 3 * radial) / phase
+    shape = near + 1j * (aligned - radial - near / phase)
+    return shape * np.exp(-1j * phase) * (WAVENUMBER**2 * FREE_SPACE_OHM / (4 * np.pi) / phase)

@@ -1,0 +1,61 @@
+"""One excitation of a large array, by GMRES (Saad and Schultz, SIAM J. Sci. Stat. Comput. 7, 1986).
+
+Each element's own equations are solved exactly, which is the block-Jacobi preconditioner. What is
+iterated is then only the field that the elements exchange.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from solver_adapters.constants import Complexes
+from solver_adapters.errors import SolverFailedError
+from solver_adapters.radiation.modal.products import Product
+
+TOLERANCE = 1e-5  # of the residual
+KEPT_VECTORS = 80
+_ACCEPTED = 1e-4  # single precision may stall short of the tolerance
+_MOST_RESTARTS = 25
+
+
+def solve_amplitudes(
+    multiply: Product,
+    own: Complexes,
+    drive: Complexes,
+    report: Callable[[float], None],
+) -> Complexes:
+    """Return the amplitudes a (N, K) for which a + `own` · multiply(a) = `drive`.
+
+    `own` is the amplitude that a volt on each mode's own test takes away. `report` takes the share
+    of the work that is done.
+    """
+    # Scaled by these, a mode's amplitude is about the root of the power that it exchanges.
+    scale = np.ones(drive.shape, np.float32)
+    scale[:, 0] = np.where(own[:, 0] == 0, 1, np.abs(own[:, 0]) ** 0.5)
+    size = np.linalg.norm(drive / scale)
+    if not size:
+        return drive
+    taken = (own / scale).astype(np.complex64)
+
+    def apply(scaled: Complexes) -> Complexes:
+        return scaled + (taken * multiply(scaled.reshape(drive.shape) * scale)).ravel()
+
+    wanted = (drive / scale / size).astype(np.complex64).ravel()
+    found, unfinished = gmres(
+        LinearOperator((drive.size, drive.size), apply, dtype=np.complex64),
+        wanted,
+        rtol=TOLERANCE,
+        restart=KEPT_VECTORS,
+        maxiter=_MOST_RESTARTS,
+        callback=lambda residual: report(math.log(max(residual, TOLERANCE), TOLERANCE)),
+        callback_type="pr_norm",
+    )
+    if unfinished and not (left := np.linalg.norm(apply(found) - wanted)) <= _ACCEPTED:
+        raise SolverFailedError(
+            f"the coupled equations did not converge: {left:.1e} of the excitation is left after "
+            f"{KEPT_VECTORS * _MOST_RESTARTS:,} iterations, so the array resonates. Space the "
+            "elements wider, or drive them by voltage, so that their generators damp them"
+        )
+    return found.reshape(drive.shape).astype(complex) * scale * size

@@ -1,0 +1,45 @@
+"""Finding the lattice that an array's elements occupy, in whole or in part."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver_adapters.constants import Indices, Reals
+
+_OFF_WL = 1e-5  # an element this near a node is on it, at a cost of −84 dB
+_FINEST_WL = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """Elements at the `nodes` (N, 2), counted from 0 in `steps_wl` (2,) along x and z."""
+
+    steps_wl: Reals
+    nodes: Indices
+
+    @property
+    def shape(self) -> Indices:
+        return self.nodes.max(axis=0) + 1
+
+
+def lattice_of(positions_wl: Reals) -> Lattice | None:
+    """Return the coarsest rectangular lattice in x and z that holds the positions, if any does."""
+    places = positions_wl[:, ::2] - positions_wl[:, ::2].min(axis=0)
+    steps = np.array([_step(along) for along in places.T])
+    if np.isnan(steps).any():
+        return None
+    return Lattice(steps, np.rint(places / steps).astype(int))
+
+
+def _step(places: Reals) -> float:
+    """Return the longest step of which every place is a multiple, or NaN."""
+    places = np.unique(places)
+    gaps = np.diff(places)
+    least = gaps[gaps > 2 * _OFF_WL].min(initial=np.inf)
+    if least == np.inf:
+        return 1.0
+    for parts in range(1, min(int(least / _FINEST_WL), 64) + 1):
+        step = places[-1] / np.rint(gaps * parts / least).sum()
+        if np.abs(places - step * np.rint(places / step)).max() <= _OFF_WL:
+            return float(step)
+    return np.nan

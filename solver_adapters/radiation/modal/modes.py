@@ -1,0 +1,187 @@
+"""A lone element as a scatterer with a port, and the few modes that stand for it in an array.
+
+These are macro basis functions. They are found by balanced truncation (Moore, IEEE Trans. AC 26,
+1981): a mode counts by how strongly the other elements can excite it, and can then feel it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from solver_adapters.constants import Complexes, Reals
+from solver_adapters.radiation.filaments import filament_radiators, ground_images
+from solver_adapters.radiation.modal.currents import Currents, by_power, far_fields
+from solver_adapters.radiation.modal.tables import tabulated
+from solver_adapters.radiation.quadrature import Sphere, sphere_for
+from solver_adapters.radiation.radiators import Radiators
+
+_NEGLIGIBLE = 1e-7  # a singular value, over the largest
+
+
+@dataclass(frozen=True, eq=False)
+class Wiring:
+    """The currents that an element radiates with, and those that weight the field upon it.
+
+    `height_wl` is that of its position above an endless ground, if there is one.
+    """
+
+    sources: Currents
+    tests: Currents
+    height_wl: float | None
+
+    def with_image(self, currents: Currents) -> list[Currents]:
+        return [currents] if self.height_wl is None else [currents, currents.image(self.height_wl)]
+
+    def induced(self, other: "Wiring", offsets_wl: Reals) -> Complexes:
+        """Return the voltages (P, K, K') on these tests, `offsets_wl` from the other's sources."""
+        own, *images = other.with_image(other.sources)
+        voltages = tabulated(self.tests, own, offsets_wl)
+        for image in images:
+            voltages += tabulated(self.tests, image, offsets_wl)
+        return voltages
+
+    @cached_property
+    def sphere(self) -> Sphere:
+        """Directions that tell its currents apart. They do not resolve a far image's lobes."""
+        size = 2 * self.sources.radius_wl + 2 * min(self.height_wl or 0, 1)
+        return sphere_for(size, size)
+
+    def radiated(self, currents: Currents) -> Complexes:
+        """Return the far fields of some sets and their images, weighted as `by_power` does."""
+        fields = [far_fields(each, self.sphere) for each in self.with_image(currents)]
+        return by_power(np.sum(fields, axis=0), self.sphere) / np.sqrt(len(fields))
+
+
+@dataclass(frozen=True, eq=False)
+class Scatterer(Wiring):
+    """With the port current I, and the voltages v that outside fields induce on the tests,
+
+        sources = `fed` I − `scattering` v,    port voltage = `impedance_ohm` I + `received` · v.
+
+    A source of one ampere dissipates half of its entry in `resistances_ohm`.
+    """
+
+    impedance_ohm: complex
+    fed: Complexes
+    received: Complexes
+    scattering: Complexes
+    resistances_ohm: Reals
+
+    @classmethod
+    def of(cls, wiring: Wiring, admittance: Complexes, gap: Reals, resistances_ohm: Reals) -> Self:
+        """Take the sources (m, m) for one volt on each test, and each one's share of the port."""
+        impedance = complex(1 / (gap @ admittance @ gap))
+        fed, received = impedance * admittance @ gap, impedance * gap @ admittance
+        scattering = admittance - np.outer(fed, received) / impedance
+        own = wiring.sources, wiring.tests, wiring.height_wl
+        return cls(*own, impedance, fed, received, scattering, resistances_ohm)
+
+    @cached_property
+    def seen(self) -> Complexes:
+        """Rows that have the same power as the far field of the sources."""
+        return _condensed(self.radiated(self.sources))
+
+    @cached_property
+    def lit(self) -> Complexes:
+        """Columns of the voltages that waves of unit power induce, by reciprocity."""
+        return _condensed(self.radiated(self.tests)).T
+
+    @cached_property
+    def likely(self) -> Wiring:
+        """The currents of unit power that the element carries when it is fed, or lit from afar."""
+        scale = np.linalg.norm(self.seen @ self.fed)
+        sources = np.column_stack([self.fed / scale, self.scattering @ self.lit])
+        tests = np.vstack([self.received / scale, self.seen @ self.scattering])
+        return Wiring(self.sources.blended(sources), self.tests.blended(tests.T), self.height_wl)
+
+
+@dataclass(frozen=True, eq=False)
+class Modes(Wiring):
+    """Source 0 carries the port current, and test 0 adds its voltage to `impedance_ohm`'s.
+
+    Each later source has the amplitude −v of its own test. `strengths` says how much of a wave each
+    of those scatters, falling from 1 at most for a wave from afar. Amplitudes a lose aᴴ `loss_ohm`
+    a / 2.
+    """
+
+    impedance_ohm: complex
+    strengths: Reals
+    loss_ohm: Complexes
+
+    @property
+    def count(self) -> int:
+        return self.sources.count
+
+    def first(self, count: int) -> "Modes":
+        """Return `count` modes, of which any that the element lacks are zero."""
+        kept = np.eye(self.count, count, dtype=complex)
+        return replace(
+            self,
+            sources=self.sources.blended(kept),
+            tests=self.tests.blended(kept),
+            strengths=self.strengths @ kept[1:, 1:].real,
+            loss_ohm=kept.T @ self.loss_ohm @ kept,
+        )
+
+    def more_coupled(self, factors: Complexes | Reals) -> "Modes":
+        """Return modes that feel the other elements more strongly, each by its factor."""
+        return replace(self, tests=self.tests.blended(np.diag(factors).astype(complex)))
+
+    @cached_property
+    def _patterns(self) -> tuple[Radiators, ...]:
+        return filament_radiators(*self.sources.moments())
+
+    def radiators(self, positions_wl: Reals, amplitudes: Complexes) -> tuple[Radiators, ...]:
+        """Return the field of copies at E positions of one height, with amplitudes (E, K, D)."""
+        groups = tuple(
+            Radiators(tile.modes, positions_wl + tile.centres_wl, amplitudes)
+            for tile in self._patterns
+        )
+        if self.height_wl is None:
+            return groups
+        return groups + ground_images(groups, self.height_wl - positions_wl[0, 1])
+
+
+class Neighbour(NamedTuple):
+    """Another element, and where the element in question lies from it."""
+
+    scatterer: Scatterer
+    offset_wl: Reals
+
+
+def balanced_modes(element: Scatterer, neighbours: Sequence[Neighbour]) -> Modes:
+    """Return all the modes, strongest first, for waves from afar and the neighbours' near fields.
+
+    With O the rows by which the sources are felt and L the columns of the voltages that are
+    induced, the singular values of O S L are the strengths.
+    """
+    felt, lit, scattering = [element.seen], [element.lit], element.scattering
+    for other in {each.scatterer: None for each in neighbours}:
+        offsets = np.array([each.offset_wl for each in neighbours if each.scatterer is other])
+        share = 1 / np.sqrt(len(neighbours))
+        lit += list(share * element.induced(other.likely, offsets))
+        felt += list(share * other.likely.induced(element, -offsets))
+    observed = _condensed(np.vstack(felt)) @ scattering
+    incident = _condensed(np.hstack(lit).T).T
+    left, strengths, right = np.linalg.svd(observed @ incident, full_matrices=False)
+    strengths = strengths[strengths > _NEGLIGIBLE * strengths[0]]
+    roots, count = np.sqrt(strengths), len(strengths)
+    sources = np.column_stack([element.fed, scattering @ incident @ right[:count].conj().T / roots])
+    tests = np.column_stack([element.received, observed.T @ left[:, :count].conj() / roots])
+    return Modes(
+        element.sources.blended(sources),
+        element.tests.blended(tests),
+        element.height_wl,
+        element.impedance_ohm,
+        strengths,
+        np.asarray(sources.conj().T * element.resistances_ohm @ sources, complex),
+    )
+
+
+def _condensed(rows: Complexes) -> Complexes:
+    """Return the fewest rows R with the same Rᴴ R."""
+    _, sizes, directions = np.linalg.svd(np.linalg.qr(rows, mode="r"), full_matrices=False)
+    return (sizes[:, None] * directions)[sizes > _NEGLIGIBLE * sizes[0]]

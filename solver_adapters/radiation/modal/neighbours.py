@@ -1,0 +1,86 @@
+"""Which elements lie nearest to each other. Lengths are wavelengths."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solver_adapters.clearance import between_pieces, near_pairs
+from solver_adapters.constants import Indices, Reals
+from solver_adapters.radiation.modal.array import Places
+
+_ARRANGEMENTS = 12  # for each sort: a lattice's eight neighbours, and some more
+
+
+class Pair(NamedTuple):
+    """Two elements, and the least distance between their wires."""
+
+    gap_wl: float
+    first: int
+    second: int
+
+
+def pairs_within(points_wl: Reals, reach_wl: float) -> tuple[Indices, Indices]:
+    """Return every pair of points that are within reach, once each way round."""
+    count, keys = len(points_wl), [np.zeros(0, int)]
+    for first, second in near_pairs(points_wl, np.full(3, reach_wl)):
+        near = ((points_wl[first] - points_wl[second]) ** 2).sum(axis=1) <= reach_wl**2
+        keys += [first[near] * count + second[near], second[near] * count + first[near]]
+    every = np.sort(np.concatenate(keys))
+    return np.divmod(every[np.diff(every, prepend=-1) > 0], count)
+
+
+def tightest_pairs(places: Places, pieces_wl: list[Reals]) -> list[list[Pair]]:
+    """Return for each sort its tightest pairs, no two alike, with the tightest first.
+
+    `pieces_wl` has the straight pieces (n, 2, 3) of each sort. A sort that is far from all others
+    has no pairs, but some sort has.
+    """
+    positions, sorts = places.positions_wl, places.sorts
+    size = 2 * max(float(np.linalg.norm(each, axis=2).max()) for each in pieces_wl)
+    gap = size
+    while not len((near := pairs_within(positions, size + gap))[0]):
+        gap *= 2
+    first, second = near
+    offsets = positions[first] - positions[second]
+    alike = np.column_stack([sorts[first], sorts[second], offsets.round(6)])
+    order = np.lexsort(alike.T)
+    distinct = order[np.append(True, np.diff(alike[order], axis=0).any(axis=1))]
+    first, second, offsets = first[distinct], second[distinct], offsets[distinct]
+    boxes = np.array([[each.min(axis=(0, 1)), each.max(axis=(0, 1))] for each in pieces_wl])
+    own, other = boxes[sorts[first]] + offsets[:, None], boxes[sorts[second]]
+    clear = np.maximum(own[:, 0] - other[:, 1], other[:, 0] - own[:, 1])
+    bounds = np.linalg.norm(np.maximum(clear, 0), axis=1)
+
+    found: list[list[Pair]] = [[] for _ in pieces_wl]
+    for index in np.lexsort([np.linalg.norm(offsets, axis=1), bounds]).tolist():
+        m, n = int(first[index]), int(second[index])
+        best = found[sorts[m]]
+        # Past the first, a pair that is merely about as tight as the others will do.
+        if len(best) < _ARRANGEMENTS or bounds[index] < best[0].gap_wl:
+            gap = _gap_wl(pieces_wl[sorts[m]] + offsets[index], pieces_wl[sorts[n]])
+            best[:] = sorted([*best, Pair(gap, m, n)])[:_ARRANGEMENTS]
+    return found
+
+
+def _gap_wl(own: Reals, other: Reals) -> float:
+    """Measure only between the pieces whose middles are near enough to hold the least distance."""
+    middles = np.linalg.norm(own.mean(axis=1)[:, None] - other.mean(axis=1), axis=2)
+    longest = max(np.linalg.norm(np.diff(each, axis=1), axis=2).max() for each in (own, other))
+    m, n = np.nonzero(middles <= middles.min() + longest)
+    return float(between_pieces(own[m], other[n]).min())
+
+
+def cluster_round(positions_wl: Reals, pair: Pair, count: int) -> Indices:
+    """Return the pair, and in turn the element nearest to the middle of those so far."""
+    members = [pair.first, pair.second]
+    while len(members) < min(count, len(positions_wl)):
+        distances = np.linalg.norm(positions_wl - positions_wl[members].mean(axis=0), axis=1)
+        distances[members] = np.inf
+        members.append(int(distances.round(6).argmin()))
+    return np.sort(members)
+
+
+def nearest(positions_wl: Reals, count: int) -> Indices:
+    """Return the elements that are nearest to the most central one."""
+    middle = np.linalg.norm(positions_wl - positions_wl.mean(axis=0), axis=1).argmin()
+    return np.argsort(np.linalg.norm(positions_wl - positions_wl[middle], axis=1))[:count]
