@@ -13,6 +13,7 @@ from solver_adapters.constants import Complexes, Reals
 from solver_adapters.coupling.memory import Size, matrix_bytes
 from solver_adapters.errors import InputError
 from solver_adapters.radiation.modal.array import ModalArray
+from solver_adapters.radiation.modal.matrix import port_matrix
 from solver_adapters.radiation.modal.neighbours import nearest
 from solver_adapters.radiation.radiators import Radiators
 from solver_adapters.solution import Response
@@ -71,7 +72,7 @@ def unreported(done_s: float, total_s: float) -> None:
 
 
 def matrix_response(array: ModalArray) -> Response:
-    impedance, amplitudes = array.port_matrix()
+    impedance, amplitudes = port_matrix(array)
     loss = None
     if array.lossy:
         loss = np.tensordot(amplitudes.conj(), array.losses(amplitudes), ((0, 1), (0, 1)))

@@ -8,6 +8,7 @@ import numpy as np
 from solver_adapters.constants import Complexes, Indices, decibels
 from solver_adapters.coupling.choice import TooCloseError
 from solver_adapters.radiation.modal.array import ModalArray, Places
+from solver_adapters.radiation.modal.matrix import port_matrix
 from solver_adapters.radiation.modal.modes import Modes, Neighbour, Scatterer, balanced_modes
 from solver_adapters.radiation.modal.neighbours import Pair
 
@@ -73,7 +74,7 @@ class Check:
 
 
 def check_cluster(array: ModalArray, cluster: Indices, direct_ohm: Complexes) -> Check:
-    modal, _ = ModalArray(array.places.part(cluster), array.modes).port_matrix()
+    modal, _ = port_matrix(ModalArray(array.places.part(cluster), array.modes))
     error, apart = direct_ohm - modal, ~np.eye(len(cluster), dtype=bool)
     selves = np.abs(np.diag(modal)).mean()
     # A direct solve's own noise says nothing of mutual impedances that are hardly there.

@@ -25,6 +25,7 @@ from solver_adapters.solution import Response, Solution
 
 _LINK_WL = 0.025
 _FEWEST_LINKS = 16
+_UNCHANGED = 1e-3
 _FAINT = 0.01  # currents that radiate so much less than others of their size cannot be fitted
 
 
@@ -44,12 +45,14 @@ def _characterised(solution: Solution) -> Characterised:
         if each.alternative
     }
     main = _fitted(wires, own)
-    differing = {
-        name: each
-        for name, each in alternatives.items()
-        if not np.allclose([each.impedance_ohm, *each.fed], [main.impedance_ohm, *main.fed], 1e-4)
-    }
+    differing = {name: each for name, each in alternatives.items() if _differs(each, main)}
     return Characterised(solution, main, differing)
+
+
+def _differs(one: Scatterer, other: Scatterer) -> bool:
+    """An approximation of the coupling within a domain does nothing to a lone element."""
+    current = np.linalg.norm(one.fed - other.fed) / np.linalg.norm(other.fed)
+    return bool(max(current, abs(one.impedance_ohm / other.impedance_ohm - 1)) > _UNCHANGED)
 
 
 def _thin_wires(lone: Model) -> Scatterer:

@@ -16,6 +16,7 @@ from scipy import fft, sparse, spatial, special
 
 from solver_adapters.constants import WAVENUMBER, Complexes, Indices, Reals
 from solver_adapters.radiation.modal.array import ModalArray, Places
+from solver_adapters.radiation.modal.matrix import interactions
 from solver_adapters.radiation.modal.neighbours import pairs_within
 
 Product = Callable[[Complexes], Complexes]  # from amplitudes (N, K) to voltages (N, K)
@@ -64,7 +65,8 @@ def plan_product(places: Places, count: int, size_wl: float) -> Plan:
 
 
 def _dense(array: ModalArray, threads: int) -> Product:
-    matrix = array.interactions(_SINGLE).reshape(array.count * len(array.places), -1)
+    size = len(array.places)
+    matrix = interactions(array, np.arange(size), _SINGLE).reshape(array.count * size, -1)
     return lambda amplitudes: (matrix @ amplitudes.T.ravel()).reshape(array.count, -1).T
 
 

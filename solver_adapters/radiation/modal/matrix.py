@@ -1,0 +1,111 @@
+"""Every interaction of a modal array, and from them its whole port matrix."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from solver_adapters.constants import Complexes, Indices
+from solver_adapters.radiation.modal.array import ModalArray
+from solver_adapters.radiation.modal.lattice import Lattice
+from solver_adapters.radiation.modal.symmetry import mirrors_of
+
+_BLOCK_VALUES = 1 << 21
+
+
+def interactions(array: ModalArray, observers: Indices, kind: type = complex) -> Complexes:
+    """Return the voltage on each observer's modes from each other element's, (K, M, K, N)."""
+    places, count = array.places, array.count
+    found: Complexes = np.zeros((count, len(observers), count, len(places)), kind)
+    by_pair, lattice = found.transpose(1, 3, 0, 2), places.lattice
+    pairs = len(observers) * len(places)
+    if lattice and len(places.layers) ** 2 * np.prod(2.0 * lattice.shape) < pairs:
+        _fill_by_offset(by_pair, array, observers, lattice)
+    else:
+        _fill_by_pair(by_pair, array, observers)
+    return found
+
+
+def _fill_by_offset(
+    by_pair: Complexes, array: ModalArray, observers: Indices, lattice: Lattice
+) -> None:
+    strides = np.array([2 * lattice.shape[1] - 1, 1])
+    keys, middle = lattice.nodes @ strides, (lattice.shape - 1) @ strides
+    steps = np.column_stack(np.divmod(np.arange(2 * middle + 1), strides[0]))
+    offsets = (steps + 1 - lattice.shape) * lattice.steps_wl
+    for here in array.places.layers:
+        rows = np.flatnonzero(np.isin(observers, here))
+        for there in array.places.layers:
+            entries = keys[observers[rows], None] - keys[there] + middle
+            needed = np.zeros(len(offsets), bool)
+            needed[entries] = True
+            needed[middle] &= here is not there
+            table = np.zeros((len(offsets), array.count, array.count), by_pair.dtype)
+            table[needed] = array.between(here, there, offsets[needed])
+            for part in _blocks(len(rows), len(there) * array.count**2):
+                by_pair[rows[part, None], there] = table[entries[part]]
+
+
+def _fill_by_pair(by_pair: Complexes, array: ModalArray, observers: Indices) -> None:
+    positions = array.places.positions_wl
+    for observer, here in array.sorts():
+        rows = np.flatnonzero(np.isin(observers, here))
+        for source, there in array.sorts():
+            for part in _blocks(len(rows), len(there) * array.count**2):
+                m, n = np.nonzero(observers[rows[part], None] != there)
+                m, n = rows[part][m], there[n]
+                by_pair[m, n] = observer.induced(source, positions[observers[m]] - positions[n])
+
+
+def _blocks(rows: int, values_each: int) -> Iterator[slice]:
+    step = max(1, _BLOCK_VALUES // values_each)
+    return (slice(start, start + step) for start in range(0, rows, step))
+
+
+def port_matrix(array: ModalArray) -> tuple[Complexes, Complexes]:
+    """Return the impedance matrix, and the amplitudes for one ampere into each port in turn.
+
+    Currents that are even or odd in each mirror do not mix. With two mirrors, four systems of a
+    quarter of the size take a sixteenth of the work.
+    """
+    group, characters = mirrors_of(array)
+    count, size = array.count, len(array.places)
+    images = np.array([mirror.images for mirror in group])
+    firsts = np.flatnonzero(images.min(axis=0) == np.arange(size))  # one of each set of images
+    images, signs = images[:, firsts], np.array([mirror.signs[:, firsts] for mirror in group])
+    fixed = images == firsts
+    repeats = fixed.sum(axis=0)
+    rows = interactions(array, firsts)
+
+    solved = np.zeros((len(group), count, len(firsts), len(firsts)), complex)
+    for found, character in zip(solved, characters, strict=True):
+        factors = character[:, None, None] * signs
+        folded = rows
+        if len(group) > 1:
+            folded = sum(rows[..., n] * (f / repeats) for n, f in zip(images, factors, strict=True))
+        # A mode on a mirror's plane carries nothing unless it has the symmetry itself.
+        alive = ((factors > 0) | ~fixed[:, None]).all(axis=0)
+        _eliminate(folded, array.lone_ohm[firsts], alive, found)
+
+    by_image = np.tensordot(characters.T, solved, 1) * (repeats / len(group))
+    whole = np.empty((count, size, size), complex)
+    for mirror, ports, turned in zip(group, images, signs, strict=True):
+        for elements, own, found in zip(images, signs, by_image, strict=True):
+            placed = found * ((own * turned)[:, :, None] * turned[0])
+            whole[:, mirror.images[elements, None], ports] = placed
+    impedance, whole[0] = whole[0].copy(), np.eye(size)
+    return impedance, whole.swapaxes(0, 1)
+
+
+def _eliminate(coupled: Complexes, lone_ohm: Complexes, alive: Indices, found: Complexes) -> None:
+    """Fill `found` (K, n, n) with the port voltages, then each scattering mode s, per ampere.
+
+    Those modes are eliminated: Z = Z₀ + C₀₀ − C₀ₛ (1 + Cₛₛ)⁻¹ Cₛ₀.
+    """
+    kept, ports = np.flatnonzero(alive), np.flatnonzero(alive[0])
+    count, matrix = len(ports), coupled.reshape(alive.size, alive.size)
+    if len(kept) < alive.size:
+        matrix = matrix[np.ix_(kept, kept)]
+    matrix[np.diag_indices_from(matrix)] += np.append(lone_ohm[ports], np.ones(len(kept) - count))
+    scattered = -np.linalg.solve(matrix[count:, count:], matrix[count:, :count])
+    impedance = matrix[:count, :count] + matrix[:count, count:] @ scattered
+    found.reshape(alive.size, -1)[np.ix_(kept, ports)] = np.vstack([impedance, scattered])
