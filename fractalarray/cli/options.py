@@ -48,6 +48,7 @@ _FLAGS = {name: f"--{name.replace('_', '-')}" for name in [*_SAME.split(), "upda
     "folder": "--out",
     "theta_deg": "--theta",
     "timeout_s": "--timeout",
+    "touchstone": "--touchstone",
 }
 
 

@@ -1,7 +1,9 @@
 """`fractalarray run`: the main job."""
 
 import os
-from typing import Any
+from typing import Annotated, Any
+
+from typer import Option
 
 from fractalarray.cli.failures import Failures
 from fractalarray.cli.options import RESULTS, AsJson, CaseNames, NoCache, Out, Solvers, solving
@@ -13,6 +15,9 @@ def run(
     out: Out = RESULTS,
     solver: Solvers = None,
     no_cache: NoCache = False,
+    touchstone: Annotated[
+        bool, Option("--touchstone", help="Write the S-parameters even if the file is very large.")
+    ] = False,
     as_json: AsJson = False,
     **running: Any,
 ) -> None:
@@ -25,7 +30,7 @@ def run(
         from fractalarray.report.batch import Batch
         from fractalarray.workflow import CaseSolver
 
-        batch = Batch(out, solver or (), failures := Failures())
+        batch = Batch(out, solver or (), failures := Failures(), touchstone=touchstone)
         with CaseSolver(cache=not no_cache, **running) as shared:
             for results, differences in batch.run(cases, shared, painter):
                 if not as_json:

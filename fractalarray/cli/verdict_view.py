@@ -8,7 +8,7 @@ from rich.text import Text
 from fractalarray.cli.options import as_flags
 from fractalarray.cli.terminal import mark, print_table, say, say_estimates, say_notes
 from fractalarray.elements.words import counted, ground_words
-from fractalarray.regression.differences import Difference
+from fractalarray.regression.differences import PORT_VOLTAGES, Difference
 from fractalarray.results.result import Result
 from fractalarray.verdict.metrics import TABLE
 from solver_adapters.constants import ROUND_OFF_DB
@@ -56,7 +56,11 @@ def show_results(results: Sequence[Result], differences: Sequence[Difference], o
         say(
             f"{difference.after.solver} against {difference.before.solver}: pattern "
             f"{difference.pattern_rms_db:.1f} dB rms, directivity {changes['directivity']:.3f} dB, "
-            f"port matrix {changes['port matrix']:.1f} % of the self-impedance"
+            + (
+                f"port voltages {changes[PORT_VOLTAGES]:.1f} %"
+                if PORT_VOLTAGES in changes
+                else f"port matrix {changes['port matrix']:.1f} % of the self-impedance"
+            )
         )
     say(f"Results: {out / first.name}\n")
 

@@ -7,9 +7,16 @@ from matplotlib.ticker import MaxNLocator
 
 from fractalarray.plots.canvas import GRID, IDEAL, LIMIT, SOLVERS, literal, new_figure
 from fractalarray.plots.pattern import draw_line
-from fractalarray.regression.differences import Difference, current_changes
+from fractalarray.regression.differences import (
+    PORT_VOLTAGES,
+    Difference,
+    current_changes,
+    voltage_changes,
+)
 from fractalarray.verdict.ports import impedance_changes
 from solver_adapters.constants import levels_db
+
+_MOST_BARS = 200
 
 
 def difference_figure(difference: Difference) -> Figure:
@@ -63,8 +70,12 @@ def difference_figure(difference: Difference) -> Figure:
         _by_port(
             figure.add_subplot(grid[2, 1]), phase, limits["current phase"], "change of phase (°)"
         )
-        matrix = impedance_changes(before.ports.impedance_ohm, after.ports.impedance_ohm)
         axes = figure.add_subplot(grid[2, 2])
+        if PORT_VOLTAGES in limits:
+            voltages = voltage_changes(before.ports, after.ports)
+            _by_port(axes, voltages, limits[PORT_VOLTAGES], "change of voltage (%)")
+            return figure
+        matrix = impedance_changes(before.ports.impedance_ohm, after.ports.impedance_ohm)
         edge = len(matrix) + 0.5
         top = max(float(matrix.max()), limits["port matrix"])
         image = axes.imshow(matrix, extent=(0.5, edge, edge, 0.5), vmin=0, vmax=top, cmap="Blues")
@@ -75,9 +86,14 @@ def difference_figure(difference: Difference) -> Figure:
 
 
 def _by_port(axes: Axes, change: np.ndarray, limit: float, label: str) -> None:
-    colours = [LIMIT if abs(value) > limit else SOLVERS[1] for value in change]
-    axes.bar(np.arange(1, len(change) + 1), change, color=colours)
+    ports = np.arange(1.0, len(change) + 1)
+    if len(change) > _MOST_BARS:
+        draw_line(axes, ports, change, color=SOLVERS[1], lw=0.6)
+    else:
+        axes.bar(
+            ports, change, color=[LIMIT if abs(each) > limit else SOLVERS[1] for each in change]
+        )
     for level in (-limit, limit):
         axes.axhline(level, color=LIMIT, ls="--", lw=1)
     axes.set(xlabel="port", ylabel=label)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))

@@ -56,6 +56,7 @@ ACROSS_SOLVERS = {
     "impedance_percent": 10.0,
     "frequency_percent": 0.1,
 }
+PORT_VOLTAGES = "port voltages"  # the check that stands for the matrix of an array that has none
 _IDLE = 1e-6  # a current below this share of the largest has no phase worth comparing
 
 
@@ -263,6 +264,11 @@ def current_changes(old: Ports, new: Ports) -> tuple[Reals, Reals]:
     )
 
 
+def voltage_changes(old: Ports, new: Ports) -> Reals:
+    """Return each port's change of voltage, in per cent of the largest voltage."""
+    return 100 * np.abs(new.voltages_v - old.voltages_v) / np.abs(old.voltages_v).max()
+
+
 def _port_checks(old: Ports, new: Ports, limits: dict[str, float]) -> Iterator[Check]:
     was, now = len(old.currents_a), len(new.currents_a)
     if was != now:
@@ -274,6 +280,12 @@ def _port_checks(old: Ports, new: Ports, limits: dict[str, float]) -> Iterator[C
         ("current phase", phase, "current_phase_deg", "°"),
     ):
         yield Check(name, float(change.max()), limits[key], unit, f"at port {change.argmax() + 1}")
+    if not (old.has_matrix and new.has_matrix):
+        change, limit = voltage_changes(old, new), limits["impedance_percent"]
+        yield Check(
+            PORT_VOLTAGES, float(change.max()), limit, "%", f"at port {change.argmax() + 1}"
+        )
+        return
     # One limit serves both: a lone port's |ΔS| = 2R |ΔZ| / |Z + R|² is at most |ΔZ / Z|.
     for name, matrix in (
         ("port matrix", impedance_changes(old.impedance_ohm, new.impedance_ohm)),

@@ -14,8 +14,13 @@ from fractalarray.results.folder import write_folder
 from fractalarray.results.result import Result
 
 
-def save_result(result: Result, folder: Path, picture: Future[bytes] | None = None) -> list[Path]:
-    """Write the result's folder. `picture` is a painter's promise of pattern.png."""
+def save_result(
+    result: Result, folder: Path, picture: Future[bytes] | None = None, network: Any = None
+) -> list[Path]:
+    """Write the result's folder. `picture` is a painter's promise of pattern.png.
+
+    `network` has S-parameters that are to be written however many they are.
+    """
 
     def png() -> bytes:
         if painted := picture and picture.result():
@@ -24,7 +29,7 @@ def save_result(result: Result, folder: Path, picture: Future[bytes] | None = No
 
         return picture_bytes(result.plot())
 
-    return write_folder(result, folder, render_report(result), png)
+    return write_folder(result, folder, render_report(result), png, network)
 
 
 def render_report(result: Result) -> str:

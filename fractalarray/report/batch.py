@@ -18,6 +18,7 @@ from fractalarray.report.output_folder import INDEX_NAME, SOLVERS_PICTURE, error
 from fractalarray.results.folder import is_our_page
 from fractalarray.results.result import Result
 from fractalarray.text.writing import write_text
+from fractalarray.verdict.networks import check_touchstone
 from fractalarray.workflow import CaseSolver, PathLikeName, Running, compare
 from solver_adapters.adapter import load_adapter
 from solver_adapters.errors import InputError, SolverError
@@ -29,6 +30,7 @@ class Batch:
     """`entries` has the JSON of each case and solver, and `agreements` that between solvers.
 
     `on_error` is told of each case that cannot be run, and returns the message to record.
+    `touchstone` asks for the S-parameters of even a large array.
     """
 
     def __init__(
@@ -36,8 +38,10 @@ class Batch:
         out: PathLikeName,
         solvers: Sequence[str] = (),
         on_error: Callable[[str, Exception], str] = lambda name, error: str(error),
+        *,
+        touchstone: bool = False,
     ) -> None:
-        self.out, self._on_error = Path(out), on_error
+        self.out, self._on_error, self._touchstone = Path(out), on_error, touchstone
         self.entries: list[dict[str, Any]] = []
         self.agreements: list[dict[str, Any]] = []
         self._found: set[str] = set()  # the names of the cases that exist, sound or not
@@ -66,8 +70,11 @@ class Batch:
                     with self._attempt(case.name, name or case.solver.name):
                         if not results:  # a file that could not be withdrawn fails this case alone
                             output_folder.withdraw(self.out / case.name)
-                        result = solver.solve(case, solver=name).result()
-                        self.save(result, painter)
+                        if self._touchstone:
+                            check_touchstone(case.design.model.ports)
+                        solved = solver.solve(case, solver=name)
+                        result = solved.result()
+                        self.save(result, painter, solved.network() if self._touchstone else None)
                         results.append(result)
                 finished.add(case.name)
                 if results:
@@ -115,10 +122,10 @@ class Batch:
                     self.entries.append({**held.to_dict(), "picture": picture and str(picture)})
                     yield held, picture
 
-    def save(self, result: Result, painter: Painter | None = None) -> None:
+    def save(self, result: Result, painter: Painter | None = None, network: Any = None) -> None:
         """With several solvers, each gets a folder of its own inside the case's."""
         folder = Path(result.name, result.solver if len(self._solvers) > 1 else "")
-        save_result(result, self.out / folder, painter.paint(result) if painter else None)
+        save_result(result, self.out / folder, painter.paint(result) if painter else None, network)
         self.entries.append({**result.to_dict(), "folder": folder.as_posix()})
 
     def write_index(self) -> None:
@@ -222,10 +229,11 @@ def run_batch(
     *,
     solvers: Sequence[str] = (),
     cache: bool = True,
+    touchstone: bool = False,
     **options: Unpack[Running],
 ) -> Batch:
     """Do what `fractalarray run` does: run each case on each solver, and write them into `out`."""
-    batch = Batch(out, solvers)
+    batch = Batch(out, solvers, touchstone=touchstone)
     with CaseSolver(cache=cache, **options) as solver:
         for _ in batch.run(cases, solver):
             pass

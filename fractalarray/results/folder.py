@@ -9,7 +9,7 @@ from typing import Any
 from fractalarray.results.hdf5 import FORMAT, write_result
 from fractalarray.results.result import Result
 from fractalarray.text.writing import remove, replacing, write_bytes, write_csv, write_text
-from fractalarray.verdict.networks import write_touchstone
+from fractalarray.verdict.networks import fits_touchstone, write_touchstone
 from fractalarray.verdict.ports import port_identities
 from solver_adapters.hdf5 import open_hdf5
 
@@ -18,7 +18,7 @@ _PAGE_MARK = b"<footer>Written by fractalarray"
 
 
 def write_folder(
-    result: Result, folder: Path, report: str, picture: Callable[[], bytes]
+    result: Result, folder: Path, report: str, picture: Callable[[], bytes], network: Any = None
 ) -> list[Path]:
     """Write result.h5 last, so that a folder which has one is complete."""
     remove(result_files(folder))  # what an earlier run left must not pass for part of this one
@@ -34,16 +34,24 @@ def write_folder(
     files = [
         write_csv(folder / "pattern.csv", (dict(zip(columns, row, strict=True)) for row in rows))
     ]
-    if result.ports:
+    if (network := _unasked_network(result) if network is None else network) is not None:
         files.append(folder / f"ports.s{len(result.design.weights)}p")
         with replacing(files[-1]) as scratch:
-            write_touchstone(scratch, result.network(), port_identities(result.design))
+            write_touchstone(scratch, network, port_identities(result.design))
+    if result.ports:
         files.append(write_csv(folder / "ports.csv", result.ports.labelled_table(result.design)))
     if result.survey:
         files.append(write_csv(folder / "survey.csv", result.survey.rows()))
     files.append(write_text(folder / "report.html", report))
     files.append(write_bytes(folder / PICTURE_NAME, picture()))
     return [*files, write_result(result, folder / RESULT_NAME)]
+
+
+def _unasked_network(result: Result) -> Any:
+    """Return the result's S-parameters, if they are at hand and make a file of modest size."""
+    model = result.design.model
+    modest = fits_touchstone(model.ports, len(model.band_hz) or 1)
+    return result.network() if modest and result.ports and result.ports.has_matrix else None
 
 
 def result_files(folder: Path) -> list[Path]:
@@ -53,11 +61,11 @@ def result_files(folder: Path) -> list[Path]:
     """
     summary, feed = read_summary(folder), _content(folder / "ports.csv")
     has_report = is_our_page(folder / "report.html")
-    has_feed = feed.startswith(b"port,weight,weight_phase_deg,")
+    has_feed, count = feed.startswith(b"port,weight,weight_phase_deg,"), len(feed.splitlines()) - 1
     ours = {
         RESULT_NAME: summary is not None or has_report,
         PICTURE_NAME: summary is not None or has_report,
-        f"ports.s{len(feed.splitlines()) - 1}p": has_feed,
+        f"ports.s{count}p": has_feed and fits_touchstone(count, 1),
         "ports.csv": has_feed,
         "pattern.csv": _content(folder / "pattern.csv", 40).startswith(b"theta_deg,ideal_re,"),
         "survey.csv": _content(folder / "survey.csv", 40).startswith(b"frequency_hz,scan_deg,"),

@@ -23,13 +23,13 @@ from fractalarray.results.stored_model import (
     read_field,
     read_model,
 )
+from fractalarray.results.stored_ports import port_arrays, read_ports
 from fractalarray.results.stored_survey import read_survey, survey_arrays
 from fractalarray.text.writing import write_bytes
 from fractalarray.theory.symmetry import Frame
 from fractalarray.verdict.checks import Check, NotJudged
 from fractalarray.verdict.estimates import ErrorEstimate
 from fractalarray.verdict.metrics import Metrics
-from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.record import Cut
 from fractalarray.verdict.specification.requirements import RequirementCheck
 from solver_adapters.errors import InputError
@@ -38,6 +38,7 @@ from solver_adapters.hdf5 import open_hdf5
 FORMAT = "fractalarray result"
 FORMAT_VERSION = 2
 MOST_BYTES = 2_000_000_000
+_MOST_PACKED_BYTES = 1e6  # larger arrays are solved values, which pack slowly and hardly at all
 # Keys of a case that format 1 does not know. At these values it need not hold them.
 _NEWER_KEYS = {"tolerances": {"side_lobe_rise_db": 3.0, "side_lobe_floor_db": -40.0}}
 
@@ -80,10 +81,7 @@ def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
         "cut/simulated": cut.simulated.astype(precision),
     }
     if result.ports:
-        arrays["ports/impedance_ohm"] = result.ports.impedance_ohm
-        arrays["ports/currents_a"] = result.ports.currents_a
-        if result.ports.loss_ohm is not None:
-            arrays["ports/loss_ohm"] = result.ports.loss_ohm
+        arrays |= port_arrays(result.ports, design.weights, precision)
     if result.survey:
         arrays |= survey_arrays(result.survey, precision)
     arrays |= field_arrays(result.radiators, "field", precision)
@@ -93,11 +91,13 @@ def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
     image = io.BytesIO()  # built in memory, because HDF5 does not recover from a full disk
     with h5py.File(image, "w", libver=("v110", "v110")) as file:
         file.attrs["format"] = np.bytes_(FORMAT)
-        file.attrs["format_version"] = 1 if _fits_format_1(summary) else FORMAT_VERSION
+        is_older = _fits_format_1(summary) and "ports/voltages_v" not in arrays
+        file.attrs["format_version"] = 1 if is_older else FORMAT_VERSION
         file.attrs["sha256"] = np.bytes_(_checksum(arrays))
         for name, values in arrays.items():
             packing = {"compression": "gzip", "shuffle": True, "chunks": values.shape}
-            file.create_dataset(name, data=values, **(packing if values.nbytes > 2000 else {}))
+            packs = 2000 < values.nbytes < (np.inf if compact else _MOST_PACKED_BYTES)
+            file.create_dataset(name, data=values, **(packing if packs else {}))
     return write_bytes(path, image.getvalue())
 
 
@@ -180,16 +180,6 @@ def _build(path: Path, arrays: Arrays) -> Result:
     summary = json.loads(arrays["summary"].tobytes())
     case = check_tables(summary["name"], summary["case"], None, lambda key: str(path))
     model = read_model(summary, arrays["array/positions_wl"])
-    ports = None
-    if "ports/impedance_ohm" in arrays:
-        matrix, currents = arrays["ports/impedance_ohm"], arrays["ports/currents_a"]
-        ports = Ports(
-            model.frequency_hz,
-            matrix,
-            currents,
-            case.feed.source_ohm,
-            arrays.get("ports/loss_ohm"),
-        )
     lone = None
     if solver := summary.get("lone_solver"):
         sorts = range(len(sorts_of(model)))
@@ -218,7 +208,7 @@ def _build(path: Path, arrays: Arrays) -> Result:
         ),
         cut=Cut(arrays["cut/theta_deg"], summary["cut_phi_deg"], ideal, simulated, frame),
         not_judged=tuple(NotJudged(**entry) for entry in summary.get("not_judged", ())),
-        ports=ports,
+        ports=read_ports(arrays, model.frequency_hz, case.feed.source_ohm),
         radiators=read_field(arrays, "field"),
         survey=read_survey(arrays, summary["surveyed"]) if "surveyed" in summary else None,
     )

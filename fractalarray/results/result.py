@@ -20,6 +20,8 @@ from solver_adapters.radiation.radiators import Radiators, field_toward
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+MOST_PORTS = 5000  # that JSON lists; their rows then take 3 MB
+
 
 def field_at(
     field: tuple[Radiators, ...], design: Design, theta_deg: ArrayLike, phi_deg: ArrayLike
@@ -87,7 +89,8 @@ class Result(Verdict):
             "approximations": list(self.approximations),
             "settings": dict(self.settings),
             "notes": list(self.notes),
-            "ports": self.ports.labelled_table(self.design) if self.ports else None,
+            "port_count": self.design.model.ports,
+            "ports": self.ports.labelled_table(self.design, MOST_PORTS) if self.ports else None,
             "survey": self.survey and self.survey.to_dict(),
         }
 

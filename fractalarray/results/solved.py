@@ -16,7 +16,7 @@ from fractalarray.verdict.solutions import judge_solution
 from solver_adapters.constants import Complexes
 from solver_adapters.errors import InputError
 from solver_adapters.running.runner import Progress
-from solver_adapters.solution import Solution
+from solver_adapters.solution import Response, Solution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -91,7 +91,8 @@ class SolvedArray:
         solution, feed = self.solution, self.case.feed
         if frequency is not None:
             solution = solution.at(argument_in_units("frequency", frequency, HERTZ))
-        response = solution.response
+        # This builds the matrix of a large array, or refuses to.
+        response = Response(solution.response.impedance_ohm, solution.response.radiators)
         volts = np.eye(self.design.model.ports, dtype=complex)
         currents = response.currents(volts, feed.source_ohm)
         return field_at(response.driven(currents), self.design, theta_deg, phi_deg)

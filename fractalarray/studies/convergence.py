@@ -112,7 +112,8 @@ def converge(case: CaseLike, **options: Unpack[Solving]) -> ConvergenceStudy:
     with CaseSolver(**options) as solver:
         adapter, _ = solver.adapter(loaded)
         meshes = adapter.refinements(loaded.design.model, loaded.solver.settings())
-        results = [solver.solve(loaded, settings=settings).result() for settings in meshes]
+        solved = [solver.solve(loaded, settings=settings) for settings in meshes]
+        results = [each.result() for each in solved]
     cells = [result.settings["cell_wl"] for result in results]
     if not cells[0] > cells[1] > cells[2]:
         raise InputError(
@@ -121,7 +122,7 @@ def converge(case: CaseLike, **options: Unpack[Solving]) -> ConvergenceStudy:
         )
     positions = results[0].design.positions_wl
     port = int(np.linalg.norm(positions - positions.mean(axis=0), axis=1).round(6).argmin())
-    impedances = [complex(r.ports.impedance_ohm[port, port]) for r in results if r.ports]
+    impedances = [complex(each.solution.response.self_impedances_ohm[port]) for each in solved]
     directivities = [10 ** ((r.metrics[DIRECTIVITY] or 0) / 10) for r in results]
     return ConvergenceStudy(
         loaded.name,

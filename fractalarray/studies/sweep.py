@@ -19,7 +19,7 @@ from fractalarray.text.headings import DEGREES, HERTZ
 from fractalarray.text.writing import write_csv
 from fractalarray.theory.weierstrass import currents as weierstrass_currents
 from fractalarray.units import FREQUENCY_RANGE_HZ, parse_range, spell_hertz
-from fractalarray.verdict.grids import check_size, cut_angles
+from fractalarray.verdict.grids import check_size, cut_angles, sphere_of
 from fractalarray.verdict.metrics import NUMERICAL
 from fractalarray.workflow import CaseSolver, PathLikeName, Solving
 from solver_adapters.constants import Reals
@@ -33,6 +33,8 @@ Range = str | float | Sequence[float | str] | Reals | None
 
 MOST_POINTS = 250_000
 MOST_FREQUENCIES = 201
+_MOST_ELEMENTS = 1024
+_MOST_SPHERE_VALUES = 1e9  # elements times directions
 _MOST_CUT_VALUES = 1e7  # elements times samples of the cut
 _NOT_STEERED = (
     "the table's phases are kept, so `theta_deg` only moves where the pattern is judged; "
@@ -226,6 +228,14 @@ def _axes(
 
 def _check_size(design: Design) -> None:
     check_size(design)
+    directions, ports = sphere_of(design).directions, design.model.ports
+    if ports > _MOST_ELEMENTS or directions * ports > _MOST_SPHERE_VALUES:
+        raise InputError(
+            f"a sweep needs the pattern of each of the {ports:,} elements toward {directions:,} "
+            f"directions; the limits are {_MOST_ELEMENTS:,} elements, and "
+            f"{_MOST_SPHERE_VALUES:.0e} for the two multiplied. Use a smaller array, or `run` with "
+            "[band] and [scan]"
+        )
     if (values := design.model.ports * len(cut_angles(design))) > _MOST_CUT_VALUES:
         raise InputError(
             f"the elements' patterns on the cut come to {values:,} values; the limit for a sweep "

@@ -15,7 +15,7 @@ from fractalarray.case.tables import Feed
 from fractalarray.verdict.grids import Field, field_along
 from fractalarray.verdict.ports import Ports, impedance_changes
 from solver_adapters.constants import Complexes, Indices, Reals, decibels, squared
-from solver_adapters.health import is_superdirective, radiated_w
+from solver_adapters.health import cancels, radiated_w
 from solver_adapters.radiation.quadrature import sphere_for
 from solver_adapters.solution import Response, Solution
 
@@ -92,20 +92,25 @@ class _Driven(NamedTuple):
     """A response under the judged excitation. `field` is (2, row, column)."""
 
     ports: Ports
+    matrix_ohm: Complexes  # of all ports, or of a large array's central ones
     field: Complexes
     beam_power: float
     mean_power: float
 
 
 def estimate_errors(
-    solution: Solution, design: Design, feed: Feed, weights: Complexes
+    solution: Solution, design: Design, feed: Feed, weights: Complexes, balance: float = 1.0
 ) -> tuple[tuple[ErrorEstimate, ...], Uncertainty | None]:
-    """Return the size of each approximation, and the bars that they give as a root sum square."""
+    """Return the size of each approximation, and the bars that they give as a root sum square.
+
+    `balance` is the power balance over the whole sphere, which a sample of it cannot give.
+    """
     if not solution.approximations:
         return (), None
     ports = Ports.driven(solution, weights, feed)
+    superdirective = cancels(solution.response, ports.currents_a)
     # What little superdirective currents radiate must be summed in full.
-    grid = _grid(design, whole=is_superdirective(ports.impedance_ohm, ports.currents_a))
+    grid = _grid(design, whole=superdirective)
 
     def driven(response: Response) -> _Driven:
         ports = Ports.driven(replace(solution, response=response), weights, feed)
@@ -113,7 +118,7 @@ def estimate_errors(
         field = field_along(radiators, grid.theta_rad, grid.phi_rad)[:, 0]
         power = squared(field).sum(axis=0)
         mean = grid.row_shares @ power @ grid.column_shares
-        return _Driven(ports, field, power[0, 0], mean)
+        return _Driven(ports, response.sample.impedance_ohm, field, power[0, 0], mean)
 
     solved = driven(solution.response)
     estimates, parts = [], []
@@ -128,9 +133,9 @@ def estimate_errors(
         estimates.append(ErrorEstimate(each.name, each.description, size_db, percent))
     if not parts:
         return tuple(estimates), None
-    balance = 1.0 if grid.thinned else _power_balance(solution, solved)
+    balance = balance if grid.thinned else _power_balance(solution, solved)
     if abs(balance - 1) > _NOTABLE_IMBALANCE:
-        estimates.append(_imbalance(balance, ports))
+        estimates.append(_imbalance(balance, superdirective))
     return tuple(estimates), _bars(parts, balance, _loss(ports))
 
 
@@ -194,7 +199,7 @@ def _changes(solved: _Driven, other: _Driven, grid: _Grid, weights: Complexes) -
         beam * solved.ports.accepted_w / other.ports.accepted_w,
         beam * solved.ports.available_w / other.ports.available_w,
     ]
-    impedances = impedance_changes(solved.ports.impedance_ohm, other.ports.impedance_ohm)
+    impedances = impedance_changes(solved.matrix_ohm, other.matrix_ohm)
     return _Errors(
         rms=rms,
         largest=largest,
@@ -243,10 +248,10 @@ def _power_balance(solution: Solution, solved: _Driven) -> float:
     return float(spent_w / solved.ports.accepted_w)
 
 
-def _imbalance(balance: float, ports: Ports) -> ErrorEstimate:
+def _imbalance(balance: float, superdirective: bool) -> ErrorEstimate:
     cause = (
         "the currents are superdirective, which magnifies the solver's error"
-        if is_superdirective(ports.impedance_ohm, ports.currents_a)
+        if superdirective
         else "the solver does not conserve power exactly"
     )
     return ErrorEstimate(

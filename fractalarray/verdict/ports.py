@@ -1,8 +1,9 @@
 """The array as a network: its drive, and what each generator sees."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from fractalarray.case.design import Design
 from fractalarray.case.tables import Feed
 from fractalarray.theory.directivity import quadratic_form
 from fractalarray.verdict.networks import network, scattering, write_touchstone
-from solver_adapters.constants import Complexes, Reals, decibels, squared
+from solver_adapters.constants import Complexes, Indices, Reals, levels_db, squared
 from solver_adapters.solution import Response, Solution
 
 _UNDRIVEN = 1e-9
+WORST_LISTED = 100  # ports, in a list that cannot hold them all
 
 
 def drive_currents(response: Response, weights: Complexes, feed: Feed) -> Complexes:
@@ -23,7 +25,7 @@ def drive_currents(response: Response, weights: Complexes, feed: Feed) -> Comple
     """
     if feed.drive == "current":
         return weights
-    currents = response.currents(weights.reshape(-1, weights.shape[-1]).T, feed.source_ohm)
+    currents = response.currents(_as_columns(weights), feed.source_ohm)
     return currents.T.reshape(weights.shape)
 
 
@@ -42,11 +44,17 @@ class Ports:
     reference_ohm: float | Complexes
     loss_ohm: Complexes | None = None
 
-    @classmethod
-    def driven(cls, solution: Solution, weights: Complexes, feed: Feed) -> Self:
-        impedance, loss = solution.response.impedance_ohm, solution.response.loss_ohm
-        currents = drive_currents(solution.response, weights, feed)
-        return cls(solution.model.frequency_hz, impedance, currents, feed.source_ohm, loss)
+    @staticmethod
+    def driven(solution: Solution, weights: Complexes, feed: Feed) -> "Ports":
+        hertz, response = solution.model.frequency_hz, solution.response
+        currents = drive_currents(response, weights, feed)
+        if not response.has_matrix:
+            return LargePorts(hertz, response, currents, feed.source_ohm)
+        return Ports(hertz, response.impedance_ohm, currents, feed.source_ohm, response.loss_ohm)
+
+    @property
+    def has_matrix(self) -> bool:
+        return True
 
     def network(self) -> Any:
         """Return the port matrix as a scikit-rf Network."""
@@ -56,17 +64,25 @@ class Ports:
     def scattering(self) -> Complexes:
         return scattering(self.impedance_ohm, self.reference_ohm)
 
+    def voltages_for(self, currents_a: Complexes) -> Complexes:
+        """Return the voltages across the ports when they carry these currents."""
+        return currents_a @ self.impedance_ohm.T
+
+    @cached_property
+    def voltages_v(self) -> Complexes:
+        return self.voltages_for(self.currents_a)
+
     def generators_for(self, currents_a: Complexes) -> Complexes:
         """Return the open-circuit generator voltages that force these port currents."""
-        return currents_a @ self.impedance_ohm.T + self.reference_ohm * currents_a
+        return self.voltages_for(currents_a) + self.reference_ohm * currents_a
 
     @property
     def generators_v(self) -> Complexes:
-        return self.generators_for(self.currents_a)
+        return self.voltages_v + self.reference_ohm * self.currents_a
 
     @property
     def accepted_w(self) -> Reals:
-        return quadratic_form(self.impedance_ohm, self.currents_a) / 2
+        return (self.currents_a.conj() * self.voltages_v).real.sum(axis=-1) / 2
 
     @property
     def dissipated_w(self) -> Reals:
@@ -91,30 +107,84 @@ class Ports:
 
     def table(self, weights: Complexes) -> list[dict[str, Any]]:
         """Return one row a port. `feed_*` is the generator that gives `weights` as the currents."""
+        return _rows(self._columns(weights), np.arange(len(weights)))
+
+    def labelled_table(self, design: Design, most: int | None = None) -> list[dict[str, Any]]:
+        """Return the table for the design's weights, with each port's position and label.
+
+        Of more than `most` ports, it has only those with the highest active reflection.
+        """
+        columns, listed = self._columns(design.weights), np.arange(len(design.weights))
+        if most is not None and len(listed) > most:
+            worst_first = np.argsort(-columns["active_reflection_db"].round(9), kind="stable")
+            listed = np.sort(worst_first[:WORST_LISTED])
+        rows, identities = _rows(columns, listed), port_identities(design)
+        return [row | identities[row["port"] - 1] for row in rows]
+
+    def _columns(self, weights: Complexes) -> dict[str, np.ndarray]:
         feed = self.generators_for(weights)
         impedance, reflection = self.active()
-        return [
-            {
-                "port": n + 1,
-                **_polar("weight", "", weights[n]),
-                **_polar("current", "_a", self.currents_a[n]),
-                **_polar("feed", "_v", feed[n]),
-                "feed_relative_db": decibels(abs(feed[n]) / np.abs(feed).max()),
-                "active_resistance_ohm": _number(impedance[n].real),
-                "active_reactance_ohm": _number(impedance[n].imag),
-                "active_reflection_db": _number(decibels(abs(reflection[n]))),
-            }
-            for n in range(len(weights))
-        ]
-
-    def labelled_table(self, design: Design) -> list[dict[str, Any]]:
-        """Return the table for the design's weights, with each port's position and label."""
-        rows = zip(self.table(design.weights), port_identities(design), strict=True)
-        return [row | identity for row, identity in rows]
+        return {
+            "port": 1 + np.arange(len(weights)),
+            **_polar("weight", "", weights),
+            **_polar("current", "_a", self.currents_a),
+            **_polar("feed", "_v", feed),
+            "feed_relative_db": levels_db(np.abs(feed) / np.abs(feed).max()),
+            "active_resistance_ohm": impedance.real,
+            "active_reactance_ohm": impedance.imag,
+            "active_reflection_db": levels_db(reflection),
+        }
 
     def write_touchstone(self, path: Path, design: Design | None = None) -> None:
         """With a design, comments give each port's position and label."""
         write_touchstone(path, self.network(), port_identities(design) if design else ())
+
+
+class LargePorts(Ports):
+    """The ports of a `response` that has no matrix. Asking for one builds it, or is refused."""
+
+    response: Response
+
+    def __init__(
+        self,
+        frequency_hz: float,
+        response: Response,
+        currents_a: Complexes,
+        reference_ohm: float | Complexes,
+    ) -> None:
+        vars(self).update(
+            frequency_hz=frequency_hz,
+            response=response,
+            currents_a=currents_a,
+            reference_ohm=reference_ohm,
+        )
+
+    def __repr__(self) -> str:
+        return f"<Ports: {self.currents_a.shape[-1]:,}, with no matrix>"
+
+    @property
+    def has_matrix(self) -> bool:
+        return False
+
+    @cached_property
+    def impedance_ohm(self) -> Complexes:
+        return self.response.impedance_ohm
+
+    @cached_property
+    def loss_ohm(self) -> Complexes | None:
+        return self.response.loss_ohm
+
+    def voltages_for(self, currents_a: Complexes) -> Complexes:
+        return self.response.voltages(_as_columns(currents_a)).T.reshape(currents_a.shape)
+
+    @cached_property
+    def dissipated_w(self) -> Reals:
+        watts = self.response.dissipated_w(_as_columns(self.currents_a))
+        return watts.reshape(self.currents_a.shape[:-1])
+
+
+def _as_columns(drives: Complexes) -> Complexes:
+    return drives.reshape(-1, drives.shape[-1]).T
 
 
 def port_identities(design: Design) -> list[dict[str, Any]]:
@@ -131,12 +201,12 @@ def _is_driven(values: Complexes) -> Any:
     return np.abs(values) >= _UNDRIVEN * np.abs(values).max(axis=-1, keepdims=True)
 
 
-def _number(value: float) -> float | None:
-    return None if np.isnan(value) else float(value)
+def _polar(name: str, unit: str, values: Complexes) -> dict[str, Reals]:
+    return {f"{name}{unit}": np.abs(values), f"{name}_phase_deg": np.angle(values, deg=True)}
 
 
-def _polar(name: str, unit: str, value: complex) -> dict[str, float]:
-    return {
-        f"{name}{unit}": float(abs(value)),
-        f"{name}_phase_deg": float(np.angle(value, deg=True)),
-    }
+def _rows(columns: dict[str, np.ndarray], listed: Indices) -> list[dict[str, Any]]:
+    """Return JSON values, with None for NaN."""
+    picked = (column[listed] for column in columns.values())
+    cells = (np.where(np.isnan(each), None, each).tolist() for each in picked)  # type: ignore[call-overload]
+    return [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]

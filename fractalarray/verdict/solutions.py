@@ -35,10 +35,11 @@ from fractalarray.verdict.measuring import (
 )
 from fractalarray.verdict.metrics import Metrics
 from fractalarray.verdict.mismatch import mismatch_of
+from fractalarray.verdict.networks import touchstone_notes
 from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.record import Cut, Verdict
 from solver_adapters.constants import Complexes
-from solver_adapters.health import check_power_balance, passivity_error, reciprocity_error
+from solver_adapters.health import check_power_balance, port_errors
 from solver_adapters.solution import Solution
 
 _FROM_SEARCH = metrics.POINTING, metrics.WIDTH_ACROSS, metrics.SIDE_LOBE, metrics.SIDE_LOBE_RISE
@@ -64,9 +65,12 @@ def judge_solution(
     aimed = (
         replace(design, theta_deg=theta_deg, phi_deg=phi_deg) if len(design.aims) > 1 else design
     )
-    estimates, errors = estimate_errors(solution, aimed, case.feed, weights)
+    # No lone element or cluster shows how well the modes conserve power in the whole array.
+    balance = float(accounted_power(values)) if "modes" in solution.settings else 1.0
+    estimates, errors = estimate_errors(solution, aimed, case.feed, weights, balance)
     ideal_elements = design.ideal_toward(cut.directions, ports.currents_a)
     meter = BeamMeter(design)
+    reciprocity, passivity = port_errors(solution.response)
     values |= {
         **ideal_directivities(design),
         **meter.values(meter.measure(partial(level_in_front, field, design)), floor_db),
@@ -76,8 +80,8 @@ def judge_solution(
         metrics.FROM_CURRENTS: mismatch_of(ideal_elements, cut.ideal).rms,
         metrics.FROM_ELEMENTS: mismatch_of(cut.co, ideal_elements).rms,
         metrics.NUMERICAL: combined_db(estimates),
-        metrics.RECIPROCITY: reciprocity_error(ports.impedance_ohm),
-        metrics.PASSIVITY: passivity_error(ports.impedance_ohm),
+        metrics.RECIPROCITY: reciprocity,
+        metrics.PASSIVITY: passivity,
     }
     evidence = Evidence(unmeasured=absences(values))
     if not meter.everywhere:
@@ -104,6 +108,7 @@ def judge_solution(
             *solution.warnings,
             *doubts(estimates, case.tolerances.pattern_rms_db),
             *beam_notes(design, cut),
+            *touchstone_notes(solution),
         ),
         metrics=found,
         checks=checks,

@@ -5,6 +5,7 @@ import pytest
 import skrf
 
 from fractalarray import load_case, run
+from fractalarray.verdict.networks import network, write_touchstone
 from fractalarray.verdict.ports import Ports
 
 
@@ -27,6 +28,17 @@ def test_a_port_without_current_has_no_active_impedance():
     assert driven["active_resistance_ohm"] == pytest.approx(73)
     assert idle["active_resistance_ohm"] is None
     assert idle["feed_v"] == pytest.approx(20)
+
+
+@pytest.mark.parametrize("ports", [1, 2, 3, 4, 9])
+def test_another_reader_finds_each_entry_of_a_touchstone_file_in_its_place(ports, tmp_path):
+    impedances = np.random.default_rng(ports).uniform(1, 99, (3, ports, ports, 2)) @ [1, 1j]
+    path = tmp_path / f"ports.s{ports}p"
+    write_touchstone(path, network([1e9, 1.5e9, 2e9], impedances, 73.5), ())
+    found = skrf.Network(str(path))
+    assert found.f.tolist() == [1e9, 1.5e9, 2e9]
+    np.testing.assert_allclose(found.z, impedances, rtol=1e-9)
+    assert max(len(line.split()) for line in path.read_text().splitlines()) <= 9
 
 
 def test_realised_gain_is_gain_less_the_mismatch(nec2):
