@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fractalarray.report.aperture import port_values
 from fractalarray.report.sphere_map import sphere_map
+from fractalarray.report.tables import MOST_PORTS
 from fractalarray.results.result import Result
 from fractalarray.verdict.grids import sample, terms_of
 from fractalarray.verdict.metrics import PATTERN_RMS
@@ -18,16 +20,19 @@ from solver_adapters.constants import ROUND_OFF_DB
 _REFINEMENT = 4
 _MOST_REFINED_SAMPLES = 50_000
 _MOST_REFINED_WORK = 2e6  # samples times the terms of the sum toward each
+_NO_VALUE = -32768
 _MOST_MATRIX_CELLS = 500  # along one side
 
 
 def plot_data(result: Result) -> dict[str, Any]:
+    many = result.design.model.ports > MOST_PORTS
     return {
         "round_off_db": ROUND_OFF_DB,
-        "array": _array(result),
+        "array": None if many else _array(result),
+        "aperture": _aperture(result) if many else None,
         "cut": _cut(result),
         "sphere": _sphere(result) if result.radiators else None,
-        "coupling": _coupling(result.ports) if result.ports else None,
+        "coupling": _coupling(result.ports) if result.ports and result.ports.has_matrix else None,
     }
 
 
@@ -57,6 +62,23 @@ def _array(result: Result) -> dict[str, Any]:
                 "deg": np.angle(values, deg=True).round(2).tolist(),
             }
             for name, values in currents.items()
+        ],
+    }
+
+
+def _aperture(result: Result) -> dict[str, Any]:
+    """Values are 16-bit hundredths. `spacing_wl` is the usual distance to the nearest element."""
+    positions = result.design.positions_wl
+    some = np.linspace(0, len(positions) - 1, 25).astype(int)
+    nearest = [np.partition(np.abs(positions - positions[n]).max(axis=1), 1)[1] for n in some]
+    return {
+        "line": result.design.symmetry.kind == "line",
+        "positions_wl": [_packed(each, "<f4") for each in positions.T],
+        "spacing_wl": float(np.median(nearest)),
+        "maps": [
+            each._asdict()
+            | {"values": _packed(np.nan_to_num(np.rint(100 * each.values), nan=_NO_VALUE), "<i2")}
+            for each in port_values(result)
         ],
     }
 

@@ -23,6 +23,7 @@ from fractalarray.verdict.metrics import (
     Metrics,
 )
 
+MOST_PORTS = 1024  # that the page lists and draws one by one
 _LONGEST_CASE_LINE = 2000
 _BAR_RANGE_DB = 80
 _BUDGET = {
@@ -90,7 +91,7 @@ def port_rows(result: Result) -> list[list[str]]:
             *(f"{row[axis]:z.4g}".replace("-", "−") for axis in ("x_m", "y_m", "z_m")),
             *([] if row["label"] is None else [row["label"]]),
         ]
-        for row in result.ports.labelled_table(result.design)
+        for row in result.ports.labelled_table(result.design, MOST_PORTS)
     ]
 
 

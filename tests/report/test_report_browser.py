@@ -207,3 +207,16 @@ def test_the_index_leads_to_a_report_that_reads_without_scripts(show, paper, tmp
     assert page.inner_text("h1") == "Passed paper"
     assert page.locator("#ports tbody tr:visible").count() == 16
     assert page.locator("canvas:visible").count() == 0
+
+
+@pytest.mark.parametrize("rows", [1, 32], ids=["line", "plane"])
+def test_a_large_array_reads_out_the_port_under_the_pointer(show, nec2, rows):
+    array = {"kind": "uniform", "count": 1056 // rows, "rows": rows}
+    result = fractalarray.run(fractalarray.make_case(frequency=1e9, array=array), solver="nec2")
+    page = show(render_report(result))
+    page.locator("#array canvas").hover(position={"x": 70, "y": 60})
+    port, _, _, z, _, reflection, *_ = numbers(page, "#array output")
+    row = result.ports.labelled_table(result.design)[int(port) - 1]
+    assert z == pytest.approx(result.design.positions_wl[int(port) - 1, 2], abs=0.01)
+    assert z < 0.8 * result.design.positions_wl[:, 2].min()
+    assert reflection == pytest.approx(row["active_reflection_db"], abs=0.01)

@@ -4,6 +4,7 @@ document.body.classList.add("drawn");
 const cut = unpackCut(DATA.cut);
 for (const [section, plot, data] of [
   ["array", plotArray, DATA.array],
+  ["array", plotAperture, DATA.aperture],
   ["pattern", plotPattern, cut],
   ["polar", plotPolar, cut],
   ["sphere", plotSphere, DATA.sphere],

@@ -3,10 +3,17 @@
 // Lightness rises all the way, so the scale also reads in grey and with colour blindness.
 const SHADES = [[12, 16, 48], [44, 62, 140], [150, 70, 140], [236, 120, 50], [255, 244, 170]];
 
-function shade(share) {
-  const place = clamp(share, 0, 1) * (SHADES.length - 1);
-  const below = Math.min(Math.floor(place), SHADES.length - 2);
-  return SHADES[below].map((part, n) => part + (place - below) * (SHADES[below + 1][n] - part));
+function shade(share, shades = SHADES) {
+  const place = clamp(share, 0, 1) * (shades.length - 1);
+  const below = Math.min(Math.floor(place), shades.length - 2);
+  return shades[below].map((part, n) => part + (place - below) * (shades[below + 1][n] - part));
+}
+
+function colourBar(pen, left, bar, colours) {
+  const gradient = pen.createLinearGradient(0, bar.start, 0, bar.end);
+  colours.forEach((colour, n) => gradient.addColorStop(n / (colours.length - 1), colour));
+  pen.fillStyle = gradient;
+  pen.fillRect(left, bar.end, 12, bar.start - bar.end);
 }
 
 // Fill the frame of `x` and `y` with `levelAt(x value, y value)`, and add a colour bar. Where cells
@@ -35,10 +42,7 @@ function paint(pen, x, y, levelAt, floor, cells) {
   pen.putImageData(image, left, top);
 
   const bar = scale(floor, 0, y.end, y.start);
-  const gradient = pen.createLinearGradient(0, bar.start, 0, bar.end);
-  SHADES.forEach((parts, n) => gradient.addColorStop(n / (SHADES.length - 1), `rgb(${parts})`));
-  pen.fillStyle = gradient;
-  pen.fillRect(x.end + 10, bar.end, 12, bar.start - bar.end);
+  colourBar(pen, x.end + 10, bar, SHADES.map((parts) => `rgb(${parts})`));
   for (const [value, text] of ticks(bar, 28)) {
     label(pen, value ? text : "0 dB", x.end + 26, bar.at(value), "left");
   }
