@@ -80,6 +80,12 @@ class Case:
         """Whether the case asks about more than the ideal at one frequency and one beam."""
         return any(getattr(self, table) for table in SPECIFICATION)
 
+    @property
+    def pattern_limit_db(self) -> float | None:
+        """The limit on the pattern's rms error. Beside requirements it has no default."""
+        judged = not self.requirements or "pattern_rms_db" in self.tolerances.named()
+        return self.tolerances.pattern_rms_db if judged else None
+
     def at_one_point(self) -> tuple["Case", tuple[str, ...]]:
         """Return the case for a study at its own frequency and beam, and a note if that is less."""
         if not (tables := [f"[{table}]" for table in SPECIFICATION if getattr(self, table)]):

@@ -1,4 +1,4 @@
-"""What all pictures share: colours, decibel scales, and saving."""
+"""What all pictures share: a figure that needs no display, and saving."""
 
 import io
 import warnings
@@ -9,11 +9,6 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from fractalarray.text.writing import write_bytes
-
-IDEAL = "#222222"
-SOLVERS = ("#e8710a", "#1a73e8", "#188038", "#a142f4")  # told apart with red-green blindness too
-LIMIT = "#c5221f"
-GRID = "#dddddd"
 
 
 class _Figure(Figure):

@@ -5,7 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from fractalarray.plots.canvas import GRID, IDEAL, LIMIT, SOLVERS, literal, new_figure
+from fractalarray.plots.canvas import literal, new_figure
+from fractalarray.plots.charts import GRID, IDEAL, LIMIT, SOLVERS
 from fractalarray.plots.pattern import draw_line
 from fractalarray.regression.differences import (
     PORT_VOLTAGES,

@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fractalarray.plots.canvas import GRID, IDEAL, SOLVERS, literal, new_figure
+from fractalarray.plots.canvas import literal, new_figure
+from fractalarray.plots.charts import GRID, IDEAL, SOLVERS
 from fractalarray.studies.dimension import DimensionStudy, Measured
 
 

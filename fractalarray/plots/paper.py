@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from fractalarray.plots.canvas import GRID, IDEAL, SOLVERS, literal, new_figure
+from fractalarray.plots.canvas import literal, new_figure
+from fractalarray.plots.charts import GRID, IDEAL, SOLVERS
 from fractalarray.studies.paper import (
     DIMENSIONS,
     DRIVES,

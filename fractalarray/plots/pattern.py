@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fractalarray.plots.canvas import GRID, IDEAL, LIMIT, SOLVERS, literal, new_figure
+from fractalarray.plots.canvas import literal, new_figure
+from fractalarray.plots.charts import GRID, IDEAL, LIMIT, SOLVERS
 from fractalarray.plots.pattern_data import PatternData, pattern_data
 from solver_adapters.constants import Reals
 
@@ -71,8 +72,8 @@ def draw_pattern(figure: Figure, data: PatternData) -> Figure:
         draw_line(close, theta[shown], levels[shown], color=colour, lw=1.3 * thickness)
     for (label, theta, levels), colour in zip(data.errors, cycle(SOLVERS)):
         draw_line(error, theta, levels, color=colour, lw=0.9, label=literal(label))
-    limit = data.limit_db
-    error.axhline(limit, color=LIMIT, lw=1, ls="--", label=f"limit on the rms, {limit:g} dB")
+    if (limit := data.limit_db) is not None:
+        error.axhline(limit, color=LIMIT, lw=1, ls="--", label=f"limit on the rms, {limit:g} dB")
 
     ends = float(ideal.theta_deg[0]), float(ideal.theta_deg[-1])
     whole.axvspan(*near, color=GRID, alpha=0.6, lw=0)

@@ -27,7 +27,7 @@ class PatternData(NamedTuple):
     ideal: Curve
     simulated: list[Curve]
     errors: list[Curve]
-    limit_db: float
+    limit_db: float | None
     near_deg: tuple[float, float]
 
 
@@ -59,6 +59,6 @@ def pattern_data(results: Sequence["Result"]) -> PatternData:
         ideal=Curve("ideal", cut.theta_deg, levels_db(cut.ideal)),
         simulated=simulated,
         errors=errors,
-        limit_db=first.case.tolerances.pattern_rms_db,
+        limit_db=first.case.pattern_limit_db,
         near_deg=(max(centre - reach, ends[0]), min(centre + reach, ends[1])),
     )

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from fractalarray.arrays.weierstrass import Weierstrass
 from fractalarray.case.impedances import spell_ohms
 from fractalarray.elements.words import noun
-from fractalarray.plots.canvas import GRID, IDEAL, LIMIT, SOLVERS, literal, new_figure, save_figure
+from fractalarray.plots.canvas import literal, new_figure, save_figure
+from fractalarray.plots.charts import GRID, IDEAL, LIMIT, SOLVERS
 from fractalarray.plots.paper import draw_directivity
 from fractalarray.studies.sweep import Sweep
 from fractalarray.text.writing import remove

@@ -10,6 +10,7 @@ import numpy as np
 
 from fractalarray.case.edits import list_edits
 from fractalarray.case.impedances import spell_ohms
+from fractalarray.regression.survey_differences import survey_checks
 from fractalarray.results.hdf5 import load_result
 from fractalarray.results.result import Result
 from fractalarray.theory.array_factor import angle_between_deg, unit_vectors
@@ -133,6 +134,8 @@ def diff(
         checks.append(_feed_check(old.ports, new.ports, limits["impedance_percent"]))
         checks.append(_realised_gain_check(old, new, limits))
         checks += _port_checks(old.ports, new.ports, limits)
+    if old.case.is_specified or new.case.is_specified:
+        checks += survey_checks(old, new, limits, loose=loose)
     edits = list_edits(old.case, new.case)
     if (old.solver, old.solver_version) != (new.solver, new.solver_version):
         edits.append(

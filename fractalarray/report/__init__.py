@@ -34,9 +34,15 @@ def save_result(
 
 def render_report(result: Result) -> str:
     """Return report.html. It needs no other file and no network, and draws its own plots."""
+    specification = None
+    if result.survey or result.requirements:
+        from fractalarray.report.specification import specification_parts  # slow to load
+
+        specification = specification_parts(result)
     return render(
         "report.html",
         result=result,
+        specification=specification,
         model=result.design.model,
         elements=counted(result.case.element.kind, result.design.model),
         element_words=element_words(result.case.element.kind, result.design.model),

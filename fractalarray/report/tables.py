@@ -130,7 +130,9 @@ def index_row(entry: Mapping[str, Any]) -> dict[str, Any]:
             for metric in (IDEAL_DIRECTIVITY, DIRECTIVITY, PATTERN_RMS, PATTERN_MAX)
         ],
         "failures": [
-            f"{check['name']}: {measured(check['value'], check['unit'])} "
+            f"{check['name']}: {check['where']}"
+            if "requirement" in check and check["value"] is None
+            else f"{check['name']}: {measured(check['value'], check['unit'])} "
             f"(limit {measured(check['limit'], check['unit'])})"
             for check in entry.get("checks", ())
             if not check["passed"]

@@ -94,8 +94,17 @@ class Result(Verdict):
             "survey": self.survey and self.survey.to_dict(),
         }
 
-    def plot(self) -> "Figure":
-        """Return the picture that `run` saves as pattern.png."""
+    def plot(self, kind: str = "pattern") -> "Figure":
+        """Return the picture that `run` saves as pattern.png, or another `kind`.
+
+        "specification" has all that the report shows of band and scan. Its parts are "margins",
+        "gain", "side-lobes", "vswr", "beamwidth", "pointing", "efficiency", "nulls",
+        "s-parameters", "smith" and "map".
+        """
+        if kind != "pattern":
+            from fractalarray.plots.chart_figure import survey_figure
+
+            return survey_figure(self, kind)
         from fractalarray.plots.pattern import pattern_figure
 
         return pattern_figure([self])

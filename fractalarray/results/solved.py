@@ -108,8 +108,8 @@ class SolvedArray:
     def to_dict(self) -> dict[str, Any]:
         return self.result().to_dict()
 
-    def plot(self) -> "Figure":
-        return self.result().plot()
+    def plot(self, kind: str = "pattern") -> "Figure":
+        return self.result().plot(kind)
 
     def __repr__(self) -> str:
         return f"<SolvedArray {self.case.name!r}, {self.solution.solver}>"

@@ -281,11 +281,11 @@ def combined_db(estimates: Sequence[ErrorEstimate]) -> float | None:
     return decibels(np.sqrt(sum(powers))) if powers else None
 
 
-def doubts(estimates: Sequence[ErrorEstimate], limit_db: float) -> list[str]:
+def doubts(estimates: Sequence[ErrorEstimate], limit_db: float | None) -> list[str]:
     """Warn where the solver's own approximations could decide the verdict, or move the gain."""
     notes = [each.description for each in estimates if each.name == _IMBALANCE]
     total_db = combined_db(estimates)
-    if total_db is None or total_db <= limit_db:
+    if total_db is None or limit_db is None or total_db <= limit_db:
         return notes
     largest = max(estimates, key=lambda each: -np.inf if each.size_db is None else each.size_db)
     return [

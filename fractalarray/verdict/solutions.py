@@ -106,7 +106,7 @@ def judge_solution(
             *design.notes,
             *ideal_notes(design, solution.solver),
             *solution.warnings,
-            *doubts(estimates, case.tolerances.pattern_rms_db),
+            *doubts(estimates, case.pattern_limit_db),
             *beam_notes(design, cut),
             *touchstone_notes(solution),
         ),

@@ -16,6 +16,7 @@ from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, Complexes, Rea
 from solver_adapters.radiation.radiators import Radiators, field_toward
 from solver_adapters.solution import Solution
 
+POWERS = frozenset({GAIN, VSWR, EFFICIENCY})  # the metrics that need no search of the pattern
 _BLOCK_VALUES = 1 << 20
 
 

@@ -105,10 +105,11 @@ def _check(metric: Metric, limit: float, found: Findings, errors: Errors) -> Req
 
 
 def _width_deg(found: Findings, point: Point) -> float:
-    """Return the beamwidth of the survey's nearest beam."""
-    widths = found.survey.values.get(quantities.BEAMWIDTH.key)
+    """Return the beamwidth of the survey's nearest beam, where it has measured that."""
+    if (widths := found.survey.values.get(quantities.BEAMWIDTH.key)) is None:
+        return 0.0
     apart = np.linalg.norm(found.survey.offsets_deg - np.degrees(point.offset), axis=1)
-    return 0.0 if widths is None else widths[found.band.index(point.tuned), apart.argmin()]
+    return widths[found.band.index(point.tuned), apart.argmin()]
 
 
 def _remarks(metric: Metric, value: float) -> list[str]:

@@ -4,6 +4,7 @@ It follows the definitions of `one_beam` for a beam with one peak, to a few hund
 decibel. The search ranks beams by it, and leaves the last word on the worst to `one_beam`.
 """
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
 
@@ -14,6 +15,7 @@ from fractalarray.theory.array_factor import angles, polar_tangents, unit_vector
 from fractalarray.theory.fields import Field, field_along
 from fractalarray.verdict.beam import RIVAL_DB
 from fractalarray.verdict.lobes import NO_LOBE, RIPPLE, Lobes, SearchGrid, highest_peaks
+from fractalarray.verdict.metrics import Metric
 from fractalarray.verdict.specification.excited import Excited, Tuned
 from fractalarray.verdict.specification.one_beam import null_levels, pointing_errors_deg
 from fractalarray.verdict.specification.posed import posed
@@ -58,22 +60,22 @@ class Screen:
         self.blends = ports < count and ports * self.grid.directions <= _MOST_EMBEDDED_VALUES
         self.batch = max(1, 16 * _BLOCK_VALUES // self.grid.directions)
 
-    def measure(self, excited: Excited) -> Measured:
-        """Return the metrics of the pattern, for about `batch` beams."""
+    def measure(self, excited: Excited, wanted: Collection[Metric]) -> Measured:
+        """Return the side lobe and the other `wanted` metrics, for about `batch` beams."""
         (aims,) = np.moveaxis(self.tuned.aims(excited.beams), 1, 0)
         levels = self._levels(excited)
         main = self._climb(levels, self.grid.nearest(aims))
         lobes_db, lobes = self._side_lobes(levels, main)
-        peaks, tops = self._summits(excited, self._toward(main))
-        nulls = null_levels(excited, self.nulls, tops)
-        if (rivalled := lobes_db > RIVAL_DB).any():
-            peaks, tops = self._summits(excited, self._toward(np.where(rivalled, lobes, main)))
-        return {
-            SIDE_LOBE: lobes_db,
-            BEAMWIDTH: self._widths_deg(excited, peaks, tops),
-            POINTING: pointing_errors_deg(excited, peaks),
-            **nulls,
-        }
+        measured = {SIDE_LOBE: lobes_db}
+        if any(metric.limit == "nulls" for metric in wanted):
+            tops = self._summits(excited, self._toward(main))[1]
+            measured |= null_levels(excited, self.nulls, tops)
+        if BEAMWIDTH in wanted or POINTING in wanted:
+            strongest = np.where(lobes_db > RIVAL_DB, lobes, main)
+            peaks, tops = self._summits(excited, self._toward(strongest))
+            measured[POINTING] = pointing_errors_deg(excited, peaks)
+            measured[BEAMWIDTH] = self._widths_deg(excited, peaks, tops)
+        return measured
 
     def _on_grid(self, field: Field) -> Complexes:
         """Return the field (2, D, row, image and column), with none behind a ground."""

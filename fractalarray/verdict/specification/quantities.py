@@ -3,6 +3,8 @@
 Here a metric's `limit` is its key under [requirements], and `baseline` its key under [regression].
 """
 
+from typing import Any
+
 import numpy as np
 
 from fractalarray.verdict.metrics import Metric
@@ -19,7 +21,7 @@ QUANTITIES = (
     SIDE_LOBE := Metric("peak_side_lobe_db", "side-lobe level", "dB", 2,
         limit="max_side_lobe_db", baseline="side_lobe_db"),
     VSWR := Metric("active_vswr", "active VSWR", "", 2,
-        limit="max_active_vswr", baseline="impedance_percent"),
+        limit="max_active_vswr", baseline="current_percent"),
     BEAMWIDTH := Metric("half_power_width_deg", "beamwidth", "°", 2,
         limit="max_beamwidth_deg", baseline="beam_direction_deg"),
     POINTING := Metric("pointing_error_deg", "pointing error", "°", 3,
@@ -35,7 +37,14 @@ Measured = dict[Metric, Reals]
 
 
 def null_metric(number: int) -> Metric:
-    return Metric(f"null_{number}_db", f"null {number}", "dB", 1, limit="nulls")
+    return Metric(
+        f"null_{number}_db", f"null {number}", "dB", 1, limit="nulls", baseline="pattern_db"
+    )
+
+
+def metric_of(key: str) -> Metric:
+    known = {metric.key: metric for metric in (*QUANTITIES, APERTURE)}
+    return known.get(key) or null_metric(int(key.split("_")[1]))
 
 
 def badness(metric: Metric) -> int:
@@ -44,8 +53,12 @@ def badness(metric: Metric) -> int:
 
 
 def vswr(reflection: Reals | float) -> Reals:
-    size = np.clip(reflection, 0, (HIGHEST_VSWR - 1) / (HIGHEST_VSWR + 1))
+    size = np.clip(reflection, 0, reflection_of(HIGHEST_VSWR))
     return np.round((1 + size) / (1 - size), 9)
+
+
+def reflection_of(ratio: Any) -> Any:
+    return (ratio - 1) / (ratio + 1)
 
 
 def reported(metric: Metric, measured: Reals | float) -> Reals:

@@ -9,8 +9,15 @@ from fractalarray.case.schema import Case
 from fractalarray.theory.array_factor import unit_vectors
 from fractalarray.verdict.checks import Check
 from fractalarray.verdict.metrics import Metric
-from fractalarray.verdict.specification.quantities import APERTURE, QUANTITIES, badness, null_metric
-from solver_adapters.constants import SPEED_OF_LIGHT, Reals
+from fractalarray.verdict.specification.quantities import (
+    APERTURE,
+    QUANTITIES,
+    VSWR,
+    badness,
+    null_metric,
+    reflection_of,
+)
+from solver_adapters.constants import SPEED_OF_LIGHT, Reals, decibels
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +47,21 @@ class RequirementCheck(Check):
         if self.value is None:
             return None
         return self.value - self.limit if self.is_minimum else self.limit - self.value
+
+    def margin_db(self, value: float | None = None) -> float:
+        """Return the margin, or that of another `value`, as a ratio that all requirements share.
+
+        It is the margin itself for a level, that of the return loss for a VSWR, and otherwise
+        10 log10 of the ratio to the limit. With no value it is −inf.
+        """
+        if (value := self.value if value is None else value) is None:
+            return -np.inf
+        sign = -1 if self.is_minimum else 1
+        if self.unit.startswith("dB"):
+            return sign * (self.limit - value)
+        if self.metric == VSWR.key:
+            return decibels(reflection_of(self.limit)) - decibels(reflection_of(max(value, 1)))
+        return sign * (decibels(self.limit) - decibels(max(value, 0))) / 2
 
     @property
     def passed(self) -> bool:

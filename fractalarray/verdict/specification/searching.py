@@ -1,12 +1,12 @@
 """The worst value of each metric over a band and a scan: sample, close in, and confirm."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fractalarray.verdict.metrics import Metric
-from fractalarray.verdict.specification.excited import Tuned
+from fractalarray.verdict.specification.excited import POWERS, Tuned
 from fractalarray.verdict.specification.many_beams import Screen
 from fractalarray.verdict.specification.one_beam import measure_one
 from fractalarray.verdict.specification.quantities import (
@@ -25,6 +25,7 @@ _MOST_CONFIRMED = 6
 # How far the quick measure of a beam may read below the exact one.
 _SLACK = {SIDE_LOBE: 0.1, BEAMWIDTH: 0.002, POINTING: 0.002}
 MOST_SETTINGS = 4000  # of phase shifters, at each frequency
+Measure = Callable[[Reals, Collection[Metric]], Measured]  # of offsets, and at least these metrics
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,27 +54,35 @@ class Search:
     ) -> tuple[Measured, dict[Metric, list[Point]]]:
         """Measure the beams at `offsets`, and return the worst points of each metric too."""
         measure = self._measurer(tuned, len(offsets))
-        measured = measure(offsets)
+        shown = (SIDE_LOBE,) if self.scan.reach_rad else (SIDE_LOBE, BEAMWIDTH, POINTING)
+        measured = measure(offsets, {*shown, *followed})
         followed = [metric for metric in followed if metric in measured]
-        if not (followed and self.scan.reach_rad):
-            return measured, self._worst(tuned, offsets, measured, 1)
-        if tuned.design.feeding.phase_bits:
-            return measured, self._over_settings(tuned, offsets, measured, measure)
         points = self._worst(tuned, offsets, measured, _FOLLOWED)
-        return measured, points | self._closer({each: points[each] for each in followed}, measure)
+        if followed and self.scan.reach_rad and tuned.design.feeding.phase_bits:
+            points |= self._over_settings(tuned, offsets, measured, measure, followed)
+        elif self.scan.reach_rad:
+            for group in (
+                POWERS,
+                {BEAMWIDTH, POINTING},
+                set(followed) - {*POWERS, BEAMWIDTH, POINTING},
+            ):
+                if chosen := {each: points[each] for each in followed if each in group}:
+                    points |= self._closer(chosen, measure)
+        return measured, points
 
-    def _measurer(self, tuned: Tuned, count: int) -> Callable[[Reals], Measured]:
+    def _measurer(self, tuned: Tuned, count: int) -> Measure:
         screen = Screen(tuned, self.nulls, count) if self.lobes == "quick" else None
 
-        def measure(offsets: Reals) -> Measured:
-            batch = screen.batch if screen else 1
-            parts = []
+        def measure(offsets: Reals, wanted: Collection[Metric]) -> Measured:
+            batch, parts = screen.batch if screen else 1, []
             for start in range(0, len(offsets), batch):
                 excited = tuned.excite(self.scan.beams(offsets[start : start + batch]))
                 parts.append(excited.powers())
-                if self.lobes:
+                if self.lobes and set(wanted) - POWERS:
                     parts[-1] |= (
-                        screen.measure(excited) if screen else measure_one(excited, self.nulls)
+                        screen.measure(excited, wanted)
+                        if screen
+                        else measure_one(excited, self.nulls)
                     )
             return {metric: np.concatenate([part[metric] for part in parts]) for metric in parts[0]}
 
@@ -95,7 +104,7 @@ class Search:
         return {metric: list(apart(each, badness(metric))) for metric, each in measured.items()}
 
     def _closer(
-        self, points: dict[Metric, list[Point]], measure: Callable[[Reals], Measured]
+        self, points: dict[Metric, list[Point]], measure: Measure
     ) -> dict[Metric, list[Point]]:
         """Move each point to its worst neighbour, at half the distance each time."""
         turns = np.arange(0, 8, 4 if self.scan.is_arc else 1) * np.pi / 4
@@ -104,7 +113,7 @@ class Search:
         for halving in range(1, _HALVINGS + 1):
             centres = np.array([point.offset for _, point in flat])[:, None]
             tried = self.scan.inside(centres + compass * self.scan.step_rad / 2**halving)
-            measured = measure(tried.reshape(-1, tried.shape[2]))
+            measured = measure(tried.reshape(-1, tried.shape[2]), points)
             for number, (metric, point) in enumerate(flat):
                 values = measured[metric].reshape(tried.shape[:2])[number]
                 at = (badness(metric) * values).argmax()
@@ -113,14 +122,20 @@ class Search:
         return {metric: [point for of, point in flat if of == metric] for metric in points}
 
     def _over_settings(
-        self, tuned: Tuned, offsets: Reals, measured: Measured, measure: Callable[[Reals], Measured]
+        self,
+        tuned: Tuned,
+        offsets: Reals,
+        measured: Measured,
+        measure: Measure,
+        followed: Sequence[Metric],
     ) -> dict[Metric, list[Point]]:
         """Rounded phases move in jumps, so try the beams on both sides of each, or a sample."""
         more = _jumps(tuned, self.scan)
         if sampled := more is None:
             more = _scattered(self.scan, min(MOST_SETTINGS, max(len(offsets), MOST_SETTINGS // 4)))
+        measured = {each: measured[each] for each in followed}
         if len(more):
-            offsets, added = np.concatenate([offsets, more]), measure(more)
+            offsets, added = np.concatenate([offsets, more]), measure(more, followed)
             measured = {each: np.append(values, added[each]) for each, values in measured.items()}
         points = self._worst(tuned, offsets, measured, _FOLLOWED)
         for metric in points if sampled else ():

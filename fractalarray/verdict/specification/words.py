@@ -2,7 +2,7 @@
 
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.record import Verdict
-from fractalarray.verdict.specification.quantities import APERTURE, QUANTITIES, null_metric
+from fractalarray.verdict.specification.quantities import metric_of
 from fractalarray.verdict.specification.requirements import RequirementCheck
 
 
@@ -20,8 +20,7 @@ def range_words(verdict: Verdict) -> str:
 
 def figures_of(check: RequirementCheck) -> list[str]:
     """Return the check's title, worst value, limit, margin and error bar."""
-    known = {metric.key: metric for metric in (*QUANTITIES, APERTURE)}
-    metric = known.get(check.metric, null_metric(1))
+    metric = metric_of(check.metric)
     title = f"{check.name} ({check.unit})" if check.unit else check.name
     margin = "" if check.margin is None else f"{check.margin:+.{metric.digits}f}"
     limit = f"{'≥' if check.is_minimum else '≤'} {check.limit:.6g}"

@@ -1,0 +1,184 @@
+"""The charts of a specification: each metric over band and scan, and the margins."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fractalarray.plots.charts import (
+    IDEAL,
+    LIMIT,
+    PASSED,
+    Chart,
+    Curve,
+    Shading,
+    limit_line,
+    mark,
+    numbered,
+    padded,
+)
+from fractalarray.plots.port_charts import frequency_axis, s_parameter_chart, smith_chart
+from fractalarray.results.result import Result
+from fractalarray.units import spell_hertz
+from fractalarray.verdict.metrics import Metric
+from fractalarray.verdict.specification import quantities
+from fractalarray.verdict.specification.quantities import badness, null_metric
+from fractalarray.verdict.specification.requirements import RequirementCheck
+from fractalarray.verdict.specification.survey import Survey
+from fractalarray.verdict.specification.words import figures_of
+from solver_adapters.constants import Reals
+
+_ALWAYS = {"gain": quantities.GAIN, "side-lobes": quantities.SIDE_LOBE, "vswr": quantities.VSWR}
+_IF_ASKED = {
+    "beamwidth": quantities.BEAMWIDTH,
+    "pointing": quantities.POINTING,
+    "efficiency": quantities.EFFICIENCY,
+}
+KINDS = ("margins", "map", *_ALWAYS, *_IF_ASKED, "nulls", "s-parameters", "smith")
+_MOST_NULLS = 4
+_MAP_RANGE_DB = 40
+_WIDEST_MARGIN_DB = 10
+
+
+def charts_of(result: Result, kind: str) -> list[Chart]:
+    """Return the charts of one of the KINDS; none if the result has nothing for it."""
+    survey = result.survey
+    if kind == "margins":
+        return [_margins(result.requirements)] if result.requirements else []
+    if not survey:
+        return []
+    if kind == "map":
+        return [_map(result, survey)] if survey.has_band else []
+    if kind in ("s-parameters", "smith"):
+        chart = (smith_chart if kind == "smith" else s_parameter_chart)(result, survey)
+        return [chart] if chart else []
+    rows = map(null_metric, range(1, _MOST_NULLS + 1))
+    wanted = rows if kind == "nulls" else [(_ALWAYS | _IF_ASKED)[kind]]
+    return [
+        chart
+        for metric in wanted
+        if metric.key in survey.values
+        for chart in _metric_charts(result, survey, metric)
+    ]
+
+
+def usual_charts(result: Result) -> list[Chart]:
+    """Return what a report shows: the lesser metrics only where they have a limit, or squint."""
+    asked = {check.metric for check in result.requirements}
+    asked |= {quantities.POINTING.key} if not result.design.is_delayed else set()
+    kinds = (kind for kind in KINDS if kind not in _IF_ASKED or _IF_ASKED[kind].key in asked)
+    return [chart for kind in kinds for chart in charts_of(result, kind)]
+
+
+def _metric_charts(result: Result, survey: Survey, metric: Metric) -> Iterator[Chart]:
+    check = next((each for each in result.requirements if each.metric == metric.key), None)
+    values, title = survey.values[metric.key], metric.label[0].upper() + metric.label[1:]
+    if survey.has_band:
+        x, label, unit_hz = frequency_axis(survey)
+        lines = [(x, values[:, 0], "the case's beam")]
+        if survey.has_scan:
+            lines.insert(0, (x, survey.worst[metric.key], "worst beam"))
+        worst_at = check.frequency_hz / unit_hz if check and check.frequency_hz else None
+        yield _chart(f"{title} against frequency", label, metric, lines, check, worst_at)
+    if survey.has_scan:
+        title = f"{title} against scan angle" + ", worst over the band" * (
+            survey.has_band and survey.offsets_deg.shape[1] > 1
+        )
+        lines = list(_along_the_scan(survey, metric))
+        yield _chart(
+            title, "scan angle (°)", metric, lines, check, check.scan_deg if check else None
+        )
+
+
+def _along_the_scan(survey: Survey, metric: Metric) -> Iterator[tuple[Reals, Reals, str]]:
+    """Yield a line's curves at three frequencies, or a plane's in its principal planes."""
+    values, offsets, sign = survey.values[metric.key], survey.offsets_deg, badness(metric)
+    if offsets.shape[1] == 1:
+        order, last = offsets[:, 0].argsort(), len(values) - 1
+        for row in dict.fromkeys((0, last // 2, last)):
+            yield offsets[order, 0], values[row, order], spell_hertz(survey.frequencies_hz[row])
+        return
+    worst = (sign * values).max(axis=0)
+    radii, ring = np.unique(np.linalg.norm(offsets, axis=1).round(6), return_inverse=True)
+    by_ring = np.full(len(radii), -np.inf)
+    np.maximum.at(by_ring, ring, worst)
+    whole = (np.bincount(ring) > 1) | (radii == 0)  # the case's own beam is no ring
+    yield radii[whole], sign * by_ring[whole], "any plane"
+    for axis in range(2):
+        beams = np.flatnonzero(np.abs(offsets[:, 1 - axis]) < 1e-9)
+        beams = beams[offsets[beams, axis].argsort()]
+        toward = "xyz"[np.abs(survey.beams[beams[-1]] - survey.beams[beams[0]]).argmax()]
+        yield offsets[beams, axis], sign * worst[beams], f"toward {toward}"
+
+
+def _chart(
+    title: str,
+    x_label: str,
+    metric: Metric,
+    lines: list[tuple[Reals, Reals, str]],
+    check: RequirementCheck | None,
+    worst_at: float | None,
+) -> Chart:
+    curves = [numbered(number, *line) for number, line in enumerate(lines)]
+    x_range = min(each.x.min() for each in curves), max(each.x.max() for each in curves)
+    if check:
+        curves.append(limit_line(x_range, check.limit, "limit"))
+        if check.value is not None and worst_at is not None:
+            curves.append(mark(worst_at, check.value, "worst"))
+    shown = np.concatenate([each.y for each in curves])
+    low, high = shown.min(), shown.max()
+    if metric == quantities.VSWR:  # one blind angle would flatten all the rest
+        ceiling = max(10, 3 * low, 2 * check.limit if check else 0)
+        y_range = 1.0, padded(1, min(high, ceiling), 0.2)[1]
+    elif metric.unit.startswith("dB"):
+        y_range = padded(max(low, min(high - 60, check.limit if check else high)), high, 1)
+    else:
+        y_range = padded(low, high, 0.1)
+    return Chart(title, x_label, metric.title, tuple(curves), x_range, y_range)
+
+
+def _map(result: Result, survey: Survey) -> Chart:
+    y, label, _ = frequency_axis(survey)
+    top, half = float(np.ceil(survey.cut_dbi.max())), (y[1] - y[0]) / 2
+    levels, legend = survey.cut_dbi, "realised gain (dBi)"
+    if quantities.GAIN.key not in survey.values:
+        levels, top, legend = levels - levels.max(), 0.0, "level (dB)"
+    return Chart(
+        "Pattern of the case's beam against frequency",
+        f"{result.cut} (°)",
+        label,
+        (),
+        (0, 180),
+        (y[0] - half, y[-1] + half),
+        shading=Shading(levels, (top - _MAP_RANGE_DB, top), legend),
+    )
+
+
+def _margins(checks: tuple[RequirementCheck, ...]) -> Chart:
+    """Draw each margin as a ratio in decibels, so that all share a scale."""
+    curves, texts, reach = [], [], 1.0
+    for row, check in enumerate(reversed(checks)):
+        margin = f"{figures_of(check)[3]} {check.unit.removesuffix('i')}".replace(" °", "°").strip()
+        outcome = "" if check.passed else ", FAILED"
+        texts.append((0.0, float(row), f"{check.name}: {margin or 'no data'}{outcome}"))
+        if check.value is not None:
+            doubted = check.value + (check.error_bar or 0) * (
+                1 if check.passed != check.is_minimum else -1
+            )
+            ends = np.array([0, check.margin_db(), check.margin_db(doubted)])
+            ends, y = ends.clip(-_WIDEST_MARGIN_DB, _WIDEST_MARGIN_DB), np.full(2, float(row))
+            curves += [Curve(ends[:2], y, "", PASSED if check.passed else LIMIT, 11)]
+            curves += [Curve(ends[1:], y, "" if row else "error bar", IDEAL, 2)]
+            reach = max(reach, np.abs(ends).max())
+    rows = -0.6, len(checks) - 0.4
+    curves.append(Curve(np.zeros(2), np.array(rows), "limit", LIMIT, 1.2, (4, 3)))
+    least = min(0, *(each.x.min() for each in curves))
+    return Chart(
+        "Margin of each requirement",
+        "margin, as a ratio (dB)",
+        "",
+        tuple(curves),
+        (least - 0.1 * reach, 1.05 * max(0.2 * reach, *(each.x.max() for each in curves))),
+        rows,
+        "rows",
+        tuple(texts),
+    )

@@ -1,0 +1,141 @@
+"""What moved over the band and the scan, and in the requirements' worst values."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from fractalarray.results.result import Result
+from fractalarray.units import spell_hertz
+from fractalarray.verdict.checks import Check
+from fractalarray.verdict.metrics import Metric
+from fractalarray.verdict.networks import scattering
+from fractalarray.verdict.specification.quantities import (
+    GAIN,
+    SIDE_LOBE,
+    VSWR,
+    badness,
+    metric_of,
+    reflection_of,
+)
+from fractalarray.verdict.specification.survey import Survey
+from solver_adapters.constants import Reals, decibels, levels_db
+
+Limits = Mapping[str, float]
+
+
+def survey_checks(old: Result, new: Result, limits: Limits, *, loose: bool) -> Iterator[Check]:
+    """A survey on one side only is a change, unless that side is a pattern file's."""
+    before, after = old.survey, new.survey
+    if old.radiators and new.radiators:
+        for name, change in (("band", _band_change), ("scan", _scan_change)):
+            if where := change(old, new):
+                yield Check(name, None, 0, "%", where)
+    if before and after and not _band_change(old, new):
+        yield from _metric_checks(before, after, limits, scanned=not _scan_change(old, new))
+        if before.has_band:
+            yield from _band_checks(old, new, before, after, limits)
+    yield from _requirement_checks(old, new, limits, loose=loose)
+
+
+def _band_change(old: Result, new: Result) -> str:
+    was, now = (
+        side.survey.frequencies_hz if side.survey and side.survey.has_band else np.zeros(0)
+        for side in (old, new)
+    )
+    if was.shape == now.shape and np.allclose(was, now, rtol=1e-9, atol=0):
+        return ""
+    words = (
+        f"{len(each)} points, {' to '.join(map(spell_hertz, each[[0, -1]]))}"
+        if len(each)
+        else "none"
+        for each in (was, now)
+    )
+    return "was {}; is {}".format(*words)
+
+
+def _scan_change(old: Result, new: Result) -> str:
+    was, now = (side.case.scan.max_deg if side.case.scan else 0 for side in (old, new))
+    return "" if was == now else f"from {was:g}° to {now:g}°"
+
+
+def _metric_checks(old: Survey, new: Survey, limits: Limits, *, scanned: bool) -> Iterator[Check]:
+    """Compare each metric at each frequency: for the case's own beam, and at its worst."""
+    if not (old.has_band or (old.has_scan and scanned)):
+        return
+    for metric in (metric_of(key) for key in old.values if key in new.values):
+        sign = badness(metric)
+        was, now = (
+            np.array([values[:, 0], sign * (sign * values).max(axis=1)])[: 1 + scanned]
+            for values in (old.values[metric.key], new.values[metric.key])
+        )
+        changes, allowed, unit = _changes(metric, was, now, limits)
+        worst = np.unravel_index(np.argmax(changes - allowed), changes.shape)
+        where = (
+            f"at {spell_hertz(old.frequencies_hz[int(worst[1])])}{', worst beam' * int(worst[0])}"
+        )
+        name = f"{metric.label} over the {'band' if old.has_band else 'scan'}"
+        where += f", from {was[worst]:.5g} to {now[worst]:.5g}"
+        yield Check(name, float(changes[worst]), float(allowed[worst]), unit, where)
+
+
+def _changes(metric: Metric, was: Reals, now: Reals, limits: Limits) -> tuple[Reals, Reals, str]:
+    """Return how far a metric moved, how far it may, and the unit of both."""
+    if metric.limit == "nulls":  # as a field, like the pattern
+        moved = levels_db(10 ** (now / 20) - 10 ** (was / 20))
+        return moved, np.full(was.shape, limits["pattern_db"]), "dB"
+    allowed = np.full(was.shape, limits[metric.baseline])
+    if metric == VSWR:
+        return 100 * np.abs(reflection_of(now) - reflection_of(was)), allowed, "%"
+    if metric == GAIN:
+        allowed = allowed + decibels(1 + limits["impedance_percent"] / 100)
+    if metric == SIDE_LOBE:  # a field change that the pattern may have is much on a low lobe
+        field = 10 ** ((limits["pattern_db"] - np.minimum(was, now)) / 20)
+        allowed = np.maximum(allowed, levels_db(1 + field))
+    return np.abs(now - was), allowed, metric.unit.removesuffix("i")
+
+
+def _band_checks(
+    old: Result, new: Result, before: Survey, after: Survey, limits: Limits
+) -> Iterator[Check]:
+    was, now = (
+        10 ** ((side.cut_dbi - side.cut_dbi.max(axis=1, keepdims=True)) / 20)
+        for side in (before, after)
+    )
+    row, column = np.unravel_index(np.abs(now - was).argmax(), was.shape)
+    where = f"at {spell_hertz(before.frequencies_hz[row])}, θ = {before.cut_theta_deg[column]:g}°"
+    change = decibels(np.abs(now - was).max())
+    yield Check("pattern over the band", change, limits["pattern_db"], "dB", where)
+    first, second = before.impedance_ohm, after.impedance_ohm
+    if first is not None and second is not None and first.shape == second.shape:
+        moved = 100 * np.abs(
+            scattering(second, new.case.feed.source_ohm)
+            - scattering(first, old.case.feed.source_ohm)
+        )
+        row, *ports = np.unravel_index(moved.argmax(), moved.shape)
+        where = (
+            f"at {spell_hertz(before.frequencies_hz[row])}, ports {ports[0] + 1}, {ports[1] + 1}"
+        )
+        limit = limits["impedance_percent"]
+        yield Check("S-parameters over the band", float(moved.max()), limit, "%", where)
+
+
+def _requirement_checks(
+    old: Result, new: Result, limits: Limits, *, loose: bool
+) -> Iterator[Check]:
+    """Compare the worst values. One that crossed an unchanged limit has moved, however little."""
+    earlier = {check.metric: check for check in old.requirements}
+    for now in (check for check in new.requirements if check.metric in earlier):
+        was, metric, name = earlier[now.metric], metric_of(now.metric), f"worst {now.name}"
+        if was.value is None or now.value is None:
+            if not loose and was.value != now.value:
+                yield Check(name, None, 0, now.unit, was.where if was.value is None else now.where)
+            continue
+        where = f"from {was.value:.5g} to {now.value:.5g}"
+        if not loose and was.limit == now.limit and was.passed != now.passed:
+            crossed = f"{where}: the requirement is {'now' if now.passed else 'no longer'} met"
+            yield Check(name, abs(now.value - was.value), 0, now.unit, crossed)
+        elif metric.baseline:
+            moved, allowed, unit = _changes(
+                metric, np.array([was.value]), np.array([now.value]), limits
+            )
+            yield Check(name, float(moved[0]), float(allowed[0]), unit, where)

@@ -1,0 +1,72 @@
+"""Charts laid out for SVG, which needs no script and takes a fraction of matplotlib's time."""
+
+import base64
+import io
+from typing import Any
+
+import numpy as np
+from PIL import Image, ImageColor
+
+from fractalarray.plots.charts import SHADES, Chart, Shading
+from solver_adapters.constants import Reals
+
+_WIDTH, _HEIGHT = 460, 280
+_ROW_HEIGHT = 30
+
+
+def laid_out(chart: Chart) -> dict[str, Any]:
+    """Return what charts.html draws, in pixels from the top left."""
+    left, right, top, bottom = 60, _WIDTH - (62 if chart.shading else 12), 8, _HEIGHT - 42
+    if chart.shape == "round":
+        left, right, top, bottom = (_WIDTH - _HEIGHT) // 2, (_WIDTH + _HEIGHT) // 2, 0, _HEIGHT
+    if chart.shape == "rows":
+        left, bottom = 215, max(bottom, _ROW_HEIGHT * len(chart.texts))
+
+    def across(x: Any) -> Any:
+        return _scaled(x, chart.x_range, left, right)
+
+    def down(y: Any) -> Any:
+        return _scaled(y, chart.y_range, bottom, top)
+
+    rows = [(down(y), text) for _, y, text in chart.texts]
+    numbers = [(down(y), text) for y, text in _ticks(chart.y_range)]
+    shading = chart.shading
+    return {
+        "chart": chart,
+        "size": (_WIDTH, bottom + 42 * (chart.shape != "round")),
+        "frame": (left, top, right, bottom),
+        "x_ticks": [(across(x), text) for x, text in _ticks(chart.x_range)],
+        "y_ticks": rows if chart.shape == "rows" else numbers,
+        "texts": [(across(x), down(y), text) for x, y, text in chart.texts],
+        "curves": [
+            (curve, np.column_stack([across(curve.x), down(curve.y)]).tolist())
+            for curve in chart.curves
+        ],
+        "image": shading and _picture(shading),
+        "scale": shading and _picture(Shading(np.linspace(0, 1, 64)[:, None], (0, 1), "")),
+        "scale_ticks": shading
+        and [(_scaled(at, shading.span, bottom, top), text) for at, text in _ticks(shading.span)],
+    }
+
+
+def _scaled(values: Reals | float, span: tuple[float, float], first: float, last: float) -> Any:
+    share = np.clip((values - span[0]) / (span[1] - span[0]), -10, 10)
+    return np.round(first + share * (last - first), 1)
+
+
+def _ticks(span: tuple[float, float]) -> list[tuple[float, str]]:
+    """Return at most eight round values within the span."""
+    rough = (span[1] - span[0]) / 7
+    decade = 10 ** np.floor(np.log10(rough))
+    step = decade * next(factor for factor in (1, 2, 5, 10) if factor * decade >= rough)
+    step = 30 if span == (0, 180) else step
+    values = step * np.arange(np.ceil(span[0] / step - 1e-9), np.floor(span[1] / step + 1e-9) + 1)
+    return [(value, f"{value:z.9g}".replace("-", "−")) for value in values.tolist()]
+
+
+def _picture(shading: Shading) -> str:
+    stops, shades = np.linspace(*shading.span, len(SHADES)), map(ImageColor.getrgb, SHADES)
+    channels = [np.interp(shading.levels[::-1], stops, each) for each in zip(*shades, strict=True)]
+    picture = io.BytesIO()
+    Image.fromarray(np.dstack(channels).astype(np.uint8)).save(picture, "png")
+    return f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
