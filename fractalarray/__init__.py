@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from fractalarray.results.solved import SolvedArray
     from fractalarray.studies.convergence import ConvergenceStudy, converge
     from fractalarray.studies.dimension import DimensionStudy, dimension
+    from fractalarray.studies.key_sweep import KeySweep
     from fractalarray.studies.monte_carlo import MonteCarlo, tolerance
     from fractalarray.studies.sweep import Sweep, sweep
     from fractalarray.workflow import compare, export, regress, run, solve
@@ -30,6 +31,7 @@ __all__ = [
     "Difference",
     "DimensionStudy",
     "InputError",
+    "KeySweep",
     "MonteCarlo",
     "Regression",
     "Result",
@@ -66,6 +68,7 @@ _HOMES = {
     "fractalarray.results.solved": ("SolvedArray",),
     "fractalarray.studies.convergence": ("ConvergenceStudy", "converge"),
     "fractalarray.studies.dimension": ("DimensionStudy", "dimension"),
+    "fractalarray.studies.key_sweep": ("KeySweep",),
     "fractalarray.studies.monte_carlo": ("MonteCarlo", "tolerance"),
     "fractalarray.studies.sweep": ("Sweep", "sweep"),
     "fractalarray.workflow": ("compare", "export", "regress", "run", "solve"),

@@ -15,6 +15,7 @@ from fractalarray.regression.baselines import Baseline, Regression
 from fractalarray.results.exports import Exported, read_decks, write_decks, write_element_table
 from fractalarray.results.result import Result
 from fractalarray.results.solved import SolvedArray, evaluate
+from fractalarray.results.stored_model import fingerprint
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.grids import check_size
 from solver_adapters.adapter import Adapter, Settings, check_supported, load_adapter
@@ -55,6 +56,7 @@ class CaseSolver:
             scheduler=options.get("scheduler"),
             timeout_s=options.get("timeout_s"),
         )
+        self._kept: dict[str, Solution] | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -96,6 +98,26 @@ class CaseSolver:
             progress = self._progress and partial(self._progress, label)
             return SolvedArray(case, design, solve(design.model), notes, progress)
 
+    @contextmanager
+    def reusing(self) -> Iterator[None]:
+        """Keep each solution in memory, for any case in the block that has the same metal."""
+        self._kept = {}
+        try:
+            yield
+        finally:
+            self._kept = None
+
+    @contextmanager
+    def counting(self, label: str, total: int) -> Iterator[Callable[[int], None]]:
+        """Show one progress for so many cases. The block says how many of them are done."""
+        progress, self._progress = self._progress, None
+        try:
+            yield lambda done: progress(label, done, total) if progress else None
+        finally:
+            self._progress = progress
+            if progress:
+                progress(label, 0.0, 0.0)
+
     def with_ideal(self, case: Case, design: Design) -> Design:
         """Return the design with the lone elements that its ideal needs, from this solver."""
         if not design.needs_solver:
@@ -113,12 +135,19 @@ class CaseSolver:
         )
         label = f"{case.name} at {spell_hertz(design.model.frequency_hz)}, {adapter.name}"
         progress = self._progress and partial(self._progress, label)
+
+        def solve(model: Model) -> Solution:
+            if self._kept is None:
+                return self._runner.solve(adapter, model, chosen, progress)
+            if (key := fingerprint(model, adapter.name, chosen)) not in self._kept:
+                self._kept[key] = self._runner.solve(adapter, model, chosen, progress)
+            return self._kept[key]
+
         try:
             with case.named_in_errors():
                 _check_work(case, design)
                 check_supported(adapter, design.model, chosen)
-                # A lone element is its own ideal, and is solved once.
-                yield cache(lambda model: self._runner.solve(adapter, model, chosen, progress))
+                yield cache(solve)  # a lone element is its own ideal, and is solved once
         finally:
             if progress:
                 progress(0.0, 0.0)

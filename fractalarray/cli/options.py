@@ -43,7 +43,7 @@ _RUNNING = {
 _SAME = (
     "array_axis baselines dipole_axis frequency ideal jobs out pattern position scheduler solver"
 )
-_FLAGS = {name: f"--{name.replace('_', '-')}" for name in [*_SAME.split(), "update"]} | {
+_FLAGS = {name: f"--{name.replace('_', '-')}" for name in [*_SAME.split(), "update", "vary"]} | {
     "dimension": "--dimension",
     "folder": "--out",
     "theta_deg": "--theta",

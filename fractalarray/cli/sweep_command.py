@@ -1,4 +1,4 @@
-"""`fractalarray sweep`: one case over dimension, steering angle and frequency."""
+"""`fractalarray sweep`: one case over dimension, steering angle and frequency, or any keys."""
 
 from operator import itemgetter
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,7 +8,7 @@ from typer import Option
 from fractalarray.cli.options import RESULTS, AsJson, CaseName, NoCache, Out, Solver, solving
 
 if TYPE_CHECKING:
-    from fractalarray import Sweep
+    from fractalarray import KeySweep, Sweep
 
 _MOST_PRINTED = 30
 
@@ -27,13 +27,21 @@ def sweep(
         str | None,
         Option("--frequency", metavar="RANGE", help="As in 0.8:1.2GHz:5. Each needs a solver run."),
     ] = None,
+    vary: Annotated[
+        list[str] | None,
+        Option(
+            "--vary",
+            metavar="KEY=RANGE",
+            help="Any numeric key of the case, as in element.length=0.4:0.5:6. May be repeated.",
+        ),
+    ] = None,
     out: Out = RESULTS,
     solver: Solver = None,
     no_cache: NoCache = False,
     as_json: AsJson = False,
     **running: Any,
 ) -> None:
-    """Sweep the dimension, the steering angle or the frequency.
+    """Sweep the dimension, the steering angle, the frequency, or any numeric key.
 
     A RANGE is FIRST:LAST:COUNT or a list with commas. What has no range stays as in the case. With
     no range at all, D is 1.05:2:20 and theta 30:150:121.
@@ -42,13 +50,45 @@ def sweep(
     from fractalarray.cli.terminal import finish
 
     running |= {"solver": solver, "cache": not no_cache}
-    swept = fractalarray.sweep(
-        case, dimension=dimension, theta_deg=theta, frequency=frequency, **running
-    )
+    ranges: Any = {"dimension": dimension, "theta_deg": theta, "frequency": frequency}
+    swept = fractalarray.sweep(case, vary=vary or None, **ranges, **running)
     files = swept.save(out / swept.case.name)
-    if not as_json:
+    if not as_json and isinstance(swept, fractalarray.KeySweep):
+        _show_keys(swept)
+    elif not as_json and isinstance(swept, fractalarray.Sweep):
         _show(swept)
     finish(swept.to_dict(), files, as_json=as_json)
+
+
+def _show_keys(swept: "KeySweep") -> None:
+    from fractalarray.cli.terminal import mark, print_table, say
+    from fractalarray.studies.key_sweep import COLUMNS
+
+    rows, passed = swept.points, sum(row["passed"] for row in swept.points)
+    say(
+        f"{swept.case.name}: {len(rows):,} point{'s' * (len(rows) > 1)} from {swept.solves} "
+        f"{swept.solver} solution{'s' * (swept.solves > 1)}, of which {passed:,} passed",
+        "bold",
+    )
+    usual = "simulated_dbi", "realised_gain_dbi", "peak_side_lobe_db", "worst_active_reflection_db"
+    worst = swept.worst_columns
+    asked = {name: worst[name] for name in worst if name.replace("worst", "margin") in rows[0]}
+    columns = asked or worst or {name: COLUMNS[name] for name in usual}
+    if len(rows) > _MOST_PRINTED:
+        rows = tuple(row for row in rows if row["passed"])[:_MOST_PRINTED]
+        say("The first that passed follow; sweep.csv has all." if rows else "sweep.csv has them.")
+    body: list[list[Any]] = [
+        [
+            *(f"{row[axis.key]:g}" for axis in swept.axes),
+            *(metric.shown(row[name], "-") for name, metric in columns.items()),
+            mark(row["passed"]) + ", marginal" * bool(row["marginal"]),
+        ]
+        for row in rows
+    ]
+    keys = (axis.title.replace(".", ".\n") for axis in swept.axes)
+    if body:
+        say("Each value is the worst over the band and the scan.\n" * bool(worst))
+        print_table([*keys, *(metric.title for metric in columns.values()), ""], body, words=())
 
 
 def _show(swept: "Sweep") -> None:

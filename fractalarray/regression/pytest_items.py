@@ -94,13 +94,15 @@ class VerdictItem(_CaseItem):
         for figure, value in result.figures.items():
             parts = value.items() if isinstance(value, dict) else [("", value)]
             self.user_properties += [(f"{figure}.{key}".strip("."), part) for key, part in parts]
+        self.user_properties += [(f"margin.{c.metric}", c.margin) for c in result.requirements]
         if not self.solver and result.solver != (result.case.solver.name or "openems"):
             self.user_properties.append(("fractalarray_notice", result.notes[0]))
         if not result.passed:
             failed = [f"  {check}" for check in result.checks if not check.passed]
-            pytest.fail(
-                "\n".join([f"too far from the ideal in {result.solver}:", *failed]), pytrace=False
+            fault = (
+                "the specification is not met" if result.requirements else "too far from the ideal"
             )
+            pytest.fail("\n".join([f"{fault} in {result.solver}:", *failed]), pytrace=False)
 
 
 class BaselineItem(_CaseItem):

@@ -101,7 +101,7 @@ def _band_checks(
         10 ** ((side.cut_dbi - side.cut_dbi.max(axis=1, keepdims=True)) / 20)
         for side in (before, after)
     )
-    row, column = np.unravel_index(np.abs(now - was).argmax(), was.shape)
+    row, column = divmod(int(np.abs(now - was).argmax()), was.shape[1])
     where = f"at {spell_hertz(before.frequencies_hz[row])}, θ = {before.cut_theta_deg[column]:g}°"
     change = decibels(np.abs(now - was).max())
     yield Check("pattern over the band", change, limits["pattern_db"], "dB", where)
@@ -111,7 +111,7 @@ def _band_checks(
             scattering(second, new.case.feed.source_ohm)
             - scattering(first, old.case.feed.source_ohm)
         )
-        row, *ports = np.unravel_index(moved.argmax(), moved.shape)
+        row, *ports = map(int, np.unravel_index(moved.argmax(), moved.shape))
         where = (
             f"at {spell_hertz(before.frequencies_hz[row])}, ports {ports[0] + 1}, {ports[1] + 1}"
         )

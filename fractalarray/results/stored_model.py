@@ -1,5 +1,6 @@
 """A model and its radiators as the JSON values and arrays of result.h5."""
 
+import hashlib
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,12 @@ def describe_model(model: Model) -> dict[str, Any]:
             "ground": model.ground and vars(model.ground),
         }
     }
+
+
+def fingerprint(model: Model, *more: object) -> str:
+    """Return a text that is the same for the same metal, frequencies, and `more`."""
+    described = repr((describe_model(model), model.band_hz, more)).encode()
+    return hashlib.sha256(described + model.positions_wl.tobytes()).hexdigest()
 
 
 def read_model(summary: dict[str, Any], positions_wl: Reals) -> Model:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import numpy as np
 
@@ -14,7 +14,9 @@ from fractalarray.case.design import Design
 from fractalarray.case.loading import CaseLike, load_case
 from fractalarray.case.schema import Case
 from fractalarray.results.solved import evaluate
+from fractalarray.studies.key_sweep import KeySweep, sweep_keys
 from fractalarray.studies.sweep_drives import COLUMNS, aims_of, drive_all, pointed
+from fractalarray.studies.varying import Axis, Varied, named_values
 from fractalarray.text.headings import DEGREES, HERTZ
 from fractalarray.text.writing import write_csv
 from fractalarray.theory.weierstrass import currents as weierstrass_currents
@@ -36,6 +38,10 @@ MOST_FREQUENCIES = 201
 _MOST_ELEMENTS = 1024
 _MOST_SPHERE_VALUES = 1e9  # elements times directions
 _MOST_CUT_VALUES = 1e7  # elements times samples of the cut
+_ONE_POINT = (
+    "each point is one frequency and one beam; with `vary`, each is judged over the case's "
+    "[band], [scan] and [requirements]"
+)
 _NOT_STEERED = (
     "the table's phases are kept, so `theta_deg` only moves where the pattern is judged; "
     "remove its column of phases to steer the beam"
@@ -101,19 +107,51 @@ def own_dimension(case: Case) -> float:
     return case.array.dimension if isinstance(case.array, Weierstrass) else np.nan
 
 
+@overload
 def sweep(
     case: CaseLike,
     *,
     dimension: Range = None,
     theta_deg: Range = None,
     frequency: Range = None,
+    vary: None = None,
     **options: Unpack[Solving],
-) -> Sweep:
+) -> Sweep: ...
+
+
+@overload
+def sweep(
+    case: CaseLike,
+    *,
+    dimension: Range = None,
+    theta_deg: Range = None,
+    frequency: Range = None,
+    vary: Varied,
+    **options: Unpack[Solving],
+) -> KeySweep: ...
+
+
+def sweep(
+    case: CaseLike,
+    *,
+    dimension: Range = None,
+    theta_deg: Range = None,
+    frequency: Range = None,
+    vary: Varied | None = None,
+    **options: Unpack[Solving],
+) -> Sweep | KeySweep:
     """Measure every combination of values, each given as numbers or as text such as "30:150:121".
 
     What has no values stays as in the case. With none at all, D is 1.05:2:20 and theta 30:150:121.
+    `vary` has values for any numeric keys, as in `{"element.length": "0.4:0.5:6"}`; each point
+    then gets a whole verdict, over its band and scan.
     """
+    if vary is not None:
+        keys = _key_axes(vary, dimension, theta_deg, frequency)
+        with CaseSolver(**options) as solver:
+            return sweep_keys(load_case(case), keys, solver)
     loaded, notes = load_case(case).at_one_point()
+    notes = (_ONE_POINT,) * len(notes)
     if dimension is None and theta_deg is None and frequency is None:
         dimension = "1.05:2:20" if isinstance(loaded.array, Weierstrass) else None
         theta_deg = "30:150:121"
@@ -133,6 +171,19 @@ def sweep(
             with_ideal=partial(solver.with_ideal, loaded),
         )
         return replace(swept, notes=(*notes, *solver.adapter(loaded)[1], *swept.notes))
+
+
+def _key_axes(vary: Varied, dimension: Range, theta_deg: Range, frequency: Range) -> list[Axis]:
+    if frequency is not None:
+        raise InputError(
+            "`frequency` does not combine with `vary`; give the case a [band], or vary the key "
+            "frequency"
+        )
+    keys = named_values(vary, "element.length=0.4:0.5:6")
+    for key, values in (("array.dimension", dimension), ("beam.theta_deg", theta_deg)):
+        if values is not None and keys.setdefault(key, values) is not values:
+            raise InputError(f"`vary`: {key} has values of its own too; give them once")
+    return [Axis.read(key, values) for key, values in keys.items()]
 
 
 def sweep_solutions(

@@ -1,0 +1,154 @@
+"""A case judged at every combination of the values of any of its numeric keys."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fractalarray.case.schema import Case
+from fractalarray.results.result import Result
+from fractalarray.results.stored_model import fingerprint
+from fractalarray.studies.varying import Axis, spell_point, varied
+from fractalarray.text.writing import write_csv
+from fractalarray.verdict import metrics
+from fractalarray.verdict.metrics import Metric
+from fractalarray.verdict.specification.quantities import badness, metric_of
+from fractalarray.workflow import CaseSolver, PathLikeName
+from solver_adapters.constants import Reals
+from solver_adapters.errors import InputError, SolverFailedError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_POINTS = 5000
+COLUMNS = {metric.column: metric for metric in metrics.TABLE if metric.column} | {
+    "peak_side_lobe_db": metrics.SIDE_LOBE,
+    "half_power_width_deg": metrics.BEAMWIDTH,
+}
+_MOST_NOTES = 5
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class KeySweep:
+    """What `sweep` returns for `vary`. `points` has one row for each combination of the `axes`.
+
+    `solves` counts the different pieces of metal, each of which was solved once.
+    """
+
+    case: Case
+    axes: tuple[Axis, ...]
+    points: tuple[Row, ...]
+    solver: str
+    solves: int
+    notes: tuple[str, ...] = ()
+
+    @property
+    def figures(self) -> dict[str, Reals]:
+        """Each column of numbers, with one dimension for each axis, and NaN where it is empty."""
+        shape = [len(axis.values) for axis in self.axes]
+        return {
+            name: np.array([row[name] for row in self.points], float).reshape(shape)
+            for name in self.points[0]
+            if name != "error"
+        }
+
+    @property
+    def worst_columns(self) -> dict[str, Metric]:
+        """The columns that hold a metric's worst value over the band and the scan."""
+        names = (name for name in self.points[0] if name.startswith("worst."))
+        return {name: metric_of(name.removeprefix("worst.")) for name in names}
+
+    def rows(self) -> Iterator[Row]:
+        return iter(self.points)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "name": self.case.name,
+            "solver": self.solver,
+            "varied": {axis.key: {"values": axis.values, "unit": axis.unit} for axis in self.axes},
+            "points": list(self.points),
+            "solves": self.solves,
+            "notes": list(self.notes),
+        }
+
+    def plot(self, along: str | None = None) -> "Figure":
+        """Draw along one of the keys; by default, the one with most values."""
+        from fractalarray.plots.key_sweep import key_sweep_figure
+
+        return key_sweep_figure(self, along)
+
+    def save(self, folder: PathLikeName) -> list[Path]:
+        """Write sweep.csv, and a picture for each key that has several values."""
+        from fractalarray.plots.canvas import save_figure
+
+        keys = [axis.key for axis in self.axes if len(axis.values) > 1]
+        table = write_csv(Path(folder, "sweep.csv"), self.rows())
+        return [
+            table,
+            *(save_figure(self.plot(key), Path(folder, f"sweep-{key}.png")) for key in keys),
+        ]
+
+
+def sweep_keys(case: Case, axes: Sequence[Axis], solver: CaseSolver) -> KeySweep:
+    """A point that cannot be built or solved has an empty row and a note, unless all are so."""
+    if (count := math.prod(len(axis.values) for axis in axes)) > MOST_POINTS:
+        raise InputError(
+            f"the sweep has {count:,} points; the limit with `vary` is {MOST_POINTS:,}. Use fewer"
+        )
+    points = list(product(*(axis.values for axis in axes)))
+    outcomes: dict[int, Row | InputError | SolverFailedError] = {}
+    by_metal: dict[str, list[int]] = {}
+    for number, values in enumerate(points):
+        try:
+            point = varied(case, axes, values)
+            by_metal.setdefault(fingerprint(point.design.model, point.solver), []).append(number)
+        except InputError as error:
+            outcomes[number] = error
+    name, notes = "", dict[str, None]()
+    with solver.counting(f"{case.name}, sweep", count) as done:
+        for numbers in by_metal.values():
+            with solver.reusing():
+                for number in numbers:
+                    done(len(outcomes))
+                    try:
+                        result = solver.solve(varied(case, axes, points[number])).result()
+                    except (InputError, SolverFailedError) as error:
+                        outcomes[number] = error
+                        continue
+                    outcomes[number], name = _row(result), result.solver
+                    notes |= dict.fromkeys(result.notes)
+    errors = {n: each for n, each in sorted(outcomes.items()) if isinstance(each, Exception)}
+    told = [f"at {spell_point(axes, points[n])}: {error}" for n, error in errors.items()]
+    if len(errors) == count:
+        raise type(errors[0])(told[0])
+    found = [each for each in outcomes.values() if isinstance(each, dict)]
+    empty = dict.fromkeys(column for row in found for column in row)
+    rows = (
+        dict(zip((axis.key for axis in axes), values, strict=True))
+        | empty
+        | (each if isinstance(each := outcomes[n], dict) else {"passed": False, "error": str(each)})
+        for n, values in enumerate(points)
+    )
+    told = [*_some(told, "empty rows"), *_some(list(notes), "notes")]
+    return KeySweep(case, tuple(axes), tuple(rows), name, len(by_metal), tuple(told))
+
+
+def _some(notes: list[str], what: str) -> list[str]:
+    more = len(notes) - _MOST_NOTES
+    return notes[:_MOST_NOTES] + [f"there are {more:,} more such {what}"] * (more > 0)
+
+
+def _row(result: Result) -> Row:
+    row: Row = {"passed": result.passed, "marginal": result.marginal}
+    row |= {column: result.metrics[metric] for column, metric in COLUMNS.items()}
+    for key, values in result.survey.worst.items() if result.survey else ():
+        sign = badness(metric_of(key))
+        row[f"worst.{key}"] = sign * float(np.max(sign * values))
+    for check in result.requirements:
+        row |= {f"worst.{check.metric}": check.value, f"margin.{check.metric}": check.margin}
+    return row | {"error": None}
