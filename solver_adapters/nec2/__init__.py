@@ -25,14 +25,14 @@ from solver_adapters.band import naming_frequency, with_band
 from solver_adapters.constants import Complexes
 from solver_adapters.errors import InputError, SolverFailedError, SolverMissingError
 from solver_adapters.model import Model
-from solver_adapters.nec2.band import batches, held_bytes, plan_band, solving_s
+from solver_adapters.nec2.band import batches, fill_band, plan_band, solving_s
 from solver_adapters.nec2.cards import TURNING, write_cards
 from solver_adapters.nec2.currents import read_printed, read_saved
 from solver_adapters.nec2.estimates import MAIN, approximations, coarser, finer, meshes
 from solver_adapters.nec2.mesh import Mesh, check_limits, fits, notes
 from solver_adapters.nec2.response import cramped_ports, response_from
 from solver_adapters.running.process import LOG_NAME, ask_program, run_program
-from solver_adapters.solution import Solution
+from solver_adapters.solution import Approximation, Solution
 
 if TYPE_CHECKING:
     from solver_adapters.characterised import Characterised
@@ -78,7 +78,7 @@ class Nec2(Adapter):
 
     def memory_bytes(self, model: Model, settings: Settings) -> float:
         largest = max(mesh.total for run in _runs(model, settings).values() for mesh in run)
-        return 50e6 + max(48 * largest**2, held_bytes(plan_band(model, settings)))
+        return 50e6 + max(48 * largest**2, plan_band(model, settings).held_bytes)
 
     def write_decks(self, model: Model, settings: Settings) -> list[Deck]:
         return [_deck(name, run) for name, run in _runs(model, settings).items()]
@@ -98,7 +98,8 @@ class Nec2(Adapter):
         for name, run in ({name: [mesh] for name, mesh in own.items()} | band.runs).items():
             currents |= _read(folders[name], run)
         version = (folders[MAIN] / _ENGINE).read_text()
-        return _solution(model, [own, *band.meshes.values()], currents, version)
+        filled, errors = fill_band(band, settings, currents)
+        return _solution(model, [own, *band.meshes], currents | filled, errors, version)
 
     def characterise(
         self, lones: Sequence[Model], settings: Settings, runs: Runs
@@ -115,7 +116,7 @@ class Nec2(Adapter):
             version, at_port = (folders["lone1"] / _ENGINE).read_text(), lone.at_the_port(currents)
 
             def one(named: dict[str, Mesh]) -> "Characterised":
-                solution = _solution(named[MAIN].model, [named], at_port, version)
+                solution = _solution(named[MAIN].model, [named], at_port, {}, version)
                 return lone.characterised(solution, named, currents)
 
             return [list(map(one, elements)) for elements in plan]
@@ -163,9 +164,8 @@ class Nec2(Adapter):
         if not printed.is_file():
             raise InputError(f"{printed} is missing; run `{_command(request)}` in {folder}")
         run = _exported(model, settings)
-        return _solution(
-            model, [{MAIN: mesh} for mesh in run], _read(printed, run), "printed output"
-        )
+        named = [{MAIN: mesh} for mesh in run]
+        return _solution(model, named, _read(printed, run), {}, "printed output")
 
 
 def _deck(name: str, run: Sequence[Mesh]) -> Deck:
@@ -189,7 +189,7 @@ def _runs(model: Model, settings: Settings) -> dict[str, list[Mesh]]:
 
 
 def _exported(model: Model, settings: Settings) -> list[Mesh]:
-    band = plan_band(model, settings).meshes.values()
+    band = plan_band(model, settings).meshes
     return [_checked(model, settings), *(named[MAIN] for named in band)]
 
 
@@ -215,7 +215,11 @@ def _read(place: Path, run: Sequence[Mesh]) -> dict[Mesh, Complexes]:
 
 
 def _solution(
-    model: Model, solved: list[dict[str, Mesh]], currents: Mapping[Mesh, Complexes], version: str
+    model: Model,
+    solved: list[dict[str, Mesh]],
+    currents: Mapping[Mesh, Complexes],
+    interpolations: Mapping[Mesh, Approximation],
+    version: str,
 ) -> Solution:
     """`solved` has the named meshes of each frequency, the model's own first."""
     solutions = []
@@ -228,6 +232,7 @@ def _solution(
                 raise SolverFailedError(f"NEC-2 left no usable currents ({error})") from error
         response, volts = read[MAIN]
         found, unsized = approximations(named, {name: read[name][0] for name in read}, volts)
+        found += [interpolations[main]] if main in interpolations else []
         solutions.append(
             Solution(
                 main.model,

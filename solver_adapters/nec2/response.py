@@ -27,8 +27,7 @@ def response_from(currents: Complexes, mesh: Mesh) -> tuple[Response, Reals]:
     """
     parts, _ = mesh.parts
     starts = np.cumsum([0, *map(len, parts)])
-    gaps = np.concatenate([part.gap for part in parts])
-    admittance = np.add.reduceat((gaps * currents).T, starts[:-1])[: mesh.model.ports]
+    admittance = port_admittance(currents, mesh)
     impedance = np.linalg.inv(admittance).astype(complex)
     per_ampere = currents.T @ impedance
     resistances = np.concatenate([part.ohm_per_wl.real * part.lengths_wl for part in parts])
@@ -39,6 +38,14 @@ def response_from(currents: Complexes, mesh: Mesh) -> tuple[Response, Reals]:
     # scaled and the unscaled one, as monopoles on a plate show against the endless plane.
     corrected = scale_reactances(volts[:, None] * impedance, volts**-0.5)
     return replace(response, impedance_ohm=corrected), volts
+
+
+def port_admittance(currents: Complexes, mesh: Mesh) -> Complexes:
+    """Return the currents through the gaps (port, drive), from `currents` (drive, segment)."""
+    parts, _ = mesh.parts
+    starts = np.cumsum([0, *map(len, parts)])
+    gaps = np.concatenate([part.gap for part in parts])
+    return np.add.reduceat((gaps * currents).T, starts[:-1])[: mesh.model.ports]
 
 
 def scale_reactances(impedance_ohm: Complexes, factors: Reals) -> Complexes:

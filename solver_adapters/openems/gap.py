@@ -5,6 +5,8 @@ capacitances follow from electrostatics: the potential along the wire is split i
 which holds a charge in proportion. Only differences mean anything, since the arms are cut off.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, Reals
@@ -45,11 +47,16 @@ def _round(gap_wl: float, radius_wl: float, reach_wl: float) -> float:
     """
     waves = (np.arange(_WAVES) + 0.5) * np.pi / reach_wl
     strengths = (np.sinc(waves * gap_wl / (2 * np.pi)) / waves) ** 2 / reach_wl
-    across = waves * radius_wl
+    return float(strengths @ _charges(float(f"{radius_wl / reach_wl:.11g}")))
+
+
+@lru_cache(maxsize=8)  # they are the same at every frequency of a band
+def _charges(radius_over_reach: float) -> Reals:
+    across = (np.arange(_WAVES) + 0.5) * np.pi * radius_over_reach
     # K_n(x) = ∫ exp(−x cosh t) cosh(nt) dt (DLMF 10.32.9), since a run must not import SciPy.
     cosh = np.cosh(np.arange(0.05, 20, 0.1))
     decay = np.exp(-np.outer(across, cosh - 1))
-    return float(strengths @ (2 * np.pi * across * (decay @ cosh) / decay.sum(axis=1)))
+    return 2 * np.pi * across * (decay @ cosh) / decay.sum(axis=1)
 
 
 def _meshed(mesh: Mesh, nodes: Reals) -> float:

@@ -165,7 +165,7 @@ def _steps(domain: Domain, periods: float) -> float:
     return 3 * (periods + domain.crossing_wl) / domain.staircase.grid.cell_wl
 
 
-@lru_cache(maxsize=2)  # a solve asks three times
+@lru_cache(maxsize=16)  # a solve asks several times, for each sub-band in turn
 def _plan(model: Model, cells_per_wavelength: float, gap: float, symmetry: bool) -> list[Domain]:
     largest = 1 / cells_per_wavelength
     length = sum(element.topology.lengths_wl.sum() for element in model.elements)
