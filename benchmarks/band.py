@@ -3,17 +3,20 @@
 python benchmarks/band.py [time] [agreement] [CASE ...]
 """
 
+import os
 import shutil
+import subprocess
 import sys
 import tempfile
+import time
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from measure import measure, print_table
+from measure import print_table
 
 import fractalarray
-from solver_adapters import Solution
+from solver_adapters import Model, Solution
 from solver_adapters.adapter import load_adapter
 from solver_adapters.running.runner import Runner
 
@@ -28,16 +31,24 @@ BANDS = {  # each solver is compared at up to 31 frequencies of these
 }
 
 
+def model_of(name: str) -> Model:
+    return fractalarray.load_case(name).design.model
+
+
 def seconds(name: str, solver: str, points: int, folder: Path) -> float:
     """Time a run with an empty cache. Its tolerances are its own, so it may fail its verdict."""
-    text, hertz = (SHIPPED / f"{name}.toml").read_text(), fractalarray.load_case(name).frequency
+    text, hertz = (SHIPPED / f"{name}.toml").read_text(), model_of(name).frequency_hz
     if points > 1:
         text += f"\n[band]\nstart = {USUAL[0] * hertz}\nstop = {USUAL[-1] * hertz}\n"
         text += f"points = {points}\n"
     (folder / "timed.toml").write_text(text)
     shutil.rmtree(cache := folder / "cache", ignore_errors=True)
     command = [sys.executable, "-m", "fractalarray", "run", "timed.toml", "--solver", solver]
-    return measure(command, folder, {"FRACTALARRAY_CACHE": str(cache)}, statuses=(0, 1)).seconds
+    environment, started = {**os.environ, "FRACTALARRAY_CACHE": str(cache)}, time.perf_counter()
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=False)
+    if done.returncode not in (0, 1):
+        raise SystemExit(f"{name} failed:\n{done.stderr.decode()[-2000:]}")
+    return time.perf_counter() - started
 
 
 def print_times(names: list[str]) -> None:
@@ -59,7 +70,7 @@ def scattering(solution: Solution) -> np.ndarray:
 
 
 def distance(runner: Runner, name: str, solver: str, ratios: np.ndarray) -> str:
-    model = fractalarray.load_case(name).design.model
+    model = model_of(name)
     model = replace(model, band_hz=tuple(model.frequency_hz * ratios))
     try:
         band = runner.solve(load_adapter(solver), model, {}).band[:: (len(ratios) - 1) // 30]

@@ -98,8 +98,8 @@ def off_centre(scale: float, cell_wl: float, length_wl: float) -> Iterator[Appro
     if scale != 1:
         phase_rad = WAVENUMBER * length_wl * (slowing(cell_wl) - slowing(cell_wl / scale))
         yield Approximation(
-            "band",
-            f"read at {scale:.3g} times the frequency of the mesh; estimated by the change in its "
-            "dispersion along a wire",
+            "dispersion",
+            f"read at {scale:.3g} times the frequency of the mesh; estimated by the phase that a "
+            "wave then gains along a wire",
             size_db=decibels(phase_rad),
         )

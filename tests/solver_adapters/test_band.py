@@ -96,7 +96,10 @@ def test_an_exported_nec_deck_holds_the_band_and_each_generators_impedance(
     request = ExportRequest("nec", "a", np.array([1, 0.5j]), ohms)
     (tmp_path / "a.nec").write_text(nec2.export(antenna, {}, request).files["a.nec"])
     subprocess.run([program("nec2c"), "-i", "a.nec", "-o", "a.out"], cwd=tmp_path, check=True)
-    read, native = nec2.read_exported(antenna, {}, request, tmp_path), runner.solve(nec2, antenna, {})
+    read, native = (
+        nec2.read_exported(antenna, {}, request, tmp_path),
+        runner.solve(nec2, antenna, {}),
+    )
     assert distance([read, *read.band], [native, *native.band]) < 1e-3  # five printed digits
     printed = (tmp_path / "a.out").read_text()
     rows = printed.split("ANTENNA INPUT PARAMETERS")[3].splitlines()[3:5]
