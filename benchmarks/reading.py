@@ -23,7 +23,10 @@ import numpy as np
 from fractalarray.patterns import read_patterns
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "patterns"))
-from pattern_writers import WRITERS
+import pattern_writers
+import range_writers
+
+WRITERS = pattern_writers.WRITERS | range_writers.WRITERS
 
 STEPS_DEG = (0.5, 0.25)  # 260,281 and 1,038,961 directions
 

@@ -31,6 +31,7 @@ _NO_LEVEL = re.compile(r"phase|imag|\[im\]|\barg\b", re.I)
 @dataclass(frozen=True, eq=False)
 class _Curve:
     place: str
+    swept_deg: Reals
     theta_deg: Reals | None
     phi_deg: Reals | None
     values: Reals
@@ -50,6 +51,7 @@ def read(text: str, source: str) -> list[FarField]:
     lines, samples = Lines(text, source), 0
     groups: dict[tuple[str, frozenset[str]], list[_Curve]] = {}
     parameters: frozenset[str] = frozenset()
+    last: list[_Curve] = []
     while lines.left:
         line = lines.text("the next line")
         if found := _PARAMETERS.match(line):
@@ -59,8 +61,11 @@ def read(text: str, source: str) -> list[FarField]:
             continue  # a title
         name, curve = _curve(lines, line[:500])
         groups.setdefault((name, parameters), []).append(curve)
+        last = groups[name, parameters][-2:]
         samples += curve.values.size
         check_counts(lines.place(), samples=samples, patterns=len(groups))
+    if len(last) == 2 and _stops_short(*last):
+        raise lines.error("the last curve stops short, so the file is cut off; export it again")
     shared = frozenset.intersection(*(parameters for _, parameters in groups))
     several = len({name for name, _ in groups}) > 1
     return [
@@ -92,8 +97,14 @@ def _curve(lines: Lines, line: str) -> tuple[str, _Curve]:
         held[1].lower(): np.full(len(rows), degrees(held[2])) for held in _HELD.finditer(name)
     }
     angles[swept] = rows[:, 0] * DEGREES[unit]
-    curve = _Curve(place, angles.get("theta"), angles.get("phi"), rows[:, 1])
+    curve = _Curve(place, angles[swept], angles.get("theta"), angles.get("phi"), rows[:, 1])
     return _HELD.sub("", name).strip(), curve
+
+
+def _stops_short(before: _Curve, last: _Curve) -> bool:
+    """Tell whether a curve sweeps the angles of the one before it, but not to their end."""
+    size = last.swept_deg.size
+    return size < before.swept_deg.size and np.array_equal(last.swept_deg, before.swept_deg[:size])
 
 
 def _pattern(name: str, curves: list[_Curve], label: str) -> FarField:

@@ -1,0 +1,124 @@
+"""Files laid out like public exports, all of one array whose pattern is known in closed form.
+
+Four dipoles along x lie on z and are steered to θ = 60°: 4 V (12.04 dBV) and 8.36 dBi at φ = 90°.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from fractalarray import InputError, compare, load_case
+from fractalarray.patterns import read_patterns
+from fractalarray.patterns.summary import summarise
+
+FILES = Path(__file__).parents[1] / "data" / "files"
+# The frequencies in MHz, the peak level, and what the samples cover.
+EXPECTED = {
+    "control_cst_theta_phi.txt": ([None], 12.04, "sphere"),
+    "cst_ludwig3_circular.txt": ([None], 12.04, "sphere"),
+    "cst_azimuth_elevation.txt": ([None], 12.04, "sphere"),
+    "cst_alpha_epsilon.txt": ([None], 12.04, "sphere"),
+    "cst_zero_total.txt": ([None], 12.04, "sphere"),
+    "cst_1d_phi90.txt": ([None], 8.36, "one cut"),
+    "cst_1d_two_curves.txt": ([None], 8.36, "cuts"),
+    "hfss_cang_deg_val.csv": ([1000], 12.04, "one cut"),
+    "hfss_project_variable.csv": ([1000, 1000], 8.36, "one cut"),
+    "grasp_title_frequency.cut": ([1000, 1010], 12.04, "one cut"),
+    "grasp_theta_phi.grd": ([1000], 8.36, "sphere"),
+    "necpp_commas.out": ([1000], 12.04, "one cut"),
+    "nec_rows_only.txt": ([None], 12.04, "one cut"),
+    "eznec_elevation.txt": ([1000], 8.36, "one cut"),
+    "planet.msi": ([1000], 8.36, "partial"),
+    "nsi_two_blocks.txt": ([1000], 0, "cuts"),
+    "palace_farfield.csv": ([1000], 12.04, "one cut"),
+    "chamber_pol_step_scan.txt": ([None], 8.36, "sphere"),
+    "chamber_matrix.csv": ([1000, 1010], -21.64, "cuts"),
+    "cst_1d_conical.txt": ([None], 0, "one cut"),
+}
+TOO_FEW_ANGLES = ("chamber_matrix.csv", "cst_1d_conical.txt")
+WITHOUT_PHASE = ("cst_1d", "hfss_project", "planet", "nsi", "chamber_matrix")
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_the_peak_is_where_the_array_is_steered(name):
+    megahertz, level_db, coverage = EXPECTED[name]
+    found = summarise(read_patterns(str(FILES / name)))["patterns"]
+    assert [each["frequency_hz"] for each in found] == [f and f * 1e6 for f in megahertz]
+    for each in found:
+        assert (each["peak_theta_deg"], each["peak_phi_deg"]) == (60, 90)
+        assert each["peak_level_db"] == pytest.approx(level_db, abs=0.01)  # two printed decimals
+        assert (each["coverage"], each["has_phase"]) == (
+            coverage,
+            not name.startswith(WITHOUT_PHASE),
+        )
+        if coverage == "sphere":
+            assert each["directivity_dbi"] == pytest.approx(8.358, abs=0.01)
+
+
+@pytest.mark.parametrize("name", [name for name in EXPECTED if name not in TOO_FEW_ANGLES])
+def test_the_file_passes_as_its_own_array(name):
+    result = compare(load_case(FILES / "array.toml"), FILES / name, pattern=1)
+    assert result.passed
+    # Levels to 0.01 dB, the coarsest here, are good to −65 dB.
+    assert next(check.value for check in result.checks if check.name == "pattern rms") < -65
+
+
+def test_a_turned_grid_fails_as_another_array():
+    case = load_case(FILES / "array.toml").edit(beam={"theta_deg": 70})
+    assert not compare(case, FILES / "cst_azimuth_elevation.txt").passed
+
+
+def test_ludwig3_circular_components_with_a_field_at_the_pole():
+    (pattern,) = read_patterns(FILES / "cst_ludwig3_circular_pole.txt")
+    at = (pattern.theta_deg == 30) & (pattern.phi_deg == 90)
+    np.testing.assert_allclose(
+        np.abs([pattern.e_theta[at], pattern.e_phi[at]]), [[0], [1]], atol=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("cst_1d_s11.txt", "line 2: .*'S1,1 .* against 'Frequency / GHz', which is not a pattern"),
+        ("angle_by_frequency.csv", r"line 1: headings such as '1000' .*'freq=1000MHz \[dB\]'"),
+    ],
+)
+def test_what_is_no_pattern_is_refused_as_what_it_is(name, message):
+    with pytest.raises(InputError, match=message):
+        read_patterns(FILES / name)
+
+
+CST = (FILES / "control_cst_theta_phi.txt").read_text()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (CST.replace("Theta [deg.]  Phi  ", "Roll [deg.]  Tilt"), "are not angles that we know"),
+        (CST.replace("Abs(V   )[V     ]", "Abs(RCS )[dBsm  ]"), "not a quantity that we know"),
+        ("Azimuth [deg],Elevation [deg],dB(GainTotal)\n0,0,1\n", "HFSS has two systems"),
+        ("# reflection over frequency of port one\n0 -3\n1 -9\n", "cannot tell the columns"),
+        ("# the cut along phi of port one\n0 -3\n90 -9\n", "cannot tell the columns"),
+        ("0.8 -3\n1.0 -19\n1.2 -4\n", "the table has no header"),
+        ("angle,Return loss [dB]\n0,-3\n9,-4\n", "is known as a level"),
+    ],
+    ids=range(7),
+)
+def test_an_unknown_heading_is_refused(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        ("theta,level_db,Winkelversatz\n0,1,5\n9,2,7\n", "Ignored columns: 'Winkelversatz'."),
+        ("theta,Prototype [dB]\n0,1\n9,2\n", "in decibels: 'Prototype [dB]'."),
+        ("angle,level_db\n0,1\n9,2\n", "'angle' is taken as θ."),
+        ("az,el,level_db\n0,0,1\n9,0,2\n", "The azimuth is taken as φ"),
+        ("theta,GainTotal,GainTheta,GainPhi\n0,1,1,1\n", "'GainTotal' is not the sum"),
+    ],
+)
+def test_an_assumption_is_in_the_notes(read, text, note):
+    assert note in " ".join(read(text)[0].notes)
