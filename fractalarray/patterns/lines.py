@@ -46,7 +46,7 @@ def frequencies_in(text: str) -> list[float]:
 def first_lines(text: str, comments: tuple[str, ...] = ()) -> list[str]:
     """Return the top of a file, stripped, less empty lines and comments: enough to recognise it."""
     lines = (line.strip() for line in text[:20_000].split("\n"))
-    return [line for line in lines if line and not line.startswith(comments)]
+    return [line for line in lines if line.strip(",;") and not line.startswith(comments)]
 
 
 def complex_pairs(rows: Reals) -> tuple[Complexes, Complexes]:
@@ -80,8 +80,8 @@ class Lines:
 
     def __init__(self, text: str, source: str, comments: tuple[str, ...] = ()) -> None:
         marks = "".join(f"|{re.escape(mark)}" for mark in comments)
-        # A spreadsheet saves an empty row as its separators alone.
-        unwanted = re.compile(rf"[\s,;]*+(?:${marks})")
+        # A spreadsheet saves an empty row as its separators alone, and a chat fences pasted text.
+        unwanted = re.compile(rf"[\s,;]*+(?:$|```{marks})")
         self.texts, self._numbers = drop_lines(text.split("\n"), unwanted)
         self.source = source
         self.at = 0

@@ -183,3 +183,23 @@ def test_a_column_may_name_the_polarisation(read):
 def test_what_a_reader_does_not_know_is_refused_by_name(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_a_damaged_row_never_hides_those_below_it(read, name):
+    lines = FILES[name].rstrip().split("\n")
+    lines[-4 if name in ("nec_commas", "nsma") else -3] = "x"
+    with pytest.raises(InputError, match=r"line \d+"):
+        read("\n".join(lines) + "\n")
+
+
+def test_an_nsma_file_with_all_its_cuts_needs_no_end_mark(read):
+    text = FILES["nsma"].replace("ENDFIL:,EOF\n", "")
+    assert read(text.replace("PATFRE", "NUMCUT:,4\nPATFRE"))[0].power.size == 20
+    with pytest.raises(InputError, match="cut off before its last record"):
+        read(text.replace("PATFRE", "NUMCUT:,5\nPATFRE"))
+
+
+@pytest.mark.parametrize("title", ["Phi angle, 90", "Vertical 90", "++++"])
+def test_a_title_does_not_make_a_table_another_format(read, title):
+    assert read(f"{title}\ntheta angle,level [dB]\n0,1\n9,2\n")[0].format == "table"

@@ -28,7 +28,9 @@ from solver_adapters.errors import InputError
 
 # The degree sign is often lost, with the bracket after it.
 _ANGLE = re.compile(r"(theta|phi) +angle\b", re.I)
-_CORNER = re.compile(r'(?:theta|phi) +angle\b[^,;\t\n]{0,20}([,;\t])[" ]*-?\d', re.I)
+_CORNER = re.compile(
+    r'(?:theta|phi) +angle\b[^,;\t\n]{0,20}([,;\t])[" ]*-?\d[\d.," ]{0,30}\1[" ]*-?\d', re.I
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,16 +51,19 @@ def read(text: str, source: str) -> list[FarField]:
     groups: dict[float | None, list[_Block]] = {}
     notes: list[str] = []
     section, unit, samples = "", "", 0
+    announced, width = False, 0  # whether a section awaits its first block; the cells in a row
     while lines.left:
         cells = _cells(lines.text("the next line", whole=True), separator)
         at = next((at for at, cell in enumerate(cells[:-1]) if _ANGLE.match(cell)), None)
-        if cells[0] and at != 0 and not is_number(cells[0]):
-            section = cells[0]
+        if cells[0] and at != 0 and not is_number(cells[0]) and (cells[1:] or not announced):
+            section, announced = cells[0], len(cells) > 1
         units = [own for name, own in map(parse_heading, cells[:3]) if name.startswith("freq")]
         unit = units[0] if units else unit
+        if len(cells) == width and not cells[0] and all(map(is_number, filter(None, cells))):
+            raise lines.error("this row is under no headings, so one above it is damaged; fix it")
         if at is None or not is_number(cells[at + 1]):
             continue
-        frequency = None
+        frequency, announced, width = None, False, len(cells)
         if at and is_number(cells[at - 1]):
             if unit not in HERTZ:
                 raise lines.error(f"{cells[at - 1]} has no unit; head it 'Frequency (MHz)'")

@@ -23,6 +23,7 @@ from solver_adapters.errors import InputError
 _RULE = re.compile(r'["#\s]*-{5,}["\s,;]*$')
 _PARAMETERS = re.compile(r'["#\s]*parameters *= *\{(.*)\}', re.I)
 _HEADINGS = re.compile(r'["#\s]*(\w[\w .]*? / [^\s",;]+)["\s,;]+(\S.*?)["\s,;]*$')
+_SWEPT = re.compile(r'["#\s]*(?:theta|phi|frequency|time) /', re.I)
 _HELD = re.compile(r"[,_ ]*\(?\b(theta|phi) *= *([-+]?\d+(?:[.,]\d+)?)(?: *deg\w*\.?|°)?\)?", re.I)
 _DECIBELS = re.compile(r"(?<![a-z])db", re.I)
 _NO_LEVEL = re.compile(r"phase|imag|\[im\]|\barg\b", re.I)
@@ -42,7 +43,7 @@ def recognises(text: str) -> bool:
     if any(map(_PARAMETERS.match, top)):
         return True
     for line, below, row in zip(top, top[1:], top[2:], strict=False):
-        if _RULE.match(below) and _HEADINGS.match(line[:500]):
+        if _RULE.match(below) and _HEADINGS.match(line[:500]) and _SWEPT.match(line):
             return len(numbers_in(row)) == 2
     return False
 
@@ -51,15 +52,17 @@ def read(text: str, source: str) -> list[FarField]:
     lines, samples = Lines(text, source), 0
     groups: dict[tuple[str, frozenset[str]], list[_Curve]] = {}
     parameters: frozenset[str] = frozenset()
+    spellings: dict[str, str] = {}
     last: list[_Curve] = []
     while lines.left:
         line = lines.text("the next line")
         if found := _PARAMETERS.match(line):
             parameters = frozenset(each.strip() for each in found[1].split(";"))
             line = lines.text("the curve's headings")
-        elif not groups and not _HEADINGS.match(line[:500]) and lines.left:
+        if not groups and not _HEADINGS.match(line[:500]) and lines.left and not lines.rows_ahead():
             continue  # a title
         name, curve = _curve(lines, line[:500])
+        name = spellings.setdefault(name.lower(), name)
         groups.setdefault((name, parameters), []).append(curve)
         last = groups[name, parameters][-2:]
         samples += curve.values.size

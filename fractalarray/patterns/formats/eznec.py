@@ -54,8 +54,8 @@ def read(text: str, source: str) -> list[FarField]:
             run.slices[swept, held] = cut = _slice(lines, run, swept, held, found[2].lower())
             samples += cut.power.size
             check_counts(lines.place(), samples=samples, patterns=len(runs))
-        elif run.slices and any(map(numbers_in, line.split()[:1])) and not lines.left:
-            raise lines.error("the file is cut off inside a row; save the table again")
+        elif run.slices and len(numbers_in(line)) > 1:
+            raise lines.error("this row is under no headings, so one above it is damaged; fix it")
     return [joined(list(run.slices.values())) for run in runs if run.slices]
 
 

@@ -22,7 +22,9 @@ _GAIN = re.compile(r"(?:\(?(db[id])\)?[\s,;]*)?([-+]?\d+(?:[.,]\d*)?)[\s,;]*\(?(
 
 
 def recognises(text: str) -> bool:
-    return any(_PLANE.match(line) for line in first_lines(text)[:100])
+    top = first_lines(text)[:100]
+    below = zip(top, [*top[1:], "0"], strict=False)
+    return any(_PLANE.match(line) and numbers_in(row) for line, row in below)
 
 
 def read(text: str, source: str) -> list[FarField]:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from fractalarray.patterns import angle_systems
 from fractalarray.patterns.far_field import FarField, as_labelled
 from fractalarray.patterns.limits import check_counts
-from fractalarray.patterns.lines import Lines, frequencies_in
+from fractalarray.patterns.lines import Lines, frequencies_in, numbers_in
 from solver_adapters.constants import Reals
 
 _MARK = re.compile(r"(?:far|near)-field amplitude,|nsi ?2000 v|-pol data starts on next", re.I)
@@ -64,8 +64,10 @@ def read(text: str, source: str) -> list[FarField]:
             system = named[1] if (named := _SYSTEM.search(line)) else system
         elif section == "beams" and line.lstrip('"')[:1].isdigit():
             frequencies += frequencies_in(line)[:1]
-        elif section == "rows" and not lines.left and not line.lstrip('"')[:3].startswith("end"):
-            raise lines.error("the file is cut off in this line; export it again")
+        elif section == "rows" and (
+            numbers_in(line) or (not lines.left and _begins_headings(line))
+        ):
+            raise lines.error("the file is damaged or cut off here; export it again")
     if not beams:
         raise lines.error("this NSI listing is cut off before its rows; export it again")
     if len(beams[-1].blocks) < len(beams[0].blocks):
@@ -75,6 +77,11 @@ def read(text: str, source: str) -> list[FarField]:
         replace(_pattern(lines, beam), frequency_hz=frequency)
         for beam, frequency in zip(beams, stated, strict=True)
     ]
+
+
+def _begins_headings(line: str) -> bool:
+    word = re.split(r"[^a-z]", line.lstrip('"'))[0]
+    return bool(word) and any(name.startswith(word) for name in _NAMES)
 
 
 def _add_block(

@@ -35,8 +35,10 @@ def read(text: str, source: str) -> list[FarField]:
     notes: list[str] = []
     keys: dict[str, str] = {}
     sets: dict[tuple[float | None, str], Cuts] = {}
-    while "ENDFIL" not in keys:
+    while lines.left or not _is_whole(keys, sets):
         line = lines.text("its last record, ENDFIL")[:200].partition("!")[0].upper()
+        if line.startswith("ENDFIL"):
+            break
         if record := _RECORD.match(line):
             keys[record[1]] = record[2]
         elif "PATCUT" in keys:
@@ -68,6 +70,12 @@ def read(text: str, source: str) -> list[FarField]:
         )
         for (frequency, polarisation), cuts in sets.items()
     ]
+
+
+def _is_whole(keys: dict[str, str], sets: dict[tuple[float | None, str], Cuts]) -> bool:
+    """Tell whether the file has the cuts that it announced; some writers leave out ENDFIL."""
+    counts = numbers_in(f"{keys.get('NOFREQ', 1)} {keys.get('NUMCUT', '')}")
+    return len(counts) == 2 and counts[0] * counts[1] == sum(map(len, sets.values()))
 
 
 def _plane(lines: Lines, name: str) -> str | float:
