@@ -46,7 +46,7 @@ def phase_sum(positions_wl: Reals, strengths: Complexes, directions: Reals) -> C
     for layer in _layers(positions_wl):
         own, along = strengths[layer.members], directions @ layer.axes.T
         cost = _transform_ns(layer.offsets_wl, np.ptp(along, axis=0), len(along), columns)
-        if cost < _direct_ns(len(own), len(along), columns) and _finufft():
+        if cost < _direct_ns(len(own), len(along), columns) and finufft():
             shift = np.exp(1j * WAVENUMBER * (directions @ layer.origin_wl))
             total += shift[:, None] * _transformed(layer.offsets_wl, own, along)
         else:
@@ -70,7 +70,7 @@ def terms_per_direction(positions_wl: Reals, directions: float) -> float:
     It is the number of positions whose direct sum would take as long.
     """
     count = len(positions_wl)
-    if count <= MOST_DIRECT_POSITIONS or not _finufft():
+    if count <= MOST_DIRECT_POSITIONS or not finufft():
         return count
     band = min(directions, max(1 << 16, count))  # the sphere is worked through in bands
     total = 0.0
@@ -127,7 +127,7 @@ def _transformed(offsets_wl: Reals, strengths: Complexes, along: Reals) -> Compl
     blur = 2 * np.finfo(float).eps * _grid_sides(offsets_wl, np.ptp(along, axis=0)).max()
     tolerance = max(_TOLERANCE, blur)
     # One thread gives the same sum on every run, and leaves the other cores to the solvers.
-    plan = _finufft().Plan(  # type: ignore[union-attr]
+    plan = finufft().Plan(  # type: ignore[union-attr]
         3, along.shape[1], strengths.shape[1], tolerance, isign=1, nthreads=1, upsampfac=2.0
     )
     targets = np.ascontiguousarray(WAVENUMBER * along.T)
@@ -136,10 +136,10 @@ def _transformed(offsets_wl: Reals, strengths: Complexes, along: Reals) -> Compl
 
 
 @cache
-def _finufft() -> ModuleType | None:
+def finufft() -> ModuleType | None:
     """Return the library, which has no wheels for a few platforms."""
     try:
-        import finufft
+        import finufft as library
     except (ImportError, OSError):
         return None
-    return finufft
+    return library

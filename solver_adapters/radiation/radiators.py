@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver_adapters.constants import WAVENUMBER, Complexes, Reals
+from solver_adapters.radiation.long_series import is_long, transformed
 from solver_adapters.radiation.phase_sums import MOST_DIRECT_POSITIONS, phase_sum
 from solver_adapters.radiation.sources import SourceGrid, radiate, wire_sources
 
@@ -87,6 +88,11 @@ def field_on_grid(groups: Sequence[Radiators], theta_rad: Reals, phi_rad: Reals)
     drives = groups[0].amplitudes.shape[2]
     field = np.zeros((len(theta_rad), drives, 2, len(phi_rad)), complex)
     for group in groups:
+        if is_long(group.modes, len(theta_rad) * len(phi_rad), on_grid=True):
+            pairs = (each.ravel() for each in np.meshgrid(theta_rad, phi_rad, indexing="ij"))
+            values = field_toward([group], *pairs).reshape(drives, 2, len(theta_rad), -1)
+            field += values.transpose(2, 0, 1, 3)
+            continue
         _, _, in_theta, in_phi = group.modes.shape
         around = _harmonics(phi_rad, in_phi).T
         on_axis = not group.centres_wl[:, :2].any()
@@ -128,6 +134,8 @@ def _block(group: Radiators) -> int:
 
 def _local_toward(modes: Complexes, theta: Reals, phi: Reals) -> Complexes:
     """Return the local patterns toward each pair of angles, shape (n, K, 2)."""
+    if is_long(modes, len(theta)):
+        return transformed(modes, theta, phi)
     count, _, in_theta, in_phi = modes.shape
     local = np.empty((len(theta), count, 2), complex)
     rows = max(1, _BLOCK_VALUES // max(2 * count * in_phi, in_theta))

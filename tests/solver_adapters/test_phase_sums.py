@@ -77,7 +77,7 @@ def test_an_aperture_too_wide_for_a_grid_is_summed_term_by_term(transforms):
 def test_the_field_of_many_drives_is_the_sum_of_its_elements(name, library, request, monkeypatch):
     made = request.getfixturevalue("transforms") if library else None
     if not library:
-        monkeypatch.setattr(phase_sums, "_finufft", lambda: None)
+        monkeypatch.setattr(phase_sums, "finufft", lambda: None)
     centres, amplitudes = LAYOUTS[name][0][:400], noise(400, 2, 3)
     offsets, shapes = np.linspace(-0.2, 0.2, 5), noise(2, 5)
     array = wire_radiators(0, centres, offsets, shapes, amplitudes)
