@@ -1,0 +1,52 @@
+"""What a solution from pattern files says of itself, for whole arrays and single elements alike."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fractalarray.imported.findings import AuditedSolution
+from fractalarray.imported.reading import Pattern
+from fractalarray.imported.series import NEGLIGIBLE
+from fractalarray.units import spell_hertz
+from solver_adapters.constants import decibels
+from solver_adapters.solution import Approximation
+
+
+def grid_approximation(missed: float) -> Approximation:
+    """`missed` is the share of the power that the samples do not resolve."""
+    return Approximation(
+        "pattern grid",
+        "a Fourier series through the samples, whose last harmonics show its error; that of the "
+        "files themselves is not known",
+        decibels(np.sqrt(missed + NEGLIGIBLE)),
+    )
+
+
+def coverage_lacks(pattern: Pattern, *, closed: bool, table: str) -> dict[str, str]:
+    """Return why the radiated power cannot be had, if it cannot."""
+    if not pattern.all_polarisations:
+        reason = f"{pattern.path.name} holds one polarisation; export both"
+    elif not closed:
+        reason = (
+            f"{pattern.path.name} covers only a half space; export the whole sphere, or if an "
+            f"endless ground bounds it, write over_ground = true under [{table}]"
+        )
+    else:
+        return {}
+    return dict.fromkeys(("directivity", "efficiency"), reason)
+
+
+def over_band(own: AuditedSolution, band: Sequence[AuditedSolution]) -> AuditedSolution:
+    """Return the solution with its band, and with each finding where it is first made."""
+    findings, lacks = list(own.findings), dict(own.lacks)
+    for each in band:
+        known = {(old.check, old.file, old.port) for old in findings}
+        at = spell_hertz(each.model.frequency_hz)
+        findings += [
+            replace(new, message=f"at {at}, {new.message}")
+            for new in each.findings
+            if (new.check, new.file, new.port) not in known
+        ]
+        lacks = {key: why for key, why in each.lacks.items() if key != "ideal"} | lacks
+    return replace(own, band=tuple(band), lacks=lacks, findings=tuple(findings))

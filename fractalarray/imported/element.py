@@ -1,0 +1,240 @@
+"""One element's far-field file at every position of an array: pattern multiplication."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from fractalarray.imported import audit
+from fractalarray.imported.caveats import coverage_lacks, grid_approximation, over_band
+from fractalarray.imported.findings import AuditedSolution
+from fractalarray.imported.model import MULTIPLIED, Horizon, PatternElement, PatternModel
+from fractalarray.imported.reading import Pattern, as_pattern, at_frequency, stamps
+from fractalarray.imported.sampled import Directions, Mirror
+from fractalarray.imported.series import radii_wl, trimmed, turned, unresolved
+from fractalarray.patterns import read_patterns
+from fractalarray.patterns.far_field import pattern_name
+from solver_adapters.constants import Complexes, Reals, squared
+from solver_adapters.errors import InputError
+from solver_adapters.health import radiated_w
+from solver_adapters.radiation.quadrature import sphere_for
+from solver_adapters.radiation.radiators import Radiators, field_on_grid
+from solver_adapters.solution import Approximation, Response, Solution
+
+NO_COUPLING = "this is pattern multiplication, with NO COUPLING: every element radiates as in {}"
+_SAME_HEIGHT_WL = 0.01
+_MOST_IN_A_MATRIX = 4_096
+_ASTRAY_WL = 1.0
+
+
+class Uncoupled(Response):
+    """Ports that are matched to their generators, and radiate `element` for one incident watt."""
+
+    def __init__(self, element: Radiators, positions_wl: Reals, ohms: Complexes) -> None:
+        self._element: Radiators
+        self._centres_wl: Reals
+        self._ohms: Complexes
+        centres = positions_wl + element.centres_wl
+        vars(self).update(_element=element, _centres_wl=centres, _ohms=ohms)
+
+    @property
+    def has_matrix(self) -> bool:
+        return False
+
+    @property
+    def self_impedances_ohm(self) -> Complexes:
+        return self._ohms
+
+    def _each_port(self) -> Complexes:
+        if (ports := len(self._ohms)) > _MOST_IN_A_MATRIX:
+            raise InputError(
+                f"this needs the pattern of each of {ports:,} elements; the limit is "
+                f"{_MOST_IN_A_MATRIX:,}. Make the array smaller"
+            )
+        return np.eye(ports, dtype=complex)
+
+    @cached_property
+    def impedance_ohm(self) -> Complexes:
+        return self.voltages(self._each_port())
+
+    @cached_property
+    def radiators(self) -> tuple[Radiators, ...]:
+        return self.driven(self._each_port())
+
+    def driven(self, currents_a: Complexes) -> tuple[Radiators, ...]:
+        waves = currents_a * np.sqrt(self._ohms.real / 2)[:, None]
+        return (Radiators(self._element.modes, self._centres_wl, waves[:, None]),)
+
+    def voltages(self, currents_a: Complexes) -> Complexes:
+        return self._ohms[:, None] * currents_a
+
+    def currents(self, generators_v: Complexes, source_ohm: complex | Complexes) -> Complexes:
+        return generators_v / (self._ohms + source_ohm)[:, None]
+
+
+def read_element(path: Path, number: int | None) -> tuple[Pattern, ...]:
+    """Return the file's pattern at each frequency, or only the one with that number, from 1."""
+    return _read(path, number, stamps([path]))
+
+
+@lru_cache(maxsize=1)
+def _read(path: Path, number: int | None, _: object) -> tuple[Pattern, ...]:
+    found, grids = read_patterns(path), list[Directions]()
+    distinct = len({each.frequency_hz for each in found}) == len(found)
+    if (number is None and not distinct) or (number or 0) > len(found):
+        names = (pattern_name(each.frequency_hz, each.label) or "unnamed" for each in found[:12])
+        listed = "; ".join(f"{n}: {name}" for n, name in enumerate(names, 1))
+        raise InputError(f"{path} has {len(found)} patterns; give element.pattern one of {listed}")
+    chosen = found if number is None else found[number - 1 : number]
+    patterns = (as_pattern(each, path, grids) for each in chosen)
+    return tuple(sorted(patterns, key=lambda each: each.frequency_hz or 0))
+
+
+@dataclass(frozen=True, eq=False)
+class FileElement:
+    """The file's element, turned as `points @ turn`. `polarisation` is its own, unturned."""
+
+    patterns: tuple[Pattern, ...]
+    own_hz: float
+    turn: Reals
+    polarisation: Reals
+    over_ground: bool | None
+    incident_w: float | None
+    notes: tuple[str, ...]
+
+    @property
+    def frequencies_hz(self) -> tuple[float, ...]:
+        return tuple(each.frequency_hz or self.own_hz for each in self.patterns)
+
+    @cached_property
+    def _points(self) -> dict[Pattern, "_Point"]:
+        return {each: _Point(self, each) for each in self.patterns}
+
+    def _point(self, frequency_hz: float) -> "_Point":
+        return self._points[at_frequency(self.patterns, frequency_hz, self.own_hz)]
+
+    def model(self, frequency_hz: float, positions_wl: Reals) -> PatternModel:
+        point = self._point(frequency_hz)
+        normal = point.mirror and tuple((point.mirror.normal @ self.turn).round(12).tolist())
+        polarisation = self.polarisation @ self.turn
+        return PatternModel(
+            frequency_hz,
+            positions_wl,
+            elements=(PatternElement((), ideal=(point.field,), polarisation=polarisation),),
+            ground=Horizon(normal=normal) if normal else None,
+            origin=MULTIPLIED,
+            hull_wl=positions_wl,
+            radii_wl=radii_wl(point.field.modes),
+            source=self,
+        )
+
+    def at_frequency(self, model: PatternModel, frequency_hz: float) -> PatternModel:
+        return self.model(frequency_hz, model.positions_wl * frequency_hz / model.frequency_hz)
+
+    def solve(self, model: PatternModel, source_ohm: float | Complexes) -> Solution:
+        models = model, *(self.at_frequency(model, each) for each in model.band_hz)
+        own, *band = (self._point(each.frequency_hz).solution(each, source_ohm) for each in models)
+        return over_band(own, band)
+
+
+class _Point:
+    """The element at one frequency."""
+
+    def __init__(self, element: FileElement, pattern: Pattern) -> None:
+        self.element, self.pattern = element, pattern
+        self.factor, self.level_note = pattern.per_watt(element.incident_w)
+
+    @cached_property
+    def _centre_wl(self) -> Reals:
+        """Where the pattern is smoothest: the file's origin, unless the element is far from it."""
+        pattern = self.pattern
+        centre, _ = pattern.directions.phase_centre(
+            pattern.field, np.zeros(3), scalar=pattern.scalar
+        )
+        return centre * (np.linalg.norm(centre) > _ASTRAY_WL)
+
+    @cached_property
+    def mirror(self) -> Mirror | None:
+        pattern, normal = self.pattern, self.pattern.half_space()[0]
+        if normal is None:
+            if self.element.over_ground:
+                raise InputError(f"{pattern.path} has a field all round; leave out over_ground")
+            return None
+        return pattern.directions.fit_mirror(
+            pattern.field, self._centre_wl, normal, scalar=pattern.scalar
+        )
+
+    @cached_property
+    def _series(self) -> tuple[Complexes, Reals]:
+        pattern, mirror = self.pattern, self.mirror
+        about = mirror.foot(self._centre_wl) if mirror else self._centre_wl
+        field = pattern.field * (self.factor or 1 / np.abs(pattern.field).max())
+        return pattern.directions.series(field, about, mirror, scalar=pattern.scalar), about
+
+    @cached_property
+    def field(self) -> Radiators:
+        (modes, about), turn = self._series, self.element.turn
+        modes = turned(
+            trimmed(modes), self.pattern.directions.axes @ turn, scalar=self.pattern.scalar
+        )
+        return Radiators(modes[None], (about @ turn)[None], np.ones((1, 1, 1), complex))
+
+    def solution(self, model: PatternModel, source_ohm: float | Complexes) -> AuditedSolution:
+        pattern, name = self.pattern, self.pattern.path.name
+        closed = (
+            pattern.half_space()[1]
+            if self.element.over_ground is None
+            else self.element.over_ground
+        )
+        closed |= self.mirror is None
+        lacks = coverage_lacks(pattern, closed=closed, table="element")
+        heights = (
+            model.positions_wl @ model.ground.normal if isinstance(model.ground, Horizon) else 0
+        )
+        if np.ptp(heights) > _SAME_HEIGHT_WL:
+            lacks["directivity"] = f"the elements differ in height over the ground of {name}"
+        lacks |= dict.fromkeys(
+            ("s_parameters", "efficiency"), "pattern multiplication has no ports"
+        )
+        if self.factor is None:
+            lacks["realised_gain"] = self.level_note
+        missed = unresolved(self._series[0]) / squared(self._series[0]).sum()
+        findings = [*audit.sampling(missed[None], self.mirror, [pattern], [""])]
+        if self.factor:
+            share = self._radiated_w(model)
+            findings += audit.overlap(np.array([[share + 0j]]), None, [pattern], [""], "")
+            stated = [pattern], [""], np.array([share / self.factor**2]), [None]
+            findings += audit.stated_powers(*stated, "", closed=closed)
+        notes = (
+            NO_COUPLING.format(name),
+            *self.element.notes,
+            self.level_note * bool(self.factor),
+            f"{name} has no polarisation, so the whole field is given as E_theta" * pattern.scalar,
+            f"{name} states no frequency; it is taken to be the case's"
+            * (not pattern.frequency_hz),
+            *(f"{name}: {note}" for note in pattern.notes if "placed at" not in note),
+        )
+        matched = np.broadcast_to(np.conj(source_ohm + 0j), model.ports)
+        return AuditedSolution(
+            model,
+            Uncoupled(self.field, model.positions_wl, matched),
+            MULTIPLIED,
+            pattern.format,
+            0.0,
+            approximations=(
+                Approximation("no coupling", "mutual coupling and edge effects are left out"),
+                grid_approximation(missed.sum()),
+            ),
+            warnings=tuple(filter(None, notes)),
+            lacks=lacks,
+            findings=tuple(findings),
+        )
+
+    def _radiated_w(self, model: PatternModel) -> float:
+        sphere = sphere_for(*2 * radii_wl(self.field.modes))
+        alone = replace(self.field, centres_wl=np.zeros((1, 3)))
+        power = squared(field_on_grid([alone], sphere.theta_rad, sphere.phi_rad)).sum(
+            axis=(0, 1, 3)
+        )
+        return float(radiated_w(model, power @ sphere.weights / (4 * np.pi)))

@@ -1,0 +1,168 @@
+"""Embedded element patterns at one frequency, as `Radiators`.
+
+Each pattern is expanded about its own element, where it is smoothest. Neighbours are then moved to
+a centre that they share, so that any excitation of them is one series.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from fractalarray.imported.reading import Pattern
+from fractalarray.imported.sampled import Mirror
+from fractalarray.imported.series import (
+    NEGLIGIBLE,
+    moved,
+    orders_holding,
+    radii_wl,
+    resized,
+    stacked,
+    trimmed,
+    turned,
+    unresolved,
+)
+from solver_adapters.constants import Complexes, Indices, Reals, squared
+from solver_adapters.health import radiated_w
+from solver_adapters.model import Model
+from solver_adapters.radiation.quadrature import sphere_for
+from solver_adapters.radiation.radiators import Radiators, field_on_grid, highest_order
+
+_GROUP_RADIUS_WL = 6.0
+_IDEAL_RADIUS_WL = 8.0  # scatterers farther from an element than this are no part of it
+_MOST_CONDITION = 1e4
+
+
+@dataclass(frozen=True, eq=False)
+class Embedded:
+    """The `groups` hold one pattern for each of their `members`, and no amplitudes yet.
+
+    The patterns for one watt into each port are these, blended by the columns of `blend` (N, N).
+    `missed` (N, 2) is the share of each port's power that the samples do not resolve, in θ and φ.
+    `mean` is the mean of the ports' patterns, each about its element, and `likeness` its share of
+    their power.
+    """
+
+    groups: tuple[tuple[Complexes, Reals], ...]
+    members: tuple[Indices, ...]
+    blend: Complexes
+    missed: Reals
+    mean: Radiators
+    likeness: float
+
+    @property
+    def hull_wl(self) -> Reals:
+        return np.array([centre for _, centre in self.groups])
+
+    @property
+    def radii_wl(self) -> Reals:
+        return np.max([radii_wl(modes) for modes, _ in self.groups], axis=0)
+
+    def radiators(self, amplitudes: Complexes) -> tuple[Radiators, ...]:
+        """Return the radiators of D blends (N, D) of the groups' patterns."""
+        return tuple(
+            Radiators(modes, centre[None], amplitudes[None, members])
+            for (modes, centre), members in zip(self.groups, self.members, strict=True)
+        )
+
+    def overlap_w(self, model: Model) -> Complexes:
+        """Return G (N, N): the blend b of the groups' patterns radiates bᴴGb watts."""
+        gram = np.zeros(self.blend.shape, complex)
+        alone = [
+            Radiators(modes, centre[None], np.eye(len(modes), dtype=complex)[None])
+            for modes, centre in self.groups
+        ]
+        for band in sphere_for(model.extent_wl, model.span_wl(np.eye(3)[:2])).bands(len(gram)):
+            fields = np.concatenate(
+                [field_on_grid([each], band.theta_rad, band.phi_rad) for each in alone]
+            )
+            weighted = (fields * np.sqrt(band.weights / (4 * np.pi))[:, None]).reshape(
+                len(gram), -1
+            )
+            gram += weighted.conj() @ weighted.T
+        places = np.argsort(np.concatenate(self.members))
+        return radiated_w(model, gram[np.ix_(places, places)])
+
+
+def expand(
+    patterns: Sequence[Pattern],
+    fields: list[Complexes],
+    positions_wl: Reals,
+    anchors_wl: Reals,
+    mirror: Mirror | None,
+    currents_a: Complexes | None,
+    *,
+    open_mean: bool,
+) -> Embedded:
+    """Expand each port's field for one watt, which has its phase at the origin, about its anchor.
+
+    With the port `currents_a` (N, N) that those watts drive, the fields can be taken apart into
+    those of each port with the others open. An open wire scatters far less than a terminated one,
+    so on a long array these need a far coarser grid. The set that is better resolved is kept.
+    With `open_mean`, the mean is that of these fields, as suits an array with forced currents.
+    """
+    count = len(patterns)
+    if mirror:
+        anchors_wl = np.array([mirror.foot(each) for each in anchors_wl])
+
+    def expanded(each: Sequence[Complexes]) -> tuple[list[Complexes], Reals]:
+        series, missed = [], []
+        for pattern, field, about in zip(patterns, each, anchors_wl, strict=True):
+            modes = pattern.directions.series(field, about, mirror, scalar=pattern.scalar)
+            series.append(turned(trimmed(modes), pattern.directions.axes, scalar=pattern.scalar))
+            missed.append(unresolved(modes))
+        return series, np.array(missed)
+
+    series, missed = expanded(fields)
+    powers = np.array([squared(modes).sum() for modes in series])[:, None]
+    blend, members = np.eye(count, dtype=complex), _neighbours(anchors_wl, np.arange(count))
+    averaged, floor = series, NEGLIGIBLE * powers.sum()
+    one_grid = all(each.directions is patterns[0].directions for each in patterns)
+    worthwhile = open_mean or len(members) > 1 or missed.sum() > floor
+    if (
+        worthwhile
+        and one_grid
+        and currents_a is not None
+        and np.linalg.cond(currents_a) < _MOST_CONDITION
+    ):
+        others, gaps = expanded(list(np.tensordot(np.linalg.inv(currents_a).T, fields, 1)))
+        averaged = others if open_mean else series
+        if (gaps := squared(currents_a).T @ gaps).sum() < max(missed.sum() / 2, floor):
+            series, missed, blend = others, gaps, currents_a
+    mean, likeness = _mean(averaged, anchors_wl, positions_wl, mirror)
+    groups = []
+    for group in members:
+        centre = (anchors_wl[group].min(axis=0) + anchors_wl[group].max(axis=0)) / 2
+        groups.append((stacked([moved(series[n], anchors_wl[n] - centre) for n in group]), centre))
+    return Embedded(tuple(groups), tuple(members), blend, missed / powers, mean, likeness)
+
+
+def _neighbours(points_wl: Reals, ports: Indices) -> list[Indices]:
+    """Halve the box round the points, until each part is small."""
+    low, high = points_wl[ports].min(axis=0), points_wl[ports].max(axis=0)
+    if np.linalg.norm(high - low) <= 2 * _GROUP_RADIUS_WL:
+        return [ports]
+    axis = np.argmax(high - low)
+    below = points_wl[ports, axis] < (low[axis] + high[axis]) / 2
+    return [*_neighbours(points_wl, ports[below]), *_neighbours(points_wl, ports[~below])]
+
+
+def _mean(
+    series: list[Complexes], anchors_wl: Reals, positions_wl: Reals, mirror: Mirror | None
+) -> tuple[Radiators, float]:
+    """Return the mean pattern as that of an element at the origin, and its share of the power.
+
+    An anchor that is far from its stated position shows that position to be wrong. The mean is
+    then still taken about the anchors, so that it is a pattern that the elements have.
+    """
+    most = highest_order(_IDEAL_RADIUS_WL)
+    orders = np.minimum(np.max([orders_holding(each, NEGLIGIBLE) for each in series], axis=0), most)
+    mean = reduce(np.add, (resized(each, *orders) / len(series) for each in series))
+    likeness = float(squared(mean).sum() / np.mean([squared(each).sum() for each in series]))
+    if likeness < 0.01:  # as where every other element is turned round
+        mean = resized(series[0], *orders)
+    offset = np.median(anchors_wl - positions_wl, axis=0)
+    if mirror:
+        offset = mirror.normal * (offset @ mirror.normal)
+    return Radiators(trimmed(mean)[None], offset[None], np.ones((1, 1, 1), complex)), likeness

@@ -1,0 +1,39 @@
+"""What an audit finds wrong with imported files, and which metrics that puts in doubt."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from solver_adapters.solution import Solution
+
+# What a finding may doubt, by the keys of `Solution.lacks`. Beside those, "pattern" is the
+# pattern's shape, "ideal" its comparison with pattern multiplication, and "positions" the layout.
+NETWORK = "s_parameters", "efficiency"
+LEVEL = "realised_gain", "efficiency"
+FIELD = "pattern", "ideal", "directivity", *LEVEL
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The `check` that failed, in which file and at which port, and what it `doubts`."""
+
+    check: str
+    file: str
+    port: str
+    message: str
+    doubts: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.file}{f', port {self.port}' if self.port else ''}: {self.message}"
+
+
+def read_findings(stored: list[dict[str, Any]] | None) -> tuple[Finding, ...] | None:
+    if stored is None:
+        return None
+    return tuple(replace(Finding(**each), doubts=tuple(each["doubts"])) for each in stored)
+
+
+@dataclass(frozen=True, eq=False)
+class AuditedSolution(Solution):
+    """A solution from files. Its `findings` are those at its own frequency and over its band."""
+
+    findings: tuple[Finding, ...] = ()

@@ -1,0 +1,292 @@
+"""Which files of a folder are the ports' patterns, and which is the Touchstone file."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from pathlib import Path, PureWindowsPath
+
+from fractalarray.imported import touchstone
+from fractalarray.imported.findings import Finding
+from fractalarray.imported.index import is_index, read_index
+from fractalarray.text.words import shown
+from solver_adapters.errors import InputError
+
+MOST_PORTS = 2_048
+MOST_FILES = 50_000
+_DEPTH = 2  # of the folders inside that are searched
+_INDEXES = ".json", ".xml", ".txt"  # the first says most
+_PATTERNS = ".ffs", ".ffd", ".ffe", ".cut", ".grd", ".out", ".h5", ".csv", ".txt", ".dat", ".tsv"
+_OTHERS = re.compile(r"(readme|licen[cs]e|notes|ports)\.", re.I)
+_CST_PORT = re.compile(r"\[(\d{1,9})(?:\(1\))?\]")  # [3], or with its first mode, [3(1)]
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What a case says of the folder. `files` are names or wildcards; `others` are no patterns."""
+
+    folder: Path
+    index: str | None = None
+    files: tuple[str, ...] = ()
+    touchstone: str | None = None
+    others: tuple[Path, ...] = ()
+
+
+@dataclass(frozen=True)
+class Port:
+    """Only an index gives `location_m`. `number` is the one in the names of the files."""
+
+    name: str
+    files: tuple[Path, ...]
+    number: int | None = None
+    location_m: tuple[float, ...] | None = None
+    powers_w: dict[str, dict[float, float]] = field(default_factory=dict, hash=False)
+
+
+@dataclass(frozen=True)
+class Listing:
+    """`chosen` tells that the case names the files, so that leaving some out is no mistake."""
+
+    folder: Path
+    ports: tuple[Port, ...]
+    touchstone: Path | None
+    index: str = ""
+    chosen: bool = False
+    findings: tuple[Finding, ...] = ()
+
+
+def list_folder(wanted: Wanted) -> Listing:
+    folder = wanted.folder
+    if folder.is_file():
+        raise InputError(f"{folder} is a file; give its folder, and its name as index or files")
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such folder; check the name")
+    if wanted.index and wanted.files:
+        raise InputError("both index and files list the patterns; keep one")
+    try:
+        files = [path for path in _files_in(folder) if path not in wanted.others]
+        index = inside(folder, wanted.index, "index") if wanted.index else None
+        index = index or (None if wanted.files else _find_index(files))
+        listing = _indexed(index, files, wanted) if index else _unindexed(files, wanted)
+    except OSError as error:
+        raise InputError(f"{error.filename or folder}: {error.strerror}; check it") from None
+    if len(listing.ports) > MOST_PORTS:
+        raise InputError(
+            f"{folder} has {len(listing.ports):,} ports; the limit is {MOST_PORTS:,}. Import one "
+            'element instead, as [element] kind = "pattern"'
+        )
+    return listing
+
+
+def inside(folder: Path, name: str, named_by: str) -> Path:
+    """Return the file that is named from `folder`, in any letter case, and never one outside it."""
+    given = PureWindowsPath(name)
+    if given.drive and "\0" not in name and (folder / given.name).is_file():
+        given = PureWindowsPath(given.name)  # the path is that of the machine which exported it
+    path = folder / given.as_posix()
+    try:
+        escapes = given.anchor or not path.resolve().is_relative_to(folder.resolve())
+        if not (escapes or path.exists()) and path.parent.is_dir():
+            alike = [each for each in path.parent.iterdir() if _same_name(each, path)]
+            if len(alike) == 1:
+                return inside(folder, str(alike[0].relative_to(folder)), named_by)
+    except (ValueError, OSError, RuntimeError):
+        raise InputError(f"{named_by}: {shown(name)} is no file name; correct it") from None
+    if escapes:
+        raise InputError(
+            f"{named_by}: {shown(name)} is outside {folder}, and is not read; move the file into "
+            "the folder, and name it from there"
+        )
+    return path
+
+
+def _same_name(first: Path, second: Path) -> bool:
+    return first != second and first.name.casefold() == second.name.casefold()
+
+
+def _files_in(folder: Path, depth: int = _DEPTH) -> list[Path]:
+    found: list[Path] = []
+    for path in folder.iterdir():
+        if path.name.startswith((".", "__MACOSX", "~$")):
+            continue
+        if not path.is_dir():
+            found += [path] * path.is_file()
+        elif depth and not path.is_symlink():
+            found += _files_in(path, depth - 1)
+        if len(found) > MOST_FILES:
+            raise InputError(
+                f"{folder} has over {MOST_FILES:,} files; give the export's own folder"
+            )
+    return sorted(found, key=lambda path: _natural(path.as_posix()))
+
+
+def _natural(text: str) -> list[tuple[int, str]]:
+    """Sort "port 2" before "port 10"."""
+    parts = re.split(r"([0-9]{1,18})", text.casefold())
+    return [(int(part), "") if n % 2 else (0, part) for n, part in enumerate(parts)]
+
+
+def _find_index(files: list[Path]) -> Path | None:
+    for suffix in _INDEXES:
+        found = [path for path in files if path.suffix.lower() == suffix and is_index(path)]
+        if found:
+            return _only(found, "index")
+    return None
+
+
+def _only(found: list[Path], key: str) -> Path:
+    """Return the one that lies highest in the folder."""
+    highest = [path for path in found if len(path.parts) == min(len(p.parts) for p in found)]
+    if len(highest) > 1:
+        raise InputError(
+            f"both {highest[0]} and {highest[1]} could be the {key} file; name one as array.{key}"
+        )
+    return highest[0]
+
+
+def _touchstone(files: list[Path], wanted: Wanted, ports: int) -> Path | None:
+    if wanted.touchstone is not None:  # an empty name asks for none
+        return inside(wanted.folder, wanted.touchstone, "touchstone") if wanted.touchstone else None
+    found = [path for path in files if touchstone.SUFFIX.fullmatch(path.suffix)]
+    fitting = [path for path in found if path.suffix.lower() == f".s{ports}p"]
+    if not found:
+        return None
+    name = _only(fitting or found, "touchstone").relative_to(wanted.folder)
+    return inside(wanted.folder, str(name), "touchstone")
+
+
+def _indexed(path: Path, files: list[Path], wanted: Wanted) -> Listing:
+    index, home = read_index(path), path.parent
+    ports = tuple(
+        Port(
+            each.name,
+            (inside(home, each.file, f"{path}, port {shown(each.name)}"),),
+            location_m=each.location_m,
+            powers_w=each.powers_w,
+        )
+        for each in index.entries[: MOST_PORTS + 1]
+    )
+    owners: dict[Path | str, Port] = {}
+    for port in ports:
+        if not port.files[0].is_file():
+            raise InputError(
+                f"{port.files[0]} is missing, which {path.name} names for port {shown(port.name)}; "
+                "copy it into the folder, or export again"
+            )
+        if owners.setdefault(port.name.casefold(), port) is not port:
+            raise InputError(f"{path}: port {shown(port.name)} is listed twice; keep one")
+        if (other := owners.setdefault(port.files[0].resolve(), port)) is not port:
+            raise InputError(
+                f"{path}: {port.files[0].name} is listed twice, for ports {shown(other.name)} and "
+                f"{shown(port.name)}; give each port its own file"
+            )
+    findings = [
+        Finding("files", each.name, "", f"{path.name} does not list it, so it is left out")
+        for each in files
+        if each.suffix.lower() == ".ffd" and each.parent == home and each.resolve() not in owners
+    ]
+    if wanted.touchstone is None and index.touchstone:
+        network: Path | None = inside(home, index.touchstone, str(path))
+        if network and not network.is_file():
+            findings.append(
+                Finding("files", network.name, "", f"{path.name} names it, but it is missing")
+            )
+            network = None
+    else:
+        near = [each for each in files if each.is_relative_to(home)]
+        network = _touchstone(near, wanted, len(ports))
+    return Listing(wanted.folder, ports, network, path.name, findings=tuple(findings))
+
+
+def _unindexed(files: list[Path], wanted: Wanted) -> Listing:
+    patterns = _named(files, wanted) if wanted.files else _usual(files, wanted.folder)
+    is_cst = all(path.suffix.lower() == ".ffs" for path in patterns)
+    if is_cst and any("[" in path.stem for path in patterns):
+        ports = _by_cst_number(patterns)
+    else:
+        names = [path.stem for path in patterns]
+        if len(set(names)) < len(names):  # one folder a port
+            names = [
+                path.relative_to(wanted.folder).with_suffix("").as_posix() for path in patterns
+            ]
+        numbers = _numbers(names)
+        ports = [
+            Port(name, (path,), n) for name, path, n in zip(names, patterns, numbers, strict=True)
+        ]
+    if not wanted.files:
+        _refuse_gaps(ports)
+    network = _touchstone(files, wanted, len(ports))
+    return Listing(wanted.folder, tuple(ports), network, chosen=bool(wanted.files))
+
+
+def _named(files: list[Path], wanted: Wanted) -> list[Path]:
+    found: list[Path] = []
+    for name in wanted.files:
+        if not re.search(r"[*?]", name):
+            found.append(inside(wanted.folder, name, "files"))
+            continue
+        wildcard = PureWindowsPath(name).as_posix().casefold().replace("[", "[[]")
+        names = (path.relative_to(wanted.folder).as_posix() for path in files)
+        fitting = [each for each in names if fnmatchcase(each.casefold(), wildcard)]
+        if not fitting:
+            raise InputError(f"no file in {wanted.folder} fits {shown(name)}; correct array.files")
+        found += [inside(wanted.folder, each, "files") for each in fitting]
+    for path, count in Counter(found).items():
+        if count > 1:
+            raise InputError(f"{path} is listed twice; give each port its own file")
+    return found
+
+
+def _usual(files: list[Path], folder: Path) -> list[Path]:
+    for suffix in _PATTERNS:
+        found = [p for p in files if p.suffix.lower() == suffix and not _OTHERS.match(p.name)]
+        if found:
+            return [inside(folder, str(path.relative_to(folder)), str(folder)) for path in found]
+    raise InputError(
+        f"{folder} has no index of an HFSS export, and no pattern file that ends in "
+        f'{", ".join(_PATTERNS)}; name the patterns, as in files = "port*.pat"'
+    )
+
+
+def _by_cst_number(files: list[Path]) -> list[Port]:
+    """CST may write a file for each frequency of each port."""
+    by_number: dict[int, list[Path]] = {}
+    for path in files:
+        if not (numbers := _CST_PORT.findall(path.stem)):
+            raise InputError(
+                f"{path}: the name has no port number, such as [3]. Export one far field for each "
+                "port, and move the others out or list the ports' own as array.files"
+            )
+        by_number.setdefault(int(numbers[-1]), []).append(path)
+    return [Port(str(number), tuple(by_number[number]), number) for number in sorted(by_number)]
+
+
+def _numbers(names: list[str]) -> list[int | None]:
+    """Return the number in each name, if that is all in which they differ."""
+    parts = [_natural(name) for name in names]
+    if len({len(each) for each in parts}) > 1:
+        return [None] * len(names)
+    differing = [n for n, column in enumerate(zip(*parts, strict=True)) if len(set(column)) > 1]
+    if len(differing) != 1 or differing[0] % 2 == 0:
+        return [None] * len(names)
+    return [each[differing[0]][0] for each in parts]
+
+
+def _refuse_gaps(ports: list[Port]) -> None:
+    numbers = {port.number for port in ports if port.number is not None}
+    first = min(1, *numbers) if numbers and ports[0].name.isdecimal() else min(numbers, default=0)
+    if numbers and max(numbers) - first >= len(numbers):
+        raise missing_file(ports, next(n for n in range(first, max(numbers)) if n not in numbers))
+
+
+def missing_file(ports: list[Port] | tuple[Port, ...], number: int) -> InputError:
+    """Name the file that port `number` would have, after that of the first port."""
+    known, own = ports[0].files[0], ports[0].number
+    parts = re.split(rf"(?<![0-9])(0*{own})(?![0-9])", known.stem)
+    if len(parts) > 1:
+        parts[-2] = str(number).zfill(len(parts[-2]))
+    which = f"{known.with_stem(''.join(parts))}" if len(parts) > 1 else f"{known.parent}: a file"
+    return InputError(
+        f"{which} is missing, the pattern of port {number}. Export it; to leave that port "
+        "terminated, list the others as array.files"
+    )

@@ -1,0 +1,134 @@
+"""The Touchstone file of an import, read by scikit-rf, and its ports paired with the patterns."""
+
+import io
+import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from fractalarray.text.decoding import read_text
+from solver_adapters.constants import Complexes, Reals
+from solver_adapters.errors import InputError
+
+SUFFIX = re.compile(r"\.(s\d+p|ts)", re.I)
+SAME_FREQUENCY = 5e-5  # NEC prints five digits
+_MOST_BYTES = 1_000_000_000
+_NAMES = (
+    r"^[ \t]*![ \t]*Port[ \t]*\[[ \t]*(\d{1,9})[ \t]*\][ \t]*=[ \t]*(.*\S)",
+    r"^[ \t]*![ \t]*Touchstone port (\d{1,9})[ \t]*=[ \t]*CST [A-Za-z ]*port (\d+)",
+)
+_AGAIN = "export the S-parameters again"
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """S-parameters of power waves (F, N, N), referred to (F, N). `names` may be empty."""
+
+    file: str
+    frequencies_hz: Reals
+    scattering: Complexes
+    reference_ohm: Complexes
+    names: tuple[str, ...]
+
+    def at(self, frequency_hz: float) -> tuple[Complexes, Complexes, float] | None:
+        """Return S, its reference, and the error of interpolating it; None outside the file's band.
+
+        The cubic through the four nearest frequencies is taken, and the straight line between the
+        two nearest shows its error.
+        """
+        known = self.frequencies_hz
+        nearest = int(np.abs(known - frequency_hz).argmin())
+        if abs(known[nearest] / frequency_hz - 1) <= 1e-7 or (
+            not known[0] < frequency_hz < known[-1]
+            and abs(known[nearest] / frequency_hz - 1) <= SAME_FREQUENCY
+        ):
+            return self.scattering[nearest], self.reference_ohm[nearest], 0.0
+        if not 0 < (above := int(np.searchsorted(known, frequency_hz))) < len(known):
+            return None
+        pair, four = slice(above - 1, above + 1), slice(max(above - 2, 0), above + 2)
+        line, cubic = (
+            np.tensordot(_lagrange(known[rows], frequency_hz), self.scattering[rows], 1)
+            for rows in (pair, four)
+        )
+        other = line if len(known) > 2 else self.scattering[nearest]
+        reference = _lagrange(known[pair], frequency_hz) @ self.reference_ohm[pair]
+        return cubic, reference, float(np.abs(cubic - other).max())
+
+
+def _lagrange(nodes: Reals, at: float) -> Reals:
+    others = [np.delete(nodes, n) for n in range(len(nodes))]
+    return np.array(
+        [np.prod((at - rest) / (x - rest)) for x, rest in zip(nodes, others, strict=True)]
+    )
+
+
+def read_network(path: Path) -> Network:
+    from skrf.io.touchstone import Touchstone
+    from skrf.network import renormalize_s
+
+    text = read_text(path, max_bytes=_MOST_BYTES)
+    _refuse_misreadings(text, path)
+    if re.search(r"^\s*\[matrix format\]\s*(upper|lower)", text, re.I | re.M):
+        text = text.replace("21_12", "12_21")  # scikit-rf would transpose the empty half
+    stream = io.StringIO(text)
+    stream.name = path.name
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            file = Touchstone(stream)
+            frequencies, scattering = file.get_sparameter_arrays()
+            reference = np.array(file.z0, complex).reshape(scattering.shape[:2])
+            if reference.imag.any() and file.s_def not in (None, "power"):
+                scattering = renormalize_s(scattering, reference, reference, "power", file.s_def)
+    except Exception:  # the parser raises whatever its input leads to
+        frequencies = np.zeros(0)
+    if not len(frequencies) or getattr(file, "frequency_nb", None) not in (None, len(frequencies)):
+        raise InputError(f"{path}: the Touchstone file is damaged or cut off; {_AGAIN}")
+    if not (np.isfinite(scattering).all() and np.abs(scattering).max() < 1e6):
+        raise InputError(f"{path}: some S-parameters are huge or not finite; {_AGAIN}")
+    if not ((reference.real > 0) & np.isfinite(reference)).all():
+        raise InputError(f"{path}: a reference impedance is not above 0; renormalise to 50 Ω")
+    if not (np.diff(frequencies, prepend=0) > 0)[1:].all():
+        raise InputError(f"{path}: the frequencies do not rise, or one is there twice; {_AGAIN}")
+    return Network(path.name, frequencies, scattering, reference, _names(text, scattering.shape[1]))
+
+
+def _refuse_misreadings(text: str, path: Path) -> None:
+    """Refuse what the parser would take for something else."""
+    options = re.search(r"^[ \t]*#([^!\n]*)", text, re.M)
+    if not options:
+        raise InputError(f"{path}: there is no option line, such as '# GHz S MA R 50'; {_AGAIN}")
+    if kind := re.search(r"\b[ygh]\b", options[1], re.I):
+        raise InputError(f"{path}: these are {kind[0].upper()}-parameters; export S-parameters")
+    if re.search(r"^\s*\[mixed-mode order\]", text, re.I | re.M):
+        raise InputError(f"{path}: the ports are mixed-mode; export one port for each pattern")
+    if not text[-1].isspace():  # a writer ends its last line; a cut may leave a shorter number
+        *before, last = text[-400:].rpartition("\n")[2].split()
+        whole = [len(word.lstrip("-")) for word in before[1:]]
+        if re.fullmatch(r"[-+.\deE]+", last) and len(last.lstrip("-")) < min(whole, default=0) - 3:
+            raise InputError(f"{path}: the last number is cut off; {_AGAIN}")
+
+
+def _names(text: str, ports: int) -> tuple[str, ...]:
+    for pattern in _NAMES:
+        found = {int(number): name for number, name in re.findall(pattern, text, re.I | re.M)}
+        if found.keys() == set(range(1, ports + 1)):
+            return tuple(found[number] for number in sorted(found))
+    return ()
+
+
+def paired(patterns: Sequence[str], ports: Sequence[str]) -> list[int | None]:
+    """Return the index among `ports` of each of the names `patterns`; None where there is none.
+
+    HFSS names a source "feed:1" after its mode, and the same port "feed" or "feed:1".
+    """
+
+    def plain(name: str) -> str:
+        return re.sub(r"\s", "", name).casefold().removesuffix(":1")
+
+    numbers: dict[str, int | None] = {}
+    for number, name in enumerate(map(plain, ports)):
+        numbers[name] = None if name in numbers else number
+    return [numbers.get(plain(name)) for name in patterns]
