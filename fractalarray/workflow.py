@@ -11,6 +11,8 @@ from fractalarray.case.design import Design
 from fractalarray.case.loading import CaseLike, load_case
 from fractalarray.case.schema import Case
 from fractalarray.case.tables import solver_name
+from fractalarray.imported.adapter import NoSolver
+from fractalarray.imported.model import PatternModel
 from fractalarray.regression.baselines import Baseline, Regression
 from fractalarray.results.exports import Exported, read_decks, write_decks, write_element_table
 from fractalarray.results.result import Result
@@ -67,8 +69,13 @@ class CaseSolver:
     def close(self) -> None:
         self._runner.close()
 
-    def adapter(self, case: Case, solver: str | None = None) -> tuple[Adapter, tuple[str, ...]]:
+    def adapter(
+        self, case: Case, solver: str | None = None
+    ) -> tuple[Adapter | NoSolver, tuple[str, ...]]:
         """Return the solver that was named, else openEMS, else NEC-2 with a note that says so."""
+        if isinstance(model := case.design.model, PatternModel):
+            unused = "the patterns come from files, so the solver that was asked for did not run"
+            return NoSolver(model.origin), (unused,) * bool(solver or self._named)
         if named := solver_name(solver or self._named) or case.solver.name:
             return load_adapter(named), ()
         openems = load_adapter("openems")
@@ -146,6 +153,9 @@ class CaseSolver:
         try:
             with case.named_in_errors():
                 _check_work(case, design)
+                if isinstance(adapter, NoSolver):
+                    yield partial(adapter.solve, source_ohm=case.feed.source_ohm)
+                    return
                 check_supported(adapter, design.model, chosen)
                 yield cache(solve)  # a lone element is its own ideal, and is solved once
         finally:

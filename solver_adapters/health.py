@@ -96,7 +96,7 @@ def check_ports(solution: Solution) -> None:
 
 def check_power_balance(solution: Solution, balance: float) -> None:
     """Fail on a drive's balance, unless only superdirective currents can have spoilt it."""
-    if abs(balance - 1) <= POWER_BALANCE_LIMIT:
+    if solution.lacks or abs(balance - 1) <= POWER_BALANCE_LIMIT:
         return
     if not (solution.response.has_matrix and _balances_every_drive(solution)):
         raise _failure(solution, f"radiates {balance:.3f} times the power that its ports accept")

@@ -4,6 +4,7 @@ from fractalarray.arrays.base import ArrayKind
 from fractalarray.arrays.cantor import Cantor
 from fractalarray.arrays.carpet import Carpet
 from fractalarray.arrays.fractal_random import FractalRandom
+from fractalarray.arrays.imported import Imported
 from fractalarray.arrays.random import RandomArray
 from fractalarray.arrays.table import ElementTable
 from fractalarray.arrays.uniform import Uniform
@@ -17,4 +18,5 @@ KINDS: dict[str, type[ArrayKind]] = {
     "random": RandomArray,
     "fractal_random": FractalRandom,
     "table": ElementTable,
+    "imported": Imported,
 }

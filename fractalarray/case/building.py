@@ -20,7 +20,7 @@ FARTHEST_WL = 1e9
 
 
 class FeedError(ValueError):
-    """A `key` of [feed] does not fit the array."""
+    """A `key` of [feed] or [band] does not fit the array."""
 
     def __init__(self, key: str, problem: str) -> None:
         super().__init__(f"{key}: {problem}")
@@ -36,23 +36,33 @@ def build_design(
     band_hz: tuple[float, ...] = (),
 ) -> Design:
     """Raise ValueError, with the mend, for an array that cannot be built."""
+    check_reach(layout)
+    positions, ground = layout.positions_wl, Ground(plane.height, plane.margin) if plane else None
+    if ground and element.stands_on_ground:
+        positions = _on_the_ground(positions, ground.height_wl)
+    order, elements = layout.port_order, _elements(layout, element)
+    model = Model(
+        frequency_hz,
+        positions[order] + 0.0,
+        elements=tuple(elements[n] for n in order),
+        ground=ground,
+        band_hz=band_hz,
+    )
+    return design_of(model, layout, beam)
+
+
+def check_reach(layout: Layout) -> None:
     if not (reach := np.abs(layout.positions_wl).max()) <= FARTHEST_WL:
         raise ValueError(
             f"the array reaches {reach:.3g} λ from its centre; the limit is {FARTHEST_WL:.0e} λ. "
             "Use fewer or closer elements"
         )
-    positions, ground = layout.positions_wl, Ground(plane.height, plane.margin) if plane else None
-    if ground and element.stands_on_ground:
-        positions = _on_the_ground(positions, ground.height_wl)
-    order, elements = layout.port_order, _elements(layout, element)
-    positions, weights = positions[order] + 0.0, layout.weights[order]
-    model = Model(
-        frequency_hz,
-        positions,
-        elements=tuple(elements[n] for n in order),
-        ground=ground,
-        band_hz=band_hz,
-    )
+
+
+def design_of(model: Model, layout: Layout, beam: Beam) -> Design:
+    """Give the model's ports the layout's weights, steered to the beam unless they have phases."""
+    order = layout.port_order
+    positions, weights = model.positions_wl, layout.weights[order]
     design = Design(model, weights, beam.theta_deg, beam.phi_deg, layout.stages, layout.facts)
     if layout.labels:
         labels = tuple(layout.labels[row] for row in order)

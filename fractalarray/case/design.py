@@ -11,6 +11,7 @@ from fractalarray.elements import lone as alone
 from fractalarray.elements.ideal import IdealElement
 from fractalarray.elements.lone import LonePatterns
 from fractalarray.elements.uncoupled import Uncoupled
+from fractalarray.imported.model import Horizon, PatternModel
 from fractalarray.theory.aperture import greatest_distance
 from fractalarray.theory.array_factor import (
     angles,
@@ -145,10 +146,19 @@ class Design:
     def symmetry(self) -> Symmetry:
         phi = np.radians(self.phi_deg)
         found = find_symmetry(self.positions_wl, self.beam, phi, self.polarisation)
-        return Symmetry("plane") if self.model.ground and found.kind == "volume" else found
+        over_ground = self.model.ground and self.up[1] == 1
+        return Symmetry("plane") if over_ground and found.kind == "volume" else found
+
+    @property
+    def up(self) -> Reals:
+        """The ground's normal: +y, or the side that the half space of a pattern file lies on."""
+        ground = self.model.ground
+        return np.array(ground.normal if isinstance(ground, Horizon) else (0.0, 1.0, 0.0))
 
     def in_front(self, theta_rad: Reals, phi_rad: Reals) -> Any:
         """Tell which directions are on the elements' side of the ground; with none, all are."""
+        if isinstance(self.model.ground, Horizon):
+            return unit_vectors(theta_rad, phi_rad) @ self.up > -_GRAZING
         return not self.model.ground or np.sin(theta_rad) * np.sin(phi_rad) > -_GRAZING
 
     def radiates(self, theta_rad: Reals, phi_rad: Reals) -> Any:
@@ -191,6 +201,12 @@ class Design:
     def cut_frame(self) -> Frame:
         """The cut is a half plane through the beam and this frame's z: a line's axis, or else z."""
         return self.symmetry.frame if self.symmetry.kind == "line" else UPRIGHT
+
+    @property
+    def looks_along_z(self) -> bool:
+        """Whether the beam may cross the pole, so that the cut must go round the whole circle."""
+        is_pattern = isinstance(self.model, PatternModel)
+        return is_pattern and abs(self.broadside[2]) > 0.7 and self.symmetry.kind != "line"
 
     @property
     def cut_phi_deg(self) -> float:

@@ -12,10 +12,18 @@ from pydantic import ValidationError
 from fractalarray import arrays, elements
 from fractalarray.case.building import FeedError, build_design, with_feed
 from fractalarray.case.design import Design
+from fractalarray.case.from_files import (
+    design_from_files,
+    has_files,
+    unusable_table,
+    with_equal_waves,
+    with_implied_keys,
+)
 from fractalarray.case.messages import explain_invalid, suggest, unknown_key
 from fractalarray.case.specification import Band, Requirements, Scan
 from fractalarray.case.tables import Beam, Feed, GroundPlane, RegressionLimits, Solver, Tolerances
 from fractalarray.elements.base import LENGTHS_WL
+from fractalarray.imported.model import axis_name
 from fractalarray.text.headings import HERTZ
 from fractalarray.text.keys import Section, in_hertz
 from fractalarray.text.words import fold, shown
@@ -68,6 +76,8 @@ class Case:
     @cached_property
     def design(self) -> Design:
         """The elements' positions and weights, and the ideal pattern."""
+        if has_files(self):
+            return with_equal_waves(with_feed(design_from_files(self), self.feed), self)
         layout = self.array.layout()
         band_hz = self.band.frequencies_hz if self.band else ()
         design = build_design(
@@ -116,6 +126,8 @@ class Case:
 
     def size_problem(self, frequency_hz: float) -> str:
         """Say why the elements cannot be modelled at another frequency, if they cannot."""
+        if has_files(self):
+            return ""
         size_wl = self.design.model.elements[0].diameter_wl * frequency_hz / self.frequency_hz
         if LENGTHS_WL[0] <= size_wl <= LENGTHS_WL[1]:
             return ""
@@ -178,12 +190,19 @@ def parse_case(name: str, data: Mapping[str, Any], path: Path | None, locate: Lo
     """Check the tables, and that the array they describe can be built."""
     case = check_tables(name, data, path, locate)
     try:
+        case = with_implied_keys(case)
         design = case.design
     except FeedError as error:
         raise InputError(f"{locate(error.key)}: {error}") from None
     except ValueError as error:
         place = "ground" if case.ground and "ground" in str(error) else "array"
+        place = "element" if case.element.kind == "pattern" else place
         raise InputError(f"{locate(place)}: {error}") from None
+    if has_files(case) and not design.in_front(*angles(design.beam)):
+        raise InputError(
+            f"{locate('beam')}: the beam at θ = {design.theta_deg:g}°, φ = {design.phi_deg:g}° "
+            f"lies outside the patterns' half space, toward {axis_name(design.up)}; point it there"
+        )
     if not design.in_front(*angles(design.beam)):
         raise InputError(
             f"{locate('beam.phi_deg')}: the beam at φ = {design.phi_deg:g}° points into the "
@@ -228,7 +247,12 @@ def check_tables(name: str, data: Mapping[str, Any], path: Path | None, locate: 
     types = {"array": _kind(tables, "array", arrays.KINDS, "weierstrass", locate), **types}
     has_wires = {"wires", "file"} & set(tables["element"])
     usual = "wires" if has_wires else "koch" if "stages" in tables["element"] else "dipole"
+    if tables["array"]["kind"] == "imported" and not tables["element"]:
+        usual = "embedded"
     types["element"] = element = _kind(tables, "element", elements.KINDS, usual, locate)
+    unusable, problem = unusable_table(tables, grounded=grounded)
+    if unusable:
+        raise InputError(f"{locate(unusable)}: {problem}")
     implied = {
         table: key
         for table, key in (("ground", "height"), ("beam", "phi_deg"))  # its beam is at the horizon

@@ -38,7 +38,7 @@ def design(case: CaseName, as_json: AsJson = False) -> None:
     say(f"{f'Directivity of ideal {noun(loaded.element.kind)}s:':33} {ideal:.3f} dBi")
     if plan.model.features:
         say(element_words(loaded.element.kind, plan.model))
-    if plan.needs_solver:
+    if plan.needs_solver and plan.model.elements[0].wires:
         say("The ideal element is the lone one, as NEC-2 solves it.")
 
 

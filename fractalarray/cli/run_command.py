@@ -18,6 +18,9 @@ def run(
     touchstone: Annotated[
         bool, Option("--touchstone", help="Write the S-parameters even if the file is very large.")
     ] = False,
+    embedded: Annotated[
+        bool, Option("--embedded", help="Write the embedded element patterns, as HFSS does.")
+    ] = False,
     as_json: AsJson = False,
     **running: Any,
 ) -> None:
@@ -30,7 +33,9 @@ def run(
         from fractalarray.report.batch import Batch
         from fractalarray.workflow import CaseSolver
 
-        batch = Batch(out, solver or (), failures := Failures(), touchstone=touchstone)
+        batch = Batch(
+            out, solver or (), failures := Failures(), touchstone=touchstone, embedded=embedded
+        )
         with CaseSolver(cache=not no_cache, **running) as shared:
             for results, differences in batch.run(cases, shared, painter):
                 if not as_json:

@@ -8,10 +8,13 @@ from rich.text import Text
 from fractalarray.cli.options import as_flags
 from fractalarray.cli.terminal import mark, print_table, say, say_estimates, say_notes
 from fractalarray.elements.words import counted, ground_words
+from fractalarray.imported.findings import Finding
 from fractalarray.regression.differences import PORT_VOLTAGES, Difference
 from fractalarray.results.result import Result
 from fractalarray.verdict.metrics import TABLE
 from solver_adapters.constants import ROUND_OFF_DB
+
+_MOST_FINDINGS = 10
 
 
 def show_results(results: Sequence[Result], differences: Sequence[Difference], out: Path) -> None:
@@ -49,6 +52,7 @@ def show_results(results: Sequence[Result], differences: Sequence[Difference], o
         if bars := [row for row in TABLE if row.part == "bar" and result.metrics[row] is not None]:
             sizes = (f"{row.label} ±{row.shown(result.metrics[row])} {row.unit}" for row in bars)
             say(f"{prefix}error bars: {', '.join(sizes)}", "dim")
+        say_findings(result.findings)
         say_estimates(result.estimates, prefix)
         say_notes(result.notes, prefix)
     for difference in differences:
@@ -63,6 +67,18 @@ def show_results(results: Sequence[Result], differences: Sequence[Difference], o
             )
         )
     say(f"Results: {out / first.name}\n")
+
+
+def say_findings(findings: Sequence[Finding] | None) -> None:
+    """Print what the audit of imported files found, with only the first few of each kind."""
+    if findings == ():
+        say("audit: the files agree with each other", "dim")
+    for check in dict.fromkeys(each.check for each in findings or ()):
+        alike = [each for each in findings or () if each.check == check]
+        for each in alike[:_MOST_FINDINGS]:
+            say(f"audit, {check}: {each}", "red" if each.doubts else "yellow")
+        if more := alike[_MOST_FINDINGS:]:
+            say(f"audit, {check}: {len(more)} more; the report and --json list them", "red")
 
 
 def _rows(results: Sequence[Result]) -> Iterator[list[str | Text]]:

@@ -3,6 +3,7 @@
 from fractalarray.elements.base import ElementKind
 from fractalarray.elements.dipole import Dipole, Monopole
 from fractalarray.elements.koch import Koch
+from fractalarray.elements.pattern import Embedded, PatternFile
 from fractalarray.elements.wires import Wires
 
 KINDS: dict[str, type[ElementKind]] = {
@@ -10,4 +11,6 @@ KINDS: dict[str, type[ElementKind]] = {
     "monopole": Monopole,
     "koch": Koch,
     "wires": Wires,
+    "pattern": PatternFile,
+    "embedded": Embedded,
 }

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fractalarray.elements.ideal import IdealElement, SinusoidalDipole, SolvedElement
+from fractalarray.imported.model import PatternElement, PatternModel
 from fractalarray.theory.fields import Field
 from solver_adapters.constants import Indices, Reals
 from solver_adapters.errors import InputError
@@ -37,6 +38,8 @@ class LonePatterns:
 
 
 def sorts_of(model: Model) -> tuple[Sort, ...]:
+    if isinstance(model, PatternModel):
+        return (Sort(np.arange(model.ports), model.element, None),)
     ground = model.ground
     ports: dict[tuple[Element, float | None], list[int]] = {}
     heights = (model.positions_wl[:, 1] + ground.height_wl).round(12).tolist() if ground else None
@@ -46,6 +49,8 @@ def sorts_of(model: Model) -> tuple[Sort, ...]:
 
 
 def feed_direction(element: Element) -> Reals:
+    if isinstance(element, PatternElement):
+        return element.polarisation
     start, end = element.topology.ends_wl[element.topology.feed_piece]
     return (end - start) / np.linalg.norm(end - start)
 
@@ -72,7 +77,7 @@ def on_paper(sorts: tuple[Sort, ...]) -> tuple[SinusoidalDipole, ...] | None:
 
 def _sinusoidal(sort: Sort) -> SinusoidalDipole | None:
     element, points = sort.element, sort.element.points_wl
-    if len(points) != 2:
+    if len(points) != 2 or isinstance(element, PatternElement):
         return None
     length = float(np.linalg.norm(points[1] - points[0]))
     along = (points[1] - points[0]) / length
@@ -85,6 +90,8 @@ def _sinusoidal(sort: Sort) -> SinusoidalDipole | None:
 
 def solve_alone(model: Model, sorts: tuple[Sort, ...], solve: Solve) -> LonePatterns:
     """Solve one element of each sort. A finite ground counts as endless, as in every ideal."""
+    if isinstance(model, PatternModel):
+        return LonePatterns(model.origin, (model.element.ideal,))
     if len(sorts) > MOST_SOLVED:
         raise InputError(
             f"the ideal needs each different element solved alone, and there are {len(sorts):,}; "

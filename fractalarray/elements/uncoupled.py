@@ -8,6 +8,7 @@ import numpy as np
 
 from fractalarray.elements.ideal import IdealElement, SinusoidalDipole
 from fractalarray.elements.lone import Sort
+from fractalarray.imported.model import PatternModel
 from fractalarray.theory.array_factor import array_factor, unit_vectors
 from fractalarray.theory.directivity import AxialPower, ImagedPower
 from fractalarray.theory.polarisation import co_and_cross, co_polar_unit
@@ -57,7 +58,8 @@ class Uncoupled:
     @cached_property
     def closed_form(self) -> AxialPower | ImagedPower:
         """That of the elements, or else of the most similar half-wave dipoles that have one."""
-        first, ground = self.elements[0], self.model.ground
+        first = self.elements[0]
+        ground = None if isinstance(self.model, PatternModel) else self.model.ground
         if not (self.has_closed_form and isinstance(first, SinusoidalDipole)):
             along = first.polarisation
             if ground:

@@ -2,9 +2,15 @@
 
 import numpy as np
 
+from fractalarray.imported.model import IMPORTED, Horizon, PatternModel, axis_name
 from solver_adapters.model import Model
 
-_NOUNS = {"koch": "Koch dipole", "wires": "wire element"}
+_NOUNS = {
+    "koch": "Koch dipole",
+    "wires": "wire element",
+    "pattern": "uncoupled element",
+    "embedded": "imported element",
+}
 
 
 def noun(kind: str) -> str:
@@ -17,6 +23,8 @@ def counted(kind: str, model: Model) -> str:
 
 def ground_words(model: Model) -> str:
     """Return "an endless ground" or the size of the plate; nothing in free space."""
+    if isinstance(model.ground, Horizon):
+        return f"only the half space toward {axis_name(model.ground.normal)}"
     if (plate := model.plate_wl) is not None:
         across, _, along = plate[1] - plate[0]
         return f"a plate of {across:.4g} λ by {along:.4g} λ"
@@ -25,6 +33,11 @@ def ground_words(model: Model) -> str:
 
 def element_words(kind: str, model: Model) -> str:
     """Return a sentence or two on the elements' size, direction and metal, and on the ground."""
+    if isinstance(model, PatternModel):
+        words = "Every element has the pattern in the file, with no coupling."
+        if model.origin == IMPORTED:
+            words = "The ideal element is the mean of the imported embedded patterns."
+        return words + " Its power is that of the half space alone." * bool(model.ground)
     first, wires = model.elements[0], [w for each in model.distinct_elements for w in each.wires]
     length = first.topology.lengths_wl.sum()
     if (count := len(model.distinct_elements)) > 1:

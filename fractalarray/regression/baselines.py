@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from fractalarray.case.schema import Case
+from fractalarray.imported.adapter import NoSolver
 from fractalarray.regression.differences import Difference, diff
 from fractalarray.results.hdf5 import load_result, write_result
 from fractalarray.results.result import Result
@@ -60,7 +61,12 @@ class Baseline:
 
     @classmethod
     def find(
-        cls, case: Case, adapter: Adapter, folder: str | PathLike[str] | None, *, update: bool
+        cls,
+        case: Case,
+        adapter: Adapter | NoSolver,
+        folder: str | PathLike[str] | None,
+        *,
+        update: bool,
     ) -> Self:
         """Look in `folder`, by default `baselines` beside the case file."""
         home = Path(folder) if folder else (case.path.parent if case.path else Path()) / "baselines"

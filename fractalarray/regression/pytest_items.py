@@ -95,7 +95,11 @@ class VerdictItem(_CaseItem):
             parts = value.items() if isinstance(value, dict) else [("", value)]
             self.user_properties += [(f"{figure}.{key}".strip("."), part) for key, part in parts]
         self.user_properties += [(f"margin.{c.metric}", c.margin) for c in result.requirements]
-        if not self.solver and result.solver != (result.case.solver.name or "openems"):
+        if result.findings is not None:
+            self.user_properties += [
+                ("fractalarray_notice", f"audit: {each}") for each in result.findings
+            ]
+        elif not self.solver and result.solver != (result.case.solver.name or "openems"):
             self.user_properties.append(("fractalarray_notice", result.notes[0]))
         if not result.passed:
             failed = [f"  {check}" for check in result.checks if not check.passed]

@@ -3,10 +3,12 @@
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 from typing import Any, Unpack
 
+from fractalarray.case.from_files import has_files
 from fractalarray.case.loading import CaseLike, find_cases, load_case
 from fractalarray.case.schema import Case
 from fractalarray.case.tables import solver_name
@@ -14,9 +16,10 @@ from fractalarray.plots.painter import Painter
 from fractalarray.regression.baselines import Regression
 from fractalarray.regression.differences import Difference, diff
 from fractalarray.report import output_folder, render_index, save_result
-from fractalarray.report.output_folder import INDEX_NAME, SOLVERS_PICTURE, error_entry
+from fractalarray.report.output_folder import EMBEDDED, INDEX_NAME, SOLVERS_PICTURE, error_entry
 from fractalarray.results.folder import is_our_page
 from fractalarray.results.result import Result
+from fractalarray.results.solved import SolvedArray
 from fractalarray.text.writing import write_text
 from fractalarray.verdict.networks import check_touchstone
 from fractalarray.workflow import CaseSolver, PathLikeName, Running, compare
@@ -30,7 +33,7 @@ class Batch:
     """`entries` has the JSON of each case and solver, and `agreements` that between solvers.
 
     `on_error` is told of each case that cannot be run, and returns the message to record.
-    `touchstone` asks for the S-parameters of even a large array.
+    `touchstone` asks for the S-parameters of even a large array, and `embedded` for its patterns.
     """
 
     def __init__(
@@ -40,7 +43,9 @@ class Batch:
         on_error: Callable[[str, Exception], str] = lambda name, error: str(error),
         *,
         touchstone: bool = False,
+        embedded: bool = False,
     ) -> None:
+        self._embedded = embedded
         self.out, self._on_error, self._touchstone = Path(out), on_error, touchstone
         self.entries: list[dict[str, Any]] = []
         self.agreements: list[dict[str, Any]] = []
@@ -66,14 +71,15 @@ class Batch:
             finished |= set(self._names()) - {case.name for case in loaded}
             for case in loaded:
                 results: list[Result] = []
-                for name in self._solvers:
+                for name in self._solvers_of(case):
                     with self._attempt(case.name, name or case.solver.name):
                         if not results:  # a file that could not be withdrawn fails this case alone
                             output_folder.withdraw(self.out / case.name)
+                            output_folder.withdraw_embedded(self.out / case.name, loaded)
                         if self._touchstone:
                             check_touchstone(case.design.model.ports)
                         solved = solver.solve(case, solver=name)
-                        result = solved.result()
+                        result = self._with_embedded(solved)
                         self.save(result, painter, solved.network() if self._touchstone else None)
                         results.append(result)
                 finished.add(case.name)
@@ -109,7 +115,7 @@ class Batch:
         for case_name in filter(_is_folder_name, [*(case.name for case in loaded), *self._names()]):
             output_folder.withdraw_differences(self.out / case_name)
         for case in loaded:
-            for name in self._solvers:
+            for name in self._solvers_of(case):
                 with self._attempt(case.name, name or case.solver.name):
                     held, picture = solver.regress(case, folder, update=update, solver=name), None
                     if held.difference and not held.difference.passed:
@@ -123,10 +129,21 @@ class Batch:
                     yield held, picture
 
     def save(self, result: Result, painter: Painter | None = None, network: Any = None) -> None:
-        """With several solvers, each gets a folder of its own inside the case's."""
-        folder = Path(result.name, result.solver if len(self._solvers) > 1 else "")
+        folder = self._folder(result)
         save_result(result, self.out / folder, painter.paint(result) if painter else None, network)
         self.entries.append({**result.to_dict(), "folder": folder.as_posix()})
+
+    def _with_embedded(self, solved: SolvedArray) -> Result:
+        """Return the verdict, having written the embedded patterns if they are asked for."""
+        result = solved.result()
+        if not self._embedded:
+            return result
+        notes = solved.save_embedded(self.out / self._folder(result) / EMBEDDED)
+        return replace(result, notes=(*result.notes, *notes))
+
+    def _folder(self, result: Result) -> Path:
+        """With several solvers, each gets a folder of its own inside the case's."""
+        return Path(result.name, result.solver if len(self._solvers) > 1 else "")
 
     def write_index(self) -> None:
         """List the whole folder, and those errors of this batch that are not kept in it."""
@@ -134,6 +151,10 @@ class Batch:
         kept = {(entry["name"], entry.get("error")) for entry in listed}
         listed += [e for e in self._errors() if (e["name"], e["error"]) not in kept]
         write_text(self.out / INDEX_NAME, render_index(listed))
+
+    def _solvers_of(self, case: Case) -> list[str | None]:
+        """A case whose patterns come from files is the same in every solver."""
+        return self._solvers[:1] if has_files(case) else self._solvers
 
     def _names(self) -> list[str]:
         return [entry["name"] for entry in self.entries]
@@ -230,10 +251,11 @@ def run_batch(
     solvers: Sequence[str] = (),
     cache: bool = True,
     touchstone: bool = False,
+    embedded: bool = False,
     **options: Unpack[Running],
 ) -> Batch:
     """Do what `fractalarray run` does: run each case on each solver, and write them into `out`."""
-    batch = Batch(out, solvers, touchstone=touchstone)
+    batch = Batch(out, solvers, embedded=embedded, touchstone=touchstone)
     with CaseSolver(cache=cache, **options) as solver:
         for _ in batch.run(cases, solver):
             pass

@@ -8,11 +8,13 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from fractalarray.case.schema import Case
+from fractalarray.imported.model import IMPORTED, MULTIPLIED
 from fractalarray.results.folder import RESULT_NAME, is_our_page, read_summary, result_files
 from fractalarray.text.writing import remove, write_text
 from solver_adapters.adapter import adapter_names
 
-INDEX_NAME, SOLVERS_PICTURE = "index.html", "solvers.png"
+INDEX_NAME, SOLVERS_PICTURE, EMBEDDED = "index.html", "solvers.png", "embedded"
 _ERRORS_NAME, _ERRORS_FORMAT = "not-run.json", "fractalarray errors"
 
 Entry = dict[str, Any]
@@ -30,7 +32,7 @@ def verdict_files(folder: Path) -> list[Path]:
     """Return all that `run` and `compare` left in a case's folder, with one solver or several."""
     if not os.path.isdir(folder):  # noqa: PTH112 - unlike Path's, it takes a name that is too long
         return []
-    by_solver = [file for name in adapter_names() for file in result_files(folder / name)]
+    by_solver = [file for name in _solver_names() for file in result_files(folder / name)]
     files = [*result_files(folder), *by_solver]
     if by_solver:
         files.append(folder / SOLVERS_PICTURE)
@@ -46,9 +48,27 @@ def withdraw(folder: Path) -> None:
             inner.rmdir()
 
 
+def withdraw_embedded(folder: Path, cases: Sequence[Case]) -> None:
+    """Remove the embedded patterns of a case's earlier run, unless one of `cases` imports them."""
+    imported = {
+        Path(place).resolve() for case in cases if (place := getattr(case.array, "folder", ""))
+    }
+    for inner in (folder / name / EMBEDDED for name in ("", *_solver_names())):
+        if inner.is_dir() and imported.isdisjoint([inner.resolve(), *inner.resolve().parents]):
+            from fractalarray.results.embedded_folder import own_files  # seldom needed
+
+            remove(own_files(inner))
+            with suppress(OSError):
+                inner.rmdir()
+
+
+def _solver_names() -> list[str]:
+    return [*adapter_names(), IMPORTED, MULTIPLIED]
+
+
 def withdraw_differences(folder: Path) -> None:
     if os.path.isdir(folder):  # noqa: PTH112
-        remove(difference_picture(folder, name) for name in adapter_names())
+        remove(difference_picture(folder, name) for name in _solver_names())
 
 
 def record_errors(folder: Path, errors: Sequence[Entry]) -> None:

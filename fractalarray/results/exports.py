@@ -10,6 +10,8 @@ import numpy as np
 from fractalarray.case.edits import list_edits
 from fractalarray.case.schema import Case, check_tables
 from fractalarray.elements.base import direction
+from fractalarray.imported.adapter import NoSolver
+from fractalarray.imported.model import PatternModel
 from fractalarray.text.writing import write_csv, write_text
 from solver_adapters.adapter import Adapter, ExportRequest, adapters_by_format, check_supported
 from solver_adapters.errors import InputError
@@ -32,6 +34,7 @@ class Exported(list[Path]):
 
 
 def write_decks(case: Case, format: str, folder: Path) -> Exported:
+    _refuse_patterns(case)
     adapter, model, settings = _adapter(format), case.design.model, case.solver.settings()
     # nec2c takes file names of at most 75 bytes, and a plain one is safe in any shell.
     stem = re.sub(r"[^\w.-]", "_", case.name, flags=re.ASCII).lstrip("-.")[:60] or "case"
@@ -51,6 +54,7 @@ def write_decks(case: Case, format: str, folder: Path) -> Exported:
 
 def read_decks(case: Case, folder: Path) -> Solution:
     """Return the solution in an exported folder that was run, by the rules that wrote it."""
+    _refuse_patterns(case)
     path = folder / MANIFEST
     try:
         manifest = json.loads(path.read_bytes())
@@ -72,6 +76,12 @@ def read_decks(case: Case, folder: Path) -> Solution:
     check_supported(adapter, model, settings)
     solution = adapter.read_exported(model, settings, _request(case, format, stem), folder)
     return accepted(solution, adapter, settings)
+
+
+def _refuse_patterns(case: Case) -> None:
+    if isinstance(model := case.design.model, PatternModel):
+        with case.named_in_errors():
+            raise NoSolver(model.origin).refusal("wires for a solver's deck; only csv is exported")
 
 
 def _adapter(format: str) -> Adapter:

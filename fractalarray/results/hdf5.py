@@ -15,6 +15,7 @@ from fractalarray._version import __version__
 from fractalarray.case.design import Design
 from fractalarray.case.schema import SPECIFICATION, check_tables
 from fractalarray.elements.lone import LonePatterns, sorts_of
+from fractalarray.imported.findings import read_findings
 from fractalarray.results.result import Result
 from fractalarray.results.stored_model import (
     Arrays,
@@ -71,6 +72,8 @@ def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
     }
     if result.survey:
         summary["surveyed"] = list(result.survey.values)
+    if result.findings is not None:
+        summary |= {"audit": list(map(asdict, result.findings)), "broadside": design.broadside}
     precision = np.complex64 if compact else np.complex128
     arrays: Arrays = {
         "summary": np.frombuffer(json.dumps(summary, allow_nan=False).encode(), np.uint8),
@@ -179,7 +182,7 @@ def _checksum(arrays: Arrays) -> str:
 def _build(path: Path, arrays: Arrays) -> Result:
     summary = json.loads(arrays["summary"].tobytes())
     case = check_tables(summary["name"], summary["case"], None, lambda key: str(path))
-    model = read_model(summary, arrays["array/positions_wl"])
+    model = read_model(summary, arrays)
     lone = None
     if solver := summary.get("lone_solver"):
         sorts = range(len(sorts_of(model)))
@@ -196,6 +199,7 @@ def _build(path: Path, arrays: Arrays) -> Result:
             fixed_phases=summary.get("fixed_phases", False),
             labels=tuple(summary.get("port_labels", ())),
             lone=lone,
+            broadside=tuple(summary.get("broadside", (0.0, 1.0, 0.0))),
         ),
         solver=summary["solver"],
         solver_version=summary["solver_version"],
@@ -211,6 +215,7 @@ def _build(path: Path, arrays: Arrays) -> Result:
         ports=read_ports(arrays, model.frequency_hz, case.feed.source_ohm),
         radiators=read_field(arrays, "field"),
         survey=read_survey(arrays, summary["surveyed"]) if "surveyed" in summary else None,
+        findings=read_findings(summary.get("audit")),
     )
 
 

@@ -89,6 +89,7 @@ class Result(Verdict):
             "approximations": list(self.approximations),
             "settings": dict(self.settings),
             "notes": list(self.notes),
+            **({} if self.findings is None else {"audit": list(map(asdict, self.findings))}),
             "port_count": self.design.model.ports,
             "ports": self.ports.labelled_table(self.design, MOST_PORTS) if self.ports else None,
             "survey": self.survey and self.survey.to_dict(),

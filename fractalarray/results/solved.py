@@ -1,6 +1,8 @@
 """A solved array, which can be excited in any way with no new solve."""
 
 from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from fractalarray.case.schema import Case
 from fractalarray.results.result import Result, field_at
 from fractalarray.text.headings import HERTZ
 from fractalarray.units import argument_in_units
+from fractalarray.verdict.audited import audited
 from fractalarray.verdict.networks import network
 from fractalarray.verdict.solutions import judge_solution
 from solver_adapters.constants import Complexes
@@ -39,7 +42,7 @@ def evaluate(
         from fractalarray.verdict.specification.judging import judge_specification  # slow to load
 
         verdict = judge_specification(verdict, solution, progress)
-    return Result(**vars(verdict))
+    return Result(**vars(audited(verdict, solution)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,6 +94,8 @@ class SolvedArray:
         solution, feed = self.solution, self.case.feed
         if frequency is not None:
             solution = solution.at(argument_in_units("frequency", frequency, HERTZ))
+        if why := solution.lacks.get("realised_gain"):
+            raise InputError(f"{self.case.source}: the patterns have no level in volts: {why}")
         # This builds the matrix of a large array, or refuses to.
         response = Response(solution.response.impedance_ohm, solution.response.radiators)
         volts = np.eye(self.design.model.ports, dtype=complex)
@@ -99,11 +104,20 @@ class SolvedArray:
 
     def network(self) -> Any:
         """Return the S-parameters over the band, as a scikit-rf Network at the feed's impedance."""
+        if why := self.solution.lacks.get("s_parameters"):
+            raise InputError(f"{self.case.source}: there are no S-parameters: {why}")
         band = self.solution.band or (self.solution,)
         matrices = np.array([each.response.impedance_ohm for each in band])
         return network(
             [each.model.frequency_hz for each in band], matrices, self.case.feed.source_ohm
         )
+
+    def save_embedded(self, folder: str | PathLike[str]) -> tuple[str, ...]:
+        """Write the embedded patterns and S-parameters as HFSS does; return any notes on them."""
+        from fractalarray.results.embedded_folder import write_embedded  # seldom needed
+
+        with self.case.named_in_errors():
+            return write_embedded(self.case, self.design, self.solution, Path(folder))
 
     def to_dict(self) -> dict[str, Any]:
         return self.result().to_dict()

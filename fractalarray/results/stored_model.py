@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fractalarray.imported.model import Horizon, PatternElement, PatternModel
 from fractalarray.theory.fields import Field
-from solver_adapters.constants import Reals
 from solver_adapters.model import Element, Ground, Model, Wire
 from solver_adapters.radiation.radiators import Radiators
 
@@ -18,7 +18,18 @@ _GROUP_PARTS = ("modes", "centres_wl", "amplitudes")
 
 
 def describe_model(model: Model) -> dict[str, Any]:
-    """Return `dipoles` for equal dipoles along x or z in free space, and else `model`."""
+    """Return `dipoles` for equal dipoles along x or z in free space, else `model` or `patterns`."""
+    if isinstance(model, PatternModel):
+        return {
+            "patterns": {
+                "frequency_hz": model.frequency_hz,
+                "origin": model.origin,
+                "polarisation": model.element.polarisation.tolist(),
+                "horizon": model.ground.normal if isinstance(model.ground, Horizon) else None,
+                "hull_wl": None if model.hull_wl is model.positions_wl else model.hull_wl.tolist(),
+                "radii_wl": model.radii_wl.tolist(),
+            }
+        }
     if model.axis in (0, 2) and not model.ground:
         return {"dipoles": {key: getattr(model, key) for key in _DIPOLE_KEYS}}
     numbers = {element: number for number, element in enumerate(model.distinct_elements)}
@@ -45,7 +56,19 @@ def fingerprint(model: Model, *more: object) -> str:
     return hashlib.sha256(described + model.positions_wl.tobytes()).hexdigest()
 
 
-def read_model(summary: dict[str, Any], positions_wl: Reals) -> Model:
+def read_model(summary: dict[str, Any], arrays: Arrays) -> Model:
+    positions_wl = arrays["array/positions_wl"]
+    if stored := summary.get("patterns"):
+        ideal, polarisation = read_field(arrays, "lone/0"), np.array(stored["polarisation"])
+        return PatternModel(
+            stored["frequency_hz"],
+            positions_wl,
+            elements=(PatternElement((), ideal=ideal, polarisation=polarisation),),
+            ground=stored["horizon"] and Horizon(normal=tuple(stored["horizon"])),
+            origin=stored["origin"],
+            hull_wl=np.array(stored["hull_wl"] or positions_wl),
+            radii_wl=np.array(stored["radii_wl"]),
+        )
     if "dipoles" in summary:
         return Model(positions_wl=positions_wl, **summary["dipoles"])
     stored = summary["model"]

@@ -15,6 +15,7 @@ from fractalarray.results.stored_model import fingerprint
 from fractalarray.studies.varying import Axis, spell_point, varied
 from fractalarray.text.writing import write_csv
 from fractalarray.verdict import metrics
+from fractalarray.verdict.audited import audit_notes
 from fractalarray.verdict.metrics import Metric
 from fractalarray.verdict.specification.quantities import badness, metric_of
 from fractalarray.workflow import CaseSolver, PathLikeName
@@ -121,7 +122,7 @@ def sweep_keys(case: Case, axes: Sequence[Axis], solver: CaseSolver) -> KeySweep
                         outcomes[number] = error
                         continue
                     outcomes[number], name = _row(result), result.solver
-                    notes |= dict.fromkeys(result.notes)
+                    notes |= dict.fromkeys([*audit_notes(result), *result.notes])
     errors = {n: each for n, each in sorted(outcomes.items()) if isinstance(each, Exception)}
     told = [f"at {spell_point(axes, points[n])}: {error}" for n, error in errors.items()]
     if len(errors) == count:

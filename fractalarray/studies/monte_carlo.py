@@ -8,20 +8,23 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from fractalarray.case.design import Design
+from fractalarray.case.from_files import has_files
 from fractalarray.case.loading import CaseLike, load_case
 from fractalarray.case.schema import Case
 from fractalarray.elements.words import noun
+from fractalarray.imported.model import IMPORTED, MULTIPLIED
 from fractalarray.studies.frozen_coupling import frozen_coupling
 from fractalarray.studies.trials import DrivenArray, Errors, Watched, moving_axes
 from fractalarray.text.writing import write_csv
 from fractalarray.theory.array_factor import angles
 from fractalarray.units import argument_in_units, length_units
+from fractalarray.verdict.audited import audit_notes
 from fractalarray.verdict.checks import Check
 from fractalarray.verdict.estimates import ErrorEstimate
 from fractalarray.verdict.grids import LONGEST_APERTURE_WL
 from fractalarray.verdict.lobes import SearchGrid
 from fractalarray.verdict.metrics import DIRECTIVITY, SIDE_LOBE
-from fractalarray.workflow import CaseSolver, PathLikeName, Solving
+from fractalarray.workflow import CaseSolver, PathLikeName, Solving, solve
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError, SolverMissingError
 from solver_adapters.solution import Solution
@@ -64,7 +67,7 @@ class MonteCarlo:
 
     @property
     def model(self) -> str:
-        if self.solver is None:
+        if self.solver in (None, MULTIPLIED):
             return f"ideal {noun(self.case.element.kind)}s, no coupling"
         return f"full-wave ({self.solver}), {self.case.feed.drive} drive"
 
@@ -99,7 +102,7 @@ class MonteCarlo:
         return {
             "name": self.case.name,
             "passed": self.check.passed,
-            "model": "full-wave" if self.solver else "ideal",
+            "model": "ideal" if self.solver in (None, MULTIPLIED) else "full-wave",
             "solver": self.solver,
             "trials": self.trials,
             "silent_trials": self.silent_trials,
@@ -148,6 +151,8 @@ def tolerance(
         position_wl = argument_in_units("position", 0 if position is None else position, units)
         errors = Errors(position_wl, *(value or 0.0 for value in others))
     check_study(loaded.design, trials, seed)
+    if has_files(loaded) and (why := solve(loaded).solution.lacks.get("directivity")):
+        raise InputError(f"{loaded.source}: a tolerance study needs the directivity, but {why}")
     if ideal:
         found = run_trials(loaded, errors, trials=trials, seed=seed)
         return replace(found, notes=notes + found.notes)
@@ -163,6 +168,8 @@ def tolerance(
             return replace(found, notes=(*notes, note, *found.notes))
 
         def in_nec2(design: Design) -> Solution:  # it takes displaced wires at no extra cost
+            if solved.solution.solver == IMPORTED:
+                raise InputError("an imported array cannot be solved with its elements moved")
             return solver.solve(loaded, design, solver="nec2").solution
 
         result = solved.result()
@@ -174,9 +181,8 @@ def tolerance(
     found = run_trials(
         loaded, errors, solved.solution, trials=trials, seed=seed, design=solved.design
     )
-    return replace(
-        found, estimates=result.estimates + frozen, notes=notes + result.notes + found.notes
-    )
+    notes += (*audit_notes(result), *result.notes, *found.notes)
+    return replace(found, estimates=result.estimates + frozen, notes=notes)
 
 
 def check_study(design: Design, trials: int, seed: int) -> None:
@@ -278,7 +284,12 @@ def run_trials(
 def _position_notes(design: Design, solution: Solution | None) -> tuple[str, ...]:
     notes = []
     if design.model.ground:
-        notes.append("over a ground the elements keep their height, and move along x and z")
+        along = " and ".join(np.array(["x", "y", "z"])[moving_axes(design) > 0.5])
+        notes.append(f"over a ground the elements keep their height, and move along {along}")
+    if solution and solution.solver == IMPORTED:
+        notes.append(
+            "what a displacement does to the radiated power is taken from half-wave dipoles"
+        )
     if solution is None and not design.uncoupled.has_closed_form:
         notes.append(
             "these elements have no closed form, so what a displacement does to the radiated power "

@@ -21,6 +21,7 @@ from fractalarray.text.headings import DEGREES, HERTZ
 from fractalarray.text.writing import write_csv
 from fractalarray.theory.weierstrass import currents as weierstrass_currents
 from fractalarray.units import FREQUENCY_RANGE_HZ, parse_range, spell_hertz
+from fractalarray.verdict.audited import audit_notes
 from fractalarray.verdict.grids import check_size, cut_angles, sphere_of
 from fractalarray.verdict.metrics import NUMERICAL
 from fractalarray.workflow import CaseSolver, PathLikeName, Solving
@@ -154,7 +155,7 @@ def sweep(
     notes = (_ONE_POINT,) * len(notes)
     if dimension is None and theta_deg is None and frequency is None:
         dimension = "1.05:2:20" if isinstance(loaded.array, Weierstrass) else None
-        theta_deg = "30:150:121"
+        theta_deg = _usual_thetas(loaded.design)
     axes = [
         [] if values is None else parse_range(name, values, units)
         for name, values, units in (
@@ -184,6 +185,13 @@ def _key_axes(vary: Varied, dimension: Range, theta_deg: Range, frequency: Range
         if values is not None and keys.setdefault(key, values) is not values:
             raise InputError(f"`vary`: {key} has values of its own too; give them once")
     return [Axis.read(key, values) for key, values in keys.items()]
+
+
+def _usual_thetas(design: Design) -> str:
+    """Return the angles within 60° of broadside."""
+    middle = round(np.degrees(np.arccos(design.broadside[2])))
+    low, high = max(middle - 60, 0), min(middle + 60, 180)
+    return f"{low}:{high}:{high - low + 1}"
 
 
 def sweep_solutions(
@@ -312,5 +320,8 @@ def _describe(case: Case, design: Design, solution: Solution) -> dict[str, Any]:
         NUMERICAL.column: result.metrics[NUMERICAL],
         "approximations": list(result.approximations),
         # A sweep lists no ports, so it needs no note on their numbers.
-        "notes": [note for note in result.notes if note not in case.design.notes],
+        "notes": [
+            *audit_notes(result),
+            *(note for note in result.notes if note not in case.design.notes),
+        ],
     }

@@ -10,6 +10,7 @@ from fractalarray.case.tables import Feed
 from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.theory.directivity import quadratic_form
 from fractalarray.verdict import metrics
+from fractalarray.verdict.audited import without_lacking
 from fractalarray.verdict.grids import cut_angles, on_cut, on_sphere, sample
 from fractalarray.verdict.measuring import (
     Observation,
@@ -67,7 +68,9 @@ def drive_all(
         if design.is_mixed:  # what is co-polar then depends on the weights
             driver.take_cut(pointed(design, thetas_deg[start]))
         some = slice(start, start + step)
-        parts.append(driver.measure(tapers, thetas_deg[some], aims[some]))
+        parts.append(
+            without_lacking(driver.measure(tapers, thetas_deg[some], aims[some]), solution)
+        )
     return {each.column: np.concatenate([part[each] for part in parts], axis=1) for each in COLUMNS}
 
 

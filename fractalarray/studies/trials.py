@@ -26,7 +26,7 @@ _ANY_WAY = np.ones(3)
 
 def moving_axes(design: Design) -> Reals:
     """Return 1 for each axis along which elements move. A height would change the pattern."""
-    return np.array([1.0, 0.0, 1.0]) if design.model.ground else _ANY_WAY
+    return 1 - np.abs(design.up) if design.model.ground else _ANY_WAY
 
 
 @dataclass(frozen=True)

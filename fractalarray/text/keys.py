@@ -1,6 +1,7 @@
 """The tables of a case file, and the kinds of value that their keys take."""
 
 import math
+import os
 import re
 from collections.abc import Mapping
 from copy import deepcopy
@@ -8,7 +9,15 @@ from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    ValidationInfo,
+    model_validator,
+)
 
 from fractalarray.text.headings import DEGREES, HERTZ
 from fractalarray.text.words import fold, shown
@@ -72,6 +81,24 @@ def named_file(name: str | Path, folder: Path) -> Path:
     return folder / PureWindowsPath(name).as_posix()
 
 
+def _absolute(name: Any, info: ValidationInfo) -> str:
+    if not isinstance(name, str | Path) or not str(name).strip():
+        raise ValueError(f"expected the name of a file or a folder, found {shown(name)}")
+    return os.path.abspath(named_file(name, (info.context or {}).get("folder", Path())))  # noqa: PTH100
+
+
+def keeps_places(*keys: str) -> Any:
+    """Return the validator by which the `Place` keys of a section outlast an edit of its case."""
+
+    def keep(section: Section, info: ValidationInfo) -> Section:
+        if info.context:
+            places = {key: place for key in keys if (place := getattr(section, key))}
+            info.context["as_given"][type(section)] |= places
+        return section
+
+    return model_validator(mode="after")(keep)
+
+
 def _whole(value: Any) -> int:
     number = in_units(value, {})
     if number != int(number):
@@ -92,5 +119,8 @@ Whole = Annotated[int, BeforeValidator(_whole)]
 Degrees = Annotated[float, _with(DEGREES)]
 Decibels = Annotated[float, _with({"db": 1.0, "dbi": 1.0})]
 Hertz = Annotated[float, BeforeValidator(in_hertz)]
+Watts = Annotated[float, _with({"w": 1.0}), Field(ge=1e-30, le=1e30)]
+# A file or folder that is read later. A dump has only its name, so a result holds no home folder.
+Place = Annotated[str, BeforeValidator(_absolute), PlainSerializer(lambda path: Path(path).name)]
 Coordinate = Annotated[float, BeforeValidator(in_wavelengths), Field(ge=-1e9, le=1e9)]
 Wavelengths = Annotated[float, BeforeValidator(in_wavelengths), Field(gt=0, le=1e9)]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fractalarray.case.design import Design
+from fractalarray.imported.model import IMPORTED
 from fractalarray.theory.array_factor import angles
 from fractalarray.verdict.samples import Samples
 from solver_adapters.constants import Reals, decibels
@@ -19,7 +20,7 @@ def ideal_notes(design: Design, solver: str) -> list[str]:
             f"the ideal rests on the lone element as {design.lone_patterns.solver} solves it, so "
             "the errors include what the two solvers differ by"
         )
-    if design.needs_solver and not design.is_mixed:
+    if design.needs_solver and not design.is_mixed and solver != IMPORTED:
         peak, toward = design.element.strongest
         if (
             down_db := decibels(peak / np.abs(design.element.pattern(design.aims)).max())

@@ -134,6 +134,7 @@ def estimate_errors(
     if not parts:
         return tuple(estimates), None
     balance = balance if grid.thinned else _power_balance(solution, solved)
+    balance = 1.0 if solution.lacks else balance
     if abs(balance - 1) > _NOTABLE_IMBALANCE:
         estimates.append(_imbalance(balance, superdirective))
     return tuple(estimates), _bars(parts, balance, _loss(ports))

@@ -48,8 +48,13 @@ def terms_of(design: Design, directions: float) -> float:
 
 
 def cut_angles(design: Design) -> Reals:
-    """Return rising theta in radians: even in cos(theta), four samples per λ/aperture or more."""
+    """Return rising theta in radians: even in cos(theta), four samples per λ/aperture or more.
+
+    The cut of an array that looks along z goes evenly round the circle, from −π to π.
+    """
     half = int(np.ceil(4 * design.model.extent_wl - 1e-9))
+    if design.looks_along_z:
+        return np.linspace(-np.pi, np.pi, max(2 * int(np.pi * half) + 1, _FEWEST_CUT_SAMPLES))
     return np.arccos(np.linspace(1, -1, max(2 * half + 1, _FEWEST_CUT_SAMPLES)))
 
 

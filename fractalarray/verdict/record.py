@@ -8,6 +8,7 @@ import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.case.schema import Case
+from fractalarray.imported.findings import Finding
 from fractalarray.theory.symmetry import UPRIGHT, Frame
 from fractalarray.verdict.checks import Check, NotJudged
 from fractalarray.verdict.estimates import ErrorEstimate
@@ -65,6 +66,7 @@ class Verdict:
     radiators: tuple[Radiators, ...] = ()
     not_judged: tuple[NotJudged, ...] = ()
     survey: Survey | None = None
+    findings: tuple[Finding, ...] | None = None  # of the audit of imported files
 
     @property
     def passed(self) -> bool:

@@ -10,6 +10,7 @@ from fractalarray.case.schema import Case
 from fractalarray.elements.lone import is_alone
 from fractalarray.theory.array_factor import angles
 from fractalarray.verdict import metrics
+from fractalarray.verdict.audited import lacking, without_lacking
 from fractalarray.verdict.back import back_metrics
 from fractalarray.verdict.beam import BeamMeter, absences
 from fractalarray.verdict.checks import Evidence, judge
@@ -83,7 +84,7 @@ def judge_solution(
         metrics.RECIPROCITY: reciprocity,
         metrics.PASSIVITY: passivity,
     }
-    evidence = Evidence(unmeasured=absences(values))
+    evidence = Evidence(unmeasured=absences(values) | lacking(solution))
     if not meter.everywhere:
         evidence.unmeasured |= {row: _TOO_FINE for row in _FROM_SEARCH if row not in values}
     if design.lone and is_alone(design.model):
@@ -91,7 +92,7 @@ def judge_solution(
     if errors:
         uncertainty, evidence.bars = error_bars(values, errors, floor_db)
         values |= uncertainty
-    found = Metrics.of(values)
+    found = Metrics.of(without_lacking(values, solution))
     checks, not_judged = judge(found, case.tolerances, evidence)
     drawn = cut.ideal / peak, scale * cut.co / peak
     return Verdict(

@@ -1,0 +1,131 @@
+"""An array that was solved elsewhere: a folder of embedded element patterns."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import (
+    BeforeValidator,
+    PrivateAttr,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+
+from fractalarray.arrays.base import LARGEST_VALUE, ArrayKind, Layout
+from fractalarray.arrays.table import ElementTable
+from fractalarray.elements.base import Orientation, direction
+from fractalarray.text.keys import Degrees, Folded, Number, Place, Watts, keeps_places
+from solver_adapters.constants import SPEED_OF_LIGHT, Indices
+
+if TYPE_CHECKING:
+    from fractalarray.imported.array import ImportedArray
+
+_OneOrMore = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ImportedLayout(Layout):
+    """Its ports keep the order of the files."""
+
+    source: "ImportedArray"
+
+    @property
+    def port_order(self) -> Indices:
+        return np.arange(len(self.weights))
+
+
+class Imported(ArrayKind):
+    """No file is opened until the layout is asked for, so a stored case needs none of them.
+
+    `index`, `files` and `touchstone` are named from the folder. `unit` and `columns` are those of
+    the element table `positions`. `amplitudes` and `phases_deg` go by port.
+    """
+
+    folder: Place
+    index: str | None = None
+    files: Annotated[tuple[str, ...], _OneOrMore] | None = None
+    touchstone: str | None = None
+    positions: Place | None = None
+    unit: str | None = None
+    columns: Any = None
+    amplitudes: tuple[Number, ...] | None = None
+    phases_deg: tuple[Degrees, ...] | None = None
+    phase_reference: Annotated[Literal["origin", "element"], Folded] | None = None
+    broadside: Orientation | None = None
+    over_ground: bool | None = None
+    incident_power: Watts | None = None
+
+    _places = keeps_places("folder", "positions")
+    _wavelength_m: float = PrivateAttr(np.nan)
+
+    @model_validator(mode="after")
+    def _fits_together(self, info: ValidationInfo) -> Self:
+        if not self.positions and (self.unit or self.columns):
+            raise ValueError("unit and columns describe the table positions; name it, or drop them")
+        self._wavelength_m = (info.context or {}).get("wavelength_m", np.nan)
+        return self
+
+    def layout(self, *, forced_currents: bool = False) -> ImportedLayout:
+        from fractalarray.imported.array import Choices, imported_array  # seldom needed
+        from fractalarray.imported.listing import Wanted, list_folder
+        from fractalarray.imported.pairing import pair_rows
+        from fractalarray.imported.reading import read_folder
+
+        table, others = self._table(), (Path(self.positions),) if self.positions else ()
+        listing = list_folder(
+            Wanted(Path(self.folder), self.index, self.files or (), self.touchstone, others)
+        )
+        if self.phase_reference == "element" and not (table or listing.index):
+            raise ValueError(
+                "phases that are referred to the elements need their positions; add them"
+            )
+        choices = Choices(
+            float(f"{SPEED_OF_LIGHT / self._wavelength_m:.14g}"),
+            phase_reference=self.phase_reference,
+            broadside=None if self.broadside is None else tuple(direction(self.broadside).tolist()),
+            over_ground=self.over_ground,
+            incident_w=self.incident_power,
+            forced_currents=forced_currents,
+        )
+        weights = np.ones(len(listing.ports), complex)
+        if table:
+            rows, note = pair_rows(listing, table.labels, Path(self.positions or "").name)
+            positions_m = map(tuple, (table.positions_wl[rows] * self._wavelength_m).tolist())
+            choices = replace(choices, positions_m=tuple(positions_m), notes=(note,))
+            weights = table.weights[rows]
+        weights = weights * self._by_port("amplitudes", len(weights), 1.0)
+        weights = weights * np.exp(1j * np.radians(self._by_port("phases_deg", len(weights), 0.0)))
+        if not 1 / LARGEST_VALUE < np.abs(weights).max() <= LARGEST_VALUE:
+            raise ValueError("the amplitudes are all zero or out of range; make the largest near 1")
+        source = imported_array(read_folder(listing), choices)
+        return ImportedLayout(
+            source.placement.positions_m / self._wavelength_m,
+            weights,
+            steered=self.phases_deg is not None or bool(table and table.steered),
+            labels=source.names,
+            source=source,
+        )
+
+    def _table(self) -> Layout | None:
+        if not self.positions:
+            return None
+        path, keys = Path(self.positions), {"unit": self.unit, "columns": self.columns}
+        given = {"kind": "table", "file": path.name, **{k: v for k, v in keys.items() if v}}
+        context = {"folder": path.parent, "wavelength_m": self._wavelength_m}
+        try:
+            layout = ElementTable.model_validate(given, context=context).layout()
+        except ValidationError as error:
+            raise ValueError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
+        if layout.own:
+            raise ValueError(
+                f"{path.name} gives each element's {next(iter(layout.own[0]))}, which an imported "
+                "pattern cannot take; remove that column"
+            )
+        return layout
+
+    def _by_port(self, key: str, ports: int, default: float) -> Any:
+        if (values := getattr(self, key)) is not None and len(values) != ports:
+            raise ValueError(f"{key} has {len(values)} values for {ports} ports; give one a port")
+        return default if values is None else np.array(values)

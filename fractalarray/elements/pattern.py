@@ -1,0 +1,66 @@
+"""Elements that are known by their far fields: one from a file, or those of an imported array."""
+
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from fractalarray.elements.base import ElementKind, Orientation, direction, shortest_turn
+from fractalarray.imported.model import PatternModel, axis_name
+from fractalarray.text.keys import Place, Watts, Whole, keeps_places
+from solver_adapters.constants import Reals
+from solver_adapters.model import Element
+
+
+class Embedded(ElementKind):
+    """It stands for [element] in the case of an imported array."""
+
+    def build(self) -> Element:
+        raise ValueError('embedded elements come with [array] kind = "imported"; choose another')
+
+
+class PatternFile(ElementKind):
+    """The file's `forward` is turned to broadside, and then its polarisation to `orientation`."""
+
+    file: Place
+    pattern: Annotated[Whole, Field(ge=1)] | None = None
+    forward: Orientation | None = None
+    orientation: Orientation | None = None
+    over_ground: bool | None = None
+    incident_power: Watts | None = None
+
+    _places = keeps_places("file")
+
+    def build(self) -> Element:
+        raise ValueError("a pattern has no wires")
+
+    def model(self, frequency_hz: float, positions_wl: Reals, broadside: Reals) -> PatternModel:
+        from fractalarray.imported.element import FileElement, read_element  # seldom needed
+        from fractalarray.imported.placement import polarisation_of, strongest_side
+        from fractalarray.imported.reading import at_frequency
+        from fractalarray.imported.sampled import AXES
+
+        patterns = read_element(Path(self.file), self.pattern)
+        own, notes = at_frequency(patterns, frequency_hz, frequency_hz), []
+        forward = own.half_space()[0] if self.forward is None else direction(self.forward)
+        if forward is None:
+            forward = strongest_side([own], np.array([broadside, *AXES]))
+        if self.forward is None and forward @ broadside < 1 - 1e-9:
+            notes.append(
+                f"the pattern looks toward {axis_name(forward)} in its file, and is turned to "
+                f"{axis_name(broadside)}; else give element.forward"
+            )
+        turn, polarisation = shortest_turn(forward, broadside), polarisation_of([own], forward)
+        if self.orientation is not None:
+            turn = turn @ shortest_turn(polarisation @ turn, direction(self.orientation))
+        source = FileElement(
+            patterns,
+            frequency_hz,
+            turn,
+            polarisation,
+            self.over_ground,
+            self.incident_power,
+            tuple(notes),
+        )
+        return source.model(frequency_hz, positions_wl)
