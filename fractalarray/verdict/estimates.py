@@ -26,6 +26,10 @@ _CHANCE_SHARE = 0.5  # of the rms error, which counts in every direction
 # An error needs one digit, so a large array's sphere is thinned to about this many directions.
 _MOST_DIRECTIONS = 4096
 _MOST_COLUMNS = 64
+# The errors of many elements gather in narrow lobes, and their directions are cheap. So both
+# angles are sampled more finely, by a step for each so many elements.
+_ELEMENTS_A_STEP = 100
+_MOST_STEPS = 8
 _KEPT_ROUND_THE_BEAM = 4  # rows or columns on each side, which span the main lobe
 _IMBALANCE = "power balance"
 _NOTABLE_IMBALANCE = 0.02  # 0.09 dB of gain; ordinary arrays stay below it
@@ -151,9 +155,11 @@ def _grid(design: Design, *, whole: bool) -> _Grid:
     """Return the sphere's quadrature about the cut's axis, or unless `whole`, a sample of it."""
     frame = design.cut_frame
     sphere = sphere_for(design.model.span_wl(frame.axes), design.model.span_wl(frame.axes[:2]))
-    most, count = sphere.directions if whole else _MOST_DIRECTIONS, len(sphere.phi_rad)
+    finer = min(design.model.ports // _ELEMENTS_A_STEP, _MOST_STEPS) or 1
+    most, count = sphere.directions if whole else finer**2 * _MOST_DIRECTIONS, len(sphere.phi_rad)
     from_cut = np.minimum(np.arange(count), count - np.arange(count))
-    columns, column_shares = _thinned(np.ones(count), from_cut, count if whole else _MOST_COLUMNS)
+    most_columns = count if whole else finer * _MOST_COLUMNS
+    columns, column_shares = _thinned(np.ones(count), from_cut, most_columns)
     beam_rad = frame.inner(design.beam)[0]
     from_beam = np.abs(sphere.theta_rad - beam_rad) * len(sphere.theta_rad) / np.pi
     rows, row_shares = _thinned(sphere.weights, from_beam, most // len(columns))
