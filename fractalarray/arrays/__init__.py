@@ -4,6 +4,7 @@ from fractalarray.arrays.base import ArrayKind
 from fractalarray.arrays.cantor import Cantor
 from fractalarray.arrays.carpet import Carpet
 from fractalarray.arrays.fractal_random import FractalRandom
+from fractalarray.arrays.gosper import Gosper
 from fractalarray.arrays.imported import Imported
 from fractalarray.arrays.random import RandomArray
 from fractalarray.arrays.table import ElementTable
@@ -14,6 +15,7 @@ KINDS: dict[str, type[ArrayKind]] = {
     "weierstrass": Weierstrass,
     "cantor": Cantor,
     "carpet": Carpet,
+    "gosper": Gosper,
     "uniform": Uniform,
     "random": RandomArray,
     "fractal_random": FractalRandom,

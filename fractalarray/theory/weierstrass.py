@@ -61,6 +61,44 @@ def eta_for_spacing(a: float, spacing_wl: float) -> float:
     return float((1 + np.sqrt(1 + 4 * ratio)) / 2 if ratio <= 6 else ratio / 2)
 
 
+def aperture_wl(pairs: int, eta: float, a: float) -> float:
+    """Eq. 15: the distance 2 d_N between the outermost pair."""
+    return float(2 * distances_wl(pairs, eta, a)[-1])
+
+
+def eta_for_aperture(pairs: int, a: float, length_wl: float) -> float:
+    """Eq. 15, solved for eta."""
+    return float((WAVENUMBER * length_wl / (2 * a)) ** (1 / pairs))
+
+
+def most_compact_eta(pairs: int) -> float:
+    """The eta with the least aperture for its smallest spacing, given two pairs or more."""
+    return 3.0 if pairs == 2 else (pairs - 1) / (pairs - 2)
+
+
+def spacings_in_aperture(pairs: int, eta: float) -> float:
+    """The aperture over the smallest spacing, which does not depend on a."""
+    return aperture_wl(pairs, eta, 1.0) / smallest_spacing_wl(eta, 1.0)
+
+
+def eta_for_spacings(pairs: int, spacings: float) -> float:
+    """Invert `spacings_in_aperture`, from `most_compact_eta` upward.
+
+    The other root, nearer to 1, makes two clusters with a gap between them.
+    """
+    from scipy.optimize import brentq  # slow to import, and few cases need it
+
+    lowest = most_compact_eta(pairs)
+    highest = spacings ** (1 / (pairs - 1))  # the root itself, if that is 3 or more
+    if highest >= 3:
+        return float(highest)
+    if spacings <= spacings_in_aperture(pairs, lowest):
+        return lowest
+    return brentq(
+        lambda eta: np.log(spacings_in_aperture(pairs, eta) / spacings), lowest, 3, xtol=1e-15
+    )
+
+
 def directivity(distances: Reals, amplitudes: Reals, u0: float) -> float:
     """Eqs. 16 to 21: the linear directivity G toward u0 of isotropic pairs at ±`distances`."""
     phases = WAVENUMBER * distances

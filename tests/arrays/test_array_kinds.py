@@ -11,8 +11,8 @@ from fractalarray.arrays import KINDS
 from fractalarray.case.loading import SHIPPED, cases_in
 
 OTHER_KINDS = [
-    "cantor", "carpet", "uniform", "uniform-planar", "random", "random-planar", "fractal-random",
-    "fractal-random-planar", "table",
+    "cantor", "carpet", "gosper", "uniform", "uniform-planar", "random", "random-planar",
+    "fractal-random", "fractal-random-planar", "table",
 ]  # fmt: skip
 RANDOM = [name for name in OTHER_KINDS if "random" in name]
 

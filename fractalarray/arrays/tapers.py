@@ -1,0 +1,29 @@
+"""Amplitude tapers of an evenly spaced line, with a largest amplitude of 1."""
+
+import warnings
+
+import numpy as np
+
+from solver_adapters.constants import Reals
+
+
+def chebyshev(count: int, side_lobe_db: float) -> Reals:
+    """Dolph's taper (Proc. IRE 34(6), 1946), whose side lobes all have this level."""
+    from scipy.signal import windows  # slow to import, and few cases need it
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "This window is not suitable for spectral analysis")
+        return windows.chebwin(count, -side_lobe_db)
+
+
+def taylor(count: int, side_lobe_db: float, nbar: int | None = None) -> Reals:
+    """Taylor's line source (IRE Trans. AP 3(1), 1955), sampled at the elements.
+
+    Its first `nbar` − 1 side lobes are near this level, and the others fall away. By default
+    nbar is the least for which a greater one would narrow the beam: 2A² + 1/2, rounded up.
+    """
+    from scipy.signal import windows
+
+    a = np.arccosh(10 ** (-side_lobe_db / 20)) / np.pi
+    amplitudes = windows.taylor(count, nbar or int(np.ceil(2 * a**2 + 0.5)), -side_lobe_db, False)
+    return amplitudes / np.abs(amplitudes).max()
