@@ -75,8 +75,8 @@ class Approximation:
 
     An alternative differs from the solution by about as much as the approximation costs, so the
     cost can be measured on the pattern of whichever excitation is judged. If it is the same model
-    on cells that are `cell_ratio` times larger, the cost is extrapolated from that difference.
-    An alternative has a matrix if the solution's own response has one.
+    on cells that are `cell_ratio` times larger, or with an error that is so many times larger, the
+    cost is extrapolated from that difference. It has a matrix if the solution's response has one.
     """
 
     name: str

@@ -2,7 +2,10 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from solver_adapters.adapter import Adapter, Settings
+from solver_adapters.constants import Indices
 from solver_adapters.errors import InputError
 from solver_adapters.model import Model
 
@@ -10,29 +13,36 @@ DIRECT, MODAL, AUTO = "direct", "modal", "auto"
 MOST_DIRECT = 100  # elements; past this, a direct solve takes many times longer
 MOST_SORTS = 64
 _FEW = 16  # elements; the check of a modal solve would be much of such an array
+_TRY_MODAL = 'With solver.coupling = "modal", far larger arrays fit'
 
 
 class TooCloseError(InputError):
     """Some elements are too close for their modes."""
 
 
-def is_modal(adapter: Adapter, model: Model, settings: Settings, fits: Callable[[], bool]) -> bool:
-    """Decide, or refuse a modal solve that cannot be. `fits` tells whether a direct one could."""
+def is_modal(
+    adapter: Adapter, model: Model, settings: Settings, refusal: Callable[[], str | None]
+) -> bool:
+    """Decide, or refuse what cannot be. `refusal` says why a direct solve could not be made."""
     asked = settings.get("coupling", AUTO)
     if asked not in (DIRECT, MODAL, AUTO):
         raise InputError(f'solver.coupling is {asked!r}; write "direct", "modal" or "auto"')
-    if asked == DIRECT or (asked == AUTO and model.ports <= _FEW):
+    if asked != MODAL and model.ports <= _FEW:
         return False
-    if reason := obstacle(adapter, model, settings):
-        if asked == MODAL:
-            raise InputError(
-                f'solver.coupling = "modal" cannot be used, since {reason}. Change that, or set '
-                'solver.coupling = "direct"'
-            )
-        return False
+    reason = obstacle(adapter, model, settings)
+    if asked == MODAL and reason:
+        raise InputError(
+            f'solver.coupling = "modal" cannot be used, since {reason}. Change that, or set '
+            'solver.coupling = "direct"'
+        )
     if asked == MODAL:
         return model.ports > 1
-    return model.ports > MOST_DIRECT or not fits()
+    if asked == AUTO and not reason:
+        return model.ports > MOST_DIRECT or refusal() is not None
+    if model.ports > MOST_DIRECT and (refused := refusal()):
+        advice = f"Modal coupling cannot serve, since {reason}" if reason else _TRY_MODAL
+        raise InputError(f"{refused}. {advice}")
+    return False
 
 
 def obstacle(adapter: Adapter, model: Model, settings: Settings) -> str | None:
@@ -41,7 +51,7 @@ def obstacle(adapter: Adapter, model: Model, settings: Settings) -> str | None:
         return reason
     if model.plate_wl is not None:
         return "ground.margin makes a finite plate, whose currents belong to no one element"
-    if (count := len(set(sort_keys(model)))) > MOST_SORTS:
+    if (count := int(sorts_of(model).max()) + 1) > MOST_SORTS:
         return (
             f"it solves each different element alone, and {count:,} differ in shape or height, "
             f"where the limit is {MOST_SORTS}"
@@ -49,9 +59,24 @@ def obstacle(adapter: Adapter, model: Model, settings: Settings) -> str | None:
     return None
 
 
-def sort_keys(model: Model) -> list[tuple[object, float]]:
-    """Return what tells the elements apart when each is alone: its wires and its height."""
-    return [
-        (element, round(height, 12))
-        for element, height in zip(model.elements, model.heights_wl, strict=True)
-    ]
+def sorts_of(model: Model) -> Indices:
+    """Number the elements by what tells them apart when alone: their wires and their height."""
+    numbers: dict[object, int] = {}
+    keys = zip(model.elements, np.round(model.heights_wl, 12).tolist(), strict=True)
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+
+
+def one_of_each(sorts: Indices) -> Indices:
+    return np.unique(sorts, return_index=True)[1]
+
+
+def part_of(model: Model, chosen: Indices) -> Model:
+    """Return some elements about their own middle, so that equal parts share their runs."""
+    positions = model.positions_wl[chosen]
+    return Model(
+        model.frequency_hz,
+        positions - positions.mean(axis=0) * [1, 0, 1],
+        elements=tuple(model.elements[index] for index in chosen),
+        ground=model.ground,
+        band_hz=model.band_hz,
+    )

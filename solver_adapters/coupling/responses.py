@@ -19,14 +19,15 @@ from solver_adapters.radiation.radiators import Radiators
 from solver_adapters.solution import Response
 
 if TYPE_CHECKING:
-    from solver_adapters.radiation.modal.products import Product
+    from solver_adapters.radiation.modal.products import Plan, Product
 
 _THREADED_FROM = 500  # unknowns
 _MOST_HELD_BYTES = 1.5e9  # of products that wait for another excitation
 _REMEMBERED_BYTES = 3e7  # of each response's last solves
 _MOST_BUILT = 4096  # elements whose matrix is built if it is asked for: a minute or two
 _SAMPLE = 64  # elements
-_SOLVE_S = 2e-5  # for each unknown
+_SOLVE_S_PER_BYTE = 2e-8  # of a product, which is made once and read at each iteration
+_QUIET_S = 1.0  # a shorter solve leaves the progress to whatever asks for it
 _SAME = 1e-10
 
 
@@ -53,12 +54,9 @@ class Resources:
         with threadpool_limits(self.threads, "blas"):
             yield
 
-    def product(self, array: ModalArray) -> "Product":
+    def product(self, array: ModalArray, plan: "Plan") -> "Product":
         """Return the array's product, making room for it among those that were used last."""
-        from solver_adapters.radiation.modal.products import plan_product
-
         if array not in self._products:
-            plan = plan_product(array.places, array.count, array.size_wl)
             room = min(_MOST_HELD_BYTES, self.free_bytes / 3) - plan.held_bytes
             while self._products and sum(held for _, held in self._products.values()) > room:
                 del self._products[next(iter(self._products))]
@@ -150,6 +148,12 @@ class LargeResponse(Response):
             self._states.append(state)
         return state
 
+    @cached_property
+    def _plan(self) -> "Plan":
+        from solver_adapters.radiation.modal.products import plan_product
+
+        return plan_product(self._array.places, self._array.count, self._array.size_wl)
+
     def _solved(self, given: Complexes, source_ohm: complex | Complexes | None) -> _State:
         from solver_adapters.radiation.modal.iteration import solve_amplitudes
 
@@ -158,15 +162,16 @@ class LargeResponse(Response):
         own[:, 0] = 0 if source_ohm is None else 1 / (array.lone_ohm + source_ohm)
         drive = np.zeros_like(own)
         drive[:, 0] = given if source_ohm is None else given * own[:, 0]
-        total_s = _SOLVE_S * own.size
+        total_s = _SOLVE_S_PER_BYTE * self._plan.held_bytes
+        progress = resources.progress if total_s > _QUIET_S else unreported
 
         def report(share: float) -> None:
-            resources.progress(total_s * (0.1 + 0.89 * share), total_s)
+            progress(total_s * (0.3 + 0.69 * share), total_s)
 
-        resources.progress(0, total_s)
+        progress(0, total_s)
         try:
             with resources.threaded(array):
-                multiply = resources.product(array)
+                multiply = resources.product(array, self._plan)
                 amplitudes = solve_amplitudes(multiply, own, drive, report)
                 if source_ohm is not None:
                     return _State(amplitudes, given - source_ohm * amplitudes[:, 0])
@@ -174,7 +179,7 @@ class LargeResponse(Response):
                 induced = multiply(amplitudes.astype(np.complex64))[:, 0]
                 return _State(amplitudes, array.lone_ohm * given + induced)
         finally:
-            resources.progress(total_s, total_s)
+            progress(total_s, total_s)
 
     @cached_property
     def _whole(self) -> Response:

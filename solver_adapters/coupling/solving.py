@@ -1,6 +1,7 @@
 """A modal solve: characterise each sort of element, check the tightest cluster, couple them all."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,16 +12,18 @@ from solver_adapters.band import naming_frequency, other_frequencies, with_band
 from solver_adapters.characterised import Characterised
 from solver_adapters.constants import Indices
 from solver_adapters.coupling import truncation
-from solver_adapters.coupling.choice import MODAL, sort_keys
+from solver_adapters.coupling.choice import MODAL, one_of_each, part_of, sorts_of
 from solver_adapters.coupling.memory import Size, check_fits, keeps_matrix
 from solver_adapters.coupling.responses import LargeResponse, Resources, matrix_response
+from solver_adapters.errors import InputError, SolverError
 from solver_adapters.model import Ground, Model
 from solver_adapters.radiation.modal.array import ModalArray, Places
 from solver_adapters.radiation.modal.neighbours import Pair, cluster_round, tightest_pairs
 from solver_adapters.solution import Approximation, Response, Solution
 
 APPROXIMATION = "modal coupling"
-_FEWEST_MODES = 3  # for the estimate of memory that comes before any run
+# What a plain dipole needs with its error estimates, for the check of memory before any run.
+_USUAL_MODES, _USUAL_RESPONSES = 4, 3
 _MOST_CHECKED_SEGMENTS = 400
 _MATRIX_S = 1e-10, 1e-7  # for the cube and for the square of the unknowns
 
@@ -45,12 +48,14 @@ def solve_modal(
     places, lones = _sorted(model)
     frequencies = [model.frequency_hz, *other_frequencies(model)]
     element_wl = max(lone.elements[0].size_wl for lone in lones)
-    check_fits(Size(places, element_wl, _FEWEST_MODES, len(frequencies)), resources.free_bytes)
+    usual = Size(places, element_wl, _USUAL_MODES, _USUAL_RESPONSES * len(frequencies))
+    check_fits(usual, resources.free_bytes)
 
     found = adapter.characterise(lones, settings, runs)
     pairs = tightest_pairs(places, [lone.elements[0].topology.ends_wl for lone in lones])
     cluster = _cluster(places, pairs, found[0], adapter.checked_elements)
-    direct = runs.solve(_part(model, cluster), settings)
+    with _naming_cluster(cluster):
+        direct = runs.solve(part_of(model, cluster), settings)
     coupled = []
     for frequency, own in zip(frequencies, found, strict=True):
         with naming_frequency(model, frequency):
@@ -65,18 +70,16 @@ def solve_modal(
 
 def _sorted(model: Model) -> tuple[Places, list[Model]]:
     """Return the elements' places, and one of each sort alone, at the origin."""
-    numbers: dict[tuple[object, float], int] = {}
-    sorts = np.array([numbers.setdefault(key, len(numbers)) for key in sort_keys(model)])
-    firsts = np.unique(sorts, return_index=True)[1].tolist()
+    sorts = sorts_of(model)
     lones = [
         Model(
             model.frequency_hz,
             np.zeros((1, 3)),
             elements=(model.elements[first],),
-            ground=model.ground and Ground(height),
+            ground=model.ground and Ground(round(model.heights_wl[first], 12)),
             band_hz=model.band_hz,
         )
-        for first, (_, height) in zip(firsts, numbers, strict=True)
+        for first in one_of_each(sorts)
     ]
     return Places(model.positions_wl, sorts), lones
 
@@ -96,16 +99,14 @@ def _cluster(
     return np.union1d(cluster, np.where(cells == cells.max(), distances, np.inf).argmin())
 
 
-def _part(model: Model, chosen: Indices) -> Model:
-    """Return some elements about their own middle, so that equal clusters share their runs."""
-    positions = model.positions_wl[chosen]
-    return Model(
-        model.frequency_hz,
-        positions - positions.mean(axis=0) * [1, 0, 1],
-        elements=tuple(model.elements[index] for index in chosen),
-        ground=model.ground,
-        band_hz=model.band_hz,
-    )
+@contextmanager
+def _naming_cluster(cluster: Indices) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, SolverError) as error:
+        numbers = ", ".join(map(str, cluster + 1))
+        error.args = (f"in the direct solve of the tightest elements ({numbers}) alone, {error}",)
+        raise
 
 
 def _couple(
@@ -132,9 +133,8 @@ def _couple(
         f"each element is solved alone, and coupled to the others through {count} modes of its "
         f"current; {check}; estimated by that and by more modes"
     )
-    found.append(
-        (Approximation(APPROXIMATION, text), truncation.doubted(places, modes, count, check))
-    )
+    own = Approximation(APPROXIMATION, text, cell_ratio=1 + truncation.OVERDONE)
+    found.append((own, truncation.doubted(places, modes, count, check)))
     return _Coupled(model, lones, array, found)
 
 

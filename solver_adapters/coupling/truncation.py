@@ -16,8 +16,8 @@ MOST_MODES = 40
 _MATTERS = 1e-3  # the strength of a mode
 _NEXT = 0.2  # of the strongest mode that is left out; weaker ones add little to its error
 _MOST_NEXT = 4
-# These two were calibrated on seed 1 of `benchmarks/large_arrays.py bars`.
-_SAFETY_FACTOR = 2.0
+# These two were tried on seed 1 of `benchmarks/large_arrays.py bars`.
+OVERDONE = 2.0
 _LEAST_COUPLING_ERROR = 0.004
 _WORST_DIFFERENCE = 0.1  # of a self-impedance. Two solvers' sound models differ by less
 
@@ -93,16 +93,16 @@ def check_cluster(array: ModalArray, cluster: Indices, direct_ohm: Complexes) ->
 def doubted(places: Places, modes: Sequence[Modes], count: int, check: Check) -> ModalArray:
     """Return the array with the next modes added, and with the errors that the check found.
 
-    Both are overdone by the safety factor, so that the change covers the true error.
+    Both are `OVERDONE` times too large, which lifts the change above the noise of a solve.
     """
     more = modes_to_estimate(modes, count)
-    size = max(_SAFETY_FACTOR * abs(check.mutual), _LEAST_COUPLING_ERROR)
+    size = max(OVERDONE * abs(check.mutual), _LEAST_COUPLING_ERROR)
     coupling = 1 + size * np.exp(1j * np.angle(check.mutual))
-    factors = np.where(np.arange(more) < count, coupling, _SAFETY_FACTOR)
+    factors = np.where(np.arange(more) < count, coupling, OVERDONE)
     changed = (
         replace(
             each.first(more).more_coupled(factors),
-            impedance_ohm=each.impedance_ohm * (1 + _SAFETY_FACTOR * check.own),
+            impedance_ohm=each.impedance_ohm * (1 + OVERDONE * check.own),
         )
         for each in modes
     )

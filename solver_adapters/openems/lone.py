@@ -51,8 +51,8 @@ def _characterised(solution: Solution) -> Characterised:
 
 def _differs(one: Scatterer, other: Scatterer) -> bool:
     """An approximation of the coupling within a domain does nothing to a lone element."""
-    current = np.linalg.norm(one.fed - other.fed) / np.linalg.norm(other.fed)
-    return bool(max(current, abs(one.impedance_ohm / other.impedance_ohm - 1)) > _UNCHANGED)
+    current = float(np.linalg.norm(one.fed - other.fed) / np.linalg.norm(other.fed))
+    return max(current, abs(one.impedance_ohm / other.impedance_ohm - 1)) > _UNCHANGED
 
 
 def _thin_wires(lone: Model) -> Scatterer:

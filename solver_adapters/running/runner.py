@@ -19,7 +19,15 @@ from solver_adapters.adapter import (
     check_supported,
 )
 from solver_adapters.band import naming_frequency
-from solver_adapters.coupling.choice import DIRECT, TooCloseError, is_modal
+from solver_adapters.coupling.choice import (
+    DIRECT,
+    MODAL,
+    TooCloseError,
+    is_modal,
+    one_of_each,
+    part_of,
+    sorts_of,
+)
 from solver_adapters.errors import InputError, RerunNeededError, SolverError, SolverFailedError
 from solver_adapters.health import check_ports
 from solver_adapters.held_files import remedy
@@ -90,7 +98,7 @@ class Runner:
         """Return the solution, by the coupling that the settings ask for or that suits it."""
         check_supported(adapter, model, settings)
         try:
-            if is_modal(adapter, model, settings, lambda: self._fits(adapter, model, settings)):
+            if self._is_modal(adapter, model, settings):
                 return self._solve_modal(adapter, model, settings, progress)
             return self.solve_directly(adapter, model, settings, progress)
         except (SolverFailedError, OSError) as error:
@@ -106,6 +114,12 @@ class Runner:
                     "`fractalarray cache clear` empties it"
                 ) from error
             raise
+
+    def refinements(self, adapter: Adapter, model: Model, settings: Settings) -> list[Settings]:
+        """Return the adapter's three meshes, all with the coupling that the settings lead to."""
+        coupling = MODAL if self._is_modal(adapter, model, settings) else DIRECT
+        meshed = part_of(model, one_of_each(sorts_of(model))) if coupling == MODAL else model
+        return [{**each, "coupling": coupling} for each in adapter.refinements(meshed, settings)]
 
     def solve_directly(
         self, adapter: Adapter, model: Model, settings: Settings, progress: Progress | None
@@ -131,7 +145,7 @@ class Runner:
             found = solve_modal(adapter, model, settings, _Runs(self, adapter, progress), resources)
             return accepted(found, adapter, settings)
         except TooCloseError as error:
-            if not self._fits(adapter, model, settings):
+            if self._refusal(adapter, model, settings):
                 raise InputError(
                     f"some elements are too close for modal coupling: {error}. The array is too "
                     "large for a direct solve; space them wider, or use fewer"
@@ -140,12 +154,16 @@ class Runner:
         direct = self.solve_directly(adapter, model, settings, progress)
         return replace(direct, warnings=(*direct.warnings, note))
 
-    def _fits(self, adapter: Adapter, model: Model, settings: Settings) -> bool:
+    def _is_modal(self, adapter: Adapter, model: Model, settings: Settings) -> bool:
+        return is_modal(adapter, model, settings, lambda: self._refusal(adapter, model, settings))
+
+    def _refusal(self, adapter: Adapter, model: Model, settings: Settings) -> str | None:
+        """Return why the model cannot be solved directly, if it cannot."""
         try:
             self._jobs_that_fit(adapter, model, settings)
-        except InputError:
-            return False
-        return True
+        except InputError as error:
+            return str(error)
+        return None
 
     def _solve_once(
         self, adapter: Adapter, model: Model, settings: Settings, progress: Progress | None

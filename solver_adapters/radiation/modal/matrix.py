@@ -74,16 +74,16 @@ def port_matrix(array: ModalArray) -> tuple[Complexes, Complexes]:
     images, signs = images[:, firsts], np.array([mirror.signs[:, firsts] for mirror in group])
     fixed = images == firsts
     repeats = fixed.sum(axis=0)
-    rows = interactions(array, firsts)
+    parts = interactions(array, firsts)[None]  # from the firsts' images in each mirror
+    if len(group) > 1:
+        parts = np.stack([parts[0].take(each, axis=3) for each in images])
+        parts *= (signs / repeats)[:, None, None]
 
     solved = np.zeros((len(group), count, len(firsts), len(firsts)), complex)
     for found, character in zip(solved, characters, strict=True):
-        factors = character[:, None, None] * signs
-        folded = rows
-        if len(group) > 1:
-            folded = sum(rows[..., n] * (f / repeats) for n, f in zip(images, factors, strict=True))
+        folded = parts[0] if len(group) == 1 else np.tensordot(character, parts, 1)
         # A mode on a mirror's plane carries nothing unless it has the symmetry itself.
-        alive = ((factors > 0) | ~fixed[:, None]).all(axis=0)
+        alive = ((character[:, None, None] * signs > 0) | ~fixed[:, None]).all(axis=0)
         _eliminate(folded, array.lone_ohm[firsts], alive, found)
 
     by_image = np.tensordot(characters.T, solved, 1) * (repeats / len(group))

@@ -28,6 +28,7 @@ _ERROR = 1e-5  # of a non-uniform FFT
 _HALF_STEP, _WIDENING = 2.8, 6.0
 _WIDTHS_WL = 0.4 * 1.5 ** np.arange(9)
 _CLEAR = 1.5  # the smooth part is zero within this many times the elements' size
+_SMALL_BYTES = 5e7  # a product that takes less is not worth bettering
 _BLOCK_OFFSETS = 1 << 18
 
 
@@ -51,7 +52,7 @@ def plan_product(places: Places, count: int, size_wl: float) -> Plan:
         cells = float(np.prod(2.0 * places.lattice.shape - 1))
         held = 8 * cells * channels * (channels + 4)
         plans.append(Plan("lattice", held, cells * (64 + 8 * count**2), _on_lattice))
-    elif find_spec("finufft"):
+    if min(plan.held_bytes for plan in plans) > _SMALL_BYTES and find_spec("finufft"):
         tree = spatial.cKDTree(places.positions_wl[:, ::2])
         sample = spatial.cKDTree(tree.data[:: 1 + len(places) // 256])
         reaches = _CLEAR * size_wl + 2 * _HALF_STEP * _WIDTHS_WL

@@ -25,13 +25,14 @@ class Mirror(NamedTuple):
 def mirrors_of(array: ModalArray) -> tuple[list[Mirror], Reals]:
     """Return the group of 1, 2 or 4 mirrors, and its table of characters (symmetry, mirror)."""
     size = len(array.places)
-    group, characters = [Mirror(np.arange(size), np.ones((array.count, size)))], np.ones((1, 1))
+    group = [Mirror(np.arange(size), np.ones((array.count, size)))]
+    characters: Reals = np.ones((1, 1))
     for flip in _FLIPS if size >= _WORTH_IT else ():
         images = _images(array.places, flip)
         if images is not None and (parities := _parities(array, flip)) is not None:
             signs = parities[array.places.sorts].T
             group += [Mirror(images[each.images], signs * each.signs) for each in group]
-            characters = np.kron([[1, 1], [1, -1]], characters)
+            characters = np.block([[characters, characters], [characters, -characters]])
     return group, characters
 
 

@@ -5,6 +5,7 @@ and a smooth function of the distance, as in HARP (Bui-Van et al., IEEE Trans. A
 """
 
 import math
+from itertools import permutations
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
@@ -15,7 +16,8 @@ from solver_adapters.radiation.radiators import highest_order
 
 _NEAREST = 2.0  # a table starts at this many times the distance at which the two could touch
 _NODES = 6  # over an octave of distance, for −90 dB between small elements
-_MOST_LEVELS = 64  # offsets along y that get a table each
+_LEVEL_ERROR = 1e-5
+_MOST_LEVELS = 16  # more would be no faster than the reactions themselves
 _BLOCK_VALUES = 1 << 17
 
 
@@ -24,30 +26,41 @@ def tabulated(tests: Currents, sources: Currents, offsets_wl: Reals) -> Complexe
     shift, reach = tests.centre_wl - sources.centre_wl, tests.radius_wl + sources.radius_wl
     apart = offsets_wl + shift
     found = np.empty((len(apart), tests.count, sources.count), complex)
-    nodes, order = _NODES + math.floor(2 * reach), highest_order(reach)
+    size = nodes, bearings = _NODES + math.floor(2 * reach), 2 * highest_order(reach) + 1
     distances = np.maximum(np.hypot(apart[:, 0], apart[:, 2]), reach)
-    octaves = np.floor(np.log2(distances / (_NEAREST * reach)))
+    octaves = np.floor(np.log2(distances / (_NEAREST * reach))).astype(int)
     left = np.ones(len(apart), bool)
-    for level in _levels(apart[:, 1]):
-        on_level = np.abs(apart[:, 1] - level) < 1e-8
-        counts = np.bincount(octaves[on_level & (octaves >= 0)].astype(int))
-        for octave in np.flatnonzero(counts > nodes * (2 * order + 1)):
-            start = _NEAREST * reach * 2.0**octave
-            table = _table(tests, sources, shift, start, level, (nodes, order))
-            chosen = np.flatnonzero(on_level & (octaves == octave))
-            left[chosen] = False
-            for part in np.array_split(chosen, 1 + len(chosen) * table[0].size // _BLOCK_VALUES):
-                found[part] = _looked_up(table, start, apart[part])
+    for octave in np.flatnonzero(np.bincount(octaves[octaves >= 0]) > nodes * bearings):
+        start, chosen = _NEAREST * reach * 2.0**octave, np.flatnonzero(octaves == octave)
+        levels = _levels(apart[chosen, 1], start, reach)
+        if len(levels) > min(_MOST_LEVELS, len(chosen) / (nodes * bearings)):
+            continue
+        tables = [_table(tests, sources, shift, start, level, size) for level in levels]
+        left[chosen] = False
+        for part in np.array_split(chosen, 1 + len(chosen) * tables[0][0].size // _BLOCK_VALUES):
+            weights = _lagrange(levels, apart[part, 1]) * _wave(apart[part])
+            found[part] = _looked_up(tables, weights, start, apart[part])
     if left.any():
         found[left] = reactions(tests, sources, offsets_wl[left])
     return found
 
 
-def _levels(heights_wl: Reals) -> Reals:
-    if not len(heights_wl) or np.ptp(heights_wl) < 1e-8:
+def _levels(heights_wl: Reals, distance_wl: float, reach_wl: float) -> Reals:
+    """Return Chebyshev's nodes over the offsets along y: one, for an array in a plane."""
+    half = np.ptp(heights_wl) / 2
+    if half < 1e-8:
         return heights_wl[:1]
-    levels = np.unique(heights_wl.round(9))
-    return levels if len(levels) <= _MOST_LEVELS else levels[:0]
+    turning = WAVENUMBER * reach_wl * min(half / distance_wl, 1)
+    count = math.ceil(turning - math.log(_LEVEL_ERROR) / math.asinh(distance_wl / half))
+    return heights_wl.min() + half * (1 + chebpts1(count))
+
+
+def _lagrange(levels_wl: Reals, heights_wl: Reals) -> Reals:
+    """Return the weight (level, n) with which each level's table counts at each height."""
+    weights = np.ones((len(levels_wl), len(heights_wl)))
+    for own, other in permutations(range(len(levels_wl)), 2):
+        weights[own] *= (heights_wl - levels_wl[other]) / (levels_wl[own] - levels_wl[other])
+    return weights
 
 
 def _table(
@@ -59,7 +72,7 @@ def _table(
     size: tuple[int, int],
 ) -> Complexes:
     """Return coefficients (harmonic, node, K, K'), the nodes being Chebyshev's in 1/distance."""
-    nodes, bearings = chebpts1(size[0]), 2 * size[1] + 1
+    nodes, bearings = chebpts1(size[0]), size[1]
     points = np.outer(np.exp(2j * np.pi * np.arange(bearings) / bearings), 4 / (3 + nodes))
     points = start_wl * points.ravel()
     apart = np.column_stack([points.real, np.full(len(points), level_wl), points.imag])
@@ -69,8 +82,10 @@ def _table(
     return series.reshape(bearings, len(nodes), tests.count, sources.count)
 
 
-def _looked_up(table: Complexes, start_wl: float, apart_wl: Reals) -> Complexes:
-    bearings, nodes, *shape = table.shape
+def _looked_up(
+    tables: list[Complexes], weights: Complexes, start_wl: float, apart_wl: Reals
+) -> Complexes:
+    bearings, nodes, *shape = tables[0].shape
     distance = np.hypot(apart_wl[:, 0], apart_wl[:, 2])
     turn = (apart_wl[:, 0] + 1j * apart_wl[:, 2]) / distance
     middle = bearings // 2
@@ -78,9 +93,12 @@ def _looked_up(table: Complexes, start_wl: float, apart_wl: Reals) -> Complexes:
     for order in range(middle + 1, bearings):
         np.multiply(harmonics[order - 1], turn, out=harmonics[order])
     harmonics[:middle] = harmonics[:middle:-1].conj()
-    around = (table.reshape(bearings, -1).T @ harmonics).reshape(nodes, -1, len(turn))
-    radial = chebvander(4 * start_wl / distance - 3, nodes - 1).T * _wave(apart_wl)
-    return (around * radial[:, None]).sum(axis=0).T.reshape(-1, *shape)
+    radial = chebvander(4 * start_wl / distance - 3, nodes - 1).T
+    total = np.zeros((math.prod(shape), len(turn)), complex)
+    for table, weight in zip(tables, weights, strict=True):
+        around = (table.reshape(bearings, -1).T @ harmonics).reshape(nodes, -1, len(turn))
+        total += (around * (radial * weight)[:, None]).sum(axis=0)
+    return total.T.reshape(-1, *shape)
 
 
 def _wave(apart_wl: Reals) -> Complexes:
