@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pydantic import ValidationError
 
 from fractalarray import arrays, elements
+from fractalarray.case.specification import Null
 from fractalarray.text.keys import Section
 from fractalarray.text.words import shown
 
@@ -23,10 +24,18 @@ def explain_invalid(
     part = "wire" if name == "element" else "row"
     rows = [f"{part} {step + 1} of " for step in first["loc"][1:2] if isinstance(step, int)]
     what = "".join([*rows, key])
+    if key == "requirements.nulls" and len(first["loc"]) == 3:
+        inner = str(first["loc"][2])
+        if first["type"] == "extra_forbidden":
+            return (
+                key,
+                f"{what}: unknown key {shown(inner)}. {suggest(inner, [*Null.model_fields])}",
+            )
+        what += f": {inner}"
     if first["type"] == "extra_forbidden":
         return key, unknown_key(str(first["loc"][0]), name, allowed, tables)
     if first["type"] == "missing":
-        return key, f"{key} is missing; add it"
+        return key, f"{what if name == 'requirements' else key} is missing; add it"
     if first["type"] == "value_error":
         return key, f"{what}: {first['ctx']['error']}"
     rule = first["msg"].replace("valid tuple", "list in [brackets]")

@@ -32,10 +32,11 @@ class Check:
         return {**known, "passed": self.passed, **doubt}
 
     def __str__(self) -> str:
-        value = "found on one side only" if self.value is None else f"{self.value:.4g} {self.unit}"
+        unit = self.unit and f" {self.unit}"
+        value = "found on one side only" if self.value is None else f"{self.value:.4g}{unit}"
         where = f" {self.where}" if self.where else ""
         doubt = ", marginal" if self.marginal else ""
-        return f"{self.name}: {value}{where} (limit {self.limit:.4g} {self.unit}{doubt})"
+        return f"{self.name}: {value}{where} (limit {self.limit:.4g}{unit}{doubt})"
 
 
 @dataclass(frozen=True)

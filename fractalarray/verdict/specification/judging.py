@@ -140,8 +140,8 @@ def _band_estimates(verdict: Verdict, found: Findings, errors: Errors) -> Iterat
     sizes = {tuned: size for tuned, each in ends.items() if (size := combined_db(each)) is not None}
     if sizes:
         tuned = max(sizes, key=sizes.__getitem__)
-        where = f"all of them together at its less accurate end, {spell_hertz(tuned.frequency_hz)}"
-        yield ErrorEstimate("band", where, sizes[tuned])
+        where = f"all of them together at the less accurate end, {spell_hertz(tuned.frequency_hz)}"
+        yield ErrorEstimate("ends of the band", where, sizes[tuned])
 
 
 def _notes(verdict: Verdict, found: Findings) -> Iterator[str]:
