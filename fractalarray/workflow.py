@@ -66,6 +66,10 @@ class CaseSolver:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    @property
+    def runner(self) -> Runner:
+        return self._runner
+
     def close(self) -> None:
         self._runner.close()
 
@@ -152,7 +156,7 @@ class CaseSolver:
 
         try:
             with case.named_in_errors():
-                _check_work(case, design)
+                check_work(case, design)
                 if isinstance(adapter, NoSolver):
                     yield partial(adapter.solve, source_ohm=case.feed.source_ohm)
                     return
@@ -169,7 +173,7 @@ class CaseSolver:
         return baseline.hold(self.solve(case, solver=solver, settings=baseline.settings).result())
 
 
-def _check_work(case: Case, design: Design) -> None:
+def check_work(case: Case, design: Design) -> None:
     check_size(design)
     if case.band or case.scan:
         from fractalarray.verdict.specification.limits import check_survey  # slow to load
@@ -246,6 +250,6 @@ def compare(
         raise InputError(
             f"{place} is a folder; frequency, axes and pattern apply to a pattern file only"
         )
-    _check_work(loaded, loaded.design)
+    check_work(loaded, loaded.design)
     loaded.design.check_beam()
     return evaluate(loaded, read_decks(loaded, place))

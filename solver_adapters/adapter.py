@@ -86,6 +86,14 @@ class ExportedFiles:
     notes: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class Sketch:
+    """The runs that solve many models at once, and what reads one solution a model from them."""
+
+    decks: Sequence[Deck]
+    read: Callable[[Mapping[str, Path]], list[Solution]]
+
+
 class Runs(Protocol):
     """The runner, with its cache and its cluster, as an adapter may use it."""
 
@@ -146,6 +154,10 @@ class Adapter(ABC):
         self, lones: Sequence[Model], settings: Settings, runs: Runs
     ) -> list[list["Characterised"]]:
         """Characterise some lone elements: all at their own frequency, then at each other one."""
+        raise NotImplementedError
+
+    def sketch(self, models: Sequence[Model], settings: Settings) -> Sketch:
+        """Plan to solve models that have no band, with no error estimates, to steer a search."""
         raise NotImplementedError
 
     def refinements(self, model: Model, settings: Settings) -> list[Settings]:

@@ -20,6 +20,7 @@ from solver_adapters.adapter import (
     Installation,
     Runs,
     Settings,
+    Sketch,
 )
 from solver_adapters.band import naming_frequency, with_band
 from solver_adapters.constants import Complexes
@@ -122,6 +123,19 @@ class Nec2(Adapter):
             return [list(map(one, elements)) for elements in plan]
 
         return runs.read([_deck(name, run) for name, run in planned.items()], read)
+
+    def sketch(self, models: Sequence[Model], settings: Settings) -> Sketch:
+        every = [_checked(model, settings) for model in models]
+        planned = {f"sketch{n}": run for n, run in enumerate(batches(every), 1)}
+
+        def read(folders: Mapping[str, Path]) -> list[Solution]:
+            return [
+                _solution(mesh.model, [{MAIN: mesh}], {mesh: currents}, {}, "")
+                for name, run in planned.items()
+                for mesh, currents in _read(folders[name], run).items()
+            ]
+
+        return Sketch([_deck(name, run) for name, run in planned.items()], read)
 
     def refinements(self, model: Model, settings: Settings) -> list[Settings]:
         """Refine twice, starting coarser where the finest segments would be too short."""

@@ -87,6 +87,10 @@ class Runner:
         if self._temporary:
             shutil.rmtree(self._cache.root, ignore_errors=True)
 
+    @property
+    def cache(self) -> Cache:
+        return self._cache
+
     def locate(self, adapter: Adapter) -> Installation:
         if adapter.name not in self._found:
             self._found[adapter.name] = self._backend.locate(adapter)
