@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from fractalarray.studies.dimension import DimensionStudy, dimension
     from fractalarray.studies.key_sweep import KeySweep
     from fractalarray.studies.monte_carlo import MonteCarlo, tolerance
+    from fractalarray.studies.optimisation.outcome import Optimisation
+    from fractalarray.studies.optimisation.search import optimise
     from fractalarray.studies.sweep import Sweep, sweep
     from fractalarray.workflow import compare, export, regress, run, solve
     from solver_adapters.errors import InputError, SolverFailedError, SolverMissingError
@@ -33,6 +35,7 @@ __all__ = [
     "InputError",
     "KeySweep",
     "MonteCarlo",
+    "Optimisation",
     "Regression",
     "Result",
     "SolvedArray",
@@ -48,6 +51,7 @@ __all__ = [
     "load_case",
     "load_result",
     "make_case",
+    "optimise",
     "regress",
     "run",
     "run_batch",
@@ -70,6 +74,8 @@ _HOMES = {
     "fractalarray.studies.dimension": ("DimensionStudy", "dimension"),
     "fractalarray.studies.key_sweep": ("KeySweep",),
     "fractalarray.studies.monte_carlo": ("MonteCarlo", "tolerance"),
+    "fractalarray.studies.optimisation.outcome": ("Optimisation",),
+    "fractalarray.studies.optimisation.search": ("optimise",),
     "fractalarray.studies.sweep": ("Sweep", "sweep"),
     "fractalarray.workflow": ("compare", "export", "regress", "run", "solve"),
     "solver_adapters.errors": ("InputError", "SolverFailedError", "SolverMissingError"),

@@ -44,8 +44,10 @@ _SAME = (
     "array_axis baselines dipole_axis frequency ideal jobs out pattern position scheduler solver"
 )
 _FLAGS = {name: f"--{name.replace('_', '-')}" for name in [*_SAME.split(), "update", "vary"]} | {
+    "budget": "--budget",
     "dimension": "--dimension",
     "folder": "--out",
+    "seed": "--seed",
     "theta_deg": "--theta",
     "timeout_s": "--timeout",
     "touchstone": "--touchstone",

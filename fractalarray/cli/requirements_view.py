@@ -15,10 +15,7 @@ def show_specification(results: Sequence[Result]) -> None:
     for result in results:
         by = f", by {result.solver}" * (len(results) > 1)
         if result.requirements:
-            say(f"Requirements, {range_words(result)}{by}:", "bold")
-            header = ["", "worst", "limit", "margin", "±", "", "where"]
-            print_table(header, map(_row, result.requirements), words=(0, 5, 6))
-            say()
+            show_requirements(result, by)
         elif result.survey:
             say(f"Metrics {range_words(result)}{by}:", "bold")
             rows = [
@@ -30,6 +27,13 @@ def show_specification(results: Sequence[Result]) -> None:
             say()
     if results[0].survey or results[0].requirements:
         say("Beside the ideal, at the case's own frequency and beam:", "bold")
+
+
+def show_requirements(result: Result, by: str = "") -> None:
+    say(f"Requirements, {range_words(result)}{by}:", "bold")
+    header = ["", "worst", "limit", "margin", "±", "", "where"]
+    print_table(header, map(_row, result.requirements), words=(0, 5, 6))
+    say()
 
 
 def _row(check: RequirementCheck) -> list[str | Text]:

@@ -65,7 +65,7 @@ class Batch:
         self, cases: Iterable[CaseLike], solver: CaseSolver, painter: Painter | None = None
     ) -> Iterator[tuple[list[Result], list[Difference]]]:
         """Yield each case's results, and the differences between them, once they are saved."""
-        self._check_writable()
+        self.check_writable()
         loaded = self._load(cases)
         with self._replacing([*(case.name for case in loaded), *self._names()]) as finished:
             finished |= set(self._names()) - {case.name for case in loaded}
@@ -191,7 +191,7 @@ class Batch:
             if listed:
                 self.write_index()
 
-    def _check_writable(self) -> None:
+    def check_writable(self) -> None:
         out = self.out.absolute()
         nearest = next(folder for folder in (out, *out.parents) if folder.exists())
         if not (nearest.is_dir() and os.access(nearest, os.W_OK)):

@@ -1,0 +1,225 @@
+"""Candidates' margins on the cheap model, which each confirmation corrects."""
+
+import hashlib
+import json
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, dataclass, field, replace
+
+import numpy as np
+
+from fractalarray._version import __version__
+from fractalarray.case.from_files import has_files
+from fractalarray.case.schema import Case
+from fractalarray.results.result import Result
+from fractalarray.results.stored_model import fingerprint
+from fractalarray.studies.optimisation.margins import (
+    Margins,
+    coarse_margins,
+    error_bars_db,
+    ideal_margins,
+    margins_of,
+    score,
+)
+from fractalarray.studies.optimisation.models import FAILURES, CheapModel, Solved
+from fractalarray.studies.optimisation.ranges import Values
+from fractalarray.theory.array_factor import unit_vectors
+from solver_adapters.errors import InputError
+from solver_adapters.running.cache import Cache
+from solver_adapters.solution import Solution
+
+_KEPT = "margins.json"
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """Values of the keys, and the `margins` that the cheap model gave them.
+
+    `outcome` is "estimated"; or "discarded" by the ideal, or "outdone", where some margins already
+    ruled it out and the rest are missing; or "not built" or "not solved", with an `error`.
+    """
+
+    values: Values
+    outcome: str
+    margins: Margins = field(default_factory=dict)
+    error: str = ""
+
+    @property
+    def worst_db(self) -> float | None:
+        return min(self.margins.values(), default=None)
+
+    @property
+    def is_charged(self) -> bool:
+        """Whether it counts against the budget, since it reached the cheap model."""
+        return self.outcome not in ("not built", "discarded")
+
+
+@dataclass(frozen=True)
+class Correction:
+    """What confirmations have shown of the cheap model, as in output space mapping.
+
+    `band_hz` and `beams` gain each point at which a requirement was worst. `shifts_ohm` go by
+    frequency, and are added to each self-impedance. `offsets` are added to the margins.
+    """
+
+    band_hz: tuple[float, ...]
+    beams: tuple[tuple[float, ...], ...] = ()
+    shifts_ohm: tuple[complex, ...] = ()
+    offsets: Margins = field(default_factory=dict)
+
+    def applied(self, margins: Margins) -> Margins:
+        return {name: each + self.offsets.get(name, 0) for name, each in margins.items()}
+
+    def shifted(self, band: Sequence[Solution]) -> Iterator[Solution]:
+        for solution, shift in zip(band, self.shifts_ohm or [0] * len(band), strict=True):
+            if shift and (response := solution.response).has_matrix:
+                matrix = response.impedance_ohm + shift * np.eye(solution.model.ports)
+                yield replace(solution, response=replace(response, impedance_ohm=matrix))
+            else:
+                yield solution
+
+
+class Estimator:
+    """Judges candidates, and lists them in `tried`. `reserves` are kept back from the margins."""
+
+    def __init__(
+        self, case: Case, build: Callable[[Values], Case], model: CheapModel, cache: Cache
+    ) -> None:
+        band = case.design.model.band_hz
+        ends_and_middle = sorted({band[0], band[len(band) // 2], band[-1]}) if band else ()
+        self.correction = Correction(tuple(ends_and_middle))
+        self.reserves: Margins = {}
+        self.tried: list[Candidate] = []
+        self.model, self._build, self._cache = model, build, cache
+        self._known: dict[Values, Candidate] = {}
+
+    @property
+    def spent(self) -> int:
+        return sum(each.is_charged for each in self.tried)
+
+    def ranked(self) -> list[Candidate]:
+        """Return those estimated in full since the last correction, best first."""
+        whole = [each for each in self._known.values() if each.outcome == "estimated"]
+        return sorted(whole, key=lambda each: -self.score(each.margins))
+
+    def score(self, margins: Margins) -> float:
+        return score({name: each - self.reserves.get(name, 0) for name, each in margins.items()})
+
+    def estimate(self, points: Sequence[Values], floors: Sequence[float]) -> list[Candidate]:
+        """Return each point's candidate. One is given up once it scores below its floor."""
+        lowest: dict[Values, float] = {}
+        for point, floor in zip(points, floors, strict=True):
+            if not self._is_settled(point, floor):
+                lowest[point] = min(floor, lowest.get(point, np.inf))
+        found = {point: self._on_paper(point, floor) for point, floor in lowest.items()}
+        cases = {point: each for point, each in found.items() if isinstance(each, Case)}
+        solved = {each.values: each for each in self._remembered(cases, lowest)} if cases else {}
+        for point, each in found.items():
+            self._known[point] = each if isinstance(each, Candidate) else solved[point]
+            self.tried.append(self._known[point])
+        return [self._known[point] for point in points]
+
+    def correct(self, values: Values, result: Result, solution: Solution) -> None:
+        """Make the cheap model agree with a confirmed result."""
+        case, old = self._build(values), self.correction
+        band_hz, beams = set(old.band_hz), set(old.beams)
+        for check in result.requirements:
+            if check.frequency_hz and case.band:
+                band_hz.add(min(solution.model.band_hz, key=_distance_from(check.frequency_hz)))
+            if check.theta_deg is not None and check.phi_deg is not None and case.scan:
+                beams.add(tuple(unit_vectors(*np.radians([check.theta_deg, check.phi_deg]))))
+        new = Correction(tuple(sorted(band_hz)), tuple(sorted(beams)))
+        (solved,) = self.model.solve([case], [frequencies := _frequencies(case, new)])
+        if isinstance(solved, FAILURES):
+            return
+        if solution.solver != self.model.solver:
+            shifts = (
+                _self_ohm(solution.at(hertz)) - _self_ohm(cheap)
+                for hertz, cheap in zip(frequencies, solved, strict=True)
+            )
+            new = replace(new, shifts_ohm=tuple(shifts)[: len(new.band_hz) or 1])
+        self.correction = new
+        own = self._measured(values, case, solved, -np.inf).margins
+        true = margins_of(result.checks)
+        offsets = {name: true[name] - own[name] for name in own if name in true}
+        self.correction = replace(new, offsets=offsets)
+        if result.passed and result.marginal:
+            self.reserves = error_bars_db(result.checks)
+        self._known = {values: Candidate(values, "estimated", self.correction.applied(own))}
+
+    def _is_settled(self, point: Values, floor: float) -> bool:
+        if not (known := self._known.get(point)):
+            return False
+        return (
+            known.outcome == "estimated" or bool(known.error) or self._falls(known.margins, floor)
+        )
+
+    def _falls(self, margins: Margins, floor: float) -> bool:
+        return bool(margins) and self.score(margins) < floor
+
+    def _on_paper(self, point: Values, floor: float) -> Case | Candidate:
+        try:
+            margins = ideal_margins(case := self._build(point))
+        except InputError as error:
+            return Candidate(point, "not built", error=str(error))
+        return Candidate(point, "discarded", margins) if self._falls(margins, floor) else case
+
+    def _remembered(
+        self, cases: dict[Values, Case], floors: dict[Values, float]
+    ) -> list[Candidate]:
+        """Keep a generation's margins in the cache, since measuring takes as long as solving."""
+        if has_files(first := next(iter(cases.values()))):  # which may change under their names
+            return self._solved(cases, floors)
+        metal = [fingerprint(case.design.model) for case in cases.values()]
+        asked = first.to_dict(), metal, floors, self.correction, self.reserves
+        text = repr((__version__, self.model.title, asked))
+        key = hashlib.sha256(text.encode()).hexdigest()[:32]
+        if folder := self._cache.find(key):
+            kept = json.loads((folder / _KEPT).read_text())
+            return [Candidate(**each | {"values": tuple(each["values"])}) for each in kept]
+        found = self._solved(cases, floors)
+        if not any(each.outcome == "not solved" for each in found):  # next time it may be
+            with self._cache.locked(key, threading.Event()):
+                (self._cache.begin(key) / _KEPT).write_text(json.dumps(list(map(asdict, found))))
+                self._cache.finish(key, f"optimise {__version__}")
+        return found
+
+    def _solved(self, cases: dict[Values, Case], floors: dict[Values, float]) -> list[Candidate]:
+        frequencies = [_frequencies(case, self.correction) for case in cases.values()]
+        solved = self.model.solve(list(cases.values()), frequencies)
+        return [
+            self._measured(point, case, each, floors[point])
+            for (point, case), each in zip(cases.items(), solved, strict=True)
+        ]
+
+    def _measured(self, point: Values, case: Case, solved: Solved, floor: float) -> Candidate:
+        margins: Margins = {}
+        try:
+            if isinstance(solved, FAILURES):
+                raise solved
+            band = list(self.correction.shifted(solved[: len(self.correction.band_hz) or 1]))
+            own = solved[-1] if case.tolerances.named() else None
+            beams = np.reshape(self.correction.beams, (-1, 3))
+            for some in coarse_margins(case, band, own, beams):
+                for name, each in self.correction.applied(some).items():
+                    margins[name] = min(each, margins.get(name, np.inf))
+                if self._falls(margins, floor):
+                    return Candidate(point, "outdone", margins)
+        except FAILURES as error:
+            outcome = "not built" if isinstance(error, InputError) else "not solved"
+            return Candidate(point, outcome, error=str(error))
+        return Candidate(point, "estimated", margins)
+
+
+def _frequencies(case: Case, correction: Correction) -> list[float]:
+    """Return those of the band, and last the design frequency if any check needs it."""
+    needed = not correction.band_hz or bool(case.tolerances.named())
+    return [*correction.band_hz, *[case.frequency_hz] * needed]
+
+
+def _distance_from(frequency_hz: float) -> Callable[[float], float]:
+    return lambda other: abs(other - frequency_hz)
+
+
+def _self_ohm(solution: Solution) -> complex:
+    return complex(np.round(solution.response.self_impedances_ohm.mean(), 6))

@@ -1,0 +1,155 @@
+"""Margins on one scale: those of a verdict, and a coarse measure of them for the search."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from fractalarray.case.from_files import has_files
+from fractalarray.case.schema import Case
+from fractalarray.verdict.beam import BeamMeter
+from fractalarray.verdict.checks import Check
+from fractalarray.verdict.metrics import TABLE, Metric
+from fractalarray.verdict.solutions import judge_solution
+from fractalarray.verdict.specification.excited import Tuned
+from fractalarray.verdict.specification.many_beams import Screen
+from fractalarray.verdict.specification.one_beam import measure_one, null_levels
+from fractalarray.verdict.specification.posed import posed
+from fractalarray.verdict.specification.quantities import (
+    APERTURE,
+    BEAMWIDTH,
+    GAIN,
+    POINTING,
+    SIDE_LOBE,
+    VSWR,
+    Measured,
+    badness,
+    reflection_of,
+)
+from fractalarray.verdict.specification.requirements import (
+    RequirementCheck,
+    aperture_check,
+    checked,
+    limits_of,
+    null_directions,
+)
+from fractalarray.verdict.specification.scan_range import ScanRange
+from fractalarray.verdict.specification.surveying import NEEDS
+from solver_adapters.constants import Reals, decibels
+from solver_adapters.errors import InputError
+from solver_adapters.solution import Solution
+
+Margins = dict[str, float]  # in dB, by the title of a check
+WIDEST_DB = 100.0  # stands for a margin that is infinite, either way
+_NEXT_WORST = 1e-3
+_COUPLING_GAIN_DB = (
+    3.0  # more than coupling adds to the directivity of any but a superdirective array
+)
+_MOST_BEAMS = 200
+_LOBES = SIDE_LOBE, BEAMWIDTH, POINTING
+
+
+def title_of(check: Check) -> str:
+    return check.name if isinstance(check, RequirementCheck) else f"{check.name} (tolerance)"
+
+
+def margin_db(check: Check) -> float:
+    """Return a requirement's margin, or a named tolerance's by the same rules."""
+    if isinstance(check, RequirementCheck):
+        margin = check.margin_db()
+    elif check.value is None:
+        margin = -np.inf
+    elif check.limit <= 0:
+        margin = check.limit - check.value
+    else:
+        margin = (decibels(check.limit) - decibels(max(check.value, 0))) / 2
+    return float(np.clip(margin, -WIDEST_DB, WIDEST_DB))
+
+
+def margins_of(checks: Iterable[Check]) -> Margins:
+    return {title_of(check): margin_db(check) for check in checks}
+
+
+def error_bars_db(checks: Iterable[Check]) -> Margins:
+    """Return how much of each requirement's margin the numerical error may take."""
+    return {
+        check.name: check.margin_db() - check.margin_db(check.value + worse * check.error_bar)
+        for check in checks
+        if isinstance(check, RequirementCheck) and check.value is not None and check.error_bar
+        for worse in [-1 if check.is_minimum else 1]
+    }
+
+
+def score(margins: Mapping[str, float]) -> float:
+    """Return the worst margin. The next one decides where that is the same for all candidates."""
+    worst, second, *_ = *sorted(margins.values()), WIDEST_DB, WIDEST_DB
+    return worst + _NEXT_WORST * min(second - worst, 10)
+
+
+def ideal_margins(case: Case) -> Margins:
+    """Return margins that no solver will better, from the design on paper."""
+    limits, design, margins = limits_of(case), case.design, {}
+    if APERTURE in limits:
+        margins[APERTURE.label] = margin_db(aperture_check(case, limits[APERTURE]))
+    if not (has_files(case) or design.needs_solver):
+        design.check_beam()
+        if GAIN in limits and design.feeding.generators is None:
+            margins[GAIN.label] = design.directivity_dbi["ideal"] + _COUPLING_GAIN_DB - limits[GAIN]
+    return margins
+
+
+def coarse_margins(
+    case: Case, band: Sequence[Solution], own: Solution | None, beams: Reals
+) -> Iterator[Margins]:
+    """Yield margins at a few frequencies, cheapest first, so that a poor candidate ends early.
+
+    Lobes are sought for the case's beam, some on the rim of the scan, and the `beams` (B, 3).
+    `own` is the solution at the design frequency, if the case names tolerances.
+    """
+    design, nulls = case.design, null_directions(case)
+    limits = {m: at for m, at in limits_of(case).items() if NEEDS.get(m) not in band[0].lacks}
+    if APERTURE in limits:
+        yield {APERTURE.label: margin_db(aperture_check(case, limits[APERTURE]))}
+    many, few = _beams(case, beams)
+    tuned = [Tuned(design, case.feed, solution) for solution in reversed(band)]
+    for each in tuned:
+        excited = each.excite(many)
+        tops = excited.levels(each.aims(many)).max(axis=1) if len(nulls) else np.zeros(0)
+        yield _worst(excited.powers() | null_levels(excited, nulls, tops), limits)
+    if wanted := [metric for metric in _LOBES if metric in limits]:
+        if not BeamMeter(posed(design, tuned[0].scaled.model)).everywhere:
+            raise InputError("the array is so wide that its lobes are too many to search")
+        for each in tuned:
+            if len(design.aims) > 1:
+                yield from (_worst(measure_one(each.excite(b[None]), nulls), limits) for b in few)
+            else:
+                screen = Screen(each, nulls, len(few))
+                yield _worst(screen.measure(each.excite(few), wanted), limits)
+    if own:
+        named = {metric.check for metric in TABLE if metric.limit in case.tolerances.named()}
+        verdict = judge_solution(case, design, own, design.excitations, ())
+        yield margins_of(check for check in verdict.checks if check.name in named)
+
+
+def _beams(case: Case, more: Reals) -> tuple[Reals, Reals]:
+    """Return the beams for what is quick to measure, and the fewer for the lobes."""
+    own = case.design.beam[None]
+    if not (case.scan and case.scan.max_deg):
+        return own, own
+    scan = ScanRange.of(case.design, case.scan.max_deg)
+    offsets = scan.offsets()
+    turns = np.arange(0, 8, 4 if scan.is_arc else 1) * np.pi / 4
+    rim = scan.reach_rad * np.column_stack([np.cos(turns), np.sin(turns)])[:, : offsets.shape[1]]
+    few = np.concatenate([own, scan.beams(rim), more])
+    return np.concatenate([few, scan.beams(offsets[:: 1 + len(offsets) // _MOST_BEAMS])]), few
+
+
+def _worst(measured: Measured, limits: Mapping[Metric, float]) -> Margins:
+    margins = {}
+    for metric in filter(limits.__contains__, measured):
+        value = badness(metric) * float(np.max(badness(metric) * measured[metric]))
+        if metric == VSWR:  # |Γ| goes on rising where the VSWR is infinite, and shows the way back
+            margin = decibels(reflection_of(limits[metric])) - decibels(value)
+        else:
+            margin = margin_db(checked(metric, value, limits[metric], None))
+        margins[metric.label] = float(np.nan_to_num(margin, nan=-WIDEST_DB))
+    return margins

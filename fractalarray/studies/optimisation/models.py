@@ -1,0 +1,133 @@
+"""The cheap models on which a search solves its candidates."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+from fractalarray.case.from_files import has_files
+from fractalarray.case.schema import Case
+from fractalarray.results.stored_model import fingerprint
+from fractalarray.workflow import CaseSolver
+from solver_adapters.adapter import Adapter, Sketch, check_supported, load_adapter
+from solver_adapters.coupling.choice import MODAL, obstacle
+from solver_adapters.errors import InputError, SolverFailedError, SolverMissingError
+from solver_adapters.solution import Solution
+
+Failure = InputError | SolverFailedError
+FAILURES = InputError, SolverFailedError
+Solved = list[Solution] | Failure  # one solution for each frequency that was asked for
+_MOST_SKETCHED = 40  # elements; past this, modal coupling is quicker
+_START_S = 0.3  # of a run, which a batch pays once
+_MODAL_S, _OWN_S, _KEPT_S = 1.0, 10.0, 0.02
+
+
+class CheapModel(Protocol):
+    """`solver` names whose currents it has. `seconds` is for one frequency of a case."""
+
+    @property
+    def title(self) -> str: ...
+
+    @property
+    def solver(self) -> str: ...
+
+    @property
+    def seconds(self) -> float: ...
+
+    def solve(self, cases: Sequence[Case], band_hz: Sequence[Sequence[float]]) -> Iterator[Solved]:
+        """Solve each case at its own list of frequencies."""
+
+
+@dataclass(frozen=True)
+class Sketched:
+    """NEC-2 on one mesh, with a generation of candidates in a few runs."""
+
+    shared: CaseSolver
+    adapter: Adapter
+    seconds: float
+    title: str = "NEC-2 without error estimates"
+    solver: str = "nec2"
+
+    def solve(self, cases: Sequence[Case], band_hz: Sequence[Sequence[float]]) -> Iterator[Solved]:
+        try:
+            sketch = _sketch(self.adapter, cases, band_hz)
+            found = iter(self.shared.runner.read(self.adapter, sketch.decks, sketch.read, None))
+        except FAILURES as error:
+            if len(cases) == 1:
+                yield error
+            else:  # halve the batch until the candidates at fault stand alone
+                for half in (slice(len(cases) // 2), slice(len(cases) // 2, None)):
+                    yield from self.solve(cases[half], band_hz[half])
+        else:
+            yield from ([next(found) for _ in each] for each in band_hz)
+
+
+@dataclass(frozen=True)
+class OneByOne:
+    """A whole solve of each candidate. With `modal`, by modal coupling at the few frequencies."""
+
+    shared: CaseSolver
+    title: str
+    solver: str
+    seconds: float
+    modal: bool = False
+
+    def solve(self, cases: Sequence[Case], band_hz: Sequence[Sequence[float]]) -> Iterator[Solved]:
+        for case, frequencies in zip(cases, band_hz, strict=True):
+            try:
+                whole = self._solution(case, frequencies)
+                yield [whole.at(each) for each in frequencies]
+            except FAILURES as error:
+                yield error
+
+    def _solution(self, case: Case, frequencies: Sequence[float]) -> Solution:
+        if not self.modal:
+            return self.shared.solve(case).solution
+        band_hz = tuple(sorted(set(frequencies))) if case.band else ()
+        model, settings = replace(case.design.model, band_hz=band_hz), case.solver.settings()
+        adapter = load_adapter(self.solver)
+        return self.shared.runner.solve(adapter, model, settings | {"coupling": MODAL})
+
+
+def shares_metal(cases: Sequence[Case]) -> bool:
+    """Tell whether one solve serves for all, as when only the feed or the beam varies."""
+    return len(cases) > 1 and len({fingerprint(case.design.model) for case in cases}) == 1
+
+
+def cheapest_model(cases: Sequence[Case], shared: CaseSolver) -> CheapModel:
+    """Choose by a sample of the candidates."""
+    by_size = sorted(cases, key=lambda case: case.design.model.ports)
+    middle = by_size[len(cases) // 2]
+    asked, model, settings = (
+        shared.adapter(middle)[0],
+        middle.design.model,
+        middle.solver.settings(),
+    )
+    if has_files(middle):
+        return OneByOne(shared, "the patterns in the files", asked.name, _KEPT_S)
+    if shares_metal(cases):
+        return OneByOne(shared, f"one {asked.name} solution", asked.name, _KEPT_S)
+    with suppress(SolverMissingError):
+        shared.runner.locate(nec := load_adapter("nec2"))
+        if model.ports > _MOST_SKETCHED and not obstacle(nec, model, settings):
+            return OneByOne(shared, "modal coupling in NEC-2", nec.name, _MODAL_S, modal=True)
+        costs = []
+        for case in cases:
+            with suppress(InputError):
+                (deck,) = _sketch(nec, [case], [[case.frequency_hz]]).decks
+                costs.append(deck.seconds - _START_S)
+        # Where NEC-2 refuses many, as for thick wires, it would hide them from the other solver.
+        if asked.name == nec.name or len(costs) > 0.8 * len(cases):
+            return Sketched(shared, nec, sum(costs) / max(len(costs), 1))
+    assert isinstance(asked, Adapter)
+    if model.ports > 1 and not obstacle(asked, model, settings):
+        return OneByOne(shared, f"modal coupling in {asked.name}", asked.name, _OWN_S, modal=True)
+    return OneByOne(shared, f"{asked.name} itself", asked.name, _OWN_S)
+
+
+def _sketch(adapter: Adapter, cases: Sequence[Case], band_hz: Sequence[Sequence[float]]) -> Sketch:
+    settings, models = cases[0].solver.settings(), []
+    for case, frequencies in zip(cases, band_hz, strict=True):
+        check_supported(adapter, case.design.model, settings)
+        models += [case.design.model.at_frequency(each) for each in frequencies]
+    return adapter.sketch(models, settings)

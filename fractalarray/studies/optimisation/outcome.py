@@ -1,0 +1,201 @@
+"""What a search found, and the files that it leaves."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fractalarray.case.schema import Case
+from fractalarray.results.folder import result_files
+from fractalarray.results.result import Result
+from fractalarray.studies.optimisation.case_text import CaseText, Changes
+from fractalarray.studies.optimisation.estimating import Candidate
+from fractalarray.studies.optimisation.margins import margin_db, margins_of, score, title_of
+from fractalarray.studies.optimisation.ranges import Range, Values
+from fractalarray.studies.varying import spell_point
+from fractalarray.text.writing import remove, write_csv, write_text
+from fractalarray.verdict.checks import Check
+from fractalarray.workflow import PathLikeName
+from solver_adapters.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+BEST_NAME, TABLE_NAME, PICTURE_NAME = "best.toml", "search.csv", "search.png"
+_AT_AN_END = 0.005  # of a range
+
+
+@dataclass(frozen=True, eq=False)
+class Confirmation:
+    """A whole run of some `values`, made `after` so many candidates, and its expected margin."""
+
+    values: Values
+    result: Result
+    expected_db: float
+    after: int
+
+    @property
+    def binding(self) -> Check:
+        return min(self.result.checks, key=lambda check: (check.passed, margin_db(check)))
+
+    @property
+    def worst_db(self) -> float:
+        return margin_db(self.binding)
+
+    @property
+    def disagreement_db(self) -> float:
+        return self.worst_db - self.expected_db
+
+    @property
+    def is_sound(self) -> bool:
+        return self.result.passed and not self.result.marginal
+
+    @property
+    def rank(self) -> tuple[bool, bool, float]:
+        return self.result.passed, self.is_sound, score(margins_of(self.result.checks))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Optimisation:
+    """What `optimise` returns. Its verdict is that of `result`, a whole run of the best design.
+
+    `candidates` were judged on the cheap `model`, and decide nothing.
+    """
+
+    case: Case
+    ranges: tuple[Range, ...]
+    winner: Confirmation
+    confirmations: tuple[Confirmation, ...]
+    candidates: tuple[Candidate, ...]
+    model: str
+    budget: int
+    seed: int
+    warnings: tuple[str, ...]
+    text: CaseText
+    changes: Changes
+
+    @property
+    def result(self) -> Result:
+        return self.winner.result
+
+    @property
+    def passed(self) -> bool:
+        return self.result.passed
+
+    @property
+    def best(self) -> Case:
+        """The design that passed, or else the nearest."""
+        return self.result.case
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """The varied keys, as best.toml has them."""
+        return {each.key: self.changes[each.key] for each in self.ranges}
+
+    @property
+    def margin_db(self) -> float:
+        return self.winner.worst_db
+
+    @property
+    def binding(self) -> Check:
+        """The check with the worst margin."""
+        return self.winner.binding
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return dict(Counter(each.outcome for each in self.candidates))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        notes = list(self.warnings)
+        if failed := [each for each in self.candidates if each.error]:
+            notes.append(
+                f"{len(failed):,} of {len(self.candidates):,} candidates could not be built or "
+                f"solved, as at {spell_point(self.ranges, failed[0].values)}: {failed[0].error}"
+            )
+        for each, value in zip(self.ranges, self.winner.values, strict=True):
+            for end, at in (("lower", each.low), ("upper", each.high)):
+                if abs(value - at) <= _AT_AN_END * (each.high - each.low):
+                    notes.append(f"{each.key} is at the {end} end of its range")
+        return tuple(notes)
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        """Yield each candidate in turn. Its margins are the cheap model's, in dB."""
+        names = dict.fromkeys(name for each in self.candidates for name in each.margins)
+        for each in self.candidates:
+            yield {
+                **dict(zip((axis.title for axis in self.ranges), each.values, strict=True)),
+                "outcome": each.outcome,
+                "worst_margin_db": each.worst_db,
+                **{name: each.margins.get(name) for name in names},
+                "error": each.error,
+            }
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "name": self.case.name,
+            "solver": self.result.solver,
+            **self._verdict(self.winner),
+            "varied": {
+                each.key: {"low": each.low, "high": each.high, "unit": each.unit}
+                for each in self.ranges
+            },
+            "model": self.model,
+            "budget": self.budget,
+            "seed": self.seed,
+            "candidates": self.counts,
+            "confirmations": list(map(self._verdict, self.confirmations)),
+            "result": self.result.to_dict(),
+            "notes": list(self.notes),
+        }
+
+    def _verdict(self, confirmed: Confirmation) -> dict[str, Any]:
+        pairs = zip(self.ranges, confirmed.values, strict=True)
+        return {
+            "passed": confirmed.result.passed,
+            "marginal": confirmed.result.marginal,
+            "values": {each.key: each.written(value) for each, value in pairs},
+            "margin_db": confirmed.worst_db,
+            "expected_margin_db": confirmed.expected_db,
+            "binding": confirmed.binding.to_dict(),
+        }
+
+    def plot(self) -> "Figure":
+        """Draw the worst margin of each candidate, in turn and against each key."""
+        from fractalarray.plots.optimisation import search_figure
+
+        return search_figure(self)
+
+    def save(self, folder: PathLikeName) -> list[Path]:
+        """Write best.toml, the files of its confirmed run, search.csv and search.png."""
+        from fractalarray.plots.canvas import save_figure
+
+        check_folder(self.case, folder := Path(folder))
+        nearest = "" if self.passed else "the nearest design, which "
+        heading = (
+            f"{nearest}{self.result.outcome} in {self.result.solver}; "
+            f"the worst margin is {self.margin_db:+.2f} dB, on {title_of(self.binding)}"
+        )
+        text = self.text.written(self.changes, heading, folder)
+        remove([folder / BEST_NAME])  # an earlier design must not stand beside this one's report
+        files = [
+            *self.result.save(folder),
+            write_csv(folder / TABLE_NAME, self.rows()),
+            save_figure(self.plot(), folder / PICTURE_NAME),
+        ]
+        return [write_text(folder / BEST_NAME, text), *files]
+
+    def __repr__(self) -> str:
+        return f"<Optimisation {self.case.name!r}, {self.result.solver}: {self.result.outcome}>"
+
+
+def check_folder(case: Case, folder: Path) -> None:
+    """Refuse a folder in which the results would replace the case's file, or one that it reads."""
+    own = [BEST_NAME, TABLE_NAME, "ports.csv", "pattern.csv", "survey.csv"]
+    taken = [folder, *(folder / name for name in own), *result_files(folder)]
+    for path in filter(None, [case.path, *CaseText.of(case).named_files().values()]):
+        if path.exists() and any(each.exists() and path.samefile(each) for each in taken):
+            raise InputError(
+                f"the results would overwrite {path}; move or rename it, or choose another `folder`"
+            )

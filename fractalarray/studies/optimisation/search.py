@@ -1,0 +1,250 @@
+"""The rounds of a search: evolve on the cheap model, confirm the winner, correct the model."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+
+from fractalarray.case.loading import CaseLike, load_case
+from fractalarray.case.schema import Case
+from fractalarray.studies.optimisation.case_text import CaseText
+from fractalarray.studies.optimisation.estimating import Candidate, Estimator
+from fractalarray.studies.optimisation.evolution import (
+    FEWEST,
+    evolve,
+    shares_of,
+    spread_out,
+    values_at,
+)
+from fractalarray.studies.optimisation.margins import margins_of
+from fractalarray.studies.optimisation.models import (
+    FAILURES,
+    Failure,
+    cheapest_model,
+    shares_metal,
+)
+from fractalarray.studies.optimisation.outcome import Confirmation, Optimisation
+from fractalarray.studies.optimisation.ranges import Range, Values, read_ranges
+from fractalarray.studies.varying import Varied, spell_point
+from fractalarray.workflow import CaseSolver, Solving, check_work
+from solver_adapters.adapter import Adapter
+from solver_adapters.errors import InputError, SolverFailedError
+
+BUDGETS = 10, 100_000
+MOST_CONFIRMATIONS = 6
+_BUDGET_A_KEY = 25, 200
+_USUAL_S = 100.0  # of estimated work, which sets the default budget
+_MEASURE_S = 0.02  # at each frequency
+_SAMPLE = 20  # candidates, by which the model is chosen
+_WORTH_CONFIRMING_DB = 0.02
+_AGREES_DB = 0.05
+_NEAR = 0.05  # of each range
+
+
+def optimise(
+    case: CaseLike,
+    vary: Varied,
+    *,
+    budget: int | None = None,
+    seed: int = 0,
+    **options: Unpack[Solving],
+) -> Optimisation:
+    """Find the values that meet a case's requirements with the largest worst margin.
+
+    `vary` has the ends of each key's range, as in {"element.length": ("20 mm", "30 mm")} or
+    ["array.eta=1.2:2"]. `budget` is the most candidates to solve on the cheap model.
+    """
+    loaded = load_case(case)
+    if not loaded.requirements:
+        raise InputError(
+            f"{loaded.source}: there is nothing to meet; add [requirements], with a key such as "
+            "max_active_vswr = 2"
+        )
+    if budget is not None and not (isinstance(budget, int) and BUDGETS[0] <= budget <= BUDGETS[1]):
+        raise InputError(f"`budget` is {budget}; give {BUDGETS[0]} to {BUDGETS[1]:,} candidates")
+    if not (isinstance(seed, int) and seed >= 0):
+        raise InputError(f"`seed` is {seed}; give a whole number from 0 up")
+    text = CaseText.of(loaded)
+    ranges = read_ranges(loaded, vary, text.keys)
+    with CaseSolver(**options) as solver, ExitStack() as stack:
+        search = _Search(loaded, text, ranges, solver, np.random.default_rng(seed))
+        if search.has_one_metal:
+            stack.enter_context(solver.reusing())
+        budget = budget or search.usual_budget()
+        search.run(budget)
+    return search.outcome(budget, seed)
+
+
+class _Search:
+    def __init__(
+        self,
+        case: Case,
+        text: CaseText,
+        ranges: tuple[Range, ...],
+        solver: CaseSolver,
+        rng: np.random.Generator,
+    ) -> None:
+        self.case, self.text, self.ranges, self.solver, self.rng = case, text, ranges, solver, rng
+        self.confirmations: list[Confirmation] = []
+        self.refused: dict[Values, Failure] = {}
+        self.fixed: dict[str, Any] = {}
+        adapter = solver.adapter(case)[0]
+        if isinstance(adapter, Adapter):
+            solver.runner.locate(adapter)  # a missing solver shows before the search, not after it
+            if adapter.name != (case.solver.name or "openems"):
+                self.fixed["solver.name"] = adapter.name
+        points, others = spread_out(ranges, self.build, _SAMPLE, rng)
+        if not points:
+            raise self._nothing_works(others)
+        sample = list(map(self.build, points))
+        self.has_one_metal = shares_metal(sample)
+        model = cheapest_model(sample, solver)
+        self.estimator = Estimator(case, self.build, model, solver.runner.cache)
+        frequencies = len(self.estimator.correction.band_hz) or 1
+        self.seconds = (model.seconds + _MEASURE_S) * frequencies
+
+    def changes(self, values: Values) -> dict[str, Any]:
+        pairs = zip(self.ranges, values, strict=True)
+        return {each.key: each.written(value) for each, value in pairs} | self.fixed
+
+    def build(self, values: Values) -> Case:
+        case = self.text.case(self.changes(values))
+        check_work(case, case.design)
+        return case
+
+    def usual_budget(self) -> int:
+        least, most = (each * len(self.ranges) for each in _BUDGET_A_KEY)
+        return int(np.clip(round(_USUAL_S / self.seconds, -1), least, most))
+
+    @property
+    def best(self) -> Confirmation | None:
+        return max(self.confirmations, key=lambda each: each.rank, default=None)
+
+    def run(self, budget: int) -> None:
+        """Spend half of the budget on the whole of the ranges, and then half of what is left."""
+        estimator, anew = self.estimator, True
+        size = int(np.clip(budget // 16, FEWEST, 4 + 4 * len(self.ranges)))
+        parents: list[Values] = []
+        for number in range(1, MOST_CONFIRMATIONS + 1):
+            left = budget - estimator.spent
+            if left < size:
+                break
+            allowed = left if left < 6 * size and number > 1 else max(left // 2, size)
+            parents = self._evolved(number, [] if anew else parents, size, allowed)
+            if not (winner := self._winner()):
+                if self.best and self.best.is_sound:
+                    break
+                anew = True  # this peak is as high as it goes; another may be higher
+                continue
+            confirmed, anew = self._confirm(winner), False
+            if (
+                confirmed
+                and confirmed.is_sound
+                and number > 1
+                and abs(confirmed.disagreement_db) < _AGREES_DB
+            ):
+                break
+
+    def _evolved(self, number: int, parents: list[Values], size: int, allowed: int) -> list[Values]:
+        """Return the best candidates after one round, from `parents` or else from all over."""
+        estimator, start = self.estimator, self.estimator.spent
+        total = int(np.ceil(allowed * self.seconds))
+        with self.solver.counting(f"{self.case.name}, search {number}", total) as done:
+
+            def report() -> None:
+                done(min(int((estimator.spent - start) * self.seconds), total - 1))
+
+            report()
+            if parents:
+                points = self._about(parents, size)
+            else:
+                count = max(size, allowed // 4)
+                points, others = spread_out(self.ranges, self.build, count, self.rng)
+                estimator.tried += others
+            found: list[Candidate] = []
+            for first in range(0, len(points), size):
+                floor = estimator.score(found[-1].margins) if len(found) == size else -np.inf
+                some = points[first : first + size]
+                found += estimator.estimate(some, [floor] * len(some))
+                found = [each for each in found if each.outcome == "estimated"]
+                found = sorted(found, key=lambda each: -estimator.score(each.margins))[:size]
+                report()
+            if found:
+                parents = [each.values for each in found]
+                evolve(self.ranges, estimator, parents, start + allowed, self.rng, report)
+        return [each.values for each in estimator.ranked()[:size]]
+
+    def _about(self, parents: Sequence[Values], size: int) -> list[Values]:
+        """Keep half of the parents, and scatter the rest as far as the model was wrong."""
+        last = self.confirmations[-1] if self.confirmations else None
+        reach = _NEAR * np.clip(abs(last.disagreement_db) if last else 1, 0.2, 2)
+        kept = list(parents[: size // 2])
+        steps = reach * self.rng.standard_normal((size - len(kept), len(self.ranges)))
+        scattered = (shares_of(self.ranges, parents[0]) + steps).clip(0, 1)
+        return list(dict.fromkeys([*kept, *(values_at(self.ranges, at) for at in scattered)]))
+
+    def _winner(self) -> Candidate | None:
+        """Return the cheap model's best, if it promises more than what is confirmed."""
+        done = {each.values for each in self.confirmations}
+        refused = [shares_of(self.ranges, each) for each in self.refused]
+        scores = [
+            self.estimator.score(margins_of(each.result.checks)) for each in self.confirmations
+        ]
+        reached = max(scores, default=-np.inf)
+        for each in self.estimator.ranked():
+            promised, place = (
+                self.estimator.score(each.margins),
+                shares_of(self.ranges, each.values),
+            )
+            if promised < reached + _WORTH_CONFIRMING_DB and not reached < 0 <= promised:
+                break
+            if each.values not in done and all(np.abs(place - at).max() > _NEAR for at in refused):
+                return each
+        return None
+
+    def _confirm(self, winner: Candidate) -> Confirmation | None:
+        case = self.text.case(self.changes(winner.values), f"{self.case.name} (optimised)")
+        try:
+            solved = self.solver.solve(case)
+            result = solved.result()
+        except FAILURES as error:
+            self.refused[winner.values] = error
+            return None
+        note = f"this is {self.case.name} with {spell_point(self.ranges, winner.values)}"
+        result = replace(result, notes=(note, *result.notes))
+        after = self.estimator.spent
+        self.confirmations.append(Confirmation(winner.values, result, winner.worst_db or 0, after))
+        with self.solver.counting("", 0):
+            self.estimator.correct(winner.values, result, solved.solution)
+        return self.confirmations[-1]
+
+    def outcome(self, budget: int, seed: int) -> Optimisation:
+        told = [f"at {spell_point(self.ranges, at)}: {why}" for at, why in self.refused.items()]
+        if not (best := self.best):
+            if self.refused:
+                raise type(next(iter(self.refused.values())))(told[0])
+            raise self._nothing_works(self.estimator.tried)
+        return Optimisation(
+            self.case,
+            self.ranges,
+            best,
+            tuple(self.confirmations),
+            tuple(self.estimator.tried),
+            self.estimator.model.title,
+            budget,
+            seed,
+            tuple(f"a candidate could not be confirmed {each}" for each in told),
+            self.text,
+            self.changes(best.values),
+        )
+
+    def _nothing_works(self, tried: Sequence[Candidate]) -> Failure:
+        failed = [each for each in tried if each.error]
+        first = next((each for each in failed if each.outcome == "not solved"), failed[0])
+        kind = SolverFailedError if first.outcome == "not solved" else InputError
+        return kind(
+            f"`vary`: none of {len(tried):,} candidates could be judged. At "
+            f"{spell_point(self.ranges, first.values)}: {first.error}"
+        )
