@@ -25,7 +25,7 @@ from fractalarray.results.stored_model import (
     read_model,
 )
 from fractalarray.results.stored_ports import port_arrays, read_ports
-from fractalarray.results.stored_survey import read_survey, survey_arrays
+from fractalarray.results.stored_survey import read_survey, snapshot_arrays, survey_arrays
 from fractalarray.text.writing import write_bytes
 from fractalarray.theory.symmetry import Frame
 from fractalarray.verdict.checks import Check, NotJudged
@@ -87,6 +87,8 @@ def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
         arrays |= port_arrays(result.ports, design.weights, precision)
     if result.survey:
         arrays |= survey_arrays(result.survey, precision)
+    if result.survey and result.survey.snapshots and not compact:
+        arrays |= snapshot_arrays(result.survey.snapshots)
     arrays |= field_arrays(result.radiators, "field", precision)
     for number, field in enumerate(lone.fields if lone else ()):
         arrays |= field_arrays(field, f"lone/{number}", precision)

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from fractalarray.results.stored_model import Arrays
-from fractalarray.verdict.specification.survey import Survey
+from fractalarray.results.stored_model import Arrays, field_arrays, read_field
+from fractalarray.verdict.specification.survey import Snapshots, Survey
 
 _EXACT = "frequencies_hz", "offsets_deg", "beams", "cut_theta_deg"
 _COMPLEX = "reflections", "impedance_ohm"
@@ -22,6 +22,14 @@ def survey_arrays(survey: Survey, precision: type[np.complexfloating]) -> Arrays
     return {f"survey/{name}": values for name, values in arrays.items()}
 
 
+def snapshot_arrays(snapshots: Snapshots) -> Arrays:
+    """They are only drawn, so single precision does."""
+    arrays: Arrays = {"snapshots/rows": snapshots.rows, "snapshots/beams": snapshots.beams}
+    for number, field in enumerate(snapshots.fields):
+        arrays |= field_arrays(field, f"snapshots/{number}", np.complex64)
+    return arrays
+
+
 def read_survey(arrays: Arrays, keys: list[str]) -> Survey:
     """`keys` are those of the metrics, in their order."""
     parts: dict[str, Any] = {name: arrays[f"survey/{name}"] for name in _EXACT}
@@ -31,4 +39,7 @@ def read_survey(arrays: Arrays, keys: list[str]) -> Survey:
             parts[name] = values.astype(complex)
     for group in ("values", "worst"):
         parts[group] = {key: arrays[f"survey/{group}/{key}"].astype(float) for key in keys}
+    if (rows := arrays.get("snapshots/rows")) is not None:
+        fields = (read_field(arrays, f"snapshots/{number}") for number in range(len(rows)))
+        parts["snapshots"] = Snapshots(rows, arrays["snapshots/beams"], tuple(fields))
     return Survey(**parts)

@@ -23,6 +23,7 @@ from fractalarray.verdict.specification.requirements import (
     unsupported,
 )
 from fractalarray.verdict.specification.searching import Point
+from fractalarray.verdict.specification.snapshots import take_snapshots
 from fractalarray.verdict.specification.survey import place
 from fractalarray.verdict.specification.surveying import NEEDS, Findings, take_survey
 from solver_adapters.solution import Solution
@@ -65,7 +66,7 @@ def judge_specification(
                 checks[-1] = unsupported(metric, limit, only)
     return replace(
         with_checks(verdict, checks),
-        survey=found.survey,
+        survey=replace(found.survey, snapshots=take_snapshots(found.survey, found.band, checks)),
         estimates=(*verdict.estimates, *_band_estimates(verdict, found, errors)),
         notes=(*verdict.notes, *_notes(verdict, found), *_band_warnings(solution)),
     )

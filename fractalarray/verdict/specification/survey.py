@@ -7,7 +7,20 @@ from typing import Any
 import numpy as np
 
 from fractalarray.theory.array_factor import angles
-from solver_adapters.constants import Complexes, Reals
+from fractalarray.theory.fields import Field
+from solver_adapters.constants import Complexes, Indices, Reals
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshots:
+    """A field for each of a survey's `rows`, which are frequencies, driven for each of its `beams`.
+
+    The square of a field is the realised gain.
+    """
+
+    rows: Indices
+    beams: Indices
+    fields: tuple[Field, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +35,7 @@ class Survey:
     cut_dbi:       (F, T), the realised gain there, of the case's own beam
     reflections:   (F, N), each port's active reflection for that beam, or None if unknown
     impedance_ohm: (F, N, N), or None if unknown or too large to keep
+    snapshots:     what the report's controls step through; a baseline has none
     """
 
     frequencies_hz: Reals
@@ -33,6 +47,7 @@ class Survey:
     cut_dbi: Reals
     reflections: Complexes | None = None
     impedance_ohm: Complexes | None = None
+    snapshots: Snapshots | None = None
 
     @property
     def has_band(self) -> bool:
