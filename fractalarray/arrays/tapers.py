@@ -1,10 +1,36 @@
 """Amplitude tapers of an evenly spaced line, with a largest amplitude of 1."""
 
 import warnings
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
+from fractalarray.arrays.base import ArrayKind
+from fractalarray.text.keys import Decibels, Folded, Whole
 from solver_adapters.constants import Reals
+
+_USUAL_SIDE_LOBE_DB = -30.0
+
+
+class Tapered(ArrayKind):
+    """A kind of array whose rows and columns may be tapered."""
+
+    taper: Annotated[Literal["chebyshev", "taylor"], Folded] | None = None
+    side_lobe_db: Annotated[Decibels, Field(ge=-120, le=-1)] | None = None
+    nbar: Annotated[Whole, Field(ge=1, le=100)] | None = None
+
+    def tapered(self, count: int) -> Reals:
+        level_db = self.side_lobe_db or _USUAL_SIDE_LOBE_DB
+        if self.taper == "taylor":
+            return taylor(count, level_db, self.nbar)
+        if self.nbar is not None:
+            raise ValueError('nbar belongs to taper = "taylor"; use that taper, or leave nbar out')
+        if self.taper == "chebyshev":
+            return chebyshev(count, level_db)
+        if self.side_lobe_db is not None:
+            raise ValueError('side_lobe_db needs a taper; add taper = "chebyshev" or "taylor"')
+        return np.ones(count)
 
 
 def chebyshev(count: int, side_lobe_db: float) -> Reals:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fractalarray.case.design import Design
-from fractalarray.imported.model import IMPORTED
+from fractalarray.imported.model import IMPORTED, MULTIPLIED
 from fractalarray.theory.array_factor import angles
 from fractalarray.verdict.samples import Samples
 from solver_adapters.constants import Reals, decibels
@@ -15,7 +15,7 @@ _LOW_BEAM = 0.17  # the sine of 10°
 def ideal_notes(design: Design, solver: str) -> list[str]:
     """Say what the pattern error holds beside coupling."""
     notes = []
-    if design.lone_patterns and design.lone_patterns.solver != solver:
+    if design.lone_patterns and design.lone_patterns.solver not in (solver, IMPORTED, MULTIPLIED):
         notes.append(
             f"the ideal rests on the lone element as {design.lone_patterns.solver} solves it, so "
             "the errors include what the two solvers differ by"

@@ -48,7 +48,8 @@ def network(
 def touchstone_notes(solution: Solution) -> list[str]:
     """Say so if a result's folder gets no Touchstone file unasked."""
     ports, frequencies = solution.model.ports, len(solution.band) or 1
-    if fits_touchstone(ports, frequencies) and solution.response.has_matrix:
+    fits = fits_touchstone(ports, frequencies) and solution.response.has_matrix
+    if fits or "s_parameters" in solution.lacks:
         return []
     megabytes = float(f"{_ENTRY_BYTES * ports**2 * frequencies / 1e6:.2g}")
     size = f"{megabytes:g} MB" if megabytes < 1000 else f"{megabytes / 1000:,g} GB"

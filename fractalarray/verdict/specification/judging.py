@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from fractalarray.case.from_files import has_files
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.estimates import ErrorEstimate, Uncertainty, combined_db, estimate_errors
 from fractalarray.verdict.metrics import TABLE, Metric
@@ -155,7 +156,8 @@ def _notes(verdict: Verdict, found: Findings) -> Iterator[str]:
     if case.scan and np.linalg.norm(found.survey.offsets_deg[0]) > case.scan.max_deg + 1e-6:
         yield "the case's own beam lies outside [scan], and is judged too"
     if case.requirements and 1 < count < _FEWEST_FOR_A_CURVE:
-        yield f"{count} frequencies say little of what lies between them; raise band.points"
+        fix = "export more" if has_files(case) else "raise band.points"
+        yield f"{count} frequencies say little of what lies between them; {fix}"
     if any(point.doubt for point in found.worst.values()) and scan.reach_rad:
         yield (
             "the phase shifters have too many settings to try each; the error bars include how "
