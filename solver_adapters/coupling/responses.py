@@ -1,6 +1,5 @@
 """The response of a modal array: its whole matrix, or a solve for each excitation."""
 
-from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -24,6 +23,7 @@ if TYPE_CHECKING:
 _THREADED_FROM = 500  # unknowns
 _MOST_HELD_BYTES = 1.5e9  # of products that wait for another excitation
 _REMEMBERED_BYTES = 3e7  # of each response's last solves
+_FEWEST_REMEMBERED = 4
 _MOST_BUILT = 4096  # elements whose matrix is built if it is asked for: a minute or two
 _SAMPLE = 64  # elements
 _SOLVE_S_PER_BYTE = 2e-8  # of a product, which is made once and read at each iteration
@@ -89,11 +89,10 @@ class LargeResponse(Response):
 
     _array: ModalArray
     _resources: Resources
-    _states: deque[_State]
+    _states: list[_State]
 
     def __init__(self, array: ModalArray, resources: Resources) -> None:
-        most = max(4, int(_REMEMBERED_BYTES / (16 * array.count * len(array.places))))
-        vars(self).update(_array=array, _resources=resources, _states=deque(maxlen=most))
+        vars(self).update(_array=array, _resources=resources, _states=[])
 
     def __repr__(self) -> str:
         return f"<Response of {len(self._array.places):,} ports, with no matrix>"
@@ -120,10 +119,10 @@ class LargeResponse(Response):
         return self._array.radiators(self._amplitudes(currents_a))
 
     def voltages(self, currents_a: Complexes) -> Complexes:
-        return np.column_stack([self._state(each, None).voltages for each in currents_a.T])
+        return np.column_stack([state.voltages for state in self._each(currents_a, None)])
 
     def currents(self, generators_v: Complexes, source_ohm: complex | Complexes) -> Complexes:
-        states = (self._state(each, source_ohm) for each in generators_v.T)
+        states = self._each(generators_v, source_ohm)
         return np.column_stack([state.amplitudes[:, 0] for state in states])
 
     def dissipated_w(self, currents_a: Complexes) -> Reals:
@@ -133,7 +132,14 @@ class LargeResponse(Response):
         return (amplitudes.conj() * self._array.losses(amplitudes)).real.sum(axis=(0, 1)) / 2
 
     def _amplitudes(self, currents_a: Complexes) -> Complexes:
-        return np.stack([self._state(each, None).amplitudes for each in currents_a.T], axis=2)
+        return np.stack([state.amplitudes for state in self._each(currents_a, None)], axis=2)
+
+    def _each(self, given: Complexes, source_ohm: complex | Complexes | None) -> list[_State]:
+        """Return the state of each column. All are remembered, for their fields are asked next."""
+        states = [self._state(column, source_ohm) for column in given.T]
+        fitting = int(_REMEMBERED_BYTES / (16 * self._array.count * len(given)))
+        del self._states[: -max(_FEWEST_REMEMBERED, fitting, len(states))]
+        return states
 
     def _state(self, given: Complexes, source_ohm: complex | Complexes | None) -> _State:
         """Return the state for generators behind `source_ohm`, or if that is None, for currents."""

@@ -13,7 +13,6 @@ from solver_adapters.radiation.modal.modes import Modes, Neighbour, Scatterer, b
 from solver_adapters.radiation.modal.neighbours import Pair
 
 MOST_MODES = 40
-_MATTERS = 1e-3  # the strength of a mode
 _NEXT = 0.2  # of the strongest mode that is left out; weaker ones add little to its error
 _MOST_NEXT = 4
 # These two were tried on seed 1 of `benchmarks/large_arrays.py bars`.
@@ -36,8 +35,7 @@ def modes_among(
 
 
 def modes_needed(modes: Sequence[Modes]) -> int:
-    """Add modes to the port's own until they stop mattering."""
-    count = 1 + max(1, *(int((each.strengths > _MATTERS).sum()) for each in modes))
+    count = max(each.needed for each in modes)
     if count > MOST_MODES:
         raise TooCloseError(f"each element would need {count} modes, and the limit is {MOST_MODES}")
     return count

@@ -13,6 +13,7 @@ from solver_adapters.openems.mesh import SAME_PLACE_WL, Mesh
 from solver_adapters.openems.outputs import Solved, flipped
 from solver_adapters.openems.plan import Copy, Domain, Options
 from solver_adapters.openems.profile import Stretches
+from solver_adapters.openems.scattering import Scattered, couple_domains
 from solver_adapters.radiation.radiators import Radiators, field_on_grid, wire_radiators
 from solver_adapters.radiation.reaction import (
     open_dipole_admittance,
@@ -51,7 +52,8 @@ class Assembly:
     """The parts of the array's response, kept apart so that each can be varied.
 
     The impedance matrix is that `within` the domains, plus what `unmoving` the wires from where
-    they were meshed changes there, plus the reaction `between` the domains.
+    they were meshed changes there, plus that `between` the domains. The last, the `edges` and the
+    radiators include what is `scattered`. Revisions 1 and 2 have `open_siemens` in its place.
     """
 
     model: Model
@@ -61,6 +63,7 @@ class Assembly:
     within_ohm: Complexes
     unmoving_ohm: Complexes
     between_ohm: Complexes
+    scattered: Scattered | None
     open_siemens: complex
     radiators: tuple[Radiators, ...]
     other_radiators: tuple[Radiators, ...]  # of the wire currents and the box, the one not chosen
@@ -74,12 +77,12 @@ class Assembly:
     ) -> Response:
         """Return the response, or that with other impedances within the domains or other fields.
 
-        The port matrix carries all scattering but that of dipoles whose ports are open. Across the
-        domains B, these re-radiate like the currents −Y B I, which adds −B Y B to the matrix.
+        In revisions 1 and 2, open dipoles re-radiate across the domains B like the port currents
+        −Y B I, which adds −B Y B to the matrix.
         """
         within = self.within_ohm + self.unmoving_ohm if within_ohm is None else within_ohm
         plain = Response(within + self.between_ohm, radiators or self.radiators)
-        if not self.between_ohm.any():
+        if self.scattered or not self.between_ohm.any():
             return plain
         scattered = self.open_siemens * self.between_ohm
         return Response(
@@ -100,20 +103,30 @@ def assemble(
     for part in placed:
         meshed[part.copy.elements] = part.meshed_wl
         within[np.ix_(part.copy.elements, part.copy.elements)] = part.impedance_ohm
-    edges = _gather(model, placed)
-    between, unmoving = _reactions(model, placed, edges)
+    edges = simulated = _gather(model, placed)
+    fewest = min(solved, key=lambda result: len(result.moments))  # lone, but in revision 1
+    between, scattered = _between(model, options, fewest, placed, edges)
+    if scattered:
+        between += scattered.impedance_ohm
+        edges = edges._replace(moments=edges.moments + scattered.moments)
 
-    currents = edge_radiators(model, edges, model.positions_wl)
+    currents = edge_radiators(model, edges)
     boxes = tuple(group for part in placed for group in _box_radiators(model, part))
-    if boxes and np.abs(meshed - model.positions_wl).max() > SAME_PLACE_WL:
-        undone = -np.eye(model.ports, dtype=complex)  # a box holds its wires where they were meshed
-        boxes += currents + tuple(g.driven(undone) for g in edge_radiators(model, edges, meshed))
+    moved = np.abs(meshed - model.positions_wl).max() > SAME_PLACE_WL
+    if options.corrected:
+        boxes = ()
+    elif boxes and (moved or scattered):
+        # A box holds the simulated currents alone, and holds them where they were meshed.
+        undone = simulated._replace(moments=-simulated.moments)
+        boxes += currents + edge_radiators(model, undone, meshed)
     fields = (currents, boxes) if options.far_field == "currents" else (boxes, currents)
 
-    fewest = min(solved, key=lambda result: len(result.moments))  # the nearest to a lone dipole
     moment = complex(fewest.moments[0, :, 0].sum())
     open_siemens = open_dipole_admittance(moment, fewest.impedance_ohm[0, 0].real)
-    return Assembly(model, placed, edges, meshed, within, unmoving, between, open_siemens, *fields)
+    unmoving = _unmoving(model, placed)
+    return Assembly(
+        model, placed, edges, meshed, within, unmoving, between, scattered, open_siemens, *fields
+    )
 
 
 def _place(model: Model, domain: Domain, solved: Solved, copy: Copy) -> _Placed:
@@ -137,27 +150,41 @@ def _gather(model: Model, placed: list[_Placed]) -> _Edges:
     return _Edges(edges[:, 0], edges[:, 1], edges[:, 2], moments)
 
 
-def _reactions(model: Model, placed: list[_Placed], edges: _Edges) -> tuple[Complexes, Complexes]:
-    """Return the impedances between domains, and the change within them from unmoving the wires."""
-    between = np.zeros((model.ports, model.ports), complex)
-    if len(placed) > 1:
-        between = reaction(model.positions_wl, model.axis, edges.middles_wl, edges.moments)
-    correction = np.zeros_like(between)
+def _between(
+    model: Model, options: Options, lone: Solved, placed: list[_Placed], edges: _Edges
+) -> tuple[Complexes, Scattered | None]:
+    """Return the reaction between the domains, and what they scatter through their modes."""
+    groups = [part.copy.elements for part in placed]
+    if len(groups) == 1:
+        return np.zeros((model.ports, model.ports), complex), None
+    if options.scatters_by_modes:
+        return couple_domains(model, lone, groups, edges.middles_wl, edges.moments)
+    between = reaction(model.positions_wl, model.axis, edges.middles_wl, edges.moments)
+    for members in groups:
+        between[np.ix_(members, members)] = 0
+    return between, None
+
+
+def _unmoving(model: Model, placed: list[_Placed]) -> Complexes:
+    """Return the change within the domains from putting the wires back at their positions."""
+    correction = np.zeros((model.ports, model.ports), complex)
     for part in placed:
-        block = np.ix_(part.copy.elements, part.copy.elements)
-        between[block] = 0
         true = model.positions_wl[part.copy.elements]
         if np.abs(true - part.meshed_wl).max() > SAME_PLACE_WL:
             right, wrong = (
                 reaction(places, model.axis, part.stretches.middles_wl, part.moments)
                 for places in (true, part.meshed_wl)
             )
-            correction[block] = right - wrong
-    return between, correction
+            correction[np.ix_(part.copy.elements, part.copy.elements)] = right - wrong
+    return correction
 
 
-def edge_radiators(model: Model, edges: _Edges, centres_wl: Reals) -> tuple[Radiators, ...]:
+def edge_radiators(
+    model: Model, edges: _Edges, centres_wl: Reals | None = None
+) -> tuple[Radiators, ...]:
+    """Return the field of the wires at their positions, or at other centres."""
     middles, _, widths, moments = edges
+    centres_wl = model.positions_wl if centres_wl is None else centres_wl
     # An edge's current is spread along it: two Gauss points stand for that.
     points = (middles[:, None] + widths[:, None] * np.array([-1, 1]) / np.sqrt(12)).ravel()
     halves = np.repeat(np.eye(len(middles), dtype=complex), 2, axis=1) / 2

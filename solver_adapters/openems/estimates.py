@@ -13,6 +13,7 @@ from solver_adapters.openems.gap import narrowing_siemens
 from solver_adapters.openems.mesh import SAME_PLACE_WL, WALL_CELL, Mesh
 from solver_adapters.openems.outputs import Solved
 from solver_adapters.openems.plan import LONG_DIPOLE_WL, Domain, Options
+from solver_adapters.openems.scattering import Scattered
 from solver_adapters.openems.wire import MeshedDipole, slowing
 from solver_adapters.radiation.reaction import MOST_CURRENT_PER_FIELD, incident_field
 from solver_adapters.solution import Approximation, Response
@@ -21,7 +22,7 @@ from solver_adapters.solution import Approximation, Response
 _END_OHM_PER_CELL_WL = 110.0  # 5 Ω on the default mesh
 _END_CELLS = 0.07
 _NARROW_GAP = 0.08  # as a share of the model's
-_DOUBTED_SHARE = 0.25  # of the correction
+_DOUBTED_SHARE = 0.25  # of a correction
 _DOUBTED_ODD_SHARE = 0.1  # as far as the mesh's field along a line is off
 
 
@@ -62,7 +63,7 @@ def _sampled_currents(array: Assembly, wire: MeshedDipole) -> Approximation:
     model, edges = array.model, array.edges
     stretch = 1 + 2 * _END_CELLS * wire.cell_wl / model.length_wl
     longer = edges._replace(middles_wl=edges.middles_wl * stretch, moments=edges.moments * stretch)
-    response = array.response(radiators=edge_radiators(model, longer, model.positions_wl))
+    response = array.response(radiators=edge_radiators(model, longer))
     added_ohm = (stretch**2 - 1) * response.impedance_ohm.real
     return Approximation(
         "mesh",
@@ -103,7 +104,7 @@ def _propagation(array: Assembly, domains: list[Domain], solved: list[Solved]) -
     model, edges, largest = array.model, array.edges, 0.0
     odd = (edges.moments - edges.moments[:, ::-1]) / 2
     changed = edges._replace(moments=edges.moments + _DOUBTED_ODD_SHARE * odd)
-    response = array.response(radiators=edge_radiators(model, changed, model.positions_wl))
+    response = array.response(radiators=edge_radiators(model, changed))
     doubted = 1.0 if model.length_wl > LONG_DIPOLE_WL else _DOUBTED_SHARE
     impedance, currents = response.impedance_ohm.copy(), np.eye(model.ports, dtype=complex)
     for domain, result in zip(domains, solved, strict=True):
@@ -157,7 +158,10 @@ def _symmetry(domains: list[Domain]) -> Iterator[Approximation]:
 
 def _split_domains(array: Assembly, options: Options) -> Approximation:
     """The reaction between domains is exact; only the open-circuit scattering is estimated."""
-    if array.model.length_wl > LONG_DIPOLE_WL:
+    if array.scattered:
+        measure = "leaving out a quarter of their open-circuit scattering"
+        alternative = _with_less_scattering(array, array.scattered)
+    elif array.model.length_wl > LONG_DIPOLE_WL:
         measure = "the strongest open-circuit scattering that such long dipoles can give"
         alternative = _with_strongest_scattering(array)
     else:
@@ -172,6 +176,15 @@ def _split_domains(array: Assembly, options: Options) -> Approximation:
     )
 
 
+def _with_less_scattering(array: Assembly, scattered: Scattered) -> Response:
+    response = array.response()
+    left_out = array.edges._replace(moments=-_DOUBTED_SHARE * scattered.moments)
+    return Response(
+        response.impedance_ohm - _DOUBTED_SHARE * scattered.impedance_ohm,
+        response.radiators + edge_radiators(array.model, left_out),
+    )
+
+
 def _with_strongest_scattering(array: Assembly) -> Response:
     """Add the most current that the field E from other domains can drive on a wire, 4E/kη."""
     model, edges, response = array.model, array.edges, array.response()
@@ -182,5 +195,5 @@ def _with_strongest_scattering(array: Assembly) -> Response:
     induced = edges._replace(moments=MOST_CURRENT_PER_FIELD * field * own_lengths[:, :, None])
     return Response(
         response.impedance_ohm - np.tensordot(field, induced.moments, ((0, 1), (0, 1))),
-        response.radiators + edge_radiators(model, induced, model.positions_wl),
+        response.radiators + edge_radiators(model, induced),
     )

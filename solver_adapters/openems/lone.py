@@ -1,12 +1,13 @@
 """A lone element in openEMS, as a scatterer with a port.
 
 The run gives its impedance and its field. What it scatters while the port is open comes from the
-thin-wire equation, as it does between split domains. That equation's current for the feed is then
-changed, by as little as will do, until it radiates the run's field.
+thin-wire equation. That equation's gap, and then its current for the feed, are changed by as little
+as will do, until it radiates the run's field.
 """
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 
@@ -15,6 +16,7 @@ import numpy as np
 from solver_adapters.adapter import Runs, Settings
 from solver_adapters.band import other_frequencies
 from solver_adapters.characterised import Characterised
+from solver_adapters.errors import InputError
 from solver_adapters.model import Model
 from solver_adapters.openems.wires.network import Network, refined, skeleton
 from solver_adapters.radiation.modal.currents import by_power, uniform_currents
@@ -23,6 +25,7 @@ from solver_adapters.radiation.radiators import field_on_grid
 from solver_adapters.radiation.thin_wire import link_impedances
 from solver_adapters.solution import Response, Solution
 
+_DIPOLE_CELLS = 30
 _LINK_WL = 0.025
 _FEWEST_LINKS = 16
 _UNCHANGED = 1e-3
@@ -32,13 +35,21 @@ _FAINT = 0.01  # currents that radiate so much less than others of their size ca
 def characterise(
     lones: Sequence[Model], settings: Settings, runs: Runs
 ) -> list[list[Characterised]]:
-    solutions = [runs.solve(lone, settings) for lone in lones]
+    solutions = [_solved(lone, settings, runs) for lone in lones]
     frequencies = [lones[0].frequency_hz, *other_frequencies(lones[0])]
     return [[_characterised(each.at(hertz)) for each in solutions] for hertz in frequencies]
 
 
+def _solved(lone: Model, settings: Settings, runs: Runs) -> Solution:
+    """A plain dipole gets finer cells, since its run is short and its error is every element's."""
+    if lone.features <= {"band"}:
+        with suppress(InputError):  # it is too thick for them
+            return runs.solve(lone, {"cells_per_wavelength": _DIPOLE_CELLS, **settings})
+    return runs.solve(lone, settings)
+
+
 def _characterised(solution: Solution) -> Characterised:
-    wires, own = _thin_wires(solution.model), solution.response
+    wires, own = thin_wires(solution.model), solution.response
     alternatives = {
         each.name: _fitted(wires, each.alternative)
         for each in solution.approximations
@@ -55,7 +66,8 @@ def _differs(one: Scatterer, other: Scatterer) -> bool:
     return max(current, abs(one.impedance_ohm / other.impedance_ohm - 1)) > _UNCHANGED
 
 
-def _thin_wires(lone: Model) -> Scatterer:
+def thin_wires(lone: Model) -> Scatterer:
+    """Return the element as the thin-wire equation has it."""
     height = lone.heights_wl[0] if lone.ground else None
     origin = np.array([0, -(height or 0), 0])
     link = min(_LINK_WL, lone.elements[0].topology.lengths_wl.sum() / _FEWEST_LINKS)
@@ -82,6 +94,8 @@ def _fitted(wires: Scatterer, lone: Response) -> Scatterer:
     """Change the feed's current among those that the feed and waves from afar can excite."""
     fields = field_on_grid(lone.radiators, wires.sphere.theta_rad, wires.sphere.phi_rad)
     target = by_power(fields, wires.sphere)[:, 0] / (1 if wires.height_wl is None else np.sqrt(2))
+    own = wires.radiated(wires.sources.blended(wires.fed[:, None]))[:, 0]
+    wires = with_gap_for(wires, complex(np.vdot(target, own) / np.vdot(target, target)))
     excited = np.column_stack([wires.fed, wires.scattering @ wires.lit])
     shapes, sizes, _ = np.linalg.svd(excited, full_matrices=False)
     shapes = shapes[:, sizes > 1e-6 * sizes[0]]
@@ -89,3 +103,12 @@ def _fitted(wires: Scatterer, lone: Response) -> Scatterer:
     change = np.linalg.lstsq(radiated[:, 1:], target - radiated[:, 0], rcond=_FAINT)[0]
     fed = wires.fed + shapes @ change
     return replace(wires, impedance_ohm=lone.impedance_ohm.item(), fed=fed, received=fed)
+
+
+def with_gap_for(wires: Scatterer, ratio: complex) -> Scatterer:
+    """Correct the gap of wires that radiate `ratio` times the simulated field for one ampere.
+
+    A susceptance B across it divides that field by 1 + jBZ. It also changes what the element
+    scatters while its port is open, by as much as keeps the powers in balance.
+    """
+    return wires.shunted(1j * ((ratio - 1) / wires.impedance_ohm).imag)

@@ -12,11 +12,11 @@ from solver_adapters.model import Model
 from solver_adapters.openems.mesh import SAME_PLACE_WL, Mesh, build_mesh, is_staggered
 from solver_adapters.openems.wire import THICKEST_WIRE, draw_wire
 
-REVISION = 2
+REVISION = 3
 MOST_DIPOLES = 1024
 MOST_IN_DOMAIN = 144
 MOST_CELLS = 2e9
-# An open dipole longer than this scatters unlike it transmits, so that cannot be estimated.
+# An open dipole longer than this scatters strongly, and unlike it transmits.
 LONG_DIPOLE_WL = 1.2
 _LONG_DIPOLE_GAP_WL = 10.0  # lone 1.5 λ dipoles this far apart are -44 dB from NEC-2
 Flip = tuple[int, ...]  # -1 for each axis that is mirrored, else 1
@@ -49,6 +49,11 @@ class Options:
         """Return what the same mesh amounts to at `scale` times the frequency."""
         cells, gap = self.cells_per_wavelength / scale, self.split_gap * scale
         return replace(self, cells_per_wavelength=cells, split_gap=gap)
+
+    @property
+    def scatters_by_modes(self) -> bool:
+        """Before, an open dipole was taken to scatter between domains as it transmits."""
+        return self.revision > 2
 
     @property
     def corrected(self) -> bool:

@@ -9,6 +9,7 @@ import pytest
 
 from fractalarray import InputError, compare, diff, export, load_case, make_case, run
 from fractalarray.patterns import read_patterns
+from fractalarray.results.solved import evaluate
 from solver_adapters.openems.dumps import read_dump
 from solver_adapters.openems.plan import Options, plan_domains
 
@@ -167,22 +168,33 @@ def test_split_domains_give_the_whole_model_within_the_stated_size(openems):
 
 
 @pytest.mark.parametrize("length", [1.25, 1.5, 1.75])
-def test_the_stated_size_covers_the_echoes_of_long_dipoles(openems, nec2, length):
+def test_modes_give_what_long_dipoles_scatter_between_domains(runner, openems, nec2, length):
     places = [(0, 0, z) for z in (-2.7, 0, 3.0)]
     case = table(places, element={"length": length}, solver={"split_gap": 2.5})
-    split = run(case, solver="openems")
-    rms_db = distances(run(case, solver="nec2"), split)[0]
-    # The size is a bound, but one 20 dB too high would tell the user nothing.
-    assert rms_db < sizes(split)["split domains"] < rms_db + 20
-    assert any("in doubt; refine 'split domains'" in note for note in split.notes)
+    reference, split = run(case, solver="nec2"), run(case, solver="openems")
+    # Revision 2 took them to scatter as they transmit, which is the wrong model here.
+    earlier = evaluate(
+        case, runner.solve(openems, case.design.model, {"split_gap": 2.5, "revision": 2})
+    )
+    rms_db, earlier_db = (distances(reference, each)[0] for each in (split, earlier))
+    assert rms_db < earlier_db - 15
+    assert rms_db < sizes(split)["split domains"] < sizes(earlier)["split domains"] - 10
+    assert earlier_db < sizes(earlier)["split domains"]
+
+
+def test_open_dipoles_that_scatter_strongly_between_domains_conserve_power(openems):
+    places = [(1.1 * x, 0, 1.05 * z) for x in range(4) for z in range(4)]
+    result = run(table(places, element={"length": 0.8}, solver={"split_gap": 1}), solver="openems")
+    assert result.settings["domains"] == 16
+    # Scattering only once, as revision 2 did, gives 1.13.
+    assert result.figures["power_balance"] == pytest.approx(1, abs=0.005)
 
 
 def test_long_dipoles_are_kept_together_by_default(openems, nec2):
     case = table([(0, 0, z) for z in (-2.7, 0, 3.0)], element={"length": 1.5})
     reference, result = run(case, solver="nec2"), run(case, solver="openems")
-    split = run(case.edit(solver={"split_gap": 2.5}), solver="openems")
     assert (result.settings["domains"], result.notes) == (1, ())
-    assert distances(reference, result)[0] < -40 < distances(reference, split)[0]
+    assert distances(reference, result)[0] < -40
 
 
 def test_staggered_wires_and_a_mirrored_copy_agree_with_nec2(openems, nec2):
@@ -288,7 +300,10 @@ def test_the_whole_array_setting_waits_for_the_farthest_coupling(openems):
             "too large|limit",
         ),
         ({"element": {"radius": 0.03}}, "too thick for openEMS"),
-        ({"array": {"kind": "uniform", "count": 2000}}, "too many for openEMS"),
+        (
+            {"array": {"kind": "uniform", "count": 2000}, "solver": {"coupling": "direct"}},
+            'too many for openEMS.*coupling = "modal"',
+        ),
     ],
 )
 def test_a_model_that_cannot_run_is_refused_before_it_starts(openems, changes, message):

@@ -18,6 +18,7 @@ from solver_adapters.radiation.modal.tables import tabulated
 from solver_adapters.radiation.quadrature import Sphere, sphere_for
 from solver_adapters.radiation.radiators import Radiators
 
+_MATTERS = 1e-3  # the strength of a mode
 _NEGLIGIBLE = 1e-7  # a singular value, over the largest
 
 
@@ -79,6 +80,17 @@ class Scatterer(Wiring):
         own = wiring.sources, wiring.tests, wiring.height_wl
         return cls(*own, impedance, fed, received, scattering, resistances_ohm)
 
+    def shunted(self, siemens: complex) -> Self:
+        """Return the element with an admittance across its port."""
+        through = 1 / (1 + siemens * self.impedance_ohm)
+        return replace(
+            self,
+            impedance_ohm=through * self.impedance_ohm,
+            fed=through * self.fed,
+            received=through * self.received,
+            scattering=self.scattering + siemens * through * np.outer(self.fed, self.received),
+        )
+
     @cached_property
     def seen(self) -> Complexes:
         """Rows that have the same power as the far field of the sources."""
@@ -87,7 +99,9 @@ class Scatterer(Wiring):
     @cached_property
     def lit(self) -> Complexes:
         """Columns of the voltages that waves of unit power induce, by reciprocity."""
-        return _condensed(self.radiated(self.tests)).T
+        return (
+            self.seen if self.tests is self.sources else _condensed(self.radiated(self.tests))
+        ).T
 
     @cached_property
     def likely(self) -> Wiring:
@@ -114,6 +128,11 @@ class Modes(Wiring):
     @property
     def count(self) -> int:
         return self.sources.count
+
+    @property
+    def needed(self) -> int:
+        """The port's own mode, and the others until they stop mattering: at least one."""
+        return 1 + max(1, int((self.strengths > _MATTERS).sum()))
 
     def first(self, count: int) -> "Modes":
         """Return `count` modes, of which any that the element lacks are zero."""
