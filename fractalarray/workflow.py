@@ -9,6 +9,7 @@ from typing import Self, TypedDict, Unpack
 
 from fractalarray.case.design import Design
 from fractalarray.case.loading import CaseLike, load_case
+from fractalarray.case.one_excitation import require_matrix, solver_settings
 from fractalarray.case.schema import Case
 from fractalarray.case.tables import solver_name
 from fractalarray.imported.adapter import NoSolver
@@ -109,6 +110,10 @@ class CaseSolver:
             progress = self._progress and partial(self._progress, label)
             return SolvedArray(case, design, solve(design.model), notes, progress)
 
+    def require_matrix(self, case: Case, job: str, solver: str | None = None) -> None:
+        """Refuse, before any solver starts, a job that takes more than the case solves."""
+        require_matrix(case, self.adapter(case, solver)[0].name, job)
+
     @contextmanager
     def reusing(self) -> Iterator[None]:
         """Keep each solution in memory, for any case in the block that has the same metal."""
@@ -140,10 +145,9 @@ class CaseSolver:
     def _solving(
         self, case: Case, design: Design, solver: str | None, settings: Settings | None
     ) -> Iterator[Callable[[Model], Solution]]:
-        adapter, chosen = (
-            self.adapter(case, solver)[0],
-            {**case.solver.settings(), **(settings or {})},
-        )
+        adapter = self.adapter(case, solver)[0]
+        with case.named_in_errors():
+            chosen = {**solver_settings(case, design, adapter.name), **(settings or {})}
         label = f"{case.name} at {spell_hertz(design.model.frequency_hz)}, {adapter.name}"
         progress = self._progress and partial(self._progress, label)
 

@@ -91,6 +91,7 @@ class Solver(Section):
     cells_per_wavelength: Annotated[Number, Field(ge=10, le=200)] | None = None
     split_gap: Annotated[Wavelengths, Field(ge=1)] | None = None
     whole_array: bool | None = None
+    one_excitation: bool | None = None
     symmetry: bool | None = None
     periods: Annotated[Number, Field(ge=5, le=10_000)] | None = None
     far_field: Annotated[Literal["currents", "box"], Folded] | None = None

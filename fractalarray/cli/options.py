@@ -46,6 +46,7 @@ _SAME = (
 _FLAGS = {name: f"--{name.replace('_', '-')}" for name in [*_SAME.split(), "update", "vary"]} | {
     "budget": "--budget",
     "dimension": "--dimension",
+    "embedded": "--embedded",
     "folder": "--out",
     "seed": "--seed",
     "theta_deg": "--theta",

@@ -76,6 +76,9 @@ class Batch:
                         if not results:  # a file that could not be withdrawn fails this case alone
                             output_folder.withdraw(self.out / case.name)
                             output_folder.withdraw_embedded(self.out / case.name, loaded)
+                        if self._touchstone or self._embedded:
+                            asked = "`touchstone`" if self._touchstone else "`embedded`"
+                            solver.require_matrix(case, asked, name)
                         if self._touchstone:
                             check_touchstone(case.design.model.ports)
                         solved = solver.solve(case, solver=name)

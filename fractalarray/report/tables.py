@@ -95,7 +95,9 @@ def port_rows(result: Result) -> list[list[str]]:
     ]
 
 
-def _phasor(size: float, phase_deg: float) -> tuple[str, str]:
+def _phasor(size: float | None, phase_deg: float) -> tuple[str, str]:
+    if size is None:
+        return ABSENT, ABSENT
     return f"{size:#.4g}", amount(phase_deg, digits=1) if size else ABSENT
 
 

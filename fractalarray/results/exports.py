@@ -3,11 +3,13 @@
 import json
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from fractalarray.case.edits import list_edits
+from fractalarray.case.one_excitation import solver_settings
 from fractalarray.case.schema import Case, check_tables
 from fractalarray.elements.base import direction
 from fractalarray.imported.adapter import NoSolver
@@ -35,10 +37,11 @@ class Exported(list[Path]):
 
 def write_decks(case: Case, format: str, folder: Path) -> Exported:
     _refuse_patterns(case)
-    adapter, model, settings = _adapter(format), case.design.model, case.solver.settings()
+    adapter, model = _adapter(format), case.design.model
     # nec2c takes file names of at most 75 bytes, and a plain one is safe in any shell.
     stem = re.sub(r"[^\w.-]", "_", case.name, flags=re.ASCII).lstrip("-.")[:60] or "case"
     with case.named_in_errors():
+        settings = solver_settings(case, case.design, adapter.name)
         check_supported(adapter, model, settings)
         decks = adapter.export(model, settings, _request(case, format, stem))
     texts = {**decks.files, "README.txt": f"{decks.instructions}\n\n{_BRING_BACK}"}
@@ -60,7 +63,7 @@ def read_decks(case: Case, folder: Path) -> Solution:
         manifest = json.loads(path.read_bytes())
         exported = check_tables(manifest["name"], manifest["case"], None, lambda key: str(path))
         format, stem = str(manifest["format"]), Path(manifest["stem"]).name
-        settings = {**exported.solver.settings(), "revision": int(manifest.get("revision", 1))}
+        revision = int(manifest.get("revision", 1))
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(
             f"{path} is missing or damaged. Name a folder that `fractalarray export` wrote, "
@@ -72,6 +75,8 @@ def read_decks(case: Case, folder: Path) -> Solution:
             "Compare with that case, or export this one and run it"
         )
     adapter, model, own = _adapter(format), case.design.model, case.solver.settings()
+    settings = solver_settings(replace(case, solver=exported.solver), case.design, adapter.name)
+    settings["revision"] = revision
     settings |= {key: own[key] for key in adapter.reading_settings if key in own}
     check_supported(adapter, model, settings)
     solution = adapter.read_exported(model, settings, _request(case, format, stem), folder)

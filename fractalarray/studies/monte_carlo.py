@@ -158,6 +158,7 @@ def tolerance(
         return replace(found, notes=notes + found.notes)
     with CaseSolver(**options) as solver:
         solver.adapter(loaded)  # an unknown name is a mistake, not a missing solver
+        solver.require_matrix(loaded, "a Monte Carlo study")
         try:
             solved = solver.solve(loaded)
         except (InputError, SolverMissingError) as error:

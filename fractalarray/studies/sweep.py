@@ -165,6 +165,7 @@ def sweep(
         )
     ]
     with CaseSolver(**options) as solver:
+        solver.require_matrix(loaded, "a sweep without `vary`")
         swept = sweep_solutions(
             loaded,
             lambda each: solver.solve(loaded, each).solution,

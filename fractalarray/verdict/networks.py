@@ -51,6 +51,8 @@ def touchstone_notes(solution: Solution) -> list[str]:
     fits = fits_touchstone(ports, frequencies) and solution.response.has_matrix
     if fits or "s_parameters" in solution.lacks:
         return []
+    if solution.settings.get("one_excitation"):  # it has none at any size, and says so itself
+        return []
     megabytes = float(f"{_ENTRY_BYTES * ports**2 * frequencies / 1e6:.2g}")
     size = f"{megabytes:g} MB" if megabytes < 1000 else f"{megabytes / 1000:,g} GB"
     written = (

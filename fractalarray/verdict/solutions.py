@@ -84,6 +84,8 @@ def judge_solution(
         metrics.RECIPROCITY: reciprocity,
         metrics.PASSIVITY: passivity,
     }
+    if solution.settings.get("one_excitation"):  # these are laws of a matrix
+        del values[metrics.RECIPROCITY], values[metrics.PASSIVITY]
     evidence = Evidence(unmeasured=absences(values) | lacking(solution))
     if not meter.everywhere:
         evidence.unmeasured |= {row: _TOO_FINE for row in _FROM_SEARCH if row not in values}

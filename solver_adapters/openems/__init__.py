@@ -4,6 +4,7 @@ import math
 from bisect import bisect
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -28,8 +29,8 @@ from solver_adapters.openems.locate import locate_openems
 from solver_adapters.openems.plan import REVISION, Options
 from solver_adapters.openems.probes import check_log, share_done
 from solver_adapters.openems.run_checks import missing_logs
-from solver_adapters.openems.scene import Scene
-from solver_adapters.openems.wires import solving as wires
+from solver_adapters.openems.scene import ALL_SOURCES, Scene
+from solver_adapters.openems.wires import FEATURES as WIRES
 from solver_adapters.openems.xml_deck import DECK_NAME, scene_xml
 from solver_adapters.running.process import LOG_NAME, run_program
 from solver_adapters.solution import Solution
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
 # Measured on one core with version 0.0.35; they need only be right to a factor of two or three.
 _STEP_S_PER_CELL = 2.7e-8
 _SETUP_S_PER_CELL_AND_PART = 1.5e-7
+_MERGED_SETUP_S_PER_CELL = 1.5e-5
 _BYTES_PER_CELL = 200
 _BYTES_AT_REST = 60e6
 _BYTES_PER_DUMPED_POINT = 24  # three complex components in single precision
@@ -51,7 +53,7 @@ class OpenEMS(Adapter):
     name = "openems"
     revision = REVISION
     formats = (XML, SCRIPT)
-    features = wires.FEATURES | {"band"}
+    features = WIRES | {"band"}
     reading_settings = ("far_field",)
 
     def locate(self) -> Installation:
@@ -62,7 +64,7 @@ class OpenEMS(Adapter):
         for band in sub_bands(model, settings):
             with naming_frequency(model, band.model.frequency_hz):
                 needed = max(needed, _run_bytes(band))
-                currents = _steps(model).currents(band.model, band.settings)
+                currents = _steps(model, settings).currents(band.model, band.settings)
             held += _BYTES_PER_CURRENT * model.ports * currents * len(band.frequencies_hz)
         return _BYTES_AT_REST + max(needed, held if model.band_hz else 0)
 
@@ -94,7 +96,7 @@ class OpenEMS(Adapter):
     def _read_sub_band(
         self, model: Model, band: SubBand, folders: Mapping[str, Path]
     ) -> Iterator[Solution]:
-        steps = _steps(model)
+        steps = _steps(model, band.settings)
         runs = [run for each in steps.plan(band.model, band.settings) for run in each.runs()]
         read = steps.read_outputs(self.name, band, {run: folders[band.named(run)] for run in runs})
         about = {"mesh_frequency_hz": band.model.frequency_hz} if model.band_hz else {}
@@ -105,6 +107,8 @@ class OpenEMS(Adapter):
                 yield replace(solution, settings={**solution.settings, **about})
 
     def modal_obstacle(self, settings: Settings) -> str | None:
+        if settings.get("one_excitation"):
+            return "solver.one_excitation asks for the whole array in one domain"
         if settings.get("whole_array"):
             return "solver.whole_array asks for the whole array in one domain"
         if settings.get("far_field") == "box":
@@ -138,7 +142,7 @@ class OpenEMS(Adapter):
         domains = [
             replace(domain, name=band.named(domain.name))
             for band in sub_bands(model, settings)
-            for domain in _steps(model).plan(band.model, band.settings)
+            for domain in _steps(model, settings).plan(band.model, band.settings)
         ]
         return export_scenes(request.format, domains, by_run)
 
@@ -150,7 +154,7 @@ class OpenEMS(Adapter):
         for run in folders.values():
             if not (any(run.glob("deck_*")) or (run / LOG_NAME).exists()):
                 raise InputError(f"{run} has not been run; {folder / 'README.txt'} says how")
-        if model.features & wires.FEATURES:  # naming the mesh keeps it from being refined
+        if model.features & WIRES:  # naming the mesh keeps it from being refined
             settings = {"cells_per_wavelength": Options.cells_per_wavelength, **settings}
         solution = self.read_outputs(model, settings, folders)
         return replace(solution, warnings=solution.warnings + missing_logs([*folders.values()]))
@@ -161,22 +165,28 @@ def scenes(model: Model, settings: Settings) -> dict[str, Scene]:
     found: dict[str, Scene] = {}
     for band in sub_bands(model, settings):
         with naming_frequency(model, band.model.frequency_hz):
-            found |= {band.named(run): scene for run, scene in _steps(model).scenes(band).items()}
+            found |= {
+                band.named(run): scene
+                for run, scene in _steps(model, settings).scenes(band).items()
+            }
     return found
 
 
-def _steps(model: Model) -> ModuleType:
-    return wires if model.features & wires.FEATURES else dipoles
+def _steps(model: Model, settings: Settings) -> ModuleType:
+    """Return the module that plans and reads this kind of model. Most runs need only the last."""
+    if settings.get("one_excitation") and (model.ports > 1 or model.features & WIRES):
+        return import_module(f"{__name__}.one_excitation.solving")
+    return import_module(f"{__name__}.wires.solving") if model.features & WIRES else dipoles
 
 
 def _run_bytes(band: SubBand) -> float:
-    steps = _steps(band.model)
+    steps = _steps(band.model, band.settings)
     cells = steps.most_cells(band.model, band.settings)
     needed = _BYTES_PER_CELL * cells
     if steps.dumped_hz(band):
         needed += _BYTES_PER_DUMPED_POINT * max(map(_dumped_points, steps.scenes(band).values()))
-    if steps is wires:
-        needed = max(needed, wires.coupling_bytes(band.model, band.settings))
+    if steps is not dipoles:
+        needed = max(needed, steps.coupling_bytes(band.model, band.settings))
     return float(needed)
 
 
@@ -199,6 +209,10 @@ def _rerun_of(requests: dict[int, RerunNeededError], settings: Settings) -> Reru
 
 def _deck(name: str, scene: Scene) -> Deck:
     x, y, z = map(len, scene.lines_wl)
-    per_cell = scene.steps * _STEP_S_PER_CELL + len(scene.parts) * _SETUP_S_PER_CELL_AND_PART
+    if any(part.name.endswith(ALL_SOURCES) for part in scene.parts):
+        setup = _MERGED_SETUP_S_PER_CELL
+    else:
+        setup = len(scene.parts) * _SETUP_S_PER_CELL_AND_PART
+    per_cell = scene.steps * _STEP_S_PER_CELL + setup
     dumping = _DUMP_S_PER_POINT_AND_STEP * _dumped_points(scene) * scene.steps
     return Deck(name, {DECK_NAME: scene_xml(scene)}, 0.1 + x * y * z * per_cell + dumping)

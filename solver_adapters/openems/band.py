@@ -12,6 +12,7 @@ from functools import lru_cache
 from solver_adapters.adapter import Settings
 from solver_adapters.band import naming_frequency, other_frequencies
 from solver_adapters.constants import WAVENUMBER, decibels
+from solver_adapters.excitation import EXCITATION
 from solver_adapters.model import Model
 from solver_adapters.openems.wire import slowing
 from solver_adapters.solution import Approximation
@@ -56,11 +57,13 @@ class SubBand:
 
 def sub_bands(model: Model, settings: Settings) -> list[SubBand]:
     """Return the sub-bands of the model's band and own frequency; that of the latter is first."""
-    reruns = settings.get(RERUNS, {})
-    return [
-        SubBand(number, meshed, {**settings, **reruns.get(number, {})}, frequencies, wanted)
-        for number, (meshed, frequencies, wanted) in enumerate(_split(model), 1)
-    ]
+    bands = []
+    for number, (meshed, frequencies, wanted) in enumerate(_split(model), 1):
+        own = {**settings, **settings.get(RERUNS, {}).get(number, {})}
+        if EXCITATION in own:
+            own[EXCITATION] = own[EXCITATION].at(frequencies)
+        bands.append(SubBand(number, meshed, own, frequencies, wanted))
+    return bands
 
 
 @lru_cache(maxsize=2)  # so that the plans, which are kept by model, are made once

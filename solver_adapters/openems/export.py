@@ -1,16 +1,19 @@
 """Decks for an openEMS elsewhere: as XML files, or as one script on its Python bindings."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from solver_adapters.adapter import ExportedFiles
 from solver_adapters.band import spell_frequency
 from solver_adapters.openems.plan import Domain
 from solver_adapters.openems.scene import Scene
 from solver_adapters.openems.script import SCRIPT_NAME, scenes_script
-from solver_adapters.openems.wires.plan import Domain as WireDomain
 from solver_adapters.openems.xml_deck import DECK_NAME, scene_xml
 from solver_adapters.running.limits import OTHER_OPEN_FILES
 from solver_adapters.running.process import LOG_NAME
+
+if TYPE_CHECKING:
+    from solver_adapters.openems.wires.plan import Domain as WireDomain
 
 XML, SCRIPT = "openems", "openems-python"
 
@@ -20,9 +23,15 @@ shows less, run `ulimit -n {0}` first. Windows allows 512; for more, use WSL. Pa
 openEMS prints "Can't open file" and still ends with status 0.
 
 """
-_RUN_XML = f"""\
+_PORT_RUNS = """\
 Each folder is one openEMS run, which drives one port and loads the others. Together they
 give the port matrix and the embedded patterns, and from those the field of any excitation.
+"""
+_EXCITED_RUNS = """\
+Each folder is one openEMS run. Those named "part" drive all ports, with the real or the
+imaginary parts of the case's excitation. Together they give the field of that excitation.
+"""
+_RUN_XML = f"""\
 Run every deck inside its own folder:
 
     for run in domain*/; do (cd "$run" && openEMS model.xml > {LOG_NAME} 2>&1); done
@@ -47,7 +56,7 @@ If you add anything that radiates, set `far_field = "box"` under [solver] in the
 
 
 def export_scenes(
-    format: str, domains: Sequence[Domain | WireDomain], scenes: dict[str, Scene]
+    format: str, domains: Sequence["Domain | WireDomain"], scenes: dict[str, Scene]
 ) -> ExportedFiles:
     probes = max(sum("Probe" in part.kind for part in scene.parts) for scene in scenes.values())
     open_files = probes + OTHER_OPEN_FILES
@@ -55,7 +64,8 @@ def export_scenes(
     if format == SCRIPT:
         return ExportedFiles({SCRIPT_NAME: scenes_script(scenes, open_files)}, about + _RUN_SCRIPT)
     decks = {f"{name}/{DECK_NAME}": scene_xml(scene) for name, scene in scenes.items()}
-    return ExportedFiles(decks, about + _RUN_XML)
+    runs = _EXCITED_RUNS if any("-part" in name for name in scenes) else _PORT_RUNS
+    return ExportedFiles(decks, about + runs + _RUN_XML)
 
 
 def _describe_band(scenes: dict[str, Scene]) -> str:
@@ -71,7 +81,7 @@ def _describe_band(scenes: dict[str, Scene]) -> str:
     return "\n".join([*lines, "", ""])
 
 
-def _describe(domains: Sequence[Domain | WireDomain]) -> str:
+def _describe(domains: Sequence["Domain | WireDomain"]) -> str:
     """Return a paragraph that tells a reader of the decks which elements each domain stands for."""
     lines = ["Distant groups of elements are solved apart, and equal or mirrored ones once:", ""]
     for domain in domains:

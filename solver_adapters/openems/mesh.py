@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solver_adapters.constants import Reals
 from solver_adapters.openems.wire import MeshedDipole
@@ -48,6 +49,11 @@ class Mesh:
     @property
     def middles_wl(self) -> Reals:
         return (self.nodes_wl[1:] + self.nodes_wl[:-1]) / 2
+
+    @property
+    def in_gap(self) -> NDArray[np.bool_]:
+        """Which of a wire's edges are its port."""
+        return np.abs(self.middles_wl) < self.wire.gap_wl / 2
 
     def scaled(self, scale: float) -> "Mesh":
         """Return the same mesh in wavelengths of `scale` times the frequency."""

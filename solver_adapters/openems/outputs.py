@@ -83,7 +83,7 @@ def read_runs(
             domain.mesh, port, band.model.frequency_hz, options.periods, dumped_hz
         )
         check_was_run(folders[name], ran.stamp)
-        runs[port] = _read_run(band, options, domain.mesh, port, folders[name])
+        runs[port] = read_run(band, options, domain.mesh, port, folders[name])
     return runs
 
 
@@ -100,7 +100,7 @@ def read_domain(
         voltages.append(run.voltages[source, index])
         currents.append(run.currents[source, :: drive.flip[mesh.axis], index])
     edge_currents = np.stack(currents, axis=2)
-    in_gap = np.abs(mesh.middles_wl) < mesh.wire.gap_wl / 2
+    in_gap = mesh.in_gap
     port_voltages = np.stack(voltages, axis=1)
     if options.revision > 1:
         edge_currents[:, in_gap] += missing_siemens(mesh, model.radius_wl) * port_voltages[:, None]
@@ -138,7 +138,8 @@ def flipped(modes: Complexes, flip: Flip, wire_axis: int) -> Complexes:
     return flip[wire_axis] * several.reshape(modes.shape)
 
 
-def _read_run(band: SubBand, options: Options, mesh: Mesh, port: int, folder: Path) -> Run:
+def read_run(band: SubBand, options: Options, mesh: Mesh, port: int, folder: Path) -> Run:
+    """Return the phasors of a run in which `port` is driven, alone or not."""
     wires, edges = range(len(mesh.positions_wl)), range(len(scene.meshed_nodes(mesh)) - 1)
     hertz = band.frequencies_hz
     voltages = [read_signal(folder / scene.voltage_probe(n), *hertz) for n in wires]

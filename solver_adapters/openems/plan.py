@@ -112,7 +112,9 @@ class Domain:
         return replace(self, mesh=self.mesh.scaled(scale), copies=copies)
 
 
-def plan_domains(model: Model, options: Options) -> list[Domain]:
+def plan_domains(
+    model: Model, options: Options, most_in_domain: int = MOST_IN_DOMAIN
+) -> list[Domain]:
     if model.ports > MOST_DIPOLES:
         raise InputError(
             f"{model.ports} dipoles are too many for openEMS; the limit is {MOST_DIPOLES}"
@@ -137,7 +139,7 @@ def plan_domains(model: Model, options: Options) -> list[Domain]:
     )
     domains = []
     for number, (group, shape) in enumerate(zip(groups, sorted(shapes, key=len), strict=True), 1):
-        _refuse_huge(group, largest)
+        _refuse_huge(group, largest, most_in_domain)
         mesh = build_mesh(group, wire, model.axis, largest, symmetry=options.symmetry)
         domains.append(Domain(f"domain{number}", mesh, _drives(mesh, options), shapes[shape]))
     if options.revision > 1:
@@ -174,12 +176,13 @@ def _wire_cell(model: Model) -> float:
     return min(1 / Options.cells_per_wavelength, sideways / 4, allowed)
 
 
-def _refuse_huge(positions: Reals, cell_wl: float) -> None:
+def _refuse_huge(positions: Reals, cell_wl: float, most: int) -> None:
     cells = np.prod(np.ptp(positions, axis=0) / cell_wl + 14)
-    if len(positions) > MOST_IN_DOMAIN:
+    if len(positions) > most:
         raise InputError(
             f"{len(positions)} dipoles in one domain are too many for openEMS; the limit is "
-            f"{MOST_IN_DOMAIN}. Use fewer, a lower solver.split_gap, or the solver nec2"
+            f"{most}. Use fewer, a lower solver.split_gap, solver.one_excitation, or the solver "
+            "nec2"
         )
     if cells > MOST_CELLS:
         raise InputError(

@@ -38,11 +38,15 @@ def in_free_space(
         for mesh, result in zip(meshes, solved, strict=True)
         if len(mesh.positions_wl) == 1
     }
-    coarseness = max(1, Options.cells_per_wavelength / options.cells_per_wavelength)
     return [
-        _corrected(model, mesh, result, lone[mesh.centred], CORRECTION_LIMIT * coarseness**2)
+        _corrected(model, mesh, result, lone[mesh.centred], correction_limit(options))
         for mesh, result in zip(meshes, solved, strict=True)
     ]
+
+
+def correction_limit(options: Options) -> float:
+    coarseness = max(1, Options.cells_per_wavelength / options.cells_per_wavelength)
+    return CORRECTION_LIMIT * coarseness**2
 
 
 def _corrected(model: Model, mesh: Mesh, solved: Solved, lone: Solved, limit: float) -> Solved:
@@ -60,7 +64,7 @@ def _corrected(model: Model, mesh: Mesh, solved: Solved, lone: Solved, limit: fl
     radiation = shares.T @ radiation_resistances(points) @ shares
     strength = lone_ohm.real / (moment.conj() @ radiation @ moment).real
     if not abs(strength - 1) <= limit:
-        raise _failure(f"a lone dipole accepts {strength:.2f} times what its currents radiate")
+        raise untrusted(f"a lone dipole accepts {strength:.2f} times what its currents radiate")
 
     alone = ports[:, None] * moment[:, None]  # the current u on each wire in turn
     both = np.concatenate([solved.moments, alone], axis=2)
@@ -70,7 +74,7 @@ def _corrected(model: Model, mesh: Mesh, solved: Solved, lone: Solved, limit: fl
     defect = lone_ohm * ports + volts - solved.impedance_ohm
     share = float(np.max(np.abs(defect) / (lone_ohm.real + np.abs(solved.impedance_ohm))))
     if not share <= limit:
-        raise _failure(f"its coupling is {share:.0%} from that of its currents in free space")
+        raise untrusted(f"its coupling is {share:.0%} from that of its currents in free space")
     admittance = open_dipole_admittance(moment.sum(), lone_ohm.real)
     added = -np.linalg.solve(ports + admittance * mutual, admittance * defect).astype(complex)
     change = defect + mutual @ added
@@ -100,7 +104,7 @@ def _for_cancelling_currents(impedance_ohm: Complexes, powers_ohm: Complexes) ->
     return lacking - kept @ lacking @ kept
 
 
-def _failure(finding: str) -> SolverFailedError:
+def untrusted(finding: str) -> SolverFailedError:
     return SolverFailedError(
         f"the openEMS solution cannot be trusted: {finding}. Run the decks again, or raise "
         "solver.cells_per_wavelength. If you added something to the model, set "

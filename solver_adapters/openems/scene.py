@@ -22,6 +22,7 @@ PORT_OHM = 400.0
 # With 9 f0 / fc an odd multiple of pi / 2, the pulse starts from zero and leaves no static charge.
 BANDWIDTH = 9 / (3.5 * np.pi)
 PULSE_PERIODS = 9 / (np.pi * BANDWIDTH)
+ALL_SOURCES = "_sources"  # ends the name that the sources share, where a run drives all ports
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Part:
     start: Point
     stop: Point
     values: dict[str, float]
+    weight: str = ""  # of a source: a function of x, y and z that multiplies it
 
 
 @dataclass(frozen=True)
@@ -60,8 +62,31 @@ def build_scene(
     """Return the run that drives `port` with a pulse and loads all the others."""
     parts = list(_wall_fillings(mesh))
     for wire in range(len(mesh.positions_wl)):
-        parts += _dipole(mesh, wire, driven=wire == port)
-    parts += _dumps(mesh)
+        parts += _dipole(
+            mesh, wire, PORT_OHM, (f"port{port + 1}_source", {}) if wire == port else None
+        )
+    return _stamped(mesh, [*parts, *_dumps(mesh)], port, frequency_hz, periods, band_hz)
+
+
+def excited_scene(
+    mesh: Mesh, run: str, amplitudes: Reals, ohm: float, frequency_hz: float, periods: float
+) -> Scene:
+    """Return the run that drives all ports at once, each with its amplitude of the same pulse."""
+    parts = list(_wall_fillings(mesh))
+    for wire, amplitude in enumerate(amplitudes.tolist()):
+        source = (run + ALL_SOURCES, {"sign": amplitude}) if amplitude else None
+        parts += _dipole(mesh, wire, ohm, source)
+    return _stamped(mesh, parts, 0, frequency_hz, periods, ())
+
+
+def _stamped(
+    mesh: Mesh,
+    parts: list[Part],
+    port: int,
+    frequency_hz: float,
+    periods: float,
+    band_hz: tuple[float, ...],
+) -> Scene:
     pml = f"PML_{PML_CELLS}"
     scene = Scene(
         frequency_hz,
@@ -142,7 +167,10 @@ def rounded_point(values: Sequence[float] | Reals) -> Point:
     return tuple(round(float(value), 9) + 0.0 for value in values)
 
 
-def _dipole(mesh: Mesh, wire: int, *, driven: bool) -> Iterator[Part]:
+def _dipole(
+    mesh: Mesh, wire: int, ohm: float, source: tuple[str, dict[str, float]] | None
+) -> Iterator[Part]:
+    """Yield a dipole with `ohm` at its port, and a `source` of that name and further values."""
     centre, along = mesh.positions_wl[wire], np.eye(3)[mesh.axis]
 
     def span(low: float, high: float, width: float = 0.0) -> tuple[Point, Point]:
@@ -169,12 +197,12 @@ def _dipole(mesh: Mesh, wire: int, *, driven: bool) -> Iterator[Part]:
         yield Part("Metal", f"wire{label}_lower", *span(-tip, -gap), {})
     yield Part("Metal", f"wire{label}_upper", *span(gap, tip), {})
     voltage_share, current_share = wall_shares(mesh)
-    load = {"direction": mesh.axis, "ohm": PORT_OHM * voltage_share / current_share}
+    load = {"direction": mesh.axis, "ohm": ohm * voltage_share / current_share}
     yield Part("LumpedElement", f"port{label}_load", *feed, load)
-    if driven:
+    if source:
         # A source does not snap to the mesh, so it is given some width round its edges.
-        source = span(max(-gap, nodes[0]), gap, WALL_CELL * mesh.wire.cell_wl / 4)
-        yield Part("Excitation", f"port{label}_source", *source, {"direction": mesh.axis})
+        box = span(max(-gap, nodes[0]), gap, WALL_CELL * mesh.wire.cell_wl / 4)
+        yield Part("Excitation", source[0], *box, {"direction": mesh.axis, **source[1]})
     yield Part("VoltageProbe", voltage_probe(wire), *feed, {})
     for edge, (low, high) in enumerate(pairwise(nodes)):
         middle = span((low + high) / 2, (low + high) / 2)

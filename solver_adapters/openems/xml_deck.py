@@ -2,13 +2,15 @@
 
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from solver_adapters.openems.merging import merged
 from solver_adapters.openems.scene import BANDWIDTH, Part, Point, Scene
 
 DECK_NAME = "model.xml"
 _SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
 
 
-def scene_xml(scene: Scene) -> str:
+def scene_xml(scene: Scene, *, merge: bool = True) -> str:
+    """Return the deck. Unless `merge`, each part has a primitive of its own, which is slower."""
     root = Element("openEMS")
     # The energy criterion is tested by wall time, so it is set out of reach: the steps are fixed.
     fdtd = _child(root, "FDTD", NumberOfTimesteps=scene.steps, endCriteria=1e-30, OverSampling=2)
@@ -16,7 +18,7 @@ def scene_xml(scene: Scene) -> str:
     _child(fdtd, "BoundaryCond", **dict(zip(_SIDES, scene.boundaries, strict=True)))
     structure = _child(root, "ContinuousStructure", CoordSystem=0)
     properties = _child(structure, "Properties")
-    for part in scene.parts:
+    for part in merged(scene.parts) if merge else scene.parts:
         primitives = _child(_property(properties, part, scene), "Primitives")
         priority = part.values.get("priority", 0 if part.kind == "Material" else 10)
         if part.kind == "Metal":  # a curve snaps to the mesh; a metal box does not
@@ -46,6 +48,8 @@ def _property(parent: Element, part: Part, scene: Scene) -> Element:
             strength = -values.get("sign", 1)
             field = tuple(strength if axis == values["direction"] else 0 for axis in range(3))
             element = _child(parent, part.kind, Name=name, Type=0, Excite=_listed(field))
+            if part.weight:
+                _child(element, "Weight", **dict.fromkeys("XYZ", part.weight))
         case "VoltageProbe":
             element = _child(parent, "ProbeBox", Name=name, Type=0, Weight=-1)
         case "CurrentProbe":

@@ -46,7 +46,7 @@ def mode_reactions(
     wires, count = len(centres_wl), tests.shape[1]
     found = np.zeros((wires, count, wires, count), complex)
     for wire, others in enumerate(~np.eye(wires, dtype=bool)):
-        kernels = _kernels(centres_wl[wire] - centres_wl[others], axis, offsets_wl, 0.0)
+        kernels = reaction_kernels(centres_wl[wire] - centres_wl[others], axis, offsets_wl, 0.0)
         found[wire][:, others] = np.tensordot(tests, kernels @ sources, (0, 0))
     return found
 
@@ -55,10 +55,10 @@ def _field(
     apart_wl: Reals, axis: int, offsets_wl: Reals, moments: Complexes, radius_wl: float = 0.0
 ) -> Complexes:
     """Return the field (n, D) along a wire that lies `apart_wl` (E, 3) from those of `moments`."""
-    return -np.tensordot(_kernels(apart_wl, axis, offsets_wl, radius_wl), moments, 2)
+    return -np.tensordot(reaction_kernels(apart_wl, axis, offsets_wl, radius_wl), moments, 2)
 
 
-def _kernels(apart_wl: Reals, axis: int, offsets_wl: Reals, radius_wl: float) -> Complexes:
+def reaction_kernels(apart_wl: Reals, axis: int, offsets_wl: Reals, radius_wl: float) -> Complexes:
     along = apart_wl[:, axis, None] + (offsets_wl[:, None, None] - offsets_wl)
     across = np.maximum((np.delete(apart_wl, axis, axis=1) ** 2).sum(axis=1), radius_wl**2)
     return _kernel(along, across[:, None])

@@ -19,7 +19,6 @@ from solver_adapters.openems.wires.plan import Domain, choose_options, plan_doma
 from solver_adapters.openems.wires.scene import build_scene
 from solver_adapters.solution import Response, Solution
 
-FEATURES = frozenset({"wires", "loss", "ground", "finite ground"})
 _BYTES_PER_PAIR_OF_LINKS = 100.0  # measured on 150 dipoles
 _WORST_BALANCE = 0.025  # for one port: half of what a verdict accepts for any excitation
 _WORST_BALANCE_IN_BAND = 0.039  # what that error grows to at the top of a sub-band

@@ -1,0 +1,1 @@
+"""A whole array of dipoles in one domain, solved for one excitation and not port by port."""
