@@ -13,15 +13,18 @@ _MOST_ROWS = 64
 def design(case: CaseName, as_json: AsJson = False) -> None:
     """Show an array's positions, weights and ideal directivity."""
     from fractalarray.case.loading import load_case
-    from fractalarray.cli.terminal import print_json, say
+    from fractalarray.cli.terminal import print_json, say, say_advice
     from fractalarray.elements.words import element_words, noun
+    from fractalarray.verdict.advice.shortfalls import ideal_shortfalls
 
     loaded = load_case(case)
     plan = loaded.design
     with loaded.named_in_errors():
         isotropic, ideal = plan.directivity_dbi["isotropic"], plan.directivity_dbi["ideal"]
+        missed = ideal_shortfalls(loaded)
     if as_json:
-        print_json({"name": loaded.name, **plan.to_dict()})
+        advice = [each.to_dict() for each in missed]
+        print_json({"name": loaded.name, **plan.to_dict(), "advice": advice})
         return
     count = len(plan.weights)
     say(
@@ -40,6 +43,9 @@ def design(case: CaseName, as_json: AsJson = False) -> None:
         say(element_words(loaded.element.kind, plan.model))
     if plan.needs_solver and plan.model.elements[0].wires:
         say("The ideal element is the lone one, as NEC-2 solves it.")
+    if missed:
+        say("\nEven the ideal array misses these requirements:", "bold")
+        say_advice(missed)
 
 
 def _show_pairs(case: "Case") -> None:

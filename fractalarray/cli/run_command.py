@@ -29,7 +29,7 @@ def run(
 
     with Painter(enabled=(running["jobs"] or os.cpu_count() or 1) > 1) as painter:
         from fractalarray.cli.terminal import print_json, say
-        from fractalarray.cli.verdict_view import show_results
+        from fractalarray.cli.verdict_view import show_results, warn_of_shortfalls
         from fractalarray.report.batch import Batch
         from fractalarray.workflow import CaseSolver
 
@@ -37,7 +37,7 @@ def run(
             out, solver or (), failures := Failures(), touchstone=touchstone, embedded=embedded
         )
         with CaseSolver(cache=not no_cache, **running) as shared:
-            for results, differences in batch.run(cases, shared, painter):
+            for results, differences in batch.run(cases, shared, painter, warn_of_shortfalls):
                 if not as_json:
                     show_results(results, differences, out)
     if as_json:

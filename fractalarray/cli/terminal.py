@@ -2,6 +2,7 @@
 
 import json
 import sys
+import textwrap
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,7 @@ from fractalarray.cli.code_pages import as_printed
 from fractalarray.cli.options import as_flags
 
 if TYPE_CHECKING:
+    from fractalarray.verdict.advice.record import Advice
     from fractalarray.verdict.estimates import ErrorEstimate
 
 
@@ -62,6 +64,21 @@ def mark(passed: bool) -> Text:
 def say_notes(notes: Iterable[str], prefix: str = "") -> None:
     for note in notes:
         say(f"{prefix}note: {as_flags(note)}", "yellow")
+
+
+def say_advice(advice: Iterable["Advice"]) -> None:
+    """Print the causes and the next steps. Checks that share both are named together."""
+    alike: dict[tuple[str, str], list[Advice]] = {}
+    for each in advice:
+        alike.setdefault((each.cause, each.step), []).append(each)
+    for (cause, step), group in alike.items():
+        say(", ".join(each.check for each in group), "bold red")
+        shares = ", ".join(f"{label} {amount}" for label, amount in group[0].shares)
+        for title, text in (("cause", cause), ("shares", shares), ("next", step)):
+            if text:
+                lines = textwrap.wrap(text, min(_console().width, 110) - 10, break_on_hyphens=False)
+                say(f"  {title + ':':8}" + "\n          ".join(lines))
+        say()
 
 
 def say_estimates(estimates: Sequence["ErrorEstimate"], prefix: str = "") -> None:

@@ -1,20 +1,43 @@
 """Verdicts and differences as a person reads them in a terminal."""
 
+import sys
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from rich.text import Text
 
+from fractalarray.case.schema import Case
 from fractalarray.cli.options import as_flags
-from fractalarray.cli.terminal import mark, print_table, say, say_estimates, say_notes
+from fractalarray.cli.terminal import (
+    mark,
+    print_table,
+    printable,
+    say,
+    say_advice,
+    say_estimates,
+    say_notes,
+)
 from fractalarray.elements.words import counted, ground_words
 from fractalarray.imported.findings import Finding
 from fractalarray.regression.differences import PORT_VOLTAGES, Difference
 from fractalarray.results.result import Result
 from fractalarray.verdict.metrics import TABLE
 from solver_adapters.constants import ROUND_OFF_DB
+from solver_adapters.errors import InputError, SolverError
 
 _MOST_FINDINGS = 10
+
+
+def warn_of_shortfalls(case: Case) -> None:
+    """Say, on standard error, what even the ideal array misses."""
+    if not case.requirements:
+        return
+    from fractalarray.verdict.advice.shortfalls import ideal_shortfalls
+
+    with suppress(InputError, SolverError):  # the solve reports these
+        for each in ideal_shortfalls(case, with_steps=False):
+            print(printable(f"{case.name}, before solving: {each.cause}"), file=sys.stderr)
 
 
 def show_results(results: Sequence[Result], differences: Sequence[Difference], out: Path) -> None:
@@ -66,6 +89,9 @@ def show_results(results: Sequence[Result], differences: Sequence[Difference], o
                 else f"port matrix {changes['port matrix']:.1f} % of the self-impedance"
             )
         )
+    if failed := next((result for result in results if result.advice), None):
+        say(f"\nWhy it fails{f' in {failed.solver}' * (len(results) > 1)}:", "bold")
+        say_advice(failed.advice)
     say(f"Results: {out / first.name}\n")
 
 

@@ -62,14 +62,22 @@ class Batch:
         return {"passed": self.passed, "cases": self.entries, "agreements": self.agreements}
 
     def run(
-        self, cases: Iterable[CaseLike], solver: CaseSolver, painter: Painter | None = None
+        self,
+        cases: Iterable[CaseLike],
+        solver: CaseSolver,
+        painter: Painter | None = None,
+        before: Callable[[Case], None] = lambda case: None,
     ) -> Iterator[tuple[list[Result], list[Difference]]]:
-        """Yield each case's results, and the differences between them, once they are saved."""
+        """Yield each case's results, and the differences between them, once they are saved.
+
+        `before` is given each case ahead of its solve.
+        """
         self.check_writable()
         loaded = self._load(cases)
         with self._replacing([*(case.name for case in loaded), *self._names()]) as finished:
             finished |= set(self._names()) - {case.name for case in loaded}
             for case in loaded:
+                before(case)
                 results: list[Result] = []
                 for name in self._solvers_of(case):
                     with self._attempt(case.name, name or case.solver.name):

@@ -28,6 +28,7 @@ from fractalarray.results.stored_ports import port_arrays, read_ports
 from fractalarray.results.stored_survey import read_survey, snapshot_arrays, survey_arrays
 from fractalarray.text.writing import write_bytes
 from fractalarray.theory.symmetry import Frame
+from fractalarray.verdict.advice.record import Advice
 from fractalarray.verdict.checks import Check, NotJudged
 from fractalarray.verdict.estimates import ErrorEstimate
 from fractalarray.verdict.metrics import Metrics
@@ -70,6 +71,8 @@ def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
         "fixed_phases": design.fixed_phases,
         "cut_axes": cut.frame.axes.tolist(),
     }
+    if result.advice:
+        summary["advice"] = [each.to_dict() for each in result.advice]
     if result.survey:
         summary["surveyed"] = list(result.survey.values)
     if result.findings is not None:
@@ -218,6 +221,7 @@ def _build(path: Path, arrays: Arrays) -> Result:
         radiators=read_field(arrays, "field"),
         survey=read_survey(arrays, summary["surveyed"]) if "surveyed" in summary else None,
         findings=read_findings(summary.get("audit")),
+        advice_from=tuple(map(Advice.from_dict, summary.get("advice", ()))),
     )
 
 

@@ -1,7 +1,8 @@
 """A verdict, with everything needed to redraw it and to compare it with another."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,12 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fractalarray.case.design import Design
+from fractalarray.verdict.advice.record import Advice
 from fractalarray.verdict.networks import network
 from fractalarray.verdict.record import Verdict
 from fractalarray.verdict.specification.requirements import RequirementCheck
 from solver_adapters.constants import Complexes
 from solver_adapters.errors import InputError
 from solver_adapters.radiation.radiators import Radiators, field_toward
+from solver_adapters.solution import Solution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,8 +35,26 @@ def field_at(
     return values.reshape(len(values), 2, *theta.shape) * design.radiates(theta, phi)
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Result(Verdict):
-    """A verdict that can be saved, drawn, and asked for its field."""
+    """A verdict that can be saved, drawn, and asked for its field.
+
+    Advice can take seconds, so it is worked out only when it is asked for, from `advice_from`:
+    the solution, or the advice itself if that was stored.
+    """
+
+    advice_from: Solution | tuple[Advice, ...] | None = None
+
+    @cached_property
+    def advice(self) -> tuple[Advice, ...]:
+        """The cause of each failed check, and a next step."""
+        if self.passed:
+            return ()
+        if isinstance(self.advice_from, tuple):
+            return self.advice_from
+        from fractalarray.verdict.advice.advising import advise
+
+        return advise(self, self.advice_from)
 
     @property
     def name(self) -> str:
@@ -85,6 +106,7 @@ class Result(Verdict):
             "marginal": self.marginal,
             **self.figures,
             "checks": [check.to_dict() for check in self.checks],
+            "advice": [each.to_dict() for each in self.advice],
             "not_judged": list(map(asdict, self.not_judged)),
             "approximations": list(self.approximations),
             "settings": dict(self.settings),

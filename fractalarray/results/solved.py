@@ -42,7 +42,9 @@ def evaluate(
         from fractalarray.verdict.specification.judging import judge_specification  # slow to load
 
         verdict = judge_specification(verdict, solution, progress)
-    return Result(**vars(audited(verdict, solution)))
+    return Result(
+        **vars(audited(verdict, solution)), advice_from=None if verdict.passed else solution
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

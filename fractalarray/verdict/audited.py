@@ -12,6 +12,7 @@ from fractalarray.verdict.metrics import Values
 from fractalarray.verdict.record import Verdict
 from solver_adapters.solution import Solution
 
+AUDIT = "audit"  # the name of a check
 _CURRENTS = (
     metrics.CURRENT_ERROR,
     metrics.CURRENT_PORT,
@@ -83,7 +84,7 @@ def audited(verdict: Verdict, solution: Solution) -> Verdict:
             not_judged.append(NotJudged(check.name, check.limit, check.unit, reason))
             decisive.update(against)
     if decisive:
-        checks.append(Check("audit", len(decisive), 0, "findings", marginal=False))
+        checks.append(Check(AUDIT, len(decisive), 0, "findings", marginal=False))
     return replace(
         verdict,
         checks=tuple(checks),

@@ -46,22 +46,26 @@ class Tuned:
         )
 
     def aims(self, beams: Reals) -> Reals:
-        """Return where the phases for each beam point, squint included, (B, 1 or 2, 3).
+        return aims_of(self.design, self.scaled, beams)
 
-        Phases that are set at f0 for the direction cosine u0 point to u0 f0 / f.
-        """
-        design, scale = self.design, self.scaled.feeding.scale
-        own = (design.aims + (scale - 1) * design.is_delayed * design.beam) / scale
-        shifts = (beams - design.beam) / (scale if design.feeding.steering == "phase" else 1)
-        spanned = design.symmetry.spanned
-        along = (own + shifts[:, None]) @ spanned.T @ spanned
-        size = np.linalg.norm(along, axis=-1, keepdims=True)
-        if len(spanned) == 3:
-            return along / size
-        # What the array does not span, its phases cannot move.
-        across = (beams - beams @ spanned.T @ spanned)[:, None]
-        across = across / np.maximum(np.linalg.norm(across, axis=-1, keepdims=True), 1e-300)
-        return along / np.maximum(size, 1) + np.sqrt(np.maximum(1 - size**2, 0)) * across
+
+def aims_of(design: Design, scaled: Design, beams: Reals) -> Reals:
+    """Return where the phases for each beam point, squint included, (B, 1 or 2, 3).
+
+    Phases that are set at f0 for the direction cosine u0 point to u0 f0 / f.
+    """
+    scale = scaled.feeding.scale
+    own = (design.aims + (scale - 1) * design.is_delayed * design.beam) / scale
+    shifts = (beams - design.beam) / (scale if design.feeding.steering == "phase" else 1)
+    spanned = design.symmetry.spanned
+    along = (own + shifts[:, None]) @ spanned.T @ spanned
+    size = np.linalg.norm(along, axis=-1, keepdims=True)
+    if len(spanned) == 3:
+        return along / size
+    # What the array does not span, its phases cannot move.
+    across = (beams - beams @ spanned.T @ spanned)[:, None]
+    across = across / np.maximum(np.linalg.norm(across, axis=-1, keepdims=True), 1e-300)
+    return along / np.maximum(size, 1) + np.sqrt(np.maximum(1 - size**2, 0)) * across
 
 
 @dataclass(frozen=True, eq=False)

@@ -73,7 +73,7 @@ class Screen:
         if BEAMWIDTH in wanted or POINTING in wanted:
             strongest = np.where(lobes_db > RIVAL_DB, lobes, main)
             peaks, tops = self._summits(excited, self._toward(strongest))
-            measured[POINTING] = pointing_errors_deg(excited, peaks)
+            measured[POINTING] = pointing_errors_deg(self.symmetry, excited.beams, peaks)
             measured[BEAMWIDTH] = self._widths_deg(excited, peaks, tops)
         return measured
 

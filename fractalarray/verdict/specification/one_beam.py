@@ -1,11 +1,18 @@
 """The side lobe, beamwidth, pointing and nulls of one beam, by the search that `run` uses."""
 
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
+from fractalarray.case.design import Design
+from fractalarray.theory.array_factor import angles, unit_vectors
+from fractalarray.theory.symmetry import Symmetry
 from fractalarray.verdict.beam import RIVAL_DB, Beam, BeamMeter
 from fractalarray.verdict.grids import level_in_front
+from fractalarray.verdict.lobes import Level
+from fractalarray.verdict.metrics import Metric
 from fractalarray.verdict.specification.excited import Excited
 from fractalarray.verdict.specification.posed import posed
 from fractalarray.verdict.specification.quantities import (
@@ -18,48 +25,79 @@ from fractalarray.verdict.specification.quantities import (
     null_metric,
 )
 from solver_adapters.constants import Reals, levels_db
+from solver_adapters.model import Model
 
 
-def find_beam(excited: Excited, aims: Reals) -> Beam:
-    """Measure the lobe at `aims` (1 or 2, 3), of an array that is steered to one beam."""
-    design, level = (
-        excited.tuned.design,
-        partial(level_in_front, excited.field, excited.tuned.design),
-    )
-    return BeamMeter(posed(design, excited.tuned.scaled.model, aims, level)).ideal
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """The `level` of a design whose metal is `model` at this frequency, steered to one `beam`.
+
+    `aims` (1 or 2, 3) is where its phases point. `everywhere` is the level behind a plate too.
+    """
+
+    design: Design
+    model: Model
+    beam: Reals
+    aims: Reals
+    level: Level
+    everywhere: Level | None = None
+
+    @classmethod
+    def of(cls, excited: Excited) -> Self:
+        tuned, (beam,) = excited.tuned, excited.beams
+
+        def everywhere(theta_rad: Reals, phi_rad: Reals) -> Reals:
+            return excited.levels(unit_vectors(theta_rad, phi_rad)[None])[0]
+
+        level = partial(level_in_front, excited.field, tuned.design)
+        aims = tuned.aims(excited.beams)[0]
+        return cls(tuned.design, tuned.scaled.model, beam, aims, level, everywhere)
+
+    @cached_property
+    def wanted(self) -> Beam:
+        """The lobe that the phases aim for."""
+        return self._lobe_at(self.aims)
+
+    def _lobe_at(self, aims: Reals) -> Beam:
+        return BeamMeter(posed(self.design, self.model, aims, self.level)).ideal
+
+    def measure(self, nulls: Reals) -> dict[Metric, float]:
+        """Return the metrics of the pattern, with `nulls` toward unit vectors (M, 3)."""
+        wanted = strongest = self.wanted
+        if wanted.side_lobe is not None and (wanted.side_lobe_db or 0) > RIVAL_DB:
+            strongest = self._lobe_at(wanted.side_lobe[None])
+        widths = [each and each.width for each in strongest.profiles]
+        toward = np.array([*nulls, wanted.direction, *self.aims])
+        at_nulls, tops = np.split((self.everywhere or self.level)(*angles(toward)), [len(nulls)])
+        found = {
+            SIDE_LOBE: NO_LOBE_DB if wanted.side_lobe_db is None else wanted.side_lobe_db,
+            BEAMWIDTH: max(np.degrees(each) if each else NO_BEAMWIDTH_DEG for each in widths),
+            POINTING: pointing_errors_deg(self.design.symmetry, self.beam, strongest.direction),
+            **_below(at_nulls, tops.max()),
+        }
+        return {metric: float(value) for metric, value in found.items()}
 
 
 def measure_one(excited: Excited, nulls: Reals) -> Measured:
-    """Return the metrics of the pattern, for one beam and `nulls` toward unit vectors (M, 3)."""
-    (aims,) = excited.tuned.aims(excited.beams)
-    wanted = strongest = find_beam(excited, aims)
-    if wanted.side_lobe is not None and (wanted.side_lobe_db or 0) > RIVAL_DB:
-        strongest = find_beam(excited, wanted.side_lobe[None])
-    widths = [each and each.width for each in strongest.profiles]
-    width_deg = max(np.degrees(each) if each else NO_BEAMWIDTH_DEG for each in widths)
-    top = excited.levels(np.array([[wanted.direction, *aims]])).max(axis=1)
-    lobe_db = NO_LOBE_DB if wanted.side_lobe_db is None else wanted.side_lobe_db
-    return {
-        SIDE_LOBE: np.array([lobe_db]),
-        BEAMWIDTH: np.array([width_deg]),
-        POINTING: pointing_errors_deg(excited, strongest.direction[None]),
-        **null_levels(excited, nulls, top),
-    }
+    found = Pattern.of(excited).measure(nulls)
+    return {metric: np.array([value]) for metric, value in found.items()}
 
 
-def pointing_errors_deg(excited: Excited, peaks: Reals) -> Reals:
-    """Return the angles from the wanted beams to `peaks` (B, 3); for a line, between the cones."""
-    symmetry, beams = excited.tuned.design.symmetry, excited.beams
+def pointing_errors_deg(symmetry: Symmetry, beams: Reals, peaks: Reals) -> Reals:
+    """Return the angles from `beams` to `peaks` (..., 3); for a line, between their cones."""
     if symmetry.kind == "line":
         return np.degrees(np.abs(symmetry.frame.inner(peaks)[0] - symmetry.frame.inner(beams)[0]))
-    apart = np.linalg.norm(np.cross(peaks, beams), axis=1)
-    return np.degrees(np.arctan2(apart, (peaks * beams).sum(axis=1)))
+    apart = np.linalg.norm(np.cross(peaks, beams), axis=-1)
+    return np.degrees(np.arctan2(apart, (peaks * beams).sum(axis=-1)))
 
 
 def null_levels(excited: Excited, nulls: Reals, tops: Reals) -> Measured:
     """Return the level toward each null, below each beam's peak (B,)."""
     if not len(nulls):
         return {}
-    levels = excited.levels(np.broadcast_to(nulls, (len(tops), *nulls.shape)))
-    ratios = levels.T / np.maximum(tops, 1e-300)
+    return _below(excited.levels(np.broadcast_to(nulls, (len(tops), *nulls.shape))).T, tops)
+
+
+def _below(at_nulls: Reals, tops: Reals) -> Measured:
+    ratios = at_nulls / np.maximum(tops, 1e-300)
     return {null_metric(number): levels_db(each) for number, each in enumerate(ratios, 1)}

@@ -18,7 +18,7 @@ from fractalarray.verdict.specification.limits import (
     MOST_MATRIX_VALUES,
     too_many,
 )
-from fractalarray.verdict.specification.one_beam import find_beam
+from fractalarray.verdict.specification.one_beam import Pattern
 from fractalarray.verdict.specification.posed import posed
 from fractalarray.verdict.specification.quantities import (
     EFFICIENCY,
@@ -122,8 +122,7 @@ def _lobes(band: Sequence[Tuned], beams: int) -> str:
         return ""
     if len(design.aims) > 1 or len(band) * beams == 1:
         return "exact"
-    own = middle.excite(design.beam[None])
-    beam = find_beam(own, middle.aims(own.beams)[0])
+    beam = Pattern.of(middle.excite(design.beam[None])).wanted
     return "exact" if is_flat(beam) or None in beam.profiles else "quick"
 
 

@@ -1,0 +1,152 @@
+"""What an edit to a solved case would do to its requirements, with no new solve of the array."""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from fractalarray.case.schema import Case
+from fractalarray.theory.array_factor import unit_vectors
+from fractalarray.verdict.advice.ideal_points import IdealPoint, Values, corners
+from fractalarray.verdict.advice.lone_element import Lone, refitted, solve_lone
+from fractalarray.verdict.metrics import Metric
+from fractalarray.verdict.record import Verdict
+from fractalarray.verdict.specification.excited import POWERS, Tuned
+from fractalarray.verdict.specification.one_beam import Pattern
+from fractalarray.verdict.specification.quantities import (
+    APERTURE,
+    EFFICIENCY,
+    VSWR,
+    badness,
+    metric_of,
+    reported,
+)
+from fractalarray.verdict.specification.requirements import (
+    RequirementCheck,
+    aperture_check,
+    null_directions,
+)
+from solver_adapters.constants import Reals
+from solver_adapters.solution import Solution
+
+_MOST_BEAMS = 40
+_MOST_FREQUENCIES = 5
+_WEIGHTS = {"array.taper", "array.side_lobe_db", "array.dimension", "array.nbar"}
+
+
+def beam_of(check: RequirementCheck) -> Reals:
+    return unit_vectors(*np.radians([check.theta_deg or 0, check.phi_deg or 0]))
+
+
+def worst_of(found: Iterable[Values]) -> Values:
+    worst: Values = {}
+    for values in found:
+        for metric, value in values.items():
+            sign = badness(metric)
+            worst[metric] = sign * max(sign * value, sign * worst.get(metric, value))
+    return worst
+
+
+class Forecast:
+    """Looks at the corners of band and scan, and wherever a requirement was at its worst.
+
+    An edit of the feed or the weights is worked out on the solution itself, and one of the element
+    on a refitted solution. One of the layout moves each metric as it moves the ideal's.
+    """
+
+    def __init__(self, verdict: Verdict, solution: Solution) -> None:
+        self.case, self.design, self.solution = verdict.case, verdict.design, solution
+        self.survey, self.nulls = verdict.survey, null_directions(verdict.case)
+        self.checks = {
+            metric_of(check.metric): check
+            for check in verdict.checks
+            if isinstance(check, RequirementCheck) and check.value is not None
+        }
+        self._offsets: dict[tuple[float, bytes], Values] = {}
+
+    def points(self, first: Metric) -> list[tuple[float, Reals]]:
+        """Return frequencies and beams, starting where one metric is at its worst."""
+        frequencies, beams = corners(self.case, self.design)
+        points = [(hertz, beam) for hertz in frequencies for beam in beams]
+        if hertz := self.checks[first].frequency_hz:
+            points.insert(0, (hertz, beam_of(self.checks[first])))
+        return list({_key(*point): point for point in points}.values())
+
+    @cached_property
+    def frequencies_hz(self) -> list[float]:
+        """Where the ports are looked at."""
+        assert self.survey
+        worst = (check.frequency_hz for check in self.checks.values() if check.frequency_hz)
+        return sorted({*_thinned(self.survey.frequencies_hz, _MOST_FREQUENCIES).tolist(), *worst})
+
+    @cached_property
+    def beams(self) -> Reals:
+        assert self.survey
+        worst = [beam_of(check) for check in self.checks.values() if check.frequency_hz]
+        return np.array([*_thinned(self.survey.beams, _MOST_BEAMS), *worst])
+
+    @cached_property
+    def lone(self) -> list[Lone]:
+        return solve_lone(self.design.model, self.frequencies_hz)
+
+    def powers(self, case: Case, solutions: Iterable[Solution]) -> Values:
+        """Return the worst gain, VSWR and efficiency of a case on these solutions."""
+        measured = (
+            Tuned(case.design, case.feed, each).excite(self.beams).powers() for each in solutions
+        )
+        return worst_of(
+            {
+                metric: float(reported(metric, each[(badness(metric) * each).argmax()]))
+                for metric, each in powers.items()
+            }
+            for powers in measured
+        )
+
+    def values(self, case: Case, keys: Iterable[str], first: Metric) -> Iterator[Values]:
+        """Yield the metrics of the case that has `keys` edited, part by part; `first` is in the
+        first part, if it can be foretold at all."""
+        tables = {"feed" if key in _WEIGHTS else key.partition(".")[0] for key in keys}
+        yield {APERTURE: aperture_check(case, 1).value or 0.0}
+        if not tables <= {"feed", "element"}:
+            for hertz, beam in self.points(first):
+                ideal = IdealPoint(case.design, hertz, beam)
+                moved = ideal.values(self.nulls, self._patterned)
+                offsets = self._offset(hertz, beam)
+                yield {metric: moved[metric] + offsets[metric] for metric in self._patterned}
+            return
+        solutions = [self.solution.at(hertz) for hertz in self.frequencies_hz]
+        if "element" in tables:
+            new = solve_lone(case.design.model, self.frequencies_hz)
+            solutions = list(map(refitted, solutions, self.lone, new))
+        band = dict(zip(self.frequencies_hz, solutions, strict=True))
+        if first in POWERS:
+            yield self.powers(case, solutions)
+        for hertz, beam in self.points(first) if self._patterned - POWERS else ():
+            excited = Tuned(case.design, case.feed, band[hertz]).excite(beam[None])
+            yield Pattern.of(excited).measure(self.nulls)
+        if first not in POWERS:
+            yield self.powers(case, solutions)
+
+    @cached_property
+    def _patterned(self) -> set[Metric]:
+        """The requirements that the ideal has a value for."""
+        return self.checks.keys() - {APERTURE, VSWR, EFFICIENCY}
+
+    def _offset(self, hertz: float, beam: Reals) -> Values:
+        """Return by how much the real array's metrics exceed its ideal's."""
+        if (key := _key(hertz, beam)) not in self._offsets:
+            excited = Tuned(self.design, self.case.feed, self.solution.at(hertz)).excite(beam[None])
+            real = {metric: float(each[0]) for metric, each in excited.powers().items()}
+            if self._patterned - POWERS:
+                real |= Pattern.of(excited).measure(self.nulls)
+            ideal = IdealPoint(self.design, hertz, beam).values(self.nulls, self._patterned)
+            self._offsets[key] = {each: real[each] - ideal[each] for each in self._patterned}
+        return self._offsets[key]
+
+
+def _key(hertz: float, beam: Reals) -> tuple[float, bytes]:
+    return hertz, (beam.round(7) + 0.0).tobytes()
+
+
+def _thinned(values: Reals, most: int) -> Reals:
+    return values[np.unique(np.linspace(0, len(values) - 1, most).round().astype(int))]

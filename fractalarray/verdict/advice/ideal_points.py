@@ -1,0 +1,57 @@
+"""The metrics of a specification on the ideal array, at one frequency and beam."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fractalarray.case.design import Design
+from fractalarray.case.schema import Case
+from fractalarray.theory.array_factor import angles
+from fractalarray.verdict.metrics import Metric
+from fractalarray.verdict.specification.excited import aims_of
+from fractalarray.verdict.specification.one_beam import Pattern
+from fractalarray.verdict.specification.quantities import GAIN
+from fractalarray.verdict.specification.scan_range import ScanRange
+from solver_adapters.constants import Complexes, Reals, decibels
+
+Values = dict[Metric, float]
+
+
+class IdealPoint:
+    """The ideal of a design, steered to `beam`. Its gain is its directivity.
+
+    A solved element keeps, over the band, the pattern that it has at the design's own frequency.
+    """
+
+    def __init__(
+        self, design: Design, frequency_hz: float, beam: Reals, weights: Complexes | None = None
+    ) -> None:
+        scaled = replace(design.at_frequency(frequency_hz), lone=design.lone_patterns)
+        self.wanted = scaled.unrounded * scaled.slopes(beam)
+        self.rounded = scaled.feeding.rounded(self.wanted)
+        self.driven = replace(
+            scaled, weights=self.wanted if weights is None else weights, stages=()
+        )
+        (aims,) = aims_of(design, scaled, beam[None])
+        self.pattern = Pattern(design, scaled.model, beam, aims, self.driven.ideal_level)
+
+    def directivity_dbi(self) -> float:
+        pattern, driven = self.pattern, self.driven
+        toward = pattern.aims if len(pattern.aims) > 1 else pattern.beam[None]
+        power = np.mean(driven.ideal_level(*angles(toward)) ** 2)
+        return decibels(np.sqrt(power / driven.uncoupled.means(driven.weights)[1]))
+
+    def values(self, nulls: Reals, wanted: set[Metric]) -> Values:
+        found = {GAIN: self.directivity_dbi()} if GAIN in wanted else {}
+        return found | (self.pattern.measure(nulls) if wanted - {GAIN} else {})
+
+
+def corners(case: Case, design: Design) -> tuple[list[float], Reals]:
+    """Return the ends of the band, and the case's own beam with some at the rim of its scan."""
+    band = design.model.band_hz or (design.model.frequency_hz,)
+    beams = design.beam[None]
+    if case.scan and case.scan.max_deg:
+        scan = ScanRange.of(design, case.scan.max_deg)
+        rim = np.array([[1.0], [-1.0]]) if scan.is_arc else np.eye(2)
+        beams = np.concatenate([scan.beams(scan.reach_rad * rim), beams])
+    return sorted({band[0], band[-1]}, reverse=True), beams

@@ -1,0 +1,79 @@
+"""The element length and the feed impedance that match an array over its band and scan."""
+
+import numpy as np
+
+from fractalarray.case.schema import Case
+from fractalarray.verdict.advice.edits import Remedy, edited, scaled
+from fractalarray.verdict.advice.forecast import Forecast
+from fractalarray.verdict.advice.lone_element import refitted, resonant_scale, solve_lone
+from fractalarray.verdict.ports import Ports
+from fractalarray.verdict.specification.excited import Tuned
+from solver_adapters.solution import Solution
+
+_SCALES = np.linspace(0.86, 1.14, 29)  # about the lone element's resonant length
+_IMPEDANCES_OHM = (10, 15, 20, 25, 30, 35, 40, 50, 60, 75, 90, 100, 120, 150, 200, 300)
+
+
+def lengthened(case: Case, factor: float) -> Remedy:
+    """Return the element at another size. It has no changes if the element has no such keys."""
+    changes = scaled(case, "element.length", factor)
+    words = "lengthen the elements" if factor > 1 else "shorten the elements"
+    if wires := case.to_dict()["element"].get("wires"):
+        changes = {"element.wires": [(factor * np.array(wire)).tolist() for wire in wires]}
+        words = f"multiply every coordinate of the element by {factor:.4g}"
+    return Remedy(words, changes)
+
+
+def resonant_factor(case: Case) -> float | None:
+    """Return how many times longer the lone element must be to resonate with its feed."""
+    reactance_ohm, factor = -float(np.mean(case.feed.source_ohm).imag), 1.0
+    for _ in range(2):  # a sweep of frequency scales the radius too, which the second pass undoes
+        nearer = edited(case, lengthened(case, factor).changes)
+        if not (nearer and (step := resonant_scale(nearer.design.model, reactance_ohm))):
+            return None
+        factor *= step
+    return factor
+
+
+def feed_impedance(forecast: Forecast) -> Remedy:
+    solutions = [forecast.solution.at(hertz) for hertz in forecast.frequencies_hz]
+    return _refed(min(_IMPEDANCES_OHM, key=_Match(forecast, solutions).worst_reflection))
+
+
+def lengths(forecast: Forecast, resonant: float) -> list[Remedy]:
+    """Return the best length for the case's feed, and then the best length and feed together."""
+    case, frequencies = forecast.case, forecast.frequencies_hz
+    if not (near := edited(case, lengthened(case, resonant).changes)):
+        return []
+    swept = solve_lone(near.design.model, np.outer(_SCALES, frequencies).ravel().tolist())
+    solutions, count = [forecast.solution.at(hertz) for hertz in frequencies], len(frequencies)
+    matches = {
+        resonant * scale: _Match(
+            forecast, list(map(refitted, solutions, forecast.lone, swept[count * row :]))
+        )
+        for row, scale in enumerate(_SCALES.tolist())
+    }
+    alone = min(matches, key=lambda factor: matches[factor].worst_reflection(None))
+    factor, ohms = min(
+        ((factor, ohms) for factor in list(matches)[::2] for ohms in _IMPEDANCES_OHM),
+        key=lambda pair: matches[pair[0]].worst_reflection(pair[1]),
+    )
+    return [lengthened(case, alone), lengthened(case, factor) + _refed(ohms)]
+
+
+def _refed(ohms: int) -> Remedy:
+    return Remedy(f"feed from {ohms} Ω", {"feed.impedance_ohm": ohms})
+
+
+class _Match:
+    def __init__(self, forecast: Forecast, solutions: list[Solution]) -> None:
+        self.feed = forecast.case.feed
+        self.band = [Tuned(forecast.design, self.feed, each) for each in solutions]
+        self.excitations = [each.excite(forecast.beams).excitations for each in self.band]
+
+    def worst_reflection(self, ohms: int | None) -> float:
+        feed = self.feed.model_copy(update={"impedance_ohm": float(ohms)} if ohms else {})
+        return max(
+            float(np.nanmax(np.abs(Ports.driven(tuned.solution, drives, feed).active()[1])))
+            for tuned, drives in zip(self.band, self.excitations, strict=True)
+        )

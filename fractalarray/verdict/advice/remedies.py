@@ -1,0 +1,125 @@
+"""The edits that may mend a failed requirement. Each ladder has the mildest edit first."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from fractalarray.case.from_files import has_files
+from fractalarray.case.schema import Case
+from fractalarray.verdict.advice import causes, matching
+from fractalarray.verdict.advice.causes import Diagnosis
+from fractalarray.verdict.advice.edits import Remedy, enlarged, resized, scaled
+from fractalarray.verdict.advice.forecast import Forecast
+from fractalarray.verdict.metrics import Metric
+from fractalarray.verdict.specification.quantities import (
+    BEAMWIDTH,
+    EFFICIENCY,
+    GAIN,
+    POINTING,
+    SIDE_LOBE,
+    VSWR,
+)
+
+Ladder = Iterable[Remedy]
+Ladders = Iterable[Ladder]
+_SPARE = (1.02, 1.1, 1.2, 1.4)  # on the growth that proportion asks for
+_MOST_GROWTH = 6
+_MOST_SPREAD = 2
+_MOST_REFITTED = 128  # ports
+CURRENT_DRIVE = Remedy(
+    "set the generators so that they make up for coupling, as ports.csv lists them",
+    {"feed.drive": "current"},
+)
+
+
+def ladders(
+    diagnosis: Diagnosis, grating: float | None, resonant: float | None
+) -> Iterator[Ladder]:
+    """`grating` and `resonant` are the factors on the spacing and on the element's length."""
+    metric, forecast, case = diagnosis.metric, diagnosis.forecast, diagnosis.forecast.case
+    if metric == VSWR or (metric == GAIN and diagnosis.culprit == causes.MISMATCH):
+        yield from _matches(forecast, resonant)
+    if metric in (GAIN, EFFICIENCY) and causes.LOSS in diagnosis.stages and can_refit(forecast):
+        yield from _metals(case, resonant)
+    if metric in (VSWR, EFFICIENCY):
+        return
+    if diagnosis.culprit != causes.DESIGN:
+        yield from feeds(case, squints=causes.SQUINT in diagnosis.stages)
+    yield from layouts(case, metric, diagnosis.check.value or 0.0, diagnosis.check.limit, grating)
+
+
+def can_refit(forecast: Forecast) -> bool:
+    """Tell whether one element of wires stands for all, and the array is quick to work on."""
+    case, model = forecast.case, forecast.design.model
+    alike = len(model.distinct_elements) == 1 and model.ports <= _MOST_REFITTED
+    return alike and not has_files(case) and forecast.solution.response.has_matrix
+
+
+def feeds(case: Case, *, squints: bool = False) -> Iterator[Ladder]:
+    if squints:
+        yield [Remedy("steer by true time delay", {"feed.steering": "delay"})]
+    if bits := case.feed.phase_bits:
+        finer = range(bits + 1, min(bits + 7, 25))
+        yield [Remedy("use finer phase shifters", {"feed.phase_bits": each}) for each in finer]
+    if case.feed.drive == "voltage" and case.feed.voltages is None:
+        yield [CURRENT_DRIVE]
+
+
+def layouts(
+    case: Case, metric: Metric, value: float, limit: float, grating: float | None
+) -> Iterator[Ladder]:
+    """Yield the edits that change the ideal array."""
+    if metric == SIDE_LOBE and grating:
+        yield [resized(case, grating)]
+        for room in (0.9, 0.8):  # a taper widens the grating lobe as it does the beam
+            yield (resized(case, room * grating) + taper for taper in _tapers(case, limit))
+    elif metric == SIDE_LOBE:
+        yield _tapers(case, limit)
+        if case.feed.drive == "voltage":
+            yield (taper + CURRENT_DRIVE for taper in _tapers(case, limit))
+        if dimension := getattr(case.array, "dimension", None):
+            steps = sorted(np.arange(11, 21) / 10, key=lambda each: abs(each - dimension))
+            yield (
+                Remedy("weight the elements otherwise", {"array.dimension": d})
+                for d in map(float, steps)
+            )
+        yield (resized(case, 0.95**power) for power in range(1, 20))
+    growth = _growth(case, metric, value, limit)
+    if growth < _MOST_GROWTH:
+        yield (enlarged(case, spare * growth) for spare in _SPARE)
+    if growth < _MOST_SPREAD and metric != POINTING:
+        yield (resized(case, spare * growth) for spare in _SPARE)
+    if metric == GAIN and not case.ground:
+        yield [Remedy("put a ground behind the elements", {"ground.height": 0.25})]
+
+
+def _growth(case: Case, metric: Metric, value: float, limit: float) -> float:
+    """Return how many times larger each side must be, if the metric is in proportion to it."""
+    if metric == GAIN:
+        sides = 1 if case.design.symmetry.kind == "line" else 2
+        return 10 ** ((limit - value) / (10 * sides))
+    # The element's pattern pulls a beam aside by the square of its width.
+    powers = {BEAMWIDTH: 1, POINTING: 0.5}
+    return (value / limit) ** powers[metric] if metric in powers else np.inf
+
+
+def _tapers(case: Case, limit: float) -> Iterator[Remedy]:
+    for below in (1, 2, 3, 5, 7, 10, 15) if case.array.kind == "uniform" else ():
+        changes = {"array.taper": "chebyshev", "array.side_lobe_db": float(np.floor(limit) - below)}
+        stale = {"array.nbar": None} if getattr(case.array, "nbar", None) else {}
+        yield Remedy("taper the weights", changes | stale)
+
+
+def _matches(forecast: Forecast, resonant: float | None) -> Iterator[Ladder]:
+    by_length = matching.lengths(forecast, resonant) if resonant else []
+    yield by_length[:1]
+    if forecast.solution.response.has_matrix:
+        yield [matching.feed_impedance(forecast)]
+    yield by_length[1:]
+
+
+def _metals(case: Case, resonant: float | None) -> Iterator[Ladder]:
+    yield [Remedy("make the wires of copper", {"element.conductivity": "copper"})]
+    yield (Remedy("thicken the wires", scaled(case, "element.radius", k)) for k in (2, 4, 8, 16))
+    if resonant:
+        yield [matching.lengthened(case, resonant)]

@@ -1,0 +1,140 @@
+"""Advice on each failed requirement of a solved case."""
+
+from contextlib import suppress
+from functools import cache, partial
+
+import numpy as np
+
+from fractalarray.case.from_files import has_files
+from fractalarray.case.schema import Case
+from fractalarray.units import spell_hertz
+from fractalarray.verdict.advice import causes, matching, remedies
+from fractalarray.verdict.advice.causes import Diagnosis
+from fractalarray.verdict.advice.edits import fitted, spelt
+from fractalarray.verdict.advice.forecast import Forecast
+from fractalarray.verdict.advice.grating import grating_factor, grating_words
+from fractalarray.verdict.advice.record import Advice
+from fractalarray.verdict.advice.steps import Step, choose
+from fractalarray.verdict.metrics import Metric
+from fractalarray.verdict.specification.quantities import (
+    APERTURE,
+    EFFICIENCY,
+    GAIN,
+    SIDE_LOBE,
+    VSWR,
+    badness,
+    metric_of,
+)
+from fractalarray.verdict.specification.requirements import RequirementCheck
+from fractalarray.verdict.specification.survey import Survey
+from solver_adapters.errors import InputError, SolverError
+
+_SHORT_WL = 0.4  # under this, a longer element radiates much more for the same loss
+
+
+class Adviser:
+    """Unless `editable`, the array is not driven as its case says, so no edit can be foretold."""
+
+    def __init__(self, forecast: Forecast, *, editable: bool) -> None:
+        self.forecast, self.case, self.editable = forecast, forecast.case, editable
+        self._resonant = cache(self._resonant_factor)
+
+    def advise(self, check: RequirementCheck) -> Advice:
+        if (metric := metric_of(check.metric)) == APERTURE:
+            return self._on_aperture(check)
+        diagnosis, case = Diagnosis(self.forecast, metric), self.case
+        cause, grating, resonant = diagnosis.words(), None, None
+        if metric == SIDE_LOBE and self.editable and diagnosis.culprit != causes.COUPLING:
+            grating = grating_factor(case, diagnosis.ideal)
+        if grating:
+            cause += " " + grating_words(case)
+        is_short = (
+            case.design.model.elements[0].diameter_wl < _SHORT_WL
+            if diagnosis.culprit == causes.LOSS
+            else False
+        )
+        if metric == VSWR or diagnosis.culprit == causes.MISMATCH or is_short:
+            resonant = self._resonant()
+        if resonant:
+            cause += " " + _resonance_words(case, resonant)
+        step = self._step(metric, remedies.ladders(diagnosis, grating, resonant))
+        if step:
+            return Advice(check.name, cause, str(step), diagnosis.shares, step.remedy.changes)
+        words = search_words(case, metric) + _where_it_holds(self.forecast.survey, check)
+        return Advice(check.name, cause, words, diagnosis.shares)
+
+    def _on_aperture(self, check: RequirementCheck) -> Advice:
+        case, asked = self.case, self.case.requirements
+        assert asked and asked.max_aperture
+        step = self._step(APERTURE, [[fitted(case, asked.max_aperture)]])
+        words = str(step) if step else "Leave out the outermost elements."
+        return Advice(
+            check.name, aperture_words(case), words, (), step.remedy.changes if step else {}
+        )
+
+    def _step(self, metric: Metric, ladders: remedies.Ladders) -> Step | None:
+        checks = self.forecast.checks
+        met = {each: check.limit for each, check in checks.items() if check.passed}
+        foretell = partial(self.forecast.values, first=metric)
+        with suppress(InputError, SolverError):
+            if self.editable:
+                return choose(self.case, metric, checks[metric].limit, met, ladders, foretell)
+        return None
+
+    def _resonant_factor(self) -> float | None:
+        with suppress(InputError, SolverError):  # NEC-2 may be missing, or refuse the element
+            if self.editable and remedies.can_refit(self.forecast):
+                return matching.resonant_factor(self.case)
+        return None
+
+
+def aperture_words(case: Case) -> str:
+    positions = case.design.positions_wl
+    outermost = np.linalg.norm(positions - positions.mean(axis=0), axis=1).argmax()
+    first, second = sorted(
+        [outermost, np.linalg.norm(positions - positions[outermost], axis=1).argmax()]
+    )
+    size = spelt(case, "requirements.max_aperture", case.design.aperture_wl)
+    return f"The layout spans {size}; ports {first + 1} and {second + 1} are at its ends."
+
+
+def search_words(case: Case, metric: Metric) -> str:
+    """Name the command that searches where no one edit is seen to do."""
+    weights = f"`fractalarray weights {case.name}` seeks excitations that meet it"
+    if metric.limit == "nulls":
+        return f"A null needs weights of its own: {weights}."
+    numeric = (key for key, value in case.array if isinstance(value, float))
+    keys = [f"array.{key}" for key in numeric if key != "side_lobe_db"]
+    if metric in (GAIN, VSWR, EFFICIENCY):
+        keys += ["element.length"] * hasattr(case.element, "length") + ["feed.impedance_ohm"]
+        keys += ["ground.height"] * bool(case.ground and case.ground.height)
+    searches = [weights] * (metric in (SIDE_LOBE, VSWR))
+    if keys and not (has_files(case) and metric not in (GAIN, VSWR)):
+        searches.insert(0, f"`fractalarray optimise` can search over {', '.join(keys)}")
+    return f"No one edit was found to fix it. {', and '.join(searches) or 'Try another layout'}."
+
+
+def _resonance_words(case: Case, factor: float) -> str:
+    at = f"at {spell_hertz(case.frequency_hz)}"
+    if not (length := getattr(case.element, "length", None)):
+        return f"Alone, the element resonates {at} if it is {factor:.3g} times as large."
+    resonant = spelt(case, "element.length", factor * length)
+    return f"Alone, the element resonates {at} with a length of {resonant}."
+
+
+def _where_it_holds(survey: Survey | None, check: RequirementCheck) -> str:
+    """Say over what part of the scan, or else of the band, the requirement is met as it stands."""
+    assert survey
+    sign = badness(metric_of(check.metric))
+    fails = sign * (survey.values[check.metric] - check.limit) > 0
+    scans = np.linalg.norm(survey.offsets_deg, axis=1)
+    inside = scans[scans < scans[fails.any(axis=0)].min(initial=scans.max()) - 1e-6]
+    if inside.max(initial=0) >= 1:
+        return f" As it is, it holds out to {int(inside.max() + 1e-6)}° of scan."
+    holds = sign * (survey.worst[check.metric] - check.limit) <= 0
+    runs = np.split(survey.frequencies_hz, np.flatnonzero(np.diff(holds)) + 1)[
+        int(not holds[0]) :: 2
+    ]
+    if len(longest := max(runs, key=len, default=np.zeros(0))) > 1:
+        return f" As it is, it holds from {spell_hertz(longest[0])} to {spell_hertz(longest[-1])}."
+    return ""

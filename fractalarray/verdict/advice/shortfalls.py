@@ -1,0 +1,83 @@
+"""The requirements that the ideal array misses too. They are known before any solve."""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+
+from fractalarray.case.schema import Case
+from fractalarray.units import spell_hertz
+from fractalarray.verdict.advice import remedies
+from fractalarray.verdict.advice.causes import amount, spelt_direction
+from fractalarray.verdict.advice.edits import fitted
+from fractalarray.verdict.advice.grating import grating_factor, grating_words
+from fractalarray.verdict.advice.ideal_points import IdealPoint, Values, corners
+from fractalarray.verdict.advice.record import Advice
+from fractalarray.verdict.advice.requirements import search_words
+from fractalarray.verdict.advice.steps import choose
+from fractalarray.verdict.metrics import Metric
+from fractalarray.verdict.specification.limits import check_survey
+from fractalarray.verdict.specification.quantities import (
+    APERTURE,
+    EFFICIENCY,
+    GAIN,
+    SIDE_LOBE,
+    VSWR,
+    badness,
+)
+from fractalarray.verdict.specification.requirements import (
+    aperture_check,
+    limits_of,
+    null_directions,
+)
+
+
+def ideal_shortfalls(case: Case, *, with_steps: bool = True) -> tuple[Advice, ...]:
+    """Hold the ideal to the requirements, at the ends of the band and the rim of the scan.
+
+    Its directivity stands for the realised gain. Coupling may move the real array either way.
+    """
+    if not case.requirements:
+        return ()
+    check_survey(case, case.design)
+    limits = {m: limit for m, limit in limits_of(case).items() if m not in (VSWR, EFFICIENCY)}
+    worst: dict[Metric, tuple[float, IdealPoint | None]] = {}
+    for point, values in _corners(case, set(limits)):
+        for metric in limits.keys() & values.keys():
+            if badness(metric) * (values[metric] - worst.get(metric, (limits[metric],))[0]) > 0:
+                worst[metric] = values[metric], point
+    met = {metric: limit for metric, limit in limits.items() if metric not in worst}
+    found = []
+    for metric in (each for each in limits if each in worst):
+        (value, point), limit = worst[metric], limits[metric]
+        label = "directivity" if metric == GAIN else metric.label
+        cause = f"The ideal array's {label} is {amount(metric, value)}{_where(case, point)}, "
+        cause += f"and the limit is {amount(metric, limit)}."
+        grating = grating_factor(case, point) if point and metric == SIDE_LOBE else None
+        cause += f" {grating_words(case)}" if grating else ""
+        ladders: remedies.Ladders = remedies.layouts(case, metric, value, limit, grating)
+        if metric == APERTURE:
+            ladders = [[fitted(case, case.design.aperture_wl * limit / value)]]
+        foretell = partial(_foretell, set(limits))
+        step = choose(case, metric, limit, met, ladders, foretell) if with_steps else None
+        words = str(step) if step else search_words(case, metric) * with_steps
+        found.append(Advice(metric.label, cause, words, (), step.remedy.changes if step else {}))
+    return tuple(found)
+
+
+def _corners(case: Case, wanted: set[Metric]) -> Iterator[tuple[IdealPoint | None, Values]]:
+    yield None, {APERTURE: aperture_check(case, 1).value or 0.0}
+    frequencies, beams = corners(case, case.design)
+    for hertz in frequencies if wanted - {APERTURE} else ():
+        for beam in beams:
+            point = IdealPoint(case.design, hertz, beam)
+            yield point, point.values(null_directions(case), wanted - {APERTURE})
+
+
+def _foretell(wanted: set[Metric], case: Case, keys: Iterable[str]) -> Iterator[Values]:
+    return (values for _, values in _corners(case, wanted))
+
+
+def _where(case: Case, point: IdealPoint | None) -> str:
+    if not point:
+        return ""
+    at = f" at {spell_hertz(point.pattern.model.frequency_hz)}" * bool(case.band)
+    return at + f" with the beam at {spelt_direction(point.pattern.beam)}" * bool(case.scan)

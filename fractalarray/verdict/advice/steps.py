@@ -1,0 +1,109 @@
+"""Choose the next step for a failed requirement: the mildest edit that is foretold to mend it."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from fractalarray.case.schema import Case
+from fractalarray.verdict.advice.causes import amount
+from fractalarray.verdict.advice.edits import Remedy, edited
+from fractalarray.verdict.advice.forecast import worst_of
+from fractalarray.verdict.advice.ideal_points import Values
+from fractalarray.verdict.advice.remedies import Ladder
+from fractalarray.verdict.metrics import Metric
+from fractalarray.verdict.specification.quantities import (
+    APERTURE,
+    BEAMWIDTH,
+    EFFICIENCY,
+    GAIN,
+    NO_LOBE_DB,
+    POINTING,
+    SIDE_LOBE,
+    VSWR,
+    badness,
+)
+from solver_adapters.errors import InputError, SolverError
+
+# The metrics of an edited case, part by part. It is given the edited keys.
+Foretell = Callable[[Case, Iterable[str]], Iterator[Values]]
+_MOST_PORTS = 1024  # of an edited layout; past them a trial takes seconds
+_TRIAL_PORTS = 1000  # the trials on one ladder, times the array's ports
+
+
+@dataclass(frozen=True)
+class Step:
+    """A remedy, the `value` that it is expected to give, and the requirements that it `breaks`."""
+
+    remedy: Remedy
+    metric: Metric
+    value: float
+    breaks: tuple[str, ...]
+
+    def __str__(self) -> str:
+        is_gone = self.metric == SIDE_LOBE and self.value < NO_LOBE_DB + 10
+        expected = "no side lobe" if is_gone else f"about {amount(self.metric, self.value)}"
+        words = f"{self.remedy}. Expect {expected}"
+        return words + (
+            f", but then the {' and the '.join(self.breaks)} would fail." if self.breaks else "."
+        )
+
+
+def with_room(metric: Metric, limit: float) -> float:
+    """Return a limit that is tighter by about what a forecast may be off."""
+    rooms = {
+        APERTURE: 0,
+        GAIN: 0.15,
+        VSWR: 0.05 * (limit - 1),
+        BEAMWIDTH: 0.02 * limit,
+        POINTING: 0.2 * limit,
+        EFFICIENCY: 0.1 * (100 - limit),
+    }
+    return limit - badness(metric) * rooms.get(metric, 0.4)
+
+
+def choose(
+    case: Case,
+    metric: Metric,
+    limit: float,
+    met: dict[Metric, float],
+    ladders: Iterable[Ladder],
+    foretell: Foretell,
+) -> Step | None:
+    """Return the first remedy that keeps the limits that are `met`, or else the first at all."""
+    steps, trials = [], max(2, _TRIAL_PORTS // case.design.model.ports)
+    for ladder in ladders:
+        for remedy in islice(_distinct(ladder), trials):
+            if found := _tried(case, remedy, metric, with_room(metric, limit), foretell):
+                broken = (each for each in met if each in found and _fails(each, found, met[each]))
+                steps.append(Step(remedy, metric, found[metric], tuple(m.label for m in broken)))
+                break
+        if steps and not steps[-1].breaks:
+            return steps[-1]
+    return steps[0] if steps else None
+
+
+def _distinct(ladder: Ladder) -> Iterator[Remedy]:
+    last = None
+    for remedy in ladder:
+        if remedy.changes and remedy.changes != last:
+            yield remedy
+        last = remedy.changes
+
+
+def _fails(metric: Metric, found: Values, limit: float) -> bool:
+    return badness(metric) * (found[metric] - limit) > 0
+
+
+def _tried(case: Case, remedy: Remedy, metric: Metric, limit: float, foretell: Foretell) -> Values:
+    """Return the worst values with the remedy, or none as soon as it is seen not to do."""
+    other, found = edited(case, remedy.changes), Values()
+    if not other or other.design.model.ports > max(_MOST_PORTS, case.design.model.ports):
+        return {}
+    try:
+        for values in foretell(other, remedy.changes):
+            found = worst_of([found, values])
+            if metric in found and _fails(metric, found, limit):
+                return {}
+    except (InputError, SolverError):  # too wide to search, or no NEC-2 for the lone element
+        return {}
+    return found if metric in found else {}
