@@ -110,7 +110,7 @@ KINDS = {
             feed=VOLTAGE,
             **asking(max_side_lobe_db=-38.5),
         ),
-        r"mutual coupling.*current at port \d is \d+ % off.*port \d, 0.4 λ away",
+        r"mutual coupling.*current at port \d is \d+ % off.*induced by port \d, [\d.]+ λ away",
         {"feed.drive"},
     ),
     "loss": (

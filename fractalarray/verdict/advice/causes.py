@@ -57,8 +57,8 @@ def current_words(ports: Ports, currents_a: Complexes, weights: Complexes, desig
     errors = current_errors(currents_a, weights)
     port = errors[metrics.CURRENT_PORT]
     return (
-        f"The current at port {port} is {errors[metrics.CURRENT_ERROR]:.0f} % off its weight; it "
-        f"couples most to {neighbour_words(ports, currents_a, port - 1, design)}."
+        f"The current at port {port} is {errors[metrics.CURRENT_ERROR]:.0f} % off its weight; "
+        f"most is induced by {neighbour_words(ports, currents_a, port - 1, design)}."
     )
 
 
