@@ -1,5 +1,6 @@
 """Generator voltages from a table: the ports.csv of a run, or one row a port from anywhere."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ from fractalarray.arrays.base import LARGEST_VALUE, MOST_ELEMENTS
 from fractalarray.text.headings import DEGREES
 from fractalarray.text.tables import Table, read_table
 from fractalarray.text.words import shown
+from fractalarray.text.writing import write_csv
 from solver_adapters.constants import Indices, Reals
 from solver_adapters.errors import InputError
 
@@ -49,6 +51,18 @@ def read_voltages(path: Path) -> list[tuple[float, float]]:
         others = _numbers(table, second, {"": 1.0, **DEGREES})
     order = slice(None) if port is None else _port_order(table, port)
     return list(zip(sizes[order].tolist(), others[order].tolist(), strict=True))
+
+
+def write_voltages(
+    path: Path, voltages: Sequence[tuple[float, float]], labels: Sequence[str] = ()
+) -> Path:
+    """Write each port's amplitude in volts and phase in degrees, as `read_voltages` reads them."""
+    rows = (
+        {"port": port + 1, "amplitude": volts, "phase_deg": phase_deg}
+        | ({"label": labels[port]} if labels else {})
+        for port, (volts, phase_deg) in enumerate(voltages)
+    )
+    return write_csv(path, rows)
 
 
 def _volts(table: Table, column: int) -> Reals:

@@ -1,0 +1,1 @@
+"""Excitations that allow for mutual coupling. docs/weights.md describes the method."""

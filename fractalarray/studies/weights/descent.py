@@ -1,0 +1,158 @@
+"""Convex steps on a working set of frequencies, beams and directions."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from fractalarray.studies.weights.cone import step
+from fractalarray.studies.weights.mask import Mask
+from fractalarray.studies.weights.points import Point, Waves
+from fractalarray.studies.weights.ratios import Ratio, bound_of, fixed_ratios, values_of, worst_of
+from fractalarray.verdict.metrics import Metric
+from fractalarray.verdict.specification.quantities import BEAMWIDTH, GAIN, SIDE_LOBE
+from solver_adapters.constants import Reals
+
+# Each bound lies this far inside its limit, and is met to half of that. 0.002 is 0.017 dB.
+INSIDE = 0.002
+# What a decibel over a bound is worth, in decibels of gain. So the side lobes give way first.
+_SIDE_LOBE_PRICE, _OTHER_PRICE = 20.0, 1000.0
+_MOST_STEPS = 40
+_ROUGHLY = 0.03  # of a side-lobe level that is still far from its bound
+_SLACK = 0.8  # a direction whose level is under this share of the worst is let go
+# Of a main lobe, in the unit of `Point.from_aim`. If it falls to the side-lobe level at the width
+# w, Dolph's pattern has its first side lobe at √(w² + 1); steps of 1/2 in w² cannot miss that gap.
+_FIRST_WIDTH, _WIDTH_STEP, _WIDEST = 1.0, 0.5, 6.0
+_PATIENCE = 4  # widths that bring nothing, before a side-lobe limit is given up
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """`waves`, the side `lobes` that hold them outside a main lobe of this `width`, and each
+    metric's `worst` ratio."""
+
+    waves: Waves
+    width: float
+    lobes: tuple[Ratio, ...]
+    worst: dict[Metric, float]
+
+
+class Descent:
+    """`goals` are the metrics that are held to their bounds; the gain is always raised."""
+
+    def __init__(
+        self, limits: dict[Metric, float], nulls: Reals, margin_db: float, tick: Callable[[], None]
+    ) -> None:
+        self._limits, self._nulls, self._tick = limits, nulls, tick
+        self.bounds = {GAIN: 0.0} | {
+            metric: bound_of(metric, limit)
+            * (1 - INSIDE)
+            * 10 ** (-margin_db / 20 * (metric != BEAMWIDTH))
+            for metric, limit in limits.items()
+        }
+        self.goals: Collection[Metric] = ()
+        self.points: list[Point] = []
+        self._fixed: list[Ratio] = []
+        self._masks: dict[Point, Mask] = {}
+        self._least_loss = 1.0
+
+    def add(self, point: Point) -> None:
+        self.points.append(point)
+        self._fixed += fixed_ratios(point, self._limits, self._nulls)
+
+    def start(self) -> Trial:
+        """Return the waves with the most gain. At one point, they are the conjugate pattern."""
+        first = self.points[0]
+        fields = first.embedded.toward(first.aim[None])[0] * first.steering
+        waves = Waves(np.linalg.svd(fields)[2][0].conj(), np.zeros(fields.shape[1], bool))
+        self.goals, self._least_loss = (), worst_of(self._ratios(), waves)[GAIN]
+        best = self.settle(Trial(waves, _FIRST_WIDTH, (), {}))
+        self._least_loss = best.worst[GAIN]
+        return best
+
+    def excess(self, worst: dict[Metric, float]) -> dict[Metric, float]:
+        """Return by how many nepers each goal that is not met is over its bound."""
+        over = {each: np.log(worst[each] / self.bounds[each]) for each in worst if each != GAIN}
+        return {each: size - INSIDE / 2 for each, size in over.items() if size > INSIDE / 2}
+
+    def cost(self, worst: dict[Metric, float]) -> float:
+        """Return what the steps lower. The more gain is lost, the dearer the rest of it is."""
+        penalty = sum(_price(metric) * size for metric, size in self.excess(worst).items())
+        return worst[GAIN] / self._least_loss + penalty
+
+    def widen(self, trial: Trial) -> Trial:
+        """Return the best trial as the main lobe is let grow, from the width that this one has."""
+        best = trial = self.settle(trial, roughly=True)
+        idle = 0
+        while SIDE_LOBE in self.goals and trial.width < _WIDEST:
+            missed = SIDE_LOBE in self.excess(best.worst)
+            if not missed and not self._is_pinched(trial):
+                break
+            if idle >= (_PATIENCE if missed and BEAMWIDTH not in self.goals else 1):
+                break
+            width = np.sqrt(trial.width**2 + _WIDTH_STEP * 2**idle)
+            lobes = tuple(each for each in trial.lobes if each.from_aim >= width)
+            trial = self.settle(Trial(trial.waves, width, lobes, {}), roughly=True)
+            worthwhile = _SIDE_LOBE_PRICE * _ROUGHLY / 2 if missed else INSIDE
+            gained = self.cost(best.worst) - self.cost(trial.worst)
+            idle = 0 if gained > worthwhile else idle + 1
+            if gained > worthwhile or (gained > 0 and not self.excess(trial.worst)):
+                best = trial
+        return self.settle(best) if self.excess(best.worst) else best
+
+    def settle(self, trial: Trial, *, roughly: bool = False) -> Trial:
+        """Take convex steps, with the side lobes that each brings up, until they change nothing."""
+        best = trial = self.examined(trial.waves, trial.width, trial.lobes)
+        foreseen = np.inf
+        for _ in range(_MOST_STEPS):
+            self._tick()
+            ratios = self._ratios(trial.lobes)
+            prices = {each: _price(each) for each in trial.worst}
+            prices[GAIN] = trial.worst[GAIN] / self._least_loss
+            if (waves := step(ratios, trial.waves, self.bounds, prices)) is None:
+                break
+            promised, before = worst_of(ratios, waves), min(foreseen, self.cost(trial.worst))
+            trial = self.examined(waves, trial.width, trial.lobes)
+            best = min(best, trial, key=lambda each: self.cost(each.worst))
+            foreseen, missed = self.cost(promised), self.excess(promised)
+            noise = sum(map(_price, missed)) * INSIDE / 2 + INSIDE / 8
+            if roughly and SIDE_LOBE in missed:
+                noise += _SIDE_LOBE_PRICE * min(max(_ROUGHLY, missed[SIDE_LOBE] / 8), 0.1)
+            if self.cost(trial.worst) - foreseen < noise and before - foreseen < noise:
+                break
+        return best
+
+    def examined(self, waves: Waves, width: float, lobes: tuple[Ratio, ...]) -> Trial:
+        """Exchange the side lobes that have sunk for those that the waves have now."""
+        if SIDE_LOBE not in self.goals:
+            return Trial(waves, width, (), worst_of(self._ratios(), waves))
+        values, most = values_of(lobes, waves), 2 * len(waves.values) + 16
+        level = max(values.max(initial=0), self.bounds[SIDE_LOBE])
+        fresh: list[Ratio] = []
+        for point in self.points:
+            if point not in self._masks:
+                self._masks[point] = Mask(point)
+            fresh += self._masks[point].highest(waves.at(point), width, level, most)
+        heights = values_of(fresh, waves)
+        highest = np.argsort(-heights, kind="stable")[: 2 * most]
+        # Those that bind all stay, or they would be back at the next step.
+        kept = np.argsort(-values, kind="stable")[: max(most, (values > level * 0.999).sum())]
+        lobes = (
+            *(lobes[n] for n in kept if values[n] > _SLACK * level or len(lobes) < most),
+            *(fresh[n] for n in highest if heights[n] > _SLACK * level),
+        )
+        return Trial(waves, width, lobes, worst_of(self._ratios(lobes), waves))
+
+    def _ratios(self, lobes: tuple[Ratio, ...] = ()) -> list[Ratio]:
+        held = {GAIN, *self.goals}
+        return [*(each for each in self._fixed if each.metric in held), *lobes]
+
+    def _is_pinched(self, trial: Trial) -> bool:
+        """Tell whether the mask presses on the main lobe's own skirt."""
+        values = values_of(trial.lobes, trial.waves)
+        pressed = values > self.bounds[SIDE_LOBE] * (1 - _ROUGHLY)
+        return any(each.on_edge for each, on in zip(trial.lobes, pressed, strict=True) if on)
+
+
+def _price(metric: Metric) -> float:
+    return _SIDE_LOBE_PRICE if metric == SIDE_LOBE else _OTHER_PRICE

@@ -1,0 +1,190 @@
+"""`weights`: the best excitations for a fixed layout, and the ordinary verdict on them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from fractalarray.case.excitation_file import write_voltages
+from fractalarray.case.loading import CaseLike, load_case
+from fractalarray.case.schema import Case
+from fractalarray.results.result import Result
+from fractalarray.results.solved import SolvedArray
+from fractalarray.studies.weights.synthesis import Synthesis, is_goal
+from fractalarray.units import argument_in_units
+from fractalarray.verdict.lobes import SearchGrid
+from fractalarray.verdict.metrics import Metric
+from fractalarray.verdict.specification.posed import posed
+from fractalarray.verdict.specification.quantities import GAIN, SIDE_LOBE, metric_of
+from fractalarray.verdict.specification.requirements import limits_of
+from fractalarray.workflow import CaseSolver, PathLikeName, Solving
+from solver_adapters.constants import Complexes, Reals
+from solver_adapters.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FILE_NAME = "weights.csv"
+MOST_PORTS = 256
+MOST_DIRECTIONS = 1_000_000  # in which side lobes are sought, at every step
+_MOST_MARGIN_DB = 30
+_USUAL_STEPS = 30
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Weights:
+    """The `result` of a case that is driven by the excitations that were found.
+
+    `best_levels` has, by metric, the best that was found of each requirement that they miss.
+    """
+
+    result: Result
+    best_levels: dict[str, float]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def passed(self) -> bool:
+        return self.result.passed
+
+    @property
+    def case(self) -> Case:
+        """The case with these excitations, to run in another solver for one."""
+        return self.result.case
+
+    @property
+    def voltages(self) -> Complexes:
+        """The generator voltages (N,). The largest is 1 V."""
+        return self.result.design.excitations
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "name": self.result.name,
+            "passed": self.passed,
+            "voltages": self.case.to_dict()["feed"]["voltages"],
+            "best_levels": self.best_levels,
+            "notes": list(self.notes),
+            "result": self.result.to_dict(),
+        }
+
+    def plot(self, kind: str = "pattern") -> "Figure":
+        return self.result.plot(kind)
+
+    def save(self, folder: PathLikeName) -> list[Path]:
+        """Write weights.csv, and beside it the files of a run."""
+        rows, labels = self.case.feed.voltages or (), self.result.design.labels
+        files = self.result.save(folder)
+        return [write_voltages(Path(folder) / FILE_NAME, rows, labels), *files]
+
+    def __repr__(self) -> str:
+        return f"<Weights {self.result.name!r}, {self.result.solver}: {self.result.outcome}>"
+
+
+def weights(case: CaseLike, *, margin_db: float | str = 0, **options: Unpack[Solving]) -> Weights:
+    """Find the excitations with the most realised gain that meet the case's requirements.
+
+    The side lobes, the nulls and the active reflections are kept `margin_db` inside their limits.
+    """
+    given = load_case(case)
+    margin = argument_in_units("margin_db", margin_db, {"db": 1.0})
+    if not 0 <= margin <= _MOST_MARGIN_DB:
+        raise InputError(f"`margin_db` is {margin:g}; give 0 to {_MOST_MARGIN_DB} dB")
+    with given.named_in_errors():
+        _check_size(given)
+        plain = _driven(given, np.tile([1.0, 0.0], (given.design.model.ports, 1)))
+    with CaseSolver(**options) as solver:
+        with given.named_in_errors():
+            _check_beam(solver, given)
+        solved = solver.solve(plain)
+        # How many steps it will take is not known, so the count slows as it nears the end.
+        done = (_USUAL_STEPS * step // (step + _USUAL_STEPS // 3) for step in count())
+        with solver.counting(f"{given.name}, weights", _USUAL_STEPS) as show:
+            synthesis = Synthesis(solved, margin, lambda: show(next(done)))
+            volts = synthesis.best_volts()
+        result = _judged(solved, volts)
+    missed = {
+        metric_of(check.metric): check.value
+        for check in result.requirements
+        if check.value is not None and not check.passed
+    }
+    best = {metric: value for metric, value in missed.items() if is_goal(metric) or metric == GAIN}
+    best |= {metric: level for metric, (level, _) in synthesis.given_up.items() if metric in best}
+    notes = [_shortfall(metric, best, synthesis.given_up) for metric in missed]
+    levels = {metric.key: level for metric, level in best.items()}
+    return Weights(result, levels, (*notes, *_feed_notes(given, solved)))
+
+
+def _check_size(case: Case) -> None:
+    model = case.design.model
+    if model.ports > MOST_PORTS:
+        raise InputError(
+            f"the array has {model.ports:,} ports; the limit for finding weights is {MOST_PORTS}. "
+            "Use fewer elements, or a taper"
+        )
+    top = posed(case.design, model.at_frequency(max(model.band_hz, default=model.frequency_hz)))
+    if SIDE_LOBE in limits_of(case) and (size := SearchGrid.of(top).directions) > MOST_DIRECTIONS:
+        raise InputError(
+            f"the side lobes must be sought in {size:,} directions; the limit for finding weights "
+            f"is {MOST_DIRECTIONS:,}. Make the array smaller, or leave max_side_lobe_db out"
+        )
+
+
+def _check_beam(solver: CaseSolver, case: Case) -> None:
+    if len(solver.with_ideal(case, case.design).aims) > 1:
+        raise InputError(
+            "the array's own weights make a difference pattern, and weights are found for a single "
+            "beam only. Give the elements amplitudes of one sign, and no phases"
+        )
+
+
+def _driven(case: Case, voltages: Reals) -> Case:
+    """Return the case as it is with `excitations` added to its [feed]."""
+    feed = {"excitations": FILE_NAME, "voltages": voltages.tolist()}
+    return replace(case.edit(feed=feed), path=case.path)
+
+
+def _judged(solved: SolvedArray, volts: Complexes) -> Result:
+    """Judge the very numbers that the file will hold."""
+    phases_deg = np.angle(solved.design.feeding.rounded(volts), deg=True)
+    case = _driven(solved.case, np.column_stack([np.abs(volts), phases_deg]).round(10) + 0.0)
+    design = replace(solved.design, feeding=case.design.feeding)
+    return replace(solved, case=case, design=design).result()
+
+
+def _shortfall(
+    metric: Metric, best: dict[Metric, float], given_up: dict[Metric, tuple[float, float]]
+) -> str:
+    if metric not in best:
+        return f"the weights are not chosen for the {metric.label}, which is only judged"
+    level = f"{metric.shown(best[metric])}{' ' * metric.unit.startswith('dB')}{metric.unit}"
+    missed = f"no weights were found that meet {metric.limit}: the best {metric.label} is {level}"
+    if metric not in given_up:
+        return f"{missed}, which these have"
+    return (
+        f"{missed}, for {given_up[metric][1]:z.1f} dB of gain and with no limit on the side lobes. "
+        "These weights ignore it, so as to meet the rest"
+    )
+
+
+def _feed_notes(given: Case, solved: SolvedArray) -> Iterator[str]:
+    design = given.design
+    if not given.requirements:
+        yield (
+            "the case has no [requirements], so these weights give the most gain, and are judged "
+            "by how near they keep to the ideal"
+        )
+    if given.feed.drive == "current":
+        yield (
+            "the weights are generator voltages, so they are judged with voltage drive. ports.csv "
+            "has the currents that they give"
+        )
+    off_broadside = np.ptp(design.positions_wl @ design.beam) > 1e-6
+    if given.band and off_broadside and not given.feed.steering:
+        yield (
+            "phases from a file stay fixed over the band, so the beam squints; for true time "
+            'delay, write steering = "delay" under [feed]'
+        )
+    if why := solved.solution.lacks.get("realised_gain"):
+        yield f"the gain that was raised is relative, as {why}"
