@@ -1,11 +1,14 @@
 """`fractalarray weights`: excitations that allow for coupling."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from fractalarray.cli.failures import Failures
 from fractalarray.cli.options import RESULTS, AsJson, CaseName, NoCache, Out, Solver, solving
+
+if TYPE_CHECKING:
+    from fractalarray import Weights
 
 
 @solving
@@ -27,17 +30,44 @@ def weights(
 ) -> None:
     """Find the excitations with the most gain that meet a case's requirements, and judge them."""
     import fractalarray
-    from fractalarray.cli.terminal import print_json, say, say_notes
-    from fractalarray.cli.verdict_view import show_results
+    from fractalarray.cli.terminal import print_json, say
+    from fractalarray.report.batch import Batch
+    from fractalarray.report.output_folder import INDEX_NAME
+    from fractalarray.results.folder import is_our_page
 
-    found = fractalarray.weights(
-        case, margin_db=margin_db, solver=solver, cache=not no_cache, **running
-    )
-    files = found.save(folder := out / found.result.name / "weights")
+    batch = Batch(out)
+    batch.check_writable()
+    running |= {"solver": solver, "cache": not no_cache}
+    found = fractalarray.weights(case, margin_db=margin_db, **running)
+    files = found.save(out / found.case.name / "weights")
+    if is_our_page(out / INDEX_NAME):
+        batch.write_index()
     if as_json:
         print_json({**found.to_dict(), "files": list(map(str, files))})
     else:
-        show_results([found.result], [], folder)
-        say_notes(found.notes)
-        say(f"Wrote {files[0]}; name it as excitations under [feed]")
+        _show(found)
+        say(f"Wrote {files[0]}, for excitations under [feed], and beside it report.html")
     Failures().exit(passed=found.passed)
+
+
+def _show(found: "Weights") -> None:
+    from fractalarray.cli.requirements_view import show_requirements
+    from fractalarray.cli.terminal import say, say_notes
+    from fractalarray.cli.verdict_view import say_findings
+
+    result = found.result
+    outcome = result.outcome.replace("passed", "PASSED")
+    say(f"{result.name}: {outcome}", "bold green" if found.passed else "bold red")
+    sizes = abs(found.voltages)
+    gain_dbi = result.figures.get("realised_gain_dbi")
+    say(
+        f"{len(sizes)} generator{'s' * (len(sizes) > 1)} from {sizes.min():.3g} to 1 V, "
+        + ("" if gain_dbi is None else f"realised gain {gain_dbi:.2f} dBi, ")
+        + f"by {result.solver} ({result.solver_version})\n"
+    )
+    if result.requirements:
+        show_requirements(result)
+    for check in result.checks[len(result.requirements) :]:
+        say(f"{'pass' if check.passed else 'FAIL'}  {check}")
+    say_findings(result.findings)
+    say_notes([*result.notes, *found.notes])

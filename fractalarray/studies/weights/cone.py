@@ -34,7 +34,9 @@ def step(
     from scipy import sparse
 
     ports, free = len(waves.values), ~waves.locked
-    levels = {metric: max(worst, bounds[metric]) for metric, worst in worst_of(ratios, waves).items()}
+    levels = {
+        metric: max(worst, bounds[metric]) for metric, worst in worst_of(ratios, waves).items()
+    }
     columns = {metric: ports + free.sum() + number for number, metric in enumerate(levels)}
     size, amplitudes = ports + free.sum() + len(levels), np.abs(waves.values)
     phases = {point: waves.phases_at(point) for point in {ratio.point for ratio in ratios}}

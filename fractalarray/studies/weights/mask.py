@@ -11,7 +11,7 @@ from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.verdict.grids import level_in_front
 from fractalarray.verdict.lobes import Lobes, SearchGrid
 from fractalarray.verdict.specification.quantities import SIDE_LOBE
-from solver_adapters.constants import Complexes
+from solver_adapters.constants import Complexes, Reals
 
 _NEAR = 0.7  # a sample lower than this share of the level is on no lobe that reaches it
 
@@ -55,9 +55,10 @@ class Mask:
         ratios = zip(field_ratios(SIDE_LOBE, point, directions, top), free, strict=True)
         return [replace(ratio, on_edge=not is_peak) for ratio, is_peak in ratios]
 
-    def _images(self) -> np.ndarray:
+    def _images(self) -> Reals:
         """Return the aim and the directions that the array's symmetry makes like it."""
         symmetry = self.grid.symmetry
         theta, phi = symmetry.frame.inner(self.point.aim)
-        others = {"line": self.grid.phi_rad.ravel(), "plane": [-phi], "volume": []}[symmetry.kind]
-        return unit_vectors(theta, np.array([phi, *others])) @ self._axes
+        mirrored = -phi if symmetry.kind == "plane" else phi
+        others = self.grid.phi_rad if symmetry.kind == "line" else mirrored
+        return unit_vectors(theta, np.append(phi, others)) @ self._axes

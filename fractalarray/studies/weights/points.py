@@ -19,7 +19,7 @@ from solver_adapters.constants import FREE_SPACE_OHM, Complexes, Reals
 
 
 def volts_per_wave(feed: Feed) -> Reals:
-    return np.sqrt(8 * np.real(feed.source_ohm))
+    return np.sqrt(8 * np.asarray(feed.source_ohm).real)
 
 
 class Embedded:
@@ -29,7 +29,7 @@ class Embedded:
         self.tuned, feed, response = tuned, tuned.feed, tuned.solution.response
         volts = volts_per_wave(feed)
         unit = np.eye(tuned.design.model.ports, dtype=complex)
-        currents = response.currents(unit * volts, feed.source_ohm)
+        currents = response.currents((unit * volts).astype(complex), feed.source_ohm)
         self.scattering = unit - np.reshape(volts / 4, (-1, 1)) * currents
         self._currents = currents * np.sqrt(2 * np.pi / FREE_SPACE_OHM)
         # One ampere into each port: far cheaper to evaluate than a blend of the ports' fields.

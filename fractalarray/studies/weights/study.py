@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from importlib.util import find_spec
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
@@ -22,7 +23,7 @@ from fractalarray.verdict.specification.quantities import GAIN, SIDE_LOBE, metri
 from fractalarray.verdict.specification.requirements import limits_of
 from fractalarray.workflow import CaseSolver, PathLikeName, Solving
 from solver_adapters.constants import Complexes, Reals
-from solver_adapters.errors import InputError
+from solver_adapters.errors import InputError, SolverMissingError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -94,6 +95,11 @@ def weights(case: CaseLike, *, margin_db: float | str = 0, **options: Unpack[Sol
     with given.named_in_errors():
         _check_size(given)
         plain = _driven(given, np.tile([1.0, 0.0], (given.design.model.ports, 1)))
+    if not find_spec("clarabel"):
+        raise SolverMissingError(
+            "finding weights needs the convex solver Clarabel; run `pip install clarabel`, which "
+            "on Windows on ARM needs a Rust compiler"
+        )
     with CaseSolver(**options) as solver:
         with given.named_in_errors():
             _check_beam(solver, given)
@@ -113,7 +119,7 @@ def weights(case: CaseLike, *, margin_db: float | str = 0, **options: Unpack[Sol
     best |= {metric: level for metric, (level, _) in synthesis.given_up.items() if metric in best}
     notes = [_shortfall(metric, best, synthesis.given_up) for metric in missed]
     levels = {metric.key: level for metric, level in best.items()}
-    return Weights(result, levels, (*notes, *_feed_notes(given, solved)))
+    return Weights(result, levels, (*notes, *_notes(given, solved, result)))
 
 
 def _check_size(case: Case) -> None:
@@ -168,8 +174,10 @@ def _shortfall(
     )
 
 
-def _feed_notes(given: Case, solved: SolvedArray) -> Iterator[str]:
+def _notes(given: Case, solved: SolvedArray, result: Result) -> Iterator[str]:
     design = given.design
+    if any(check.marginal and check.passed for check in result.requirements):
+        yield "a limit lies inside the solver's error bar; `margin_db` leaves room for that"
     if not given.requirements:
         yield (
             "the case has no [requirements], so these weights give the most gain, and are judged "

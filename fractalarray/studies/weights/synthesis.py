@@ -131,7 +131,9 @@ class Synthesis:
         value, thought = float(reported(metric, point.value)), trial.worst.get(metric, 0.0)
         allowed = self._allowed[metric]
         # A beam's level at a fixed angle goes about as a power of the width squared.
-        ratio = allowed ** ((limit / value) ** 2) if metric == BEAMWIDTH else bound_of(metric, value)
+        ratio = (
+            allowed ** ((limit / value) ** 2) if metric == BEAMWIDTH else bound_of(metric, value)
+        )
         if ratio <= max(allowed, thought * (1 + INSIDE / 2)):
             return False
         beam = found.search.scan.beams(point.offset)
@@ -144,7 +146,7 @@ class Synthesis:
         return True
 
     def _add_worst_sample(self, found: Findings, metric: Metric, limit: float) -> bool:
-        """Add the survey's worst sample of a metric if it is past a limit, and tell if it is new."""
+        """Add the survey's worst sample of a metric if it is past a limit. Tell if it is new."""
         over = badness(metric) * (found.survey.values[metric.key] - limit)
         frequency, beam = np.unravel_index(over.argmax(), over.shape)
         return bool(over.max() > 0) and self._add(int(frequency), found.survey.beams[beam])
