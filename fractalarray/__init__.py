@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from fractalarray.studies.optimisation.outcome import Optimisation
     from fractalarray.studies.optimisation.search import optimise
     from fractalarray.studies.sweep import Sweep, sweep
+    from fractalarray.studies.weights.study import Weights, weights
     from fractalarray.workflow import compare, export, regress, run, solve
     from solver_adapters.errors import InputError, SolverFailedError, SolverMissingError
 
@@ -42,6 +43,7 @@ __all__ = [
     "SolverFailedError",
     "SolverMissingError",
     "Sweep",
+    "Weights",
     "__version__",
     "compare",
     "converge",
@@ -58,6 +60,7 @@ __all__ = [
     "solve",
     "sweep",
     "tolerance",
+    "weights",
 ]
 
 # Imported on first use, so that `--help` and the pytest plugin do not pay for NumPy.
@@ -77,6 +80,7 @@ _HOMES = {
     "fractalarray.studies.optimisation.outcome": ("Optimisation",),
     "fractalarray.studies.optimisation.search": ("optimise",),
     "fractalarray.studies.sweep": ("Sweep", "sweep"),
+    "fractalarray.studies.weights.study": ("Weights", "weights"),
     "fractalarray.workflow": ("compare", "export", "regress", "run", "solve"),
     "solver_adapters.errors": ("InputError", "SolverFailedError", "SolverMissingError"),
 }

@@ -15,7 +15,7 @@ from fractalarray.cli.failures import INTERRUPTED, guarded
 
 _COMMANDS = (
     "design", "run", "export", "compare", "inspect", "regress", "diff", "converge", "sweep",
-    "optimise", "tolerance", "dimension", "figures", "cases",
+    "optimise", "weights", "tolerance", "dimension", "figures", "cases",
 )  # fmt: skip
 _GROUPS = ("solvers", "cache")
 

@@ -48,6 +48,7 @@ _FLAGS = {name: f"--{name.replace('_', '-')}" for name in [*_SAME.split(), "upda
     "dimension": "--dimension",
     "embedded": "--embedded",
     "folder": "--out",
+    "margin_db": "--margin",
     "seed": "--seed",
     "theta_deg": "--theta",
     "timeout_s": "--timeout",
