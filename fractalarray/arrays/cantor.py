@@ -24,9 +24,14 @@ Stages = Annotated[Whole, Field(ge=1, le=30)]
 
 
 class Cantor(ArrayKind):
+    """Equal elements on a line. Each stage replaces every 1 of the generator by the generator."""
+
     generator: Generator = "101"
+    """2 to 1000 ones and zeros, with at least one 1."""
     stages: Stages
+    """The generator alone is stage 1."""
     spacing: Wavelengths = 0.25
+    """The step of the lattice."""
 
     def layout(self) -> Layout:
         return expand_generator([self.generator], self.stages, self.spacing)

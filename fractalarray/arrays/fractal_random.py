@@ -15,11 +15,16 @@ _ATTEMPTS = 20
 
 
 class FractalRandom(RandomArray):
-    """`count` elements in each subarray; `aperture` is that of the first stage, the generator."""
+    """A random generator, each element of which becomes a smaller random subarray. `aperture` is
+    that of the generator, and subarrays may reach a little beyond it. `min_spacing` grows by the
+    stages' ratio toward the first."""
 
     count: Annotated[Whole, Field(ge=2)]
+    """The elements in each subarray; the array has count^stages."""
     dimension: Annotated[Number, Field(ge=0.1, le=2)]
+    """D: each stage is count^(−1/D) times as wide as the one before."""
     stages: Annotated[Whole, Field(ge=1, le=15)] = 2
+    """The generator is stage 1."""
 
     def layout(self) -> Layout:
         check_count(self.count**self.stages)

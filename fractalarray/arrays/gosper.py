@@ -16,13 +16,14 @@ _STEPS = np.array([(2, 0), (1, 1), (-1, 1), (-2, 0), (-1, -1), (1, -1)])
 
 
 class Gosper(ArrayKind):
-    """An element on each vertex of the curve, which lie on a triangular lattice with rows along z.
-
-    Each step gives half a current to both its ends, so the curve's own two ends carry half.
-    """
+    """The Peano-Gosper array (Werner, Kuhirun and Werner, 2003) has an element on each vertex of
+    the Gosper curve, on a triangular lattice with rows along z. Each step gives half a current to
+    both its ends, so the curve's own two ends carry half."""
 
     stages: Stages
+    """P; there are 7ᴾ + 1 elements, so it may be up to 6."""
     spacing: Wavelengths = 0.5
+    """The distance between neighbours."""
 
     def layout(self) -> Layout:
         check_count(7**self.stages + 1)

@@ -37,25 +37,39 @@ class ImportedLayout(Layout):
 
 
 class Imported(ArrayKind):
-    """No file is opened until the layout is asked for, so a stored case needs none of them.
+    """An array that was solved elsewhere, as in HFSS or CST: a folder of embedded element patterns,
+    with its S-parameters. Its angles and its order of ports are those of its files.
 
-    `index`, `files` and `touchstone` are named from the folder. `unit` and `columns` are those of
-    the element table `positions`. `amplitudes` and `phases_deg` go by port.
+    No file is opened until the layout is asked for, so a stored case needs none of them.
     """
 
     folder: Place
+    """The exported folder, relative to the case file."""
     index: str | None = None
+    """The file in it that lists the patterns. By default it is found."""
     files: Annotated[tuple[str, ...], _OneOrMore] | None = None
+    """The patterns in it, by name or wildcard, in place of an index."""
     touchstone: str | None = None
+    """The S-parameters in it. By default they are found; `""` asks for none."""
     positions: Place | None = None
+    """An [element table](cases.md#element-tables), where no index gives the positions."""
     unit: str | None = None
+    """The unit of those lengths in `positions` that name none."""
     columns: Any = None
+    """What the columns of `positions` hold."""
     amplitudes: tuple[Number, ...] | None = None
+    """One for each port. By default they are equal, or those of `positions`."""
     phases_deg: tuple[Degrees, ...] | None = None
+    """One for each port. By default `[beam]` steers the array."""
     phase_reference: Annotated[Literal["origin", "element"], Folded] | None = None
+    """Whether the files' phases are referred to one origin or to each element. By default it is
+    found."""
     broadside: Orientation | None = None
+    """The side to which the array looks, in the files' axes. By default it is found."""
     over_ground: bool | None = None
+    """Whether an endless ground bounds patterns that cover half the sphere."""
     incident_power: Watts | None = None
+    """The power on each port, for files that state none."""
 
     _places = keeps_places("folder", "positions")
     _wavelength_m: float = PrivateAttr(np.nan)

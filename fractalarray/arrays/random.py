@@ -19,11 +19,19 @@ _ROUNDING_WL = 1e-12
 
 
 class RandomArray(ArrayKind):
+    """Equal elements at random. In a plane, each is tried at random positions until it finds room,
+    so a crowded array is refused even if a lattice would fit."""
+
     count: Annotated[Whole, Field(ge=1)]
+    """The number of elements."""
     aperture: Wavelengths
+    """The line, or the side of the square, that holds their centres."""
     min_spacing: Annotated[Wavelengths, Field(ge=1e-6)] = 0.5
+    """The least distance between any two centres."""
     planar: bool = False
+    """A square in place of a line."""
     seed: Annotated[Whole, Field(ge=0)] = 0
+    """The same seed always gives the same array."""
 
     def layout(self) -> Layout:
         check_count(self.count)

@@ -55,23 +55,31 @@ def _in_unit(rows: Any, unit: str | None) -> Any:
 
 
 class ElementTable(ArrayKind):
-    """Each row is x, y, z, amplitude and, if the beam is not to steer, phase_deg.
+    """Your own positions and weights. Give `file` or `rows`.
 
-    `lengths`, `radii` and `orientations` give each row's element its own.
-
-    Reading `file` fills the other keys, and keeps only the file's name, so that a result
-    stands alone; `unit` and `columns` are spent on it. Labels are no part of the physics, and a
-    result stores them by port.
+    Reading `file` fills the other keys, and keeps only the file's name, so that a result stands
+    alone; `unit` and `columns` are spent on it. Labels are no part of the physics, and a result
+    stores them by port.
     """
 
     file: str | None = None
+    """An [element table](cases.md#element-tables), relative to the case file."""
     rows: Annotated[tuple[_Row, ...], Field(min_length=1, max_length=MOST_ELEMENTS)]
+    """`[[x, y, z, amplitude], ...]`, or with the phase in degrees as a fifth value. A position may
+    have a unit, as in `"70 mm"`."""
     unit: Annotated[None, Field(exclude=True)] = None
+    """The unit of those lengths in the file or in `rows` that name none, such as `"mm"`."""
     columns: Annotated[None, Field(exclude=True)] = None
+    """What the file's columns hold, if [their headings do not say](cases.md#tables-from-elsewhere).
+    """
     labels: Annotated[tuple[str, ...], Field(exclude=True)] = ()
+    """A name for each row, as in `["A1", "A2"]`, in place of a file's column of labels."""
     lengths: tuple[Wavelengths, ...] | None = None
+    """One for each row, in place of `element.length`."""
     radii: tuple[Wavelengths, ...] | None = None
+    """One for each row, in place of `element.radius`."""
     orientations: tuple[Orientation, ...] | None = None
+    """One for each row, in place of `element.orientation`."""
 
     @model_validator(mode="before")
     @classmethod

@@ -17,8 +17,13 @@ class Tapered(ArrayKind):
     """A kind of array whose rows and columns may be tapered."""
 
     taper: Annotated[Literal["chebyshev", "taylor"], Folded] | None = None
+    """The amplitude taper; a plane has the product of those along its rows and columns. Taylor's is
+    that of a continuous line, so few elements have slightly higher lobes than asked."""
     side_lobe_db: Annotated[Decibels, Field(ge=-120, le=-1)] | None = None
+    """The taper's side-lobe level, in the array factor. By default −30."""
     nbar: Annotated[Whole, Field(ge=1, le=100)] | None = None
+    """Taylor's n̄: the lobes before this one are near that level, and the rest fall away. By
+    default 4 at −30 dB, and 7 at −40 dB."""
 
     def tapered(self, count: int) -> Reals:
         level_db = self.side_lobe_db or _USUAL_SIDE_LOBE_DB

@@ -12,12 +12,16 @@ from fractalarray.text.keys import Wavelengths, Whole
 
 
 class Uniform(Tapered):
-    """`count` elements along z, in each of `rows` rows that follow each other along x."""
+    """An evenly spaced line or rectangle, with equal amplitudes or a taper."""
 
     count: Annotated[Whole, Field(ge=1)]
+    """The elements in a row, along z."""
     spacing: Wavelengths = 0.5
+    """Their step."""
     rows: Annotated[Whole, Field(ge=1)] = 1
+    """The rows, along x. More than one makes the array planar."""
     row_spacing: Wavelengths | None = None
+    """Their step. By default `spacing`."""
 
     def layout(self) -> Layout:
         check_count(self.count * self.rows)

@@ -14,12 +14,23 @@ _PRINTED = 1e-5  # a limit that is copied from a message, with its six digits, m
 
 
 class Weierstrass(ArrayKind):
+    """Pairs of elements on a line, whose pattern is a [fractal](theory.md#the-weierstrass-array).
+    Give exactly two of `eta`, `a`, `min_spacing` and `aperture`. Two values of η fit a
+    `min_spacing` and an `aperture`; the larger is taken, as the other makes two clusters with a gap
+    between them."""
+
     pairs: Annotated[Whole, Field(ge=1, le=200)]
+    """N; there are 2N elements."""
     dimension: Annotated[Number, Field(gt=1, le=2)]
+    """The pattern's fractal dimension D."""
     eta: Annotated[Number, Field(gt=1)] | None = None
+    """η, the ratio of each pair's distance to the one before."""
     a: Annotated[Number, Field(gt=0)] | None = None
+    """The scale: pair n stands at ±a ηⁿ λ/2π."""
     min_spacing: Wavelengths | None = None
+    """The smallest gap between neighbours, given two pairs or more."""
     aperture: Wavelengths | None = None
+    """The distance between the outermost two elements."""
 
     def scales(self) -> tuple[float, float]:
         """Return eta and a, from whichever two of the four keys are given."""

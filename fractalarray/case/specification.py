@@ -1,4 +1,4 @@
-"""The tables [band], [scan] and [requirements]. docs/specifications.md explains each key."""
+"""The tables [band], [scan] and [requirements]."""
 
 from typing import Annotated, Self
 
@@ -14,9 +14,15 @@ MOST_NULLS = 100
 
 
 class Band(Section):
+    """The frequencies over which a [specification](specifications.md) is judged. The metal keeps
+    its size in metres."""
+
     start: Hertz
+    """The lowest frequency."""
     stop: Hertz
+    """The highest frequency."""
     points: Annotated[Whole, Field(ge=2, le=MOST_POINTS)] | None = None
+    """Evenly spaced frequencies, both ends included. By default 21."""
 
     @model_validator(mode="after")
     def _rises(self) -> Self:
@@ -34,24 +40,42 @@ class Band(Section):
 
 
 class Scan(Section):
+    """The [scan range](specifications.md#the-scan) over which a specification is judged."""
+
     max_deg: Annotated[Degrees, Field(ge=0, le=90)]
+    """The largest scan angle from broadside: in the cut for a line, in a cone for a plane."""
 
 
 class Null(Section):
+    """A fixed direction toward which the pattern must stay low."""
+
     theta_deg: Annotated[Degrees, Field(ge=0, le=180)]
+    """Its angle from z."""
     phi_deg: Annotated[Degrees, Field(ge=-360, le=360)] | None = None
+    """Its angle from x. By default the beam's."""
     max_db: Annotated[Decibels, Field(le=0)]
+    """The level there, relative to the beam's peak."""
 
 
 class Requirements(Section):
+    """Absolute limits, [held](specifications.md) at every point of the band and the scan."""
+
     min_realised_gain_dbi: Annotated[Decibels, Field(ge=-100, le=200)] | None = None
+    """The gain toward the wanted beam, mismatch and loss included."""
     max_side_lobe_db: Annotated[Decibels, Field(ge=-90, le=0)] | None = None
+    """The peak side-lobe level (SLL)."""
     max_active_vswr: Annotated[Number, Field(gt=1, le=500)] | None = None
+    """The active VSWR of the worst port. A VSWR of 2 is a return loss of 9.5 dB."""
     max_beamwidth_deg: Annotated[Degrees, Field(gt=0, lt=360)] | None = None
+    """The half-power beamwidth (HPBW); for a plane, the wider of its two."""
     max_pointing_error_deg: Annotated[Degrees, Field(gt=0, lt=180)] | None = None
+    """From the wanted beam, beam squint included."""
     min_efficiency_percent: Annotated[Number, Field(gt=0, le=100)] | None = None
+    """Radiated over accepted power."""
     max_aperture: Wavelengths | None = None
+    """The distance between the farthest two elements' centres."""
     nulls: Annotated[tuple[Null, ...], Field(max_length=MOST_NULLS)] | None = None
+    """Up to 100, each as in `{theta_deg = 70, phi_deg = 90, max_db = -35}`."""
 
     @model_validator(mode="after")
     def _asks_for_something(self) -> Self:

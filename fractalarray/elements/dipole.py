@@ -20,11 +20,17 @@ _LEAST_RISE = 0.17  # the sine of 10°
 
 
 class Dipole(ElementKind):
+    """A straight wire, fed in the middle."""
+
     kind: Annotated[str, Field(exclude=True)] = "dipole"  # result format 1 has no such key
     length: Length = 0.47
+    """From tip to tip."""
     radius: Wavelengths = 0.005
+    """Up to an eighth of the length."""
     orientation: Orientation = "parallel"
+    """The [direction](elements.md#orientation) of the wire."""
     conductivity: Conductivity = None
+    """The metal, [by name or in S/m](elements.md#metal-and-loss). By default it is perfect."""
 
     @model_validator(mode="after")
     def _is_a_wire(self) -> Self:
@@ -37,13 +43,17 @@ class Dipole(ElementKind):
 
 
 class Monopole(ElementKind):
-    """It is fed at its foot, against the ground."""
+    """A straight wire on the ground, fed at its foot. It brings a ground with it."""
 
     stands_on_ground: ClassVar[bool] = True
     length: Length = 0.235
+    """From the ground to the tip."""
     radius: Wavelengths = 0.005
+    """Up to a quarter of the length."""
     orientation: Orientation = "y"
+    """The [direction](elements.md#orientation) of the wire: 10° or more above the ground."""
     conductivity: Conductivity = None
+    """The metal, [by name or in S/m](elements.md#metal-and-loss). By default it is perfect."""
 
     @model_validator(mode="after")
     def _is_a_standing_wire(self) -> Self:

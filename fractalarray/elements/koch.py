@@ -22,13 +22,18 @@ _GENERATOR = np.array([0, 1 / 3, 1 / 2 + 1j * np.sqrt(3) / 6, 2 / 3])
 
 
 class Koch(ElementKind):
-    """`length` is from tip to tip. The wire is (4/3)^stages times as long."""
+    """A Koch dipole. It lies along x and bulges toward +z before it is turned."""
 
     stages: Annotated[Whole, Field(ge=0, le=4)] = 2
+    """The wire is (4/3)^stages times as long as `length`."""
     length: Length = 0.35
+    """From tip to tip."""
     radius: Wavelengths = 0.001
+    """Up to a quarter of a straight piece."""
     orientation: Orientation = "parallel"
+    """The [direction](elements.md#orientation) from tip to tip."""
     conductivity: Conductivity = None
+    """The metal, [by name or in S/m](elements.md#metal-and-loss). By default it is perfect."""
 
     @model_validator(mode="after")
     def _keeps_its_shape(self) -> Self:

@@ -14,21 +14,27 @@ from solver_adapters.model import Element
 
 
 class Embedded(ElementKind):
-    """It stands for [element] in the case of an imported array."""
+    """It stands for `[element]` in the case of an imported array, and need not be written."""
 
     def build(self) -> Element:
         raise ValueError('embedded elements come with [array] kind = "imported"; choose another')
 
 
 class PatternFile(ElementKind):
-    """The file's `forward` is turned to broadside, and then its polarisation to `orientation`."""
+    """One far-field file stands for every element, with no mutual coupling."""
 
     file: Place
+    """A [pattern file](pattern-files.md), relative to the case file."""
     pattern: Annotated[Whole, Field(ge=1)] | None = None
+    """Which pattern of the file, counted from 1."""
     forward: Orientation | None = None
+    """The direction in the file that is turned to broadside. By default it is found."""
     orientation: Orientation | None = None
+    """The direction to which the polarisation is turned after that."""
     over_ground: bool | None = None
+    """Whether an endless ground bounds a pattern that covers half the sphere."""
     incident_power: Watts | None = None
+    """The power on the port, for a file that states none."""
 
     _places = keeps_places("file")
 

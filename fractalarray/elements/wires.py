@@ -58,20 +58,28 @@ _OneOrEach = BeforeValidator(lambda value: value if isinstance(value, list | tup
 
 
 class Wires(ElementKind):
-    """`radius` and `conductivity` hold one value for all the wires, or one for each.
+    """Any [wires](elements.md#wires), such as a Yagi or a loop. Give `file` or `wires`.
 
     Reading `file` fills the other keys, and keeps only the file's name, so that a result stands
-    alone. `feed` counts the wires from 1. The element's `forward` is turned to +y, and then its
-    fed wire to `orientation`.
+    alone.
     """
 
     file: str | None = None
+    """A [NEC file](elements.md#nec-files), relative to the case file."""
     wires: Annotated[tuple[tuple[tuple[Coordinate, ...], ...], ...], BeforeValidator(_polylines)]
+    """Polylines about the element's position, each a list of two or more points [x, y, z]. There
+    may be 2,000 points, within 20 λ."""
     radius: Annotated[tuple[Wavelengths, ...], _OneOrEach] = (0.005,)
+    """One value, or one for each wire."""
     feed: Annotated[tuple[Whole, Number], BeforeValidator(_feed)] = (1, 0.5)
+    """The fed wire, counted from 1, and how far along its length the port is. `[1, 0]` feeds a wire
+    that starts on the ground."""
     forward: Orientation | None = None
+    """The direction in these coordinates that is turned to broadside, +y. By default y."""
     orientation: Orientation | None = None
+    """The [direction](elements.md#orientation) to which the fed wire is turned after that."""
     conductivity: Annotated[tuple[Conductivity, ...], _OneOrEach, Field(min_length=1)] | None = None
+    """The [metal](elements.md#metal-and-loss): one, or one for each wire. By default perfect."""
 
     @model_validator(mode="before")
     @classmethod

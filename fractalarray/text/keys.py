@@ -33,7 +33,10 @@ class MetricLength:
 
 
 class Section(BaseModel):
-    """A table of a case file: immutable, with no unknown keys and no NaN."""
+    """A table of a case file: immutable, with no unknown keys and no NaN.
+
+    The manual prints the first paragraph of each table's docstring, and the one under each key.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
