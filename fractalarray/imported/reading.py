@@ -98,6 +98,18 @@ def as_pattern(found: FarField, path: Path, grids: list[Directions]) -> Pattern:
     )
 
 
+def half_space_of(patterns: list[Pattern]) -> tuple[Reals | None, bool]:
+    """Return the `half_space` that all the patterns share."""
+    normal, bounded = patterns[0].half_space()
+    for each in patterns[1:]:
+        if not np.array_equal(each.half_space()[0], normal) or each.scalar != patterns[0].scalar:  # type: ignore[arg-type]
+            raise InputError(
+                f"{each.path} and {patterns[0].path.name} differ in the part of the sphere or in "
+                "the polarisations that they hold; export all ports alike"
+            )
+    return normal, bounded
+
+
 def is_at(stated_hz: float | None, frequency_hz: float) -> bool:
     return stated_hz is not None and abs(stated_hz / frequency_hz - 1) <= SAME_FREQUENCY
 

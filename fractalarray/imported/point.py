@@ -1,0 +1,253 @@
+"""An imported array at one frequency: its model, its solution and their audit."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fractalarray.imported import audit
+from fractalarray.imported.caveats import coverage_lacks, grid_approximation
+from fractalarray.imported.embedded import Embedded, expand
+from fractalarray.imported.findings import AuditedSolution, Finding
+from fractalarray.imported.model import IMPORTED, Horizon, PatternElement, PatternModel
+from fractalarray.imported.ports import USUAL_OHM, ports_at
+from fractalarray.imported.reading import half_space_of
+from fractalarray.imported.sampled import Mirror
+from fractalarray.units import spell_hertz
+from solver_adapters.constants import SPEED_OF_LIGHT, Complexes, Reals, decibels
+from solver_adapters.errors import InputError
+from solver_adapters.solution import Approximation, Response
+
+if TYPE_CHECKING:
+    from fractalarray.imported.array import ImportedArray
+
+_ASTRAY_WL = 1.0  # a pattern whose phase centre is farther from its element is expanded about that
+_ALL_THE_POWER = 0.005  # a half space this close to the stated power leaves none for the other
+_LEAST_LIKENESS = 0.5
+_SAME_HEIGHT_WL = 0.01
+
+
+class Point:
+    """The import at one frequency."""
+
+    def __init__(self, array: "ImportedArray", frequency_hz: float) -> None:
+        self.array, self.frequency_hz = array, frequency_hz
+        self.patterns = array.patterns_at(frequency_hz)
+        if not np.array_equal(half_space_of(self.patterns)[0], array.normal):  # type: ignore[arg-type]
+            raise InputError(
+                f"{self.patterns[0].path} covers another part of the sphere at "
+                f"{spell_hertz(frequency_hz)}; export all frequencies alike"
+            )
+        self.positions_wl = array.placement.positions_m * frequency_hz / SPEED_OF_LIGHT
+        self.references_wl = array.placement.references_m * frequency_hz / SPEED_OF_LIGHT
+        self.levels = [each.per_watt(array.choices.incident_w) for each in self.patterns]
+        self.no_level = next((why for factor, why in self.levels if factor is None), "")
+        self.ports = ports_at(array.contents.network, array.pairing, array.names, frequency_hz)
+
+    @cached_property
+    def offsets_wl(self) -> Reals:
+        """The step from each position to its pattern's phase centre."""
+        starts = self.positions_wl - self.references_wl
+        offsets = []
+        for each, start in zip(self.patterns, starts, strict=True):
+            tried = [start, 0 * start][: 1 + (np.linalg.norm(start) > _ASTRAY_WL)]
+            fits = [
+                each.directions.phase_centre(each.field, at, scalar=each.scalar) for at in tried
+            ]
+            offsets.append(max(fits, key=lambda fit: fit[1])[0] - start)
+        return np.array(offsets)
+
+    @cached_property
+    def anchors_wl(self) -> Reals:
+        """The points about which the patterns are expanded."""
+
+        def if_far(steps: Reals, limit_wl: float) -> Reals:
+            return steps * (np.linalg.norm(steps, axis=-1, keepdims=True) > limit_wl)
+
+        shared = if_far(np.median(self.offsets_wl, axis=0), _ASTRAY_WL)
+        own = if_far(self.offsets_wl - np.median(self.offsets_wl, axis=0), audit.FARTHEST_CENTRE_WL)
+        return self.positions_wl + shared + own
+
+    def field(self, port: int) -> Complexes:
+        """Return r·E with the phase at the origin: for one watt, if the files have a level."""
+        pattern, factor = self.patterns[port], self.levels[port][0]
+        if self.no_level or factor is None:
+            factor = 1 / np.abs(self.patterns[0].field).max()
+        return factor * pattern.field * pattern.directions.phases(self.references_wl[port])
+
+    @cached_property
+    def mirror(self) -> Mirror | None:
+        if (normal := self.array.normal) is None:
+            return None
+        first = self.patterns[0]
+        return first.directions.fit_mirror(
+            self.field(0), self.anchors_wl[0], normal, scalar=first.scalar
+        )
+
+    @cached_property
+    def embedded(self) -> Embedded:
+        fields = [self.field(port) for port in range(len(self.patterns))]
+        currents = None if self.ports.unknown else self.ports.circuit()[1]
+        return expand(
+            self.patterns,
+            fields,
+            self.positions_wl,
+            self.anchors_wl,
+            self.mirror,
+            currents,
+            open_mean=self.array.choices.forced_currents,
+        )
+
+    @cached_property
+    def model(self) -> PatternModel:
+        array, embedded = self.array, self.embedded
+        return PatternModel(
+            self.frequency_hz,
+            self.positions_wl,
+            elements=(PatternElement((), ideal=(embedded.mean,), polarisation=array.polarisation),),
+            ground=None if array.normal is None else Horizon(normal=tuple(array.normal.tolist())),
+            origin=IMPORTED,
+            hull_wl=embedded.hull_wl,
+            radii_wl=embedded.radii_wl,
+            source=array,
+        )
+
+    @cached_property
+    def overlap_w(self) -> Complexes:
+        return self.embedded.overlap_w(self.model)
+
+    @cached_property
+    def radiated(self) -> Complexes:
+        """G (N, N): waves a, in √W, radiate aᴴGa watts."""
+        return self.embedded.blend.conj().T @ self.overlap_w @ self.embedded.blend
+
+    @cached_property
+    def radiated_w(self) -> Reals:
+        """What each pattern carries at its file's own level."""
+        factors = np.array([factor or np.nan for factor, _ in self.levels])
+        return np.diag(self.radiated).real / factors**2 * (np.nan if self.no_level else 1)
+
+    @cached_property
+    def is_closed(self) -> bool:
+        """Whether the files hold all that is radiated, as a half space's stated power may show."""
+        if self.array.bounded or self.array.choices.over_ground is not None:
+            return self.array.bounded or self.array.normal is None
+        return bool((np.abs(self._over_stated - 1) < _ALL_THE_POWER).all())
+
+    @property
+    def _over_stated(self) -> Reals:
+        """Each pattern's power over that which is stated for it, or NaN."""
+        stated = [each.stated_w.get("radiated") or np.nan for each in self.patterns]
+        return self.radiated_w / stated
+
+    def solution(self, source_ohm: float | Complexes) -> AuditedSolution:
+        """Without S-parameters, the ports stand in as matched to `source_ohm`.
+
+        That keeps the incident waves, and so the realised gain. `lacks` names what it spoils.
+        """
+        embedded, ports = self.embedded, self.ports
+        if ports.unknown:
+            ports = replace(ports, reference_ohm=np.full(len(self.patterns), source_ohm + 0j))
+        impedance, currents = ports.circuit()
+        amplitudes = embedded.blend @ np.linalg.inv(currents)
+        radiation_ohm = 2 * amplitudes.conj().T @ self.overlap_w @ amplitudes
+        loss = (impedance + impedance.conj().T) / 2 - radiation_ohm
+        first, listing = self.patterns[0], self.array.contents.listing
+        network = self.array.contents.network
+        return AuditedSolution(
+            self.model,
+            Response(impedance, embedded.radiators(amplitudes), loss),
+            IMPORTED,
+            first.format,
+            0.0,
+            {"index": listing.index or None, "touchstone": network and network.file},
+            tuple(self._approximations()),
+            tuple(dict.fromkeys(filter(None, self._notes(source_ohm)))),
+            lacks=self._lacks(),
+            findings=self.findings,
+        )
+
+    def _lacks(self) -> dict[str, str]:
+        lacks = coverage_lacks(self.patterns[0], closed=self.is_closed, table="array")
+        if self.no_level:
+            lacks |= dict.fromkeys(("realised_gain", "efficiency"), self.no_level)
+        if self.ports.unknown:
+            lacks |= dict.fromkeys(("s_parameters", "efficiency"), self.ports.unknown)
+        if not self.array.placement.stated:
+            lacks["positions"] = "no positions are stated; give array.positions"
+        if self.mirror and np.ptp(self.positions_wl @ self.mirror.normal) > _SAME_HEIGHT_WL:
+            lacks["ideal"] = "the elements differ in height over the ground, and share no pattern"
+        elif self.embedded.likeness < _LEAST_LIKENESS:
+            lacks["ideal"] = (
+                f"the ports share no pattern: their mean holds {self.embedded.likeness:.0%} of "
+                "their power"
+            )
+        return lacks
+
+    def _approximations(self) -> list[Approximation]:
+        found = [grid_approximation(self.embedded.missed.sum(axis=1).mean())]
+        if not self.ports.unknown and (error := self.ports.error):
+            words = f"interpolated between the Touchstone file's frequencies, to about {error:.2g}"
+            found.append(Approximation("S-parameters", words, decibels(error)))
+        return found
+
+    def _notes(self, source_ohm: float | Complexes) -> list[str]:
+        array, first = self.array, self.patterns[0]
+        ratios = self._over_stated[np.isfinite(self._over_stated)]
+        gaps = []
+        if self.is_closed and (np.abs(ratios - 1) > audit.MOST_STATED_ERROR).any():
+            gaps = [
+                f"the patterns integrate to between {ratios.min():.2f} and {ratios.max():.2f} of "
+                "the stated radiated powers; the results rest on the patterns"
+            ]
+        return [
+            *gaps,
+            *array.choices.notes,
+            *array.placement.notes,
+            *(array.pairing.notes if array.pairing else ()),
+            *(why for factor, why in self.levels if factor and not self.no_level),
+            "the ports' levels relative to each other are taken as the files have them"
+            * bool(self.no_level),
+            f"{first.path.name} states no frequency; it is taken to be the case's"
+            * (not first.frequency_hz),
+            *(f"{first.path.name}: {note}" for note in first.notes if "placed at" not in note),
+            "some excitation meets an open circuit, so the impedance matrix is nearly infinite"
+            * self.ports.is_open,
+            "with no S-parameters the ports keep the export's terminations, whatever "
+            "feed.impedance_ohm is" * bool(self.ports.unknown and np.any(source_ohm != USUAL_OHM)),
+        ]
+
+    @cached_property
+    def findings(self) -> tuple[Finding, ...]:
+        array, patterns, names = self.array, self.patterns, self.array.names
+        listing, network, pairing = array.contents.listing, array.contents.network, array.pairing
+        found = [*listing.findings, *(pairing.findings if pairing else ())]
+        accepted: list[tuple[float, float] | None] = [None] * len(names)
+        if network and pairing and (whole := self.ports.in_file) is not None:
+            labels = [*network.names] or [str(n + 1) for n in range(len(whole))]
+            found += audit.network(whole, network.file, labels)
+            accepted = [audit.accepted_shares(whole, row) for row in pairing.rows]
+        elif network:
+            found.append(
+                Finding(
+                    "files",
+                    network.file,
+                    "",
+                    "it " + self.ports.unknown.removeprefix(f"{network.file} "),
+                )
+            )
+        if not self.no_level:
+            scattering = None if self.ports.unknown else self.ports.scattering
+            touchstone = network.file if network else ""
+            found += audit.overlap(self.radiated, scattering, patterns, names, touchstone)
+            found += audit.stated_powers(
+                patterns, names, self.radiated_w, accepted, listing.index, closed=self.is_closed
+            )
+        if array.placement.stated:
+            found += audit.phase_centres(
+                self.offsets_wl, array.placement.broadside, patterns, names
+            )
+        found += audit.sampling(self.embedded.missed, self.mirror, patterns, names)
+        apart = bool(np.ptp(self.references_wl, axis=0).any())
+        return (*found, *audit.copies(patterns, names, own_references=apart))
