@@ -15,9 +15,11 @@ from pydantic import (
 
 from fractalarray.arrays.base import LARGEST_VALUE, ArrayKind, Layout
 from fractalarray.arrays.table import ElementTable
+from fractalarray.arrays.tapers import Tapered
 from fractalarray.elements.base import Orientation, direction
+from fractalarray.imported.lattice import rows_and_columns
 from fractalarray.text.keys import Degrees, Folded, Number, Place, Watts, keeps_places
-from solver_adapters.constants import SPEED_OF_LIGHT, Indices
+from solver_adapters.constants import SPEED_OF_LIGHT, Indices, Reals
 
 if TYPE_CHECKING:
     from fractalarray.imported.array import ImportedArray
@@ -36,7 +38,7 @@ class ImportedLayout(Layout):
         return np.arange(len(self.weights))
 
 
-class Imported(ArrayKind):
+class Imported(Tapered):
     """An array that was solved elsewhere, as in HFSS or CST: a folder of embedded element patterns,
     with its S-parameters. Its angles and its order of ports are those of its files.
 
@@ -114,13 +116,22 @@ class Imported(ArrayKind):
         if not 1 / LARGEST_VALUE < np.abs(weights).max() <= LARGEST_VALUE:
             raise ValueError("the amplitudes are all zero or out of range; make the largest near 1")
         source = imported_array(read_folder(listing), choices)
+        positions_wl = source.placement.positions_m / self._wavelength_m
         return ImportedLayout(
-            source.placement.positions_m / self._wavelength_m,
-            weights,
+            positions_wl,
+            weights * self._taper(positions_wl, stated=source.placement.stated),
             steered=self.phases_deg is not None or bool(table and table.steered),
             labels=source.names,
             source=source,
         )
+
+    def _taper(self, positions_wl: Reals, *, stated: bool) -> Reals:
+        if not self.taper:
+            return self.tapered(len(positions_wl))
+        if not stated:
+            raise ValueError("a taper needs the elements' positions; add positions")
+        numbers = rows_and_columns(positions_wl)
+        return np.prod([self.tapered(each.max() + 1)[each] for each in numbers], axis=0)
 
     def _table(self) -> Layout | None:
         if not self.positions:

@@ -79,8 +79,6 @@ def design_from_files(case: "Case") -> Design:
         source, layout = imported.source, replace(imported, labels=())
         check_reach(layout)
         model, broadside = source.point(case.frequency_hz).model, source.placement.broadside
-        if case.feed.drive == "current" and (why := source.no_currents(case.frequency_hz)):
-            raise FeedError("feed.drive", f'{why}, so currents cannot be forced; write "voltage"')
         design = replace(design_of(model, layout, case.beam), labels=imported.labels)
     else:
         assert isinstance(case.element, PatternFile)
@@ -96,6 +94,9 @@ def design_from_files(case: "Case") -> Design:
         model = case.element.model(case.frequency_hz, positions, broadside)
         design = design_of(model, plain, case.beam)
     band_hz, notes = _band_of(case.band, model) if case.band else ((), ())
+    if isinstance(case.array, Imported) and case.feed.drive == "current":
+        for why in filter(None, map(source.no_currents, (case.frequency_hz, *band_hz))):
+            raise FeedError("feed.drive", f'{why}, so currents cannot be forced; write "voltage"')
     return replace(
         design,
         model=replace(model, band_hz=band_hz),

@@ -24,17 +24,18 @@ def grid_approximation(missed: float) -> Approximation:
 
 
 def coverage_lacks(pattern: Pattern, *, closed: bool, table: str) -> dict[str, str]:
-    """Return why the radiated power cannot be had, if it cannot."""
-    if not pattern.all_polarisations:
-        reason = f"{pattern.path.name} holds one polarisation; export both"
-    elif not closed:
+    """Return why the radiated power, or the field behind the array, cannot be had."""
+    lacks: dict[str, str] = {}
+    if not closed:
         reason = (
             f"{pattern.path.name} covers only a half space; export the whole sphere, or if an "
             f"endless ground bounds it, write over_ground = true under [{table}]"
         )
-    else:
-        return {}
-    return dict.fromkeys(("directivity", "efficiency"), reason)
+        lacks |= dict.fromkeys(("directivity", "efficiency", "other_half"), reason)
+    if not pattern.all_polarisations:
+        reason = f"{pattern.path.name} holds one polarisation; export both"
+        lacks |= dict.fromkeys(("directivity", "efficiency"), reason)
+    return lacks
 
 
 def over_band(own: AuditedSolution, band: Sequence[AuditedSolution]) -> AuditedSolution:

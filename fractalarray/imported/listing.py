@@ -66,7 +66,7 @@ def list_folder(wanted: Wanted) -> Listing:
     try:
         files = [path for path in _files_in(folder) if path not in wanted.others]
         index = inside(folder, wanted.index, "index") if wanted.index else None
-        index = index or (None if wanted.files else _find_index(files))
+        index = index or (None if wanted.files else _find_index(files, folder))
         listing = _indexed(index, files, wanted) if index else _unindexed(files, wanted)
     except OSError as error:
         raise InputError(f"{error.filename or folder}: {error.strerror}; check it") from None
@@ -126,11 +126,11 @@ def _natural(text: str) -> list[tuple[int, str]]:
     return [(int(part), "") if n % 2 else (0, part) for n, part in enumerate(parts)]
 
 
-def _find_index(files: list[Path]) -> Path | None:
+def _find_index(files: list[Path], folder: Path) -> Path | None:
     for suffix in _INDEXES:
         found = [path for path in files if path.suffix.lower() == suffix and is_index(path)]
         if found:
-            return _only(found, "index")
+            return inside(folder, str(_only(found, "index").relative_to(folder)), str(folder))
     return None
 
 

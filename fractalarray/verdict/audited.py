@@ -6,7 +6,10 @@ import numpy as np
 
 from fractalarray.imported.findings import AuditedSolution, Finding
 from fractalarray.imported.model import MULTIPLIED
+from fractalarray.theory.array_factor import angles
 from fractalarray.verdict import metrics
+from fractalarray.verdict.specification.quantities import null_metric
+from fractalarray.verdict.specification.requirements import null_directions
 from fractalarray.verdict.checks import Check, NotJudged
 from fractalarray.verdict.metrics import Values
 from fractalarray.verdict.record import Verdict
@@ -68,6 +71,10 @@ def audited(verdict: Verdict, solution: Solution) -> Verdict:
     for check in verdict.checks:
         requirement = getattr(check, "requirement", "")
         basis = _RESTS_ON.get(requirement or check.name, {"pattern" if requirement else "ideal"})
+        if requirement == "nulls" and _is_behind(verdict, check):
+            basis = basis | {"other_half"}
+        if requirement == "max_side_lobe_db" and "other_half" in solution.lacks:
+            check = replace(check, where=f"{check.where}, in the half space that the files cover")
         against = [each for each in findings if basis & set(each.doubts)]
         absent = next((solution.lacks[key] for key in sorted(basis) if key in solution.lacks), "")
         if not requirement and _is_own_ideal(verdict):
@@ -109,6 +116,13 @@ def _lack_notes(solution: Solution) -> list[str]:
     return notes + [
         f"the ideal says little, since {why}" for why in [solution.lacks.get("ideal")] if why
     ]
+
+
+def _is_behind(verdict: Verdict, check: Check) -> bool:
+    """Tell whether a null lies outside the half space of the patterns."""
+    nulls = enumerate(null_directions(verdict.case), 1)
+    direction = next(each for n, each in nulls if null_metric(n).label == check.name)
+    return not verdict.design.in_front(*angles(direction))
 
 
 def _is_own_ideal(verdict: Verdict) -> bool:
