@@ -85,7 +85,7 @@ def inside(folder: Path, name: str, named_by: str) -> Path:
         given = PureWindowsPath(given.name)  # the path is that of the machine which exported it
     path = folder / given.as_posix()
     try:
-        escapes = given.anchor or not path.resolve().is_relative_to(folder.resolve())
+        escapes = given.drive or not path.resolve().is_relative_to(folder.resolve())
         if not (escapes or path.exists()) and path.parent.is_dir():
             alike = [each for each in path.parent.iterdir() if _same_name(each, path)]
             if len(alike) == 1:

@@ -1,0 +1,77 @@
+"""One element's file on our own layouts, against the product of the two closed forms."""
+
+import numpy as np
+import pytest
+from synthetic_imports import HERTZ, lattice, toward
+
+import fractalarray as fa
+
+ONE = lattice(1)
+GRID = {"kind": "uniform", "count": 3, "rows": 2, "spacing": 0.7}
+
+
+@pytest.fixture
+def file(tmp_path):
+    return ONE.write(tmp_path, frequencies=(9e9, HERTZ)) / "element_1.ffd"
+
+
+def case_of(file, array=GRID, element=None, **tables):
+    element = {"kind": "pattern", "file": str(file), **(element or {})}
+    return fa.make_case(frequency=HERTZ, array=array, element=element, **tables)
+
+
+def test_the_pattern_is_turned_to_broadside_and_multiplied(file):
+    result = fa.run(case_of(file, beam={"theta_deg": 70}))
+    theta, phi = np.random.default_rng(0).uniform([0, 0], [180, 360], (100, 2)).T
+    directions, design = toward(theta, phi), result.design
+    factor = np.exp(2j * np.pi * directions @ design.positions_wl.T) @ design.weights
+    true = abs(factor) * (1 + directions[:, 1])
+    level = np.linalg.norm(result.far_field(theta, phi), axis=0)
+    assert level / level.max() == pytest.approx(true / true.max(), abs=1e-4)
+    assert result.figures["realised_gain_dbi"] == pytest.approx(
+        ONE.realised_gain_dbi(np.ones(1), 20, 0) + 10 * np.log10(6), abs=1e-3
+    )
+    assert "NO COUPLING" in result.notes[0]
+    assert result.approximations[0]["name"] == "no coupling"
+    # It is its own ideal, so no tolerance has passed.
+    assert result.checks == ()
+    assert not any("S-parameters are written" in note for note in result.notes)
+
+
+@pytest.mark.parametrize(("orientation", "component"), [(None, 1), ([0, 0, 1], 0)])
+def test_orientation_turns_the_polarisation(file, orientation, component):
+    element = {"orientation": orientation} if orientation else {}
+    field = abs(fa.run(case_of(file, element=element)).far_field(90, 90))
+    assert field[1 - component] < 1e-4 * field[component]
+
+
+def test_a_band_takes_the_files_frequencies_and_supports_no_vswr(file):
+    requirements = {"min_realised_gain_dbi": 10, "max_active_vswr": 20}
+    case = case_of(file, band={"start": 9e9, "stop": HERTZ}, requirements=requirements)
+    gain, vswr = fa.run(case).checks
+    assert gain.passed
+    assert not vswr.passed
+    assert "has no ports" in vswr.where
+
+
+def test_a_gain_that_only_leaving_out_the_coupling_gives_is_no_pass(file):
+    case = case_of(file, GRID | {"spacing": 0.2}, requirements={"min_realised_gain_dbi": 10})
+    result = fa.run(case)
+    assert result.figures["realised_gain_dbi"] > 10
+    assert not result.passed
+    assert "above the directivity" in result.checks[0].where
+
+
+def test_a_table_of_levels_gives_directivity_and_no_gain(tmp_path):
+    theta, phi = (each.ravel() for each in np.meshgrid(np.arange(0, 181, 10), np.arange(0, 360, 20)))
+    rows = np.column_stack([theta, phi, 1 + np.cos(np.radians(theta))])
+    np.savetxt(tmp_path / "levels.csv", rows, "%.7g", ",", header="theta,phi,amplitude", comments="")
+    found = fa.run(case_of(tmp_path / "levels.csv", {"kind": "uniform", "count": 1})).figures
+    assert found["directivity_dbi"]["simulated"] == pytest.approx(10 * np.log10(3), abs=1e-3)
+    assert found["realised_gain_dbi"] is None
+
+
+def test_one_cut_is_refused(tmp_path):
+    (path := tmp_path / "cut.csv").write_text("theta,gain [dBi]\n0,3\n45,1\n90,-3\n")
+    with pytest.raises(fa.InputError, match=r"cut\.csv: the samples cover neither"):
+        case_of(path)
