@@ -104,7 +104,8 @@ class Directions:
     ) -> Complexes:
         """Return the modes of a field (2, M), with the phase at a point, which is on any mirror."""
         mesh, whole = self._completed(field * self.phases(-about_wl), mirror)
-        return mesh.series(whole, scalar=scalar)
+        pole = round(self.axes[2] @ mirror.normal) if mirror and not mirror.perfect else 0
+        return mesh.series(whole, scalar=scalar, pole=pole)
 
     def disagreement(self, field: Complexes, mirror: Mirror | None) -> float:
         mesh, whole = self._completed(field, mirror)

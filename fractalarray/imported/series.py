@@ -45,10 +45,11 @@ class Mesh:
         means = np.repeat(self._merged(field), self._repeats, axis=1)
         return float(2 * np.abs(field[:, self._order] - means).max() / np.abs(field).max())
 
-    def series(self, field: Complexes, *, scalar: bool = False) -> Complexes:
+    def series(self, field: Complexes, *, scalar: bool = False, pole: float = 0) -> Complexes:
         """Return the modes (2, 2L+1, 2M+1) of (E_theta, E_phi) at the samples, (2, M).
 
         Past a pole both components change sign. A `scalar`, in the place of E_theta, does not.
+        If one half is a plain copy of the other, `pole` is cos θ at the pole of the true half.
         """
         values = self._merged(field)
         parts = [_round_a_circle(self._phi[at[0]], values[:, at]) for _, at in self._rings]
@@ -61,7 +62,7 @@ class Mesh:
                 rings[:, row, order] = values[:, at].mean(axis=1)
             else:
                 rings[:, row, [order - 1, order + 1]] = _at_a_pole(
-                    np.cos(self._theta[row]), self._phi[at], values[:, at]
+                    pole or np.cos(self._theta[row]), self._phi[at], values[:, at]
                 )
         beyond = np.flatnonzero(~self._is_pole)[::-1]
         half_turn = (-1.0) ** (np.arange(-order, order + 1) + (not scalar))

@@ -90,6 +90,15 @@ def test_what_the_files_lack_is_never_a_pass(tmp_path):
     )
 
 
+def test_a_half_space_with_no_ground_is_interpolated_as_well_as_it_says(tmp_path):
+    solved = fa.solve(imported_case(ARRAY.write(tmp_path, last_theta_deg=90, steps_deg=(5, 10))))
+    theta, phi = np.random.default_rng(0).uniform([0, 0], [90, 360], (300, 2)).T
+    true = np.array([ARRAY.field(waves, theta, phi) for waves in np.eye(6)])
+    found = 20 * solved.embedded_patterns(theta, phi)  # 20 V behind 50 Ω bring one watt
+    error_db = 20 * np.log10(np.linalg.norm(found - true) / np.linalg.norm(true))
+    assert error_db < solved.solution.approximations[0].size_db < -45
+
+
 def test_a_sweep_over_scan_and_frequency(folder):
     rows = list(fa.sweep(imported_case(folder), theta_deg=[0, 35], frequency=BAND[::2]).rows())
     assert len(rows) == 4
