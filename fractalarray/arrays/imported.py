@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from fractalarray.arrays.base import LARGEST_VALUE, ArrayKind, Layout
+from fractalarray.arrays.base import LARGEST_VALUE, Layout
 from fractalarray.arrays.table import ElementTable
 from fractalarray.arrays.tapers import Tapered
 from fractalarray.elements.base import Orientation, direction

@@ -39,6 +39,6 @@ def _numbered(along_wl: Reals) -> Indices:
     if np.ptp(steps) > _UNEVEN * steps.mean():
         raise ValueError(
             "a taper needs evenly spaced rows and columns, and these elements are from "
-            f"{steps.min():.3g} to {steps.max():.3g} λ apart along one axis; give amplitudes instead"
+            f"{steps.min():.3g} to {steps.max():.3g} λ apart along one axis; give amplitudes"
         )
     return np.searchsorted(np.sort(along_wl)[1:][gaps > _SAME_WL], along_wl, side="right")

@@ -8,11 +8,11 @@ from fractalarray.imported.findings import AuditedSolution, Finding
 from fractalarray.imported.model import MULTIPLIED
 from fractalarray.theory.array_factor import angles
 from fractalarray.verdict import metrics
-from fractalarray.verdict.specification.quantities import null_metric
-from fractalarray.verdict.specification.requirements import null_directions
 from fractalarray.verdict.checks import Check, NotJudged
 from fractalarray.verdict.metrics import Values
 from fractalarray.verdict.record import Verdict
+from fractalarray.verdict.specification.quantities import null_metric
+from fractalarray.verdict.specification.requirements import null_directions
 from solver_adapters.solution import Solution
 
 AUDIT = "audit"  # the name of a check

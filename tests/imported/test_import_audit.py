@@ -21,7 +21,9 @@ def folder(tmp_path):
 def found(folder, check=None, **tables):
     findings = fa.solve(imported_case(folder, **tables)).solution.findings
     return [
-        (each.file, each.port.removesuffix(":1")) for each in findings if check in (None, each.check)
+        (each.file, each.port.removesuffix(":1"))
+        for each in findings
+        if check in (None, each.check)
     ]
 
 
@@ -88,7 +90,11 @@ def test_a_coarse_grid_is_found_and_its_error_is_not_understated(tmp_path):
     array = lattice(3, 2, spacing_wl=0.9)
     array.write(tmp_path, steps_deg=(30, 30), touchstone=False)
     assert ("element_1.ffd", "cell[1,1]feed") in found(tmp_path, "grid")
-    solved, theta, phi = fa.solve(imported_case(tmp_path)), np.arange(15, 180, 30)[:, None], [15, 45]
+    solved, theta, phi = (
+        fa.solve(imported_case(tmp_path)),
+        np.arange(15, 180, 30)[:, None],
+        [15, 45],
+    )
     true = np.array([array.field(waves, theta, phi) for waves in np.eye(6)])
     error = np.linalg.norm(solved.embedded_patterns(theta, phi) * 20 - true) / np.linalg.norm(true)
     assert 20 * np.log10(error) < solved.solution.approximations[0].size_db

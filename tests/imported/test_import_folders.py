@@ -109,7 +109,8 @@ def test_an_index_names_nothing_outside_its_folder(write, tmp_path, layout, way)
 
 
 @pytest.mark.parametrize(
-    ("layout", "name"), [*INDEXES.items(), ("json", "array.s4p"), ("cst", "array.s4p"), ("cst", CST_2)]
+    ("layout", "name"),
+    [*INDEXES.items(), ("json", "array.s4p"), ("cst", "array.s4p"), ("cst", CST_2)],
 )
 def test_no_link_leads_out_of_the_folder(write, tmp_path, layout, name):
     folder = write(layout)

@@ -63,9 +63,13 @@ def test_a_gain_that_only_leaving_out_the_coupling_gives_is_no_pass(file):
 
 
 def test_a_table_of_levels_gives_directivity_and_no_gain(tmp_path):
-    theta, phi = (each.ravel() for each in np.meshgrid(np.arange(0, 181, 10), np.arange(0, 360, 20)))
+    theta, phi = (
+        each.ravel() for each in np.meshgrid(np.arange(0, 181, 10), np.arange(0, 360, 20))
+    )
     rows = np.column_stack([theta, phi, 1 + np.cos(np.radians(theta))])
-    np.savetxt(tmp_path / "levels.csv", rows, "%.7g", ",", header="theta,phi,amplitude", comments="")
+    np.savetxt(
+        tmp_path / "levels.csv", rows, "%.7g", ",", header="theta,phi,amplitude", comments=""
+    )
     found = fa.run(case_of(tmp_path / "levels.csv", {"kind": "uniform", "count": 1})).figures
     assert found["directivity_dbi"]["simulated"] == pytest.approx(10 * np.log10(3), abs=1e-3)
     assert found["realised_gain_dbi"] is None
