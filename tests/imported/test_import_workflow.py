@@ -7,7 +7,7 @@ from synthetic_imports import HERTZ, imported_case, lattice
 import fractalarray as fa
 from fractalarray import workflow
 
-ARRAY, BAND = lattice(3, 2), (9.5e9, HERTZ, 10.5e9)
+ARRAY, BAND = lattice(3, 3), (9.5e9, HERTZ, 10.5e9)
 LOOSE = {
     "min_realised_gain_dbi": 0,
     "max_active_vswr": 20,
@@ -69,7 +69,7 @@ def test_a_band_that_the_files_do_not_hold_is_refused(folder, band, message):
 
 def test_a_touchstone_file_that_misses_part_of_the_band_supports_no_vswr(tmp_path):
     ARRAY.write(tmp_path, frequencies=BAND)
-    (tmp_path / "array.s6p").write_text(ARRAY.touchstone(BAND[1:]))
+    (tmp_path / "array.s9p").write_text(ARRAY.touchstone(BAND[1:]))
     case = imported_case(tmp_path, band={"start": BAND[0], "stop": BAND[-1]}, requirements=LOOSE)
     assert "not 9.5 GHz" in failed(fa.run(case))["max_active_vswr"]
     with pytest.raises(fa.InputError, match=r"not 9\.5 GHz, so currents cannot be forced"):
@@ -86,14 +86,14 @@ def test_what_the_files_lack_is_never_a_pass(tmp_path):
     assert "covers only a half space" in failed(result)["nulls"]
     assert result.figures["directivity_dbi"]["simulated"] is None
     assert result.figures["realised_gain_dbi"] == pytest.approx(
-        ARRAY.realised_gain_dbi(np.ones(6), 0, 0), abs=1e-3
+        ARRAY.realised_gain_dbi(np.ones(9), 0, 0), abs=1e-3
     )
 
 
 def test_a_half_space_with_no_ground_is_interpolated_as_well_as_it_says(tmp_path):
     solved = fa.solve(imported_case(ARRAY.write(tmp_path, last_theta_deg=90, steps_deg=(5, 10))))
     theta, phi = np.random.default_rng(0).uniform([0, 0], [90, 360], (300, 2)).T
-    true = np.array([ARRAY.field(waves, theta, phi) for waves in np.eye(6)])
+    true = np.array([ARRAY.field(waves, theta, phi) for waves in np.eye(9)])
     found = 20 * solved.embedded_patterns(theta, phi)  # 20 V behind 50 Ω bring one watt
     error_db = 20 * np.log10(np.linalg.norm(found - true) / np.linalg.norm(true))
     assert error_db < solved.solution.approximations[0].size_db < -45
@@ -110,9 +110,9 @@ def test_a_sweep_over_scan_and_frequency(folder):
 
 def test_monte_carlo_is_that_of_direct_superposition(folder):
     study = fa.tolerance(imported_case(folder), phase_deg=20, position=0.001, trials=300)
-    phases = np.random.default_rng(1).normal(0, np.radians(20), (1000, 6))
+    phases = np.random.default_rng(1).normal(0, np.radians(20), (1000, 9))
     true = [ARRAY.directivity_dbi(np.exp(1j * each), 0, 0) for each in phases]
-    # The trials spread by 0.25 dB, so two medians differ by 0.02 dB, rms.
+    # The trials spread by about 0.2 dB, so two medians differ by under 0.02 dB, rms.
     assert study.spread("directivity_dbi")["p50"] == pytest.approx(np.median(true), abs=0.06)
     assert study.passed
 
@@ -123,7 +123,7 @@ def test_the_plugin_holds_an_import_to_its_baseline(pytester):
     pytester.makefile(".toml", patches=case + "[requirements]\nmin_realised_gain_dbi = 10")
     assert fa.regress(pytester.path / "patches.toml", update=True).passed
     assert fa.regress(pytester.path / "patches.toml").passed
-    lattice(3, 2, spacing_wl=0.55).write(pytester.path / "export")
+    lattice(3, 3, spacing_wl=0.55).write(pytester.path / "export")
     pytester.runpytest_subprocess("--fractalarray").assert_outcomes(passed=1, failed=1)
 
 

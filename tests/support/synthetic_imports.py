@@ -11,6 +11,7 @@ the patterns and the S-parameters keep the power balance exactly.
 
 import json
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -27,7 +28,7 @@ def toward(theta_deg, phi_deg):
     return np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], -1)
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class HuygensArray:
     """`positions_m` (N, 3) lie in a plane of constant z. Waves are in √W."""
 
@@ -39,6 +40,7 @@ class HuygensArray:
     def names(self):
         return [f"cell[{n // 4 + 1},{n % 4 + 1}]feed" for n in range(len(self.positions_m))]
 
+    @lru_cache(maxsize=8)  # noqa: B019
     def impedance(self, hertz=HERTZ):
         steps = self.positions_m[:, None] - self.positions_m
         unit = np.eye(len(steps))
@@ -47,19 +49,25 @@ class HuygensArray:
         own = RADIATION_OHM + self.loss_ohm + 1j * SELF_REACTANCE_OHM
         return np.where(unit, own, RADIATION_OHM * mutual)
 
-    def currents(self, waves, hertz=HERTZ):
+    @lru_cache(maxsize=8)  # noqa: B019
+    def _currents_per_wave(self, hertz):
         ohms = np.eye(len(self.positions_m)) * self.reference_ohm
-        return np.linalg.solve(self.impedance(hertz) + ohms, np.sqrt(8 * ohms) @ waves)
+        return np.linalg.solve(self.impedance(hertz) + ohms, np.sqrt(8 * ohms))
+
+    def currents(self, waves, hertz=HERTZ):
+        return self._currents_per_wave(hertz) @ waves
 
     def scattering(self, hertz=HERTZ):
         unit = np.eye(len(self.positions_m))
         return unit - np.sqrt(unit * self.reference_ohm / 2) @ self.currents(unit, hertz)
 
     def field(self, waves, theta_deg, phi_deg, hertz=HERTZ):
-        """Return r·E as (Eθ, Eφ), with the phase at the origin."""
+        """Return r·E as (Eθ, Eφ), with the phase at the origin. Waves (N, D) add a last axis."""
         theta, phi = np.broadcast_arrays(np.radians(theta_deg), np.radians(phi_deg))
         paths = toward(theta_deg, phi_deg) @ self.positions_m.T
         total = np.exp(2j * np.pi * hertz / LIGHT * paths) @ self.currents(waves, hertz)
+        if np.ndim(waves) > 1:
+            theta, phi = theta[..., None], phi[..., None]
         total = total * np.sqrt(3 * ETA * RADIATION_OHM / (4 * np.pi)) * (1 + np.cos(theta)) / 2
         return np.array([total * np.cos(phi), -total * np.sin(phi)])
 
@@ -115,12 +123,13 @@ class HuygensArray:
         thetas = np.arange(0, last_theta_deg + 1e-9, steps_deg[0])
         phis, count = np.arange(0, 360 + 1e-9, steps_deg[1]), len(self.positions_m)
         theta, phi = np.meshgrid(thetas, phis, indexing="xy" if layout == "cst" else "ij")
-        powers = []
-        for port, waves in enumerate(np.sqrt(watts) * np.eye(count)):
+        powers, each_port = [], np.sqrt(watts) * np.eye(count)
+        embedded = {hertz: self.field(each_port, theta, phi, hertz) for hertz in frequencies}
+        for port, waves in enumerate(each_port):
             powers.append({hertz: self.powers_w(waves, hertz) for hertz in frequencies})
             about = self.positions_m[port] * (layout not in ("cst", "table"))
             fields = {
-                hertz: self.field(waves, theta, phi, hertz)
+                hertz: embedded[hertz][..., port]
                 * np.exp(-2j * np.pi * hertz / LIGHT * toward(theta, phi) @ about)
                 for hertz in frequencies
             }
