@@ -70,6 +70,7 @@ def read_patterns(path: str | PathLike[str]) -> list[FarField]:
 
 def _read_text_format(path: Path) -> list[FarField]:
     text, source = read_text(path, max_bytes=MAX_BYTES), str(path)
+    text = text.replace("\xa0", " ")  # headings that were pasted have no-break spaces
     if text.count("\n") > MAX_LINES:
         raise InputError(
             f"{path}: the file has more than {MAX_LINES:,} lines, and the limit is "

@@ -14,7 +14,8 @@ COMMENT = re.compile(r'[ \t"]*+(?:#(?![A-Z/0]+[!?]|N/A)|[%!]|//|\*\*\s)')
 
 # In order of preference: a comma comes last because it may be a decimal mark.
 _SEPARATORS = ("\t", ";", "|", BLANKS, ",")
-_QUOTED_OR_WORD = re.compile(r'"[^"]*"|\S+')
+_QUOTED_OR_WORD = re.compile(r'"[^"]*"(?![,;|])|\S+')
+_COMMENT_MARKS = re.compile(r'^ *("?)[#%!/* ]*')
 _FIGURES = re.compile(r"\W*+\d[\W\d]*+")
 _LONGEST_PREAMBLE = 500
 _SAMPLE_ROWS = 20
@@ -120,7 +121,7 @@ def _layout(lines: list[str], sample: list[str], separator: str) -> TableLayout 
     # numpy.savetxt and Octave write the header as a comment.
     comments = [at for at in range(first) if _is_comment(lines[at])]
     for at in above[-1:] + comments[-1:]:
-        line = lines[at].lstrip("#%!/* ") if _is_comment(lines[at]) else lines[at]
+        line = _COMMENT_MARKS.sub(r"\1", lines[at]) if _is_comment(lines[at]) else lines[at]
         cells = _headings(line, separator, width)
         fits = len(cells) == width or (len(cells) > width and separator != BLANKS)
         if fits and not any(map(is_number, cells)):

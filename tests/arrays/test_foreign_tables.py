@@ -46,6 +46,24 @@ def test_a_table_that_tells_its_unit_needs_no_keys(name):
     assert size_m(load_case(FILES / f"el_{name}.toml")) == pytest.approx(np.hypot(2.5, 3))
 
 
+def test_a_ring_is_as_wide_as_its_farthest_two_elements():
+    assert size_m(load_case(FILES / "el_ring.toml")) == pytest.approx(10, abs=1e-3)
+
+
+def test_a_file_of_complex_weights_keeps_them():
+    weights = load_case(FILES / "el_complex_weights.toml").design.weights
+    assert weights == pytest.approx([0.5 + 0.5j, 0.1 + 1j, -1 + 0.1j, 0.5 - 0.5j])
+
+
+@pytest.mark.parametrize(
+    ("name", "mark"), [("complex_weights.csv", ","), ("unit_in_comment.tsv", "\t")]
+)
+def test_every_cell_may_be_quoted(read, name, mark):
+    text = (FILES / f"el_{name}").read_text("utf-8")
+    rows = (mark.join(f'"{cell}"' for cell in row.split(mark)) for row in text.splitlines())
+    assert read("\n".join(rows)).tolist() == read(text).tolist()
+
+
 @pytest.mark.parametrize("name", ["east_north_up.csv", "extra_column.txt", "no_header.txt"])
 def test_a_refusal_shows_the_keys_that_read_the_table(name):
     with pytest.raises(InputError, match=rf"{name}, line 1") as error:

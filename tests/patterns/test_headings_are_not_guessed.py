@@ -64,6 +64,20 @@ def test_the_file_passes_as_its_own_array(name):
     assert next(check.value for check in result.checks if check.name == "pattern rms") < -65
 
 
+@pytest.mark.parametrize("name", ["cst_1d_two_curves.txt", "chamber_matrix.csv"])
+def test_a_no_break_space_in_a_heading_loses_nothing(read, name):
+    text = (FILES / name).read_text("utf-8")
+    spaced = text.replace("Theta ", "Theta\xa0", 1).replace(".0 []", ".0\xa0[]", 1)
+    assert summarise(read(spaced)) == summarise(read(text))
+
+
+@pytest.mark.parametrize("cell", ['"1,000"', "n/a", ""])
+def test_a_chambers_frequency_is_not_guessed(read, cell):
+    text = (FILES / "chamber_matrix.csv").read_text("utf-8")
+    with pytest.raises(InputError, match=r"line 3: .*(thousands|expected a frequency)"):
+        read(text.replace(",1000,", f",{cell},"))
+
+
 def test_a_turned_grid_fails_as_another_array():
     case = load_case(FILES / "array.toml").edit(beam={"theta_deg": 70})
     assert not compare(case, FILES / "cst_azimuth_elevation.txt").passed

@@ -21,7 +21,7 @@ from fractalarray.patterns.limits import check_counts
 from fractalarray.patterns.lines import Lines
 from fractalarray.text.headings import HERTZ, parse_heading
 from fractalarray.text.layout import split_row
-from fractalarray.text.numerals import is_number, parse_number
+from fractalarray.text.numerals import is_number, may_group_thousands, parse_number
 from fractalarray.units import hertz
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
@@ -64,10 +64,8 @@ def read(text: str, source: str) -> list[FarField]:
         if at is None or not is_number(cells[at + 1]):
             continue
         frequency, announced, width = None, False, len(cells)
-        if at and is_number(cells[at - 1]):
-            if unit not in HERTZ:
-                raise lines.error(f"{cells[at - 1]} has no unit; head it 'Frequency (MHz)'")
-            frequency = hertz(f"{cells[at - 1]} {unit}")
+        if at and (is_number(cells[at - 1]) or (at > 1 and unit)):
+            frequency = _frequency(lines, cells[at - 1], unit, separator)
         if block := _block(lines, separator, cells[at:], at, section, notes):
             groups.setdefault(frequency, []).append(block)
             samples += block.theta_deg.size
@@ -89,6 +87,17 @@ def _cells(line: str, separator: str) -> list[str]:
     while len(cells) > 1 and not cells[-1]:
         cells.pop()
     return cells
+
+
+def _frequency(lines: Lines, cell: str, unit: str, separator: str) -> float:
+    if unit not in HERTZ:
+        raise lines.error(f"{cell} has no unit; head it 'Frequency (MHz)'")
+    if (found := hertz(f"{cell} {unit}")) is None:
+        raise lines.error(f"expected a frequency before the angles, found {cell[:40]!r}; fix it")
+    levels = " ".join(_cells("".join(lines.texts[lines.at + 1 : lines.at + 2]), separator))
+    if may_group_thousands(cell) and ("." if "," in cell else ",") in levels:
+        raise lines.error(f"{cell!r} may have a thousands separator; write it with none")
+    return found
 
 
 def _block(
