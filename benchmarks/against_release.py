@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from measure import measure, print_table
+from measure import installed, measure, print_table
 
 ROUNDS = 9
 JOBS = {
@@ -22,10 +22,10 @@ JOBS = {
 def main(pythons: list[str], folder: Path) -> None:
     seconds = np.zeros((ROUNDS, len(pythons), len(JOBS)))
     for turn, copy in np.ndindex(ROUNDS, len(pythons)):
-        shutil.rmtree(cache := folder / "cache", ignore_errors=True)
+        shutil.rmtree(folder / "cache", ignore_errors=True)
         for job, arguments in enumerate(JOBS.values()):
             command = [pythons[copy], "-m", "fractalarray", *arguments]
-            cost = measure(command, folder, {"FRACTALARRAY_CACHE": str(cache)})
+            cost = measure(command, folder, installed(folder))
             seconds[turn, copy, job] = cost.seconds
     rows = [
         [job, f"{ours:.3f}", f"{other:.3f}", f"{ours / other:.2f}"]

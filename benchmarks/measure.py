@@ -18,6 +18,15 @@ class Cost:
     megabytes: float
 
 
+def installed(folder: Path) -> dict[str, str]:
+    """Return an environment with a cache of its own, and with bytecode, as pip leaves a copy."""
+    return {
+        "FRACTALARRAY_CACHE": str(folder / "cache"),
+        "PYTHONPYCACHEPREFIX": str(folder / "bytecode"),
+        "PYTHONDONTWRITEBYTECODE": "",
+    }
+
+
 def measure(
     command: Sequence[str], folder: Path, environment: Mapping[str, str] | None = None
 ) -> Cost:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import stock
-from measure import Cost, measure, print_table
+from measure import Cost, installed, measure, print_table
 
 import fractalarray
 from fractalarray.case.loading import SHIPPED
@@ -31,14 +31,17 @@ def write_case(folder: Path, pairs: int, drive: str) -> Path:
     return path
 
 
-def ours(folder: Path, *arguments: object, fresh: bool = True) -> Cost:
-    """Return the median of five whole commands, from start-up to the last file written."""
+def ours(folder: Path, *arguments: object, kept: tuple[str, ...] = ()) -> Cost:
+    """Return the median of five whole commands, from start-up to the last file written.
+
+    Each starts without the "cache" and the "results" of the one before, unless they are `kept`.
+    """
     costs = []
     for _ in range(5):
-        if fresh:
-            shutil.rmtree(folder / "cache", ignore_errors=True)
+        for name in {"cache", "results"} - set(kept):
+            shutil.rmtree(folder / name, ignore_errors=True)
         command = [sys.executable, "-m", "fractalarray", *map(str, arguments)]
-        costs.append(measure(command, folder, {"FRACTALARRAY_CACHE": str(folder / "cache")}))
+        costs.append(measure(command, folder, installed(folder)))
     return Cost(
         float(np.median([cost.seconds for cost in costs])), max(cost.megabytes for cost in costs)
     )
@@ -69,7 +72,8 @@ def main(size: str, folder: Path) -> None:
         "stock: nf2ff alone": nf2ff,
         "`run`, voltage drive": ours(folder, "run", voltage, *openems),
         "`run`, current drive": ours(folder, "run", current, *openems),
-        "`run`, cached": ours(folder, "run", current, *openems, fresh=False),
+        "`run`, over an earlier result": ours(folder, "run", current, *openems, kept=("results",)),
+        "`run`, cached": ours(folder, "run", current, *openems, kept=("cache", "results")),
         "`run --jobs 1`": ours(folder, "run", current, *openems, "--jobs", 1),
         "`run`, three pairs more": ours(
             folder, "run", write_case(folder, PAIRS[size] + 3, "current"), *openems

@@ -74,6 +74,10 @@ class CaseSolver:
     def close(self) -> None:
         self._runner.close()
 
+    def meanwhile(self, work: Callable[[], object]) -> None:
+        """Have `work` done if ever the solver's runs leave a core free."""
+        self._runner.spare_work.append(work)
+
     def adapter(
         self, case: Case, solver: str | None = None
     ) -> tuple[Adapter | NoSolver, tuple[str, ...]]:

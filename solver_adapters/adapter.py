@@ -2,12 +2,15 @@
 
 import hashlib
 import json
+import os
+import sys
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from importlib.metadata import entry_points
+from functools import lru_cache
+from importlib.metadata import EntryPoints, entry_points
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
@@ -192,13 +195,24 @@ def check_supported(adapter: Adapter, model: Model, settings: Settings) -> None:
         )
 
 
+def _entries() -> EntryPoints:
+    """Search the installed packages again only if a folder of them has changed."""
+    folders = filter(os.path.exists, sys.path)
+    return _search(tuple((each, Path(each).stat().st_mtime_ns) for each in folders))
+
+
+@lru_cache(maxsize=1)
+def _search(state: object) -> EntryPoints:
+    return entry_points(group=ENTRY_POINT_GROUP)
+
+
 def adapter_names() -> list[str]:
-    return sorted(entry_points(group=ENTRY_POINT_GROUP).names)
+    return sorted(_entries().names)
 
 
 def load_adapter(name: str) -> Adapter:
     """Return the adapter registered under `name`."""
-    for entry in entry_points(group=ENTRY_POINT_GROUP, name=name):
+    for entry in _entries().select(name=name):
         try:
             adapter: Adapter = entry.load()()
         except Exception as error:  # an outside package can fail in any way

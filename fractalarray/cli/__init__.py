@@ -4,6 +4,7 @@ import gc
 import os
 import signal
 import sys
+from contextlib import nullcontext
 from importlib import import_module
 from typing import Annotated
 
@@ -12,6 +13,7 @@ import typer
 from fractalarray._version import __version__
 from fractalarray.cli.code_pages import spell_out_on_streams
 from fractalarray.cli.failures import INTERRUPTED, guarded
+from fractalarray.cli.run_command import early_painter
 
 _COMMANDS = (
     "design", "run", "export", "compare", "inspect", "regress", "diff", "converge", "sweep",
@@ -63,7 +65,8 @@ def main() -> None:
     for stop in (signal.SIGINT, signal.SIGTERM):  # a shell starts background jobs ignoring SIGINT
         signal.signal(stop, signal.default_int_handler)
     try:
-        build_app()(prog_name="fractalarray")
+        with early_painter(sys.argv[1:]) or nullcontext() as painter:
+            build_app()(prog_name="fractalarray", obj=painter)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     finally:

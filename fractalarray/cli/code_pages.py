@@ -41,3 +41,8 @@ def as_printed(text: str) -> str:
     """Return text as standard output will spell it, so that a table can measure its columns."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return text.encode(encoding, _HANDLER).decode(encoding)
+
+
+def printable(text: str) -> str:
+    """Return users' text without the control characters that could steer a terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)

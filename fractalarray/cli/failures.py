@@ -29,7 +29,7 @@ def explain(error: BaseException) -> tuple[int, str] | None:
 
 
 def complain(message: str) -> None:
-    from fractalarray.cli.terminal import printable
+    from fractalarray.cli.code_pages import printable
 
     print(f"error: {printable(message)}", file=sys.stderr)
 

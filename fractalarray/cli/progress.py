@@ -6,6 +6,8 @@ import threading
 import time
 from typing import Any
 
+from fractalarray.cli.code_pages import printable
+
 _LOG_EVERY_S = 10
 _QUIET_S = 1  # shorter work is not worth a line in a log
 
@@ -20,8 +22,6 @@ class ProgressDisplay:
         self._lock = threading.Lock()  # each run reports from a thread of its own
 
     def __call__(self, label: str, done_s: float, total_s: float) -> None:
-        from fractalarray.cli.terminal import printable
-
         with self._lock:
             if done_s >= total_s:
                 if self._bar:

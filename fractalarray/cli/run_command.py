@@ -1,16 +1,25 @@
 """`fractalarray run`: the main job."""
 
 import os
-from typing import Annotated, Any
+from collections.abc import Sequence
+from importlib import import_module
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 from fractalarray.cli.failures import Failures
 from fractalarray.cli.options import RESULTS, AsJson, CaseNames, NoCache, Out, Solvers, solving
 
+if TYPE_CHECKING:
+    from fractalarray.case.schema import Case
+    from fractalarray.plots.painter import Painter
+
+_UNSURE = ("--jobs", "--help", "-h")  # with these, a run may have no painter
+
 
 @solving
 def run(
+    context: Context,
     cases: CaseNames,
     out: Out = RESULTS,
     solver: Solvers = None,
@@ -27,9 +36,7 @@ def run(
     """Simulate cases as real, coupled antennas, and judge them against the ideal."""
     from fractalarray.plots.painter import Painter
 
-    with Painter(enabled=(running["jobs"] or os.cpu_count() or 1) > 1) as painter:
-        from fractalarray.cli.terminal import print_json, say
-        from fractalarray.cli.verdict_view import show_results, warn_of_shortfalls
+    with context.obj or Painter(enabled=(running["jobs"] or os.cpu_count() or 1) > 1) as painter:
         from fractalarray.report.batch import Batch
         from fractalarray.workflow import CaseSolver
 
@@ -37,9 +44,14 @@ def run(
             out, solver or (), failures := Failures(), touchstone=touchstone, embedded=embedded
         )
         with CaseSolver(cache=not no_cache, **running) as shared:
-            for results, differences in batch.run(cases, shared, painter, warn_of_shortfalls):
+            shared.meanwhile(_load_writers)
+            for results, differences in batch.run(cases, shared, painter, _warn_of_shortfalls):
                 if not as_json:
+                    from fractalarray.cli.verdict_view import show_results
+
                     show_results(results, differences, out)
+    from fractalarray.cli.terminal import print_json, say
+
     if as_json:
         print_json(batch.to_dict())
     elif (count := len(batch.entries)) > 1:
@@ -47,3 +59,28 @@ def run(
         names = f"; not {', '.join(dict.fromkeys(failed))}" if failed else ""
         say(f"{count - len(failed)} of {count} passed{names}", "bold")
     failures.exit(passed=batch.passed)
+
+
+def early_painter(arguments: Sequence[str]) -> "Painter | None":
+    """Start the painter of a plain `run` at once: parsing the arguments leaves a core idle."""
+    if list(arguments[:1]) != ["run"] or any(each.startswith(_UNSURE) for each in arguments):
+        return None
+    from fractalarray.plots.painter import Painter
+
+    return Painter(enabled=(os.cpu_count() or 1) > 1)
+
+
+def _warn_of_shortfalls(case: "Case") -> None:
+    if case.requirements:
+        from fractalarray.cli.verdict_view import warn_of_shortfalls
+
+        warn_of_shortfalls(case)
+
+
+def _load_writers() -> None:
+    """Load what only the results need. The solver starts without it."""
+    from fractalarray.report.pages import compile_templates
+
+    for name in ("h5py", "numpy.fft", "fractalarray.cli.verdict_view"):
+        import_module(name)
+    compile_templates()

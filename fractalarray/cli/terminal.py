@@ -12,17 +12,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from fractalarray.cli.code_pages import as_printed
+from fractalarray.cli.code_pages import as_printed, printable
 from fractalarray.cli.options import as_flags
 
 if TYPE_CHECKING:
     from fractalarray.verdict.advice.record import Advice
     from fractalarray.verdict.estimates import ErrorEstimate
-
-
-def printable(text: str) -> str:
-    """Return users' text without the control characters that could steer a terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
 
 
 def _console() -> Console:

@@ -8,11 +8,11 @@ from pathlib import Path
 from rich.text import Text
 
 from fractalarray.case.schema import Case
+from fractalarray.cli.code_pages import printable
 from fractalarray.cli.options import as_flags
 from fractalarray.cli.terminal import (
     mark,
     print_table,
-    printable,
     say,
     say_advice,
     say_estimates,

@@ -42,11 +42,12 @@ class Painter:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._process:
-            self._process.terminate()
+        if process := self._process:
+            process.terminate()
             self._waiter.shutdown()
             with suppress(OSError):
-                self._process.communicate()
+                process.communicate()
+            self._process = None
 
     def paint(self, result: "Result") -> Future[bytes]:
         """Promise the PNG. It is empty after any fault, which drawing it oneself will then show."""
@@ -74,6 +75,10 @@ def _serve() -> None:
     # Unwinding releases the lock that matplotlib holds while it first lists the fonts.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     gc.set_threshold(200_000)
+    import matplotlib.artist
+
+    # Listing each artist's properties in its docstring is a quarter of matplotlib's import.
+    matplotlib.artist.kwdoc = lambda artist: ""
     from fractalarray.plots.canvas import picture_bytes
     from fractalarray.plots.pattern import blank_figure, draw_pattern
 

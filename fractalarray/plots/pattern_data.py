@@ -37,7 +37,8 @@ def pattern_data(results: Sequence["Result"]) -> PatternData:
 
     first, cut = results[0], results[0].cut
     width = first.metrics[BEAMWIDTH.ideal] or 60
-    reach = max(1.2 * width, 3 * float(np.median(np.diff(cut.theta_deg))))
+    steps = np.diff(cut.theta_deg)  # NumPy's own median would load its masked arrays
+    reach = max(1.2 * width, 3 * float(np.sort(steps)[len(steps) // 2]))
     ends = float(cut.theta_deg[0]), float(cut.theta_deg[-1])
     centre = float(np.clip(np.degrees(cut.frame.inner(first.design.beam)[0]), *ends))
     directivities = {"ideal": first.metrics[DIRECTIVITY.ideal]}

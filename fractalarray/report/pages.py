@@ -2,9 +2,8 @@
 
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from fractalarray._version import __version__
@@ -12,7 +11,11 @@ from fractalarray.case.impedances import spell_ohms
 from fractalarray.report import numbers
 from fractalarray.units import spell_hertz
 
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
 _HERE = Path(__file__).parent
+_USUAL = ("page", "report", "verdict", "plots", "details", "index")
 
 
 def render(template: str, **values: Any) -> str:
@@ -21,8 +24,16 @@ def render(template: str, **values: Any) -> str:
     return page.encode("utf-8", "replace").decode("utf-8")
 
 
+def compile_templates() -> None:
+    """Do beforehand what takes most of the time of the first page."""
+    for name in _USUAL:
+        _environment().get_template(f"{name}.html")
+
+
 @cache
-def _environment() -> Environment:
+def _environment() -> "Environment":
+    from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
     environment = Environment(
         loader=FileSystemLoader(_HERE / "templates"),
         autoescape=True,

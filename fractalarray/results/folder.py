@@ -9,7 +9,7 @@ from typing import Any
 from fractalarray.results.hdf5 import FORMAT, write_result
 from fractalarray.results.result import Result
 from fractalarray.text.writing import remove, replacing, write_bytes, write_csv, write_text
-from fractalarray.verdict.networks import fits_touchstone, write_touchstone
+from fractalarray.verdict.networks import fits_touchstone, writable, write_touchstone
 from fractalarray.verdict.ports import port_identities
 from solver_adapters.hdf5 import open_hdf5
 
@@ -49,9 +49,12 @@ def write_folder(
 
 def _unasked_network(result: Result) -> Any:
     """Return the result's S-parameters, if they are at hand and make a file of modest size."""
-    model = result.design.model
-    modest = fits_touchstone(model.ports, len(model.band_hz) or 1)
-    return result.network() if modest and result.ports and result.ports.has_matrix else None
+    model, ports = result.design.model, result.ports
+    if not (ports and ports.has_matrix and fits_touchstone(model.ports, len(model.band_hz) or 1)):
+        return None
+    if result.survey:
+        return result.network()
+    return writable(ports.frequency_hz, ports.impedance_ohm, ports.reference_ohm)
 
 
 def result_files(folder: Path) -> list[Path]:

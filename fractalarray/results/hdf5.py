@@ -8,7 +8,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from fractalarray._version import __version__
@@ -96,6 +95,8 @@ def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
     for number, field in enumerate(lone.fields if lone else ()):
         arrays |= field_arrays(field, f"lone/{number}", precision)
 
+    import h5py  # a run loads it while its solver works
+
     image = io.BytesIO()  # built in memory, because HDF5 does not recover from a full disk
     with h5py.File(image, "w", libver=("v110", "v110")) as file:
         file.attrs["format"] = np.bytes_(FORMAT)
@@ -159,9 +160,11 @@ def _read_arrays(path: Path) -> Arrays:
                 f"{path} has format version {version}, newer than the {FORMAT_VERSION} that "
                 f"fractalarray {__version__} reads. Upgrade fractalarray"
             )
+        from h5py import Dataset
+
         names: list[str] = []
         file.visit(names.append)
-        datasets = {name: file[name] for name in names if isinstance(file[name], h5py.Dataset)}
+        datasets = {name: file[name] for name in names if isinstance(file[name], Dataset)}
         if sum(dataset.nbytes for dataset in datasets.values()) > MOST_BYTES:
             raise InputError(
                 f"{path} holds over {MOST_BYTES / 1e9:g} GB, more than any result. "

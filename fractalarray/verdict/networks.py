@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,19 @@ def network(
         z0=np.broadcast_to(reference_ohm, impedances_ohm.shape[:2]),
         s_def="power",
         name="ports",
+    )
+
+
+def writable(
+    frequency_hz: float, impedance_ohm: Complexes, reference_ohm: float | Complexes
+) -> Any:
+    """Return one matrix for `write_touchstone`; on one resistance, without loading scikit-rf."""
+    if not isinstance(reference_ohm, float):
+        return network([frequency_hz], impedance_ohm[None], reference_ohm)
+    return SimpleNamespace(
+        f=np.array([frequency_hz], float),
+        s=scattering(impedance_ohm[None], reference_ohm),
+        z0=np.full((1, len(impedance_ohm)), reference_ohm),
     )
 
 

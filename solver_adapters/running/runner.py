@@ -4,7 +4,7 @@ import shutil
 import tempfile
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
 from errno import ENOSPC
 from pathlib import Path
@@ -75,6 +75,9 @@ class Runner:
         self._temporary = not cache
         self._jobs, self._timeout_s = jobs or self._backend.slots, timeout_s
         self._found: dict[str, Installation] = {}
+        self.spare_work: list[
+            Callable[[], object]
+        ] = []  # done once, when the runs leave a core free
 
     def __enter__(self) -> "Runner":
         return self
@@ -248,8 +251,13 @@ class Runner:
         pool = ThreadPoolExecutor(jobs)
         try:
             longest_first = sorted(decks.items(), key=lambda item: -item[1].seconds)
-            for future in as_completed([pool.submit(run, *item) for item in longest_first]):
-                future.result()
+            pending = {pool.submit(run, *item) for item in longest_first}
+            while pending:
+                while self.spare_work and len(pending) * threads < self._jobs:
+                    self.spare_work.pop(0)()
+                done, pending = wait(pending, return_when=FIRST_COMPLETED)
+                for future in done:
+                    future.result()
         finally:
             cancelled.set()
             pool.shutdown(cancel_futures=True)
