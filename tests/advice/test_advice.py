@@ -196,7 +196,7 @@ def test_the_shares_add_up_and_each_is_what_its_effect_costs_alone(nec2):
 
 def test_a_step_says_which_other_requirement_it_would_break(nec2):
     (advice,) = fa.run(line(6, **asking(max_beamwidth_deg=12, max_aperture=2.6))).advice
-    assert "but then the aperture would fail" in advice.step
+    assert "at the cost of the aperture" in advice.step
 
 
 def test_with_no_edit_that_does_it_the_step_is_a_search_and_says_where_it_holds(nec2):

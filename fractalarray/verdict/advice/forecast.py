@@ -62,6 +62,7 @@ class Forecast:
             for check in verdict.checks
             if isinstance(check, RequirementCheck) and check.value is not None
         }
+        self._lone: dict[object, list[Lone]] = {}
         self._offsets: dict[tuple[float, bytes], Values] = {}
 
     def points(self, first: Metric) -> list[tuple[float, Reals]]:
@@ -85,9 +86,14 @@ class Forecast:
         worst = [beam_of(check) for check in self.checks.values() if check.frequency_hz]
         return np.array([*_thinned(self.survey.beams, _MOST_BEAMS), *worst])
 
-    @cached_property
+    @property
     def lone(self) -> list[Lone]:
-        return solve_lone(self.design.model, self.frequencies_hz)
+        return self._lone_of(self.case)
+
+    def _lone_of(self, case: Case) -> list[Lone]:
+        if case.element not in self._lone:
+            self._lone[case.element] = solve_lone(case.design.model, self.frequencies_hz)
+        return self._lone[case.element]
 
     def powers(self, case: Case, solutions: Iterable[Solution]) -> Values:
         """Return the worst gain, VSWR and efficiency of a case on these solutions."""
@@ -116,8 +122,7 @@ class Forecast:
             return
         solutions = [self.solution.at(hertz) for hertz in self.frequencies_hz]
         if "element" in tables:
-            new = solve_lone(case.design.model, self.frequencies_hz)
-            solutions = list(map(refitted, solutions, self.lone, new))
+            solutions = list(map(refitted, solutions, self.lone, self._lone_of(case)))
         band = dict(zip(self.frequencies_hz, solutions, strict=True))
         if first in POWERS:
             yield self.powers(case, solutions)

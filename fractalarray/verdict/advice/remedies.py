@@ -32,20 +32,18 @@ CURRENT_DRIVE = Remedy(
 )
 
 
-def ladders(
-    diagnosis: Diagnosis, grating: float | None, resonant: float | None
-) -> Iterator[Ladder]:
-    """`grating` and `resonant` are the factors on the spacing and on the element's length."""
+def at_source(diagnosis: Diagnosis, resonant: float | None) -> Iterator[Ladder]:
+    """Yield the edits that bring the real array nearer to its ideal.
+
+    `resonant` is the factor on the element's length that makes it resonate.
+    """
     metric, forecast, case = diagnosis.metric, diagnosis.forecast, diagnosis.forecast.case
     if metric == VSWR or (metric == GAIN and diagnosis.culprit == causes.MISMATCH):
         yield from _matches(forecast, resonant)
     if metric in (GAIN, EFFICIENCY) and causes.LOSS in diagnosis.stages and can_refit(forecast):
         yield from _metals(case, resonant)
-    if metric in (VSWR, EFFICIENCY):
-        return
-    if diagnosis.culprit != causes.DESIGN:
+    if metric not in (VSWR, EFFICIENCY) and diagnosis.culprit != causes.DESIGN:
         yield from feeds(case, squints=causes.SQUINT in diagnosis.stages)
-    yield from layouts(case, metric, diagnosis.check.value or 0.0, diagnosis.check.limit, grating)
 
 
 def can_refit(forecast: Forecast) -> bool:
@@ -68,7 +66,7 @@ def feeds(case: Case, *, squints: bool = False) -> Iterator[Ladder]:
 def layouts(
     case: Case, metric: Metric, value: float, limit: float, grating: float | None
 ) -> Iterator[Ladder]:
-    """Yield the edits that change the ideal array."""
+    """Yield the edits that change the ideal array. `grating` is the factor for its spacing."""
     if metric == SIDE_LOBE and grating:
         yield [resized(case, grating)]
         for room in (0.9, 0.8):  # a taper widens the grating lobe as it does the beam

@@ -1,7 +1,10 @@
 """Advice on each failed requirement of a solved case."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache, partial
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +17,7 @@ from fractalarray.verdict.advice.edits import fitted, spelt
 from fractalarray.verdict.advice.forecast import Forecast
 from fractalarray.verdict.advice.grating import grating_factor, grating_words
 from fractalarray.verdict.advice.record import Advice
-from fractalarray.verdict.advice.steps import Step, choose
+from fractalarray.verdict.advice.steps import Step, choose, guards, with_room
 from fractalarray.verdict.metrics import Metric
 from fractalarray.verdict.specification.quantities import (
     APERTURE,
@@ -29,6 +32,7 @@ from fractalarray.verdict.specification.requirements import RequirementCheck
 from fractalarray.verdict.specification.survey import Survey
 from solver_adapters.errors import InputError, SolverError
 
+_MOST_OF_THE_WAY = 0.8
 _SHORT_WL = 0.4  # under this, a longer element radiates much more for the same loss
 
 
@@ -48,44 +52,64 @@ class Adviser:
             grating = grating_factor(case, diagnosis.ideal)
         if grating:
             cause += " " + grating_words(case)
-        is_short = (
-            case.design.model.elements[0].diameter_wl < _SHORT_WL
-            if diagnosis.culprit == causes.LOSS
-            else False
-        )
+        is_short = diagnosis.culprit == causes.LOSS and _size_wl(case) < _SHORT_WL
         if metric == VSWR or diagnosis.culprit == causes.MISMATCH or is_short:
             resonant = self._resonant()
         if resonant:
             cause += " " + _resonance_words(case, resonant)
-        step = self._step(metric, remedies.ladders(diagnosis, grating, resonant))
+        words, changes = self._next(diagnosis, grating, resonant)
+        return Advice(check.name, cause, words, diagnosis.shares, changes)
+
+    def _next(
+        self, diagnosis: Diagnosis, grating: float | None, resonant: float | None
+    ) -> tuple[str, Mapping[str, Any]]:
+        """A step that goes most of the way and harms nothing comes before one that does harm."""
+        case, metric, check = self.case, diagnosis.metric, diagnosis.check
+        value, search = check.value or 0.0, search_words(case, metric)
+        at_source: list[remedies.Ladder] = []
+        with suppress(InputError, SolverError):
+            at_source = (
+                [*map(list, remedies.at_source(diagnosis, resonant))] if self.editable else []
+            )
+        layouts = remedies.layouts(case, metric, value, check.limit, grating)
+        step = self._step(metric, with_room(metric, check.limit), chain(at_source, layouts))
+        if not step or step.harms:
+            partly = self._step(
+                metric, value + _MOST_OF_THE_WAY * (check.limit - value), at_source[::-1]
+            )
+            if partly and not partly.harms:
+                return f"{partly} That may not be enough. {search}", partly.remedy.changes
         if step:
-            return Advice(check.name, cause, str(step), diagnosis.shares, step.remedy.changes)
-        words = search_words(case, metric) + _where_it_holds(self.forecast.survey, check)
-        return Advice(check.name, cause, words, diagnosis.shares)
+            return str(step), step.remedy.changes
+        holds = _where_it_holds(self.forecast.survey, check)
+        return f"No one edit was found to fix it. {search}{holds}", {}
 
     def _on_aperture(self, check: RequirementCheck) -> Advice:
         case, asked = self.case, self.case.requirements
         assert asked and asked.max_aperture
-        step = self._step(APERTURE, [[fitted(case, asked.max_aperture)]])
-        words = str(step) if step else "Leave out the outermost elements."
-        return Advice(
-            check.name, aperture_words(case), words, (), step.remedy.changes if step else {}
-        )
+        if not (step := self._step(APERTURE, check.limit, [[fitted(case, asked.max_aperture)]])):
+            return Advice(check.name, aperture_words(case), search_words(case, APERTURE))
+        return Advice(check.name, aperture_words(case), str(step), (), step.remedy.changes)
 
-    def _step(self, metric: Metric, ladders: remedies.Ladders) -> Step | None:
+    def _step(self, metric: Metric, goal: float, ladders: remedies.Ladders) -> Step | None:
+        if not self.editable:
+            return None
         checks = self.forecast.checks
-        met = {each: check.limit for each, check in checks.items() if check.passed}
-        foretell = partial(self.forecast.values, first=metric)
-        with suppress(InputError, SolverError):
-            if self.editable:
-                return choose(self.case, metric, checks[metric].limit, met, ladders, foretell)
-        return None
+        values = {each: check.value or 0.0 for each, check in checks.items()}
+        guarded = guards(values, {each: check.limit for each, check in checks.items()}, metric)
+        return choose(
+            self.case, metric, goal, guarded, ladders, partial(self.forecast.values, first=metric)
+        )
 
     def _resonant_factor(self) -> float | None:
         with suppress(InputError, SolverError):  # NEC-2 may be missing, or refuse the element
             if self.editable and remedies.can_refit(self.forecast):
                 return matching.resonant_factor(self.case)
         return None
+
+
+def _size_wl(case: Case) -> float:
+    return np.inf if has_files(case) else case.design.model.elements[0].diameter_wl
 
 
 def aperture_words(case: Case) -> str:
@@ -105,13 +129,15 @@ def search_words(case: Case, metric: Metric) -> str:
         return f"A null needs weights of its own: {weights}."
     numeric = (key for key, value in case.array if isinstance(value, float))
     keys = [f"array.{key}" for key in numeric if key != "side_lobe_db"]
+    if metric == APERTURE:
+        keys = [key for key in keys if key != "array.dimension"]
     if metric in (GAIN, VSWR, EFFICIENCY):
         keys += ["element.length"] * hasattr(case.element, "length") + ["feed.impedance_ohm"]
         keys += ["ground.height"] * bool(case.ground and case.ground.height)
     searches = [weights] * (metric in (SIDE_LOBE, VSWR))
     if keys and not (has_files(case) and metric not in (GAIN, VSWR)):
         searches.insert(0, f"`fractalarray optimise` can search over {', '.join(keys)}")
-    return f"No one edit was found to fix it. {', and '.join(searches) or 'Try another layout'}."
+    return f"{', and '.join(searches) or 'Try another layout'}."
 
 
 def _resonance_words(case: Case, factor: float) -> str:

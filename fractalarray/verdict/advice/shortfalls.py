@@ -12,7 +12,7 @@ from fractalarray.verdict.advice.grating import grating_factor, grating_words
 from fractalarray.verdict.advice.ideal_points import IdealPoint, Values, corners
 from fractalarray.verdict.advice.record import Advice
 from fractalarray.verdict.advice.requirements import search_words
-from fractalarray.verdict.advice.steps import choose
+from fractalarray.verdict.advice.steps import choose, guards, with_room
 from fractalarray.verdict.metrics import Metric
 from fractalarray.verdict.specification.limits import check_survey
 from fractalarray.verdict.specification.quantities import (
@@ -40,11 +40,12 @@ def ideal_shortfalls(case: Case, *, with_steps: bool = True) -> tuple[Advice, ..
     check_survey(case, case.design)
     limits = {m: limit for m, limit in limits_of(case).items() if m not in (VSWR, EFFICIENCY)}
     worst: dict[Metric, tuple[float, IdealPoint | None]] = {}
-    for point, values in _corners(case, set(limits)):
-        for metric in limits.keys() & values.keys():
-            if badness(metric) * (values[metric] - worst.get(metric, (limits[metric],))[0]) > 0:
-                worst[metric] = values[metric], point
-    met = {metric: limit for metric, limit in limits.items() if metric not in worst}
+    for point, measured in _corners(case, set(limits)):
+        for metric in limits.keys() & measured.keys():
+            so_far = worst[metric][0] if metric in worst else limits[metric]
+            if badness(metric) * (measured[metric] - so_far) > 0:
+                worst[metric] = measured[metric], point
+    values = {metric: value for metric, (value, _) in worst.items()}
     found = []
     for metric in (each for each in limits if each in worst):
         (value, point), limit = worst[metric], limits[metric]
@@ -57,7 +58,8 @@ def ideal_shortfalls(case: Case, *, with_steps: bool = True) -> tuple[Advice, ..
         if metric == APERTURE:
             ladders = [[fitted(case, case.design.aperture_wl * limit / value)]]
         foretell = partial(_foretell, set(limits))
-        step = choose(case, metric, limit, met, ladders, foretell) if with_steps else None
+        goal, guarded = with_room(metric, limit), guards(values, limits, metric)
+        step = choose(case, metric, goal, guarded, ladders, foretell) if with_steps else None
         words = str(step) if step else search_words(case, metric) * with_steps
         found.append(Advice(metric.label, cause, words, (), step.remedy.changes if step else {}))
     return tuple(found)

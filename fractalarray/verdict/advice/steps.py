@@ -9,7 +9,7 @@ from fractalarray.verdict.advice.causes import amount
 from fractalarray.verdict.advice.edits import Remedy, edited
 from fractalarray.verdict.advice.forecast import worst_of
 from fractalarray.verdict.advice.ideal_points import Values
-from fractalarray.verdict.advice.remedies import Ladder
+from fractalarray.verdict.advice.remedies import Ladder, Ladders
 from fractalarray.verdict.metrics import Metric
 from fractalarray.verdict.specification.quantities import (
     APERTURE,
@@ -32,20 +32,33 @@ _TRIAL_PORTS = 1000  # the trials on one ladder, times the array's ports
 
 @dataclass(frozen=True)
 class Step:
-    """A remedy, the `value` that it is expected to give, and the requirements that it `breaks`."""
+    """A remedy, and the `value` that it is expected to give.
+
+    It `harms` some other requirements, and what it does to the `unknown` ones cannot be foretold.
+    """
 
     remedy: Remedy
     metric: Metric
     value: float
-    breaks: tuple[str, ...]
+    harms: tuple[str, ...]
+    unknown: tuple[str, ...]
 
     def __str__(self) -> str:
         is_gone = self.metric == SIDE_LOBE and self.value < NO_LOBE_DB + 10
         expected = "no side lobe" if is_gone else f"about {amount(self.metric, self.value)}"
-        words = f"{self.remedy}. Expect {expected}"
-        return words + (
-            f", but then the {' and the '.join(self.breaks)} would fail." if self.breaks else "."
-        )
+        cost = f", at the cost of the {' and the '.join(self.harms)}" * bool(self.harms)
+        moves = f" The {' and the '.join(self.unknown)} will change too." * bool(self.unknown)
+        return f"{self.remedy}. Expect {expected}{cost}.{moves}"
+
+
+def guards(values: Values, limits: Values, but: Metric) -> Values:
+    """Return how bad the other metrics may get: to their limits, or little worse than they are."""
+    eased = {
+        metric: 2 * value - with_room(metric, value)
+        for metric, value in values.items()
+        if _fails(metric, values, limits[metric])
+    }
+    return {metric: limit for metric, limit in (limits | eased).items() if metric != but}
 
 
 def with_room(metric: Metric, limit: float) -> float:
@@ -62,22 +75,18 @@ def with_room(metric: Metric, limit: float) -> float:
 
 
 def choose(
-    case: Case,
-    metric: Metric,
-    limit: float,
-    met: dict[Metric, float],
-    ladders: Iterable[Ladder],
-    foretell: Foretell,
+    case: Case, metric: Metric, goal: float, guarded: Values, ladders: Ladders, foretell: Foretell
 ) -> Step | None:
-    """Return the first remedy that keeps the limits that are `met`, or else the first at all."""
+    """Return the first remedy that reaches the goal and harms nothing, or else the first at all."""
     steps, trials = [], max(2, _TRIAL_PORTS // case.design.model.ports)
     for ladder in ladders:
         for remedy in islice(_distinct(ladder), trials):
-            if found := _tried(case, remedy, metric, with_room(metric, limit), foretell):
-                broken = (each for each in met if each in found and _fails(each, found, met[each]))
-                steps.append(Step(remedy, metric, found[metric], tuple(m.label for m in broken)))
+            if found := _tried(case, remedy, metric, goal, foretell):
+                harms = (m.label for m in guarded if m in found and _fails(m, found, guarded[m]))
+                unknown = (each.label for each in guarded if each not in found)
+                steps.append(Step(remedy, metric, found[metric], tuple(harms), tuple(unknown)))
                 break
-        if steps and not steps[-1].breaks:
+        if steps and not steps[-1].harms:
             return steps[-1]
     return steps[0] if steps else None
 
