@@ -22,7 +22,7 @@ _VOCABULARY = {
         "l3y": "l3y",
         "co": "co copol copolar",
         "cross": "cross crosspol crosspolar xpol cx",
-        "horizontal": "hor horiz horizontal hpol",
+        "horizontal": "hor hori horiz horizontal hpol",
         "vertical": "ver vert verti vertical vpol",
         "x": "x",
         "y": "y",
