@@ -1,6 +1,9 @@
 """`fractalarray design`: the theory alone."""
 
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from fractalarray.cli.options import AsJson, CaseName
 
@@ -8,9 +11,16 @@ if TYPE_CHECKING:
     from fractalarray.case.schema import Case
 
 _MOST_ROWS = 64
+_PICTURES = ".png", ".svg", ".pdf"
+Plot = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE", help="Draw the wires, ground, axes and ports: .png, .svg or .pdf."
+    ),
+]
 
 
-def design(case: CaseName, as_json: AsJson = False) -> None:
+def design(case: CaseName, plot: Plot = None, as_json: AsJson = False) -> None:
     """Show an array's positions, weights and ideal directivity."""
     from fractalarray.case.loading import load_case
     from fractalarray.cli.terminal import print_json, say, say_advice
@@ -19,6 +29,8 @@ def design(case: CaseName, as_json: AsJson = False) -> None:
 
     loaded = load_case(case)
     plan = loaded.design
+    if plot:
+        _draw(loaded, plot)
     with loaded.named_in_errors():
         isotropic, ideal = plan.directivity_dbi["isotropic"], plan.directivity_dbi["ideal"]
         missed = ideal_shortfalls(loaded)
@@ -46,6 +58,18 @@ def design(case: CaseName, as_json: AsJson = False) -> None:
     if missed:
         say("\nEven the ideal array misses these requirements:", "bold")
         say_advice(missed)
+    if plot:
+        say(f"Drawing: {plot}")
+
+
+def _draw(case: "Case", path: Path) -> None:
+    from fractalarray.plots.canvas import save_figure
+    from fractalarray.plots.design import design_figure
+    from solver_adapters.errors import InputError
+
+    if (suffix := path.suffix.lower()) not in _PICTURES:
+        raise InputError(f"--plot {path}: end the picture's name in one of {', '.join(_PICTURES)}")
+    save_figure(design_figure(case), path, suffix[1:])
 
 
 def _show_pairs(case: "Case") -> None:
