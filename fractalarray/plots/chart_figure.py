@@ -7,7 +7,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from fractalarray.plots.canvas import literal, new_figure
-from fractalarray.plots.charts import GRID, SHADES, Chart
+from fractalarray.plots.charts import FAILING, GRID, SHADES, Chart
 from fractalarray.plots.survey_charts import KINDS, charts_of, usual_charts
 from fractalarray.results.result import Result
 from solver_adapters.errors import InputError
@@ -27,7 +27,7 @@ def survey_figure(result: Result, kind: str) -> Figure:
 
 
 def chart_figure(title: str, charts: Sequence[Chart]) -> Figure:
-    columns = min(len(charts), 2 if len(charts) <= 6 else 3)
+    columns = min(len(charts), 2 if len(charts) <= 10 else 4)  # even, to keep pairs side by side
     rows = -(-len(charts) // columns)
     figure = new_figure(5.8 * columns, 4 * rows + 0.3)
     figure.suptitle(literal(title), weight="bold")
@@ -44,10 +44,13 @@ def _draw(figure: Figure, axes: Axes, chart: Chart) -> None:
             color=curve.colour,
             lw=curve.width,
             ls="" if len(curve.x) == 1 else (0, curve.dashes),
-            marker="o" if len(curve.x) == 1 else "",
+            marker=curve.marker if len(curve.x) == 1 else "",
+            clip_on=len(curve.x) > 1,  # the worst point is often at an end
             solid_capstyle="butt",
             label=literal(curve.label),
         )
+    if chart.failing:
+        axes.axhspan(*chart.failing, color=FAILING, lw=0, zorder=0)
     if shading := chart.shading:
         image = axes.imshow(
             shading.levels,
@@ -62,7 +65,9 @@ def _draw(figure: Figure, axes: Axes, chart: Chart) -> None:
     axes.set(xlabel=literal(chart.x_label), ylabel=literal(chart.y_label))
     axes.set_title(literal(chart.title), fontsize="medium")
     if chart.shape == "rows":
-        axes.set_yticks([y for _, y, _ in chart.texts], [text for *_, text in chart.texts])
+        axes.set_yticks(
+            [y for _, y, _ in chart.texts], [text.replace(": ", "\n") for *_, text in chart.texts]
+        )
     if chart.shape == "round":
         axes.set_aspect("equal")
         axes.set_axis_off()

@@ -1,13 +1,15 @@
 """A sweep of case keys: each metric along one key, for a few values of the others."""
 
+from dataclasses import replace
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from fractalarray.plots.chart_figure import chart_figure
-from fractalarray.plots.charts import Chart, limit_line, numbered, padded
+from fractalarray.plots.charts import Chart, limit_line, numbered, padded, past
 from fractalarray.studies.key_sweep import COLUMNS, KeySweep
 from fractalarray.studies.varying import spell_point
-from fractalarray.verdict.specification.quantities import VSWR
+from fractalarray.verdict.specification.quantities import VSWR, badness
 from fractalarray.verdict.specification.requirements import limits_of
 from solver_adapters.errors import InputError
 
@@ -56,7 +58,11 @@ def key_sweep_figure(swept: KeySweep, along: str | None) -> Figure:
             )
             title = f"worst {metric.label}" if name.startswith("worst.") else metric.label
             y_range = padded(shown.min(), top, 0.02)
-            charts.append(Chart(title, axis.title, metric.title, tuple(curves), x_range, y_range))
+            chart = Chart(title, axis.title, metric.title, tuple(curves), x_range, y_range)
+            if metric in limits:
+                failing = past(limits[metric], y_range, is_minimum=badness(metric) < 0)
+                chart = replace(chart, failing=failing)
+            charts.append(chart)
     return chart_figure(f"{swept.case.name}, by {swept.solver}", charts)
 
 

@@ -8,7 +8,7 @@ from fractalarray.results.result import Result
 from fractalarray.text.headings import HERTZ
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.networks import scattering
-from fractalarray.verdict.specification.quantities import reflection_of
+from fractalarray.verdict.specification.quantities import VSWR, reflection_of
 from fractalarray.verdict.specification.survey import Survey
 from solver_adapters.constants import Reals, decibels, levels_db
 
@@ -26,7 +26,7 @@ def _vswr_limit(result: Result) -> tuple[float, str] | None:
     """Return the required VSWR as a reflection, and its label."""
     if not (limit := result.case.requirements and result.case.requirements.max_active_vswr):
         return None
-    return reflection_of(limit), f"VSWR {limit:g}"
+    return reflection_of(limit), f"active VSWR {limit:g}"
 
 
 def s_parameter_chart(result: Result, survey: Survey) -> Chart | None:
@@ -36,11 +36,14 @@ def s_parameter_chart(result: Result, survey: Survey) -> Chart | None:
     levels = levels_db(scattering(survey.impedance_ohm, reference))
     own, ports = np.diagonal(levels, axis1=1, axis2=2), levels.shape[1]
     lines = [(own[:, n], f"S{n + 1}{n + 1}") for n in range(ports)]
-    if ports > 3:
-        lines = [(own.max(axis=1), "highest Snn"), (own.min(axis=1), "lowest Snn")]
+    if ports > 2:
+        lines = [(own.max(axis=1), "Snn, worst port"), (own.min(axis=1), "Snn, best port")]
     if ports > 1:
         mutual = levels[:, ~np.eye(ports, dtype=bool)].max(axis=1)
-        lines.append((mutual, "S21" if ports == 2 else "strongest coupling"))
+        lines.append((mutual, "S21" if ports == 2 else "strongest mutual coupling"))
+        if VSWR.key in survey.worst:  # this, and not Snn, is what a limit on the VSWR holds
+            active = levels_db(reflection_of(survey.worst[VSWR.key]))
+            lines.append((active, "worst active reflection"))
     curves = [numbered(number, x, *line) for number, line in enumerate(lines)]
     if limit := _vswr_limit(result):
         curves.append(limit_line((x[0], x[-1]), decibels(limit[0]), limit[1]))
@@ -80,7 +83,7 @@ def smith_chart(result: Result, survey: Survey) -> Chart | None:
         rim = 1.09 * (1j * x - 1) / (1j * x + 1)
         texts.append((rim.real, rim.imag, f"{'+−'[x < 0]}j{abs(x):g}"))
     reach = max(1.16, min(1.05 * worst.max(), 3))
-    title = "Smith chart: active reflection of the case's beam"
+    title = f"Smith chart: active impedance, referred to {spell_ohms(result.case.feed.source_ohm)}"
     return Chart(
         title, "", "", tuple(curves), (-reach, reach), (-reach, reach), "round", tuple(texts)
     )

@@ -15,6 +15,7 @@ from fractalarray.plots.charts import (
     mark,
     numbered,
     padded,
+    past,
 )
 from fractalarray.plots.port_charts import frequency_axis, s_parameter_chart, smith_chart
 from fractalarray.results.result import Result
@@ -35,7 +36,7 @@ _IF_ASKED = {
 }
 KINDS = ("margins", "map", *_ALWAYS, *_IF_ASKED, "nulls", "s-parameters", "smith")
 _MOST_NULLS = 4
-_MAP_RANGE_DB = 40
+_MAP_RANGE_DB, _MAP_ROWS = 40, 200
 _WIDEST_MARGIN_DB = 10
 
 
@@ -65,22 +66,27 @@ def usual_charts(result: Result) -> list[Chart]:
     """Return what a report shows: the lesser metrics only where they have a limit, or squint."""
     asked = {check.metric for check in result.requirements}
     asked |= {quantities.POINTING.key} if not result.design.is_delayed else set()
-    kinds = (kind for kind in KINDS if kind not in _IF_ASKED or _IF_ASKED[kind].key in asked)
+    kinds = [kind for kind in KINDS if kind not in _IF_ASKED or _IF_ASKED[kind].key in asked]
+    if not result.requirements:  # the map has no margins to stand beside, and would part the pairs
+        kinds.sort(key=lambda kind: kind == "map")
     return [chart for kind in kinds for chart in charts_of(result, kind)]
 
 
 def _metric_charts(result: Result, survey: Survey, metric: Metric) -> Iterator[Chart]:
     check = next((each for each in result.requirements if each.metric == metric.key), None)
     values, title = survey.values[metric.key], metric.label[0].upper() + metric.label[1:]
+    if metric.limit == "nulls" and (asked := result.case.requirements) and asked.nulls:
+        null = asked.nulls[int(metric.label.split()[1]) - 1]
+        title += f" (θ = {null.theta_deg:g}°)"
     if survey.has_band:
         x, label, unit_hz = frequency_axis(survey)
-        lines = [(x, values[:, 0], "the case's beam")]
+        lines = [(x, values[:, 0], "the case's own beam")]
         if survey.has_scan:
-            lines.insert(0, (x, survey.worst[metric.key], "worst beam"))
+            lines.insert(0, (x, survey.worst[metric.key], "worst over the scan"))
         worst_at = check.frequency_hz / unit_hz if check and check.frequency_hz else None
         yield _chart(f"{title} against frequency", label, metric, lines, check, worst_at)
     if survey.has_scan:
-        title = f"{title} against scan angle" + ", worst over the band" * (
+        title = f"{title} against scan angle" + ", worst of the band" * (
             survey.has_band and survey.offsets_deg.shape[1] > 1
         )
         lines = list(_along_the_scan(survey, metric))
@@ -102,7 +108,8 @@ def _along_the_scan(survey: Survey, metric: Metric) -> Iterator[tuple[Reals, Rea
     by_ring = np.full(len(radii), -np.inf)
     np.maximum.at(by_ring, ring, worst)
     whole = (np.bincount(ring) > 1) | (radii == 0)  # the case's own beam is no ring
-    yield radii[whole], sign * by_ring[whole], "any plane"
+    radii, by_ring = radii[whole], sign * by_ring[whole]
+    yield np.append(-radii[::-1], radii), np.append(by_ring[::-1], by_ring), "worst plane"
     for axis in range(2):
         beams = np.flatnonzero(np.abs(offsets[:, 1 - axis]) < 1e-9)
         beams = beams[offsets[beams, axis].argsort()]
@@ -121,33 +128,50 @@ def _chart(
     curves = [numbered(number, *line) for number, line in enumerate(lines)]
     x_range = min(each.x.min() for each in curves), max(each.x.max() for each in curves)
     if check:
-        curves.append(limit_line(x_range, check.limit, "limit"))
-        if check.value is not None and worst_at is not None:
-            curves.append(mark(worst_at, check.value, "worst"))
-    shown = np.concatenate([each.y for each in curves])
+        limit = f"limit, {'≥' if check.is_minimum else '≤'} {_signed(f'{check.limit:.6g}')}"
+        curves.append(limit_line(x_range, check.limit, limit))
+    worst = check.value if check and worst_at is not None else None
+    shown = np.concatenate([*(each.y for each in curves), [] if worst is None else [worst]])
+    y_range = _y_range(metric, shown[np.isfinite(shown)], check.limit if check else None)
+    if worst is not None and worst_at is not None:
+        drawn = float(np.clip(worst, *y_range))
+        label = f"worst, {_signed(metric.shown(worst))}" + " (off the scale)" * (drawn != worst)
+        curves.append(mark(worst_at, drawn, label))
+    failing = past(check.limit, y_range, is_minimum=check.is_minimum) if check else None
+    return Chart(title, x_label, metric.title, tuple(curves), x_range, y_range, failing=failing)
+
+
+def _y_range(metric: Metric, shown: Reals, limit: float | None) -> tuple[float, float]:
+    """Leave out a blind angle, a deep null or a missing beamwidth, which would flatten the rest."""
+    if metric == quantities.BEAMWIDTH and shown.min() < quantities.NO_BEAMWIDTH_DEG:
+        shown = shown[shown < quantities.NO_BEAMWIDTH_DEG]
     low, high = shown.min(), shown.max()
-    if metric == quantities.VSWR:  # one blind angle would flatten all the rest
-        ceiling = max(10, 3 * low, 2 * check.limit if check else 0)
-        y_range = 1.0, padded(1, min(high, ceiling), 0.2)[1]
-    elif metric.unit.startswith("dB"):
-        y_range = padded(max(low, min(high - 60, check.limit if check else high)), high, 1)
-    else:
-        y_range = padded(low, high, 0.1)
-    return Chart(title, x_label, metric.title, tuple(curves), x_range, y_range)
+    if metric == quantities.VSWR:
+        return 1.0, padded(1, min(high, max(10, 3 * low, 2 * (limit or 0))), 0.2)[1]
+    if metric.unit.startswith("dB"):
+        return padded(max(low, min(high - 60, high if limit is None else limit)), high, 1)
+    return padded(low, high, 0.1)
+
+
+def _signed(number: str) -> str:
+    return number.replace("-", "−")
 
 
 def _map(result: Result, survey: Survey) -> Chart:
     y, label, _ = frequency_axis(survey)
-    top, half = float(np.ceil(survey.cut_dbi.max())), (y[1] - y[0]) / 2
+    top, half = float(np.ceil(survey.cut_dbi.max())), np.ptp(y) / (len(y) - 1) / 2
     levels, legend = survey.cut_dbi, "realised gain (dBi)"
     if quantities.GAIN.key not in survey.values:
         levels, top, legend = levels - levels.max(), 0.0, "level (dB)"
+    if np.ptp(np.diff(y)) > 1e-3 * half:  # files may hold uneven frequencies
+        rows = np.linspace(y[0] - half, y[-1] + half, _MAP_ROWS)
+        levels = levels[np.abs(rows[:, None] - y).argmin(axis=1)]
     return Chart(
-        "Pattern of the case's beam against frequency",
+        "Pattern of the case's own beam against frequency",
         f"{result.cut} (°)",
         label,
         (),
-        (0, 180),
+        (survey.cut_theta_deg[0], survey.cut_theta_deg[-1]),
         (y[0] - half, y[-1] + half),
         shading=Shading(levels, (top - _MAP_RANGE_DB, top), legend),
     )
@@ -157,9 +181,17 @@ def _margins(checks: tuple[RequirementCheck, ...]) -> Chart:
     """Draw each margin as a ratio in decibels, so that all share a scale."""
     curves, texts, reach = [], [], 1.0
     for row, check in enumerate(reversed(checks)):
-        margin = f"{figures_of(check)[3]} {check.unit.removesuffix('i')}".replace(" °", "°").strip()
-        outcome = "" if check.passed else ", FAILED"
-        texts.append((0.0, float(row), f"{check.name}: {margin or 'no data'}{outcome}"))
+        margin = f"{_signed(figures_of(check)[3])} {check.unit.removesuffix('i')}".replace(
+            " °", "°"
+        )
+        outcome = "" if check.passed else ", failed"
+        texts.append(
+            (
+                0.0,
+                float(row),
+                f"{check.name}: {'no data' if check.value is None else margin.strip()}{outcome}",
+            )
+        )
         if check.value is not None:
             doubted = check.value + (check.error_bar or 0) * (
                 1 if check.passed != check.is_minimum else -1
@@ -167,14 +199,14 @@ def _margins(checks: tuple[RequirementCheck, ...]) -> Chart:
             ends = np.array([0, check.margin_db(), check.margin_db(doubted)])
             ends, y = ends.clip(-_WIDEST_MARGIN_DB, _WIDEST_MARGIN_DB), np.full(2, float(row))
             curves += [Curve(ends[:2], y, "", PASSED if check.passed else LIMIT, 11)]
-            curves += [Curve(ends[1:], y, "" if row else "error bar", IDEAL, 2)]
+            curves += [Curve(ends[1:], y, "" if curves[1:] else "error bar", IDEAL, 2)]
             reach = max(reach, np.abs(ends).max())
     rows = -0.6, len(checks) - 0.4
     curves.append(Curve(np.zeros(2), np.array(rows), "limit", LIMIT, 1.2, (4, 3)))
     least = min(0, *(each.x.min() for each in curves))
     return Chart(
         "Margin of each requirement",
-        "margin, as a ratio (dB)",
+        "margin, as a ratio to the limit (dB)",
         "",
         tuple(curves),
         (least - 0.1 * reach, 1.05 * max(0.2 * reach, *(each.x.max() for each in curves))),

@@ -11,14 +11,14 @@ from fractalarray.plots.charts import SHADES, Chart, Shading
 from solver_adapters.constants import Reals
 
 _WIDTH, _HEIGHT = 460, 280
-_ROW_HEIGHT = 30
+_ROW_HEIGHT, _ROUND = 30, 340
 
 
 def laid_out(chart: Chart) -> dict[str, Any]:
     """Return what charts.html draws, in pixels from the top left."""
-    left, right, top, bottom = 60, _WIDTH - (62 if chart.shading else 12), 8, _HEIGHT - 42
+    left, right, top, bottom = 60, _WIDTH - (68 if chart.shading else 14), 8, _HEIGHT - 42
     if chart.shape == "round":
-        left, right, top, bottom = (_WIDTH - _HEIGHT) // 2, (_WIDTH + _HEIGHT) // 2, 0, _HEIGHT
+        left, right, top, bottom = (_WIDTH - _ROUND) // 2, (_WIDTH + _ROUND) // 2, 0, _ROUND
     if chart.shape == "rows":
         left, bottom = 215, max(bottom, _ROW_HEIGHT * len(chart.texts))
 
@@ -42,6 +42,7 @@ def laid_out(chart: Chart) -> dict[str, Any]:
             (curve, np.column_stack([across(curve.x), down(curve.y)]).tolist())
             for curve in chart.curves
         ],
+        "failing": chart.failing and [down(y) for y in chart.failing],
         "image": shading and _picture(shading),
         "scale": shading and _picture(Shading(np.linspace(0, 1, 64)[:, None], (0, 1), "")),
         "scale_ticks": shading
@@ -59,7 +60,7 @@ def _ticks(span: tuple[float, float]) -> list[tuple[float, str]]:
     rough = (span[1] - span[0]) / 7
     decade = 10 ** np.floor(np.log10(rough))
     step = decade * next(factor for factor in (1, 2, 5, 10) if factor * decade >= rough)
-    step = 30 if span == (0, 180) else step
+    step = 30 if span[1] - span[0] == 180 else step
     values = step * np.arange(np.ceil(span[0] / step - 1e-9), np.floor(span[1] / step + 1e-9) + 1)
     return [(value, f"{value:z.9g}".replace("-", "−")) for value in values.tolist()]
 
