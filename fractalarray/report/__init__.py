@@ -1,6 +1,5 @@
 """Self-contained HTML pages: one for a result, and an index for a run. See docs/report.md."""
 
-from collections.abc import Mapping, Sequence
 from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
@@ -8,10 +7,14 @@ from typing import Any
 from fractalarray.elements.words import counted, element_words, ground_words
 from fractalarray.report import tables
 from fractalarray.report.element_views import element_views
+from fractalarray.report.index_page import render_index
+from fractalarray.report.margins import margin_of, worst_margin
 from fractalarray.report.pages import render
 from fractalarray.report.plot_data import plot_data
 from fractalarray.results.folder import write_folder
 from fractalarray.results.result import Result
+
+__all__ = ["render_index", "render_report", "save_result"]
 
 
 def save_result(
@@ -43,6 +46,9 @@ def render_report(result: Result) -> str:
         "report.html",
         result=result,
         specification=specification,
+        worst=worst_margin(result.checks),
+        margins=list(map(margin_of, result.checks)),
+        advice=getattr(result, "advice", ()),
         model=result.design.model,
         elements=counted(result.case.element.kind, result.design.model),
         element_words=element_words(result.case.element.kind, result.design.model),
@@ -55,14 +61,3 @@ def render_report(result: Result) -> str:
         case_text=tables.case_text(result.case.to_dict()),
         data=plot_data(result),
     )
-
-
-def render_index(entries: Sequence[Mapping[str, Any]]) -> str:
-    """Return the index of a folder, with the cases that did not pass first.
-
-    An entry is `Result.to_dict()` plus "folder", the relative POSIX path that holds its
-    report.html; or "name", "solver", "passed" and "error" for a case that could not be run.
-    Either may have "written", a date and time.
-    """
-    rows = sorted(map(tables.index_row, entries), key=lambda row: row["passed"])
-    return render("index.html", rows=rows, passed=sum(row["passed"] for row in rows))

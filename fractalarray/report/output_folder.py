@@ -13,6 +13,7 @@ from fractalarray.imported.model import IMPORTED, MULTIPLIED
 from fractalarray.results.folder import RESULT_NAME, is_our_page, read_summary, result_files
 from fractalarray.text.writing import remove, write_text
 from solver_adapters.adapter import adapter_names
+from solver_adapters.hdf5 import open_hdf5
 
 INDEX_NAME, SOLVERS_PICTURE, EMBEDDED = "index.html", "solvers.png", "embedded"
 _ERRORS_NAME, _ERRORS_FORMAT = "not-run.json", "fractalarray errors"
@@ -93,7 +94,12 @@ def list_entries(out: Path) -> Iterator[Entry]:
     for report in sorted([*out.glob("*/report.html"), *out.glob("*/*/report.html")]):
         place = report.parent.relative_to(out).as_posix()
         if summary := read_summary(report.parent):
-            yield {**_verdict(summary), "folder": place, "written": _written(report)}
+            yield {
+                **_verdict(summary),
+                **_glance(report.parent),
+                "folder": place,
+                "written": _written(report),
+            }
         elif is_our_page(report):
             yield error_entry(place, None, f"{RESULT_NAME} is missing or damaged; run it again")
     for path in sorted(out.glob(f"*/{_ERRORS_NAME}")):
@@ -101,9 +107,23 @@ def list_entries(out: Path) -> Iterator[Entry]:
 
 
 def _verdict(summary: Mapping[str, Any]) -> Entry:
+    doubts = summary.get("marginal", [None] * len(summary["checks"]))
+    pairs = zip(summary["checks"], doubts, strict=True)
     return summary["figures"] | {
-        key: summary[key] for key in ("name", "solver", "passed", "checks")
+        **{key: summary[key] for key in ("name", "solver", "passed")},
+        "checks": [check | {"marginal": doubt} for check, doubt in pairs],
     }
+
+
+def _glance(folder: Path) -> Entry:
+    """Return the number of ports and the cut, without reading the whole result."""
+    with (
+        suppress(OSError, RuntimeError, KeyError, ValueError),
+        open_hdf5(folder / RESULT_NAME) as file,
+    ):
+        cut = file["cut/theta_deg"][()], file["cut/simulated"][()]
+        return {"port_count": len(file["array/weights"]), "cut": cut}
+    return {}
 
 
 def _written(path: Path) -> str:

@@ -45,8 +45,10 @@ def _environment() -> "Environment":
     environment.globals.update(inline=_inline, version=__version__)
     environment.filters.update(
         amount=numbers.amount,
+        case_lines=numbers.case_lines,
         hertz=spell_hertz,
         measured=numbers.measured,
+        minus=numbers.minus,
         plain=numbers.plain,
         ohms=spell_ohms,
     )

@@ -1,12 +1,12 @@
-"""What the page's scripts draw, as JSON values. Long arrays are little-endian base64."""
+"""What the page's scripts draw, as JSON values."""
 
-from base64 import b64encode
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from fractalarray.plots.scene import Scene
 from fractalarray.report.aperture import port_values
+from fractalarray.report.packing import DEPTH_STEP_DB, packed, packed_depths, packed_levels
 from fractalarray.report.sphere_map import sphere_map
 from fractalarray.report.tables import MOST_PORTS
 from fractalarray.results.result import Result
@@ -28,6 +28,9 @@ def plot_data(result: Result) -> dict[str, Any]:
     many = result.design.model.ports > MOST_PORTS
     return {
         "round_off_db": ROUND_OFF_DB,
+        "depth_step_db": DEPTH_STEP_DB,
+        "scene": _scene(Scene.of(result.design)),
+        "scan": _scan(result),
         "array": None if many else _array(result),
         "aperture": _aperture(result) if many else None,
         "cut": _cut(result),
@@ -36,13 +39,25 @@ def plot_data(result: Result) -> dict[str, Any]:
     }
 
 
-def _packed(values: ArrayLike, kind: str) -> str:
-    return b64encode(np.asarray(values).astype(kind).tobytes()).decode("ascii")
+def _scene(scene: Scene) -> dict[str, Any]:
+    return {
+        "positions": packed(scene.positions, "<f4"),
+        "shapes": [packed(shape, "<f4") for shape in scene.shapes],
+        "feeds": packed(scene.shape_feeds, "<f4"),
+        "shape_of": packed(scene.shape_of, "<u4") if len(scene.shapes) > 1 else None,
+        "ground": None if scene.ground is None else scene.ground.round(4).tolist(),
+        "endless": scene.is_endless,
+        "has_wires": scene.has_wires,
+        "up": scene.up.tolist(),
+    }
 
 
-def _levels(field: ArrayLike) -> str:
-    """Return 20 log10 of the magnitudes, as 16-bit hundredths of a decibel."""
-    return _packed(np.rint(2000 * np.log10(np.clip(np.abs(field), 1e-15, 1e15))), "<i2")
+def _scan(result: Result) -> dict[str, Any] | None:
+    if not (result.survey and result.survey.snapshots):
+        return None
+    from fractalarray.report.scan_data import scan_data  # slow to load
+
+    return scan_data(result, result.survey, result.survey.snapshots)
 
 
 def _array(result: Result) -> dict[str, Any]:
@@ -58,7 +73,7 @@ def _array(result: Result) -> dict[str, Any]:
         "currents": [
             {
                 "name": name,
-                "db": _levels(values),
+                "db": packed_levels(values),
                 "deg": np.angle(values, deg=True).round(2).tolist(),
             }
             for name, values in currents.items()
@@ -73,11 +88,11 @@ def _aperture(result: Result) -> dict[str, Any]:
     nearest = [np.partition(np.abs(positions - positions[n]).max(axis=1), 1)[1] for n in some]
     return {
         "line": result.design.symmetry.kind == "line",
-        "positions_wl": [_packed(each, "<f4") for each in positions.T],
+        "positions_wl": [packed(each, "<f4") for each in positions.T],
         "spacing_wl": float(np.median(nearest)),
         "maps": [
             each._asdict()
-            | {"values": _packed(np.nan_to_num(np.rint(100 * each.values), nan=_NO_VALUE), "<i2")}
+            | {"values": packed(np.nan_to_num(np.rint(100 * each.values), nan=_NO_VALUE), "<i2")}
             for each in port_values(result)
         ],
     }
@@ -89,10 +104,10 @@ def _cut(result: Result) -> dict[str, Any]:
         "samples": len(cut.theta_deg),
         "beam_deg": float(np.degrees(cut.frame.inner(result.design.beam)[0])),
         "rms_db": result.metrics[PATTERN_RMS],
-        "theta_deg": _packed(cut.theta_deg, "<f4"),
-        "ideal": _levels(cut.ideal),
-        "simulated": _levels(cut.simulated),
-        "error": _levels(cut.simulated - cut.ideal),
+        "theta_deg": packed(cut.theta_deg, "<f4"),
+        "ideal": packed_levels(cut.ideal),
+        "simulated": packed_levels(cut.simulated),
+        "error": packed_levels(cut.simulated - cut.ideal),
     }
 
 
@@ -122,15 +137,23 @@ def _refined(result: Result) -> Cut:
 
 
 def _sphere(result: Result) -> dict[str, Any]:
-    found = sphere_map(result.radiators, result.design)
-    rows, columns = found.field.shape
+    """Return the map of the case's own beam, or one of each snapshot by frequency and beam."""
+    design, survey = result.design, result.survey
+    if survey and (shots := survey.snapshots):
+        scales = survey.frequencies_hz[shots.rows] / design.model.frequency_hz
+        among = len(shots.rows) * len(shots.beams)
+        pairs = zip(shots.fields, scales, strict=True)
+        maps = [sphere_map(field, design, scale, among) for field, scale in pairs]
+    else:
+        maps = [sphere_map(result.radiators, design)]
+    fields = np.concatenate([each.fields for each in maps])
     return {
-        "rows": rows,
-        "columns": columns,
-        "directions": found.directions,
-        "samples_per_lobe": found.samples_per_lobe,
-        "beam_deg": [result.design.theta_deg, result.design.phi_deg % 360],
-        "levels": _levels(found.field / found.field.max()),
+        "rows": fields.shape[1],
+        "columns": fields.shape[2],
+        "directions": maps[-1].directions,
+        "samples_per_lobe": min(each.samples_per_lobe for each in maps),
+        "beam_deg": [design.theta_deg, design.phi_deg % 360],
+        "depths": packed_depths(fields, fields.max(axis=(1, 2), keepdims=True)),
     }
 
 
@@ -145,7 +168,9 @@ def _coupling(ports: Ports) -> dict[str, Any]:
     return {
         "ports": count,
         "block": block,
-        "levels": _levels(np.maximum.reduceat(np.maximum.reduceat(size, starts), starts, axis=1)),
+        "levels": packed_levels(
+            np.maximum.reduceat(np.maximum.reduceat(size, starts), starts, axis=1)
+        ),
         "strongest": {
             "ports": [int(first) + 1, int(second) + 1],
             "db": float(20 * np.log10(max(others.max(), 1e-15))),

@@ -13,6 +13,7 @@ from solver_adapters.radiation.quadrature import band_rows
 from solver_adapters.radiation.radiators import Radiators, field_on_grid
 
 _ROWS = 180
+_COARSE_CELLS = {True: (120, 60), False: (60, 120)}  # for one map of many, by whether it is along z
 _COLUMN_CHOICES = (72, 120, 180, 360)
 _SAMPLES_PER_LOBE = 4
 _MOST_WORK = 5e7  # directions times the terms of the sum toward each: a few seconds
@@ -21,44 +22,50 @@ _WORK_PER_ELEMENT = 2000  # a large array may have more, as its solve takes long
 
 @dataclass(frozen=True, eq=False)
 class SphereMap:
-    """`field` (rows, columns) is the largest |E| sampled in each cell of theta × phi.
+    """`fields` (drives, rows, columns) has the largest |E| sampled in each cell of theta × phi.
 
-    Row i runs from i to i + 1 degrees of theta; column j is centred on phi = 360° j / columns.
+    Row i starts at theta = 180° i / rows; column j is centred on phi = 360° j / columns.
     `samples_per_lobe` counts the samples across λ/aperture, the narrowest lobe there can be.
     """
 
-    field: Reals
+    fields: Reals
     directions: int
     samples_per_lobe: float
 
 
-def sphere_map(radiators: Sequence[Radiators], design: Design) -> SphereMap:
-    theta_lobes, phi_lobes = pi * design.model.extent_wl, 2 * pi * design.girth_wl
-    columns = next((n for n in _COLUMN_CHOICES if n >= _SAMPLES_PER_LOBE * phi_lobes), 360)
+def sphere_map(
+    radiators: Sequence[Radiators], design: Design, scale: float = 1.0, among: int = 1
+) -> SphereMap:
+    """Map a field at `scale` times the design's frequency. `among` maps share work and space."""
+    theta_lobes, phi_lobes = pi * scale * design.model.extent_wl, 2 * pi * scale * design.girth_wl
+    fitting = next((n for n in _COLUMN_CHOICES if n >= _SAMPLES_PER_LOBE * phi_lobes), 360)
+    rows, columns = (_ROWS, fitting) if among == 1 else _COARSE_CELLS[design.is_linear]
 
     # Along z, one phase serves every phi, so the elements add little to the work.
     count = len(design.weights)
     terms = terms_per_direction(design.positions_wl, _SAMPLES_PER_LOBE**2 * theta_lobes * phi_lobes)
     cost = 2 + terms / columns if design.is_linear else max(10, terms)
-    most = max(_MOST_WORK, _WORK_PER_ELEMENT * count)
+    most = max(_MOST_WORK, _WORK_PER_ELEMENT * count) / among
     density = float(_SAMPLES_PER_LOBE)
     while True:
-        down, across = ceil(density * theta_lobes / _ROWS), ceil(density * phi_lobes / columns)
-        directions = _ROWS * down * columns * across
+        down, across = ceil(density * theta_lobes / rows), ceil(density * phi_lobes / columns)
+        directions = rows * down * columns * across
         if directions * cost <= most or down == across == 1:
             break
         density *= 0.9
 
-    theta = pi * (np.arange(_ROWS * down) + 0.5) / (_ROWS * down)
+    theta = pi * (np.arange(rows * down) + 0.5) / (rows * down)
     phi = 2 * pi * (np.arange(columns * across) - (across - 1) / 2) / (columns * across)
-    step = band_rows(len(phi))
-    power = np.empty((len(theta), columns))
+    drives = radiators[0].amplitudes.shape[2]
+    step = max(1, band_rows(len(phi)) // drives)
+    power = np.empty((drives, len(theta), columns))
     for start in range(0, len(theta), step):
-        field = field_on_grid(radiators, theta[start : start + step], phi)[0]
-        band = squared(field).sum(axis=0) * design.radiates(theta[start : start + step, None], phi)
-        power[start : start + step] = band.reshape(-1, columns, across).max(axis=2)
+        some = slice(start, start + step)
+        band = squared(field_on_grid(radiators, theta[some], phi)).sum(axis=1)
+        band *= design.radiates(theta[some, None], phi)
+        power[:, some] = band.reshape(drives, -1, columns, across).max(axis=3)
     return SphereMap(
-        field=np.sqrt(power.reshape(_ROWS, down, columns).max(axis=1)),
+        fields=np.sqrt(power.reshape(drives, rows, down, columns).max(axis=2)),
         directions=directions,
         samples_per_lobe=min(len(theta) / theta_lobes, len(phi) / phi_lobes),
     )

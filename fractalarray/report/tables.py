@@ -2,21 +2,16 @@
 
 import re
 from collections.abc import Mapping
-from pathlib import PurePosixPath
 from typing import Any
-from urllib.parse import quote
 
 import tomli_w
 
-from fractalarray.report.numbers import ABSENT, amount, measured
+from fractalarray.report.numbers import ABSENT, amount, vswr_of
 from fractalarray.results.result import Result
 from fractalarray.verdict.metrics import (
-    DIRECTIVITY,
     FROM_CURRENTS,
     FROM_ELEMENTS,
-    IDEAL_DIRECTIVITY,
     NUMERICAL,
-    PATTERN_MAX,
     PATTERN_RMS,
     TABLE,
     Metric,
@@ -88,6 +83,7 @@ def port_rows(result: Result) -> list[list[str]]:
             amount(row["active_resistance_ohm"], digits=1),
             amount(row["active_reactance_ohm"], digits=1),
             amount(row["active_reflection_db"], "dB", 1).removesuffix("dB").strip(),
+            vswr_of(row["active_reflection_db"]),
             *(f"{row[axis]:z.4g}".replace("-", "−") for axis in ("x_m", "y_m", "z_m")),
             *([] if row["label"] is None else [row["label"]]),
         ]
@@ -113,30 +109,3 @@ def _shortened(line: str) -> str:
     if len(line) <= _LONGEST_CASE_LINE:
         return line
     return f"{line[:_LONGEST_CASE_LINE]} … (cut short; result.h5 has all of it)"
-
-
-def index_row(entry: Mapping[str, Any]) -> dict[str, Any]:
-    link = None
-    if entry.get("folder") is not None:
-        link = quote(str(PurePosixPath(entry["folder"], "report.html")), errors="surrogateescape")
-    return {
-        "name": entry["name"],
-        "solver": entry.get("solver") or ABSENT,
-        "passed": bool(entry["passed"]),
-        "judged": entry.get("checks") != [],
-        "link": link,
-        "error": entry.get("error"),
-        "written": entry.get("written", ""),
-        "figures": [
-            _amount(metric, Metrics(entry)[metric])
-            for metric in (IDEAL_DIRECTIVITY, DIRECTIVITY, PATTERN_RMS, PATTERN_MAX)
-        ],
-        "failures": [
-            f"{check['name']}: {check['where']}"
-            if "requirement" in check and check["value"] is None
-            else f"{check['name']}: {measured(check['value'], check['unit'])} "
-            f"(limit {measured(check['limit'], check['unit'])})"
-            for check in entry.get("checks", ())
-            if not check["passed"]
-        ],
-    }

@@ -14,6 +14,7 @@ import pytest
 
 import fractalarray
 from fractalarray.report import render_index, render_report, sphere_map, tables
+from fractalarray.report.margins import worst_margin
 from fractalarray.results.hdf5 import write_result
 from fractalarray.verdict.checks import Check
 from fractalarray.verdict.metrics import Metrics
@@ -21,7 +22,7 @@ from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.record import Cut
 
 HOSTILE = '</title></script><img src=x onerror="alert(1)">{{ 7*7 }}&amp;'
-SECTIONS = "verdict array pattern polar sphere coupling ports budget method".split()  # noqa: SIM905
+SECTIONS = "verdict view sphere pattern polar array coupling metrics ports budget method".split()  # noqa: SIM905
 
 
 class Page(HTMLParser):
@@ -82,7 +83,9 @@ def test_the_verdict_comes_first_with_figures_beside_their_ideals(paper, page):
     ideal, simulated = directivity["ideal"], directivity["simulated"]
     expected = [f"{ideal:.3f} dBi", f"{simulated:.3f} dBi", f"{simulated - ideal:+.3f} dB"]
     assert page.row("Directivity") == expected
-    assert page.row("pattern rms")[1:] == ["-27 dB", "passed"]
+    rms = paper.figures["pattern_error_db"]["rms"]
+    assert page.row("pattern rms")[1:] == ["-27 dB", f"{-27 - rms:+.3g} dB", "passed"]
+    assert f"Worst margin: pattern rms, {-27 - rms:+.3g} dB." in page.text
 
 
 def test_a_failed_check_fails_the_page(paper):
@@ -90,7 +93,17 @@ def test_a_failed_check_fails_the_page(paper):
     failed = Page(render_report(replace(paper, checks=checks)))
     assert "Failed paper" in failed.text
     assert failed.row("directivity")[-1] == "passed"
-    assert failed.row("peak side lobe") == ["found on one side only ", "1 dB", "failed"]
+    assert failed.row("peak side lobe") == ["found on one side only ", "1 dB", "–", "failed"]
+    assert "Peak side lobe is found on one side only." in failed.text
+
+
+def test_the_worst_margin_is_a_certain_failure_or_else_the_nearest_limit():
+    level, near = Check("rms", -33, -27, "dB"), Check("directivity", 0.19, 0.2, "dB")
+    far = Check("direction", 0.001, 0.01, "°")  # the least margin in its own unit
+    assert worst_margin([level, near, far]).check is near
+    assert worst_margin([level, far]).check is level
+    doubted, sure = Check("max", -5, -20, "dB", marginal=True), Check("width", 2.1, 2, "%")
+    assert worst_margin([level, doubted, sure, near]).margin == "−0.1\N{NO-BREAK SPACE}%"
 
 
 def test_round_off_is_shown_as_none(paper, page):
@@ -134,20 +147,20 @@ def test_the_drawn_cut_passes_through_the_judged_samples(paper, page):
 def test_a_cell_of_the_sphere_holds_the_crest_of_its_lobes(name, nec2):
     result = fractalarray.run(name, solver="nec2")
     found = sphere_map.sphere_map(result.radiators, result.design)
-    column = found.field.shape[1] // 4  # phi = 90°
+    column = found.fields[0].shape[1] // 4  # phi = 90°
     theta = (np.arange(180 * 60) + 0.5) / 60
     dense = np.linalg.norm(result.far_field(theta, 90.0), axis=0).reshape(180, 60).max(axis=1)
     # A cell's edge is up to an eighth of a lobe from a sample, where the field of the outermost
     # elements turns by π/8. Most of the current is nearer the centre, hence a quarter of that.
     assert found.samples_per_lobe >= 4
-    np.testing.assert_allclose(found.field[:, column], dense, atol=np.pi / 32 * dense.max())
-    assert found.field.max() == pytest.approx(dense.max(), rel=0.02)
+    np.testing.assert_allclose(found.fields[0][:, column], dense, atol=np.pi / 32 * dense.max())
+    assert found.fields[0].max() == pytest.approx(dense.max(), rel=0.02)
 
 
 def test_lobes_finer_than_a_cell_do_not_alias(nec2):
     pair = {"kind": "uniform", "count": 2, "spacing": 200}
     result = fractalarray.run(fractalarray.make_case(frequency=1e9, array=pair), solver="nec2")
-    field = sphere_map.sphere_map(result.radiators, result.design).field
+    field = sphere_map.sphere_map(result.radiators, result.design).fields[0]
     # Every cell from 30° to 150° holds a whole grating lobe; 4 samples miss its crest by cos(π/8).
     assert field[30:150, field.shape[1] // 4].min() > np.cos(np.pi / 8) * field.max()
 
@@ -178,7 +191,15 @@ def test_a_result_from_a_pattern_file_leaves_out_what_it_lacks(paper):
     bare = {"ports": None, "radiators": (), "estimates": (), "settings": {"has_phase": False}}
     result = replace(paper, cut=Cut(theta, 90.0, level, level), metrics=Metrics(figures), **bare)
     found = Page(render_report(result))
-    assert found.values("section", "id") == ["verdict", "array", "pattern", "polar", "method"]
+    assert found.values("section", "id") == [
+        "verdict",
+        "view",
+        "pattern",
+        "polar",
+        "array",
+        "metrics",
+        "method",
+    ]
     assert found.row("Directivity")[1:] == ["–", ""]
     assert "holds no phase" in found.text
     assert "None" not in found.text

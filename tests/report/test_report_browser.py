@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
+from synthetic_imports import imported_case, lattice
 
 import fractalarray
 from fractalarray.report import render_index, render_report
@@ -31,6 +32,22 @@ TRACE = """canvas => {
     return null;
   });
 }"""
+
+# The middle of the pixels that pass a test, clear of a colour bar at the right.
+MIDDLE = """canvas => {
+  const { width, height } = canvas;
+  const { data } = canvas.getContext("2d").getImageData(0, 0, width, height);
+  let [count, x, y] = [0, 0, 0];
+  for (let n = 0; n < width * height; n++) {
+    const [red, green, blue, opacity] = data.subarray(4 * n, 4 * n + 4);
+    if (opacity < 250 || n % width > width - 60 || !(TEST)) continue;
+    [count, x, y] = [count + 1, x + (n % width), y + Math.floor(n / width)];
+  }
+  return [x / count, y / count];
+}"""
+PALEST = MIDDLE.replace("TEST", "green > 0.9 * red && green > 1.3 * blue && red > 150")
+FEEDS = MIDDLE.replace("TEST", "red < 5 && green === 105")
+HOSTILE_NAME = "<img src=x onerror=alert(1)> {{7}} ' &amp; " + "W" * 60
 
 
 @pytest.fixture(scope="module")
@@ -89,7 +106,7 @@ def box_of(page, section):
 @pytest.mark.parametrize("name", ["paper-voltage", "dipole", "collinear", "carpet"])
 def test_every_plot_is_drawn_and_fits_a_phone(show, nec2, name):
     page = show(render_report(fractalarray.run(name, solver="nec2")), **PHONE)
-    for section in ("array", "pattern", "polar", "sphere", "coupling"):
+    for section in ("view", "array", "pattern", "polar", "sphere", "coupling"):
         assert len(trace(page, section)) > 4, section
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
@@ -220,3 +237,133 @@ def test_a_large_array_reads_out_the_port_under_the_pointer(show, nec2, rows):
     assert z == pytest.approx(result.design.positions_wl[int(port) - 1, 2], abs=0.01)
     assert z < 0.8 * result.design.positions_wl[:, 2].min()
     assert reflection == pytest.approx(row["active_reflection_db"], abs=0.01)
+    assert len(trace(page, "view")) > 4
+
+
+@pytest.fixture(scope="module")
+def scanned(nec2):
+    case = fractalarray.make_case(
+        frequency=1e9,
+        array={"kind": "uniform", "count": 6},
+        ground={"height": 0.25},
+        feed={"drive": "voltage", "steering": "phase"},
+        band={"start": 0.9e9, "stop": 1.1e9, "points": 3},
+        scan={"max_deg": 30},
+        requirements={"min_realised_gain_dbi": 14, "max_side_lobe_db": -5},
+    )
+    return fractalarray.run(replace(case, name=HOSTILE_NAME), solver="nec2")
+
+
+def press(page, *keys):
+    for key in keys:
+        page.keyboard.press(key)
+
+
+def seen_from(page):
+    page.evaluate("new Promise(done => requestAnimationFrame(done))")
+    return numbers(page, "#solid output")
+
+
+def test_the_3d_view_turns_by_keys_mouse_and_finger(show, paper):
+    page = show(render_report(paper), **PHONE)
+    start = seen_from(page)
+    page.locator("#solid canvas").focus()
+    press(page, *["ArrowRight"] * 3, *["ArrowUp"] * 2)
+    assert seen_from(page) == [90, 180]
+    box = box_of(page, "solid")
+    x, y = box["x"] + 150, box["y"] + 100
+    page.mouse.move(x, y)
+    page.mouse.down()
+    page.mouse.move(x, y + 60)
+    page.mouse.up()
+    assert seen_from(page) == [90, 150]
+    screen = page.context.new_cdp_session(page)
+    for kind, xs in (("Start", [x]), ("Move", [x - 90]), ("Move", [x - 140]), ("End", [])):
+        points = [{"x": each, "y": y} for each in xs]
+        screen.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+    assert seen_from(page)[0] == pytest.approx(np.degrees(np.arccos(0.866 * 0.9397)), abs=1)
+    page.get_by_role("button", name="Reset").click()
+    assert seen_from(page) == start
+
+
+def test_the_controls_move_every_pattern_plot_to_the_squinted_beam(show, scanned):
+    page = show(render_report(scanned))
+    page.locator("#solid canvas").focus()
+    press(page, *["ArrowRight"] * 3, *["ArrowUp"] * 2)  # z is now to the right, and y upward
+    page.locator("[name=angle]").press("End")
+    page.locator("[name=frequency]").press("Home")
+    assert seen_from(page) == [90, 180]
+    megahertz, scan_deg, theta_deg, _, gain_dbi, *_ = numbers(page, "#point")
+    assert (megahertz, scan_deg, theta_deg) == (900, 30, 60)
+
+    # A separate solve at that frequency, with the phases of 1 GHz.
+    steered = scanned.case.edit(beam={"theta_deg": 60})
+    alone = fractalarray.solve(steered, frequency=0.9e9, solver="nec2").result()
+    assert gain_dbi == pytest.approx(alone.figures["realised_gain_dbi"], abs=0.011)
+    theta = np.linspace(0, 180, 361)
+    level = np.linalg.norm(alone.far_field(theta, 90), axis=0)
+    peak_deg = 90 - theta[level.argmax()]
+    assert peak_deg > 32
+    peak_dbi = gain_dbi + 20 * np.log10(level.max() / level[120])
+    assert numbers(page, "#scan-cut output") == [pytest.approx(peak_dbi, abs=0.021)]
+
+    x, y = page.locator("#solid canvas").evaluate(PALEST)
+    ends = page.locator("#solid canvas").evaluate(FEEDS)
+    assert np.degrees(np.arctan2(x - ends[0], ends[1] - y)) == pytest.approx(peak_deg, abs=3)
+    height = box_of(page, "sphere")["height"]
+    row = page.locator("#sphere canvas").evaluate(PALEST)[1]
+    assert 180 * (row - 8) / (height - 46) == pytest.approx(90 - peak_deg, abs=2)
+
+
+def test_go_to_shows_the_worst_point_of_a_requirement(show, scanned):
+    page = show(render_report(scanned), **PHONE)
+    assert page.inner_text("h1 bdi") == scanned.name
+    page.locator("[name=point]").select_option(label="worst realised gain")
+    worst = scanned.requirements[0]
+    _, scan_deg, _, _, gain_dbi, *_ = numbers(page, "#point")
+    assert (scan_deg, gain_dbi) == pytest.approx((worst.scan_deg, worst.value), abs=0.006)
+    assert not worst.passed and page.inner_text("#point").count("(fails)") == 1
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_an_import_looks_along_z_and_scans_in_two_planes(show, tmp_path):
+    lattice(2, 2).write(tmp_path / "files")
+    result = fractalarray.run(imported_case(tmp_path / "files", scan={"max_deg": 20}))
+    page = show(render_report(result))
+    assert seen_from(page)[0] == 70
+    assert page.locator("[name=frequency]").is_hidden()
+    page.locator("[name=angle]").press("End")
+    assert numbers(page, "#point")[1:4] == [20, 20, 0]
+    page.locator("[name=plane]").select_option(label="toward +y")
+    assert numbers(page, "#point")[1:4] == [20, 20, 90]
+
+
+def test_the_keyboard_alone_reaches_and_reads_every_plot(show, paper):
+    page = show(render_report(paper))
+    reached = set()
+    for _ in range(35):
+        page.keyboard.press("Tab")
+        reached.add(
+            page.evaluate("document.activeElement.closest('canvas')?.closest('section').id")
+        )
+    assert reached == {None, "view", "sphere", "pattern", "array", "coupling"}
+    page.locator("#coupling canvas").focus()
+    press(page, "ArrowLeft")
+    before = numbers(page, "#coupling output")
+    press(page, *["ArrowDown"] * 4)
+    to, source, level = numbers(page, "#coupling output")
+    assert to > before[0] and source == before[1]
+    expected = abs(paper.ports.scattering[int(to) - 1, int(source) - 1])
+    assert level == pytest.approx(20 * np.log10(expected), abs=0.006)
+
+
+def test_on_paper_no_plot_is_stretched_and_no_table_is_cut_off(show, scanned):
+    page = show(render_report(scanned))
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 688, "height": 1000})  # A4, within its margins
+    expect(page.locator("#controls")).to_be_hidden()
+    expect(page.locator("#point")).to_contain_text("At 1 GHz")
+    stretch = "all => all.map(c => (c.clientWidth / c.clientHeight) / (c.width / c.height))"
+    np.testing.assert_allclose(page.locator("canvas").evaluate_all(stretch), 1, atol=0.01)
+    assert page.evaluate("document.documentElement.scrollWidth") == 688

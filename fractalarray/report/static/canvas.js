@@ -1,12 +1,13 @@
 // What all plots share: decoding, scales, axes and the life of a canvas.
 
 const COLOUR = Object.fromEntries(
-  ["ideal", "simulated", "error", "grid", "muted"].map((name) => [
+  ["ideal", "simulated", "error", "grid", "muted", "limit"].map((name) => [
     name,
     getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim(),
   ]),
 );
 const DATA = JSON.parse(document.getElementById("data").textContent);
+const IN_MEMORY = { willReadFrequently: true }; // many small marks are drawn faster off the GPU
 
 function unpack(text, Kind) {
   const characters = atob(text);
@@ -16,6 +17,7 @@ function unpack(text, Kind) {
 }
 
 const unpackLevels = (text) => new Float32Array(unpack(text, Int16Array)).map((n) => n / 100);
+const unpackDepths = (text) => new Float32Array(unpack(text, Uint8Array)).map((n) => -n * DATA.depth_step_db);
 const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
 const largest = (values) => values.reduce((a, b) => Math.max(a, b), -Infinity);
 const smallest = (values) => values.reduce((a, b) => Math.min(a, b), Infinity);
@@ -90,29 +92,30 @@ function axes(pen, x, y, { xTicks, yTicks, xTitle, yTitle }) {
 }
 
 // Keep a canvas drawn at its width and the screen's density. Returns a function that redraws it.
+// On paper it is drawn more finely, and keeps its shape.
 function attach(canvas, heightFor, draw) {
-  let width = 0;
+  let [width, printing] = [0, false];
   const redraw = () => {
-    width = canvas.clientWidth;
+    if (!printing) width = canvas.clientWidth;
     if (width < 150) return;
-    const [height, density] = [Math.round(heightFor(width)), window.devicePixelRatio];
-    canvas.style.height = `${height}px`;
+    const [height, density] = [Math.round(heightFor(width)), printing ? 2 : window.devicePixelRatio];
+    canvas.style.aspectRatio = `${width} / ${height}`;
     canvas.width = Math.round(width * density);
     canvas.height = Math.round(height * density);
-    const pen = canvas.getContext("2d");
+    const pen = canvas.getContext("2d", IN_MEMORY);
     pen.scale(density, density);
     pen.font = "12px system-ui, sans-serif";
     pen.textBaseline = "middle";
     pen.lineJoin = "bevel";
     draw(pen, width, height);
   };
-  window.addEventListener("resize", () => canvas.clientWidth !== width && redraw());
+  window.addEventListener("resize", () => !printing && canvas.clientWidth !== width && redraw());
+  for (const kind of ["beforeprint", "afterprint"]) {
+    window.addEventListener(kind, () => {
+      printing = kind === "beforeprint";
+      redraw();
+    });
+  }
   redraw();
   return redraw;
-}
-
-function onPoint(canvas, read) {
-  for (const kind of ["pointermove", "pointerdown"]) {
-    canvas.addEventListener(kind, (event) => read(event.offsetX, event.offsetY));
-  }
 }

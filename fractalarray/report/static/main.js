@@ -1,14 +1,23 @@
 // Draw each plot that the page has a section for.
 
 document.body.classList.add("drawn");
+const figureOf = (section) => document.querySelector(`#${section} figure`);
 const cut = unpackCut(DATA.cut);
-for (const [section, plot, data] of [
-  ["array", plotArray, DATA.array],
-  ["array", plotAperture, DATA.aperture],
-  ["pattern", plotPattern, cut],
-  ["polar", plotPolar, cut],
-  ["sphere", plotSphere, DATA.sphere],
-  ["coupling", plotCoupling, DATA.coupling],
-]) {
-  if (data) plot(document.querySelector(`#${section} figure`), data);
+plotPattern(figureOf("pattern"), cut);
+plotPolar(figureOf("polar"), cut);
+if (DATA.array) plotArray(figureOf("array"), DATA.array);
+if (DATA.aperture) plotAperture(figureOf("array"), DATA.aperture);
+if (DATA.coupling) plotCoupling(figureOf("coupling"), DATA.coupling);
+
+const showSolid = plotSolid(figureOf("view"), DATA.scene, DATA.sphere);
+if (DATA.sphere) {
+  const [maps, cells] = [unpackDepths(DATA.sphere.depths), DATA.sphere.rows * DATA.sphere.columns];
+  const showSphere = plotSphere(figureOf("sphere"), DATA.sphere);
+  const showMap = (number, beam) => {
+    const levels = maps.subarray(number * cells, (number + 1) * cells);
+    showSolid(levels);
+    showSphere(levels, beam);
+  };
+  if (DATA.scan) steerPatterns(document.querySelector("#controls"), DATA.scan, showMap);
+  else showMap(0, DATA.sphere.beam_deg);
 }

@@ -1,7 +1,9 @@
-// Levels as colours: the whole sphere and the coupling matrix.
+// Levels as colours: the whole sphere and the S-parameters.
 
 // Lightness rises all the way, so the scale also reads in grey and with colour blindness.
 const SHADES = [[12, 16, 48], [44, 62, 140], [150, 70, 140], [236, 120, 50], [255, 244, 170]];
+
+const SPHERE_FLOOR_DB = -40;
 
 function shade(share, shades = SHADES) {
   const place = clamp(share, 0, 1) * (shades.length - 1);
@@ -50,31 +52,37 @@ function paint(pen, x, y, levelAt, floor, cells) {
 
 const within = (axis, pixel) => pixel >= axis.start && pixel < axis.end;
 
-function plotSphere(figure, sphere) {
+// Returns a function that shows a map's levels, and the theta and phi of its beam.
+function plotSphere(figure, { rows, columns }) {
   const canvas = figure.querySelector("canvas");
-  const { rows, columns } = sphere;
-  const levels = unpackLevels(sphere.levels);
   const rowOf = (theta) => Math.floor((theta / 180) * rows);
   const columnOf = (phi) => Math.round((phi / 360) * columns) % columns;
   const levelAt = (phi, theta) => levels[rowOf(theta) * columns + columnOf(phi)];
-  let x, y;
+  let x, y, levels, beam;
 
-  attach(canvas, (width) => Math.max(180, (width - 112) / 2) + 46, (pen, width, height) => {
+  const redraw = attach(canvas, (width) => Math.max(180, (width - 112) / 2) + 46, (pen, width, height) => {
+    if (!levels) return;
     [x, y] = [scale(0, 360, 52, width - 60), scale(0, 180, 8, height - 38)];
     const titles = { xTitle: "φ (degrees)", yTitle: "θ (degrees)" };
     axes(pen, x, y, { xTicks: angleTicks(x, 45), yTicks: angleTicks(y, 40), ...titles });
-    paint(pen, x, y, levelAt, -40, [columns, rows]);
-    const beam = [x.at(sphere.beam_deg[1]), y.at(sphere.beam_deg[0])];
-    mark(pen, ...beam, 9, "white", false);
-    mark(pen, ...beam, 10, "black", false);
+    paint(pen, x, y, levelAt, SPHERE_FLOOR_DB, [columns, rows]);
+    mark(pen, x.at(beam[1]), y.at(beam[0]), 9, "white", false);
+    mark(pen, x.at(beam[1]), y.at(beam[0]), 10, "black", false);
   });
   onPoint(canvas, (across, down) => {
     if (!within(x, across) || !within(y, down)) return;
     const [phi, theta] = [x.valueAt(across), y.valueAt(down)];
+    const [first, last] = [0, 1].map((edge) => ((rowOf(theta) + edge) * 180) / rows);
+    const level = levelAt(phi, theta);
     figure.querySelector("output").textContent =
-      `θ = ${rowOf(theta)}° to ${rowOf(theta) + 1}°, φ = ${(columnOf(phi) * 360) / columns}°` +
-      ` · highest level ${decibels(levelAt(phi, theta))}`;
+      `θ = ${first}° to ${last}°, φ = ${(columnOf(phi) * 360) / columns}°` +
+      ` · highest level ${level < -50 ? "under −50" : fixed(level, 1)}\u00a0dB`;
   });
+  return (...shown) => {
+    [levels, beam] = shown;
+    figure.querySelector("output").textContent = "Point at the map to read it.";
+    redraw();
+  };
 }
 
 function plotCoupling(figure, { ports, block, levels: packed }) {

@@ -38,48 +38,15 @@ function steer(figure, view, shareAt, showBeam) {
     all: () => view.show(0, Infinity),
     beam: showBeam,
   };
-  for (const button of figure.querySelectorAll("button")) {
-    button.addEventListener("click", actions[button.dataset.do]);
-  }
-
-  const keys = { "+": "in", "=": "in", "-": "out", ArrowLeft: "left", ArrowRight: "right", 0: "all" };
-  figure.addEventListener("keydown", (event) => {
-    if (!keys[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
-    event.preventDefault();
-    actions[keys[event.key]]();
-  });
-
+  bindActions(figure, actions);
   canvas.addEventListener("dblclick", (event) => view.zoom(3, shareAt(event.offsetX)));
-  const wheel = (event) => {
-    // A reader who only scrolls down the page must not be caught by the plot.
-    if (!event.ctrlKey && !event.metaKey && document.activeElement !== canvas) return;
-    event.preventDefault();
-    const pixels = event.deltaMode ? 30 : 1;
-    if (Math.abs(event.deltaX) > Math.abs(event.deltaY)) view.pan((event.deltaX * pixels) / 800);
-    else view.zoom(2 ** clamp((-event.deltaY * pixels) / 150, -1, 1), shareAt(event.offsetX));
-  };
-  canvas.addEventListener("wheel", wheel, { passive: false });
-
-  // One pointer drags and two pinch: the angle under their middle stays under it.
-  const held = new Map();
-  const grip = () => {
-    const [low, high] = [Math.min(...held.values()), Math.max(...held.values())];
-    return { middle: (low + high) / 2, spread: Math.max(high - low, 0.02) };
-  };
-  canvas.addEventListener("pointerdown", (event) => {
-    if (event.button) return;
-    canvas.setPointerCapture(event.pointerId);
-    held.set(event.pointerId, shareAt(event.offsetX));
+  onWheel(canvas, (right, down, pixel) => {
+    if (Math.abs(right) > Math.abs(down)) view.pan(right / 800);
+    else view.zoom(2 ** clamp(-down / 150, -1, 1), shareAt(pixel));
   });
-  canvas.addEventListener("pointermove", (event) => {
-    if (!held.has(event.pointerId)) return;
-    const before = grip();
-    held.set(event.pointerId, shareAt(event.offsetX));
-    const after = grip();
-    const angle = view.low + before.middle * view.span;
-    view.show(angle, (view.span * before.spread) / after.spread, after.middle);
+  // The angle under the pointers' middle stays under it.
+  onDrag(canvas, (before, after) => {
+    const angle = view.low + shareAt(before.x) * view.span;
+    view.show(angle, (view.span * before.spread) / after.spread, shareAt(after.x));
   });
-  for (const kind of ["pointerup", "pointercancel"]) {
-    canvas.addEventListener(kind, (event) => held.delete(event.pointerId));
-  }
 }

@@ -1,4 +1,4 @@
-"""The whole far field at a few of a survey's frequencies and beams, for the reader to step through."""
+"""The far field at a few of a survey's frequencies and beams, for the reader to step through."""
 
 from collections.abc import Sequence
 from dataclasses import replace
