@@ -48,7 +48,6 @@ def render_report(result: Result) -> str:
         specification=specification,
         worst=worst_margin(result.checks),
         margins=list(map(margin_of, result.checks)),
-        advice=getattr(result, "advice", ()),
         model=result.design.model,
         elements=counted(result.case.element.kind, result.design.model),
         element_words=element_words(result.case.element.kind, result.design.model),

@@ -97,6 +97,18 @@ def test_a_failed_check_fails_the_page(paper):
     assert "Peak side lobe is found on one side only." in failed.text
 
 
+def test_the_cause_and_the_next_step_come_before_the_checks_and_the_plots(nec2):
+    case = fractalarray.load_case("dipole").edit(
+        element={"length": 0.4}, requirements={"max_active_vswr": 1.5}
+    )
+    result = fractalarray.run(case, solver="nec2")
+    (advice,), found = result.advice, Page(render_report(result))
+    assert found.values("section", "id")[:3] == ["advice", "verdict", "view"]
+    assert found.text.index("Worst margin: active VSWR") < found.text.index(advice.cause)
+    assert advice.step in found.text and "element.length = " in found.text
+    assert all(found.row(label) == [amount] for label, amount in advice.shares)
+
+
 def test_the_worst_margin_is_a_certain_failure_or_else_the_nearest_limit():
     level, near = Check("rms", -33, -27, "dB"), Check("directivity", 0.19, 0.2, "dB")
     far = Check("direction", 0.001, 0.01, "°")  # the least margin in its own unit
