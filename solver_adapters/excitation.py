@@ -39,8 +39,12 @@ class Excitation:
         return response.currents(weights, np.array(self.source_ohm))
 
 
-def not_solved(job: str) -> InputError:
-    return InputError(
+class NotSolvedError(InputError):
+    """A job needs more than the one excitation."""
+
+
+def not_solved(job: str) -> NotSolvedError:
+    return NotSolvedError(
         f"{job} needs the S-parameters, and solver.one_excitation solves only the case's own "
         "excitation. Leave that key out, or use the solver nec2"
     )
@@ -70,7 +74,7 @@ class ExcitedResponse(Response):
         return f"<Response of {len(self._currents_a):,} ports to one excitation>"
 
     def _refuse(self) -> None:
-        raise not_solved("this")
+        raise not_solved("what was asked for")
 
     impedance_ohm = radiators = property(_refuse)
 

@@ -11,6 +11,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from fractalarray.case.loading import CaseLike, load_case
+from fractalarray.case.one_excitation import solver_settings
 from fractalarray.verdict.estimates import pattern_change_db
 from fractalarray.verdict.metrics import DIRECTIVITY
 from fractalarray.workflow import CaseSolver, Solving
@@ -111,7 +112,8 @@ def converge(case: CaseLike, **options: Unpack[Solving]) -> ConvergenceStudy:
     loaded, notes = load_case(case).at_one_point()
     with CaseSolver(**options) as solver:
         adapter, _ = solver.adapter(loaded)
-        meshes = adapter.refinements(loaded.design.model, loaded.solver.settings())
+        own = solver_settings(loaded, loaded.design, adapter.name)
+        meshes = adapter.refinements(loaded.design.model, own)
         solved = [solver.solve(loaded, settings=settings) for settings in meshes]
         results = [each.result() for each in solved]
     cells = [result.settings["cell_wl"] for result in results]

@@ -30,6 +30,10 @@ LINE = make_case(
     feed={"drive": "voltage"},
     solver={"one_excitation": True},
 )
+SPECIFIED, SPACINGS = (
+    LINE.edit(requirements={"max_side_lobe_db": -20}),
+    {"array.spacing": (0.3, 0.5)},
+)
 # Port runs of such dipoles are -43 dB from NEC-2 too, by the feed gap. The limit is 3 dB above.
 FROM_NEC2_DB = -40
 
@@ -93,6 +97,34 @@ def test_a_band_with_delay_steering_agrees_with_nec2(openems, nec2):
     assert len(decks(case)) <= 4  # three ports have three real excitations
     # Each reflection moves by 0.3 or more over this band. The solvers' feed gaps account for 0.01.
     assert np.abs(ours.reflections - other.reflections).max() < 0.02
+
+
+def test_a_failure_gets_advice_with_no_other_excitation(openems):
+    assert run(LINE, solver="openems").advice
+    case = LINE.edit(
+        band={"start": "0.9 GHz", "stop": "1.1 GHz", "points": 3},
+        feed={"phase_bits": 2, "steering": "phase"},
+        requirements={
+            "max_active_vswr": 1.1,
+            "min_realised_gain_dbi": 6.5,
+            "max_side_lobe_db": -20,
+            "max_pointing_error_deg": 0.01,
+        },
+    )
+    result = run(case, solver="openems")
+    assert len(result.advice) == sum(not check.passed for check in result.checks) >= 4
+
+
+def test_a_convergence_study_keeps_the_excitation(openems):
+    pair = LINE.edit(
+        array={"count": 2, "spacing": 0.3},
+        beam={"theta_deg": 90},
+        element={"radius": 0.002},
+        solver={"cells_per_wavelength": 10},
+    )
+    assert any(
+        "one_excitation" in note for note in fractalarray.converge(pair, solver="openems").notes
+    )
 
 
 def test_weights_in_phase_take_one_run_and_each_excitation_has_its_own_decks():
@@ -179,6 +211,8 @@ def test_exported_decks_come_back(openems, program, tmp_path):
     [
         (lambda: run(LINE.edit(scan={"max_deg": 30}), solver="openems"), r"\[scan\] needs"),
         (lambda: fractalarray.tolerance(LINE, solver="openems"), "Monte Carlo study needs"),
+        (lambda: fractalarray.weights(SPECIFIED, solver="openems"), "finding weights needs"),
+        (lambda: fractalarray.optimise(SPECIFIED, vary=SPACINGS, solver="openems"), "optimising"),
         (lambda: fractalarray.sweep(LINE, solver="openems"), "a sweep without"),
         (lambda: solve(LINE, solver="openems").steer(70).result(), "another excitation needs"),
         (lambda: solve(LINE, solver="openems").network(), "needs the S-parameters"),

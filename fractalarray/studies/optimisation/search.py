@@ -69,6 +69,7 @@ def optimise(
     text = CaseText.of(loaded)
     ranges = read_ranges(loaded, vary, text.keys)
     with CaseSolver(**options) as solver, ExitStack() as stack:
+        solver.require_matrix(loaded, "optimising")
         search = _Search(loaded, text, ranges, solver, np.random.default_rng(seed))
         if search.has_one_metal:
             stack.enter_context(solver.reusing())

@@ -101,6 +101,7 @@ def weights(case: CaseLike, *, margin_db: float | str = 0, **options: Unpack[Sol
             "on Windows on ARM needs a Rust compiler"
         )
     with CaseSolver(**options) as solver:
+        solver.require_matrix(given, "finding weights")
         with given.named_in_errors():
             _check_beam(solver, given)
         solved = solver.solve(plain)

@@ -1,5 +1,7 @@
 """Advice on every failed check of a verdict."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fractalarray.verdict.advice.record import Advice
@@ -7,6 +9,7 @@ from fractalarray.verdict.advice.tolerances import advise_on_tolerances
 from fractalarray.verdict.audited import AUDIT
 from fractalarray.verdict.record import Verdict
 from fractalarray.verdict.specification.requirements import RequirementCheck
+from solver_adapters.excitation import NotSolvedError
 from solver_adapters.solution import Solution
 
 
@@ -22,14 +25,26 @@ def advise(verdict: Verdict, solution: Solution | None) -> tuple[Advice, ...]:
 
         adviser = Adviser(Forecast(verdict, solution), editable=editable)
         advice = [
-            plain if check.value is None else adviser.advise(check)
+            plain if check.value is None else _as_far_as_solved(adviser.advise, check)
             for check, plain in zip(required, advice, strict=True)
         ]
     others = [check for check in failed if not isinstance(check, RequirementCheck)]
     advice += [_on_audit(verdict) for check in others if check.name == AUDIT]
     if others := [check for check in others if check.name != AUDIT]:
+        editable = editable and not verdict.settings.get("one_excitation")
         advice += advise_on_tolerances(verdict, others, solution, editable=editable)
     return tuple(advice)
+
+
+def _as_far_as_solved(
+    advise: Callable[[RequirementCheck], Advice], check: RequirementCheck
+) -> Advice:
+    try:
+        return advise(check)
+    except NotSolvedError:
+        cause = f"It is {check.value:.4g} {check.unit}".strip()
+        step = "Its cause takes other excitations: leave out solver.one_excitation, or use NEC-2."
+        return Advice(check.name, f"{cause} {check.where}".strip() + ".", step)
 
 
 def _is_as_written(verdict: Verdict) -> bool:
