@@ -43,6 +43,7 @@ _RESTS_ON = {
     metrics.CURRENT_ERROR.check: {"s_parameters"},
 }
 _OWN_IDEAL = "pattern multiplication is its own ideal; add [requirements]"
+_ONLY_OURS = "the error bars hold the interpolation of the files, and not their own error"
 _MOST_GAIN_OVER_DIRECTIVITY_DB = 0.13  # 3 %, as the audit allows a pattern
 
 
@@ -96,7 +97,7 @@ def audited(verdict: Verdict, solution: Solution) -> Verdict:
         verdict,
         checks=tuple(checks),
         not_judged=tuple(not_judged),
-        notes=(*verdict.notes, *_lack_notes(solution)),
+        notes=(*verdict.notes, *_lack_notes(solution), _ONLY_OURS),
         ports=None if "s_parameters" in solution.lacks else verdict.ports,
         findings=findings,
     )
