@@ -160,3 +160,26 @@ def test_two_polarisations_may_share_a_position(tmp_path):
     assert circular.figures["realised_gain_dbi"] == pytest.approx(
         ARRAY.realised_gain_dbi(np.ones(6), 0, 0), abs=EXACT_DB
     )
+
+
+@pytest.mark.parametrize(
+    ("thetas", "phis"),
+    [
+        ((0, 180, 19), (-180, 180, 37)),
+        ((-180, 180, 37), (0, 180, 19)),
+        ((-180, 170, 36), (-90, 80, 18)),
+        ((180, 0, 24), (3, 353, 36)),
+        ((2.5, 177.5, 36), (0, 350, 36)),
+    ],
+)
+def test_any_grid_that_covers_the_sphere_gives_the_same_patterns(tmp_path, thetas, phis):
+    ARRAY.write(tmp_path, "table", steps_deg=(30, 45))
+    fields = ARRAY.field(np.eye(6), np.linspace(*thetas)[:, None], np.linspace(*phis))
+    header = "\n".join(" ".join(map(str, axis)) for axis in (thetas, phis))
+    for port in range(6):
+        rows = np.ascontiguousarray(fields[..., port].reshape(2, -1).T).view(float)
+        np.savetxt(tmp_path / f"element_{port + 1}.ffd", rows, header=header, comments="")
+    solved = fa.solve(imported_case(tmp_path))
+    true = np.moveaxis(ARRAY.field(np.eye(6), THETA, PHI), -1, 0)
+    assert gap_db(solved.embedded_patterns(THETA, PHI), true) < -70
+    assert solved.solution.findings == ()
