@@ -11,10 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fractalarray.elements.lone import solve_in_nec2
+from solver_adapters.constants import Reals
 from solver_adapters.model import Ground, Model
 from solver_adapters.solution import Response, Solution
 
-_SIZES_WL = 0.1, 1.1  # between which a first resonance is sought
+_STEP = 0.04  # of the frequency; a line across it is within an ohm of a dipole near resonance
 
 
 @dataclass(frozen=True)
@@ -51,10 +52,18 @@ def solve_lone(model: Model, frequencies_hz: Sequence[float]) -> list[Lone]:
     ]
 
 
-def resonant_scale(model: Model, reactance_ohm: float = 0.0) -> float | None:
+def sweep_lone(model: Model, frequencies_hz: Reals) -> list[Lone]:
+    """Return the same at many frequencies, interpolated between a few."""
+    low, high = frequencies_hz.min(), frequencies_hz.max()
+    solved_hz = np.geomspace(low, high, 2 + int(np.log(high / low) / _STEP))
+    solved = solve_lone(model, solved_hz.tolist())
+    impedances = np.interp(frequencies_hz, solved_hz, [each.impedance_ohm for each in solved])
+    losses = np.interp(frequencies_hz, solved_hz, [each.loss_ohm for each in solved])
+    return list(map(Lone, impedances.tolist(), losses.tolist()))
+
+
+def resonant_scale(model: Model, reactance_ohm: float, scales: Reals) -> float | None:
     """Return how many times its size the lone element must be to first rise to a reactance."""
-    sizes = np.geomspace(*_SIZES_WL, 40) / (2 if model.ground and not model.heights_wl[0] else 1)
-    scales = sizes / model.elements[0].diameter_wl
     lone = solve_lone(model, (scales * model.frequency_hz).tolist())
     excess = np.array([each.impedance_ohm.imag for each in lone]) - reactance_ohm
     if not len(rises := np.flatnonzero((excess[:-1] < 0) & (excess[1:] >= 0))):

@@ -5,11 +5,12 @@ import numpy as np
 from fractalarray.case.schema import Case
 from fractalarray.verdict.advice.edits import Remedy, edited, scaled
 from fractalarray.verdict.advice.forecast import Forecast
-from fractalarray.verdict.advice.lone_element import refitted, resonant_scale, solve_lone
+from fractalarray.verdict.advice.lone_element import refitted, resonant_scale, sweep_lone
 from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.specification.excited import Tuned
 from solver_adapters.solution import Solution
 
+_SIZES_WL = np.geomspace(0.15, 0.7, 12)  # among which a first resonance is sought
 _SCALES = np.linspace(0.86, 1.14, 29)  # about the lone element's resonant length
 _IMPEDANCES_OHM = (10, 15, 20, 25, 30, 35, 40, 50, 60, 75, 90, 100, 120, 150, 200, 300)
 
@@ -27,9 +28,12 @@ def lengthened(case: Case, factor: float) -> Remedy:
 def resonant_factor(case: Case) -> float | None:
     """Return how many times longer the lone element must be to resonate with its feed."""
     reactance_ohm, factor = -float(np.mean(case.feed.source_ohm).imag), 1.0
-    for _ in range(2):  # a sweep of frequency scales the radius too, which the second pass undoes
+    standing = 2 if case.element.stands_on_ground else 1
+    coarse = _SIZES_WL / standing / case.design.model.elements[0].diameter_wl
+    # A sweep of frequency scales the radius too, which the second pass undoes.
+    for scales in (coarse, np.linspace(0.91, 1.09, 7)):
         nearer = edited(case, lengthened(case, factor).changes)
-        if not (nearer and (step := resonant_scale(nearer.design.model, reactance_ohm))):
+        if not (nearer and (step := resonant_scale(nearer.design.model, reactance_ohm, scales))):
             return None
         factor *= step
     return factor
@@ -45,7 +49,7 @@ def lengths(forecast: Forecast, resonant: float) -> list[Remedy]:
     case, frequencies = forecast.case, forecast.frequencies_hz
     if not (near := edited(case, lengthened(case, resonant).changes)):
         return []
-    swept = solve_lone(near.design.model, np.outer(_SCALES, frequencies).ravel().tolist())
+    swept = sweep_lone(near.design.model, np.outer(_SCALES, frequencies).ravel())
     solutions, count = [forecast.solution.at(hertz) for hertz in frequencies], len(frequencies)
     matches = {
         resonant * scale: _Match(

@@ -1,6 +1,6 @@
 """The edits that may mend a failed requirement. Each ladder has the mildest edit first."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -32,14 +32,17 @@ CURRENT_DRIVE = Remedy(
 )
 
 
-def at_source(diagnosis: Diagnosis, resonant: float | None) -> Iterator[Ladder]:
+def at_source(
+    diagnosis: Diagnosis, resonant: float | None, matched: Callable[[], list[Ladder]]
+) -> Iterator[Ladder]:
     """Yield the edits that bring the real array nearer to its ideal.
 
-    `resonant` is the factor on the element's length that makes it resonate.
+    `resonant` is the factor on the element's length that makes it resonate, and `matched`
+    gives the case's `matches`.
     """
     metric, forecast, case = diagnosis.metric, diagnosis.forecast, diagnosis.forecast.case
     if metric == VSWR or (metric == GAIN and diagnosis.culprit == causes.MISMATCH):
-        yield from _matches(forecast, resonant)
+        yield from matched()
     if metric in (GAIN, EFFICIENCY) and causes.LOSS in diagnosis.stages and can_refit(forecast):
         yield from _metals(case, resonant)
     if metric not in (VSWR, EFFICIENCY) and diagnosis.culprit != causes.DESIGN:
@@ -108,12 +111,11 @@ def _tapers(case: Case, limit: float) -> Iterator[Remedy]:
         yield Remedy("taper the weights", changes | stale)
 
 
-def _matches(forecast: Forecast, resonant: float | None) -> Iterator[Ladder]:
+def matches(forecast: Forecast, resonant: float | None) -> list[Ladder]:
+    """Return the best length, the best feed impedance, and the best of both."""
     by_length = matching.lengths(forecast, resonant) if resonant else []
-    yield by_length[:1]
-    if forecast.solution.response.has_matrix:
-        yield [matching.feed_impedance(forecast)]
-    yield by_length[1:]
+    by_feed = [matching.feed_impedance(forecast)] if forecast.solution.response.has_matrix else []
+    return [by_length[:1], by_feed, by_length[1:]]
 
 
 def _metals(case: Case, resonant: float | None) -> Iterator[Ladder]:

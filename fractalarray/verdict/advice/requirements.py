@@ -42,6 +42,7 @@ class Adviser:
     def __init__(self, forecast: Forecast, *, editable: bool) -> None:
         self.forecast, self.case, self.editable = forecast, forecast.case, editable
         self._resonant = cache(self._resonant_factor)
+        self._matches = cache(lambda: remedies.matches(forecast, self._resonant()))
 
     def advise(self, check: RequirementCheck) -> Advice:
         if (metric := metric_of(check.metric)) == APERTURE:
@@ -69,7 +70,9 @@ class Adviser:
         at_source: list[remedies.Ladder] = []
         with suppress(InputError, SolverError):
             at_source = (
-                [*map(list, remedies.at_source(diagnosis, resonant))] if self.editable else []
+                [*map(list, remedies.at_source(diagnosis, resonant, self._matches))]
+                if self.editable
+                else []
             )
         layouts = remedies.layouts(case, metric, value, check.limit, grating)
         step = self._step(metric, with_room(metric, check.limit), chain(at_source, layouts))
