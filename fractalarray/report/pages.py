@@ -49,6 +49,7 @@ def _environment() -> "Environment":
         hertz=spell_hertz,
         measured=numbers.measured,
         minus=numbers.minus,
+        prose=_prose,
         plain=numbers.plain,
         ohms=spell_ohms,
     )
@@ -57,3 +58,12 @@ def _environment() -> "Environment":
 
 def _inline(name: str) -> Markup:
     return Markup((_HERE / "static" / name).read_text(encoding="utf-8"))
+
+
+def _prose(text: str) -> Markup:
+    """Set what stands between backticks as code."""
+    parts = text.split("`") if text.count("`") % 2 == 0 else [text]
+    return Markup().join(
+        Markup("<code>{}</code>").format(part) if n % 2 else numbers.minus(part)
+        for n, part in enumerate(parts)
+    )

@@ -16,6 +16,7 @@ _ROWS = 180
 _COARSE_CELLS = {True: (120, 60), False: (60, 120)}  # for one map of many, by whether it is along z
 _COLUMN_CHOICES = (72, 120, 180, 360)
 _SAMPLES_PER_LOBE = 4
+_MANY_ELEMENTS, _SAMPLES_FOR_MANY = 1024, 2.5  # peaks then read up to 0.6 dB low in each angle
 _MOST_WORK = 5e7  # directions times the terms of the sum toward each: a few seconds
 _WORK_PER_ELEMENT = 2000  # a large array may have more, as its solve takes longer too
 
@@ -46,7 +47,7 @@ def sphere_map(
     terms = terms_per_direction(design.positions_wl, _SAMPLES_PER_LOBE**2 * theta_lobes * phi_lobes)
     cost = 2 + terms / columns if design.is_linear else max(10, terms)
     most = max(_MOST_WORK, _WORK_PER_ELEMENT * count) / among
-    density = float(_SAMPLES_PER_LOBE)
+    density = _SAMPLES_FOR_MANY if count > _MANY_ELEMENTS else _SAMPLES_PER_LOBE
     while True:
         down, across = ceil(density * theta_lobes / rows), ceil(density * phi_lobes / columns)
         directions = rows * down * columns * across

@@ -29,8 +29,8 @@ _FEWEST_SAMPLES = 120  # in half a turn
 _FEWEST_ROUND_A_CONE = 16
 _CANDIDATES = 24  # samples miss a peak by a few per cent, so the highest need not be on the highest
 # A search of a plane or a volume keeps all its samples, at about 45 bytes a direction. A filled
-# plane 1 λ apart has 450 directions for each element.
-_DIRECTIONS_PER_ELEMENT = 2000
+# plane 1 λ apart has 450 directions for each element; 4,096 of dimension 1.5 have about 3,000.
+_DIRECTIONS_PER_ELEMENT = 4000
 _MOST_DIRECTIONS = 4e6, 9e7  # for the smallest arrays, and for the largest
 _MOST_WORK = 5e9  # directions times the terms of the sum toward each
 # To the samples above, below, left and right, and then to those diagonally.

@@ -104,9 +104,10 @@ def test_the_cause_and_the_next_step_come_before_the_checks_and_the_plots(nec2):
     result = fractalarray.run(case, solver="nec2")
     (advice,), found = result.advice, Page(render_report(result))
     assert found.values("section", "id")[:3] == ["advice", "verdict", "view"]
-    assert found.text.index("Worst margin: active VSWR") < found.text.index(advice.cause)
-    assert advice.step in found.text and "element.length = " in found.text
-    assert all(found.row(label) == [amount] for label, amount in advice.shares)
+    assert found.text.index("Worst margin: active VSWR") < found.text.index(advice.cause[:12])
+    assert advice.step[:20] in found.text and "element.length = " in found.text
+    assert advice.shares and "`" not in found.text
+    assert all(found.row(label) == [amount.replace("−", "-")] for label, amount in advice.shares)
 
 
 def test_the_worst_margin_is_a_certain_failure_or_else_the_nearest_limit():
