@@ -2,6 +2,7 @@
 
 import csv
 import re
+import subprocess
 
 import numpy as np
 import pytest
@@ -133,3 +134,17 @@ def test_a_faulty_sweep_of_keys_is_refused(cli, arguments, message):
 def test_studies_of_one_point_say_so(nec2):
     assert "without [band], [scan], [requirements]" in fa.tolerance(CASE, ideal=True).notes[0]
     assert "with `vary`" in fa.sweep(CASE, theta_deg=80).notes[0]
+
+
+def test_an_exported_deck_comes_back_with_the_band_and_the_same_margins(result, program, tmp_path):
+    fa.export(CASE, "nec", tmp_path)
+    (deck,) = tmp_path.glob("*.nec")
+    command = [program("nec2c"), "-i", deck.name, "-o", deck.with_suffix(".out").name]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    back = fa.compare(CASE, tmp_path)
+    # nec2c prints five digits.
+    np.testing.assert_allclose(back.network().s, result.network().s, atol=1e-3)
+    for theirs, ours in zip(back.requirements, result.requirements, strict=True):
+        assert theirs.value == pytest.approx(ours.value, abs=0.02)
+    with pytest.raises(fa.InputError, match=r"another case.*band\.stop"):
+        fa.compare(CASE.edit(band={"stop": "1.1 GHz"}), tmp_path)
