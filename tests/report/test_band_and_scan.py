@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from synthetic_imports import HERTZ, imported_case, lattice
 
 import fractalarray as fa
 from fractalarray.plots.canvas import picture_bytes
@@ -79,6 +80,17 @@ def test_the_s_parameters_chart_holds_the_limit_against_the_active_reflection(pl
     expected = 20 * np.log10((worst - 1) / (worst + 1))
     assert curves["worst active reflection"].max() == pytest.approx(expected, abs=0.01)
     assert curves["active VSWR 1.5"] == pytest.approx(-13.98, abs=0.005)
+
+
+def test_the_map_of_an_import_that_looks_along_z_holds_both_sides_of_its_beam(tmp_path):
+    lattice(4, 2).write(tmp_path, frequencies=(0.9 * HERTZ, HERTZ))
+    band = {"start": 0.9 * HERTZ, "stop": HERTZ, "points": 2}
+    result = fa.run(imported_case(tmp_path, band=band, beam={"theta_deg": 20, "phi_deg": 0}))
+    (chart,) = charts_of(result, "map")
+    assert chart.x_range == (-90, 90)
+    toward = np.linalg.norm(result.far_field([20, 40], [0, 180]), axis=0)
+    drawn = chart.shading.levels[1, [220, 100]]
+    assert np.diff(drawn) == pytest.approx(np.diff(20 * np.log10(toward)), abs=1e-3)
 
 
 def test_the_index_sets_the_requirements_of_its_cases_side_by_side(plane):

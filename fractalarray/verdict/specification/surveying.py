@@ -98,7 +98,7 @@ def take_survey(
         scan.beams(offsets),
         {each.key: reported(each, np.array([row[each] for row in rows], float)) for each in known},
         {each.key: reported(each, values) for each, values in by_frequency.items()},
-        np.linspace(0, 180, _CUT_SAMPLES),
+        np.linspace(0, 180, _CUT_SAMPLES) - 90 * design.looks_along_z,
         np.array(cuts),
         np.array(reflections) if has_ports else None,
         np.array([each.solution.response.impedance_ohm for each in band]) if keeps else None,
@@ -132,6 +132,7 @@ def _cut_dbi(own: Excited) -> Reals:
     each = int(np.ceil(4 * np.pi * extent_wl / _CUT_SAMPLES)) | 1
     steps = np.arange(_CUT_SAMPLES * each) - each // 2
     theta = np.clip(np.pi * steps / ((_CUT_SAMPLES - 1) * each), 0, np.pi)
+    theta -= np.pi / 2 * design.looks_along_z  # or the cut would hold half of the beam
     toward = design.cut_frame.outer(theta[:, None], np.radians([design.cut_phi_deg]))
     levels = level_of(own.field, *toward) * design.radiates(*toward)
     return own.gain_dbi(levels.reshape(1, -1, each).max(axis=2))[0]
