@@ -39,8 +39,9 @@ class ImportedLayout(Layout):
 
 
 class Imported(Tapered):
-    """An array that was solved elsewhere, as in HFSS or CST: a folder of embedded element patterns,
-    with its S-parameters. Its angles and its order of ports are those of its files.
+    """An array that was [solved elsewhere](importing.md): a folder of embedded element patterns,
+    with its S-parameters. By default `[beam]` is at broadside, and `[feed]` is a voltage drive
+    behind the Touchstone file's reference impedance. A taper needs evenly spaced rows and columns.
 
     No file is opened until the layout is asked for, so a stored case needs none of them.
     """
@@ -67,11 +68,11 @@ class Imported(Tapered):
     """Whether the files' phases are referred to one origin or to each element. By default it is
     found."""
     broadside: Orientation | None = None
-    """The side to which the array looks, in the files' axes. By default it is found."""
+    """The side to which the array looks, in the files' axes. By default the strongest."""
     over_ground: bool | None = None
     """Whether an endless ground bounds patterns that cover half the sphere."""
     incident_power: Watts | None = None
-    """The power on each port, for files that state none."""
+    """The power on each port, for files that state none. For HFSS it is 1 W by default."""
 
     _places = keeps_places("folder", "positions")
     _wavelength_m: float = PrivateAttr(np.nan)

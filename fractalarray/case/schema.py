@@ -32,7 +32,7 @@ from fractalarray.units import argument_in_units
 from solver_adapters.constants import SPEED_OF_LIGHT
 from solver_adapters.errors import InputError
 
-_TABLES: dict[str, type[Section]] = {
+TABLES: dict[str, type[Section]] = {
     "beam": Beam,
     "element": elements.Dipole,
     "ground": GroundPlane,
@@ -59,6 +59,7 @@ class Case:
 
     name: str
     frequency_hz: float
+    """The design frequency."""
     array: arrays.ArrayKind
     beam: Beam
     element: elements.ElementKind
@@ -143,7 +144,7 @@ class Case:
         """
         tables = {
             name: getattr(self, name).model_dump(mode="json", exclude_none=True)
-            for name in ("array", *_TABLES)
+            for name in ("array", *TABLES)
             if getattr(self, name)
         }
         if self.requirements:
@@ -217,9 +218,9 @@ def parse_case(name: str, data: Mapping[str, Any], path: Path | None, locate: Lo
 def check_tables(name: str, data: Mapping[str, Any], path: Path | None, locate: Locator) -> Case:
     keys = _folded(data, "", locate)
     for key in keys:
-        if key not in ("frequency", "array", *_TABLES):
+        if key not in ("frequency", "array", *TABLES):
             raise InputError(
-                f"{locate(key)}: {unknown_key(key, '', ['frequency', 'array', *_TABLES], _TABLES)}"
+                f"{locate(key)}: {unknown_key(key, '', ['frequency', 'array', *TABLES], TABLES)}"
             )
     for key, example in (("frequency", 'frequency = "1 GHz"'), ("array", "an [array] table")):
         if key not in keys:
@@ -240,7 +241,7 @@ def check_tables(name: str, data: Mapping[str, Any], path: Path | None, locate: 
     keys["ground"] = keys["ground"] if grounded else {}
     types = {
         key: table
-        for key, table in _TABLES.items()
+        for key, table in TABLES.items()
         if key not in SPECIFICATION or keys.get(key) is not None
     }
     tables = {key: _folded(keys.get(key, {}), key, locate) for key in ("array", *types)}
@@ -311,5 +312,5 @@ def _build(
     try:
         return table.model_validate(keys, context=context)
     except ValidationError as error:
-        key, problem = explain_invalid(error, name, list(table.model_fields), _TABLES)
+        key, problem = explain_invalid(error, name, list(table.model_fields), TABLES)
     raise InputError(f"{locate(key)}: {problem}")

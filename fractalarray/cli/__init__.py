@@ -14,12 +14,7 @@ from fractalarray._version import __version__
 from fractalarray.cli.code_pages import spell_out_on_streams
 from fractalarray.cli.failures import INTERRUPTED, guarded
 from fractalarray.cli.run_command import early_painter
-
-_COMMANDS = (
-    "design", "run", "export", "compare", "inspect", "regress", "diff", "converge", "sweep",
-    "optimise", "weights", "tolerance", "dimension", "figures", "cases",
-)  # fmt: skip
-_GROUPS = ("solvers", "cache")
+from fractalarray.cli.tasks import EXAMPLES, ByTask, epilog
 
 
 def _show_version(asked: bool) -> None:
@@ -34,7 +29,7 @@ def _top(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Check that a fractal antenna array still works as real, coupled antennas.
+    """Design an antenna array, solve it in openEMS or NEC-2, and judge it.
 
     Exit status: 0 passed, 1 a physics check failed, 2 bad input, 3 solver missing or failed.
     """
@@ -42,6 +37,8 @@ def _top(
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
+        cls=ByTask,
+        epilog="`fractalarray COMMAND --help` gives a command's options, with examples.",
         add_completion=False,
         no_args_is_help=True,
         rich_markup_mode=None,
@@ -49,10 +46,14 @@ def build_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     app.callback()(_top)
-    for name in _COMMANDS:
-        app.command(name)(guarded(getattr(import_module(f"{__name__}.{name}_command"), name)))
-    for name in _GROUPS:
-        app.add_typer(import_module(f"{__name__}.{name}_command").app, name=name)
+    for name in EXAMPLES:
+        module = import_module(f"{__name__}.{name}_command")
+        if group := getattr(module, "app", None):
+            for each in group.registered_commands:
+                each.epilog = epilog(f"{name} {each.name or each.callback.__name__}")
+            app.add_typer(group, name=name, epilog=epilog(name))
+        else:
+            app.command(name, epilog=epilog(name))(guarded(getattr(module, name)))
     return app
 
 

@@ -20,11 +20,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """What `regress` returns. `difference` is None if there was no baseline."""
+    """What `regress` returns."""
 
     result: Result
+    """The fresh result."""
     baseline: Path
+    """The baseline's file."""
     difference: Difference | None
+    """What moved, or None if there was no baseline."""
     updated: bool
     notes: tuple[str, ...]
 

@@ -63,12 +63,17 @@ _IDLE = 1e-6  # a current below this share of the largest has no phase worth com
 
 @dataclass(frozen=True, eq=False)
 class Difference:
-    """`after` held against `before`. `cuts` (2, n) holds both at `theta_deg`, peaking near 1."""
+    """What `diff` returns: `after` held against `before`. Printed, it says what moved and where.
+
+    `cuts` (2, n) holds both at `theta_deg`, peaking near 1.
+    """
 
     before: Result
     after: Result
     checks: tuple[Check, ...]
+    """One for each quantity that is compared."""
     edits: tuple[str, ...]
+    """How the two cases differ, in words."""
     theta_deg: Reals
     cuts: Complexes
 
@@ -78,6 +83,7 @@ class Difference:
 
     @property
     def pattern_rms_db(self) -> float:
+        """The rms change of the pattern on the cut."""
         return decibels(float(np.sqrt(np.mean(np.abs(self.cuts[1] - self.cuts[0]) ** 2))))
 
     def to_dict(self) -> dict[str, Any]:

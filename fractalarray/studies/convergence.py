@@ -93,13 +93,18 @@ class ConvergenceStudy:
     cells_wl: list[float]
     port: int
     directivity: Convergence
+    """Its `values` on the three meshes, and the other keys of its JSON."""
     resistance_ohm: Convergence
+    """The same for that port's resistance."""
     reactance_ohm: Convergence
+    """The same for its reactance."""
     pattern_change_db: list[float]
+    """The rms change of the pattern from each mesh to the next."""
     notes: list[str]
 
     @property
     def converged(self) -> bool:
+        """Whether all three quantities converge or settle."""
         parts = self.directivity, self.resistance_ohm, self.reactance_ohm
         return all(part.error_bar is not None for part in parts)
 

@@ -66,13 +66,18 @@ class Measured:
 
 @dataclass(frozen=True, eq=False)
 class DimensionStudy:
-    """`designed` is the case's D. It is only shown: no estimate is told of it."""
+    """What `dimension` returns.
+
+    `designed` is the case's D. It is only shown: no estimate is told of it.
+    """
 
     case: Case
     designed: float
     scales: Scales
     ideal: Measured
+    """The measurement of the ideal pattern; `fit.dimension` is its estimate."""
     simulated: Measured | None = None
+    """The same for the simulated pattern, if there is one."""
     solver: str | None = None
     estimates: tuple[ErrorEstimate, ...] = ()
     notes: tuple[str, ...] = ()

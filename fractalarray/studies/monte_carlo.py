@@ -140,7 +140,7 @@ def tolerance(
 ) -> MonteCarlo:
     """Draw random errors, given as standard deviations, and failures. docs/studies.md says more.
 
-    An error that is not named is zero; if none is named, they are the TYPICAL ones.
+    An error that is not named is zero; if none is named, typical ones are taken.
     """
     if ideal and options.get("solver"):
         raise InputError("`ideal` runs no solver; leave out either `ideal` or `solver`")

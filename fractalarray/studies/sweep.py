@@ -51,7 +51,9 @@ _NOT_STEERED = (
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """Each of `figures` has the shape (frequency, dimension, theta), and is NaN where undefined.
+    """What `sweep` returns.
+
+    Each of `figures` has the shape (frequency, dimension, theta), and is NaN where undefined.
 
     An array without a Weierstrass dimension has one `dimensions` entry, NaN. `solutions` holds
     JSON values, one entry for each frequency that was solved.

@@ -53,19 +53,27 @@ class Verdict:
     """
 
     case: Case
+    """The case that was judged."""
     design: Design
     solver: str
+    """What solved it."""
     solver_version: str
+    """The version that the solver reported."""
     settings: Mapping[str, Any]
     estimates: tuple[ErrorEstimate, ...]
     notes: tuple[str, ...]
     metrics: Metrics
     checks: tuple[Check, ...]
+    """Each has `name`, `value`, `limit`, `unit`, `where`, `passed` and `marginal`."""
     cut: Cut
+    """The fields on the cut: `theta_deg`, `ideal` and `simulated`."""
     ports: Ports | None = None
+    """It has `impedance_ohm`, `currents_a`, `generators_v` and `network()`; None for a file."""
     radiators: tuple[Radiators, ...] = ()
     not_judged: tuple[NotJudged, ...] = ()
+    """The checks that could not be made, each with `name` and `reason`."""
     survey: Survey | None = None
+    """The band and the scan: `frequencies_hz`, `beams`, `values`, `worst` and `rows()`."""
     findings: tuple[Finding, ...] | None = None  # of the audit of imported files
 
     @property

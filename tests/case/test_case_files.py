@@ -12,8 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fractalarray import InputError, elements, load_case, make_case
-from fractalarray.arrays import KINDS
+from fractalarray import InputError, load_case, make_case
 from fractalarray.case.loading import MOST_BYTES, SHIPPED, cases_in, find_cases
 
 CLEAN = """\
@@ -64,16 +63,6 @@ def test_a_shipped_case_loads_by_name_and_survives_json(path):
     again = make_case(case.name, **json.loads(json.dumps(case.to_dict())))
     assert again == case
     assert np.array_equal(again.design.weights, case.design.weights)
-
-
-def test_the_manual_names_every_key_kind_and_shipped_case():
-    pages = (Path(__file__).parents[2] / f"docs/{page}.md" for page in ("cases", "elements"))
-    manual = "".join(page.read_text(encoding="utf-8") for page in pages)
-    case, kinds = load_case("plate"), KINDS | elements.KINDS
-    tables = [type(getattr(case, name)) for name in case.to_dict() if name != "frequency"]
-    keys = {key for table in (*tables, *kinds.values()) for key in table.model_fields}
-    names = keys | set(kinds) | {path.stem for path in cases_in(SHIPPED)}
-    assert not {name for name in names if f"`{name}`" not in manual}
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)

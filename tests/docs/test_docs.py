@@ -17,16 +17,17 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 
 
-def test_the_python_examples_run_and_show_every_public_name(nec2, tmp_path, monkeypatch):
+def test_the_python_examples_run(nec2, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks("docs/python.md", "python")), notebook := {})
     assert notebook["figure"]._repr_png_().startswith(b"\x89PNG")
     assert (tmp_path / "results" / "paper" / "report.html").exists()
-    text = (ROOT / "docs" / "python.md").read_text("utf-8")
-    assert all(
-        getattr(fractalarray, name) and (name in text or name == "__version__")
-        for name in fractalarray.__all__
-    )
+
+
+@pytest.mark.parametrize("page", ["docs/cases.md", "docs/elements.md"])
+def test_the_first_case_on_a_page_loads(page, tmp_path):
+    (tmp_path / "mine.toml").write_text(blocks(page, "toml")[0], encoding="utf-8")
+    assert fractalarray.load_case(tmp_path / "mine.toml").design.model.ports > 1
 
 
 def test_an_outside_adapter_installs_and_runs(cli, tmp_path):

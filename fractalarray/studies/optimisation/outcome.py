@@ -77,6 +77,7 @@ class Optimisation:
 
     @property
     def result(self) -> Result:
+        """The solver's verdict on `best`."""
         return self.winner.result
 
     @property
@@ -95,6 +96,7 @@ class Optimisation:
 
     @property
     def margin_db(self) -> float:
+        """Its worst margin."""
         return self.winner.worst_db
 
     @property

@@ -37,13 +37,12 @@ _USUAL_STEPS = 30
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Weights:
-    """The `result` of a case that is driven by the excitations that were found.
-
-    `best_levels` has, by metric, the best that was found of each requirement that they miss.
-    """
+    """The `result` of a case that is driven by the excitations that were found."""
 
     result: Result
+    """The verdict with these excitations."""
     best_levels: dict[str, float]
+    """By metric, the best that was found of each requirement that they miss."""
     notes: tuple[str, ...] = ()
 
     @property
