@@ -15,7 +15,7 @@ from fractalarray.results.result import Result
 from fractalarray.results.stored_model import fingerprint
 from fractalarray.studies.optimisation.margins import (
     Margins,
-    coarse_margins,
+    coarse_stages,
     error_bars_db,
     ideal_margins,
     margins_of,
@@ -29,6 +29,8 @@ from solver_adapters.running.cache import Cache
 from solver_adapters.solution import Solution
 
 _KEPT = "margins.json"
+_SMALL_DB = 0.2  # an error of the cheap model that is taken to be the same for all candidates
+_WIDE_DB = 3.0  # above the worst margin
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,7 @@ class Estimator:
         self.reserves: Margins = {}
         self.tried: list[Candidate] = []
         self.model, self._build, self._cache = model, build, cache
-        self._known: dict[Values, Candidate] = {}
+        self.known: dict[Values, Candidate] = {}
 
     @property
     def spent(self) -> int:
@@ -99,7 +101,7 @@ class Estimator:
 
     def ranked(self) -> list[Candidate]:
         """Return those estimated in full since the last correction, best first."""
-        whole = [each for each in self._known.values() if each.outcome == "estimated"]
+        whole = [each for each in self.known.values() if each.outcome == "estimated"]
         return sorted(whole, key=lambda each: -self.score(each.margins))
 
     def score(self, margins: Margins) -> float:
@@ -115,12 +117,32 @@ class Estimator:
         cases = {point: each for point, each in found.items() if isinstance(each, Case)}
         solved = {each.values: each for each in self._remembered(cases, lowest)} if cases else {}
         for point, each in found.items():
-            self._known[point] = each if isinstance(each, Candidate) else solved[point]
-            self.tried.append(self._known[point])
-        return [self._known[point] for point in points]
+            self.known[point] = each if isinstance(each, Candidate) else solved[point]
+            self.tried.append(self.known[point])
+        return [self.known[point] for point in points]
+
+    def note(self, candidates: Sequence[Candidate]) -> None:
+        self.tried += candidates
+        self.known = {each.values: each for each in candidates} | self.known
 
     def correct(self, values: Values, result: Result, solution: Solution) -> None:
         """Make the cheap model agree with a confirmed result."""
+        true = margins_of(result.checks)
+        offsets = _offsets(true, self.known[values].margins)
+        if max(map(abs, offsets.values()), default=0) > _SMALL_DB:
+            self._rebuild(values, result, solution)
+            offsets = _offsets(true, self.known[values].margins)
+        change, old = Correction((), offsets=offsets), self.correction.offsets
+        self.correction = replace(self.correction, offsets=offsets | change.applied(old))
+        self.known = {
+            point: replace(each, margins=change.applied(each.margins))
+            for point, each in self.known.items()
+        }
+        if result.passed and result.marginal:
+            self.reserves = error_bars_db(result.checks)
+
+    def _rebuild(self, values: Values, result: Result, solution: Solution) -> None:
+        """Correct what offsets alone would not, and forget what the old model said."""
         case, old = self._build(values), self.correction
         band_hz, beams = set(old.band_hz), set(old.beams)
         for check in result.requirements:
@@ -139,16 +161,10 @@ class Estimator:
             )
             new = replace(new, shifts_ohm=tuple(shifts)[: len(new.band_hz) or 1])
         self.correction = new
-        own = self._measured(values, case, solved, -np.inf).margins
-        true = margins_of(result.checks)
-        offsets = {name: true[name] - own[name] for name in own if name in true}
-        self.correction = replace(new, offsets=offsets)
-        if result.passed and result.marginal:
-            self.reserves = error_bars_db(result.checks)
-        self._known = {values: Candidate(values, "estimated", self.correction.applied(own))}
+        self.known = {values: self._measured(values, case, solved, -np.inf)}
 
     def _is_settled(self, point: Values, floor: float) -> bool:
-        if not (known := self._known.get(point)):
+        if not (known := self.known.get(point)):
             return False
         return (
             known.outcome == "estimated" or bool(known.error) or self._falls(known.margins, floor)
@@ -200,15 +216,22 @@ class Estimator:
             band = list(self.correction.shifted(solved[: len(self.correction.band_hz) or 1]))
             own = solved[-1] if case.tolerances.named() else None
             beams = np.reshape(self.correction.beams, (-1, 3))
-            for some in coarse_margins(case, band, own, beams):
-                for name, each in self.correction.applied(some).items():
-                    margins[name] = min(each, margins.get(name, np.inf))
+            for stage in coarse_stages(case, band, own, beams):
                 if self._falls(margins, floor):
                     return Candidate(point, "outdone", margins)
+                for name, each in self.correction.applied(stage()).items():
+                    margins[name] = min(each, margins.get(name, np.inf))
         except FAILURES as error:
             outcome = "not built" if isinstance(error, InputError) else "not solved"
             return Candidate(point, outcome, error=str(error))
         return Candidate(point, "estimated", margins)
+
+
+def _offsets(true: Margins, cheap: Margins) -> Margins:
+    """Leave out wide margins, such as that of a deep null, whose errors say nothing of others."""
+    wide = min(true.values()) + _WIDE_DB
+    shared = [name for name in cheap if name in true and min(true[name], cheap[name]) < wide]
+    return {name: round(true[name] - cheap[name], 6) for name in shared}
 
 
 def _frequencies(case: Case, correction: Correction) -> list[float]:

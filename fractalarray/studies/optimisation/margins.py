@@ -1,6 +1,7 @@
 """Margins on one scale: those of a verdict, and a coarse measure of them for the search."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -41,9 +42,7 @@ from solver_adapters.solution import Solution
 Margins = dict[str, float]  # in dB, by the title of a check
 WIDEST_DB = 100.0  # stands for a margin that is infinite, either way
 _NEXT_WORST = 1e-3
-_COUPLING_GAIN_DB = (
-    3.0  # more than coupling adds to the directivity of any but a superdirective array
-)
+_COUPLING_GAIN_DB = 3.0  # coupling adds less to any but a superdirective array
 _MOST_BEAMS = 200
 _LOBES = SIDE_LOBE, BEAMWIDTH, POINTING
 
@@ -80,9 +79,13 @@ def error_bars_db(checks: Iterable[Check]) -> Margins:
 
 
 def score(margins: Mapping[str, float]) -> float:
-    """Return the worst margin. The next one decides where that is the same for all candidates."""
-    worst, second, *_ = *sorted(margins.values()), WIDEST_DB, WIDEST_DB
-    return worst + _NEXT_WORST * min(second - worst, 10)
+    return float(scores(np.reshape([*margins.values()], (-1, 1)))[0])
+
+
+def scores(margins: Reals) -> Reals:
+    """Return each column's worst margin. The next worst decides where that is the same for all."""
+    worst, second = np.sort([*margins, *np.full((2, margins.shape[1]), WIDEST_DB)], axis=0)[:2]
+    return worst + _NEXT_WORST * np.minimum(second - worst, 10)
 
 
 def ideal_margins(case: Case) -> Margins:
@@ -97,37 +100,42 @@ def ideal_margins(case: Case) -> Margins:
     return margins
 
 
-def coarse_margins(
+def coarse_stages(
     case: Case, band: Sequence[Solution], own: Solution | None, beams: Reals
-) -> Iterator[Margins]:
-    """Yield margins at a few frequencies, cheapest first, so that a poor candidate ends early.
+) -> list[Callable[[], Margins]]:
+    """Return what measures the margins, cheapest first, so that a poor candidate can end early.
 
     Lobes are sought for the case's beam, some on the rim of the scan, and the `beams` (B, 3).
     `own` is the solution at the design frequency, if the case names tolerances.
     """
     design, nulls = case.design, null_directions(case)
     limits = {m: at for m, at in limits_of(case).items() if NEEDS.get(m) not in band[0].lacks}
-    if APERTURE in limits:
-        yield {APERTURE.label: margin_db(aperture_check(case, limits[APERTURE]))}
+    wanted = [metric for metric in _LOBES if metric in limits]
     many, few = _beams(case, beams)
     tuned = [Tuned(design, case.feed, solution) for solution in reversed(band)]
-    for each in tuned:
-        excited = each.excite(many)
-        tops = excited.levels(each.aims(many)).max(axis=1) if len(nulls) else np.zeros(0)
-        yield _worst(excited.powers() | null_levels(excited, nulls, tops), limits)
-    if wanted := [metric for metric in _LOBES if metric in limits]:
-        if not BeamMeter(posed(design, tuned[0].scaled.model)).everywhere:
-            raise InputError("the array is so wide that its lobes are too many to search")
+
+    def powers() -> Margins:
+        found = [{APERTURE: np.array([aperture_check(case, 0.0).value])}]
         for each in tuned:
-            if len(design.aims) > 1:
-                yield from (_worst(measure_one(each.excite(b[None]), nulls), limits) for b in few)
-            else:
-                screen = Screen(each, nulls, len(few))
-                yield _worst(screen.measure(each.excite(few), wanted), limits)
-    if own:
+            excited = each.excite(many)
+            tops = excited.levels(each.aims(many)).max(axis=1) if len(nulls) else np.zeros(0)
+            found.append(excited.powers() | null_levels(excited, nulls, tops))
+        return _worst(found, limits)
+
+    def lobes(each: Tuned) -> Margins:
+        if not BeamMeter(posed(design, each.scaled.model)).everywhere:
+            raise InputError("the array is so wide that its lobes are too many to search")
+        if len(design.aims) > 1:
+            return _worst([measure_one(each.excite(beam[None]), nulls) for beam in few], limits)
+        return _worst([Screen(each, nulls, len(few)).measure(each.excite(few), wanted)], limits)
+
+    def tolerances(solution: Solution) -> Margins:
         named = {metric.check for metric in TABLE if metric.limit in case.tolerances.named()}
-        verdict = judge_solution(case, design, own, design.excitations, ())
-        yield margins_of(check for check in verdict.checks if check.name in named)
+        verdict = judge_solution(case, design, solution, design.excitations, ())
+        return margins_of(check for check in verdict.checks if check.name in named)
+
+    stages = [powers, *(partial(lobes, each) for each in tuned if wanted)]
+    return [*stages, partial(tolerances, own)] if own else stages
 
 
 def _beams(case: Case, more: Reals) -> tuple[Reals, Reals]:
@@ -143,10 +151,12 @@ def _beams(case: Case, more: Reals) -> tuple[Reals, Reals]:
     return np.concatenate([few, scan.beams(offsets[:: 1 + len(offsets) // _MOST_BEAMS])]), few
 
 
-def _worst(measured: Measured, limits: Mapping[Metric, float]) -> Margins:
+def _worst(found: Sequence[Measured], limits: Mapping[Metric, float]) -> Margins:
     margins = {}
-    for metric in filter(limits.__contains__, measured):
-        value = badness(metric) * float(np.max(badness(metric) * measured[metric]))
+    for metric in limits:
+        if not (values := [each[metric] for each in found if metric in each]):
+            continue
+        value = badness(metric) * float(np.max(badness(metric) * np.concatenate(values)))
         if metric == VSWR:  # |Γ| goes on rising where the VSWR is infinite, and shows the way back
             margin = decibels(reflection_of(limits[metric])) - decibels(value)
         else:

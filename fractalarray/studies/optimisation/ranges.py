@@ -1,15 +1,18 @@
 """The keys that a search varies, their ranges, and the values that it may give them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, get_args
+
+import numpy as np
 
 from fractalarray.case.schema import Case
 from fractalarray.studies.varying import Axis, Varied, named_values
 from fractalarray.text.headings import DEGREES, HERTZ
 from fractalarray.text.words import shown
 from fractalarray.units import METRES, length_units, split_unit
-from solver_adapters.constants import SPEED_OF_LIGHT
+from solver_adapters.constants import SPEED_OF_LIGHT, Reals
 from solver_adapters.errors import InputError
 
 MOST_KEYS = 12
@@ -41,6 +44,11 @@ class Range(Axis):
     def high(self) -> float:
         return self.values[1]
 
+    @property
+    def count(self) -> float:
+        """How many values it has."""
+        return self.high - self.low + 1 if self.whole else math.inf
+
     def value_at(self, share: float) -> float:
         """Return the value at a share of the range, from 0 to 1, with no needless digits."""
         span = self.high - self.low
@@ -53,6 +61,22 @@ class Range(Axis):
 
     def share_of(self, value: float) -> float:
         return (value - self.low + self.whole / 2) / (self.high - self.low + self.whole)
+
+
+def values_at(ranges: Sequence[Range], shares: Reals) -> Values:
+    return tuple(each.value_at(float(at)) for each, at in zip(ranges, shares, strict=True))
+
+
+def shares_of(ranges: Sequence[Range], values: Values) -> Reals:
+    return np.array([each.share_of(at) for each, at in zip(ranges, values, strict=True)])
+
+
+def on_steps(ranges: Sequence[Range], shares: Reals) -> Reals:
+    """Return points (P, K) drawn into the ranges, and onto whole numbers where a key has them."""
+    counts = np.array([each.high - each.low + 1 if each.whole else 1 for each in ranges])
+    inside = shares.clip(0, 1)
+    stepped = (np.minimum(np.floor(inside * counts), counts - 1) + 0.5) / counts
+    return np.where([each.whole for each in ranges], stepped, inside)
 
 
 def read_ranges(case: Case, vary: Varied, in_file: dict[str, Any]) -> tuple[Range, ...]:

@@ -1,7 +1,8 @@
 """The rounds of a search: evolve on the cheap model, confirm the winner, correct the model."""
 
-from collections.abc import Sequence
-from contextlib import ExitStack
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -11,13 +12,8 @@ from fractalarray.case.loading import CaseLike, load_case
 from fractalarray.case.schema import Case
 from fractalarray.studies.optimisation.case_text import CaseText
 from fractalarray.studies.optimisation.estimating import Candidate, Estimator
-from fractalarray.studies.optimisation.evolution import (
-    FEWEST,
-    evolve,
-    shares_of,
-    spread_out,
-    values_at,
-)
+from fractalarray.studies.optimisation.evolution import FEWEST, evolve
+from fractalarray.studies.optimisation.exploring import climb, peaks, spread_out
 from fractalarray.studies.optimisation.margins import margins_of
 from fractalarray.studies.optimisation.models import (
     FAILURES,
@@ -26,7 +22,7 @@ from fractalarray.studies.optimisation.models import (
     shares_metal,
 )
 from fractalarray.studies.optimisation.outcome import Confirmation, Optimisation
-from fractalarray.studies.optimisation.ranges import Range, Values, read_ranges
+from fractalarray.studies.optimisation.ranges import Range, Values, read_ranges, shares_of, values_at
 from fractalarray.studies.varying import Varied, spell_point
 from fractalarray.workflow import CaseSolver, Solving, check_work
 from solver_adapters.adapter import Adapter
@@ -34,6 +30,7 @@ from solver_adapters.errors import InputError, SolverFailedError
 
 BUDGETS = 10, 100_000
 MOST_CONFIRMATIONS = 6
+_MOST_ROUNDS = 10
 _BUDGET_A_KEY = 25, 200
 _USUAL_S = 100.0  # of estimated work, which sets the default budget
 _MEASURE_S = 0.02  # at each frequency
@@ -90,6 +87,7 @@ class _Search:
         self.case, self.text, self.ranges, self.solver, self.rng = case, text, ranges, solver, rng
         self.confirmations: list[Confirmation] = []
         self.refused: dict[Values, Failure] = {}
+        self.peaks: list[Values] = []  # the runners-up to the last winner
         self.fixed: dict[str, Any] = {}
         adapter = solver.adapter(case)[0]
         if isinstance(adapter, Adapter):
@@ -124,67 +122,59 @@ class _Search:
         return max(self.confirmations, key=lambda each: each.rank, default=None)
 
     def run(self, budget: int) -> None:
-        """Spend half of the budget on the whole of the ranges, and then half of what is left."""
-        estimator, anew = self.estimator, True
-        size = int(np.clip(budget // 16, FEWEST, 4 + 4 * len(self.ranges)))
-        parents: list[Values] = []
-        for number in range(1, MOST_CONFIRMATIONS + 1):
-            left = budget - estimator.spent
-            if left < size:
+        """Explore with most of the budget. Then refine the winner, or explore again if it fails."""
+        estimator, explores = self.estimator, True
+        size = int(np.clip(budget // 40, FEWEST, 4 + 2 * len(self.ranges)))
+        for number in range(1, _MOST_ROUNDS + 1):
+            if (left := budget - estimator.spent) < size:
                 break
-            allowed = left if left < 6 * size and number > 1 else max(left // 2, size)
-            parents = self._evolved(number, [] if anew else parents, size, allowed)
-            if not (winner := self._winner()):
-                if self.best and self.best.is_sound:
+            allowed = max(round(left * (0.65 if explores else 0.3)), size if explores else 4 * size)
+            with self._counting(number, allowed := min(allowed, left)) as report:
+                (self._explore if explores else self._refine)(size, allowed, report)
+            if winner := self._winner():
+                confirmed, explores = self._confirm(winner), False
+                if len(self.confirmations) + len(self.refused) == MOST_CONFIRMATIONS:
                     break
-                anew = True  # this peak is as high as it goes; another may be higher
-                continue
-            confirmed, anew = self._confirm(winner), False
-            if (
-                confirmed
-                and confirmed.is_sound
-                and number > 1
-                and abs(confirmed.disagreement_db) < _AGREES_DB
-            ):
+                agrees = confirmed and abs(confirmed.disagreement_db) < _AGREES_DB
+                if number > 1 and agrees and self.confirmations[-1].is_sound:
+                    break
+            elif self.best and self.best.is_sound:
                 break
-
-    def _evolved(self, number: int, parents: list[Values], size: int, allowed: int) -> list[Values]:
-        """Return the best candidates after one round, from `parents` or else from all over."""
-        estimator, start = self.estimator, self.estimator.spent
-        total = int(np.ceil(allowed * self.seconds))
-        with self.solver.counting(f"{self.case.name}, search {number}", total) as done:
-
-            def report() -> None:
-                done(min(int((estimator.spent - start) * self.seconds), total - 1))
-
-            report()
-            if parents:
-                points = self._about(parents, size)
             else:
-                count = max(size, allowed // 4)
-                points, others = spread_out(self.ranges, self.build, count, self.rng)
-                estimator.tried += others
-            found: list[Candidate] = []
-            for first in range(0, len(points), size):
-                floor = estimator.score(found[-1].margins) if len(found) == size else -np.inf
-                some = points[first : first + size]
-                found += estimator.estimate(some, [floor] * len(some))
-                found = [each for each in found if each.outcome == "estimated"]
-                found = sorted(found, key=lambda each: -estimator.score(each.margins))[:size]
-                report()
-            if found:
-                parents = [each.values for each in found]
-                evolve(self.ranges, estimator, parents, start + allowed, self.rng, report)
-        return [each.values for each in estimator.ranked()[:size]]
+                explores = not explores
 
-    def _about(self, parents: Sequence[Values], size: int) -> list[Values]:
-        """Keep half of the parents, and scatter the rest as far as the model was wrong."""
+    @contextmanager
+    def _counting(self, number: int, allowed: int) -> Iterator[Callable[[], None]]:
+        start, total = self.estimator.spent, math.ceil(allowed * self.seconds)
+        with self.solver.counting(f"{self.case.name}, search {number}", total) as done:
+            done(0)
+            yield lambda: done(min(int((self.estimator.spent - start) * self.seconds), total - 1))
+
+    def _explore(self, size: int, allowed: int, report: Callable[[], None]) -> None:
+        estimator, until = self.estimator, self.estimator.spent + allowed
+        few = math.prod(each.count for each in self.ranges) <= allowed
+        count = allowed if few else max(size, allowed // 5)
+        points, others = spread_out(self.ranges, self.build, count, self.rng)
+        estimator.note(others)
+        for first in range(0, len(points), 3 * size):
+            some = points[first : first + 3 * size]
+            estimator.estimate(some, [-np.inf] * len(some))
+            report()
+        climb(self.ranges, estimator, size, until, self.rng, report)
+
+    def _refine(self, size: int, allowed: int, report: Callable[[], None]) -> None:
+        """Start from the last peaks, and from points as far from the best as the model was off."""
+        estimator, until = self.estimator, self.estimator.spent + allowed
         last = self.confirmations[-1] if self.confirmations else None
         reach = _NEAR * np.clip(abs(last.disagreement_db) if last else 1, 0.2, 2)
-        kept = list(parents[: size // 2])
+        kept = [each.values for each in estimator.ranked()[:1]] + self.peaks[: size // 2]
+        if not kept:
+            return
         steps = reach * self.rng.standard_normal((size - len(kept), len(self.ranges)))
-        scattered = (shares_of(self.ranges, parents[0]) + steps).clip(0, 1)
-        return list(dict.fromkeys([*kept, *(values_at(self.ranges, at) for at in scattered)]))
+        scattered = (shares_of(self.ranges, kept[0]) + steps).clip(0, 1)
+        parents = [*kept, *(values_at(self.ranges, each) for each in scattered)]
+        estimator.estimate(parents, [-np.inf] * len(parents))
+        evolve(self.ranges, estimator, parents, until, self.rng, report)
 
     def _winner(self) -> Candidate | None:
         """Return the cheap model's best, if it promises more than what is confirmed."""
@@ -206,6 +196,7 @@ class _Search:
         return None
 
     def _confirm(self, winner: Candidate) -> Confirmation | None:
+        self.peaks = [each.values for each in peaks(self.ranges, self.estimator, 9, 2 * _NEAR)[1:]]
         case = self.text.case(self.changes(winner.values), f"{self.case.name} (optimised)")
         try:
             solved = self.solver.solve(case)
