@@ -154,7 +154,7 @@ class Estimator:
         (solved,) = self.model.solve([case], [frequencies := _frequencies(case, new)])
         if isinstance(solved, FAILURES):
             return
-        if solution.solver != self.model.solver:
+        if solution.solver != solved[0].solver:
             shifts = (
                 _self_ohm(solution.at(hertz)) - _self_ohm(cheap)
                 for hertz, cheap in zip(frequencies, solved, strict=True)

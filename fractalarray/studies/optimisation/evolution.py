@@ -1,4 +1,4 @@
-"""Refining a peak by SciPy's differential evolution (Storn and Price, J. Global Optim. 11, 1997)."""
+"""Refining a peak by differential evolution (Storn and Price, J. Global Optim. 11, 1997)."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -77,6 +77,8 @@ def _children(parent: int, population: Reals, rng: np.random.Generator) -> Reals
     first, second = rng.integers(count, size=(2, _CHILDREN))
     second = (first + 1 + second % (count - 1)) % count
     pulls, sizes = rng.uniform(0, 1, (_CHILDREN, 1)), rng.uniform(0.2, 1, (_CHILDREN, 1))
-    children = own + pulls * (population[0] - own) + sizes * (population[first] - population[second])
+    children = (
+        own + pulls * (population[0] - own) + sizes * (population[first] - population[second])
+    )
     jitters = np.exp(rng.uniform(*np.log(_JITTER), (_CHILDREN, 1)))
     return np.asarray(children + jitters * rng.standard_normal(children.shape))

@@ -44,6 +44,8 @@ WIDEST_DB = 100.0  # stands for a margin that is infinite, either way
 _NEXT_WORST = 1e-3
 _COUPLING_GAIN_DB = 3.0  # coupling adds less to any but a superdirective array
 _MOST_BEAMS = 200
+_POWERS_S, _TOLERANCES_S = 0.01, 0.1
+_LOBES_S = 0.025, 0.07  # of a line, and of any other array
 _LOBES = SIDE_LOBE, BEAMWIDTH, POINTING
 
 
@@ -136,6 +138,13 @@ def coarse_stages(
 
     stages = [powers, *(partial(lobes, each) for each in tuned if wanted)]
     return [*stages, partial(tolerances, own)] if own else stages
+
+
+def measuring_s(case: Case, frequencies: int) -> float:
+    """Return about how long those stages take."""
+    has_lobes = any(metric in _LOBES for metric in limits_of(case))
+    lobes_s = _LOBES_S[case.design.symmetry.kind != "line"] * has_lobes
+    return (_POWERS_S + lobes_s) * frequencies + _TOLERANCES_S * bool(case.tolerances.named())
 
 
 def _beams(case: Case, more: Reals) -> tuple[Reals, Reals]:

@@ -14,7 +14,7 @@ from fractalarray.studies.optimisation.case_text import CaseText
 from fractalarray.studies.optimisation.estimating import Candidate, Estimator
 from fractalarray.studies.optimisation.evolution import FEWEST, evolve
 from fractalarray.studies.optimisation.exploring import climb, peaks, spread_out
-from fractalarray.studies.optimisation.margins import margins_of
+from fractalarray.studies.optimisation.margins import margins_of, measuring_s
 from fractalarray.studies.optimisation.models import (
     FAILURES,
     Failure,
@@ -22,7 +22,13 @@ from fractalarray.studies.optimisation.models import (
     shares_metal,
 )
 from fractalarray.studies.optimisation.outcome import Confirmation, Optimisation
-from fractalarray.studies.optimisation.ranges import Range, Values, read_ranges, shares_of, values_at
+from fractalarray.studies.optimisation.ranges import (
+    Range,
+    Values,
+    read_ranges,
+    shares_of,
+    values_at,
+)
 from fractalarray.studies.varying import Varied, spell_point
 from fractalarray.workflow import CaseSolver, Solving, check_work
 from solver_adapters.adapter import Adapter
@@ -32,8 +38,7 @@ BUDGETS = 10, 100_000
 MOST_CONFIRMATIONS = 6
 _MOST_ROUNDS = 10
 _BUDGET_A_KEY = 25, 200
-_USUAL_S = 100.0  # of estimated work, which sets the default budget
-_MEASURE_S = 0.02  # at each frequency
+_USUAL_S = 65.0  # of estimated work, which sets the default budget
 _SAMPLE = 20  # candidates, by which the model is chosen
 _WORTH_CONFIRMING_DB = 0.02
 _AGREES_DB = 0.05
@@ -102,7 +107,7 @@ class _Search:
         model = cheapest_model(sample, solver)
         self.estimator = Estimator(case, self.build, model, solver.runner.cache)
         frequencies = len(self.estimator.correction.band_hz) or 1
-        self.seconds = (model.seconds + _MEASURE_S) * frequencies
+        self.seconds = model.seconds * frequencies + measuring_s(sample[-1], frequencies)
 
     def changes(self, values: Values) -> dict[str, Any]:
         pairs = zip(self.ranges, values, strict=True)
@@ -184,6 +189,8 @@ class _Search:
             self.estimator.score(margins_of(each.result.checks)) for each in self.confirmations
         ]
         reached = max(scores, default=-np.inf)
+        if self.best and self.best.result.passed:  # only a clear pass betters a marginal one
+            reached = max(reached, -1e-9)
         for each in self.estimator.ranked():
             promised, place = (
                 self.estimator.score(each.margins),
