@@ -164,7 +164,7 @@ def _shortfall(
 ) -> str:
     if metric not in best:
         return f"the weights are not chosen for the {metric.label}, which is only judged"
-    level = f"{metric.shown(best[metric])}{' ' * metric.unit.startswith('dB')}{metric.unit}"
+    level = f"{best[metric]:z.{metric.digits}f}{' ' * metric.unit.startswith('dB')}{metric.unit}"
     missed = f"no weights were found that meet {metric.limit}: the best {metric.label} is {level}"
     if metric not in given_up:
         return f"{missed}, which these have"

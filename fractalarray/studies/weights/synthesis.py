@@ -140,9 +140,12 @@ class Synthesis:
         added = self._add(found.band.index(point.tuned), beam)
         if self._add_worst_sample(found, metric, limit) or added:
             return True
-        if metric in self._descent.excess(trial.worst) or ratio > _LIKE * allowed:
+        if metric in self._descent.excess(trial.worst):
             return False
-        bounds[metric] *= (1 - INSIDE) * allowed / ratio  # the verdict reads it a little higher
+        if metric != BEAMWIDTH and ratio > _LIKE * allowed:
+            return False
+        # The verdict reads this point higher, as it does a beam whose peak is pulled off its aim.
+        bounds[metric] = min(bounds[metric], thought or 1) * (1 - INSIDE) * allowed / ratio
         return True
 
     def _add_worst_sample(self, found: Findings, metric: Metric, limit: float) -> bool:
