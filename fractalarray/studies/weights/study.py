@@ -100,9 +100,8 @@ def weights(case: CaseLike, *, margin_db: float | str = 0, **options: Unpack[Sol
             "on Windows on ARM needs a Rust compiler"
         )
     with CaseSolver(**options) as solver:
+        _check_beam(solver, given)
         solver.require_matrix(given, "finding weights")
-        with given.named_in_errors():
-            _check_beam(solver, given)
         solved = solver.solve(plain)
         # How many steps it will take is not known, so the count slows as it nears the end.
         done = (_USUAL_STEPS * step // (step + _USUAL_STEPS // 3) for step in count())
@@ -140,8 +139,8 @@ def _check_size(case: Case) -> None:
 def _check_beam(solver: CaseSolver, case: Case) -> None:
     if len(solver.with_ideal(case, case.design).aims) > 1:
         raise InputError(
-            "the array's own weights make a difference pattern, and weights are found for a single "
-            "beam only. Give the elements amplitudes of one sign, and no phases"
+            f"{case.source}: the array's own weights make a difference pattern, and weights are "
+            "found for a single beam only. Give the elements amplitudes of one sign, and no phases"
         )
 
 
