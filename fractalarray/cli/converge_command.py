@@ -16,7 +16,7 @@ def converge(
     as_json: AsJson = False,
     **running: Any,
 ) -> None:
-    """Solve a case on three meshes, and estimate the error that is left."""
+    """Check mesh convergence: solve on three meshes, and estimate the error left."""
     import fractalarray
     from fractalarray.cli.terminal import print_json
 

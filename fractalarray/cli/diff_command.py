@@ -14,9 +14,7 @@ def diff(
     after: Annotated[Path, typer.Argument(help="The one to hold against it.")],
     loose: Annotated[
         bool,
-        typer.Option(
-            "--loose", help="Use the tolerances for different solvers, as for two meshes."
-        ),
+        typer.Option("--loose", help="Use the limits for different solvers, as for two meshes."),
     ] = False,
     plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Draw what moved.")] = None,
     as_json: AsJson = False,

@@ -18,7 +18,7 @@ def figures(
     as_json: AsJson = False,
     **running: Any,
 ) -> None:
-    """Draw the paper's Table 1 and figures 1, 2, 3a and 3b."""
+    """Redraw the Weierstrass paper's Table 1 and figures 1, 2, 3a and 3b."""
     from fractalarray.cli.terminal import finish, print_table, say
     from fractalarray.studies.paper import SHOWN, paper
 

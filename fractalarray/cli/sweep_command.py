@@ -41,7 +41,7 @@ def sweep(
     as_json: AsJson = False,
     **running: Any,
 ) -> None:
-    """Sweep the dimension, the steering angle, the frequency, or any numeric key.
+    """Sweep the dimension, the scan angle, the frequency, or any numeric key.
 
     A RANGE is FIRST:LAST:COUNT or a list with commas. What has no range stays as in the case. With
     no range at all, D is 1.05:2:20 and theta 30:150:121.
@@ -129,7 +129,7 @@ def _show(swept: "Sweep") -> None:
                 body.append(line)
         print_table(["", "lowest", "at", "highest", "at"], body, words=(0, 2, 4))
     if sizes := [run["numerical_error_db"] for run in runs if run["numerical_error_db"]]:
-        say(f"Numerical pattern error, at the case's own drive: up to {max(sizes):.1f} dB rms")
+        say(f"Numerical pattern error, at the case's own excitation: up to {max(sizes):.1f} dB rms")
     notes: dict[str, float] = {}
     for run in runs:
         for note in run["notes"]:

@@ -45,7 +45,7 @@ def tolerance(
     as_json: AsJson = False,
     **running: Any,
 ) -> None:
-    """Draw random errors and failures, and give percentiles.
+    """Run a Monte Carlo study of random errors and failed elements.
 
     Errors are standard deviations, and one that is not named is zero. If none is named, they are
     0.01 wavelengths, 5 % and 5 degrees, with 2 % dead. The solution is that of `run`.

@@ -115,7 +115,7 @@ def diff(
 ) -> Difference:
     """Compare two results or result files.
 
-    Results of different solvers get tolerances to suit; `loose` asks for those in any case, as for
+    Results of different solvers get limits to suit; `loose` asks for those in any case, as for
     two meshes. The [regression] table of the later case overrides the strict ones.
     """
     old, new = (side if isinstance(side, Result) else load_result(side) for side in (before, after))

@@ -104,7 +104,7 @@ def box_count(curve: Reals, length: float, finest: float, coarsest: float) -> Bo
 
 def _checked_step(curve: Reals | Complexes, length: float, finest: float, coarsest: float) -> float:
     if not np.isfinite(curve).all():
-        raise InputError("the curve has a sample that is not a finite number; mend it")
+        raise InputError("the curve has a sample that is not a finite number; fix it")
     if not 0 < finest * 2**FEWEST_OCTAVES <= coarsest <= length:
         raise InputError(
             f"the scales {finest:.3g} to {coarsest:.3g} must span {FEWEST_OCTAVES} octaves or more "

@@ -85,7 +85,7 @@ class MonteCarlo:
         return int(np.isnan(self.samples["directivity_dbi"]).sum())
 
     def spread(self, figure: str) -> dict[str, Any] | None:
-        """Return a figure without errors, and its percentiles as `p1` to `p99`."""
+        """Return a metric without errors, and its percentiles as `p1` to `p99`."""
         if np.isnan(self.samples[figure]).all():
             return None
         values = np.nanpercentile(self.samples[figure], PERCENTILES)
@@ -152,7 +152,7 @@ def tolerance(
         errors = Errors(position_wl, *(value or 0.0 for value in others))
     check_study(loaded.design, trials, seed)
     if has_files(loaded) and (why := solve(loaded).solution.lacks.get("directivity")):
-        raise InputError(f"{loaded.source}: a tolerance study needs the directivity, but {why}")
+        raise InputError(f"{loaded.source}: a Monte Carlo study needs the directivity, but {why}")
     if ideal:
         found = run_trials(loaded, errors, trials=trials, seed=seed)
         return replace(found, notes=notes + found.notes)
@@ -197,7 +197,7 @@ def check_study(design: Design, trials: int, seed: int) -> None:
     if ports > MOST_ELEMENTS or design.aperture_wl > LONGEST_APERTURE_WL:
         raise InputError(
             f"the array has {ports:,} elements over {design.aperture_wl:,.0f} λ; the limits for a "
-            f"tolerance study are {MOST_ELEMENTS:,} and {LONGEST_APERTURE_WL:,} λ. Make it smaller"
+            f"Monte Carlo study are {MOST_ELEMENTS:,} and {LONGEST_APERTURE_WL:,} λ. Make it smaller"
         )
     rows, columns = SearchGrid.of(design).shape
     if (values := ports * rows * columns) > MOST_VALUES:

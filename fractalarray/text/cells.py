@@ -111,7 +111,7 @@ class Cells:
         if extra and self._layout.separator == ",":
             mend = "if commas are decimal marks here, part the columns with semicolons"
         elif not extra and row == len(self._rows) - 1:
-            mend = "if the file was cut off, save it again; otherwise mend or remove the line"
+            mend = "if the file was cut off, save it again; otherwise fix or remove the line"
         else:
             mend = "give each row one value under each heading"
         raise InputError(

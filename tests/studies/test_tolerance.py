@@ -184,7 +184,7 @@ def test_a_binomial_taper_has_no_side_lobes():
     [
         ({"count": 4}, {"trials": 99}, "use 100 to 1,000,000 trials"),
         ({"count": 4}, {"seed": -1}, "a seed of 0 or more"),
-        ({"count": 2001}, {}, "limits for a tolerance study"),
+        ({"count": 2001}, {}, "limits for a Monte Carlo study"),
         ({"count": 40, "rows": 40}, {}, "the side lobes need"),
         ({"count": 1000}, {"trials": 100_000}, "too much work"),
     ],

@@ -121,7 +121,7 @@ def test_what_needs_every_port_is_refused_before_any_solve(tmp_path, monkeypatch
     case = antenna("huge", **LARGE).edit(array={"count": 130})
     with pytest.raises(fa.InputError, match="a sweep needs the pattern of each of the 4,160"):
         fa.sweep(case, theta_deg="60:90:3")
-    with pytest.raises(fa.InputError, match="limits for a tolerance study"):
+    with pytest.raises(fa.InputError, match="limits for a Monte Carlo study"):
         fa.tolerance(case)
     (entry,) = fa.run_batch([case], tmp_path, touchstone=True).entries
     assert "the limit is 4,096. Leave out `touchstone`" in entry["error"]

@@ -122,7 +122,7 @@ def _measure(view: View, source: Source, meter: BeamMeter, remarks: Remarks) -> 
     remarks.approximate(
         "sampled beam",
         f"the beam is interpolated between the samples, which moves the ideal's direction by "
-        f"{pointing_deg:.2g}°, its width by {100 * max(shares):.2g} % and its side lobe by "
+        f"{pointing_deg:.2g}°, its beamwidth by {100 * max(shares):.2g} % and its side lobe by "
         f"{lobe_db:.2g} dB",
         lobe_db,
     )
