@@ -15,6 +15,7 @@ Arrays = dict[str, NDArray[Any]]
 
 _DIPOLE_KEYS = ("frequency_hz", "length_wl", "radius_wl", "axis")
 _GROUP_PARTS = ("modes", "centres_wl", "amplitudes")
+_MOST_EXACT_PLACES = 1024  # past that, their amplitudes are most of a baseline
 
 
 def describe_model(model: Model) -> dict[str, Any]:
@@ -89,7 +90,9 @@ def field_arrays(field: Field, folder: str, precision: type[np.complexfloating])
     for number, group in enumerate(field):
         noise = np.abs(group.modes) < np.finfo(precision).eps * np.abs(group.modes).max() / 10
         modes = np.where(noise, 0, group.modes).astype(precision)  # zeros pack well
-        parts = zip(_GROUP_PARTS, (modes, group.centres_wl, group.amplitudes), strict=True)
+        is_large = len(group.centres_wl) > _MOST_EXACT_PLACES
+        amplitudes = group.amplitudes.astype(precision) if is_large else group.amplitudes
+        parts = zip(_GROUP_PARTS, (modes, group.centres_wl, amplitudes), strict=True)
         arrays |= {f"{folder}/{number}/{name}": part for name, part in parts}
     return arrays
 
