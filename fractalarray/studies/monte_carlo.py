@@ -197,7 +197,8 @@ def check_study(design: Design, trials: int, seed: int) -> None:
     if ports > MOST_ELEMENTS or design.aperture_wl > LONGEST_APERTURE_WL:
         raise InputError(
             f"the array has {ports:,} elements over {design.aperture_wl:,.0f} λ; the limits for a "
-            f"Monte Carlo study are {MOST_ELEMENTS:,} and {LONGEST_APERTURE_WL:,} λ. Make it smaller"
+            f"Monte Carlo study are {MOST_ELEMENTS:,} and {LONGEST_APERTURE_WL:,} λ. "
+            "Make it smaller"
         )
     rows, columns = SearchGrid.of(design).shape
     if (values := ports * rows * columns) > MOST_VALUES:
