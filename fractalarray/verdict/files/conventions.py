@@ -25,6 +25,7 @@ from solver_adapters.errors import InputError
 # A cause must halve the error. Any fitted shift takes a little off a wrong model's.
 TELLING_DB = 6.0
 _SEARCH_ROWS = 1500
+_UNSEEN = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,11 @@ class View:
     chosen: Selection
     weights: Reals | None  # of all the samples, where they are judged beside the cut
     peak: float
+
+    @property
+    def is_blind(self) -> bool:
+        """Whether the ideal has no field at any sample, as when all lie below the ground."""
+        return bool(np.abs(self.samples.ideal).max() < _UNSEEN * self.peak)
 
     def cut(self, samples: Samples) -> Samples:
         return samples[self.chosen.rows].weighted(self.chosen.weights)
@@ -118,7 +124,7 @@ def suspects(
             view = view_of(pattern, design, suspect.frame, solid_angles, stated.peak, rows)
         except InputError:  # a table of one angle cannot lie in every frame
             continue
-        if view.chosen.distinct < FEWEST_DIRECTIONS:
+        if view.chosen.distinct < FEWEST_DIRECTIONS or view.is_blind:
             continue
         if view.magnitude_error_db() > error_db - TELLING_DB:
             continue

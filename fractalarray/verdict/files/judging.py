@@ -44,7 +44,6 @@ from fractalarray.verdict.samples import Samples
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 
-_UNSEEN = 1e-3
 _LACKS = {
     metrics.SPHERE_RMS: "it needs the whole sphere, in both polarisations",
     metrics.SPHERE_MAX: "it needs the whole sphere, in both polarisations",
@@ -164,7 +163,7 @@ def _best_view(
             view = view_of(pattern, design, frame, solid_angles, peak)
         except InputError:
             return np.inf
-        if np.abs(view.samples.ideal).max() < _UNSEEN * peak:  # as when all lie below the ground
+        if view.is_blind:
             return np.inf
         return round(view.error_db(view.samples), 1)
 
