@@ -21,7 +21,7 @@ _INTRODUCTION = """
 Give a name in place of a case file, as in `fractalarray run quick`, or start your own from one with
 `fractalarray cases quick > mine.toml`. The verdicts are those of the stored
 [baselines](regression.md). The times are rough, for a run on one core
-(`python benchmarks/shipped_cases.py`).
+(`python benchmarks/shipped_cases.py`). "The paper" is [the one on Weierstrass arrays](theory.md).
 """
 _PICTURES = "Each picture shows the wires from broadside, and the pattern on the cut."
 _HEADER = ("solver", "verdict", "directivity (dBi)", "ideal (dBi)", "rms error (dB)", "time")

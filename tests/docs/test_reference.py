@@ -4,6 +4,7 @@ import shlex
 
 import pytest
 from typer.main import get_command
+from typer.testing import CliRunner
 
 import fractalarray
 from fractalarray.case.catalogue import SOLVERS, shipped_cases
@@ -65,12 +66,14 @@ def test_each_example_is_in_the_help_and_parses(name):
         assert line in command.get_help(command.make_context(name, words))
 
 
-def test_the_examples_that_need_little_run_in_their_order(cli, nec2, tmp_path):
-    for name in ("cases", "design", "export", "regress", "dimension"):
+def test_the_examples_that_need_little_run_in_their_order(nec2, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("cases", "design", "export", "regress", "sweep", "tolerance", "dimension"):
         for line in EXAMPLES[name]:
             words, _, target = line.partition(" > ")
-            printed = cli(*shlex.split(words)).stdout
-            (tmp_path / (target or "printed.txt")).write_text(printed, encoding="utf-8")
+            done = CliRunner().invoke(build_app(), words)
+            assert done.exit_code == 0, done.output
+            (tmp_path / (target or "printed.txt")).write_text(done.stdout, encoding="utf-8")
     assert (tmp_path / "baselines" / "mine.nec2.h5").exists()
 
 
