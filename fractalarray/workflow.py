@@ -156,6 +156,7 @@ class CaseSolver:
         progress = self._progress and partial(self._progress, label)
 
         def solve(model: Model) -> Solution:
+            assert not isinstance(adapter, NoSolver)
             if self._kept is None:
                 return self._runner.solve(adapter, model, chosen, progress)
             if (key := fingerprint(model, adapter.name, chosen)) not in self._kept:
