@@ -15,6 +15,7 @@ from fractalarray.imported.sampled import Mirror
 from fractalarray.imported.series import (
     NEGLIGIBLE,
     moved,
+    on_grid,
     orders_holding,
     radii_wl,
     resized,
@@ -23,13 +24,14 @@ from fractalarray.imported.series import (
     turned,
     unresolved,
 )
-from solver_adapters.constants import Complexes, Indices, Reals, squared
+from fractalarray.theory.array_factor import unit_vectors
+from solver_adapters.constants import WAVENUMBER, Complexes, Indices, Reals, squared
 from solver_adapters.health import radiated_w
 from solver_adapters.model import Model
 from solver_adapters.radiation.quadrature import sphere_for
-from solver_adapters.radiation.radiators import Radiators, field_on_grid, highest_order
+from solver_adapters.radiation.radiators import Radiators, highest_order
 
-_GROUP_RADIUS_WL = 6.0
+_GROUP_RADIUS_WL = 4.0
 _IDEAL_RADIUS_WL = 8.0  # scatterers farther from an element than this are no part of it
 _MOST_CONDITION = 1e4
 
@@ -69,13 +71,11 @@ class Embedded:
     def overlap_w(self, model: Model) -> Complexes:
         """Return G (N, N): the blend b of the groups' patterns radiates bᴴGb watts."""
         gram = np.zeros(self.blend.shape, complex)
-        alone = [
-            Radiators(modes, centre[None], np.eye(len(modes), dtype=complex)[None])
-            for modes, centre in self.groups
-        ]
         for band in sphere_for(model.extent_wl, model.span_wl(np.eye(3)[:2])).bands(len(gram)):
+            theta, phi = band.theta_rad[:, None], band.phi_rad
+            paths = WAVENUMBER * unit_vectors(theta, phi)
             fields = np.concatenate(
-                [field_on_grid([each], band.theta_rad, band.phi_rad) for each in alone]
+                [on_grid(modes, theta, phi) * np.exp(1j * paths @ at) for modes, at in self.groups]
             )
             weighted = (fields * np.sqrt(band.weights / (4 * np.pi))[:, None]).reshape(
                 len(gram), -1

@@ -147,6 +147,12 @@ def stacked(series: list[Complexes]) -> Complexes:
     return np.array([resized(modes, *orders) for modes in series])
 
 
+def on_grid(modes: Complexes, theta_rad: Reals, phi_rad: Reals) -> Complexes:
+    """Return the values of series (..., 2L+1, 2M+1) at θ (rows, 1) and φ (columns,)."""
+    in_theta, in_phi = (np.arange(count) - count // 2 for count in modes.shape[-2:])
+    return np.exp(1j * theta_rad * in_theta) @ modes @ np.exp(1j * np.outer(in_phi, phi_rad))
+
+
 def moved(modes: Complexes, shift_wl: Reals) -> Complexes:
     """Return the series of the same source, displaced: its pattern times exp(+jk r̂·shift)."""
     x, y, z = shift_wl
