@@ -36,7 +36,8 @@ class ImportedArray:
     def __init__(self, contents: Contents, choices: Choices) -> None:
         self.contents, self.choices, self._points = contents, choices, dict[float, Point]()
         self.names = tuple(port.name for port in contents.listing.ports)
-        self.pairing = contents.network and pair_ports(contents.listing, contents.network)
+        network = contents.network
+        self.pairing = pair_ports(contents.listing, network) if network else None
         self.wavelength_m = SPEED_OF_LIGHT / choices.frequency_hz
         patterns = self.patterns_at(choices.frequency_hz)
         self.normal, bounded = half_space_of(patterns)
