@@ -1,10 +1,9 @@
-"""Modal coupling against direct solves: `accuracy`, `bars` and `split` of large_arrays.py.
+"""Modal coupling against direct solves: `accuracy` and `bars` of large_arrays.py.
 
-The direct solves take about half an hour, and stay in the cache.
+The direct solves take about ten minutes, and stay in the cache.
 """
 
 import sys
-import time
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -73,12 +72,14 @@ def accuracy() -> None:
             for adapter in ("nec2", "openems"):
                 modal = solver.solve(case, solver=adapter, settings=MODAL).solution
                 error_db = current_error_db(modal, whole.solution, case)
-                judged = _only_modal(modal) if adapter == "nec2" else modal
-                excess_db = min(each for _, each in _margins_db(whole, judged, "voltage"))
-                rows[-1] += [str(modal.settings["modes"]), f"{error_db:.1f}", f"{excess_db:.1f}"]
+                rows[-1] += [str(modal.settings["modes"]), f"{error_db:.0f}"]
+            alone = case.edit(array={"kind": "table", "rows": [[0, 0, 0, 1]]})
+            cells = {"cells_per_wavelength": modal.settings["cells_per_wavelength"]}
+            lones = (solver.solve(alone, solver=by, settings=cells) for by in ("openems", "nec2"))
+            rows[-1].append(f"{current_error_db(*(each.solution for each in lones), alone):.0f}")
             print(*rows[-1], file=sys.stderr, flush=True)
-    each = "modes", "currents, dB", "bars' least excess, dB"
-    print_table(["array", *(f"{by}: {what}" for by in ("NEC-2", "openEMS") for what in each)], rows)
+    columns = [f"{by}: {what}" for by in ("NEC-2", "openEMS") for what in ("modes", "dB")]
+    print_table(["array", *columns, "the lone elements, dB"], rows)
 
 
 def family(seed: int, count: int) -> Iterator[fractalarray.Case]:
@@ -149,23 +150,3 @@ def _margins_db(whole: SolvedArray, modal: Solution, drive: str) -> Iterator[tup
     for label, distance in distances(ours, true).items():
         if (bar := ours.metrics[BARS[label]]) is not None and distance > 0:
             yield label, decibels((10 ** (bar / 20) if label == "pattern, rms" else bar) / distance)
-
-
-def split() -> None:
-    """Set modal coupling beside openEMS's split domains, on the shipped cases that have some."""
-    rows = []
-    for name in ("paper", "paper-d1.1", "paper-d1.9", "random", "fractal-random-planar"):
-        case = fractalarray.load_case(name)
-        with CaseSolver() as solver:
-            truth = solver.solve(case, solver="nec2", settings={"segments": 21}).solution
-        rows.append([name])
-        for settings in (DIRECT, MODAL):
-            with CaseSolver(solver="openems", cache=False) as solver:
-                started = time.perf_counter()
-                solved = solver.solve(case, settings=settings)
-                seconds = time.perf_counter() - started
-            bar_db = solved.result().metrics[BARS["pattern, rms"]]
-            error_db = current_error_db(solved.solution, truth, case)
-            rows[-1] += [f"{error_db:.1f}", f"{bar_db:.1f}", f"{seconds:.2f}"]
-    each = "currents from NEC-2, dB", "pattern's bar, dB", "s"
-    print_table(["case", *(f"{way}: {what}" for way in ("split", "modal") for what in each)], rows)

@@ -1,10 +1,11 @@
 """Large arrays: accuracy, error bars, speed beside other programs, and time and memory by size.
 
-    python benchmarks/large_arrays.py accuracy | bars [SEED [ARRAYS]] | split
-    python benchmarks/large_arrays.py ratios [RELEASE_PYTHON] | sizes [MOST_ELEMENTS]
+    python benchmarks/large_arrays.py accuracy | bars [SEED [ARRAYS]]
+    python benchmarks/large_arrays.py speed RIVALS_PYTHON RELEASE_PYTHON
+    python benchmarks/large_arrays.py sizes [FEWEST_ELEMENTS [MOST_ELEMENTS]]
 
-RELEASE_PYTHON has the first release installed. `ratios` needs `pip install momwire`.
-docs/large-arrays.md has the figures.
+RIVALS_PYTHON has PyNEC and momwire installed, and RELEASE_PYTHON the first release. `speed` ends
+with `sizes`, and takes about six minutes. docs/large-arrays.md has the figures.
 """
 
 import json
@@ -23,7 +24,7 @@ import fractalarray
 from solver_adapters.constants import decibels
 
 SPACING_WL = 0.6
-QUICK_S = 6  # a shorter command is run three times, and its median counts
+QUICK_S = 3  # a shorter command is run three times, and its median counts
 # The whole matrix in momwire's ArrayBlockSolver asks for 29 GB.
 RIVALS = [
     ("PyNEC", "matrix"),
@@ -54,9 +55,12 @@ def write_case(folder: Path, array: dict[str, object], **tables: object) -> str:
 def timed(command: list[str], folder: Path) -> Cost:
     """Time a command that starts with an empty cache."""
     costs: list[Cost] = []
+    environment = {"FRACTALARRAY_CACHE": str(folder / "cache")}
+    if command[0] != sys.executable:
+        environment["PYTHONPATH"] = ""  # or it would import this copy
     while len(costs) < (1 if costs and costs[0].seconds > QUICK_S else 3):
         shutil.rmtree(folder / "cache", ignore_errors=True)
-        costs.append(measure(command, folder, {"FRACTALARRAY_CACHE": str(folder / "cache")}))
+        costs.append(measure(command, folder, environment))
     return sorted(costs, key=lambda cost: cost.seconds)[len(costs) // 2]
 
 
@@ -71,7 +75,7 @@ def to_verdict(folder: Path, case: str) -> tuple[Cost, float]:
     return cost, json.loads((folder / "figures.json").read_text())["power_balance"]
 
 
-def beside_rivals(folder: Path) -> None:
+def beside_rivals(folder: Path, python: str) -> None:
     case = write_case(folder, square(16, SPACING_WL))
     ours, verdict = run(folder, case), to_verdict(folder, case)[0]
     rows = [
@@ -83,7 +87,7 @@ def beside_rivals(folder: Path) -> None:
     script = str(Path(__file__).with_name("rivals.py").absolute())
     for name, job in RIVALS:
         arguments = name, "16", str(SPACING_WL), job, "currents.npy"
-        seconds = timed([sys.executable, script, *arguments], folder).seconds
+        seconds = timed([python, script, *arguments], folder).seconds
         theirs = np.load(folder / "currents.npy").reshape(16, 16)
         # The square's mirrors hide the order of rows and of columns, but not which come first.
         apart = min(np.linalg.norm(each.ravel() - currents) for each in (theirs, theirs.T))
@@ -93,48 +97,55 @@ def beside_rivals(folder: Path) -> None:
     print_table(["16 × 16", "s", "over `run`", "over `run()`", "currents from ours, dB"], rows)
 
 
-def ratios(folder: Path, release: str | None = None) -> None:
-    beside_rivals(folder)
-    direct = run(folder, write_case(folder, square(14, SPACING_WL), solver={"coupling": "direct"}))
+def ratios(folder: Path, release: str) -> None:
+    def dipoles(side: int, coupling: str) -> Cost:
+        case = write_case(folder, square(side, SPACING_WL), solver={"coupling": coupling})
+        return run(folder, case)
+
+    pairs = [("100 dipoles, beside a direct solve", dipoles(10, "modal"), dipoles(10, "direct"))]
+    case = write_case(folder, carpet(3))
+    old = run(folder, case, python=release)
+    pairs.append(("512 carpet, beside the first release", run(folder, case), old))
     case = write_case(folder, carpet(4))
     large, balance = run(folder, case), to_verdict(folder, case)[1]
-    pairs = [("4,096 carpet, beside 196 dipoles solved directly", large, direct)]
-    if release:
-        case = write_case(folder, carpet(3))
-        old = run(folder, case, python=str(Path(release).absolute()))
-        pairs.append(("512 carpet, beside the first release", run(folder, case), old))
+    pairs.append(("4,096 carpet, beside 196 dipoles solved directly", large, dipoles(14, "direct")))
     rows = [
         [name, *(f"{x:.2f}" for x in (ours.seconds, other.seconds, other.seconds / ours.seconds))]
         for name, ours, other in pairs
     ]
     print_table(["`run`", "s", "the other, s", "times faster"], rows)
-    print(f"The 4,096 carpet takes {large.megabytes:.0f} MB; its power balance is {balance:.4f}.")
+    print(f"The 4,096 carpet takes {large.megabytes:.0f} MB; its power balance is {balance:.4f}.\n")
 
 
-def sizes(folder: Path, most: str = "300000") -> None:
+def sizes(folder: Path, fewest: str = "1", most: str = "110000") -> None:
     arrays = [
-        *((f"carpet, stage {stages}", 8**stages, carpet(stages)) for stages in range(2, 7)),
-        *((f"{side} × {side}", side**2, square(side, SPACING_WL)) for side in (32, 128, 320)),
-        *(("random", count, scattered(count, 1.1 * count**0.5, 0.55)) for count in (1024, 10_000)),
+        *(("carpet", 8**stages, carpet(stages), "nec2") for stages in range(2, 7)),
+        ("carpet", 4096, carpet(4), "openems"),
+        ("square", 320**2, square(320, SPACING_WL), "nec2"),
+        ("random", 4000, scattered(4000, 70, 0.55), "nec2"),
     ]
     rows = []
-    for name, count, array in sorted(arrays, key=lambda each: each[1]):
-        if count <= int(most):
-            case = write_case(folder, array, feed={"drive": "voltage"})
-            solvers = ("nec2", "openems") if count in (512, 4096, 32_768) else ("nec2",)
-            costs = [run(folder, case, solver) for solver in solvers]
-            figures = [f"{x:.1f}" for cost in costs for x in (cost.seconds, cost.megabytes / 1e3)]
-            rows.append([name, f"{count:,}", *figures, *[""] * (4 - len(figures))])
+    for name, count, array, solver in sorted(arrays, key=lambda each: each[1]):
+        if int(fewest) <= count <= int(most):
+            cost = run(folder, write_case(folder, array, feed={"drive": "voltage"}), solver)
+            figures = f"{cost.seconds:.1f}", f"{cost.megabytes / 1e3:.2f}"
+            rows.append([name, f"{count:,}", solver, *figures])
             print(*rows[-1], file=sys.stderr, flush=True)
-    print_table(["array", "elements", "NEC-2, s", "GB", "openEMS, s", "GB"], rows)
+    print_table(["array", "elements", "solver", "s", "GB"], rows)
+
+
+def speed(folder: Path, rivals: str, release: str) -> None:
+    beside_rivals(folder, str(Path(rivals).absolute()))
+    ratios(folder, str(Path(release).absolute()))
+    sizes(folder)
 
 
 if __name__ == "__main__":
     match sys.argv[1:]:
-        case ["accuracy" | "bars" | "split" as part, *numbers]:
+        case ["accuracy" | "bars" as part, *numbers]:
             getattr(large_accuracy, part)(*map(int, numbers))
-        case ["ratios" | "sizes" as part, *arguments]:
+        case ["speed", _, _] | ["sizes", *_]:
             with tempfile.TemporaryDirectory() as scratch:
-                {"ratios": ratios, "sizes": sizes}[part](Path(scratch), *arguments)
+                {"speed": speed, "sizes": sizes}[sys.argv[1]](Path(scratch), *sys.argv[2:])
         case _:
             sys.exit(__doc__)

@@ -2,6 +2,7 @@
 
     python benchmarks/rivals.py SOLVER SIDE SPACING matrix|excitation OUTPUT
 
+SOLVER is PyNEC, or the name of one of momwire's solvers.
 It saves the port currents for one volt at every port. They come from the whole admittance matrix,
 which a result of ours holds too, or from that one excitation. There is no pattern and no verdict.
 """
@@ -11,7 +12,6 @@ import sys
 import numpy as np
 
 LENGTH_WL, RADIUS_WL, SEGMENTS = 0.47, 0.005, 11
-MOMWIRE = ("SinusoidalSolver", "BSplineSolver", "ArrayBlockSolver")
 
 
 def pynec(wires: np.ndarray, whole: bool) -> np.ndarray:

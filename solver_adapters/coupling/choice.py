@@ -11,6 +11,7 @@ from solver_adapters.model import Model
 
 DIRECT, MODAL, AUTO = "direct", "modal", "auto"
 MOST_DIRECT = 100  # elements; past this, a direct solve takes many times longer
+MOST_DIRECT_S = 1200.0  # by the decks' own estimates, which are the same on every machine
 MOST_SORTS = 64
 _FEW = 16  # elements; the check of a modal solve would be much of such an array
 _TRY_MODAL = 'With solver.coupling = "modal", far larger arrays fit'
@@ -38,11 +39,15 @@ def is_modal(
     if asked == MODAL:
         return model.ports > 1
     if asked == AUTO and not reason:
-        return model.ports > MOST_DIRECT or refusal() is not None
+        return model.ports > MOST_DIRECT or bool(refusal()) or _is_slow(adapter, model, settings)
     if model.ports > MOST_DIRECT and (refused := refusal()):
         advice = f"Modal coupling cannot serve, since {reason}" if reason else _TRY_MODAL
         raise InputError(f"{refused}. {advice}")
     return False
+
+
+def _is_slow(adapter: Adapter, model: Model, settings: Settings) -> bool:
+    return sum(deck.seconds for deck in adapter.write_decks(model, settings)) > MOST_DIRECT_S
 
 
 def obstacle(adapter: Adapter, model: Model, settings: Settings) -> str | None:

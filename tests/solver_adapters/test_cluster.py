@@ -107,3 +107,12 @@ def test_a_scheduler_that_does_not_answer_is_a_clear_error(cli):
             "no Dask scheduler answers"
             in cli("run", "dipole", "--scheduler", address, status=3).stderr
         )
+
+
+def test_the_runs_of_a_modal_solve_go_to_the_workers(cluster, tmp_path):
+    case = tmp_path / "modal.toml"
+    case.write_text(
+        'frequency = 1e9\n[array]\nkind = "uniform"\ncount = 2\n[solver]\ncoupling = "modal"\n'
+    )
+    assert start_client(cluster[0], tmp_path, str(case)).wait() == 0
+    assert load_result(tmp_path / "results" / "modal").settings["coupling"] == "modal"

@@ -14,6 +14,7 @@ from fractalarray.verdict.ports import impedance_changes
 from solver_adapters import Adapter, Element, Ground, InputError, Model, Wire
 from solver_adapters.constants import decibels
 from solver_adapters.coupling import memory, truncation
+from solver_adapters.coupling.choice import is_modal
 from solver_adapters.nec2 import PROGRAM_VARIABLE, Nec2
 from solver_adapters.radiation.modal import products, symmetry
 from solver_adapters.radiation.radiators import field_on_grid
@@ -253,6 +254,15 @@ def test_auto_is_modal_past_a_hundred_elements_and_reuses_its_runs(runner, nec2)
             assert solution.settings["coupling"] == "modal"
             assert seen[-1][0] == seen[-1][1]
     assert len(second) < len(first)  # no run reported, only the coupling
+
+
+def test_auto_is_modal_for_fewer_elements_if_the_solver_would_take_hours(nec2, openems):
+    def modal(adapter, case):
+        return is_modal(adapter, case.design.model, {}, lambda: None)
+
+    line = case_of(100, 1)
+    assert (modal(nec2, line), modal(openems, line)) == (False, True)
+    assert not modal(openems, fractalarray.load_case("carpet"))
 
 
 class Outside(Nec2):

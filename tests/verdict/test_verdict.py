@@ -167,7 +167,10 @@ def test_the_beam_of_a_long_uniform_array_matches_the_closed_forms():
     ("changes", "message"),
     [
         ({"array": {"pairs": 20}}, "limit for a full-wave verdict"),
-        ({"array": {"kind": "uniform", "count": 600}}, "too many for NEC-2"),
+        (
+            {"array": {"kind": "uniform", "count": 600}, "solver": {"coupling": "direct"}},
+            "too many for NEC-2",
+        ),
         (
             {"array": {"kind": "random", "planar": True, "count": 40, "aperture": 3000}},
             "directions",
