@@ -25,6 +25,7 @@ from solver_adapters.constants import decibels
 
 SPACING_WL = 0.6
 QUICK_S = 3  # a shorter command is run three times, and its median counts
+LOOSE = {"directivity_db": 3, "pattern_rms_db": -10}
 # The whole matrix in momwire's ArrayBlockSolver asks for 29 GB.
 RIVALS = [
     ("PyNEC", "matrix"),
@@ -46,8 +47,7 @@ def carpet(stages: int) -> dict[str, object]:
 
 def write_case(folder: Path, array: dict[str, object], **tables: object) -> str:
     """Leave room in the tolerances, since a failed verdict would end the command with status 1."""
-    tolerances = {"directivity_db": 3, "pattern_rms_db": -10, "side_lobe_rise_db": 30}
-    case = {"frequency": "1 GHz", "array": array, "tolerances": tolerances, **tables}
+    case = {"frequency": "1 GHz", "array": array, "tolerances": LOOSE, **tables}
     (folder / "case.toml").write_text(tomli_w.dumps(case))
     return "case.toml"
 
@@ -127,7 +127,9 @@ def sizes(folder: Path, fewest: str = "1", most: str = "110000") -> None:
     rows = []
     for name, count, array, solver in sorted(arrays, key=lambda each: each[1]):
         if int(fewest) <= count <= int(most):
-            cost = run(folder, write_case(folder, array, feed={"drive": "voltage"}), solver)
+            loose = LOOSE | {"side_lobe_rise_db": 30}
+            case = write_case(folder, array, feed={"drive": "voltage"}, tolerances=loose)
+            cost = run(folder, case, solver)
             figures = f"{cost.seconds:.1f}", f"{cost.megabytes / 1e3:.2f}"
             rows.append([name, f"{count:,}", solver, *figures])
             print(*rows[-1], file=sys.stderr, flush=True)
