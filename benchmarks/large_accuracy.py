@@ -77,9 +77,26 @@ def accuracy() -> None:
             cells = {"cells_per_wavelength": modal.settings["cells_per_wavelength"]}
             lones = (solver.solve(alone, solver=by, settings=cells) for by in ("openems", "nec2"))
             rows[-1].append(f"{current_error_db(*(each.solution for each in lones), alone):.0f}")
+            rows[-1].append(f"{_excess_of_both_db(whole, modal):.0f}")
             print(*rows[-1], file=sys.stderr, flush=True)
     columns = [f"{by}: {what}" for by in ("NEC-2", "openEMS") for what in ("modes", "dB")]
-    print_table(["array", *columns, "the lone elements, dB"], rows)
+    print_table(["array", *columns, "the lone elements, dB", "the bars' excess, dB"], rows)
+
+
+def _excess_of_both_db(whole: SolvedArray, modal: Solution) -> float:
+    """Return the least by which two solvers' error bars together exceed their distance."""
+    case = whole.case.edit(feed={"drive": "voltage"})
+    both = [evaluate(case, each, design=whole.design) for each in (modal, whole.solution)]
+    return min(
+        decibels(sum(_bar(each, label) for each in both) / distance)
+        for label, distance in distances(*both).items()
+        if distance > 0
+    )
+
+
+def _bar(result: fractalarray.Result, label: str) -> float:
+    bar = result.metrics[BARS[label]]
+    return 10 ** (bar / 20) if label == "pattern, rms" else bar
 
 
 def family(seed: int, count: int) -> Iterator[fractalarray.Case]:
@@ -115,7 +132,7 @@ def family(seed: int, count: int) -> Iterator[fractalarray.Case]:
         yield fractalarray.make_case(name=f"{kind}-{number}", frequency="1 GHz", **tables)
 
 
-def bars(seed: int = 2, count: int = 60) -> None:
+def bars(seed: int = 2, count: int = 40) -> None:
     """Hold the bars of modal coupling alone against the distance from a direct solve in NEC-2."""
     margins, solved = defaultdict(list), 0
     with CaseSolver(solver="nec2") as solver:
@@ -148,5 +165,5 @@ def _margins_db(whole: SolvedArray, modal: Solution, drive: str) -> Iterator[tup
     case = whole.case.edit(feed={"drive": drive})
     ours, true = (evaluate(case, each, design=whole.design) for each in (modal, whole.solution))
     for label, distance in distances(ours, true).items():
-        if (bar := ours.metrics[BARS[label]]) is not None and distance > 0:
-            yield label, decibels((10 ** (bar / 20) if label == "pattern, rms" else bar) / distance)
+        if ours.metrics[BARS[label]] is not None and distance > 0:
+            yield label, decibels(_bar(ours, label) / distance)

@@ -84,12 +84,16 @@ def _sorted(model: Model) -> tuple[Places, list[Model]]:
     return Places(model.positions_wl, sorts), lones
 
 
+def _tightest(pairs: list[list[Pair]]) -> Pair:
+    return min(pair for own in pairs for pair in own)
+
+
 def _cluster(
     places: Places, pairs: list[list[Pair]], lones: Sequence[Characterised], most: int
 ) -> Indices:
     """Return the tightest elements, and one of the sort that sets the whole array's mesh."""
     segments = max(each.scatterer.sources.count for each in lones)
-    tightest = min(pair for own in pairs for pair in own)
+    tightest = _tightest(pairs)
     count = min(most, _MOST_CHECKED_SEGMENTS // segments)
     cluster = cluster_round(places.positions_wl, tightest, count)
     cells = np.array([each.solution.cell_wl for each in lones])[places.sorts]
@@ -118,7 +122,8 @@ def _couple(
     direct: Solution,
 ) -> _Coupled:
     modes = truncation.modes_among([each.scatterer for each in lones], places, pairs)
-    count = truncation.modes_needed(modes)
+    watched = cluster_round(places.positions_wl, _tightest(pairs), truncation.WATCHED)
+    count = truncation.modes_needed(modes, places.part(watched))
     array = truncation.truncated(places, modes, count)
     check = truncation.check_cluster(array, cluster, direct.response.impedance_ohm)
     found: list[tuple[Approximation, ModalArray | None]] = []

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -13,9 +14,11 @@ from solver_adapters.radiation.modal.modes import Modes, Neighbour, Scatterer, b
 from solver_adapters.radiation.modal.neighbours import Pair
 
 MOST_MODES = 40
+WATCHED = 12  # elements, on which modes are tried
+_SETTLED = 1e-3  # −60 dB
 _NEXT = 0.2  # of the strongest mode that is left out; weaker ones add little to its error
 _MOST_NEXT = 4
-# These two were tried on seed 1 of `benchmarks/large_arrays.py bars`.
+# `benchmarks/large_arrays.py bars` tests these two.
 OVERDONE = 2.0
 _LEAST_COUPLING_ERROR = 0.004
 _WORST_DIFFERENCE = 0.1  # of a self-impedance. Two solvers' sound models differ by less
@@ -34,11 +37,29 @@ def modes_among(
     ]
 
 
-def modes_needed(modes: Sequence[Modes]) -> int:
-    count = max(each.needed for each in modes)
-    if count > MOST_MODES:
-        raise TooCloseError(f"each element would need {count} modes, and the limit is {MOST_MODES}")
-    return count
+def modes_needed(modes: Sequence[Modes], tightest: Places) -> int:
+    """Take the strong modes, and more while they change the ports of the `tightest` elements.
+
+    Among many close neighbours, even weak modes add up.
+    """
+
+    @cache
+    def impedances(count: int) -> Complexes:
+        return port_matrix(truncated(tightest, modes, count))[0]
+
+    for count in range(max(each.needed for each in modes), MOST_MODES + 1):
+        if _change(impedances(count), impedances(modes_to_estimate(modes, count))) <= _SETTLED:
+            return count
+    raise TooCloseError(f"each element would need more modes than the limit of {MOST_MODES}")
+
+
+def _change(before_ohm: Complexes, after_ohm: Complexes) -> float:
+    """Return the larger relative change: of an impedance, or of the currents between resistors."""
+    selves = np.diag(after_ohm)
+    loads = np.diag(selves.real)
+    before, after = (np.linalg.inv(each + loads) for each in (before_ohm, after_ohm))
+    of_currents = np.linalg.norm(after - before) / np.linalg.norm(after)
+    return float(max(of_currents, np.abs(after_ohm - before_ohm).max() / np.abs(selves).mean()))
 
 
 def modes_to_estimate(modes: Sequence[Modes], count: int) -> int:

@@ -51,6 +51,7 @@ def at_random(heights=0.0, count=24, seed=1):
 MODELS = {
     "odd square": lambda: case_of(5, 5, 0.5).design.model,
     "random": at_random,
+    "crowded line": lambda: case_of(30, 1, 0.03, element={"radius": 0.001}).design.model,
     "uneven": lambda: at_random(0.7),
     "monopoles": lambda: (
         case_of(
@@ -108,7 +109,7 @@ def test_the_error_bar_covers_the_distance_from_the_whole_array(runner, nec2, mo
     """With two modes the array misses the target, and its bar must grow to say so."""
     case = case_of(5, 5, 0.5, feed={"drive": "voltage"})
     if modes:
-        monkeypatch.setattr(truncation, "modes_needed", lambda found: modes)
+        monkeypatch.setattr(truncation, "modes_needed", lambda *found: modes)
     whole, modal = (runner.solve(nec2, case.design.model, each) for each in (DIRECT, MODAL))
     missed = distances_db(modal.response, whole.response, whole.model)[0] > TARGET_DB
     assert missed == bool(modes)
@@ -228,7 +229,7 @@ def test_elements_too_close_for_their_modes_are_solved_directly(runner, nec2, mo
     tight = case_of(5, 5, 0.5).design.model
     solution = runner.solve(nec2, tight, MODAL)
     assert solution.settings["coupling"] == "direct"
-    assert "too close for their modes: each element would need 4 modes" in solution.warnings[-1]
+    assert "too close for their modes: each element would need more modes" in solution.warnings[-1]
     with pytest.raises(InputError, match=r"too close for modal .* too large for a direct solve"):
         runner.solve(nec2, case_of(30, 30, 0.5).design.model, {})
 
