@@ -56,6 +56,7 @@ def _draw(figure: Figure, axes: Axes, chart: Chart) -> None:
             shading.levels,
             LinearSegmentedColormap.from_list("levels", SHADES),
             aspect="auto",
+            interpolation="nearest",  # nothing is known between two frequencies
             origin="lower",
             extent=(*chart.x_range, *chart.y_range),
         )

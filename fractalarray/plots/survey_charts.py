@@ -133,6 +133,8 @@ def _chart(
     worst = check.value if check and worst_at is not None else None
     shown = np.concatenate([*(each.y for each in curves), [] if worst is None else [worst]])
     y_range = _y_range(metric, shown[np.isfinite(shown)], check.limit if check else None)
+    if metric == quantities.VSWR and worst is None and np.nanmax(shown) > y_range[1]:
+        title += f" (up to {np.nanmax(shown):.0f})"
     if worst is not None and worst_at is not None:
         drawn = float(np.clip(worst, *y_range))
         label = f"worst, {_signed(metric.shown(worst))}" + " (off the scale)" * (drawn != worst)
