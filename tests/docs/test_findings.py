@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from fractalarray import load_result
+
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs" / "findings.md").read_text(encoding="utf-8")
 
@@ -86,3 +88,14 @@ def test_the_array_factor_repeats_between_bands_but_the_dipoles_do_not(tmp_path)
     assert gains[0] < gains[2] - 20
     assert gains[5] < gains[7] - 20
     assert table["side lobe, dB"][9] == 0  # a grating lobe
+
+
+@pytest.mark.usefixtures("nec2")
+def test_size_evens_out_the_currents_of_a_uniform_plane_but_not_of_a_carpet():
+    table, printed = measured("large_planes.py", "--layout", "uniform", "carpet")
+    for name, column in table.items():  # some columns have one decimal, which may round either way
+        assert column == pytest.approx(printed[name][:2] + printed[name][-2:], abs=0.11), name
+    few, many, few_in_carpet, many_in_carpet = table["current error, % rms"]
+    assert many < few / 2 and many_in_carpet > 0.9 * few_in_carpet
+    stored = load_result(ROOT / "cases" / "baselines" / "carpet-4096.nec2.h5")
+    assert f"{(stored.ports.active()[0].real < 0).sum()} ports have a negative" in PAGE
