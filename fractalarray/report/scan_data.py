@@ -61,8 +61,8 @@ def _planes(result: Result, survey: Survey, shots: Snapshots) -> list[dict[str, 
     steered = offsets[np.linalg.norm(offsets, axis=1) > 1e-6]
     bearings = [0.0]
     if not scan.is_arc:
-        found = np.degrees(np.arctan2(steered[:, 1], steered[:, 0])).round(4) % 180
-        bearings = list(dict.fromkeys([0.0, 90.0, *found.tolist()]))
+        found = 90 - np.degrees(np.arctan2(steered[:, 0], steered[:, 1])).round(4) % 180
+        bearings = list(dict.fromkeys([0.0, 90.0, *found.round(4).tolist()]))
     scales = survey.frequencies_hz[shots.rows] / result.design.model.frequency_hz
     planes = []
     for bearing in np.radians(bearings):
