@@ -91,7 +91,9 @@ def check_ports(solution: Solution) -> None:
     if not (error := reciprocity) <= RECIPROCITY_LIMIT:
         raise _failure(solution, f"is not reciprocal: Z_mn and Z_nm differ by {error:.1%}")
     if not (error := passivity) <= PASSIVITY_LIMIT:
-        raise _failure(solution, f"is not passive: some excitation gains {error:.1%} of a port's power")
+        raise _failure(
+            solution, f"is not passive: some excitation gains {error:.1%} of a port's power"
+        )
 
 
 def check_power_balance(solution: Solution, balance: float) -> None:
