@@ -44,6 +44,7 @@ markdown_extensions:
 nav:
   - Home: index.md
   - Tutorial:
+      - From specification to design: tutorial.md
       - Axes and conventions: conventions.md
       - Gallery: gallery.md
   - How-to:
