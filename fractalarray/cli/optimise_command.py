@@ -41,8 +41,6 @@ def optimise(
     import fractalarray
     from fractalarray.cli.terminal import print_json, say
     from fractalarray.report.batch import Batch
-    from fractalarray.report.output_folder import INDEX_NAME
-    from fractalarray.results.folder import is_our_page
     from fractalarray.studies.optimisation.outcome import check_folder
 
     loaded, batch = fractalarray.load_case(case), Batch(out)
@@ -51,8 +49,7 @@ def optimise(
     running |= {"solver": solver, "cache": not no_cache}
     found = fractalarray.optimise(loaded, vary or (), budget=budget, seed=seed, **running)
     files = found.save(folder)
-    if is_our_page(out / INDEX_NAME):
-        batch.write_index()
+    batch.refresh_index()
     if as_json:
         print_json({**found.to_dict(), "files": list(map(str, files))})
     else:

@@ -32,16 +32,13 @@ def weights(
     import fractalarray
     from fractalarray.cli.terminal import print_json, say
     from fractalarray.report.batch import Batch
-    from fractalarray.report.output_folder import INDEX_NAME
-    from fractalarray.results.folder import is_our_page
 
     batch = Batch(out)
     batch.check_writable()
     running |= {"solver": solver, "cache": not no_cache}
     found = fractalarray.weights(case, margin_db=margin_db, **running)
     files = found.save(out / found.case.name / "weights")
-    if is_our_page(out / INDEX_NAME):
-        batch.write_index()
+    batch.refresh_index()
     if as_json:
         print_json({**found.to_dict(), "files": list(map(str, files))})
     else:

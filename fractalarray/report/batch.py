@@ -163,6 +163,11 @@ class Batch:
         listed += [e for e in self._errors() if (e["name"], e["error"]) not in kept]
         write_text(self.out / INDEX_NAME, render_index(listed))
 
+    def refresh_index(self) -> None:
+        """Write the index again, if the folder has one."""
+        if is_our_page(self.out / INDEX_NAME):
+            self.write_index()
+
     def _solvers_of(self, case: Case) -> list[str | None]:
         """A case whose patterns come from files is the same in every solver."""
         return self._solvers[:1] if has_files(case) else self._solvers

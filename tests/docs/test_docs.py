@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import tutorial
 
 import fractalarray
 
@@ -63,11 +64,10 @@ def test_an_outside_adapter_installs_and_runs(cli, tmp_path):
     assert back["directivity_dbi"] == case["directivity_dbi"]
 
 
-def test_the_readme_shows_what_the_main_job_prints(cli, openems):
-    shown = [line.split() for line in cli("run", "paper").stdout.splitlines()]
-    quoted = [line.split() for line in blocks("README.md", "text")[0].splitlines()]
-    assert len(quoted) > 5
-    assert all(line in shown for line in quoted if "by" not in line)  # but for the solver's version
+def test_the_readme_shows_what_its_specification_prints(cli, nec2, tmp_path):
+    (tmp_path / "mine.toml").write_text(blocks("README.md", "toml")[0])
+    printed = cli("run", "mine.toml", "--solver", "nec2").stdout
+    tutorial.check_output(blocks("README.md", "text")[0], printed, searched=False)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
