@@ -11,7 +11,7 @@ from markdown_table import print_markdown
 import fractalarray as fa
 
 CASE = Path(__file__).with_name("best-of-each.toml")
-ELEMENT = {"element.length": (0.43, 0.53)}
+MATCH = {"element.length": (0.43, 0.53), "feed.impedance_ohm": (35, 100)}
 LAYOUTS = {
     "uniform": ({"kind": "uniform", "count": 10}, {"array.spacing": (0.3, 1.2)}),
     "random": (
@@ -38,12 +38,12 @@ def row(name: str, result: fa.Result, values: dict[str, object]) -> dict[str, ob
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--budget", type=int, default=300, help="candidates for each layout")
+    parser.add_argument("--budget", type=int, default=800, help="candidates for each layout")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     rows = []
     for name, (array, ranges) in LAYOUTS.items():
         case = fa.load_case(CASE).edit(array=array)
-        found = fa.optimise(case, ranges | ELEMENT, solver="nec2", **vars(options))
+        found = fa.optimise(case, ranges | MATCH, solver="nec2", **vars(options))
         rows.append(row(name, found.result, found.values))
     print_markdown(rows)

@@ -220,3 +220,25 @@ def test_the_users_file_is_never_overwritten(cli, tmp_path):
     own.write_text(TEN)
     assert "would overwrite" in cli("optimise", own, "--vary", "array.eta=1.2:2", status=2).stderr
     assert own.read_text() == TEN
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'frequency = 1e9\narray.kind = "uniform"\narray.count = 2\nelement.radius = 0.004 # no end',
+        'Frequency = 1e9\r\n["array"]\r\nkind = "uniform"\r\n"count" = 2\r\n'
+        "[solver.options]\r\nx = 1",
+        'frequency\xa0= 1e9\nelement = {}\narray = { kind = "uniform", count = 2 }\n'
+        "solver = {segments = 9}",
+        "frequency = 1e9\n[[requirements.nulls]]\ntheta_deg = 9\nmax_db = -9\n[array]\n"
+        'kind = "uniform"\ncount = 2\n[requirements]\nmax_aperture = 3 # no end',
+    ],
+)
+def test_best_toml_is_the_confirmed_case_however_the_file_is_laid_out(text, tmp_path):
+    (tmp_path / "own.toml").write_bytes(text.encode("utf-8-sig"))
+    own = CaseText.of(fa.load_case(tmp_path / "own.toml"))
+    assert own.path == tmp_path / "own.toml"
+    changes = {"frequency": "2 GHz", "array.count": 3, "array.spacing": 0.6}
+    changes |= {"element.length": "70 mm", "ground.height": 0.2, "solver.name": "nec2"}
+    (tmp_path / "best.toml").write_text(own.written(changes, "", tmp_path), "utf-8")
+    assert fa.load_case(tmp_path / "best.toml") == own.case(changes, "best")

@@ -33,7 +33,8 @@ def evolve(
     started, forecast = False, Forecast(ranges, estimator)
 
     def child(parent: int, population: Reals, rng: np.random.Generator) -> Reals:
-        children = on_steps(ranges, _children(parent, population, rng))
+        children = _children(parent, population, rng)
+        children = on_steps(ranges, children, population[0], held=rng.random() < 0.5)
         return children[forecast.scores(children).argmax()]
 
     def costs(columns: Reals) -> Reals:
@@ -80,5 +81,5 @@ def _children(parent: int, population: Reals, rng: np.random.Generator) -> Reals
     children = (
         own + pulls * (population[0] - own) + sizes * (population[first] - population[second])
     )
-    jitters = np.exp(rng.uniform(*np.log(_JITTER), (_CHILDREN, 1)))
+    jitters = np.exp(rng.uniform(np.log(_JITTER[0]), np.log(_JITTER[1]), (_CHILDREN, 1)))
     return np.asarray(children + jitters * rng.standard_normal(children.shape))

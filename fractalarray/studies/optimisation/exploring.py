@@ -98,8 +98,9 @@ def climb(
         forecast, points = Forecast(ranges, estimator), []
         centres = np.array([shares_of(ranges, each.values) for each in tops])
         for number, centre in enumerate(centres):
-            steps = np.exp(rng.uniform(*np.log(_STEPS), (_TRIALS, 1)))
-            trials = on_steps(ranges, centre + steps * rng.standard_normal((_TRIALS, len(ranges))))
+            steps = np.exp(rng.uniform(np.log(_STEPS[0]), np.log(_STEPS[1]), (_TRIALS, 1)))
+            trials = centre + steps * rng.standard_normal((_TRIALS, len(ranges)))
+            trials = on_steps(ranges, trials, centre, held=rng.random() < 0.5)
             strays = cdist(trials, centres).argmin(axis=1) != number
             promise = forecast.scores(trials, _GAP * apart) - WIDEST_DB * strays
             points.append(values_at(ranges, trials[promise.argmax()]))

@@ -136,7 +136,8 @@ def coarse_stages(
         verdict = judge_solution(case, design, solution, design.excitations, ())
         return margins_of(check for check in verdict.checks if check.name in named)
 
-    stages = [powers, *(partial(lobes, each) for each in tuned if wanted)]
+    stages: list[Callable[[], Margins]] = [powers]
+    stages += [partial(lobes, each) for each in tuned if wanted]
     return [*stages, partial(tolerances, own)] if own else stages
 
 

@@ -23,13 +23,10 @@ _MODAL_S, _OWN_S, _KEPT_S = 1.0, 10.0, 0.02
 
 
 class CheapModel(Protocol):
-    """`solver` names whose currents it has. `seconds` is for one frequency of a case."""
+    """`seconds` is about what it takes for one frequency of a case."""
 
     @property
     def title(self) -> str: ...
-
-    @property
-    def solver(self) -> str: ...
 
     @property
     def seconds(self) -> float: ...
@@ -46,7 +43,6 @@ class Sketched:
     adapter: Adapter
     seconds: float
     title: str = "NEC-2 without error estimates"
-    solver: str = "nec2"
 
     def solve(self, cases: Sequence[Case], band_hz: Sequence[Sequence[float]]) -> Iterator[Solved]:
         try:

@@ -71,12 +71,16 @@ def shares_of(ranges: Sequence[Range], values: Values) -> Reals:
     return np.array([each.share_of(at) for each, at in zip(ranges, values, strict=True)])
 
 
-def on_steps(ranges: Sequence[Range], shares: Reals) -> Reals:
-    """Return points (P, K) drawn into the ranges, and onto whole numbers where a key has them."""
-    counts = np.array([each.high - each.low + 1 if each.whole else 1 for each in ranges])
-    inside = shares.clip(0, 1)
+def on_steps(ranges: Sequence[Range], shares: Reals, parent: Reals, *, held: bool) -> Reals:
+    """Return points (P, K) drawn into the ranges, and onto whole numbers where a key has them.
+
+    Those are the `parent`'s if they are `held`: the next seed has nothing to do with the last,
+    so the other keys can only be tuned while it stays.
+    """
+    whole, inside = [each.whole for each in ranges], shares.clip(0, 1)
+    counts = np.where(whole, [each.count for each in ranges], 1)
     stepped = (np.minimum(np.floor(inside * counts), counts - 1) + 0.5) / counts
-    return np.where([each.whole for each in ranges], stepped, inside)
+    return np.where(whole, parent if held and not all(whole) else stepped, inside)
 
 
 def read_ranges(case: Case, vary: Varied, in_file: dict[str, Any]) -> tuple[Range, ...]:
