@@ -25,7 +25,7 @@ number is in the unit shown, and a quoted one may have [another](cases.md#values
 |---|---|---|---|
 | `frequency` | Hz, from 1 kHz to 1000 THz | required | The design frequency, which sets λ. |
 """
-_KINDS = {"array": (arrays.KINDS, "weierstrass"), "element": (elements.KINDS, "dipole")}
+_KINDS = {"array": ([*arrays.KINDS], "weierstrass"), "element": ([*elements.KINDS], "dipole")}
 # A type is known by the validator that reads it.
 _UNITS = {
     id(get_args(alias)[1]): words

@@ -33,7 +33,8 @@ def _arrow(axes: Axes, start: Reals, end: Reals, colour: str = "k") -> None:
 
 
 def _text(axes: Axes, at: ArrayLike, text: str, colour: str = "k", ha: str = "center") -> None:
-    axes.text(*np.array(at) @ _ON_PAPER, text, color=colour, ha=ha, va="center", fontsize=11)
+    across, up = np.array(at) @ _ON_PAPER
+    axes.text(across, up, text, color=colour, ha=ha, va="center", fontsize=11)
 
 
 def _arc(axes: Axes, points: Reals, colour: str) -> None:

@@ -23,7 +23,9 @@ Give a name in place of a case file, as in `fractalarray run quick`, or start yo
 [baselines](regression.md). The times are rough, for a run on one core
 (`python benchmarks/shipped_cases.py`). "The paper" is [the one on Weierstrass arrays](theory.md).
 """
-_PICTURES = "Each picture shows the wires from broadside, and the pattern on the cut."
+_PICTURES = (
+    "Each picture shows the wires with their feeds, and the pattern on the [cut](conventions.md)."
+)
 _HEADER = ("solver", "verdict", "directivity (dBi)", "ideal (dBi)", "rms error (dB)", "time")
 
 
@@ -44,7 +46,7 @@ def page(*, illustrated: bool = False) -> str:
 def pictures() -> Iterator[tuple[str, bytes]]:
     for case in shipped_cases():
         figure = new_figure(7.6, 2.0, layout=None)
-        _draw_wires(figure.add_axes((0.08, 0.22, 0.29, 0.72)), _baselines(case.name)[0])
+        _draw_wires(figure.add_axes((0.095, 0.22, 0.275, 0.72)), _baselines(case.name)[0])
         _draw_cut(figure.add_axes((0.46, 0.22, 0.39, 0.72)), _baselines(case.name))
         yield _picture_name(case), picture_bytes(figure)
 
@@ -69,15 +71,16 @@ def _verdict(case: ShippedCase, result: Result) -> list[str]:
 def _draw_wires(axes: Axes, result: Result) -> None:
     model = result.design.model
     wires = [
-        (wire.points_wl + position)[:, [2, 0]]
+        wire.points_wl + position
         for position, element in zip(model.positions_wl, model.elements, strict=True)
         for wire in element.wires
     ]
-    axes.add_collection(LineCollection(wires, colors="C1", linewidths=1))
-    axes.plot(*model.positions_wl[:, [2, 0]].T, "k.", markersize=min(4, 30 / model.ports**0.5))
+    up = int(np.ptp(np.concatenate(wires)[:, 1]) > 1e-6)  # y if the wires leave the x-z plane
+    axes.add_collection(LineCollection([w[:, [2, up]] for w in wires], colors="C1", linewidths=1))
+    axes.plot(*model.positions_wl[:, [2, up]].T, "k.", markersize=min(4, 30 / model.ports**0.5))
     axes.set_aspect("equal", "datalim")
     axes.margins(0.1)
-    _label(axes, "z (λ)", "x (λ)")
+    _label(axes, "z (λ)", f"{'xy'[up]} (λ)")
 
 
 def _draw_cut(axes: Axes, results: list[Result]) -> None:
