@@ -74,6 +74,7 @@ nav:
   - Theory and validation:
       - Theory: theory.md
       - Solvers: solvers.md
+      - Large arrays: large-arrays.md
       - Validation: validation.md
       - Performance: performance.md
       - Fractal dimension: dimension.md
