@@ -2,7 +2,7 @@
 
     python benchmarks/family.py [SEED [ARRAYS]]
 
-The error bars were calibrated on seed 1. docs/performance.md has the figures of the default, 2.
+The error bars were calibrated on seed 1. docs/validation.md has the results of the default, 2.
 """
 
 import sys
