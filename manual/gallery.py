@@ -77,6 +77,8 @@ def _draw_wires(axes: Axes, result: Result) -> None:
     ]
     up = int(np.ptp(np.concatenate(wires)[:, 1]) > 1e-6)  # y if the wires leave the x-z plane
     axes.add_collection(LineCollection([w[:, [2, up]] for w in wires], colors="C1", linewidths=1))
+    if up:  # a wire along x is then seen end on
+        axes.plot(*np.concatenate(wires)[:, [2, up]].T, "C1.", markersize=4)
     axes.plot(*model.positions_wl[:, [2, up]].T, "k.", markersize=min(4, 30 / model.ports**0.5))
     axes.set_aspect("equal", "datalim")
     axes.margins(0.1)
