@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from fractalarray import arrays, elements
-from fractalarray.case.schema import TABLES
 from fractalarray.case.specification import Null
+from fractalarray.case.table_reading import TABLES
 from fractalarray.elements.base import Conductivity, Orientation
 from fractalarray.text import keys
 from manual.text import attribute_docstring, first_paragraph, joined, table

@@ -1,13 +1,11 @@
 """A case: an array, its elements, ground and feed, the solver, and what counts as a pass."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
-
-from pydantic import ValidationError
+from typing import Any
 
 from fractalarray import arrays, elements
 from fractalarray.case.building import FeedError, build_design, with_feed
@@ -15,38 +13,18 @@ from fractalarray.case.design import Design
 from fractalarray.case.from_files import (
     design_from_files,
     has_files,
-    unusable_table,
     with_equal_waves,
     with_implied_keys,
 )
-from fractalarray.case.messages import explain_invalid, suggest, unknown_key
 from fractalarray.case.specification import Band, Requirements, Scan
+from fractalarray.case.table_reading import SPECIFICATION, TABLES, Locator, read_tables
 from fractalarray.case.tables import Beam, Feed, GroundPlane, RegressionLimits, Solver, Tolerances
 from fractalarray.elements.base import LENGTHS_WL
 from fractalarray.imported.model import axis_name
 from fractalarray.text.headings import HERTZ
-from fractalarray.text.keys import Section, in_hertz
-from fractalarray.text.words import fold, shown
 from fractalarray.theory.array_factor import angles
 from fractalarray.units import argument_in_units
-from solver_adapters.constants import SPEED_OF_LIGHT
 from solver_adapters.errors import InputError
-
-TABLES: dict[str, type[Section]] = {
-    "beam": Beam,
-    "element": elements.Dipole,
-    "ground": GroundPlane,
-    "feed": Feed,
-    "band": Band,
-    "scan": Scan,
-    "requirements": Requirements,
-    "solver": Solver,
-    "tolerances": Tolerances,
-    "regression": RegressionLimits,
-}
-SPECIFICATION = ("band", "scan", "requirements")
-AnySection = TypeVar("AnySection", bound=Section)
-Locator = Callable[[str], str]  # from a key such as "array.eta" to its place, for a message
 
 
 @dataclass(frozen=True)
@@ -216,101 +194,5 @@ def parse_case(name: str, data: Mapping[str, Any], path: Path | None, locate: Lo
 
 
 def check_tables(name: str, data: Mapping[str, Any], path: Path | None, locate: Locator) -> Case:
-    keys = _folded(data, "", locate)
-    for key in keys:
-        if key not in ("frequency", "array", *TABLES):
-            raise InputError(
-                f"{locate(key)}: {unknown_key(key, '', ['frequency', 'array', *TABLES], TABLES)}"
-            )
-    for key, example in (("frequency", 'frequency = "1 GHz"'), ("array", "an [array] table")):
-        if key not in keys:
-            misplaced = any(key in table for table in keys.values() if isinstance(table, Mapping))
-            mend = "move it above the first [table]" if misplaced else f"add {example}"
-            raise InputError(f"{locate(key)}: {key} is missing; {mend}")
-    try:
-        frequency_hz = in_hertz(keys["frequency"])
-    except ValueError as error:
-        raise InputError(f"{locate('frequency')}: frequency: {error}") from None
-
-    context: dict[str, Any] = {
-        "wavelength_m": SPEED_OF_LIGHT / frequency_hz,
-        "folder": path.parent if path else Path(),
-        "typed": path is not None,
-    }
-    grounded = keys.get("ground") is not None
-    keys["ground"] = keys["ground"] if grounded else {}
-    types = {
-        key: table
-        for key, table in TABLES.items()
-        if key not in SPECIFICATION or keys.get(key) is not None
-    }
-    tables = {key: _folded(keys.get(key, {}), key, locate) for key in ("array", *types)}
-    types = {"array": _kind(tables, "array", arrays.KINDS, "weierstrass", locate), **types}
-    has_wires = {"wires", "file"} & set(tables["element"])
-    usual = "wires" if has_wires else "koch" if "stages" in tables["element"] else "dipole"
-    if tables["array"]["kind"] == "imported" and not tables["element"]:
-        usual = "embedded"
-    types["element"] = element = _kind(tables, "element", elements.KINDS, usual, locate)
-    unusable, problem = unusable_table(tables, grounded=grounded)
-    if unusable:
-        raise InputError(f"{locate(unusable)}: {problem}")
-    implied = {
-        table: key
-        for table, key in (("ground", "height"), ("beam", "phi_deg"))  # its beam is at the horizon
-        if element.stands_on_ground and key not in tables[table]
-    }
-    for table, key in implied.items():
-        tables[table][key] = 0.0
-    if not (grounded or element.stands_on_ground):
-        del types["ground"]
-    built: dict[str, Any] = {
-        key: _build(table, key, tables[key], context, locate) for key, table in types.items()
-    }
-    as_given = {key: context["as_given"][table] for key, table in types.items()}
-    for table, key in implied.items():
-        as_given[table][key] = None
-    if "phi_deg" not in tables["beam"]:
-        as_given["beam"]["phi_deg"] = None
-    as_given |= {} if grounded else {"ground": None}
-    return Case(name, frequency_hz, path=path, as_given=as_given, **built)
-
-
-def _kind(
-    tables: dict[str, dict[str, Any]],
-    name: str,
-    kinds: Mapping[str, type[AnySection]],
-    default: str,
-    locate: Locator,
-) -> type[AnySection]:
-    kind = tables[name]["kind"] = fold(str(tables[name].get("kind", default)))
-    if kind not in kinds:
-        raise InputError(
-            f"{locate(f'{name}.kind')}: unknown kind {shown(kind)}. {suggest(kind, list(kinds))}"
-        )
-    return kinds[kind]
-
-
-def _folded(table: Any, name: str, locate: Locator) -> dict[str, Any]:
-    if not isinstance(table, Mapping):
-        raise InputError(f"{locate(name)}: {name} must be one table, with its keys under [{name}]")
-    keys: dict[str, Any] = {}
-    for key, value in table.items():
-        if (plain := fold(str(key))) in keys:
-            place = locate(f"{name}.{plain}".strip("."))
-            raise InputError(f"{place}: {plain} is given twice, in different spellings; keep one")
-        keys[plain] = value
-    return keys
-
-
-def _build(
-    table: type[AnySection],
-    name: str,
-    keys: dict[str, Any],
-    context: dict[str, Any],
-    locate: Locator,
-) -> AnySection:
-    try:
-        return table.model_validate(keys, context=context)
-    except ValidationError as error:
-        key, problem = explain_invalid(error, name, list(table.model_fields), TABLES)
-    raise InputError(f"{locate(key)}: {problem}")
+    """Check the tables alone. A stored case needs no more, and its files may be gone."""
+    return Case(name, path=path, **read_tables(data, path, locate))

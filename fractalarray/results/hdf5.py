@@ -12,7 +12,8 @@ import numpy as np
 
 from fractalarray._version import __version__
 from fractalarray.case.design import Design
-from fractalarray.case.schema import SPECIFICATION, check_tables
+from fractalarray.case.schema import check_tables
+from fractalarray.case.table_reading import SPECIFICATION
 from fractalarray.elements.lone import LonePatterns, sorts_of
 from fractalarray.imported.findings import read_findings
 from fractalarray.results.result import Result

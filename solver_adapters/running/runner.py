@@ -75,9 +75,8 @@ class Runner:
         self._temporary = not cache
         self._jobs, self._timeout_s = jobs or self._backend.slots, timeout_s
         self._found: dict[str, Installation] = {}
-        self.spare_work: list[
-            Callable[[], object]
-        ] = []  # done once, when the runs leave a core free
+        # Each is done once, when the runs leave a core free.
+        self.spare_work: list[Callable[[], object]] = []
 
     def __enter__(self) -> "Runner":
         return self
