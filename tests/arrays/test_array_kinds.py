@@ -21,8 +21,8 @@ def design_of(kind, beam=None, **keys):
     return make_case(frequency=1e9, array={"kind": kind, **keys}, beam=beam or {}).design
 
 
-def test_every_kind_has_a_shipped_case():
-    assert {load_case(path).array.kind for path in cases_in(SHIPPED)} == set(KINDS)
+def test_every_kind_that_needs_no_other_solvers_files_has_a_shipped_case():
+    assert {load_case(path).array.kind for path in cases_in(SHIPPED)} == set(KINDS) - {"imported"}
 
 
 @pytest.mark.parametrize("name", OTHER_KINDS)

@@ -58,6 +58,7 @@ def test_the_baseline_catches_any_element_turned_or_scaled(request, runner, solv
 def test_the_baseline_catches_any_element_moved(request, solver, elements):
     request.getfixturevalue(solver)
     baseline, rng = shipped("paper", solver), np.random.default_rng(5)
+    assert diff(baseline, run(mutant(0), solver=solver)).passed
     directions = [
         (element, rng.normal(size=3) if element != 8 else np.eye(3)[2]) for element in elements
     ]
