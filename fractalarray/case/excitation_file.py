@@ -19,7 +19,7 @@ _PORT = "port", "element", "n", "number", "no", "#"
 _OURS = ("feed",), ("feedphase",)
 _POLAR = ("amplitude", "amp", "magnitude", "mag", "voltage", "volts"), ("phase", "angle")
 _PARTS = ("real", "re"), ("imag", "im", "imaginary")
-_REMARKS = "label", "name", "note", "notes", "comment"
+_REMARKS = "label", "name", "note", "notes", "comment", "comments", "remark", "remarks"
 _LEVELS = {"": 1.0, "v": 1.0, "linear": 1.0, "mv": 1e-3, "db": 1.0, "dbv": 1.0}
 
 
@@ -36,12 +36,13 @@ def read_voltages(path: Path) -> list[tuple[float, float]]:
     else:
         raise _bad_header(table, "no column has the voltages; name them amplitude and phase_deg")
     for column, name in enumerate(table.names if form is not _OURS else ()):
-        # A misspelt phase would silently be zero. A column with no heading is a row number.
+        # A misspelt phase would silently be zero, and text may switch a port off.
+        # A first column with no heading is a row number.
         if column not in (port, first, second) and name not in _REMARKS and (name or column):
             raise _bad_header(
                 table,
                 f"unknown column {shown(table.header[column])}; use port with amplitude and "
-                "phase_deg, or with real and imag",
+                "phase_deg, or with real and imag, and name any other column note",
             )
     sizes, others = _volts(table, first), np.zeros(len(table.lines))
     if form is _PARTS:

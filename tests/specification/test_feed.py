@@ -98,6 +98,7 @@ def test_the_feed_table_of_a_run_makes_up_for_coupling(nec2, tmp_path):
     [
         "amplitude,phase_deg\n1,0\n2,90\n1,180\n0,0\n",
         "Port;Mag (dB);Phase (rad)\n2;6,0206;1,570796\n1;0;0\n4;-inf;0\n3;0;3,141593\n",
+        "amplitude,phase_deg,Remarks\n1,0,checked\n2,90,\n1,180,\n0,0,spare\n",
         "re\tim\n1\t0\n0\t2\n-1\t0\n0\t0\n",
     ],
 )
@@ -113,6 +114,7 @@ def test_excitations_are_read_in_each_form(text, tmp_path):
     ("text", "message"),
     [
         ("amplitude,phaze\n1,0\n1,0\n1,0\n1,9\n", "line 1: unknown column 'phaze'"),
+        ("amplitude,state\n1,on\n1,on\n1,off\n1,on\n", "unknown column 'state'.*note"),
         ("port,amplitude\n1,1\n2,1\n2,1\n4,1\n", "line 4: found port 2 where port 3 is due"),
         ("1,0\n1,0\n1,0\n1,0\n", "no header"),
         ("x,y\n1,0\n1,0\n1,0\n1,0\n", "no column has the voltages"),
