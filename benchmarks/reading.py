@@ -29,6 +29,7 @@ import range_writers
 WRITERS = pattern_writers.WRITERS | range_writers.WRITERS
 
 STEPS_DEG = (0.5, 0.25)  # 260,281 and 1,038,961 directions
+ROW = re.compile(r"[\d\s.eE+-]+")
 
 
 def write_files(name: str, step_deg: float, folder: Path) -> int:
@@ -39,7 +40,7 @@ def write_files(name: str, step_deg: float, folder: Path) -> int:
     text = text.replace(",", ".") if ";" in text[:100] else text.replace(",", " ")
     rows = re.sub(r'"[^"]*"|LEFT|;', " ", text).split("\n")
     width = len(rows[-5].split())
-    rows = [row for row in rows if len(row.split()) == width and row.strip()[-1].isdigit()]
+    rows = [row for row in rows if len(row.split()) == width and ROW.fullmatch(row)]
     (folder / "numbers").write_text("\n".join(rows[-thetas.size * phis.size :]), encoding="utf-8")
     return thetas.size * phis.size
 

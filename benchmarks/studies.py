@@ -27,9 +27,10 @@ from fractalarray.results.solved import evaluate
 from fractalarray.studies.monte_carlo import run_trials as tolerance
 from fractalarray.studies.sweep import sweep_solutions as sweep
 from fractalarray.studies.trials import Errors
-from fractalarray.theory.array_factor import array_factor, product_factor, unit_vectors
+from fractalarray.theory.array_factor import product_factor, unit_vectors
 from fractalarray.verdict.beam import BeamMeter
 from fractalarray.verdict.grids import cut_angles
+from solver_adapters.radiation.phase_sums import direct_sum
 from solver_adapters.solution import Solution
 
 TRIALS, LOOPED_TRIALS = 10_000, 200
@@ -98,7 +99,8 @@ def time_product_form() -> None:
     design = make_case(frequency=1e9, array={"kind": "cantor", "stages": 10}).design
     directions = unit_vectors(np.linspace(0, np.pi, 20_001), np.pi / 2)
     ours_s, product = timed(lambda: product_factor(design.stages, directions - design.beam), 5)
-    peer_s, direct = timed(lambda: array_factor(design.positions_wl, design.weights, directions), 3)
+    weights = design.weights[:, None]
+    peer_s, direct = timed(lambda: direct_sum(design.positions_wl, weights, directions)[:, 0], 3)
     gap = f"{np.abs(product - direct).max() / 1024:.0e} of the peak"
     show("Cantor product form, 1,024 elements", "50 times", ours_s, "direct sum", peer_s, gap)
 
