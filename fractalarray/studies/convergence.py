@@ -12,6 +12,7 @@ import numpy as np
 
 from fractalarray.case.loading import CaseLike, load_case
 from fractalarray.case.one_excitation import solver_settings
+from fractalarray.imported.adapter import NoSolver
 from fractalarray.verdict.estimates import pattern_change_db
 from fractalarray.verdict.metrics import DIRECTIVITY
 from fractalarray.workflow import CaseSolver, Solving
@@ -117,8 +118,10 @@ def converge(case: CaseLike, **options: Unpack[Solving]) -> ConvergenceStudy:
     loaded, notes = load_case(case).at_one_point()
     with CaseSolver(**options) as solver:
         adapter, _ = solver.adapter(loaded)
+        if isinstance(adapter, NoSolver):
+            adapter.refinements()  # refuses: files have no mesh
         own = solver_settings(loaded, loaded.design, adapter.name)
-        meshes = adapter.refinements(loaded.design.model, own)
+        meshes = solver.runner.refinements(adapter, loaded.design.model, own)
         solved = [solver.solve(loaded, settings=settings) for settings in meshes]
         results = [each.result() for each in solved]
     cells = [result.settings["cell_wl"] for result in results]

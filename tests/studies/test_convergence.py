@@ -5,6 +5,7 @@ import pytest
 
 from fractalarray import converge, make_case
 from fractalarray.studies.convergence import grid_convergence
+from solver_adapters.coupling import choice
 
 
 def test_the_example_of_celik_et_al():
@@ -76,3 +77,14 @@ def test_both_solvers_converge_to_one_directivity_within_their_error_bars(cli, o
 def test_the_command_says_when_there_is_no_convergence(cli, nec2):
     """NEC-2's feed gap shrinks with its segments, so its resistance creeps."""
     assert "does not converge" in cli("converge", "dipole", "--solver", "nec2").stdout
+
+
+def test_all_three_meshes_keep_the_coupling_of_the_case(nec2, monkeypatch):
+    """Left to itself, "auto" would turn to modal coupling once a finer mesh is too slow."""
+    case = make_case(frequency="1 GHz", array={"kind": "uniform", "count": 17})
+    seconds = sum(deck.seconds for deck in nec2.write_decks(case.design.model, {}))
+    monkeypatch.setattr(choice, "MOST_DIRECT_S", seconds)
+    auto, direct = (
+        converge(each, solver="nec2") for each in (case, case.edit(solver={"coupling": "direct"}))
+    )
+    assert auto.resistance_ohm.values == direct.resistance_ohm.values
