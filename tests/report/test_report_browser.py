@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
-from synthetic_imports import imported_case, lattice
+from synthetic_imports import WAVELENGTH_M, HuygensArray, imported_case, lattice
 
 import fractalarray
 from fractalarray.report import render_index, render_report
@@ -336,6 +336,15 @@ def test_an_import_looks_along_z_and_scans_in_two_planes(show, tmp_path):
     assert numbers(page, "#point")[1:4] == [20, 20, 0]
     page.locator("[name=plane]").select_option(label="toward +y")
     assert numbers(page, "#point")[1:4] == [20, 20, 90]
+
+
+def test_a_line_whose_ports_run_downward_is_not_drawn_as_crowded(show, tmp_path):
+    heights = []
+    for sign in (1, -1):
+        places = np.outer([-0.3, 0, 0.3], [0, 0, sign * WAVELENGTH_M])
+        result = fractalarray.run(imported_case(HuygensArray(places).write(tmp_path / str(sign))))
+        heights.append(box_of(show(render_report(result)), "array")["height"])
+    assert heights[0] == heights[1]  # a magnified ruler would add to it
 
 
 def test_the_keyboard_alone_reaches_and_reads_every_plot(show, paper):

@@ -14,10 +14,11 @@ function plotArray(figure, array) {
   const middle = (axis) => (bounds[axis][1] + bounds[axis][0]) / 2;
   const levels = currents.flatMap(({ db }) => [...db]).filter((db) => db > DATA.round_off_db);
   const heights = positions[2];
-  const gaps = heights.slice(1).map((z, n) => z - heights[n]);
+  const rising = [...heights].sort((a, b) => a - b); // imported ports keep their files' order
+  const gaps = rising.slice(1).map((z, n) => z - rising[n]);
   const closestGap = Math.max(smallest(gaps), 1e-3);
   const closest = ports.filter((n) => gaps[n] <= 1.01 * closestGap);
-  const closestMiddle = heights[closest[closest.length >> 1]] + closestGap / 2;
+  const closestMiddle = rising[closest[closest.length >> 1]] + closestGap / 2;
   // Neighbours under 5 pixels apart merge, so the closest ones then get a magnified ruler.
   const crowded = (width) => (closestGap * (width - 66)) / extent(2) < 5;
   const layoutHeight = (width) =>
