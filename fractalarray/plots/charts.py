@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from solver_adapters.constants import Reals
+from solver_adapters.constants import Indices, Reals
 
 IDEAL = "#222222"
 SOLVERS = ("#e8710a", "#1a73e8", "#188038", "#a142f4")  # told apart with red-green blindness too
@@ -63,6 +63,11 @@ class Chart:
 def numbered(number: int, x: Reals, y: Reals, label: str) -> Curve:
     """Return a chart's first, second... curve, each in a colour and a dash of its own."""
     return Curve(x, y, label, SOLVERS[number % 4], 1.6, _DASHES[number % 4], _MARKERS[number % 4])
+
+
+def evenly_picked(count: int, most: int) -> Indices:
+    """Return at most `most` of the indices below `count`, evenly spread from first to last."""
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int))
 
 
 def limit_line(x_range: tuple[float, float], level: float, label: str) -> Curve:

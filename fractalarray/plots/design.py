@@ -20,10 +20,7 @@ from solver_adapters.constants import Reals
 _FEED, _ARROW, _MUTED = SOLVERS[0], SOLVERS[1], "#5f6368"
 _AZIMUTH_RAD, _ELEVATION_RAD = np.radians([30, 25])
 _MOST_NUMBERS = 150
-_DIGIT = (
-    0.016,
-    0.032,
-)  # the width and height of a port number's digit, as shares of the view's width
+_DIGIT = 0.016, 0.032  # a port number's digit: its width and height over the view's width
 _SHAPE = 0.7  # of a view: its height over its width
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fractalarray.plots.chart_figure import chart_figure
-from fractalarray.plots.charts import Chart, limit_line, numbered, padded, past
+from fractalarray.plots.charts import Chart, evenly_picked, limit_line, numbered, padded, past
 from fractalarray.studies.key_sweep import COLUMNS, KeySweep
 from fractalarray.studies.varying import spell_point
 from fractalarray.verdict.specification.quantities import VSWR, badness
@@ -43,7 +43,7 @@ def key_sweep_figure(swept: KeySweep, along: str | None) -> Figure:
             np.moveaxis(figures[each], keys.index(along), -1).reshape(-1, len(x))[:, order]
             for each in (name, *(other.key for other in others))
         )
-        rows = np.unique(np.linspace(0, len(values) - 1, _MOST_CURVES).round().astype(int))
+        rows = evenly_picked(len(values), _MOST_CURVES)
         curves = [
             numbered(n, x, values[row], spell_point(others, [each[row, 0] for each in places]))
             for n, row in enumerate(rows)

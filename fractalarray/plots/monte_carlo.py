@@ -1,4 +1,4 @@
-"""The picture of a tolerance study: the mean pattern, and the spread of each figure."""
+"""The picture of a Monte Carlo study: the mean pattern, and the spread of each metric."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -36,12 +36,12 @@ def tolerance_figure(found: MonteCarlo) -> Figure:
     return figure
 
 
-def _histogram(axes: Axes, found: MonteCarlo, figure: str, label: str) -> None:
-    if not (spread := found.spread(figure)):
+def _histogram(axes: Axes, found: MonteCarlo, metric: str, label: str) -> None:
+    if not (spread := found.spread(metric)):
         axes.text(0.5, 0.5, "The design has no side lobes", ha="center", transform=axes.transAxes)
         axes.set_axis_off()
         return
-    values = found.samples[figure][np.isfinite(found.samples[figure])]
+    values = found.samples[metric][np.isfinite(found.samples[metric])]
     span = values.min() - _NARROWEST_DB, values.max() + _NARROWEST_DB
     band = f"5 % to 95 %: {spread['p5']:.2f} to {spread['p95']:.2f}"
     axes.axvspan(spread["p5"], spread["p95"], color="#e3edfc", label=band)

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from fractalarray.patterns.far_field import FarField, pattern_name
 from fractalarray.patterns.sphere import sampling
 from fractalarray.plots.canvas import new_figure, save_figure
+from fractalarray.plots.charts import evenly_picked
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 
@@ -34,7 +35,7 @@ def draw_patterns(patterns: Sequence[FarField], *, title: str) -> Figure:
         figure = new_figure(9, 4)
         _sweep(figure.add_subplot(), patterns)
     else:
-        chosen = np.unique(np.linspace(0, len(patterns) - 1, _MOST_PATTERNS).round().astype(int))
+        chosen = evenly_picked(len(patterns), _MOST_PATTERNS)
         if len(chosen) < len(patterns):
             title += f" ({len(chosen)} of {len(patterns)} patterns)"
         figure = new_figure(11, 0.6 + 3.4 * len(chosen))

@@ -179,26 +179,21 @@ def _map(result: Result, survey: Survey) -> Chart:
     )
 
 
+def _margin_words(check: RequirementCheck) -> str:
+    margin = f"{_signed(figures_of(check)[3])} {check.unit.removesuffix('i')}"
+    shown = "no data" if check.value is None else margin.replace(" °", "°").strip()
+    return f"{check.name}: {shown}" + ("" if check.passed else ", failed")
+
+
 def _margins(checks: tuple[RequirementCheck, ...]) -> Chart:
     """Draw each margin as a ratio in decibels, so that all share a scale."""
     curves, texts, reach = [], [], 1.0
     for row, check in enumerate(reversed(checks)):
-        margin = f"{_signed(figures_of(check)[3])} {check.unit.removesuffix('i')}".replace(
-            " °", "°"
-        )
-        outcome = "" if check.passed else ", failed"
-        texts.append(
-            (
-                0.0,
-                float(row),
-                f"{check.name}: {'no data' if check.value is None else margin.strip()}{outcome}",
-            )
-        )
+        texts.append((0.0, float(row), _margin_words(check)))
         if check.value is not None:
-            doubted = check.value + (check.error_bar or 0) * (
-                1 if check.passed != check.is_minimum else -1
-            )
-            ends = np.array([0, check.margin_db(), check.margin_db(doubted)])
+            toward_limit = 1 if check.passed != check.is_minimum else -1
+            bar_end = check.value + toward_limit * (check.error_bar or 0)
+            ends = np.array([0, check.margin_db(), check.margin_db(bar_end)])
             ends, y = ends.clip(-_WIDEST_MARGIN_DB, _WIDEST_MARGIN_DB), np.full(2, float(row))
             curves += [Curve(ends[:2], y, "", PASSED if check.passed else LIMIT, 11)]
             curves += [Curve(ends[1:], y, "" if curves[1:] else "error bar", IDEAL, 2)]

@@ -11,7 +11,7 @@ from fractalarray.arrays.weierstrass import Weierstrass
 from fractalarray.case.impedances import spell_ohms
 from fractalarray.elements.words import noun
 from fractalarray.plots.canvas import literal, new_figure, save_figure
-from fractalarray.plots.charts import GRID, IDEAL, LIMIT, SOLVERS
+from fractalarray.plots.charts import GRID, IDEAL, LIMIT, SOLVERS, evenly_picked
 from fractalarray.plots.paper import draw_directivity
 from fractalarray.studies.sweep import Sweep
 from fractalarray.text.writing import remove
@@ -86,8 +86,7 @@ def dimension_figure(swept: Sweep) -> Figure:
 def scan_figure(swept: Sweep) -> Figure:
     """Directivity and the worst port's active reflection against the steering angle."""
     figure, (beam, ports) = _panels(swept, 2, "f")
-    count, theta = len(swept.dimensions), swept.thetas_deg
-    shown = np.unique(np.linspace(0, count - 1, _MOST_CURVES).round().astype(int))
+    theta, shown = swept.thetas_deg, evenly_picked(len(swept.dimensions), _MOST_CURVES)
     for d, colour in zip(shown, SOLVERS, strict=False):
         along = {name: values[swept.nearest[0], d] for name, values in swept.figures.items()}
         name = "simulated" if np.isnan(swept.dimensions[d]) else f"D = {swept.dimensions[d]:.3g}"
