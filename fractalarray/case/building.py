@@ -40,6 +40,8 @@ def build_design(
     positions, ground = layout.positions_wl, Ground(plane.height, plane.margin) if plane else None
     if ground and element.stands_on_ground:
         positions = _on_the_ground(positions, ground.height_wl)
+        if layout.stages and ground.height_wl:  # the product form must move with them
+            layout = replace(layout, stages=(*layout.stages, positions[:1] * [0, 1, 0]))
     order, elements = layout.port_order, _elements(layout, element)
     model = Model(
         frequency_hz,

@@ -82,7 +82,9 @@ def _sinusoidal(sort: Sort) -> SinusoidalDipole | None:
     length = float(np.linalg.norm(points[1] - points[0]))
     along = (points[1] - points[0]) / length
     if element.feed == (0, 0.5) and np.array_equal(points[0], -points[1]):
-        return SinusoidalDipole(along, length, sort.height_wl)
+        # A tip on the ground is joined to it, and carries a current.
+        joined = sort.height_wl is not None and len(element.topology.grounded(sort.height_wl))
+        return None if joined else SinusoidalDipole(along, length, sort.height_wl)
     if element.feed == (0, 0) and sort.height_wl == 0 and not points[0].any() and along[1] == 1:
         return SinusoidalDipole(along, 2 * length, 0.0, scale=0.5)  # a monopole is half of each
     return None

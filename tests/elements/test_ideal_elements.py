@@ -47,3 +47,18 @@ def test_a_dipole_with_no_current_at_its_feed_is_solved_beside_other_lengths():
     rows = [[0, 0, 0, 1], [0, 0, 1, 1]]
     assert antenna(array={"kind": "table", "rows": rows, "lengths": [0.5, 1]}).design.needs_solver
     assert not antenna(element={"length": 1}).design.needs_solver
+
+
+def test_the_product_form_of_lowered_monopoles_has_the_phase_of_their_positions():
+    cantor = {"kind": "cantor", "stages": 2, "spacing": 0.4}
+    tables = {"element": {"kind": "monopole"}, "ground": {"height": 0.25}, "beam": {"phi_deg": 30}}
+    design = antenna(array=cantor, **tables).design
+    theta, phi = np.random.default_rng(0).uniform(0, np.pi, (2, 20))
+    phases = 2 * np.pi * unit_vectors(theta, phi) @ design.positions_wl.T
+    assert design.array_factor(theta, phi) == pytest.approx(np.exp(1j * phases) @ design.weights)
+
+
+def test_a_dipole_that_ends_on_the_ground_has_no_sinusoidal_current():
+    upright = {"length": 0.5, "orientation": "y"}
+    assert antenna(element=upright, ground={"height": 0.25}).design.needs_solver
+    assert not antenna(element=upright, ground={"height": 0.26}).design.needs_solver
