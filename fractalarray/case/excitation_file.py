@@ -20,7 +20,8 @@ _OURS = ("feed",), ("feedphase",)
 _POLAR = ("amplitude", "amp", "magnitude", "mag", "voltage", "volts"), ("phase", "angle")
 _PARTS = ("real", "re"), ("imag", "im", "imaginary")
 _REMARKS = "label", "name", "note", "notes", "comment", "comments", "remark", "remarks"
-_LEVELS = {"": 1.0, "v": 1.0, "linear": 1.0, "mv": 1e-3, "db": 1.0, "dbv": 1.0}
+_VOLTS = {"": 1.0, "v": 1.0, "linear": 1.0, "mv": 1e-3}
+_LEVELS = _VOLTS | {"db": 1.0, "dbv": 1.0}
 
 
 def read_voltages(path: Path) -> list[tuple[float, float]]:
@@ -35,6 +36,12 @@ def read_voltages(path: Path) -> list[tuple[float, float]]:
             break
     else:
         raise _bad_header(table, "no column has the voltages; name them amplitude and phase_deg")
+    if form is _OURS and second is None:
+        raise _bad_header(
+            table,
+            f"the column {shown(table.header[first])} has no feed_phase_deg beside it; add that, "
+            "or name the columns amplitude and phase_deg",
+        )
     for column, name in enumerate(table.names if form is not _OURS else ()):
         # A misspelt phase would silently be zero, and text may switch a port off.
         # A first column with no heading is a row number.
@@ -44,12 +51,12 @@ def read_voltages(path: Path) -> list[tuple[float, float]]:
                 f"unknown column {shown(table.header[column])}; use port with amplitude and "
                 "phase_deg, or with real and imag, and name any other column note",
             )
-    sizes, others = _volts(table, first), np.zeros(len(table.lines))
+    units = _VOLTS if form is _PARTS else {"": 1.0, **DEGREES}
+    sizes = _numbers(table, first, _VOLTS) if form is _PARTS else _amplitudes(table, first)
+    others = np.zeros(len(sizes)) if second is None else _numbers(table, second, units)
     if form is _PARTS:
-        volts = sizes + 1j * (others if second is None else _volts(table, second))
+        volts = sizes + 1j * others
         sizes, others = np.abs(volts), np.angle(volts, deg=True)
-    elif second is not None:
-        others = _numbers(table, second, {"": 1.0, **DEGREES})
     order = slice(None) if port is None else _port_order(table, port)
     return list(zip(sizes[order].tolist(), others[order].tolist(), strict=True))
 
@@ -66,7 +73,7 @@ def write_voltages(
     return write_csv(path, rows)
 
 
-def _volts(table: Table, column: int) -> Reals:
+def _amplitudes(table: Table, column: int) -> Reals:
     values = _numbers(table, column, _LEVELS)
     if table.units[column].startswith("db"):
         return 10 ** (np.minimum(values, 40 * np.log10(LARGEST_VALUE)) / 20)

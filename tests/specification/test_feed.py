@@ -119,6 +119,8 @@ def test_excitations_are_read_in_each_form(text, tmp_path):
         ("1,0\n1,0\n1,0\n1,0\n", "no header"),
         ("x,y\n1,0\n1,0\n1,0\n1,0\n", "no column has the voltages"),
         ("amplitude_w\n1\n1\n1\n1\n", "amplitude_w"),
+        ("feed,phase\n1,0\n1,180\n1,0\n1,180\n", "'feed' has no feed_phase_deg"),
+        ("real_db,imag_db\n0,0\n0,-3\n0,0\n0,0\n", "'real_db' has the unit 'db'"),
     ],
 )
 def test_a_doubtful_file_of_excitations_is_refused(text, message, tmp_path):
