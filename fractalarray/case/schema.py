@@ -136,20 +136,21 @@ class Case:
         At another frequency, each length keeps the unit that it was given in.
         """
         tables = self.to_dict() | {"tolerances": self.tolerances.named()}
-        for key, given in self.as_given.items():
+        for key in tables.keys() & self.as_given.keys():
+            given = self.as_given[key]
             tables[key] = None if given is None else _merged(tables[key], given)
         if isinstance(changes.get("array"), Mapping) and "rows" in changes["array"]:
             tables["array"].pop("labels", None)  # they were those of other rows
-        if isinstance(feed := changes.get("feed"), Mapping) and {"excitations", "voltages"} & {
-            *feed
-        }:
+        feed = changes.get("feed")
+        if isinstance(feed, Mapping) and {"excitations", "voltages"} & set(feed):
             stale = {"excitations": None, "voltages": None}
             if self.feed.drive == "current":
                 stale["drive"] = None
             tables["feed"] = _merged(tables["feed"], stale)
         for key, value in changes.items():
-            if isinstance(value, Mapping) and not {"kind", "file"} & set(value):
-                value = _merged(tables.get(key) or {}, value)
+            if isinstance(value, Mapping):
+                kept = None if {"kind", "file"} & set(value) else tables.get(key)
+                value = _merged(kept or {}, value)
             tables[key] = value
         return make_case(name or self.name, **tables)
 

@@ -7,9 +7,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from fractalarray import arrays, elements
-from fractalarray.case.from_files import (
-    unusable_table,
-)
+from fractalarray.case.from_files import unusable_table
 from fractalarray.case.messages import explain_invalid, suggest, unknown_key
 from fractalarray.case.specification import Band, Requirements, Scan
 from fractalarray.case.tables import Beam, Feed, GroundPlane, RegressionLimits, Solver, Tolerances
@@ -43,6 +41,7 @@ def read_tables(data: Mapping[str, Any], path: Path | None, locate: Locator) -> 
             raise InputError(
                 f"{locate(key)}: {unknown_key(key, '', ['frequency', 'array', *TABLES], TABLES)}"
             )
+    keys = {key: value for key, value in keys.items() if value is not None}
     for key, example in (("frequency", 'frequency = "1 GHz"'), ("array", "an [array] table")):
         if key not in keys:
             misplaced = any(key in table for table in keys.values() if isinstance(table, Mapping))
@@ -58,13 +57,8 @@ def read_tables(data: Mapping[str, Any], path: Path | None, locate: Locator) -> 
         "folder": path.parent if path else Path(),
         "typed": path is not None,
     }
-    grounded = keys.get("ground") is not None
-    keys["ground"] = keys["ground"] if grounded else {}
-    types = {
-        key: table
-        for key, table in TABLES.items()
-        if key not in SPECIFICATION or keys.get(key) is not None
-    }
+    grounded = "ground" in keys
+    types = {key: table for key, table in TABLES.items() if key not in SPECIFICATION or key in keys}
     tables = {key: _folded(keys.get(key, {}), key, locate) for key in ("array", *types)}
     types = {"array": _kind(tables, "array", arrays.KINDS, "weierstrass", locate), **types}
     has_wires = {"wires", "file"} & set(tables["element"])

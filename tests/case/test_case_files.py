@@ -219,6 +219,21 @@ def test_edit_changes_and_removes_keys_and_checks_the_result():
         paper.edit(array={"eta": 0.5})
 
 
+def test_edit_removes_any_table_and_any_key_of_a_new_kind(load):
+    case = load(CLEAN)
+    plain = make_case(frequency="1.5 GHz", array=case.to_dict()["array"])
+    bare = case.edit("case", beam=None, feed=None, element={"kind": "dipole", "length": None})
+    assert bare == plain
+    with pytest.raises(InputError, match="array is missing"):
+        case.edit(array=None)
+
+
+def test_a_case_without_its_band_can_still_be_edited():
+    case = load_case("uniform").edit(band={"start": "0.9 GHz", "stop": "1.1 GHz"})
+    edited = case.at_one_point()[0].edit(beam={"theta_deg": 80})
+    assert (edited.band, edited.beam.theta_deg) == (None, 80)
+
+
 @settings(derandomize=True, database=None, deadline=None, max_examples=100)
 @given(
     st.floats(1.001e3, 9e14),
