@@ -1,0 +1,294 @@
+"""The array on paper: where its elements are, what they should carry, and its ideal pattern."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from fractalarray.elements import lone as alone
+from fractalarray.elements.ideal import IdealElement
+from fractalarray.elements.lone import LonePatterns
+from fractalarray.elements.uncoupled import Uncoupled
+from fractalarray.imported.model import Horizon, PatternModel
+from fractalarray.theory.aperture import greatest_distance
+from fractalarray.theory.array_factor import (
+    angles,
+    array_factor,
+    polar_tangents,
+    product_factor,
+    unit_vectors,
+)
+from fractalarray.theory.difference_pattern import twin_peaks
+from fractalarray.theory.polarisation import co_and_cross, own_polarisation
+from fractalarray.theory.symmetry import UPRIGHT, Frame, Symmetry, find_symmetry
+from solver_adapters.constants import Complexes, Reals, decibels, squared
+from solver_adapters.errors import InputError
+from solver_adapters.model import Model
+
+_NULL = 1e-6
+_GRAZING = 1e-9  # a direction this near the ground's plane is on it
+_DIP = 0.15  # of the weights' sum; an array factor above this is in no null
+# The closed form is good to about 1e-11 of the elements' own power; this leaves three digits.
+_LEAST_POWER = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class IdealArray:
+    """Elements by rising z, their `weights` (N,), and the direction in which they are judged.
+
+    `stages` is the product form of the same positions, if they have one and the weights are equal
+    but for their steering. `lone` has the solved elements that the ideal needs; if they are
+    missing, NEC-2 gives them.
+    """
+
+    model: Model
+    weights: Complexes
+    theta_deg: float
+    phi_deg: float
+    stages: tuple[Reals, ...] = ()
+    _: KW_ONLY
+    lone: LonePatterns | None = None
+    broadside: tuple[float, float, float] = (0.0, 1.0, 0.0)  # the side that the array looks to
+
+    @property
+    def positions_wl(self) -> Reals:
+        return self.model.positions_wl
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the array lies along z, so that one cut shows all of its array factor."""
+        return bool(np.ptp(self.positions_wl[:, :2], axis=0).max() < 1e-9)
+
+    @property
+    def on_axis(self) -> bool:
+        """Whether every element is on z, so that the array factor depends on theta alone."""
+        return not self.positions_wl[:, :2].any()
+
+    @cached_property
+    def aperture_wl(self) -> float:
+        """The distance between the farthest two elements."""
+        return greatest_distance(self.positions_wl)
+
+    @property
+    def girth_wl(self) -> float:
+        """The size of the metal across z, which sets how fast the pattern changes with phi."""
+        return self.model.span_wl(np.eye(3)[:2])
+
+    @cached_property
+    def symmetry(self) -> Symmetry:
+        phi = np.radians(self.phi_deg)
+        found = find_symmetry(self.positions_wl, self.beam, phi, self.polarisation)
+        over_ground = self.model.ground and self.up[1] == 1
+        return Symmetry("plane") if over_ground and found.kind == "volume" else found
+
+    @property
+    def up(self) -> Reals:
+        """The ground's normal: +y, or the side that the half space of a pattern file lies on."""
+        ground = self.model.ground
+        return np.array(ground.normal if isinstance(ground, Horizon) else (0.0, 1.0, 0.0))
+
+    @property
+    def has_endless_ground(self) -> bool:
+        return self.model.ground is not None and self.model.ground.margin_wl is None
+
+    def in_front(self, theta_rad: Reals, phi_rad: Reals) -> Any:
+        """Tell which directions are on the elements' side of the ground; with none, all are."""
+        if isinstance(self.model.ground, Horizon):
+            return unit_vectors(theta_rad, phi_rad) @ self.up > -_GRAZING
+        return not self.model.ground or np.sin(theta_rad) * np.sin(phi_rad) > -_GRAZING
+
+    def radiates(self, theta_rad: Reals, phi_rad: Reals) -> Any:
+        """Tell which directions are not hidden by an endless ground."""
+        return not self.has_endless_ground or self.in_front(theta_rad, phi_rad)
+
+    @cached_property
+    def sorts(self) -> tuple[alone.Sort, ...]:
+        return alone.sorts_of(self.model)
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether the elements differ, so that the ideal is no product with the array factor."""
+        return len(self.sorts) > 1
+
+    @property
+    def has_dipoles(self) -> bool:
+        """Whether the elements are equal dipoles in free space, as in the paper."""
+        return not (self.is_mixed or self.model.ground or self.needs_solver)
+
+    @cached_property
+    def needs_solver(self) -> bool:
+        """Whether the ideal rests on a solved element, and not on a sinusoidal current."""
+        return alone.on_paper(self.sorts) is None
+
+    def with_lone(self, solve: alone.Solve) -> Self:
+        """Return the same with the elements that its ideal needs solved, if it lacks any."""
+        if self.lone or not self.needs_solver:
+            return self
+        return replace(self, lone=alone.solve_alone(self.model, self.sorts, solve))
+
+    @cached_property
+    def lone_patterns(self) -> LonePatterns | None:
+        return self.with_lone(alone.solve_in_nec2).lone
+
+    @cached_property
+    def uncoupled(self) -> Uncoupled:
+        sorts, lone = self.sorts, self.lone_patterns
+        return Uncoupled(
+            self.model, sorts, alone.solved(sorts, lone) if lone else alone.on_paper(sorts) or ()
+        )
+
+    @property
+    def element(self) -> IdealElement:
+        """The first port's ideal element."""
+        return self.uncoupled.elements[0]
+
+    @cached_property
+    def polarisation(self) -> Reals:
+        """The direction of the first port's current."""
+        return alone.feed_direction(self.model.elements[0])
+
+    def array_factor(
+        self, theta_rad: Reals, phi_rad: Reals, weights: Complexes | None = None
+    ) -> Complexes:
+        """Return the array factor toward angles that broadcast together, unnormalised.
+
+        Other `weights` may be (N, D), which puts an axis of D in front.
+        """
+        shape = np.broadcast_shapes(np.shape(theta_rad), np.shape(phi_rad))
+        directions = unit_vectors(theta_rad, 0.0 if self.on_axis else phi_rad)
+        if weights is None and self.stages:
+            return np.broadcast_to(product_factor(self.stages, directions - self.beam), shape)
+        weights = self.weights if weights is None else weights
+        factor = array_factor(self.positions_wl, weights, directions)
+        if weights.ndim > 1:
+            factor = np.moveaxis(factor, -1, 0)
+        return np.broadcast_to(factor, (*weights.shape[1:], *shape))
+
+    def polarised(
+        self, theta_rad: Reals, phi_rad: Reals, weights: Complexes | None = None
+    ) -> tuple[Complexes, Complexes | None]:
+        """Return the ideal's co-polar field, images included, and its tilt if it has any.
+
+        Co-polar is the polarisation of the array's own ideal field, direction by direction.
+        """
+        if not self.is_mixed:
+            pattern, tilt = self.element.split(theta_rad, phi_rad)
+            return self.array_factor(theta_rad, phi_rad, weights) * pattern, tilt
+        co, cross = self.uncoupled.parts(theta_rad, phi_rad, self.weights)
+        ideal, tilt = own_polarisation(co, cross)
+        if weights is not None:
+            co, cross = self.uncoupled.parts(theta_rad, phi_rad, weights)
+            ideal = co_and_cross(co, cross, tilt)[0]
+        return ideal, tilt
+
+    def ideal(
+        self, theta_rad: Reals, phi_rad: Reals, weights: Complexes | None = None
+    ) -> Complexes:
+        """Return the co-polar field of uncoupled elements, unnormalised."""
+        return self.polarised(theta_rad, phi_rad, weights)[0] * self.in_front(theta_rad, phi_rad)
+
+    def ideal_level(self, theta_rad: Reals, phi_rad: Reals) -> Reals:
+        return np.abs(self.ideal(theta_rad, phi_rad))
+
+    def ideal_toward(self, directions: Reals, weights: Complexes | None = None) -> Complexes:
+        """Return the same toward unit vectors (M, 3)."""
+        theta, phi = angles(directions)
+        if not (self.on_axis and self.has_dipoles):
+            return self.ideal(theta, phi, weights)
+        theta, index = np.unique(theta, return_inverse=True)  # a grid repeats each many times
+        factor = self.array_factor(theta, np.zeros(1), weights)
+        return factor[..., index] * self.element.pattern(directions)
+
+    def ideal_power(self, directions: Reals, weights: Complexes) -> Reals:
+        """Return the power of both polarisations (D, M) for other weights (N, D)."""
+        if not self.is_mixed:
+            return squared(self.ideal_toward(directions, weights))
+        toward = angles(directions)
+        return squared(self.uncoupled.parts(*toward, weights)).sum(axis=0) * self.in_front(*toward)
+
+    def is_null(self, ideal: Complexes, weights: Complexes) -> Any:
+        """Tell where the ideal field (...) of weights (..., N) is only rounding."""
+        return np.abs(ideal) < _NULL * self.element.peak * np.abs(weights).sum(axis=-1)
+
+    @property
+    def beam(self) -> Reals:
+        """The unit vector toward the beam."""
+        return unit_vectors(np.radians(self.theta_deg), np.radians(self.phi_deg))
+
+    @cached_property
+    def aims(self) -> Reals:
+        """Where directivity is judged, (n, 3): the beam, or a difference pattern's twin peaks."""
+        toward, twins = self.beam[None], None
+        if self._pointing(*angles(toward))[0] < _DIP * np.abs(self.weights).sum():
+            frame = self.cut_frame
+            tangents = polar_tangents(frame.inner(self.beam)[0], np.radians(self.phi_deg))
+            bearings = np.radians([0] if self.symmetry.kind == "line" else [0, 90, 45, 135])
+            circles = np.column_stack([np.cos(bearings), np.sin(bearings)]) @ tangents @ frame.axes
+            twins = twin_peaks(
+                lambda each: self.ideal_level(*angles(each)),
+                self.beam,
+                circles,
+                self.symmetry.spanned,
+                self.model.extent_wl,
+            )
+        return toward if twins is None else twins
+
+    def points_at_aims(self, theta_rad: Reals, phi_rad: Reals) -> bool:
+        """Tell whether the array factor there is within half power of its best at these angles."""
+        elsewhere = self._pointing(theta_rad, phi_rad).max()
+        return bool(self._pointing(*angles(self.aims)).max() > elsewhere / np.sqrt(2))
+
+    def _pointing(self, theta_rad: Reals, phi_rad: Reals) -> Reals:
+        if self.is_mixed:  # a reversed element makes up for a reversed weight
+            return self.ideal_level(theta_rad, phi_rad) / self.element.peak
+        return np.abs(self.array_factor(theta_rad, phi_rad)) * self.in_front(theta_rad, phi_rad)
+
+    def check_beam(self) -> None:
+        """Refuse an array whose ideal pattern has a null where it is to be judged."""
+        if self.is_null(self.ideal_toward(self.aims), self.weights).any():
+            or_ground = " and from the ground's nulls" if self.model.ground else ""
+            raise InputError(
+                f"the ideal pattern has a null toward θ = {self.theta_deg:g}°, "
+                f"φ = {self.phi_deg:g}°, so there is no directivity to judge. "
+                f"Point [beam] at a lobe, away from the wires' axis{or_ground}"
+            )
+
+    @cached_property
+    def directivity_dbi(self) -> dict[str, float]:
+        """The directivity toward the beam, of `isotropic` sources and of `ideal` elements."""
+        toward = angles(self.aims)
+        fields = self.array_factor(*toward), self.ideal(*toward)
+        means = self.uncoupled.means(self.weights)
+        own = means[1] / self.element.peak**2 if self.is_mixed else means[0]
+        if own < _LEAST_POWER * np.vdot(self.weights, self.weights).real:
+            raise InputError(
+                "the elements cancel each other in every direction, so that the directivity is "
+                "lost in rounding. Space them wider, or change their weights"
+            )
+        return {
+            name: decibels(np.sqrt(np.mean(np.abs(field) ** 2) / mean))
+            for name, field, mean in zip(("isotropic", "ideal"), fields, means, strict=True)
+        }
+
+    @property
+    def cut_frame(self) -> Frame:
+        """The cut is a half plane through the beam and this frame's z: a line's axis, or else z."""
+        return self.symmetry.frame if self.symmetry.kind == "line" else UPRIGHT
+
+    @property
+    def looks_along_z(self) -> bool:
+        """Whether the beam may cross the pole, so that the cut must go round the whole circle."""
+        is_pattern = isinstance(self.model, PatternModel)
+        return is_pattern and abs(self.broadside[2]) > 0.7 and self.symmetry.kind != "line"
+
+    @property
+    def cut_phi_deg(self) -> float:
+        """That plane is the beam's, unless a difference pattern has its null all along it."""
+        turns = np.degrees(angles(self.aims)[1]) - self.phi_deg
+        beside = (
+            len(turns) > 1
+            and self.symmetry.kind != "line"
+            and abs(np.sin(np.radians(turns[0]))) > 1e-6
+        )
+        return float(self.phi_deg + beside * turns[0])
