@@ -85,14 +85,19 @@ class _State(NamedTuple):
 
 
 class LargeResponse(Response):
-    """A response with no matrix."""
+    """A response with no matrix.
+
+    Responses that are always solved one after another show one progress between them. `turn` is
+    how many come before this one, and how many there are.
+    """
 
     _array: ModalArray
     _resources: Resources
+    _turn: tuple[int, int]
     _states: list[_State]
 
-    def __init__(self, array: ModalArray, resources: Resources) -> None:
-        vars(self).update(_array=array, _resources=resources, _states=[])
+    def __init__(self, array: ModalArray, resources: Resources, turn: tuple[int, int]) -> None:
+        vars(self).update(_array=array, _resources=resources, _turn=turn, _states=[])
 
     def __repr__(self) -> str:
         return f"<Response of {len(self._array.places):,} ports, with no matrix>"
@@ -168,24 +173,31 @@ class LargeResponse(Response):
         own[:, 0] = 0 if source_ohm is None else 1 / (array.lone_ohm + source_ohm)
         drive = np.zeros_like(own)
         drive[:, 0] = given if source_ohm is None else given * own[:, 0]
-        total_s = _SOLVE_S_PER_BYTE * self._plan.held_bytes
-        progress = resources.progress if total_s > _QUIET_S else unreported
+        with self._showing_progress() as report, resources.threaded(array):
+            multiply = resources.product(array, self._plan)
+            amplitudes = solve_amplitudes(multiply, own, drive, report)
+            if source_ohm is not None:
+                return _State(amplitudes, given - source_ohm * amplitudes[:, 0])
+            amplitudes[:, 0] = given
+            induced = multiply(amplitudes.astype(np.complex64))[:, 0]
+            return _State(amplitudes, array.lone_ohm * given + induced)
 
-        def report(share: float) -> None:
-            progress(total_s * (0.3 + 0.69 * share), total_s)
+    @contextmanager
+    def _showing_progress(self) -> Iterator[Callable[[float], None]]:
+        """Yield what takes the share of the iteration that is done. The product comes before it."""
+        (before, solves), each_s = self._turn, _SOLVE_S_PER_BYTE * self._plan.held_bytes
+        progress = self._resources.progress if solves * each_s > _QUIET_S else unreported
 
-        progress(0, total_s)
+        def report(done: float) -> None:
+            progress(done * each_s, solves * each_s)
+
+        report(before)
+        done = solves  # a failure ends the progress
         try:
-            with resources.threaded(array):
-                multiply = resources.product(array, self._plan)
-                amplitudes = solve_amplitudes(multiply, own, drive, report)
-                if source_ohm is not None:
-                    return _State(amplitudes, given - source_ohm * amplitudes[:, 0])
-                amplitudes[:, 0] = given
-                induced = multiply(amplitudes.astype(np.complex64))[:, 0]
-                return _State(amplitudes, array.lone_ohm * given + induced)
+            yield lambda share: report(before + 0.3 + 0.69 * share)
+            done = before + 1
         finally:
-            progress(total_s, total_s)
+            report(done)
 
     @cached_property
     def _whole(self) -> Response:

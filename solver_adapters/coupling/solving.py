@@ -37,8 +37,8 @@ class _Coupled(NamedTuple):
     approximations: list[tuple[Approximation, ModalArray | None]]
 
     @property
-    def arrays(self) -> list[ModalArray]:
-        return [self.array, *(other for _, other in self.approximations if other)]
+    def alternatives(self) -> list[ModalArray]:
+        return [other for _, other in self.approximations if other]
 
 
 def solve_modal(
@@ -63,7 +63,9 @@ def solve_modal(
             here = Places(scaled.positions_wl, places.sorts)
             coupled.append(_couple(scaled, here, own, pairs, cluster, direct.at(frequency)))
 
-    responses = _responses([array for each in coupled for array in each.arrays], resources)
+    # A verdict solves the array, searches its pattern, and then solves every alternative in turn.
+    rounds = [arrays for each in coupled for arrays in ([each.array], each.alternatives)]
+    responses = _responses(rounds, resources)
     own_solution, *others = (_solution(each, responses) for each in coupled)
     return with_band(own_solution, others)
 
@@ -153,12 +155,17 @@ def _worst_of_each(lones: Sequence[Characterised]) -> Iterator[Approximation]:
         yield max(alike, key=lambda each: (each.size_db or 0, -(each.cell_ratio or 0)))
 
 
-def _responses(arrays: list[ModalArray], resources: Resources) -> dict[ModalArray, Response]:
+def _responses(rounds: list[list[ModalArray]], resources: Resources) -> dict[ModalArray, Response]:
+    arrays = [array for each in rounds for array in each]
     largest = max(arrays, key=lambda array: (array.count, array.size_wl))
     size = Size(largest.places, largest.size_wl, largest.count, len(arrays))
     if not keeps_matrix(size, resources.free_bytes):
         check_fits(size, resources.free_bytes)
-        return {array: LargeResponse(array, resources) for array in arrays}
+        return {
+            array: LargeResponse(array, resources, (before, len(each)))
+            for each in rounds
+            for before, array in enumerate(each)
+        }
     unknowns = np.array([array.count * len(array.places) for array in arrays], float)
     done_s = np.cumsum([0, *(_MATRIX_S[0] * unknowns**3 + _MATRIX_S[1] * unknowns**2)]).tolist()
     responses = {}

@@ -11,7 +11,7 @@ import fractalarray as fa
 from fractalarray.plots.canvas import picture_bytes
 from fractalarray.results import result as result_module
 from fractalarray.results.hdf5 import write_result
-from solver_adapters.coupling import memory
+from solver_adapters.coupling import memory, responses
 
 pytestmark = pytest.mark.usefixtures("nec2")
 SMALL = {
@@ -125,3 +125,15 @@ def test_what_needs_every_port_is_refused_before_any_solve(tmp_path, monkeypatch
         fa.tolerance(case)
     (entry,) = fa.run_batch([case], tmp_path, touchstone=True).entries
     assert "the limit is 4,096. Leave out `touchstone`" in entry["error"]
+
+
+def test_the_error_estimates_show_one_progress_between_them(no_matrix, monkeypatch):
+    monkeypatch.setattr(responses, "_QUIET_S", 0)
+    seen = []
+    solved = fa.solve(antenna(**SMALL), progress=lambda _, done, total: seen.append((done, total)))
+    assert sum(each.alternative is not None for each in solved.solution.approximations) > 1
+    seen.clear()
+    solved.result()
+    shares = [done / total for done, total in seen]
+    # One for the array itself, and one for all of its alternatives.
+    assert (shares.count(0), shares.count(1), shares[-1]) == (2, 2, 1)
