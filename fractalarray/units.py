@@ -11,6 +11,7 @@ import numpy as np
 from fractalarray.text.headings import DEGREES, HERTZ, parse_unit
 from fractalarray.text.numerals import may_group_thousands, parse_number, plain_numeral
 from fractalarray.text.words import shown
+from solver_adapters.band import spell_frequency
 from solver_adapters.errors import InputError
 
 Units = Mapping[str, float]
@@ -20,6 +21,8 @@ FREQUENCY_RANGE_HZ = (1e3, 1e15)
 MOST_VALUES = 10_000
 _WITH_UNIT = re.compile(r"([-+]?[\d.,]+(?:e[-+]?\d+)?)\s*(\D.*|)", re.IGNORECASE)
 _LONGEST_TEXT = 60
+
+spell_hertz = spell_frequency
 
 
 def length_units(wavelength_m: float) -> dict[str, float]:
@@ -86,13 +89,6 @@ def hertz(text: str, *, default_unit: str = "") -> float | None:
 def degrees(text: str) -> float | None:
     """Return the angle that a file states, or None if `text` is not one."""
     return _printed(text, DEGREES, "deg")
-
-
-def spell_hertz(frequency_hz: float) -> str:
-    for unit in ("THz", "GHz", "MHz", "kHz"):
-        if frequency_hz >= HERTZ[unit.lower()]:
-            return f"{frequency_hz / HERTZ[unit.lower()]:.7g} {unit}"
-    return f"{frequency_hz:.7g} Hz"
 
 
 def parse_range(name: str, values: Any, units: Units) -> list[float]:

@@ -12,7 +12,7 @@ _ROUND_OFF = 1e-12
 
 
 def spell_frequency(frequency_hz: float) -> str:
-    units = ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"))
+    units = ((1e12, "THz"), (1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"))
     scale, unit = next((each for each in units if frequency_hz >= each[0]), (1, "Hz"))
     return f"{frequency_hz / scale:.7g} {unit}"
 

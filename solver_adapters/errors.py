@@ -18,7 +18,7 @@ class SolverFailedError(SolverError):
 
 
 class RerunNeededError(SolverFailedError):
-    """The output falls short, and a run with these changed `settings` should mend it."""
+    """The output falls short, and a run with these changed `settings` should fix it."""
 
     def __init__(self, message: str, settings: dict[str, object]) -> None:
         super().__init__(message)

@@ -18,10 +18,11 @@ RECIPROCITY_LIMIT = 0.02
 PASSIVITY_LIMIT = 0.02
 POWER_BALANCE_LIMIT = 0.05
 # Currents that cancel magnify any error. They may break the last limit only in a solution that
-# keeps every drive's balance to the first share of its power, plus the second share of what its
-# elements would take in alone. That is the tighter limit for all but superdirective currents.
-_SOUND_BALANCE = 0.02, 0.005
-SUPERDIRECTIVE = (POWER_BALANCE_LIMIT - _SOUND_BALANCE[0]) / _SOUND_BALANCE[1]
+# balances every excitation to within the sum of these two shares, which is the tighter limit for
+# all but superdirective currents.
+_SHARE_OF_POWER = 0.02  # of the power that the excitation radiates and dissipates
+_SHARE_OF_LONE_POWER = 0.005  # of what its elements would take in alone
+SUPERDIRECTIVE = (POWER_BALANCE_LIMIT - _SHARE_OF_POWER) / _SHARE_OF_LONE_POWER
 
 # The runner and each verdict ask, and a large matrix takes a second.
 _port_errors: WeakKeyDictionary[Response, tuple[float, float]] = WeakKeyDictionary()
@@ -46,12 +47,6 @@ def passivity_error(impedance_ohm: Complexes) -> float:
     drives = drives / np.maximum(1, sizes / np.abs(np.diag(impedance_ohm)).mean())[:, None]
     drawn = -np.linalg.eigvalsh(drives @ resistance @ drives.conj().T)[0]
     return float(max(0.0, drawn) / np.abs(np.diag(resistance)).mean())
-
-
-def is_superdirective(impedance_ohm: Complexes, currents_a: Complexes) -> bool:
-    """Tell whether the elements alone would take in several times the power of all together."""
-    alone = np.diag(impedance_ohm).real @ squared(currents_a)
-    return bool(alone > SUPERDIRECTIVE * np.vdot(currents_a, impedance_ohm @ currents_a).real)
 
 
 def port_errors(response: Response) -> tuple[float, float]:
@@ -88,11 +83,11 @@ def check_ports(solution: Solution) -> None:
     if not all(np.isfinite(part).all() for part in (response.impedance_ohm, *parts)):
         raise _failure(solution, "holds values that are not finite")
     reciprocity, passivity = port_errors(solution.response)
-    if not (error := reciprocity) <= RECIPROCITY_LIMIT:
-        raise _failure(solution, f"is not reciprocal: Z_mn and Z_nm differ by {error:.1%}")
-    if not (error := passivity) <= PASSIVITY_LIMIT:
+    if not reciprocity <= RECIPROCITY_LIMIT:
+        raise _failure(solution, f"is not reciprocal: Z_mn and Z_nm differ by {reciprocity:.1%}")
+    if not passivity <= PASSIVITY_LIMIT:
         raise _failure(
-            solution, f"is not passive: some excitation gains {error:.1%} of a port's power"
+            solution, f"is not passive: some excitation gains {passivity:.1%} of a port's power"
         )
 
 
@@ -119,7 +114,7 @@ def _balances_every_drive(solution: Solution) -> bool:
         weighted = (fields * np.sqrt(band.weights / (4 * np.pi))[:, None]).reshape(model.ports, -1)
         spent = spent + 2 * radiated_w(model, weighted.conj() @ weighted.T)
     taken = _resistance(response.impedance_ohm)
-    allowed = _SOUND_BALANCE[0] * spent + _SOUND_BALANCE[1] * np.diag(np.diag(taken))
+    allowed = _SHARE_OF_POWER * spent + _SHARE_OF_LONE_POWER * np.diag(np.diag(taken))
     return all(np.linalg.eigvalsh(allowed + sign * (spent - taken))[0] >= 0 for sign in (1, -1))
 
 

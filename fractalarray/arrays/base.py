@@ -18,7 +18,7 @@ class Layout:
     """Positions (N, 3) and weights (N,), in any order.
 
     `steered` weights hold their beam's phases already. `stages` is the product form of an array
-    that has one. `facts` are derived figures that `design` prints. `labels` are the user's own
+    that has one. `facts` are derived values that `design` prints. `labels` are the user's own
     names for the elements. `own` has, for each, the keys of [element] that it sets for itself.
     """
 
@@ -48,6 +48,11 @@ class ArrayKind(Section):
 def equal_elements(x: Reals | float, z: Reals) -> Layout:
     positions = np.column_stack(np.broadcast_arrays(x, 0.0, z))
     return Layout(positions, np.ones(len(positions), complex))
+
+
+def check_amplitudes(weights: Complexes | Reals) -> None:
+    if not 1 / LARGEST_VALUE < np.abs(weights).max() <= LARGEST_VALUE:
+        raise ValueError("the amplitudes are all zero or out of range; make the largest near 1")
 
 
 def check_count(count: int) -> None:

@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from fractalarray.arrays.base import LARGEST_VALUE, Layout
+from fractalarray.arrays.base import Layout, check_amplitudes
 from fractalarray.arrays.table import ElementTable
 from fractalarray.arrays.tapers import Tapered
 from fractalarray.elements.base import Orientation, direction
@@ -114,8 +114,7 @@ class Imported(Tapered):
             weights = table.weights[rows]
         weights = weights * self._by_port("amplitudes", len(weights), 1.0)
         weights = weights * np.exp(1j * np.radians(self._by_port("phases_deg", len(weights), 0.0)))
-        if not 1 / LARGEST_VALUE < np.abs(weights).max() <= LARGEST_VALUE:
-            raise ValueError("the amplitudes are all zero or out of range; make the largest near 1")
+        check_amplitudes(weights)
         source = imported_array(read_folder(listing), choices)
         positions_wl = source.placement.positions_m / self._wavelength_m
         return ImportedLayout(

@@ -1,4 +1,4 @@
-"""Equal elements at seeded random places, no two closer than a smallest spacing."""
+"""Equal elements at seeded random positions, no two closer than a smallest spacing."""
 
 import math
 from collections import defaultdict

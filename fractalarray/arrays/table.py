@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
-from fractalarray.arrays.base import LARGEST_VALUE, MOST_ELEMENTS, ArrayKind, Layout
+from fractalarray.arrays.base import MOST_ELEMENTS, ArrayKind, Layout, check_amplitudes
 from fractalarray.elements.base import Orientation
 from fractalarray.text.headings import parse_unit
 from fractalarray.text.keys import MetricLength, Number, Wavelengths, in_wavelengths, named_file
@@ -105,8 +105,7 @@ class ElementTable(ArrayKind):
                 "write every row as [x, y, z, amplitude], or every one with phase_deg too"
             )
         rows = np.array(self.rows)
-        if not 1 / LARGEST_VALUE < np.abs(rows[:, 3]).max() <= LARGEST_VALUE:
-            raise ValueError("the amplitudes are all zero or out of range; make the largest near 1")
+        check_amplitudes(rows[:, 3])
         phases = np.exp(1j * np.radians(rows[:, 4:].sum(axis=1)))
         labels = self.labels or tuple(str(number + 1) for number in range(len(rows)))
         if len(labels) != len(rows):

@@ -161,8 +161,8 @@ def _unknown_column(table: Table, up: Up) -> str | None:
     for column in (at for at, role in enumerate(_roles(table, up)[0]) if role == "?"):
         close = difflib.get_close_matches(table.names[column], _MAIN, 1)
         if close or _has_figures(table, column):
-            mend = f"Did you mean {close[0]!r}?" if close else f"Use {', '.join(_MAIN)} or note"
-            return f"unknown column {shown(table.header[column])}. {mend}"
+            fix = f"Did you mean {close[0]!r}?" if close else f"Use {', '.join(_MAIN)} or note"
+            return f"unknown column {shown(table.header[column])}. {fix}"
     return None
 
 
@@ -204,8 +204,8 @@ def _role_named(text: str, up: Up) -> tuple[str, str]:
     )
     if name not in roles:
         close = difflib.get_close_matches(name, [*_MAIN, "label"], 1)
-        mend = f"Did you mean {close[0]!r}?" if close else f'Use {", ".join(_MAIN)}, label or ""'
-        raise ValueError(f"columns: unknown name {shown(text)}. {mend}")
+        fix = f"Did you mean {close[0]!r}?" if close else f'Use {", ".join(_MAIN)}, label or ""'
+        raise ValueError(f"columns: unknown name {shown(text)}. {fix}")
     return roles[name], unit
 
 

@@ -35,7 +35,7 @@ def build_design(
     plane: GroundPlane | None,
     band_hz: tuple[float, ...] = (),
 ) -> Design:
-    """Raise ValueError, with the mend, for an array that cannot be built."""
+    """Raise ValueError, with the fix, for an array that cannot be built."""
     check_reach(layout)
     positions, ground = layout.positions_wl, Ground(plane.height, plane.margin) if plane else None
     if ground and element.stands_on_ground:

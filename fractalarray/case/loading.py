@@ -98,8 +98,8 @@ def _find(name: str | PathLike[str]) -> list[Path]:
     close = difflib.get_close_matches(path.name.removesuffix(".toml"), shipped, 1)
     if Path(f"{path}.toml").is_file():
         close = [f"{path}.toml"]
-    mend = f"Did you mean {close[0]!r}?" if close else f"Shipped: {', '.join(shipped)}"
-    raise InputError(f"{name} is no file, folder or shipped case. {mend}")
+    fix = f"Did you mean {close[0]!r}?" if close else f"Shipped: {', '.join(shipped)}"
+    raise InputError(f"{name} is no file, folder or shipped case. {fix}")
 
 
 def cases_in(folder: Path) -> list[Path]:
@@ -130,13 +130,13 @@ def _syntax_message(path: Path, text: str, error: str) -> str:
     number = min(int(found[1]), len(lines)) if found else len(lines)
     line = lines[number - 1].strip()[:80]
     hints = (hint for pattern, hint in _HINTS.items() if re.search(pattern, line.partition("#")[0]))
-    mend = next(hints, "write `key = value` or `[table]`, and start any other line with #")
+    fix = next(hints, "write `key = value` or `[table]`, and start any other line with #")
     if "overwrite" in error or "twice" in error:
-        mend = "give each key and table once"
+        fix = "give each key and table once"
     elif not found or (number == len(lines) and not text.endswith("\n")):
-        mend = f"if the file is cut off, save it again; otherwise {mend}"
+        fix = f"if the file is cut off, save it again; otherwise {fix}"
     return (
-        f"{path}, line {number}: cannot read {line!r} ({error.partition(' (at ')[0][:100]}); {mend}"
+        f"{path}, line {number}: cannot read {line!r} ({error.partition(' (at ')[0][:100]}); {fix}"
     )
 
 

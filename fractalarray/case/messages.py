@@ -53,16 +53,16 @@ def unknown_key(key: str, table: str, allowed: list[str], tables: Tables) -> str
     homes = [] if kinds else homes + [home for home, named in kinds_with_key.items() if named]
     misspelt = difflib.get_close_matches(key, allowed, 1, 0.8)
     if key == "frequency":
-        mend = "Move it above the first [table]"
+        fix = "Move it above the first [table]"
     elif key == "name" and table != "solver":
-        mend = "Remove it: a case is named after its file"
+        fix = "Remove it: a case is named after its file"
     elif homes and not misspelt:
-        mend = f"It belongs under [{homes[0]}]"
+        fix = f"It belongs under [{homes[0]}]"
     elif kinds and not misspelt:
-        mend = f"It belongs to kind = {kinds[0]!r}; this kind takes {', '.join(allowed[1:])}"
+        fix = f"It belongs to kind = {kinds[0]!r}; this kind takes {', '.join(allowed[1:])}"
     else:
-        mend = suggest(key, allowed)
-    return f"unknown key {shown(key)}{f' in [{table}]' if table else ''}. {mend}"
+        fix = suggest(key, allowed)
+    return f"unknown key {shown(key)}{f' in [{table}]' if table else ''}. {fix}"
 
 
 def suggest(word: str, allowed: list[str]) -> str:

@@ -45,8 +45,8 @@ def read_tables(data: Mapping[str, Any], path: Path | None, locate: Locator) -> 
     for key, example in (("frequency", 'frequency = "1 GHz"'), ("array", "an [array] table")):
         if key not in keys:
             misplaced = any(key in table for table in keys.values() if isinstance(table, Mapping))
-            mend = "move it above the first [table]" if misplaced else f"add {example}"
-            raise InputError(f"{locate(key)}: {key} is missing; {mend}")
+            fix = "move it above the first [table]" if misplaced else f"add {example}"
+            raise InputError(f"{locate(key)}: {key} is missing; {fix}")
     try:
         frequency_hz = in_hertz(keys["frequency"])
     except ValueError as error:

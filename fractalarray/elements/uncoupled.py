@@ -42,8 +42,8 @@ class Uncoupled:
         """
         directions, field = unit_vectors(theta_rad, phi_rad), np.zeros((), complex)
         for sort, element in zip(self.sorts, self.elements, strict=True):
-            places, drives = self.model.positions_wl[sort.ports], weights[sort.ports]
-            factor = array_factor(places, drives.reshape(len(places), -1), directions)
+            positions, drives = self.model.positions_wl[sort.ports], weights[sort.ports]
+            factor = array_factor(positions, drives.reshape(len(positions), -1), directions)
             field = field + element.components(theta_rad, phi_rad)[..., None] * factor
         e_theta, e_phi = np.moveaxis(field, -1, 1) if weights.ndim > 1 else field[..., 0]
         unit = co_polar_unit(self.elements[0].polarisation, theta_rad, phi_rad)
@@ -135,8 +135,8 @@ class Uncoupled:
     @cached_property
     def _sphere_work(self) -> float:
         directions = np.prod(sphere_size(*self._spans_wl), dtype=float)
-        places = (self.model.positions_wl[sort.ports] for sort in self.sorts)
-        return float(directions * sum(terms_per_direction(each, directions) for each in places))
+        positions = (self.model.positions_wl[sort.ports] for sort in self.sorts)
+        return float(directions * sum(terms_per_direction(each, directions) for each in positions))
 
     def _bands(self, drives: int) -> Iterator[_Band]:
         for band in sphere_for(*self._spans_wl).bands(drives):

@@ -71,7 +71,7 @@ def solve_modal(
 
 
 def _sorted(model: Model) -> tuple[Places, list[Model]]:
-    """Return the elements' places, and one of each sort alone, at the origin."""
+    """Return the elements' positions, and one of each sort alone, at the origin."""
     sorts = sorts_of(model)
     lones = [
         Model(
@@ -141,7 +141,7 @@ def _couple(
         f"current; {check}; estimated by that and by more modes"
     )
     own = Approximation(APPROXIMATION, text, cell_ratio=1 + truncation.OVERDONE)
-    found.append((own, truncation.doubted(places, modes, count, check)))
+    found.append((own, truncation.with_errors(places, modes, count, check)))
     return _Coupled(model, lones, array, found)
 
 

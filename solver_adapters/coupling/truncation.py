@@ -19,8 +19,8 @@ _SETTLED = 1e-3  # −60 dB
 _NEXT = 0.2  # of the strongest mode that is left out; weaker ones add little to its error
 _MOST_NEXT = 4
 # `benchmarks/large_arrays.py bars` tests these two.
-OVERDONE = 2.0
-_LEAST_COUPLING_ERROR = 0.004
+OVERDONE = 2.0  # an error estimate magnifies the errors by this, and divides their effect by it
+_LEAST_COUPLING_ERROR = 0.004  # of the mutual impedances, however well the check agrees
 _WORST_DIFFERENCE = 0.1  # of a self-impedance. Two solvers' sound models differ by less
 
 
@@ -109,7 +109,7 @@ def check_cluster(array: ModalArray, cluster: Indices, direct_ohm: Complexes) ->
     return check
 
 
-def doubted(places: Places, modes: Sequence[Modes], count: int, check: Check) -> ModalArray:
+def with_errors(places: Places, modes: Sequence[Modes], count: int, check: Check) -> ModalArray:
     """Return the array with the next modes added, and with the errors that the check found.
 
     Both are `OVERDONE` times too large, which lifts the change above the noise of a solve.

@@ -6,7 +6,13 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from solver_adapters.constants import Complexes, Indices, Reals
-from solver_adapters.radiation.radiators import Radiators, expand, highest_order, mirrored
+from solver_adapters.radiation.radiators import (
+    Radiators,
+    expand,
+    fewest_sets,
+    highest_order,
+    mirrored,
+)
 from solver_adapters.radiation.sources import SourceGrid
 
 _LARGEST_TILE_WL = 4.0  # a local pattern's size grows as the square of this
@@ -28,11 +34,7 @@ def filament_radiators(
         centres_wl = np.zeros((1, 3))
     if amplitudes is None:
         amplitudes = np.eye(len(moments), dtype=complex)[None]
-    places, sets, drives = amplitudes.shape
-    if places * drives < sets:
-        moments = np.tensordot(amplitudes, moments, (1, 0)).reshape(places * drives, -1, 3)
-        selector = np.eye(places * drives, dtype=complex).reshape(places, drives, -1)
-        amplitudes = selector.transpose(0, 2, 1)
+    moments, amplitudes = fewest_sets(moments, amplitudes)
     groups = []
     for tile in _tiles(points_wl):
         middle = (points_wl[tile].min(axis=0) + points_wl[tile].max(axis=0)) / 2

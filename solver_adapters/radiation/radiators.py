@@ -1,8 +1,8 @@
-"""Far fields kept as local patterns at known places, so that any direction can be evaluated.
+"""Far fields kept as local patterns at known positions, so that any direction can be evaluated.
 
 A source a few wavelengths across has a pattern that is a short Fourier series in theta and phi
 (theta taken once round the circle). The fine lobes of a long array come only from the phases of
-the places, which are applied exactly.
+the positions, which are applied exactly.
 """
 
 from collections.abc import Sequence
@@ -16,12 +16,12 @@ from solver_adapters.radiation.phase_sums import MOST_DIRECT_POSITIONS, phase_su
 from solver_adapters.radiation.sources import SourceGrid, radiate, wire_sources
 
 _BLOCK_VALUES = 1 << 19  # complex numbers in the largest temporary array
-_TRANSFORM_VALUES = 1 << 22  # the same for many places, whose FFT wants many directions at once
+_TRANSFORM_VALUES = 1 << 22  # the same for many positions, whose FFT wants many directions
 
 
 @dataclass(frozen=True, eq=False)
 class Radiators:
-    """K local patterns, repeated at E places with amplitudes that depend on the drive.
+    """K local patterns, repeated at E positions with amplitudes that depend on the drive.
 
     modes:      (K, 2, 2L+1, 2M+1), coefficients of exp(j l theta + j m phi) in E_theta and E_phi
     centres_wl: (E, 3)
@@ -34,13 +34,21 @@ class Radiators:
 
     def driven(self, drives: Complexes) -> "Radiators":
         """Return the radiators for new drives, each column (D, D') a blend of the present ones."""
-        amplitudes = self.amplitudes @ drives
-        places, modes, count = amplitudes.shape
-        if places * count >= modes:
-            return Radiators(self.modes, self.centres_wl, amplitudes)
-        blended = np.tensordot(amplitudes, self.modes, (1, 0)).reshape(-1, *self.modes.shape[1:])
-        selector = np.eye(places * count, dtype=complex).reshape(places, count, -1)
-        return Radiators(blended, self.centres_wl, selector.transpose(0, 2, 1))
+        modes, amplitudes = fewest_sets(self.modes, self.amplitudes @ drives)
+        return Radiators(modes, self.centres_wl, amplitudes)
+
+
+def fewest_sets(sets: Complexes, amplitudes: Complexes) -> tuple[Complexes, Complexes]:
+    """Return `sets` (K, ...) and their `amplitudes` (E, K, D), or the same sums in fewer sets.
+
+    If E·D is under K, each copy's sum for each drive becomes a set of its own.
+    """
+    copies, count, drives = amplitudes.shape
+    if copies * drives >= count:
+        return sets, amplitudes
+    blended = np.tensordot(amplitudes, sets, (1, 0)).reshape(-1, *sets.shape[1:])
+    selector = np.eye(copies * drives, dtype=complex).reshape(copies, drives, -1)
+    return blended, selector.transpose(0, 2, 1)
 
 
 def expand(grids: Sequence[SourceGrid]) -> Complexes:
@@ -96,7 +104,7 @@ def field_on_grid(groups: Sequence[Radiators], theta_rad: Reals, phi_rad: Reals)
         _, _, in_theta, in_phi = group.modes.shape
         around = _harmonics(phi_rad, in_phi).T
         on_axis = not group.centres_wl[:, :2].any()
-        # On the z axis a place's phase does not depend on phi, so phi can be expanded last.
+        # On the z axis a position's phase does not depend on phi, so phi can be expanded last.
         late = on_axis and len(phi_rad) > in_phi / 2
         modes = group.modes if late else group.modes @ around
         rows = max(1, min(_block(group) // modes.shape[3], _BLOCK_VALUES // in_theta))
@@ -127,8 +135,8 @@ def field_toward(groups: Sequence[Radiators], theta_rad: Reals, phi_rad: Reals) 
 
 def _block(group: Radiators) -> int:
     """Return how many directions are worked on at once."""
-    places, modes, drives = group.amplitudes.shape
-    values = _TRANSFORM_VALUES if places > MOST_DIRECT_POSITIONS else _BLOCK_VALUES
+    copies, modes, drives = group.amplitudes.shape
+    values = _TRANSFORM_VALUES if copies > MOST_DIRECT_POSITIONS else _BLOCK_VALUES
     return values // (2 * modes * drives)
 
 
@@ -148,16 +156,16 @@ def _local_toward(modes: Complexes, theta: Reals, phi: Reals) -> Complexes:
 
 def _strengths(group: Radiators, theta: Reals, phi: Reals) -> Complexes:
     """Return each local pattern's array factor toward angles that broadcast, (..., D, K)."""
-    places, modes, drives = group.amplitudes.shape
+    copies, modes, drives = group.amplitudes.shape
     sine = np.sin(theta)
     parts = np.broadcast_arrays(sine * np.cos(phi), sine * np.sin(phi), np.cos(theta))
     directions = np.stack(parts, axis=-1).reshape(-1, 3)
-    sums = phase_sum(group.centres_wl, group.amplitudes.reshape(places, -1), directions)
+    sums = phase_sum(group.centres_wl, group.amplitudes.reshape(copies, -1), directions)
     return sums.reshape(*parts[0].shape, modes, drives).swapaxes(-1, -2)
 
 
 def _strengths_on_grid(group: Radiators, theta: Reals, phi: Reals) -> Complexes:
-    """Return the same on theta × phi. Places at one y have the same sums at phi and −phi."""
+    """Return the same on theta × phi. Positions at one y have the same sums at phi and −phi."""
     height = group.centres_wl[0, 1]
     if (group.centres_wl[:, 1] != height).any():
         return _strengths(group, theta[:, None], phi)

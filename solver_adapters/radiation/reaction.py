@@ -59,6 +59,7 @@ def _field(
 
 
 def reaction_kernels(apart_wl: Reals, axis: int, offsets_wl: Reals, radius_wl: float) -> Complexes:
+    """Return the reactions (n, E, n) of unit moments on a wire with those on E other wires."""
     along = apart_wl[:, axis, None] + (offsets_wl[:, None, None] - offsets_wl)
     across = np.maximum((np.delete(apart_wl, axis, axis=1) ** 2).sum(axis=1), radius_wl**2)
     return _kernel(along, across[:, None])

@@ -24,22 +24,22 @@ class Lattice:
 
 def lattice_of(positions_wl: Reals) -> Lattice | None:
     """Return the coarsest rectangular lattice in x and z that holds the positions, if any does."""
-    places = positions_wl[:, ::2] - positions_wl[:, ::2].min(axis=0)
-    steps = np.array([_step(along) for along in places.T])
+    offsets = positions_wl[:, ::2] - positions_wl[:, ::2].min(axis=0)
+    steps = np.array([_step(along) for along in offsets.T])
     if np.isnan(steps).any():
         return None
-    return Lattice(steps, np.rint(places / steps).astype(int))
+    return Lattice(steps, np.rint(offsets / steps).astype(int))
 
 
-def _step(places: Reals) -> float:
-    """Return the longest step of which every place is a multiple, or NaN."""
-    places = np.unique(places)
-    gaps = np.diff(places)
+def _step(offsets: Reals) -> float:
+    """Return the longest step of which every offset is a multiple, or NaN."""
+    offsets = np.unique(offsets)
+    gaps = np.diff(offsets)
     least = gaps[gaps > 2 * _OFF_WL].min(initial=np.inf)
     if least == np.inf:
         return 1.0
     for parts in range(1, min(int(least / _FINEST_WL), 64) + 1):
-        step = places[-1] / np.rint(gaps * parts / least).sum()
-        if np.abs(places - step * np.rint(places / step)).max() <= _OFF_WL:
+        step = offsets[-1] / np.rint(gaps * parts / least).sum()
+        if np.abs(offsets - step * np.rint(offsets / step)).max() <= _OFF_WL:
             return float(step)
     return np.nan

@@ -7,7 +7,6 @@ part between near elements. Single precision leaves −120 dB, and halves the ti
 
 from collections.abc import Callable
 from functools import partial
-from importlib.util import find_spec
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -18,6 +17,7 @@ from solver_adapters.constants import WAVENUMBER, Complexes, Indices, Reals
 from solver_adapters.radiation.modal.array import ModalArray, Places
 from solver_adapters.radiation.modal.matrix import interactions
 from solver_adapters.radiation.modal.neighbours import pairs_within
+from solver_adapters.radiation.phase_sums import finufft
 
 Product = Callable[[Complexes], Complexes]  # from amplitudes (N, K) to voltages (N, K)
 
@@ -52,7 +52,7 @@ def plan_product(places: Places, count: int, size_wl: float) -> Plan:
         cells = float(np.prod(2.0 * places.lattice.shape - 1))
         held = 8 * cells * channels * (channels + 4)
         plans.append(Plan("lattice", held, cells * (64 + 8 * count**2), _on_lattice))
-    if min(plan.held_bytes for plan in plans) > _SMALL_BYTES and find_spec("finufft"):
+    if min(plan.held_bytes for plan in plans) > _SMALL_BYTES and finufft():
         tree = spatial.cKDTree(places.positions_wl[:, ::2])
         sample = spatial.cKDTree(tree.data[:: 1 + len(places) // 256])
         reaches = _CLEAR * size_wl + 2 * _HALF_STEP * _WIDTHS_WL
@@ -155,10 +155,10 @@ def _step(distances_wl: Reals, width_wl: float) -> Reals:
 
 def _transform(kind: int, angles: Reals, shape: tuple[int, ...], count: int, threads: int) -> Any:
     """Plan in double precision, since single cannot place points on a large grid."""
-    import finufft
-
+    library = finufft()
+    assert library
     options = {"modeord": 1, "nthreads": threads, "upsampfac": 1.25}
-    plan = finufft.Plan(kind, shape, count, eps=_ERROR, isign=(-1) ** kind, **options)
+    plan = library.Plan(kind, shape, count, eps=_ERROR, isign=(-1) ** kind, **options)
     plan.setpts(*np.ascontiguousarray(angles.T))
     return plan
 
