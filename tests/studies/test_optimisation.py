@@ -242,3 +242,17 @@ def test_best_toml_is_the_confirmed_case_however_the_file_is_laid_out(text, tmp_
     changes |= {"element.length": "70 mm", "ground.height": 0.2, "solver.name": "nec2"}
     (tmp_path / "best.toml").write_text(own.written(changes, "", tmp_path), "utf-8")
     assert fa.load_case(tmp_path / "best.toml") == own.case(changes, "best")
+
+
+def test_a_search_of_another_key_does_not_take_the_first_ones_cached_margins():
+    """Both start at 90° on the same metal, so they draw the same numbers."""
+    pair = dipole(array={"kind": "uniform", "count": 2})
+    fa.optimise(pair, {"beam.phi_deg": (60, 120)}, budget=10)
+    second = fa.optimise(pair, {"beam.theta_deg": (60, 120)}, budget=10).candidates[1]
+    (check,) = fa.run(pair.edit(beam={"theta_deg": second.values[0]})).checks
+    assert second.worst_db == pytest.approx(check.margin_db(), abs=1e-3)
+
+
+def test_a_range_too_small_for_any_design_is_refused():
+    with pytest.raises(fa.InputError, match="could be judged"):
+        fa.optimise(dipole(), {"element.length": (0, 1e-320)})

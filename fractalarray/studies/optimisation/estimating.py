@@ -184,10 +184,10 @@ class Estimator:
         self, cases: dict[Values, Case], floors: dict[Values, float]
     ) -> list[Candidate]:
         """Keep a generation's margins in the cache, since measuring takes as long as solving."""
-        if has_files(first := next(iter(cases.values()))):  # which may change under their names
+        if any(map(has_files, cases.values())):  # which may change under their names
             return self._solved(cases, floors)
-        metal = [fingerprint(case.design.model) for case in cases.values()]
-        asked = first.to_dict(), metal, floors, self.correction, self.reserves
+        designs = [(case.to_dict(), fingerprint(case.design.model)) for case in cases.values()]
+        asked = designs, floors, self.correction, self.reserves
         text = repr((__version__, self.model.title, asked))
         key = hashlib.sha256(text.encode()).hexdigest()[:32]
         if folder := self._cache.find(key):

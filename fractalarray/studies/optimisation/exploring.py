@@ -29,7 +29,7 @@ _GAP = 0.06  # between candidates, over that between peaks
 def spread_out(
     ranges: Sequence[Range], build: Callable[[Values], Case], count: int, rng: np.random.Generator
 ) -> tuple[list[Values], list[Candidate]]:
-    """Return up to `count` points all over the ranges, and the candidates that were passed over.
+    """Return up to `count` points all over the ranges, and the candidates that were left out.
 
     Those that the ideal rules out are taken only for want of others, the nearest first.
     """

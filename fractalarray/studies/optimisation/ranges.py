@@ -18,6 +18,7 @@ from solver_adapters.errors import InputError
 MOST_KEYS = 12
 _EXAMPLE = "element.length=0.4:0.5"
 _FEWEST_STEPS = 300  # in a range, and in a value; so best.toml has three or four digits
+_TINY = 1e-300  # dividing by less would overflow
 _NOT_DESIGN = {
     "requirements": "says what is asked for",
     "tolerances": "says what is asked for",
@@ -56,7 +57,7 @@ class Range(Axis):
             return min(self.low + math.floor(share * (span + 1)), self.high)
         value = self.low + share * span
         scale = min(span, value) if self.low > 0 else span
-        value = round(value, math.ceil(math.log10(_FEWEST_STEPS / scale)))
+        value = round(value, math.ceil(math.log10(_FEWEST_STEPS / max(scale, _TINY))))
         return float(min(max(value, self.low), self.high)) + 0.0
 
     def share_of(self, value: float) -> float:
