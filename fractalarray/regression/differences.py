@@ -10,7 +10,7 @@ import numpy as np
 
 from fractalarray.case.edits import list_edits
 from fractalarray.case.impedances import spell_ohms
-from fractalarray.regression.survey_differences import survey_checks
+from fractalarray.regression.survey_differences import gain_limit_db, one_sided, survey_checks
 from fractalarray.results.hdf5 import load_result
 from fractalarray.results.result import Result
 from fractalarray.theory.array_factor import angle_between_deg, unit_vectors
@@ -136,10 +136,8 @@ def diff(
     checks += _metric_checks(old, new, limits)
     frequencies = old.design.model.frequency_hz, new.design.model.frequency_hz
     checks.append(_relative_check("frequency", *frequencies, limits["frequency_percent"], "Hz"))
-    if old.ports and new.ports:
-        checks.append(_feed_check(old.ports, new.ports, limits["impedance_percent"]))
-        checks.append(_realised_gain_check(old, new, limits))
-        checks += _port_checks(old.ports, new.ports, limits)
+    if old.radiators and new.radiators:
+        checks += _network_checks(old, new, limits, loose=loose)
     if old.case.is_specified or new.case.is_specified:
         checks += survey_checks(old, new, limits, loose=loose)
     edits = list_edits(old.case, new.case)
@@ -242,6 +240,23 @@ def _relative_check(name: str, was: float, now: float, limit: float, unit: str) 
     )
 
 
+def _network_checks(
+    old: Result, new: Result, limits: dict[str, float], *, loose: bool
+) -> Iterator[Check]:
+    """Imported files may lack the ports or the gain. Under strict limits, both must lack them."""
+    was, now = old.metrics[REALISED_GAIN], new.metrics[REALISED_GAIN]
+    gain = Check("realised gain", gap(was, now), gain_limit_db(limits), "dB", _from_to(was, now))
+    if old.ports and new.ports:
+        yield _feed_check(old.ports, new.ports, limits["impedance_percent"])
+        yield gain
+        yield from _port_checks(old.ports, new.ports, limits)
+        return
+    if None not in (was, now) or (gain.value is None and not loose):
+        yield gain
+    if (old.ports or new.ports) and not loose:
+        yield one_sided("S-parameters", "%", before=bool(old.ports))
+
+
 def _feed_check(old: Ports, new: Ports, limit: float) -> Check:
     """Compare the generators' impedances, at the port where they differ most."""
     count = min(len(old.currents_a), len(new.currents_a))
@@ -250,13 +265,6 @@ def _feed_check(old: Ports, new: Ports, limit: float) -> Check:
     port = changes.argmax()
     where = f"from {spell_ohms(was[port]).removesuffix(' Ω')} to {spell_ohms(now[port])}"
     return Check("feed impedance", float(changes[port]), limit, "%", where)
-
-
-def _realised_gain_check(old: Result, new: Result, limits: dict[str, float]) -> Check:
-    """It may move as the directivity may, and by what the impedances may move the generators."""
-    was, now = old.metrics[REALISED_GAIN], new.metrics[REALISED_GAIN]
-    limit = limits["directivity_db"] + decibels(1 + limits["impedance_percent"] / 100)
-    return Check("realised gain", gap(was, now), limit, "dB", _from_to(was, now))
 
 
 def _from_to(was: float | None, now: float | None) -> str:

@@ -101,6 +101,9 @@ class VerdictItem(_CaseItem):
             ]
         elif not self.solver and result.solver != (result.case.solver.name or "openems"):
             self.user_properties.append(("fractalarray_notice", result.notes[0]))
+        if not result.checks:
+            reasons = dict.fromkeys(each.reason for each in result.not_judged)
+            pytest.skip(f"not judged: {'; '.join(reasons)}")
         if not result.passed:
             failed = [f"  {check}" for check in result.checks if not check.passed]
             fault = (

@@ -23,6 +23,16 @@ from solver_adapters.constants import Reals, decibels, levels_db
 Limits = Mapping[str, float]
 
 
+def gain_limit_db(limits: Limits) -> float:
+    """Realised gain may move as the directivity may, and by what the impedances may add to that."""
+    return limits["directivity_db"] + decibels(1 + limits["impedance_percent"] / 100)
+
+
+def one_sided(name: str, unit: str, *, before: bool) -> Check:
+    """Return the failed check of something that only one of the two results has."""
+    return Check(name, None, 0, unit, "only before" if before else "only after")
+
+
 def survey_checks(old: Result, new: Result, limits: Limits, *, loose: bool) -> Iterator[Check]:
     """A survey on one side only is a change, unless that side is a pattern file's."""
     before, after = old.survey, new.survey
@@ -31,7 +41,9 @@ def survey_checks(old: Result, new: Result, limits: Limits, *, loose: bool) -> I
             if where := change(old, new):
                 yield Check(name, None, 0, "%", where)
     if before and after and not _band_change(old, new):
-        yield from _metric_checks(before, after, limits, scanned=not _scan_change(old, new))
+        scanned = not _scan_change(old, new)
+        if before.has_band or (before.has_scan and scanned):
+            yield from _metric_checks(before, after, limits, scanned=scanned, loose=loose)
         if before.has_band:
             yield from _band_checks(old, new, before, after, limits)
     yield from _requirement_checks(old, new, limits, loose=loose)
@@ -58,11 +70,16 @@ def _scan_change(old: Result, new: Result) -> str:
     return "" if was == now else f"from {was:g}° to {now:g}°"
 
 
-def _metric_checks(old: Survey, new: Survey, limits: Limits, *, scanned: bool) -> Iterator[Check]:
+def _metric_checks(
+    old: Survey, new: Survey, limits: Limits, *, scanned: bool, loose: bool
+) -> Iterator[Check]:
     """Compare each metric at each frequency: for the case's own beam, and at its worst."""
-    if not (old.has_band or (old.has_scan and scanned)):
-        return
-    for metric in (metric_of(key) for key in old.values if key in new.values):
+    for metric in map(metric_of, {**old.values, **new.values}):
+        name = f"{metric.label} over the {'band' if old.has_band else 'scan'}"
+        if not (metric.key in old.values and metric.key in new.values):
+            if not loose and metric.limit != "nulls":  # a null is measured only where it is asked
+                yield one_sided(name, metric.unit, before=metric.key in old.values)
+            continue
         sign = badness(metric)
         was, now = (
             np.array([values[:, 0], sign * (sign * values).max(axis=1)])[: 1 + scanned]
@@ -73,7 +90,6 @@ def _metric_checks(old: Survey, new: Survey, limits: Limits, *, scanned: bool) -
         where = (
             f"at {spell_hertz(old.frequencies_hz[int(worst[1])])}{', worst beam' * int(worst[0])}"
         )
-        name = f"{metric.label} over the {'band' if old.has_band else 'scan'}"
         where += f", from {was[worst]:.5g} to {now[worst]:.5g}"
         yield Check(name, float(changes[worst]), float(allowed[worst]), unit, where)
 
@@ -87,7 +103,7 @@ def _changes(metric: Metric, was: Reals, now: Reals, limits: Limits) -> tuple[Re
     if metric == VSWR:
         return 100 * np.abs(reflection_of(now) - reflection_of(was)), allowed, "%"
     if metric == GAIN:
-        allowed = allowed + decibels(1 + limits["impedance_percent"] / 100)
+        allowed = np.full(was.shape, gain_limit_db(limits))
     if metric == SIDE_LOBE:  # a field change that the pattern may have is much on a low lobe
         field = 10 ** ((limits["pattern_db"] - np.minimum(was, now)) / 20)
         allowed = np.maximum(allowed, levels_db(1 + field))

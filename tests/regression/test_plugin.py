@@ -3,6 +3,7 @@
 from xml.etree import ElementTree
 
 import pytest
+from synthetic_imports import lattice
 
 CASE = """frequency = "1 GHz"
 [array]
@@ -71,3 +72,14 @@ def test_a_named_solver_that_is_missing_fails(project, monkeypatch):
     outcome = project.runpytest_subprocess("--fractalarray-solver=openems", "-k", "verdict")
     outcome.assert_outcomes(failed=1, deselected=1)
     outcome.stdout.fnmatch_lines(["solver failure: *"])
+
+
+def test_a_verdict_with_no_check_is_skipped_and_not_passed(pytester):
+    lattice(1).write(pytester.path)
+    element = '[element]\nkind = "pattern"\nfile = "element_1.ffd"'
+    pytester.makefile(
+        ".toml", mine=f'frequency = "10 GHz"\n[array]\nkind = "uniform"\ncount = 2\n{element}'
+    )
+    outcome = pytester.runpytest_subprocess("--fractalarray", "-k", "verdict", "-rs")
+    outcome.assert_outcomes(skipped=1, deselected=1)
+    outcome.stdout.fnmatch_lines(["*not judged: *its own ideal*"])

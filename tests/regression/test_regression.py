@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 from solving import solve
+from synthetic_imports import imported_case, lattice
 
 from fractalarray import compare, diff, load_case, load_result, run
 from fractalarray.case.loading import SHIPPED, find_cases
@@ -177,3 +178,31 @@ def test_a_change_that_leaves_the_pattern_alone_is_seen(nec2, changes, names):
     before, after = (run(each, solver="nec2") for each in (case, case.edit(**changes)))
     assert set(moved(diff(before, after))) == names
     assert set(moved(diff(before, after, loose=True))) == names
+
+
+def test_s_parameters_that_an_import_has_lost_are_a_change(tmp_path):
+    whole, bare = (
+        run(imported_case(lattice(2).write(tmp_path / str(kept), touchstone=kept)))
+        for kept in (True, False)
+    )
+    assert moved(diff(whole, bare)) == {"S-parameters": "only before"}
+    assert moved(diff(bare, whole)) == {"S-parameters": "only after"}
+    assert diff(whole, bare, loose=True).passed
+
+
+def test_a_vswr_that_the_band_has_lost_is_a_change(tmp_path):
+    array, hertz, results = lattice(2), (9.5e9, 10e9), []
+    for covered in (hertz, hertz[1:]):
+        folder = array.write(tmp_path / str(len(covered)), frequencies=hertz)
+        (folder / "array.s2p").write_text(array.touchstone(covered))
+        results.append(run(imported_case(folder, band={"start": hertz[0], "stop": hertz[1]})))
+    assert moved(diff(*results))["active VSWR over the band"] == "only before"
+
+
+def test_realised_gain_is_compared_where_there_are_no_ports(tmp_path):
+    file = lattice(1).write(tmp_path) / "element_1.ffd"
+    element = {"kind": "pattern", "file": str(file), "incident_power": 1}
+    case = load_case("uniform").edit(frequency="10 GHz", element=element)
+    found = diff(run(case), run(case.edit(element={"incident_power": 2})), loose=True)
+    (check,) = (each for each in found.checks if not each.passed)
+    assert (check.name, check.value) == ("realised gain", pytest.approx(10 * np.log10(2)))
