@@ -64,7 +64,7 @@ def _show_keys(swept: "KeySweep") -> None:
     from fractalarray.cli.terminal import mark, print_table, say
     from fractalarray.studies.key_sweep import COLUMNS
 
-    rows, passed = swept.points, sum(row["passed"] for row in swept.points)
+    rows, passed = swept.points, sum(bool(row["passed"]) for row in swept.points)
     say(
         f"{swept.case.name}: {len(rows):,} point{'s' * (len(rows) > 1)} from {swept.solves} "
         f"{swept.solver} solution{'s' * (swept.solves > 1)}, of which {passed:,} passed",
@@ -81,7 +81,9 @@ def _show_keys(swept: "KeySweep") -> None:
         [
             *(f"{row[axis.key]:g}" for axis in swept.axes),
             *(metric.shown(row[name], "-") for name, metric in columns.items()),
-            mark(row["passed"]) + ", marginal" * bool(row["marginal"]),
+            "not judged"
+            if row["passed"] is None
+            else mark(row["passed"]) + ", marginal" * bool(row["marginal"]),
         ]
         for row in rows
     ]

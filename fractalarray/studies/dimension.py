@@ -18,6 +18,7 @@ from fractalarray.studies.dimension_estimators import (
     spectral_fit,
 )
 from fractalarray.theory.weierstrass import distances_wl
+from fractalarray.verdict.audited import audit_notes
 from fractalarray.verdict.estimates import ErrorEstimate
 from fractalarray.verdict.grids import cut_angles
 from fractalarray.workflow import PathLikeName, Solving, solve
@@ -119,11 +120,11 @@ def fractal_scales(case: Case) -> Scales:
 
     Pair n ripples with the period 2π/(a eta^n), and stands for the scales within a factor √eta.
     """
-    array, place = _weierstrass(case), case.source
+    array, source = _weierstrass(case), case.source
     if case.design.aperture_wl > LONGEST_APERTURE_WL:
         raise InputError(
-            f"{place}: the array is {case.design.aperture_wl:,.0f} λ long; the limit for measuring "
-            f"its dimension is {LONGEST_APERTURE_WL:,} λ. Use fewer pairs"
+            f"{source}: the array is {case.design.aperture_wl:,.0f} λ long; the limit for "
+            f"measuring its dimension is {LONGEST_APERTURE_WL:,} λ. Use fewer pairs"
         )
     eta, a = array.scales()
     periods = 1 / distances_wl(array.pairs, eta, a)
@@ -131,7 +132,7 @@ def fractal_scales(case: Case) -> Scales:
     seen = periods[periods * margin <= _COARSEST]
     if len(seen) < 3 or eta ** len(seen) <= 2**FEWEST_OCTAVES:
         raise InputError(
-            f"{place}: too few scales to measure a dimension. It takes 3 pairs that span "
+            f"{source}: too few scales to measure a dimension. It takes 3 pairs that span "
             f"{FEWEST_OCTAVES} octaves, over {margin / _COARSEST:.2f} λ from the centre; there are "
             f"{len(seen)}, spanning {len(seen) * np.log2(eta):.1f}. Raise array.pairs or array.eta"
         )
@@ -165,7 +166,7 @@ def measure_dimension(case: Case, result: Result | None = None) -> DimensionStud
             f"the simulated spectrum's slope gives {2 - simulated.fit.exponent:.3f}; a curve's "
             "dimension lies from 1 to 2, so the nearer of those is shown",
         )
-    notes += result.notes
+    notes += (*audit_notes(result), *result.notes)
     return DimensionStudy(
         case, designed, scales, ideal, simulated, result.solver, result.estimates, notes
     )

@@ -122,7 +122,7 @@ def sweep_keys(case: Case, axes: Sequence[Axis], solver: CaseSolver) -> KeySweep
                         outcomes[number] = error
                         continue
                     outcomes[number], name = _row(result), result.solver
-                    notes |= dict.fromkeys([*audit_notes(result), *result.notes])
+                    notes |= dict.fromkeys(_notes(result))
     errors = {n: each for n, each in sorted(outcomes.items()) if isinstance(each, Exception)}
     told = [f"at {spell_point(axes, points[n])}: {error}" for n, error in errors.items()]
     if len(errors) == count:
@@ -139,13 +139,18 @@ def sweep_keys(case: Case, axes: Sequence[Axis], solver: CaseSolver) -> KeySweep
     return KeySweep(case, tuple(axes), tuple(rows), name, len(by_metal), tuple(told))
 
 
+def _notes(result: Result) -> list[str]:
+    unjudged = [f"not judged: {each.reason}" for each in result.not_judged if not result.checks]
+    return [*unjudged, *audit_notes(result), *result.notes]
+
+
 def _some(notes: list[str], what: str) -> list[str]:
     more = len(notes) - _MOST_NOTES
     return notes[:_MOST_NOTES] + [f"there are {more:,} more such {what}"] * (more > 0)
 
 
 def _row(result: Result) -> Row:
-    row: Row = {"passed": result.passed, "marginal": result.marginal}
+    row: Row = {"passed": result.passed if result.checks else None, "marginal": result.marginal}
     row |= {column: result.metrics[metric] for column, metric in COLUMNS.items()}
     for key, values in result.survey.worst.items() if result.survey else ():
         sign = badness(metric_of(key))

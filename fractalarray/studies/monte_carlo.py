@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from fractalarray.case.design import Design
+from fractalarray.case.feeding import Feeding
 from fractalarray.case.from_files import has_files
 from fractalarray.case.loading import CaseLike, load_case
 from fractalarray.case.schema import Case
@@ -66,8 +67,12 @@ class MonteCarlo:
     notes: tuple[str, ...] = ()
 
     @property
+    def _is_coupled(self) -> bool:
+        return self.solver not in (None, MULTIPLIED)
+
+    @property
     def model(self) -> str:
-        if self.solver in (None, MULTIPLIED):
+        if not self._is_coupled:
             return f"ideal {noun(self.case.element.kind)}s, no coupling"
         return f"full-wave ({self.solver}), {self.case.feed.drive} drive"
 
@@ -102,7 +107,7 @@ class MonteCarlo:
         return {
             "name": self.case.name,
             "passed": self.check.passed,
-            "model": "ideal" if self.solver in (None, MULTIPLIED) else "full-wave",
+            "model": "full-wave" if self._is_coupled else "ideal",
             "solver": self.solver,
             "trials": self.trials,
             "silent_trials": self.silent_trials,
@@ -231,8 +236,9 @@ def run_trials(
     design.check_beam()
     watched = Watched(design)
     array = DrivenArray(design, case.feed, solution, watched)
-    # Generators make up for coupling, which ideal elements do not have.
-    excitations = design.excitations if solution else design.feeding.rounded(design.weights)
+    # Generators make up for coupling and for the ports' resistances; ideal elements have neither.
+    shifters = Feeding(phase_bits=design.feeding.phase_bits)
+    excitations = design.excitations if solution else shifters.rounded(design.weights)
     terms = excitations[:, None] * array.patterns
     nominal = np.abs(terms.sum(axis=0))
     peak, source = nominal.max(), np.random.default_rng(seed)
@@ -255,10 +261,6 @@ def run_trials(
     # a normal field, plus the long tail that failures add.
     tail = errors.dead_percent / 100 * (np.abs(terms / peak) ** 4).sum(axis=0)
     variance = np.maximum(squares - gap**2, scattered * (2 * coherent + scattered) + tail)
-    rounding = _ROUNDING * (np.sqrt(expected) + _ROUNDING)
-    apart = np.abs(gap) / (np.sqrt(variance / trials) + rounding)
-    theta_deg, phi_deg = np.degrees(angles(watched.directions[apart.argmax()]))
-    where = f"at θ = {theta_deg:.1f}°, φ = {phi_deg:.1f}°"
     seen = expected > _ROUNDING
     still = np.zeros((1, ports, 3))
     return MonteCarlo(
@@ -277,24 +279,34 @@ def run_trials(
             "mean": (expected + gap)[watched.cut],
             "closed_form": expected[watched.cut],
         },
-        check=Check("mean pattern", float(apart.max()), _STANDARD_ERRORS, "standard errors", where),
+        check=_mean_check(watched.directions, expected, gap, np.sqrt(variance / trials)),
         mean_gap_db=float(np.sqrt(np.mean((10 * np.log10(1 + gap[seen] / expected[seen])) ** 2))),
-        notes=_position_notes(design, solution) if errors.position_wl else (),
+        notes=tuple(_model_notes(design, errors, solution)),
     )
 
 
-def _position_notes(design: Design, solution: Solution | None) -> tuple[str, ...]:
-    notes = []
+def _mean_check(directions: Reals, expected: Reals, gap: Reals, standard_error: Reals) -> Check:
+    """Hold the `gap` (M,) between the mean power and the `expected` one to what chance allows."""
+    rounding = _ROUNDING * (np.sqrt(expected) + _ROUNDING)
+    apart = np.abs(gap) / (standard_error + rounding)
+    theta_deg, phi_deg = np.degrees(angles(directions[apart.argmax()]))
+    where = f"at θ = {theta_deg:.1f}°, φ = {phi_deg:.1f}°"
+    return Check("mean pattern", float(apart.max()), _STANDARD_ERRORS, "standard errors", where)
+
+
+def _model_notes(design: Design, errors: Errors, solution: Solution | None) -> Iterator[str]:
+    if solution is None and design.feeding.generators is not None:
+        yield "ideal elements carry the array's own weights, and not the voltages under [feed]"
+    if not errors.position_wl:
+        return
     if design.model.ground:
         along = " and ".join(np.array(["x", "y", "z"])[moving_axes(design) > 0.5])
-        notes.append(f"over a ground the elements keep their height, and move along {along}")
+        yield f"over a ground the elements keep their height, and move along {along}"
+    borrowed = "what a displacement does to the radiated power is taken from half-wave dipoles"
     if solution and solution.solver == IMPORTED:
-        notes.append(
-            "what a displacement does to the radiated power is taken from half-wave dipoles"
-        )
+        yield borrowed
     if solution is None and not design.uncoupled.has_closed_form:
-        notes.append(
-            "these elements have no closed form, so what a displacement does to the radiated power "
-            "is taken from half-wave dipoles; a full-wave study measures that error"
+        yield (
+            f"these elements have no closed form, so {borrowed}; a full-wave study measures that "
+            "error"
         )
-    return tuple(notes)

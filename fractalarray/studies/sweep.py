@@ -47,6 +47,10 @@ _NOT_STEERED = (
     "the table's phases are kept, so `theta_deg` only moves where the pattern is judged; "
     "remove its column of phases to steer the beam"
 )
+_GENERATORS_FOLLOW = (
+    "the voltages under [feed] are steered and tapered along with the weights, whereas `run` "
+    "takes them as they are written"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,14 +211,15 @@ def sweep_solutions(
     with_ideal: Callable[[Design], Design] = lambda design: design,
 ) -> Sweep:
     """Return every combination, calling `solve` once a frequency. An empty axis is the case's."""
-    frequencies, slopes, thetas = _axes(case, dimensions, thetas_deg, frequencies_hz)
+    axes = _axes(case, dimensions, thetas_deg, frequencies_hz)
+    frequencies, swept_dimensions, thetas = axes
     designs = [case.design.at_frequency(frequency) for frequency in frequencies.tolist()]
     _check_size(designs[-1])
-    tapers = np.array([_taper(case, dimension) for dimension in slopes])
-    shape = len(frequencies), len(slopes), len(thetas)
+    tapers = np.array([_taper(case, dimension) for dimension in swept_dimensions])
+    shape = tuple(map(len, axes))
     figures = {metric.column: np.full(shape, np.nan) for metric in COLUMNS}
     solutions: list[dict[str, Any]] = []
-    notes = [_NOT_STEERED] if case.design.fixed_phases and len(thetas_deg) else []
+    notes = _excitation_notes(case.design, dimensions, thetas_deg)
     # A solver's limits are met at the highest frequency first.
     for index, frequency in reversed(list(enumerate(frequencies.tolist()))):
         try:
@@ -235,7 +240,17 @@ def sweep_solutions(
             f"{case.source}: the ideal pattern has a null at every point of the sweep, so there "
             "is nothing to measure. Point [beam] or `theta_deg` at a lobe"
         )
-    return Sweep(case, frequencies, slopes, thetas, figures, tuple(solutions), tuple(notes))
+    return Sweep(case, *axes, figures, tuple(solutions), tuple(notes))
+
+
+def _excitation_notes(
+    design: Design, dimensions: Sequence[float], thetas_deg: Sequence[float]
+) -> list[str]:
+    notes = [_NOT_STEERED] if design.fixed_phases and len(thetas_deg) else []
+    is_steered = len(thetas_deg) and not design.fixed_phases
+    if design.feeding.generators is not None and (is_steered or len(dimensions)):
+        notes.append(_GENERATORS_FOLLOW)
+    return notes
 
 
 def _out_of_nulls(case: Case, design: Design, tapers: Reals, thetas_deg: Reals) -> Design | None:
@@ -298,7 +313,7 @@ def _check_size(design: Design) -> None:
             f"{_MOST_SPHERE_VALUES:.0e} for the two multiplied. Use a smaller array, or `run` with "
             "[band] and [scan]"
         )
-    if (values := design.model.ports * len(cut_angles(design))) > _MOST_CUT_VALUES:
+    if (values := ports * len(cut_angles(design))) > _MOST_CUT_VALUES:
         raise InputError(
             f"the elements' patterns on the cut come to {values:,} values; the limit for a sweep "
             f"is {_MOST_CUT_VALUES:.0e}. Use a shorter array, or `run` on single cases"

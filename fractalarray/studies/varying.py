@@ -14,6 +14,8 @@ from solver_adapters.errors import InputError
 
 # Keys and their values, as a mapping or as texts such as "element.length=0.4:0.5:6".
 Varied = Mapping[str, Any] | Iterable[str] | str
+_SPELT = {each.lower(): each for each in ("Hz", "kHz", "MHz", "GHz", "THz", "dB", "dBi")}
+_NO_TABLES = "frequency", "name", "self"  # `Case.edit` takes these for something else
 
 
 @dataclass(frozen=True)
@@ -50,9 +52,6 @@ class Axis:
         return f"{plain} {_SPELT.get(self.unit, self.unit)}" if self.unit else plain
 
 
-_SPELT = {each.lower(): each for each in ("Hz", "kHz", "MHz", "GHz", "THz", "dB", "dBi")}
-
-
 def named_values(vary: Varied, example: str) -> dict[str, Any]:
     """Return what is given for each key, with the keys as a case spells them."""
     if isinstance(vary, Mapping):
@@ -63,7 +62,7 @@ def named_values(vary: Varied, example: str) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for name, given in pairs:
         key = ".".join(map(fold, name.split(".")))
-        if (key != "frequency" and key.count(".") != 1) or (isinstance(given, str) and not given):
+        if not _is_key(key) or (isinstance(given, str) and not given):
             raise InputError(
                 f"`vary`: cannot read {shown(name)}; name the table and the key, as in {example}"
             )
@@ -75,6 +74,12 @@ def named_values(vary: Varied, example: str) -> dict[str, Any]:
     return found
 
 
+def _is_key(key: str) -> bool:
+    """Judge only the form. The case itself refuses a table or a key that it lacks."""
+    table, *inner = key.split(".")
+    return key == "frequency" or (len(inner) == 1 and all(inner) and table not in _NO_TABLES)
+
+
 def varied(case: Case, axes: Sequence[Axis], values: Sequence[float]) -> Case:
     """Return the case with one value of each axis."""
     changes: dict[str, Any] = {}
@@ -83,8 +88,6 @@ def varied(case: Case, axes: Sequence[Axis], values: Sequence[float]) -> Case:
         changes[table] = (
             {**changes.get(table, {}), key: axis.written(value)} if key else axis.written(value)
         )
-    if "name" in changes:
-        raise InputError("`vary`: there is no table [name]; name a table of the case")
     return case.edit(**changes)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from solving import solve
 
+import fractalarray
 from fractalarray import InputError, SolverFailedError, load_case
 from fractalarray.results.solved import evaluate
 from fractalarray.studies.sweep import sweep_solutions as sweep
@@ -229,3 +230,24 @@ def test_a_sweep_needs_one_point_out_of_the_nulls_but_not_the_cases_own(runner, 
     assert_same(list(swept.rows())[1], evaluate(across, solve(across, runner, nec2)))
     with pytest.raises(InputError, match="null at every point"):
         sweep(case, unused, thetas_deg=[0, 180])
+
+
+@pytest.mark.parametrize("key", ["self.x", "name.x", "frequency.x", "array."])
+def test_a_key_that_is_in_no_table_is_refused(key):
+    with pytest.raises(InputError, match=f"cannot read '{key}'; name the table and the key"):
+        fractalarray.sweep("quick", vary={"frequency": [1e9], key: [1]})
+
+
+def test_a_point_with_no_check_is_not_counted_as_a_pass(nec2):
+    element = {"kind": "koch", "stages": 1}  # alone, it is its own ideal
+    case = load_case("dipole").edit(element=element)
+    swept = fractalarray.sweep(case, vary={"element.length": [0.4]}, solver="nec2")
+    assert swept.points[0]["passed"] is None
+    assert any("not judged" in note for note in swept.notes)
+
+
+@pytest.mark.parametrize("axis", [{"theta_deg": 40}, {"dimension": 1.1}, {"frequency": 1.1e9}])
+def test_a_sweep_says_when_it_changes_the_generators_of_the_feed(nec2, axis):
+    case = load_case("quick").edit(feed={"voltages": [[1, 0]] * 6})
+    notes = fractalarray.sweep(case, solver="nec2", **axis).notes
+    assert any("[feed]" in note for note in notes) == ("frequency" not in axis)

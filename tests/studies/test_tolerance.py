@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from solving import solve
+from synthetic_imports import imported_case, lattice
 
 from fractalarray import InputError, load_case, make_case
 from fractalarray.results.solved import evaluate
@@ -218,3 +219,19 @@ def test_the_command_falls_back_to_the_ideal_only_if_no_solver_was_named(cli, tm
     printed = cli("tolerance", "thick.toml", "--trials", "100").stdout
     assert "Model: ideal dipoles" in printed
     assert "there is no full-wave solution" in printed
+
+
+def test_ideal_elements_say_that_they_leave_out_the_generators_of_the_feed():
+    plain = load_case("quick")
+    fed = plain.edit(feed={"voltages": [[1, 0]] * 6})
+    without, given = (tolerance(case, Errors(phase_deg=5), trials=100) for case in (plain, fed))
+    assert given.error_free == without.error_free
+    assert not without.notes
+    assert "[feed]" in given.notes[0]
+
+
+def test_the_ideal_of_an_import_has_its_weights_whatever_the_ports_resistances(tmp_path):
+    array = lattice(2, 2, reference_ohm=np.array([10.0, 50, 100, 300]))
+    case = imported_case(array.write(tmp_path))
+    found = tolerance(case, Errors(phase_deg=5), trials=100).error_free["directivity_dbi"]
+    assert found == pytest.approx(case.design.directivity_dbi["ideal"], abs=1e-6)
