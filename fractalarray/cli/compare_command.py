@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from fractalarray.cli.failures import PHYSICS_FAILED
+from fractalarray.cli.failures import exit_with
 from fractalarray.cli.options import RESULTS, AsJson, CaseName, Out
 
 
@@ -52,4 +52,4 @@ def compare(
         print_json(batch.to_dict())
     else:
         show_results([result], [], out)
-    raise typer.Exit(0 if result.passed else PHYSICS_FAILED)
+    exit_with(passed=result.passed)

@@ -108,11 +108,11 @@ def _show_elements(case: "Case") -> None:
     rows = [
         [
             str(n),
-            *(f"{part:z.3f}" for part in place),
+            *(f"{part:z.3f}" for part in position),
             f"{abs(w):.4f}",
             f"{np.angle(w, deg=True):z.2f}",
         ]
-        for n, (place, w) in enumerate(
+        for n, (position, w) in enumerate(
             zip(plan.positions_wl[:_MOST_ROWS], plan.weights, strict=False), 1
         )
     ]

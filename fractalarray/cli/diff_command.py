@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from fractalarray.cli.failures import PHYSICS_FAILED
+from fractalarray.cli.failures import exit_with
 from fractalarray.cli.options import AsJson
 
 
@@ -40,4 +40,4 @@ def diff(
             "bold green" if found.passed else "bold red",
         )
         show_difference(found, everything=True)
-    raise typer.Exit(0 if found.passed else PHYSICS_FAILED)
+    exit_with(passed=found.passed)

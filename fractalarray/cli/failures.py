@@ -4,7 +4,7 @@ import json
 import sys
 from collections.abc import Callable
 from functools import wraps
-from typing import Any
+from typing import Any, NoReturn
 
 import typer
 
@@ -14,7 +14,7 @@ PHYSICS_FAILED, BAD_INPUT, SOLVER_FAILED, INTERRUPTED = 1, 2, 3, 130
 
 
 def explain(error: BaseException) -> tuple[int, str] | None:
-    """Return the exit status and message of an error that a user can mend; None for a bug."""
+    """Return the exit status and message of an error that a user can fix; None for a bug."""
     from solver_adapters.errors import InputError, SolverError
 
     if isinstance(error, InputError):
@@ -34,6 +34,10 @@ def complain(message: str) -> None:
     print(f"error: {printable(message)}", file=sys.stderr)
 
 
+def exit_with(*, passed: bool) -> NoReturn:
+    raise typer.Exit(0 if passed else PHYSICS_FAILED)
+
+
 class Failures:
     """Reports each case of a batch that cannot be run, and keeps the worst exit status."""
 
@@ -48,7 +52,9 @@ class Failures:
         return message
 
     def exit(self, *, passed: bool) -> None:
-        raise typer.Exit(self.status or (0 if passed else PHYSICS_FAILED))
+        if self.status:
+            raise typer.Exit(self.status)
+        exit_with(passed=passed)
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,6 +1,5 @@
 """What `inspect` prints about a pattern file."""
 
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -39,21 +38,14 @@ def _show(summary: dict[str, Any]) -> None:
         for remark in _remarks(entry):
             remarks.setdefault(remark, []).append(name)
 
-    say(_spelt(f"{summary['file']}: {summary['format']}"))
-    header = ["pattern", "covers", _spelt("peak θ, φ"), "peak level", "directivity"]
-    print_table(header, [list(map(_spelt, row)) for row in rows], words=range(len(header)))
+    say(f"{summary['file']}: {summary['format']}")
+    header = ["pattern", "covers", "peak θ, φ", "peak level", "directivity"]
+    print_table(header, rows, words=range(len(header)))
     for remark, names in remarks.items():
         whose = "" if len(names) == len(entries) else f"{'; '.join(names)}: "
-        say(_spelt(whose + remark))
+        say(whose + remark)
     if "plot" in summary:
-        say(_spelt(f"Plot: {summary['plot']}"))
-
-
-def _spelt(text: str) -> str:
-    """Spell out the angles on a console that lacks their symbols."""
-    if (sys.stdout.encoding or "utf-8").lower().startswith("utf"):
-        return text
-    return text.replace("θ", "theta").replace("φ", "phi").replace("°", " deg")
+        say(f"Plot: {summary['plot']}")
 
 
 def _cells(entry: dict[str, Any]) -> list[str]:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from fractalarray.cli.failures import Failures
+from fractalarray.cli.failures import exit_with
 from fractalarray.cli.options import RESULTS, AsJson, CaseName, NoCache, Out, Solver, solving
 
 if TYPE_CHECKING:
@@ -55,12 +55,12 @@ def optimise(
     else:
         _show(found)
         say(f"Wrote {files[0]}, and beside it report.html, search.png and search.csv")
-    Failures().exit(passed=found.passed)
+    exit_with(passed=found.passed)
 
 
 def _show(found: "Optimisation") -> None:
-    from fractalarray.cli.requirements_view import show_requirements
     from fractalarray.cli.terminal import print_table, say, say_notes
+    from fractalarray.cli.verdict_view import show_checks
     from fractalarray.studies.optimisation.margins import title_of
 
     result, runs = found.result, len(found.confirmations)
@@ -80,9 +80,7 @@ def _show(found: "Optimisation") -> None:
     ]
     print_table(["", "range", "was", "best" if found.passed else "nearest"], rows)
     say()
-    show_requirements(result)
-    for check in result.checks[len(result.requirements) :]:
-        say(f"{'pass' if check.passed else 'FAIL'}  {check}")
+    show_checks(result)
     say_notes([*result.notes[1:], *found.notes])
     worst = f"The worst margin is {found.margin_db:+.2f} dB, on {title_of(found.binding)}"
     if found.passed:

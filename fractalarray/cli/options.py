@@ -41,18 +41,14 @@ _RUNNING = {
 }
 # The library's messages name an argument in backticks. These have a flag of the same name.
 _SAME = (
-    "array_axis baselines dipole_axis frequency ideal jobs out pattern position scheduler solver"
+    "array_axis baselines budget dimension dipole_axis embedded frequency ideal jobs out pattern "
+    "position scheduler seed solver touchstone update vary"
 )
-_FLAGS = {name: f"--{name.replace('_', '-')}" for name in [*_SAME.split(), "update", "vary"]} | {
-    "budget": "--budget",
-    "dimension": "--dimension",
-    "embedded": "--embedded",
+_FLAGS = {name: f"--{name.replace('_', '-')}" for name in _SAME.split()} | {
     "folder": "--out",
     "margin_db": "--margin",
-    "seed": "--seed",
     "theta_deg": "--theta",
     "timeout_s": "--timeout",
-    "touchstone": "--touchstone",
 }
 
 

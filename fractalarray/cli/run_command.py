@@ -71,7 +71,7 @@ def early_painter(arguments: Sequence[str]) -> "Painter | None":
 
 
 def _warn_of_shortfalls(case: "Case") -> None:
-    if case.requirements:
+    if case.requirements:  # any other case starts its solver before Rich is loaded
         from fractalarray.cli.verdict_view import warn_of_shortfalls
 
         warn_of_shortfalls(case)

@@ -37,7 +37,7 @@ def print_json(document: Any) -> None:
 def print_table(
     header: Sequence[str], rows: Iterable[Sequence[str | Text]], *, words: Sequence[int] = (0,)
 ) -> None:
-    """Print a table. The columns in `words` are text; the rest are figures, set to the right."""
+    """Print a table. The columns in `words` are text; the rest are numbers, set to the right."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for column, title in enumerate(header):
         table.add_column(

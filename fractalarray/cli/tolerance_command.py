@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Exit, Option
+from typer import Option
 
-from fractalarray.cli.failures import PHYSICS_FAILED
+from fractalarray.cli.failures import exit_with
 from fractalarray.cli.options import RESULTS, AsJson, CaseName, NoCache, Out, Solver, solving
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ def tolerance(
     if not as_json:
         _show(found)
     finish(found.to_dict(), files, as_json=as_json)
-    raise Exit(0 if found.passed else PHYSICS_FAILED)
+    exit_with(passed=found.passed)
 
 
 def _show(found: "MonteCarlo") -> None:
@@ -81,7 +81,8 @@ def _show(found: "MonteCarlo") -> None:
     say(f"Model: {found.model}")
     say(f"Errors: {found.errors}")
     if found.errors.dead_percent:
-        say(f"A dead element: {_DEAD[found.case.feed.drive if found.solver else None]}")
+        is_coupled = found.to_dict()["model"] == "full-wave"
+        say(f"A dead element: {_DEAD[found.case.feed.drive if is_coupled else None]}")
     rows = [
         [title, *("none" if value is None else f"{value:.2f}" for value in spread.values())]
         for figure, title in TITLES.items()

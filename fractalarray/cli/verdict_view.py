@@ -31,8 +31,6 @@ _MOST_FINDINGS = 10
 
 def warn_of_shortfalls(case: Case) -> None:
     """Say, on standard error, what even the ideal array misses."""
-    if not case.requirements:
-        return
     from fractalarray.verdict.advice.shortfalls import ideal_shortfalls
 
     with suppress(InputError, SolverError):  # the solve reports these
@@ -68,14 +66,11 @@ def show_results(results: Sequence[Result], differences: Sequence[Difference], o
     say()
     for result in results:
         prefix = f"{result.solver} " * (len(results) > 1)
-        for reason in dict.fromkeys(each.reason for each in result.not_judged):
-            names = [each.name for each in result.not_judged if each.reason == reason]
-            verb = "is" if len(names) == 1 else "are"
-            say(f"{prefix}{', '.join(names)} {verb} not judged: {as_flags(reason)}", "yellow")
+        _say_not_judged(result, prefix)
         if bars := [row for row in TABLE if row.part == "bar" and result.metrics[row] is not None]:
             sizes = (f"{row.label} ±{row.shown(result.metrics[row])} {row.unit}" for row in bars)
             say(f"{prefix}error bars: {', '.join(sizes)}", "dim")
-        say_findings(result.findings)
+        _say_findings(result.findings)
         say_estimates(result.estimates, prefix)
         say_notes(result.notes, prefix)
     for difference in differences:
@@ -95,7 +90,26 @@ def show_results(results: Sequence[Result], differences: Sequence[Difference], o
     say(f"Results: {out / first.name}\n")
 
 
-def say_findings(findings: Sequence[Finding] | None) -> None:
+def show_checks(result: Result) -> None:
+    """Print a verdict without its table of metrics, for a command that designed the array."""
+    from fractalarray.cli.requirements_view import show_requirements
+
+    if result.requirements:
+        show_requirements(result)
+    for check in result.checks[len(result.requirements) :]:
+        say(f"{mark(check.passed)}  {check}")
+    _say_not_judged(result)
+    _say_findings(result.findings)
+
+
+def _say_not_judged(result: Result, prefix: str = "") -> None:
+    for reason in dict.fromkeys(each.reason for each in result.not_judged):
+        names = [each.name for each in result.not_judged if each.reason == reason]
+        verb = "is" if len(names) == 1 else "are"
+        say(f"{prefix}{', '.join(names)} {verb} not judged: {as_flags(reason)}", "yellow")
+
+
+def _say_findings(findings: Sequence[Finding] | None) -> None:
     """Print what the audit of imported files found, with only the first few of each kind."""
     if findings == ():
         say("audit: the files agree with each other", "dim")
@@ -142,7 +156,7 @@ def show_difference(difference: Difference, *, everything: bool) -> None:
             "one side only" if check.value is None else _amount(check.value, check.unit),
             _amount(check.limit, check.unit),
             mark(check.passed),
-            check.where if check.value and check.value > ROUND_OFF_DB else "",
+            "" if _is_nothing(check.value) else check.where,
         ]
         for check in difference.checks
         if everything or not check.passed
@@ -151,6 +165,10 @@ def show_difference(difference: Difference, *, everything: bool) -> None:
         print_table(["", "change", "limit", "", "where"], rows, words=(0, 4))
     for edit in difference.edits:
         say(f"edited: {edit}")
+
+
+def _is_nothing(change: float | None) -> bool:
+    return change is not None and (change == 0 or change <= ROUND_OFF_DB)
 
 
 def _amount(value: float, unit: str) -> str:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from fractalarray.cli.failures import Failures
+from fractalarray.cli.failures import exit_with
 from fractalarray.cli.options import RESULTS, AsJson, CaseName, NoCache, Out, Solver, solving
 
 if TYPE_CHECKING:
@@ -44,13 +44,12 @@ def weights(
     else:
         _show(found)
         say(f"Wrote {files[0]}, for excitations under [feed], and beside it report.html")
-    Failures().exit(passed=found.passed)
+    exit_with(passed=found.passed)
 
 
 def _show(found: "Weights") -> None:
-    from fractalarray.cli.requirements_view import show_requirements
     from fractalarray.cli.terminal import say, say_notes
-    from fractalarray.cli.verdict_view import say_findings
+    from fractalarray.cli.verdict_view import show_checks
 
     result = found.result
     outcome = result.outcome.replace("passed", "PASSED")
@@ -62,9 +61,5 @@ def _show(found: "Weights") -> None:
         + ("" if gain_dbi is None else f"realised gain {gain_dbi:.2f} dBi, ")
         + f"by {result.solver} ({result.solver_version})\n"
     )
-    if result.requirements:
-        show_requirements(result)
-    for check in result.checks[len(result.requirements) :]:
-        say(f"{'pass' if check.passed else 'FAIL'}  {check}")
-    say_findings(result.findings)
+    show_checks(result)
     say_notes([*result.notes, *found.notes])

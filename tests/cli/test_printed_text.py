@@ -6,11 +6,12 @@ import sys
 import numpy as np
 import pytest
 
-from fractalarray import load_case
+from fractalarray import diff, load_case, load_result
 from fractalarray.case.edits import list_edits
 from fractalarray.case.loading import SHIPPED, find_cases, standalone_text
 from fractalarray.cli.code_pages import spell_out_on_streams
 from fractalarray.cli.terminal import print_table, say
+from fractalarray.cli.verdict_view import show_difference
 
 
 def narrow_output(monkeypatch, encoding):
@@ -52,3 +53,12 @@ def test_the_command_line_spells_them(cli, tmp_path):
 def test_a_printed_case_needs_no_other_file(cli, tmp_path, name):
     (tmp_path / "mine.toml").write_text(cli("cases", name).stdout, encoding="utf-8")
     assert not list_edits(load_case(name), load_case(tmp_path / "mine.toml"))
+
+
+def test_a_change_with_no_value_still_says_what_it_is(capsys):
+    banded, plain = (
+        load_result(SHIPPED / "baselines" / f"{name}.nec2.h5")
+        for name in ("specification", "dipole")
+    )
+    show_difference(diff(banded, plain), everything=False)
+    assert "was 9 points, 5.6 GHz to 6 GHz" in capsys.readouterr().out
