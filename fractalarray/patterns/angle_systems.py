@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from fractalarray.patterns.far_field import FarField, TurnedGrid
 from fractalarray.theory.array_factor import polar_tangents
-from solver_adapters.constants import Reals
+from solver_adapters.constants import Complexes, Reals
 
 _X, _Y, _Z = np.eye(3)
 _DIGITS = 9  # of a degree: enough to undo the rounding of a turn, so that φ = 90° is still 90°
@@ -49,11 +49,7 @@ def spherical_deg(directions: Reals) -> tuple[Reals, Reals]:
 def turned(own: FarField, system: AngleSystem) -> FarField:
     """Return in θ and φ a pattern that was read with 90° − latitude for θ, and longitude for φ."""
     theta, phi = spherical_deg(own.directions @ system.axes)
-    e_theta = e_phi = None
-    if own.e_theta is not None and own.e_phi is not None:
-        tangents = polar_tangents(np.radians(own.theta_deg), np.radians(own.phi_deg)) @ system.axes
-        field = own.e_theta[:, None] * tangents[0] + own.e_phi[:, None] * tangents[1]
-        e_theta, e_phi = (polar_tangents(np.radians(theta), np.radians(phi)) * field).sum(axis=-1)
+    e_theta, e_phi = turned_components(own, system.axes, theta, phi)
     return replace(
         own,
         theta_deg=theta,
@@ -65,6 +61,19 @@ def turned(own: FarField, system: AngleSystem) -> FarField:
         turned_grid=TurnedGrid(system.axes, own),
         notes=(*own.notes, f"θ and φ are worked out from the file's angles: {system.formula}."),
     )
+
+
+def turned_components(
+    pattern: FarField, turn: Reals, theta_deg: Reals, phi_deg: Reals
+) -> tuple[Complexes, Complexes] | tuple[None, None]:
+    """Return (Eθ, Eφ), if there are any, once `vectors @ turn` has taken them to these angles."""
+    if pattern.e_theta is None or pattern.e_phi is None:
+        return None, None
+    before = polar_tangents(np.radians(pattern.theta_deg), np.radians(pattern.phi_deg)) @ turn
+    field = pattern.e_theta[:, None] * before[0] + pattern.e_phi[:, None] * before[1]
+    after = polar_tangents(np.radians(theta_deg), np.radians(phi_deg))
+    e_theta, e_phi = (after * field).sum(axis=-1)
+    return e_theta, e_phi
 
 
 def from_direction_cosines(u: Reals, v: Reals) -> tuple[Reals, Reals]:

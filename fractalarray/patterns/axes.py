@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from fractalarray.patterns.columns import may_be_radians, unit_note
 from fractalarray.patterns.limits import check_counts
 from fractalarray.text.headings import HERTZ
 from fractalarray.text.tables import Table
@@ -22,8 +23,11 @@ _FREQUENCY = ("freq", "frequency", "频率")
 _FREQUENCY_IN_TEXT = re.compile(
     r"\b(?:freq(?:uency)?|f)[\s:=,;'\"]+(\d[\d.,]*(?:e[+-]?\d+)?)[\s,;]*([kmgt]?hz)", re.I
 )
+# "2,400 GHz" is not in doubt, since thousands of GHz would be THz.
+_GROUPED_HERTZ = re.compile(r"[1-9]\d{0,2},\d{3}\s*[km]?hz", re.I)
 # Below this, a frequency with no unit may as well be in MHz or GHz.
 _SURELY_HERTZ = 1e6
+_ROUNDING_RAD = 0.005  # of two decimals, as in 6.28
 NO_THETA, NO_PHI = "The file has no θ; 90° is assumed.", "The file has no φ; 0° is assumed."
 FROM_ELEVATION = "θ is taken as 90° less the elevation."
 FROM_AZIMUTH = "The azimuth is taken as φ: about z, from +x towards +y."
@@ -70,13 +74,13 @@ def _degrees(table: Table, column: int, notes: list[str]) -> Reals:
             f"{table.source}, line {table.header_line}: {heading!r} has the unit {unit!r}; "
             "give angles in deg or rad"
         )
-    if not unit and 1.5 < (top := np.abs(values).max()) < 6.29:
+    if not unit and may_be_radians(values):
         # A sweep in radians ends at a right angle, or one step short of it.
-        step = np.diff(np.unique(values)).max(initial=0)
-        turns = np.array([top, top + step]) / (np.pi / 2)
-        if np.abs(turns - turns.round()).min() < 2e-3:
-            unit = "rad"
-            notes.append(f"{heading!r} has no unit and is taken as radians.")
+        top, step = np.abs(values).max(), np.diff(np.unique(values)).max(initial=0)
+        ends = np.array([top, top + step])
+        misses = np.abs(ends - np.pi / 2 * (ends / (np.pi / 2)).round())
+        unit = "rad" if misses.min() < _ROUNDING_RAD else "deg"
+        notes.append(unit_note(heading, unit))
     return np.degrees(values).round(9) + 0.0 if unit == "rad" else values
 
 
@@ -108,7 +112,7 @@ def split_rows(table: Table, axes: Axes, others: list[int], notes: list[str]) ->
     for rows in sorted(np.split(order, np.cumsum(np.bincount(group))[:-1]), key=lambda r: r[0]):
         words = [f"{table.header[at]} = {cells[rows[0]]}" for at, cells in variables.items()]
         if frequencies is None or axes.frequency is None:
-            frequency = _frequency_in_text(table, int(rows[0]))
+            frequency = _frequency_in_text(table, int(rows[0]), notes)
         else:
             value, unit = float(frequencies[rows[0]]), table.units[axes.frequency]
             frequency = hertz(f"{value!r} {unit}", default_unit="hz" * (value >= _SURELY_HERTZ))
@@ -140,10 +144,24 @@ def _refuse_repeats(table: Table, samples: NDArray[np.intp]) -> None:
         )
 
 
-def _frequency_in_text(table: Table, row: int) -> float | None:
+def _frequency_in_text(table: Table, row: int, notes: list[str]) -> float | None:
+    """Return the first frequency that the row's variation gives, or else the title."""
     variation = table.find("variation")
-    cell = [] if variation is None else [table.cell(row, variation)]
-    for text in [*cell, *table.title]:
-        if found := _FREQUENCY_IN_TEXT.search(text[:1000]):
-            return hertz(found[1] + found[2])
-    return None
+    cell = "" if variation is None else table.cell(row, variation)
+    found = _FREQUENCY_IN_TEXT.findall(cell[:1000])[:1] or [
+        each for line in table.title for each in _FREQUENCY_IN_TEXT.findall(line[:1000])
+    ]
+    stated = [" ".join(each) for each in found]
+    if len(set(map(hertz, stated))) > 1:
+        notes.append(f"The title gives several frequencies; the first, {stated[0]}, is taken.")
+    return stated_hertz(stated[0], table.source) if stated else None
+
+
+def stated_hertz(text: str, place: str) -> float | None:
+    """Return the frequency in a title or a heading, unless its comma may part thousands."""
+    if _GROUPED_HERTZ.match(text):
+        raise InputError(
+            f"{place}: the comma in {text!r} could be decimal or part thousands; use a decimal "
+            "point, and no thousands separator"
+        )
+    return hertz(text)

@@ -6,6 +6,10 @@
 import re
 from dataclasses import dataclass
 
+import numpy as np
+
+from solver_adapters.constants import Reals
+
 _VOCABULARY = {
     "part": {
         "re": "re real 实部",
@@ -60,6 +64,8 @@ _BY_LENGTH = sorted(_WORDS, key=len, reverse=True)
 # HFSS's rE, the field times the distance, is spelt like a real part once case is ignored.
 _RE_FIELD = re.compile(r"re(?=total|theta|phi|[lr]hcp|l3[xy]|[xyz](?![a-z]))")
 
+# The names of a column that says which polarisation each row holds.
+POLARISATION = ("pol", "polaxis", "polarization", "polarisation", "probe", "极化")
 # What is also plotted in decibels, and is no level of a pattern.
 NOT_A_PATTERN = re.compile(
     r"ratio|^ar$|xpd|\bs\(?(\d),?\1|return ?loss|vswr|isolation|rcs|efficiency|noise"
@@ -100,6 +106,16 @@ def meaning_of(name: str, unit: str, *, names: frozenset[str]) -> Meaning | None
     if not is_value and not slots.get("unit", "").startswith(("db", "linear")):
         return None
     return Meaning(**slots)
+
+
+def may_be_radians(values: Reals) -> bool:
+    """Tell whether angles fill a few units and never pass 2π, as degrees seldom do."""
+    return bool(1.5 < np.abs(values).max() < 6.29)
+
+
+def unit_note(heading: str, unit: str) -> str:
+    spelt = {"db": "decibels", "deg": "degrees", "rad": "radians"}.get(unit, unit)
+    return f"{heading!r} has no unit and is taken as {spelt}."
 
 
 def _words(text: str, taken: frozenset[str]) -> dict[str, str] | None:

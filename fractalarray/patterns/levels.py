@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fractalarray.patterns.circular_basis import circular_basis
-from fractalarray.patterns.columns import Meaning
+from fractalarray.patterns.columns import Meaning, may_be_radians, unit_note
 from fractalarray.patterns.far_field import FarField, as_labelled
 from fractalarray.patterns.polarisation import from_cartesian, from_circular, from_ludwig3
 from solver_adapters.constants import Complexes, Reals, squared
@@ -46,8 +46,7 @@ def settle_unit(series: Series, place: str, notes: list[str]) -> Series:
     unit = meaning.unit
     if meaning.part == "phase":
         known = unit in ("deg", "rad")
-        # Phases that fill a few units and never pass 2π are not degrees.
-        guess = "rad" if 1.5 < np.abs(values).max() < 6.29 else "deg"
+        guess = "rad" if may_be_radians(values) else "deg"
     elif meaning.part:
         known, guess = not unit.startswith("db"), ""
     else:
@@ -71,8 +70,7 @@ def settle_unit(series: Series, place: str, notes: list[str]) -> Series:
             f"{place}: cannot tell the scale of {heading!r}; head the column 'level [dB]', "
             "'amplitude' (a linear field), 'power' (linear), or 'phase [deg]'"
         )
-    spelt = {"db": "decibels", "deg": "degrees", "rad": "radians"}.get(guess, guess)
-    notes.append(f"{heading!r} has no unit and is taken as {spelt}.")
+    notes.append(unit_note(heading, guess))
     return replace(series, meaning=replace(meaning, unit=guess))
 
 
@@ -90,7 +88,7 @@ def combine(
 
     Circular components are made of θ̂ and φ̂, unless the format leaves that in doubt.
     """
-    groups = _by_quantity(columns, place)
+    groups, unused = _by_quantity(columns, place)
     options = [_option(group, theta, phi, circular_in_doubt) for group in groups.values()]
     # A vector field is worth most, then the total power, then a phase.
     best = max(
@@ -103,13 +101,17 @@ def combine(
         == ("directivity", True, True)
         and option["power"].any()
     ]
-    best["notes"] = (*notes, *best["notes"])
+    best["notes"] = (*notes, *unused, *best["notes"])
     return as_labelled(
         theta, phi, stated_directivity_dbi=stated[0] if stated else None, **best, **rest
     )
 
 
-def _by_quantity(columns: list[Series], place: str) -> dict[str, dict[str, _Component]]:
+def _by_quantity(
+    columns: list[Series], place: str
+) -> tuple[dict[str, dict[str, _Component]], list[str]]:
+    """Return each quantity's components by name, and a note for each column that is left over."""
+
     def partner(series: Series, part: str) -> Series | None:
         found = [
             other
@@ -120,8 +122,12 @@ def _by_quantity(columns: list[Series], place: str) -> dict[str, dict[str, _Comp
         levels = [other for other in columns if not other.meaning.part]
         if not found and part == "phase" and len(levels) == 1:
             found = [o for o in columns if o.meaning.part == part and not o.meaning.component]
-        return found[0] if found else None
+        if not found:
+            return None
+        paired.update((series, found[0]))
+        return found[0]
 
+    paired: set[Series] = set()
     groups: dict[str, dict[str, _Component]] = {}
     for series in columns:
         meaning, field = series.meaning, None
@@ -152,7 +158,8 @@ def _by_quantity(columns: list[Series], place: str) -> dict[str, dict[str, _Comp
                 f"{place}: {series.heading!r} alone gives no level; add a column of magnitudes, "
                 "or both the real and the imaginary part"
             )
-    return groups
+    unused = [each.heading for each in columns if each.meaning.part and each not in paired]
+    return groups, [f"{heading!r} belongs to no level, and is ignored." for heading in unused]
 
 
 def _power(series: Series) -> Reals:

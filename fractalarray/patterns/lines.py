@@ -143,6 +143,11 @@ class Lines:
             )
         return rows
 
+    def refuse_radians(self, heading: str) -> None:
+        """Check a heading from the line read last, in a format whose angles are in degrees."""
+        if re.search(r"[(\[] *rad", heading, re.I):
+            raise self.error("these angles are in radians; export them in degrees")
+
     def finish(self) -> None:
         """Refuse anything past the rows that the header announced."""
         if self.left:

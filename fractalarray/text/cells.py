@@ -53,8 +53,8 @@ class Cells:
             if not cell.strip():
                 raise self.error(row, column, "is empty; fill it in or remove the row")
             if not is_number(cell):
-                mend = "write a plain number, with no unit and no thousands separator"
-                raise self.error(row, column, f"holds {cell.strip()[:40]!r}; {mend}")
+                fix = "write a plain number, with no unit and no thousands separator"
+                raise self.error(row, column, f"holds {cell.strip()[:40]!r}; {fix}")
         return np.array([parse_number(cell) for cell in cells])
 
     def error(self, row: int, column: int, what: str) -> InputError:
@@ -109,14 +109,14 @@ class Cells:
         if whole and not extra and len(cells) > max(self._layout.numeric):
             return (cells + [""] * width)[:width]
         if extra and self._layout.separator == ",":
-            mend = "if commas are decimal marks here, part the columns with semicolons"
+            fix = "if commas are decimal marks here, part the columns with semicolons"
         elif not extra and row == len(self._rows) - 1:
-            mend = "if the file was cut off, save it again; otherwise fix or remove the line"
+            fix = "if the file was cut off, save it again; otherwise fix or remove the line"
         else:
-            mend = "give each row one value under each heading"
+            fix = "give each row one value under each heading"
         raise InputError(
             f"{self._source}, line {self._lines[row]}: "
-            f"expected {width} columns, found {len(cells)}; {mend}"
+            f"expected {width} columns, found {len(cells)}; {fix}"
         )
 
     def _is_cut_off(self, row: int) -> bool:

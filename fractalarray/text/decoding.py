@@ -62,9 +62,9 @@ def read_text(path: Path, *, max_bytes: int) -> str:
     # Joined files carry marks in their middle, and DOS programs end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a")
     control = _CONTROL.search(text, 0, _SAMPLE)
-    place = control.start() if control else text.find("\0")
-    if place >= 0:
-        line = text.count("\n", 0, place) + 1
+    at = control.start() if control else text.find("\0")
+    if at >= 0:
+        line = text.count("\n", 0, at) + 1
         raise InputError(
             f"{path}, line {line}: found binary data where text was expected; "
             "save or export the file again as plain text"

@@ -23,7 +23,7 @@ _SAMPLE_ROWS = 20
 
 @dataclass(frozen=True)
 class TableLayout:
-    """Places are indices into the list of lines that was searched."""
+    """The fields that end in `_at` are indices into the list of lines that was searched."""
 
     separator: str
     header: tuple[str, ...]  # empty strings where the table has none
@@ -43,6 +43,14 @@ def split_row(line: str, separator: str) -> list[str]:
         return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     except csv.Error:
         return [line]
+
+
+def trimmed_cells(line: str, separator: str) -> list[str]:
+    """Return the line's cells, at least one, less their padding and the empty ones at its end."""
+    cells = [cell.strip() for cell in split_row(line, separator)]
+    while len(cells) > 1 and not cells[-1]:
+        cells.pop()
+    return cells or [""]
 
 
 def find_layout(lines: list[str], separator: str | None) -> TableLayout | None:
@@ -107,12 +115,12 @@ def _layout(lines: list[str], sample: list[str], separator: str) -> TableLayout 
     if first is None:
         return None
     above = [at for at in top if at < first]
-    # A damaged first row must be reported as such, not passed over as a title.
+    # A damaged first row must be reported as such, not ignored as a title.
     while above and _has_figures(lines[above[-1]], separator, numeric):
         if len(above) == 1 and _is_title(lines[above[-1]], lines[first], separator):
             break
         first = above.pop()
-    width = max(max(numeric) + 1, len(_trimmed(split_row(lines[first], separator))))
+    width = max(max(numeric) + 1, len(trimmed_cells(lines[first], separator)))
 
     units: list[str] = []
     if len(above) > 1 and _is_units_row(cells := _headings(lines[above[-1]], separator, width)):
@@ -137,21 +145,14 @@ def _has_figures(line: str, separator: str, columns: frozenset[int]) -> bool:
 
 
 def _is_title(line: str, row: str, separator: str) -> bool:
-    cells = _trimmed(split_row(line, separator))
-    return not is_number(cells[0]) and len(cells) != len(_trimmed(split_row(row, separator)))
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    cells = [cell.strip() for cell in cells]
-    while len(cells) > 1 and not cells[-1]:
-        cells.pop()
-    return cells or [""]
+    cells = trimmed_cells(line, separator)
+    return not is_number(cells[0]) and len(cells) != len(trimmed_cells(row, separator))
 
 
 def _headings(line: str, separator: str, width: int) -> list[str]:
     if separator != BLANKS and (separator in line or width == 1):
-        return _trimmed(split_row(line, separator))
-    ways = split_at_blanks(line) + [_trimmed(split_row(line, each)) for each in ",;"]
+        return trimmed_cells(line, separator)
+    ways = split_at_blanks(line) + [trimmed_cells(line, each) for each in ",;"]
     return next((way for way in ways if len(way) == width), ways[1 if separator == BLANKS else -1])
 
 

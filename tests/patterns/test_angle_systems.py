@@ -5,6 +5,7 @@ import pattern_writers as plain
 import pytest
 import range_writers as write
 
+import fractalarray as fa
 from fractalarray.patterns import directivity, sampling
 
 LATITUDES, LONGITUDES = np.arange(-90, 91, 15.0), np.arange(-180, 180, 15.0)
@@ -74,6 +75,20 @@ def test_grasp_grids_of_every_kind(read, kind):
     angles = np.degrees([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)])
     (pattern,) = read(write.grid_text(kind, xs, ys, plain.in_basis(3, *angles), basis=3))
     assert_true_field(pattern, outward, 1e-8)
+
+
+@pytest.mark.parametrize("kind", [4, 6, 9, 10])
+def test_a_grasp_positioner_grid_keeps_its_field_in_an_import(tmp_path, kind):
+    latitudes, longitudes = np.arange(-90, 91, 10.0), np.arange(-180, 180, 10.0)
+    xs, ys = (latitudes, longitudes) if kind in (6, 10) else (longitudes, latitudes)
+    x, y, z = GRASP_GRIDS[kind](*plain.theta_fastest(xs, ys)).round(12).T + 0.0
+    field = plain.field(*np.degrees([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)]))
+    (tmp_path / "port.grd").write_text(write.grid_text(kind, xs, ys, field))
+    case = fa.make_case(frequency=1e9, array={"kind": "imported", "folder": str(tmp_path)})
+    theta, phi = np.random.default_rng(0).uniform([0, 0], [180, 360], (50, 2)).T
+    found, true = fa.run(case).far_field(theta, phi), np.array(plain.field(theta, phi))
+    scale = np.vdot(found, true) / np.vdot(found, found)  # the level and phase of the generator
+    assert scale * found == pytest.approx(true, abs=1e-3)  # the series leaves out 1e-9 of the power
 
 
 def test_a_uv_grid_loses_its_corners(read):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from pattern_writers import nec
 
 from fractalarray import InputError, compare, load_case
 from fractalarray.patterns import read_patterns
@@ -104,6 +105,8 @@ def test_what_is_no_pattern_is_refused_as_what_it_is(name, message):
 
 
 CST = (FILES / "control_cst_theta_phi.txt").read_text()
+MATRIX = (FILES / "chamber_matrix.csv").read_text("utf-8")
+NSI = (FILES / "nsi_two_blocks.txt").read_text()
 
 
 @pytest.mark.parametrize(
@@ -116,8 +119,14 @@ CST = (FILES / "control_cst_theta_phi.txt").read_text()
         ("# the cut along phi of port one\n0 -3\n90 -9\n", "cannot tell the columns"),
         ("0.8 -3\n1.0 -19\n1.2 -4\n", "the table has no header"),
         ("angle,Return loss [dB]\n0,-3\n9,-4\n", "is known as a level"),
+        ("angle,phi=0 [dB],theta=90 [dB]\n0,1,2\n9,2,3\n", "'theta=90 .* fixes θ, which a column"),
+        (MATRIX.replace("Theta Angle  (degree)", "Theta Angle (rad)"), "line 3: .* in radians"),
+        (MATRIX.replace("Phi Angle  (degree)", "Phi Angle (rad)"), "line 4: .* in radians"),
+        (NSI.replace("(deg)", "(rad)"), "line 5: .* in radians"),
+        ("Frequency: 2,400 MHz\ntheta,level_db\n0,1.5\n", "'2,400 MHz' could be decimal"),
+        ("theta;freq=2,400MHz [dB]\n0;1.5\n", "'2,400MHz' could be decimal"),
     ],
-    ids=range(7),
+    ids=range(13),
 )
 def test_an_unknown_heading_is_refused(read, text, message):
     with pytest.raises(InputError, match=message):
@@ -132,7 +141,45 @@ def test_an_unknown_heading_is_refused(read, text, message):
         ("angle,level_db\n0,1\n9,2\n", "'angle' is taken as θ."),
         ("az,el,level_db\n0,0,1\n9,0,2\n", "The azimuth is taken as φ"),
         ("theta,GainTotal,GainTheta,GainPhi\n0,1,1,1\n", "'GainTotal' is not the sum"),
+        ("theta,level_db\n0,1\n1.6,2\n3.2,1\n", "'theta' has no unit and is taken as degrees"),
+        ("theta,gain_theta,gain_phi,phase_deg\n0,1,1,5\n", "'phase_deg' belongs to no level"),
+        ("theta,level_db,re\n0,1,5\n", "'re' belongs to no level"),
+        ("From f=2 GHz to f=3 GHz\ntheta,level_db\n0,1\n", "the first, 2 GHz, is taken"),
     ],
 )
 def test_an_assumption_is_in_the_notes(read, text, note):
     assert note in " ".join(read(text)[0].notes)
+
+
+def test_a_turn_in_radians_may_be_rounded_to_two_decimals(read):
+    (pattern,) = read("phi,level_db\n" + "".join(f"{n * np.pi / 18:.2f},1\n" for n in range(37)))
+    assert pattern.file_phi_deg == pytest.approx(10 * np.arange(37), abs=0.29)  # 0.005 rad
+
+
+def test_the_plane_in_a_heading_may_have_a_decimal_comma(read):
+    (pattern,) = read("theta;phi=22,5 [dB];phi=67,5 [dB]\n10;1;2\n20;2;3\n")
+    assert pattern.phi_deg.tolist() == [22.5, 22.5, 67.5, 67.5]
+
+
+@pytest.mark.parametrize("names", [("RHCP", "LHCP"), ("co", "cross"), ("0", "90")])
+def test_rows_of_one_polarisation_give_no_directivity(read, names):
+    """Two cardioids, back to back, have 1.76 dBi together. Either alone would have 4.77 dBi."""
+    rows = (
+        f"{theta},{phi},{name},{level(np.cos(np.radians(theta))):.6f}\n"
+        for name, level in (
+            (names[0], lambda z: (1 + z) ** 2),
+            (names[1], lambda z: (1 - z) ** 2),
+            ("Total", lambda z: 2 + 2 * z**2),
+        )
+        for theta in range(0, 181, 10)
+        for phi in range(0, 360, 45)
+    )
+    found = summarise(read("theta,phi,pol,gain\n" + "".join(rows)))["patterns"]
+    total = pytest.approx(10 * np.log10(1.5), abs=1e-3)  # the integral is of fourth order
+    assert [each["directivity_dbi"] for each in found] == [None, None, total]
+
+
+def test_a_field_that_nec_scatters_is_called_so(read):
+    table, wave = nec(np.arange(0, 91, 45.0), np.arange(2.0)), "PLANE WAVE - THETA: 90.00 deg\n"
+    notes = [" ".join(read(text)[0].notes) for text in (table, wave + table)]
+    assert ["scattered" in each for each in notes] == [False, True]

@@ -20,7 +20,7 @@ from fractalarray.patterns.levels import Series, combine, settle_unit
 from fractalarray.patterns.limits import check_counts
 from fractalarray.patterns.lines import Lines
 from fractalarray.text.headings import HERTZ, parse_heading
-from fractalarray.text.layout import split_row
+from fractalarray.text.layout import trimmed_cells
 from fractalarray.text.numerals import is_number, may_group_thousands, parse_number
 from fractalarray.units import hertz
 from solver_adapters.constants import Reals
@@ -53,7 +53,7 @@ def read(text: str, source: str) -> list[FarField]:
     section, unit, samples = "", "", 0
     announced, width = False, 0  # whether a section awaits its first block; the cells in a row
     while lines.left:
-        cells = _cells(lines.text("the next line", whole=True), separator)
+        cells = trimmed_cells(lines.text("the next line", whole=True), separator)
         at = next((at for at, cell in enumerate(cells[:-1]) if _ANGLE.match(cell)), None)
         if cells[0] and at != 0 and not is_number(cells[0]) and (cells[1:] or not announced):
             section, announced = cells[0], len(cells) > 1
@@ -82,19 +82,12 @@ def read(text: str, source: str) -> list[FarField]:
     return [_pattern(blocks, frequency, notes) for frequency, blocks in groups.items()]
 
 
-def _cells(line: str, separator: str) -> list[str]:
-    cells = [cell.strip() for cell in split_row(line, separator)]
-    while len(cells) > 1 and not cells[-1]:
-        cells.pop()
-    return cells
-
-
 def _frequency(lines: Lines, cell: str, unit: str, separator: str) -> float:
     if unit not in HERTZ:
         raise lines.error(f"{cell} has no unit; head it 'Frequency (MHz)'")
     if (found := hertz(f"{cell} {unit}")) is None:
         raise lines.error(f"expected a frequency before the angles, found {cell[:40]!r}; fix it")
-    levels = " ".join(_cells("".join(lines.texts[lines.at + 1 : lines.at + 2]), separator))
+    levels = " ".join(trimmed_cells("".join(lines.texts[lines.at + 1 : lines.at + 2]), separator))
     if may_group_thousands(cell) and ("." if "," in cell else ",") in levels:
         raise lines.error(f"{cell!r} may have a thousands separator; write it with none")
     return found
@@ -105,13 +98,15 @@ def _block(
 ) -> _Block | None:
     """Read the rows under `top`, which is an angle's name and its values."""
     place = lines.place()
+    lines.refuse_radians(top[0])
     if not all(map(is_number, top[1:])):
         raise lines.error(f"expected only angles after {top[0]!r}; export the file again")
     across = np.array([parse_number(cell) for cell in top[1:]])
-    headings = _cells(lines.text("the matrix's headings", whole=True), separator)[indent:]
+    headings = trimmed_cells(lines.text("the matrix's headings", whole=True), separator)[indent:]
     theta_across = top[0].lower().startswith("theta")
     if len(headings) < 2 or not headings[0].lower().startswith("phi" if theta_across else "theta"):
         raise lines.error("expected the other angle and the levels' heading; export the file again")
+    lines.refuse_radians(headings[0])
     count, row = 0, re.compile(rf'(?:[ "]*{separator}){{{indent}}}[ "]*[-+−]?[\d.]')
     while count < lines.left and row.match(lines.texts[lines.at + count]):
         count += 1

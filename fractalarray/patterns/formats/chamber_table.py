@@ -9,8 +9,14 @@ from typing import Any
 import numpy as np
 
 from fractalarray.patterns.axes import RowSet, find_axes, split_rows
+from fractalarray.patterns.columns import POLARISATION, unit_note
 from fractalarray.patterns.far_field import FarField
-from fractalarray.patterns.formats.plain_table import columns_of, ignored_columns, read_columns
+from fractalarray.patterns.formats.plain_table import (
+    columns_of,
+    ignored_columns,
+    of_one_polarisation,
+    read_columns,
+)
 from fractalarray.patterns.levels import Series, combine, settle_unit
 from fractalarray.text.headings import parse_heading
 from fractalarray.text.numerals import is_number, parse_number
@@ -18,7 +24,6 @@ from fractalarray.text.tables import Table
 from solver_adapters.errors import InputError
 
 _FORMAT = "chamber table"
-_POLARISATION = ("pol", "polaxis", "polarization", "polarisation", "probe", "极化")
 _AXES = {"stepaxis": "theta", "scanaxis": "phi"}
 _PROBE_ANGLES = {0.0: "theta", 90.0: "phi"}
 _COMPONENTS = {
@@ -37,7 +42,7 @@ _PAIRS = [{"theta", "phi"}, {"horizontal", "vertical"}]
 def recognises(table: Table) -> bool:
     if _AXES.keys() <= set(table.names):
         return True
-    at = table.find(*_POLARISATION)
+    at = table.find(*POLARISATION)
     if at is None or not {"theta", "phi"} <= set(table.names):
         return False
     cells = set(table.texts(at))
@@ -49,7 +54,7 @@ def read(table: Table) -> list[FarField]:
     if _AXES.keys() <= set(table.names):
         notes.append("The step axis is taken as θ, and the scan axis as φ.")
         table = replace(table, names=tuple(_AXES.get(name, name) for name in table.names))
-    place, probe = f"{table.source}, line {table.header_line}", table.find(*_POLARISATION)
+    place, probe = f"{table.source}, line {table.header_line}", table.find(*POLARISATION)
     columns = [
         replace(column, series=_in_decibels(column.series, notes)) for column in columns_of(table)
     ]
@@ -57,13 +62,9 @@ def read(table: Table) -> list[FarField]:
     components = {cell: _component(cell) for cell in set(cells)}
     is_pair = len(components) == 2 and set(components.values()) in _PAIRS
     if not is_pair or not columns or any(c.series.meaning.component or c.settings for c in columns):
-        patterns = read_columns(table, columns, _FORMAT, known=_POLARISATION)
-        if cells:
-            notes.append("Each pattern is one polarisation of the probe.")
-        return [
-            replace(each, notes=(*notes, *each.notes), all_polarisations=not cells)
-            for each in patterns
-        ]
+        patterns = read_columns(table, columns, _FORMAT, known=POLARISATION)
+        patterns = [replace(each, notes=(*notes, *each.notes)) for each in patterns]
+        return [of_one_polarisation(each) for each in patterns] if cells else patterns
     if is_number(cells[0]):
         notes.append("The probe at 0° is taken as the θ component, and at 90° as the φ component.")
 
@@ -72,8 +73,9 @@ def read(table: Table) -> list[FarField]:
     theta, phi = axes.theta_deg, axes.phi_deg
     others = sorted(set(range(len(table.header))) - axes.columns - {c.at for c in columns})
     row_sets = split_rows(table, axes, others, notes)
-    notes += ignored_columns(table, others, row_sets, _POLARISATION)
+    notes += ignored_columns(table, others, row_sets, POLARISATION)
     series = [settle_unit(column.series, place, notes) for column in columns]
+    notes = list(dict.fromkeys(notes))
     pairs: dict[tuple[float | None, str], list[RowSet]] = {}
     for each in row_sets:
         rows = each.rows[np.lexsort((theta[each.rows], phi[each.rows]))]
@@ -114,5 +116,5 @@ def _in_decibels(series: Series, notes: list[str]) -> Series:
     """A receiver's magnitude is never a signed field, so negative values are decibels."""
     if series.meaning.part or series.meaning.unit or series.values.min() >= 0:
         return series
-    notes.append(f"{series.heading!r} has no unit and is taken as decibels.")
+    notes.append(unit_note(series.heading, "db"))
     return replace(series, meaning=replace(series.meaning, unit="db"))

@@ -131,7 +131,10 @@ def _pattern(x: Reals, y: Reals, rows: Reals, kind: int, basis: float) -> FarFie
         return labelled(np.hypot(x, y), np.degrees(np.arctan2(y, 0.0 - x)).round(9) % 360)
     system, x_is_latitude = _POSITIONERS[kind]
     own = labelled(90 - x, y) if x_is_latitude else labelled(90 - y, x)
-    own = replace(own, e_theta=None, e_phi=None)
-    placed = angle_systems.turned(own, system)
-    pattern = labelled(placed.theta_deg, placed.phi_deg)
-    return replace(pattern, turned_grid=TurnedGrid(system.axes, own), notes=placed.notes)
+    located = angle_systems.turned(replace(own, e_theta=None, e_phi=None), system)
+    pattern = labelled(located.theta_deg, located.phi_deg)
+    e_theta, e_phi = angle_systems.turned_components(
+        pattern, system.axes.T, own.theta_deg, own.phi_deg
+    )
+    grid = TurnedGrid(system.axes, replace(own, e_theta=e_theta, e_phi=e_phi))
+    return replace(pattern, turned_grid=grid, notes=located.notes)

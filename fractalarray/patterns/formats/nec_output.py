@@ -37,6 +37,7 @@ class _Run:
     frequency_hz: float | None = None
     card: list[float] = field(default_factory=list)
     over_ground: bool = False
+    plane_wave: bool = False
     samples: int = 0
 
 
@@ -74,6 +75,8 @@ def read(text: str, source: str) -> list[FarField]:
             run.over_ground = "FREE SPACE" not in lines.text("the environment").upper()
         elif _GROUND.match(line):
             run.over_ground = True
+        elif line.startswith("PLANE WAVE") or title == "ANTENNA INPUT PARAMETERS":
+            run.plane_wave = not title
         elif title == "RADIATION PATTERNS":
             solutions[-1] += _table(lines, run)
         elif _ANGLES.match(line) or _RANGE.search(line):  # nec2++ -c leaves out the title
@@ -154,6 +157,8 @@ def _rows(lines: Lines, run: _Run, scale: complex, header: str) -> list[FarField
     notes = [f"NEC prints a peak {kind} gain of {rows[:, 2].max():.2f} dBi."]
     if run.over_ground:
         notes.append("Over ground: only the power radiated above the horizon counts.")
+    if run.plane_wave:
+        notes.append("This is the field scattered from a plane wave, not that of a driven port.")
     table = as_labelled(
         theta,
         phi,

@@ -94,6 +94,7 @@ def _add_block(
             f"{headings[1]!r} and {headings[2]!r} are not angles of a far field; export it in "
             "theta and phi, or in azimuth and elevation"
         )
+    lines.refuse_radians(headings[0])
     announced = points[0] * points[1] if len(points) == 2 else 1
     count = max(lines.rows_ahead(), len(beams[-1].blocks[0]) if is_cross else announced, 1)
     check_counts(lines.place(), samples=count)

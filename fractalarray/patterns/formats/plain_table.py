@@ -9,19 +9,28 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fractalarray.patterns.axes import NO_PHI, NO_THETA, Axes, RowSet, find_axes, split_rows
-from fractalarray.patterns.columns import NOT_A_PATTERN, Meaning, meaning_of
+from fractalarray.patterns.axes import (
+    NO_PHI,
+    NO_THETA,
+    Axes,
+    RowSet,
+    find_axes,
+    split_rows,
+    stated_hertz,
+)
+from fractalarray.patterns.columns import NOT_A_PATTERN, POLARISATION, Meaning, meaning_of
 from fractalarray.patterns.far_field import FarField, joined
 from fractalarray.patterns.levels import Series, combine, settle_unit
 from fractalarray.patterns.limits import check_counts
 from fractalarray.text.headings import parse_heading
 from fractalarray.text.tables import Table
-from fractalarray.units import degrees, hertz
+from fractalarray.units import degrees
 from solver_adapters.errors import InputError
 
 # In the wide form each column carries the variables it was taken at: Freq='1GHz' Phi='90deg'.
 _SETTING = re.compile(
-    r"(\$?[^\W\d][\w$]*)\s*=\s*(?:'([^']*)'|([-+\d.]+\s*(?:°|deg|rad|[kmgt]?hz)?))", re.I
+    r"(\$?[^\W\d][\w$]*)\s*=\s*(?:'([^']*)'|([-+\d.]+(?:,\d+)?\s*(?:°|deg|rad|[kmgt]?hz)?))",
+    re.I,
 )
 # Columns that are known, and that a pattern does not need.
 _NEEDLESS = re.compile(r".*ratio.*|variation|index|no|n|#|")
@@ -87,6 +96,11 @@ def ignored_columns(
     return [f"Ignored columns: {', '.join(unread[:_MOST_NAMED])}{more}."] if unread else []
 
 
+def of_one_polarisation(pattern: FarField) -> FarField:
+    notes = dict.fromkeys((*pattern.notes, "Each pattern is one polarisation of the probe."))
+    return replace(pattern, all_polarisations=False, notes=tuple(notes))
+
+
 def read_columns(
     table: Table,
     columns: list[Column],
@@ -126,9 +140,10 @@ def read_columns(
                 )
         traces[key].append(settled)
 
+    probes = [at for at in row_sets[0].variables if table.names[at] in POLARISATION]
     parts: dict[tuple[object, ...], list[FarField]] = {}
     for (trace, *_), members in traces.items():
-        own, frequency, words = _with_settings(axes, members[0].settings, len(table.lines), place)
+        own, frequency, words = _with_settings(axes, members[0], place)
         theta, phi, assumed = own.theta_deg, own.phi_deg, []
         if theta is None and phi is None:
             raise InputError(
@@ -153,30 +168,41 @@ def read_columns(
                 plane_known=not assumed,
                 label=", ".join(filter(None, [trace, row_set.label, *words])),
             )
+            by_component = any(each.series.meaning.component for each in members)
+            if not by_component and any(not _is_total(table.cell(rows[0], at)) for at in probes):
+                part = of_one_polarisation(part)
             scale = (part.quantity, part.absolute, part.all_polarisations)
             parts.setdefault((part.frequency_hz, part.label, scale), []).append(part)
             check_counts(place, patterns=len(parts))
     return [joined(pieces) for pieces in parts.values()]
 
 
-def _with_settings(
-    axes: Axes, settings: dict[str, str], size: int, place: str
-) -> tuple[Axes, float | None, list[str]]:
+def _is_total(cell: str) -> bool:
+    return cell.lower() in ("total", "tot")
+
+
+def _with_settings(axes: Axes, column: Column, place: str) -> tuple[Axes, float | None, list[str]]:
     """Return the axes, the frequency and the words of a label that a column's settings give."""
     frequency, words = None, []
-    for key, text in settings.items():
+    for key, text in column.settings.items():
         name = parse_heading(key)[0]
         if name in ("theta", "phi"):
             if (angle := degrees(text)) is None:
                 raise InputError(f"{place}: {key}={text!r} is not an angle; write it as '90deg'")
-            angles = np.full(size, angle)
+            listed = axes.theta_deg if name == "theta" else axes.phi_deg
+            if listed is not None and np.ptp(listed):
+                raise InputError(
+                    f"{place}: {column.series.heading!r} fixes {'θ' if name == 'theta' else 'φ'}, "
+                    "which a column sweeps; give the cuts as rows under 'theta' and 'phi'"
+                )
+            angles = np.full(column.series.values.size, angle)
             axes = (
                 replace(axes, theta_deg=angles)
                 if name == "theta"
                 else replace(axes, phi_deg=angles)
             )
-        elif name in ("freq", "frequency") and hertz(text):
-            frequency = hertz(text)
+        elif name in ("freq", "frequency") and (stated := stated_hertz(text, place)):
+            frequency = stated
         else:
             words.append(f"{key} = {text}")
     return axes, frequency, words
