@@ -1,5 +1,6 @@
 """What a solution from pattern files says of itself, for whole arrays and single elements alike."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,6 +12,8 @@ from fractalarray.imported.series import NEGLIGIBLE
 from fractalarray.units import spell_hertz
 from solver_adapters.constants import decibels
 from solver_adapters.solution import Approximation
+
+SAME_HEIGHT_WL = 0.01  # over a ground; elements that differ by more do not share one pattern
 
 
 def grid_approximation(missed: float) -> Approximation:
@@ -38,16 +41,29 @@ def coverage_lacks(pattern: Pattern, *, closed: bool, table: str) -> dict[str, s
     return lacks
 
 
+def reader_notes(patterns: Sequence[Pattern]) -> list[str]:
+    """Return what reading the files assumed: each kind of note once, under its first file."""
+    kinds: dict[str, str] = {}
+    for each in patterns:
+        name = each.path.name
+        if not each.frequency_hz:
+            kinds.setdefault("", f"{name} states no frequency; it is taken to be the case's")
+        for note in each.notes:
+            if "placed at" not in note:  # an import allows for the file's origin
+                kinds.setdefault(re.sub(r"[-+.\d]+", "", note), f"{name}: {note}")
+    return list(kinds.values())
+
+
 def over_band(own: AuditedSolution, band: Sequence[AuditedSolution]) -> AuditedSolution:
     """Return the solution with its band, and with each finding where it is first made."""
     findings, lacks = list(own.findings), dict(own.lacks)
     for each in band:
-        known = {(old.check, old.file, old.port) for old in findings}
+        known = {(old.check, old.file, old.port, old.doubts) for old in findings}
         at = spell_hertz(each.model.frequency_hz)
         findings += [
             replace(new, message=f"at {at}, {new.message}")
             for new in each.findings
-            if (new.check, new.file, new.port) not in known
+            if (new.check, new.file, new.port, new.doubts) not in known
         ]
         lacks = {key: why for key, why in each.lacks.items() if key != "ideal"} | lacks
     return replace(own, band=tuple(band), lacks=lacks, findings=tuple(findings))

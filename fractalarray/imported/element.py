@@ -7,11 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from fractalarray.imported import audit
-from fractalarray.imported.caveats import coverage_lacks, grid_approximation, over_band
+from fractalarray.imported.caveats import (
+    SAME_HEIGHT_WL,
+    coverage_lacks,
+    grid_approximation,
+    over_band,
+    reader_notes,
+)
 from fractalarray.imported.findings import AuditedSolution
 from fractalarray.imported.model import MULTIPLIED, Horizon, PatternElement, PatternModel
 from fractalarray.imported.reading import Pattern, as_pattern, at_frequency, stamps
-from fractalarray.imported.sampled import Directions, Mirror
+from fractalarray.imported.sampled import ASTRAY_WL, Directions, Mirror
 from fractalarray.imported.series import radii_wl, trimmed, turned, unresolved
 from fractalarray.patterns import read_patterns
 from fractalarray.patterns.far_field import pattern_name
@@ -23,9 +29,7 @@ from solver_adapters.radiation.radiators import Radiators, field_on_grid
 from solver_adapters.solution import Approximation, Response, Solution
 
 NO_COUPLING = "this is pattern multiplication, with NO COUPLING: every element radiates as in {}"
-_SAME_HEIGHT_WL = 0.01
 _MOST_IN_A_MATRIX = 4_096
-_ASTRAY_WL = 1.0
 
 
 class Uncoupled(Response):
@@ -148,11 +152,8 @@ class _Point:
     @cached_property
     def _centre_wl(self) -> Reals:
         """Where the pattern is smoothest: the file's origin, unless the element is far from it."""
-        pattern = self.pattern
-        centre, _ = pattern.directions.phase_centre(
-            pattern.field, np.zeros(3), scalar=pattern.scalar
-        )
-        return centre * (np.linalg.norm(centre) > _ASTRAY_WL)
+        centre = self.pattern.phase_centre(np.zeros(3))
+        return centre * (np.linalg.norm(centre) > ASTRAY_WL)
 
     @cached_property
     def mirror(self) -> Mirror | None:
@@ -192,7 +193,7 @@ class _Point:
         heights = (
             model.positions_wl @ model.ground.normal if isinstance(model.ground, Horizon) else 0
         )
-        if np.ptp(heights) > _SAME_HEIGHT_WL:
+        if np.ptp(heights) > SAME_HEIGHT_WL:
             lacks["directivity"] = f"the elements differ in height over the ground of {name}"
         lacks |= dict.fromkeys(
             ("s_parameters", "efficiency"), "pattern multiplication has no ports"
@@ -200,6 +201,7 @@ class _Point:
         if self.factor is None:
             lacks["realised_gain"] = self.level_note
         missed = unresolved(self._series[0]) / squared(self._series[0]).sum()
+        missed *= pattern.directions.horizon_weight(pattern.field, self.mirror)
         findings = [*audit.sampling(missed[None], self.mirror, [pattern], [""])]
         if self.factor:
             share = self._radiated_w(model)
@@ -211,9 +213,7 @@ class _Point:
             *self.element.notes,
             self.level_note * bool(self.factor),
             f"{name} has no polarisation, so the whole field is given as E_theta" * pattern.scalar,
-            f"{name} states no frequency; it is taken to be the case's"
-            * (not pattern.frequency_hz),
-            *(f"{name}: {note}" for note in pattern.notes if "placed at" not in note),
+            *reader_notes([pattern]),
         )
         matched = np.broadcast_to(np.conj(source_ohm + 0j), model.ports)
         return AuditedSolution(

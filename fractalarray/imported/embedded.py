@@ -42,8 +42,8 @@ class Embedded:
 
     The patterns for one watt into each port are these, blended by the columns of `blend` (N, N).
     `missed` (N, 2) is the share of each port's power that the samples do not resolve, in θ and φ.
-    `mean` is the mean of the ports' patterns, each about its element, and `likeness` its share of
-    their power.
+    `mean` is the mean of the ports' patterns, each about its element, and `correlation` its share
+    of their power.
     """
 
     groups: tuple[tuple[Complexes, Reals], ...]
@@ -51,7 +51,7 @@ class Embedded:
     blend: Complexes
     missed: Reals
     mean: Radiators
-    likeness: float
+    correlation: float
 
     @property
     def hull_wl(self) -> Reals:
@@ -81,8 +81,8 @@ class Embedded:
                 len(gram), -1
             )
             gram += weighted.conj() @ weighted.T
-        places = np.argsort(np.concatenate(self.members))
-        return radiated_w(model, gram[np.ix_(places, places)])
+        order = np.argsort(np.concatenate(self.members))
+        return radiated_w(model, gram[np.ix_(order, order)])
 
 
 def expand(
@@ -130,12 +130,14 @@ def expand(
         averaged = others if open_mean else series
         if (gaps := squared(currents_a).T @ gaps).sum() < max(missed.sum() / 2, floor):
             series, missed, blend = others, gaps, currents_a
-    mean, likeness = _mean(averaged, anchors_wl, positions_wl, mirror)
+    mean, correlation = _mean(averaged, anchors_wl, positions_wl, mirror)
     groups = []
     for group in members:
         centre = (anchors_wl[group].min(axis=0) + anchors_wl[group].max(axis=0)) / 2
         groups.append((stacked([moved(series[n], anchors_wl[n] - centre) for n in group]), centre))
-    return Embedded(tuple(groups), tuple(members), blend, missed / powers, mean, likeness)
+    weights = [[each.directions.horizon_weight(each.field, mirror)] for each in patterns]
+    shares = missed / powers * weights
+    return Embedded(tuple(groups), tuple(members), blend, shares, mean, correlation)
 
 
 def _neighbours(points_wl: Reals, ports: Indices) -> list[Indices]:
@@ -159,10 +161,10 @@ def _mean(
     most = highest_order(_IDEAL_RADIUS_WL)
     orders = np.minimum(np.max([orders_holding(each, NEGLIGIBLE) for each in series], axis=0), most)
     mean = reduce(np.add, (resized(each, *orders) / len(series) for each in series))
-    likeness = float(squared(mean).sum() / np.mean([squared(each).sum() for each in series]))
-    if likeness < 0.01:  # as where every other element is turned round
+    correlation = float(squared(mean).sum() / np.mean([squared(each).sum() for each in series]))
+    if correlation < 0.01:  # as where every other element is turned round
         mean = resized(series[0], *orders)
     offset = np.median(anchors_wl - positions_wl, axis=0)
     if mirror:
         offset = mirror.normal * (offset @ mirror.normal)
-    return Radiators(trimmed(mean)[None], offset[None], np.ones((1, 1, 1), complex)), likeness
+    return Radiators(trimmed(mean)[None], offset[None], np.ones((1, 1, 1), complex)), correlation

@@ -22,6 +22,7 @@ POWERS = "incident", "accepted", "radiated"
 MOST_BYTES = 50_000_000
 _AGAIN = "export the antenna's metadata again"
 _NUMBER = r"[-+−]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
+_OTHER_UNIT = re.compile(r"\b[xyz][ _/(\[]+(mm|cm|[uµμ]m|in|inch|mil|ft)\b", re.I)
 
 
 @dataclass(frozen=True)
@@ -184,7 +185,11 @@ def _from_text(text: str, path: Path) -> Index:
             raise InputError(f"{path}, line {number}: the patterns are binary; export them as text")
     rows = [(n, line) for n, line in lines[start:] if line.strip(",;\t ") and line[0] != "#"]
     if rows and not re.search(rf"[\s,;]{_NUMBER}[\s,;]*$", rows[0][1]):
-        rows = rows[1:]  # the headings
+        number, headings = rows.pop(0)
+        if unit := _OTHER_UNIT.search(headings):
+            raise InputError(
+                f"{path}, line {number}: the locations are in {unit[1]}; give them in metres"
+            )
     entries = []
     for number, line in rows:
         if len(cells := _cells(line)) != 5:

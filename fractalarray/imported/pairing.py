@@ -1,11 +1,12 @@
 """Which port of the Touchstone file, and which row of a table, belongs to each pattern."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fractalarray.imported.findings import NETWORK, Finding
 from fractalarray.imported.listing import Listing, missing_file
-from fractalarray.imported.touchstone import Network, paired
+from fractalarray.imported.touchstone import Network
 from fractalarray.text.words import shown
 from solver_adapters.errors import InputError
 
@@ -23,7 +24,7 @@ def pair_ports(listing: Listing, network: Network) -> Pairing:
     """Pair by name. Order counts only where there are no names to go by."""
     ports, count = listing.ports, network.scattering.shape[1]
     names = network.names or tuple(str(n + 1) for n in range(count))
-    rows, notes = paired([port.name for port in ports], names), []
+    rows, notes = _paired([port.name for port in ports], names), []
     numbers = [port.number for port in ports]
     unnamed = not network.names or not listing.index
     if unnamed and set(rows) == {None}:
@@ -70,17 +71,19 @@ def pair_ports(listing: Listing, network: Network) -> Pairing:
 def pair_rows(listing: Listing, labels: Sequence[str], table: str) -> tuple[list[int], str]:
     """Return the row of each port, by its name, file or number; else in order, with a note."""
     ports = listing.ports
-    for names in (
+    spellings = [
         [port.name for port in ports],
         [port.files[0].name for port in ports],
         [port.files[0].stem for port in ports],
         [str(port.number) for port in ports],
-        [str(n + 1) for n in range(len(ports))],
-    ):
-        rows = paired(names, [label.lstrip("0") or label for label in labels])
+    ]
+    if len(labels) == len(ports):  # counting cannot tell which rows of a longer table are meant
+        spellings.append([str(n + 1) for n in range(len(ports))])
+    for names in spellings:
+        rows = _paired(names, [label.lstrip("0") or label for label in labels])
         if None not in rows and (len(labels) == len(ports) or listing.chosen):
             return [row for row in rows if row is not None], ""
-    known = paired(labels, [port.name for port in ports])
+    known = _paired(labels, [port.name for port in ports])
     if None in known and set(known) != {None} and not any(map(str.isdecimal, labels)):
         label = labels[known.index(None)]
         raise InputError(f"{table}: no pattern in {listing.folder} is named {shown(label)}; add it")
@@ -96,3 +99,18 @@ def pair_rows(listing: Listing, labels: Sequence[str], table: str) -> tuple[list
         f"the labels of {table} are not the ports' names, so its rows are taken in order: "
         f"{shown(labels[0])} is {ports[0].files[0].name}"
     )
+
+
+def _paired(patterns: Sequence[str], ports: Sequence[str]) -> list[int | None]:
+    """Return the index among `ports` of each of the names `patterns`; None where there is none.
+
+    HFSS names a source "feed:1" after its mode, and the same port "feed" or "feed:1".
+    """
+
+    def plain(name: str) -> str:
+        return re.sub(r"\s", "", name).casefold().removesuffix(":1")
+
+    numbers: dict[str, int | None] = {}
+    for number, name in enumerate(map(plain, ports)):
+        numbers[name] = None if name in numbers else number
+    return [numbers.get(plain(name)) for name in patterns]

@@ -11,6 +11,7 @@ from fractalarray.imported.reading import Pattern
 from fractalarray.imported.sampled import AXES
 from fractalarray.theory.symmetry import find_symmetry
 from solver_adapters.constants import Reals, squared
+from solver_adapters.errors import InputError
 
 _CAP = np.cos(np.radians(32))  # a direction's level is the mean within this angle of it
 _CLEARLY = 10 ** (1 / 10)  # a side must be this much stronger than one that comes before it
@@ -43,8 +44,15 @@ def place(
         locations = np.array([port.location_m for port in listing.ports])
         references = references if phase_reference == "origin" else locations
         # Some exports give every port the origin, to which their phases are then referred.
-        if table_m is None and (len(locations) == 1 or np.ptp(locations, axis=0).any()):
-            table_m = locations
+        if len(locations) == 1 or np.ptp(locations, axis=0).any():
+            table_m = locations if table_m is None else table_m
+        elif phase_reference == "element":
+            if table_m is None:
+                raise InputError(
+                    f"{listing.index} gives no locations to refer the phases to; "
+                    "give array.positions"
+                )
+            references = table_m
     elif table_m is not None:
         if phase_reference is None and not patterns[0].format.startswith("CST"):
             own = _are_referred_to_elements(patterns, table_m / wavelength_m)
@@ -58,10 +66,7 @@ def place(
     if stated := table_m is not None:
         positions = table_m
     else:
-        centres = [
-            each.directions.phase_centre(each.field, np.zeros(3), scalar=each.scalar)[0]
-            for each in patterns
-        ]
+        centres = [each.phase_centre(np.zeros(3)) for each in patterns]
         positions = np.array(centres) * wavelength_m + references
     assert positions is not None
     if broadside is None:
@@ -82,14 +87,8 @@ def place(
 
 def _are_referred_to_elements(patterns: Sequence[Pattern], positions_wl: Reals) -> bool:
     """Tell whether the phase centres lie together, and not apart as the elements do."""
-    fits = [
-        [
-            each.directions.phase_centre(each.field, start, scalar=each.scalar)
-            for start in (0 * at, at)
-        ]
-        for each, at in zip(patterns, positions_wl, strict=True)
-    ]
-    centres = np.array([max(pair, key=lambda fit: fit[1])[0] for pair in fits])
+    pairs = zip(patterns, positions_wl, strict=True)
+    centres = np.array([each.phase_centre(np.zeros(3), at) for each, at in pairs])
     return bool(centres.var(axis=0).sum() < (centres - positions_wl).var(axis=0).sum())
 
 

@@ -7,13 +7,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fractalarray.imported import audit
-from fractalarray.imported.caveats import coverage_lacks, grid_approximation
+from fractalarray.imported.caveats import (
+    SAME_HEIGHT_WL,
+    coverage_lacks,
+    grid_approximation,
+    reader_notes,
+)
 from fractalarray.imported.embedded import Embedded, expand
 from fractalarray.imported.findings import AuditedSolution, Finding
 from fractalarray.imported.model import IMPORTED, Horizon, PatternElement, PatternModel
 from fractalarray.imported.ports import USUAL_OHM, ports_at
 from fractalarray.imported.reading import half_space_of
-from fractalarray.imported.sampled import Mirror
+from fractalarray.imported.sampled import ASTRAY_WL, Mirror
 from fractalarray.units import spell_hertz
 from solver_adapters.constants import SPEED_OF_LIGHT, Complexes, Reals, decibels
 from solver_adapters.errors import InputError
@@ -22,10 +27,8 @@ from solver_adapters.solution import Approximation, Response
 if TYPE_CHECKING:
     from fractalarray.imported.array import ImportedArray
 
-_ASTRAY_WL = 1.0  # a pattern whose phase centre is farther from its element is expanded about that
 _ALL_THE_POWER = 0.005  # a half space this close to the stated power leaves none for the other
-_LEAST_LIKENESS = 0.5
-_SAME_HEIGHT_WL = 0.01
+_LEAST_CORRELATION = 0.5  # of the ports' patterns, for their mean to stand for them
 
 
 class Point:
@@ -51,11 +54,9 @@ class Point:
         starts = self.positions_wl - self.references_wl
         offsets = []
         for each, start in zip(self.patterns, starts, strict=True):
-            tried = [start, 0 * start][: 1 + (np.linalg.norm(start) > _ASTRAY_WL)]
-            fits = [
-                each.directions.phase_centre(each.field, at, scalar=each.scalar) for at in tried
-            ]
-            offsets.append(max(fits, key=lambda fit: fit[1])[0] - start)
+            # A file with the wrong phase reference has its centre near zero instead.
+            tried = [start, np.zeros(3)] if np.linalg.norm(start) > ASTRAY_WL else [start]
+            offsets.append(each.phase_centre(*tried) - start)
         return np.array(offsets)
 
     @cached_property
@@ -65,7 +66,7 @@ class Point:
         def if_far(steps: Reals, limit_wl: float) -> Reals:
             return steps * (np.linalg.norm(steps, axis=-1, keepdims=True) > limit_wl)
 
-        shared = if_far(np.median(self.offsets_wl, axis=0), _ASTRAY_WL)
+        shared = if_far(np.median(self.offsets_wl, axis=0), ASTRAY_WL)
         own = if_far(self.offsets_wl - np.median(self.offsets_wl, axis=0), audit.FARTHEST_CENTRE_WL)
         return self.positions_wl + shared + own
 
@@ -169,18 +170,19 @@ class Point:
         )
 
     def _lacks(self) -> dict[str, str]:
-        lacks = coverage_lacks(self.patterns[0], closed=self.is_closed, table="array")
+        poorest = min(self.patterns, key=lambda each: each.all_polarisations)
+        lacks = coverage_lacks(poorest, closed=self.is_closed, table="array")
         if self.no_level:
             lacks |= dict.fromkeys(("realised_gain", "efficiency"), self.no_level)
         if self.ports.unknown:
             lacks |= dict.fromkeys(("s_parameters", "efficiency"), self.ports.unknown)
         if not self.array.placement.stated:
             lacks["positions"] = "no positions are stated; give array.positions"
-        if self.mirror and np.ptp(self.positions_wl @ self.mirror.normal) > _SAME_HEIGHT_WL:
+        if self.mirror and np.ptp(self.positions_wl @ self.mirror.normal) > SAME_HEIGHT_WL:
             lacks["ideal"] = "the elements differ in height over the ground, and share no pattern"
-        elif self.embedded.likeness < _LEAST_LIKENESS:
+        elif self.embedded.correlation < _LEAST_CORRELATION:
             lacks["ideal"] = (
-                f"the ports share no pattern: their mean holds {self.embedded.likeness:.0%} of "
+                f"the ports share no pattern: their mean holds {self.embedded.correlation:.0%} of "
                 "their power"
             )
         return lacks
@@ -193,7 +195,7 @@ class Point:
         return found
 
     def _notes(self, source_ohm: float | Complexes) -> list[str]:
-        array, first = self.array, self.patterns[0]
+        array = self.array
         ratios = self._over_stated[np.isfinite(self._over_stated)]
         gaps = []
         if self.is_closed and (np.abs(ratios - 1) > audit.MOST_STATED_ERROR).any():
@@ -209,9 +211,7 @@ class Point:
             *(why for factor, why in self.levels if factor and not self.no_level),
             "the ports' levels relative to each other are taken as the files have them"
             * bool(self.no_level),
-            f"{first.path.name} states no frequency; it is taken to be the case's"
-            * (not first.frequency_hz),
-            *(f"{first.path.name}: {note}" for note in first.notes if "placed at" not in note),
+            *reader_notes(self.patterns),
             "some excitation meets an open circuit, so the impedance matrix is nearly infinite"
             * self.ports.is_open,
             "with no S-parameters the ports keep the export's terminations, whatever "
@@ -229,14 +229,8 @@ class Point:
             found += audit.network(whole, network.file, labels)
             accepted = [audit.accepted_shares(whole, row) for row in pairing.rows]
         elif network:
-            found.append(
-                Finding(
-                    "files",
-                    network.file,
-                    "",
-                    "it " + self.ports.unknown.removeprefix(f"{network.file} "),
-                )
-            )
+            why = "it " + self.ports.unknown.removeprefix(f"{network.file} ")
+            found.append(Finding("files", network.file, "", why))
         if not self.no_level:
             scattering = None if self.ports.unknown else self.ports.scattering
             touchstone = network.file if network else ""

@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from fractalarray.imported.listing import Listing, Port
-from fractalarray.imported.sampled import AXES, WIDEST_STEPS_DEG, Directions
+from fractalarray.imported.sampled import AXES, Directions
 from fractalarray.imported.touchstone import SAME_FREQUENCY, Network, read_network
 from fractalarray.patterns import FarField, read_patterns
+from fractalarray.patterns.rings import WIDEST_STEPS_DEG
 from fractalarray.text.words import shown
 from fractalarray.units import spell_hertz
 from solver_adapters.constants import FREE_SPACE_OHM, Complexes, Reals
@@ -58,10 +59,17 @@ class Pattern:
             return 1.0, "where no incident power is stated, 1 W is taken; else give incident_power"
         return None, f"{self.path.name} states no incident power; give incident_power, in watts"
 
+    def phase_centre(self, *starts_wl: Reals) -> Reals:
+        """Return the phase centre, shape (3,), that fits best of those found from each start."""
+        fits = (
+            self.directions.phase_centre(self.field, at, scalar=self.scalar) for at in starts_wl
+        )
+        return max(fits, key=lambda fit: fit[1])[0]
+
     def half_space(self) -> tuple[Reals | None, bool]:
         """Return the normal of the half space that it covers, and whether a ground bounds that."""
         shadowed = self.directions.shadowed(self.field)
-        for normal in (shadowed, None, *AXES)[shadowed is None :]:
+        for normal in (None, *AXES) if shadowed is None else (shadowed, None, *AXES):
             if self.directions.covers(normal):
                 return normal, normal is None or normal is shadowed or self.over_ground
         raise InputError(
@@ -156,10 +164,8 @@ def read_folder(listing: Listing) -> Contents:
 
 @lru_cache(maxsize=1)
 def _read(listing: Listing, _: object) -> Contents:
-    network, grids = (
-        read_network(listing.touchstone) if listing.touchstone else None,
-        list[Directions](),
-    )
+    network = read_network(listing.touchstone) if listing.touchstone else None
+    grids: list[Directions] = []
     return Contents(listing, tuple(_of_port(port, grids) for port in listing.ports), network)
 
 

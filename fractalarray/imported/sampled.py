@@ -12,13 +12,14 @@ import numpy as np
 from fractalarray.imported.series import Mesh, unresolved
 from fractalarray.patterns.far_field import TurnedGrid
 from fractalarray.patterns.rings import Rings, label_gaps
+from fractalarray.patterns.sphere import NO_FIELD
 from fractalarray.theory.array_factor import polar_tangents, unit_vectors
 from solver_adapters.constants import WAVENUMBER, Complexes, Indices, Reals, squared
 
 AXES = np.array([[0, 0, 1], [0, 1, 0], [1, 0, 0], [0, 0, -1], [0, -1, 0], [-1, 0, 0]], float)
-WIDEST_STEPS_DEG = 30.0, 45.0  # in θ and φ; wider ones make a set of cuts
+ASTRAY_WL = 1.0  # a pattern whose phase centre is farther from its element is expanded about that
 _GRAZING = 1e-5
-_NO_FIELD = 1e-15  # of the peak power; solvers fill a ground's shadow with −200 dB or less
+_LEAST_MEAN_SINE = 0.01  # a pattern may have all its power in the sample at the pole
 _HEIGHTS_WL = np.arange(-30, 11) / 10  # where a ground is sought, from the elements
 _NEIGHBOURS = 0.8  # the longest chord between two samples that count as such
 _STEPS = 4
@@ -26,7 +27,10 @@ _STEPS = 4
 
 @dataclass(frozen=True, eq=False)
 class Mirror:
-    """The plane `normal`·r = `height_wl`. A `perfect` one reverses the field along it."""
+    """The plane `normal`·r = `height_wl`. A `perfect` one reverses the field along it.
+
+    Any other stands for no ground: it repeats the levels, with no step in the field at the horizon.
+    """
 
     normal: Reals
     height_wl: float = 0.0
@@ -67,7 +71,7 @@ class Directions:
         power = squared(field).sum(axis=0)
         for normal in AXES:
             behind = power[self.vectors @ normal < -_GRAZING]
-            if len(behind) and behind.max() < _NO_FIELD * power.max():
+            if len(behind) and behind.max() < NO_FIELD * power.max():
                 return normal
         return None
 
@@ -80,35 +84,64 @@ class Directions:
             if heights is not None:
                 kept, imaged = (np.flatnonzero(heights > edge) for edge in (-_GRAZING, _GRAZING))
             theta, phi = self.theta_deg[imaged], self.phi_deg[imaged]
-            if normal is not None and abs(self.axes[2] @ normal) > 0.5:
+            if normal is not None and self._is_polar(normal):
                 theta = 180 - theta
             elif normal is not None:
                 phi = (180 * abs(self.axes[0] @ normal) - phi) % 360
             theta, phi = np.append(self.theta_deg[kept], theta), np.append(self.phi_deg[kept], phi)
-            whole = len(theta) > 0 and _is_sphere(Rings(theta, phi, self._steps_deg))
+            whole = len(theta) > 0 and Rings(theta, phi, self._steps_deg).cover(0, 180)
             found = (Mesh(theta, phi), np.append(kept, imaged), len(kept)) if whole else None
             self._meshes[key] = found
         return self._meshes[key]
 
-    def _completed(self, field: Complexes, mirror: Mirror | None) -> tuple[Mesh, Complexes]:
+    def _completed(
+        self, field: Complexes, mirror: Mirror | None, *, scalar: bool
+    ) -> tuple[Mesh, Complexes]:
         found = self._mesh(mirror.normal if mirror else None)
         assert found, "the caller has checked the coverage"
         mesh, samples, first_image = found
         whole = field[:, samples]
-        if mirror and mirror.perfect:
-            whole[int(abs(self.axes[2] @ mirror.normal) > 0.5), first_image:] *= -1
+        if mirror and not (mirror.perfect or scalar):
+            whole[:, first_image:] = self._twisted(field, mirror.normal)[:, samples[first_image:]]
+        if mirror and (mirror.perfect or not scalar):
+            whole[int(self._is_polar(mirror.normal)), first_image:] *= -1
         return mesh, whole
+
+    def _twisted(self, field: Complexes, normal: Reals) -> Complexes:
+        """Return a field (2, M) of the same levels, whose perfect image joins `field` with no step.
+
+        A perfect image reverses the part that circles the normal. That part is delayed here by
+        π sin² of the angle from the normal: reversed at the horizon, and smooth at the zenith.
+        """
+        circling = np.einsum("pmx,mx->pm", self._tangents, np.cross(normal, self.vectors))
+        sine_squared = squared(circling).sum(axis=0)
+        # (exp(−jπs) − 1) / s, in a form that holds at s = 0.
+        change = -1j * np.pi * np.exp(-0.5j * np.pi * sine_squared) * np.sinc(sine_squared / 2)
+        return field + change * circling * (circling * field).sum(axis=0)
 
     def series(
         self, field: Complexes, about_wl: Reals, mirror: Mirror | None, *, scalar: bool = False
     ) -> Complexes:
         """Return the modes of a field (2, M), with the phase at a point, which is on any mirror."""
-        mesh, whole = self._completed(field * self.phases(-about_wl), mirror)
-        pole = round(self.axes[2] @ mirror.normal) if mirror and not mirror.perfect else 0
-        return mesh.series(whole, scalar=scalar, pole=pole)
+        mesh, whole = self._completed(field * self.phases(-about_wl), mirror, scalar=scalar)
+        return mesh.series(whole, scalar=scalar)
+
+    def horizon_weight(self, field: Complexes, mirror: Mirror | None) -> float:
+        """Return the factor that makes an `unresolved` share of the power one over solid angle.
+
+        A series counts every θ alike. Where a half space about the pole meets its image, the error
+        lies at the horizon and has its full weight, while the power has only the mean of sin θ.
+        """
+        if not (mirror and self._is_polar(mirror.normal)):
+            return 1.0
+        power = squared(field).sum(axis=0) * (self.vectors @ mirror.normal > -_GRAZING)
+        return float(power.sum() / max(self.areas @ power, _LEAST_MEAN_SINE * power.sum()))
+
+    def _is_polar(self, normal: Reals) -> bool:
+        return bool(abs(self.axes[2] @ normal) > 0.5)
 
     def disagreement(self, field: Complexes, mirror: Mirror | None) -> float:
-        mesh, whole = self._completed(field, mirror)
+        mesh, whole = self._completed(field, mirror, scalar=True)  # either image keeps the gaps
         return mesh.disagreement(whole)
 
     def phases(self, shift_wl: Reals) -> Complexes:
@@ -181,7 +214,3 @@ class Directions:
             # The sine ignores the half turn across a null, but would not find a distant centre.
             centre = centre + inverse @ ((left.imag if step else sizes * np.angle(left)) @ slopes)
         return centre, float(left.real.sum() / sizes.sum())
-
-
-def _is_sphere(rings: Rings) -> bool:
-    return rings.are_whole(WIDEST_STEPS_DEG[1]) and rings.span(0, 180, WIDEST_STEPS_DEG[0])

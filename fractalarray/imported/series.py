@@ -7,11 +7,11 @@ exact if the samples resolve the pattern, which shows in how little the last har
 
 import numpy as np
 
+from fractalarray.patterns.rings import ROUNDING_DEG
 from fractalarray.theory.array_factor import angles, polar_tangents, unit_vectors
 from solver_adapters.constants import WAVENUMBER, Complexes, Indices, Reals, squared
 from solver_adapters.radiation.radiators import Radiators, field_toward, highest_order
 
-ROUNDING_DEG = 0.011  # twice that of NEC, whose two decimals are the fewest that a solver prints
 NEGLIGIBLE = 1e-9  # of a pattern's power
 _FAINT = 1e-5  # the share of the power whose aliasing an integral over the sphere may suffer
 
@@ -45,11 +45,10 @@ class Mesh:
         means = np.repeat(self._merged(field), self._repeats, axis=1)
         return float(2 * np.abs(field[:, self._order] - means).max() / np.abs(field).max())
 
-    def series(self, field: Complexes, *, scalar: bool = False, pole: float = 0) -> Complexes:
+    def series(self, field: Complexes, *, scalar: bool = False) -> Complexes:
         """Return the modes (2, 2L+1, 2M+1) of (E_theta, E_phi) at the samples, (2, M).
 
         Past a pole both components change sign. A `scalar`, in the place of E_theta, does not.
-        If one half is a plain copy of the other, `pole` is cos θ at the pole of the true half.
         """
         values = self._merged(field)
         parts = [_round_a_circle(self._phi[at[0]], values[:, at]) for _, at in self._rings]
@@ -62,7 +61,7 @@ class Mesh:
                 rings[:, row, order] = values[:, at].mean(axis=1)
             else:
                 rings[:, row, [order - 1, order + 1]] = _at_a_pole(
-                    pole or np.cos(self._theta[row]), self._phi[at], values[:, at]
+                    np.cos(self._theta[row]), self._phi[at], values[:, at]
                 )
         beyond = np.flatnonzero(~self._is_pole)[::-1]
         half_turn = (-1.0) ** (np.arange(-order, order + 1) + (not scalar))

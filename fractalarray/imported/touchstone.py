@@ -1,9 +1,8 @@
-"""The Touchstone file of an import, read by scikit-rf, and its ports paired with the patterns."""
+"""The Touchstone file of an import, read by scikit-rf."""
 
 import io
 import re
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -102,6 +101,9 @@ def _refuse_misreadings(text: str, path: Path) -> None:
         raise InputError(f"{path}: there is no option line, such as '# GHz S MA R 50'; {_AGAIN}")
     if kind := re.search(r"\b[ygh]\b", options[1], re.I):
         raise InputError(f"{path}: these are {kind[0].upper()}-parameters; export S-parameters")
+    # The parser goes by position, and keeps 50 Ω unless the fourth word is R.
+    if options[1].lower().split()[3:4] not in ([], ["r"]):
+        raise InputError(f"{path}: cannot read the option line; write it as '# GHz S MA R 50'")
     if re.search(r"^\s*\[mixed-mode order\]", text, re.I | re.M):
         raise InputError(f"{path}: the ports are mixed-mode; export one port for each pattern")
     if not text[-1].isspace():  # a writer ends its last line; a cut may leave a shorter number
@@ -117,18 +119,3 @@ def _names(text: str, ports: int) -> tuple[str, ...]:
         if found.keys() == set(range(1, ports + 1)):
             return tuple(found[number] for number in sorted(found))
     return ()
-
-
-def paired(patterns: Sequence[str], ports: Sequence[str]) -> list[int | None]:
-    """Return the index among `ports` of each of the names `patterns`; None where there is none.
-
-    HFSS names a source "feed:1" after its mode, and the same port "feed" or "feed:1".
-    """
-
-    def plain(name: str) -> str:
-        return re.sub(r"\s", "", name).casefold().removesuffix(":1")
-
-    numbers: dict[str, int | None] = {}
-    for number, name in enumerate(map(plain, ports)):
-        numbers[name] = None if name in numbers else number
-    return [numbers.get(plain(name)) for name in patterns]

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from solver_adapters.constants import Reals
 
 # Twice the rounding of NEC, whose two decimals are the fewest that any solver prints.
-_ROUNDING_DEG = 0.011
+ROUNDING_DEG = 0.011
+WIDEST_STEPS_DEG = 30.0, 45.0  # in θ and φ; wider ones, however even, make a set of cuts
 # A gap this much wider than both its neighbours is a hole. Even steps in cos θ reach 2.42.
 _HOLE = 2.5
 
@@ -31,7 +32,7 @@ class Rings:
     """`steps_deg` are the file's own steps, which tell rounding from a true difference."""
 
     def __init__(self, theta_deg: Reals, phi_deg: Reals, steps_deg: Reals) -> None:
-        self.tolerance_deg = tolerance = min(_ROUNDING_DEG, steps_deg.min(initial=1.0) / 4)
+        self.tolerance_deg = tolerance = min(ROUNDING_DEG, steps_deg.min(initial=1.0) / 4)
         self._theta, ring = _clusters(theta_deg, tolerance)
         is_pole = np.minimum(self._theta, 180 - self._theta) <= tolerance
         unwrapped = np.where(phi_deg > 360 - tolerance, phi_deg - 360, phi_deg)
@@ -63,14 +64,18 @@ class Rings:
     def has(self, theta_deg: float) -> bool:
         return bool(np.abs(self._theta - theta_deg).min() <= self.tolerance_deg)
 
-    def are_whole(self, widest_deg: float) -> bool:
+    def cover(self, start_deg: float, stop_deg: float) -> bool:
+        """Tell whether whole rings fill this range of θ, and no more."""
+        in_theta, in_phi = WIDEST_STEPS_DEG
+        return self._span(start_deg, stop_deg, in_theta) and self._are_whole(in_phi)
+
+    def _are_whole(self, widest_deg: float) -> bool:
         """Tell whether every ring goes all the way round, with no hole and no wider step."""
         beside = np.maximum(self._gap[self._next], self._gap[self._previous])
         allowed = np.minimum(_HOLE * beside, widest_deg + self.tolerance_deg)
         return bool(self._off_pole.any() and (self._gap <= allowed)[self._off_pole].all())
 
-    def span(self, start_deg: float, stop_deg: float, widest_deg: float) -> bool:
-        """Tell whether the rings fill this range of θ, and no more."""
+    def _span(self, start_deg: float, stop_deg: float, widest_deg: float) -> bool:
         gaps = np.diff(self._theta)
         if gaps.size < 2:
             return False
@@ -93,7 +98,7 @@ class Rings:
 def _theta_weights(theta_deg: Reals, start_deg: float, stop_deg: float) -> Reals:
     """Return w such that Σ w f(θ) approximates ∫ f sin θ dθ."""
     even = np.linspace(start_deg, stop_deg, theta_deg.size)
-    if np.abs(theta_deg - even).max() > _ROUNDING_DEG:
+    if np.abs(theta_deg - even).max() > ROUNDING_DEG:
         edges = np.concatenate([[start_deg], (theta_deg[1:] + theta_deg[:-1]) / 2, [stop_deg]])
         return -np.diff(np.cos(np.radians(edges)))
     step = np.radians(even[1] - even[0])

@@ -6,16 +6,13 @@ from typing import Literal
 import numpy as np
 
 from fractalarray.patterns.far_field import FarField
-from fractalarray.patterns.rings import Rings, label_gaps
+from fractalarray.patterns.rings import WIDEST_STEPS_DEG, Rings, label_gaps
 from solver_adapters.constants import Reals
 
 Coverage = Literal["one direction", "one cut", "cuts", "partial", "half space", "sphere"]
 
-# Wider steps than these make a set of cuts, however evenly they are spread.
-_WIDEST_THETA_STEP_DEG = 30.0
-_WIDEST_PHI_STEP_DEG = 45.0
 # Solvers fill the shadow of a ground plane with -200 dB or less; no real pattern is this weak.
-_NO_FIELD = 1e-15
+NO_FIELD = 1e-15  # of the peak power
 
 _REASONS = {
     "one direction": "the file has a single direction",
@@ -60,23 +57,19 @@ def sampling(pattern: FarField) -> Sampling:
     pattern = pattern.grid.pattern
     theta_gaps, phi_gaps = label_gaps(pattern.file_theta_deg), label_gaps(pattern.file_phi_deg)
     rings = Rings(pattern.theta_deg, pattern.phi_deg, np.concatenate([theta_gaps, phi_gaps]))
-    whole_rings = rings.are_whole(_WIDEST_PHI_STEP_DEG)
-
-    def spans(start: float, stop: float) -> bool:
-        return whole_rings and rings.span(start, stop, _WIDEST_THETA_STEP_DEG)
 
     def covered(coverage: Coverage, start: float, stop: float, closed: bool) -> Sampling:
         return Sampling(coverage, *rings.steps_deg, rings.weights_sr(start, stop), closed)
 
-    if spans(0, 180):
+    if rings.cover(0, 180):
         below = pattern.power[pattern.theta_deg > 90 + rings.tolerance_deg]
         # A field that stops dead at the horizon must not count for the half cell below it.
-        if below.max() < _NO_FIELD * pattern.power.max() and rings.has(90):
+        if below.max() < NO_FIELD * pattern.power.max() and rings.has(90):
             return covered("half space", 0, 90, True)
         return covered("sphere", 0, 180, True)
-    if spans(0, 90):
+    if rings.cover(0, 90):
         return covered("half space", 0, 90, pattern.over_ground)
-    if spans(90, 180):
+    if rings.cover(90, 180):
         return covered("half space", 90, 180, False)
 
     coverage: Coverage = "partial"
@@ -100,8 +93,8 @@ def directivity(pattern: FarField, samples: Sampling | None = None) -> Directivi
     if peak == 0:
         return Directivity(None, None, "the field is zero in every direction")
     if samples.weights_sr is None or not samples.closed:
-        mend = f"export the whole sphere, in steps of at most {_WIDEST_THETA_STEP_DEG:g}°"
-        return Directivity(None, stated, f"{_REASONS[samples.coverage]}; {mend}")
+        fix = f"export the whole sphere, in steps of at most {WIDEST_STEPS_DEG[0]:g}°"
+        return Directivity(None, stated, f"{_REASONS[samples.coverage]}; {fix}")
     if not pattern.all_polarisations:
         return Directivity(None, stated, "the file has one polarisation; export the total or both")
     mean = samples.weights_sr @ (pattern.power / peak) / (4 * np.pi)

@@ -112,6 +112,19 @@ def test_a_finding_elsewhere_in_the_band_is_made_too(tmp_path):
     assert found(tmp_path, band={"start": 9e9, "stop": 10e9}) == [("element_2.ffd", PORT_2)]
 
 
+def test_a_finding_does_not_hide_a_graver_one_of_its_kind_in_the_band(tmp_path):
+    """Port 2 is too strong at 10 GHz, which spoils the gain; at 9 GHz it has the wrong sign."""
+    ARRAY.write(tmp_path, frequencies=(9e9, 10e9))
+    edit_port_2(tmp_path, lambda port: port["incident_power"].update({"10000000000.0": 0.9}))
+    lines = (path := tmp_path / "element_2.ffd").read_text().splitlines()
+    rows = slice(4, 4 + 19 * 37)
+    lines[rows] = [" ".join(f"{-float(x)}" for x in row.split()) for row in lines[rows]]
+    path.write_text("\n".join([*lines, ""]))
+    tables = {"band": {"start": 9e9, "stop": 10e9}, "requirements": {"max_beamwidth_deg": 170}}
+    (check,) = fa.run(imported_case(tmp_path, **tables)).checks
+    assert "the audit finds element_2.ffd" in check.where
+
+
 def test_only_the_passes_that_a_finding_puts_in_doubt_are_withdrawn(folder):
     requirements = {"min_realised_gain_dbi": 0, "max_active_vswr": 20}
     loose = {"directivity_db": 3, "pattern_rms_db": -10, "side_lobe_rise_db": 20}

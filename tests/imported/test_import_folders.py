@@ -141,6 +141,41 @@ def test_a_table_of_positions_goes_by_label(write):
     assert design.positions_wl * design.model.wavelength_m == pytest.approx(ARRAY.positions_m)
 
 
+def test_rows_are_not_taken_in_order_from_a_table_that_has_more(write):
+    folder = write("table", touchstone=False)
+    for number, name in enumerate(["a", "b", "c", "d"], 1):
+        (folder / f"element_{number}.ffd").rename(folder / f"{name}.ffd")
+    refused(folder, "4 rows for the 2 ports", files=["c.ffd", "d.ffd"])
+
+
+def test_a_text_index_in_another_unit_is_refused(write):
+    replace_in((folder := write("txt")) / INDEXES["txt"], "X  Y  Z", "X(mm)  Y(mm)  Z(mm)")
+    refused(folder, "element.txt, line 5", "in mm", "metres")
+
+
+def test_phase_reference_holds_beside_an_index_with_no_locations(write):
+    write("table")
+    index = (folder := write("txt")) / INDEXES["txt"]
+    index.write_text(re.sub(r"\S+e[-+]\d+", "0", index.read_text()))
+    result = fa.run(imported_case(folder, {"phase_reference": "element"}, beam={"theta_deg": 30}))
+    true = ARRAY.realised_gain_dbi(ARRAY.steering(30, 0), 30, 0)
+    assert result.figures["realised_gain_dbi"] == pytest.approx(true, abs=0.01)  # on a 15° grid
+    refused(folder, "gives no locations", phase_reference="element", positions=None)
+
+
+def test_what_a_reader_assumes_is_told_of_any_port(write):
+    replace_in((folder := write("cst")) / CST_2, "// xAxis\n1 0 0", "// xAxis\n0 1 0")
+    notes = fa.solve(imported_case(folder)).solution.warnings
+    assert any(note.startswith(f"{CST_2}: Angles are in the source's own frame") for note in notes)
+
+
+@pytest.mark.parametrize("reference", ["R75", "R=75", "75"])
+def test_a_reference_impedance_is_not_replaced_by_50_ohm(tmp_path, reference):
+    (path := tmp_path / "a.s1p").write_text(f"# GHz S RI {reference}\n1 0.1 0.2\n")
+    with pytest.raises(fa.InputError, match=r"a\.s1p: cannot read the option line"):
+        read_network(path)
+
+
 def test_a_changed_file_is_read_again(write):
     folder = write("json")
     before = fa.solve(imported_case(folder)).network().s

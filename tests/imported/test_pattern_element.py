@@ -79,3 +79,27 @@ def test_one_cut_is_refused(tmp_path):
     (path := tmp_path / "cut.csv").write_text("theta,gain [dBi]\n0,3\n45,1\n90,-3\n")
     with pytest.raises(fa.InputError, match=r"cut\.csv: the samples cover neither"):
         case_of(path)
+
+
+@pytest.mark.parametrize("step_deg", [15, 10, 5])
+def test_half_a_sphere_is_interpolated_as_well_as_it_says(tmp_path, step_deg):
+    ONE.write(tmp_path, last_theta_deg=90, steps_deg=(step_deg, step_deg))
+    solved = fa.solve(case_of(tmp_path / "element_1.ffd", {"kind": "uniform", "count": 1}))
+    ahead = np.linspace(1, 0, 1000)  # even steps of solid angle, from the sample at broadside
+    found = np.linalg.norm(solved.embedded_patterns(90, np.degrees(np.arcsin(ahead)))[0], axis=0)
+    true = (1 + ahead) / 2
+    gap = found / found[0] - true
+    error_db = 20 * np.log10(np.linalg.norm(gap) / np.linalg.norm(true))
+    assert error_db < solved.solution.approximations[1].size_db < error_db + 6
+
+
+def test_a_half_space_that_holds_both_poles_is_resolved(tmp_path):
+    angles = np.arange(0, 181, 5.0)
+    rows = np.ascontiguousarray(ONE.field(np.ones(1), angles[:, None], angles).reshape(2, -1).T)
+    np.savetxt(tmp_path / "y.ffd", rows.view(float), header="0 180 37\n0 180 37", comments="")
+    result = fa.run(case_of(tmp_path / "y.ffd", {"kind": "uniform", "count": 1}))
+    theta, phi = np.random.default_rng(0).uniform(0, 180, (2, 500))
+    found, true = result.far_field(theta, phi), ONE.field(np.ones(1), theta, phi)
+    gap = found * np.vdot(found, true) / np.vdot(found, found) - true
+    assert abs(gap).max() < 0.03 * abs(true).max()  # the audit's limit of −30 dB
+    assert result.findings == ()
