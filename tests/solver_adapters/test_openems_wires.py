@@ -364,6 +364,11 @@ def test_a_poor_power_balance_asks_once_for_a_finer_mesh(solve, monkeypatch):
     assert solve(*given, cells_per_wavelength=20).settings["cells_per_wavelength"] == 20
 
 
+def test_a_long_dipoles_own_split_gap_does_not_bar_a_plate(openems):
+    long = model(element(rod(1.25)), ORIGIN, Ground(0.25, 0.3))
+    assert [deck.name for deck in openems.write_decks(long, {})] == ["domain1-port1"]
+
+
 STAR = element(
     [[0, 0, 0], [0, 0.25, 0]],
     *([[0, 0, 0], 0.25 * point] for point in RING[:-1]),

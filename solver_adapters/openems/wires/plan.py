@@ -132,7 +132,7 @@ def choose_options(model: Model, settings: Settings) -> Options:
             'solver.far_field = "currents" would leave out the currents on a finite ground. '
             'Remove that key, or set it to "box"'
         )
-    if options.split_gap != Options.split_gap:
+    if settings.get("split_gap", Options.split_gap) != Options.split_gap:
         raise InputError(
             "solver.split_gap cannot split a finite ground, which joins all that is over it. "
             "Remove that key, or remove ground.margin"
