@@ -179,7 +179,7 @@ class Nec2(Adapter):
             raise InputError(f"{printed} is missing; run `{_command(request)}` in {folder}")
         run = _exported(model, settings)
         named = [{MAIN: mesh} for mesh in run]
-        return _solution(model, named, _read(printed, run), {}, "printed output")
+        return _solution(model, named, _read(printed, run), {}, "printed output", exported=True)
 
 
 def _deck(name: str, run: Sequence[Mesh]) -> Deck:
@@ -234,6 +234,8 @@ def _solution(
     currents: Mapping[Mesh, Complexes],
     interpolations: Mapping[Mesh, Approximation],
     version: str,
+    *,
+    exported: bool = False,
 ) -> Solution:
     """`solved` has the named meshes of each frequency, the model's own first."""
     solutions = []
@@ -245,7 +247,8 @@ def _solution(
             except np.linalg.LinAlgError as error:
                 raise SolverFailedError(f"NEC-2 left no usable currents ({error})") from error
         response, volts = read[MAIN]
-        found, unsized = approximations(named, {name: read[name][0] for name in read}, volts)
+        responses = {name: each for name, (each, _) in read.items()}
+        found, warnings = approximations(named, responses, volts, exported)
         found += [interpolations[main]] if main in interpolations else []
         solutions.append(
             Solution(
@@ -256,7 +259,7 @@ def _solution(
                 main.step_wl,
                 {"segments": main.count},
                 tuple(found),
-                (*notes(main), *unsized),
+                (*notes(main), *warnings),
             )
         )
     return with_band(solutions[0], solutions[1:])

@@ -1,4 +1,4 @@
-"""The other meshes that are solved to size NEC-2's approximations, and those sizes."""
+"""The other meshes that are solved to estimate NEC-2's errors, and those estimates."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -49,15 +49,18 @@ def meshes(main: Mesh) -> dict[str, Mesh]:
 
 
 def approximations(
-    solved: Mapping[str, Mesh], responses: Mapping[str, Response], volts: Reals
+    solved: Mapping[str, Mesh], responses: Mapping[str, Response], volts: Reals, exported: bool
 ) -> tuple[list[Approximation], list[str]]:
-    """Return the approximations, and warnings on those that the `responses` cannot size."""
+    """Return the approximations, and warnings on those that the `responses` cannot estimate.
+
+    An `exported` deck holds the main mesh alone, whatever others would fit.
+    """
     main, found, warnings = solved[MAIN], [], []
     if other := next((name for name in (_COARSE, _FINE) if name in responses), None):
         found.append(_segments(solved, responses, other))
     else:
         why = "; `converge` measures it"
-        if len(solved) == 1 + (_COARSE_GRID in solved) and main.model.axis < 0:
+        if main.model.axis < 0 and not exported:
             why = ", since no other segments fit this element"
         warnings.append(f"the error from the segment length is not estimated{why}")
     if main.grid:

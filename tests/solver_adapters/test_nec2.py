@@ -89,6 +89,14 @@ def test_models_outside_the_thin_wire_limits_are_refused_or_flagged(nec2):
     assert run(QUICK, solver="nec2").notes == ()
 
 
+def test_an_exported_deck_does_not_blame_the_element_for_its_one_mesh(program, tmp_path):
+    export("lossy", "nec", tmp_path)
+    command = [program("nec2c"), "-i", "lossy.nec", "-o", "lossy.out"]
+    subprocess.run(command, cwd=tmp_path, check=True)
+    (note,) = (each for each in compare("lossy", tmp_path).notes if "segment length" in each)
+    assert note.endswith("`converge` measures it")
+
+
 def test_compare_refuses_a_stale_or_cut_off_output(program, tmp_path):
     export(QUICK, "nec", tmp_path)
     with pytest.raises(InputError, match=r"nec2c -i quick\.nec"):
