@@ -29,7 +29,7 @@ from solver_adapters.openems.locate import locate_openems
 from solver_adapters.openems.plan import REVISION, Options
 from solver_adapters.openems.probes import check_log, share_done
 from solver_adapters.openems.run_checks import missing_logs
-from solver_adapters.openems.scene import ALL_SOURCES, Scene
+from solver_adapters.openems.scene import ALL_SOURCES, STAMP_PREFIX, Scene
 from solver_adapters.openems.wires import FEATURES as WIRES
 from solver_adapters.openems.xml_deck import DECK_NAME, scene_xml
 from solver_adapters.running.process import LOG_NAME, run_program
@@ -152,7 +152,7 @@ class OpenEMS(Adapter):
         settings = {**settings, DUMP_ALL: True}
         folders = {name: folder / name for name in scenes(model, settings)}
         for run in folders.values():
-            if not (any(run.glob("deck_*")) or (run / LOG_NAME).exists()):
+            if not (any(run.glob(f"{STAMP_PREFIX}*")) or (run / LOG_NAME).exists()):
                 raise InputError(f"{run} has not been run; {folder / 'README.txt'} says how")
         if model.features & WIRES:  # naming the mesh keeps it from being refined
             settings = {"cells_per_wavelength": Options.cells_per_wavelength, **settings}

@@ -5,6 +5,7 @@ It exits with status 0 after diverging, after ignoring part of the model, and wi
 
 import re
 from dataclasses import dataclass
+from email.utils import parsedate
 from functools import lru_cache
 from pathlib import Path
 
@@ -107,5 +108,17 @@ def _turns(times_s: bytes, frequencies_hz: tuple[float, ...]) -> Complexes:
 
 def written_by(path: Path) -> str:
     """Return the openEMS version in a probe file's header."""
-    found = re.search(r"openEMS v?(\S+)", path.read_text("ascii", "replace")[:300])
+    found = re.search(r"openEMS v?(\S+)", _header(path))
     return found[1] if found else "unknown"
+
+
+def written_at(path: Path) -> tuple[int, ...]:
+    """Return when a probe's run began, from the year to the second; empty if it does not say.
+
+    A file's own time would not survive copying.
+    """
+    return (parsedate(_header(path).partition("@")[2]) or ())[:6]
+
+
+def _header(path: Path) -> str:
+    return path.read_text("ascii", "replace").partition("\n")[0]

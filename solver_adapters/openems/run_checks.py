@@ -7,8 +7,8 @@ import numpy as np
 
 from solver_adapters.constants import decibels
 from solver_adapters.errors import SolverFailedError
-from solver_adapters.openems.probes import Signal, check_saved_log, evidence
-from solver_adapters.openems.scene import PULSE_PERIODS
+from solver_adapters.openems.probes import Signal, check_saved_log, evidence, written_at
+from solver_adapters.openems.scene import PULSE_PERIODS, STAMP_PREFIX
 from solver_adapters.running.process import LOG_NAME
 
 _GROWING_DB = -3.0
@@ -16,12 +16,18 @@ _HALF_STEP_PERIODS = 0.05  # currents are sampled half a step after voltages; no
 
 
 def check_was_run(folder: Path, stamp: str) -> None:
-    """`stamp` is the file that only this deck writes."""
+    """`stamp` is the file that only this deck writes. A later deck overwrites all but that."""
     if (folder / LOG_NAME).exists():
         check_saved_log(folder)
     if not (folder / stamp).exists():
         raise SolverFailedError(
             f"{folder} holds no output of its deck. Run `openEMS model.xml` inside that folder"
+        )
+    others = (path for path in folder.glob(f"{STAMP_PREFIX}*") if path.name != stamp)
+    if any(written_at(other) > written_at(folder / stamp) for other in others):
+        raise SolverFailedError(
+            f"{folder} no longer holds the output of its deck, since another deck was run there "
+            "later. Run `openEMS model.xml` inside that folder, or export to an empty one"
         )
 
 

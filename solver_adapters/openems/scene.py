@@ -22,6 +22,7 @@ PORT_OHM = 400.0
 # With 9 f0 / fc an odd multiple of pi / 2, the pulse starts from zero and leaves no static charge.
 BANDWIDTH = 9 / (3.5 * np.pi)
 PULSE_PERIODS = 9 / (np.pi * BANDWIDTH)
+STAMP_PREFIX = "deck_"
 ALL_SOURCES = "_sources"  # ends the name that the sources share, where a run drives all ports
 
 
@@ -97,7 +98,7 @@ def _stamped(
         band_hz,
     )
     voltage = next(part for part in parts if part.name == voltage_probe(port))
-    return replace(scene, parts=(*parts, replace(voltage, name=f"deck_{fingerprint(scene)}")))
+    return replace(scene, parts=(*parts, replace(voltage, name=STAMP_PREFIX + fingerprint(scene))))
 
 
 def fingerprint(scene: Scene) -> str:

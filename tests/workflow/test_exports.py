@@ -1,6 +1,7 @@
 """Exported decks, run by the bare solvers and brought back."""
 
 import os
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -115,6 +116,22 @@ def test_outputs_of_an_earlier_export_do_not_pass_for_the_new_one(solved, tmp_pa
     export(thinner, "openems", folder)
     with pytest.raises(SolverFailedError, match="no output of its deck"):
         compare(thinner, folder)
+
+
+@pytest.mark.parametrize(("year", "refused"), [(2999, True), (1999, False)])
+def test_a_deck_that_was_run_does_not_vouch_for_the_outputs_of_a_later_one(
+    solved, tmp_path, year, refused
+):
+    """A run overwrites the probes and dumps of an earlier deck, but not its stamp."""
+    folder = shutil.copytree(solved, tmp_path / "copy")
+    (stamp,) = folder.glob("domain1*/deck_*")
+    other = re.sub(r"@.*", f"@Tue Jan  1 00:00:00 {year}", stamp.read_text())
+    stamp.with_name("deck_0123456789ab").write_text(other)
+    if refused:
+        with pytest.raises(SolverFailedError, match="another deck was run there later"):
+            compare(PAIR, folder)
+    else:
+        assert compare(PAIR, folder).passed
 
 
 def test_a_folder_that_was_not_run_says_so(tmp_path):
