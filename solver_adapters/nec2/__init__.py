@@ -40,6 +40,7 @@ if TYPE_CHECKING:
 
 PROGRAM_VARIABLE = "FRACTALARRAY_NEC2C"
 _CARDS, _PRINTED, _SAVED, _ENGINE = "model.nec", "model.out", "currents.npy", "engine.txt"
+_BYTES_AT_REST, _BYTES_PER_PAIR_OF_SEGMENTS = 50e6, 48
 _PRINTED_BYTES = 100  # for each segment's current
 _LARGE_OUTPUT_BYTES = 2e8
 _ABOUT_BAND = """\
@@ -79,7 +80,8 @@ class Nec2(Adapter):
 
     def memory_bytes(self, model: Model, settings: Settings) -> float:
         largest = max(mesh.total for run in _runs(model, settings).values() for mesh in run)
-        return 50e6 + max(48 * largest**2, plan_band(model, settings).held_bytes)
+        held = plan_band(model, settings).held_bytes
+        return _BYTES_AT_REST + max(_BYTES_PER_PAIR_OF_SEGMENTS * largest**2, held)
 
     def write_decks(self, model: Model, settings: Settings) -> list[Deck]:
         return [_deck(name, run) for name, run in _runs(model, settings).items()]
@@ -95,9 +97,7 @@ class Nec2(Adapter):
         self, model: Model, settings: Settings, folders: Mapping[str, Path]
     ) -> Solution:
         own, band = meshes(_checked(model, settings)), plan_band(model, settings)
-        currents: dict[Mesh, Complexes] = {}
-        for name, run in ({name: [mesh] for name, mesh in own.items()} | band.runs).items():
-            currents |= _read(folders[name], run)
+        currents = _read_runs(folders, {name: [mesh] for name, mesh in own.items()} | band.runs)
         version = (folders[MAIN] / _ENGINE).read_text()
         filled, errors = fill_band(band, settings, currents)
         return _solution(model, [own, *band.meshes], currents | filled, errors, version)
@@ -111,9 +111,7 @@ class Nec2(Adapter):
         planned = {f"lone{n}": run for n, run in enumerate(batches(lone.every_mesh(plan)), 1)}
 
         def read(folders: Mapping[str, Path]) -> list[list["Characterised"]]:
-            currents: dict[Mesh, Complexes] = {}
-            for name, run in planned.items():
-                currents |= _read(folders[name], run)
+            currents = _read_runs(folders, planned)
             version, at_port = (folders["lone1"] / _ENGINE).read_text(), lone.at_the_port(currents)
 
             def one(named: dict[str, Mesh]) -> "Characterised":
@@ -131,8 +129,7 @@ class Nec2(Adapter):
         def read(folders: Mapping[str, Path]) -> list[Solution]:
             return [
                 _solution(mesh.model, [{MAIN: mesh}], {mesh: currents}, {}, "")
-                for name, run in planned.items()
-                for mesh, currents in _read(folders[name], run).items()
+                for mesh, currents in _read_runs(folders, planned).items()
             ]
 
         return Sketch([_deck(name, run) for name, run in planned.items()], read)
@@ -205,6 +202,12 @@ def _runs(model: Model, settings: Settings) -> dict[str, list[Mesh]]:
 def _exported(model: Model, settings: Settings) -> list[Mesh]:
     band = plan_band(model, settings).meshes
     return [_checked(model, settings), *(named[MAIN] for named in band)]
+
+
+def _read_runs(
+    folders: Mapping[str, Path], runs: Mapping[str, list[Mesh]]
+) -> dict[Mesh, Complexes]:
+    return {m: each for name, run in runs.items() for m, each in _read(folders[name], run).items()}
 
 
 def _read(place: Path, run: Sequence[Mesh]) -> dict[Mesh, Complexes]:

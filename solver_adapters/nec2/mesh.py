@@ -8,7 +8,7 @@ import numpy as np
 
 from solver_adapters.adapter import Settings
 from solver_adapters.clearance import near_wires
-from solver_adapters.constants import Reals
+from solver_adapters.constants import Indices, Reals
 from solver_adapters.errors import InputError
 from solver_adapters.model import Model, dipole_segments
 from solver_adapters.nec2.plate import default_cell_wl, grid_lines, wire_grid
@@ -107,6 +107,11 @@ class Mesh:
         if self.grid is None:
             return self.elements, self.model.positions_wl
         return [*self.elements, self.grid], np.vstack([self.model.positions_wl, np.zeros(3)])
+
+    @property
+    def starts(self) -> Indices:
+        """The index of each part's first segment."""
+        return np.cumsum([0, *map(len, self.parts[0][:-1])])
 
     @property
     def total(self) -> int:

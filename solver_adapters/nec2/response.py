@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver_adapters.constants import FREE_SPACE_OHM, Complexes, Indices, Reals, squared
+from solver_adapters.constants import FREE_SPACE_OHM, Complexes, Reals, squared
 from solver_adapters.errors import SolverFailedError
 from solver_adapters.nec2.expansion import current_moments
 from solver_adapters.nec2.mesh import Mesh
@@ -26,13 +26,12 @@ def response_from(currents: Complexes, mesh: Mesh) -> tuple[Response, Reals]:
     Also return the volts that really act at each port.
     """
     parts, _ = mesh.parts
-    starts = np.cumsum([0, *map(len, parts)])
     admittance = port_admittance(currents, mesh)
     impedance = np.linalg.inv(admittance).astype(complex)
     per_ampere = currents.T @ impedance
     resistances = np.concatenate([part.ohm_per_wl.real * part.lengths_wl for part in parts])
     loss = (per_ampere.conj().T * resistances) @ per_ampere if resistances.any() else None
-    response = Response(impedance, _radiators(mesh, per_ampere, starts), loss)
+    response = Response(impedance, _radiators(mesh, per_ampere), loss)
     volts = _acting_volts(mesh, response, admittance)
     # The power fixes only the resistance. A port's own reactance lies about midway between the
     # scaled and the unscaled one, as monopoles on a plate show against the endless plane.
@@ -42,20 +41,19 @@ def response_from(currents: Complexes, mesh: Mesh) -> tuple[Response, Reals]:
 
 def port_admittance(currents: Complexes, mesh: Mesh) -> Complexes:
     """Return the currents through the gaps (port, drive), from `currents` (drive, segment)."""
-    parts, _ = mesh.parts
-    starts = np.cumsum([0, *map(len, parts)])
-    gaps = np.concatenate([part.gap for part in parts])
-    return np.add.reduceat((gaps * currents).T, starts[:-1])[: mesh.model.ports]
+    gaps = np.concatenate([part.gap for part in mesh.parts[0]])
+    return np.add.reduceat((gaps * currents).T, mesh.starts)[: mesh.model.ports]
 
 
 def scale_reactances(impedance_ohm: Complexes, factors: Reals) -> Complexes:
     return impedance_ohm + 1j * np.diag(np.diag(impedance_ohm).imag * (factors - 1))
 
 
-def _radiators(mesh: Mesh, currents: Complexes, starts: Indices) -> tuple[Radiators, ...]:
+def _radiators(mesh: Mesh, currents: Complexes) -> tuple[Radiators, ...]:
     if mesh.grid:
         return filament_radiators(*current_moments(joined(*mesh.parts), currents))
     groups: list[Radiators] = []
+    starts = mesh.starts
     for element, ports in mesh.copies.items():
         on_copies = currents[starts[ports, None] + np.arange(len(element))]
         groups += _copies(mesh, element, ports, on_copies)
@@ -85,11 +83,10 @@ def cramped_ports(mesh: Mesh) -> list[list[int]]:
     """Return the ports whose voltage needs correcting, in sets that are alike."""
     if not mesh.grid:
         return [ports for element, ports in mesh.copies.items() if element.cramped]
+    placed = zip(mesh.elements, mesh.model.heights_wl, strict=True)
     return [  # the grid differs round each foot
         [port]
-        for port, (each, height) in enumerate(
-            zip(mesh.elements, mesh.model.heights_wl, strict=True)
-        )
+        for port, (each, height) in enumerate(placed)
         if each.cramped or (each.ends_wl[each.gap != 0, :, 1] == -height).any()
     ]
 
@@ -97,9 +94,9 @@ def cramped_ports(mesh: Mesh) -> list[list[int]]:
 def _acting_volts(mesh: Mesh, response: Response, admittance: Complexes) -> Reals:
     """Return the voltage that a nominal 1 V makes across each gap.
 
-    NEC-2 sets the field only at the centres of segments. Near a joint the field
-    between them is not what it assumes, so the voltage is another. It is found from the power that
-    the port delivers when driven alone: the average-gain test of the NEC-2 user's guide.
+    NEC-2 sets the field only at the centres of segments. Near a joint the field between them is
+    not what it assumes, so the voltage is another. It is found from the power that the port
+    delivers when driven alone: the average-gain test of the NEC-2 user's guide.
     """
     volts = np.ones(mesh.model.ports)
     if alike := cramped_ports(mesh):
@@ -126,7 +123,5 @@ def _power_w(mesh: Mesh, response: Response, currents_a: Complexes) -> Reals:
         squared(field_on_grid(groups, band.theta_rad, band.phi_rad)).sum(axis=(1, 3)) @ band.weights
         for band in sphere.bands(drives)
     )
-    power = np.asarray(integral) / (2 * FREE_SPACE_OHM) / (2 if mesh.over_plane else 1)
-    if response.loss_ohm is not None:
-        power += (currents_a.conj() * (response.loss_ohm @ currents_a)).real.sum(axis=0) / 2
-    return power
+    radiated = np.asarray(integral) / (2 * FREE_SPACE_OHM) / (2 if mesh.over_plane else 1)
+    return radiated + response.dissipated_w(currents_a)
