@@ -28,7 +28,7 @@ from solver_adapters.openems.export import SCRIPT, XML, export_scenes
 from solver_adapters.openems.locate import locate_openems
 from solver_adapters.openems.plan import REVISION, Options
 from solver_adapters.openems.probes import check_log, share_done
-from solver_adapters.openems.run_checks import missing_logs
+from solver_adapters.openems.run_checks import check_was_run, missing_logs
 from solver_adapters.openems.scene import ALL_SOURCES, STAMP_PREFIX, Scene
 from solver_adapters.openems.wires import FEATURES as WIRES
 from solver_adapters.openems.xml_deck import DECK_NAME, scene_xml
@@ -46,7 +46,7 @@ _BYTES_PER_CELL = 200
 _BYTES_AT_REST = 60e6
 _BYTES_PER_DUMPED_POINT = 24  # three complex components in single precision
 _DUMP_S_PER_POINT_AND_STEP = 2e-9
-_BYTES_PER_CURRENT = 16 * 6  # in a response, and in the alternatives that size its errors
+_BYTES_PER_CURRENT = 16 * 6  # in a response, and in the alternatives that estimate its errors
 
 
 class OpenEMS(Adapter):
@@ -97,8 +97,11 @@ class OpenEMS(Adapter):
         self, model: Model, band: SubBand, folders: Mapping[str, Path]
     ) -> Iterator[Solution]:
         steps = _steps(model, band.settings)
-        runs = [run for each in steps.plan(band.model, band.settings) for run in each.runs()]
-        read = steps.read_outputs(self.name, band, {run: folders[band.named(run)] for run in runs})
+        runs = {}
+        for run, scene in steps.scenes(band).items():
+            runs[run] = folders[band.named(run)]
+            check_was_run(runs[run], scene.stamp)
+        read = steps.read_outputs(self.name, band, runs)
         about = {"mesh_frequency_hz": band.model.frequency_hz} if model.band_hz else {}
         for index, frequency_hz in enumerate(band.frequencies_hz):
             with naming_frequency(model, frequency_hz):
@@ -173,7 +176,11 @@ def scenes(model: Model, settings: Settings) -> dict[str, Scene]:
 
 
 def _steps(model: Model, settings: Settings) -> ModuleType:
-    """Return the module that plans and reads this kind of model. Most runs need only the last."""
+    """Return the module that plans and reads this kind of model. Most runs need only the last.
+
+    Each has `plan`, `most_cells`, `currents`, `dumped_hz`, `scenes` and `read_outputs`, and all but
+    the last have `coupling_bytes`.
+    """
     if settings.get("one_excitation") and (model.ports > 1 or model.features & WIRES):
         return import_module(f"{__name__}.one_excitation.solving")
     return import_module(f"{__name__}.wires.solving") if model.features & WIRES else dipoles

@@ -6,24 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver_adapters.constants import Complexes, Reals, decibels
-from solver_adapters.errors import SolverFailedError
+from solver_adapters.constants import Complexes, Reals
 from solver_adapters.model import Model
+from solver_adapters.openems.dumps import check_against_currents, flipped
 from solver_adapters.openems.mesh import SAME_PLACE_WL, Mesh
-from solver_adapters.openems.outputs import Solved, flipped
+from solver_adapters.openems.outputs import Solved
 from solver_adapters.openems.plan import Copy, Domain, Options
 from solver_adapters.openems.profile import Stretches
 from solver_adapters.openems.scattering import Scattered, couple_domains
-from solver_adapters.radiation.radiators import Radiators, field_on_grid, wire_radiators
-from solver_adapters.radiation.reaction import (
-    open_dipole_admittance,
-    reaction,
-)
+from solver_adapters.radiation.radiators import Radiators, wire_radiators
+from solver_adapters.radiation.reaction import open_dipole_admittance, reaction
 from solver_adapters.solution import Response
-
-# Box and currents differ by -45 to -30 dB, through the mesh and the sleeve. A lost face, a wrong
-# image or a second radiator makes it -15 dB or more.
-BOX_AGREEMENT_DB = -20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,13 +123,14 @@ def assemble(
 
 
 def _place(model: Model, domain: Domain, solved: Solved, copy: Copy) -> _Placed:
+    along, modes = copy.flip[model.axis], solved.box_modes  # ports keep pointing the same way
     return _Placed(
         copy,
         solved.impedance_ohm,
         copy.centre_wl + domain.mesh.positions_wl * copy.flip,
         solved.stretches,
-        solved.moments[:, :: copy.flip[model.axis]],
-        None if solved.box_modes is None else flipped(solved.box_modes, copy.flip, model.axis),
+        solved.moments[:, ::along],
+        None if modes is None else along * flipped(modes, copy.flip),
     )
 
 
@@ -199,19 +193,7 @@ def _box_radiators(model: Model, part: _Placed) -> Iterator[Radiators]:
 
 
 def check_box(mesh: Mesh, part: Solved) -> None:
-    """Fail unless the box and the wire currents, two separate outputs, give the same field."""
-    assert part.box_modes is not None
-    theta, phi = np.linspace(0.3, np.pi - 0.3, 23), np.linspace(0.2, 2 * np.pi, 7)
-    places, middles = mesh.positions_wl, part.stretches.middles_wl
+    middles = part.stretches.middles_wl
     edges = np.eye(len(middles), dtype=complex)
-    wires = wire_radiators(mesh.axis, places, middles, edges, part.moments)
-    box = Radiators(part.box_modes, np.zeros((1, 3)), np.eye(len(places), dtype=complex)[None])
-    expected, found = (field_on_grid([group], theta, phi) for group in (wires, box))
-    gap_db = decibels(float(np.linalg.norm(found - expected) / np.linalg.norm(expected)))
-    if gap_db > BOX_AGREEMENT_DB:
-        raise SolverFailedError(
-            f"the far field of the NF2FF box is {gap_db:.0f} dB from that of the wire currents; "
-            f"{BOX_AGREEMENT_DB:.0f} dB is the limit. Run the decks again, or raise "
-            "solver.cells_per_wavelength. If you added something that radiates, set "
-            'solver.far_field = "box"'
-        )
+    wires = wire_radiators(mesh.axis, mesh.positions_wl, middles, edges, part.moments)
+    check_against_currents(part.box_modes, [wires])

@@ -35,8 +35,9 @@ def dumped_hz(band: SubBand) -> tuple[float, ...]:
 
 def scenes(band: SubBand) -> dict[str, Scene]:
     model, options = band.model, Options.choose(band.model, band.settings)
+    dumped = dumped_hz(band)
     return {
-        name: build_scene(domain.mesh, port, model.frequency_hz, options.periods, dumped_hz(band))
+        name: build_scene(domain.mesh, port, model.frequency_hz, options.periods, dumped)
         for domain in plan_domains(model, options)
         for name, port in domain.runs().items()
     }
@@ -46,7 +47,7 @@ def read_outputs(solver: str, band: SubBand, folders: Mapping[str, Path]) -> Ite
     """Yield the solution at each of the sub-band's frequencies."""
     options = Options.choose(band.model, band.settings)
     meshed = plan_domains(band.model, options)
-    runs = [read_runs(band, options, domain, folders, dumped_hz(band)) for domain in meshed]
+    runs = [read_runs(band, options, domain, folders) for domain in meshed]
     counts = {
         "domains": sum(len(domain.copies) for domain in meshed),
         "runs": sum(len(domain.runs()) for domain in meshed),

@@ -1,16 +1,20 @@
-"""Frequency-domain field dumps, in both of openEMS's HDF5 layouts, as Huygens sources."""
+"""The far-field box: its dumps, in both of openEMS's HDF5 layouts, as a pattern."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from solver_adapters.constants import Complexes, Reals
+from solver_adapters.constants import Complexes, Reals, decibels
 from solver_adapters.errors import SolverFailedError
 from solver_adapters.hdf5 import open_hdf5
 from solver_adapters.openems.scene import dump_name
-from solver_adapters.radiation.radiators import expand, mirrored
+from solver_adapters.radiation.radiators import Radiators, expand, field_on_grid, mirrored
 from solver_adapters.radiation.sources import SourceGrid
+
+# Box and currents differ by -45 to -30 dB, through the mesh and the sleeve. A lost face, a wrong
+# image or a second radiator makes it -15 dB or more.
+_AGREEMENT_DB = -20.0
 
 
 def read_dump(path: Path, frequency_hz: float) -> tuple[list[Reals], Complexes]:
@@ -93,3 +97,27 @@ def box_modes(faces: list[SourceGrid], walls: Mapping[int, str]) -> Complexes:
     for axis, kind in walls.items():
         modes = modes + mirrored(modes, axis) * (-1 if kind == "PEC" else 1)
     return modes
+
+
+def flipped(modes: Complexes, flip: Sequence[int]) -> Complexes:
+    """Return one pattern or several, mirrored along each axis whose `flip` is −1."""
+    several = modes.reshape(-1, *modes.shape[-3:])
+    for axis in np.flatnonzero(np.array(flip) < 0):
+        several = mirrored(several, int(axis))
+    return several.reshape(modes.shape)
+
+
+def check_against_currents(modes: Complexes | None, wires: Sequence[Radiators]) -> None:
+    """Fail unless the box and the wire currents, two separate outputs, give the same field."""
+    assert modes is not None
+    box = Radiators(modes, np.zeros((1, 3)), np.eye(len(modes), dtype=complex)[None])
+    theta, phi = np.linspace(0.3, np.pi - 0.3, 23), np.linspace(0.2, 2 * np.pi, 11)
+    expected, found = (field_on_grid(groups, theta, phi) for groups in (wires, [box]))
+    gap_db = decibels(float(np.linalg.norm(found - expected) / np.linalg.norm(expected)))
+    if gap_db > _AGREEMENT_DB:
+        raise SolverFailedError(
+            f"the far field of the NF2FF box is {gap_db:.0f} dB from that of the wire currents; "
+            f"{_AGREEMENT_DB:.0f} dB is the limit. Run the decks again, or raise "
+            "solver.cells_per_wavelength. If you added something that radiates, set "
+            'solver.far_field = "box"'
+        )

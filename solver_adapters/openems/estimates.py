@@ -3,7 +3,8 @@
 Most are given as an alternative response: the solution with the doubtful term changed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,6 +18,9 @@ from solver_adapters.openems.scattering import Scattered
 from solver_adapters.openems.wire import MeshedDipole, slowing
 from solver_adapters.radiation.reaction import MOST_CURRENT_PER_FIELD, incident_field
 from solver_adapters.solution import Approximation, Response
+
+if TYPE_CHECKING:
+    from solver_adapters.openems.wires.plan import Domain as WireDomain
 
 # Calibrated on seed 1 of benchmarks/family.py, to cover the distance from much finer models.
 _END_OHM_PER_CELL_WL = 110.0  # 5 Ω on the default mesh
@@ -41,12 +45,9 @@ def approximations(
             "the fields of the wire currents and of the NF2FF box differ",
             alternative=array.response(radiators=array.other_radiators),
         )
-    yield Approximation(
-        "time window",
-        f"runs end after at most {max(result.periods for result in solved):.0f} periods",
-        size_db=max(result.tail_db for result in solved),
-    )
-    yield from _symmetry(domains)
+    yield time_window(max(each.periods for each in solved), max(each.tail_db for each in solved))
+    walls = {wall for domain in domains for wall in domain.mesh.walls.items()}
+    yield from symmetry(domains, walls, domains[0].mesh.wire.cell_wl)
     if len(array.placed) > 1:
         yield _split_domains(array, options)
     if array.shift_wl > SAME_PLACE_WL:
@@ -145,15 +146,24 @@ def _mesh(array: Assembly, options: Options, wire: MeshedDipole) -> Approximatio
     )
 
 
-def _symmetry(domains: list[Domain]) -> Iterator[Approximation]:
-    """Mirroring is exact, but for the phase across the thin cell that a magnetic wall needs."""
-    walls = {f"{kind} at {'xyz'[n]} = 0" for d in domains for n, kind in d.mesh.walls.items()}
+def time_window(periods: float, error_db: float) -> Approximation:
+    return Approximation("time window", f"runs end after at most {periods:.0f} periods", error_db)
+
+
+def symmetry(
+    domains: Sequence["Domain | WireDomain"], walls: set[tuple[int, str]], cell_wl: float
+) -> Iterator[Approximation]:
+    """Mirroring is exact, but for the phase across the thin cell that a magnetic wall needs.
+
+    `walls` has the axis and the kind of each that halves one of the domains.
+    """
+    used = sorted(f"{kind} at {'xyz'[axis]} = 0" for axis, kind in walls)
     if any(len(d.runs()) < len(d.drives) or len(d.copies) > 1 for d in domains):
-        walls.add("mirrored or repeated ports")
-    if walls:
-        offset = max(d.mesh.wire.cell_wl * ("PMC" in d.mesh.walls.values()) for d in domains)
-        size_db = decibels(WAVENUMBER * WALL_CELL * offset)
-        yield Approximation("symmetry", ", ".join(sorted(walls)), size_db=size_db)
+        used.append("mirrored or repeated ports")
+    if used:
+        magnetic = any(kind == "PMC" for _, kind in walls)
+        size_db = decibels(WAVENUMBER * WALL_CELL * cell_wl if magnetic else 0.0)
+        yield Approximation("symmetry", ", ".join(used), size_db)
 
 
 def _split_domains(array: Assembly, options: Options) -> Approximation:

@@ -75,8 +75,8 @@ def _describe_band(scenes: dict[str, Scene]) -> str:
         return ""
     lines = ["Each run holds a range of the band. Its lengths are wavelengths of its mesh:", ""]
     for name, scene in held.items():
-        low, *_, high = sorted((scene.frequency_hz, scene.frequency_hz, *scene.band_hz))
-        mesh, start, stop = map(spell_frequency, (scene.frequency_hz, low, high))
+        hertz = (scene.frequency_hz, *scene.band_hz)
+        mesh, start, stop = map(spell_frequency, (hertz[0], min(hertz), max(hertz)))
         lines.append(f"    {name}: {start} to {stop}, on a mesh for {mesh}")
     return "\n".join([*lines, "", ""])
 

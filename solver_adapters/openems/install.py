@@ -20,6 +20,8 @@ from solver_adapters.openems.locate import can_install, how_to_get, identify, pr
 
 SUITE = "bookworm"
 MIRROR_VARIABLE = "FRACTALARRAY_DEBIAN_MIRROR"
+_DEBIAN_SUITES = (SUITE, "trixie", "forky", "stable", "oldstable", "testing", "sid", "unstable")
+_HOOKS = ("Update::Pre-Invoke", "Update::Post-Invoke", "Update::Post-Invoke-Success")
 _KEYRING = Path("/usr/share/keyrings/debian-archive-keyring.gpg")
 
 
@@ -57,17 +59,8 @@ def _download(work: Path, say: Callable[[str], None]) -> list[Path]:
     (work / "status").touch()
     (work / "sources.list").write_text(f"deb [signed-by={_KEYRING}] {_mirror()} {SUITE} main\n")
     # A file of its own, read last, so that the machine's proxy settings hold and its hooks do not.
-    (work / "apt.conf").write_text(
-        "".join(
-            f"#clear {hook};\n"
-            for hook in (
-                "APT::Update::Pre-Invoke",
-                "APT::Update::Post-Invoke",
-                "APT::Default-Release",
-            )
-        )
-        + "#clear APT::Update::Post-Invoke-Success;\n"
-    )
+    cleared = "".join(f"#clear APT::{key};\n" for key in (*_HOOKS, "Default-Release"))
+    (work / "apt.conf").write_text(cleared)
     options = {
         "Dir::State": work,
         "Dir::State::lists": work / "lists",
@@ -105,16 +98,7 @@ def _mirror() -> str:
     )
     sources = [line.split() for line in listing.splitlines() if len(line.split()) == 2]
     for address, suite in sources:
-        if suite in (
-            SUITE,
-            "trixie",
-            "forky",
-            "stable",
-            "oldstable",
-            "testing",
-            "sid",
-            "unstable",
-        ) and ("debian" in address):
+        if suite in _DEBIAN_SUITES and "debian" in address:
             return address
     raise SolverMissingError(
         f"apt's sources name no Debian mirror. Put the address of one in {MIRROR_VARIABLE}"

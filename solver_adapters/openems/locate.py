@@ -61,8 +61,7 @@ def how_to_get() -> str:
     else:
         way = (
             "Build it: `git clone --recursive https://github.com/thliebig/openEMS-Project`, "
-            "install "
-            "the requirements that docs.openems.de lists for your system, and run "
+            "install the requirements that docs.openems.de lists for your system, and run "
             "`./update_openEMS.sh ~/opt/openEMS` in the clone"
         )
     return f"{way}. Then put the openEMS program on PATH, or its path in {PROGRAM_VARIABLE}"

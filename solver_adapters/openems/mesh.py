@@ -95,8 +95,9 @@ def build_mesh(
     flat[axis] = centred = centred and bool(flat[axis])
     walls = {n: "PEC" if n == axis else "PMC" for n in range(3) if symmetry and flat[n]}
     nodes = wire.nodes_wl(centred=centred)
-    clearance = float(np.clip(extent.max() * _CLEARANCE_PER_LENGTH, *_CLEARANCE_WL))
-    outer, box_reach = _margin(wire.cell_wl, largest_cell_wl, clearance)
+    growing = np.minimum(wire.cell_wl * _GROWTH ** np.arange(-1, 400).clip(0, 50), largest_cell_wl)
+    outer, box_line = margin_lines(growing, extent.max() * _CLEARANCE_PER_LENGTH, nearest_box=1)
+    box_reach = outer[box_line]
     lines, places, box = [], [], []
     for n in range(3):
         block = nodes if n == axis else wire.cell_wl * np.array([-1.0, 0.0, 1.0])
@@ -114,14 +115,16 @@ def build_mesh(
     return Mesh(tuple(lines), walls, meshed, nodes, wire, axis, np.array(box), centred)
 
 
-def _margin(cell: float, largest: float, clearance: float) -> tuple[Reals, float]:
-    """Return the lines from the outermost wire to the end of the PML, and that of the box."""
-    cells = np.minimum(cell * _GROWTH ** np.clip(np.arange(-1, 400), 0, 50), largest)
+def margin_lines(cells: Reals, clearance_wl: float, *, nearest_box: int) -> tuple[Reals, int]:
+    """Return the lines from the outermost metal to the end of the PML, and the box's index in them.
+
+    They take as many of the growing `cells` as the clearance to the PML needs, within its limits.
+    """
     lines = np.cumsum(cells)
-    box = max(1, int(np.searchsorted(lines, _BOX_CLEARANCE_WL)))
-    last = max(box + 2, int(np.searchsorted(lines, clearance)))
+    box = max(nearest_box, int(np.searchsorted(lines, _BOX_CLEARANCE_WL)))
+    last = max(box + 2, int(np.searchsorted(lines, np.clip(clearance_wl, *_CLEARANCE_WL))))
     absorber = lines[last] + cells[last + 1] * np.arange(1, PML_CELLS + 1)
-    return np.concatenate([lines[: last + 1], absorber]), float(lines[box])
+    return np.concatenate([lines[: last + 1], absorber]), box
 
 
 def _inner_lines(

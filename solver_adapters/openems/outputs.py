@@ -14,21 +14,17 @@ from solver_adapters.openems import scene
 from solver_adapters.openems.band import SubBand
 from solver_adapters.openems.dumps import (
     box_modes,
+    flipped,
     huygens_face,
     read_face,
     restore_wall_field,
 )
 from solver_adapters.openems.gap import missing_siemens
 from solver_adapters.openems.mesh import Mesh
-from solver_adapters.openems.plan import Domain, Flip, Options
+from solver_adapters.openems.plan import Domain, Options
 from solver_adapters.openems.probes import evidence, read_signal, written_by
 from solver_adapters.openems.profile import Stretches, true_stretches
-from solver_adapters.openems.run_checks import check_was_run, checked_tail_db
-from solver_adapters.radiation.radiators import mirrored
-
-# What is left of the signals when the run ends is about the error of every phasor. This keeps it
-# below the mesh's own error, near -55 dB.
-DECAY_DB = -60.0
+from solver_adapters.openems.run_checks import DECAY_DB, checked_tail_db
 
 
 class Correction(NamedTuple):
@@ -70,21 +66,13 @@ class Run:
 
 
 def read_runs(
-    band: SubBand,
-    options: Options,
-    domain: Domain,
-    folders: Mapping[str, Path],
-    dumped_hz: tuple[float, ...],
+    band: SubBand, options: Options, domain: Domain, folders: Mapping[str, Path]
 ) -> dict[int, Run]:
     """Return a domain's runs, by the port that each drives."""
-    runs = {}
-    for name, port in domain.runs().items():
-        ran = scene.build_scene(
-            domain.mesh, port, band.model.frequency_hz, options.periods, dumped_hz
-        )
-        check_was_run(folders[name], ran.stamp)
-        runs[port] = read_run(band, options, domain.mesh, port, folders[name])
-    return runs
+    return {
+        port: read_run(band, options, domain.mesh, port, folders[name])
+        for name, port in domain.runs().items()
+    }
 
 
 def read_domain(
@@ -117,7 +105,10 @@ def read_domain(
     if not (index and options.corrected):
         folders = [run.folder for run in runs.values()]
         boxes = dict(zip(runs, _read_box(model, mesh, folders), strict=True))
-        driven = [flipped(boxes[drive.port], drive.flip, mesh.axis) for drive in domain.drives]
+        # A mirrored port keeps pointing the same way, hence the sign.
+        driven = [
+            each.flip[mesh.axis] * flipped(boxes[each.port], each.flip) for each in domain.drives
+        ]
         modes = np.tensordot(to_unit, np.array(driven), (0, 0))
     return Solved(
         impedance_ohm=impedance,
@@ -128,14 +119,6 @@ def read_domain(
         periods=max(run.periods for run in runs.values()),
         version=runs[0].version,
     )
-
-
-def flipped(modes: Complexes, flip: Flip, wire_axis: int) -> Complexes:
-    """Return the patterns of a mirrored copy whose ports still point the same way."""
-    several = modes.reshape(-1, *modes.shape[-3:])
-    for axis in np.flatnonzero(np.array(flip) < 0):
-        several = mirrored(several, int(axis))
-    return flip[wire_axis] * several.reshape(modes.shape)
 
 
 def read_run(band: SubBand, options: Options, mesh: Mesh, port: int, folder: Path) -> Run:
@@ -170,7 +153,7 @@ def read_run(band: SubBand, options: Options, mesh: Mesh, port: int, folder: Pat
 def _read_box(model: Model, mesh: Mesh, folders: list[Path]) -> Complexes:
     """Return the pattern of the far-field box and of its images in the walls, for each run."""
     faces = []
-    for axis, side in scene.open_faces(mesh):
+    for axis, side in scene.open_faces(mesh.walls):
         lines, electric, magnetic = read_face(folders, axis, side, model.frequency_hz)
         if mesh.axis in mesh.walls and axis != mesh.axis:
             restore_wall_field(np.moveaxis(magnetic, 2 + mesh.axis, 0), lines[mesh.axis])

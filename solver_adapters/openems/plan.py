@@ -22,12 +22,12 @@ _LONG_DIPOLE_GAP_WL = 10.0  # lone 1.5 λ dipoles this far apart are -44 dB from
 Flip = tuple[int, ...]  # -1 for each axis that is mirrored, else 1
 _FLIPS: list[Flip] = list(product((1, -1), repeat=3))
 _FINEST_AT_TIPS_WL = 0.025
-_DIGITS = 7  # places that agree to this many decimals of a wavelength count as equal
+_DIGITS = 7  # positions that agree to this many decimals of a wavelength count as equal
 
 
 @dataclass(frozen=True)
 class Options:
-    """The [solver] keys that openEMS reads. docs/cases.md explains them."""
+    """The [solver] keys that openEMS reads. docs/case-keys.md explains them."""
 
     cells_per_wavelength: float = 20.0
     split_gap: float = 2.5
@@ -51,8 +51,13 @@ class Options:
         return replace(self, cells_per_wavelength=cells, split_gap=gap)
 
     @property
+    def flips(self) -> list[Flip]:
+        """The mirrors that may be used. The first changes nothing."""
+        return _FLIPS if self.symmetry else _FLIPS[:1]
+
+    @property
     def scatters_by_modes(self) -> bool:
-        """Before, an open dipole was taken to scatter between domains as it transmits."""
+        """Otherwise an open dipole is taken to scatter between domains as it transmits."""
         return self.revision > 2
 
     @property
@@ -119,14 +124,12 @@ def plan_domains(
         raise InputError(
             f"{model.ports} dipoles are too many for openEMS; the limit is {MOST_DIPOLES}"
         )
+    gap = np.inf if options.whole_array else options.split_gap
     shapes: dict[tuple[float, ...], list[Copy]] = {}
-    for members in clusters_of(
-        model.positions_wl, np.inf if options.whole_array else options.split_gap
-    ):
+    for members in clusters_of(model.positions_wl, gap):
         positions = model.positions_wl[members]
         centre = (positions.min(axis=0) + positions.max(axis=0)) / 2
-        flips = _FLIPS if options.symmetry else _FLIPS[:1]
-        flip = min(flips, key=lambda flip: _shape((positions - centre) * flip)[0])
+        flip = min(options.flips, key=lambda flip: _shape((positions - centre) * flip)[0])
         shape, order = _shape((positions - centre) * flip)
         shapes.setdefault(shape, []).append(Copy(centre, flip, members[order]))
 
@@ -149,11 +152,8 @@ def plan_domains(
 
 def _lone_dipoles(domains: list[Domain], options: Options) -> list[Domain]:
     """Return the lone dipoles that the groups are corrected by, where the array has none itself."""
-    wire, axis, largest = (
-        domains[0].mesh.wire,
-        domains[0].mesh.axis,
-        1 / options.cells_per_wavelength,
-    )
+    wire, axis = domains[0].mesh.wire, domains[0].mesh.axis
+    largest = 1 / options.cells_per_wavelength
     needed = {domain.mesh.centred for domain in domains}
     present = {domain.mesh.centred for domain in domains if len(domain.drives) == 1}
     meshes = [
@@ -206,7 +206,7 @@ def clusters_of(positions: Reals, gap_wl: float) -> list[Indices]:
 
 
 def _shape(positions: Reals) -> tuple[tuple[float, ...], Indices]:
-    """Return the places in a standard order, as one flat key (z, y, x, ...), and that order."""
+    """Return the positions in a standard order, as one flat key (z, y, x, ...), and that order."""
     rounded = positions.round(_DIGITS) + 0.0
     order = np.lexsort(rounded.T)
     return tuple(rounded[order, ::-1].ravel().tolist()), order
@@ -216,7 +216,7 @@ def _drives(mesh: Mesh, options: Options) -> list[Drive]:
     count = len(mesh.positions_wl)
     shape, order = _shape(mesh.positions_wl)
     mirrors = []
-    for flip in _FLIPS if options.symmetry else _FLIPS[:1]:
+    for flip in options.flips:
         image, image_order = _shape(mesh.positions_wl * flip)
         if image == shape and all(flip[axis] == 1 for axis in mesh.walls):
             mirrors.append((flip, order[np.argsort(image_order)]))

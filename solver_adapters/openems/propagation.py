@@ -49,6 +49,24 @@ def correction_limit(options: Options) -> float:
     return CORRECTION_LIMIT * coarseness**2
 
 
+def lone_radiation(model: Model, mesh: Mesh, lone: Solved) -> tuple[Reals, Reals, Reals, float]:
+    """Return points along a wire, each edge's share (point, edge) there, and two measures of power.
+
+    Those are the radiation resistances between the edges' moments (edge, edge), and the lone
+    dipole's resistance over what its currents radiate in free space.
+    """
+    points, profiles = current_profiles(model, mesh)
+    shares, moment = profiles / lone.stretches.lengths_wl, lone.moments[0, :, 0]
+    radiation = shares.T @ radiation_resistances(points) @ shares
+    strength = lone.impedance_ohm[0, 0].real / (moment.conj() @ radiation @ moment).real
+    return points, shares, radiation, strength
+
+
+def check_defect(share: float, limit: float) -> None:
+    if not share <= limit:
+        raise _untrusted(f"its coupling is {share:.0%} from that of its currents in free space")
+
+
 def _corrected(model: Model, mesh: Mesh, solved: Solved, lone: Solved, limit: float) -> Solved:
     """Give each wire the field that it misses, and let it scatter that as an open dipole does.
 
@@ -59,12 +77,9 @@ def _corrected(model: Model, mesh: Mesh, solved: Solved, lone: Solved, limit: fl
     """
     lone_ohm, moment = lone.impedance_ohm[0, 0], lone.moments[0, :, 0]
     ports = np.eye(len(mesh.positions_wl))
-    points, profiles = current_profiles(model, mesh)
-    shares = profiles / solved.stretches.lengths_wl
-    radiation = shares.T @ radiation_resistances(points) @ shares
-    strength = lone_ohm.real / (moment.conj() @ radiation @ moment).real
+    points, shares, radiation, strength = lone_radiation(model, mesh, lone)
     if not abs(strength - 1) <= limit:
-        raise untrusted(f"a lone dipole accepts {strength:.2f} times what its currents radiate")
+        raise _untrusted(f"a lone dipole accepts {strength:.2f} times what its currents radiate")
 
     alone = ports[:, None] * moment[:, None]  # the current u on each wire in turn
     both = np.concatenate([solved.moments, alone], axis=2)
@@ -73,8 +88,7 @@ def _corrected(model: Model, mesh: Mesh, solved: Solved, lone: Solved, limit: fl
     volts, mutual = np.split(moment @ (opposing - strength * radiation @ both), 2, axis=1)
     defect = lone_ohm * ports + volts - solved.impedance_ohm
     share = float(np.max(np.abs(defect) / (lone_ohm.real + np.abs(solved.impedance_ohm))))
-    if not share <= limit:
-        raise untrusted(f"its coupling is {share:.0%} from that of its currents in free space")
+    check_defect(share, limit)
     admittance = open_dipole_admittance(moment.sum(), lone_ohm.real)
     added = -np.linalg.solve(ports + admittance * mutual, admittance * defect).astype(complex)
     change = defect + mutual @ added
@@ -104,7 +118,7 @@ def _for_cancelling_currents(impedance_ohm: Complexes, powers_ohm: Complexes) ->
     return lacking - kept @ lacking @ kept
 
 
-def untrusted(finding: str) -> SolverFailedError:
+def _untrusted(finding: str) -> SolverFailedError:
     return SolverFailedError(
         f"the openEMS solution cannot be trusted: {finding}. Run the decks again, or raise "
         "solver.cells_per_wavelength. If you added something to the model, set "

@@ -11,6 +11,9 @@ from solver_adapters.openems.probes import Signal, check_saved_log, evidence, wr
 from solver_adapters.openems.scene import PULSE_PERIODS, STAMP_PREFIX
 from solver_adapters.running.process import LOG_NAME
 
+# What is left of the signals when the run ends is about the error of every phasor. This keeps it
+# below the mesh's own error, near -55 dB.
+DECAY_DB = -60.0
 _GROWING_DB = -3.0
 _HALF_STEP_PERIODS = 0.05  # currents are sampled half a step after voltages; no step is this long
 

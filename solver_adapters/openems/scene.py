@@ -4,11 +4,13 @@ The XML deck and the Python script are both written from this, so they cannot di
 """
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solver_adapters.constants import SPEED_OF_LIGHT, Reals, decibels
 from solver_adapters.openems.mesh import PML_CELLS, WALL_CELL, Mesh
@@ -61,47 +63,47 @@ def build_scene(
     mesh: Mesh, port: int, frequency_hz: float, periods: float, band_hz: tuple[float, ...] = ()
 ) -> Scene:
     """Return the run that drives `port` with a pulse and loads all the others."""
-    parts = list(_wall_fillings(mesh))
+    parts = list(wall_fillings(mesh.walls, mesh.lines_wl, mesh.wire.cell_wl))
     for wire in range(len(mesh.positions_wl)):
         parts += _dipole(
             mesh, wire, PORT_OHM, (f"port{port + 1}_source", {}) if wire == port else None
         )
-    return _stamped(mesh, [*parts, *_dumps(mesh)], port, frequency_hz, periods, band_hz)
+    parts += box_dumps(mesh.walls, mesh.box_wl, lambda *corners: map(rounded_point, corners))
+    steps, probe = step_count(mesh, periods), voltage_probe(port)
+    return stamped_scene(frequency_hz, steps, mesh.walls, mesh.lines_wl, parts, probe, band_hz)
 
 
 def excited_scene(
     mesh: Mesh, run: str, amplitudes: Reals, ohm: float, frequency_hz: float, periods: float
 ) -> Scene:
     """Return the run that drives all ports at once, each with its amplitude of the same pulse."""
-    parts = list(_wall_fillings(mesh))
+    parts = list(wall_fillings(mesh.walls, mesh.lines_wl, mesh.wire.cell_wl))
     for wire, amplitude in enumerate(amplitudes.tolist()):
         source = (run + ALL_SOURCES, {"sign": amplitude}) if amplitude else None
         parts += _dipole(mesh, wire, ohm, source)
-    return _stamped(mesh, parts, 0, frequency_hz, periods, ())
+    steps = step_count(mesh, periods)
+    return stamped_scene(frequency_hz, steps, mesh.walls, mesh.lines_wl, parts, voltage_probe(0))
 
 
-def _stamped(
-    mesh: Mesh,
-    parts: list[Part],
-    port: int,
+def stamped_scene(
     frequency_hz: float,
-    periods: float,
-    band_hz: tuple[float, ...],
+    steps: int,
+    walls: Mapping[int, str],
+    lines_wl: Sequence[Reals],
+    parts: Sequence[Part],
+    probe: str,
+    band_hz: tuple[float, ...] = (),
 ) -> Scene:
+    """Return a scene with PML wherever it has no wall, and a copy of one `probe` as its stamp."""
     pml = f"PML_{PML_CELLS}"
-    scene = Scene(
-        frequency_hz,
-        step_count(mesh, periods),
-        tuple(side for axis in range(3) for side in (mesh.walls.get(axis, pml), pml)),
-        tuple(rounded_point(lines) for lines in mesh.lines_wl),
-        tuple(parts),
-        band_hz,
-    )
-    voltage = next(part for part in parts if part.name == voltage_probe(port))
-    return replace(scene, parts=(*parts, replace(voltage, name=STAMP_PREFIX + fingerprint(scene))))
+    boundaries = tuple(side for axis in range(3) for side in (walls.get(axis, pml), pml))
+    lines = tuple(map(rounded_point, lines_wl))
+    scene = Scene(frequency_hz, steps, boundaries, lines, tuple(parts), band_hz)
+    copied = next(part for part in parts if part.name == probe)
+    return replace(scene, parts=(*parts, replace(copied, name=STAMP_PREFIX + _fingerprint(scene))))
 
 
-def fingerprint(scene: Scene) -> str:
+def _fingerprint(scene: Scene) -> str:
     """Hash a fixed spelling of the scene. Another would orphan every folder exported before."""
     parts = ", ".join(
         f"Part(kind={p.kind!r}, name={p.name!r}, start={p.start}, stop={p.stop}, values={p.values})"
@@ -158,9 +160,9 @@ def wall_shares(mesh: Mesh) -> tuple[float, float]:
     return 0.5 ** kinds.count("PEC"), 0.5 ** kinds.count("PMC")
 
 
-def open_faces(mesh: Mesh) -> list[tuple[int, int]]:
+def open_faces(walls: Mapping[int, str]) -> list[tuple[int, int]]:
     """Return (axis, side) for each face of the box that does not lie on a wall."""
-    return [(axis, side) for axis in range(3) for side in (0, 1) if side or axis not in mesh.walls]
+    return [(axis, side) for axis in range(3) for side in (0, 1) if side or axis not in walls]
 
 
 def rounded_point(values: Sequence[float] | Reals) -> Point:
@@ -220,31 +222,29 @@ def _past_tip(mesh: Mesh, wire: int, sign: int) -> float:
     return SLEEVE_REACH * abs(lines[tip + sign] - lines[tip])
 
 
-def _wall_fillings(mesh: Mesh) -> Iterator[Part]:
+def wall_fillings(
+    walls: Mapping[int, str], lines_wl: Sequence[Reals], cell_wl: float, priority: int = 1
+) -> Iterator[Part]:
     """Put a very slow material behind each magnetic wall, or its thin cell sets the time step.
 
     No field exists there, but openEMS's stability estimate does not know that.
     """
-    dense = {"epsilon": WALL_CELL**-2, "mue": WALL_CELL**-2, "priority": 1}
-    for axis in (axis for axis, kind in mesh.walls.items() if kind == "PMC"):
-        start = [lines[0] - mesh.wire.cell_wl for lines in mesh.lines_wl]
-        stop = [lines[-1] + mesh.wire.cell_wl for lines in mesh.lines_wl]
-        stop[axis] = -0.4 * WALL_CELL * mesh.wire.cell_wl
-        yield Part(
-            "Material",
-            f"behind_wall_{'xyz'[axis]}",
-            rounded_point(start),
-            rounded_point(stop),
-            dense,
-        )
+    dense = {"epsilon": WALL_CELL**-2, "mue": WALL_CELL**-2, "priority": priority}
+    for axis in (axis for axis, kind in walls.items() if kind == "PMC"):
+        start = [lines[0] - cell_wl for lines in lines_wl]
+        stop = [lines[-1] + cell_wl for lines in lines_wl]
+        stop[axis] = -0.4 * WALL_CELL * cell_wl
+        name = f"behind_wall_{'xyz'[axis]}"
+        yield Part("Material", name, rounded_point(start), rounded_point(stop), dense)
 
 
-def _dumps(mesh: Mesh) -> Iterator[Part]:
-    for axis, side in open_faces(mesh):
-        face = mesh.box_wl.copy()
-        face[axis] = mesh.box_wl[axis, side]
+def box_dumps(
+    walls: Mapping[int, str], box: NDArray[Any], as_points: Callable[..., Iterable[Point]]
+) -> Iterator[Part]:
+    """Yield E and H on each open face of the `box` (3, 2). `as_points` takes a face's corners."""
+    for axis, side in open_faces(walls):
+        face = box.copy()
+        face[axis] = box[axis, side]
+        start, stop = as_points(*face.T)
         for field, code in (("E", 10), ("H", 11)):
-            name = dump_name(field, axis, side)
-            yield Part(
-                "Dump", name, rounded_point(face[:, 0]), rounded_point(face[:, 1]), {"type": code}
-            )
+            yield Part("Dump", dump_name(field, axis, side), start, stop, {"type": code})

@@ -56,8 +56,10 @@ def _domain(name: str, scenes: list[Scene], band: bool) -> str:
     for axis, values in zip("xyz", scene.lines_wl, strict=True):
         lines.append(f"    model.mesh_lines({axis!r}, {_listed(values)})")
     for part in scene.parts[:-1]:
+        if part.name.startswith("sleeve"):  # the first part of each dipole
+            lines.append("")
         if part.kind != "Excitation":
-            lines += [""] * part.name.startswith("sleeve") + [_call(part)]
+            lines.append(_call(part))
     lines += [
         "",
         "    # Each run switches on one of these.",

@@ -74,9 +74,8 @@ def draw_wire(model: Model, largest_cell_wl: float, *, even: bool) -> MeshedDipo
     if radius_wl > THICKEST_WIRE * wire.cell_wl:
         raise InputError(
             f"element.radius = {radius_wl:.4g} λ is too thick for openEMS cells of "
-            f"{wire.cell_wl:.4g} λ: it may be at most {THICKEST_WIRE} of a cell. "
-            "Use a thinner wire, "
-            "fewer solver.cells_per_wavelength, or more room between the dipoles"
+            f"{wire.cell_wl:.4g} λ: it may be at most {THICKEST_WIRE} of a cell. Use a thinner "
+            "wire, fewer solver.cells_per_wavelength, or more room between the dipoles"
         )
     if radius_wl < THINNEST_WIRE * wire.cell_wl:
         raise InputError(

@@ -17,29 +17,15 @@ from solver_adapters.openems.outputs import Run, read_run
 from solver_adapters.openems.plan import Options
 from solver_adapters.openems.probes import evidence
 from solver_adapters.openems.profile import true_stretches
-from solver_adapters.openems.run_checks import check_was_run
-from solver_adapters.openems.scene import Scene, excited_scene
 
 # The sum misses only the averaging over a time step, which leaves sound runs under 0.3 %.
 _GENERATOR_LIMIT = 0.03
 
 
-def array_scenes(band: SubBand, options: Options, array: ExcitedDomain) -> dict[str, Scene]:
-    hertz, periods = band.model.frequency_hz, options.periods
-    return {
-        name: excited_scene(
-            array.mesh, f"part{run + 1}", array.amplitudes[run], array.port_ohm, hertz, periods
-        )
-        for name, run in array.runs().items()
-    }
-
-
 def read_array(
     band: SubBand, options: Options, array: ExcitedDomain, folders: Mapping[str, Path]
 ) -> Iterator[Run]:
-    scenes = array_scenes(band, options, array)
-    for (name, scene), amplitudes in zip(scenes.items(), array.amplitudes, strict=True):
-        check_was_run(folders[name], scene.stamp)
+    for name, amplitudes in zip(array.runs(), array.amplitudes, strict=True):
         run = read_run(band, options, array.mesh, int(np.abs(amplitudes).argmax()), folders[name])
         _check_generators(array, run, amplitudes)
         yield run

@@ -15,13 +15,8 @@ from solver_adapters.constants import Complexes, Indices, Reals
 from solver_adapters.model import Model
 from solver_adapters.openems.mesh import Mesh
 from solver_adapters.openems.outputs import Correction, Solved
-from solver_adapters.openems.profile import current_profiles
-from solver_adapters.openems.propagation import untrusted
-from solver_adapters.radiation.reaction import (
-    open_dipole_admittance,
-    radiation_resistances,
-    reaction_kernels,
-)
+from solver_adapters.openems.propagation import check_defect, lone_radiation
+from solver_adapters.radiation.reaction import open_dipole_admittance, reaction_kernels
 
 _BLOCK = 256  # pairs of wires whose fields are held at once
 
@@ -43,10 +38,7 @@ def embedded(
     """
     lone_ohm, moment = lone.impedance_ohm[0, 0], lone.moments[0, :, 0]
     voltages, currents, moments = state
-    points, profiles = current_profiles(model, mesh)
-    shares = profiles / lone.stretches.lengths_wl
-    radiation = shares.T @ radiation_resistances(points) @ shares
-    strength = lone_ohm.real / (moment.conj() @ radiation @ moment).real
+    points, shares, radiation, strength = lone_radiation(model, mesh, lone)
     table, pairs = _reactions(model, mesh, points, shares, moment)
     table[pairs[0, 0]] = (1 - strength) * moment @ radiation  # a wire with itself
     volts = np.array([np.sum(table[row] * moments) for row in pairs])
@@ -54,8 +46,7 @@ def embedded(
 
     defect = lone_ohm * currents + volts - voltages
     share = float(np.abs(defect).max() / (lone_ohm.real * np.abs(currents) + abs(voltages)).max())
-    if not share <= limit:
-        raise untrusted(f"its coupling is {share:.0%} from that of its currents in free space")
+    check_defect(share, limit)
     admittance = open_dipole_admittance(moment.sum(), lone_ohm.real)
     ports = np.eye(len(currents))
     scattered = np.linalg.inv(ports + admittance * mutual).astype(complex)

@@ -15,13 +15,13 @@ from solver_adapters.model import Model
 from solver_adapters.openems.assembly import assemble, check_box
 from solver_adapters.openems.band import SubBand, off_centre
 from solver_adapters.openems.estimates import approximations
-from solver_adapters.openems.one_excitation.outputs import array_scenes, excited_state, read_array
+from solver_adapters.openems.one_excitation.outputs import excited_state, read_array
 from solver_adapters.openems.one_excitation.plan import choose_options, plan_runs
 from solver_adapters.openems.one_excitation.single_mode import embedded
 from solver_adapters.openems.outputs import read_domain, read_runs
 from solver_adapters.openems.plan import Domain
 from solver_adapters.openems.propagation import correction_limit, in_free_space
-from solver_adapters.openems.scene import Scene, build_scene
+from solver_adapters.openems.scene import Scene, build_scene, excited_scene
 from solver_adapters.solution import Approximation, Response, Solution
 
 _BYTES_PER_MOMENT = 16 * 8  # in the single-mode model, and in an alternative while it is made
@@ -57,10 +57,14 @@ def dumped_hz(band: SubBand) -> tuple[float, ...]:
 
 
 def scenes(band: SubBand) -> dict[str, Scene]:
-    options = choose_options(band.model, band.settings)
+    hertz, periods = band.model.frequency_hz, choose_options(band.model, band.settings).periods
     array, lone = plan_runs(band.model, band.settings)
-    alone = build_scene(lone.mesh, 0, band.model.frequency_hz, options.periods)
-    return array_scenes(band, options, array) | dict.fromkeys(lone.runs(), alone)
+    return {
+        name: excited_scene(
+            array.mesh, f"part{run + 1}", array.amplitudes[run], array.port_ohm, hertz, periods
+        )
+        for name, run in array.runs().items()
+    } | dict.fromkeys(lone.runs(), build_scene(lone.mesh, 0, hertz, periods))
 
 
 def read_outputs(solver: str, band: SubBand, folders: Mapping[str, Path]) -> Iterator[Solution]:
@@ -68,7 +72,7 @@ def read_outputs(solver: str, band: SubBand, folders: Mapping[str, Path]) -> Ite
     options = choose_options(band.model, band.settings)
     array, lone = plan_runs(band.model, band.settings)
     runs = list(read_array(band, options, array, folders))
-    lone_runs = read_runs(band, options, lone, folders, ())
+    lone_runs = read_runs(band, options, lone, folders)
     counts = {"domains": 1, "runs": len(runs) + 1, "largest_domain_cells": array.mesh.cells}
     for index in range(len(band.frequencies_hz)):
         model, scale = band.model_at(index), band.scale(index)
@@ -109,7 +113,7 @@ def _only(excitation: Excitation, index: int, lone_ohm: complex, response: Respo
 
 
 def _supplied(simulated_a: Complexes, wanted_a: Complexes, model_error: float) -> Approximation:
-    """Size the part of the port currents that is no multiple of the simulated ones."""
+    """Estimate the error from the port currents that are no multiple of the simulated ones."""
     factor = np.vdot(simulated_a, wanted_a) / np.vdot(simulated_a, simulated_a)
     share = float(np.linalg.norm(wanted_a - factor * simulated_a) / np.linalg.norm(wanted_a))
     if share > _MOST_SUPPLIED:

@@ -8,15 +8,16 @@ import numpy as np
 
 from solver_adapters.constants import Complexes, Indices, Reals
 from solver_adapters.model import Model
+from solver_adapters.openems.dumps import flipped
 from solver_adapters.openems.wires.network import Network, joined
-from solver_adapters.openems.wires.outputs import Solved, flipped
+from solver_adapters.openems.wires.outputs import Solved
 from solver_adapters.openems.wires.plan import Copy, Domain
 from solver_adapters.radiation.filaments import filament_radiators, ground_images
 from solver_adapters.radiation.radiators import Radiators
 from solver_adapters.radiation.thin_wire import link_impedances
 from solver_adapters.solution import Response
 
-UNMOVED_WL = 5e-4  # a wire that is meshed this near its place costs −50 dB
+UNMOVED_WL = 5e-4  # a wire that is meshed this near its position costs −50 dB
 
 
 class _Placed(NamedTuple):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, decibels
-from solver_adapters.openems.mesh import WALL_CELL
+from solver_adapters.openems.estimates import symmetry, time_window
 from solver_adapters.openems.plan import Options
 from solver_adapters.openems.wires.assembly import UNMOVED_WL, Assembly
 from solver_adapters.openems.wires.outputs import Solved
@@ -24,7 +24,7 @@ def approximations(
 ) -> Iterator[Approximation]:
     """The `array` and `options` are at `scale` times the frequency of the `domains`' meshes."""
     cell = scale * max(domain.staircase.grid.cell_wl for domain in domains)
-    stepped = any((d.staircase.drawn.lengths_wl.sum() > 1.02 * _length(d)) for d in domains)
+    stepped = any(map(_is_staircased, domains))
     mesh = f"cells of λ/{1 / cell:.0f} at the wires" + ", which are staircased" * stepped
     if array.model.plate_wl is None:
         measure, alternative = "a thin-wire equation on the true wires", _by_thin_wires(array)
@@ -37,12 +37,9 @@ def approximations(
             size_db=decibels((WAVENUMBER / options.cells_per_wavelength) ** 2 / 8),
         )
     yield Approximation("mesh", f"{mesh}; estimated by {measure}", alternative=alternative)
-    yield Approximation(
-        "time window",
-        f"runs end after at most {max(result.periods for result in solved):.0f} periods",
-        size_db=max(result.window_db for result in solved),
-    )
-    yield from _symmetry(domains, cell)
+    yield time_window(max(each.periods for each in solved), max(each.window_db for each in solved))
+    walls = {(axis, domain.boundaries[axis]) for domain in domains for axis in domain.walls}
+    yield from symmetry(domains, walls, cell)
     if array.shift_wl > UNMOVED_WL:
         yield _moved_wires(array)
     if scale != 1 and not array.unmoved and array.wires.conductivities.any():
@@ -57,8 +54,9 @@ def approximations(
         )
 
 
-def _length(domain: Domain) -> float:
-    return float(domain.staircase.wires.lengths_wl.sum())
+def _is_staircased(domain: Domain) -> bool:
+    staircase = domain.staircase
+    return bool(staircase.drawn.lengths_wl.sum() > 1.02 * staircase.wires.lengths_wl.sum())
 
 
 def _by_thin_wires(array: Assembly) -> Response:
@@ -101,14 +99,3 @@ def _moved_wires(array: Assembly) -> Approximation:
     return Approximation(
         "moved wires", f"{moved}; estimated by putting them back", alternative=alternative
     )
-
-
-def _symmetry(domains: list[Domain], cell_wl: float) -> Iterator[Approximation]:
-    """Mirroring is exact, but for the phase across the thin cell that a magnetic wall needs."""
-    walls = {(d.boundaries[axis], "xyz"[axis]) for d in domains for axis in d.walls}
-    used = sorted(f"{kind} at {axis} = 0" for kind, axis in walls)
-    if any(len(d.runs()) < len(d.drives) or len(d.copies) > 1 for d in domains):
-        used.append("mirrored or repeated ports")
-    if used:
-        offset = WALL_CELL * cell_wl * any(kind == "PMC" for kind, _ in walls)
-        yield Approximation("symmetry", ", ".join(used), size_db=decibels(WAVENUMBER * offset))

@@ -6,16 +6,14 @@ from itertools import pairwise
 import numpy as np
 
 from solver_adapters.constants import Indices, Reals
-from solver_adapters.openems.mesh import PML_CELLS, SAME_PLACE_WL
+from solver_adapters.openems.mesh import SAME_PLACE_WL, margin_lines
 from solver_adapters.openems.wires.network import Network
 
 _GROWTH = 1.35
 _NEXT_TO_A_LINE = 1.1  # the largest cell there, as a share of the wires' cell
 _ON_STAIRS = 1.25  # and the largest along a slanted wire
 _NEAREST_LINES = 0.6  # in cells; nearer ones would shorten every time step
-_BOX_CLEARANCE_WL = 0.09
-_CLEARANCE_WL = (0.19, 0.6)  # from the metal to the PML, which absorbs grazing waves badly
-_CLEARANCE_PER_LENGTH = 1 / 12
+_CLEARANCE_PER_LENGTH = 1 / 12  # from the metal to the PML, which absorbs grazing waves badly
 # A sheet of mesh edges acts this many cells wider than it is drawn, at each rim.
 _RIM_EXCESS = 0.35
 
@@ -56,8 +54,8 @@ def build_grid(
         low, high = network.points_wl.min(axis=0), network.points_wl.max(axis=0)
         corners = np.array([np.minimum(inside[0], low), np.maximum(inside[1], high)]) * [1, 0, 1]
     extent = np.ptp(np.concatenate([network.points_wl, corners]), axis=0).max()
-    clearance = float(np.clip(extent * _CLEARANCE_PER_LENGTH, *_CLEARANCE_WL))
-    margin, box_cells = _margin(cell, largest, clearance)
+    growing = np.minimum(cell * _GROWTH ** np.arange(2000).clip(max=50), largest)
+    margin, box_line = margin_lines(growing, extent * _CLEARANCE_PER_LENGTH, nearest_box=2)
     moving = np.abs(network.steps_wl) > SAME_PLACE_WL
     slanted = moving.sum(axis=1) > 1
     lines, box = [], []
@@ -76,7 +74,7 @@ def build_grid(
         inner = _filled(_anchors(wanted, _NEAREST_LINES * cell), stairs, cell, largest)
         below = margin[: 0 if on_ground and plate_wl is None else None]
         lines.append(np.concatenate([inner[0] - below[::-1], inner, inner[-1] + margin]))
-        box.append((max(len(below) - box_cells, 0), len(below) + len(inner) - 1 + box_cells))
+        box.append((max(len(below) - 1 - box_line, 0), len(below) + len(inner) + box_line))
     plate = None
     if plate_wl is not None:
         plate = np.array([_nearest(lines[axis], corners[:, axis]) for axis in range(3)])
@@ -113,13 +111,3 @@ def _filled(anchors: Reals, stairs: Reals, cell: float, largest: float) -> Reals
             count += 1
         lines.append(low + np.cumsum(cells) * room / cells.sum())
     return np.concatenate(lines).round(9) + 0.0
-
-
-def _margin(cell: float, largest: float, clearance: float) -> tuple[Reals, int]:
-    """Return the lines from the outermost metal to the PML's end, and the cells to the box."""
-    cells = np.minimum(cell * _GROWTH ** np.arange(2000).clip(max=50), largest)
-    lines = np.cumsum(cells)
-    box = max(2, int(np.searchsorted(lines, _BOX_CLEARANCE_WL)))
-    last = max(box + 2, int(np.searchsorted(lines, clearance)))
-    absorber = lines[last] + cells[last + 1] * np.arange(1, PML_CELLS + 1)
-    return np.concatenate([lines[: last + 1], absorber]), box + 1

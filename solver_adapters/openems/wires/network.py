@@ -16,7 +16,7 @@ _HALF_GAPS_IN_WIRE = 22
 # Where a link is cut, from a tip and from the end of a gap, to follow the charge there.
 _TIP_SHARES: tuple[float, ...] = (1 / 8, 1 / 2)
 _GAP_SHARES: tuple[float, ...] = (1 / 3,)
-_DIGITS = 7  # places that agree to this many decimals count as equal
+_DIGITS = 7  # positions that agree to this many decimals count as equal
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Network(Links):
     conductivities: Reals  # 0 for perfect metal
 
     def redrawn(self, points_wl: Reals, links: Indices, parents: Indices) -> "Network":
-        """Return other links, each of the same stuff as its parent here."""
+        """Return other links, each of the same metal as its parent here."""
         return Network(
             points_wl,
             links,
@@ -66,8 +66,8 @@ class Network(Links):
 
     def with_skin_effect(self, frequency_hz: float) -> "Network":
         """Return the wires with the internal impedance that they truly have at their frequency."""
-        stuff = np.column_stack([self.radii_wl, self.conductivities])
-        kinds, which = np.unique(stuff, axis=0, return_inverse=True)
+        metals = np.column_stack([self.radii_wl, self.conductivities])
+        kinds, which = np.unique(metals, axis=0, return_inverse=True)
         ohms = [internal_impedance_ohm_per_wl(a, sigma or None, frequency_hz) for a, sigma in kinds]
         return replace(self, ohms_per_wl=np.array(ohms)[which.ravel()])
 
@@ -125,8 +125,8 @@ def find_image(network: Network, flip: tuple[int, ...], other: Network) -> Image
 def _sorted_rows(network: Network) -> tuple[Reals, Indices]:
     # The odd offset keeps round coordinates away from where rounding could go either way.
     order = np.lexsort((network.middles_wl + np.pi).round(_DIGITS - 1).T)
-    stuff = np.log(network.radii_wl), network.ohms_per_wl.real, network.in_gap
-    return np.column_stack([network.middles_wl, network.lengths_wl, *stuff])[order], order
+    metal = np.log(network.radii_wl), network.ohms_per_wl.real, network.in_gap
+    return np.column_stack([network.middles_wl, network.lengths_wl, *metal])[order], order
 
 
 def joined(networks: Sequence[Network]) -> Network:

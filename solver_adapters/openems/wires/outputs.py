@@ -6,39 +6,25 @@ from pathlib import Path
 
 import numpy as np
 
-from solver_adapters.constants import (
-    FREE_SPACE_OHM,
-    WAVENUMBER,
-    Complexes,
-    Reals,
-    decibels,
-    levels_db,
-)
-from solver_adapters.errors import RerunNeededError, SolverFailedError
-from solver_adapters.openems.assembly import BOX_AGREEMENT_DB
+from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, Complexes, Reals, levels_db
+from solver_adapters.errors import RerunNeededError
 from solver_adapters.openems.band import SubBand
 from solver_adapters.openems.dumps import (
     box_modes,
+    check_against_currents,
+    flipped,
     huygens_face,
     read_face,
     restore_wall_field,
 )
-from solver_adapters.openems.outputs import (
-    DECAY_DB,
-)
 from solver_adapters.openems.plan import Options
-from solver_adapters.openems.probes import (
-    evidence,
-    read_signal,
-    written_by,
-)
-from solver_adapters.openems.run_checks import check_was_run, checked_tail_db
-from solver_adapters.openems.scene import pulse_db
+from solver_adapters.openems.probes import evidence, read_signal, written_by
+from solver_adapters.openems.run_checks import DECAY_DB, checked_tail_db
+from solver_adapters.openems.scene import open_faces, pulse_db
 from solver_adapters.openems.wires import scene
 from solver_adapters.openems.wires.plan import Domain
 from solver_adapters.openems.wires.ringing import missing_phasors
 from solver_adapters.radiation.filaments import filament_radiators, ground_images
-from solver_adapters.radiation.radiators import Radiators, field_on_grid, mirrored
 
 _SETTLED_DB = -50.0  # the error that the time window may leave, 10 dB under that of the mesh
 
@@ -71,19 +57,10 @@ class Run:
 
 
 def read_runs(
-    band: SubBand,
-    options: Options,
-    domain: Domain,
-    folders: Mapping[str, Path],
-    dumped_hz: tuple[float, ...],
+    band: SubBand, options: Options, domain: Domain, folders: Mapping[str, Path]
 ) -> dict[int, Run]:
     """Return a domain's runs, by the port that each drives."""
-    runs = {}
-    for name, port in domain.runs().items():
-        ran = scene.build_scene(domain, port, band.model.frequency_hz, options.periods, dumped_hz)
-        check_was_run(folders[name], ran.stamp)
-        runs[port] = _read_run(band, options, domain, folders[name])
-    return runs
+    return {port: _read_run(band, options, domain, folders[n]) for n, port in domain.runs().items()}
 
 
 def read_domain(
@@ -102,7 +79,7 @@ def read_domain(
     if options.far_field == "box" or not index:
         folders = [run.folder for run in runs.values()]
         boxes = dict(zip(runs, _read_box(band, index, domain, folders), strict=True))
-        each = np.array([flipped(boxes[n][None], image.flip)[0] for n, image in domain.drives])
+        each = np.array([flipped(boxes[n], image.flip) for n, image in domain.drives])
         modes = np.tensordot(to_unit, each, (0, 0))
     return Solved(
         impedance_ohm=at_ports @ to_unit,
@@ -133,29 +110,10 @@ def _at_true_gaps(
 
 
 def check_box(domain: Domain, solved: Solved) -> None:
-    """Fail unless the box and the wire currents, two separate outputs, give the same field."""
-    assert solved.box_modes is not None
     drawn, currents = domain.staircase.drawn, solved.currents_a - solved.late_currents_a
     wires = filament_radiators(drawn.middles_wl, np.einsum("np,nx->pnx", currents, drawn.steps_wl))
     wires += ground_images(wires, 0.0) if drawn.ground else ()
-    box = Radiators(
-        solved.box_modes, np.zeros((1, 3)), np.eye(currents.shape[1], dtype=complex)[None]
-    )
-    theta, phi = np.linspace(0.3, np.pi - 0.3, 23), np.linspace(0.2, 2 * np.pi, 11)
-    expected, found = (field_on_grid(groups, theta, phi) for groups in (wires, [box]))
-    gap_db = decibels(float(np.linalg.norm(found - expected) / np.linalg.norm(expected)))
-    if gap_db > BOX_AGREEMENT_DB:
-        raise SolverFailedError(
-            f"the far field of the NF2FF box is {gap_db:.0f} dB from that of the wire currents; "
-            f"{BOX_AGREEMENT_DB:.0f} dB is the limit. Run the decks again. If you added something "
-            'that radiates, set solver.far_field = "box"'
-        )
-
-
-def flipped(modes: Complexes, flip: tuple[int, ...]) -> Complexes:
-    for axis in np.flatnonzero(np.array(flip) < 0):
-        modes = mirrored(modes, int(axis))
-    return modes
+    check_against_currents(solved.box_modes, wires)
 
 
 def _edge_capacitances(domain: Domain) -> Reals:
@@ -213,7 +171,7 @@ def _unfolded(domain: Domain, meshed: Complexes) -> Complexes:
 def _read_box(band: SubBand, index: int, domain: Domain, folders: list[Path]) -> Complexes:
     """Return the pattern of the far-field box and of its images in the walls, for each run."""
     faces, wavelength_m = [], band.model.wavelength_m
-    for axis, side in scene.open_faces(domain):
+    for axis, side in open_faces(domain.boundaries):
         drawn, electric, magnetic = read_face(folders, axis, side, band.frequencies_hz[index])
         lines = _true_lines_m(domain, drawn, wavelength_m)
         for wall, kind in domain.boundaries.items():

@@ -1,22 +1,22 @@
 """One run of a domain of wires as openEMS sees it."""
 
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from solver_adapters.constants import WAVENUMBER, Reals
-from solver_adapters.openems.mesh import PML_CELLS, WALL_CELL
+from solver_adapters.openems.mesh import WALL_CELL
 from solver_adapters.openems.scene import (
     PORT_OHM,
     Part,
     Point,
     Scene,
-    dump_name,
-    fingerprint,
+    box_dumps,
     rounded_point,
+    stamped_scene,
+    wall_fillings,
 )
 from solver_adapters.openems.wire import SLEEVE_REACH
 from solver_adapters.openems.wires.plan import Domain
@@ -32,11 +32,6 @@ def voltage_probe(edge: int) -> str:
 
 def current_probe(edge: int) -> str:
     return f"edge{edge + 1}_current"
-
-
-def open_faces(domain: Domain) -> list[tuple[int, int]]:
-    """Return (axis, side) for each face of the box that does not lie on a wall."""
-    return [(n, side) for n in range(3) for side in (0, 1) if side or n not in domain.boundaries]
 
 
 def time_step_wl(domain: Domain) -> float:
@@ -77,27 +72,20 @@ def build_scene(
         if kind == "PMC":
             lines[axis] = np.append(-thin, lines[axis])
     parts = [*_shared_parts(domain), *_sources(domain, port, thin)]
-    pml = f"PML_{PML_CELLS}"
-    scene = Scene(
-        frequency_hz,
-        int(np.ceil((periods + domain.crossing_wl) / time_step_wl(domain))),
-        tuple(side for axis in range(3) for side in (domain.boundaries.get(axis, pml), pml)),
-        tuple(rounded_point(each) for each in lines),
-        tuple(parts),
-        band_hz,
-    )
-    voltage = next(part for part in parts if part.kind == "VoltageProbe")
-    return replace(scene, parts=(*parts, replace(voltage, name=f"deck_{fingerprint(scene)}")))
+    steps = int(np.ceil((periods + domain.crossing_wl) / time_step_wl(domain)))
+    probe = next(part.name for part in parts if part.kind == "VoltageProbe")
+    return stamped_scene(frequency_hz, steps, domain.boundaries, lines, parts, probe, band_hz)
 
 
 @lru_cache(maxsize=4)
 def _shared_parts(domain: Domain) -> list[Part]:
+    grid, walls = domain.staircase.grid, domain.boundaries
     return [
-        *_wall_fillings(domain),
+        *wall_fillings(walls, drawn_lines_wl(domain), grid.cell_wl, _ON_TOP),
         *_plate(domain),
         *_sleeves(domain),
         *_edges(domain),
-        *_dumps(domain),
+        *box_dumps(walls, np.maximum(grid.box, domain.firsts[:, None]), partial(_box, domain)),
     ]
 
 
@@ -109,23 +97,6 @@ def _box(domain: Domain, low: ArrayLike, high: ArrayLike) -> tuple[Point, Point]
     ]
     start, stop = np.transpose(places)
     return rounded_point(start), rounded_point(stop)
-
-
-def _wall_fillings(domain: Domain) -> Iterator[Part]:
-    """Put a very slow material behind each magnetic wall, or its thin cell sets the time step."""
-    cell = domain.staircase.grid.cell_wl
-    dense = {"epsilon": WALL_CELL**-2, "mue": WALL_CELL**-2, "priority": _ON_TOP}
-    for axis in (axis for axis, kind in domain.boundaries.items() if kind == "PMC"):
-        start, stop = np.transpose([lines[[0, -1]] for lines in drawn_lines_wl(domain)])
-        start, stop = start - cell, stop + cell
-        stop[axis] = -0.4 * WALL_CELL * cell
-        yield Part(
-            "Material",
-            f"behind_wall_{'xyz'[axis]}",
-            rounded_point(start),
-            rounded_point(stop),
-            dense,
-        )
 
 
 def _plate(domain: Domain) -> Iterator[Part]:
@@ -194,12 +165,3 @@ def _sources(domain: Domain, port: int, thin: float) -> Iterator[Part]:
         yield Part(
             "Excitation", name, rounded_point(start - width), rounded_point(stop + width), values
         )
-
-
-def _dumps(domain: Domain) -> Iterator[Part]:
-    box = np.maximum(domain.staircase.grid.box, domain.firsts[:, None])
-    for axis, side in open_faces(domain):
-        face = box.copy()
-        face[axis] = box[axis, side]
-        for field, code in (("E", 10), ("H", 11)):
-            yield Part("Dump", dump_name(field, axis, side), *_box(domain, *face.T), {"type": code})

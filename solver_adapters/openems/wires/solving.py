@@ -59,7 +59,7 @@ def read_outputs(solver: str, band: SubBand, folders: Mapping[str, Path]) -> Ite
     """Yield the solution at each of the sub-band's frequencies."""
     settings = band.settings
     options, domains = choose_options(band.model, settings), plan(band.model, settings)
-    runs = [read_runs(band, options, domain, folders, dumped_hz(band)) for domain in domains]
+    runs = [read_runs(band, options, domain, folders) for domain in domains]
     counts = {
         "domains": sum(len(domain.copies) for domain in domains),
         "runs": sum(len(domain.runs()) for domain in domains),

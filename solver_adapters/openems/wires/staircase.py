@@ -50,7 +50,7 @@ class Staircase:
 
     @cached_property
     def shifts_wl(self) -> Reals:
-        """How far each link's conductor, as a whole, is drawn from its place, shape (S, 3)."""
+        """How far each link's conductor, as a whole, is drawn from its position, shape (S, 3)."""
         shifts = self.drawn.middles_wl - self.wires.middles_wl
         for links in self.wires.conductors():
             floating = np.isin(self.wires.links[links], self.wires.floating).all()
