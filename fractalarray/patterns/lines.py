@@ -12,6 +12,8 @@ from fractalarray.units import hertz
 from solver_adapters.constants import Complexes, Reals
 from solver_adapters.errors import InputError
 
+UNDER_NO_HEADINGS = "this row is under no headings, so one above it is damaged; fix it"
+
 # Fortran drops the E of a three-digit exponent, and lets a minus sign take the place of a blank.
 _BARE_EXPONENT = re.compile(r"(\.\d+)([+-]\d{3})(?![\d.])")
 _TOUCHING = re.compile(r"(?<=\d)-")

@@ -193,6 +193,14 @@ def test_a_damaged_row_never_hides_those_below_it(read, name):
         read("\n".join(lines) + "\n")
 
 
+@pytest.mark.parametrize(
+    ("name", "heading"), [("nsi", "Amp  Phase"), ("chamber_matrix", "Theta Angle")]
+)
+def test_a_damaged_first_heading_never_drops_the_rows_under_it(read, name, heading):
+    with pytest.raises(InputError, match=r"line \d+: this row is under no headings"):
+        read(FILES[name].replace(heading, heading.replace(" ", "#", 1), 1))
+
+
 def test_an_nsma_file_with_all_its_cuts_needs_no_end_mark(read):
     text = FILES["nsma"].replace("ENDFIL:,EOF\n", "")
     assert read(text.replace("PATFRE", "NUMCUT:,4\nPATFRE"))[0].power.size == 20

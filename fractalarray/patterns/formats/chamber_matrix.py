@@ -18,7 +18,7 @@ from fractalarray.patterns.columns import meaning_of
 from fractalarray.patterns.far_field import FarField
 from fractalarray.patterns.levels import Series, combine, settle_unit
 from fractalarray.patterns.limits import check_counts
-from fractalarray.patterns.lines import Lines
+from fractalarray.patterns.lines import UNDER_NO_HEADINGS, Lines
 from fractalarray.text.headings import HERTZ, parse_heading
 from fractalarray.text.layout import trimmed_cells
 from fractalarray.text.numerals import is_number, may_group_thousands, parse_number
@@ -52,6 +52,7 @@ def read(text: str, source: str) -> list[FarField]:
     notes: list[str] = []
     section, unit, samples = "", "", 0
     announced, width = False, 0  # whether a section awaits its first block; the cells in a row
+    loose_rows: dict[int, int] = {}  # by width, the first line of numbers outside any block
     while lines.left:
         cells = trimmed_cells(lines.text("the next line", whole=True), separator)
         at = next((at for at, cell in enumerate(cells[:-1]) if _ANGLE.match(cell)), None)
@@ -59,11 +60,15 @@ def read(text: str, source: str) -> list[FarField]:
             section, announced = cells[0], len(cells) > 1
         units = [own for name, own in map(parse_heading, cells[:3]) if name.startswith("freq")]
         unit = units[0] if units else unit
-        if len(cells) == width and not cells[0] and all(map(is_number, filter(None, cells))):
-            raise lines.error("this row is under no headings, so one above it is damaged; fix it")
-        if at is None or not is_number(cells[at + 1]):
+        if not cells[0] and all(map(is_number, filter(None, cells))):
+            loose_rows.setdefault(len(cells), lines.at - 1)
+        if is_top := at is not None and is_number(cells[at + 1]):
+            width = len(cells)
+        if width in loose_rows:
+            raise lines.error(UNDER_NO_HEADINGS, loose_rows[width])
+        if at is None or not is_top:
             continue
-        frequency, announced, width = None, False, len(cells)
+        frequency, announced = None, False
         if at and (is_number(cells[at - 1]) or (at > 1 and unit)):
             frequency = _frequency(lines, cells[at - 1], unit, separator)
         if block := _block(lines, separator, cells[at:], at, section, notes):

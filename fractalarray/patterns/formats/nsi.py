@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from fractalarray.patterns import angle_systems
 from fractalarray.patterns.far_field import FarField, as_labelled
 from fractalarray.patterns.limits import check_counts
-from fractalarray.patterns.lines import Lines, frequencies_in, numbers_in
+from fractalarray.patterns.lines import UNDER_NO_HEADINGS, Lines, frequencies_in, numbers_in
 from solver_adapters.constants import Reals
 
 _MARK = re.compile(r"(?:far|near)-field amplitude,|nsi ?2000 v|-pol data starts on next", re.I)
@@ -51,6 +51,8 @@ def read(text: str, source: str) -> list[FarField]:
             samples += len(beams[-1].blocks[-1])
             check_counts(lines.place(), samples=samples, patterns=len(beams))
             section = "rows"
+        elif not beams and len(numbers_in(line)) == 4 and lines.rows_ahead():
+            raise lines.error(UNDER_NO_HEADINGS)
         elif "near-field amplitude," in line:
             raise lines.error("this NSI listing holds a near field; export the far field")
         elif "far-field display setup" in line:
