@@ -35,13 +35,13 @@ def cache(context: typer.Context, as_json: AsJson = False) -> None:
 
 @app.command()
 @guarded
-def clear(as_json: AsJson = False) -> None:
+def clear(context: typer.Context, as_json: AsJson = False) -> None:
     """Remove every stored run that is not being worked on."""
     from fractalarray.cli.terminal import print_json, say
     from solver_adapters.running.cache import Cache
 
     removed = Cache.default().clear()
-    if as_json:
+    if as_json or (context.parent and context.parent.params["as_json"]):
         print_json({"removed": removed})
     else:
         say(f"Removed {removed} runs")

@@ -193,6 +193,7 @@ def test_the_cache_is_shown_and_cleared_and_other_files_stay(wrap, cli, tmp_path
     assert cli("cache", "--json").json["entries"][0]["solver"].startswith("openems")
     assert cli("cache", "clear", "--json").json == {"removed": 1}
     assert cli("cache", "--json").json["entries"] == []
+    assert cli("cache", "--json", "clear").json == {"removed": 0}
     assert mine.exists()
 
 
