@@ -1,12 +1,13 @@
 """Our own arrays, solved by nec2c and nf2ff, and brought back as anybody's files."""
 
+import re
 import subprocess
 
 import h5py
 import numpy as np
 import pytest
 
-from fractalarray import compare, run
+from fractalarray import compare, export, run
 from fractalarray.case.loading import load_case
 from fractalarray.results.solved import evaluate
 from solver_adapters import ExportRequest
@@ -69,6 +70,18 @@ def test_nec2c_gives_the_native_figures(name, program, runner, nec2, tmp_path):
     )
     foreign = compare(case, run_nec2c(program, tmp_path, deck))
     assert_same_verdict(foreign, run(case, solver="nec2"))
+
+
+def test_nec2c_over_a_ground_gives_the_native_figures(program, runner, nec2, tmp_path):
+    case = load_case("quick").edit("a", ground={"height": 0.25})
+    export(case, "nec", tmp_path)
+    deck = (tmp_path / "a.nec").read_text()
+    native = run(case, solver="nec2")
+    assert_same_verdict(compare(case, run_nec2c(program, tmp_path, deck)), native)
+    # Laid across this cut, the array would have all its samples at one angle, and fit them.
+    cut = re.sub("RP .*", "RP 0 91 2 1010 0 0 1 180", deck)
+    found = compare(case, run_nec2c(program, tmp_path, cut)).figures["pattern_error_db"]["rms"]
+    assert found == pytest.approx(native.figures["pattern_error_db"]["rms"], abs=RMS_DB)
 
 
 @pytest.mark.parametrize(

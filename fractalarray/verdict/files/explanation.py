@@ -7,6 +7,7 @@ import numpy as np
 from fractalarray.patterns import FarField
 from fractalarray.verdict.files.conventions import TELLING_DB, Suspect, View, suspects, view_of
 from fractalarray.verdict.files.frames import axis_name
+from fractalarray.verdict.files.placement import origin_wl
 from solver_adapters.constants import Reals
 
 _PARTLY_DB = 10.0
@@ -34,7 +35,7 @@ def explain(
         if suspect.frame is not frame:
             view = view_of(pattern, stated.design, suspect.frame, solid_angles, stated.peak)
         left_db = view.error_db(suspect.undone(view.samples))
-        figure = _figure(suspect, view, left_db)
+        figure = _figure(suspect, view, left_db, origin_wl(pattern, view.design))
         words = " and ".join(_words(suspect, view, figure))
         if left_db <= min(limit_db, error_db - TELLING_DB):
             notes.append(
@@ -59,10 +60,10 @@ def explain(
     return None
 
 
-def _figure(suspect: Suspect, view: View, left_db: float) -> dict[str, Any]:
+def _figure(suspect: Suspect, view: View, left_db: float, expected_wl: Reals) -> dict[str, Any]:
     shift_m = None
     if suspect.shift_wl is not None:
-        metres = suspect.shift_wl @ suspect.frame * view.design.model.wavelength_m
+        metres = (expected_wl + suspect.shift_wl) @ suspect.frame * view.design.model.wavelength_m
         shown = np.ptp(view.samples.directions, axis=0) @ np.abs(suspect.frame) > 1e-3
         shift_m = [float(part) if seen else None for part, seen in zip(metres, shown, strict=True)]
     dipole = view.design.polarisation @ suspect.frame

@@ -15,7 +15,7 @@ from fractalarray.verdict.checks import judge
 from fractalarray.verdict.design_notes import beam_notes, ideal_notes
 from fractalarray.verdict.files.conventions import View, view_of
 from fractalarray.verdict.files.coverage import check_can_fail, coverage_notes, reading_notes
-from fractalarray.verdict.files.cut_rows import drawn_rows
+from fractalarray.verdict.files.cut_rows import FEWEST_DIRECTIONS, drawn_rows
 from fractalarray.verdict.files.directivity import (
     QUADRATURE_DB,
     SAME_RAD,
@@ -163,7 +163,7 @@ def _best_view(
             view = view_of(pattern, design, frame, solid_angles, peak)
         except InputError:
             return np.inf
-        if view.is_blind:
+        if view.is_blind or view.chosen.distinct < FEWEST_DIRECTIONS:  # too few fit any array
             return np.inf
         return round(view.error_db(view.samples), 1)
 

@@ -8,7 +8,7 @@ from fractalarray.theory.array_factor import angles, polar_tangents, unit_vector
 from fractalarray.theory.polarisation import co_and_cross, co_polar_unit
 from fractalarray.verdict.files.frames import is_round
 from fractalarray.verdict.samples import Samples
-from solver_adapters.constants import Complexes, Indices, Reals
+from solver_adapters.constants import WAVENUMBER, Complexes, Indices, Reals
 from solver_adapters.errors import InputError
 
 BLOCK = 1 << 16
@@ -47,11 +47,24 @@ def place(pattern: FarField, design: Design, frame: Reals, rows: Indices | None 
         else:
             placed.co[block] = np.sqrt(pattern.power[part]) / unit
     if design.has_endless_ground:  # what a solver prints below it is an image, or nothing
+        paths_wl = placed.directions @ origin_wl(pattern, design)
+        phases = np.exp(-1j * WAVENUMBER * paths_wl) if pattern.has_phase else 1
         for field in (placed.co, placed.cross):
-            field *= design.radiates(*angles(placed.directions))
+            field *= design.radiates(*angles(placed.directions)) * phases
     if pattern.e_theta is None and pattern.scalar is not None:
         _settle_sign(placed, signs * np.where(pattern.folded[rows], -1.0, 1.0))
     return placed
+
+
+def origin_wl(pattern: FarField, design: Design) -> Reals:
+    """Return the step from the file's origin to the case's, in the case's coordinates.
+
+    A file that states an endless ground, as NEC's does, has its origin on that ground.
+    """
+    ground = design.model.ground
+    if ground and design.has_endless_ground and pattern.over_ground:
+        return ground.height_wl * design.up
+    return np.zeros(3)
 
 
 def _along_the_ideal(
