@@ -1,18 +1,31 @@
 """A verdict on files has no value that they lack, and no pass that their audit puts in doubt."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from fractalarray.imported.findings import AuditedSolution, Finding
-from fractalarray.imported.model import MULTIPLIED
+from fractalarray.imported.model import MULTIPLIED, PatternModel
 from fractalarray.theory.array_factor import angles
+from fractalarray.units import spell_hertz
 from fractalarray.verdict import metrics
 from fractalarray.verdict.checks import Check, NotJudged
 from fractalarray.verdict.metrics import Values
 from fractalarray.verdict.record import Verdict
-from fractalarray.verdict.specification.quantities import null_metric
-from fractalarray.verdict.specification.requirements import null_directions
+from fractalarray.verdict.specification.quantities import (
+    BEAMWIDTH,
+    GAIN,
+    POINTING,
+    SIDE_LOBE,
+    null_metric,
+)
+from fractalarray.verdict.specification.requirements import (
+    RequirementCheck,
+    beam_of,
+    null_directions,
+)
+from solver_adapters.constants import decibels
 from solver_adapters.solution import Solution
 
 AUDIT = "audit"  # the name of a check
@@ -67,17 +80,16 @@ def audited(verdict: Verdict, solution: Solution) -> Verdict:
     """
     if not isinstance(solution, AuditedSolution):
         return verdict
-    findings = (*solution.findings, *_too_much_gain(verdict))
+    findings = (*solution.findings, *_too_much_gain(verdict, solution))
     checks, not_judged, decisive = [], list(verdict.not_judged), set[Finding]()
+    through_network = {"s_parameters"} if _is_fed_anew(verdict, solution) else set()
     for check in verdict.checks:
         requirement = getattr(check, "requirement", "")
         basis = _RESTS_ON.get(requirement or check.name, {"pattern" if requirement else "ideal"})
-        if requirement == "nulls" and _is_behind(verdict, check):
-            basis = basis | {"other_half"}
-        if requirement == "max_side_lobe_db" and "other_half" in solution.lacks:
-            check = replace(check, where=f"{check.where}, in the half space that the files cover")
-        against = [each for each in findings if basis & set(each.doubts)]
+        doubted = basis | through_network if "positions" not in basis else basis
+        against = [each for each in findings if doubted & set(each.doubts)]
         absent = next((solution.lacks[key] for key in sorted(basis) if key in solution.lacks), "")
+        absent = absent or _unseen_field(verdict, check, solution.lacks)
         if not requirement and _is_own_ideal(verdict):
             not_judged.append(NotJudged(check.name, check.limit, check.unit, _OWN_IDEAL))
         elif not (check.passed and (against or absent)):
@@ -119,6 +131,38 @@ def _lack_notes(solution: Solution) -> list[str]:
     ]
 
 
+def _is_fed_anew(verdict: Verdict, solution: Solution) -> bool:
+    """Tell whether the feed is not the export's, so that every field rests on the S-parameters."""
+    model, feed = solution.model, verdict.case.feed
+    if "s_parameters" in solution.lacks or not isinstance(model, PatternModel):
+        return False
+    exported_ohm = getattr(model.source, "reference_ohm", feed.source_ohm)
+    return feed.drive == "current" or not np.allclose(feed.source_ohm, exported_ohm)
+
+
+def _unseen_field(verdict: Verdict, check: Check, lacks: Mapping[str, str]) -> str:
+    """Say what part of the field the files leave out, if that part could break a requirement."""
+    # There is a directivity only if no part is left out, be it a half space or a polarisation.
+    any_part, other_half = lacks.get("directivity", ""), lacks.get("other_half", "")
+    requirement = getattr(check, "requirement", "")
+    if requirement == SIDE_LOBE.limit:
+        return any_part
+    if requirement == "nulls" and (any_part != other_half or _is_behind(verdict, check)):
+        return any_part
+    if requirement == BEAMWIDTH.limit and other_half and _may_reach_the_rim(verdict):
+        return other_half
+    return ""
+
+
+def _may_reach_the_rim(verdict: Verdict) -> bool:
+    """A beam that is cut off at the rim of a half space is measured wider than its elevation."""
+    if not (verdict.survey and BEAMWIDTH.key in verdict.survey.values):
+        return False
+    beams, values = verdict.survey.beams, verdict.survey.values
+    elevations_deg = np.degrees(np.arcsin(np.clip(beams @ verdict.design.up, -1, 1)))
+    return bool((values[BEAMWIDTH.key] + values[POINTING.key] >= elevations_deg).any())
+
+
 def _is_behind(verdict: Verdict, check: Check) -> bool:
     """Tell whether a null lies outside the half space of the patterns."""
     nulls = enumerate(null_directions(verdict.case), 1)
@@ -131,19 +175,36 @@ def _is_own_ideal(verdict: Verdict) -> bool:
     return verdict.solver == MULTIPLIED and np.allclose(design.excitations, design.weights, atol=0)
 
 
-def _too_much_gain(verdict: Verdict) -> list[Finding]:
+def _too_much_gain(verdict: Verdict, solution: Solution) -> Iterator[Finding]:
     """Elements that are too close for their pattern would radiate more than they are given."""
+    if verdict.solver != MULTIPLIED:
+        return
+    for where, excess_db in _gains_over_directivity_db(verdict, solution):
+        if excess_db > _MOST_GAIN_OVER_DIRECTIVITY_DB:
+            message = (
+                f"{where}pattern multiplication gives a realised gain {excess_db:.2f} dB above the "
+                "directivity, which no array has: at this spacing the coupling cannot be left out"
+            )
+            file = verdict.case.to_dict()["element"]["file"]
+            yield Finding("overlap", file, "", message, ("realised_gain",))
+            return
+
+
+def _gains_over_directivity_db(verdict: Verdict, solution: Solution) -> Iterator[tuple[str, float]]:
+    """Yield the excess at the case's own point. For a required gain that passes, yield it too
+    where that gain is worst, and at the bottom of the band, where the elements are closest."""
+    from fractalarray.verdict.specification.excited import Tuned  # slow to load
+
     gain, directivity = verdict.metrics[metrics.REALISED_GAIN], verdict.metrics[metrics.DIRECTIVITY]
-    if verdict.solver != MULTIPLIED or gain is None or directivity is None:
-        return []
-    if gain - directivity <= _MOST_GAIN_OVER_DIRECTIVITY_DB:
-        return []
-    message = (
-        f"pattern multiplication gives a realised gain {gain - directivity:.2f} dB above the "
-        "directivity, which no array has: at this spacing the coupling cannot be left out"
-    )
-    return [
-        Finding(
-            "overlap", verdict.case.to_dict()["element"]["file"], "", message, ("realised_gain",)
-        )
-    ]
+    if gain is not None and directivity is not None:
+        yield "", gain - directivity
+        if not (verdict.case.band or verdict.case.scan):
+            return
+    for check in verdict.checks:
+        if isinstance(check, RequirementCheck) and check.metric == GAIN.key and check.passed:
+            worst = solution.at(check.frequency_hz or 0), beam_of(check)
+            lowest = (solution.band or (solution,))[0], verdict.design.beam
+            for at_frequency, beam in (worst, lowest):
+                excited = Tuned(verdict.design, verdict.case.feed, at_frequency).excite(beam[None])
+                share = excited.radiated_w()[0] / excited.ports.available_w[0]
+                yield f"at {spell_hertz(at_frequency.model.frequency_hz)}, ", decibels(share) / 2

@@ -12,7 +12,7 @@ import numpy as np
 from fractalarray.verdict.lobes import RIPPLE
 from solver_adapters.constants import Indices, Reals
 
-_HALF_POWER = np.sqrt(0.5)
+HALF_POWER = np.sqrt(0.5)
 _NEAR = 10 ** (-0.5 / 20)  # a ripple this near half power may stand for a crossing
 _TIE = 10 ** (-0.25 / 20)  # peaks this near the highest are as good as equal
 _TWIN = 10 ** (-0.01 / 20)
@@ -94,7 +94,7 @@ def ideal_profile(circle: Circle, seeds: Reals) -> Profile | None:
     if len(on_mirror := circle.mirrors[np.abs(circle.mirrors - peak) < _ON_MIRROR]):
         peak = float(on_mirror[0])  # there it is so flat that rounding decides
     ends = float(circle.angles[first]), float(circle.angles[last])
-    half = _HALF_POWER * top
+    half = HALF_POWER * top
     if max(circle.level[[first, last]]) >= half:
         return Profile(peak, None, ends)
     above = first + np.flatnonzero(circle.level[first : last + 1] >= half)
@@ -128,7 +128,7 @@ def like_profile(circle: Circle, ideal: Profile) -> Profile:
     if on_mirror and circle.level[circle.index(ideal.peak)] >= _TIE * top:
         tied = np.append(tied, ideal.peak)
     peak = float(tied[np.abs(tied - ideal.peak).argmin()])
-    half, at = _HALF_POWER * top, circle.index(peak)
+    half, at = HALF_POWER * top, circle.index(peak)
     if ideal.edges is None and circle.level[first : last + 1].min() > _NEAR * half:
         return Profile(peak, None, ideal.ends)
     low, high = (
@@ -151,7 +151,7 @@ def _end(circle: Circle, start: int, step: int, top: float) -> int:
     away = np.arange(start, -1 if step < 0 else len(circle.level), step)
     ended = circle.level[away] < RIPPLE * top
     for mirror in map(circle.index, circle.mirrors):
-        ended |= (away == mirror) & (circle.level[mirror] < _HALF_POWER * top)
+        ended |= (away == mirror) & (circle.level[mirror] < HALF_POWER * top)
     return int(away[ended.argmax()] if ended.any() else away[-1])
 
 

@@ -12,11 +12,11 @@ import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.case.tables import Feed
-from fractalarray.verdict.grids import Field, field_along
+from fractalarray.theory.fields import Field, field_along
+from fractalarray.verdict.grids import sphere_about
 from fractalarray.verdict.ports import Ports, impedance_changes
 from solver_adapters.constants import Complexes, Indices, Reals, decibels, squared
 from solver_adapters.health import cancels, radiated_w
-from solver_adapters.radiation.quadrature import sphere_for
 from solver_adapters.solution import Response, Solution
 
 # These three were calibrated on seed 1 of benchmarks/family.py.
@@ -154,7 +154,7 @@ def pattern_change_db(design: Design, before: Field, after: Field) -> float:
 def _grid(design: Design, *, whole: bool) -> _Grid:
     """Return the sphere's quadrature about the cut's axis, or unless `whole`, a sample of it."""
     frame = design.cut_frame
-    sphere = sphere_for(design.model.span_wl(frame.axes), design.model.span_wl(frame.axes[:2]))
+    sphere = sphere_about(frame, design.model)
     finer = min(design.model.ports // _ELEMENTS_A_STEP, _MOST_STEPS) or 1
     most, count = sphere.directions if whole else finer**2 * _MOST_DIRECTIONS, len(sphere.phi_rad)
     from_cut = np.minimum(np.arange(count), count - np.arange(count))

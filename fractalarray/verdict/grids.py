@@ -8,9 +8,11 @@ from fractalarray.case.design import Design
 from fractalarray.theory.array_factor import unit_vectors
 from fractalarray.theory.fields import Field, field_along
 from fractalarray.theory.polarisation import co_and_cross, co_polar_unit
+from fractalarray.theory.symmetry import Frame
 from fractalarray.verdict.samples import Samples
 from solver_adapters.constants import Complexes, Reals, squared
 from solver_adapters.errors import InputError
+from solver_adapters.model import Model
 from solver_adapters.radiation.phase_sums import terms_per_direction
 from solver_adapters.radiation.quadrature import MOST_SPHERE_WORK, Sphere, sphere_for, sphere_size
 
@@ -60,6 +62,11 @@ def cut_angles(design: Design) -> Reals:
 
 def sphere_of(design: Design) -> Sphere:
     return sphere_for(design.model.extent_wl, design.girth_wl)
+
+
+def sphere_about(frame: Frame, model: Model) -> Sphere:
+    """Return the quadrature for the model's field, in angles about the frame's z."""
+    return sphere_for(model.span_wl(frame.axes), model.span_wl(frame.axes[:2]))
 
 
 def level_of(field: Field, theta_rad: Reals, phi_rad: Reals) -> Reals:
@@ -116,8 +123,7 @@ def on_sphere(field: Field, design: Design, weights: Complexes | None = None) ->
     that over the half space.
     """
     frame = design.cut_frame
-    sphere = sphere_for(design.model.span_wl(frame.axes), design.model.span_wl(frame.axes[:2]))
-    for band in sphere.bands(1 if weights is None else weights.shape[1]):
+    for band in sphere_about(frame, design.model).bands(1 if weights is None else weights.shape[1]):
         shares = np.repeat(band.weights / (4 * np.pi), len(band.phi_rad))
         toward = frame.outer(band.theta_rad[:, None], band.phi_rad)
         yield sample(field, design, *toward, weights, images=True).weighted(shares)

@@ -136,3 +136,14 @@ def test_only_the_passes_that_a_finding_puts_in_doubt_are_withdrawn(folder):
     assert "the audit finds element_2.ffd" in gain.where
     result = fa.run(imported_case(folder, tolerances=loose))
     assert [check.name for check in result.checks if not check.passed] == ["audit"]
+
+
+@pytest.mark.parametrize(
+    ("feed", "passed"), [({}, True), ({"drive": "current"}, False), ({"impedance_ohm": 75}, False)]
+)
+def test_s_parameters_in_doubt_withdraw_the_field_of_another_feed(tmp_path, feed, passed):
+    pair, twist = lattice(2), np.array([[0, 0.02], [-0.02, 0]])
+    (pair.write(tmp_path) / "array.s2p").write_text(pair.touchstone(spoil=lambda s: s + twist))
+    result = fa.run(imported_case(tmp_path, feed=feed, requirements={"min_realised_gain_dbi": 0}))
+    assert {each.check for each in result.findings} == {"reciprocity"}
+    assert result.passed == passed

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from synthetic_imports import HERTZ, imported_case, lattice
+from synthetic_imports import HERTZ, WAVELENGTH_M, HuygensArray, imported_case, lattice
 
 import fractalarray as fa
 from fractalarray import workflow
@@ -88,6 +88,38 @@ def test_what_the_files_lack_is_never_a_pass(tmp_path):
     assert result.figures["realised_gain_dbi"] == pytest.approx(
         ARRAY.realised_gain_dbi(np.ones(9), 0, 0), abs=1e-3
     )
+
+
+def test_a_half_space_cannot_show_the_side_lobes_unless_a_ground_bounds_it(tmp_path):
+    places = np.outer(np.arange(4), [0, 0, 0.9 * WAVELENGTH_M])
+    upright = HuygensArray(places, loss_ohm=200)
+    tables = {"beam": {"theta_deg": 30, "phi_deg": 0}, "requirements": {"max_side_lobe_db": -10}}
+    grating, beam = np.linalg.norm(upright.field(upright.steering(30, 0), [104, 30], 0), axis=0)
+    assert 20 * np.log10(grating / beam) > -9
+    upright.write(tmp_path, "txt", touchstone=False, last_theta_deg=90, steps_deg=(2, 30))
+    (check,) = fa.run(imported_case(tmp_path, **tables)).checks
+    assert not check.passed and "covers only a half space" in check.where
+    assert fa.run(imported_case(tmp_path, {"over_ground": True}, **tables)).passed
+
+
+def test_a_beam_that_the_rim_of_a_half_space_cuts_off_has_no_width(tmp_path):
+    plane, theta = lattice(5, 4), np.arange(0, 180, 0.1)
+    levels = np.linalg.norm(plane.field(plane.steering(85, 0), theta, 0), axis=0)
+    assert np.ptp(theta[levels > levels.max() / np.sqrt(2)]) > 43
+    plane.write(tmp_path, "txt", last_theta_deg=90)
+    case = imported_case(tmp_path, requirements={"max_beamwidth_deg": 42})
+    assert fa.run(case).passed
+    steered = fa.run(case.edit(beam={"theta_deg": 85}))
+    assert "covers only a half space" in failed(steered)["max_beamwidth_deg"]
+
+
+def test_a_band_cannot_pass_if_the_files_have_no_pattern_at_its_end(folder):
+    start = BAND[0] + 1e7
+    limit = ARRAY.realised_gain_dbi(np.ones(9), 0, 0, start) + 0.05
+    band = {"start": start, "stop": BAND[-1]}
+    result = fa.run(imported_case(folder, band=band, requirements={"min_realised_gain_dbi": limit}))
+    assert result.survey.values["realised_gain_dbi"].min() > limit
+    assert "only from 10 GHz to 10.5 GHz" in failed(result)["min_realised_gain_dbi"]
 
 
 def test_a_half_space_with_no_ground_is_interpolated_as_well_as_it_says(tmp_path):

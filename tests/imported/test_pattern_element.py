@@ -62,6 +62,28 @@ def test_a_gain_that_only_leaving_out_the_coupling_gives_is_no_pass(file):
     assert "above the directivity" in result.checks[0].where
 
 
+def test_a_gain_above_the_directivity_at_the_bottom_of_the_band_is_no_pass(tmp_path):
+    file = ONE.write(tmp_path, frequencies=(5e9, HERTZ)) / "element_1.ffd"
+    case = case_of(file, requirements={"min_realised_gain_dbi": 11.5})
+    assert fa.run(case).passed
+    assert fa.solve(case, frequency=5e9).design.directivity_dbi["ideal"] < 11.5
+    (check,) = fa.run(case.edit(band={"start": 5e9, "stop": HERTZ})).checks
+    assert not check.passed and "at 5 GHz, pattern multiplication" in check.where
+
+
+def test_one_polarisation_cannot_show_a_null_or_the_side_lobes(tmp_path):
+    theta, phi = (
+        each.ravel() for each in np.meshgrid(np.arange(0, 181, 10), np.arange(0, 360, 20))
+    )
+    rows = np.column_stack([theta, phi, 1 + np.cos(np.radians(theta))])
+    asked = {"max_side_lobe_db": -3, "nulls": [{"theta_deg": 90, "phi_deg": 270, "max_db": -20}]}
+    for heading, passed in (("amplitude", True), ("e_theta_mag", False)):
+        file = tmp_path / f"{heading}.csv"
+        np.savetxt(file, rows, "%.7g", ",", header=f"theta,phi,{heading}", comments="")
+        for check in fa.run(case_of(file, requirements=asked)).checks:
+            assert (check.passed, "one polarisation" in check.where) == (passed, not passed)
+
+
 def test_a_table_of_levels_gives_directivity_and_no_gain(tmp_path):
     theta, phi = (
         each.ravel() for each in np.meshgrid(np.arange(0, 181, 10), np.arange(0, 360, 20))

@@ -201,6 +201,41 @@ def test_one_frequency_cannot_pass_a_band(nec2):
     assert vswr.value > 1.01
 
 
+def test_the_own_frequency_counts_where_it_lies_between_the_points_of_the_band(nec2):
+    band = {"start": "0.52 GHz", "stop": "1.58 GHz", "points": 2}  # the wire's two resonances
+    case = antenna(array=ONE, element={"length": 0.9}, requirements={"max_active_vswr": 5})
+    result = fa.run(case.edit(band=band), solver="nec2")
+    (check,), ((ohms,),) = result.checks, result.ports.impedance_ohm
+    reflection = abs((ohms - 73) / (ohms + 73))
+    assert result.survey.values["active_vswr"].max() < 2
+    assert (check.passed, check.frequency_hz) == (False, 1e9)
+    assert check.value == pytest.approx((1 + reflection) / (1 - reflection))
+
+
+def levels_on_the_cut(case, scan_deg, theta_deg):
+    plain = fa.run(case.edit(scan=None, requirements=None, beam={"theta_deg": 90 - scan_deg}))
+    levels = np.linalg.norm(plain.far_field(theta_deg, 90), axis=0)
+    return levels / levels.max()
+
+
+def test_a_beam_that_falls_onto_the_axis_at_the_rim_of_the_scan_is_the_worst(nec2):
+    asked = {"scan": {"max_deg": 75}, "requirements": {"max_pointing_error_deg": 10}}
+    case, theta = line(8, 0.35, feed={"drive": "voltage"}, **asked), np.arange(0, 180, 0.1)
+    assert theta[levels_on_the_cut(case, 75, theta).argmax()] == 0
+    (check,) = fa.run(case).checks
+    assert (check.passed, check.value) == (False, pytest.approx(15, abs=0.01))
+
+
+def test_a_scanned_beam_with_a_ripple_is_as_wide_as_its_outermost_half_power_points(nec2):
+    array = {"kind": "table", "rows": [[0, 0, 0, 1], [0, 0, 0.7, 0.25]]}
+    asked = {"scan": {"max_deg": 35}, "requirements": {"max_beamwidth_deg": 70}}
+    case = antenna(array=array, ground={}, solver={"name": "nec2"}, **asked)
+    theta = np.arange(0, 180, 0.02)
+    width = np.ptp(theta[levels_on_the_cut(case, 35, theta) > np.sqrt(0.5)])
+    (check,) = fa.run(case).checks
+    assert (check.passed, check.value) == (False, pytest.approx(width, abs=0.05))
+
+
 def test_a_pattern_file_passes_only_what_it_shows(nec2, tmp_path):
     case = line(requirements={"max_side_lobe_db": -12, "max_beamwidth_deg": 12})
     theta = np.arange(0, 180.1, 0.25)

@@ -24,7 +24,7 @@ from synthetic_files import (
 from synthetic_files import file_of as file_of
 from synthetic_files import save as save
 
-from fractalarray import compare
+from fractalarray import compare, make_case
 from fractalarray.case.loading import load_case
 from fractalarray.results.hdf5 import load_result, write_result
 from solver_adapters.errors import InputError
@@ -249,3 +249,28 @@ def test_a_tolerance_that_the_file_cannot_be_held_to_is_named(file_of):
         "no port currents"
     )
     assert "peak side lobe" in [check.name for check in result.checks]
+
+
+def uniform_line(count, **tables):
+    array = {"kind": "uniform", "count": count, "spacing": 0.5}
+    return make_case(frequency="1 GHz", array=array, **tables)
+
+
+def test_a_half_space_that_lacks_some_of_a_lines_lobes_cannot_pass_them(file_of):
+    case = uniform_line(12, beam={"theta_deg": 55}, requirements={"max_side_lobe_db": -10})
+    faulty = case.design.weights + 0.7 * case.design.steered(125).weights  # a lobe of −3 dB
+    half = np.arange(0, 90.1, 2), np.arange(0, 360, 15)
+    (check,) = compare(case, file_of(case, half, weights=faulty)).checks
+    assert (check.passed, check.value) == (False, None)
+    # With the line along the rim, the same half has a part of every cone.
+    turned = file_of(case, (half[0], np.arange(0, 360, 2)), weights=faulty, axes=ON_X)
+    (check,) = compare(case, turned, array_axis="x", dipole_axis="z").checks
+    assert check.value == pytest.approx(20 * np.log10(0.7), abs=0.5)
+
+
+def test_a_cut_that_ends_inside_the_beam_cannot_pass_its_width(file_of):
+    case = uniform_line(8, requirements={"max_beamwidth_deg": 22})
+    part = np.arange(80, 100.1), [90]
+    assert compare(case, file_of(case, part)).passed
+    three = np.array([0, 0, 0, 1, 1, 1, 0, 0])  # whose beam is 36° wide
+    assert not compare(case, file_of(case, part, weights=three)).passed

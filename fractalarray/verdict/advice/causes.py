@@ -9,7 +9,7 @@ import numpy as np
 from fractalarray.case.design import Design
 from fractalarray.theory.array_factor import angles
 from fractalarray.verdict import metrics
-from fractalarray.verdict.advice.forecast import Forecast, beam_of
+from fractalarray.verdict.advice.forecast import Forecast
 from fractalarray.verdict.advice.ideal_points import IdealPoint
 from fractalarray.verdict.measuring import current_errors
 from fractalarray.verdict.metrics import Metric
@@ -24,7 +24,7 @@ from fractalarray.verdict.specification.quantities import (
     badness,
     vswr,
 )
-from fractalarray.verdict.specification.requirements import RequirementCheck
+from fractalarray.verdict.specification.requirements import RequirementCheck, beam_of
 from solver_adapters.constants import Complexes, Reals, decibels
 
 DESIGN, SQUINT, SHIFTERS = "the design", "beam squint", "the phase shifters' steps"

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from fractalarray.case.schema import Case
-from fractalarray.theory.array_factor import unit_vectors
 from fractalarray.verdict.advice.ideal_points import IdealPoint, Values, corners
 from fractalarray.verdict.advice.lone_element import Lone, refitted, solve_lone
 from fractalarray.verdict.metrics import Metric
@@ -24,6 +23,7 @@ from fractalarray.verdict.specification.quantities import (
 from fractalarray.verdict.specification.requirements import (
     RequirementCheck,
     aperture_check,
+    beam_of,
     null_directions,
 )
 from solver_adapters.constants import Reals
@@ -32,10 +32,6 @@ from solver_adapters.solution import Solution
 _MOST_BEAMS = 40
 _MOST_FREQUENCIES = 5
 _WEIGHTS = {"array.taper", "array.side_lobe_db", "array.dimension", "array.nbar"}
-
-
-def beam_of(check: RequirementCheck) -> Reals:
-    return unit_vectors(*np.radians([check.theta_deg or 0, check.phi_deg or 0]))
 
 
 def worst_of(found: Iterable[Values]) -> Values:

@@ -29,6 +29,7 @@ _WIDTH_SHARE, _SIDE_LOBE_DB = 0.05, 0.5
 _WIDTHS = metrics.BEAMWIDTH, metrics.WIDTH_ACROSS
 _LOBES = metrics.SIDE_LOBE, metrics.SIDE_LOBE_THETA, metrics.SIDE_LOBE_PHI, metrics.SIDE_LOBE_RISE
 _SKIRT_SAMPLES = 3  # of the search grid: from the main lobe's null to the first side lobe's peak
+_ALIGNED = 0.9999  # the cosine of 0.8°
 
 Source = tuple[Indices, Interpolator, bool]  # rows of the file, and whether they reach everywhere
 
@@ -38,11 +39,15 @@ def measured_beam(
 ) -> Values:
     """Return the metrics that the file gives; `remarks` gets the reasons for the others."""
     design, meter, values = view.design, BeamMeter(view.design), {}
-    for source in (_sphere(pattern, grid, design, frame), _cut(view)):
+    sphere = _sphere(pattern, grid, design, frame)
+    for source in (sphere, _cut(view)):
         if source and (values := _measure(view, source, meter, remarks)):
             break
+    if source is sphere and not _has_every_lobe(grid, design, frame @ pattern.grid.axes[2]):
+        unseen = (*_LOBES, metrics.SIDE_LOBE_BAR)
+        values = {metric: value for metric, value in values.items() if metric not in unseen}
     step = round_step(_widest_step_deg(design.model.extent_wl) / 2)
-    needed = "the case's cut from end to end" if meter.is_line else "the sphere or a half of it"
+    needed = "the case's cut from end to end" if meter.is_line else "the sphere or its front half"
     for metric in (metrics.POINTING, *_WIDTHS[: 2 - meter.is_line], _LOBES[0], _LOBES[-1]):
         if metric not in values:
             remarks.evidence.unmeasured[metric] = (
@@ -66,6 +71,19 @@ def _sphere(pattern: FarField, grid: Sampling, design: Design, frame: Reals) -> 
         return None
     theta, phi = np.radians([pattern.theta_deg, pattern.phi_deg])
     return np.arange(len(theta)), over_rings(theta, phi, Frame(frame.T)), True
+
+
+def _has_every_lobe(grid: Sampling, design: Design, pole: Reals) -> bool:
+    """Tell whether a ground or the array's symmetry accounts for any half that the file lacks.
+
+    `pole` is the file's z, which is normal to the rim of a half space, in the case's coordinates.
+    """
+    if grid.closed or (design.model.ground and abs(pole @ design.up) > _ALIGNED):
+        return True
+    _, normal, axis = design.symmetry.frame.axes
+    if design.symmetry.kind == "line":
+        return bool(np.linalg.norm(np.cross(pole, axis)) > _ALIGNED)
+    return design.symmetry.kind == "plane" and bool(abs(pole @ normal) > _ALIGNED)
 
 
 def _cut(view: View) -> Source | None:

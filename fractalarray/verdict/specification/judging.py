@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from fractalarray.case.from_files import has_files
+from fractalarray.case.schema import Case
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.estimates import ErrorEstimate, Uncertainty, combined_db, estimate_errors
 from fractalarray.verdict.metrics import TABLE, Metric
@@ -23,14 +24,16 @@ from fractalarray.verdict.specification.requirements import (
     limits_of,
     unsupported,
 )
-from fractalarray.verdict.specification.searching import Point
+from fractalarray.verdict.specification.searching import Point, highest_first
 from fractalarray.verdict.specification.snapshots import take_snapshots
 from fractalarray.verdict.specification.survey import place
 from fractalarray.verdict.specification.surveying import NEEDS, Findings, take_survey
+from solver_adapters.constants import Reals
 from solver_adapters.solution import Solution
 
 _TOO_FINE = "the array is so wide that its lobes are too many to search"
 _FEWEST_FOR_A_CURVE = 5
+_SAME_FREQUENCY = 1e-4  # files round theirs
 Errors = Callable[[Tuned, tuple[float, ...]], tuple[tuple[ErrorEstimate, ...], Uncertainty | None]]
 
 
@@ -42,6 +45,7 @@ def judge_specification(
     try:
         with case.named_in_errors():
             found = take_survey(case, verdict.design, solution, progress)
+        found = _with_own_frequency(found, Tuned(verdict.design, case.feed, solution))
     finally:
         progress(0.0, 0.0)
 
@@ -53,7 +57,7 @@ def judge_specification(
         aimed = posed(tuned.design, tuned.scaled.model, tuned.aims(excited.beams)[0, :1])
         return estimate_errors(tuned.solution, aimed, case.feed, excited.excitations[0])
 
-    checks = []
+    checks, gap = [], _gap_in_band(case, found.survey.frequencies_hz)
     for metric, limit in limits_of(case).items():
         if metric == APERTURE:
             checks.append(aperture_check(case, limit))
@@ -61,10 +65,8 @@ def judge_specification(
             reason = solution.lacks.get(NEEDS.get(metric, ""), _TOO_FINE)
             checks.append(unsupported(metric, limit, reason))
         else:
-            checks.append(_check(metric, limit, found, errors))
-            if case.band and not solution.band and checks[-1].passed:
-                only = f"only {spell_hertz(solution.model.frequency_hz)} was solved, not the band"
-                checks[-1] = unsupported(metric, limit, only)
+            check = _check(metric, limit, found, errors)
+            checks.append(unsupported(metric, limit, gap) if gap and check.passed else check)
     return replace(
         with_checks(verdict, checks),
         survey=replace(found.survey, snapshots=take_snapshots(found.survey, found.band, checks)),
@@ -82,6 +84,38 @@ def with_checks(verdict: Verdict, checks: list[RequirementCheck]) -> Verdict:
         verdict,
         checks=(*checks, *(check for check in verdict.checks if check.name in named)),
         not_judged=tuple(each for each in verdict.not_judged if each.name in named),
+    )
+
+
+def _with_own_frequency(found: Findings, own: Tuned) -> Findings:
+    """The case's own frequency is always solved, so it counts where it lies between the points."""
+    apart = found.survey.frequencies_hz / own.frequency_hz - 1
+    if not (found.worst and apart[0] < 0 < apart[-1] and np.abs(apart).min() > _SAME_FREQUENCY):
+        return found
+    search, worst = found.search, dict(found.worst)
+    offsets = np.radians(found.survey.offsets_deg)
+    measured, points = search.at(own, offsets, list(worst))
+    for metric, so_far in found.worst.items():
+        samples = highest_first([own], offsets, measured[metric][None])
+        point = search.confirmed(metric, points[metric], samples)
+        if badness(metric) * (point.value - so_far.value) > 0:
+            worst[metric] = point
+    return replace(found, worst=worst)
+
+
+def _gap_in_band(case: Case, frequencies_hz: Reals) -> str:
+    """Say why the survey's frequencies do not reach both ends of the case's band, if so."""
+    if not case.band:
+        return ""
+    ends = frequencies_hz[[0, -1]]
+    first, last = map(spell_hertz, ends)
+    if len(frequencies_hz) == 1:
+        return f"only {first} was solved, not the band"
+    if np.allclose(ends, [case.band.start, case.band.stop], rtol=_SAME_FREQUENCY):
+        return ""
+    return (
+        f"the files' patterns cover the band only from {first} to {last}; export its ends, or "
+        "widen it to the next frequencies that they hold"
     )
 
 
@@ -111,7 +145,8 @@ def _width_deg(found: Findings, point: Point) -> float:
     if (widths := found.survey.values.get(quantities.BEAMWIDTH.key)) is None:
         return 0.0
     apart = np.linalg.norm(found.survey.offsets_deg - np.degrees(point.offset), axis=1)
-    return widths[found.band.index(point.tuned), apart.argmin()]
+    row = np.abs(found.survey.frequencies_hz - point.tuned.frequency_hz).argmin()
+    return widths[row, apart.argmin()]
 
 
 def _remarks(metric: Metric, value: float) -> list[str]:

@@ -1,10 +1,10 @@
 """The side lobe, beamwidth, pointing and nulls of thousands of beams, a hundred times faster.
 
-It follows the definitions of `one_beam` for a beam with one peak, to a few hundredths of a
+It follows the definitions of `one_beam` for a beam with no flat top, to a few hundredths of a
 decibel. The search ranks beams by it, and leaves the last word on the worst to `one_beam`.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import cached_property
 
@@ -14,6 +14,7 @@ from fractalarray.case.design import Design
 from fractalarray.theory.array_factor import angles, polar_tangents, unit_vectors
 from fractalarray.theory.fields import Field, field_along
 from fractalarray.verdict.beam import RIVAL_DB
+from fractalarray.verdict.beam_profile import HALF_POWER
 from fractalarray.verdict.lobes import NO_LOBE, RIPPLE, Lobes, SearchGrid, highest_peaks
 from fractalarray.verdict.metrics import Metric
 from fractalarray.verdict.specification.excited import Excited, Tuned
@@ -64,8 +65,8 @@ class Screen:
         """Return the side lobe and the other `wanted` metrics, for about `batch` beams."""
         (aims,) = np.moveaxis(self.tuned.aims(excited.beams), 1, 0)
         levels = self._levels(excited)
-        main = self._climb(levels, self.grid.nearest(aims))
-        lobes_db, lobes = self._side_lobes(levels, main)
+        nearest = self._climb(levels, self.grid.nearest(aims))
+        lobes_db, lobes, main, rippled = self._side_lobes(levels, nearest)
         measured = {SIDE_LOBE: lobes_db}
         if any(metric.limit == "nulls" for metric in wanted):
             tops = self._summits(excited, self._toward(main))[1]
@@ -74,7 +75,7 @@ class Screen:
             strongest = np.where(lobes_db > RIVAL_DB, lobes, main)
             peaks, tops = self._summits(excited, self._toward(strongest))
             measured[POINTING] = pointing_errors_deg(self.symmetry, excited.beams, peaks)
-            measured[BEAMWIDTH] = self._widths_deg(excited, peaks, tops)
+            measured[BEAMWIDTH] = self._widths_deg(excited, peaks, tops, rippled=rippled)
         return measured
 
     def _on_grid(self, field: Field) -> Complexes:
@@ -114,20 +115,25 @@ class Screen:
                 return samples
             samples = uphill
 
-    def _side_lobes(self, levels: Reals, main: Indices) -> tuple[Reals, Indices]:
-        """Return the level and the sample of each beam's highest peak beside its `main` one."""
-        beams, others = np.arange(len(levels)), self._peaks(levels)
+    def _side_lobes(self, levels: Reals, main: Indices) -> tuple[Reals, Indices, Indices, bool]:
+        """Return the level and the sample of each beam's highest peak outside its `main` lobe.
+
+        Then come that lobe's highest sample, and whether any such lobe has several peaks.
+        """
+        beams, others, rippled = np.arange(len(levels)), self._peaks(levels), False
         top = np.zeros_like(levels)
         top[beams, main], others[beams, main] = levels[beams, main], 0
         # Only a high peak can be a ripple on the main lobe, and only that needs the lobe's outline.
         for beam in np.flatnonzero(others.max(axis=1) >= RIPPLE * levels[beams, main]):
             inside = Lobes(self.grid, levels[beam], main[beam : beam + 1]).main
+            rippled |= bool(others[beam, inside].any())
             top[beam], others[beam] = levels[beam] * inside, others[beam] * ~inside
         height = highest_peaks(self.grid, levels, top)[0].max(axis=1)
         heights, samples = highest_peaks(self.grid, levels, others)
         best = heights.argmax(axis=1)
         ratios = heights[beams, best] / np.maximum(height, 1e-30)
-        return np.where(ratios > NO_LOBE, levels_db(ratios), NO_LOBE_DB), samples[beams, best]
+        lobes_db = np.where(ratios > NO_LOBE, levels_db(ratios), NO_LOBE_DB)
+        return lobes_db, samples[beams, best], top.argmax(axis=1) if rippled else main, rippled
 
     def _peaks(self, levels: Reals) -> Reals:
         """Return the levels that no neighbour exceeds, and 0 elsewhere."""
@@ -174,18 +180,22 @@ class Screen:
             peaks = turned(peaks, (steps[:, None] @ tangents)[:, 0])
         return peaks, excited.levels(peaks[:, None])[beams, 0]
 
-    def _widths_deg(self, excited: Excited, peaks: Reals, tops: Reals) -> Reals:
-        """Return each beam's larger half-power width."""
+    def _widths_deg(self, excited: Excited, peaks: Reals, tops: Reals, *, rippled: bool) -> Reals:
+        """Return each beam's larger half-power width, between its outermost points if `rippled`."""
         tangents = self._tangents(peaks)
         bearings = np.concatenate([tangents, -tangents], axis=1)
 
         def excess(turns: Reals) -> Reals:
             toward = turned(peaks[:, None], turns[..., None] * bearings)
             levels = excited.levels(toward) * self.tuned.design.in_front(*angles(toward))
-            return levels / np.maximum(tops[:, None], 1e-300) - np.sqrt(0.5)
+            return levels / np.maximum(tops[:, None], 1e-300) - HALF_POWER
 
         inner, outer = np.zeros(bearings.shape[:2]), np.full(bearings.shape[:2], 2 * self.cell_rad)
-        above, below = np.full(inner.shape, 1 - np.sqrt(0.5)), excess(outer)
+        above = np.full(inner.shape, 1 - HALF_POWER)
+        if rippled:
+            inner, above = self._last_above_half(excess, inner, above)
+            outer = inner + self.cell_rad
+        below = excess(outer)
         while (short := (below > 0) & (outer < np.pi)).any():
             inner, above = np.where(short, [outer, below], [inner, above])
             outer = np.where(short, np.minimum(_MARCH * outer, np.pi), outer)
@@ -199,3 +209,17 @@ class Screen:
                 outer, below = np.where(found > 0, [outer, below], [turns, found])
         widths = np.degrees(turns.reshape(len(peaks), 2, -1).sum(axis=1).max(axis=1))
         return np.where(endless, NO_BEAMWIDTH_DEG, widths)
+
+    def _last_above_half(
+        self, excess: Callable[[Reals], Reals], turns: Reals, above: Reals
+    ) -> tuple[Reals, Reals]:
+        """Step along each bearing until the lobe ends. Return the last turns with an `excess`."""
+        inside = np.ones(turns.shape, bool)
+        for turn in np.arange(self.cell_rad, np.pi - self.cell_rad, self.cell_rad):
+            found = excess(np.full(turns.shape, turn))
+            inside &= found > RIPPLE - HALF_POWER
+            if not inside.any():
+                break
+            is_above = inside & (found > 0)
+            turns, above = np.where(is_above, turn, turns), np.where(is_above, found, above)
+        return turns, above

@@ -48,7 +48,7 @@ def _measured(verdict: Verdict) -> dict[Metric, float | None]:
         if theta is not None and phi is not None:
             pointing = angle_between_deg(unit_vectors(*np.radians([theta, phi])), design.beam)
     sizes = [size for each in widths if (size := found[each]) is not None]
-    width = max(sizes) if len(sizes) == len(widths) else None
+    width = max(sizes) if len(sizes) == len(widths) and not _may_be_cut_off(verdict) else None
     # If another lobe has become the beam, the side lobes were measured from that one.
     is_wanted = pointing is not None and width is not None and pointing < width
     return {
@@ -56,3 +56,10 @@ def _measured(verdict: Verdict) -> dict[Metric, float | None]:
         BEAMWIDTH: width,
         POINTING: pointing,
     }
+
+
+def _may_be_cut_off(verdict: Verdict) -> bool:
+    """Tell whether the file has only a part of the pattern, and ends above half power."""
+    levels = np.abs(verdict.cut.simulated)
+    is_part = verdict.metrics[metrics.SIDE_LOBE_RISE] is None
+    return is_part and bool(levels[[0, -1]].max() > levels.max() / np.sqrt(2))

@@ -91,6 +91,11 @@ def null_directions(case: Case) -> Reals:
     return unit_vectors(np.radians([null.theta_deg for null in nulls]), np.radians(phis))
 
 
+def beam_of(check: RequirementCheck) -> Reals:
+    """Return the unit vector of the beam at which a check is worst."""
+    return unit_vectors(*np.radians([check.theta_deg or 0, check.phi_deg or 0]))
+
+
 def aperture_check(case: Case, limit_m: float) -> RequirementCheck:
     return checked(APERTURE, _metres(case, case.design.aperture_wl), limit_m, (0.0, 0.0))
 

@@ -1,6 +1,6 @@
 """The worst value of each metric over a band and a scan: sample, close in, and confirm."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,9 +21,10 @@ from solver_adapters.constants import WAVENUMBER, Reals
 
 _FOLLOWED = 3  # of a metric's ripples at each frequency; the samples may misrank them
 _HALVINGS = 4  # which leave under 0.2 % of a ripple's height
-_MOST_CONFIRMED = 6
+_MOST_CONFIRMED, _MOST_SAMPLES = 6, 24  # that are measured exactly
 # How far the quick measure of a beam may read below the exact one.
 _SLACK = {SIDE_LOBE: 0.1, BEAMWIDTH: 0.002, POINTING: 0.002}
+_NOISE = 0.01  # in decibels or degrees
 MOST_SETTINGS = 4000  # of phase shifters, at each frequency
 Measure = Callable[[Reals, Collection[Metric]], Measured]  # of offsets, and at least these metrics
 
@@ -145,23 +146,49 @@ class Search:
             points[metric] = [replace(point, doubt=doubt) for point in points[metric]]
         return points
 
-    def confirmed(self, metric: Metric, points: Sequence[Point]) -> Point:
-        """Return the worst of the points, measured exactly if the quick measure found it."""
+    def confirmed(self, metric: Metric, points: Sequence[Point], samples: Iterable[Point]) -> Point:
+        """Return the worst of the points, measured exactly if the quick measure found it.
+
+        Where that measure read too high, it led the search astray. So the `samples`, which come
+        worst first, are measured too for as long as they are worse than what was found.
+        """
         sign = badness(metric)
         ranked = sorted(points, key=lambda point: -sign * point.value)
         if self.lobes != "quick" or metric not in _SLACK:
             return ranked[0]
-        exact: list[Point] = []
-        for point in ranked:
-            worst = max((each.value for each in exact), default=-np.inf)
-            slack = _SLACK[metric] * (1 if metric == SIDE_LOBE else abs(point.value))
-            if point.value + slack <= worst:
+        worst = self._exactly(metric, ranked[0])
+        # Past the most that are measured, the next point stays as it was found.
+        for count, point in enumerate(ranked[1 : _MOST_CONFIRMED + 1], 1):
+            if point.value + _slack(metric, point.value) <= worst.value:
                 break
-            if len(exact) == _MOST_CONFIRMED:  # the rest stay as they were found
-                return max([*exact, point], key=lambda each: each.value)
-            excited = point.tuned.excite(self.scan.beams(point.offset[None]))
-            exact.append(replace(point, value=float(measure_one(excited, self.nulls)[metric][0])))
-        return max(exact, key=lambda each: each.value)
+            worst = _worse(
+                worst, self._exactly(metric, point) if count < _MOST_CONFIRMED else point
+            )
+        for count, point in enumerate(samples):
+            if point.value <= worst.value + _slack(metric, worst.value) + _NOISE:
+                break
+            point = replace(point, doubt=worst.doubt)
+            worst = _worse(worst, self._exactly(metric, point) if count < _MOST_SAMPLES else point)
+        return worst
+
+    def _exactly(self, metric: Metric, point: Point) -> Point:
+        excited = point.tuned.excite(self.scan.beams(point.offset[None]))
+        return replace(point, value=float(measure_one(excited, self.nulls)[metric][0]))
+
+
+def highest_first(band: Sequence[Tuned], offsets: Reals, values: Reals) -> Iterator[Point]:
+    """Yield the samples of `values` (F, B) from the highest down."""
+    order = np.argsort(-values, axis=None, kind="stable")
+    for row, beam in zip(*np.unravel_index(order, values.shape), strict=True):
+        yield Point(band[row], offsets[beam], float(values[row, beam]))
+
+
+def _slack(metric: Metric, value: float) -> float:
+    return _SLACK[metric] * (1 if metric == SIDE_LOBE else abs(value))
+
+
+def _worse(first: Point, second: Point) -> Point:
+    return second if second.value > first.value else first
 
 
 def _jumps(tuned: Tuned, scan: ScanRange) -> Reals | None:

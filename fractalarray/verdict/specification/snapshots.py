@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fractalarray.theory.array_factor import unit_vectors
 from fractalarray.theory.fields import Field
 from fractalarray.verdict.specification.excited import Tuned
-from fractalarray.verdict.specification.requirements import RequirementCheck
+from fractalarray.verdict.specification.requirements import RequirementCheck, beam_of
 from fractalarray.verdict.specification.survey import Snapshots, Survey
 from solver_adapters.constants import Indices, Reals
 
@@ -39,11 +38,10 @@ def take_snapshots(
 
 def nearest_point(survey: Survey, check: RequirementCheck) -> tuple[int, int] | None:
     """Return the survey's frequency and beam that are nearest to a check's worst point."""
-    if check.frequency_hz is None or check.theta_deg is None or check.phi_deg is None:
+    if check.frequency_hz is None:
         return None
-    toward = unit_vectors(np.radians(check.theta_deg), np.radians(check.phi_deg))
     row = np.abs(survey.frequencies_hz - check.frequency_hz).argmin()
-    return int(row), int((survey.beams @ toward).argmax())
+    return int(row), int((survey.beams @ beam_of(check)).argmax())
 
 
 def _across_the_scan(survey: Survey) -> Indices:

@@ -7,7 +7,6 @@ import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.case.schema import Case
-from fractalarray.theory.fields import field_along
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.beam import BeamMeter, is_flat
 from fractalarray.verdict.grids import level_of
@@ -30,12 +29,11 @@ from fractalarray.verdict.specification.quantities import (
 )
 from fractalarray.verdict.specification.requirements import limits_of, null_directions
 from fractalarray.verdict.specification.scan_range import ScanRange
-from fractalarray.verdict.specification.searching import Point, Search
+from fractalarray.verdict.specification.searching import Point, Search, highest_first
 from fractalarray.verdict.specification.survey import Survey
-from solver_adapters.constants import Reals, squared
+from solver_adapters.constants import Reals
 from solver_adapters.errors import SolverFailedError
-from solver_adapters.health import check_power_balance, radiated_w
-from solver_adapters.radiation.quadrature import sphere_for
+from solver_adapters.health import check_power_balance
 from solver_adapters.solution import Solution
 
 # What each metric needs of a solution, as `Solution.lacks` names it.
@@ -104,7 +102,11 @@ def take_survey(
         np.array([each.solution.response.impedance_ohm for each in band]) if keeps else None,
     )
     confirmed = {
-        metric: search.confirmed(metric, [point for each in points for point in each[metric]])
+        metric: search.confirmed(
+            metric,
+            [point for each in points for point in each[metric]],
+            highest_first(band, offsets, np.array([row[metric] for row in rows])),
+        )
         for metric in limited
         if metric in known
     }
@@ -140,15 +142,11 @@ def _cut_dbi(own: Excited) -> Reals:
 
 def _check_balance(own: Excited) -> None:
     """A gain is only as good as the power balance at its own frequency."""
-    solution, model, frame = own.tuned.solution, own.tuned.scaled.model, own.tuned.design.cut_frame
+    solution = own.tuned.solution
     if solution.lacks or not solution.approximations:
         return
-    mean_power = 0.0
-    for band in sphere_for(model.span_wl(frame.axes), model.span_wl(frame.axes[:2])).bands(1):
-        field = field_along(own.field, *frame.outer(band.theta_rad[:, None], band.phi_rad))
-        mean_power += band.weights @ squared(field).sum(axis=(0, 1, 3)) / (4 * np.pi)
-    spent_w = radiated_w(model, mean_power) + own.ports.dissipated_w[0]
+    spent_w = own.radiated_w()[0] + own.ports.dissipated_w[0]
     try:
         check_power_balance(solution, float(spent_w / own.ports.accepted_w[0]))
     except SolverFailedError as error:
-        raise SolverFailedError(f"at {spell_hertz(model.frequency_hz)}, {error}") from None
+        raise SolverFailedError(f"at {spell_hertz(own.tuned.frequency_hz)}, {error}") from None
