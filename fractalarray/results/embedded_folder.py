@@ -17,7 +17,7 @@ from fractalarray.imported.listing import MOST_PORTS
 from fractalarray.patterns.limits import MAX_SAMPLES
 from fractalarray.text.writing import remove, write_text
 from fractalarray.theory.array_factor import unit_vectors
-from fractalarray.verdict.networks import network
+from fractalarray.verdict.networks import COMMON_OHM, network
 from solver_adapters.constants import WAVENUMBER, Complexes, Reals
 from solver_adapters.errors import InputError
 from solver_adapters.radiation.radiators import field_on_grid
@@ -28,7 +28,6 @@ _MOST_DIRECTIONS = 200_000
 _FEW_ROWS = 1_000_000
 _BLOCK_ROWS = 2_000_000
 _THETA_STEPS, _PHI_STEPS = 36, 24  # every grid has each 5° of θ and each 15° of φ
-_COMMON_OHM = 50.0
 _OURS = "fractalarray_files"
 
 
@@ -41,7 +40,7 @@ def write_embedded(case: Case, design: Design, solution: Solution, folder: Path)
     band = [by_hertz[hertz] for hertz in sorted(by_hertz)]
     rows, columns, notes = _grid(band)
     ohms = np.unique(case.feed.source_ohm)
-    reference = float(ohms[0].real) if len(ohms) == 1 and not ohms[0].imag else _COMMON_OHM
+    reference = float(ohms[0].real) if len(ohms) == 1 and not ohms[0].imag else COMMON_OHM
     ports, positions_m = design.model.ports, design.positions_wl * design.model.wavelength_m
     names, files = (
         [form.format(n + 1) for n in range(ports)] for form in ("Port{}", "port_{}.ffd")

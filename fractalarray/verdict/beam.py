@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from fractalarray.case.design import Design
-from fractalarray.theory.array_factor import angle_between_deg, angles, polar_tangents, unit_vectors
+from fractalarray.theory.array_factor import angles, polar_tangents, unit_vectors
+from fractalarray.theory.symmetry import Symmetry
 from fractalarray.verdict import metrics
 from fractalarray.verdict.beam_profile import Circle, Profile, ideal_profile, like_profile
 from fractalarray.verdict.checks import side_lobe_rise_db
@@ -15,6 +16,7 @@ from fractalarray.verdict.lobes import Level, Lobes, SearchGrid, main_lobe
 from solver_adapters.constants import Reals, decibels
 
 RIVAL_DB = 1.0  # a lobe must rise this far above the wanted one to take the name of beam from it
+TOO_FINE = "the array is so wide that its lobes are too many to search"
 _REFINED = 4
 _NEAR_POLE = 0.02
 
@@ -214,11 +216,8 @@ class BeamMeter:
         return values
 
     def pointing_error_deg(self, simulated: Beam) -> float:
-        """Return the true angle between the beams; for a line, between their cones."""
-        both = np.array([self.ideal.direction, simulated.direction])
-        if self.is_line:
-            return float(np.degrees(np.ptp(self.design.symmetry.frame.inner(both)[0])))
-        return angle_between_deg(*both)
+        beams = self.ideal.direction, simulated.direction
+        return float(pointing_errors_deg(self.design.symmetry, *beams))
 
     def _values(self, beam: Beam) -> metrics.Values:
         frame = self.design.cut_frame
@@ -258,6 +257,14 @@ def absences(values: metrics.Values) -> dict[metrics.Metric, str]:
 
 def is_flat(beam: Beam) -> bool:
     return any(profile.flat for profile in beam.profiles if profile)
+
+
+def pointing_errors_deg(symmetry: Symmetry, beams: Reals, peaks: Reals) -> Reals:
+    """Return the angles from `beams` to `peaks` (..., 3); for a line, between their cones."""
+    if symmetry.kind == "line":
+        return np.degrees(np.abs(symmetry.frame.inner(peaks)[0] - symmetry.frame.inner(beams)[0]))
+    apart = np.linalg.norm(np.cross(peaks, beams), axis=-1)
+    return np.degrees(np.arctan2(apart, (peaks * beams).sum(axis=-1)))
 
 
 def _moved(origin: Reals, tangents: Reals, offsets: list[float]) -> Reals:

@@ -102,12 +102,12 @@ def ideal_profile(circle: Circle, seeds: Reals) -> Profile | None:
         circle.crossing(above[0], above[0] - 1, half),
         circle.crossing(above[-1], above[-1] + 1, half),
     )
-    crest = circle.angles[above][circle.level[above] >= _TIE * top]
+    near_top = circle.angles[above][circle.level[above] >= _TIE * top]
     flat = len(seeds) > 1 or (
         # Past a mirror, the twin of a peak is its own image.
         not ((circle.mirrors > edges[0]) & (circle.mirrors < edges[1])).any()
         and (
-            np.ptp(np.append(crest, peak)) > _FLAT_SHARE * (edges[1] - edges[0])
+            np.ptp(np.append(near_top, peak)) > _FLAT_SHARE * (edges[1] - edges[0])
             or (heights >= _TWIN * top).sum() > 1
         )
     )

@@ -27,7 +27,7 @@ def ideal_notes(design: Design, solver: str) -> list[str]:
         ) > _AVERTED_DB:
             notes.append(
                 f"the lone element is {down_db:.0f} dB weaker toward the beam than toward "
-                f"{_spelt(toward)}; check [beam], element.forward and element.orientation"
+                f"{spelt_direction(toward)}; check [beam], element.forward and element.orientation"
             )
     if design.model.plate_wl is not None:
         notes.append(
@@ -44,16 +44,17 @@ def ideal_notes(design: Design, solver: str) -> list[str]:
 def beam_notes(design: Design, cut: Samples) -> list[str]:
     """Say where directivity is judged, if not at [beam] or not where the weights point."""
     if len(design.aims) > 1:
-        twins = " and ".join(map(_spelt, design.aims))
+        twins = " and ".join(map(spelt_direction, design.aims))
         return [f"this is a difference pattern, so directivity is judged at its peaks: {twins}"]
     if design.points_at_aims(*angles(cut.directions)):
         return []
+    strongest, beam = cut.directions[np.abs(cut.ideal).argmax()], design.beam
     return [
-        f"the weights point at {_spelt(cut.directions[np.abs(cut.ideal).argmax()])}, but "
-        f"directivity is judged toward {_spelt(design.beam)}; set beam.theta_deg and beam.phi_deg"
+        f"the weights point at {spelt_direction(strongest)}, but directivity is judged toward "
+        f"{spelt_direction(beam)}; set beam.theta_deg and beam.phi_deg"
     ]
 
 
-def _spelt(direction: Reals) -> str:
+def spelt_direction(direction: Reals) -> str:
     theta, phi = np.degrees(angles(direction))
     return f"θ = {theta:.1f}°, φ = {phi:z.1f}°"

@@ -14,6 +14,7 @@ from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.samples import Samples
 from solver_adapters.constants import FREE_SPACE_OHM, Complexes, Reals, levels_db, squared
 
+PER_WATT = FREE_SPACE_OHM / (2 * np.pi)  # the mean of |r·E|² when one watt is radiated
 _NULL = 1e-6
 
 
@@ -59,10 +60,9 @@ def measure(design: Design, seen: Observation) -> tuple[Values, Any]:
     if seen.factor is not None:
         values[metrics.ISOTROPIC] = isotropic_dbi(design, seen.beam, seen.factor)
     if ports := seen.ports:
-        per_watt = FREE_SPACE_OHM / (2 * np.pi)  # the mean of |r·E|² when one watt is radiated
-        values[metrics.GAIN] = directivity_dbi(strength, per_watt * ports.accepted_w)
-        values[metrics.REALISED_GAIN] = directivity_dbi(strength, per_watt * ports.available_w)
-        values[metrics.POWER_BALANCE] = mean_power / (per_watt * ports.accepted_w)
+        values[metrics.GAIN] = directivity_dbi(strength, PER_WATT * ports.accepted_w)
+        values[metrics.REALISED_GAIN] = directivity_dbi(strength, PER_WATT * ports.available_w)
+        values[metrics.POWER_BALANCE] = mean_power / (PER_WATT * ports.accepted_w)
         values[metrics.EFFICIENCY] = 1 - ports.dissipated_w / ports.accepted_w
         values[metrics.REFLECTION] = levels_db(np.nanmax(np.abs(ports.active()[1]), axis=-1))
     return values, scale

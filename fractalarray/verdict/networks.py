@@ -12,7 +12,7 @@ from solver_adapters.constants import Complexes, Reals
 from solver_adapters.errors import InputError
 from solver_adapters.solution import Solution
 
-_COMMON_OHM = 50.0
+COMMON_OHM = 50.0
 _ENTRY_BYTES = 38
 _MOST_UNASKED_ENTRIES = 2e6
 _MOST_PORTS = 4096
@@ -96,8 +96,8 @@ def write_touchstone(path: Path, ports: Any, identities: Sequence[Mapping[str, A
     """
     comments = [_comment(port, **each) for port, each in enumerate(identities, 1)]
     if (ports.z0 != ports.z0[0, 0].real).any():
-        ports.renormalize(_COMMON_OHM)
-        comments.append(f" Referred to {_COMMON_OHM:g} ohm, and not to the impedances of the feed")
+        ports.renormalize(COMMON_OHM)
+        comments.append(f" Referred to {COMMON_OHM:g} ohm, and not to the impedances of the feed")
     with path.open("w", encoding="ascii") as file:
         file.writelines(f"!{comment}\n" for comment in comments)
         file.write(f"# Hz S RI R {float(ports.z0[0, 0].real)!r}\n")

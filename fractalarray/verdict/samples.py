@@ -61,9 +61,8 @@ def condensed(bands: Iterable[Samples]) -> Samples:
 
 
 def _square_root(gram: np.ndarray) -> Complexes:
-    sizes = np.sqrt(np.diag(gram).real)[
-        :, None
-    ]  # the ideal and the simulated scale may be far apart
+    # The ideal and the simulated scale may be far apart.
+    sizes = np.sqrt(np.diag(gram).real)[:, None]
     sizes[sizes == 0] = 1
     values, vectors = np.linalg.eigh(gram / sizes / sizes.T)
     return sizes * vectors * np.sqrt(np.maximum(values, 0))

@@ -12,7 +12,7 @@ from fractalarray.theory.array_factor import angles
 from fractalarray.verdict import metrics
 from fractalarray.verdict.audited import lacking, without_lacking
 from fractalarray.verdict.back import back_metrics
-from fractalarray.verdict.beam import BeamMeter, absences
+from fractalarray.verdict.beam import TOO_FINE, BeamMeter, absences
 from fractalarray.verdict.checks import Evidence, judge
 from fractalarray.verdict.design_notes import beam_notes, ideal_notes
 from fractalarray.verdict.error_bars import error_bars
@@ -45,7 +45,6 @@ from solver_adapters.solution import Solution
 
 _FROM_SEARCH = metrics.POINTING, metrics.WIDTH_ACROSS, metrics.SIDE_LOBE, metrics.SIDE_LOBE_RISE
 _OWN_IDEAL = "a lone element of this kind is its own ideal"
-_TOO_FINE = "the array is so wide that its lobes are too many to search"
 
 
 def judge_solution(
@@ -88,7 +87,7 @@ def judge_solution(
         del values[metrics.RECIPROCITY], values[metrics.PASSIVITY]
     evidence = Evidence(unmeasured=absences(values) | lacking(solution))
     if not meter.everywhere:
-        evidence.unmeasured |= {row: _TOO_FINE for row in _FROM_SEARCH if row not in values}
+        evidence.unmeasured |= {row: TOO_FINE for row in _FROM_SEARCH if row not in values}
     if design.lone and is_alone(design.model):
         evidence.unmeasured |= dict.fromkeys(metrics.TABLE, _OWN_IDEAL)
     if errors:

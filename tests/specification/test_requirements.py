@@ -8,6 +8,7 @@ import pytest
 from antennas import ONE, antenna
 
 import fractalarray as fa
+from fractalarray.verdict.specification.scan_range import ScanRange
 from solver_adapters.constants import FREE_SPACE_OHM
 
 BAND = {"start": "0.9 GHz", "stop": "1.1 GHz", "points": 3}
@@ -306,3 +307,9 @@ def test_too_much_work_is_refused_before_a_solver_starts():
     with pytest.raises(fa.InputError, match=r"1,001 frequencies times .* Lower band\.points"):
         fa.run(case, solver="nec2", progress=lambda label, done, total: started.append(total))
     assert not any(started)
+
+
+def test_a_beam_straight_behind_broadside_is_not_judged_at_broadside():
+    scan = ScanRange(np.array([0, 0, -1.0]), np.eye(3)[:2], 0.0, 0.1)
+    behind = np.array([0, 0, 1.0])
+    assert scan.beams(scan.offset_of(behind)) == pytest.approx(behind)

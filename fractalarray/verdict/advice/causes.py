@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from fractalarray.case.design import Design
-from fractalarray.theory.array_factor import angles
 from fractalarray.verdict import metrics
 from fractalarray.verdict.advice.forecast import Forecast
 from fractalarray.verdict.advice.ideal_points import IdealPoint
+from fractalarray.verdict.design_notes import spelt_direction
 from fractalarray.verdict.measuring import current_errors
 from fractalarray.verdict.metrics import Metric
 from fractalarray.verdict.ports import Ports
@@ -25,7 +25,7 @@ from fractalarray.verdict.specification.quantities import (
     vswr,
 )
 from fractalarray.verdict.specification.requirements import RequirementCheck, beam_of
-from solver_adapters.constants import Complexes, Reals, decibels
+from solver_adapters.constants import Complexes, decibels
 
 DESIGN, SQUINT, SHIFTERS = "the design", "beam squint", "the phase shifters' steps"
 COUPLING, ELEMENTS = "mutual coupling", "the embedded element patterns"
@@ -36,11 +36,6 @@ MISMATCH = "mismatch"
 def amount(metric: Metric, value: float, sign: str = "") -> str:
     unit = metric.unit.removesuffix("i") if sign else metric.unit
     return f"{value:{sign}z.{metric.digits}f}{' ' * (unit not in ('', '°'))}{unit}"
-
-
-def spelt_direction(direction: Reals) -> str:
-    theta, phi = np.degrees(angles(direction))
-    return f"θ = {theta:.1f}°, φ = {phi:z.1f}°"
 
 
 def neighbour_words(ports: Ports, currents_a: Complexes, port: int, design: Design) -> str:

@@ -1,4 +1,4 @@
-"""The edits that may mend a failed requirement. Each ladder has the mildest edit first."""
+"""The edits that may fix a failed requirement. Each ladder has the mildest edit first."""
 
 from collections.abc import Callable, Iterable, Iterator
 

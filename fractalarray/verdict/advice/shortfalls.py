@@ -6,13 +6,14 @@ from functools import partial
 from fractalarray.case.schema import Case
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.advice import remedies
-from fractalarray.verdict.advice.causes import amount, spelt_direction
+from fractalarray.verdict.advice.causes import amount
 from fractalarray.verdict.advice.edits import fitted
 from fractalarray.verdict.advice.grating import grating_factor, grating_words
 from fractalarray.verdict.advice.ideal_points import IdealPoint, Values, corners
 from fractalarray.verdict.advice.record import Advice
 from fractalarray.verdict.advice.requirements import search_words
 from fractalarray.verdict.advice.steps import choose, guards, with_room
+from fractalarray.verdict.design_notes import spelt_direction
 from fractalarray.verdict.metrics import Metric
 from fractalarray.verdict.specification.limits import check_survey
 from fractalarray.verdict.specification.quantities import (

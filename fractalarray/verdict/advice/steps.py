@@ -1,4 +1,4 @@
-"""Choose the next step for a failed requirement: the mildest edit that is foretold to mend it."""
+"""Choose the next step for a failed requirement: the mildest edit that is foretold to fix it."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass

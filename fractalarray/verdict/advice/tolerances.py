@@ -34,6 +34,8 @@ def advise_on_tolerances(
     """A verdict on a pattern file has no solution."""
     if not (solution and verdict.ports):
         step = f"`fractalarray run {verdict.case.name}` shows how much of that coupling explains."
+        if solution:  # it was run, but its patterns have no S-parameters
+            step = "Judge by [requirements] in place of the ideal."
         yield from (Advice(check.name, _departure(verdict), step) for check in checks)
         return
     sizes = {

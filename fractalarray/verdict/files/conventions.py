@@ -77,7 +77,7 @@ class View:
         return max(rms_db, over_sphere([samples.weighted(self.weights)], scale, self.peak).rms_db)
 
     def magnitude_error_db(self) -> float:
-        """Return the error that no change of phase can mend."""
+        """Return the error that no change of phase can fix."""
         field, ideal = (np.abs(part) + 0j for part in (self.samples.co, self.samples.ideal))
         return self.error_db(replace(self.samples, co=field, ideal=ideal))
 

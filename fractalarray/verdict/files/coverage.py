@@ -21,7 +21,7 @@ _ASSUMED_PLANE = "The file has no φ"
 def check_can_fail(view: View, limit_db: float, has_phase: bool, notes: list[str]) -> None:
     """Refuse samples so few, or so placed, that a wrong array would pass on them."""
     design, chosen = view.design, view.chosen
-    mend = (
+    fix = (
         f"Export the plane through the array's axis and its beam in steps of {_cut_step(view):g}°, "
         "and give `array_axis` and `dipole_axis` if the array does not lie as in the case"
     )
@@ -29,7 +29,7 @@ def check_can_fail(view: View, limit_db: float, has_phase: bool, notes: list[str
         what = "angles from the array's axis" if design.is_linear else "directions"
         raise InputError(
             f"a verdict needs samples at {FEWEST_DIRECTIONS} different {what}, and the file has "
-            f"{chosen.distinct}. {mend}"
+            f"{chosen.distinct}. {fix}"
         )
     if len(design.weights) == 1:
         return
@@ -46,7 +46,7 @@ def check_can_fail(view: View, limit_db: float, has_phase: bool, notes: list[str
         > limit_db
     ):
         raise InputError(
-            f"the samples show so little of the pattern that a lone element would pass. {mend}"
+            f"the samples show so little of the pattern that a lone element would pass. {fix}"
         )
     notes.append(
         f"a lone element would pass at {limit_db:g} dB rms; lower tolerances.pattern_rms_db"

@@ -62,12 +62,10 @@ def gives_directivity(
 ) -> bool:
     """Tell whether the samples integrate the power. If not, a note says what is needed."""
     steps = needed_steps_deg(design, frame @ pattern.grid.axes.T)
-    mend = (
-        f"export the whole sphere in steps of {steps[0]:g}° in θ and {steps[1]:g}° in φ, or finer"
-    )
+    fix = f"export the whole sphere in steps of {steps[0]:g}° in θ and {steps[1]:g}° in φ, or finer"
     if (shares := radiating_shares(grid, samples, design)) is None:
         lacking = _LACKS.get(grid.coverage, "a grid with no samples along the ground")
-        remarks.refuse_directivity(f"no directivity from {lacking}; {mend}")
+        remarks.refuse_directivity(f"no directivity from {lacking}; {fix}")
         return False
     if not pattern.all_polarisations:
         remarks.refuse_directivity(
@@ -81,7 +79,7 @@ def gives_directivity(
     if error_db > QUADRATURE_DB:
         remarks.refuse_directivity(
             f"no directivity: steps of {found[0]:g}° in θ and {found[1]:g}° in φ are too coarse "
-            f"for this array, and miss a known power by {error_db:.2g} dB; {mend}"
+            f"for this array, and miss a known power by {error_db:.2g} dB; {fix}"
         )
         return False
     remarks.approximate(

@@ -1,4 +1,4 @@
-"""The simplest slip of convention that accounts for a failed pattern, in figures and in words."""
+"""The simplest slip of convention that accounts for a failed pattern, in JSON and in words."""
 
 from typing import Any
 
@@ -35,15 +35,15 @@ def explain(
         if suspect.frame is not frame:
             view = view_of(pattern, stated.design, suspect.frame, solid_angles, stated.peak)
         left_db = view.error_db(suspect.undone(view.samples))
-        figure = _figure(suspect, view, left_db, origin_wl(pattern, view.design))
-        words = " and ".join(_words(suspect, view, figure))
+        explanation = _as_json(suspect, view, left_db, origin_wl(pattern, view.design))
+        words = " and ".join(_words(suspect, view, explanation))
         if left_db <= min(limit_db, error_db - TELLING_DB):
             notes.append(
                 f"the mismatch is explained if {words}: the rms error would be {left_db:.1f} dB, "
                 f"not {error_db:.1f} dB. The verdict is on the file as it stands"
             )
             notes += _lookalikes(suspect, view, pattern.has_phase)
-            return figure
+            return explanation
         if left_db <= error_db - _PARTLY_DB:
             notes.append(
                 f"if {words}, the rms error would be {left_db:.1f} dB, not {error_db:.1f} dB. "
@@ -60,7 +60,7 @@ def explain(
     return None
 
 
-def _figure(suspect: Suspect, view: View, left_db: float, expected_wl: Reals) -> dict[str, Any]:
+def _as_json(suspect: Suspect, view: View, left_db: float, expected_wl: Reals) -> dict[str, Any]:
     shift_m = None
     if suspect.shift_wl is not None:
         metres = (expected_wl + suspect.shift_wl) @ suspect.frame * view.design.model.wavelength_m
@@ -76,12 +76,12 @@ def _figure(suspect: Suspect, view: View, left_db: float, expected_wl: Reals) ->
     }
 
 
-def _words(suspect: Suspect, view: View, figure: dict[str, Any]) -> list[str]:
+def _words(suspect: Suspect, view: View, explanation: dict[str, Any]) -> list[str]:
     words = []
     if suspect.turned:
         words.append(
-            f"the array lies along other axes (`array_axis` {figure['array_axis']} "
-            f"`dipole_axis` {figure['dipole_axis']})"
+            f"the array lies along other axes (`array_axis` {explanation['array_axis']} "
+            f"`dipole_axis` {explanation['dipole_axis']})"
         )
     if suspect.mirrors:
         names = " and ".join(axis_name(np.abs(suspect.frame[axis])) for axis in suspect.mirrors)
@@ -93,7 +93,7 @@ def _words(suspect: Suspect, view: View, figure: dict[str, Any]) -> list[str]:
         decimals = max(0, 3 - int(np.floor(np.log10(wavelength_m))))
         parts = ", ".join(
             f"{name} not seen" if part is None else f"{name} = {round(part, decimals) + 0.0:g} m"
-            for name, part in zip("xyz", figure["shift_m"], strict=True)
+            for name, part in zip("xyz", explanation["shift_m"], strict=True)
         )
         words.append(
             f"the phase centre is shifted by {np.linalg.norm(suspect.shift_wl):.3f} λ, with the "

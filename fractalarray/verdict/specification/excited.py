@@ -10,10 +10,10 @@ from fractalarray.case.tables import Feed
 from fractalarray.theory.array_factor import angles
 from fractalarray.theory.fields import Field, field_along
 from fractalarray.verdict.grids import sphere_about
-from fractalarray.verdict.measuring import directivity_dbi
+from fractalarray.verdict.measuring import PER_WATT, directivity_dbi
 from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.specification.quantities import EFFICIENCY, GAIN, VSWR, Measured
-from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, Complexes, Reals, squared
+from solver_adapters.constants import WAVENUMBER, Complexes, Reals, squared
 from solver_adapters.health import radiated_w
 from solver_adapters.radiation.radiators import Radiators, field_toward
 from solver_adapters.solution import Solution
@@ -105,8 +105,7 @@ class Excited:
 
     def gain_dbi(self, levels: Reals) -> Reals:
         """Return the realised gain of each beam's levels (B, K)."""
-        available_w = self.ports.available_w[:, None]
-        return directivity_dbi(levels**2, FREE_SPACE_OHM / (2 * np.pi) * available_w)
+        return directivity_dbi(levels**2, PER_WATT * self.ports.available_w[:, None])
 
     def powers(self) -> Measured:
         """Return the realised gain toward each beam, the worst reflection and the efficiency."""

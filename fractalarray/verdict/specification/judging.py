@@ -9,6 +9,7 @@ import numpy as np
 from fractalarray.case.from_files import has_files
 from fractalarray.case.schema import Case
 from fractalarray.units import spell_hertz
+from fractalarray.verdict.beam import TOO_FINE
 from fractalarray.verdict.estimates import ErrorEstimate, Uncertainty, combined_db, estimate_errors
 from fractalarray.verdict.metrics import TABLE, Metric
 from fractalarray.verdict.record import Verdict
@@ -31,7 +32,6 @@ from fractalarray.verdict.specification.surveying import NEEDS, Findings, take_s
 from solver_adapters.constants import Reals
 from solver_adapters.solution import Solution
 
-_TOO_FINE = "the array is so wide that its lobes are too many to search"
 _FEWEST_FOR_A_CURVE = 5
 _SAME_FREQUENCY = 1e-4  # files round theirs
 Errors = Callable[[Tuned, tuple[float, ...]], tuple[tuple[ErrorEstimate, ...], Uncertainty | None]]
@@ -62,7 +62,7 @@ def judge_specification(
         if metric == APERTURE:
             checks.append(aperture_check(case, limit))
         elif metric not in found.worst:
-            reason = solution.lacks.get(NEEDS.get(metric, ""), _TOO_FINE)
+            reason = solution.lacks.get(NEEDS.get(metric, ""), TOO_FINE)
             checks.append(unsupported(metric, limit, reason))
         else:
             check = _check(metric, limit, found, errors)

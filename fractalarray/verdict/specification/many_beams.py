@@ -13,12 +13,12 @@ import numpy as np
 from fractalarray.case.design import Design
 from fractalarray.theory.array_factor import angles, polar_tangents, unit_vectors
 from fractalarray.theory.fields import Field, field_along
-from fractalarray.verdict.beam import RIVAL_DB
+from fractalarray.verdict.beam import RIVAL_DB, pointing_errors_deg
 from fractalarray.verdict.beam_profile import HALF_POWER
 from fractalarray.verdict.lobes import NO_LOBE, RIPPLE, Lobes, SearchGrid, highest_peaks
 from fractalarray.verdict.metrics import Metric
 from fractalarray.verdict.specification.excited import Excited, Tuned
-from fractalarray.verdict.specification.one_beam import null_levels, pointing_errors_deg
+from fractalarray.verdict.specification.one_beam import null_levels
 from fractalarray.verdict.specification.posed import posed
 from fractalarray.verdict.specification.quantities import (
     BEAMWIDTH,

@@ -8,8 +8,7 @@ import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.theory.array_factor import angles, unit_vectors
-from fractalarray.theory.symmetry import Symmetry
-from fractalarray.verdict.beam import RIVAL_DB, Beam, BeamMeter
+from fractalarray.verdict.beam import RIVAL_DB, Beam, BeamMeter, pointing_errors_deg
 from fractalarray.verdict.grids import level_in_front
 from fractalarray.verdict.lobes import Level
 from fractalarray.verdict.metrics import Metric
@@ -81,14 +80,6 @@ class Pattern:
 def measure_one(excited: Excited, nulls: Reals) -> Measured:
     found = Pattern.of(excited).measure(nulls)
     return {metric: np.array([value]) for metric, value in found.items()}
-
-
-def pointing_errors_deg(symmetry: Symmetry, beams: Reals, peaks: Reals) -> Reals:
-    """Return the angles from `beams` to `peaks` (..., 3); for a line, between their cones."""
-    if symmetry.kind == "line":
-        return np.degrees(np.abs(symmetry.frame.inner(peaks)[0] - symmetry.frame.inner(beams)[0]))
-    apart = np.linalg.norm(np.cross(peaks, beams), axis=-1)
-    return np.degrees(np.arctan2(apart, (peaks * beams).sum(axis=-1)))
 
 
 def null_levels(excited: Excited, nulls: Reals, tops: Reals) -> Measured:

@@ -4,6 +4,7 @@ import numpy as np
 
 from fractalarray.theory.array_factor import angle_between_deg, unit_vectors
 from fractalarray.verdict import metrics
+from fractalarray.verdict.beam_profile import HALF_POWER
 from fractalarray.verdict.metrics import Metric
 from fractalarray.verdict.record import Verdict
 from fractalarray.verdict.specification.judging import with_checks
@@ -62,4 +63,4 @@ def _may_be_cut_off(verdict: Verdict) -> bool:
     """Tell whether the file has only a part of the pattern, and ends above half power."""
     levels = np.abs(verdict.cut.simulated)
     is_part = verdict.metrics[metrics.SIDE_LOBE_RISE] is None
-    return is_part and bool(levels[[0, -1]].max() > levels.max() / np.sqrt(2))
+    return is_part and bool(levels[[0, -1]].max() > HALF_POWER * levels.max())

@@ -81,7 +81,8 @@ class ScanRange:
     def offset_of(self, beam: Reals) -> Reals:
         across = self.tangents @ beam
         size = np.linalg.norm(across)
-        return across * np.arctan2(size, beam @ self.broadside) / (size or 1)
+        bearing = across / size if size else np.eye(len(across))[0]  # any leads straight behind
+        return bearing * np.arctan2(size, beam @ self.broadside)
 
     def inside(self, offsets: Reals) -> Reals:
         """Return the offsets, with those beyond the rim drawn in to it."""
