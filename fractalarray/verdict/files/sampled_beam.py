@@ -47,7 +47,9 @@ def measured_beam(
         unseen = (*_LOBES, metrics.SIDE_LOBE_BAR)
         values = {metric: value for metric, value in values.items() if metric not in unseen}
     step = round_step(_widest_step_deg(design.model.extent_wl) / 2)
-    needed = "the case's cut from end to end" if meter.is_line else "the sphere or its front half"
+    needed = "the case's cut from end to end"
+    if not meter.is_line:
+        needed = "the sphere or a half that faces the array"
     for metric in (metrics.POINTING, *_WIDTHS[: 2 - meter.is_line], _LOBES[0], _LOBES[-1]):
         if metric not in values:
             remarks.evidence.unmeasured[metric] = (
