@@ -11,7 +11,7 @@ from fractalarray.regression.differences import Difference, diff
 from fractalarray.results.hdf5 import load_result, write_result
 from fractalarray.results.result import Result
 from solver_adapters.adapter import Adapter, Settings
-from solver_adapters.coupling.choice import AUTO, DIRECT
+from solver_adapters.coupling.choice import AUTO, DIRECT, obstacle
 from solver_adapters.errors import InputError
 
 if TYPE_CHECKING:
@@ -61,6 +61,7 @@ class Baseline:
     stored: Result | None
     newest_revision: int
     update: bool
+    keeps_coupling: bool
 
     @classmethod
     def find(
@@ -79,16 +80,18 @@ class Baseline:
                 f"{path} is part of the installed package; give `baselines` a folder of your own"
             )
         try:
-            return cls(path, load_result(path) if path.exists() else None, adapter.revision, update)
+            stored = load_result(path) if path.exists() else None
         except InputError as error:
             raise InputError(f"{error}. To start a new baseline, delete it and update") from None
+        keeps_coupling = stored is not None and _coupling_serves(stored, case, adapter)
+        return cls(path, stored, adapter.revision, update, keeps_coupling)
 
     @property
     def settings(self) -> Settings:
         """What holds a new solve to the baseline's rules, unless it is to move on from them."""
         if self.update or not self.stored:
             return {}
-        held = {"coupling": self.stored.settings.get("coupling", DIRECT)}
+        held = {"coupling": _coupling_of(self.stored)} if self.keeps_coupling else {}
         if self.stored.revision == self.newest_revision:
             return held
         return held | {"revision": self.stored.revision}
@@ -108,3 +111,15 @@ class Baseline:
         if self.update:
             write_result(result, self.path, compact=True)
         return Regression(result, self.path, difference, self.update, notes)
+
+
+def _coupling_of(result: Result) -> str:
+    return str(result.settings.get("coupling", DIRECT))
+
+
+def _coupling_serves(stored: Result, case: Case, adapter: Adapter | NoSolver) -> bool:
+    """An edit may have made the array too large for a direct solve, or unfit for a modal one."""
+    model = case.design.model
+    if _coupling_of(stored) == DIRECT or isinstance(adapter, NoSolver):
+        return model.ports <= stored.design.model.ports
+    return not obstacle(adapter, model, case.solver.settings())

@@ -306,3 +306,19 @@ def test_regress_keeps_the_coupling_of_its_baseline(nec2, tmp_path, stored, aske
     assert held.passed
     assert held.result.settings["coupling"] == stored
     assert any("as the baseline was" in note for note in held.notes) == (asked == "modal")
+
+
+@pytest.mark.parametrize(
+    ("stored", "asked", "edit"),
+    [
+        ("modal", "direct", {"ground": {"margin": 0.05}}),
+        ("direct", "modal", {"array": {"count": 3}}),
+    ],
+)
+def test_regress_leaves_a_coupling_that_an_edit_has_outgrown(nec2, tmp_path, stored, asked, edit):
+    case = case_of(2, 1, 0.2, solver={"coupling": stored})
+    options = {"solver": "nec2", "baselines": tmp_path}
+    fractalarray.regress(case, update=True, **options)
+    held = fractalarray.regress(case.edit(solver={"coupling": asked}, **edit), **options)
+    assert not held.passed
+    assert held.result.settings["coupling"] == asked
