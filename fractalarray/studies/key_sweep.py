@@ -12,7 +12,7 @@ import numpy as np
 from fractalarray.case.schema import Case
 from fractalarray.results.result import Result
 from fractalarray.results.stored_model import fingerprint
-from fractalarray.studies.varying import Axis, spell_point, varied
+from fractalarray.studies.varying import Axis, idle_notes, spell_point, varied
 from fractalarray.text.writing import write_csv
 from fractalarray.verdict import metrics
 from fractalarray.verdict.audited import audit_notes
@@ -135,7 +135,7 @@ def sweep_keys(case: Case, axes: Sequence[Axis], solver: CaseSolver) -> KeySweep
         | (each if isinstance(each := outcomes[n], dict) else {"passed": False, "error": str(each)})
         for n, values in enumerate(points)
     )
-    told = [*_some(told, "empty rows"), *_some(list(notes), "notes")]
+    told = [*idle_notes(case, axes), *_some(told, "empty rows"), *_some(list(notes), "notes")]
     return KeySweep(case, tuple(axes), tuple(rows), name, len(by_metal), tuple(told))
 
 

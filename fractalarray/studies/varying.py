@@ -16,6 +16,7 @@ from solver_adapters.errors import InputError
 Varied = Mapping[str, Any] | Iterable[str] | str
 _SPELT = {each.lower(): each for each in ("Hz", "kHz", "MHz", "GHz", "THz", "dB", "dBi")}
 _NO_TABLES = "frequency", "name", "self"  # `Case.edit` takes these for something else
+_BY_ROW = {"element.length": "lengths", "element.radius": "radii"}
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,15 @@ def varied(case: Case, axes: Sequence[Axis], values: Sequence[float]) -> Case:
             {**changes.get(table, {}), key: axis.written(value)} if key else axis.written(value)
         )
     return case.edit(**changes)
+
+
+def idle_notes(case: Case, axes: Sequence[Axis]) -> list[str]:
+    """Name the keys that an element table overrides."""
+    return [
+        f"{axis.key} changes nothing, as the array's table gives its own {own}; take those out"
+        for axis in axes
+        if (own := _BY_ROW.get(axis.key)) and getattr(case.array, own, None)
+    ]
 
 
 def spell_point(axes: Sequence[Axis], values: Sequence[float]) -> str:

@@ -256,3 +256,12 @@ def test_a_search_of_another_key_does_not_take_the_first_ones_cached_margins():
 def test_a_range_too_small_for_any_design_is_refused():
     with pytest.raises(fa.InputError, match="could be judged"):
         fa.optimise(dipole(), {"element.length": (0, 1e-320)})
+
+
+def test_a_key_that_the_table_overrides_is_said_to_change_nothing():
+    case = dipole(array={"kind": "table", "rows": [[0, 0, 0, 1]], "lengths": [0.46]})
+    vary = LENGTH | {"element.radius": (0.002, 0.004)}
+    swept = fa.sweep(case, vary={key: ends[0] for key, ends in vary.items()})
+    for found in swept, fa.optimise(case, vary, budget=10):
+        idle = [note.split()[0] for note in found.notes if "changes nothing" in note]
+        assert idle == ["element.length"]

@@ -202,3 +202,10 @@ def test_what_has_no_weights_is_refused_before_any_solve(array, margin_db, messa
     case = fa.make_case(frequency=1e9, array=array, requirements={"max_side_lobe_db": -20})
     with pytest.raises(fa.InputError, match=message):
         fa.weights(case, margin_db=margin_db, solver="no such solver")
+
+
+def test_the_notes_promise_no_ports_and_no_verdict_where_there_are_none(uncoupled):
+    found = fa.weights(line(3, element=uncoupled))
+    assert not (found.result.checks or found.result.ports)
+    assert found.notes[0].endswith("so these weights give the most gain")
+    assert not any("ports.csv" in note for note in found.notes)

@@ -13,7 +13,7 @@ from fractalarray.studies.optimisation.case_text import CaseText, Changes
 from fractalarray.studies.optimisation.estimating import Candidate
 from fractalarray.studies.optimisation.margins import margin_db, margins_of, score, title_of
 from fractalarray.studies.optimisation.ranges import Range, Values
-from fractalarray.studies.varying import spell_point
+from fractalarray.studies.varying import idle_notes, spell_point
 from fractalarray.text.writing import remove, write_csv, write_text
 from fractalarray.verdict.checks import Check
 from fractalarray.workflow import PathLikeName
@@ -110,7 +110,7 @@ class Optimisation:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        notes = list(self.warnings)
+        notes = [*idle_notes(self.case, self.ranges), *self.warnings]
         if failed := [each for each in self.candidates if each.error]:
             notes.append(
                 f"{len(failed):,} of {len(self.candidates):,} candidates could not be built or "

@@ -178,11 +178,9 @@ def _notes(given: Case, solved: SolvedArray, result: Result) -> Iterator[str]:
     if any(check.marginal and check.passed for check in result.requirements):
         yield "a limit lies inside the solver's error bar; `margin_db` leaves room for that"
     if not given.requirements:
-        yield (
-            "the case has no [requirements], so these weights give the most gain, and are judged "
-            "by how near they keep to the ideal"
-        )
-    if given.feed.drive == "current":
+        judged = ", and are judged by how near they keep to the ideal" * bool(result.checks)
+        yield f"the case has no [requirements], so these weights give the most gain{judged}"
+    if given.feed.drive == "current" and result.ports:
         yield (
             "the weights are generator voltages, so they are judged with voltage drive. ports.csv "
             "has the currents that they give"
