@@ -15,6 +15,7 @@ from fractalarray.verdict.metrics import Values
 from fractalarray.verdict.record import Verdict
 from fractalarray.verdict.specification.quantities import (
     BEAMWIDTH,
+    EFFICIENCY,
     GAIN,
     POINTING,
     SIDE_LOBE,
@@ -58,6 +59,8 @@ _RESTS_ON = {
 _OWN_IDEAL = "pattern multiplication is its own ideal; add [requirements]"
 _ONLY_OURS = "the error bars hold the interpolation of the files, and not their own error"
 _MOST_GAIN_OVER_DIRECTIVITY_DB = 0.13  # 3 %, as the audit allows a pattern
+_MOST_EFFICIENCY_PERCENT = 103  # likewise
+_AT_THE_RIM_DEG = 0.5
 
 
 def lacking(solution: Solution) -> dict[metrics.Metric, str]:
@@ -80,9 +83,14 @@ def audited(verdict: Verdict, solution: Solution) -> Verdict:
     """
     if not isinstance(solution, AuditedSolution):
         return verdict
-    findings = (*solution.findings, *_too_much_gain(verdict, solution))
+    findings = (
+        *solution.findings,
+        *_too_much_gain(verdict, solution),
+        *_too_efficient(verdict, solution),
+    )
     checks, not_judged, decisive = [], list(verdict.not_judged), set[Finding]()
     through_network = {"s_parameters"} if _is_fed_anew(verdict, solution) else set()
+    unfed = through_network and solution.lacks.get("s_parameters")
     for check in verdict.checks:
         requirement = getattr(check, "requirement", "")
         basis = _RESTS_ON.get(requirement or check.name, {"pattern" if requirement else "ideal"})
@@ -90,6 +98,11 @@ def audited(verdict: Verdict, solution: Solution) -> Verdict:
         against = [each for each in findings if doubted & set(each.doubts)]
         absent = next((solution.lacks[key] for key in sorted(basis) if key in solution.lacks), "")
         absent = absent or _unseen_field(verdict, check, solution.lacks)
+        if unfed and requirement and not absent and "positions" not in basis:
+            absent = (
+                f"another feed.impedance_ohm needs the S-parameters, and {unfed}; supply them, or "
+                "leave out that key to keep the export's terminations"
+            )
         if not requirement and _is_own_ideal(verdict):
             not_judged.append(NotJudged(check.name, check.limit, check.unit, _OWN_IDEAL))
         elif not (check.passed and (against or absent)):
@@ -134,7 +147,7 @@ def _lack_notes(solution: Solution) -> list[str]:
 def _is_fed_anew(verdict: Verdict, solution: Solution) -> bool:
     """Tell whether the feed is not the export's, so that every field rests on the S-parameters."""
     model, feed = solution.model, verdict.case.feed
-    if "s_parameters" in solution.lacks or not isinstance(model, PatternModel):
+    if verdict.solver == MULTIPLIED or not isinstance(model, PatternModel):
         return False
     exported_ohm = getattr(model.source, "reference_ohm", feed.source_ohm)
     return feed.drive == "current" or not np.allclose(feed.source_ohm, exported_ohm)
@@ -151,16 +164,22 @@ def _unseen_field(verdict: Verdict, check: Check, lacks: Mapping[str, str]) -> s
         return any_part
     if requirement == BEAMWIDTH.limit and other_half and _may_reach_the_rim(verdict):
         return other_half
+    if requirement == POINTING.limit and other_half and _may_reach_the_rim(verdict, peak=True):
+        return other_half
     return ""
 
 
-def _may_reach_the_rim(verdict: Verdict) -> bool:
-    """A beam that is cut off at the rim of a half space is measured wider than its elevation."""
+def _may_reach_the_rim(verdict: Verdict, *, peak: bool = False) -> bool:
+    """A beam that is cut off at the rim of a half space is measured wider than its elevation.
+
+    If its `peak` is cut off too, that is measured at the rim.
+    """
     if not (verdict.survey and BEAMWIDTH.key in verdict.survey.values):
         return False
     beams, values = verdict.survey.beams, verdict.survey.values
     elevations_deg = np.degrees(np.arcsin(np.clip(beams @ verdict.design.up, -1, 1)))
-    return bool((values[BEAMWIDTH.key] + values[POINTING.key] >= elevations_deg).any())
+    reach_deg = _AT_THE_RIM_DEG if peak else values[BEAMWIDTH.key]
+    return bool((reach_deg + values[POINTING.key] >= elevations_deg).any())
 
 
 def _is_behind(verdict: Verdict, check: Check) -> bool:
@@ -173,6 +192,21 @@ def _is_behind(verdict: Verdict, check: Check) -> bool:
 def _is_own_ideal(verdict: Verdict) -> bool:
     design = verdict.design
     return verdict.solver == MULTIPLIED and np.allclose(design.excitations, design.weights, atol=0)
+
+
+def _too_efficient(verdict: Verdict, solution: AuditedSolution) -> Iterator[Finding]:
+    """The audit of the files allows a share of the incident power, which may be more than a badly
+    matched array accepts."""
+    if any("efficiency" in each.doubts for each in solution.findings):
+        return
+    worst = (each.value for each in verdict.checks if each.name == EFFICIENCY.label)
+    percent = max([100 * (verdict.metrics[metrics.EFFICIENCY] or 0), *filter(None, worst)])
+    if percent > _MOST_EFFICIENCY_PERCENT:
+        message = (
+            f"the patterns carry {percent:.0f} % of the power that it lets in; check their level "
+            "and termination"
+        )
+        yield Finding("overlap", solution.settings["touchstone"], "", message, ("efficiency",))
 
 
 def _too_much_gain(verdict: Verdict, solution: Solution) -> Iterator[Finding]:

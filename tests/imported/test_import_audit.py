@@ -147,3 +147,10 @@ def test_s_parameters_in_doubt_withdraw_the_field_of_another_feed(tmp_path, feed
     result = fa.run(imported_case(tmp_path, feed=feed, requirements={"min_realised_gain_dbi": 0}))
     assert {each.check for each in result.findings} == {"reciprocity"}
     assert result.passed == passed
+
+
+def test_a_badly_matched_array_cannot_radiate_more_than_it_accepts(tmp_path):
+    pair, asked = lattice(2, reference_ohm=4000.0, loss_ohm=20), {"min_efficiency_percent": 60}
+    assert fa.run(imported_case(pair.write(tmp_path, "txt"), requirements=asked)).passed  # 71 %
+    result = fa.run(imported_case(pair.write(tmp_path, "txt", watts=1.5), requirements=asked))
+    assert not result.passed and "carry 106 % of the power" in result.checks[0].where

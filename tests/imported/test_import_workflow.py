@@ -113,6 +113,27 @@ def test_a_beam_that_the_rim_of_a_half_space_cuts_off_has_no_width(tmp_path):
     assert "covers only a half space" in failed(steered)["max_beamwidth_deg"]
 
 
+def test_a_beam_that_peaks_past_the_rim_has_no_pointing_error(tmp_path):
+    upright = HuygensArray(np.outer(np.arange(6), [0, 0, WAVELENGTH_M / 2]), loss_ohm=2000)
+    upright.write(tmp_path, "txt", touchstone=False, last_theta_deg=90, steps_deg=(1, 30))
+    for wanted, real, passed in ((87, 99, False), (70, 70, True)):
+        volts = [[1, each] for each in np.angle(upright.steering(real, 0), deg=True).tolist()]
+        tables = {"beam": {"theta_deg": wanted, "phi_deg": 0}, "feed": {"voltages": volts}}
+        case = imported_case(tmp_path, requirements={"max_pointing_error_deg": 4}, **tables)
+        (check,) = fa.run(case).checks
+        assert (check.passed, "only a half space" in check.where) == (passed, not passed)
+
+
+def test_another_feed_passes_nothing_without_s_parameters(tmp_path):
+    asked = {"min_realised_gain_dbi": 12}
+    other = {"feed": {"impedance_ohm": 300}, "requirements": asked}
+    assert fa.run(imported_case(ARRAY.write(tmp_path / "all"), **other)).checks[0].value < 11
+    bare = ARRAY.write(tmp_path / "bare", touchstone=False)
+    assert fa.run(imported_case(bare, requirements=asked)).passed
+    reasons = failed(fa.run(imported_case(bare, **other)))
+    assert "feed.impedance_ohm needs the S-parameters" in reasons["min_realised_gain_dbi"]
+
+
 def test_a_band_cannot_pass_if_the_files_have_no_pattern_at_its_end(folder):
     start = BAND[0] + 1e7
     limit = ARRAY.realised_gain_dbi(np.ones(9), 0, 0, start) + 0.05
