@@ -274,3 +274,60 @@ def test_a_cut_that_ends_inside_the_beam_cannot_pass_its_width(file_of):
     assert compare(case, file_of(case, part)).passed
     three = np.array([0, 0, 0, 1, 1, 1, 0, 0])  # whose beam is 36° wide
     assert not compare(case, file_of(case, part, weights=three)).passed
+
+
+def chebyshev_line(**requirements):
+    array = {"kind": "uniform", "count": 12, "spacing": 0.5, "taper": "chebyshev"}
+    return make_case(
+        frequency="1 GHz", array=array | {"side_lobe_db": -40}, requirements=requirements
+    )
+
+
+def test_a_side_lobe_inside_the_ideals_main_lobe_counts_for_a_requirement(file_of):
+    case = chebyshev_line(max_side_lobe_db=-15)
+    (check,) = compare(case, file_of(case, CUT, weights=np.ones(12))).checks
+    assert check.value == pytest.approx(-13.06, abs=0.05)  # that of 12 equal sources
+
+
+def test_noise_on_the_main_lobe_is_no_side_lobe(save):
+    case = chebyshev_line(max_side_lobe_db=-15)
+    columns = level_columns(*far_field(case, (np.arange(0, 180.1, 0.25), [90])))
+    columns["amplitude"] *= np.random.default_rng(0).normal(1, 0.02, 721)
+    (check,) = compare(case, save(columns)).checks
+    assert check.value == pytest.approx(-40, abs=0.5)
+
+
+def test_a_pattern_with_no_side_lobe_passes_that_requirement(file_of):
+    array = {"kind": "uniform", "count": 2, "spacing": 0.4}
+    case = make_case(frequency="1 GHz", array=array, requirements={"max_side_lobe_db": -20})
+    assert compare(case, file_of(case, CUT)).passed
+
+
+def test_a_side_lobe_check_on_one_component_says_so(save, file_of):
+    case = uniform_line(8, requirements={"max_side_lobe_db": -12})
+    theta, phi, _, e_phi = far_field(case, CUT)
+    (check,) = compare(case, save({"theta": theta, "phi": phi, "e_phi_mag": abs(e_phi)})).checks
+    assert check.passed and "one component, taken as co-polar" in str(check)
+    assert not compare(case, file_of(case, CUT)).checks[0].where
+
+
+@pytest.mark.parametrize(
+    ("real_deg", "first_deg", "last_deg", "error_deg"),
+    [(62, 65, 130, None), (98, 20, 130, 28), (93, 62, 78, None), (72, 20, 130, 2)],
+    ids=["peak past the end", "beam elsewhere", "side lobe alone", "sound"],
+)
+def test_the_pointing_error_on_part_of_a_cut(file_of, real_deg, first_deg, last_deg, error_deg):
+    case = uniform_line(12, beam={"theta_deg": 70}, requirements={"max_pointing_error_deg": 6})
+    part, weights = (np.arange(first_deg, last_deg + 0.1), [90]), case.design.steered(real_deg)
+    (check,) = compare(case, file_of(case, part, weights=weights.weights)).checks
+    assert check.value == (error_deg and pytest.approx(error_deg, abs=0.05))
+
+
+def test_the_rim_of_a_half_space_is_no_edge_of_the_beam(file_of):
+    case = uniform_line(10, beam={"theta_deg": 50}, requirements={"max_beamwidth_deg": 50})
+    facing = np.array([[1, 0, 0], [0, 0, 1], [0, -1, 0]])
+    half, weights = (np.arange(0, 90.1, 3), np.arange(0, 360, 3)), case.design.steered(20).weights
+    assert compare(case, file_of(case, CUT, weights=weights)).checks[0].value > 60
+    for real, passed in ((weights, False), (None, True)):
+        file = file_of(case, half, weights=real, axes=facing)
+        assert compare(case, file, array_axis="-y", dipole_axis="x").passed == passed

@@ -14,6 +14,7 @@ from fractalarray.verdict.grids import cut_angles
 from fractalarray.verdict.mismatch import is_cross_polar, mismatch_of
 from solver_adapters.errors import InputError
 
+ONE_COMPONENT = "the file's one component is taken to be the co-polar field"
 _MOST_OF_THE_CUT = 0.95
 _ASSUMED_PLANE = "The file has no φ"
 
@@ -64,7 +65,7 @@ def reading_notes(pattern: FarField) -> list[str]:
             "reads a few dB lower than a comparison of complex fields"
         )
     if pattern.e_theta is None and (pattern.has_phase or not pattern.all_polarisations):
-        notes.append("the file's one component is taken to be the co-polar field")
+        notes.append(ONE_COMPONENT)
     return notes
 
 

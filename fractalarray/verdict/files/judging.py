@@ -1,6 +1,6 @@
 """A pattern file, held against a case."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from fractalarray.verdict.files.directivity import (
     level_toward,
     radiating_shares,
 )
+from fractalarray.verdict.files.edge_of_samples import Interpolated
 from fractalarray.verdict.files.explanation import explain
 from fractalarray.verdict.files.frames import axis_name, default_frames, stated_frames
 from fractalarray.verdict.files.notes import Remarks
@@ -52,6 +53,13 @@ _LACKS = {
 }
 
 
+@dataclass(frozen=True, eq=False)
+class FileVerdict(Verdict):
+    """It keeps the file's levels, on which the requirements are still to be measured."""
+
+    interpolated: Interpolated | None = None
+
+
 def judge_file(
     case: Case,
     path: Path,
@@ -59,7 +67,7 @@ def judge_file(
     array_axis: str | None,
     dipole_axis: str | None,
     pattern: int | None,
-) -> Verdict:
+) -> FileVerdict:
     """Judge a far-field file against the case's ideal pattern, at the file's own directions."""
     design = case.design_at(frequency)
     with case.named_in_errors():
@@ -83,7 +91,7 @@ def _judge(
     frames: list[Reals],
     source: dict[str, Any],
     remarks: Remarks,
-) -> Verdict:
+) -> FileVerdict:
     if not pattern.power.any():
         raise InputError("the field is zero in every direction; check the run's excitation")
     tolerances, notes = case.tolerances, remarks.notes
@@ -127,7 +135,7 @@ def _judge(
         theta_deg, chosen.phi_deg, samples.ideal[rows] / peak, scale * samples.co[rows] / peak
     )
     explanation = explain(pattern, view, frame, grid.weights_sr, tolerances.pattern_rms_db, notes)
-    return Verdict(
+    return FileVerdict(
         case=case,
         design=design,
         solver="file",
@@ -147,6 +155,7 @@ def _judge(
         checks=checks,
         not_judged=not_judged,
         cut=cut,
+        interpolated=remarks.interpolated,
     )
 
 

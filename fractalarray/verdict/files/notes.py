@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from fractalarray.verdict.checks import Evidence
 from fractalarray.verdict.estimates import ErrorEstimate
+from fractalarray.verdict.files.edge_of_samples import Interpolated
 from fractalarray.verdict.metrics import DIRECTIVITY
 from solver_adapters.constants import decibels
 
@@ -19,6 +20,7 @@ class Remarks:
     notes: list[str] = field(default_factory=list)
     estimates: list[ErrorEstimate] = field(default_factory=list)
     directivity_db: float = 0.0  # the error bar
+    interpolated: Interpolated | None = None  # if the samples give the whole beam, not a cut of it
 
     def approximate(self, name: str, description: str, level_db: float) -> None:
         """Record an approximation that may move a level by `level_db`, as a field error."""

@@ -16,6 +16,7 @@ from fractalarray.verdict.checks import gap, side_lobe_rise_db
 from fractalarray.verdict.error_bars import side_lobe_bars
 from fractalarray.verdict.files.conventions import View
 from fractalarray.verdict.files.cut_rows import FEWEST_DIRECTIONS, rows_in_plane, signed_theta_deg
+from fractalarray.verdict.files.edge_of_samples import Interpolated, SampleMeter
 from fractalarray.verdict.files.frames import is_round
 from fractalarray.verdict.files.interpolation import Interpolator, along_cut, over_rings
 from fractalarray.verdict.files.notes import Remarks, round_step
@@ -38,7 +39,7 @@ def measured_beam(
     pattern: FarField, grid: Sampling, view: View, frame: Reals, scale: complex, remarks: Remarks
 ) -> Values:
     """Return the metrics that the file gives; `remarks` gets the reasons for the others."""
-    design, meter, values = view.design, BeamMeter(view.design), {}
+    design, meter, values = view.design, SampleMeter(view.design), {}
     sphere = _sphere(pattern, grid, design, frame)
     for source in (sphere, _cut(view)):
         if source and (values := _measure(view, source, meter, remarks)):
@@ -46,18 +47,21 @@ def measured_beam(
     if source is sphere and not _has_every_lobe(grid, design, frame @ pattern.grid.axes[2]):
         unseen = (*_LOBES, metrics.SIDE_LOBE_BAR)
         values = {metric: value for metric, value in values.items() if metric not in unseen}
-    step = round_step(_widest_step_deg(design.model.extent_wl) / 2)
-    needed = "the case's cut from end to end"
-    if not meter.is_line:
-        needed = "the sphere or a half that faces the array"
     for metric in (metrics.POINTING, *_WIDTHS[: 2 - meter.is_line], _LOBES[0], _LOBES[-1]):
         if metric not in values:
-            remarks.evidence.unmeasured[metric] = (
-                f"it needs {needed}, in steps of {step:g}° or finer"
-            )
+            remarks.evidence.unmeasured.setdefault(metric, samples_needed(design))
     if metrics.SIDE_LOBE not in values and meter.everywhere:
         _bound_side_lobes(view, scale, meter, remarks)
     return values
+
+
+def samples_needed(design: Design) -> str:
+    """Say which samples give all of the beam's metrics."""
+    step = round_step(min(_WIDEST_STEP_DEG, _widest_step_deg(design.model.extent_wl) / 2))
+    needed = "the case's cut from end to end"
+    if design.symmetry.kind != "line":
+        needed = "the sphere or a half that faces the array and holds the whole beam"
+    return f"it needs {needed}, in steps of {step:g}° or finer"
 
 
 def _widest_step_deg(size_wl: float) -> float:
@@ -103,20 +107,21 @@ def _cut(view: View) -> Source | None:
     return rows, along_cut(np.radians(signed), np.radians(design.cut_phi_deg), frame), whole
 
 
-def _measure(view: View, source: Source, meter: BeamMeter, remarks: Remarks) -> Values:
+def _measure(view: View, source: Source, meter: SampleMeter, remarks: Remarks) -> Values:
     rows, interpolated, everywhere = source
     levels, floor_db = np.sqrt(view.samples.power[rows]), remarks.floor_db
     if not levels.any():
         return {}
-    meter = meter if everywhere else BeamMeter(view.design, everywhere=False)
+    meter = meter if everywhere else SampleMeter(view.design, everywhere=False)
     design = view.design
 
     def in_front(samples: Reals) -> Level:
         level = interpolated(samples)
         return lambda theta, phi: level(theta, phi) * design.in_front(theta, phi)
 
-    toward = angles(view.samples.directions[rows])
-    trial = meter.measure(in_front(np.abs(design.polarised(*toward)[0]) * design.radiates(*toward)))
+    toward = angles(directions := view.samples.directions[rows])
+    ideal = in_front(np.abs(design.polarised(*toward)[0]) * design.radiates(*toward))
+    trial = meter.measure(ideal)
     tried, errors = meter.values(trial), {}
     for metric in (*_WIDTHS, metrics.SIDE_LOBE):
         apart = gap(tried.get(metric), tried.get(metric.ideal))
@@ -124,8 +129,18 @@ def _measure(view: View, source: Source, meter: BeamMeter, remarks: Remarks) -> 
     shares = [errors[each] / (tried.get(each.ideal) or 1) for each in _WIDTHS]
     if max(shares) > _WIDTH_SHARE:
         return {}
-    found = meter.measure(in_front(levels), rounded=_is_rounded(levels))
+    level, covered = in_front(levels), interpolated(np.ones(len(rows)))
+    if meter.everywhere or meter.is_line:
+        remarks.interpolated = Interpolated(level, covered)
+    found = meter.measure(level, rounded=_is_rounded(levels))
+    found = meter.strongest(level, found, trial, ideal, directions)
     values = meter.values(found, floor_db)
+    for metric in meter.cut_off(found, covered):
+        seen, wanted = values.pop(metric, None), values.get(metric.ideal)
+        if metric in _WIDTHS and seen and wanted:
+            remarks.evidence.at_least[metric] = 100 * (seen / wanted - 1)
+        if metric in (*_WIDTHS, metrics.POINTING):
+            remarks.evidence.unmeasured[metric] = "the samples end inside the beam"
     pointing_deg, bars = meter.pointing_error_deg(trial), remarks.evidence.bars
     if metrics.POINTING not in values and any(meter.ideal.profiles):
         remarks.evidence.at_least[metrics.POINTING] = meter.pointing_error_deg(found) - pointing_deg

@@ -1,14 +1,30 @@
 """The requirements that one far-field file can speak to: a single beam, at a single frequency."""
 
+from dataclasses import fields
+from functools import cached_property
+
 import numpy as np
 
 from fractalarray.theory.array_factor import angle_between_deg, unit_vectors
 from fractalarray.verdict import metrics
-from fractalarray.verdict.beam_profile import HALF_POWER
+from fractalarray.verdict.beam import RIVAL_DB, pointing_errors_deg
+from fractalarray.verdict.files.coverage import ONE_COMPONENT
+from fractalarray.verdict.files.edge_of_samples import SampleMeter
+from fractalarray.verdict.files.judging import FileVerdict
+from fractalarray.verdict.files.sampled_beam import samples_needed
+from fractalarray.verdict.lobes import Lobes
 from fractalarray.verdict.metrics import Metric
 from fractalarray.verdict.record import Verdict
 from fractalarray.verdict.specification.judging import with_checks
-from fractalarray.verdict.specification.quantities import APERTURE, BEAMWIDTH, POINTING, SIDE_LOBE
+from fractalarray.verdict.specification.posed import posed
+from fractalarray.verdict.specification.quantities import (
+    APERTURE,
+    BEAMWIDTH,
+    NO_BEAMWIDTH_DEG,
+    NO_LOBE_DB,
+    POINTING,
+    SIDE_LOBE,
+)
 from fractalarray.verdict.specification.requirements import (
     aperture_check,
     checked,
@@ -18,49 +34,88 @@ from fractalarray.verdict.specification.requirements import (
 
 _ONE_POINT = "a pattern file has one frequency and one beam, not the band and the scan"
 _IMPORT = "this pattern file does not give it; import the whole array instead"
+_CO_POLAR = "in the file's one component, taken as co-polar"
+_LOW_LOBES = "; a design with very low side lobes may need finer still"
+_NARROWEST = 2 / 3  # of the ideal's beamwidth; a side lobe has about half of it
+_WIDTHS = metrics.BEAMWIDTH, metrics.WIDTH_ACROSS
+_SMOOTHED = 0.1  # of λ/aperture, to either side
 
 
-def judge_file_specification(verdict: Verdict) -> Verdict:
+class _OwnLobes(SampleMeter):
+    """Finds the main lobe in smoothed levels, since a dip of noise on its skirt would end it."""
+
+    @cached_property
+    def lobes(self) -> Lobes:
+        from scipy.ndimage import uniform_filter  # only requirements need it
+
+        grid, design = self.grid, self.design
+        to_a_lobe = np.array(grid.shape) / (np.pi * max(design.model.extent_wl, 1))
+        sizes = 2 * (_SMOOTHED * to_a_lobe).astype(int) + 1
+        levels = uniform_filter(self._folded[0].reshape(grid.shape), sizes, mode="mirror")
+        return Lobes(grid, levels.ravel(), grid.nearest(design.aims))
+
+
+def judge_file_specification(on_file: FileVerdict) -> Verdict:
     """Return the verdict on a pattern file with its requirements. A file can fail most of them."""
-    case, values, checks = verdict.case, _measured(verdict), []
+    verdict = Verdict(**{each.name: getattr(on_file, each.name) for each in fields(Verdict)})
+    case, checks = verdict.case, []
     if not case.requirements:
         return verdict
+    values, where = _measured(on_file), _CO_POLAR * (ONE_COMPONENT in verdict.notes)
     for metric, limit in limits_of(case).items():
         if metric == APERTURE:
             checks.append(aperture_check(case, limit))
-        elif (value := values.get(metric)) is None:
+        elif metric not in (SIDE_LOBE, BEAMWIDTH, POINTING):
             checks.append(unsupported(metric, limit, _IMPORT))
-        elif (check := checked(metric, value, limit, None)).passed and (case.band or case.scan):
-            checks.append(unsupported(metric, limit, _ONE_POINT))
+        elif (value := values.get(metric)) is None:
+            needed = samples_needed(verdict.design) + _LOW_LOBES * (metric == SIDE_LOBE)
+            checks.append(unsupported(metric, limit, needed))
         else:
-            checks.append(check)
+            check = checked(metric, value, limit, None, where=where)
+            is_open = check.passed and (case.band or case.scan)
+            checks.append(unsupported(metric, limit, _ONE_POINT) if is_open else check)
     return with_checks(verdict, checks)
 
 
-def _measured(verdict: Verdict) -> dict[Metric, float | None]:
-    design, found = verdict.design, verdict.metrics
-    theta, phi, widths = found[metrics.DIRECTION], found[metrics.BEAM_PHI], [metrics.BEAMWIDTH]
-    if design.symmetry.kind == "line":
-        wanted = np.degrees(design.cut_frame.inner(design.beam)[0])
-        pointing = None if theta is None else float(abs(theta - wanted))
-    else:
-        widths.append(metrics.WIDTH_ACROSS)
-        pointing = None
-        if theta is not None and phi is not None:
-            pointing = angle_between_deg(unit_vectors(*np.radians([theta, phi])), design.beam)
-    sizes = [size for each in widths if (size := found[each]) is not None]
-    width = max(sizes) if len(sizes) == len(widths) and not _may_be_cut_off(verdict) else None
-    # If another lobe has become the beam, the side lobes were measured from that one.
-    is_wanted = pointing is not None and width is not None and pointing < width
+def _measured(verdict: FileVerdict) -> dict[Metric, float | None]:
+    """Measure as a run does: by the pattern's own lobes, which need not be the ideal's."""
+    design, found, file = verdict.design, verdict.metrics, verdict.interpolated
+    has_every_lobe = found[metrics.SIDE_LOBE_RISE] is not None
+    if not file or (not has_every_lobe and _is_a_side_lobe(verdict)):
+        return {}
+    meter = _OwnLobes(posed(design, design.model, design.aims, file.level))
+    beam, pointing = meter.ideal, _pointing_deg(verdict)
+    lobe_db = NO_LOBE_DB if beam.side_lobe_db is None else beam.side_lobe_db
+    if beam.side_lobe is not None and lobe_db > RIVAL_DB:
+        meter = _OwnLobes(posed(design, design.model, beam.side_lobe[None], file.level))
+        beam = meter.ideal
+        pointing = float(pointing_errors_deg(design.symmetry, design.beam, beam.direction))
+    widths = [
+        np.degrees(each.width) if each and each.width else NO_BEAMWIDTH_DEG
+        for each in beam.profiles
+    ]
+    # Noise raises the top, which narrows these. The verdict's own widths allow for it.
+    width = max(*widths, *(found[each] or 0 for each in _WIDTHS))
+    cut_off = meter.cut_off(beam, file.covered)
     return {
-        SIDE_LOBE: found[metrics.SIDE_LOBE] if is_wanted else None,
-        BEAMWIDTH: width,
-        POINTING: pointing,
+        SIDE_LOBE: lobe_db if has_every_lobe else None,
+        BEAMWIDTH: width if cut_off.isdisjoint(_WIDTHS) else None,
+        POINTING: None if metrics.POINTING in cut_off else pointing,
     }
 
 
-def _may_be_cut_off(verdict: Verdict) -> bool:
-    """Tell whether the file has only a part of the pattern, and ends above half power."""
-    levels = np.abs(verdict.cut.simulated)
-    is_part = verdict.metrics[metrics.SIDE_LOBE_RISE] is None
-    return is_part and bool(levels[[0, -1]].max() > HALF_POWER * levels.max())
+def _is_a_side_lobe(verdict: Verdict) -> bool:
+    """Tell whether what a part of the pattern shows is too narrow to be the beam."""
+    pairs = ((verdict.metrics[each], verdict.metrics[each.ideal]) for each in _WIDTHS)
+    return any(own and ideal and own < _NARROWEST * ideal for own, ideal in pairs)
+
+
+def _pointing_deg(verdict: Verdict) -> float | None:
+    """The verdict's own direction allows for levels that are rounded."""
+    design = verdict.design
+    theta, phi = verdict.metrics[metrics.DIRECTION], verdict.metrics[metrics.BEAM_PHI]
+    if theta is not None and design.symmetry.kind == "line":
+        return float(abs(theta - np.degrees(design.cut_frame.inner(design.beam)[0])))
+    if theta is None or phi is None:
+        return None
+    return angle_between_deg(unit_vectors(*np.radians([theta, phi])), design.beam)
