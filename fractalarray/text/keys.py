@@ -1,7 +1,6 @@
 """The tables of a case file, and the kinds of value that their keys take."""
 
 import math
-import os
 import re
 from collections.abc import Mapping
 from copy import deepcopy
@@ -87,7 +86,12 @@ def named_file(name: str | Path, folder: Path) -> Path:
 def _absolute(name: Any, info: ValidationInfo) -> str:
     if not isinstance(name, str | Path) or not str(name).strip():
         raise ValueError(f"expected the name of a file or a folder, found {shown(name)}")
-    return os.path.abspath(named_file(name, (info.context or {}).get("folder", Path())))  # noqa: PTH100
+    path = named_file(name, (info.context or {}).get("folder", Path())).absolute()
+    # The parent of a linked folder is that of its target. Other links keep the user's spelling.
+    if ".." in path.parts:
+        after = len(path.parts) - path.parts[::-1].index("..")
+        path = Path(*path.parts[:after]).resolve().joinpath(*path.parts[after:])
+    return str(path)
 
 
 def keeps_places(*keys: str) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from synthetic_imports import imported_case, lattice
+from synthetic_imports import HERTZ, imported_case, lattice
 
 import fractalarray as fa
 from fractalarray.imported.index import read_index
@@ -246,3 +246,14 @@ def test_a_damaged_file_is_read_or_refused_by_name(write, layout, name):
             read(path)
         except fa.InputError as error:
             assert name in str(error)
+
+
+def test_the_parent_of_a_linked_folder_is_the_one_that_the_system_opens(tmp_path):
+    lattice(3).write(tmp_path / "real" / "files")
+    lattice(4).write(tmp_path / "files")
+    (cases := tmp_path / "real" / "cases").mkdir()
+    (cases / "a.toml").write_text(
+        f'frequency = {HERTZ}\n[array]\nkind = "imported"\nfolder = "../files"\n'
+    )
+    (tmp_path / "link").symlink_to(cases)
+    assert fa.load_case(tmp_path / "link" / "a.toml").design.model.ports == 3
