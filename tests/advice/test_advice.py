@@ -207,6 +207,13 @@ def test_with_no_edit_that_does_it_the_step_is_a_search_and_says_where_it_holds(
     assert fa.run(case.edit(scan={"max_deg": reach})).passed
 
 
+def test_a_lobe_along_a_row_is_not_a_grating_lobe_of_the_wider_step_between_rows():
+    array = {"kind": "uniform", "count": 4, "spacing": 0.5, "rows": 2, "row_spacing": 0.7}
+    tables = {"beam": {"theta_deg": 64}, **asking(max_side_lobe_db=-20)}
+    (advice,) = ideal_shortfalls(line(array=array, **tables), with_steps=False)
+    assert "is -11.30 dB" in advice.cause and "grating" not in advice.cause
+
+
 def test_what_the_ideal_misses_is_said_before_any_solve(cli, tmp_path):
     case = line(8, 0.9, scan={"max_deg": 30}, **asking(max_side_lobe_db=-10, max_beamwidth_deg=20))
     (advice,) = ideal_shortfalls(case)

@@ -39,8 +39,10 @@ def grating_factor(case: Case, point: IdealPoint) -> float | None:
     pitch, pattern = _pitch(case)[1], point.pattern
     if not pitch or (lobe := pattern.wanted.side_lobe) is None:
         return None
-    apart = np.linalg.norm(case.design.symmetry.spanned @ (lobe - pattern.aims[0]))
-    if apart * pitch * pattern.model.frequency_hz / case.frequency_hz < _NEAR:
+    along_z = getattr(case.array, "spacing", None) or pitch
+    pitches = np.array([getattr(case.array, "row_spacing", None) or along_z, along_z, along_z])
+    periods = np.linalg.norm(case.design.symmetry.spanned @ (pitches * (lobe - pattern.aims[0])))
+    if periods * pattern.model.frequency_hz / case.frequency_hz < _NEAR:
         return None
     return factor if (factor := grating_free_wl(case) / pitch) < 1 else None
 
