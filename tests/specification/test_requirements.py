@@ -220,11 +220,46 @@ def levels_on_the_cut(case, scan_deg, theta_deg):
 
 
 def test_a_beam_that_falls_onto_the_axis_at_the_rim_of_the_scan_is_the_worst(nec2):
-    asked = {"scan": {"max_deg": 75}, "requirements": {"max_pointing_error_deg": 10}}
+    asked = {"scan": {"max_deg": 74.4}, "requirements": {"max_pointing_error_deg": 10}}
     case, theta = line(8, 0.35, feed={"drive": "voltage"}, **asked), np.arange(0, 180, 0.1)
-    assert theta[levels_on_the_cut(case, 75, theta).argmax()] == 0
+    assert theta[levels_on_the_cut(case, 74.4, theta).argmax()] == 0
     (check,) = fa.run(case).checks
-    assert (check.passed, check.value) == (False, pytest.approx(15, abs=0.01))
+    assert (check.passed, check.value) == (False, pytest.approx(15.6, abs=0.01))
+    # It stays the worst inside a wider scan, whose search ends in steps of 0.09°.
+    (wider,) = fa.run(case.edit(scan={"max_deg": 80})).checks
+    assert wider.value == pytest.approx(15.6, abs=0.09)
+
+
+def test_a_null_is_measured_below_the_peak_on_the_cut_where_a_ground_splits_the_beam(nec2):
+    asked = {"nulls": [{"theta_deg": 30, "max_db": -5}]}
+    case = line(4, ground={"height": 0.55}, scan={"max_deg": 22}, requirements=asked)
+    (check,), theta = fa.run(case).checks, np.arange(0, 180, 0.1)
+    levels = levels_on_the_cut(case, check.scan_deg, theta)
+    peak = levels[np.abs(theta - check.theta_deg) < 12].max()  # the nearer half of the beam
+    assert check.value == pytest.approx(20 * np.log10(levels[300] / peak), abs=0.01)
+
+
+def test_a_beam_on_the_horizon_is_surveyed_at_its_peak(nec2):
+    case = antenna(
+        array={"kind": "uniform", "count": 2, "rows": 2, "spacing": 0.3},
+        element={"kind": "monopole"},
+        beam={"theta_deg": 70, "phi_deg": 40},
+        feed={"drive": "voltage"},
+        band={"start": "1 GHz", "stop": "1.02 GHz", "points": 2},
+    )
+    result, theta = fa.run(case, solver="nec2"), np.radians(np.arange(30, 110, 0.01))
+    top = theta[np.linalg.norm(result.far_field(np.degrees(theta), 0), axis=0).argmax()]
+    apart = np.degrees(np.arccos(case.design.beam @ [np.sin(top), 0, np.cos(top)]))
+    assert result.survey.values["pointing_error_deg"][0, 0] == pytest.approx(apart, abs=0.02)
+
+
+def test_a_scan_of_no_reach_still_holds_broadside(nec2):
+    broadside = line(6, requirements={"max_active_vswr": 1.8})
+    steered = broadside.edit(beam={"theta_deg": 60})
+    assert fa.run(steered).passed
+    (check,) = fa.run(steered.edit(scan={"max_deg": 0})).checks
+    assert (check.passed, check.scan_deg) == (False, 0)
+    assert check.value == pytest.approx(fa.run(broadside).checks[0].value)
 
 
 def test_a_scanned_beam_with_a_ripple_is_as_wide_as_its_outermost_half_power_points(nec2):

@@ -34,7 +34,8 @@ from solver_adapters.constants import Complexes, Indices, Reals, levels_db, squa
 _FEWEST_SAMPLES = 48  # in half a turn
 _MOST_EMBEDDED_VALUES = 3e7
 _BLOCK_VALUES = 1 << 18
-_NEWTON_STEPS = 3
+_FEWEST_ON_THE_CUT = 181
+_MOST_NEWTON_STEPS = 12  # an ordinary beam takes two or three
 _MARCH = 1.6  # each step toward a half-power point is so much farther out than the last
 _SECANT_STEPS = 3
 
@@ -60,6 +61,7 @@ class Screen:
         self.cell_rad = 1 / (4 * max(tuned.scaled.model.extent_wl, 2))
         self.blends = ports < count and ports * self.grid.directions <= _MOST_EMBEDDED_VALUES
         self.batch = max(1, 16 * _BLOCK_VALUES // self.grid.directions)
+        self._embedded: dict[str, Complexes] = {}
 
     def measure(self, excited: Excited, wanted: Collection[Metric]) -> Measured:
         """Return the side lobe and the other `wanted` metrics, for about `batch` beams."""
@@ -69,11 +71,13 @@ class Screen:
         lobes_db, lobes, main, rippled = self._side_lobes(levels, nearest)
         measured = {SIDE_LOBE: lobes_db}
         if any(metric.limit == "nulls" for metric in wanted):
-            tops = self._summits(excited, self._toward(main))[1]
+            tops = self._summits(excited, self._starts(excited, main)[0])[1]
             measured |= null_levels(excited, self.nulls, tops)
         if BEAMWIDTH in wanted or POINTING in wanted:
-            strongest = np.where(lobes_db > RIVAL_DB, lobes, main)
-            peaks, tops = self._summits(excited, self._toward(strongest))
+            rivals = lobes_db > RIVAL_DB
+            starts, rippled_on_cut = self._starts(excited, np.where(rivals, lobes, main))
+            peaks, tops = self._summits(excited, starts)
+            rippled = rippled or rippled_on_cut or bool(rivals.any())
             measured[POINTING] = pointing_errors_deg(self.symmetry, excited.beams, peaks)
             measured[BEAMWIDTH] = self._widths_deg(excited, peaks, tops, rippled=rippled)
         return measured
@@ -87,18 +91,31 @@ class Screen:
         return field_along(field, *toward) * self.tuned.design.in_front(*toward)
 
     @cached_property
-    def _embedded(self) -> Complexes:
-        each_port = np.eye(self.tuned.design.model.ports, dtype=complex)
-        fields = self._on_grid(self.tuned.solution.response.driven(each_port))
-        return fields.reshape(*fields.shape[:2], -1).astype(np.complex64)
+    def _cut_rad(self) -> Reals:
+        """Even angles from a line's axis. The grid's own are far apart near it."""
+        count = max(_FEWEST_ON_THE_CUT, int(np.ceil(np.pi / self.cell_rad)) + 1)
+        return np.linspace(0, np.pi, count)
+
+    def _on_cut(self, field: Field) -> Complexes:
+        toward = self.symmetry.frame.outer(self._cut_rad[:, None], self.grid.phi_rad[0])
+        return field_along(field, *toward) * self.tuned.design.in_front(*toward)
+
+    def _sampled(self, excited: Excited, sample: Callable[[Field], Complexes]) -> Complexes:
+        """Return each beam's samples (2, B, ...), blended from each port's if that is quicker."""
+        if not self.blends:
+            return sample(excited.field)
+        if sample.__name__ not in self._embedded:
+            each_port = np.eye(self.tuned.design.model.ports, dtype=complex)
+            fields = sample(self.tuned.solution.response.driven(each_port))
+            flat = fields.reshape(*fields.shape[:2], -1).astype(np.complex64)
+            self._embedded[sample.__name__] = flat
+        currents = excited.ports.currents_a
+        shares = (currents / np.abs(currents).max()).astype(np.complex64)
+        return shares @ self._embedded[sample.__name__]
 
     def _levels(self, excited: Excited) -> Reals:
         """Return the highest level among each sample's images, (B, sample)."""
-        if self.blends:
-            currents = excited.ports.currents_a
-            fields = (currents / np.abs(currents).max()).astype(np.complex64) @ self._embedded
-        else:
-            fields = self._on_grid(excited.field)
+        fields = self._sampled(excited, self._on_grid)
         rows, columns = self.grid.shape
         power = (squared(fields[0]) + squared(fields[1])).reshape(
             fields.shape[1], rows, -1, columns
@@ -144,13 +161,38 @@ class Screen:
             peaks[:, pole] = grid[:, pole] >= grid[:, ring].max(axis=1, keepdims=True)
         return levels * peaks.reshape(levels.shape)
 
-    def _toward(self, samples: Indices) -> Reals:
-        """Return the directions of samples: on a line's cut, or on the side of a plane's beam."""
+    def _starts(self, excited: Excited, samples: Indices) -> tuple[Reals, bool]:
+        """Return directions near the tops of the samples' lobes, on the side of a plane's beam.
+
+        Then comes whether any of a line's lobes has several peaks on its cut.
+        """
+        theta, axes, rippled = self.grid.theta_of(samples), self.symmetry.frame.axes, False
         phi = self.grid.phi_rad[0, samples % self.grid.shape[1]]
-        axes = self.symmetry.frame.axes
-        if self.symmetry.kind == "plane" and self.tuned.design.beam @ axes[1] < -1e-9:
+        if self.symmetry.kind == "line":
+            theta, rippled = self._tops_on_cut(excited, theta)
+        elif self.symmetry.kind == "plane" and self.tuned.design.beam @ axes[1] < -1e-9:
             phi = -phi
-        return unit_vectors(self.grid.theta_of(samples), phi) @ axes
+        return unit_vectors(theta, phi) @ axes, rippled
+
+    def _tops_on_cut(self, excited: Excited, theta_rad: Reals) -> tuple[Reals, bool]:
+        """A line's lobe may peak at one angle round its cone, and at another on its cut."""
+        fields = self._sampled(excited, self._on_cut).reshape(2, len(theta_rad), -1)
+        power = squared(fields).sum(axis=0)
+        tops = np.rint(theta_rad / self._cut_rad[1]).astype(int)[:, None]
+        for _ in range(2):  # the first may be on a lesser ripple
+            low = power < RIPPLE**2 * np.take_along_axis(power, tops, axis=1)
+            stretch = np.cumsum(low, axis=1)
+            lobe = power * (~low & (stretch == np.take_along_axis(stretch, tops, axis=1)))
+            tops = lobe.argmax(axis=1, keepdims=True)
+        dips = (lobe[:, 1:-1] > 0) & (lobe[:, 1:-1] < np.minimum(lobe[:, :-2], lobe[:, 2:]))
+        return self._cut_rad[tops[:, 0]], bool(dips.any())
+
+    def _lifted(self, directions: Reals) -> Reals:
+        """Mirror directions from behind a ground, so that a peak on its horizon has two sides."""
+        design = self.tuned.design
+        if not design.model.ground:
+            return directions
+        return directions - 2 * np.minimum(directions @ design.up, 0)[..., None] * design.up
 
     def _tangents(self, directions: Reals) -> Reals:
         """Return the bearings of the cut and, unless the array is a line, across it, (B, T, 3)."""
@@ -160,25 +202,29 @@ class Screen:
         return np.cross(unit_vectors(np.pi / 2, phi + np.pi / 2) @ axes, directions)[:, None]
 
     def _summits(self, excited: Excited, peaks: Reals) -> tuple[Reals, Reals]:
-        """Return the directions and heights of the peaks near these, by Newton's method."""
-        size, beams = 1 if self.symmetry.kind == "line" else 2, np.arange(len(peaks))
+        """Return the directions and heights of the peaks near these, by Newton's method.
+
+        A step that led downhill is taken again, shorter.
+        """
+        size, small = 1 if self.symmetry.kind == "line" else 2, self.cell_rad / 20
         stencil = np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1], [1, 1], [-1, -1]], float)
-        stencil, small = stencil[: 4 * size - 1, :size], self.cell_rad / 20
-        for _ in range(_NEWTON_STEPS):
-            tangents = self._tangents(peaks)
-            levels = excited.levels(turned(peaks[:, None], small * stencil @ tangents))
-            logs = np.log(np.maximum(levels, 1e-300))
-            ahead, behind = logs[:, 1::2] - logs[:, :1], logs[:, 2::2] - logs[:, :1]
-            slope, bends = (ahead - behind)[:, :size] / 2, ahead + behind
-            hessian = bends[:, :size, None] * np.eye(size)
-            if size == 2:
-                hessian[:, 0, 1] = hessian[:, 1, 0] = (bends[:, 2] - bends[:, :2].sum(axis=1)) / 2
-            values, vectors = np.linalg.eigh(hessian)
-            along = np.einsum("bij,bi->bj", vectors, slope) / np.maximum(np.abs(values), 1e-9)
-            steps = small * np.einsum("bij,bj->bi", vectors, along)
-            steps /= np.maximum(np.linalg.norm(steps, axis=1, keepdims=True) / self.cell_rad, 1)
-            peaks = turned(peaks, (steps[:, None] @ tangents)[:, 0])
-        return peaks, excited.levels(peaks[:, None])[beams, 0]
+        stencil = small * stencil[: 4 * size - 1, :size]
+        tried, logs = self._lifted(peaks), np.full((len(peaks), len(stencil)), -np.inf)
+        reach = lengths = np.full((len(peaks), 1), self.cell_rad)
+        for _ in range(_MOST_NEWTON_STEPS):
+            around = self._lifted(turned(tried[:, None], stencil @ self._tangents(tried)))
+            found = np.log(np.maximum(excited.levels(around), 1e-300))
+            rose = found[:, :1] >= logs[:, :1]
+            peaks, logs = np.where(rose, tried, peaks), np.where(rose, found, logs)
+            reach = np.where(rose, reach, lengths / 3)
+            steps = small * _uphill(logs, size)
+            steps /= np.maximum(np.linalg.norm(steps, axis=1, keepdims=True) / reach, 1)
+            lengths = np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), 1e-12)
+            tried = self._lifted(turned(peaks, (steps[:, None] @ self._tangents(peaks))[:, 0]))
+            if lengths.max() < small / 10:
+                break
+        peaks = np.where(lengths < small / 10, tried, peaks)
+        return peaks, excited.levels(peaks[:, None])[:, 0]
 
     def _widths_deg(self, excited: Excited, peaks: Reals, tops: Reals, *, rippled: bool) -> Reals:
         """Return each beam's larger half-power width, between its outermost points if `rippled`."""
@@ -223,3 +269,17 @@ class Screen:
             is_above = inside & (found > 0)
             turns, above = np.where(is_above, turn, turns), np.where(is_above, found, above)
         return turns, above
+
+
+def _uphill(logs: Reals, size: int) -> Reals:
+    """Return Newton's steps (B, size) from levels on the stencil, in units of its spacing."""
+    ahead, behind = logs[:, 1::2] - logs[:, :1], logs[:, 2::2] - logs[:, :1]
+    slope, bends = (ahead - behind)[:, :size] / 2, ahead + behind
+    hessian = bends[:, :size, None] * np.eye(size)
+    if size == 2:
+        hessian[:, 0, 1] = hessian[:, 1, 0] = (bends[:, 2] - bends[:, :2].sum(axis=1)) / 2
+    values, vectors = np.linalg.eigh(hessian)
+    along = np.einsum("bij,bi->bj", vectors, slope) / np.maximum(np.abs(values), 1e-9)
+    # A dip on a mirror has no slope to lead out of it.
+    along = np.where(values > 1e-9, np.copysign(np.maximum(np.abs(along), 10), along), along)
+    return np.einsum("bij,bj->bi", vectors, along)

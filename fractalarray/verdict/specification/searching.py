@@ -31,12 +31,16 @@ Measure = Callable[[Reals, Collection[Metric]], Measured]  # of offsets, and at 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A metric's `value` for the beam at `offset`. The worst may be `doubt` worse between beams."""
+    """A metric's `value` for the beam at `offset`. The worst may be `doubt` worse between beams.
+
+    `before` is the point from which the search moved here.
+    """
 
     tuned: Tuned
     offset: Reals
     value: float
     doubt: float = 0.0
+    before: "Point | None" = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +123,8 @@ class Search:
                 values = measured[metric].reshape(tried.shape[:2])[number]
                 at = (badness(metric) * values).argmax()
                 if badness(metric) * (values[at] - point.value) > 1e-9:
-                    flat[number] = metric, Point(point.tuned, tried[number, at], float(values[at]))
+                    moved = Point(point.tuned, tried[number, at], float(values[at]), before=point)
+                    flat[number] = metric, moved
         return {metric: [point for of, point in flat if of == metric] for metric in points}
 
     def _over_settings(
@@ -172,8 +177,15 @@ class Search:
         return worst
 
     def _exactly(self, metric: Metric, point: Point) -> Point:
+        """The search may end just past a jump that the quick measure put a little farther on.
+
+        The points that led there are then measured too.
+        """
         excited = point.tuned.excite(self.scan.beams(point.offset[None]))
-        return replace(point, value=float(measure_one(excited, self.nulls)[metric][0]))
+        found = replace(point, value=float(measure_one(excited, self.nulls)[metric][0]))
+        if point.before and point.before.value > found.value + _slack(metric, found.value) + _NOISE:
+            return _worse(found, self._exactly(metric, point.before))
+        return found
 
 
 def highest_first(band: Sequence[Tuned], offsets: Reals, values: Reals) -> Iterator[Point]:

@@ -60,7 +60,7 @@ def take_survey(
     band = [Tuned(design, case.feed, each) for each in solution.band or (solution,)]
     scan = ScanRange.of(design, case.scan.max_deg if case.scan else 0)
     offsets = scan.offset_of(design.beam)[None]
-    if scan.reach_rad:
+    if case.scan:
         others = scan.offsets()
         offsets = np.concatenate([offsets, others[np.abs(others - offsets).max(axis=1) > 1e-9]])
     search = Search(scan, null_directions(case), _lobes(band, len(offsets)))
