@@ -8,6 +8,9 @@ import pytest
 from antennas import ONE, antenna
 
 import fractalarray as fa
+from fractalarray.verdict.specification import searching
+from fractalarray.verdict.specification.many_beams import Screen
+from fractalarray.verdict.specification.quantities import BEAMWIDTH
 from fractalarray.verdict.specification.scan_range import ScanRange
 from solver_adapters.constants import FREE_SPACE_OHM
 
@@ -150,6 +153,27 @@ def test_nulls_efficiency_and_aperture_are_held(nec2):
     assert not checks_of(case.edit(band=BAND))["null_1_db"].passed
 
 
+@pytest.mark.parametrize(
+    "tables",
+    [{}, {"beam": {"theta_deg": 120}}, {"beam": {"theta_deg": 120}, "feed": {"steering": "phase"}}],
+)
+def test_lobes_that_cross_a_null_in_step_with_the_bands_points_are_not_missed(tables, nec2):
+    band = {"start": "0.8 GHz", "stop": "1.2 GHz", "points": 3}
+    case = line(20, element={"length": 0.1, "radius": 0.001}, band=band, **tables)
+    scale = np.linspace(0.8, 1.2, 401)
+    aimed = case.design.beam[2] * (1 if "feed" in tables else scale)
+    phases = np.outer(0.5 * scale - aimed, case.design.positions_wl[:, 2])
+    lobes_db = 20 * np.log10(np.abs(np.exp(2j * np.pi * phases).mean(axis=1)).max())
+    (strict,), (loose,) = (
+        fa.run(case.edit(requirements={"nulls": [{"theta_deg": 60, "max_db": limit}]})).checks
+        for limit in (-35, -20)
+    )
+    assert (strict.passed, strict.value) == (False, None)
+    assert "between the band's points" in strict.where
+    assert loose.passed and not loose.marginal and loose.value < -60
+    assert loose.value + loose.error_bar == pytest.approx(lobes_db, abs=0.3)
+
+
 def test_weights_that_point_elsewhere_do_not_pass_on_a_side_lobe(nec2):
     volts = [[1, -180 * n * np.cos(np.radians(68))] for n in range(8)]  # a side lobe is at 90°
     asked = {"max_pointing_error_deg": 5, "max_side_lobe_db": -3}
@@ -251,6 +275,18 @@ def test_a_beam_on_the_horizon_is_surveyed_at_its_peak(nec2):
     top = theta[np.linalg.norm(result.far_field(np.degrees(theta), 0), axis=0).argmax()]
     apart = np.degrees(np.arccos(case.design.beam @ [np.sin(top), 0, np.cos(top)]))
     assert result.survey.values["pointing_error_deg"][0, 0] == pytest.approx(apart, abs=0.02)
+
+
+def test_the_search_falls_back_from_a_point_just_past_a_jump(nec2, monkeypatch):
+    # The beam widens until another lobe takes over, which the two measures see 0.1° apart.
+    def widths(excited, wanted, jump_deg):
+        scans = np.degrees(np.arcsin(excited.beams[:, 2]))
+        return dict.fromkeys(wanted, np.where(scans < jump_deg, 30 + scans, 10))
+
+    monkeypatch.setattr(Screen, "measure", lambda _, each, wanted: widths(each, wanted, 20.5))
+    monkeypatch.setattr(searching, "measure_one", lambda each, _: widths(each, [BEAMWIDTH], 20.4))
+    (check,) = fa.run(line(4, scan={"max_deg": 30}, requirements={"max_beamwidth_deg": 50})).checks
+    assert not check.passed and 50.2 < check.value < 50.4
 
 
 def test_a_scan_of_no_reach_still_holds_broadside(nec2):

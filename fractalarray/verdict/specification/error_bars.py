@@ -1,10 +1,16 @@
 """How much better and worse than its measured value a metric may be at its worst point."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
+from fractalarray.theory.array_factor import angles
+from fractalarray.theory.fields import field_along
 from fractalarray.verdict.error_bars import flank_shift, level_bar
 from fractalarray.verdict.estimates import Uncertainty
 from fractalarray.verdict.metrics import Metric
+from fractalarray.verdict.specification.excited import Tuned
 from fractalarray.verdict.specification.quantities import (
     BEAMWIDTH,
     EFFICIENCY,
@@ -13,7 +19,10 @@ from fractalarray.verdict.specification.quantities import (
     VSWR,
     badness,
 )
-from solver_adapters.constants import Reals
+from solver_adapters.constants import WAVENUMBER, Reals, levels_db, squared
+
+_MOST_RIPPLES_A_STEP = 0.25  # that a parabola can follow
+_SAMPLES_A_STEP = 16
 
 
 def numerical_bar(
@@ -45,3 +54,31 @@ def between_frequencies(metric: Metric, worst: Reals) -> float:
     bends, share = np.maximum(bends[:-1], bends[1:]), np.linspace(0, 1, 21)[:, None]
     curve = bad[:-1] + share * np.diff(bad) + share * (1 - share) * bends / 2
     return float(curve.max() - bad.max())
+
+
+def null_between_db(band: Sequence[Tuned], beam: Reals, null: Reals) -> float:
+    """Return about how high the lobes get that cross a `null` between the band's frequencies.
+
+    A wide array's lobes may cross it in step with them, so that each frequency finds a null. The
+    nearest one's sources are then given the phases that their paths have at those between. It is
+    −inf if the frequencies are close enough to show the lobes.
+    """
+    design, hertz = band[0].design, np.array([tuned.frequency_hz for tuned in band])
+    delayed = design.beam * design.is_delayed
+    delayed = delayed + (beam - design.beam) * (design.feeding.steering != "phase")
+    paths_wl = np.ptp(design.positions_wl @ (null - delayed))
+    ripples = paths_wl * np.diff(hertz).max(initial=0) / design.model.frequency_hz
+    if ripples <= _MOST_RIPPLES_A_STEP or not design.radiates(*angles(null)):
+        return -np.inf
+    edges, highest = np.r_[hertz[0], (hertz[1:] + hertz[:-1]) / 2, hertz[-1]], 0.0
+    for tuned, low, high in zip(band, edges[:-1], edges[1:], strict=True):
+        excited = tuned.excite(beam[None])
+        shifts = WAVENUMBER * (np.linspace(low, high, _SAMPLES_A_STEP) / tuned.frequency_hz - 1)
+        field = []
+        for group in excited.field:
+            phases = np.exp(1j * np.outer(group.centres_wl @ (null - delayed), shifts))
+            field.append(replace(group, amplitudes=group.amplitudes * phases[:, None]))
+        power = squared(field_along(tuple(field), *angles(null[None]))).sum(axis=0).max()
+        top = excited.levels(tuned.aims(beam[None])).max()
+        highest = max(highest, np.sqrt(power) / max(top, 1e-300))
+    return float(levels_db(min(highest, 1.0)))

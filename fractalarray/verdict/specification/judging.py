@@ -14,10 +14,14 @@ from fractalarray.verdict.estimates import ErrorEstimate, Uncertainty, combined_
 from fractalarray.verdict.metrics import TABLE, Metric
 from fractalarray.verdict.record import Verdict
 from fractalarray.verdict.specification import quantities
-from fractalarray.verdict.specification.error_bars import between_frequencies, numerical_bar
+from fractalarray.verdict.specification.error_bars import (
+    between_frequencies,
+    null_between_db,
+    numerical_bar,
+)
 from fractalarray.verdict.specification.excited import Tuned
 from fractalarray.verdict.specification.posed import posed
-from fractalarray.verdict.specification.quantities import APERTURE, badness, reported
+from fractalarray.verdict.specification.quantities import APERTURE, badness, null_metric, reported
 from fractalarray.verdict.specification.requirements import (
     RequirementCheck,
     aperture_check,
@@ -34,6 +38,7 @@ from solver_adapters.solution import Solution
 
 _FEWEST_FOR_A_CURVE = 5
 _SAME_FREQUENCY = 1e-4  # files round theirs
+_ESTIMATE_DB = 1.0  # how far off a null's level between the frequencies may be
 Errors = Callable[[Tuned, tuple[float, ...]], tuple[tuple[ErrorEstimate, ...], Uncertainty | None]]
 
 
@@ -125,8 +130,14 @@ def _check(metric: Metric, limit: float, found: Findings, errors: Errors) -> Req
         metric, point.value, _width_deg(found, point), errors(point.tuned, tuple(point.offset))[1]
     )
     worse += point.doubt + between_frequencies(metric, found.by_frequency[metric])
-    best, value, worst = reported(metric, point.value + sign * np.array([-better, 0, worse]))
     beam = found.search.scan.beams(point.offset)
+    nulls = {null_metric(number): each for number, each in enumerate(found.search.nulls, 1)}
+    between = null_between_db(found.band, beam, nulls[metric]) if metric in nulls else -np.inf
+    if point.value <= limit < between - _ESTIMATE_DB:
+        reason = f"it rises to about {between:z.0f} dB between the band's points; use more of them"
+        return unsupported(metric, limit, reason)
+    worse = max(worse, between - point.value)
+    best, value, worst = reported(metric, point.value + sign * np.array([-better, 0, worse]))
     at = {"frequency_hz": point.tuned.frequency_hz, **place(np.degrees(point.offset), beam)}
     words = [f"at {spell_hertz(point.tuned.frequency_hz)}"]
     if survey.has_scan:
