@@ -61,7 +61,7 @@ class Screen:
         self.cell_rad = 1 / (4 * max(tuned.scaled.model.extent_wl, 2))
         self.blends = ports < count and ports * self.grid.directions <= _MOST_EMBEDDED_VALUES
         self.batch = max(1, 16 * _BLOCK_VALUES // self.grid.directions)
-        self._embedded: dict[str, Complexes] = {}
+        self._embedded: dict[str, np.ndarray] = {}
 
     def measure(self, excited: Excited, wanted: Collection[Metric]) -> Measured:
         """Return the side lobe and the other `wanted` metrics, for about `batch` beams."""
