@@ -151,7 +151,7 @@ def measuring_s(case: Case, frequencies: int) -> float:
 def _beams(case: Case, more: Reals) -> tuple[Reals, Reals]:
     """Return the beams for what is quick to measure, and the fewer for the lobes."""
     own = case.design.beam[None]
-    if not (case.scan and case.scan.max_deg):
+    if not case.scan:
         return own, own
     scan = ScanRange.of(case.design, case.scan.max_deg)
     offsets = scan.offsets()

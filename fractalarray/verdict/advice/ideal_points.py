@@ -50,7 +50,7 @@ def corners(case: Case, design: Design) -> tuple[list[float], Reals]:
     """Return the ends of the band, and the case's own beam with some at the rim of its scan."""
     band = design.model.band_hz or (design.model.frequency_hz,)
     beams = design.beam[None]
-    if case.scan and case.scan.max_deg:
+    if case.scan:
         scan = ScanRange.of(design, case.scan.max_deg)
         rim = np.array([[1.0], [-1.0]]) if scan.is_arc else np.eye(2)
         beams = np.concatenate([scan.beams(scan.reach_rad * rim), beams])
