@@ -38,6 +38,7 @@ _FEWEST_ON_THE_CUT = 181
 _MOST_NEWTON_STEPS = 12  # an ordinary beam takes two or three
 _MARCH = 1.6  # each step toward a half-power point is so much farther out than the last
 _SECANT_STEPS = 3
+_DIRECTIONS_A_CALL = 128  # with fewer, the call itself takes most of the time
 
 
 def coarse_grid(design: Design) -> SearchGrid:
@@ -232,9 +233,11 @@ class Screen:
         bearings = np.concatenate([tangents, -tangents], axis=1)
 
         def excess(turns: Reals) -> Reals:
-            toward = turned(peaks[:, None], turns[..., None] * bearings)
+            """`turns` has one angle for each bearing, or several along a last axis."""
+            steps = turns.reshape(*bearings.shape[:2], -1, 1) * bearings[:, :, None]
+            toward = turned(peaks[:, None], steps.reshape(len(peaks), -1, 3))
             levels = excited.levels(toward) * self.tuned.design.in_front(*angles(toward))
-            return levels / np.maximum(tops[:, None], 1e-300) - HALF_POWER
+            return (levels / np.maximum(tops[:, None], 1e-300) - HALF_POWER).reshape(turns.shape)
 
         inner, outer = np.zeros(bearings.shape[:2]), np.full(bearings.shape[:2], 2 * self.cell_rad)
         above = np.full(inner.shape, 1 - HALF_POWER)
@@ -260,14 +263,17 @@ class Screen:
         self, excess: Callable[[Reals], Reals], turns: Reals, above: Reals
     ) -> tuple[Reals, Reals]:
         """Step along each bearing until the lobe ends. Return the last turns with an `excess`."""
-        inside = np.ones(turns.shape, bool)
-        for turn in np.arange(self.cell_rad, np.pi - self.cell_rad, self.cell_rad):
-            found = excess(np.full(turns.shape, turn))
-            inside &= found > RIPPLE - HALF_POWER
+        inside, stride = np.ones(turns.shape, bool), max(1, _DIRECTIONS_A_CALL // turns.size)
+        every = np.arange(self.cell_rad, np.pi - self.cell_rad, self.cell_rad)
+        for start in range(0, len(every), stride):
+            some = every[start : start + stride]
+            excesses = np.moveaxis(excess(np.tile(some, (*turns.shape, 1))), -1, 0)
+            for turn, found in zip(some, excesses, strict=True):
+                inside &= found > RIPPLE - HALF_POWER
+                is_above = inside & (found > 0)
+                turns, above = np.where(is_above, turn, turns), np.where(is_above, found, above)
             if not inside.any():
                 break
-            is_above = inside & (found > 0)
-            turns, above = np.where(is_above, turn, turns), np.where(is_above, found, above)
         return turns, above
 
 
