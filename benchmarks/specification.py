@@ -36,7 +36,7 @@ def cost() -> None:
     """The solve is left out. More beams come from a wider scan of one long line."""
     usual = fa.load_case("specification").edit(array={"count": 32})
     rows, first = [], 0.0
-    for points, reach_deg in ((21, 6), (210, 6), (21, 60)):
+    for points, reach_deg in ((21, 6), (210, 6), (21, 68)):
         case = usual.edit(band={"points": points}, scan={"max_deg": reach_deg})
         solved = fa.solve(case, solver="nec2")
         started = time.perf_counter()
