@@ -27,10 +27,11 @@ def test_a_beam_scanned_by_30_degrees_is_where_the_table_says(
     theta, phi, *_ = rows[rows[:, 4].argmax()]
     # The printed grid has steps of a few degrees.
     assert (theta, phi % 360) == pytest.approx((30, nec_phi_deg), abs=3)
-    assert fa.compare(case, tmp_path).passed
+    from_folder = fa.compare(case, tmp_path)
 
-    # As a plain pattern file, it differs by the origin of its phase alone.
-    found = fa.compare(case, tmp_path / "uniform.out", array_axis="x", dipole_axis="y")
-    assert found.figures["explanation"]["causes"] == ["phase centre"]
-    height_m = 0.25 * case.design.model.wavelength_m
-    assert found.figures["explanation"]["shift_m"] == pytest.approx([0, 0, height_m], abs=0.003)
+    # As a plain pattern file, with its origin on the ground, it gives the same verdict.
+    from_file = fa.compare(case, tmp_path / "uniform.out", array_axis="x", dipole_axis="y")
+    assert from_folder.passed and from_file.passed
+    expected = {check.name: check.value for check in from_folder.checks}
+    # The listing rounds phases to 0.01°, which moves an error of −45 dB by less than 0.1 dB.
+    assert {each.name: each.value for each in from_file.checks} == pytest.approx(expected, abs=0.1)
