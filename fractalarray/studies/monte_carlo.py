@@ -17,10 +17,10 @@ from fractalarray.imported.model import IMPORTED, MULTIPLIED
 from fractalarray.studies.frozen_coupling import frozen_coupling
 from fractalarray.studies.trials import DrivenArray, Errors, Watched, moving_axes
 from fractalarray.text.writing import write_csv
-from fractalarray.theory.array_factor import angles
 from fractalarray.units import argument_in_units, length_units
 from fractalarray.verdict.audited import audit_notes
 from fractalarray.verdict.checks import Check
+from fractalarray.verdict.design_notes import spelt_direction
 from fractalarray.verdict.estimates import ErrorEstimate
 from fractalarray.verdict.grids import LONGEST_APERTURE_WL
 from fractalarray.verdict.lobes import SearchGrid
@@ -289,8 +289,7 @@ def _mean_check(directions: Reals, expected: Reals, gap: Reals, standard_error: 
     """Hold the `gap` (M,) between the mean power and the `expected` one to what chance allows."""
     rounding = _ROUNDING * (np.sqrt(expected) + _ROUNDING)
     apart = np.abs(gap) / (standard_error + rounding)
-    theta_deg, phi_deg = np.degrees(angles(directions[apart.argmax()]))
-    where = f"at θ = {theta_deg:.1f}°, φ = {phi_deg:.1f}°"
+    where = f"at {spelt_direction(directions[apart.argmax()])}"
     return Check("mean pattern", float(apart.max()), _STANDARD_ERRORS, "standard errors", where)
 
 

@@ -189,8 +189,7 @@ class BeamMeter:
 
     def _circle(self, level: Level, origin: Reals, tangent: Reals) -> Circle:
         def exact(turns: Reals) -> Reals:
-            directions = np.cos(turns)[..., None] * origin + np.sin(turns)[..., None] * tangent
-            return level(*angles(directions))
+            return level(*angles(on_circle(origin, tangent, turns)))
 
         half, symmetry = cut_angles(self.design), self.design.symmetry
         if self.is_line:
@@ -265,6 +264,11 @@ def pointing_errors_deg(symmetry: Symmetry, beams: Reals, peaks: Reals) -> Reals
         return np.degrees(np.abs(symmetry.frame.inner(peaks)[0] - symmetry.frame.inner(beams)[0]))
     apart = np.linalg.norm(np.cross(peaks, beams), axis=-1)
     return np.degrees(np.arctan2(apart, (peaks * beams).sum(axis=-1)))
+
+
+def on_circle(origin: Reals, tangent: Reals, turns: Reals) -> Reals:
+    """Return the directions (..., 3) at these angles from `origin` along a great circle."""
+    return np.cos(turns)[..., None] * origin + np.sin(turns)[..., None] * tangent
 
 
 def _moved(origin: Reals, tangents: Reals, offsets: list[float]) -> Reals:

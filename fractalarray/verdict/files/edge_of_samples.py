@@ -6,7 +6,7 @@ import numpy as np
 
 from fractalarray.theory.array_factor import angles
 from fractalarray.verdict import metrics
-from fractalarray.verdict.beam import RIVAL_DB, Beam, BeamMeter
+from fractalarray.verdict.beam import RIVAL_DB, Beam, BeamMeter, on_circle
 from fractalarray.verdict.lobes import Level
 from fractalarray.verdict.metrics import Metric
 from solver_adapters.constants import Reals, decibels
@@ -66,4 +66,4 @@ class SampleMeter(BeamMeter):
 
     def _along(self, beam: Beam, circle: int, turns: Reals) -> tuple[Reals, Reals]:
         origin, tangents = self._bearings(beam.origin)
-        return angles(np.outer(np.cos(turns), origin) + np.outer(np.sin(turns), tangents[circle]))
+        return angles(on_circle(origin, tangents[circle], turns))

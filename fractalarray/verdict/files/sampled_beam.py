@@ -27,7 +27,7 @@ from solver_adapters.constants import Indices, Reals, decibels
 _WIDEST_STEP_DEG = 5.0
 _LOBES_PER_STEP = 0.55  # about two samples to the finest lobe, λ/aperture wide
 _WIDTH_SHARE, _SIDE_LOBE_DB = 0.05, 0.5
-_WIDTHS = metrics.BEAMWIDTH, metrics.WIDTH_ACROSS
+WIDTHS = metrics.BEAMWIDTH, metrics.WIDTH_ACROSS
 _LOBES = metrics.SIDE_LOBE, metrics.SIDE_LOBE_THETA, metrics.SIDE_LOBE_PHI, metrics.SIDE_LOBE_RISE
 _SKIRT_SAMPLES = 3  # of the search grid: from the main lobe's null to the first side lobe's peak
 _ALIGNED = 0.9999  # the cosine of 0.8°
@@ -47,7 +47,7 @@ def measured_beam(
     if source is sphere and not _has_every_lobe(grid, design, frame @ pattern.grid.axes[2]):
         unseen = (*_LOBES, metrics.SIDE_LOBE_BAR)
         values = {metric: value for metric, value in values.items() if metric not in unseen}
-    for metric in (metrics.POINTING, *_WIDTHS[: 2 - meter.is_line], _LOBES[0], _LOBES[-1]):
+    for metric in (metrics.POINTING, *WIDTHS[: 2 - meter.is_line], _LOBES[0], _LOBES[-1]):
         if metric not in values:
             remarks.evidence.unmeasured.setdefault(metric, samples_needed(design))
     if metrics.SIDE_LOBE not in values and meter.everywhere:
@@ -123,10 +123,10 @@ def _measure(view: View, source: Source, meter: SampleMeter, remarks: Remarks) -
     ideal = in_front(np.abs(design.polarised(*toward)[0]) * design.radiates(*toward))
     trial = meter.measure(ideal)
     tried, errors = meter.values(trial), {}
-    for metric in (*_WIDTHS, metrics.SIDE_LOBE):
+    for metric in (*WIDTHS, metrics.SIDE_LOBE):
         apart = gap(tried.get(metric), tried.get(metric.ideal))
         errors[metric] = np.inf if apart is None else apart
-    shares = [errors[each] / (tried.get(each.ideal) or 1) for each in _WIDTHS]
+    shares = [errors[each] / (tried.get(each.ideal) or 1) for each in WIDTHS]
     if max(shares) > _WIDTH_SHARE:
         return {}
     level, covered = in_front(levels), interpolated(np.ones(len(rows)))
@@ -137,15 +137,15 @@ def _measure(view: View, source: Source, meter: SampleMeter, remarks: Remarks) -
     values = meter.values(found, floor_db)
     for metric in meter.cut_off(found, covered):
         seen, wanted = values.pop(metric, None), values.get(metric.ideal)
-        if metric in _WIDTHS and seen and wanted:
+        if metric in WIDTHS and seen and wanted:
             remarks.evidence.at_least[metric] = 100 * (seen / wanted - 1)
-        if metric in (*_WIDTHS, metrics.POINTING):
+        if metric in (*WIDTHS, metrics.POINTING):
             remarks.evidence.unmeasured[metric] = "the samples end inside the beam"
     pointing_deg, bars = meter.pointing_error_deg(trial), remarks.evidence.bars
     if metrics.POINTING not in values and any(meter.ideal.profiles):
         remarks.evidence.at_least[metrics.POINTING] = meter.pointing_error_deg(found) - pointing_deg
     bars[metrics.POINTING] = pointing_deg, pointing_deg
-    bars |= {each: (100 * share,) * 2 for each, share in zip(_WIDTHS, shares, strict=True)}
+    bars |= {each: (100 * share,) * 2 for each, share in zip(WIDTHS, shares, strict=True)}
     lobe_db = errors[metrics.SIDE_LOBE]
     if tried.get(metrics.SIDE_LOBE_RISE) is None and not np.isfinite(lobe_db):  # none on one side
         lobe_db = abs(side_lobe_rise_db(tried[_LOBES[0].ideal], tried[_LOBES[0]], floor_db))

@@ -11,7 +11,7 @@ from fractalarray.verdict.beam import RIVAL_DB, pointing_errors_deg
 from fractalarray.verdict.files.coverage import ONE_COMPONENT
 from fractalarray.verdict.files.edge_of_samples import SampleMeter
 from fractalarray.verdict.files.judging import FileVerdict
-from fractalarray.verdict.files.sampled_beam import samples_needed
+from fractalarray.verdict.files.sampled_beam import WIDTHS, samples_needed
 from fractalarray.verdict.lobes import Lobes
 from fractalarray.verdict.metrics import Metric
 from fractalarray.verdict.record import Verdict
@@ -37,7 +37,6 @@ _IMPORT = "this pattern file does not give it; import the whole array instead"
 _CO_POLAR = "in the file's one component, taken as co-polar"
 _LOW_LOBES = "; a design with very low side lobes may need finer still"
 _NARROWEST = 2 / 3  # of the ideal's beamwidth; a side lobe has about half of it
-_WIDTHS = metrics.BEAMWIDTH, metrics.WIDTH_ACROSS
 _SMOOTHED = 0.1  # of λ/aperture, to either side
 
 
@@ -95,18 +94,18 @@ def _measured(verdict: FileVerdict) -> dict[Metric, float | None]:
         for each in beam.profiles
     ]
     # Noise raises the top, which narrows these. The verdict's own widths allow for it.
-    width = max(*widths, *(found[each] or 0 for each in _WIDTHS))
+    width = max(*widths, *(found[each] or 0 for each in WIDTHS))
     cut_off = meter.cut_off(beam, file.covered)
     return {
         SIDE_LOBE: lobe_db if has_every_lobe else None,
-        BEAMWIDTH: width if cut_off.isdisjoint(_WIDTHS) else None,
+        BEAMWIDTH: width if cut_off.isdisjoint(WIDTHS) else None,
         POINTING: None if metrics.POINTING in cut_off else pointing,
     }
 
 
 def _is_a_side_lobe(verdict: Verdict) -> bool:
     """Tell whether what a part of the pattern shows is too narrow to be the beam."""
-    pairs = ((verdict.metrics[each], verdict.metrics[each.ideal]) for each in _WIDTHS)
+    pairs = ((verdict.metrics[each], verdict.metrics[each.ideal]) for each in WIDTHS)
     return any(own and ideal and own < _NARROWEST * ideal for own, ideal in pairs)
 
 
