@@ -86,7 +86,7 @@ def time_tolerance(case: Case, solution: Solution) -> None:
         lobes.side_lobe_db(np.abs(trial.ideal(theta, phi))[None])
         return trial.directivity_dbi["ideal"]
 
-    peer_s, looped = timed(lambda: list(map(one_trial, factors, moves)))
+    peer_s, looped = timed(lambda: list(map(one_trial, factors, moves, strict=True)))
     peer = "a loop over ideal designs", peer_s * TRIALS / LOOPED_TRIALS
     ours_s, found = timed(lambda: tolerance(case, ERRORS, trials=TRIALS))
     gap = np.abs(found.samples["directivity_dbi"][:LOOPED_TRIALS] - looped).max()

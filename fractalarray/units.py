@@ -75,7 +75,7 @@ def _printed(text: str, units: Units, default_unit: str) -> float | None:
     try:
         # 9.7347 × 1e9 is not quite 9734700000; fifteen digits undo the product's rounding.
         value = float(f"{parse_number(digits) * units[unit or default_unit]:.15g}")
-    except (ValueError, KeyError):
+    except ValueError, KeyError:
         return None
     return value if math.isfinite(value) else None
 

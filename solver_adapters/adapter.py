@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from importlib.metadata import EntryPoints, entry_points
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol
 
 from solver_adapters.constants import Complexes
 from solver_adapters.errors import InputError, SolverMissingError
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 
 ENTRY_POINT_GROUP = "fractalarray.solvers"
 Settings = Mapping[str, Any]
-Read = TypeVar("Read")
 
 
 @dataclass(frozen=True)
@@ -103,7 +102,9 @@ class Runs(Protocol):
     def solve(self, model: Model, settings: Settings) -> Solution:
         """Solve a model directly."""
 
-    def read(self, decks: Sequence[Deck], reader: Callable[[Mapping[str, Path]], Read]) -> Read:
+    def read[Read](
+        self, decks: Sequence[Deck], reader: Callable[[Mapping[str, Path]], Read]
+    ) -> Read:
         """Run some decks, and return what the reader makes of their folders, by name."""
 
 
@@ -155,7 +156,7 @@ class Adapter(ABC):
 
     def characterise(
         self, lones: Sequence[Model], settings: Settings, runs: Runs
-    ) -> list[list["Characterised"]]:
+    ) -> list[list[Characterised]]:
         """Characterise some lone elements: all at their own frequency, then at each other one."""
         raise NotImplementedError
 

@@ -19,7 +19,7 @@ _JOINT_REACH = 2.0
 _FEW = 100  # points, all of whose pairs cost less than sorting them into cells
 
 
-def refuse_misplaced_wires(model: "Model") -> None:
+def refuse_misplaced_wires(model: Model) -> None:
     """Refuse wires that touch without a joint or enter the ground, and ports with no gap."""
     firsts: dict[tuple[Element, float], int] = {}
     for index, placed in enumerate(zip(model.elements, model.heights_wl, strict=True)):
@@ -34,7 +34,7 @@ def refuse_misplaced_wires(model: "Model") -> None:
         raise InputError(fault)
 
 
-def near_wires(model: "Model", factor: float) -> Iterator[str]:
+def near_wires(model: Model, factor: float) -> Iterator[str]:
     """Describe unjoined wires whose axes come within `factor` times their summed radii."""
     for element in model.distinct_elements:
         for first, second in _near_within(element, factor):
@@ -56,7 +56,7 @@ def near_wires(model: "Model", factor: float) -> Iterator[str]:
             )
 
 
-def _check_ground(element: "Element", height: float) -> None:
+def _check_ground(element: Element, height: float) -> None:
     topology, radii = element.topology, element.piece_radii_wl
     above = topology.ends_wl[:, :, 1] + height
     low, high = above.min(axis=1), above.max(axis=1)
@@ -92,7 +92,7 @@ def _check_feed(topology: Topology, height: float) -> None:
         )
 
 
-def _neighbours(model: "Model", factor: float) -> Iterator[tuple[int, int, Reals]]:
+def _neighbours(model: Model, factor: float) -> Iterator[tuple[int, int, Reals]]:
     """Yield the pairs of elements whose boxes meet, and their offset; each arrangement once."""
     reach = factor * max(wire.radius_wl for e in model.distinct_elements for wire in e.wires)
     low, high = model.bounds_wl[:, 0] - reach, model.bounds_wl[:, 1] + reach
@@ -131,7 +131,7 @@ def near_pairs(points: Reals, reach: Reals) -> Iterator[tuple[Indices, Indices]]
             yield order[sharing], order[sharing + step]
 
 
-def _near_within(element: "Element", factor: float) -> Iterator[tuple[int, int]]:
+def _near_within(element: Element, factor: float) -> Iterator[tuple[int, int]]:
     topology, radii = element.topology, element.piece_radii_wl
     if len(radii) == 1:
         return
@@ -167,7 +167,7 @@ def _joined(topology: Topology, first: int, second: int, reach: float) -> bool:
 
 
 def _near_pieces(
-    own: "Element", theirs: "Element", offset: Reals, factor: float
+    own: Element, theirs: Element, offset: Reals, factor: float
 ) -> list[tuple[int, int]]:
     ends, others = own.topology.ends_wl, theirs.topology.ends_wl + offset
     reach = factor * (own.piece_radii_wl[:, None] + theirs.piece_radii_wl) + 1e-12

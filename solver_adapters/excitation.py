@@ -25,7 +25,7 @@ class Excitation:
     weights: tuple[tuple[complex, ...], ...]
     source_ohm: tuple[complex, ...] | None
 
-    def at(self, frequencies_hz: Sequence[float]) -> "Excitation":
+    def at(self, frequencies_hz: Sequence[float]) -> Excitation:
         """Return the excitation with, for each of these frequencies, the weights of the nearest."""
         nearest = np.abs(np.subtract.outer(frequencies_hz, self.frequencies_hz)).argmin(axis=1)
         weights = tuple(self.weights[index] for index in nearest)

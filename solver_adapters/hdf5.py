@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def open_hdf5(path: Path) -> Iterator["h5py.File"]:
+def open_hdf5(path: Path) -> Iterator[h5py.File]:
     """Open it for reading, through a plain file object, of which HDF5 takes no lock.
 
     By name, the lock fails on some network disks and while a viewer has the file; and with

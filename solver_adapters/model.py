@@ -227,7 +227,7 @@ class Model:
         aperture = float(np.linalg.norm(np.ptp(centres @ axes.T, axis=0)))
         return aperture + max(element.diameter_wl for element in self.distinct_elements)
 
-    def at_frequency(self, frequency_hz: float) -> "Model":
+    def at_frequency(self, frequency_hz: float) -> Model:
         """Return the same metal, in wavelengths of another frequency, and with no band."""
         scale, ground = frequency_hz / self.frequency_hz, self.ground
         scaled = {

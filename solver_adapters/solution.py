@@ -45,7 +45,7 @@ class Response:
         return np.diag(self.impedance_ohm)
 
     @property
-    def sample(self) -> "Response":
+    def sample(self) -> Response:
         """What the laws of a matrix are checked on: without one, some central elements alone."""
         return self
 
@@ -103,10 +103,10 @@ class Solution:
     settings: Mapping[str, Any] = field(default_factory=dict)
     approximations: tuple[Approximation, ...] = ()
     warnings: tuple[str, ...] = ()
-    band: tuple["Solution", ...] = ()
+    band: tuple[Solution, ...] = ()
     lacks: Mapping[str, str] = field(default_factory=dict)
 
-    def at(self, frequency_hz: float) -> "Solution":
+    def at(self, frequency_hz: float) -> Solution:
         """Return the solution at the model's own frequency, or at one of its band."""
         for each in (self, *self.band):
             if abs(each.model.frequency_hz - frequency_hz) <= _SAME_FREQUENCY * frequency_hz:

@@ -31,7 +31,7 @@ _OneOrMore = BeforeValidator(lambda value: [value] if isinstance(value, str) els
 class ImportedLayout(Layout):
     """Its ports keep the order of the files."""
 
-    source: "ImportedArray"
+    source: ImportedArray
 
     @property
     def port_order(self) -> Indices:

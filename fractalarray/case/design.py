@@ -42,7 +42,7 @@ class Design(IdealArray):
         set_at = self.feeding.scale if self.feeding.steering == "phase" else 1
         return np.exp(-1j * WAVENUMBER / set_at * (beams - self.beam) @ self.positions_wl.T)
 
-    def steered(self, theta_deg: float, phi_deg: float | None = None) -> "Design":
+    def steered(self, theta_deg: float, phi_deg: float | None = None) -> Design:
         """Return the design with its beam moved, by a phase slope on top of its weights."""
         phi_deg = self.phi_deg if phi_deg is None else phi_deg
         slope = self.slopes(unit_vectors(np.radians(theta_deg), np.radians(phi_deg)))
@@ -61,7 +61,7 @@ class Design(IdealArray):
             return self.feeding.steering == "delay"
         return not self.fixed_phases and self.feeding.generators is None
 
-    def at_frequency(self, frequency_hz: float) -> "Design":
+    def at_frequency(self, frequency_hz: float) -> Design:
         """Return the same metal at another frequency, with fixed phases or true time delay."""
         scale = frequency_hz / self.model.frequency_hz
         delays = steering(self.positions_wl, (scale - 1) * self.beam) if self.is_delayed else 1

@@ -40,7 +40,7 @@ def _same(first: Any, second: Any) -> bool:
     if isinstance(first, float) and isinstance(second, float):  # units leave rounding behind
         return math.isclose(first, second, rel_tol=1e-12)
     if isinstance(first, list) and isinstance(second, list):
-        return len(first) == len(second) and all(map(_same, first, second))
+        return len(first) == len(second) and all(map(_same, first, second, strict=True))
     return bool(first == second)
 
 

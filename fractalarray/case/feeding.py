@@ -23,7 +23,7 @@ class Feeding:
     scale: float = 1.0
     gains: Reals | None = None
 
-    def shifted(self, phases: Complexes | int) -> "Feeding":
+    def shifted(self, phases: Complexes | int) -> Feeding:
         if self.generators is None:
             return self
         return replace(self, generators=self.generators * phases)

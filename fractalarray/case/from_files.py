@@ -24,7 +24,7 @@ _SAME_FREQUENCY = 5e-5
 _X, _Y, _Z = np.eye(3)
 
 
-def has_files(case: "Case") -> bool:
+def has_files(case: Case) -> bool:
     return isinstance(case.array, Imported) or isinstance(case.element, PatternFile)
 
 
@@ -43,13 +43,13 @@ def unusable_table(tables: dict[str, Any], *, grounded: bool) -> tuple[str, str]
     return "", ""
 
 
-def _layout(case: "Case") -> ImportedLayout:
+def _layout(case: Case) -> ImportedLayout:
     assert isinstance(case.array, Imported)
     forced = "drive" in case.feed.model_fields_set and case.feed.drive == "current"
     return case.array.layout(forced_currents=forced)
 
 
-def with_implied_keys(case: "Case") -> "Case":
+def with_implied_keys(case: Case) -> Case:
     """Aim an import's beam at its broadside, and feed it as its Touchstone file is referred."""
     if not isinstance(case.array, Imported):
         return case
@@ -72,7 +72,7 @@ def with_implied_keys(case: "Case") -> "Case":
     return replace(case, as_given=as_given, **changes)
 
 
-def design_from_files(case: "Case") -> Design:
+def design_from_files(case: Case) -> Design:
     """Raise ValueError, with the fix, for what the files cannot give."""
     if isinstance(case.array, Imported):
         imported = _layout(case)
@@ -105,7 +105,7 @@ def design_from_files(case: "Case") -> Design:
     )
 
 
-def with_equal_waves(design: Design, case: "Case") -> Design:
+def with_equal_waves(design: Design, case: Case) -> Design:
     """Make an import's weights waves, where its ports differ in resistance."""
     resistances, feed = np.asarray(case.feed.source_ohm).real, case.feed
     if not isinstance(case.array, Imported) or feed.drive == "current" or feed.voltages:

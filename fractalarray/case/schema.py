@@ -75,7 +75,7 @@ class Case:
         judged = not self.requirements or "pattern_rms_db" in self.tolerances.named()
         return self.tolerances.pattern_rms_db if judged else None
 
-    def at_one_point(self) -> tuple["Case", tuple[str, ...]]:
+    def at_one_point(self) -> tuple[Case, tuple[str, ...]]:
         """Return the case for a study at its own frequency and beam, and a note if that is less."""
         if not (tables := [f"[{table}]" for table in SPECIFICATION if getattr(self, table)]):
             return self, ()
@@ -129,7 +129,7 @@ class Case:
             tables["tolerances"] = self.tolerances.named()
         return {"frequency": self.frequency_hz, **tables}
 
-    def edit(self, name: str | None = None, **changes: Any) -> "Case":
+    def edit(self, name: str | None = None, **changes: Any) -> Case:
         """Return a copy with some keys changed, as in `edit(array={"dimension": 1.9})`.
 
         None removes a key or a table. A table with a `kind` or a `file` replaces the whole one.

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -29,7 +29,6 @@ TABLES: dict[str, type[Section]] = {
     "regression": RegressionLimits,
 }
 SPECIFICATION = ("band", "scan", "requirements")
-AnySection = TypeVar("AnySection", bound=Section)
 Locator = Callable[[str], str]  # from a key such as "array.eta" to its place, for a message
 
 
@@ -90,7 +89,7 @@ def read_tables(data: Mapping[str, Any], path: Path | None, locate: Locator) -> 
     return {"frequency_hz": frequency_hz, "as_given": as_given, **built}
 
 
-def _kind(
+def _kind[AnySection: Section](
     tables: dict[str, dict[str, Any]],
     name: str,
     kinds: Mapping[str, type[AnySection]],
@@ -117,7 +116,7 @@ def _folded(table: Any, name: str, locate: Locator) -> dict[str, Any]:
     return keys
 
 
-def _build(
+def _build[AnySection: Section](
     table: type[AnySection],
     name: str,
     keys: dict[str, Any],

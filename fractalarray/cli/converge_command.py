@@ -27,7 +27,7 @@ def converge(
         _show(study)
 
 
-def _show(study: "ConvergenceStudy") -> None:
+def _show(study: ConvergenceStudy) -> None:
     from fractalarray.cli.terminal import print_table, say, say_notes
 
     rows, troubles = [], []

@@ -62,7 +62,7 @@ def design(case: CaseName, plot: Plot = None, as_json: AsJson = False) -> None:
         say(f"Drawing: {plot}")
 
 
-def _draw(case: "Case", path: Path) -> None:
+def _draw(case: Case, path: Path) -> None:
     from fractalarray.plots.canvas import save_figure
     from fractalarray.plots.design import design_figure
     from solver_adapters.errors import InputError
@@ -72,7 +72,7 @@ def _draw(case: "Case", path: Path) -> None:
     save_figure(design_figure(case), path, suffix[1:])
 
 
-def _show_pairs(case: "Case") -> None:
+def _show_pairs(case: Case) -> None:
     import numpy as np
 
     from fractalarray.cli.terminal import print_table, say
@@ -99,7 +99,7 @@ def _show_pairs(case: "Case") -> None:
     print_table(["n", "d_n / λ", "d_n (m)", "i_n", "α_n (°)"], rows, words=())
 
 
-def _show_elements(case: "Case") -> None:
+def _show_elements(case: Case) -> None:
     import numpy as np
 
     from fractalarray.cli.terminal import print_table, say

@@ -33,7 +33,7 @@ def dimension(
     finish(study.to_dict(), files, as_json=as_json)
 
 
-def _show(study: "DimensionStudy") -> None:
+def _show(study: DimensionStudy) -> None:
     from fractalarray.cli.terminal import print_table, say, say_estimates
 
     case, scales = study.case, study.scales

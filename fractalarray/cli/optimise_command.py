@@ -58,7 +58,7 @@ def optimise(
     exit_with(passed=found.passed)
 
 
-def _show(found: "Optimisation") -> None:
+def _show(found: Optimisation) -> None:
     from fractalarray.cli.terminal import print_table, say, say_notes
     from fractalarray.cli.verdict_view import show_checks
     from fractalarray.studies.optimisation.margins import title_of

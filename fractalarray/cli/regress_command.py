@@ -39,7 +39,7 @@ def regress(
     failures.exit(passed=batch.passed)
 
 
-def _show(held: "Regression", picture: Path | None) -> None:
+def _show(held: Regression, picture: Path | None) -> None:
     from fractalarray.cli.terminal import say, say_notes
     from fractalarray.cli.verdict_view import show_difference
 

@@ -61,7 +61,7 @@ def run(
     failures.exit(passed=batch.passed)
 
 
-def early_painter(arguments: Sequence[str]) -> "Painter | None":
+def early_painter(arguments: Sequence[str]) -> Painter | None:
     """Start the painter of a plain `run` at once: parsing the arguments leaves a core idle."""
     if list(arguments[:1]) != ["run"] or any(each.startswith(_UNSURE) for each in arguments):
         return None
@@ -70,7 +70,7 @@ def early_painter(arguments: Sequence[str]) -> "Painter | None":
     return Painter(enabled=(os.cpu_count() or 1) > 1)
 
 
-def _warn_of_shortfalls(case: "Case") -> None:
+def _warn_of_shortfalls(case: Case) -> None:
     if case.requirements:  # any other case starts its solver before Rich is loaded
         from fractalarray.cli.verdict_view import warn_of_shortfalls
 

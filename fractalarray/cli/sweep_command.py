@@ -60,7 +60,7 @@ def sweep(
     finish(swept.to_dict(), files, as_json=as_json)
 
 
-def _show_keys(swept: "KeySweep") -> None:
+def _show_keys(swept: KeySweep) -> None:
     from fractalarray.cli.terminal import mark, print_table, say
     from fractalarray.studies.key_sweep import COLUMNS
 
@@ -93,7 +93,7 @@ def _show_keys(swept: "KeySweep") -> None:
         print_table([*keys, *(metric.title for metric in columns.values()), ""], body, words=())
 
 
-def _show(swept: "Sweep") -> None:
+def _show(swept: Sweep) -> None:
     from fractalarray.cli.terminal import print_table, say, say_notes
     from fractalarray.studies.sweep_drives import COLUMNS
     from fractalarray.verdict.metrics import EFFICIENCY, IDEAL_ISOTROPIC, ISOTROPIC

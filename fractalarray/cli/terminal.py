@@ -61,7 +61,7 @@ def say_notes(notes: Iterable[str], prefix: str = "") -> None:
         say(f"{prefix}note: {as_flags(note)}", "yellow")
 
 
-def say_advice(advice: Iterable["Advice"]) -> None:
+def say_advice(advice: Iterable[Advice]) -> None:
     """Print the causes and the next steps. Checks that share both are named together."""
     alike: dict[tuple[str, str], list[Advice]] = {}
     for each in advice:
@@ -76,7 +76,7 @@ def say_advice(advice: Iterable["Advice"]) -> None:
         say()
 
 
-def say_estimates(estimates: Sequence["ErrorEstimate"], prefix: str = "") -> None:
+def say_estimates(estimates: Sequence[ErrorEstimate], prefix: str = "") -> None:
     from fractalarray.verdict.metrics import NUMERICAL
 
     if sizes := [f"{each.name} {NUMERICAL.shown(each.size_db)}" for each in estimates]:

@@ -73,7 +73,7 @@ def tolerance(
     exit_with(passed=found.passed)
 
 
-def _show(found: "MonteCarlo") -> None:
+def _show(found: MonteCarlo) -> None:
     from fractalarray.cli.terminal import print_table, say
     from fractalarray.studies.monte_carlo import PERCENTILES, TITLES
 

@@ -47,7 +47,7 @@ def weights(
     exit_with(passed=found.passed)
 
 
-def _show(found: "Weights") -> None:
+def _show(found: Weights) -> None:
     from fractalarray.cli.terminal import say, say_notes
     from fractalarray.cli.verdict_view import show_checks
 

@@ -51,7 +51,7 @@ def evaluate(text: str, symbols: Mapping[str, float]) -> float:
         _expect(tokens, "")
     except ExpressionError as error:
         raise ExpressionError(f"in {text.strip()[:60]!r}, {error}") from None
-    except (ArithmeticError, ValueError):
+    except ArithmeticError, ValueError:
         value = math.nan
     if not math.isfinite(value):
         raise ExpressionError(f"{text.strip()[:60]!r} has no finite value; correct it")

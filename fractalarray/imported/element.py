@@ -112,10 +112,10 @@ class FileElement:
         return tuple(each.frequency_hz or self.own_hz for each in self.patterns)
 
     @cached_property
-    def _points(self) -> dict[Pattern, "_Point"]:
+    def _points(self) -> dict[Pattern, _Point]:
         return {each: _Point(self, each) for each in self.patterns}
 
-    def _point(self, frequency_hz: float) -> "_Point":
+    def _point(self, frequency_hz: float) -> _Point:
         return self._points[at_frequency(self.patterns, frequency_hz, self.own_hz)]
 
     def model(self, frequency_hz: float, positions_wl: Reals) -> PatternModel:

@@ -100,7 +100,7 @@ def _number(place: str, what: str, value: Any) -> float:
     try:
         if math.isfinite(number := in_units(value, {})):
             return number
-    except (ValueError, OverflowError):
+    except ValueError, OverflowError:
         pass
     raise InputError(f"{place}: the {what} has {shown(value)} where a number belongs; {_AGAIN}")
 

@@ -90,7 +90,7 @@ def inside(folder: Path, name: str, named_by: str) -> Path:
             alike = [each for each in path.parent.iterdir() if _same_name(each, path)]
             if len(alike) == 1:
                 return inside(folder, str(alike[0].relative_to(folder)), named_by)
-    except (ValueError, OSError, RuntimeError):
+    except ValueError, OSError, RuntimeError:
         raise InputError(f"{named_by}: {shown(name)} is no file name; correct it") from None
     if escapes:
         raise InputError(

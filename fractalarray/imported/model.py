@@ -42,9 +42,9 @@ class Source(Protocol):
     @property
     def frequencies_hz(self) -> tuple[float, ...]: ...
 
-    def at_frequency(self, model: "PatternModel", frequency_hz: float) -> "PatternModel": ...
+    def at_frequency(self, model: PatternModel, frequency_hz: float) -> PatternModel: ...
 
-    def solve(self, model: "PatternModel", source_ohm: float | Complexes) -> Solution: ...
+    def solve(self, model: PatternModel, source_ohm: float | Complexes) -> Solution: ...
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -81,7 +81,7 @@ class PatternModel(Model):
         between = np.linalg.norm(np.ptp(self.hull_wl @ axes.T, axis=0))
         return float(between + 2 * self.radii_wl[int(across_z)])
 
-    def at_frequency(self, frequency_hz: float) -> "PatternModel":
+    def at_frequency(self, frequency_hz: float) -> PatternModel:
         """Return the model that the files give there; without them, this one to scale."""
         if self.source:
             return self.source.at_frequency(self, frequency_hz)

@@ -34,7 +34,7 @@ _LEAST_CORRELATION = 0.5  # of the ports' patterns, for their mean to stand for 
 class Point:
     """The import at one frequency."""
 
-    def __init__(self, array: "ImportedArray", frequency_hz: float) -> None:
+    def __init__(self, array: ImportedArray, frequency_hz: float) -> None:
         self.array, self.frequency_hz = array, frequency_hz
         self.patterns = array.patterns_at(frequency_hz)
         if not np.array_equal(half_space_of(self.patterns)[0], array.normal):  # type: ignore[arg-type]

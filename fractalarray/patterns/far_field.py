@@ -26,7 +26,7 @@ class TurnedGrid:
     """
 
     axes: Reals
-    pattern: "FarField"
+    pattern: FarField
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -49,13 +49,13 @@ class Painter:
                 process.communicate()
             self._process = None
 
-    def paint(self, result: "Result") -> Future[bytes]:
+    def paint(self, result: Result) -> Future[bytes]:
         """Promise the PNG. It is empty after any fault, which drawing it oneself will then show."""
         from fractalarray.plots.pattern_data import pattern_data
 
         return self._waiter.submit(self._ask, pattern_data([result]))
 
-    def _ask(self, data: "PatternData") -> bytes:
+    def _ask(self, data: PatternData) -> bytes:
         process = self._process
         if not (process and process.stdin and process.stdout):
             return b""

@@ -32,7 +32,7 @@ def draw_line(axes: Axes, x: Reals, y: Reals, **style: object) -> None:
     axes.plot(x, y, **style)  # type: ignore[arg-type]
 
 
-def pattern_figure(results: Sequence["Result"]) -> Figure:
+def pattern_figure(results: Sequence[Result]) -> Figure:
     """Draw one case as one or more solvers found it."""
     return draw_pattern(blank_figure(), pattern_data(results))
 

@@ -31,7 +31,7 @@ class PatternData(NamedTuple):
     near_deg: tuple[float, float]
 
 
-def pattern_data(results: Sequence["Result"]) -> PatternData:
+def pattern_data(results: Sequence[Result]) -> PatternData:
     """Gather one case as one or more solvers found it."""
     from fractalarray.verdict.metrics import BEAMWIDTH, DIRECTIVITY, PATTERN_RMS
 

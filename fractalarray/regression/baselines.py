@@ -48,7 +48,7 @@ class Regression:
             "notes": list(self.notes),
         }
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Return a picture of what moved; with no baseline, of the result."""
         return (self.difference or self.result).plot()
 

@@ -94,7 +94,7 @@ class Difference:
             "edits": list(self.edits),
         }
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Return a picture of where the pattern, the currents and the port matrix moved."""
         from fractalarray.plots.difference import difference_figure
 

@@ -117,7 +117,7 @@ class Result(Verdict):
             "survey": self.survey and self.survey.to_dict(),
         }
 
-    def plot(self, kind: str = "pattern") -> "Figure":
+    def plot(self, kind: str = "pattern") -> Figure:
         """Return the picture that `run` saves as pattern.png, or another `kind`.
 
         "specification" has all that the report shows of band and scan. Its parts are "margins",

@@ -64,19 +64,19 @@ class SolvedArray:
             self.case, self.solution, design=self.design, notes=self.notes, progress=self.progress
         )
 
-    def steer(self, theta_deg: float, phi_deg: float | None = None) -> "SolvedArray":
+    def steer(self, theta_deg: float, phi_deg: float | None = None) -> SolvedArray:
         """Move the beam, by adding a phase slope to the present weights."""
         phi_deg = self.design.phi_deg if phi_deg is None else phi_deg
         case = self.case.edit(beam={"theta_deg": theta_deg, "phi_deg": phi_deg})
         design = self.design.steered(case.beam.theta_deg, case.beam.phi_deg)
         return replace(self, case=case, design=design)
 
-    def reweight(self, weights: ArrayLike) -> "SolvedArray":
+    def reweight(self, weights: ArrayLike) -> SolvedArray:
         """Take other complex weights (N,), phases included, for the array and its ideal alike."""
         ports = self.design.model.ports
         try:
             values = np.array(weights, complex)
-        except (TypeError, ValueError):
+        except TypeError, ValueError:
             values = np.zeros(0, complex)
         if values.shape != (ports,) or not np.isfinite(values).all() or not values.any():
             raise InputError(f"`weights` must be {ports} finite numbers, one a port, not all zero")
@@ -124,7 +124,7 @@ class SolvedArray:
     def to_dict(self) -> dict[str, Any]:
         return self.result().to_dict()
 
-    def plot(self, kind: str = "pattern") -> "Figure":
+    def plot(self, kind: str = "pattern") -> Figure:
         return self.result().plot(kind)
 
     def __repr__(self) -> str:

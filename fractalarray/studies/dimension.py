@@ -96,7 +96,7 @@ class DimensionStudy:
             "notes": list(self.notes),
         }
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         from fractalarray.plots.dimension import dimension_figure
 
         return dimension_figure(self)

@@ -77,7 +77,7 @@ class KeySweep:
             "notes": list(self.notes),
         }
 
-    def plot(self, along: str | None = None) -> "Figure":
+    def plot(self, along: str | None = None) -> Figure:
         """Draw along one of the keys; by default, the one with most values."""
         from fractalarray.plots.key_sweep import key_sweep_figure
 

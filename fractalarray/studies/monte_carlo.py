@@ -119,7 +119,7 @@ class MonteCarlo:
             "notes": list(self.notes),
         }
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         from fractalarray.plots.monte_carlo import tolerance_figure
 
         return tolerance_figure(self)

@@ -96,7 +96,7 @@ class Sweep:
             "notes": list(self.notes),
         }
 
-    def plot(self, along: str | None = None) -> "Figure":
+    def plot(self, along: str | None = None) -> Figure:
         """Draw along "dimension", "scan" or "frequency"; by default, the one with most values."""
         from fractalarray.plots.sweep import sweep_figure
 

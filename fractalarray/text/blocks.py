@@ -35,7 +35,7 @@ def parse_block(
                 if not "".join(columns[column]).isascii():
                     return None
                 try_array(columns[column], values)
-        except (ValueError, TypeError):
+        except ValueError, TypeError:
             return None
         for column, cells in words.items():
             cells += columns[column]

@@ -49,7 +49,7 @@ class Circle:
     exact: Callable[[Reals], Reals]
     mirrors: Reals
 
-    def centred(self, angle: float) -> "Circle":
+    def centred(self, angle: float) -> Circle:
         """Return the circle from half a turn before `angle` to half a turn after it."""
         turned, mirrors = (_nearest_turn(each, angle) for each in (self.angles, self.mirrors))
         order = np.argsort(turned)

@@ -75,7 +75,7 @@ class _Errors(NamedTuple):
     efficiency: float
 
     @classmethod
-    def of_field(cls, size: float) -> "_Errors":
+    def of_field(cls, size: float) -> _Errors:
         return cls(size, size, 2 * size, 2 * size, size, size, size, 2 * size)
 
 

@@ -25,7 +25,7 @@ class Metric:
     label: str
     unit: str = "dB"
     digits: int = 1
-    ideal: "Metric | None" = None
+    ideal: Metric | None = None
     check: str = ""
     limit: str = ""
     baseline: str = ""

@@ -45,7 +45,7 @@ class Ports:
     loss_ohm: Complexes | None = None
 
     @staticmethod
-    def driven(solution: Solution, weights: Complexes, feed: Feed) -> "Ports":
+    def driven(solution: Solution, weights: Complexes, feed: Feed) -> Ports:
         hertz, response = solution.model.frequency_hz, solution.response
         currents = drive_currents(response, weights, feed)
         if not response.has_matrix:

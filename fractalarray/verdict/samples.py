@@ -23,7 +23,7 @@ class Samples:
     cross: Complexes
     ideal: Complexes
 
-    def __getitem__(self, rows: Indices) -> "Samples":
+    def __getitem__(self, rows: Indices) -> Samples:
         fields = (field[..., rows] for field in (self.co, self.cross, self.ideal))
         return Samples(self.directions[rows], self.weights[rows], *fields)
 
@@ -34,10 +34,10 @@ class Samples:
     def mean(self, values: Reals | Complexes) -> np.ndarray:
         return values @ self.weights
 
-    def weighted(self, weights: Reals) -> "Samples":
+    def weighted(self, weights: Reals) -> Samples:
         return replace(self, weights=weights)
 
-    def driven(self, currents: Complexes, weights: Complexes) -> "Samples":
+    def driven(self, currents: Complexes, weights: Complexes) -> Samples:
         """Blend each port's samples (N, M) by simulated currents and ideal weights (..., N)."""
         co, cross, ideal = currents @ self.co, currents @ self.cross, weights @ self.ideal
         return replace(self, co=co, cross=cross, ideal=ideal)

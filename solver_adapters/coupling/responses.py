@@ -38,7 +38,7 @@ class Resources:
     threads: int
     free_bytes: float
     progress: Callable[[float, float], None]
-    _products: dict[ModalArray, tuple["Product", float]] = field(default_factory=dict)
+    _products: dict[ModalArray, tuple[Product, float]] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "progress": unreported, "_products": {}}
@@ -54,7 +54,7 @@ class Resources:
         with threadpool_limits(self.threads, "blas"):
             yield
 
-    def product(self, array: ModalArray, plan: "Plan") -> "Product":
+    def product(self, array: ModalArray, plan: Plan) -> Product:
         """Return the array's product, making room for it among those that were used last."""
         if array not in self._products:
             room = min(_MOST_HELD_BYTES, self.free_bytes / 3) - plan.held_bytes
@@ -160,7 +160,7 @@ class LargeResponse(Response):
         return state
 
     @cached_property
-    def _plan(self) -> "Plan":
+    def _plan(self) -> Plan:
         from solver_adapters.radiation.modal.products import plan_product
 
         return plan_product(self._array.places, self._array.count, self._array.size_wl)

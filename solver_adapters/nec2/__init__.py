@@ -104,17 +104,17 @@ class Nec2(Adapter):
 
     def characterise(
         self, lones: Sequence[Model], settings: Settings, runs: Runs
-    ) -> list[list["Characterised"]]:
+    ) -> list[list[Characterised]]:
         from solver_adapters.nec2 import lone
 
         plan = lone.plan_elements(lones, settings)
         planned = {f"lone{n}": run for n, run in enumerate(batches(lone.every_mesh(plan)), 1)}
 
-        def read(folders: Mapping[str, Path]) -> list[list["Characterised"]]:
+        def read(folders: Mapping[str, Path]) -> list[list[Characterised]]:
             currents = _read_runs(folders, planned)
             version, at_port = (folders["lone1"] / _ENGINE).read_text(), lone.at_the_port(currents)
 
-            def one(named: dict[str, Mesh]) -> "Characterised":
+            def one(named: dict[str, Mesh]) -> Characterised:
                 solution = _solution(named[MAIN].model, [named], at_port, {}, version)
                 return lone.characterised(solution, named, currents)
 

@@ -42,7 +42,7 @@ class Mesh:
     each_segment: bool = False
 
     @classmethod
-    def of(cls, model: Model, settings: Settings) -> "Mesh":
+    def of(cls, model: Model, settings: Settings) -> Mesh:
         """Return the mesh that a case asks for. The count is odd, to centre a segment on a feed."""
         count = int(settings.get("segments") or dipole_segments(_nominal_wl(model))) | 1
         return cls(model, count, count)
@@ -121,7 +121,7 @@ class Mesh:
     def drives(self) -> int:
         return self.total if self.each_segment else self.model.ports
 
-    def at(self, count: int) -> "Mesh":
+    def at(self, count: int) -> Mesh:
         return replace(self, count=count, grid_count=count)
 
 

@@ -120,7 +120,7 @@ class OpenEMS(Adapter):
 
     def characterise(
         self, lones: Sequence[Model], settings: Settings, runs: Runs
-    ) -> list[list["Characterised"]]:
+    ) -> list[list[Characterised]]:
         from solver_adapters.openems.lone import characterise
 
         return characterise(lones, settings, runs)

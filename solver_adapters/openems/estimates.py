@@ -151,7 +151,7 @@ def time_window(periods: float, error_db: float) -> Approximation:
 
 
 def symmetry(
-    domains: Sequence["Domain | WireDomain"], walls: set[tuple[int, str]], cell_wl: float
+    domains: Sequence[Domain | WireDomain], walls: set[tuple[int, str]], cell_wl: float
 ) -> Iterator[Approximation]:
     """Mirroring is exact, but for the phase across the thin cell that a magnetic wall needs.
 

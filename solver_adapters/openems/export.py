@@ -56,7 +56,7 @@ If you add anything that radiates, set `far_field = "box"` under [solver] in the
 
 
 def export_scenes(
-    format: str, domains: Sequence["Domain | WireDomain"], scenes: dict[str, Scene]
+    format: str, domains: Sequence[Domain | WireDomain], scenes: dict[str, Scene]
 ) -> ExportedFiles:
     probes = max(sum("Probe" in part.kind for part in scene.parts) for scene in scenes.values())
     open_files = probes + OTHER_OPEN_FILES
@@ -81,7 +81,7 @@ def _describe_band(scenes: dict[str, Scene]) -> str:
     return "\n".join([*lines, "", ""])
 
 
-def _describe(domains: Sequence["Domain | WireDomain"]) -> str:
+def _describe(domains: Sequence[Domain | WireDomain]) -> str:
     """Return a paragraph that tells a reader of the decks which elements each domain stands for."""
     lines = ["Distant groups of elements are solved apart, and equal or mirrored ones once:", ""]
     for domain in domains:

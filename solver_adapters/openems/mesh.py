@@ -55,7 +55,7 @@ class Mesh:
         """Which of a wire's edges are its port."""
         return np.abs(self.middles_wl) < self.wire.gap_wl / 2
 
-    def scaled(self, scale: float) -> "Mesh":
+    def scaled(self, scale: float) -> Mesh:
         """Return the same mesh in wavelengths of `scale` times the frequency."""
         wire = self.wire
         return replace(

@@ -38,14 +38,14 @@ class Options:
     revision: int = REVISION
 
     @classmethod
-    def choose(cls, model: Model, settings: Settings) -> "Options":
+    def choose(cls, model: Model, settings: Settings) -> Options:
         if model.length_wl > LONG_DIPOLE_WL:
             settings = {"split_gap": _LONG_DIPOLE_GAP_WL, **settings}
         if settings.get("revision", REVISION) > 1:
             settings = {"periods": _ringing_periods(model), **settings}
         return cls(**{key.name: settings[key.name] for key in fields(cls) if key.name in settings})
 
-    def scaled(self, scale: float) -> "Options":
+    def scaled(self, scale: float) -> Options:
         """Return what the same mesh amounts to at `scale` times the frequency."""
         cells, gap = self.cells_per_wavelength / scale, self.split_gap * scale
         return replace(self, cells_per_wavelength=cells, split_gap=gap)
@@ -111,7 +111,7 @@ class Domain:
         ports = sorted({drive.port for drive in self.drives})
         return {f"{self.name}-port{port + 1}": port for port in ports}
 
-    def scaled(self, scale: float) -> "Domain":
+    def scaled(self, scale: float) -> Domain:
         """Return the same domain in wavelengths of `scale` times the frequency."""
         copies = [replace(copy, centre_wl=copy.centre_wl * scale) for copy in self.copies]
         return replace(self, mesh=self.mesh.scaled(scale), copies=copies)

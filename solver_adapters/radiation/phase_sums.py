@@ -140,6 +140,6 @@ def finufft() -> ModuleType | None:
     """Return the library, which has no wheels for a few platforms."""
     try:
         import finufft as library
-    except (ImportError, OSError):
+    except ImportError, OSError:
         return None
     return library

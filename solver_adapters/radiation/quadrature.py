@@ -24,7 +24,7 @@ class Sphere:
     def directions(self) -> int:
         return len(self.theta_rad) * len(self.phi_rad)
 
-    def bands(self, drives: int = 1) -> Iterator["Sphere"]:
+    def bands(self, drives: int = 1) -> Iterator[Sphere]:
         """Yield the grid a few rows at a time, so that memory does not grow with the aperture."""
         rows = max(1, band_rows(len(self.phi_rad)) // drives)
         for start in range(0, len(self.theta_rad), rows):

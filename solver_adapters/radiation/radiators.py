@@ -32,7 +32,7 @@ class Radiators:
     centres_wl: Reals
     amplitudes: Complexes
 
-    def driven(self, drives: Complexes) -> "Radiators":
+    def driven(self, drives: Complexes) -> Radiators:
         """Return the radiators for new drives, each column (D, D') a blend of the present ones."""
         modes, amplitudes = fewest_sets(self.modes, self.amplitudes @ drives)
         return Radiators(modes, self.centres_wl, amplitudes)

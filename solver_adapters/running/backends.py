@@ -137,7 +137,7 @@ class Cluster:
                         "the Dask cluster has no workers. Start some, and run again"
                     )
             return future.result()
-        except (SolverError, InputError):
+        except SolverError, InputError:
             raise
         except Exception as error:  # Dask reports lost workers and schedulers in many types
             if control.cancelled.is_set():

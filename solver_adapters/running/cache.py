@@ -42,7 +42,7 @@ class Cache:
     root: Path
 
     @classmethod
-    def default(cls) -> "Cache":
+    def default(cls) -> Cache:
         folder = os.environ.get(FOLDER_VARIABLE) or user_cache_path("fractalarray")
         return cls(Path(folder).absolute() / "runs")
 
@@ -52,7 +52,7 @@ class Cache:
         try:
             listed = json.loads((folder / _MANIFEST).read_text())["files"]
             return folder if listed == _checksums(folder) else None
-        except (OSError, ValueError, KeyError, TypeError):
+        except OSError, ValueError, KeyError, TypeError:
             return None
 
     @contextmanager
@@ -95,7 +95,7 @@ class Cache:
         for folder in self._folders():
             try:
                 solver = str(json.loads((folder / _MANIFEST).read_text())["solver"])
-            except (OSError, ValueError, KeyError, TypeError):
+            except OSError, ValueError, KeyError, TypeError:
                 solver = None
             size = sum(file.stat().st_size for file in folder.rglob("*") if file.is_file())
             found.append(Entry(folder.name, solver, size))

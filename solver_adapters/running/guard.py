@@ -20,7 +20,7 @@ def _die_with_guard() -> None:
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
-def _kill_when_orphaned(child: "subprocess.Popen[bytes]") -> None:
+def _kill_when_orphaned(child: subprocess.Popen[bytes]) -> None:
     os.read(0, 1)
     if sys.platform == "win32":
         tree = ["taskkill", "/F", "/T", "/PID", str(child.pid)]

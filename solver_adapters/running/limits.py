@@ -75,6 +75,6 @@ if sys.platform != "win32":
             try:
                 if soft != resource.RLIM_INFINITY and soft < needed:
                     resource.setrlimit(resource.RLIMIT_NOFILE, (needed, hard))
-            except (ValueError, OSError):  # macOS has a ceiling below its hard limit
+            except ValueError, OSError:  # macOS has a ceiling below its hard limit
                 return hard if 0 <= hard < needed else soft
         return needed

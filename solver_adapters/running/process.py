@@ -70,7 +70,7 @@ def run_program(
 
 
 @contextmanager
-def _ending_descendants(guard: "subprocess.Popen[bytes]") -> Iterator[None]:
+def _ending_descendants(guard: subprocess.Popen[bytes]) -> Iterator[None]:
     """If the run is given up, also kill what a launcher started outside the guard's group."""
     try:
         yield
@@ -96,6 +96,6 @@ def ask_program(command: Sequence[str]) -> str:
         done = subprocess.run(
             command, stdin=subprocess.DEVNULL, capture_output=True, timeout=20, check=False
         )
-    except (OSError, subprocess.TimeoutExpired):
+    except OSError, subprocess.TimeoutExpired:
         return ""
     return (done.stdout + done.stderr).decode("utf-8", "replace")

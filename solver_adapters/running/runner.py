@@ -14,7 +14,6 @@ from solver_adapters.adapter import (
     Control,
     Deck,
     Installation,
-    Read,
     Settings,
     check_supported,
 )
@@ -78,7 +77,7 @@ class Runner:
         # Each is done once, when the runs leave a core free.
         self.spare_work: list[Callable[[], object]] = []
 
-    def __enter__(self) -> "Runner":
+    def __enter__(self) -> Runner:
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -180,7 +179,7 @@ class Runner:
         jobs = self._jobs_that_fit(adapter, model, settings)
         return self.read(adapter, adapter.write_decks(model, settings), solution, progress, jobs)
 
-    def read(
+    def read[Read](
         self,
         adapter: Adapter,
         decks: Sequence[Deck],
@@ -271,5 +270,7 @@ class _Runs:
     def solve(self, model: Model, settings: Settings) -> Solution:
         return self.runner.solve_directly(self.adapter, model, settings, self.progress)
 
-    def read(self, decks: Sequence[Deck], reader: Callable[[Mapping[str, Path]], Read]) -> Read:
+    def read[Read](
+        self, decks: Sequence[Deck], reader: Callable[[Mapping[str, Path]], Read]
+    ) -> Read:
         return self.runner.read(self.adapter, decks, reader, self.progress)

@@ -163,7 +163,7 @@ class Optimisation:
             "binding": confirmed.binding.to_dict(),
         }
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw the worst margin of each candidate, in turn and against each key."""
         from fractalarray.plots.optimisation import search_figure
 

@@ -69,7 +69,7 @@ class Weights:
             "result": self.result.to_dict(),
         }
 
-    def plot(self, kind: str = "pattern") -> "Figure":
+    def plot(self, kind: str = "pattern") -> Figure:
         return self.result.plot(kind)
 
     def save(self, folder: PathLikeName) -> list[Path]:

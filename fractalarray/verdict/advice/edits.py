@@ -22,7 +22,7 @@ class Remedy:
     words: str
     changes: Mapping[str, Any]
 
-    def __add__(self, other: "Remedy") -> "Remedy":
+    def __add__(self, other: Remedy) -> Remedy:
         return Remedy(f"{self.words} and {other.words}", {**self.changes, **other.changes})
 
     def __str__(self) -> str:

@@ -118,7 +118,7 @@ class Forecast:
             return
         solutions = [self.solution.at(hertz) for hertz in self.frequencies_hz]
         if "element" in tables:
-            solutions = list(map(refitted, solutions, self.lone, self._lone_of(case)))
+            solutions = list(map(refitted, solutions, self.lone, self._lone_of(case), strict=True))
         band = dict(zip(self.frequencies_hz, solutions, strict=True))
         if first in POWERS:
             yield self.powers(case, solutions)

@@ -59,7 +59,7 @@ def sweep_lone(model: Model, frequencies_hz: Reals) -> list[Lone]:
     solved = solve_lone(model, solved_hz.tolist())
     impedances = np.interp(frequencies_hz, solved_hz, [each.impedance_ohm for each in solved])
     losses = np.interp(frequencies_hz, solved_hz, [each.loss_ohm for each in solved])
-    return list(map(Lone, impedances.tolist(), losses.tolist()))
+    return list(map(Lone, impedances.tolist(), losses.tolist(), strict=True))
 
 
 def resonant_scale(model: Model, reactance_ohm: float, scales: Reals) -> float | None:

@@ -53,7 +53,8 @@ def lengths(forecast: Forecast, resonant: float) -> list[Remedy]:
     solutions, count = [forecast.solution.at(hertz) for hertz in frequencies], len(frequencies)
     matches = {
         resonant * scale: _Match(
-            forecast, list(map(refitted, solutions, forecast.lone, swept[count * row :]))
+            forecast,
+            list(map(refitted, solutions, forecast.lone, swept[count * row :], strict=False)),
         )
         for row, scale in enumerate(_SCALES.tolist())
     }

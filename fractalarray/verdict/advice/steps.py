@@ -113,6 +113,6 @@ def _tried(case: Case, remedy: Remedy, metric: Metric, limit: float, foretell: F
             found = worst_of([found, values])
             if metric in found and _fails(metric, found, limit):
                 return {}
-    except (InputError, SolverError):  # too wide to search, or no NEC-2 for the lone element
+    except InputError, SolverError:  # too wide to search, or no NEC-2 for the lone element
         return {}
     return found if metric in found else {}

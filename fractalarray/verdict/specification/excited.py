@@ -39,7 +39,7 @@ class Tuned:
         """The same metal and beam, in wavelengths of this frequency."""
         return self.design.at_frequency(self.frequency_hz)
 
-    def excite(self, beams: Reals) -> "Excited":
+    def excite(self, beams: Reals) -> Excited:
         """Steer to the unit vectors (B, 3)."""
         wanted = self.scaled.unrounded * self.scaled.slopes(beams)
         excitations = self.scaled.feeding.rounded(wanted)

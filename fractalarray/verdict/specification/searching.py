@@ -40,7 +40,7 @@ class Point:
     offset: Reals
     value: float
     doubt: float = 0.0
-    before: "Point | None" = None
+    before: Point | None = None
 
 
 @dataclass(frozen=True, eq=False)

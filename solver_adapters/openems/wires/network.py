@@ -31,7 +31,7 @@ class Network(Links):
     in_gap: Indices
     conductivities: Reals  # 0 for perfect metal
 
-    def redrawn(self, points_wl: Reals, links: Indices, parents: Indices) -> "Network":
+    def redrawn(self, points_wl: Reals, links: Indices, parents: Indices) -> Network:
         """Return other links, each of the same metal as its parent here."""
         return Network(
             points_wl,
@@ -44,15 +44,15 @@ class Network(Links):
             self.conductivities[parents],
         )
 
-    def part(self, chosen: Indices) -> tuple["Network", Indices]:
+    def part(self, chosen: Indices) -> tuple[Network, Indices]:
         """Return the chosen links alone, and which points they have."""
         kept, links = np.unique(self.links[chosen], return_inverse=True)
         return self.redrawn(self.points_wl[kept], links.reshape(-1, 2), chosen), kept
 
-    def moved(self, flip: Sequence[int] = (1, 1, 1), shift_wl: Reals | float = 0.0) -> "Network":
+    def moved(self, flip: Sequence[int] = (1, 1, 1), shift_wl: Reals | float = 0.0) -> Network:
         return replace(self, points_wl=self.points_wl * flip + shift_wl)
 
-    def scaled(self, scale: float) -> "Network":
+    def scaled(self, scale: float) -> Network:
         """Return the wires in wavelengths of `scale` times the frequency, as a mesh has them.
 
         There a metre of wire keeps its resistance and its internal inductance.
@@ -64,7 +64,7 @@ class Network(Links):
             ohms_per_wl=self.ohms_per_wl.real / scale + 1j * self.ohms_per_wl.imag,
         )
 
-    def with_skin_effect(self, frequency_hz: float) -> "Network":
+    def with_skin_effect(self, frequency_hz: float) -> Network:
         """Return the wires with the internal impedance that they truly have at their frequency."""
         metals = np.column_stack([self.radii_wl, self.conductivities])
         kinds, which = np.unique(metals, axis=0, return_inverse=True)

@@ -58,7 +58,7 @@ class Staircase:
             shifts[links] = mean * [1, floating, 1]
         return shifts
 
-    def part(self, chosen: Indices) -> tuple["Staircase", Indices]:
+    def part(self, chosen: Indices) -> tuple[Staircase, Indices]:
         wires, points = self.wires.part(chosen)
         return Staircase(self.grid, wires, self.nodes[points]), points
 

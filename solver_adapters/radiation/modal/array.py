@@ -22,7 +22,7 @@ class Places:
     def __len__(self) -> int:
         return len(self.sorts)
 
-    def part(self, chosen: Indices) -> "Places":
+    def part(self, chosen: Indices) -> Places:
         return Places(self.positions_wl[chosen], self.sorts[chosen])
 
     @cached_property

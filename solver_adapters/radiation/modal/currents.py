@@ -51,11 +51,11 @@ class Currents:
         """The radius of the sphere about `centre_wl` that holds the segments."""
         return float(np.linalg.norm(self.ends_wl - self.centre_wl, axis=2).max())
 
-    def blended(self, blends: Complexes) -> "Currents":
+    def blended(self, blends: Complexes) -> Currents:
         """Return new sets, each column (K, K') a blend of the present ones."""
         return replace(self, series=self.series @ blends)
 
-    def image(self, height_wl: float) -> "Currents":
+    def image(self, height_wl: float) -> Currents:
         """Return the image in a perfect conductor at y = −`height_wl`."""
         ends = self.ends_wl * _MIRROR - [0, 2 * height_wl, 0]
         return replace(self, ends_wl=ends, series=-self.series)

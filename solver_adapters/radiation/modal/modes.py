@@ -36,7 +36,7 @@ class Wiring:
     def with_image(self, currents: Currents) -> list[Currents]:
         return [currents] if self.height_wl is None else [currents, currents.image(self.height_wl)]
 
-    def induced(self, other: "Wiring", offsets_wl: Reals) -> Complexes:
+    def induced(self, other: Wiring, offsets_wl: Reals) -> Complexes:
         """Return the voltages (P, K, K') on these tests, `offsets_wl` from the other's sources."""
         own, *images = other.with_image(other.sources)
         voltages = tabulated(self.tests, own, offsets_wl)
@@ -134,7 +134,7 @@ class Modes(Wiring):
         """The port's own mode, and the others until they stop mattering: at least one."""
         return 1 + max(1, int((self.strengths > _MATTERS).sum()))
 
-    def first(self, count: int) -> "Modes":
+    def first(self, count: int) -> Modes:
         """Return `count` modes, of which any that the element lacks are zero."""
         kept = np.eye(self.count, count, dtype=complex)
         return replace(
@@ -145,7 +145,7 @@ class Modes(Wiring):
             loss_ohm=kept.T @ self.loss_ohm @ kept,
         )
 
-    def more_coupled(self, factors: Complexes | Reals) -> "Modes":
+    def more_coupled(self, factors: Complexes | Reals) -> Modes:
         """Return modes that feel the other elements more strongly, each by its factor."""
         return replace(self, tests=self.tests.blended(np.diag(factors).astype(complex)))
 
