@@ -22,10 +22,10 @@ Plot = Annotated[
 
 def design(case: CaseName, plot: Plot = None, as_json: AsJson = False) -> None:
     """Show an array's positions, weights and ideal directivity."""
+    from fractalarray.advice.shortfalls import ideal_shortfalls
     from fractalarray.case.loading import load_case
     from fractalarray.cli.terminal import print_json, say, say_advice
     from fractalarray.elements.words import element_words, noun
-    from fractalarray.verdict.advice.shortfalls import ideal_shortfalls
 
     loaded = load_case(case)
     plan = loaded.design

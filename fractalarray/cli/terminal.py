@@ -16,7 +16,7 @@ from fractalarray.cli.code_pages import as_printed, printable
 from fractalarray.cli.options import as_flags
 
 if TYPE_CHECKING:
-    from fractalarray.verdict.advice.record import Advice
+    from fractalarray.results.advice import Advice
     from fractalarray.verdict.estimates import ErrorEstimate
 
 

@@ -31,7 +31,7 @@ _MOST_FINDINGS = 10
 
 def warn_of_shortfalls(case: Case) -> None:
     """Say, on standard error, what even the ideal array misses."""
-    from fractalarray.verdict.advice.shortfalls import ideal_shortfalls
+    from fractalarray.advice.shortfalls import ideal_shortfalls
 
     with suppress(InputError, SolverError):  # the solve reports these
         for each in ideal_shortfalls(case, with_steps=False):

@@ -16,6 +16,7 @@ from fractalarray.case.schema import check_tables
 from fractalarray.case.table_reading import SPECIFICATION
 from fractalarray.elements.lone import LonePatterns, sorts_of
 from fractalarray.imported.findings import read_findings
+from fractalarray.results.advice import Advice
 from fractalarray.results.result import Result
 from fractalarray.results.stored_model import (
     Arrays,
@@ -28,7 +29,6 @@ from fractalarray.results.stored_ports import port_arrays, read_ports
 from fractalarray.results.stored_survey import read_survey, snapshot_arrays, survey_arrays
 from fractalarray.text.writing import write_bytes
 from fractalarray.theory.symmetry import Frame
-from fractalarray.verdict.advice.record import Advice
 from fractalarray.verdict.checks import Check, NotJudged
 from fractalarray.verdict.estimates import ErrorEstimate
 from fractalarray.verdict.metrics import Metrics

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fractalarray.case.design import Design
-from fractalarray.verdict.advice.record import Advice
+from fractalarray.results.advice import Advice
 from fractalarray.verdict.networks import network
 from fractalarray.verdict.record import Verdict
 from fractalarray.verdict.specification.requirements import RequirementCheck
@@ -52,7 +52,7 @@ class Result(Verdict):
             return ()
         if isinstance(self.advice_from, tuple):
             return self.advice_from
-        from fractalarray.verdict.advice.advising import advise
+        from fractalarray.advice.advising import advise
 
         return advise(self, self.advice_from)
 

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from fractalarray.advice.ideal_points import IdealPoint, Values, corners
+from fractalarray.advice.lone_element import Lone, refitted, solve_lone
 from fractalarray.case.schema import Case
-from fractalarray.verdict.advice.ideal_points import IdealPoint, Values, corners
-from fractalarray.verdict.advice.lone_element import Lone, refitted, solve_lone
 from fractalarray.verdict.metrics import Metric
 from fractalarray.verdict.record import Verdict
 from fractalarray.verdict.specification.excited import POWERS, Tuned

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
+from fractalarray.advice import causes, matching
+from fractalarray.advice.causes import Diagnosis
+from fractalarray.advice.edits import Remedy, enlarged, resized, scaled
+from fractalarray.advice.forecast import Forecast
 from fractalarray.case.from_files import has_files
 from fractalarray.case.schema import Case
-from fractalarray.verdict.advice import causes, matching
-from fractalarray.verdict.advice.causes import Diagnosis
-from fractalarray.verdict.advice.edits import Remedy, enlarged, resized, scaled
-from fractalarray.verdict.advice.forecast import Forecast
 from fractalarray.verdict.metrics import Metric
 from fractalarray.verdict.specification.quantities import (
     BEAMWIDTH,

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from fractalarray.advice import causes, remedies
+from fractalarray.advice.edits import Remedy, edited, scaled
 from fractalarray.case.from_files import has_files
+from fractalarray.results.advice import Advice
 from fractalarray.verdict import metrics
-from fractalarray.verdict.advice import causes, remedies
-from fractalarray.verdict.advice.edits import Remedy, edited, scaled
-from fractalarray.verdict.advice.record import Advice
 from fractalarray.verdict.checks import Check
 from fractalarray.verdict.record import Verdict
 from fractalarray.verdict.solutions import judge_solution

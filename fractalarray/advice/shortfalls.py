@@ -3,16 +3,16 @@
 from collections.abc import Iterable, Iterator
 from functools import partial
 
+from fractalarray.advice import remedies
+from fractalarray.advice.causes import amount
+from fractalarray.advice.edits import fitted
+from fractalarray.advice.grating import grating_factor, grating_words
+from fractalarray.advice.ideal_points import IdealPoint, Values, corners
+from fractalarray.advice.requirements import search_words
+from fractalarray.advice.steps import choose, guards, with_room
 from fractalarray.case.schema import Case
+from fractalarray.results.advice import Advice
 from fractalarray.units import spell_hertz
-from fractalarray.verdict.advice import remedies
-from fractalarray.verdict.advice.causes import amount
-from fractalarray.verdict.advice.edits import fitted
-from fractalarray.verdict.advice.grating import grating_factor, grating_words
-from fractalarray.verdict.advice.ideal_points import IdealPoint, Values, corners
-from fractalarray.verdict.advice.record import Advice
-from fractalarray.verdict.advice.requirements import search_words
-from fractalarray.verdict.advice.steps import choose, guards, with_room
 from fractalarray.verdict.design_notes import spelt_direction
 from fractalarray.verdict.metrics import Metric
 from fractalarray.verdict.specification.limits import check_survey

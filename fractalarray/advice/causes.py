@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from fractalarray.advice.forecast import Forecast
+from fractalarray.advice.ideal_points import IdealPoint
 from fractalarray.case.design import Design
 from fractalarray.verdict import metrics
-from fractalarray.verdict.advice.forecast import Forecast
-from fractalarray.verdict.advice.ideal_points import IdealPoint
 from fractalarray.verdict.design_notes import spelt_direction
 from fractalarray.verdict.measuring import current_errors
 from fractalarray.verdict.metrics import Metric

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fractalarray.verdict.advice.record import Advice
-from fractalarray.verdict.advice.tolerances import advise_on_tolerances
+from fractalarray.advice.tolerances import advise_on_tolerances
+from fractalarray.results.advice import Advice
 from fractalarray.verdict.audited import AUDIT
 from fractalarray.verdict.record import Verdict
 from fractalarray.verdict.specification.requirements import RequirementCheck
@@ -20,8 +20,8 @@ def advise(verdict: Verdict, solution: Solution | None) -> tuple[Advice, ...]:
     editable = bool(solution) and _is_as_written(verdict)
     advice = [_without_solution(verdict, check) for check in required]
     if solution and any(check.value is not None for check in required):
-        from fractalarray.verdict.advice.forecast import Forecast
-        from fractalarray.verdict.advice.requirements import Adviser
+        from fractalarray.advice.forecast import Forecast
+        from fractalarray.advice.requirements import Adviser
 
         adviser = Adviser(Forecast(verdict, solution), editable=editable)
         advice = [

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from fractalarray.advice.edits import Remedy, edited, scaled
+from fractalarray.advice.forecast import Forecast
+from fractalarray.advice.lone_element import refitted, resonant_scale, sweep_lone
 from fractalarray.case.schema import Case
-from fractalarray.verdict.advice.edits import Remedy, edited, scaled
-from fractalarray.verdict.advice.forecast import Forecast
-from fractalarray.verdict.advice.lone_element import refitted, resonant_scale, sweep_lone
 from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.specification.excited import Tuned
 from solver_adapters.solution import Solution

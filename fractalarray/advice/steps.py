@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
+from fractalarray.advice.causes import amount
+from fractalarray.advice.edits import Remedy, edited
+from fractalarray.advice.forecast import worst_of
+from fractalarray.advice.ideal_points import Values
+from fractalarray.advice.remedies import Ladder, Ladders
 from fractalarray.case.schema import Case
-from fractalarray.verdict.advice.causes import amount
-from fractalarray.verdict.advice.edits import Remedy, edited
-from fractalarray.verdict.advice.forecast import worst_of
-from fractalarray.verdict.advice.ideal_points import Values
-from fractalarray.verdict.advice.remedies import Ladder, Ladders
 from fractalarray.verdict.metrics import Metric
 from fractalarray.verdict.specification.quantities import (
     APERTURE,

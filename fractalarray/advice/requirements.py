@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from fractalarray.advice import causes, matching, remedies
+from fractalarray.advice.causes import Diagnosis
+from fractalarray.advice.edits import fitted, spelt
+from fractalarray.advice.forecast import Forecast
+from fractalarray.advice.grating import grating_factor, grating_words
+from fractalarray.advice.steps import Step, choose, guards, with_room
 from fractalarray.case.from_files import has_files
 from fractalarray.case.schema import Case
+from fractalarray.results.advice import Advice
 from fractalarray.units import spell_hertz
-from fractalarray.verdict.advice import causes, matching, remedies
-from fractalarray.verdict.advice.causes import Diagnosis
-from fractalarray.verdict.advice.edits import fitted, spelt
-from fractalarray.verdict.advice.forecast import Forecast
-from fractalarray.verdict.advice.grating import grating_factor, grating_words
-from fractalarray.verdict.advice.record import Advice
-from fractalarray.verdict.advice.steps import Step, choose, guards, with_room
 from fractalarray.verdict.metrics import Metric
 from fractalarray.verdict.specification.quantities import (
     APERTURE,

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from fractalarray.advice.edits import spelt
+from fractalarray.advice.ideal_points import IdealPoint
 from fractalarray.case.schema import Case
 from fractalarray.units import spell_hertz
-from fractalarray.verdict.advice.edits import spelt
-from fractalarray.verdict.advice.ideal_points import IdealPoint
 
 _NEAR = 0.75  # of the lattice's period in direction cosines; nearer than that is a side lobe
 
