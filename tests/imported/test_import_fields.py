@@ -183,3 +183,17 @@ def test_any_grid_that_covers_the_sphere_gives_the_same_patterns(tmp_path, theta
     true = np.moveaxis(ARRAY.field(np.eye(6), THETA, PHI), -1, 0)
     assert gap_db(solved.embedded_patterns(THETA, PHI), true) < -70
     assert solved.solution.findings == ()
+
+
+@pytest.mark.parametrize("step_deg", [15, 10, 5])
+def test_the_grid_error_of_half_a_sphere_is_not_understated(tmp_path, step_deg):
+    """The error lies at the horizon, which has far more solid angle than the beam at the pole."""
+    pair = lattice(2)
+    pair.write(tmp_path, last_theta_deg=90, steps_deg=(step_deg, step_deg))
+    solved = fa.solve(imported_case(tmp_path))
+    theta = np.degrees(np.arccos(np.linspace(1, 0, 400)))[:, None]  # even steps of solid angle
+    phi = np.arange(1.0, 360, 7)
+    true = np.moveaxis(pair.field(np.eye(2), theta, phi), -1, 0)
+    found = solved.embedded_patterns(theta, phi) * 20  # one watt into 50 Ω is a generator of 20 V
+    error_db = 20 * np.log10(np.linalg.norm(found - true) / np.linalg.norm(true))
+    assert error_db < solved.solution.approximations[0].size_db < error_db + 6
