@@ -65,7 +65,7 @@ def print_times(names: list[str]) -> None:
 
 
 def scattering(solution: Solution) -> np.ndarray:
-    impedance, fifty = solution.response.impedance_ohm, 50 * np.eye(solution.model.ports)
+    impedance, fifty = solution.response.impedance_ohm, 50 * np.eye(solution.shape.ports)
     return np.linalg.solve(impedance + fifty, impedance - fifty)
 
 

@@ -17,8 +17,7 @@ from fractalarray.case.loading import SHIPPED
 from fractalarray.results.solved import SolvedArray, evaluate
 from fractalarray.workflow import CaseSolver
 from solver_adapters.constants import decibels
-from solver_adapters.coupling.solving import APPROXIMATION
-from solver_adapters.solution import Solution
+from solver_adapters.solution import MODAL_COUPLING, Solution
 
 DIRECT, MODAL = {"coupling": "direct"}, {"coupling": "modal"}
 STEERED = {"theta_deg": 60, "phi_deg": 70}
@@ -156,7 +155,7 @@ def bars(seed: int = 2, count: int = 40) -> None:
 
 
 def _only_modal(solution: Solution) -> Solution:
-    own = tuple(each for each in solution.approximations if each.name == APPROXIMATION)
+    own = tuple(each for each in solution.approximations if each.name == MODAL_COUPLING)
     return replace(solution, approximations=own)
 
 

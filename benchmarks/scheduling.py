@@ -12,7 +12,6 @@ from measure import print_table
 
 import fractalarray
 from fractalarray.results.solved import evaluate
-from fractalarray.verdict.grids import sphere_of
 from fractalarray.workflow import solve
 from solver_adapters.openems import OpenEMS
 
@@ -54,7 +53,7 @@ def growth() -> None:
         tracemalloc.stop()
         started = time.perf_counter()
         evaluate(case, solution)
-        judging, directions = time.perf_counter() - started, sphere_of(case.design).directions
+        judging, directions = time.perf_counter() - started, case.design.shape.sphere().directions
         sizes = [str(pairs), f"{case.design.aperture_wl:,.0f}", f"{directions:,}"]
         rows.append([*sizes, f"{solving:.2f}", f"{judging:.2f}", f"{peak / 1e6:.0f}"])
     print_table(["N", "length (λ)", "directions", "solve (s)", "verdict (s)", "verdict (MB)"], rows)

@@ -64,7 +64,7 @@ def stock_deck(design: Design, source_ohm: float) -> str:
                 )
             )
     steps = int(PERIODS * np.sqrt(3) / CELL_WL)
-    frequency_hz = design.model.frequency_hz
+    frequency_hz = design.shape.frequency_hz
     root = fromstring(
         scene_xml(
             Scene(frequency_hz, steps, ("PML_8",) * 6, tuple(map(tuple, lines)), tuple(parts))
@@ -101,11 +101,11 @@ def our_field(folder: Path, design: Design, theta_rad: Reals, phi_rad: Reals) ->
     faces = []
     for axis, side in FACES:
         (lines, electric), (_, magnetic) = (
-            read_dump(folder / f"{dump_name(name, axis, side)}.h5", design.model.frequency_hz)
+            read_dump(folder / f"{dump_name(name, axis, side)}.h5", design.shape.frequency_hz)
             for name in "EH"
         )
         normal = np.eye(3)[axis] * (2 * side - 1)
         faces.append(
-            huygens_face(lines, electric[None], magnetic[None], normal, design.model.wavelength_m)
+            huygens_face(lines, electric[None], magnetic[None], normal, design.shape.wavelength_m)
         )
     return radiate(faces, theta_rad, phi_rad)[0]

@@ -77,7 +77,7 @@ def time_sweep(case: Case, solution: Solution) -> None:
 def time_tolerance(case: Case, solution: Solution) -> None:
     design = case.design
     theta, phi = cut_angles(design), np.radians([design.phi_deg])
-    factors, moves = ERRORS.draw(np.random.default_rng(0), LOOPED_TRIALS, design.model.ports)
+    factors, moves = ERRORS.draw(np.random.default_rng(0), LOOPED_TRIALS, design.shape.ports)
     lobes = BeamMeter(design).lobes
 
     def one_trial(factor: np.ndarray, move: np.ndarray) -> float:

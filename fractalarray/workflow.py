@@ -5,15 +5,14 @@ from contextlib import contextmanager
 from functools import cache, partial
 from os import PathLike
 from pathlib import Path
-from typing import Self, TypedDict, Unpack
+from typing import Any, Self, TypedDict, Unpack
 
 from fractalarray.case.design import Design
 from fractalarray.case.loading import CaseLike, load_case
 from fractalarray.case.one_excitation import require_matrix, solver_settings
 from fractalarray.case.schema import Case
 from fractalarray.case.tables import solver_name
-from fractalarray.imported.adapter import NoSolver
-from fractalarray.imported.model import PatternModel
+from fractalarray.imported.model import PatternArray
 from fractalarray.regression.baselines import Baseline, Regression
 from fractalarray.results.exports import Exported, read_decks, write_decks, write_element_table
 from fractalarray.results.result import Result
@@ -80,11 +79,14 @@ class CaseSolver:
 
     def adapter(
         self, case: Case, solver: str | None = None
-    ) -> tuple[Adapter | NoSolver, tuple[str, ...]]:
-        """Return the solver that was named, else openEMS, else NEC-2 with a note that says so."""
-        if isinstance(model := case.design.model, PatternModel):
+    ) -> tuple[Adapter | None, tuple[str, ...]]:
+        """Return the solver that was named, else openEMS, else NEC-2 with a note that says so.
+
+        A case whose patterns come from files has none.
+        """
+        if not case.design.has_wires:
             unused = "the patterns come from files, so the solver that was asked for did not run"
-            return NoSolver(model.origin), (unused,) * bool(solver or self._named)
+            return None, (unused,) if solver or self._named else ()
         if named := solver_name(solver or self._named) or case.solver.name:
             return load_adapter(named), ()
         openems = load_adapter("openems")
@@ -112,11 +114,12 @@ class CaseSolver:
             design.check_beam()
             notes, label = self.adapter(case, solver)[1], f"{case.name} over its band and scan"
             progress = self._progress and partial(self._progress, label)
-            return SolvedArray(case, design, solve(design.model), notes, progress)
+            return SolvedArray(case, design, solve(design.antenna), notes, progress)
 
     def require_matrix(self, case: Case, job: str, solver: str | None = None) -> None:
         """Refuse, before any solver starts, a job that takes more than the case solves."""
-        require_matrix(case, self.adapter(case, solver)[0].name, job)
+        if adapter := self.adapter(case, solver)[0]:
+            require_matrix(case, adapter.name, job)
 
     @contextmanager
     def reusing(self) -> Iterator[None]:
@@ -148,15 +151,19 @@ class CaseSolver:
     @contextmanager
     def _solving(
         self, case: Case, design: Design, solver: str | None, settings: Settings | None
-    ) -> Iterator[Callable[[Model], Solution]]:
-        adapter = self.adapter(case, solver)[0]
+    ) -> Iterator[Callable[[Any], Solution]]:
+        """Yield what solves the design's antenna, or its elements alone."""
+        if not (adapter := self.adapter(case, solver)[0]):
+            with case.named_in_errors():
+                check_work(case, design)
+                yield partial(PatternArray.solve, source_ohm=case.feed.source_ohm)
+            return
         with case.named_in_errors():
             chosen = {**solver_settings(case, design, adapter.name), **(settings or {})}
-        label = f"{case.name} at {spell_hertz(design.model.frequency_hz)}, {adapter.name}"
+        label = f"{case.name} at {spell_hertz(design.shape.frequency_hz)}, {adapter.name}"
         progress = self._progress and partial(self._progress, label)
 
         def solve(model: Model) -> Solution:
-            assert not isinstance(adapter, NoSolver)
             if self._kept is None:
                 return self._runner.solve(adapter, model, chosen, progress)
             if (key := fingerprint(model, adapter.name, chosen)) not in self._kept:
@@ -166,9 +173,6 @@ class CaseSolver:
         try:
             with case.named_in_errors():
                 check_work(case, design)
-                if isinstance(adapter, NoSolver):
-                    yield partial(adapter.solve, source_ohm=case.feed.source_ohm)
-                    return
                 check_supported(adapter, design.model, chosen)
                 yield cache(solve)  # a lone element is its own ideal, and is solved once
         finally:

@@ -12,9 +12,10 @@ from solver_adapters.errors import InputError, SolverFailedError, SolverMissingE
 from solver_adapters.model import Element, Ground, Model, Wire
 from solver_adapters.radiation.filaments import filament_radiators, ground_images
 from solver_adapters.radiation.radiators import Radiators, wire_radiators
+from solver_adapters.response import Response
 from solver_adapters.running.process import run_program
 from solver_adapters.skin import internal_impedance_ohm_per_wl
-from solver_adapters.solution import Approximation, Response, Solution
+from solver_adapters.solution import Approximation, Method, Solution
 
 __all__ = [
     "Adapter",
@@ -27,6 +28,7 @@ __all__ = [
     "Ground",
     "InputError",
     "Installation",
+    "Method",
     "Model",
     "Radiators",
     "Response",

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from solver_adapters.errors import InputError, SolverError
 from solver_adapters.model import Model
+from solver_adapters.shape import ArrayShape
 from solver_adapters.solution import Solution
 
 _ROUND_OFF = 1e-12
@@ -18,7 +19,7 @@ def spell_frequency(frequency_hz: float) -> str:
 
 
 @contextmanager
-def naming_frequency(model: Model, frequency_hz: float) -> Iterator[None]:
+def naming_frequency(model: Model | ArrayShape, frequency_hz: float) -> Iterator[None]:
     """Say in any error at which frequency of the model's band it arose."""
     try:
         yield
@@ -36,5 +37,6 @@ def other_frequencies(model: Model) -> list[float]:
 def with_band(own: Solution, others: Sequence[Solution]) -> Solution:
     """Return the solution at a model's own frequency, with those at its `other_frequencies`."""
     model, known = own.model, {each.model.frequency_hz: each for each in others}
+    assert isinstance(model, Model)
     band = (known.get(f) or replace(own, model=model.at_frequency(f)) for f in model.band_hz)
     return replace(own, band=tuple(band))

@@ -5,13 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solver_adapters.constants import Complexes, Reals
+from solver_adapters.constants import Complexes
 from solver_adapters.errors import InputError
-from solver_adapters.radiation.radiators import Radiators
-from solver_adapters.solution import Response
+from solver_adapters.response import PartialResponse, PortResponse, Response
 
 EXCITATION = "excitation"  # the setting that holds it
-_SAME = 1e-8
 
 
 @dataclass(frozen=True)
@@ -50,71 +48,11 @@ def not_solved(job: str) -> NotSolvedError:
     )
 
 
-class ExcitedResponse(Response):
-    """A response for one set of port currents and their multiples. It has no matrix to build.
-
-    Of other currents the voltages are NaN, and all else is refused.
-    """
-
-    _currents_a: Complexes
-    _voltages_v: Complexes
-    _field: tuple[Radiators, ...]
-    _lone_ohm: complex
-
-    def __init__(self, response: Response, currents_a: Complexes, lone_ohm: complex) -> None:
-        """Keep what a lossless `response` gives for the port currents (N, 1)."""
-        vars(self).update(
-            _currents_a=currents_a,
-            _voltages_v=response.voltages(currents_a),
-            _field=response.driven(currents_a),
-            _lone_ohm=lone_ohm,
-        )
-
-    def __repr__(self) -> str:
-        return f"<Response of {len(self._currents_a):,} ports to one excitation>"
-
-    def _refuse(self) -> None:
-        raise not_solved("what was asked for")
-
-    impedance_ohm = radiators = property(_refuse)
-
-    @property
-    def has_matrix(self) -> bool:
-        return False
-
-    @property
-    def self_impedances_ohm(self) -> Complexes:
-        return np.full(len(self._currents_a), self._lone_ohm)
-
-    @property
-    def sample(self) -> Response:
-        """The whole array as one port, whose impedance is the mean of the active impedances."""
-        row = self._currents_a.conj().T
-        return Response(row @ self._voltages_v / (row @ self._currents_a), self._field)
-
-    def driven(self, currents_a: Complexes) -> tuple[Radiators, ...]:
-        factors = _solved(_factors(self._currents_a, currents_a))
-        return tuple(group.driven(factors) for group in self._field)
-
-    def voltages(self, currents_a: Complexes) -> Complexes:
-        return self._voltages_v * _factors(self._currents_a, currents_a)
-
-    def currents(self, generators_v: Complexes, source_ohm: complex | Complexes) -> Complexes:
-        own_v = self._voltages_v + np.reshape(source_ohm, (-1, 1)) * self._currents_a
-        return self._currents_a * _solved(_factors(own_v, generators_v))
-
-    def dissipated_w(self, currents_a: Complexes) -> Reals:
-        return np.zeros(currents_a.shape[1])
-
-
-def _factors(known: Complexes, given: Complexes) -> Complexes:
-    """Return what multiple (1, D) of `known` (N, 1) each column is; NaN if it is none."""
-    factors = known.conj().T @ given / np.vdot(known, known)
-    left = np.linalg.norm(given - known * factors, axis=0)
-    return np.where(left <= _SAME * np.linalg.norm(given, axis=0), factors, np.nan)
-
-
-def _solved(factors: Complexes) -> Complexes:
-    if np.isnan(factors).any():
-        raise not_solved("another excitation")
-    return factors
+def only_excitation(
+    response: Response, currents_a: Complexes, isolated_ohm: complex
+) -> PortResponse:
+    """Keep what a lossless `response` gives for the port currents (N, 1), and nothing else."""
+    voltages, field = response.voltages(currents_a), response.driven(currents_a)
+    return PartialResponse(
+        currents_a, voltages, field, not_solved("what was asked for"), isolated_ohm
+    )

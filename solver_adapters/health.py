@@ -1,16 +1,14 @@
 """Laws that every solution must obey. Breaking one is a solver failure, not a verdict."""
 
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from solver_adapters.constants import FREE_SPACE_OHM, Complexes, squared
+from solver_adapters.constants import Complexes, squared
+from solver_adapters.environment import grid_field
 from solver_adapters.errors import SolverFailedError
-from solver_adapters.model import Model
-from solver_adapters.radiation.quadrature import sphere_for
-from solver_adapters.radiation.radiators import field_on_grid
-from solver_adapters.solution import Response, Solution
+from solver_adapters.response import Capability, PortResponse
+from solver_adapters.solution import Solution
 
 # Neither method enforces these laws exactly. Each limit is a few times the worst seen on sound
 # models, and far below what a wrong sign, wall or scale produces.
@@ -25,7 +23,7 @@ _SHARE_OF_LONE_POWER = 0.005  # of what its elements would take in alone
 SUPERDIRECTIVE = (POWER_BALANCE_LIMIT - _SHARE_OF_POWER) / _SHARE_OF_LONE_POWER
 
 # The runner and each verdict ask, and a large matrix takes a second.
-_port_errors: WeakKeyDictionary[Response, tuple[float, float]] = WeakKeyDictionary()
+_port_errors: WeakKeyDictionary[PortResponse, tuple[float, float]] = WeakKeyDictionary()
 
 
 def reciprocity_error(impedance_ohm: Complexes) -> float:
@@ -49,7 +47,7 @@ def passivity_error(impedance_ohm: Complexes) -> float:
     return float(max(0.0, drawn) / np.abs(np.diag(resistance)).mean())
 
 
-def port_errors(response: Response) -> tuple[float, float]:
+def port_errors(response: PortResponse) -> tuple[float, float]:
     """Return the errors of reciprocity and of passivity, with or without a matrix."""
     if response not in _port_errors:
         impedance = response.sample.impedance_ohm
@@ -57,7 +55,7 @@ def port_errors(response: Response) -> tuple[float, float]:
     return _port_errors[response]
 
 
-def cancels(response: Response, currents_a: Complexes) -> bool:
+def cancels(response: PortResponse, currents_a: Complexes) -> bool:
     """Tell whether port currents (N,) are superdirective, with or without a matrix.
 
     The elements alone would then take in several times the power of all together.
@@ -65,12 +63,6 @@ def cancels(response: Response, currents_a: Complexes) -> bool:
     alone = response.self_impedances_ohm.real @ squared(currents_a)
     together = np.vdot(currents_a, response.voltages(currents_a[:, None])).real
     return bool(alone > SUPERDIRECTIVE * together)
-
-
-def radiated_w(model: Model, mean_power: Any) -> Any:
-    """Return the power of a field from the mean of |r·E|² over the sphere, any images included."""
-    share = 0.5 if model.ground and model.ground.margin_wl is None else 1.0
-    return share * 2 * np.pi * mean_power / FREE_SPACE_OHM
 
 
 def _resistance(impedance_ohm: Complexes) -> Complexes:
@@ -95,7 +87,7 @@ def check_power_balance(solution: Solution, balance: float) -> None:
     """Fail on a drive's balance, unless only superdirective currents can have spoilt it."""
     if solution.lacks or abs(balance - 1) <= POWER_BALANCE_LIMIT:
         return
-    if not (solution.response.has_matrix and _balances_every_drive(solution)):
+    if not (Capability.MATRIX in solution.can and _balances_every_drive(solution)):
         raise _failure(solution, f"radiates {balance:.3f} times the power that its ports accept")
     if not 0 < balance < np.inf:
         raise SolverFailedError(
@@ -107,12 +99,11 @@ def check_power_balance(solution: Solution, balance: float) -> None:
 
 def _balances_every_drive(solution: Solution) -> bool:
     """Hold the matrix of the power that is radiated or dissipated against that which is taken."""
-    model, response = solution.model, solution.response
-    spent: Any = 0 if response.loss_ohm is None else response.loss_ohm
-    for band in sphere_for(model.extent_wl, model.span_wl(np.eye(3)[:2])).bands(model.ports):
-        fields = field_on_grid(response.radiators, band.theta_rad, band.phi_rad)
-        weighted = (fields * np.sqrt(band.weights / (4 * np.pi))[:, None]).reshape(model.ports, -1)
-        spent = spent + 2 * radiated_w(model, weighted.conj() @ weighted.T)
+    shape, response = solution.shape, solution.response.matrix()
+    field = grid_field(response.radiators)
+    spent = 2 * shape.environment.overlap_w(field, shape.sphere(), shape.ports)
+    if response.loss_ohm is not None:
+        spent += response.loss_ohm
     taken = _resistance(response.impedance_ohm)
     allowed = _SHARE_OF_POWER * spent + _SHARE_OF_LONE_POWER * np.diag(np.diag(taken))
     return all(np.linalg.eigvalsh(allowed + sign * (spent - taken))[0] >= 0 for sign in (1, -1))

@@ -1,9 +1,9 @@
 """The antenna that a solver is asked about: elements of wire at their positions, and a ground."""
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,9 @@ from solver_adapters.clearance import (
     refuse_touching_dipoles,
 )
 from solver_adapters.constants import SPEED_OF_LIGHT, Reals
+from solver_adapters.environment import Environment, FreeSpace, PerfectPlane, Plate
 from solver_adapters.errors import InputError
+from solver_adapters.shape import ArrayShape
 from solver_adapters.topology import Topology, join
 
 _FEWEST_SEGMENTS = 11
@@ -210,22 +212,37 @@ class Model:
         return corners
 
     @cached_property
+    def environment(self) -> Environment:
+        if (corners := self.plate_wl) is not None:
+            return Plate(corners)
+        return PerfectPlane(self.ground.height_wl) if self.ground else FreeSpace()
+
+    @cached_property
+    def shape(self) -> ArrayShape:
+        hull = self.positions_wl if self.axis >= 0 else self.bounds_wl.mean(axis=1)
+        radius, diameter = max(each.diameter_wl for each in self.distinct_elements) / 2, math.inf
+        if (plate := self.plate_wl) is not None:  # the box that holds it, the wires and their image
+            top = self.bounds_wl[:, 1, 1].max()
+            hull = np.array(list(product(plate[:, 0], (top, 2 * plate[0, 1] - top), plate[:, 2])))
+            radius, diameter = 0.0, float(np.linalg.norm(np.ptp(hull, axis=0)))
+        elif self.ground:
+            hull = np.concatenate([hull, hull * [1, -1, 1] - [0, 2 * self.ground.height_wl, 0]])
+        return ArrayShape(
+            self.frequency_hz,
+            self.positions_wl,
+            self.environment,
+            hull_wl=hull,
+            radii_wl=np.full(2, radius),
+            diameter_wl=diameter,
+            band_hz=self.band_hz,
+        )
+
+    @property
     def extent_wl(self) -> float:
-        """The size of the metal and its image. The narrowest lobes are its inverse wide (rad)."""
-        return self.span_wl(np.eye(3))
+        return self.shape.extent_wl
 
     def span_wl(self, axes: Reals) -> float:
-        """Return the size of the metal and its image, projected on orthonormal `axes` (n, 3)."""
-        if (plate := self.plate_wl) is not None:
-            size = plate[1] - plate[0]
-            size[1] = 2 * (self.bounds_wl[:, 1, 1].max() - plate[0, 1])
-            return float(min(np.linalg.norm(np.abs(axes) @ size), np.linalg.norm(size)))
-        centres = self.positions_wl if self.axis >= 0 else self.bounds_wl.mean(axis=1)
-        if self.ground:
-            images = centres * [1, -1, 1] - [0, 2 * self.ground.height_wl, 0]
-            centres = np.concatenate([centres, images])
-        aperture = float(np.linalg.norm(np.ptp(centres @ axes.T, axis=0)))
-        return aperture + max(element.diameter_wl for element in self.distinct_elements)
+        return self.shape.span_wl(axes)
 
     def at_frequency(self, frequency_hz: float) -> Model:
         """Return the same metal, in wavelengths of another frequency, and with no band."""
@@ -244,6 +261,9 @@ class Model:
             ground = Ground(ground.height_wl * scale, ground.margin_wl and ground.margin_wl * scale)
         elements = tuple(scaled[element] for element in self.elements)
         return Model(frequency_hz, self.positions_wl * scale, elements=elements, ground=ground)
+
+    def moved_to(self, positions_wl: Reals) -> Model:
+        return replace(self, positions_wl=positions_wl)
 
     def clearances_wl(self) -> tuple[float, float]:
         """Return the least distance between dipoles side by side, and between facing tips."""

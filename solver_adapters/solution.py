@@ -1,72 +1,33 @@
-"""What a solver finds out about a model. It holds for every drive."""
+"""What a solver finds out about a model. It holds for every excitation."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
-from solver_adapters.constants import Complexes, Reals
 from solver_adapters.errors import InputError
 from solver_adapters.model import Model
-from solver_adapters.radiation.radiators import Radiators
+from solver_adapters.response import Capability, PortResponse, Response
+from solver_adapters.shape import ArrayShape
 
+MODAL_COUPLING = "modal coupling"
 _SAME_FREQUENCY = 1e-9
+_OF_THE_SOURCE = frozenset(Capability) - Response.can
 
 
-@dataclass(frozen=True, eq=False)
-class Response:
-    """The impedance matrix (N, N), and the embedded patterns.
+@dataclass(frozen=True)
+class Method:
+    """What computed the `currents` on the elements, and what gave the `coupling` between them.
 
-    Drive n of the `radiators` is one ampere into port n with every other port open. Over an
-    endless ground they include the images, and hold above it. Port currents I dissipate
-    Iᴴ `loss_ohm` I / 2 in the metal; None is no loss.
-
-    A large array's response has no matrix: `has_matrix` is false, and each excitation is a solve,
-    of which the last few are remembered. Ask it through the methods, for a few excitations. Its
-    three fields are built on first use, at the cost of N solves, or refused with an InputError.
+    `ours` names the steps that this package takes itself, beside summing the far field. Two
+    results that share one are not independent in it, whichever solvers ran.
     """
 
-    impedance_ohm: Complexes
-    radiators: tuple[Radiators, ...]
-    loss_ohm: Complexes | None = None
+    currents: str
+    coupling: str
+    ours: tuple[str, ...] = ()
 
-    @property
-    def has_matrix(self) -> bool:
-        return True
-
-    @property
-    def lossy(self) -> bool:
-        return self.loss_ohm is not None
-
-    @property
-    def self_impedances_ohm(self) -> Complexes:
-        """The matrix's diagonal (N,); without a matrix, each element's impedance when alone."""
-        return np.diag(self.impedance_ohm)
-
-    @property
-    def sample(self) -> Response:
-        """What the laws of a matrix are checked on: without one, some central elements alone."""
-        return self
-
-    def driven(self, currents_a: Complexes) -> tuple[Radiators, ...]:
-        """Return the radiators for port currents (N, D)."""
-        return tuple(group.driven(currents_a) for group in self.radiators)
-
-    def voltages(self, currents_a: Complexes) -> Complexes:
-        """Return the port voltages for port currents (N, D)."""
-        return self.impedance_ohm @ currents_a
-
-    def currents(self, generators_v: Complexes, source_ohm: complex | Complexes) -> Complexes:
-        """Return the port currents for generators (N, D) behind one impedance, or one for each."""
-        loaded = self.impedance_ohm + source_ohm * np.eye(len(self.impedance_ohm))
-        return np.linalg.solve(loaded, generators_v).astype(complex)
-
-    def dissipated_w(self, currents_a: Complexes) -> Reals:
-        """Return the power (D,) that port currents (N, D) lose in the metal."""
-        if self.loss_ohm is None:
-            return np.zeros(currents_a.shape[1])
-        return (currents_a.conj() * (self.loss_ohm @ currents_a)).real.sum(axis=0) / 2
+    def __str__(self) -> str:
+        return ", ".join(filter(None, (self.currents, self.coupling)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,21 +43,23 @@ class Approximation:
     name: str
     description: str
     size_db: float | None = None
-    alternative: Response | None = None
+    alternative: PortResponse | None = None
     cell_ratio: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A solved model. `settings` holds JSON values; `cell_wl` is the cell or segment length.
+    """A solved model, or the shape of an array that was solved elsewhere.
+
+    `settings` holds JSON values; `cell_wl` is the cell or segment length.
 
     `band` has a solution for each of the model's `band_hz`, whose own model is the same metal in
-    wavelengths of that frequency. `lacks` has the reason for each of "s_parameters",
-    "realised_gain", "efficiency" and "directivity" that the source of the solution cannot give.
+    wavelengths of that frequency. `lacks` has the reason for each capability that the source of
+    the solution does not have. An adapter that states no `method` gets "method not stated".
     """
 
-    model: Model
-    response: Response
+    model: Model | ArrayShape
+    response: PortResponse
     solver: str
     version: str
     cell_wl: float
@@ -105,6 +68,15 @@ class Solution:
     warnings: tuple[str, ...] = ()
     band: tuple[Solution, ...] = ()
     lacks: Mapping[str, str] = field(default_factory=dict)
+    method: Method = Method("method not stated", "")
+
+    @property
+    def can(self) -> frozenset[Capability]:
+        return (self.response.can | _OF_THE_SOURCE).difference(self.lacks)
+
+    @property
+    def shape(self) -> ArrayShape:
+        return self.model.shape if isinstance(self.model, Model) else self.model
 
     def at(self, frequency_hz: float) -> Solution:
         """Return the solution at the model's own frequency, or at one of its band."""

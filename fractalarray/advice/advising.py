@@ -10,6 +10,7 @@ from fractalarray.verdict.audited import AUDIT
 from fractalarray.verdict.record import Verdict
 from fractalarray.verdict.specification.requirements import RequirementCheck
 from solver_adapters.excitation import NotSolvedError
+from solver_adapters.response import Capability
 from solver_adapters.solution import Solution
 
 
@@ -31,7 +32,7 @@ def advise(verdict: Verdict, solution: Solution | None) -> tuple[Advice, ...]:
     others = [check for check in failed if not isinstance(check, RequirementCheck)]
     advice += [_on_audit(verdict) for check in others if check.name == AUDIT]
     if others := [check for check in others if check.name != AUDIT]:
-        editable = editable and not verdict.settings.get("one_excitation")
+        editable = editable and not (solution and Capability.ANY_EXCITATION not in solution.can)
         advice += advise_on_tolerances(verdict, others, solution, editable=editable)
     return tuple(advice)
 
@@ -50,7 +51,7 @@ def _as_far_as_solved(
 def _is_as_written(verdict: Verdict) -> bool:
     """Tell whether the design is the case's own, and not reweighted or at another frequency."""
     design, own = verdict.design, verdict.case.design
-    same_metal = design.model.frequency_hz == own.model.frequency_hz
+    same_metal = design.shape.frequency_hz == own.shape.frequency_hz
     return same_metal and np.allclose(design.unrounded, own.unrounded)
 
 

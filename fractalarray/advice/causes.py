@@ -170,7 +170,7 @@ class Diagnosis:
         words = (
             f"Port {port + 1} has {_ohms(own)} by itself, and its feed {_ohms(self._source_ohm)}."
         )
-        if tuned.design.model.ports == 1:
+        if tuned.design.shape.ports == 1:
             return words
         neighbour = neighbour_words(ports, ports.currents_a[0], port, tuned.scaled)
         active = _ohms(ports.active()[0][0, port])

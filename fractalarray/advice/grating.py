@@ -11,7 +11,7 @@ _NEAR = 0.75  # of the lattice's period in direction cosines; nearer than that i
 
 
 def _top_hz(case: Case) -> float:
-    return max(case.design.model.band_hz, default=case.frequency_hz)
+    return case.design.shape.top_hz
 
 
 def _pitch(case: Case) -> tuple[str, float]:
@@ -42,7 +42,7 @@ def grating_factor(case: Case, point: IdealPoint) -> float | None:
     along_z = getattr(case.array, "spacing", None) or pitch
     pitches = np.array([getattr(case.array, "row_spacing", None) or along_z, along_z, along_z])
     periods = np.linalg.norm(case.design.symmetry.spanned @ (pitches * (lobe - pattern.aims[0])))
-    if periods * pattern.model.frequency_hz / case.frequency_hz < _NEAR:
+    if periods * pattern.model.shape.frequency_hz / case.frequency_hz < _NEAR:
         return None
     return factor if (factor := grating_free_wl(case) / pitch) < 1 else None
 

@@ -33,7 +33,7 @@ class IdealPoint:
             scaled, weights=self.wanted if weights is None else weights, stages=()
         )
         (aims,) = aims_of(design, scaled, beam[None])
-        self.pattern = Pattern(design, scaled.model, beam, aims, self.driven.ideal_level)
+        self.pattern = Pattern(design, scaled.antenna, beam, aims, self.driven.ideal_level)
 
     def directivity_dbi(self) -> float:
         pattern, driven = self.pattern, self.driven
@@ -48,7 +48,7 @@ class IdealPoint:
 
 def corners(case: Case, design: Design) -> tuple[list[float], Reals]:
     """Return the ends of the band, and the case's own beam with some at the rim of its scan."""
-    band = design.model.band_hz or (design.model.frequency_hz,)
+    band = design.shape.band_hz or (design.shape.frequency_hz,)
     beams = design.beam[None]
     if case.scan:
         scan = ScanRange.of(design, case.scan.max_deg)

@@ -42,7 +42,7 @@ def solve_lone(model: Model, frequencies_hz: Sequence[float]) -> list[Lone]:
         band_hz=band_hz,
     )
     solution = solve_in_nec2(alone)
-    responses = [solution.at(hertz).response for hertz in frequencies_hz]
+    responses = [solution.at(hertz).response.matrix() for hertz in frequencies_hz]
     return [
         Lone(
             complex(each.impedance_ohm[0, 0]),
@@ -74,8 +74,8 @@ def resonant_scale(model: Model, reactance_ohm: float, scales: Reals) -> float |
 
 def refitted(solution: Solution, old: Lone, new: Lone) -> Solution:
     """Return an estimate of the solution with every element changed."""
-    response, ratio = solution.response, new.radiation_ohm / old.radiation_ohm
-    own = np.eye(solution.model.ports)
+    response, ratio = solution.response.matrix(), new.radiation_ohm / old.radiation_ohm
+    own = np.eye(solution.shape.ports)
     mutual = ratio * (response.impedance_ohm - old.impedance_ohm * own)
     radiators = response.driven(np.sqrt(ratio) * own.astype(complex))
     loss = (new.loss_ohm * own).astype(complex) if new.loss_ohm else None

@@ -8,7 +8,6 @@ from fractalarray.advice import causes, matching
 from fractalarray.advice.causes import Diagnosis
 from fractalarray.advice.edits import Remedy, enlarged, resized, scaled
 from fractalarray.advice.forecast import Forecast
-from fractalarray.case.from_files import has_files
 from fractalarray.case.schema import Case
 from fractalarray.verdict.metrics import Metric
 from fractalarray.verdict.specification.quantities import (
@@ -19,6 +18,7 @@ from fractalarray.verdict.specification.quantities import (
     SIDE_LOBE,
     VSWR,
 )
+from solver_adapters.response import Capability
 
 Ladder = Iterable[Remedy]
 Ladders = Iterable[Ladder]
@@ -51,9 +51,11 @@ def at_source(
 
 def can_refit(forecast: Forecast) -> bool:
     """Tell whether one element of wires stands for all, and the array is quick to work on."""
-    case, model = forecast.case, forecast.design.model
+    if not forecast.design.has_wires:
+        return False
+    model = forecast.design.model
     alike = len(model.distinct_elements) == 1 and model.ports <= _MOST_REFITTED
-    return alike and not has_files(case) and forecast.solution.response.has_matrix
+    return alike and Capability.MATRIX in forecast.solution.can
 
 
 def feeds(case: Case, *, squints: bool = False) -> Iterator[Ladder]:
@@ -114,7 +116,9 @@ def _tapers(case: Case, limit: float) -> Iterator[Remedy]:
 def matches(forecast: Forecast, resonant: float | None) -> list[Ladder]:
     """Return the best length, the best feed impedance, and the best of both."""
     by_length = matching.lengths(forecast, resonant) if resonant else []
-    by_feed = [matching.feed_impedance(forecast)] if forecast.solution.response.has_matrix else []
+    by_feed = (
+        [matching.feed_impedance(forecast)] if Capability.MATRIX in forecast.solution.can else []
+    )
     return [by_length[:1], by_feed, by_length[1:]]
 
 

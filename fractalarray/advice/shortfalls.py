@@ -82,5 +82,5 @@ def _foretell(wanted: set[Metric], case: Case, keys: Iterable[str]) -> Iterator[
 def _where(case: Case, point: IdealPoint | None) -> str:
     if not point:
         return ""
-    at = f" at {spell_hertz(point.pattern.model.frequency_hz)}" * bool(case.band)
+    at = f" at {spell_hertz(point.pattern.model.shape.frequency_hz)}" * bool(case.band)
     return at + f" with the beam at {spelt_direction(point.pattern.beam)}" * bool(case.scan)

@@ -78,7 +78,7 @@ def choose(
     case: Case, metric: Metric, goal: float, guarded: Values, ladders: Ladders, foretell: Foretell
 ) -> Step | None:
     """Return the first remedy that reaches the goal and harms nothing, or else the first at all."""
-    steps, trials = [], max(2, _TRIAL_PORTS // case.design.model.ports)
+    steps, trials = [], max(2, _TRIAL_PORTS // case.design.shape.ports)
     for ladder in ladders:
         for remedy in islice(_distinct(ladder), trials):
             if found := _tried(case, remedy, metric, goal, foretell):
@@ -106,7 +106,7 @@ def _fails(metric: Metric, found: Values, limit: float) -> bool:
 def _tried(case: Case, remedy: Remedy, metric: Metric, limit: float, foretell: Foretell) -> Values:
     """Return the worst values with the remedy, or none as soon as it is seen not to do."""
     other, found = edited(case, remedy.changes), Values()
-    if not other or other.design.model.ports > max(_MOST_PORTS, case.design.model.ports):
+    if not other or other.design.shape.ports > max(_MOST_PORTS, case.design.shape.ports):
         return {}
     try:
         for values in foretell(other, remedy.changes):

@@ -14,6 +14,7 @@ from fractalarray.verdict.checks import Check
 from fractalarray.verdict.record import Verdict
 from fractalarray.verdict.solutions import judge_solution
 from solver_adapters.constants import decibels
+from solver_adapters.environment import Plate
 from solver_adapters.solution import Solution
 
 _SOURCES = {
@@ -97,11 +98,11 @@ def _by_currents(verdict: Verdict) -> str:
 
 def _by_elements(verdict: Verdict) -> str:
     design = verdict.design
-    if design.model.plate_wl is not None:
+    if isinstance(design.environment, Plate):
         return (
             "The ideal's ground is endless, and the plate's edges add to every element's pattern."
         )
-    if design.model.ports == 1:
+    if design.shape.ports == 1:
         return "The wire's current is not the ideal's sinusoid."
     # Ports are in order along z, so a close pair shows among the next few.
     positions = design.positions_wl
@@ -121,7 +122,7 @@ def _feed_remedies(verdict: Verdict, solution: Solution) -> list[tuple[Remedy, s
     case, tried = verdict.case, []
     each = [remedy for ladder in remedies.feeds(case) for remedy in ladder]
     both = [remedy + each[-1] for remedy in each[:-1]] if remedies.CURRENT_DRIVE in each else []
-    for remedy in each + both if verdict.design.model.ports <= _MOST_REJUDGED else ():
+    for remedy in each + both if verdict.design.shape.ports <= _MOST_REJUDGED else ():
         if other := edited(case, remedy.changes):
             design = replace(other.design, lone=verdict.design.lone)
             checks = judge_solution(other, design, solution, design.excitations, ()).checks
@@ -134,7 +135,7 @@ def _feed_remedies(verdict: Verdict, solution: Solution) -> list[tuple[Remedy, s
 def _metal_remedy(verdict: Verdict, check: Check, by_currents: bool) -> Remedy | None:
     """A short dipole scatters as the cube of its length, and a longer one more steeply."""
     case = verdict.case
-    if verdict.design.model.plate_wl is not None:
+    if isinstance(verdict.design.environment, Plate):
         return Remedy(
             "make the ground endless, to see the array without its edges", {"ground.margin": None}
         )

@@ -11,6 +11,7 @@ from fractalarray.case.feeding import Feeding
 from fractalarray.case.messages import explain_invalid
 from fractalarray.case.tables import Beam, Feed, GroundPlane
 from fractalarray.elements import ElementKind
+from fractalarray.imported.model import PatternArray
 from fractalarray.text.words import shown
 from solver_adapters.constants import Reals
 from solver_adapters.model import Element, Ground, Model
@@ -61,11 +62,11 @@ def check_reach(layout: Layout) -> None:
         )
 
 
-def design_of(model: Model, layout: Layout, beam: Beam) -> Design:
-    """Give the model's ports the layout's weights, steered to the beam unless they have phases."""
+def design_of(antenna: Model | PatternArray, layout: Layout, beam: Beam) -> Design:
+    """Give the ports the layout's weights, steered to the beam unless they have phases."""
     order = layout.port_order
-    positions, weights = model.positions_wl, layout.weights[order]
-    design = Design(model, weights, beam.theta_deg, beam.phi_deg, layout.stages, layout.facts)
+    positions, weights = antenna.shape.positions_wl, layout.weights[order]
+    design = Design(antenna, weights, beam.theta_deg, beam.phi_deg, layout.stages, layout.facts)
     if layout.labels:
         labels = tuple(layout.labels[row] for row in order)
         design = replace(design, labels=labels, notes=_renumbering(order.tolist(), labels))
@@ -79,7 +80,7 @@ def design_of(model: Model, layout: Layout, beam: Beam) -> Design:
 
 def with_feed(design: Design, feed: Feed) -> Design:
     """Raise FeedError for a feed that is for another number of ports, or that drives none."""
-    ports, generators = design.model.ports, None
+    ports, generators = design.shape.ports, None
     if isinstance(ohms := feed.impedance_ohm, tuple) and len(ohms) != ports:
         raise FeedError(
             "feed.impedance_ohm",

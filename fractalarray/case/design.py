@@ -63,13 +63,13 @@ class Design(IdealArray):
 
     def at_frequency(self, frequency_hz: float) -> Design:
         """Return the same metal at another frequency, with fixed phases or true time delay."""
-        scale = frequency_hz / self.model.frequency_hz
+        scale = frequency_hz / self.shape.frequency_hz
         delays = steering(self.positions_wl, (scale - 1) * self.beam) if self.is_delayed else 1
         held = scale != 1 and not self.is_delayed
         squints = held and not self.feeding.steering and np.ptp(np.angle(self.unrounded)) > 0
         return replace(
             self,
-            model=self.model.at_frequency(frequency_hz),
+            antenna=self.antenna.at_frequency(frequency_hz),
             weights=self.weights * delays,
             feeding=replace(self.feeding.shifted(delays), scale=self.feeding.scale * scale),
             stages=() if held else tuple(stage * scale for stage in self.stages),
@@ -83,7 +83,7 @@ class Design(IdealArray):
             "positions_wl": self.positions_wl.tolist(),
             "weights": np.column_stack([self.weights.real, self.weights.imag]).tolist(),
             "directivity_dbi": self.directivity_dbi,
-            "frequency_hz": self.model.frequency_hz,
+            "frequency_hz": self.shape.frequency_hz,
             "aperture_wl": self.aperture_wl,
             **self.facts,
         }

@@ -11,7 +11,7 @@ from fractalarray.case.design import Design
 from fractalarray.case.impedances import read_impedances
 from fractalarray.case.specification import Band
 from fractalarray.elements.pattern import PatternFile
-from fractalarray.imported.model import PatternModel
+from fractalarray.imported.model import PatternArray
 from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.theory.symmetry import find_symmetry
 from fractalarray.units import spell_hertz
@@ -78,8 +78,8 @@ def design_from_files(case: Case) -> Design:
         imported = _layout(case)
         source, layout = imported.source, replace(imported, labels=())
         check_reach(layout)
-        model, broadside = source.point(case.frequency_hz).model, source.placement.broadside
-        design = replace(design_of(model, layout, case.beam), labels=imported.labels)
+        antenna, broadside = source.point(case.frequency_hz).antenna, source.placement.broadside
+        design = replace(design_of(antenna, layout, case.beam), labels=imported.labels)
     else:
         assert isinstance(case.element, PatternFile)
         check_reach(plain := case.array.layout())
@@ -91,15 +91,15 @@ def design_from_files(case: Case) -> Design:
         positions = plain.positions_wl[plain.port_order] + 0.0
         beam = unit_vectors(*np.radians([case.beam.theta_deg, case.beam.phi_deg]))
         broadside = _facing(positions, beam)
-        model = case.element.model(case.frequency_hz, positions, broadside)
-        design = design_of(model, plain, case.beam)
-    band_hz, notes = _band_of(case.band, model) if case.band else ((), ())
+        antenna = case.element.array(case.frequency_hz, positions, broadside)
+        design = design_of(antenna, plain, case.beam)
+    band_hz, notes = _band_of(case.band, antenna) if case.band else ((), ())
     if isinstance(case.array, Imported) and case.feed.drive == "current":
         for why in filter(None, map(source.no_currents, (case.frequency_hz, *band_hz))):
             raise FeedError("feed.drive", f'{why}, so currents cannot be forced; write "voltage"')
     return replace(
         design,
-        model=replace(model, band_hz=band_hz),
+        antenna=replace(antenna, shape=replace(antenna.shape, band_hz=band_hz)),
         broadside=tuple(broadside.tolist()),
         notes=(*design.notes, *notes),
     )
@@ -124,10 +124,10 @@ def _facing(positions_wl: Reals, beam: Reals) -> Reals:
     return shape.frame.axes[1].round(12) * np.sign(shape.frame.axes[1] @ beam) + 0.0
 
 
-def _band_of(band: Band, model: PatternModel) -> tuple[tuple[float, ...], tuple[str, ...]]:
+def _band_of(band: Band, antenna: PatternArray) -> tuple[tuple[float, ...], tuple[str, ...]]:
     """Return the band's frequencies, which the files must hold, and a note on its ends."""
-    assert model.source
-    held = np.array(model.source.frequencies_hz)
+    assert antenna.files
+    held = np.array(antenna.files.frequencies_hz)
     low, high = band.start * (1 - _SAME_FREQUENCY), band.stop * (1 + _SAME_FREQUENCY)
     wanted = np.array(band.frequencies_hz) if band.points else held[(low <= held) & (held <= high)]
     ends = np.array([band.start, band.stop])

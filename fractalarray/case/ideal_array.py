@@ -10,7 +10,7 @@ from fractalarray.elements import lone as alone
 from fractalarray.elements.ideal import IdealElement
 from fractalarray.elements.lone import LonePatterns
 from fractalarray.elements.uncoupled import Uncoupled
-from fractalarray.imported.model import Horizon, PatternModel
+from fractalarray.imported.model import IMPORTED, PatternArray
 from fractalarray.theory.aperture import greatest_distance
 from fractalarray.theory.array_factor import (
     angles,
@@ -23,11 +23,12 @@ from fractalarray.theory.difference_pattern import twin_peaks
 from fractalarray.theory.polarisation import co_and_cross, own_polarisation
 from fractalarray.theory.symmetry import UPRIGHT, Frame, Symmetry, find_symmetry
 from solver_adapters.constants import Complexes, Reals, decibels, squared
+from solver_adapters.environment import UP, Environment
 from solver_adapters.errors import InputError
 from solver_adapters.model import Model
+from solver_adapters.shape import ArrayShape
 
 _NULL = 1e-6
-_GRAZING = 1e-9  # a direction this near the ground's plane is on it
 _DIP = 0.15  # of the weights' sum; an array factor above this is in no null
 # The closed form is good to about 1e-11 of the elements' own power; this leaves three digits.
 _LEAST_POWER = 1e-8
@@ -42,7 +43,7 @@ class IdealArray:
     missing, NEC-2 gives them.
     """
 
-    model: Model
+    antenna: Model | PatternArray
     weights: Complexes
     theta_deg: float
     phi_deg: float
@@ -52,8 +53,44 @@ class IdealArray:
     broadside: tuple[float, float, float] = (0.0, 1.0, 0.0)  # the side that the array looks to
 
     @property
+    def shape(self) -> ArrayShape:
+        return self.antenna.shape
+
+    @property
+    def environment(self) -> Environment:
+        return self.shape.environment
+
+    @property
+    def model(self) -> Model:
+        """The metal, for the jobs that need it."""
+        if isinstance(self.antenna, PatternArray):
+            self.antenna.refuse("wires")
+        return self.antenna
+
+    @property
+    def has_wires(self) -> bool:
+        return isinstance(self.antenna, Model)
+
+    @property
+    def has_ground(self) -> bool:
+        return self.environment.normal is not None
+
+    @property
+    def may_dissipate(self) -> bool:
+        if isinstance(self.antenna, PatternArray):
+            return self.antenna.origin == IMPORTED
+        return "loss" in self.antenna.features
+
+    @property
+    def element_points_wl(self) -> Reals:
+        """The outline of the first element, about its position."""
+        if isinstance(self.antenna, PatternArray):
+            return self.antenna.stroke_wl
+        return self.antenna.elements[0].points_wl
+
+    @property
     def positions_wl(self) -> Reals:
-        return self.model.positions_wl
+        return self.shape.positions_wl
 
     @property
     def is_linear(self) -> bool:
@@ -70,41 +107,21 @@ class IdealArray:
         """The distance between the farthest two elements."""
         return greatest_distance(self.positions_wl)
 
-    @property
-    def girth_wl(self) -> float:
-        """The size of the metal across z, which sets how fast the pattern changes with phi."""
-        return self.model.span_wl(np.eye(3)[:2])
-
     @cached_property
     def symmetry(self) -> Symmetry:
         phi = np.radians(self.phi_deg)
         found = find_symmetry(self.positions_wl, self.beam, phi, self.polarisation)
-        over_ground = self.model.ground and self.up[1] == 1
+        over_ground = self.environment.normal == UP
         return Symmetry("plane") if over_ground and found.kind == "volume" else found
 
     @property
     def up(self) -> Reals:
         """The ground's normal: +y, or the side that the half space of a pattern file lies on."""
-        ground = self.model.ground
-        return np.array(ground.normal if isinstance(ground, Horizon) else (0.0, 1.0, 0.0))
-
-    @property
-    def has_endless_ground(self) -> bool:
-        return self.model.ground is not None and self.model.ground.margin_wl is None
-
-    def in_front(self, theta_rad: Reals, phi_rad: Reals) -> Any:
-        """Tell which directions are on the elements' side of the ground; with none, all are."""
-        if isinstance(self.model.ground, Horizon):
-            return unit_vectors(theta_rad, phi_rad) @ self.up > -_GRAZING
-        return not self.model.ground or np.sin(theta_rad) * np.sin(phi_rad) > -_GRAZING
-
-    def radiates(self, theta_rad: Reals, phi_rad: Reals) -> Any:
-        """Tell which directions are not hidden by an endless ground."""
-        return not self.has_endless_ground or self.in_front(theta_rad, phi_rad)
+        return np.array(self.environment.normal or UP)
 
     @cached_property
     def sorts(self) -> tuple[alone.Sort, ...]:
-        return alone.sorts_of(self.model)
+        return alone.sorts_of(self.antenna)
 
     @property
     def is_mixed(self) -> bool:
@@ -114,7 +131,7 @@ class IdealArray:
     @property
     def has_dipoles(self) -> bool:
         """Whether the elements are equal dipoles in free space, as in the paper."""
-        return not (self.is_mixed or self.model.ground or self.needs_solver)
+        return not (self.is_mixed or self.has_ground or self.needs_solver)
 
     @cached_property
     def needs_solver(self) -> bool:
@@ -125,6 +142,8 @@ class IdealArray:
         """Return the same with the elements that its ideal needs solved, if it lacks any."""
         if self.lone or not self.needs_solver:
             return self
+        if isinstance(files := self.antenna, PatternArray):
+            return replace(self, lone=LonePatterns(files.origin, (files.ideal,)))
         return replace(self, lone=alone.solve_alone(self.model, self.sorts, solve))
 
     @cached_property
@@ -134,9 +153,8 @@ class IdealArray:
     @cached_property
     def uncoupled(self) -> Uncoupled:
         sorts, lone = self.sorts, self.lone_patterns
-        return Uncoupled(
-            self.model, sorts, alone.solved(sorts, lone) if lone else alone.on_paper(sorts) or ()
-        )
+        elements = alone.solved(sorts, lone) if lone else alone.on_paper(sorts) or ()
+        return Uncoupled(self.shape, self.model.ground if self.has_wires else None, sorts, elements)
 
     @property
     def element(self) -> IdealElement:
@@ -146,7 +164,7 @@ class IdealArray:
     @cached_property
     def polarisation(self) -> Reals:
         """The direction of the first port's current."""
-        return alone.feed_direction(self.model.elements[0])
+        return self.sorts[0].polarisation
 
     def array_factor(
         self, theta_rad: Reals, phi_rad: Reals, weights: Complexes | None = None
@@ -186,7 +204,9 @@ class IdealArray:
         self, theta_rad: Reals, phi_rad: Reals, weights: Complexes | None = None
     ) -> Complexes:
         """Return the co-polar field of uncoupled elements, unnormalised."""
-        return self.polarised(theta_rad, phi_rad, weights)[0] * self.in_front(theta_rad, phi_rad)
+        return self.polarised(theta_rad, phi_rad, weights)[0] * self.environment.in_front(
+            theta_rad, phi_rad
+        )
 
     def ideal_level(self, theta_rad: Reals, phi_rad: Reals) -> Reals:
         return np.abs(self.ideal(theta_rad, phi_rad))
@@ -205,7 +225,9 @@ class IdealArray:
         if not self.is_mixed:
             return squared(self.ideal_toward(directions, weights))
         toward = angles(directions)
-        return squared(self.uncoupled.parts(*toward, weights)).sum(axis=0) * self.in_front(*toward)
+        return squared(self.uncoupled.parts(*toward, weights)).sum(
+            axis=0
+        ) * self.environment.in_front(*toward)
 
     def is_null(self, ideal: Complexes, weights: Complexes) -> Any:
         """Tell where the ideal field (...) of weights (..., N) is only rounding."""
@@ -230,7 +252,7 @@ class IdealArray:
                 self.beam,
                 circles,
                 self.symmetry.spanned,
-                self.model.extent_wl,
+                self.shape.extent_wl,
             )
         return toward if twins is None else twins
 
@@ -242,12 +264,14 @@ class IdealArray:
     def _pointing(self, theta_rad: Reals, phi_rad: Reals) -> Reals:
         if self.is_mixed:  # a reversed element makes up for a reversed weight
             return self.ideal_level(theta_rad, phi_rad) / self.element.peak
-        return np.abs(self.array_factor(theta_rad, phi_rad)) * self.in_front(theta_rad, phi_rad)
+        return np.abs(self.array_factor(theta_rad, phi_rad)) * self.environment.in_front(
+            theta_rad, phi_rad
+        )
 
     def check_beam(self) -> None:
         """Refuse an array whose ideal pattern has a null where it is to be judged."""
         if self.is_null(self.ideal_toward(self.aims), self.weights).any():
-            or_ground = " and from the ground's nulls" if self.model.ground else ""
+            or_ground = " and from the ground's nulls" if self.has_ground else ""
             raise InputError(
                 f"the ideal pattern has a null toward θ = {self.theta_deg:g}°, "
                 f"φ = {self.phi_deg:g}°, so there is no directivity to judge. "
@@ -279,8 +303,7 @@ class IdealArray:
     @property
     def looks_along_z(self) -> bool:
         """Whether the beam may cross the pole, so that the cut must go round the whole circle."""
-        is_pattern = isinstance(self.model, PatternModel)
-        return is_pattern and abs(self.broadside[2]) > 0.7 and self.symmetry.kind != "line"
+        return not self.has_wires and abs(self.broadside[2]) > 0.7 and self.symmetry.kind != "line"
 
     @property
     def cut_phi_deg(self) -> float:

@@ -20,7 +20,7 @@ def solver_settings(case: Case, design: Design, solver: str) -> dict[str, Any]:
     designs = [design, *map(design.at_frequency, other_frequencies(model))]
     source_ohm = case.feed.source_ohm * np.ones(model.ports, complex)
     excitation = Excitation(
-        tuple(each.model.frequency_hz for each in designs),
+        tuple(each.shape.frequency_hz for each in designs),
         tuple(tuple(each.excitations.tolist()) for each in designs),
         tuple(source_ohm.tolist()) if case.feed.drive == "voltage" else None,
     )

@@ -178,12 +178,12 @@ def parse_case(name: str, data: Mapping[str, Any], path: Path | None, locate: Lo
         place = "ground" if case.ground and "ground" in str(error) else "array"
         place = "element" if case.element.kind == "pattern" else place
         raise InputError(f"{locate(place)}: {error}") from None
-    if has_files(case) and not design.in_front(*angles(design.beam)):
+    if has_files(case) and not design.environment.in_front(*angles(design.beam)):
         raise InputError(
             f"{locate('beam')}: the beam at θ = {design.theta_deg:g}°, φ = {design.phi_deg:g}° "
             f"lies outside the patterns' half space, toward {axis_name(design.up)}; point it there"
         )
-    if not design.in_front(*angles(design.beam)):
+    if not design.environment.in_front(*angles(design.beam)):
         raise InputError(
             f"{locate('beam.phi_deg')}: the beam at φ = {design.phi_deg:g}° points into the "
             "ground, which lies toward −y; give a phi_deg from 0 to 180"

@@ -26,6 +26,7 @@ from fractalarray.text.keys import (
 )
 from fractalarray.text.words import fold
 from solver_adapters.constants import Complexes
+from solver_adapters.network.feed import FeedNetwork
 
 _Positive = Field(gt=0)
 
@@ -103,6 +104,10 @@ class Feed(Section):
         """One resistance, or else impedances that broadcast over the ports."""
         ohms = self.impedance_ohm
         return ohms if isinstance(ohms, float) else np.array(ohms, complex, ndmin=1)
+
+    @property
+    def circuit(self) -> FeedNetwork:
+        return FeedNetwork(self.source_ohm, forces_currents=self.drive == "current")
 
 
 class Solver(Section):

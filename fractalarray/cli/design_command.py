@@ -41,7 +41,7 @@ def design(case: CaseName, plot: Plot = None, as_json: AsJson = False) -> None:
     count = len(plan.weights)
     say(
         f"{loaded.name}: {loaded.array.kind}, {count} element{'s' * (count > 1)} over "
-        f"{plan.aperture_wl:.6g} λ ({plan.aperture_wl * plan.model.wavelength_m:.5g} m at "
+        f"{plan.aperture_wl:.6g} λ ({plan.aperture_wl * plan.shape.wavelength_m:.5g} m at "
         f"{loaded.frequency_hz / 1e6:g} MHz), beam at {plan.theta_deg:g}°",
         "bold",
     )
@@ -51,9 +51,9 @@ def design(case: CaseName, plot: Plot = None, as_json: AsJson = False) -> None:
         f"{isotropic:.3f} dBi (G = {10 ** (isotropic / 10):.6f})"
     )
     say(f"{f'Directivity of ideal {noun(loaded.element.kind)}s:':33} {ideal:.3f} dBi")
-    if plan.model.features:
-        say(element_words(loaded.element.kind, plan.model))
-    if plan.needs_solver and plan.model.elements[0].wires:
+    if not plan.has_wires or plan.model.features:
+        say(element_words(loaded.element.kind, plan.antenna))
+    if plan.needs_solver and plan.has_wires:
         say("The ideal element is the lone one, as NEC-2 solves it.")
     if missed:
         say("\nEven the ideal array misses these requirements:", "bold")
@@ -88,7 +88,7 @@ def _show_pairs(case: Case) -> None:
         [
             str(n),
             f"{z:.3f}",
-            f"{z * plan.model.wavelength_m:.6g}",
+            f"{z * plan.shape.wavelength_m:.6g}",
             f"{abs(w):.4f}",
             f"{np.angle(w, deg=True):z.2f}",
         ]

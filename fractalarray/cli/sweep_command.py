@@ -107,7 +107,7 @@ def _show(swept: Sweep) -> None:
         return ", ".join(part for part, varies in parts.items() if varies)
 
     rows, runs = list(swept.rows()), swept.solutions
-    lossy = "loss" in swept.case.design.model.features
+    lossy = swept.case.design.may_dissipate
     columns = [each for each in COLUMNS if lossy or each is not EFFICIENCY]
     several = len(swept.frequencies_hz) > 1
     say(

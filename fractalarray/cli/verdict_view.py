@@ -41,7 +41,7 @@ def warn_of_shortfalls(case: Case) -> None:
 def show_results(results: Sequence[Result], differences: Sequence[Difference], out: Path) -> None:
     """Print one case, with a column for each solver."""
     first, passed = results[0], all(result.passed for result in results)
-    design, ground = first.design, ground_words(first.design.model)
+    design, ground = first.design, ground_words(first.design.environment)
     doubt = (
         any(each.marginal for each in results)
         if passed
@@ -54,7 +54,7 @@ def show_results(results: Sequence[Result], differences: Sequence[Difference], o
         say(f"{first.name}: {outcome}", "bold green" if passed else "bold red")
     solvers = " and ".join(f"{result.solver} ({result.solver_version})" for result in results)
     say(
-        f"{counted(first.case.element.kind, design.model)} over {design.aperture_wl:.4g} λ, "
+        f"{counted(first.case.element.kind, design.shape)} over {design.aperture_wl:.4g} λ, "
         f"{ground and f'with {ground}, '}beam at "
         f"{design.theta_deg:g}°, {first.case.feed.drive} drive, by {solvers}\n"
     )
@@ -133,7 +133,7 @@ def _rows(results: Sequence[Result]) -> Iterator[list[str | Text]]:
         ]
         skipped = [each for result in results for each in result.not_judged if each.name == name]
         hidden = metric.part in ("detail", "bar") or {ideal, *values} == {None}
-        hidden |= metric.part == "loss" and "loss" not in results[0].design.model.features
+        hidden |= metric.part == "loss" and not results[0].design.may_dissipate
         if hidden and not (checks or skipped):
             continue
         verdict: list[str | Text] = ["", ""]

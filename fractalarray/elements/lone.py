@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fractalarray.elements.ideal import IdealElement, SinusoidalDipole, SolvedElement
-from fractalarray.imported.model import PatternElement, PatternModel
+from fractalarray.imported.model import PatternArray
 from fractalarray.theory.fields import Field
 from solver_adapters.constants import Indices, Reals
+from solver_adapters.environment import Plate
 from solver_adapters.errors import InputError
 from solver_adapters.model import Element, Ground, Model
+from solver_adapters.shape import ArrayShape
 from solver_adapters.solution import Solution
 
 MOST_SOLVED = 64
@@ -25,7 +27,8 @@ class Sort:
     """The `ports` that have one `element`, at one height over the ground."""
 
     ports: Indices
-    element: Element
+    element: Element | None  # None if only its pattern is known
+    polarisation: Reals  # the direction of the current at its feed
     height_wl: float | None
 
 
@@ -37,20 +40,21 @@ class LonePatterns:
     fields: tuple[Field, ...]
 
 
-def sorts_of(model: Model) -> tuple[Sort, ...]:
-    if isinstance(model, PatternModel):
-        return (Sort(np.arange(model.ports), model.element, None),)
+def sorts_of(model: Model | PatternArray) -> tuple[Sort, ...]:
+    if isinstance(model, PatternArray):
+        return (Sort(np.arange(model.shape.ports), None, model.polarisation, None),)
     ground = model.ground
     ports: dict[tuple[Element, float | None], list[int]] = {}
     heights = (model.positions_wl[:, 1] + ground.height_wl).round(12).tolist() if ground else None
     for port, element in enumerate(model.elements):
         ports.setdefault((element, heights[port] if heights else None), []).append(port)
-    return tuple(Sort(np.array(each), *key) for key, each in ports.items())
+    return tuple(
+        Sort(np.array(each), element, feed_direction(element), height)
+        for (element, height), each in ports.items()
+    )
 
 
 def feed_direction(element: Element) -> Reals:
-    if isinstance(element, PatternElement):
-        return element.polarisation
     start, end = element.topology.ends_wl[element.topology.feed_piece]
     return (end - start) / np.linalg.norm(end - start)
 
@@ -76,8 +80,7 @@ def on_paper(sorts: tuple[Sort, ...]) -> tuple[SinusoidalDipole, ...] | None:
 
 
 def _sinusoidal(sort: Sort) -> SinusoidalDipole | None:
-    element, points = sort.element, sort.element.points_wl
-    if len(points) != 2 or isinstance(element, PatternElement):
+    if (element := sort.element) is None or len(points := element.points_wl) != 2:
         return None
     length = float(np.linalg.norm(points[1] - points[0]))
     along = (points[1] - points[0]) / length
@@ -92,29 +95,28 @@ def _sinusoidal(sort: Sort) -> SinusoidalDipole | None:
 
 def solve_alone(model: Model, sorts: tuple[Sort, ...], solve: Solve) -> LonePatterns:
     """Solve one element of each sort. A finite ground counts as endless, as in every ideal."""
-    if isinstance(model, PatternModel):
-        return LonePatterns(model.origin, (model.element.ideal,))
     if len(sorts) > MOST_SOLVED:
         raise InputError(
             f"the ideal needs each different element solved alone, and there are {len(sorts):,}; "
             f"the limit is {MOST_SOLVED}. Use fewer different lengths, orientations and heights"
         )
-    solutions = [solve(model if is_alone(model) else _alone(model, sort)) for sort in sorts]
+    solutions = [solve(model if is_alone(model.shape) else _alone(model, sort)) for sort in sorts]
     fields = tuple(
         tuple(
-            replace(group, centres_wl=group.centres_wl - each.model.positions_wl[0])
-            for group in each.response.radiators
+            replace(group, centres_wl=group.centres_wl - each.shape.positions_wl[0])
+            for group in each.response.matrix().radiators
         )
         for each in solutions
     )
     return LonePatterns(solutions[0].solver, fields)
 
 
-def is_alone(model: Model) -> bool:
-    return model.ports == 1 and model.plate_wl is None
+def is_alone(shape: ArrayShape) -> bool:
+    return shape.ports == 1 and not isinstance(shape.environment, Plate)
 
 
 def _alone(model: Model, sort: Sort) -> Model:
+    assert sort.element
     ground = None if sort.height_wl is None else Ground(sort.height_wl)
     return Model(model.frequency_hz, np.zeros((1, 3)), elements=(sort.element,), ground=ground)
 
@@ -135,6 +137,6 @@ def solve_in_nec2(model: Model) -> Solution:
 
 def solved(sorts: tuple[Sort, ...], lone: LonePatterns) -> tuple[IdealElement, ...]:
     return tuple(
-        SolvedElement(feed_direction(sort.element), field)
+        SolvedElement(sort.polarisation, field)
         for sort, field in zip(sorts, lone.fields, strict=True)
     )

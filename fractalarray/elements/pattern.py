@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from fractalarray.elements.base import ElementKind, Orientation, direction, shortest_turn
-from fractalarray.imported.model import PatternModel, axis_name
+from fractalarray.imported.model import PatternArray, axis_name
 from fractalarray.text.keys import Place, Watts, Whole, keeps_places
 from solver_adapters.constants import Reals
 from solver_adapters.model import Element
@@ -41,7 +41,7 @@ class PatternFile(ElementKind):
     def build(self) -> Element:
         raise ValueError("a pattern has no wires")
 
-    def model(self, frequency_hz: float, positions_wl: Reals, broadside: Reals) -> PatternModel:
+    def array(self, frequency_hz: float, positions_wl: Reals, broadside: Reals) -> PatternArray:
         from fractalarray.imported.element import FileElement, read_element  # seldom needed
         from fractalarray.imported.placement import polarisation_of, strongest_side
         from fractalarray.imported.reading import at_frequency
@@ -69,4 +69,4 @@ class PatternFile(ElementKind):
             self.incident_power,
             tuple(notes),
         )
-        return source.model(frequency_hz, positions_wl)
+        return source.array(frequency_hz, positions_wl)

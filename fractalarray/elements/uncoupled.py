@@ -8,16 +8,16 @@ import numpy as np
 
 from fractalarray.elements.ideal import IdealElement, SinusoidalDipole
 from fractalarray.elements.lone import Sort
-from fractalarray.imported.model import PatternModel
 from fractalarray.theory.array_factor import array_factor, unit_vectors
 from fractalarray.theory.directivity import AxialPower, ImagedPower
 from fractalarray.theory.polarisation import co_and_cross, co_polar_unit
 from fractalarray.theory.symmetry import UPRIGHT, Frame, find_symmetry
 from solver_adapters.constants import Complexes, Reals, squared
 from solver_adapters.errors import InputError
-from solver_adapters.model import Model
+from solver_adapters.model import Ground
 from solver_adapters.radiation.phase_sums import terms_per_direction
 from solver_adapters.radiation.quadrature import MOST_SPHERE_WORK, sphere_for, sphere_size
+from solver_adapters.shape import ArrayShape
 
 # Mean powers are summed pair by pair, or over the sphere where that is less work.
 _FEW_PAIRS = 5e5
@@ -29,9 +29,10 @@ _Band = tuple[Reals, Reals, Reals]  # theta, phi, and each direction's share of 
 
 @dataclass(frozen=True, eq=False)
 class Uncoupled:
-    """The model's `sorts`, each with its ideal element. Mean powers are over the whole sphere."""
+    """The array's `sorts`, each with its ideal element. Mean powers are over the whole sphere."""
 
-    model: Model
+    shape: ArrayShape
+    ground: Ground | None  # under the wires; that of a pattern file is in its pattern
     sorts: tuple[Sort, ...]
     elements: tuple[IdealElement, ...]
 
@@ -42,7 +43,7 @@ class Uncoupled:
         """
         directions, field = unit_vectors(theta_rad, phi_rad), np.zeros((), complex)
         for sort, element in zip(self.sorts, self.elements, strict=True):
-            positions, drives = self.model.positions_wl[sort.ports], weights[sort.ports]
+            positions, drives = self.shape.positions_wl[sort.ports], weights[sort.ports]
             factor = array_factor(positions, drives.reshape(len(positions), -1), directions)
             field = field + element.components(theta_rad, phi_rad)[..., None] * factor
         e_theta, e_phi = np.moveaxis(field, -1, 1) if weights.ndim > 1 else field[..., 0]
@@ -59,7 +60,7 @@ class Uncoupled:
     def closed_form(self) -> AxialPower | ImagedPower:
         """That of the elements, or else of the most similar half-wave dipoles that have one."""
         first = self.elements[0]
-        ground = None if isinstance(self.model, PatternModel) else self.model.ground
+        ground = self.ground
         if not (self.has_closed_form and isinstance(first, SinusoidalDipole)):
             along = first.polarisation
             if ground:
@@ -73,25 +74,25 @@ class Uncoupled:
 
     def means(self, weights: Complexes) -> Reals:
         """Return the mean power of isotropic sources in free space, and that of these elements."""
-        model = self.model
-        pairs = model.ports**2 / 2
+        shape = self.shape
+        pairs = shape.ports**2 / 2
         if pairs > _FEW_PAIRS and self._sphere_work < min(_PAIR_WORK * pairs, MOST_SPHERE_WORK):
             return sum(map(partial(self._band_means, weights), self._bands(1)), np.zeros(2))
-        if model.ports > _MOST_PAIRED:
+        if shape.ports > _MOST_PAIRED:
             raise self._too_fine(f"there are over {_MOST_PAIRED:,} elements")
         if self.has_closed_form:
-            return self.closed_form.means(model.positions_wl, weights)
+            return self.closed_form.means(shape.positions_wl, weights)
         summed = sum(squared(band).sum() for band in self._on_sphere(weights[:, None]))
         points = AxialPower(self.elements[0].polarisation, np.ones(1))
-        return np.array([points.means(model.positions_wl, weights)[0], summed])
+        return np.array([points.means(shape.positions_wl, weights)[0], summed])
 
     @cached_property
     def grams(self) -> Complexes | Reals:
         """The same as G (2, N, N): weights w have the mean power wᴴGw."""
-        grams = self.closed_form.grams(self.model.positions_wl)
+        grams = self.closed_form.grams(self.shape.positions_wl)
         if self.has_closed_form:
             return grams
-        bands = self._on_sphere(np.eye(self.model.ports, dtype=complex))
+        bands = self._on_sphere(np.eye(self.shape.ports, dtype=complex))
         return np.array([grams[0], sum(band.conj() @ band.T for band in bands)])
 
     def _on_sphere(self, weights: Complexes) -> Iterator[Complexes]:
@@ -105,9 +106,9 @@ class Uncoupled:
     def _band_means(self, weights: Complexes, band: _Band) -> Reals:
         """Return one band's part of the two `means`."""
         theta, phi, shares = band
-        along_axis = not self.model.positions_wl[:, :2].any()
+        along_axis = not self.shape.positions_wl[:, :2].any()
         directions = unit_vectors(theta, 0.0 if along_axis else phi)
-        points = squared(array_factor(self.model.positions_wl, weights, directions))
+        points = squared(array_factor(self.shape.positions_wl, weights, directions))
         if len(self.sorts) == 1:
             elements = points * squared(self.elements[0].split(theta, phi)[0])
         else:
@@ -119,23 +120,24 @@ class Uncoupled:
 
     @property
     def _radiating_share(self) -> float:
-        return 0.5 if self.model.ground else 1.0  # the image's half does not count
+        """In the ideal, every ground is endless, and the image's half does not count."""
+        return 1.0 if self.shape.environment.normal is None else 0.5
 
     @cached_property
     def _frame(self) -> Frame:
         """A line's sphere is smallest about its own axis."""
         x, y, _ = np.eye(3)
-        found = find_symmetry(self.model.positions_wl, y, 0.0, x)
+        found = find_symmetry(self.shape.positions_wl, y, 0.0, x)
         return found.frame if found.kind == "line" else UPRIGHT
 
     @cached_property
     def _spans_wl(self) -> tuple[float, float]:
-        return self.model.span_wl(self._frame.axes), self.model.span_wl(self._frame.axes[:2])
+        return self.shape.span_wl(self._frame.axes), self.shape.span_wl(self._frame.axes[:2])
 
     @cached_property
     def _sphere_work(self) -> float:
         directions = np.prod(sphere_size(*self._spans_wl), dtype=float)
-        positions = (self.model.positions_wl[sort.ports] for sort in self.sorts)
+        positions = (self.shape.positions_wl[sort.ports] for sort in self.sorts)
         return float(directions * sum(terms_per_direction(each, directions) for each in positions))
 
     def _bands(self, drives: int) -> Iterator[_Band]:
@@ -148,5 +150,5 @@ class Uncoupled:
         most = MOST_SPHERE_WORK / self._sphere_work * directions
         return InputError(
             f"{reason}, and their directivity needs {directions:,.0f} directions; the limit for "
-            f"{self.model.ports:,} of them is {most:,.0f}. Make the array smaller"
+            f"{self.shape.ports:,} of them is {most:,.0f}. Make the array smaller"
         )

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from fractalarray.imported.model import IMPORTED, Horizon, PatternModel, axis_name
+from fractalarray.imported.model import IMPORTED, PatternArray, axis_name
+from solver_adapters.environment import Environment, HalfSpace, Plate
 from solver_adapters.model import Model
+from solver_adapters.shape import ArrayShape
 
 _NOUNS = {
     "koch": "Koch dipole",
@@ -17,27 +19,29 @@ def noun(kind: str) -> str:
     return _NOUNS.get(kind, kind)
 
 
-def counted(kind: str, model: Model) -> str:
-    return f"{model.ports} {noun(kind)}{'s' * (model.ports > 1)}"
+def counted(kind: str, shape: ArrayShape) -> str:
+    return f"{shape.ports} {noun(kind)}{'s' if shape.ports > 1 else ''}"
 
 
-def ground_words(model: Model) -> str:
+def ground_words(environment: Environment) -> str:
     """Return "an endless ground" or the size of the plate; nothing in free space."""
-    if isinstance(model.ground, Horizon):
-        return f"only the half space toward {axis_name(model.ground.normal)}"
-    if (plate := model.plate_wl) is not None:
-        across, _, along = plate[1] - plate[0]
+    if isinstance(environment, HalfSpace):
+        return f"only the half space toward {axis_name(environment.normal)}"
+    if isinstance(environment, Plate):
+        across, _, along = np.ptp(environment.corners_wl, axis=0)
         return f"a plate of {across:.4g} λ by {along:.4g} λ"
-    return "an endless ground" if model.ground else ""
+    return "an endless ground" if environment.endless else ""
 
 
-def element_words(kind: str, model: Model) -> str:
+def element_words(kind: str, model: Model | PatternArray) -> str:
     """Return a sentence or two on the elements' size, direction and metal, and on the ground."""
-    if isinstance(model, PatternModel):
+    if isinstance(model, PatternArray):
         words = "Every element has the pattern in the file, with no coupling."
         if model.origin == IMPORTED:
             words = "The ideal element is the mean of the imported embedded patterns."
-        return words + " Its power is that of the half space alone." * bool(model.ground)
+        if model.shape.environment.endless:
+            words += " Its power is that of the half space alone."
+        return words
     first, wires = model.elements[0], [w for each in model.distinct_elements for w in each.wires]
     length = first.topology.lengths_wl.sum()
     if (count := len(model.distinct_elements)) > 1:
@@ -55,5 +59,7 @@ def element_words(kind: str, model: Model) -> str:
             f" The conductivity is {' and '.join(f'{each / 1e6:.3g}' for each in metals)} MS/m."
         )
     if model.ground:
-        words += f" There is {ground_words(model)} at y = {-model.ground.height_wl:z.4g} λ."
+        words += (
+            f" There is {ground_words(model.environment)} at y = {-model.ground.height_wl:z.4g} λ."
+        )
     return words

@@ -6,13 +6,15 @@ from functools import lru_cache
 import numpy as np
 
 from fractalarray.imported.caveats import over_band
-from fractalarray.imported.model import PatternModel, Vector
+from fractalarray.imported.model import PatternArray
 from fractalarray.imported.pairing import pair_ports
 from fractalarray.imported.placement import place, polarisation_of
 from fractalarray.imported.point import Point
 from fractalarray.imported.reading import Contents, Pattern, at_frequency, half_space_of
 from solver_adapters.constants import SPEED_OF_LIGHT, Complexes
+from solver_adapters.environment import Vector
 from solver_adapters.errors import InputError
+from solver_adapters.shape import ArrayShape
 from solver_adapters.solution import Solution
 
 
@@ -83,14 +85,14 @@ class ImportedArray:
             self._points[frequency_hz] = Point(self, frequency_hz)
         return self._points[frequency_hz]
 
-    def at_frequency(self, model: PatternModel, frequency_hz: float) -> PatternModel:
-        return self.point(frequency_hz).model
+    def at_frequency(self, shape: ArrayShape, frequency_hz: float) -> PatternArray:
+        return self.point(frequency_hz).antenna
 
-    def solve(self, model: PatternModel, source_ohm: float | Complexes) -> Solution:
+    def solve(self, shape: ArrayShape, source_ohm: float | Complexes) -> Solution:
         own, *band = (
-            self.point(each).solution(source_ohm) for each in (model.frequency_hz, *model.band_hz)
+            self.point(each).solution(source_ohm) for each in (shape.frequency_hz, *shape.band_hz)
         )
-        return over_band(replace(own, model=model), band)
+        return over_band(replace(own, model=shape), band)
 
 
 @lru_cache(maxsize=1)

@@ -59,7 +59,7 @@ def over_band(own: AuditedSolution, band: Sequence[AuditedSolution]) -> AuditedS
     findings, lacks = list(own.findings), dict(own.lacks)
     for each in band:
         known = {(old.check, old.file, old.port, old.doubts) for old in findings}
-        at = spell_hertz(each.model.frequency_hz)
+        at = spell_hertz(each.shape.frequency_hz)
         findings += [
             replace(new, message=f"at {at}, {new.message}")
             for new in each.findings

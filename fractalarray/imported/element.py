@@ -15,66 +15,60 @@ from fractalarray.imported.caveats import (
     reader_notes,
 )
 from fractalarray.imported.findings import AuditedSolution
-from fractalarray.imported.model import MULTIPLIED, Horizon, PatternElement, PatternModel
+from fractalarray.imported.model import MULTIPLIED, PatternArray, covered_space
 from fractalarray.imported.reading import Pattern, as_pattern, at_frequency, stamps
 from fractalarray.imported.sampled import ASTRAY_WL, Directions, Mirror
 from fractalarray.imported.series import radii_wl, trimmed, turned, unresolved
 from fractalarray.patterns import read_patterns
 from fractalarray.patterns.far_field import pattern_name
 from solver_adapters.constants import Complexes, Reals, squared
+from solver_adapters.environment import grid_field
 from solver_adapters.errors import InputError
-from solver_adapters.health import radiated_w
 from solver_adapters.radiation.quadrature import sphere_for
-from solver_adapters.radiation.radiators import Radiators, field_on_grid
-from solver_adapters.solution import Approximation, Response, Solution
+from solver_adapters.radiation.radiators import Radiators
+from solver_adapters.response import Capability, PortResponse, Response
+from solver_adapters.shape import ArrayShape
+from solver_adapters.solution import Approximation, Method, Solution
 
 NO_COUPLING = "this is pattern multiplication, with NO COUPLING: every element radiates as in {}"
 _MOST_IN_A_MATRIX = 4_096
 
 
-class Uncoupled(Response):
-    """Ports that are matched to their generators, and radiate `element` for one incident watt."""
+@dataclass(frozen=True, eq=False)
+class MatchedPorts(PortResponse):
+    """Matched, uncoupled ports that each radiate `element` for one incident watt."""
 
-    def __init__(self, element: Radiators, positions_wl: Reals, ohms: Complexes) -> None:
-        self._element: Radiators
-        self._centres_wl: Reals
-        self._ohms: Complexes
-        centres = positions_wl + element.centres_wl
-        vars(self).update(_element=element, _centres_wl=centres, _ohms=ohms)
+    element: Radiators
+    positions_wl: Reals
+    ohms: Complexes
+    can = frozenset({Capability.ANY_EXCITATION})
 
-    @property
-    def has_matrix(self) -> bool:
-        return False
-
-    @property
-    def self_impedances_ohm(self) -> Complexes:
-        return self._ohms
-
-    def _each_port(self) -> Complexes:
-        if (ports := len(self._ohms)) > _MOST_IN_A_MATRIX:
+    def matrix(self) -> Response:
+        if (ports := len(self.ohms)) > _MOST_IN_A_MATRIX:
             raise InputError(
                 f"this needs the pattern of each of {ports:,} elements; the limit is "
                 f"{_MOST_IN_A_MATRIX:,}. Make the array smaller"
             )
-        return np.eye(ports, dtype=complex)
+        return Response(np.diag(self.ohms), self.driven(np.eye(ports, dtype=complex)))
 
-    @cached_property
-    def impedance_ohm(self) -> Complexes:
-        return self.voltages(self._each_port())
+    @property
+    def self_impedances_ohm(self) -> Complexes:
+        return self.ohms
 
-    @cached_property
-    def radiators(self) -> tuple[Radiators, ...]:
-        return self.driven(self._each_port())
+    @property
+    def sample(self) -> Response:
+        return MatchedPorts(self.element, self.positions_wl[:1], self.ohms[:1]).matrix()
 
     def driven(self, currents_a: Complexes) -> tuple[Radiators, ...]:
-        waves = currents_a * np.sqrt(self._ohms.real / 2)[:, None]
-        return (Radiators(self._element.modes, self._centres_wl, waves[:, None]),)
+        waves = currents_a * np.sqrt(self.ohms.real / 2)[:, None]
+        centres = self.positions_wl + self.element.centres_wl
+        return (Radiators(self.element.modes, centres, waves[:, None]),)
 
     def voltages(self, currents_a: Complexes) -> Complexes:
-        return self._ohms[:, None] * currents_a
+        return self.ohms[:, None] * currents_a
 
     def currents(self, generators_v: Complexes, source_ohm: complex | Complexes) -> Complexes:
-        return generators_v / (self._ohms + source_ohm)[:, None]
+        return generators_v / (self.ohms + source_ohm)[:, None]
 
 
 def read_element(path: Path, number: int | None) -> tuple[Pattern, ...]:
@@ -118,27 +112,24 @@ class FileElement:
     def _point(self, frequency_hz: float) -> _Point:
         return self._points[at_frequency(self.patterns, frequency_hz, self.own_hz)]
 
-    def model(self, frequency_hz: float, positions_wl: Reals) -> PatternModel:
+    def array(self, frequency_hz: float, positions_wl: Reals) -> PatternArray:
         point = self._point(frequency_hz)
-        normal = point.mirror and tuple((point.mirror.normal @ self.turn).round(12).tolist())
-        polarisation = self.polarisation @ self.turn
-        return PatternModel(
+        normal = (point.mirror.normal @ self.turn).round(12) if point.mirror else None
+        shape = ArrayShape(
             frequency_hz,
             positions_wl,
-            elements=(PatternElement((), ideal=(point.field,), polarisation=polarisation),),
-            ground=Horizon(normal=normal) if normal else None,
-            origin=MULTIPLIED,
+            covered_space(normal),
             hull_wl=positions_wl,
             radii_wl=radii_wl(point.field.modes),
-            source=self,
         )
+        return PatternArray(shape, MULTIPLIED, (point.field,), self.polarisation @ self.turn, self)
 
-    def at_frequency(self, model: PatternModel, frequency_hz: float) -> PatternModel:
-        return self.model(frequency_hz, model.positions_wl * frequency_hz / model.frequency_hz)
+    def at_frequency(self, shape: ArrayShape, frequency_hz: float) -> PatternArray:
+        return self.array(frequency_hz, shape.positions_wl * frequency_hz / shape.frequency_hz)
 
-    def solve(self, model: PatternModel, source_ohm: float | Complexes) -> Solution:
-        models = model, *(self.at_frequency(model, each) for each in model.band_hz)
-        own, *band = (self._point(each.frequency_hz).solution(each, source_ohm) for each in models)
+    def solve(self, shape: ArrayShape, source_ohm: float | Complexes) -> Solution:
+        shapes = shape, *(self.at_frequency(shape, each).shape for each in shape.band_hz)
+        own, *band = (self._point(each.frequency_hz).solution(each, source_ohm) for each in shapes)
         return over_band(own, band)
 
 
@@ -181,7 +172,7 @@ class _Point:
         )
         return Radiators(modes[None], (about @ turn)[None], np.ones((1, 1, 1), complex))
 
-    def solution(self, model: PatternModel, source_ohm: float | Complexes) -> AuditedSolution:
+    def solution(self, shape: ArrayShape, source_ohm: float | Complexes) -> AuditedSolution:
         pattern, name = self.pattern, self.pattern.path.name
         closed = (
             pattern.half_space()[1]
@@ -190,9 +181,7 @@ class _Point:
         )
         closed |= self.mirror is None
         lacks = coverage_lacks(pattern, closed=closed, table="element")
-        heights = (
-            model.positions_wl @ model.ground.normal if isinstance(model.ground, Horizon) else 0
-        )
+        heights = shape.positions_wl @ (shape.environment.normal or np.zeros(3))
         if np.ptp(heights) > SAME_HEIGHT_WL:
             lacks["directivity"] = f"the elements differ in height over the ground of {name}"
         lacks |= dict.fromkeys(
@@ -204,7 +193,7 @@ class _Point:
         missed *= pattern.directions.horizon_weight(pattern.field, self.mirror)
         findings = [*audit.sampling(missed[None], self.mirror, [pattern], [""])]
         if self.factor:
-            share = self._radiated_w(model)
+            share = self._radiated_w(shape)
             findings += audit.overlap(np.array([[share + 0j]]), None, [pattern], [""], "")
             stated = [pattern], [""], np.array([share / self.factor**2]), [None]
             findings += audit.stated_powers(*stated, "", closed=closed)
@@ -215,10 +204,10 @@ class _Point:
             f"{name} has no polarisation, so the whole field is given as E_theta" * pattern.scalar,
             *reader_notes([pattern]),
         )
-        matched = np.broadcast_to(np.conj(source_ohm + 0j), model.ports)
+        matched = np.broadcast_to(np.conj(source_ohm + 0j), shape.ports)
         return AuditedSolution(
-            model,
-            Uncoupled(self.field, model.positions_wl, matched),
+            shape,
+            MatchedPorts(self.field, shape.positions_wl, matched),
             MULTIPLIED,
             pattern.format,
             0.0,
@@ -228,13 +217,11 @@ class _Point:
             ),
             warnings=tuple(filter(None, notes)),
             lacks=lacks,
+            method=Method("element pattern from a file", "no coupling"),
             findings=tuple(findings),
         )
 
-    def _radiated_w(self, model: PatternModel) -> float:
+    def _radiated_w(self, shape: ArrayShape) -> float:
         sphere = sphere_for(*2 * radii_wl(self.field.modes))
         alone = replace(self.field, centres_wl=np.zeros((1, 3)))
-        power = squared(field_on_grid([alone], sphere.theta_rad, sphere.phi_rad)).sum(
-            axis=(0, 1, 3)
-        )
-        return float(radiated_w(model, power @ sphere.weights / (4 * np.pi)))
+        return float(shape.environment.radiated_w(grid_field([alone]), sphere, 1)[0])

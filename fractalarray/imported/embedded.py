@@ -26,10 +26,8 @@ from fractalarray.imported.series import (
 )
 from fractalarray.theory.array_factor import unit_vectors
 from solver_adapters.constants import WAVENUMBER, Complexes, Indices, Reals, squared
-from solver_adapters.health import radiated_w
-from solver_adapters.model import Model
-from solver_adapters.radiation.quadrature import sphere_for
 from solver_adapters.radiation.radiators import Radiators, highest_order
+from solver_adapters.shape import ArrayShape
 
 _GROUP_RADIUS_WL = 4.0
 _IDEAL_RADIUS_WL = 8.0  # scatterers farther from an element than this are no part of it
@@ -68,21 +66,18 @@ class Embedded:
             for (modes, centre), members in zip(self.groups, self.members, strict=True)
         )
 
-    def overlap_w(self, model: Model) -> Complexes:
+    def overlap_w(self, shape: ArrayShape) -> Complexes:
         """Return G (N, N): the blend b of the groups' patterns radiates bᴴGb watts."""
-        gram = np.zeros(self.blend.shape, complex)
-        for band in sphere_for(model.extent_wl, model.span_wl(np.eye(3)[:2])).bands(len(gram)):
-            theta, phi = band.theta_rad[:, None], band.phi_rad
-            paths = WAVENUMBER * unit_vectors(theta, phi)
-            fields = np.concatenate(
-                [on_grid(modes, theta, phi) * np.exp(1j * paths @ at) for modes, at in self.groups]
+
+        def field(theta_rad: Reals, phi_rad: Reals) -> Complexes:
+            toward = theta_rad[:, None], phi_rad
+            paths = WAVENUMBER * unit_vectors(*toward)
+            return np.concatenate(
+                [on_grid(modes, *toward) * np.exp(1j * paths @ at) for modes, at in self.groups]
             )
-            weighted = (fields * np.sqrt(band.weights / (4 * np.pi))[:, None]).reshape(
-                len(gram), -1
-            )
-            gram += weighted.conj() @ weighted.T
+
         order = np.argsort(np.concatenate(self.members))
-        return radiated_w(model, gram[np.ix_(order, order)])
+        return shape.environment.overlap_w(field, shape.sphere(), len(order))[np.ix_(order, order)]
 
 
 def expand(

@@ -1,99 +1,84 @@
 """An antenna that is known by its patterns, and not by its metal."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol
+from typing import Any, NoReturn, Protocol
 
 import numpy as np
 
 from fractalarray.theory.fields import Field
 from solver_adapters.constants import Complexes, Reals
-from solver_adapters.model import Element, Ground, Model
+from solver_adapters.environment import Environment, FreeSpace, HalfSpace, Vector
+from solver_adapters.errors import InputError
+from solver_adapters.shape import ArrayShape
 from solver_adapters.solution import Solution
 
-Vector = tuple[float, float, float]
 IMPORTED, MULTIPLIED = "imported", "pattern"  # what stands in a result in the place of a solver
 _DRAWN_WL = 0.1
 
 
-@dataclass(frozen=True)
-class Horizon(Ground):
-    """The files hold only the half space toward `normal`. The fields repeat it as over a ground."""
-
-    height_wl: float = 0.0
-    normal: Vector = (0.0, 0.0, 1.0)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class PatternElement(Element):
-    """`ideal` is its field at the origin, mostly like that of a current along `polarisation`."""
-
-    ideal: Field
-    polarisation: Reals
-
-    @property
-    def points_wl(self) -> Reals:
-        """A stroke along the polarisation, which is all that can be drawn of it."""
-        return np.outer([-_DRAWN_WL, _DRAWN_WL], self.polarisation)
-
-
-class Source(Protocol):
-    """The files behind a model, which take the place of a solver."""
+class PatternFiles(Protocol):
+    """The files behind a `PatternArray`, which take the place of a solver."""
 
     @property
     def frequencies_hz(self) -> tuple[float, ...]: ...
 
-    def at_frequency(self, model: PatternModel, frequency_hz: float) -> PatternModel: ...
+    def at_frequency(self, shape: ArrayShape, frequency_hz: float) -> PatternArray: ...
 
-    def solve(self, model: PatternModel, source_ohm: float | Complexes) -> Solution: ...
+    def solve(self, shape: ArrayShape, source_ohm: float | Complexes) -> Solution: ...
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class PatternModel(Model):
-    """One `PatternElement` for all positions. `origin` is IMPORTED or MULTIPLIED.
+@dataclass(frozen=True, eq=False)
+class PatternArray:
+    """`origin` is IMPORTED or MULTIPLIED. The array of a stored result has no `files`.
 
-    Every source lies within `radii_wl[0]` of one of the `hull_wl` (C, 3), and within `radii_wl[1]`
-    of it across z. The model of a stored result has no `source`.
+    `ideal` is the field of its ideal element at the origin, mostly like that of a current along
+    `polarisation`.
     """
 
+    shape: ArrayShape
     origin: str
-    hull_wl: Reals
-    radii_wl: Reals
-    source: Source | None = field(default=None, repr=False)
-
-    def __post_init__(self) -> None:
-        vars(self).update(elements=self.elements[:1] * len(self.positions_wl))
+    ideal: Field
+    polarisation: Reals
+    files: PatternFiles | None = field(default=None, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "source": None}
+        return {**vars(self), "files": None}
 
     @property
-    def element(self) -> PatternElement:
-        first = self.elements[0]
-        assert isinstance(first, PatternElement)
-        return first
+    def stroke_wl(self) -> Reals:
+        """The ends of a stroke along the polarisation, which is all that can be drawn of it."""
+        return np.outer([-_DRAWN_WL, _DRAWN_WL], self.polarisation)
 
-    @property
-    def features(self) -> frozenset[str]:
-        return frozenset({"patterns from files", *["loss"] * (self.origin == IMPORTED)})
-
-    def span_wl(self, axes: Reals) -> float:
-        across_z = not np.abs(axes[:, 2]).max() > 1e-9
-        between = np.linalg.norm(np.ptp(self.hull_wl @ axes.T, axis=0))
-        return float(between + 2 * self.radii_wl[int(across_z)])
-
-    def at_frequency(self, frequency_hz: float) -> PatternModel:
-        """Return the model that the files give there; without them, this one to scale."""
-        if self.source:
-            return self.source.at_frequency(self, frequency_hz)
-        scale = frequency_hz / self.frequency_hz
-        return replace(
-            self,
-            frequency_hz=frequency_hz,
-            positions_wl=self.positions_wl * scale,
-            hull_wl=self.hull_wl * scale,
-            radii_wl=self.radii_wl * scale,
-            band_hz=(),
+    def at_frequency(self, frequency_hz: float) -> PatternArray:
+        """Return the array that the files give there; without them, this one to scale."""
+        shape = self.shape
+        if self.files:
+            return self.files.at_frequency(shape, frequency_hz)
+        scale = frequency_hz / shape.frequency_hz
+        scaled = ArrayShape(
+            frequency_hz,
+            shape.positions_wl * scale,
+            shape.environment,
+            hull_wl=shape.hull_wl * scale,
+            radii_wl=shape.radii_wl * scale,
         )
+        return replace(self, shape=scaled)
+
+    def moved_to(self, positions_wl: Reals) -> PatternArray:
+        return replace(self, shape=replace(self.shape, positions_wl=positions_wl))
+
+    def solve(self, source_ohm: float | Complexes) -> Solution:
+        assert self.files, "only the array of a stored result has none"
+        return self.files.solve(self.shape, source_ohm)
+
+    def refuse(self, what: str) -> NoReturn:
+        subject = "an imported array" if self.origin == IMPORTED else 'an element of kind "pattern"'
+        raise InputError(f"{subject} has no {what}")
+
+
+def covered_space(normal: Reals | None) -> Environment:
+    """Return the surroundings of patterns that cover the half space toward `normal`, or all."""
+    return FreeSpace() if normal is None else HalfSpace(tuple(np.asarray(normal).tolist()))
 
 
 def axis_name(vector: Reals | Vector) -> str:

@@ -15,14 +15,16 @@ from fractalarray.imported.caveats import (
 )
 from fractalarray.imported.embedded import Embedded, expand
 from fractalarray.imported.findings import AuditedSolution, Finding
-from fractalarray.imported.model import IMPORTED, Horizon, PatternElement, PatternModel
+from fractalarray.imported.model import IMPORTED, PatternArray, covered_space
 from fractalarray.imported.ports import USUAL_OHM, ports_at
 from fractalarray.imported.reading import half_space_of
 from fractalarray.imported.sampled import ASTRAY_WL, Mirror
 from fractalarray.units import spell_hertz
 from solver_adapters.constants import SPEED_OF_LIGHT, Complexes, Reals, decibels
 from solver_adapters.errors import InputError
-from solver_adapters.solution import Approximation, Response
+from solver_adapters.response import Response
+from solver_adapters.shape import ArrayShape
+from solver_adapters.solution import Approximation, Method
 
 if TYPE_CHECKING:
     from fractalarray.imported.array import ImportedArray
@@ -101,22 +103,20 @@ class Point:
         )
 
     @cached_property
-    def model(self) -> PatternModel:
+    def antenna(self) -> PatternArray:
         array, embedded = self.array, self.embedded
-        return PatternModel(
+        shape = ArrayShape(
             self.frequency_hz,
             self.positions_wl,
-            elements=(PatternElement((), ideal=(embedded.mean,), polarisation=array.polarisation),),
-            ground=None if array.normal is None else Horizon(normal=tuple(array.normal.tolist())),
-            origin=IMPORTED,
+            covered_space(array.normal),
             hull_wl=embedded.hull_wl,
             radii_wl=embedded.radii_wl,
-            source=array,
         )
+        return PatternArray(shape, IMPORTED, (embedded.mean,), array.polarisation, array)
 
     @cached_property
     def overlap_w(self) -> Complexes:
-        return self.embedded.overlap_w(self.model)
+        return self.embedded.overlap_w(self.antenna.shape)
 
     @cached_property
     def radiated(self) -> Complexes:
@@ -157,7 +157,7 @@ class Point:
         first, listing = self.patterns[0], self.array.contents.listing
         network = self.array.contents.network
         return AuditedSolution(
-            self.model,
+            self.antenna.shape,
             Response(impedance, embedded.radiators(amplitudes), loss),
             IMPORTED,
             first.format,
@@ -166,6 +166,7 @@ class Point:
             tuple(self._approximations()),
             tuple(dict.fromkeys(filter(None, self._notes(source_ohm)))),
             lacks=self._lacks(),
+            method=Method("imported embedded patterns", "coupled as in the files"),
             findings=self.findings,
         )
 

@@ -27,13 +27,13 @@ _SHAPE = 0.7  # of a view: its height over its width
 def design_figure(case: Case) -> Figure:
     """Return the array in three views, each to scale, and the element of its first port."""
     design, figure = case.design, new_figure(11, 9.6)
-    scene, model = Scene.of(design), design.model
+    scene, shape = Scene.of(design), design.shape
     figure.suptitle(
-        literal(f"{case.name}: {counted(case.element.kind, model)}")
-        + f" at {spell_hertz(model.frequency_hz)}, λ = {model.wavelength_m:.4g} m",
+        literal(f"{case.name}: {counted(case.element.kind, shape)}")
+        + f" at {spell_hertz(shape.frequency_hz)}, λ = {shape.wavelength_m:.4g} m",
         weight="bold",
     )
-    figure.supxlabel(element_words(case.element.kind, model), fontsize="medium", wrap=True)
+    figure.supxlabel(element_words(case.element.kind, design.antenna), fontsize="medium", wrap=True)
     oblique, above, close, beside = figure.subplots(2, 2).flat
     up = int(np.abs(scene.up).argmax())
     right, depth = (0, 1) if up == 2 else (2, 1 - up)

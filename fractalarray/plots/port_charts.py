@@ -7,10 +7,10 @@ from fractalarray.plots.charts import GRID, LIMIT, Chart, Curve, limit_line, mar
 from fractalarray.results.result import Result
 from fractalarray.text.headings import HERTZ
 from fractalarray.units import spell_hertz
-from fractalarray.verdict.networks import scattering
 from fractalarray.verdict.specification.quantities import VSWR, reflection_of
 from fractalarray.verdict.specification.survey import Survey
 from solver_adapters.constants import Reals, decibels, levels_db
+from solver_adapters.network.feed import scattering
 
 _SMITH_LINES = 0.2, 0.5, 1, 2, 5
 _LOWEST_DB = -50

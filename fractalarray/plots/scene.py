@@ -6,7 +6,6 @@ from typing import Self
 import numpy as np
 
 from fractalarray.case.design import Design
-from fractalarray.imported.model import PatternModel
 from solver_adapters.constants import Indices, Reals
 
 _GROUND_MARGIN = 0.15  # of the array's size; an endless ground is drawn so far past the wires
@@ -31,18 +30,22 @@ class Scene:
 
     @classmethod
     def of(cls, design: Design) -> Self:
-        model, has_wires = design.model, not isinstance(design.model, PatternModel)
+        up = design.up if design.has_ground else np.array(design.broadside)
+        positions, endless = design.positions_wl, design.environment.endless
+        if not design.has_wires:
+            strokes, first = (design.element_points_wl[None],), np.zeros(len(positions), int)
+            return cls(positions, strokes, np.zeros((1, 3)), first, None, endless, False, up)
+        model = design.model
         numbers = {element: n for n, element in enumerate(model.distinct_elements)}
-        feeds = [each.topology.feed_wl if has_wires else np.zeros(3) for each in numbers]
         return cls(
-            model.positions_wl,
-            tuple(each.topology.ends_wl if has_wires else each.points_wl[None] for each in numbers),
-            np.array(feeds),
+            positions,
+            tuple(each.topology.ends_wl for each in numbers),
+            np.array([each.topology.feed_wl for each in numbers]),
             np.array([numbers[element] for element in model.elements]),
-            _ground(design) if model.ground and has_wires else None,
-            design.has_endless_ground,
-            has_wires,
-            design.up if model.ground else np.array(design.broadside),
+            _ground(design) if model.ground else None,
+            endless,
+            True,
+            up,
         )
 
     @property

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from fractalarray.case.schema import Case
-from fractalarray.imported.adapter import NoSolver
+from fractalarray.imported.model import PatternArray
 from fractalarray.regression.differences import Difference, diff
 from fractalarray.results.hdf5 import load_result, write_result
 from fractalarray.results.result import Result
@@ -67,14 +67,16 @@ class Baseline:
     def find(
         cls,
         case: Case,
-        adapter: Adapter | NoSolver,
+        adapter: Adapter | None,
         folder: str | PathLike[str] | None,
         *,
         update: bool,
     ) -> Self:
         """Look in `folder`, by default `baselines` beside the case file."""
         home = Path(folder) if folder else (case.path.parent if case.path else Path()) / "baselines"
-        path = home / f"{case.name}.{adapter.name}.h5"
+        antenna = case.design.antenna
+        source = antenna.origin if isinstance(antenna, PatternArray) else adapter and adapter.name
+        path = home / f"{case.name}.{source}.h5"
         if update and home.resolve().is_relative_to(Path(__file__).resolve().parents[1]):
             raise InputError(
                 f"{path} is part of the installed package; give `baselines` a folder of your own"
@@ -84,7 +86,7 @@ class Baseline:
         except InputError as error:
             raise InputError(f"{error}. To start a new baseline, delete it and update") from None
         keeps_coupling = stored is not None and _coupling_serves(stored, case, adapter)
-        return cls(path, stored, adapter.revision, update, keeps_coupling)
+        return cls(path, stored, adapter.revision if adapter else 1, update, keeps_coupling)
 
     @property
     def settings(self) -> Settings:
@@ -117,9 +119,8 @@ def _coupling_of(result: Result) -> str:
     return str(result.settings.get("coupling", DIRECT))
 
 
-def _coupling_serves(stored: Result, case: Case, adapter: Adapter | NoSolver) -> bool:
+def _coupling_serves(stored: Result, case: Case, adapter: Adapter | None) -> bool:
     """An edit may have made the array too large for a direct solve, or unfit for a modal one."""
-    model = case.design.model
-    if _coupling_of(stored) == DIRECT or isinstance(adapter, NoSolver):
-        return model.ports <= stored.design.model.ports
-    return not obstacle(adapter, model, case.solver.settings())
+    if _coupling_of(stored) == DIRECT or not adapter:
+        return case.design.shape.ports <= stored.design.shape.ports
+    return not obstacle(adapter, case.design.model, case.solver.settings())

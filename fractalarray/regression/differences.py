@@ -16,7 +16,7 @@ from fractalarray.results.result import Result
 from fractalarray.theory.array_factor import angle_between_deg, unit_vectors
 from fractalarray.verdict.beam import BeamMeter
 from fractalarray.verdict.checks import Check, gap
-from fractalarray.verdict.grids import level_in_front, sample, sphere_of
+from fractalarray.verdict.grids import level_in_front, sample
 from fractalarray.verdict.metrics import (
     BEAM_PHI,
     DIRECTION,
@@ -134,7 +134,7 @@ def diff(
     if old.radiators and new.radiators:
         checks.append(_sphere_check(old, new, scale, peak, limits["pattern_db"]))
     checks += _metric_checks(old, new, limits)
-    frequencies = old.design.model.frequency_hz, new.design.model.frequency_hz
+    frequencies = old.design.shape.frequency_hz, new.design.shape.frequency_hz
     checks.append(_relative_check("frequency", *frequencies, limits["frequency_percent"], "Hz"))
     if old.radiators and new.radiators:
         checks += _network_checks(old, new, limits, loose=loose)
@@ -182,11 +182,13 @@ def _field_at(side: Result, grid: Result, theta_deg: Reals) -> Complexes:
 def _sphere_check(old: Result, new: Result, scale: complex, peak: float, limit: float) -> Check:
     """The cut cannot see a change across its plane, such as an element moved along its wire."""
     worst, where = -1.0, ""
-    sphere = max((sphere_of(side.design) for side in (old, new)), key=lambda grid: grid.directions)
+    sphere = max(
+        (side.design.shape.sphere() for side in (old, new)), key=lambda grid: grid.directions
+    )
     for band in sphere.bands():
         first, second = (
             field_on_grid(side.radiators, band.theta_rad, band.phi_rad)[0]
-            * side.design.radiates(band.theta_rad[:, None], band.phi_rad)
+            * side.design.environment.visible(band.theta_rad[:, None], band.phi_rad)
             for side in (old, new)
         )
         error = np.linalg.norm(scale * second - first, axis=0)

@@ -88,7 +88,7 @@ class Batch:
                             asked = "`touchstone`" if self._touchstone else "`embedded`"
                             solver.require_matrix(case, asked, name)
                         if self._touchstone:
-                            check_touchstone(case.design.model.ports)
+                            check_touchstone(case.design.shape.ports)
                         solved = solver.solve(case, solver=name)
                         result = self._with_embedded(solved)
                         self.save(result, painter, solved.network() if self._touchstone else None)

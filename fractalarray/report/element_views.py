@@ -12,8 +12,8 @@ _VIEWS = ((0, 1), (2, 1), (0, 2))  # the axes to the right and upward
 
 
 def element_views(model: Model) -> list[dict[str, Any]]:
-    """Return no view of equal, perfect dipoles in free space, nor of elements with no wires."""
-    if not (model.features - {"loss"} and model.elements[0].wires):
+    """Return no view of equal, perfect dipoles in free space."""
+    if not model.features - {"loss"}:
         return []
     topology = model.elements[0].topology
     floor = model.ground and -model.ground.height_wl - model.positions_wl[0, 1]

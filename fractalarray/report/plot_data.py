@@ -25,7 +25,7 @@ _MOST_MATRIX_CELLS = 500  # along one side
 
 
 def plot_data(result: Result) -> dict[str, Any]:
-    many = result.design.model.ports > MOST_PORTS
+    many = result.design.shape.ports > MOST_PORTS
     return {
         "round_off_db": ROUND_OFF_DB,
         "depth_step_db": DEPTH_STEP_DB,
@@ -68,7 +68,7 @@ def _array(result: Result) -> dict[str, Any]:
         currents["actual"] = best_scale(result.ports.currents_a, wanted) * result.ports.currents_a
     return {
         "linear": design.is_linear,
-        "element_span_wl": np.ptp(design.model.elements[0].points_wl, axis=0).tolist(),
+        "element_span_wl": np.ptp(design.element_points_wl, axis=0).tolist(),
         "positions_wl": design.positions_wl.T.round(4).tolist(),
         "currents": [
             {
@@ -140,7 +140,7 @@ def _sphere(result: Result) -> dict[str, Any]:
     """Return the map of the case's own beam, or one of each snapshot by frequency and beam."""
     design, survey = result.design, result.survey
     if survey and (shots := survey.snapshots):
-        scales = survey.frequencies_hz[shots.rows] / design.model.frequency_hz
+        scales = survey.frequencies_hz[shots.rows] / design.shape.frequency_hz
         among = len(shots.rows) * len(shots.beams)
         pairs = zip(shots.fields, scales, strict=True)
         maps = [sphere_map(field, design, scale, among) for field, scale in pairs]

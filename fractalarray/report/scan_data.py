@@ -28,7 +28,7 @@ def scan_data(result: Result, survey: Survey, shots: Snapshots) -> dict[str, Any
     limits = {check.metric: check.limit for check in result.requirements}
     return {
         "frequencies": [spell_hertz(each) for each in frequencies_hz],
-        "start": [int(np.abs(frequencies_hz - result.design.model.frequency_hz).argmin()), 0],
+        "start": [int(np.abs(frequencies_hz - result.design.shape.frequency_hz).argmin()), 0],
         "worst": {
             check.name: [shots.rows.tolist().index(at[0]), shots.beams.tolist().index(at[1])]
             for check in result.requirements
@@ -63,7 +63,7 @@ def _planes(result: Result, survey: Survey, shots: Snapshots) -> list[dict[str, 
     if not scan.is_arc:
         found = 90 - np.degrees(np.arctan2(steered[:, 0], steered[:, 1])).round(4) % 180
         bearings = list(dict.fromkeys([0.0, 90.0, *found.round(4).tolist()]))
-    scales = survey.frequencies_hz[shots.rows] / result.design.model.frequency_hz
+    scales = survey.frequencies_hz[shots.rows] / result.design.shape.frequency_hz
     planes = []
     for bearing in np.radians(bearings):
         along = np.array([np.cos(bearing), np.sin(bearing)])[: offsets.shape[1]]
@@ -99,9 +99,9 @@ def _plane_name(scan: ScanRange, tangent: Reals, bearing_rad: float) -> str:
 def _cuts(result: Result, field: Field, broadside: Reals, tangent: Reals, scale: float) -> Reals:
     """Return each beam's level from −90° to 90°. A sample has the highest level near it."""
     design = result.design
-    lobes = np.pi * scale * design.model.extent_wl
+    lobes = np.pi * scale * design.shape.extent_wl
     each = int(np.ceil(_SAMPLES_PER_LOBE * lobes / _CUT_SAMPLES)) | 1
     steps = (np.arange(_CUT_SAMPLES * each) - each // 2) / ((_CUT_SAMPLES - 1) * each)
     toward = angles(turned(broadside, np.outer(np.pi * (steps.clip(0, 1) - 0.5), tangent)))
-    power = squared(field_along(field, *toward)).sum(axis=0) * design.radiates(*toward)
+    power = squared(field_along(field, *toward)).sum(axis=0) * design.environment.visible(*toward)
     return np.sqrt(power.reshape(-1, _CUT_SAMPLES, each).max(axis=2))

@@ -38,7 +38,10 @@ def sphere_map(
     radiators: Sequence[Radiators], design: Design, scale: float = 1.0, among: int = 1
 ) -> SphereMap:
     """Map a field at `scale` times the design's frequency. `among` maps share work and space."""
-    theta_lobes, phi_lobes = pi * scale * design.model.extent_wl, 2 * pi * scale * design.girth_wl
+    theta_lobes, phi_lobes = (
+        pi * scale * design.shape.extent_wl,
+        2 * pi * scale * design.shape.girth_wl,
+    )
     fitting = next((n for n in _COLUMN_CHOICES if n >= _SAMPLES_PER_LOBE * phi_lobes), 360)
     rows, columns = (_ROWS, fitting) if among == 1 else _COARSE_CELLS[design.is_linear]
 
@@ -63,7 +66,7 @@ def sphere_map(
     for start in range(0, len(theta), step):
         some = slice(start, start + step)
         band = squared(field_on_grid(radiators, theta[some], phi)).sum(axis=1)
-        band *= design.radiates(theta[some, None], phi)
+        band *= design.environment.visible(theta[some, None], phi)
         power[:, some] = band.reshape(drives, -1, columns, across).max(axis=3)
     return SphereMap(
         fields=np.sqrt(power.reshape(drives, rows, down, columns).max(axis=2)),

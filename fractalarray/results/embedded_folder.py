@@ -36,12 +36,12 @@ def write_embedded(case: Case, design: Design, solution: Solution, folder: Path)
     for key in ("s_parameters", "realised_gain", "directivity"):
         if key in solution.lacks:
             raise InputError(f"`embedded` has no embedded patterns to write: {solution.lacks[key]}")
-    by_hertz = {each.model.frequency_hz: each for each in (*solution.band, solution)}
+    by_hertz = {each.shape.frequency_hz: each for each in (*solution.band, solution)}
     band = [by_hertz[hertz] for hertz in sorted(by_hertz)]
     rows, columns, notes = _grid(band)
     ohms = np.unique(case.feed.source_ohm)
     reference = float(ohms[0].real) if len(ohms) == 1 and not ohms[0].imag else COMMON_OHM
-    ports, positions_m = design.model.ports, design.positions_wl * design.model.wavelength_m
+    ports, positions_m = design.shape.ports, design.positions_wl * design.shape.wavelength_m
     names, files = (
         [form.format(n + 1) for n in range(ports)] for form in ("Port{}", "port_{}.ffd")
     )
@@ -67,7 +67,7 @@ def write_embedded(case: Case, design: Design, solution: Solution, folder: Path)
     for name, text in texts.items():
         write_text(folder / name, text)
     powers = np.array([_powers_w(*pair) for pair in zip(band, currents, strict=True)])
-    keys = [repr(each.model.frequency_hz) for each in band]
+    keys = [repr(each.shape.frequency_hz) for each in band]
     for port, name in enumerate(names):
         stated = zip(POWERS, powers[..., port].T.tolist(), strict=True)
         index["element_pattern"][name] = {
@@ -90,13 +90,13 @@ def own_files(folder: Path) -> list[Path]:
 
 def _grid(band: Sequence[Solution]) -> tuple[int, int, tuple[str, ...]]:
     """Return the steps in θ and φ that resolve each element's scattering from the farthest one."""
-    model, files = band[-1].model, len(band) * band[-1].model.ports
-    if model.ports > MOST_PORTS or files * _THETA_STEPS * _PHI_STEPS > MOST_ROWS:
+    shape, files = band[-1].shape, len(band) * band[-1].shape.ports
+    if shape.ports > MOST_PORTS or files * _THETA_STEPS * _PHI_STEPS > MOST_ROWS:
         raise InputError(
-            f"`embedded` would write {files:,} patterns for {model.ports:,} ports; the limits are "
+            f"`embedded` would write {files:,} patterns for {shape.ports:,} ports; the limits are "
             f"{MOST_ROWS // (_THETA_STEPS * _PHI_STEPS):,} and {MOST_PORTS:,}. Use fewer"
         )
-    sizes = np.array([model.extent_wl, model.span_wl(np.eye(3)[:2])])
+    sizes = np.array([shape.extent_wl, shape.girth_wl])
     most = min(MOST_ROWS / files, MAX_SAMPLES / len(band) / 2, _MOST_DIRECTIONS)
     reach_wl = sizes.max()
     while math.prod(steps := _steps(np.minimum(sizes, reach_wl))) > most:
@@ -129,9 +129,12 @@ def _patterns(
 ) -> Iterator[str]:
     """Yield each port's .ffd, with the phase referred to its element."""
     theta, phi = np.linspace(0, np.pi, rows + 1), np.linspace(0, 2 * np.pi, columns + 1)
-    directions, seen = unit_vectors(theta[:, None], phi), design.radiates(theta[:, None], phi)
+    directions, seen = (
+        unit_vectors(theta[:, None], phi),
+        design.environment.visible(theta[:, None], phi),
+    )
     step = max(1, _BLOCK_ROWS // (len(band) * len(theta) * len(phi)))
-    for start in range(0, design.model.ports, step):
+    for start in range(0, design.shape.ports, step):
         fields = [
             field_on_grid(each.response.driven(amperes[:, start : start + step]), theta, phi)
             for each, amperes in zip(band, currents, strict=True)
@@ -139,10 +142,10 @@ def _patterns(
         for port, by_frequency in enumerate(zip(*fields, strict=True), start):
             parts = [f"0 180 {rows + 1}\n0 360 {columns + 1}\nFrequencies {len(band)}\n"]
             for each, field in zip(band, by_frequency, strict=True):
-                paths = directions @ each.model.positions_wl[port]
+                paths = directions @ each.shape.positions_wl[port]
                 local = np.moveaxis(field * seen * np.exp(-1j * WAVENUMBER * paths), 0, -1)
                 numbers = np.ascontiguousarray(local).view(float).ravel() + 0.0
-                parts.append(f"Frequency {each.model.frequency_hz!r}\n")
+                parts.append(f"Frequency {each.shape.frequency_hz!r}\n")
                 parts.append("%.7e %.7e %.7e %.7e\n" * paths.size % tuple(numbers.tolist()))
             yield "".join(parts)
 
@@ -157,8 +160,8 @@ def _powers_w(solution: Solution, currents_a: Complexes) -> Reals:
 
 
 def _touchstone(band: Sequence[Solution], reference_ohm: float, names: list[str]) -> str:
-    matrices = np.array([each.response.impedance_ohm for each in band])
-    ports = network([each.model.frequency_hz for each in band], matrices, reference_ohm)
+    matrices = np.array([each.response.matrix().impedance_ohm for each in band])
+    ports = network([each.shape.frequency_hz for each in band], matrices, reference_ohm)
     ports.port_names = names
     return str(ports.write_touchstone(return_string=True, skrf_comment=False))
 
@@ -182,5 +185,5 @@ def _case_text(case: Case, design: Design) -> str:
     tables["feed"].pop("excitations", None)
     tables["tolerances"] = case.tolerances.named()
     kept = ("beam", "feed", "band", "scan", "requirements", "tolerances")
-    own = {"frequency": design.model.frequency_hz, "array": array}
+    own = {"frequency": design.shape.frequency_hz, "array": array}
     return tomli_w.dumps(own | {name: tables[name] for name in kept if tables.get(name)})

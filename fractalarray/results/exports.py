@@ -12,8 +12,7 @@ from fractalarray.case.edits import list_edits
 from fractalarray.case.one_excitation import solver_settings
 from fractalarray.case.schema import Case, check_tables
 from fractalarray.elements.base import direction
-from fractalarray.imported.adapter import NoSolver
-from fractalarray.imported.model import PatternModel
+from fractalarray.imported.model import PatternArray
 from fractalarray.text.writing import write_csv, write_text
 from solver_adapters.adapter import Adapter, ExportRequest, adapters_by_format, check_supported
 from solver_adapters.errors import InputError
@@ -84,9 +83,9 @@ def read_decks(case: Case, folder: Path) -> Solution:
 
 
 def _refuse_patterns(case: Case) -> None:
-    if isinstance(model := case.design.model, PatternModel):
+    if isinstance(files := case.design.antenna, PatternArray):
         with case.named_in_errors():
-            raise NoSolver(model.origin).refusal("wires for a solver's deck; only csv is exported")
+            files.refuse("wires for a solver's deck; only csv is exported")
 
 
 def _adapter(format: str) -> Adapter:
@@ -99,7 +98,7 @@ def _adapter(format: str) -> Adapter:
 def _request(case: Case, format: str, stem: str) -> ExportRequest:
     source_ohm = case.feed.source_ohm if case.feed.drive == "voltage" else None
     if isinstance(source_ohm, np.ndarray):
-        source_ohm = source_ohm * np.ones(case.design.model.ports)
+        source_ohm = source_ohm * np.ones(case.design.shape.ports)
     return ExportRequest(format, stem, case.design.excitations, source_ohm, case.beam.phi_deg)
 
 
@@ -108,7 +107,7 @@ def write_element_table(case: Case, folder: Path) -> Exported:
     same_name = getattr(case.array, "file", None) == table.name and table.exists()
     if same_name and case.path and case.path.parent.samefile(folder):
         raise InputError(f"{table} is this case's own table; choose another `folder`")
-    positions = (design.positions_wl * design.model.wavelength_m).tolist()
+    positions = (design.positions_wl * design.shape.wavelength_m).tolist()
     rows = (
         {
             "element": number,
@@ -125,8 +124,8 @@ def write_element_table(case: Case, folder: Path) -> Exported:
 
 def _own_columns(case: Case) -> list[dict[str, float]]:
     """Return, by port, the sizes and directions that a table gave its elements."""
-    layout, model = case.array.layout(), case.design.model
-    rows: list[dict[str, float]] = [{} for _ in range(model.ports)]
+    layout, shape = case.array.layout(), case.design.shape
+    rows: list[dict[str, float]] = [{} for _ in range(shape.ports)]
     for row, number in zip(rows, layout.port_order, strict=True):
         for key, value in layout.own[number].items() if layout.own else ():
             if key == "orientation":
@@ -134,5 +133,5 @@ def _own_columns(case: Case) -> list[dict[str, float]]:
                     (f"{key}_{axis}" for axis in "xyz"), direction(value).tolist(), strict=True
                 )
             else:
-                row[f"{key}_m"] = value * model.wavelength_m
+                row[f"{key}_m"] = value * shape.wavelength_m
     return rows

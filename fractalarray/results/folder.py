@@ -49,8 +49,8 @@ def write_folder(
 
 def _unasked_network(result: Result) -> Any:
     """Return the result's S-parameters, if they are at hand and make a file of modest size."""
-    model, ports = result.design.model, result.ports
-    if not (ports and ports.has_matrix and fits_touchstone(model.ports, len(model.band_hz) or 1)):
+    shape, ports = result.design.shape, result.ports
+    if not (ports and ports.has_matrix and fits_touchstone(shape.ports, len(shape.band_hz) or 1)):
         return None
     if result.survey:
         return result.network()

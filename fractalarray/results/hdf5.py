@@ -36,6 +36,7 @@ from fractalarray.verdict.record import Cut
 from fractalarray.verdict.specification.requirements import RequirementCheck
 from solver_adapters.errors import InputError
 from solver_adapters.hdf5 import open_hdf5
+from solver_adapters.solution import MODAL_COUPLING, Method
 
 FORMAT = "fractalarray result"
 FORMAT_VERSION = 2
@@ -47,7 +48,7 @@ _NEWER_KEYS = {"tolerances": {"side_lobe_rise_db": 3.0, "side_lobe_floor_db": -4
 
 def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
     """Write the file atomically. `compact` keeps the fields in single precision, to −130 dB."""
-    design, model, cut = result.design, result.design.model, result.cut
+    design, model, cut = result.design, result.design.antenna, result.cut
     lone = design.lone_patterns
     summary = {
         "name": result.name,
@@ -55,6 +56,7 @@ def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
         "written_by": f"fractalarray {__version__}",
         "solver": result.solver,
         "solver_version": result.solver_version,
+        "method": result.solved_by and asdict(result.solved_by),
         "settings": dict(result.settings),
         "approximations": result.approximations,
         "notes": result.notes,
@@ -213,6 +215,7 @@ def _build(path: Path, arrays: Arrays) -> Result:
         solver=summary["solver"],
         solver_version=summary["solver_version"],
         settings=summary["settings"],
+        solved_by=_method(summary),
         estimates=tuple(ErrorEstimate(**entry) for entry in summary["approximations"]),
         notes=tuple(summary["notes"]),
         metrics=Metrics(summary["figures"]),
@@ -221,12 +224,21 @@ def _build(path: Path, arrays: Arrays) -> Result:
         ),
         cut=Cut(arrays["cut/theta_deg"], summary["cut_phi_deg"], ideal, simulated, frame),
         not_judged=tuple(NotJudged(**entry) for entry in summary.get("not_judged", ())),
-        ports=read_ports(arrays, model.frequency_hz, case.feed.source_ohm),
+        ports=read_ports(arrays, model.shape.frequency_hz, case.feed.circuit),
         radiators=read_field(arrays, "field"),
         survey=read_survey(arrays, summary["surveyed"]) if "surveyed" in summary else None,
         findings=read_findings(summary.get("audit")),
         advice_from=tuple(map(Advice.from_dict, summary.get("advice", ()))),
     )
+
+
+def _method(summary: dict[str, Any]) -> Method | None:
+    """Files of formats 1 and 2 may not state it, but their settings show a modal solve."""
+    if stored := summary.get("method"):
+        return Method(stored["currents"], stored["coupling"], tuple(stored["ours"]))
+    if "modes" in summary["settings"]:
+        return Method(f"{summary['solver']} element", MODAL_COUPLING, (MODAL_COUPLING,))
+    return None
 
 
 def _check(stored: dict[str, Any], marginal: bool | None) -> Check:

@@ -32,7 +32,7 @@ def field_at(
     """Return r·E of each of D excitations toward angles that broadcast together, (D, 2, ...)."""
     theta, phi = np.broadcast_arrays(np.radians(theta_deg), np.radians(phi_deg))
     values = field_toward(field, theta.ravel(), phi.ravel())
-    return values.reshape(len(values), 2, *theta.shape) * design.radiates(theta, phi)
+    return values.reshape(len(values), 2, *theta.shape) * design.environment.visible(theta, phi)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,6 +102,7 @@ class Result(Verdict):
             "name": self.name,
             "solver": self.solver,
             "solver_version": self.solver_version,
+            "method": self.method,
             "passed": self.passed,
             "marginal": self.marginal,
             **self.figures,
@@ -112,7 +113,7 @@ class Result(Verdict):
             "settings": dict(self.settings),
             "notes": list(self.notes),
             **({} if self.findings is None else {"audit": list(map(asdict, self.findings))}),
-            "port_count": self.design.model.ports,
+            "port_count": self.design.shape.ports,
             "ports": self.ports.labelled_table(self.design, MOST_PORTS) if self.ports else None,
             "survey": self.survey and self.survey.to_dict(),
         }

@@ -18,8 +18,9 @@ from fractalarray.verdict.networks import network
 from fractalarray.verdict.solutions import judge_solution
 from solver_adapters.constants import Complexes
 from solver_adapters.errors import InputError
+from solver_adapters.network.feed import FeedNetwork
 from solver_adapters.running.runner import Progress
-from solver_adapters.solution import Response, Solution
+from solver_adapters.solution import Solution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,7 +74,7 @@ class SolvedArray:
 
     def reweight(self, weights: ArrayLike) -> SolvedArray:
         """Take other complex weights (N,), phases included, for the array and its ideal alike."""
-        ports = self.design.model.ports
+        ports = self.design.shape.ports
         try:
             values = np.array(weights, complex)
         except TypeError, ValueError:
@@ -98,20 +99,18 @@ class SolvedArray:
             solution = solution.at(argument_in_units("frequency", frequency, HERTZ))
         if why := solution.lacks.get("realised_gain"):
             raise InputError(f"{self.case.source}: the patterns have no level in volts: {why}")
-        # This builds the matrix of a large array, or refuses to.
-        response = Response(solution.response.impedance_ohm, solution.response.radiators)
-        volts = np.eye(self.design.model.ports, dtype=complex)
-        currents = response.currents(volts, feed.source_ohm)
-        return field_at(response.driven(currents), self.design, theta_deg, phi_deg)
+        volts = np.eye(self.design.shape.ports, dtype=complex)
+        each_port = solution.response.matrix().excite(FeedNetwork(feed.source_ohm), volts)
+        return field_at(each_port.field, self.design, theta_deg, phi_deg)
 
     def network(self) -> Any:
         """Return the S-parameters over the band, as a scikit-rf Network at the feed's impedance."""
         if why := self.solution.lacks.get("s_parameters"):
             raise InputError(f"{self.case.source}: there are no S-parameters: {why}")
         band = self.solution.band or (self.solution,)
-        matrices = np.array([each.response.impedance_ohm for each in band])
+        matrices = np.array([each.response.matrix().impedance_ohm for each in band])
         return network(
-            [each.model.frequency_hz for each in band], matrices, self.case.feed.source_ohm
+            [each.shape.frequency_hz for each in band], matrices, self.case.feed.source_ohm
         )
 
     def save_embedded(self, folder: str | PathLike[str]) -> tuple[str, ...]:

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fractalarray.imported.model import Horizon, PatternElement, PatternModel
+from fractalarray.imported.model import PatternArray, covered_space
 from fractalarray.theory.fields import Field
 from solver_adapters.model import Element, Ground, Model, Wire
 from solver_adapters.radiation.radiators import Radiators
+from solver_adapters.shape import ArrayShape
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -18,17 +19,18 @@ _GROUP_PARTS = ("modes", "centres_wl", "amplitudes")
 _MOST_EXACT_PLACES = 1024  # past that, their amplitudes are most of a baseline
 
 
-def describe_model(model: Model) -> dict[str, Any]:
+def describe_model(model: Model | PatternArray) -> dict[str, Any]:
     """Return `dipoles` for equal dipoles along x or z in free space, else `model` or `patterns`."""
-    if isinstance(model, PatternModel):
+    if isinstance(model, PatternArray):
+        shape = model.shape
         return {
             "patterns": {
-                "frequency_hz": model.frequency_hz,
+                "frequency_hz": shape.frequency_hz,
                 "origin": model.origin,
-                "polarisation": model.element.polarisation.tolist(),
-                "horizon": model.ground.normal if isinstance(model.ground, Horizon) else None,
-                "hull_wl": None if model.hull_wl is model.positions_wl else model.hull_wl.tolist(),
-                "radii_wl": model.radii_wl.tolist(),
+                "polarisation": model.polarisation.tolist(),
+                "horizon": shape.environment.normal,
+                "hull_wl": None if shape.hull_wl is shape.positions_wl else shape.hull_wl.tolist(),
+                "radii_wl": shape.radii_wl.tolist(),
             }
         }
     if model.axis in (0, 2) and not model.ground:
@@ -51,25 +53,24 @@ def describe_model(model: Model) -> dict[str, Any]:
     }
 
 
-def fingerprint(model: Model, *more: object) -> str:
+def fingerprint(model: Model | PatternArray, *more: object) -> str:
     """Return a text that is the same for the same metal, frequencies, and `more`."""
-    described = repr((describe_model(model), model.band_hz, more)).encode()
-    return hashlib.sha256(described + model.positions_wl.tobytes()).hexdigest()
+    described = repr((describe_model(model), model.shape.band_hz, more)).encode()
+    return hashlib.sha256(described + model.shape.positions_wl.tobytes()).hexdigest()
 
 
-def read_model(summary: dict[str, Any], arrays: Arrays) -> Model:
+def read_model(summary: dict[str, Any], arrays: Arrays) -> Model | PatternArray:
     positions_wl = arrays["array/positions_wl"]
     if stored := summary.get("patterns"):
         ideal, polarisation = read_field(arrays, "lone/0"), np.array(stored["polarisation"])
-        return PatternModel(
+        shape = ArrayShape(
             stored["frequency_hz"],
             positions_wl,
-            elements=(PatternElement((), ideal=ideal, polarisation=polarisation),),
-            ground=stored["horizon"] and Horizon(normal=tuple(stored["horizon"])),
-            origin=stored["origin"],
+            covered_space(stored["horizon"]),
             hull_wl=np.array(stored["hull_wl"] or positions_wl),
             radii_wl=np.array(stored["radii_wl"]),
         )
+        return PatternArray(shape, stored["origin"], ideal, polarisation)
     if "dipoles" in summary:
         return Model(positions_wl=positions_wl, **summary["dipoles"])
     stored = summary["model"]

@@ -12,7 +12,7 @@ import numpy as np
 
 from fractalarray.case.loading import CaseLike, load_case
 from fractalarray.case.one_excitation import solver_settings
-from fractalarray.imported.adapter import NoSolver
+from fractalarray.imported.model import PatternArray
 from fractalarray.verdict.estimates import pattern_change_db
 from fractalarray.verdict.metrics import DIRECTIVITY
 from fractalarray.workflow import CaseSolver, Solving
@@ -117,9 +117,10 @@ def converge(case: CaseLike, **options: Unpack[Solving]) -> ConvergenceStudy:
     """Solve a case on three meshes, and estimate the error that is left."""
     loaded, notes = load_case(case).at_one_point()
     with CaseSolver(**options) as solver:
+        if isinstance(files := loaded.design.antenna, PatternArray):
+            files.refuse("mesh to refine, so `converge` cannot study it; do that in its own solver")
         adapter, _ = solver.adapter(loaded)
-        if isinstance(adapter, NoSolver):
-            adapter.refinements()  # refuses: files have no mesh
+        assert adapter
         own = solver_settings(loaded, loaded.design, adapter.name)
         meshes = solver.runner.refinements(adapter, loaded.design.model, own)
         solved = [solver.solve(loaded, settings=settings) for settings in meshes]

@@ -34,7 +34,7 @@ def frozen_coupling(
     design = design or case.design
     watched = Watched(design)
     draws = errors.draw(
-        np.random.default_rng(seed), _TRIALS, design.model.ports, moving_axes(design)
+        np.random.default_rng(seed), _TRIALS, design.shape.ports, moving_axes(design)
     )
     try:
         frozen, gaps = DrivenArray(design, case.feed, solve(design), watched), []
@@ -42,8 +42,8 @@ def frozen_coupling(
             weights = (design.excitations * factor)[None]
             if not weights.any():  # the displacements are still worth measuring
                 weights = design.excitations[None]
-            model = replace(design.model, positions_wl=design.positions_wl + move)
-            moved = replace(design, model=model, stages=(), lone=design.lone_patterns)
+            antenna = design.antenna.moved_to(design.positions_wl + move)
+            moved = replace(design, antenna=antenna, stages=(), lone=design.lone_patterns)
             solved = DrivenArray(moved, case.feed, solve(moved), watched)
             sides = (frozen, move[None]), (solved, np.zeros_like(move)[None])
             fields = np.concatenate([array.fields(weights, shift) for array, shift in sides])

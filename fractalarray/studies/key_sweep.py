@@ -107,7 +107,7 @@ def sweep_keys(case: Case, axes: Sequence[Axis], solver: CaseSolver) -> KeySweep
     for number, values in enumerate(points):
         try:
             point = varied(case, axes, values)
-            by_metal.setdefault(fingerprint(point.design.model, point.solver), []).append(number)
+            by_metal.setdefault(fingerprint(point.design.antenna, point.solver), []).append(number)
         except InputError as error:
             outcomes[number] = error
     name, notes = "", dict[str, None]()

@@ -152,7 +152,7 @@ def tolerance(
     loaded, notes = load_case(case).at_one_point()
     errors, others = TYPICAL, (amplitude_percent, phase_deg, dead_percent)
     if any(value is not None for value in (position, *others)):
-        units = length_units(loaded.design.model.wavelength_m)
+        units = length_units(loaded.design.shape.wavelength_m)
         position_wl = argument_in_units("position", 0 if position is None else position, units)
         errors = Errors(position_wl, *(value or 0.0 for value in others))
     check_study(loaded.design, trials, seed)
@@ -198,7 +198,7 @@ def check_study(design: Design, trials: int, seed: int) -> None:
             f"found {trials:,} trials and the seed {seed}; use {TRIALS[0]} to {TRIALS[1]:,} trials "
             "and a seed of 0 or more"
         )
-    ports = design.model.ports
+    ports = design.shape.ports
     if ports > MOST_ELEMENTS or design.aperture_wl > LONGEST_APERTURE_WL:
         raise InputError(
             f"the array has {ports:,} elements over {design.aperture_wl:,.0f} λ; the limits for a "
@@ -231,7 +231,7 @@ def run_trials(
 ) -> MonteCarlo:
     """Run the trials on the `solution`, or without one on ideal, uncoupled elements."""
     design = design or case.design
-    ports, axes = design.model.ports, moving_axes(design)
+    ports, axes = design.shape.ports, moving_axes(design)
     check_study(design, trials, seed)
     design.check_beam()
     watched = Watched(design)
@@ -298,7 +298,7 @@ def _model_notes(design: Design, errors: Errors, solution: Solution | None) -> I
         yield "ideal elements carry the array's own weights, and not the voltages under [feed]"
     if not errors.position_wl:
         return
-    if design.model.ground:
+    if design.has_ground:
         along = " and ".join(np.array(["x", "y", "z"])[moving_axes(design) > 0.5])
         yield f"over a ground the elements keep their height, and move along {along}"
     borrowed = "what a displacement does to the radiated power is taken from half-wave dipoles"

@@ -99,7 +99,7 @@ def paper(*, full_wave: bool = False, **options: Unpack[Solving]) -> PaperStudy:
     sweeps = {
         (drive, pairs): sweep_solutions(
             paper_case(pairs, drive=drive),
-            lambda design: solved[design.model.ports // 2].solution,
+            lambda design: solved[design.shape.ports // 2].solution,
             dimensions=np.linspace(1.1, 2, 10).tolist(),
             thetas_deg=THETAS_DEG,
         )

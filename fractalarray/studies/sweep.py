@@ -22,7 +22,7 @@ from fractalarray.text.writing import write_csv
 from fractalarray.theory.weierstrass import currents as weierstrass_currents
 from fractalarray.units import FREQUENCY_RANGE_HZ, parse_range, spell_hertz
 from fractalarray.verdict.audited import audit_notes
-from fractalarray.verdict.grids import check_size, cut_angles, sphere_of
+from fractalarray.verdict.grids import check_size, cut_angles
 from fractalarray.verdict.metrics import NUMERICAL
 from fractalarray.workflow import CaseSolver, PathLikeName, Solving
 from solver_adapters.constants import Reals
@@ -305,7 +305,7 @@ def _axes(
 
 def _check_size(design: Design) -> None:
     check_size(design)
-    directions, ports = sphere_of(design).directions, design.model.ports
+    directions, ports = design.shape.sphere().directions, design.shape.ports
     if ports > _MOST_ELEMENTS or directions * ports > _MOST_SPHERE_VALUES:
         raise InputError(
             f"a sweep needs the pattern of each of the {ports:,} elements toward {directions:,} "
@@ -323,7 +323,7 @@ def _check_size(design: Design) -> None:
 def _taper(case: Case, dimension: float) -> Reals:
     """Return what turns the case's own weights into those of another dimension."""
     if not isinstance(array := case.array, Weierstrass):
-        return np.ones(case.design.model.ports)
+        return np.ones(case.design.shape.ports)
     eta = array.scales()[0]
     wanted, own = (weierstrass_currents(array.pairs, d, eta) for d in (dimension, array.dimension))
     return np.concatenate([(wanted / own)[::-1], wanted / own])
@@ -332,7 +332,7 @@ def _taper(case: Case, dimension: float) -> Reals:
 def _describe(case: Case, design: Design, solution: Solution) -> dict[str, Any]:
     result = evaluate(case, solution, design=design)
     return {
-        "frequency_hz": design.model.frequency_hz,
+        "frequency_hz": design.shape.frequency_hz,
         "solver": result.solver,
         "solver_version": result.solver_version,
         NUMERICAL.column: result.metrics[NUMERICAL],

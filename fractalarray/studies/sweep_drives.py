@@ -62,7 +62,7 @@ def drive_all(
 ) -> dict[str, Reals]:
     """Return each column for every taper (D, N) and angle (T,), shape (D, T)."""
     driver, aims = _Driver(case.feed, design, solution), aims_of(case, design, thetas_deg)
-    step = 1 if design.is_mixed else max(1, _BLOCK_VALUES // len(tapers) // design.model.ports)
+    step = 1 if design.is_mixed else max(1, _BLOCK_VALUES // len(tapers) // design.shape.ports)
     parts = []
     for start in range(0, len(thetas_deg), step):
         if design.is_mixed:  # what is co-polar then depends on the weights
@@ -85,20 +85,24 @@ class _Driver:
 
     def __init__(self, feed: Feed, design: Design, solution: Solution) -> None:
         self.feed, self.solution = feed, solution
-        self.each_port = np.eye(design.model.ports, dtype=complex)
-        self.sphere = condensed(on_sphere(solution.response.radiators, design, self.each_port))
+        self.each_port = np.eye(design.shape.ports, dtype=complex)
+        self.sphere = condensed(
+            on_sphere(solution.response.matrix().radiators, design, self.each_port)
+        )
         self.closed_forms = design.uncoupled.grams
         self.take_cut(design)
 
     def take_cut(self, design: Design) -> None:
-        cut = on_cut(self.solution.response.radiators, design, cut_angles(design), self.each_port)
+        cut = on_cut(
+            self.solution.response.matrix().radiators, design, cut_angles(design), self.each_port
+        )
         factor = array_factor_of(design, cut)
         self.design, self.ideal_cut, self.cut = design, cut.ideal, condensed([cut])
         self.factor = factor and condensed([factor])
 
     def measure(self, tapers: Reals, thetas_deg: Reals, aims: Reals) -> metrics.Values:
         design, directions = self.design, aims.reshape(-1, 3)
-        radiators = self.solution.response.radiators
+        radiators = self.solution.response.matrix().radiators
         toward = sample(radiators, design, *angles(directions), self.each_port)
         slopes = design.slopes(_beams(design, thetas_deg))
         factors = tapers[:, None] * (np.ones_like(slopes) if design.fixed_phases else slopes)

@@ -13,7 +13,7 @@ from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.theory.directivity import quadratic_form
 from fractalarray.verdict.grids import cut_angles, on_sphere, sample
 from fractalarray.verdict.lobes import SearchGrid, main_lobe
-from fractalarray.verdict.measuring import directivity_dbi, radiating_share
+from fractalarray.verdict.measuring import directivity_dbi
 from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.samples import condensed
 from solver_adapters.constants import WAVENUMBER, Complexes, Reals, squared
@@ -26,7 +26,7 @@ _ANY_WAY = np.ones(3)
 
 def moving_axes(design: Design) -> Reals:
     """Return 1 for each axis along which elements move. A height would change the pattern."""
-    return 1 - np.abs(design.up) if design.model.ground else _ANY_WAY
+    return 1 - np.abs(design.up) if design.has_ground else _ANY_WAY
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,7 @@ class DrivenArray:
         self.design, self._power = design, design.uncoupled.closed_form
         self._ideal_gram = self._power.grams(design.positions_wl)[1]
         directions, self._aims = watched.directions, watched.aims
-        unit = np.eye(design.model.ports, dtype=complex)
+        unit = np.eye(design.shape.ports, dtype=complex)
         if solution is None:
             self._gram = design.uncoupled.grams[1]
             self.patterns = design.ideal_toward(directions, unit)
@@ -131,9 +131,9 @@ class DrivenArray:
             fed = solution.response.driven(Ports.driven(solution, unit, feed).currents_a.T)
             sphere = condensed(on_sphere(fed, design, unit))
             self._gram = sphere.co.conj() @ sphere.co.T + sphere.cross.conj() @ sphere.cross.T
-            self._gram *= radiating_share(design)
+            self._gram *= design.environment.visible_share
             self.patterns = sample(fed, design, *angles(directions), unit).co
-            self.patterns *= design.in_front(*angles(directions))
+            self.patterns *= design.environment.in_front(*angles(directions))
             toward = sample(fed, design, *angles(self._aims), unit)
             self._toward = np.array([toward.co, toward.cross])
         # Single-precision sines are many times faster, and err by about −130 dB.

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fractalarray.imported.findings import AuditedSolution, Finding
-from fractalarray.imported.model import MULTIPLIED, PatternModel
+from fractalarray.imported.model import MULTIPLIED, PatternArray
 from fractalarray.theory.array_factor import angles
 from fractalarray.units import spell_hertz
 from fractalarray.verdict import metrics
@@ -146,10 +146,10 @@ def _lack_notes(solution: Solution) -> list[str]:
 
 def _is_fed_anew(verdict: Verdict, solution: Solution) -> bool:
     """Tell whether the feed is not the export's, so that every field rests on the S-parameters."""
-    model, feed = solution.model, verdict.case.feed
-    if verdict.solver == MULTIPLIED or not isinstance(model, PatternModel):
+    antenna, feed = verdict.design.antenna, verdict.case.feed
+    if verdict.solver == MULTIPLIED or not isinstance(antenna, PatternArray):
         return False
-    exported_ohm = getattr(model.source, "reference_ohm", feed.source_ohm)
+    exported_ohm = getattr(antenna.files, "reference_ohm", feed.source_ohm)
     return feed.drive == "current" or not np.allclose(feed.source_ohm, exported_ohm)
 
 
@@ -186,7 +186,7 @@ def _is_behind(verdict: Verdict, check: Check) -> bool:
     """Tell whether a null lies outside the half space of the patterns."""
     nulls = enumerate(null_directions(verdict.case), 1)
     direction = next(each for n, each in nulls if null_metric(n).label == check.name)
-    return not verdict.design.in_front(*angles(direction))
+    return not verdict.design.environment.in_front(*angles(direction))
 
 
 def _is_own_ideal(verdict: Verdict) -> bool:
@@ -241,4 +241,4 @@ def _gains_over_directivity_db(verdict: Verdict, solution: Solution) -> Iterator
             for at_frequency, beam in (worst, lowest):
                 excited = Tuned(verdict.design, verdict.case.feed, at_frequency).excite(beam[None])
                 share = excited.radiated_w()[0] / excited.ports.available_w[0]
-                yield f"at {spell_hertz(at_frequency.model.frequency_hz)}, ", decibels(share) / 2
+                yield f"at {spell_hertz(at_frequency.shape.frequency_hz)}, ", decibels(share) / 2

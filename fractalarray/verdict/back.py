@@ -18,18 +18,21 @@ _REFINED = 4
 
 def back_metrics(field: Field, design: Design) -> metrics.Values:
     """Return the front-to-back ratio where there can be one, and a plate's back lobe."""
-    if design.has_endless_ground or not (design.model.ground or design.needs_solver):
+    if design.environment.endless or not (design.has_ground or design.needs_solver):
         return {}
     front, back = (level_of(field, *angles(side * design.aims)).max() for side in (1, -1))
     values: metrics.Values = {metrics.FRONT_TO_BACK: decibels(front) - decibels(back)}
     grid = SearchGrid.of(design, Symmetry("volume"))
-    if design.model.ground and grid.is_affordable(design):
+    if design.has_ground and grid.is_affordable(design):
         level = partial(level_of, field)
         levels, phi = grid.fold(level)
         theta = grid.theta_of(np.arange(len(levels)))
         peaks = grid.are_peaks(levels)
         highest = []
-        for side in (design.in_front(theta, phi), peaks & ~design.in_front(theta, phi)):
+        for side in (
+            design.environment.in_front(theta, phi),
+            peaks & ~design.environment.in_front(theta, phi),
+        ):
             best = np.flatnonzero(side)[np.argsort(-levels[side], kind="stable")[:_REFINED]]
             highest += [grid.summits(level, theta[best], phi[best])[0].max()] if len(best) else []
         if len(highest) == 2:

@@ -7,6 +7,7 @@ from fractalarray.imported.model import IMPORTED, MULTIPLIED
 from fractalarray.theory.array_factor import angles
 from fractalarray.verdict.samples import Samples
 from solver_adapters.constants import Reals, decibels
+from solver_adapters.environment import Plate
 
 _AVERTED_DB = 6.0
 _LOW_BEAM = 0.17  # the sine of 10°
@@ -29,7 +30,7 @@ def ideal_notes(design: Design, solver: str) -> list[str]:
                 f"the lone element is {down_db:.0f} dB weaker toward the beam than toward "
                 f"{spelt_direction(toward)}; check [beam], element.forward and element.orientation"
             )
-    if design.model.plate_wl is not None:
+    if isinstance(design.environment, Plate):
         notes.append(
             "the ideal's ground is endless, so the errors include what the plate's edges do"
         )

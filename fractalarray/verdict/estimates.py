@@ -5,7 +5,7 @@ moves between the two, over the whole sphere, is the estimate. docs/solvers.md h
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +13,12 @@ import numpy as np
 from fractalarray.case.design import Design
 from fractalarray.case.tables import Feed
 from fractalarray.theory.fields import Field, field_along
-from fractalarray.verdict.grids import sphere_about
-from fractalarray.verdict.ports import Ports, impedance_changes
+from fractalarray.verdict.ports import impedance_changes
 from solver_adapters.constants import Complexes, Indices, Reals, decibels, squared
-from solver_adapters.health import cancels, radiated_w
-from solver_adapters.solution import Response, Solution
+from solver_adapters.health import cancels
+from solver_adapters.network.excitations import Excitations
+from solver_adapters.response import PortResponse
+from solver_adapters.solution import Solution
 
 # These three were calibrated on seed 1 of benchmarks/family.py.
 _SAFETY_FACTOR = 2.2  # on an error that is extrapolated from two meshes
@@ -95,7 +96,7 @@ class _Grid(NamedTuple):
 class _Driven(NamedTuple):
     """A response under the judged excitation. `field` is (2, row, column)."""
 
-    ports: Ports
+    ports: Excitations
     matrix_ohm: Complexes  # of all ports, or of a large array's central ones
     field: Complexes
     beam_power: float
@@ -111,15 +112,14 @@ def estimate_errors(
     """
     if not solution.approximations:
         return (), None
-    ports = Ports.driven(solution, weights, feed)
+    ports = solution.response.excite(feed.circuit, weights)
     superdirective = cancels(solution.response, ports.currents_a)
     # What little superdirective currents radiate must be summed in full.
     grid = _grid(design, whole=superdirective)
 
-    def driven(response: Response) -> _Driven:
-        ports = Ports.driven(replace(solution, response=response), weights, feed)
-        radiators = response.driven(ports.currents_a[:, None])
-        field = field_along(radiators, grid.theta_rad, grid.phi_rad)[:, 0]
+    def driven(response: PortResponse) -> _Driven:
+        ports = response.excite(feed.circuit, weights)
+        field = field_along(ports.field, grid.theta_rad, grid.phi_rad)[:, 0]
         power = squared(field).sum(axis=0)
         mean = grid.row_shares @ power @ grid.column_shares
         return _Driven(ports, response.sample.impedance_ohm, field, power[0, 0], mean)
@@ -154,8 +154,8 @@ def pattern_change_db(design: Design, before: Field, after: Field) -> float:
 def _grid(design: Design, *, whole: bool) -> _Grid:
     """Return the sphere's quadrature about the cut's axis, or unless `whole`, a sample of it."""
     frame = design.cut_frame
-    sphere = sphere_about(frame, design.model)
-    finer = min(design.model.ports // _ELEMENTS_A_STEP, _MOST_STEPS) or 1
+    sphere = design.shape.sphere(frame.axes)
+    finer = min(design.shape.ports // _ELEMENTS_A_STEP, _MOST_STEPS) or 1
     most, count = sphere.directions if whole else finer**2 * _MOST_DIRECTIONS, len(sphere.phi_rad)
     from_cut = np.minimum(np.arange(count), count - np.arange(count))
     most_columns = count if whole else finer * _MOST_COLUMNS
@@ -219,14 +219,14 @@ def _changes(solved: _Driven, other: _Driven, grid: _Grid, weights: Complexes) -
     )
 
 
-def _reflection_change(ports: Ports, others: Ports) -> float:
+def _reflection_change(ports: Excitations, others: Excitations) -> float:
     """Return how far the worst |Γ| may rise, if each port's Γ moves by as much in any direction."""
     reflection, other = ports.active()[1], others.active()[1]
     sizes = np.abs(reflection)
     return float(np.nanmax(sizes + np.nan_to_num(np.abs(other - reflection))) - np.nanmax(sizes))
 
 
-def _loss(ports: Ports) -> float:
+def _loss(ports: Excitations) -> float:
     return float(ports.dissipated_w / ports.accepted_w)
 
 
@@ -251,7 +251,7 @@ def _current_change(currents: Complexes, others: Complexes, weights: Complexes) 
 
 def _power_balance(solution: Solution, solved: _Driven) -> float:
     """Return the power that is radiated or dissipated, over that which the ports accept."""
-    spent_w = radiated_w(solution.model, solved.mean_power) + solved.ports.dissipated_w
+    spent_w = solution.shape.environment.power_w(solved.mean_power) + solved.ports.dissipated_w
     return float(spent_w / solved.ports.accepted_w)
 
 

@@ -8,13 +8,11 @@ from fractalarray.case.design import Design
 from fractalarray.theory.array_factor import unit_vectors
 from fractalarray.theory.fields import Field, field_along
 from fractalarray.theory.polarisation import co_and_cross, co_polar_unit
-from fractalarray.theory.symmetry import Frame
 from fractalarray.verdict.samples import Samples
 from solver_adapters.constants import Complexes, Reals, squared
 from solver_adapters.errors import InputError
-from solver_adapters.model import Model
 from solver_adapters.radiation.phase_sums import terms_per_direction
-from solver_adapters.radiation.quadrature import MOST_SPHERE_WORK, Sphere, sphere_for, sphere_size
+from solver_adapters.radiation.quadrature import MOST_SPHERE_WORK, sphere_size
 
 LONGEST_APERTURE_WL = 50_000
 _LEAST_TERMS = 20  # the rest of the work in one direction costs as much as a sum of so many
@@ -33,7 +31,7 @@ def check_length(design: Design) -> None:
 def check_size(design: Design) -> None:
     """Refuse, before any solver starts, an array whose pattern is too fine to sample."""
     check_length(design)
-    directions = np.prod(sphere_size(design.model.extent_wl, design.girth_wl), dtype=float)
+    directions = np.prod(sphere_size(design.shape.extent_wl, design.shape.girth_wl), dtype=float)
     terms = max(terms_of(design, directions), _LEAST_TERMS)
     if directions * terms > MOST_SPHERE_WORK:
         raise InputError(
@@ -54,19 +52,10 @@ def cut_angles(design: Design) -> Reals:
 
     The cut of an array that looks along z goes evenly round the circle, from −π to π.
     """
-    half = int(np.ceil(4 * design.model.extent_wl - 1e-9))
+    half = int(np.ceil(4 * design.shape.extent_wl - 1e-9))
     if design.looks_along_z:
         return np.linspace(-np.pi, np.pi, max(2 * int(np.pi * half) + 1, _FEWEST_CUT_SAMPLES))
     return np.arccos(np.linspace(1, -1, max(2 * half + 1, _FEWEST_CUT_SAMPLES)))
-
-
-def sphere_of(design: Design) -> Sphere:
-    return sphere_for(design.model.extent_wl, design.girth_wl)
-
-
-def sphere_about(frame: Frame, model: Model) -> Sphere:
-    """Return the quadrature for the model's field, in angles about the frame's z."""
-    return sphere_for(model.span_wl(frame.axes), model.span_wl(frame.axes[:2]))
 
 
 def level_of(field: Field, theta_rad: Reals, phi_rad: Reals) -> Reals:
@@ -76,7 +65,7 @@ def level_of(field: Field, theta_rad: Reals, phi_rad: Reals) -> Reals:
 
 def level_in_front(field: Field, design: Design, theta_rad: Reals, phi_rad: Reals) -> Reals:
     """Return the same, but none behind a ground: that is where beams and side lobes are sought."""
-    return level_of(field, theta_rad, phi_rad) * design.in_front(theta_rad, phi_rad)
+    return level_of(field, theta_rad, phi_rad) * design.environment.in_front(theta_rad, phi_rad)
 
 
 def sample(
@@ -99,9 +88,13 @@ def sample(
     ideal, tilt = design.polarised(theta_rad, phi_rad, weights)
     if tilt is not None:
         co, cross = co_and_cross(co, cross, tilt)
-    if design.model.ground and not (images and design.has_endless_ground):
-        seen = design.radiates(theta_rad, phi_rad)
-        co, cross, ideal = co * seen, cross * seen, ideal * design.in_front(theta_rad, phi_rad)
+    if design.has_ground and not (images and design.environment.endless):
+        seen = design.environment.visible(theta_rad, phi_rad)
+        co, cross, ideal = (
+            co * seen,
+            cross * seen,
+            ideal * design.environment.in_front(theta_rad, phi_rad),
+        )
     directions = unit_vectors(theta_rad, phi_rad).reshape(-1, 3)
     count = len(directions)
     shape = (count,) if weights is None else (-1, count)
@@ -123,7 +116,7 @@ def on_sphere(field: Field, design: Design, weights: Complexes | None = None) ->
     that over the half space.
     """
     frame = design.cut_frame
-    for band in sphere_about(frame, design.model).bands(1 if weights is None else weights.shape[1]):
+    for band in design.shape.sphere(frame.axes).bands(1 if weights is None else weights.shape[1]):
         shares = np.repeat(band.weights / (4 * np.pi), len(band.phi_rad))
         toward = frame.outer(band.theta_rad[:, None], band.phi_rad)
         yield sample(field, design, *toward, weights, images=True).weighted(shares)

@@ -50,14 +50,14 @@ class SearchGrid:
         cls, design: Design, symmetry: Symmetry | None = None, fewest: int = _FEWEST_SAMPLES
     ) -> Self:
         symmetry, cut = symmetry or design.symmetry, np.radians(design.cut_phi_deg)
-        round_axis = np.pi * _SAMPLES * design.model.span_wl(symmetry.frame.axes[:2])
+        round_axis = np.pi * _SAMPLES * design.shape.span_wl(symmetry.frame.axes[:2])
         if symmetry.kind == "line":
             count = max(_FEWEST_ROUND_A_CONE, 4 * int(np.ceil(round_axis / 2)))
             cone = cut + 2 * np.pi * np.arange(count) / count
             return cls(symmetry, cut_angles(design), cone[:, None])
         theta, phi = (
             np.linspace(0, np.pi, 2 * int(np.ceil(max(count, fewest) / 2)) + 1)
-            for count in (np.pi * _SAMPLES * design.model.extent_wl, round_axis)
+            for count in (np.pi * _SAMPLES * design.shape.extent_wl, round_axis)
         )
         if symmetry.kind == "plane":
             return cls(symmetry, theta, np.array([phi, -phi]))
@@ -73,7 +73,7 @@ class SearchGrid:
 
     def is_affordable(self, design: Design) -> bool:
         """Tell whether searching it costs no more than is in proportion to solving the array."""
-        most = np.clip(_DIRECTIONS_PER_ELEMENT * design.model.ports, *_MOST_DIRECTIONS)
+        most = np.clip(_DIRECTIONS_PER_ELEMENT * design.shape.ports, *_MOST_DIRECTIONS)
         return bool(self.directions <= min(most, _MOST_WORK / terms_of(design, self.directions)))
 
     def fold(self, level: Level) -> tuple[Reals, Reals]:

@@ -10,9 +10,9 @@ from fractalarray.case.design import Design
 from fractalarray.verdict import metrics
 from fractalarray.verdict.metrics import Values
 from fractalarray.verdict.mismatch import best_scale, cut_mismatch, squared_errors
-from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.samples import Samples
 from solver_adapters.constants import FREE_SPACE_OHM, Complexes, Reals, levels_db, squared
+from solver_adapters.network.excitations import Excitations
 
 PER_WATT = FREE_SPACE_OHM / (2 * np.pi)  # the mean of |r·E|² when one watt is radiated
 _NULL = 1e-6
@@ -31,7 +31,7 @@ class Observation:
     sphere: Iterable[Samples] | None = None
     beam: Samples | None = None
     factor: Samples | None = None
-    ports: Ports | None = None
+    ports: Excitations | None = None
 
 
 class OverSphere(NamedTuple):
@@ -55,7 +55,7 @@ def measure(design: Design, seen: Observation) -> tuple[Values, Any]:
     if seen.beam is None:
         return values, scale
     strength = seen.beam.mean(seen.beam.power)
-    mean_power = sphere.mean_power * radiating_share(design)
+    mean_power = sphere.mean_power * design.environment.visible_share
     values[metrics.DIRECTIVITY] = directivity_dbi(strength, mean_power)
     if seen.factor is not None:
         values[metrics.ISOTROPIC] = isotropic_dbi(design, seen.beam, seen.factor)
@@ -66,11 +66,6 @@ def measure(design: Design, seen: Observation) -> tuple[Values, Any]:
         values[metrics.EFFICIENCY] = 1 - ports.dissipated_w / ports.accepted_w
         values[metrics.REFLECTION] = levels_db(np.nanmax(np.abs(ports.active()[1]), axis=-1))
     return values, scale
-
-
-def radiating_share(design: Design) -> float:
-    """Return the share of the sphere that the samples of a mean stand for."""
-    return 0.5 if design.has_endless_ground else 1.0
 
 
 def accounted_power(values: Values) -> Any:
@@ -104,7 +99,7 @@ def array_factor_of(design: Design, cut: Samples) -> Samples | None:
         return None
     element = design.element.pattern(cut.directions).real
     usable = np.flatnonzero(np.abs(element) > _NULL * np.abs(element).max())
-    is_line = design.symmetry.kind == "line" or design.model.ports == 1
+    is_line = design.symmetry.kind == "line" or design.shape.ports == 1
     if not (is_line and len(usable)) or np.ptp(np.sign(element[usable])):
         return None
     kept, element = cut[usable], element[usable]

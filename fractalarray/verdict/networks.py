@@ -10,23 +10,14 @@ import numpy as np
 
 from solver_adapters.constants import Complexes, Reals
 from solver_adapters.errors import InputError
+from solver_adapters.network.feed import scattering
+from solver_adapters.response import Capability
 from solver_adapters.solution import Solution
 
 COMMON_OHM = 50.0
 _ENTRY_BYTES = 38
 _MOST_UNASKED_ENTRIES = 2e6
 _MOST_PORTS = 4096
-
-
-def scattering(impedance_ohm: Complexes, reference_ohm: float | Complexes) -> Complexes:
-    """Return the S-parameters of power waves, S = 1 − 2 √R (Z + Zr)⁻¹ √R, shape (..., N, N).
-
-    The waves are a = (V + Zr I) / 2√R and b = (V − Zr* I) / 2√R, with R the real part of the
-    reference Zr (Kurokawa, IEEE Trans. MTT 13, 1965). A conjugate match then reflects nothing.
-    """
-    unit = np.eye(impedance_ohm.shape[-1], dtype=complex)
-    roots = np.sqrt(reference_ohm.real * np.ones(len(unit)))
-    return unit - 2 * np.outer(roots, roots) * np.linalg.inv(impedance_ohm + reference_ohm * unit)
 
 
 def network(
@@ -61,11 +52,11 @@ def writable(
 
 def touchstone_notes(solution: Solution) -> list[str]:
     """Say so if a result's folder gets no Touchstone file unasked."""
-    ports, frequencies = solution.model.ports, len(solution.band) or 1
-    fits = fits_touchstone(ports, frequencies) and solution.response.has_matrix
-    if fits or "s_parameters" in solution.lacks:
+    ports, frequencies = solution.shape.ports, len(solution.band) or 1
+    fits = fits_touchstone(ports, frequencies) and Capability.MATRIX in solution.can
+    if fits or Capability.S_PARAMETERS not in solution.can:
         return []
-    if solution.settings.get("one_excitation"):  # it has none at any size, and says so itself
+    if Capability.ANY_EXCITATION not in solution.can:  # it has none at any size, and says so
         return []
     megabytes = float(f"{_ENTRY_BYTES * ports**2 * frequencies / 1e6:.2g}")
     size = f"{megabytes:g} MB" if megabytes < 1000 else f"{megabytes / 1000:,g} GB"

@@ -1,32 +1,21 @@
-"""The array as a network: its drive, and what each generator sees."""
+"""The ports of a result, as a table and as a network."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.case.tables import Feed
-from fractalarray.theory.directivity import quadratic_form
-from fractalarray.verdict.networks import network, scattering, write_touchstone
-from solver_adapters.constants import Complexes, Indices, Reals, levels_db, squared
-from solver_adapters.solution import Response, Solution
+from fractalarray.verdict.networks import network, write_touchstone
+from solver_adapters.constants import Complexes, Indices, Reals, levels_db
+from solver_adapters.network.excitations import Excitations
+from solver_adapters.network.feed import scattering
+from solver_adapters.response import Capability
+from solver_adapters.solution import Solution
 
-_UNDRIVEN = 1e-9
 WORST_LISTED = 100  # ports, in a list that cannot hold them all
-
-
-def drive_currents(response: Response, weights: Complexes, feed: Feed) -> Complexes:
-    """Return the port currents for weights (..., N), in amperes.
-
-    Current drive makes them the weights. Voltage drive takes the weights as generator volts.
-    """
-    if feed.drive == "current":
-        return weights
-    currents = response.currents(_as_columns(weights), feed.source_ohm)
-    return currents.T.reshape(weights.shape)
 
 
 def impedance_changes(old_ohm: Complexes, new_ohm: Complexes) -> Reals:
@@ -34,76 +23,37 @@ def impedance_changes(old_ohm: Complexes, new_ohm: Complexes) -> Reals:
     return 100 * np.abs(new_ohm - old_ohm) / np.abs(np.diag(old_ohm)).mean()
 
 
-@dataclass(frozen=True, eq=False)
-class Ports:
-    """The impedance matrix (N, N) and the port currents (..., N), fed through `reference_ohm`."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Ports(Excitations):
+    """The one excitation of a result, with its port table and its S-parameters."""
 
     frequency_hz: float
-    impedance_ohm: Complexes
-    currents_a: Complexes
-    reference_ohm: float | Complexes
-    loss_ohm: Complexes | None = None
 
-    @staticmethod
-    def driven(solution: Solution, weights: Complexes, feed: Feed) -> Ports:
-        hertz, response = solution.model.frequency_hz, solution.response
-        currents = drive_currents(response, weights, feed)
-        if not response.has_matrix:
-            return LargePorts(hertz, response, currents, feed.source_ohm)
-        return Ports(hertz, response.impedance_ohm, currents, feed.source_ohm, response.loss_ohm)
+    @classmethod
+    def driven(cls, solution: Solution, weights: Complexes, feed: Feed) -> Self:
+        excited = solution.response.excite(feed.circuit, weights)
+        return cls(excited.response, excited.feed, excited.currents_a, solution.shape.frequency_hz)
 
     @property
     def has_matrix(self) -> bool:
-        return True
+        return Capability.MATRIX in self.response.can
 
-    def network(self) -> Any:
-        """Return the port matrix as a scikit-rf Network."""
-        return network([self.frequency_hz], self.impedance_ohm[None], self.reference_ohm)
+    @property
+    def impedance_ohm(self) -> Complexes:
+        """The port matrix (N, N). That of a large array is built on first use, or refused."""
+        return self.response.matrix().impedance_ohm
+
+    @property
+    def reference_ohm(self) -> float | Complexes:
+        return self.feed.impedance_ohm
 
     @property
     def scattering(self) -> Complexes:
         return scattering(self.impedance_ohm, self.reference_ohm)
 
-    def voltages_for(self, currents_a: Complexes) -> Complexes:
-        """Return the voltages across the ports when they carry these currents."""
-        return currents_a @ self.impedance_ohm.T
-
-    @cached_property
-    def voltages_v(self) -> Complexes:
-        return self.voltages_for(self.currents_a)
-
-    def generators_for(self, currents_a: Complexes) -> Complexes:
-        """Return the open-circuit generator voltages that force these port currents."""
-        return self.voltages_for(currents_a) + self.reference_ohm * currents_a
-
-    @property
-    def generators_v(self) -> Complexes:
-        return self.voltages_v + self.reference_ohm * self.currents_a
-
-    @property
-    def accepted_w(self) -> Reals:
-        return (self.currents_a.conj() * self.voltages_v).real.sum(axis=-1) / 2
-
-    @property
-    def dissipated_w(self) -> Reals:
-        if self.loss_ohm is None:
-            return np.zeros(self.currents_a.shape[:-1])
-        return quadratic_form(self.loss_ohm, self.currents_a) / 2
-
-    @property
-    def available_w(self) -> Reals:
-        return (squared(self.generators_v) / (8 * self.reference_ohm.real)).sum(axis=-1)
-
-    def active(self) -> tuple[Complexes, Complexes]:
-        """Return each port's active impedance V/I and reflection b/a; NaN if idle.
-
-        A port is idle with no current, or with no generator: an open circuit, or a mere load.
-        """
-        driven = _is_driven(self.currents_a) & _is_driven(self.generators_v)
-        currents, generators = np.where(driven, [self.currents_a, self.generators_v], np.nan)
-        with np.errstate(invalid="ignore"):
-            reflection = 1 - 2 * self.reference_ohm.real * self.currents_a / generators
-            return generators / currents - self.reference_ohm, reflection
+    def network(self) -> Any:
+        """Return the port matrix as a scikit-rf Network."""
+        return network([self.frequency_hz], self.impedance_ohm[None], self.reference_ohm)
 
     def table(self, weights: Complexes) -> list[dict[str, Any]]:
         """Return one row a port. `feed_*` is the generator that gives `weights` as the currents."""
@@ -122,7 +72,7 @@ class Ports:
         return [row | identities[row["port"] - 1] for row in rows]
 
     def _columns(self, weights: Complexes) -> dict[str, np.ndarray]:
-        feed = self.generators_for(weights)
+        feed = self.forcing(weights).generators_v
         impedance, reflection = self.active()
         return {
             "port": 1 + np.arange(len(weights)),
@@ -140,65 +90,14 @@ class Ports:
         write_touchstone(path, self.network(), port_identities(design) if design else ())
 
 
-class LargePorts(Ports):
-    """The ports of a `response` that has no matrix. Asking for one builds it, or is refused."""
-
-    response: Response
-
-    def __init__(
-        self,
-        frequency_hz: float,
-        response: Response,
-        currents_a: Complexes,
-        reference_ohm: float | Complexes,
-    ) -> None:
-        vars(self).update(
-            frequency_hz=frequency_hz,
-            response=response,
-            currents_a=currents_a,
-            reference_ohm=reference_ohm,
-        )
-
-    def __repr__(self) -> str:
-        return f"<Ports: {self.currents_a.shape[-1]:,}, with no matrix>"
-
-    @property
-    def has_matrix(self) -> bool:
-        return False
-
-    @cached_property
-    def impedance_ohm(self) -> Complexes:
-        return self.response.impedance_ohm
-
-    @cached_property
-    def loss_ohm(self) -> Complexes | None:
-        return self.response.loss_ohm
-
-    def voltages_for(self, currents_a: Complexes) -> Complexes:
-        return self.response.voltages(_as_columns(currents_a)).T.reshape(currents_a.shape)
-
-    @cached_property
-    def dissipated_w(self) -> Reals:
-        watts = self.response.dissipated_w(_as_columns(self.currents_a))
-        return watts.reshape(self.currents_a.shape[:-1])
-
-
-def _as_columns(drives: Complexes) -> Complexes:
-    return drives.reshape(-1, drives.shape[-1]).T
-
-
 def port_identities(design: Design) -> list[dict[str, Any]]:
     """Return what tells each port from the others. Only an array from a table has labels."""
-    positions = (design.positions_wl * design.model.wavelength_m).tolist()
+    positions = (design.positions_wl * design.shape.wavelength_m).tolist()
     labels = design.labels or [None] * len(positions)
     return [
         {"x_m": x, "y_m": y, "z_m": z, "label": label}
         for (x, y, z), label in zip(positions, labels, strict=True)
     ]
-
-
-def _is_driven(values: Complexes) -> Any:
-    return np.abs(values) >= _UNDRIVEN * np.abs(values).max(axis=-1, keepdims=True)
 
 
 def _polar(name: str, unit: str, values: Complexes) -> dict[str, Reals]:

@@ -17,6 +17,7 @@ from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.specification.survey import Survey
 from solver_adapters.constants import Complexes, Reals
 from solver_adapters.radiation.radiators import Radiators
+from solver_adapters.solution import Method
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +76,12 @@ class Verdict:
     survey: Survey | None = None
     """The band and the scan: `frequencies_hz`, `beams`, `values`, `worst` and `rows()`."""
     findings: tuple[Finding, ...] | None = None  # of the audit of imported files
+    solved_by: Method | None = None
+
+    @property
+    def method(self) -> str | None:
+        """What computed the currents, and what coupled them. A pattern file does not say."""
+        return str(self.solved_by) if self.solved_by else None
 
     @property
     def passed(self) -> bool:

@@ -41,7 +41,8 @@ from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.record import Cut, Verdict
 from solver_adapters.constants import Complexes
 from solver_adapters.health import check_power_balance, port_errors
-from solver_adapters.solution import Solution
+from solver_adapters.response import Capability
+from solver_adapters.solution import MODAL_COUPLING, Solution
 
 _FROM_SEARCH = metrics.POINTING, metrics.WIDTH_ACROSS, metrics.SIDE_LOBE, metrics.SIDE_LOBE_RISE
 _OWN_IDEAL = "a lone element of this kind is its own ideal"
@@ -52,7 +53,7 @@ def judge_solution(
 ) -> Verdict:
     """Drive the solution with `weights`, and judge it by the design."""
     ports = Ports.driven(solution, weights, case.feed)
-    field = solution.response.driven(ports.currents_a[:, None])
+    field = ports.field
     theta, floor_db = cut_angles(design), case.tolerances.side_lobe_floor_db
     cut, beam = on_cut(field, design, theta), sample(field, design, *angles(design.aims))
     peak, factor = float(np.abs(cut.ideal).max()), array_factor_of(design, cut)
@@ -66,7 +67,7 @@ def judge_solution(
         replace(design, theta_deg=theta_deg, phi_deg=phi_deg) if len(design.aims) > 1 else design
     )
     # No lone element or cluster shows how well the modes conserve power in the whole array.
-    balance = float(accounted_power(values)) if "modes" in solution.settings else 1.0
+    balance = float(accounted_power(values)) if MODAL_COUPLING in solution.method.ours else 1.0
     estimates, errors = estimate_errors(solution, aimed, case.feed, weights, balance)
     ideal_elements = design.ideal_toward(cut.directions, ports.currents_a)
     meter = BeamMeter(design)
@@ -83,12 +84,12 @@ def judge_solution(
         metrics.RECIPROCITY: reciprocity,
         metrics.PASSIVITY: passivity,
     }
-    if solution.settings.get("one_excitation"):  # these are laws of a matrix
+    if Capability.ANY_EXCITATION not in solution.can:  # these are laws of a matrix
         del values[metrics.RECIPROCITY], values[metrics.PASSIVITY]
     evidence = Evidence(unmeasured=absences(values) | lacking(solution))
     if not meter.everywhere:
         evidence.unmeasured |= {row: TOO_FINE for row in _FROM_SEARCH if row not in values}
-    if design.lone and is_alone(design.model):
+    if design.lone and is_alone(design.shape):
         evidence.unmeasured |= dict.fromkeys(metrics.TABLE, _OWN_IDEAL)
     if errors:
         uncertainty, evidence.bars = error_bars(values, errors, floor_db)
@@ -118,4 +119,5 @@ def judge_solution(
         cut=Cut(np.degrees(theta), design.cut_phi_deg, *drawn, design.cut_frame),
         ports=ports,
         radiators=field,
+        solved_by=solution.method,
     )

@@ -15,7 +15,7 @@ from solver_adapters.radiation.modal.array import ModalArray
 from solver_adapters.radiation.modal.matrix import port_matrix
 from solver_adapters.radiation.modal.neighbours import nearest
 from solver_adapters.radiation.radiators import Radiators
-from solver_adapters.solution import Response
+from solver_adapters.response import Capability, PortResponse, Response
 
 if TYPE_CHECKING:
     from solver_adapters.radiation.modal.products import Plan, Product
@@ -84,44 +84,33 @@ class _State(NamedTuple):
     voltages: Complexes
 
 
-class LargeResponse(Response):
-    """A response with no matrix.
+@dataclass(eq=False, repr=False)
+class ModalResponse(PortResponse):
+    """Solves the modal array for each excitation, and remembers the last few.
 
-    Responses that are always solved one after another show one progress between them. `turn` is
-    how many come before this one, and how many there are.
+    Several responses may share one progress bar. `turn` is how many are solved before this one,
+    and how many there are.
     """
 
-    _array: ModalArray
-    _resources: Resources
-    _turn: tuple[int, int]
-    _states: list[_State]
-
-    def __init__(self, array: ModalArray, resources: Resources, turn: tuple[int, int]) -> None:
-        vars(self).update(_array=array, _resources=resources, _turn=turn, _states=[])
-
-    def __repr__(self) -> str:
-        return f"<Response of {len(self._array.places):,} ports, with no matrix>"
-
-    @property
-    def has_matrix(self) -> bool:
-        return False
-
-    @property
-    def lossy(self) -> bool:
-        return self._array.lossy
+    array: ModalArray
+    resources: Resources
+    turn: tuple[int, int]
+    _states: list[_State] = field(default_factory=list)
+    _matrix: Response | None = None
+    can = frozenset({Capability.ANY_EXCITATION})
 
     @property
     def self_impedances_ohm(self) -> Complexes:
-        return self._array.lone_ohm
+        return self.array.lone_ohm
 
     @cached_property
     def sample(self) -> Response:
-        places = self._array.places
+        places = self.array.places
         chosen = nearest(places.positions_wl, _SAMPLE)
-        return matrix_response(ModalArray(places.part(chosen), self._array.modes))
+        return matrix_response(ModalArray(places.part(chosen), self.array.modes))
 
     def driven(self, currents_a: Complexes) -> tuple[Radiators, ...]:
-        return self._array.radiators(self._amplitudes(currents_a))
+        return self.array.radiators(self._amplitudes(currents_a))
 
     def voltages(self, currents_a: Complexes) -> Complexes:
         return np.column_stack([state.voltages for state in self._each(currents_a, None)])
@@ -131,10 +120,10 @@ class LargeResponse(Response):
         return np.column_stack([state.amplitudes[:, 0] for state in states])
 
     def dissipated_w(self, currents_a: Complexes) -> Reals:
-        if not self.lossy:
+        if not self.array.lossy:
             return np.zeros(currents_a.shape[1])
         amplitudes = self._amplitudes(currents_a)
-        return (amplitudes.conj() * self._array.losses(amplitudes)).real.sum(axis=(0, 1)) / 2
+        return (amplitudes.conj() * self.array.losses(amplitudes)).real.sum(axis=(0, 1)) / 2
 
     def _amplitudes(self, currents_a: Complexes) -> Complexes:
         return np.stack([state.amplitudes for state in self._each(currents_a, None)], axis=2)
@@ -142,7 +131,7 @@ class LargeResponse(Response):
     def _each(self, given: Complexes, source_ohm: complex | Complexes | None) -> list[_State]:
         """Return the state of each column. All are remembered, for their fields are asked next."""
         states = [self._state(column, source_ohm) for column in given.T]
-        fitting = int(_REMEMBERED_BYTES / (16 * self._array.count * len(given)))
+        fitting = int(_REMEMBERED_BYTES / (16 * self.array.count * len(given)))
         del self._states[: -max(_FEWEST_REMEMBERED, fitting, len(states))]
         return states
 
@@ -163,12 +152,12 @@ class LargeResponse(Response):
     def _plan(self) -> Plan:
         from solver_adapters.radiation.modal.products import plan_product
 
-        return plan_product(self._array.places, self._array.count, self._array.size_wl)
+        return plan_product(self.array.places, self.array.count, self.array.size_wl)
 
     def _solved(self, given: Complexes, source_ohm: complex | Complexes | None) -> _State:
         from solver_adapters.radiation.modal.iteration import solve_amplitudes
 
-        array, resources = self._array, self._resources
+        array, resources = self.array, self.resources
         own = np.ones((len(given), array.count), complex)
         own[:, 0] = 0 if source_ohm is None else 1 / (array.lone_ohm + source_ohm)
         drive = np.zeros_like(own)
@@ -185,8 +174,8 @@ class LargeResponse(Response):
     @contextmanager
     def _showing_progress(self) -> Iterator[Callable[[float], None]]:
         """Yield what takes the share of the iteration that is done. The product comes before it."""
-        (before, solves), each_s = self._turn, _SOLVE_S_PER_BYTE * self._plan.held_bytes
-        progress = self._resources.progress if solves * each_s > _QUIET_S else unreported
+        (before, solves), each_s = self.turn, _SOLVE_S_PER_BYTE * self._plan.held_bytes
+        progress = self.resources.progress if solves * each_s > _QUIET_S else unreported
 
         def report(done: float) -> None:
             progress(done * each_s, solves * each_s)
@@ -199,9 +188,10 @@ class LargeResponse(Response):
         finally:
             report(done)
 
-    @cached_property
-    def _whole(self) -> Response:
-        array, free = self._array, self._resources.free_bytes
+    def matrix(self) -> Response:
+        if self._matrix:
+            return self._matrix
+        array, free = self.array, self.resources.free_bytes
         count, needed = len(array.places), matrix_bytes(Size(array.places, 0, array.count, 1))
         if count > _MOST_BUILT or needed > free:
             most = min(_MOST_BUILT, int(count * (free / needed) ** 0.5))
@@ -210,17 +200,6 @@ class LargeResponse(Response):
                 f"{needed / 1e9:,.1f} GB; it can be built for up to {most:,} here. Use fewer "
                 "elements, or solve one excitation at a time, as `run` does"
             )
-        with self._resources.threaded(array):
-            return matrix_response(array)
-
-    @cached_property
-    def impedance_ohm(self) -> Complexes:
-        return self._whole.impedance_ohm
-
-    @cached_property
-    def radiators(self) -> tuple[Radiators, ...]:
-        return self._whole.radiators
-
-    @cached_property
-    def loss_ohm(self) -> Complexes | None:
-        return self._whole.loss_ohm if self.lossy else None
+        with self.resources.threaded(array):
+            self._matrix = matrix_response(array)
+        return self._matrix

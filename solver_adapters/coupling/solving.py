@@ -14,14 +14,14 @@ from solver_adapters.constants import Indices
 from solver_adapters.coupling import truncation
 from solver_adapters.coupling.choice import MODAL, one_of_each, part_of, sorts_of
 from solver_adapters.coupling.memory import Size, check_fits, keeps_matrix
-from solver_adapters.coupling.responses import LargeResponse, Resources, matrix_response
+from solver_adapters.coupling.responses import ModalResponse, Resources, matrix_response
 from solver_adapters.errors import InputError, SolverError
 from solver_adapters.model import Ground, Model
 from solver_adapters.radiation.modal.array import ModalArray, Places
 from solver_adapters.radiation.modal.neighbours import Pair, cluster_round, tightest_pairs
-from solver_adapters.solution import Approximation, Response, Solution
+from solver_adapters.response import PortResponse
+from solver_adapters.solution import MODAL_COUPLING, Approximation, Method, Solution
 
-APPROXIMATION = "modal coupling"
 # What a plain dipole needs with its error estimates, for the check of memory before any run.
 _USUAL_MODES, _USUAL_RESPONSES = 4, 3
 _MOST_CHECKED_SEGMENTS = 400
@@ -127,7 +127,7 @@ def _couple(
     watched = cluster_round(places.positions_wl, _tightest(pairs), truncation.WATCHED)
     count = truncation.modes_needed(modes, places.part(watched))
     array = truncation.truncated(places, modes, count)
-    check = truncation.check_cluster(array, cluster, direct.response.impedance_ohm)
+    check = truncation.check_cluster(array, cluster, direct.response.matrix().impedance_ohm)
     found: list[tuple[Approximation, ModalArray | None]] = []
     for each in _worst_of_each(lones):
         if any(each.name in lone.alternatives for lone in lones):
@@ -140,7 +140,7 @@ def _couple(
         f"each element is solved alone, and coupled to the others through {count} modes of its "
         f"current; {check}; estimated by that and by more modes"
     )
-    own = Approximation(APPROXIMATION, text, cell_ratio=1 + truncation.OVERDONE)
+    own = Approximation(MODAL_COUPLING, text, cell_ratio=1 + truncation.OVERDONE)
     found.append((own, truncation.with_errors(places, modes, count, check)))
     return _Coupled(model, lones, array, found)
 
@@ -155,20 +155,22 @@ def _worst_of_each(lones: Sequence[Characterised]) -> Iterator[Approximation]:
         yield max(alike, key=lambda each: (each.size_db or 0, -(each.cell_ratio or 0)))
 
 
-def _responses(rounds: list[list[ModalArray]], resources: Resources) -> dict[ModalArray, Response]:
+def _responses(
+    rounds: list[list[ModalArray]], resources: Resources
+) -> dict[ModalArray, PortResponse]:
     arrays = [array for each in rounds for array in each]
     largest = max(arrays, key=lambda array: (array.count, array.size_wl))
     size = Size(largest.places, largest.size_wl, largest.count, len(arrays))
     if not keeps_matrix(size, resources.free_bytes):
         check_fits(size, resources.free_bytes)
         return {
-            array: LargeResponse(array, resources, (before, len(each)))
+            array: ModalResponse(array, resources, (before, len(each)))
             for each in rounds
             for before, array in enumerate(each)
         }
     unknowns = np.array([array.count * len(array.places) for array in arrays], float)
     done_s = np.cumsum([0, *(_MATRIX_S[0] * unknowns**3 + _MATRIX_S[1] * unknowns**2)]).tolist()
-    responses = {}
+    responses: dict[ModalArray, PortResponse] = {}
     with resources.threaded(largest):
         for array, seconds in zip(arrays, done_s, strict=False):
             resources.progress(seconds, done_s[-1])
@@ -177,7 +179,7 @@ def _responses(rounds: list[list[ModalArray]], resources: Resources) -> dict[Mod
     return responses
 
 
-def _solution(coupled: _Coupled, responses: dict[ModalArray, Response]) -> Solution:
+def _solution(coupled: _Coupled, responses: dict[ModalArray, PortResponse]) -> Solution:
     lones = [each.solution for each in coupled.lones]
     coarsest = max(lones, key=lambda lone: lone.cell_wl)
     return Solution(
@@ -192,4 +194,5 @@ def _solution(coupled: _Coupled, responses: dict[ModalArray, Response]) -> Solut
             for each, other in coupled.approximations
         ),
         tuple(dict.fromkeys(warning for lone in lones for warning in lone.warnings)),
+        method=Method(f"{coarsest.method.currents} element", MODAL_COUPLING, (MODAL_COUPLING,)),
     )

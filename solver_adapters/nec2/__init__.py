@@ -33,7 +33,7 @@ from solver_adapters.nec2.estimates import MAIN, approximations, coarser, finer,
 from solver_adapters.nec2.mesh import Mesh, check_limits, fits, notes
 from solver_adapters.nec2.response import cramped_ports, response_from
 from solver_adapters.running.process import LOG_NAME, ask_program, run_program
-from solver_adapters.solution import Approximation, Solution
+from solver_adapters.solution import Approximation, Method, Solution
 
 if TYPE_CHECKING:
     from solver_adapters.characterised import Characterised
@@ -263,6 +263,7 @@ def _solution(
                 {"segments": main.count},
                 tuple(found),
                 (*notes(main), *warnings),
+                method=Method("method of moments", "solved as one model"),
             )
         )
     return with_band(solutions[0], solutions[1:])

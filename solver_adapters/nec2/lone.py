@@ -59,7 +59,7 @@ def characterised(
         each.name: (
             next(iter(found.values()))
             if each.cell_ratio
-            else replace(main, impedance_ohm=each.alternative.impedance_ohm.item())
+            else replace(main, impedance_ohm=each.alternative.matrix().impedance_ohm.item())
         )
         for each in solution.approximations
         if each.alternative

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver_adapters.constants import FREE_SPACE_OHM, Complexes, Reals, squared
+from solver_adapters.constants import Complexes, Reals
+from solver_adapters.environment import grid_field
 from solver_adapters.errors import SolverFailedError
 from solver_adapters.nec2.expansion import current_moments
 from solver_adapters.nec2.mesh import Mesh
 from solver_adapters.nec2.segments import Segments, joined
-from solver_adapters.radiation.filaments import filament_radiators, ground_images
-from solver_adapters.radiation.quadrature import sphere_for
-from solver_adapters.radiation.radiators import Radiators, field_on_grid, wire_radiators
+from solver_adapters.radiation.filaments import filament_radiators
+from solver_adapters.radiation.radiators import Radiators, wire_radiators
 from solver_adapters.solution import Response
 
 _NEGLIGIBLE = 1e-8  # a current shape's weight, over that of the strongest
@@ -57,8 +57,7 @@ def _radiators(mesh: Mesh, currents: Complexes) -> tuple[Radiators, ...]:
     for element, ports in mesh.copies.items():
         on_copies = currents[starts[ports, None] + np.arange(len(element))]
         groups += _copies(mesh, element, ports, on_copies)
-    ground = mesh.model.ground
-    return (*groups, *(ground_images(groups, ground.height_wl) if ground else ()))
+    return mesh.model.environment.with_reflection(groups)
 
 
 def _copies(
@@ -117,11 +116,6 @@ def _acting_volts(mesh: Mesh, response: Response, admittance: Complexes) -> Real
 
 def _power_w(mesh: Mesh, response: Response, currents_a: Complexes) -> Reals:
     """Return the radiated and dissipated power for each set of port currents (N, D)."""
-    groups, drives = response.driven(currents_a), currents_a.shape[1]
-    sphere = sphere_for(mesh.model.extent_wl, mesh.model.span_wl(np.eye(3)[:2]))
-    integral = sum(
-        squared(field_on_grid(groups, band.theta_rad, band.phi_rad)).sum(axis=(1, 3)) @ band.weights
-        for band in sphere.bands(drives)
-    )
-    radiated = np.asarray(integral) / (2 * FREE_SPACE_OHM) / (2 if mesh.over_plane else 1)
+    shape, field = mesh.model.shape, grid_field(response.driven(currents_a))
+    radiated = shape.environment.radiated_w(field, shape.sphere(), currents_a.shape[1])
     return radiated + response.dissipated_w(currents_a)

@@ -49,9 +49,10 @@ def _solved(lone: Model, settings: Settings, runs: Runs) -> Solution:
 
 
 def _characterised(solution: Solution) -> Characterised:
-    wires, own = thin_wires(solution.model), solution.response
+    assert isinstance(solution.model, Model)
+    wires, own = thin_wires(solution.model), solution.response.matrix()
     alternatives = {
-        each.name: _fitted(wires, each.alternative)
+        each.name: _fitted(wires, each.alternative.matrix())
         for each in solution.approximations
         if each.alternative
     }

@@ -33,7 +33,7 @@ def test_an_aperture_and_any_other_key_give_the_same_array(pairs, eta, kept):
 def test_an_aperture_in_metres_stays_so_at_another_frequency():
     case = weierstrass(pairs=4, aperture="3 m", min_spacing="100 mm")
     for design in (case.design, case.edit(frequency="2 GHz").design):
-        z_m = design.positions_wl[:, 2] * design.model.wavelength_m
+        z_m = design.positions_wl[:, 2] * design.shape.wavelength_m
         assert (np.ptp(z_m), np.diff(z_m).min()) == pytest.approx((3, 0.1), rel=1e-12)
 
 

@@ -38,7 +38,7 @@ def keys_in(error):
 
 
 def size_m(case):
-    return case.design.aperture_wl * case.design.model.wavelength_m
+    return case.design.aperture_wl * case.design.shape.wavelength_m
 
 
 @pytest.mark.parametrize("name", ["hfss_exportfield", "unit_in_comment", "id_column"])

@@ -20,7 +20,7 @@ def test_each_length_keeps_its_unit_through_a_chain_of_edits():
     edited = case.edit(frequency="3 GHz").edit(array={"count": 3}, element={"radius": "0.2mm"})
     edited = edited.edit(frequency="4.8 GHz")
     lengths = edited.array.spacing, edited.element.length, edited.element.radius
-    metres = np.array([*lengths, edited.solver.split_gap]) * edited.design.model.wavelength_m
+    metres = np.array([*lengths, edited.solver.split_gap]) * edited.design.shape.wavelength_m
     assert metres == pytest.approx([0.07, 2.3 * 0.0254, 2e-4, 0.5])
     assert edited.array.row_spacing == 1.2
     assert edited.edit(array={"spacing": 0.6}).edit(frequency="4 GHz").array.spacing == 0.6
@@ -37,7 +37,7 @@ def test_a_tables_metric_columns_stay_without_its_file(tmp_path):
     rows[1][2] = "1 m"  # the case is not the caller's list
     for case in (from_file, typed):
         design = case.edit(frequency="3 GHz").edit(frequency="4.8 GHz").design
-        assert design.positions_wl[1] == pytest.approx([0.6, 0, 0.07 / design.model.wavelength_m])
+        assert design.positions_wl[1] == pytest.approx([0.6, 0, 0.07 / design.shape.wavelength_m])
 
 
 def test_a_tables_phases_squint():

@@ -28,7 +28,7 @@ def test_the_python_examples_run(nec2, tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", ["docs/cases.md", "docs/elements.md"])
 def test_the_first_case_on_a_page_loads(page, tmp_path):
     (tmp_path / "mine.toml").write_text(blocks(page, "toml")[0], encoding="utf-8")
-    assert fractalarray.load_case(tmp_path / "mine.toml").design.model.ports > 1
+    assert fractalarray.load_case(tmp_path / "mine.toml").design.shape.ports > 1
 
 
 def test_an_outside_adapter_installs_and_runs(cli, tmp_path):

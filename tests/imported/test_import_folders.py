@@ -138,7 +138,7 @@ def test_a_table_of_positions_goes_by_label(write):
     rows = [f"{n + 1};{x * 1e3};{y * 1e3};0" for n, (x, y, _) in enumerate(ARRAY.positions_m)]
     (folder / "positions.csv").write_text("\n".join(["port;x;y;z", *rows[::-1], ""]))
     design = imported_case(folder, {"unit": "mm"}).design
-    assert design.positions_wl * design.model.wavelength_m == pytest.approx(ARRAY.positions_m)
+    assert design.positions_wl * design.shape.wavelength_m == pytest.approx(ARRAY.positions_m)
 
 
 def test_rows_are_not_taken_in_order_from_a_table_that_has_more(write):
@@ -256,4 +256,4 @@ def test_the_parent_of_a_linked_folder_is_the_one_that_the_system_opens(tmp_path
         f'frequency = {HERTZ}\n[array]\nkind = "imported"\nfolder = "../files"\n'
     )
     (tmp_path / "link").symlink_to(cases)
-    assert fa.load_case(tmp_path / "link" / "a.toml").design.model.ports == 3
+    assert fa.load_case(tmp_path / "link" / "a.toml").design.shape.ports == 3

@@ -20,6 +20,8 @@ from fractalarray.verdict.checks import Check
 from fractalarray.verdict.metrics import Metrics
 from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.record import Cut
+from solver_adapters import Response
+from solver_adapters.network.feed import FeedNetwork
 
 HOSTILE = '</title></script><img src=x onerror="alert(1)">{{ 7*7 }}&amp;'
 SECTIONS = "verdict view sphere pattern polar array coupling metrics ports budget method".split()  # noqa: SIM905
@@ -231,7 +233,9 @@ def test_500_ports_make_a_page_under_one_and_a_half_megabytes(paper):
     array = {"kind": "uniform", "count": 500, "spacing": 0.5}
     case = fractalarray.make_case(frequency=1e9, array=array)
     # Only sizes matter here, so the ports are uncoupled instead of solved.
-    ports = Ports(1e9, (70 + 5j) * np.eye(500), case.design.weights, 73.0)
+    ports = Ports(
+        Response((70 + 5j) * np.eye(500), ()), FeedNetwork(73.0), case.design.weights, 1e9
+    )
     html = render_report(replace(paper, case=case, design=case.design, ports=ports))
     assert len(html.encode()) < 1.5e6
     assert Page(html).row("500")

@@ -29,7 +29,7 @@ def over(antenna, *ratios):
 
 
 def scattering(solution):
-    impedance, fifty = solution.response.impedance_ohm, 50 * np.eye(solution.model.ports)
+    impedance, fifty = solution.response.impedance_ohm, 50 * np.eye(solution.shape.ports)
     return np.linalg.solve(impedance + fifty, impedance - fifty)
 
 
@@ -54,7 +54,7 @@ def test_nec2_gives_each_frequency_what_it_gives_alone(runner, nec2):
     assert solution.model is antenna
     for each, hertz in zip(solution.band, antenna.band_hz, strict=True):
         alone = runner.solve(nec2, antenna.at_frequency(hertz), {})
-        assert (each.model.frequency_hz, each.model.band_hz, each.band) == (hertz, (), ())
+        assert (each.shape.frequency_hz, each.shape.band_hz, each.band) == (hertz, (), ())
         np.testing.assert_allclose(each.response.impedance_ohm, alone.response.impedance_ohm)
         np.testing.assert_allclose(each.response.loss_ohm, alone.response.loss_ohm)
         assert [a.description for a in each.approximations] == [

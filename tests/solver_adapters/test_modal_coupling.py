@@ -18,6 +18,7 @@ from solver_adapters.coupling.choice import is_modal
 from solver_adapters.nec2 import PROGRAM_VARIABLE, Nec2
 from solver_adapters.radiation.modal import products, symmetry
 from solver_adapters.radiation.radiators import field_on_grid
+from solver_adapters.response import Capability
 from solver_adapters.running.backends import Local
 from solver_adapters.running.runner import Runner
 
@@ -168,12 +169,12 @@ def test_each_product_gives_what_the_matrix_does(runner, nec2, monkeypatch, name
     monkeypatch.setattr(products, "Plan", costed)
     monkeypatch.setattr(products, "_SMALL_BYTES", 0)
     large = runner.solve(nec2, model, MODAL).response
-    assert (large.has_matrix, large._plan.name) == (False, way)
+    assert (Capability.MATRIX in large.can, large._plan.name) == (False, way)
     sources = np.linspace(30, 90 + 20j, model.ports)
     assert max(distances_db(large, whole, model, sources)) < SINGLE_DB
     drive = generators(model)
     assert large.dissipated_w(drive) == pytest.approx(whole.dissipated_w(drive), rel=1e-4)
-    assert large.impedance_ohm == pytest.approx(whole.impedance_ohm)
+    assert large.matrix().impedance_ohm == pytest.approx(whole.impedance_ohm)
 
 
 def test_thousands_of_elements_need_no_matrix_and_conserve_power(runner, nec2):
@@ -181,9 +182,9 @@ def test_thousands_of_elements_need_no_matrix_and_conserve_power(runner, nec2):
         frequency="1 GHz", array={"kind": "carpet", "stages": 4}, feed={"drive": "voltage"}
     )
     solution = runner.solve(nec2, case.design.model, {})
-    assert not solution.response.has_matrix
+    assert Capability.MATRIX not in solution.can
     assert evaluate(case, solution).figures["power_balance"] == pytest.approx(1, abs=0.02)
-    assert "_whole" not in vars(solution.response)
+    assert solution.response._matrix is None
     copied = pickle.loads(pickle.dumps(solution.response))
     drive = generators(solution.model)
     assert distance_db(copied.voltages(drive), solution.response.voltages(drive)) < SINGLE_DB
@@ -192,13 +193,13 @@ def test_thousands_of_elements_need_no_matrix_and_conserve_power(runner, nec2):
 def test_a_matrix_that_cannot_be_held_is_refused(runner, nec2):
     response = runner.solve(nec2, case_of(70, 70).design.model, {}).response
     with pytest.raises(InputError, match=r"whole port matrix, which for 4,900 elements"):
-        response.impedance_ohm  # noqa: B018
+        response.matrix()
 
 
 def test_each_frequency_of_a_band_is_that_of_the_whole_array(runner, nec2):
     model = replace(case_of(4, 4).design.model, band_hz=(0.8e9, 1e9, 1.3e9))
     whole, modal = (runner.solve(nec2, model, each) for each in (DIRECT, MODAL))
-    assert [each.model.frequency_hz for each in modal.band] == list(model.band_hz)
+    assert [each.shape.frequency_hz for each in modal.band] == list(model.band_hz)
     for ours, true in zip(modal.band, whole.band, strict=True):
         assert ours.settings["segments"] == true.settings["segments"]
         assert max(distances_db(ours.response, true.response, true.model)) < TARGET_DB

@@ -52,7 +52,7 @@ def peer(runner, nec2):
 
 
 def steered(solution):
-    return np.exp(1j * np.arange(solution.model.ports))
+    return np.exp(1j * np.arange(solution.shape.ports))
 
 
 def balance(solution):

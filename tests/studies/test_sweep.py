@@ -25,7 +25,7 @@ SAME_DB = 1e-6  # the same sums in another order
 def solver_for(case, runner, adapter, calls=None):
     def solved(design):
         if calls is not None:
-            calls.append(design.model.frequency_hz)
+            calls.append(design.shape.frequency_hz)
         return solve(case, runner, adapter, design=design)
 
     return solved
@@ -96,7 +96,7 @@ def test_another_frequency_equals_a_case_of_the_same_metal_in_metres(runner, nec
         thetas_deg=[70],
         frequencies_hz=[1.15e9, 1e9],
     )
-    metres = case.design.model.wavelength_m
+    metres = case.design.shape.wavelength_m
     rebuilt = case.edit(
         frequency=1.15e9,
         array={"dimension": 1.8, "a": 1.15},

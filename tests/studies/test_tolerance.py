@@ -19,7 +19,7 @@ CREST_DB = 0.03  # a lobe is nearly the cosine that is fitted to it; bare sample
 
 
 def first_trials(errors, case, count):
-    factors, moves = errors.draw(np.random.default_rng(0), count, case.design.model.ports)
+    factors, moves = errors.draw(np.random.default_rng(0), count, case.design.shape.ports)
     return case.design.weights * factors, moves
 
 

@@ -49,7 +49,7 @@ def watts(solution, currents=None):
 
 
 def directivity_dbi(solution, toward, currents=None):
-    currents = np.ones(solution.model.ports, complex) if currents is None else currents
+    currents = np.ones(solution.shape.ports, complex) if currents is None else currents
     field = field_toward(solution.response.driven(currents[:, None]), *np.array(toward)[:, None])
     intensity = squared(field).sum() / (2 * FREE_SPACE_OHM)
     return 10 * np.log10(4 * np.pi * intensity / watts(solution, currents)[0])

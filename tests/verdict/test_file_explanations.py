@@ -33,7 +33,7 @@ def test_each_mix_of_slips_is_named_for_a_lopsided_array(save, mirrored, conjuga
     assert result.passed == (not causes)
     assert (found["causes"] if found else []) == causes
     if any(shift):
-        metres = np.array(shift) * case.design.model.wavelength_m
+        metres = np.array(shift) * case.design.shape.wavelength_m
         assert found["shift_m"] == pytest.approx(metres, abs=1e-5)
 
 

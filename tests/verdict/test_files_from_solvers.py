@@ -120,7 +120,7 @@ def test_a_deck_that_starts_at_the_first_element_is_told_its_shift(program, tmp_
     assert found["causes"] == ["phase centre"]
     # Coupling and NEC-2's rounded speed of light move the phase centre by under 0.02 λ, or 6 mm.
     assert found["shift_m"][2] == pytest.approx(
-        origin[2] * case.design.model.wavelength_m, abs=6e-3
+        origin[2] * case.design.shape.wavelength_m, abs=6e-3
     )
 
 

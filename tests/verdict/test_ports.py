@@ -7,14 +7,15 @@ import skrf
 from fractalarray import load_case, run
 from fractalarray.verdict.networks import network, write_touchstone
 from fractalarray.verdict.ports import Ports
+from solver_adapters import Response
+from solver_adapters.network.feed import FeedNetwork
 
 
 def test_two_coupled_ports_show_their_even_and_odd_impedances():
     own, mutual = 73 + 42j, -12 - 30j
     for sign in (1, -1):
-        ports = Ports(
-            1e9, np.array([[own, mutual], [mutual, own]]), np.array([1, sign], complex), 50
-        )
+        response = Response(np.array([[own, mutual], [mutual, own]]), ())
+        ports = Ports(response, FeedNetwork(50), np.array([1, sign], complex), 1e9)
         impedance, reflection = ports.active()
         mode = own + sign * mutual
         np.testing.assert_allclose(impedance, mode, rtol=1e-9)
@@ -23,7 +24,12 @@ def test_two_coupled_ports_show_their_even_and_odd_impedances():
 
 
 def test_a_port_without_current_has_no_active_impedance():
-    ports = Ports(1e9, np.array([[73, 20], [20, 73]], complex), np.array([1, 0], complex), 50)
+    ports = Ports(
+        Response(np.array([[73, 20], [20, 73]], complex), ()),
+        FeedNetwork(50),
+        np.array([1, 0], complex),
+        1e9,
+    )
     driven, idle = ports.table(ports.currents_a)
     assert driven["active_resistance_ohm"] == pytest.approx(73)
     assert idle["active_resistance_ohm"] is None

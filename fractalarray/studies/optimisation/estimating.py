@@ -25,6 +25,7 @@ from fractalarray.studies.optimisation.models import FAILURES, CheapModel, Solve
 from fractalarray.studies.optimisation.ranges import Values
 from fractalarray.theory.array_factor import unit_vectors
 from solver_adapters.errors import InputError
+from solver_adapters.response import Capability
 from solver_adapters.running.cache import Cache
 from solver_adapters.solution import Solution
 
@@ -74,8 +75,9 @@ class Correction:
 
     def shifted(self, band: Sequence[Solution]) -> Iterator[Solution]:
         for solution, shift in zip(band, self.shifts_ohm or [0] * len(band), strict=True):
-            if shift and (response := solution.response).has_matrix:
-                matrix = response.impedance_ohm + shift * np.eye(solution.model.ports)
+            if shift and Capability.MATRIX in solution.can:
+                response = solution.response.matrix()
+                matrix = response.impedance_ohm + shift * np.eye(solution.shape.ports)
                 yield replace(solution, response=replace(response, impedance_ohm=matrix))
             else:
                 yield solution
@@ -87,7 +89,7 @@ class Estimator:
     def __init__(
         self, case: Case, build: Callable[[Values], Case], model: CheapModel, cache: Cache
     ) -> None:
-        band = case.design.model.band_hz
+        band = case.design.shape.band_hz
         ends_and_middle = sorted({band[0], band[len(band) // 2], band[-1]}) if band else ()
         self.correction = Correction(tuple(ends_and_middle))
         self.reserves: Margins = {}
@@ -147,7 +149,7 @@ class Estimator:
         band_hz, beams = set(old.band_hz), set(old.beams)
         for check in result.requirements:
             if check.frequency_hz and case.band:
-                band_hz.add(min(solution.model.band_hz, key=_distance_from(check.frequency_hz)))
+                band_hz.add(min(solution.shape.band_hz, key=_distance_from(check.frequency_hz)))
             if check.theta_deg is not None and check.phi_deg is not None and case.scan:
                 beams.add(tuple(unit_vectors(*np.radians([check.theta_deg, check.phi_deg]))))
         new = Correction(tuple(sorted(band_hz)), tuple(sorted(beams)))
@@ -186,7 +188,7 @@ class Estimator:
         """Keep a generation's margins in the cache, since measuring takes as long as solving."""
         if any(map(has_files, cases.values())):  # which may change under their names
             return self._solved(cases, floors)
-        designs = [(case.to_dict(), fingerprint(case.design.model)) for case in cases.values()]
+        designs = [(case.to_dict(), fingerprint(case.design.antenna)) for case in cases.values()]
         asked = designs, floors, self.correction, self.reserves
         text = repr((__version__, self.model.title, asked))
         key = hashlib.sha256(text.encode()).hexdigest()[:32]

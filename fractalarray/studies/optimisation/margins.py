@@ -125,7 +125,7 @@ def coarse_stages(
         return _worst(found, limits)
 
     def lobes(each: Tuned) -> Margins:
-        if not BeamMeter(posed(design, each.scaled.model)).everywhere:
+        if not BeamMeter(posed(design, each.scaled.antenna)).everywhere:
             raise InputError("the array is so wide that its lobes are too many to search")
         if len(design.aims) > 1:
             return _worst([measure_one(each.excite(beam[None]), nulls) for beam in few], limits)

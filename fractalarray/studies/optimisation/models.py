@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from fractalarray.case.from_files import has_files
 from fractalarray.case.schema import Case
 from fractalarray.results.stored_model import fingerprint
 from fractalarray.workflow import CaseSolver
@@ -60,13 +59,13 @@ class Sketched:
 
 @dataclass(frozen=True)
 class OneByOne:
-    """A whole solve of each candidate. With `modal`, by modal coupling at the few frequencies."""
+    """A whole solve of each candidate. Given a solver in `modal_in`, by modal
+    coupling at the few frequencies."""
 
     shared: CaseSolver
     title: str
-    solver: str
     seconds: float
-    modal: bool = False
+    modal_in: str = ""
 
     def solve(self, cases: Sequence[Case], band_hz: Sequence[Sequence[float]]) -> Iterator[Solved]:
         for case, frequencies in zip(cases, band_hz, strict=True):
@@ -77,36 +76,32 @@ class OneByOne:
                 yield error
 
     def _solution(self, case: Case, frequencies: Sequence[float]) -> Solution:
-        if not self.modal:
+        if not self.modal_in:
             return self.shared.solve(case).solution
         band_hz = tuple(sorted(set(frequencies))) if case.band else ()
         model, settings = replace(case.design.model, band_hz=band_hz), case.solver.settings()
-        adapter = load_adapter(self.solver)
+        adapter = load_adapter(self.modal_in)
         return self.shared.runner.solve(adapter, model, settings | {"coupling": MODAL})
 
 
 def shares_metal(cases: Sequence[Case]) -> bool:
     """Tell whether one solve serves for all, as when only the feed or the beam varies."""
-    return len(cases) > 1 and len({fingerprint(case.design.model) for case in cases}) == 1
+    return len(cases) > 1 and len({fingerprint(case.design.antenna) for case in cases}) == 1
 
 
 def cheapest_model(cases: Sequence[Case], shared: CaseSolver) -> CheapModel:
     """Choose by a sample of the candidates."""
-    by_size = sorted(cases, key=lambda case: case.design.model.ports)
+    by_size = sorted(cases, key=lambda case: case.design.shape.ports)
     middle = by_size[len(cases) // 2]
-    asked, model, settings = (
-        shared.adapter(middle)[0],
-        middle.design.model,
-        middle.solver.settings(),
-    )
-    if has_files(middle):
-        return OneByOne(shared, "the patterns in the files", asked.name, _KEPT_S)
+    if not (asked := shared.adapter(middle)[0]):
+        return OneByOne(shared, "the patterns in the files", _KEPT_S)
+    model, settings = middle.design.model, middle.solver.settings()
     if shares_metal(cases):
-        return OneByOne(shared, f"one {asked.name} solution", asked.name, _KEPT_S)
+        return OneByOne(shared, f"one {asked.name} solution", _KEPT_S)
     with suppress(SolverMissingError):
         shared.runner.locate(nec := load_adapter("nec2"))
         if model.ports > _MOST_SKETCHED and not obstacle(nec, model, settings):
-            return OneByOne(shared, "modal coupling in NEC-2", nec.name, _MODAL_S, modal=True)
+            return OneByOne(shared, "modal coupling in NEC-2", _MODAL_S, nec.name)
         costs = []
         for case in cases:
             with suppress(InputError):
@@ -115,10 +110,9 @@ def cheapest_model(cases: Sequence[Case], shared: CaseSolver) -> CheapModel:
         # Where NEC-2 refuses many, as for thick wires, it would hide them from the other solver.
         if asked.name == nec.name or len(costs) > 0.8 * len(cases):
             return Sketched(shared, nec, sum(costs) / max(len(costs), 1))
-    assert isinstance(asked, Adapter)
     if model.ports > 1 and not obstacle(asked, model, settings):
-        return OneByOne(shared, f"modal coupling in {asked.name}", asked.name, _OWN_S, modal=True)
-    return OneByOne(shared, f"{asked.name} itself", asked.name, _OWN_S)
+        return OneByOne(shared, f"modal coupling in {asked.name}", _OWN_S, asked.name)
+    return OneByOne(shared, f"{asked.name} itself", _OWN_S)
 
 
 def _sketch(adapter: Adapter, cases: Sequence[Case], band_hz: Sequence[Sequence[float]]) -> Sketch:

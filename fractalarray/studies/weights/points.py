@@ -28,7 +28,7 @@ class Embedded:
     def __init__(self, tuned: Tuned) -> None:
         self.tuned, feed, response = tuned, tuned.feed, tuned.solution.response
         volts = volts_per_wave(feed)
-        unit = np.eye(tuned.design.model.ports, dtype=complex)
+        unit = np.eye(tuned.design.shape.ports, dtype=complex)
         currents = response.currents((unit * volts).astype(complex), feed.source_ohm)
         self.scattering = unit - np.reshape(volts / 4, (-1, 1)) * currents
         self._currents = currents * np.sqrt(2 * np.pi / FREE_SPACE_OHM)
@@ -38,7 +38,7 @@ class Embedded:
     def toward(self, directions: Reals) -> Complexes:
         """Return (E_theta, E_phi) of each port's wave toward unit vectors (M, 3), (M, 2, N)."""
         toward = angles(directions)
-        fields = field_along(self._open, *toward) * self.tuned.design.radiates(*toward)
+        fields = field_along(self._open, *toward) * self.tuned.design.environment.visible(*toward)
         return fields.transpose(2, 0, 1) @ self._currents
 
     def field(self, waves: Complexes) -> Field:
@@ -60,7 +60,7 @@ class Point:
     @cached_property
     def design(self) -> Design:
         tuned = self.embedded.tuned
-        return posed(tuned.design, tuned.scaled.model, self.aim[None])
+        return posed(tuned.design, tuned.scaled.antenna, self.aim[None])
 
     @cached_property
     def steering(self) -> Complexes:

@@ -93,7 +93,7 @@ def weights(case: CaseLike, *, margin_db: float | str = 0, **options: Unpack[Sol
         raise InputError(f"`margin_db` is {margin:g}; give 0 to {_MOST_MARGIN_DB} dB")
     with given.named_in_errors():
         _check_size(given)
-        plain = _driven(given, np.tile([1.0, 0.0], (given.design.model.ports, 1)))
+        plain = _driven(given, np.tile([1.0, 0.0], (given.design.shape.ports, 1)))
     if not find_spec("clarabel"):
         raise SolverMissingError(
             "finding weights needs the convex solver Clarabel; run `pip install clarabel`, which "
@@ -122,13 +122,13 @@ def weights(case: CaseLike, *, margin_db: float | str = 0, **options: Unpack[Sol
 
 
 def _check_size(case: Case) -> None:
-    model = case.design.model
-    if model.ports > MOST_PORTS:
+    shape = case.design.shape
+    if shape.ports > MOST_PORTS:
         raise InputError(
-            f"the array has {model.ports:,} ports; the limit for finding weights is {MOST_PORTS}. "
+            f"the array has {shape.ports:,} ports; the limit for finding weights is {MOST_PORTS}. "
             "Use fewer elements, or a taper"
         )
-    top = posed(case.design, model.at_frequency(max(model.band_hz, default=model.frequency_hz)))
+    top = posed(case.design, case.design.antenna.at_frequency(shape.top_hz))
     if SIDE_LOBE in limits_of(case) and (size := SearchGrid.of(top).directions) > MOST_DIRECTIONS:
         raise InputError(
             f"the side lobes must be sought in {size:,} directions; the limit for finding weights "

@@ -156,7 +156,7 @@ def _layouts(design: Design, frame: Reals) -> Iterator[Suspect]:
 
 def _shift(view: View, samples: Samples) -> Reals:
     """Fit the shift on the cut, and then its part across the cut on the other samples."""
-    chosen, size = view.chosen, view.design.model.extent_wl
+    chosen, size = view.chosen, view.design.shape.extent_wl
     products = samples.co * samples.ideal.conj()
     in_cut = samples.directions[chosen.rows], products[chosen.rows] * chosen.weights
     shift = shift_in_plane(*in_cut, chosen.phi_deg, size)

@@ -35,7 +35,7 @@ def check_can_fail(view: View, limit_db: float, has_phase: bool, notes: list[str
     if len(design.weights) == 1:
         return
     samples = view.samples
-    element = design.element.pattern(samples.directions) * design.in_front(
+    element = design.element.pattern(samples.directions) * design.environment.in_front(
         *angles(samples.directions)
     )
     lone = (element if has_phase else np.abs(element)).astype(complex)
@@ -93,7 +93,7 @@ def coverage_notes(view: View) -> list[str]:
             f"the samples reach from {first:.4g}° to {last:.4g}° off the array's axis, "
             f"{share:.0%} of the cut; the error is the mean over that part"
         )
-    if np.diff(u).max(initial=0) > 1 / design.model.extent_wl:
+    if np.diff(u).max(initial=0) > 1 / design.shape.extent_wl:
         notes.append(
             "the pattern is under-sampled: it is compared at the file's own directions, and lobes "
             f"between them are not seen; steps of {_cut_step(view):g}° would show them all"
@@ -102,4 +102,4 @@ def coverage_notes(view: View) -> list[str]:
 
 
 def _cut_step(view: View) -> float:
-    return round_step(min(5, np.degrees(0.55 / view.design.model.extent_wl)))
+    return round_step(min(5, np.degrees(0.55 / view.design.shape.extent_wl)))

@@ -46,7 +46,7 @@ def select(design: Design, directions: Reals, solid_angles: Reals | None = None)
     enough = len(theta) >= _AMPLE_DIRECTIONS or (
         len(theta) >= FEWEST_DIRECTIONS
         and (
-            np.diff(theta, prepend=0, append=np.pi).max() <= 1 / design.model.extent_wl
+            np.diff(theta, prepend=0, append=np.pi).max() <= 1 / design.shape.extent_wl
             or len(directions) <= 2 * len(rows)
             or (design.is_linear and len(_distinct_theta(directions)) <= 2 * len(theta))
         )
@@ -75,7 +75,7 @@ def spread(design: Design, directions: Reals, solid_angles: Reals | None) -> Rea
         weights = solid_angles
     else:
         weights = even_in_u(directions) if design.is_linear else np.ones(len(directions))
-    weights = weights * design.radiates(*angles(directions))
+    weights = weights * design.environment.visible(*angles(directions))
     return weights / (weights.sum() or 1)
 
 

@@ -7,7 +7,6 @@ from fractalarray.patterns import FarField, Sampling
 from fractalarray.theory.array_factor import angles
 from fractalarray.verdict.files.notes import Remarks, round_step
 from fractalarray.verdict.files.placement import BLOCK
-from fractalarray.verdict.measuring import radiating_share
 from fractalarray.verdict.samples import Samples
 from solver_adapters.constants import WAVENUMBER, Reals, decibels
 from solver_adapters.radiation.quadrature import sphere_size
@@ -30,7 +29,7 @@ _LACKS = {
 
 def needed_steps_deg(design: Design, frame: Reals) -> tuple[float, float]:
     """Return steps in the file's θ and φ at which no harmonic of the power pattern aliases."""
-    rows, columns = sphere_size(design.model.span_wl(frame.T), design.model.span_wl(frame.T[:2]))
+    rows, columns = sphere_size(design.shape.span_wl(frame.T), design.shape.span_wl(frame.T[:2]))
     # The rule in theta is of fourth order only, which tells on the broad lobes of a small array.
     return round_step(min(360 / rows, 40 / np.sqrt(rows))), round_step(360 / columns)
 
@@ -42,7 +41,7 @@ def radiating_shares(grid: Sampling, samples: Samples, design: Design) -> Reals 
     """
     if grid.weights_sr is None:
         return None
-    if not design.has_endless_ground:
+    if not design.environment.endless:
         return grid.weights_sr / (4 * np.pi) if grid.coverage == "sphere" else None
     height = samples.directions[:, 1]
     # A sample on the horizon stands for both sides of it, if the file has both.
@@ -72,7 +71,7 @@ def gives_directivity(
             "no directivity from one polarisation; export both, or the total"
         )
         return False
-    weights = shares * radiating_share(design)
+    weights = shares * design.environment.visible_share
     found = grid.theta_step_deg or 180.0, grid.phi_step_deg or 360.0
     resolved = found[0] <= steps[0] and found[1] <= steps[1]
     error_db = _quadrature_error_db(design, samples, weights, 0 if resolved else _PROBES)
@@ -158,6 +157,6 @@ def _distance_rad(design: Design, offsets: Reals) -> Reals:
     centred = WAVENUMBER * (design.positions_wl - shares @ design.positions_wl)
     # The small term prefers the beam's own side to its mirror image behind the array.
     moments = (shares * centred.T) @ centred + 1e-6 * np.eye(3)
-    along, size = design.polarisation, design.model.elements[0].size_wl
+    along, size = design.polarisation, 2 * np.linalg.norm(design.element_points_wl, axis=1).max()
     moments += np.outer(along, along) * (1 + (WAVENUMBER * size) ** 2 / 12)
     return np.sqrt(np.einsum("mi,mi->m", offsets @ moments, offsets))

@@ -48,7 +48,9 @@ class SampleMeter(BeamMeter):
 
         def is_at_the_end(circle: int, turns: Reals) -> bool:
             toward = self._along(beam, circle, turns.ravel())
-            return bool(((covered(*toward) < 0.5) & self.design.in_front(*toward)).any())
+            return bool(
+                ((covered(*toward) < 0.5) & self.design.environment.in_front(*toward)).any()
+            )
 
         found = set[Metric]()
         for circle, profile in enumerate(beam.profiles):

@@ -63,7 +63,7 @@ def explain(
 def _as_json(suspect: Suspect, view: View, left_db: float, expected_wl: Reals) -> dict[str, Any]:
     shift_m = None
     if suspect.shift_wl is not None:
-        metres = (expected_wl + suspect.shift_wl) @ suspect.frame * view.design.model.wavelength_m
+        metres = (expected_wl + suspect.shift_wl) @ suspect.frame * view.design.shape.wavelength_m
         shown = np.ptp(view.samples.directions, axis=0) @ np.abs(suspect.frame) > 1e-3
         shift_m = [float(part) if seen else None for part, seen in zip(metres, shown, strict=True)]
     dipole = view.design.polarisation @ suspect.frame
@@ -89,7 +89,7 @@ def _words(suspect: Suspect, view: View, explanation: dict[str, Any]) -> list[st
     if suspect.conjugated:
         words.append("the file has the opposite time convention, exp(−jωt)")
     if suspect.shift_wl is not None:
-        wavelength_m = view.design.model.wavelength_m
+        wavelength_m = view.design.shape.wavelength_m
         decimals = max(0, 3 - int(np.floor(np.log10(wavelength_m))))
         parts = ", ".join(
             f"{name} not seen" if part is None else f"{name} = {round(part, decimals) + 0.0:g} m"

@@ -64,7 +64,7 @@ def stated_frames(design: Design, array_axis: str | None, dipole_axis: str | Non
             f"along {axis_name(np.abs(along))}; give `array_axis` and `dipole_axis` different axes"
         )
     # Few would think of the sign of a wire that lies along a ground, yet it says which side is up.
-    signs = (1, -1) if design.model.ground and across[0] else (1,)
+    signs = (1, -1) if design.has_ground and across[0] else (1,)
     frames = [frame for frame in all_frames() if (frame[2] == along).all()]
     return [each for sign in signs for each in frames if (across @ each == sign * dipole).all()]
 
@@ -73,7 +73,7 @@ def default_frames(design: Design, pattern: FarField) -> list[Reals]:
     """Return the case's own frame; or, for a file that has its ground normal to z, those too."""
     upper = pattern.theta_deg[pattern.power > _TRACE * pattern.power.max()].max() <= 90.011
     on_z = [frame for frame in all_frames() if frame[1, 2] == 1]
-    return [*on_z, np.eye(3)] if design.has_endless_ground and upper else [np.eye(3)]
+    return [*on_z, np.eye(3)] if design.environment.endless and upper else [np.eye(3)]
 
 
 def _axis(option: str, text: str | None) -> Reals | None:

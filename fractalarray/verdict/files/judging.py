@@ -77,7 +77,7 @@ def judge_file(
     frames = stated_frames(design, array_axis, dipole_axis) if stated else []
     patterns, remarks = read_patterns(Path(path)), Remarks(case.tolerances.side_lobe_floor_db)
     try:
-        number = choose_pattern(patterns, design.model.frequency_hz, pattern, remarks.notes)
+        number = choose_pattern(patterns, design.shape.frequency_hz, pattern, remarks.notes)
         source = {"file": Path(path).name, "pattern": number}
         return _judge(case, design, patterns[number - 1], frames, source, remarks)
     except InputError as error:
@@ -142,7 +142,7 @@ def _judge(
         solver_version=pattern.format,
         settings={
             **source,
-            "frequency_hz": design.model.frequency_hz,
+            "frequency_hz": design.shape.frequency_hz,
             "array_axis": axis_name(frame[2]),
             "dipole_axis": axis_name(design.polarisation @ frame),
             "has_phase": pattern.has_phase,

@@ -9,6 +9,7 @@ from fractalarray.theory.polarisation import co_and_cross, co_polar_unit
 from fractalarray.verdict.files.frames import is_round
 from fractalarray.verdict.samples import Samples
 from solver_adapters.constants import WAVENUMBER, Complexes, Indices, Reals
+from solver_adapters.environment import PerfectPlane
 from solver_adapters.errors import InputError
 
 BLOCK = 1 << 16
@@ -46,11 +47,11 @@ def place(pattern: FarField, design: Design, frame: Reals, rows: Indices | None 
             signs[:, block] = np.where(co_polar_unit(reference, theta, phi) < 0, -1, 1)
         else:
             placed.co[block] = np.sqrt(pattern.power[part]) / unit
-    if design.has_endless_ground:  # what a solver prints below it is an image, or nothing
+    if design.environment.endless:  # what a solver prints below it is an image, or nothing
         paths_wl = placed.directions @ origin_wl(pattern, design)
         phases = np.exp(-1j * WAVENUMBER * paths_wl) if pattern.has_phase else 1
         for field in (placed.co, placed.cross):
-            field *= design.radiates(*angles(placed.directions)) * phases
+            field *= design.environment.visible(*angles(placed.directions)) * phases
     if pattern.e_theta is None and pattern.scalar is not None:
         _settle_sign(placed, signs * np.where(pattern.folded[rows], -1.0, 1.0))
     return placed
@@ -61,8 +62,7 @@ def origin_wl(pattern: FarField, design: Design) -> Reals:
 
     A file that states an endless ground, as NEC's does, has its origin on that ground.
     """
-    ground = design.model.ground
-    if ground and design.has_endless_ground and pattern.over_ground:
+    if isinstance(ground := design.environment, PerfectPlane) and pattern.over_ground:
         return ground.height_wl * design.up
     return np.zeros(3)
 

@@ -57,7 +57,7 @@ def measured_beam(
 
 def samples_needed(design: Design) -> str:
     """Say which samples give all of the beam's metrics."""
-    step = round_step(min(_WIDEST_STEP_DEG, _widest_step_deg(design.model.extent_wl) / 2))
+    step = round_step(min(_WIDEST_STEP_DEG, _widest_step_deg(design.shape.extent_wl) / 2))
     needed = "the case's cut from end to end"
     if design.symmetry.kind != "line":
         needed = "the sphere or a half that faces the array and holds the whole beam"
@@ -72,7 +72,7 @@ def _sphere(pattern: FarField, grid: Sampling, design: Design, frame: Reals) -> 
     if not (grid.weights_sr is not None and grid.theta_step_deg and grid.phi_step_deg):
         return None
     pattern, frame = pattern.grid.pattern, frame @ pattern.grid.axes.T
-    whole, across = (_widest_step_deg(design.model.span_wl(frame.T[:axes])) for axes in (3, 2))
+    whole, across = (_widest_step_deg(design.shape.span_wl(frame.T[:axes])) for axes in (3, 2))
     if grid.theta_step_deg > min(whole, _WIDEST_STEP_DEG) or grid.phi_step_deg > across:
         return None
     theta, phi = np.radians([pattern.theta_deg, pattern.phi_deg])
@@ -84,7 +84,7 @@ def _has_every_lobe(grid: Sampling, design: Design, pole: Reals) -> bool:
 
     `pole` is the file's z, which is normal to the rim of a half space, in the case's coordinates.
     """
-    if grid.closed or (design.model.ground and abs(pole @ design.up) > _ALIGNED):
+    if grid.closed or (design.has_ground and abs(pole @ design.up) > _ALIGNED):
         return True
     _, normal, axis = design.symmetry.frame.axes
     if design.symmetry.kind == "line":
@@ -100,7 +100,7 @@ def _cut(view: View) -> Source | None:
     signed = signed_theta_deg(directions[rows], phi_deg)
     is_line = design.symmetry.kind == "line"
     theta = np.unique((np.abs(signed) if is_line else signed[signed >= 0]).round(6))
-    allowed = min(_WIDEST_STEP_DEG + 1e-6, _widest_step_deg(design.model.extent_wl))
+    allowed = min(_WIDEST_STEP_DEG + 1e-6, _widest_step_deg(design.shape.extent_wl))
     if len(theta) < FEWEST_DIRECTIONS or np.diff(theta).max() > allowed:
         return None
     whole = is_line and max(theta[0], 180 - theta[-1]) <= allowed
@@ -117,10 +117,10 @@ def _measure(view: View, source: Source, meter: SampleMeter, remarks: Remarks) -
 
     def in_front(samples: Reals) -> Level:
         level = interpolated(samples)
-        return lambda theta, phi: level(theta, phi) * design.in_front(theta, phi)
+        return lambda theta, phi: level(theta, phi) * design.environment.in_front(theta, phi)
 
     toward = angles(directions := view.samples.directions[rows])
-    ideal = in_front(np.abs(design.polarised(*toward)[0]) * design.radiates(*toward))
+    ideal = in_front(np.abs(design.polarised(*toward)[0]) * design.environment.visible(*toward))
     trial = meter.measure(ideal)
     tried, errors = meter.values(trial), {}
     for metric in (*WIDTHS, metrics.SIDE_LOBE):
@@ -174,7 +174,7 @@ def _bound_side_lobes(view: View, scale: complex, meter: BeamMeter, remarks: Rem
     """However coarse the samples, one that is clear of the main lobe bounds the side lobes."""
     samples = view.samples
     clear = meter.lobes.beyond_skirt(_SKIRT_SAMPLES)[meter.grid.nearest(samples.directions)]
-    clear &= view.design.in_front(*angles(samples.directions))
+    clear &= view.design.environment.in_front(*angles(samples.directions))
     clear &= np.abs(samples.ideal) <= meter.peak * 10 ** ((meter.ideal.side_lobe_db or -300) / 20)
     if clear.any():
         level_db = decibels(abs(scale) * np.sqrt(samples.power[clear].max()) / meter.peak)

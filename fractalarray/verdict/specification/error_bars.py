@@ -67,8 +67,8 @@ def null_between_db(band: Sequence[Tuned], beam: Reals, null: Reals) -> float:
     delayed = design.beam * design.is_delayed
     delayed = delayed + (beam - design.beam) * (design.feeding.steering != "phase")
     paths_wl = np.ptp(design.positions_wl @ (null - delayed))
-    ripples = paths_wl * np.diff(hertz).max(initial=0) / design.model.frequency_hz
-    if ripples <= _MOST_RIPPLES_A_STEP or not design.radiates(*angles(null)):
+    ripples = paths_wl * np.diff(hertz).max(initial=0) / design.shape.frequency_hz
+    if ripples <= _MOST_RIPPLES_A_STEP or not design.environment.visible(*angles(null)):
         return -np.inf
     edges, highest = np.r_[hertz[0], (hertz[1:] + hertz[:-1]) / 2, hertz[-1]], 0.0
     for tuned, low, high in zip(band, edges[:-1], edges[1:], strict=True):

@@ -9,12 +9,10 @@ from fractalarray.case.design import Design
 from fractalarray.case.tables import Feed
 from fractalarray.theory.array_factor import angles
 from fractalarray.theory.fields import Field, field_along
-from fractalarray.verdict.grids import sphere_about
 from fractalarray.verdict.measuring import PER_WATT, directivity_dbi
 from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.specification.quantities import EFFICIENCY, GAIN, VSWR, Measured
 from solver_adapters.constants import WAVENUMBER, Complexes, Reals, squared
-from solver_adapters.health import radiated_w
 from solver_adapters.radiation.radiators import Radiators, field_toward
 from solver_adapters.solution import Solution
 
@@ -32,7 +30,7 @@ class Tuned:
 
     @property
     def frequency_hz(self) -> float:
-        return self.solution.model.frequency_hz
+        return self.solution.shape.frequency_hz
 
     @cached_property
     def scaled(self) -> Design:
@@ -91,17 +89,17 @@ class Excited:
     def levels(self, directions: Reals) -> Reals:
         """Return each beam's |r·E| toward directions of its own, (B, K, 3)."""
         field = sum(_own_directions(group, directions) for group in self.field)
-        seen = self.tuned.design.radiates(*angles(directions))
+        seen = self.tuned.design.environment.visible(*angles(directions))
         return np.sqrt(squared(np.asarray(field)).sum(axis=-1)) * seen
 
     def radiated_w(self) -> Reals:
         """Return the power in each beam's far field, (B,)."""
-        model, frame = self.tuned.scaled.model, self.tuned.design.cut_frame
-        mean_power = np.zeros(len(self.beams))
-        for band in sphere_about(frame, model).bands(len(self.beams)):
-            field = field_along(self.field, *frame.outer(band.theta_rad[:, None], band.phi_rad))
-            mean_power += squared(field).sum(axis=(0, 3)) @ band.weights / (4 * np.pi)
-        return radiated_w(model, mean_power)
+        shape, frame = self.tuned.scaled.shape, self.tuned.design.cut_frame
+
+        def field(theta_rad: Reals, phi_rad: Reals) -> Complexes:
+            return field_along(self.field, *frame.outer(theta_rad[:, None], phi_rad)).swapaxes(0, 1)
+
+        return shape.environment.radiated_w(field, shape.sphere(frame.axes), len(self.beams))
 
     def gain_dbi(self, levels: Reals) -> Reals:
         """Return the realised gain of each beam's levels (B, K)."""

@@ -59,7 +59,7 @@ def judge_specification(
         tuned: Tuned, offset: tuple[float, ...]
     ) -> tuple[tuple[ErrorEstimate, ...], Uncertainty | None]:
         excited = tuned.excite(found.search.scan.beams(np.array([offset])))
-        aimed = posed(tuned.design, tuned.scaled.model, tuned.aims(excited.beams)[0, :1])
+        aimed = posed(tuned.design, tuned.scaled.antenna, tuned.aims(excited.beams)[0, :1])
         return estimate_errors(tuned.solution, aimed, case.feed, excited.excitations[0])
 
     checks, gap = [], _gap_in_band(case, found.survey.frequencies_hz)
@@ -214,7 +214,7 @@ def _notes(verdict: Verdict, found: Findings) -> Iterator[str]:
 def _band_warnings(solution: Solution) -> Iterator[str]:
     """Yield the solver's warnings at the first and the last frequency that has any of its own."""
     warned = [
-        (each.model.frequency_hz, own)
+        (each.shape.frequency_hz, own)
         for each in solution.band
         if (own := [text for text in each.warnings if text not in solution.warnings])
     ]

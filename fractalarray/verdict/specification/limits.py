@@ -17,12 +17,12 @@ _OVERHEAD = 200  # what a direction costs besides, in elements
 
 def check_survey(case: Case, design: Design) -> None:
     """Refuse, before any solver starts, a band and a scan that are too much work."""
-    model = design.model
-    frequencies = len(model.band_hz) or 1
+    shape = design.shape
+    frequencies = len(shape.band_hz) or 1
     beams = ScanRange.of(design, case.scan.max_deg).count if case.scan else 1
-    top = posed(design, model.at_frequency(max(model.band_hz, default=model.frequency_hz)))
+    top = posed(design, design.antenna.at_frequency(shape.top_hz))
     check_size(top)
-    each = coarse_grid(top).directions * (model.ports + _OVERHEAD)
+    each = coarse_grid(top).directions * (shape.ports + _OVERHEAD)
     if frequencies * beams > (most := max(1, min(MOST_POINTS, int(MOST_WORK / each)))):
         raise too_many(frequencies, beams, most, "this array")
 

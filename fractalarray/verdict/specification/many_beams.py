@@ -47,7 +47,7 @@ def coarse_grid(design: Design) -> SearchGrid:
     if design.symmetry.kind != "line":
         return grid
     # Beside rows that are even in cos(theta), these show a lobe that rises at the axis.
-    half = max(_FEWEST_SAMPLES, int(np.ceil(5 * design.model.extent_wl)))
+    half = max(_FEWEST_SAMPLES, int(np.ceil(5 * design.shape.extent_wl)))
     return replace(grid, theta_rad=np.arccos(np.linspace(1, -1, 2 * half + 1)))
 
 
@@ -57,9 +57,9 @@ class Screen:
     def __init__(self, tuned: Tuned, nulls: Reals, count: int) -> None:
         self.tuned, self.nulls = tuned, nulls
         # The cut and the symmetry stay those of the case, wherever the beam squints to.
-        self.grid = coarse_grid(posed(tuned.design, tuned.scaled.model))
-        self.symmetry, ports = tuned.design.symmetry, tuned.scaled.model.ports
-        self.cell_rad = 1 / (4 * max(tuned.scaled.model.extent_wl, 2))
+        self.grid = coarse_grid(posed(tuned.design, tuned.scaled.antenna))
+        self.symmetry, ports = tuned.design.symmetry, tuned.scaled.shape.ports
+        self.cell_rad = 1 / (4 * max(tuned.scaled.shape.extent_wl, 2))
         self.blends = ports < count and ports * self.grid.directions <= _MOST_EMBEDDED_VALUES
         self.batch = max(1, 16 * _BLOCK_VALUES // self.grid.directions)
         self._embedded: dict[str, np.ndarray] = {}
@@ -86,10 +86,10 @@ class Screen:
     def _on_grid(self, field: Field) -> Complexes:
         """Return the field (2, D, row, image and column), with none behind a ground."""
         phi = self.grid.phi_rad
-        if self.tuned.design.model.ground and self.symmetry.frame.is_upright:
+        if self.tuned.design.has_ground and self.symmetry.frame.is_upright:
             phi = phi[(np.sin(phi) > -1e-9).all(axis=1)]
         toward = self.symmetry.frame.outer(self.grid.theta_rad[:, None], phi.ravel())
-        return field_along(field, *toward) * self.tuned.design.in_front(*toward)
+        return field_along(field, *toward) * self.tuned.design.environment.in_front(*toward)
 
     @cached_property
     def _cut_rad(self) -> Reals:
@@ -99,14 +99,14 @@ class Screen:
 
     def _on_cut(self, field: Field) -> Complexes:
         toward = self.symmetry.frame.outer(self._cut_rad[:, None], self.grid.phi_rad[0])
-        return field_along(field, *toward) * self.tuned.design.in_front(*toward)
+        return field_along(field, *toward) * self.tuned.design.environment.in_front(*toward)
 
     def _sampled(self, excited: Excited, sample: Callable[[Field], Complexes]) -> Complexes:
         """Return each beam's samples (2, B, ...), blended from each port's if that is quicker."""
         if not self.blends:
             return sample(excited.field)
         if sample.__name__ not in self._embedded:
-            each_port = np.eye(self.tuned.design.model.ports, dtype=complex)
+            each_port = np.eye(self.tuned.design.shape.ports, dtype=complex)
             fields = sample(self.tuned.solution.response.driven(each_port))
             flat = fields.reshape(*fields.shape[:2], -1).astype(np.complex64)
             self._embedded[sample.__name__] = flat
@@ -191,7 +191,7 @@ class Screen:
     def _lifted(self, directions: Reals) -> Reals:
         """Mirror directions from behind a ground, so that a peak on its horizon has two sides."""
         design = self.tuned.design
-        if not design.model.ground:
+        if not design.has_ground:
             return directions
         return directions - 2 * np.minimum(directions @ design.up, 0)[..., None] * design.up
 
@@ -236,7 +236,9 @@ class Screen:
             """`turns` has one angle for each bearing, or several along a last axis."""
             steps = turns.reshape(*bearings.shape[:2], -1, 1) * bearings[:, :, None]
             toward = turned(peaks[:, None], steps.reshape(len(peaks), -1, 3))
-            levels = excited.levels(toward) * self.tuned.design.in_front(*angles(toward))
+            levels = excited.levels(toward) * self.tuned.design.environment.in_front(
+                *angles(toward)
+            )
             return (levels / np.maximum(tops[:, None], 1e-300) - HALF_POWER).reshape(turns.shape)
 
         inner, outer = np.zeros(bearings.shape[:2]), np.full(bearings.shape[:2], 2 * self.cell_rad)

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from fractalarray.case.design import Design
+from fractalarray.imported.model import PatternArray
 from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.verdict.beam import RIVAL_DB, Beam, BeamMeter, pointing_errors_deg
 from fractalarray.verdict.grids import level_in_front
@@ -35,7 +36,7 @@ class Pattern:
     """
 
     design: Design
-    model: Model
+    model: Model | PatternArray
     beam: Reals
     aims: Reals
     level: Level
@@ -50,7 +51,7 @@ class Pattern:
 
         level = partial(level_in_front, excited.field, tuned.design)
         aims = tuned.aims(excited.beams)[0]
-        return cls(tuned.design, tuned.scaled.model, beam, aims, level, everywhere)
+        return cls(tuned.design, tuned.scaled.antenna, beam, aims, level, everywhere)
 
     @cached_property
     def wanted(self) -> Beam:

@@ -48,7 +48,7 @@ class _OwnLobes(SampleMeter):
         from scipy.ndimage import uniform_filter  # only requirements need it
 
         grid, design = self.grid, self.design
-        to_a_lobe = np.array(grid.shape) / (np.pi * max(design.model.extent_wl, 1))
+        to_a_lobe = np.array(grid.shape) / (np.pi * max(design.shape.extent_wl, 1))
         sizes = 2 * (_SMOOTHED * to_a_lobe).astype(int) + 1
         levels = uniform_filter(self._folded[0].reshape(grid.shape), sizes, mode="mirror")
         return Lobes(grid, levels.ravel(), grid.nearest(design.aims))
@@ -82,11 +82,11 @@ def _measured(verdict: FileVerdict) -> dict[Metric, float | None]:
     has_every_lobe = found[metrics.SIDE_LOBE_RISE] is not None
     if not file or (not has_every_lobe and _is_a_side_lobe(verdict)):
         return {}
-    meter = _OwnLobes(posed(design, design.model, design.aims, file.level))
+    meter = _OwnLobes(posed(design, design.antenna, design.aims, file.level))
     beam, pointing = meter.ideal, _pointing_deg(verdict)
     lobe_db = NO_LOBE_DB if beam.side_lobe_db is None else beam.side_lobe_db
     if beam.side_lobe is not None and lobe_db > RIVAL_DB:
-        meter = _OwnLobes(posed(design, design.model, beam.side_lobe[None], file.level))
+        meter = _OwnLobes(posed(design, design.antenna, beam.side_lobe[None], file.level))
         beam = meter.ideal
         pointing = float(pointing_errors_deg(design.symmetry, design.beam, beam.direction))
     widths = [

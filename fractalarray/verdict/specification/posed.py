@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fractalarray.case.design import Design
+from fractalarray.imported.model import PatternArray
 from fractalarray.theory.array_factor import angles
 from fractalarray.theory.symmetry import Symmetry
 from fractalarray.verdict.lobes import Level
@@ -15,7 +16,7 @@ from solver_adapters.model import Model
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Posed(Design):
     lobe: Reals
-    shape: Symmetry
+    fixed: Symmetry
     level: Level
 
     @property
@@ -28,7 +29,7 @@ class _Posed(Design):
 
     @property
     def symmetry(self) -> Symmetry:
-        return self.shape
+        return self.fixed
 
     def ideal_level(self, theta_rad: Reals, phi_rad: Reals) -> Reals:
         return self.level(theta_rad, phi_rad)
@@ -38,7 +39,10 @@ class _Posed(Design):
 
 
 def posed(
-    design: Design, model: Model, aims: Reals | None = None, level: Level | None = None
+    design: Design,
+    model: Model | PatternArray,
+    aims: Reals | None = None,
+    level: Level | None = None,
 ) -> Design:
     """Return the design with this `model`, its main lobe at `aims`, and `level` for its ideal.
 
@@ -53,6 +57,6 @@ def posed(
         design.phi_deg if design.symmetry.kind == "line" else phi_deg,
         broadside=design.broadside,
         lobe=aims,
-        shape=design.symmetry,
+        fixed=design.symmetry,
         level=level or design.ideal_level,
     )

@@ -31,7 +31,7 @@ class ScanRange:
     @classmethod
     def of(cls, design: Design, max_deg: float) -> Self:
         """`design` is at its own frequency, and the step is for the top of its band."""
-        model, kind, axes = design.model, design.symmetry.kind, design.symmetry.frame.axes
+        shape, kind, axes = design.shape, design.symmetry.kind, design.symmetry.frame.axes
         if kind == "line":
             broadside = unit_vectors(np.pi / 2, np.radians(design.phi_deg)) @ axes
             tangents = axes[2:]
@@ -44,7 +44,7 @@ class ScanRange:
             first /= np.linalg.norm(first)
             second = np.cross(broadside, first)
             tangents = np.array([first, second])
-        top = max(model.band_hz, default=model.frequency_hz) / model.frequency_hz
+        top = shape.top_hz / shape.frequency_hz
         step = 1 / (_PER_PERIOD[len(tangents)] * max(top * design.aperture_wl, 1))
         longest = np.radians(_LONGEST_STEP_DEG[len(tangents)])
         return cls(broadside, tangents, float(np.radians(max_deg)), float(min(step, longest)))

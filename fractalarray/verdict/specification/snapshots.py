@@ -26,7 +26,7 @@ def take_snapshots(
         return None
     worst = [point for check in checks if (point := nearest_point(survey, check))]
     beams = np.unique([0, *_across_the_scan(survey), *(beam for _, beam in worst)])
-    own = int(np.abs(survey.frequencies_hz - band[0].design.model.frequency_hz).argmin())
+    own = int(np.abs(survey.frequencies_hz - band[0].design.shape.frequency_hz).argmin())
     first = _gain_field(band[own], survey.beams[beams])
     values = sum(group.modes.size + group.amplitudes.size for group in first)
     count = min(_MOST_PATTERNS / len(beams), _MOST_VALUES / values, _MOST_FREQUENCIES)

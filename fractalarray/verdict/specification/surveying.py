@@ -34,6 +34,7 @@ from fractalarray.verdict.specification.survey import Survey
 from solver_adapters.constants import Reals
 from solver_adapters.errors import SolverFailedError
 from solver_adapters.health import check_power_balance
+from solver_adapters.response import Capability
 from solver_adapters.solution import Solution
 
 # What each metric needs of a solution, as `Solution.lacks` names it.
@@ -86,9 +87,11 @@ def take_survey(
         metric: np.array([_worst_value(metric, each[metric]) for each in points])
         for metric in known
     }
-    has_ports, ports = NEEDS[VSWR] not in solution.lacks, design.model.ports
+    has_ports, ports = NEEDS[VSWR] not in solution.lacks, design.shape.ports
     keeps = (
-        has_ports and solution.response.has_matrix and len(band) * ports**2 <= MOST_MATRIX_VALUES
+        has_ports
+        and Capability.MATRIX in solution.can
+        and len(band) * ports**2 <= MOST_MATRIX_VALUES
     )
     survey = Survey(
         np.array([tuned.frequency_hz for tuned in band]),
@@ -99,7 +102,9 @@ def take_survey(
         np.linspace(0, 180, _CUT_SAMPLES) - 90 * design.looks_along_z,
         np.array(cuts),
         np.array(reflections) if has_ports else None,
-        np.array([each.solution.response.impedance_ohm for each in band]) if keeps else None,
+        np.array([each.solution.response.matrix().impedance_ohm for each in band])
+        if keeps
+        else None,
     )
     confirmed = {
         metric: search.confirmed(
@@ -120,7 +125,7 @@ def _worst_value(metric: Metric, points: Sequence[Point]) -> float:
 def _lobes(band: Sequence[Tuned], beams: int) -> str:
     """Return how the patterns are to be measured, or "" if their lobes are too many to search."""
     design, middle = band[0].design, band[len(band) // 2]
-    if not BeamMeter(posed(design, band[-1].scaled.model)).everywhere:
+    if not BeamMeter(posed(design, band[-1].scaled.antenna)).everywhere:
         return ""
     if len(design.aims) > 1 or len(band) * beams == 1:
         return "exact"
@@ -130,13 +135,13 @@ def _lobes(band: Sequence[Tuned], beams: int) -> str:
 
 def _cut_dbi(own: Excited) -> Reals:
     """Return the realised gain on the cut. Each sample has the highest level that is near it."""
-    design, extent_wl = own.tuned.design, own.tuned.scaled.model.extent_wl
+    design, extent_wl = own.tuned.design, own.tuned.scaled.shape.extent_wl
     each = int(np.ceil(4 * np.pi * extent_wl / _CUT_SAMPLES)) | 1
     steps = np.arange(_CUT_SAMPLES * each) - each // 2
     theta = np.clip(np.pi * steps / ((_CUT_SAMPLES - 1) * each), 0, np.pi)
     theta -= np.pi / 2 * design.looks_along_z  # or the cut would hold half of the beam
     toward = design.cut_frame.outer(theta[:, None], np.radians([design.cut_phi_deg]))
-    levels = level_of(own.field, *toward) * design.radiates(*toward)
+    levels = level_of(own.field, *toward) * design.environment.visible(*toward)
     return own.gain_dbi(levels.reshape(1, -1, each).max(axis=2))[0]
 
 

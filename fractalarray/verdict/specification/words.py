@@ -9,7 +9,7 @@ from fractalarray.verdict.specification.requirements import RequirementCheck
 def range_words(verdict: Verdict) -> str:
     """Return the frequencies and the beams that were judged."""
     survey, scan = verdict.survey, verdict.case.scan
-    words = f"at {spell_hertz(verdict.design.model.frequency_hz)}"
+    words = f"at {spell_hertz(verdict.design.shape.frequency_hz)}"
     if survey and survey.has_band:
         first, last = map(spell_hertz, survey.frequencies_hz[[0, -1]])
         words = f"from {first} to {last} ({len(survey.frequencies_hz):,} points)"

@@ -10,7 +10,7 @@ import numpy as np
 from solver_adapters.adapter import Settings
 from solver_adapters.constants import Complexes, decibels
 from solver_adapters.errors import InputError
-from solver_adapters.excitation import EXCITATION, Excitation, ExcitedResponse
+from solver_adapters.excitation import EXCITATION, Excitation, only_excitation
 from solver_adapters.model import Model
 from solver_adapters.openems.assembly import assemble, check_box
 from solver_adapters.openems.band import SubBand, off_centre
@@ -22,7 +22,8 @@ from solver_adapters.openems.outputs import read_domain, read_runs
 from solver_adapters.openems.plan import Domain
 from solver_adapters.openems.propagation import correction_limit, in_free_space
 from solver_adapters.openems.scene import Scene, build_scene, excited_scene
-from solver_adapters.solution import Approximation, Response, Solution
+from solver_adapters.response import PortResponse
+from solver_adapters.solution import Approximation, Solution
 
 _BYTES_PER_MOMENT = 16 * 8  # in the single-mode model, and in an alternative while it is made
 # The model is tried only on the simulated currents, and what it supplies is rougher than those.
@@ -107,9 +108,12 @@ def read_outputs(solver: str, band: SubBand, folders: Mapping[str, Path]) -> Ite
         )
 
 
-def _only(excitation: Excitation, index: int, lone_ohm: complex, response: Response) -> Response:
+def _only(
+    excitation: Excitation, index: int, lone_ohm: complex, response: PortResponse
+) -> PortResponse:
     """Keep the excitation alone, since for any other the matrix is not the simulation's."""
-    return ExcitedResponse(response, excitation.currents_a(response, index), lone_ohm)
+    dense = response.matrix()
+    return only_excitation(dense, excitation.currents_a(dense, index), lone_ohm)
 
 
 def _supplied(simulated_a: Complexes, wanted_a: Complexes, model_error: float) -> Approximation:
