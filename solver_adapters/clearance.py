@@ -9,7 +9,7 @@ import numpy as np
 
 from solver_adapters.constants import Indices, Reals
 from solver_adapters.errors import InputError
-from solver_adapters.topology import JOINT_WL, Topology
+from solver_adapters.topology import JOINT_WL, PortSite, Topology
 
 if TYPE_CHECKING:
     from solver_adapters.model import Element, Model
@@ -27,7 +27,9 @@ def refuse_misplaced_wires(model: Model) -> None:
     for (element, height), index in firsts.items():
         try:
             _check_ground(element, height)
-            _check_feed(element.topology, height)
+            for number, port in enumerate(element.topology.ports, 1):
+                name = f"port {number}" if len(element.ports) > 1 else "the feed"
+                _check_port(element.topology, port, name, height)
         except InputError as error:
             raise InputError(f"element {index + 1}: {error}") from None
     if model.axis < 0 and (fault := next(near_wires(model, 1), None)):
@@ -76,19 +78,19 @@ def _check_ground(element: Element, height: float) -> None:
             )
 
 
-def _check_feed(topology: Topology, height: float) -> None:
-    node, wire = topology.feed_node, topology.wires[topology.feed_piece]
+def _check_port(topology: Topology, port: PortSite, name: str, height: float) -> None:
+    node, wire = port.node, topology.wires[port.piece]
     if node is None or node in topology.grounded(height):
         return
     if topology.degrees[node] == 1:
         raise InputError(
-            f"the feed is at a free end of wire {wire + 1}, where no current flows. "
+            f"{name} is at a free end of wire {wire + 1}, where no current flows. "
             "Feed it further along, or stand that end on the ground"
         )
     if topology.degrees[node] > 2 and (topology.pieces[topology.wires == wire] == node).sum() > 1:
         raise InputError(
             f"another wire joins wire {wire + 1} at its feed, on neither side of the gap. "
-            "Move the joint or the feed"
+            f"Move the joint or {name}"
         )
 
 

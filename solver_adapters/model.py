@@ -1,9 +1,11 @@
 """The antenna that a solver is asked about: elements of wire at their positions, and a ground."""
 
 import math
-from dataclasses import KW_ONLY, dataclass, replace
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cache, cached_property
 from itertools import pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,12 +15,14 @@ from solver_adapters.clearance import (
     refuse_misplaced_wires,
     refuse_touching_dipoles,
 )
-from solver_adapters.constants import SPEED_OF_LIGHT, Reals
+from solver_adapters.constants import SPEED_OF_LIGHT, Indices, Reals
 from solver_adapters.environment import Environment, FreeSpace, PerfectPlane, Plate
 from solver_adapters.errors import InputError
 from solver_adapters.shape import ArrayShape
 from solver_adapters.topology import Topology, join
 
+MULTI_PORT = "multi-port elements"  # one of `Model.features`
+_UNTURNED = np.broadcast_to(np.eye(3), (3, 3))  # read-only
 _FEWEST_SEGMENTS = 11
 _LONGEST_SEGMENT_WL = 0.05
 
@@ -52,17 +56,34 @@ class Wire:
             raise InputError("a wire's conductivity must be above 0, or None for perfect metal")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Element:
-    """Wires about the element's position.
+    """Wires about the element's position, joined where a point of one lies on another.
 
-    `feed` is the index of the fed wire, and the share of its length at which the port sits. The
-    port's current is positive in the order of that wire's points. Wires are joined where a point
-    of one lies on another, or on the ground.
+    Each of the `ports` is the index of a wire, and the share of its length at which the port sits.
+    Its current is positive in the order of that wire's points. `feed` is the first port; giving it
+    sets that one. A turned copy is `turned_from` another element by a rotation.
     """
 
     wires: tuple[Wire, ...]
-    feed: tuple[int, float] = (0, 0.5)
+    ports: tuple[tuple[int, float], ...] = ((0, 0.5),)
+    turned_from: Placement | None = field(default=None, init=False, repr=False)
+
+    def __init__(
+        self,
+        wires: tuple[Wire, ...],
+        feed: tuple[int, float] | None = None,
+        *,
+        ports: Sequence[tuple[int, float]] = ((0, 0.5),),
+    ) -> None:
+        if not (every := [*ports] if feed is None else [feed, *ports[1:]]):
+            raise InputError("an element needs one port or more")
+        object.__setattr__(self, "wires", wires)
+        object.__setattr__(self, "ports", tuple((wire, share) for wire, share in every))
+
+    @property
+    def feed(self) -> tuple[int, float]:
+        return self.ports[0]
 
     @property
     def points_wl(self) -> Reals:
@@ -70,7 +91,7 @@ class Element:
 
     @cached_property
     def topology(self) -> Topology:
-        return join([wire.points_wl for wire in self.wires], self.feed)
+        return join([wire.points_wl for wire in self.wires], self.ports)
 
     @cached_property
     def piece_radii_wl(self) -> Reals:
@@ -88,6 +109,40 @@ class Element:
         points = self.points_wl
         middle = (points.min(axis=0) + points.max(axis=0)) / 2
         return 2 * float(np.linalg.norm(points - middle, axis=1).max())
+
+
+class Placement(NamedTuple):
+    """An element, turned about its own origin by a `rotation` matrix, then moved to `position`.
+
+    Its point p comes to lie at `rotation` @ p + `position`, in wavelengths.
+    """
+
+    element: Element
+    position: Reals
+    rotation: Reals = _UNTURNED
+
+
+def _placement(element: Element, position: Reals) -> Placement:
+    origin = element.turned_from or Placement(element, position)
+    return Placement(origin.element, position, origin.rotation)
+
+
+def _turned(element: Element, rotation: Reals) -> Element:
+    """Return a copy with turned wires, which remembers the element that was never turned."""
+    unit = np.allclose(rotation @ rotation.T, _UNTURNED, rtol=0, atol=1e-6)
+    if not (unit and np.linalg.det(rotation) > 0):
+        raise InputError(
+            f"{rotation.round(4).tolist()} is not a rotation: its rows must be perpendicular unit "
+            "vectors, to six decimals, and right-handed"
+        )
+    element, origin, before = _placement(element, np.zeros(3))
+    rotation = _points(rotation @ before, "a rotation")
+    if np.array_equal(rotation, _UNTURNED):
+        return element
+    wires = tuple(replace(wire, points_wl=wire.points_wl @ rotation.T) for wire in element.wires)
+    copy = Element(wires, ports=element.ports)
+    object.__setattr__(copy, "turned_from", Placement(element, origin, rotation))
+    return copy
 
 
 @dataclass(frozen=True)
@@ -108,7 +163,7 @@ class _Implied(tuple[Element, ...]):
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """One element and one port at each of `positions_wl` (N, 3).
+    """One element at each of `positions_wl` (N, 3). Ports are numbered element by element.
 
     Give `length_wl`, `radius_wl` and `axis` (0 for x, 2 for z) for equal, centre-fed dipoles, whose
     current is positive toward rising `axis`; or give `elements`, one for all or one for each.
@@ -135,8 +190,10 @@ class Model:
             raise InputError("give elements, or a length and a radius above 0 and an axis")
         if axis >= 0:
             refuse_touching_dipoles(positions, length, radius, axis)
-            tips = np.outer([-length / 2, length / 2], np.eye(3)[axis])
-            elements = _Implied([Element((Wire(tips, radius),))] * len(positions))
+            if not elements or _as_dipole(elements[:1]) != (length, radius, axis):
+                tips = np.outer([-length / 2, length / 2], np.eye(3)[axis])
+                elements = (Element((Wire(tips, radius),)),)
+            elements = _Implied(elements[:1] * len(positions))
         elif len(elements) == 1:
             elements = tuple(elements) * len(positions)
         if len(elements) != len(positions) or not 0 < self.frequency_hz < math.inf:
@@ -156,9 +213,48 @@ class Model:
         if axis < 0 or self.ground:
             refuse_misplaced_wires(self)
 
-    @property
+    @classmethod
+    def from_placements(
+        cls,
+        frequency_hz: float,
+        placements: Sequence[Placement],
+        ground: Ground | None = None,
+        band_hz: tuple[float, ...] = (),
+    ) -> Model:
+        """Return the model. Its `elements` have the turned wires, one copy for equal rotations."""
+        if not placements or any(np.shape(each.rotation) != (3, 3) for each in placements):
+            raise InputError("give one placement or more, each with a 3 × 3 matrix as its rotation")
+        # Rounding makes a quarter turn exact, and rotations that differ by rounding equal.
+        rotations = np.array([each.rotation for each in placements], float).round(12) + 0.0
+        copies: dict[tuple[Element, bytes], Element] = {}
+        elements = []
+        for placement, rotation in zip(placements, rotations, strict=True):
+            if (key := (placement.element, rotation.tobytes())) not in copies:
+                copies[key] = _turned(placement.element, rotation)
+            elements.append(copies[key])
+        positions = _points([each.position for each in placements], "positions")
+        return cls(frequency_hz, positions, elements=(*elements,), ground=ground, band_hz=band_hz)
+
+    @cached_property
+    def placements(self) -> tuple[Placement, ...]:
+        """Each element as it was before any turn, with its position and its rotation."""
+        return tuple(map(_placement, self.elements, self.positions_wl, strict=True))
+
+    @cached_property
     def ports(self) -> int:
-        return len(self.positions_wl)
+        return sum(len(element.ports) for element in self.elements)
+
+    @cached_property
+    def port_elements(self) -> Indices:
+        """The index of each port's element."""
+        return np.repeat(np.arange(len(self.elements)), [len(each.ports) for each in self.elements])
+
+    @property
+    def port_positions_wl(self) -> Reals:
+        """The position of each port's element, to which steering refers its phase, (ports, 3)."""
+        if MULTI_PORT not in self.features:
+            return self.positions_wl
+        return _points(self.positions_wl[self.port_elements], "positions")
 
     @property
     def wavelength_m(self) -> float:
@@ -178,6 +274,7 @@ class Model:
         wires = [wire for element in self.distinct_elements for wire in element.wires]
         needed = {
             "wires": self.axis not in (0, 2),
+            MULTI_PORT: any(len(element.ports) > 1 for element in self.distinct_elements),
             "loss": any(wire.conductivity for wire in wires),
             "ground": self.ground and self.ground.margin_wl is None,
             "finite ground": self.ground and self.ground.margin_wl is not None,
@@ -229,7 +326,7 @@ class Model:
             hull = np.concatenate([hull, hull * [1, -1, 1] - [0, 2 * self.ground.height_wl, 0]])
         return ArrayShape(
             self.frequency_hz,
-            self.positions_wl,
+            self.port_positions_wl,
             self.environment,
             hull_wl=hull,
             radii_wl=np.full(2, radius),
@@ -247,19 +344,20 @@ class Model:
     def at_frequency(self, frequency_hz: float) -> Model:
         """Return the same metal, in wavelengths of another frequency, and with no band."""
         scale, ground = frequency_hz / self.frequency_hz, self.ground
-        scaled = {
-            element: Element(
-                tuple(
-                    Wire(wire.points_wl * scale, wire.radius_wl * scale, wire.conductivity)
-                    for wire in element.wires
-                ),
-                element.feed,
+
+        @cache
+        def scaled(element: Element) -> Element:
+            if origin := element.turned_from:
+                return _turned(scaled(origin.element), origin.rotation)
+            wires = tuple(
+                Wire(wire.points_wl * scale, wire.radius_wl * scale, wire.conductivity)
+                for wire in element.wires
             )
-            for element in self.distinct_elements
-        }
+            return Element(wires, ports=element.ports)
+
         if ground:
             ground = Ground(ground.height_wl * scale, ground.margin_wl and ground.margin_wl * scale)
-        elements = tuple(scaled[element] for element in self.elements)
+        elements = tuple(map(scaled, self.elements))
         return Model(frequency_hz, self.positions_wl * scale, elements=elements, ground=ground)
 
     def moved_to(self, positions_wl: Reals) -> Model:
@@ -276,7 +374,7 @@ def _as_dipole(elements: tuple[Element, ...]) -> tuple[float, float, int]:
     wire, tip = first.wires[0], first.wires[0].points_wl[-1]
     plain = (
         all(element is first for element in elements)
-        and (len(first.wires), first.feed, wire.conductivity) == (1, (0, 0.5), None)
+        and (len(first.wires), first.ports, wire.conductivity) == (1, ((0, 0.5),), None)
         and np.array_equal(wire.points_wl, [-tip, tip])
         and np.count_nonzero(tip) == 1
         and tip.max() > 0

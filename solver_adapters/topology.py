@@ -1,9 +1,11 @@
 """An element as straight pieces between joints. Lengths are wavelengths."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import combinations, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,20 +15,35 @@ from solver_adapters.errors import InputError
 JOINT_WL = 1e-4  # points this near are one, so that coordinates may be rounded to four decimals
 
 
+class PortSite(NamedTuple):
+    """A port that lies `share` of the way along a `piece`, and whose current runs the piece's way.
+
+    A port at a `node` has the share 0, or 1 if it is at the last point of its wire.
+    """
+
+    piece: int
+    share: float
+    node: int | None
+    point_wl: Reals
+
+
 @dataclass(frozen=True, eq=False)
 class Topology:
     """Straight `pieces` (P, 2), each from one of the `nodes_wl` (M, 3) to another.
 
     The pieces follow the order and the direction of the wires; `wires` (P,) says whose each is.
-    The port lies `feed_share` of the way along `feed_piece`, and its current runs the piece's way.
-    A port at a node has the share 0, or 1 if it is at the last point of its wire.
+    No piece touches two `ports`. The `feed_` members describe the first port.
     """
 
     nodes_wl: Reals
     pieces: Indices
     wires: Indices
-    feed_piece: int
-    feed_share: float
+    ports: tuple[PortSite, ...] = ()
+
+    feed_piece = property(lambda self: self.ports[0].piece)
+    feed_share = property(lambda self: self.ports[0].share)
+    feed_node = property(lambda self: self.ports[0].node)
+    feed_wl = property(lambda self: self.ports[0].point_wl)
 
     @cached_property
     def ends_wl(self) -> Reals:
@@ -42,24 +59,12 @@ class Topology:
         """How many pieces meet at each node: 1 at a tip, 2 at a bend, more at a junction."""
         return np.bincount(self.pieces.ravel())
 
-    @property
-    def feed_wl(self) -> Reals:
-        start, end = self.nodes_wl[self.pieces[self.feed_piece]]
-        return start + self.feed_share * (end - start)
-
-    @property
-    def feed_node(self) -> int | None:
-        """The node at which the port sits, or None if it is inside a piece."""
-        if 0 < self.feed_share < 1:
-            return None
-        return int(self.pieces[self.feed_piece, int(self.feed_share)])
-
     def grounded(self, height_wl: float) -> Indices:
         """Return the nodes that are joined to a plane `height_wl` below the element's position."""
         return np.flatnonzero(np.abs(self.nodes_wl[:, 1] + height_wl) <= JOINT_WL)
 
 
-def join(polylines: Sequence[Reals], feed: tuple[int, float]) -> Topology:
+def join(polylines: Sequence[Reals], ports: Sequence[tuple[int, float]]) -> Topology:
     """Join wires wherever a point of one lies on another, or on itself as in a closed loop."""
     points = np.concatenate(polylines)
     firsts = [int(np.argmax(_norm(points - point) <= JOINT_WL)) for point in points]
@@ -69,18 +74,34 @@ def join(polylines: Sequence[Reals], feed: tuple[int, float]) -> Topology:
     pieces: list[tuple[int, int]] = []
     owners: list[int] = []
     for wire, path in enumerate(paths):
-        for place, (start, end) in enumerate(pairwise(path), 1):
+        for number, (start, end) in enumerate(pairwise(path), 1):
             if start == end:
                 raise InputError(
-                    f"wire {wire + 1} has no length between its points {place} and {place + 1}: "
+                    f"wire {wire + 1} has no length between its points {number} and {number + 1}: "
                     f"they are within {JOINT_WL:g} λ of each other. Remove one of them"
                 )
             parts = list(pairwise([start, *_nodes_between(nodes, start, end), end]))
             pieces += parts
             owners += [wire] * len(parts)
-    ends, wires = np.array(pieces), np.array(owners)
-    lengths = _norm(nodes[ends[:, 1]] - nodes[ends[:, 0]])
-    return Topology(nodes, ends, wires, *_place_of_feed(lengths, wires, feed))
+    return _with_ports(Topology(nodes, np.array(pieces), np.array(owners)), ports)
+
+
+def _with_ports(bare: Topology, ports: Sequence[tuple[int, float]]) -> Topology:
+    """Find the ports. Where two share a piece, cut it midway between them and begin again."""
+    sites = tuple(_port_site(bare, *port) for port in ports)
+    touched = [{s.piece, *np.nonzero(bare.pieces == s.node)[0]} for s in sites]
+    pairs = combinations(enumerate(site.point_wl for site in sites), 2)
+    # The nearest pair comes first, so that no third port lies between the two.
+    for distance, m, n in sorted((math.dist(p, q), m, n) for (m, p), (n, q) in pairs):
+        if distance <= 4 * JOINT_WL:
+            raise InputError(f"ports {m + 1} and {n + 1} are at one point. Move or remove one")
+        for piece in touched[m] & touched[n]:
+            nodes = np.vstack([bare.nodes_wl, (sites[m].point_wl + sites[n].point_wl) / 2])
+            parents = np.insert(np.arange(len(bare.pieces)), piece, piece)
+            pieces = bare.pieces[parents]
+            pieces[piece, 1] = pieces[piece + 1, 0] = len(nodes) - 1
+            return _with_ports(Topology(nodes, pieces, bare.wires[parents]), ports)
+    return replace(bare, ports=sites)
 
 
 def _nodes_between(nodes: Reals, start: int, end: int) -> Indices:
@@ -93,8 +114,8 @@ def _nodes_between(nodes: Reals, start: int, end: int) -> Indices:
     return found[np.argsort(shares[found])]
 
 
-def _place_of_feed(lengths: Reals, wires: Indices, feed: tuple[int, float]) -> tuple[int, float]:
-    wire, share = feed
+def _port_site(bare: Topology, wire: int, share: float) -> PortSite:
+    lengths, wires = bare.lengths_wl, bare.wires
     own = np.flatnonzero(wires == wire)
     if not len(own) or not 0 <= share <= 1:
         raise InputError(
@@ -105,9 +126,13 @@ def _place_of_feed(lengths: Reals, wires: Indices, feed: tuple[int, float]) -> t
     along = share * starts[-1]
     nearest = int(np.abs(starts - along).argmin())
     if abs(starts[nearest] - along) <= JOINT_WL:
-        return (int(own[nearest]), 0.0) if nearest < len(own) else (int(own[-1]), 1.0)
+        piece, side = (int(own[nearest]), 0) if nearest < len(own) else (int(own[-1]), 1)
+        node = int(bare.pieces[piece, side])
+        return PortSite(piece, float(side), node, bare.nodes_wl[node])
     index = int(np.searchsorted(starts, along)) - 1
-    return int(own[index]), float((along - starts[index]) / lengths[own[index]])
+    piece = int(own[index])
+    share, (start, end) = float((along - starts[index]) / lengths[piece]), bare.ends_wl[piece]
+    return PortSite(piece, share, None, start + share * (end - start))
 
 
 def _norm(vectors: Reals) -> Reals:

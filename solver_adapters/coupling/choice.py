@@ -7,7 +7,7 @@ import numpy as np
 from solver_adapters.adapter import Adapter, Settings
 from solver_adapters.constants import Indices
 from solver_adapters.errors import InputError
-from solver_adapters.model import Model
+from solver_adapters.model import MULTI_PORT, Model
 
 DIRECT, MODAL, AUTO = "direct", "modal", "auto"
 MOST_DIRECT = 100  # elements; past this, a direct solve takes many times longer
@@ -28,7 +28,8 @@ def is_modal(
     asked = settings.get("coupling", AUTO)
     if asked not in (DIRECT, MODAL, AUTO):
         raise InputError(f'solver.coupling is {asked!r}; write "direct", "modal" or "auto"')
-    if asked != MODAL and model.ports <= _FEW:
+    count = len(model.elements)
+    if asked != MODAL and count <= _FEW:
         return False
     reason = obstacle(adapter, model, settings)
     if asked == MODAL and reason:
@@ -37,10 +38,10 @@ def is_modal(
             'solver.coupling = "direct"'
         )
     if asked == MODAL:
-        return model.ports > 1
+        return count > 1
     if asked == AUTO and not reason:
-        return model.ports > MOST_DIRECT or bool(refusal()) or _is_slow(adapter, model, settings)
-    if model.ports > MOST_DIRECT and (refused := refusal()):
+        return count > MOST_DIRECT or bool(refusal()) or _is_slow(adapter, model, settings)
+    if count > MOST_DIRECT and (refused := refusal()):
         advice = f"Modal coupling cannot serve, since {reason}" if reason else _TRY_MODAL
         raise InputError(f"{refused}. {advice}")
     return False
@@ -54,6 +55,8 @@ def obstacle(adapter: Adapter, model: Model, settings: Settings) -> str | None:
     """Return why the model cannot be coupled through modes, if it cannot."""
     if reason := adapter.modal_obstacle(settings):
         return reason
+    if MULTI_PORT in model.features:
+        return f"the model has {MULTI_PORT}, and an element's modes have one port"
     if model.plate_wl is not None:
         return "ground.margin makes a finite plate, whose currents belong to no one element"
     if (count := int(sorts_of(model).max()) + 1) > MOST_SORTS:

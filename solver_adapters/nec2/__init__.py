@@ -25,13 +25,13 @@ from solver_adapters.adapter import (
 from solver_adapters.band import naming_frequency, with_band
 from solver_adapters.constants import Complexes
 from solver_adapters.errors import InputError, SolverFailedError, SolverMissingError
-from solver_adapters.model import Model
+from solver_adapters.model import MULTI_PORT, Model
 from solver_adapters.nec2.band import batches, fill_band, plan_band, solving_s
 from solver_adapters.nec2.cards import TURNING, write_cards
 from solver_adapters.nec2.currents import read_printed, read_saved
 from solver_adapters.nec2.estimates import MAIN, approximations, coarser, finer, meshes
 from solver_adapters.nec2.mesh import Mesh, check_limits, fits, notes
-from solver_adapters.nec2.response import cramped_ports, response_from
+from solver_adapters.nec2.response import response_from, unbalanced_ports
 from solver_adapters.running.process import LOG_NAME, ask_program, run_program
 from solver_adapters.solution import Approximation, Method, Solution
 
@@ -51,7 +51,7 @@ band follows after an NX card, with its own segments. A viewer may show only the
 class Nec2(Adapter):
     name = "nec2"
     formats = ("nec",)
-    features = frozenset({"wires", "loss", "ground", "finite ground", "band"})
+    features = frozenset({"wires", "loss", "ground", "finite ground", "band", MULTI_PORT})
     checked_elements = 12
 
     def locate(self) -> Installation:
@@ -152,7 +152,7 @@ class Nec2(Adapter):
     def export(self, model: Model, settings: Settings, request: ExportRequest) -> ExportedFiles:
         mesh, *band = _exported(model, settings)
         found = notes(mesh)
-        if cramped_ports(mesh):
+        if unbalanced_ports(mesh):
             found.append(
                 "with a joint near the feed or a step in radius, the impedance and the gain that "
                 "NEC-2 prints are off; comparing the whole folder corrects them"

@@ -111,7 +111,7 @@ def _in_metres(mesh: Mesh, model: Model) -> bytes:
     """Return a key of the segments that does not depend on the frequency."""
     scale = mesh.model.frequency_hz / model.frequency_hz
     parts = [*mesh.copies, *([mesh.grid] if mesh.grid else [])]
-    values = [each for part in parts for each in (part.ends_wl / scale, part.gap)]
+    values = [each for part in parts for each in (part.ends_wl / scale, part.gaps)]
     # The odd offset keeps round coordinates away from where rounding could go either way.
     return (np.concatenate(values, axis=None) + np.pi).round(7).tobytes()
 

@@ -53,7 +53,7 @@ def _one_structure(mesh: Mesh, feed: ExportRequest | None) -> list[str]:
         f"CM fractalarray {_stamp(mesh, structure)}",
         "CM Lengths are wavelengths until the GS card turns them into metres.",
         *(f"CM {line}" for line in TURNING if mesh.over_plane),
-        *([f"CM Tag {mesh.model.ports + 1} is the ground plate, as a grid."] if mesh.grid else []),
+        *([f"CM Tag {len(mesh.parts[0])} is the ground plate, as a grid."] if mesh.grid else []),
         "CM Each port is driven in turn with 1 V, which gives the admittance matrix.",
         *(["CM The last run drives the whole array and prints its pattern."] if feed else []),
         "CE",
@@ -67,8 +67,8 @@ def _each_port(mesh: Mesh) -> list[str]:
     if mesh.each_segment:
         return [card for n in range(mesh.total) for card in (f"EX 0 1 {n + 1} 0 1 0", "XQ")]
     cards = []
-    for tag, element in enumerate(mesh.elements, 1):
-        cards += [f"EX 0 {tag} {place} 0 {share:.9g} 0" for place, share in _gap(element)]
+    for element, gap in mesh.gaps:
+        cards += [f"EX 0 {element + 1} {n + 1} 0 {gap[n]:.9g} 0" for n in np.flatnonzero(gap)]
         cards.append("XQ")
     return cards
 
@@ -78,19 +78,15 @@ def _whole_array(mesh: Mesh, feed: ExportRequest) -> list[str]:
     ohms = np.full(mesh.model.ports, _STIFF_SOURCE_OHM if stiff else feed.source_ohm, complex)
     volts = feed.weights * (_STIFF_SOURCE_OHM if stiff else 1)
     loads, sources = _losses(mesh), []  # new loads replace all earlier ones
-    for tag, (element, volt, ohm) in enumerate(zip(mesh.elements, volts, ohms, strict=True), 1):
-        for place, share in _gap(element):
-            load = ohm * abs(share)
-            loads.append(f"LD 4 {tag} {place} {place} {load.real:.9g} {load.imag + 0.0:.9g}")
+    for (element, gap), volt, ohm in zip(mesh.gaps, volts, ohms, strict=True):
+        for index in np.flatnonzero(gap):
+            tag, number, share, load = element + 1, index + 1, gap[index], ohm * abs(gap[index])
+            loads.append(f"LD 4 {tag} {number} {number} {load.real:.9g} {load.imag + 0.0:.9g}")
             if volt:  # NEC-2 would turn a source of 0 V into one of 1 V
                 parts = f"{volt.real * share:.8g} {volt.imag * share:.8g}"
-                sources.append(f"EX 0 {tag} {place} 0 {parts}")
+                sources.append(f"EX 0 {tag} {number} 0 {parts}")
     pattern = _half_space_card(mesh.model) if mesh.over_plane else _sphere_card(mesh.model, feed)
     return [*loads, *sources, pattern]
-
-
-def _gap(element: Segments) -> list[tuple[int, float]]:
-    return [(index + 1, element.gap[index]) for index in np.flatnonzero(element.gap).tolist()]
 
 
 def _structure(mesh: Mesh) -> list[str]:

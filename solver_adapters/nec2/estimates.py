@@ -40,7 +40,7 @@ def meshes(main: Mesh) -> dict[str, Mesh]:
         return found
     # An element of many short pieces has no coarser mesh.
     fine, lone = replace(base, count=finer(main.count)), {}
-    if fine.total > _MOST_FINE_SEGMENTS and main.model.ports > 1:
+    if fine.total > _MOST_FINE_SEGMENTS and len(main.elements) > 1:
         lone[_LONE] = base = replace(main, model=_largest_element(main))
         fine = base.at(finer(main.count))
     if fits(fine) and _wire_total(base) < _CLEARLY_FEWER * _wire_total(fine):
@@ -73,7 +73,7 @@ def approximations(
         else:
             warnings.append(f"{text}; the error from that is not estimated")
     if (volts != 1).any():
-        found.append(_feed_voltage(responses[MAIN], volts))
+        found.append(_feed_voltage(responses[MAIN], volts, main))
     return found, warnings
 
 
@@ -87,8 +87,8 @@ def _segments(
     text = f"{own} segments {what}; estimated by the change from {changed}"
     if base == _LONE:
         text += ", in the impedance of one element alone"
-        change = (responses[other].impedance_ohm - responses[base].impedance_ohm).item()
-        shifted = response.impedance_ohm + change * np.eye(main.model.ports)
+        changes = np.diag(responses[other].impedance_ohm - responses[base].impedance_ohm)
+        shifted = response.impedance_ohm + max(changes, key=abs) * np.eye(main.model.ports)
         alternative = replace(response, impedance_ohm=shifted)
     elif base == _COARSE_GRID:
         alternative = _shifted(response, responses[base], responses[other])
@@ -112,9 +112,9 @@ def _shifted(response: Response, before: Response, after: Response) -> Response:
     )
 
 
-def _feed_voltage(response: Response, volts: Reals) -> Approximation:
+def _feed_voltage(response: Response, volts: Reals, mesh: Mesh) -> Approximation:
     furthest = volts[np.abs(volts - 1).argmax()]
-    unscaled = scale_reactances(response.impedance_ohm, volts**-0.5)
+    unscaled = scale_reactances(response.impedance_ohm, volts**-0.5, mesh)
     return Approximation(
         "feed voltage",
         f"at a joint NEC-2 gives off {furthest:.3f} times the power that the feed accepts, and the "
@@ -128,7 +128,7 @@ def _wire_total(mesh: Mesh) -> int:
 
 
 def _largest_element(mesh: Mesh) -> Model:
-    model, (port, *_) = mesh.model, mesh.copies[max(mesh.copies, key=len)]
-    ground = Ground(model.heights_wl[port]) if model.ground else None
-    alone = (model.elements[port],)
+    model, (index, *_) = mesh.model, mesh.copies[max(mesh.copies, key=len)]
+    ground = Ground(model.heights_wl[index]) if model.ground else None
+    alone = (model.elements[index],)
     return Model(model.frequency_hz, np.zeros((1, 3)), elements=alone, ground=ground)

@@ -46,7 +46,7 @@ def every_mesh(plan: Plan) -> list[Mesh]:
 
 def at_the_port(currents: Mapping[Mesh, Complexes]) -> dict[Mesh, Complexes]:
     """Return the currents for one volt at the port, from those for each segment."""
-    return {mesh: mesh.elements[0].gap[None] @ each for mesh, each in currents.items()}
+    return {mesh: mesh.elements[0].gaps @ each for mesh, each in currents.items()}
 
 
 def characterised(
@@ -76,8 +76,8 @@ def _scatterer(mesh: Mesh, currents: Complexes) -> Scatterer:
         height if mesh.model.ground else None,
     )
     resistances = segments.ohm_per_wl.real * segments.lengths_wl
-    nominal = Scatterer.of(wiring, currents.T, segments.gap, resistances)
-    response, (volts,) = response_from(segments.gap[None] @ currents, mesh)
+    nominal = Scatterer.of(wiring, currents.T, segments.gaps[0], resistances)
+    response, (volts,) = response_from(segments.gaps @ currents, mesh)
     impedance = response.impedance_ohm.item()
     return replace(nominal, impedance_ohm=impedance, received=volts * nominal.received)
 

@@ -64,11 +64,16 @@ class Mesh:
 
     @cached_property
     def copies(self) -> dict[Segments, list[int]]:
-        """The ports at which each distinct element stands."""
-        ports: dict[Segments, list[int]] = {}
-        for port, element in enumerate(self.elements):
-            ports.setdefault(element, []).append(port)
-        return ports
+        """The indices of the elements that share each set of segments."""
+        copies: dict[Segments, list[int]] = {}
+        for index, element in enumerate(self.elements):
+            copies.setdefault(element, []).append(index)
+        return copies
+
+    @cached_property
+    def gaps(self) -> list[tuple[int, Reals]]:
+        """For each port, its element's index and its share of each of that element's segments."""
+        return [(index, gap) for index, each in enumerate(self.elements) for gap in each.gaps]
 
     @cached_property
     def feet_wl(self) -> Reals:
@@ -143,7 +148,7 @@ def check_limits(mesh: Mesh) -> None:
     if mesh.total > MOST_SEGMENTS:
         plate = " and the ground plate" if mesh.grid else ""
         raise InputError(
-            f"{mesh.model.ports} elements{plate} have {mesh.total} segments, too many for NEC-2; "
+            f"{len(mesh.elements)} elements{plate} have {mesh.total} segments, too many for NEC-2; "
             f"the limit is {MOST_SEGMENTS} in all. Use fewer elements or fewer solver.segments"
         )
     if (mesh.grid_cell_wl or 0) > _LONGEST_WL:
@@ -151,13 +156,13 @@ def check_limits(mesh: Mesh) -> None:
             f"the ground plate's cells of {mesh.grid_cell_wl:.2g} λ are too wide for NEC-2: at "
             f"most {_LONGEST_WL:g} λ. Raise solver.segments (now {mesh.count})"
         )
-    for element, (port, *_) in mesh.copies.items():
+    for element, (index, *_) in mesh.copies.items():
         lengths, radii = _sizes(element)
         wrong = (radii < SHORTEST_RADII) | (lengths < SHORTEST_WL) | (lengths > _LONGEST_WL)
         if wrong.any():
             first = int(wrong.argmax())
             raise InputError(
-                f"{_wire_name(mesh, port, first)}segments of {lengths[first]:.4g} λ "
+                f"{_wire_name(mesh, index, first)}segments of {lengths[first]:.4g} λ "
                 f"({radii[first]:.2g} radii) are outside NEC-2's thin-wire limits: at least "
                 f"{SHORTEST_RADII:g} radii and {SHORTEST_WL:g} λ, at most {_LONGEST_WL:g} λ. "
                 f"Change solver.segments (now {mesh.count}) or element.radius"
@@ -165,8 +170,8 @@ def check_limits(mesh: Mesh) -> None:
             )
         if (buried := _buried_segment(element)) is not None:
             raise InputError(
-                f"{_wire_name(mesh, port, buried)}a joint is so sharp that the centre of a segment "
-                "lies inside the next, which NEC-2 cannot solve. Widen the angle, or lower "
+                f"{_wire_name(mesh, index, buried)}a joint is so sharp that the centre of a "
+                "segment lies inside the next, which NEC-2 cannot solve. Widen the angle, or lower "
                 f"element.radius or solver.segments (now {mesh.count})"
             )
 
@@ -204,11 +209,11 @@ def _sizes(element: Segments) -> Reals:
     return np.round([element.lengths_wl, element.lengths_wl / element.radii_wl], 10)
 
 
-def _wire_name(mesh: Mesh, port: int, index: int) -> str:
+def _wire_name(mesh: Mesh, element: int, index: int) -> str:
     if mesh.model.axis >= 0:
         return ""
-    wire = mesh.model.elements[port].topology.wires[mesh.elements[port].pieces[index]]
-    return f"element {port + 1}, wire {wire + 1}: "
+    wire = mesh.model.elements[element].topology.wires[mesh.elements[element].pieces[index]]
+    return f"element {element + 1}, wire {wire + 1}: "
 
 
 def _buried_segment(element: Segments) -> int | None:
@@ -226,8 +231,8 @@ def _buried_segment(element: Segments) -> int | None:
 def _grazes_ground(mesh: Mesh) -> bool:
     """Tell whether a wire is within 4 radii of its image, or as low as a grid's metal."""
     grid_radius = mesh.grid.radii_wl.max() if mesh.grid else 0.0
-    for port, *_ in mesh.copies.values():
-        element, height = mesh.model.elements[port], mesh.model.heights_wl[port]
+    for index, *_ in mesh.copies.values():
+        element, height = mesh.model.elements[index], mesh.model.heights_wl[index]
         above = np.delete(element.topology.nodes_wl[:, 1], element.topology.grounded(height))
         if above.min() + height < 2 * element.piece_radii_wl.max() + grid_radius:
             return True

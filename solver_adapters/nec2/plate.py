@@ -73,7 +73,7 @@ def wire_grid(x: Reals, y: float, z: Reals, feet_wl: Reals, foot_radius_wl: floa
     plain = nodes[links[~at_foot.any(axis=1)]]
     ends = np.concatenate([plain, _spokes(nodes[spokes], 2 * max(radius, 1.5 * foot_radius_wl))])
     radii = np.where(np.arange(len(ends)) < len(plain), radius, radius / 2)
-    return Segments(ends, np.arange(len(ends)), radii, 0j * radii, 0 * radii)
+    return Segments.unfed(ends, radii)
 
 
 def _spokes(ends_wl: Reals, first_wl: float) -> Reals:

@@ -10,7 +10,7 @@ from solver_adapters.environment import grid_field
 from solver_adapters.errors import SolverFailedError
 from solver_adapters.nec2.expansion import current_moments
 from solver_adapters.nec2.mesh import Mesh
-from solver_adapters.nec2.segments import Segments, joined
+from solver_adapters.nec2.segments import Segments
 from solver_adapters.radiation.filaments import filament_radiators
 from solver_adapters.radiation.radiators import Radiators, wire_radiators
 from solver_adapters.solution import Response
@@ -33,39 +33,50 @@ def response_from(currents: Complexes, mesh: Mesh) -> tuple[Response, Reals]:
     loss = (per_ampere.conj().T * resistances) @ per_ampere if resistances.any() else None
     response = Response(impedance, _radiators(mesh, per_ampere), loss)
     volts = _acting_volts(mesh, response, admittance)
-    # The power fixes only the resistance. A port's own reactance lies about midway between the
-    # scaled and the unscaled one, as monopoles on a plate show against the endless plane.
-    corrected = scale_reactances(volts[:, None] * impedance, volts**-0.5)
+    # The power fixes only the resistance. The root is empirical: for monopoles on a plate, the
+    # endless plane's reactance lies about midway between the scaled and the unscaled one.
+    corrected = scale_reactances(volts[:, None] * impedance, volts**-0.5, mesh)
     return replace(response, impedance_ohm=corrected), volts
 
 
 def port_admittance(currents: Complexes, mesh: Mesh) -> Complexes:
     """Return the currents through the gaps (port, drive), from `currents` (drive, segment)."""
-    gaps = np.concatenate([part.gap for part in mesh.parts[0]])
-    return np.add.reduceat((gaps * currents).T, mesh.starts)[: mesh.model.ports]
+    by_part = np.split(currents.T, mesh.starts[1:])
+    return np.array([gap @ by_part[element] for element, gap in mesh.gaps])
 
 
-def scale_reactances(impedance_ohm: Complexes, factors: Reals) -> Complexes:
-    return impedance_ohm + 1j * np.diag(np.diag(impedance_ohm).imag * (factors - 1))
+def scale_reactances(impedance_ohm: Complexes, factors: Reals, mesh: Mesh) -> Complexes:
+    """Scale the reactance that each port has while its element's other ports are shorted.
+
+    With those open, two ports on one wire have reactances of hundreds of ohms that nearly cancel.
+    """
+    elements = mesh.model.port_elements
+    admittance = np.linalg.inv(impedance_ohm * (elements[:, None] == elements))
+    return impedance_ohm + 1j * np.diag((1 / np.diag(admittance)).imag * (factors - 1))
 
 
 def _radiators(mesh: Mesh, currents: Complexes) -> tuple[Radiators, ...]:
     if mesh.grid:
-        return filament_radiators(*current_moments(joined(*mesh.parts), currents))
+        parts, positions = mesh.parts
+        ends = np.concatenate(
+            [part.ends_wl + at for part, at in zip(parts, positions, strict=True)]
+        )
+        radii = np.concatenate([part.radii_wl for part in parts])
+        return filament_radiators(*current_moments(Segments.unfed(ends, radii), currents))
     groups: list[Radiators] = []
     starts = mesh.starts
-    for element, ports in mesh.copies.items():
-        on_copies = currents[starts[ports, None] + np.arange(len(element))]
-        groups += _copies(mesh, element, ports, on_copies)
+    for element, members in mesh.copies.items():
+        on_copies = currents[starts[members, None] + np.arange(len(element))]
+        groups += _copies(mesh, element, members, on_copies)
     return mesh.model.environment.with_reflection(groups)
 
 
 def _copies(
-    mesh: Mesh, element: Segments, ports: list[int], currents: Complexes
+    mesh: Mesh, element: Segments, members: list[int], currents: Complexes
 ) -> Iterator[Radiators]:
     """Yield the radiators of an element's copies, which carry `currents` (E, n, D)."""
-    model, ground_y = mesh.model, -mesh.model.heights_wl[ports[0]]
-    centres = model.positions_wl[ports]
+    model, ground_y = mesh.model, -mesh.model.heights_wl[members[0]]
+    centres = model.positions_wl[members]
     if (axis := model.axis) >= 0:
         points, moments = current_moments(element, np.eye(len(element), dtype=complex), ground_y)
         yield wire_radiators(axis, centres, points[:, axis], moments[..., axis], currents)
@@ -78,16 +89,16 @@ def _copies(
     yield from filament_radiators(points, moments, centres, shapes.conj().T @ currents)
 
 
-def cramped_ports(mesh: Mesh) -> list[list[int]]:
+def unbalanced_ports(mesh: Mesh) -> list[list[int]]:
     """Return the ports whose voltage needs correcting, in sets that are alike."""
-    if not mesh.grid:
-        return [ports for element, ports in mesh.copies.items() if element.cramped]
-    placed = zip(mesh.elements, mesh.model.heights_wl, strict=True)
-    return [  # the grid differs round each foot
-        [port]
-        for port, (each, height) in enumerate(placed)
-        if each.cramped or (each.ends_wl[each.gap != 0, :, 1] == -height).any()
-    ]
+    alike: dict[object, list[int]] = {}
+    for port, (index, gap) in enumerate(mesh.gaps):
+        element, own = mesh.elements[index], port - mesh.model.port_elements.searchsorted(index)
+        on_grid = mesh.grid and -mesh.model.heights_wl[index] in element.ends_wl[gap != 0, :, 1]
+        if on_grid or own in element.unbalanced_ports:
+            # The grid differs round each foot, so no two ports over it are alike.
+            alike.setdefault(port if mesh.grid else (element, own), []).append(port)
+    return list(alike.values())
 
 
 def _acting_volts(mesh: Mesh, response: Response, admittance: Complexes) -> Reals:
@@ -98,15 +109,16 @@ def _acting_volts(mesh: Mesh, response: Response, admittance: Complexes) -> Real
     delivers when driven alone: the average-gain test of the NEC-2 user's guide.
     """
     volts = np.ones(mesh.model.ports)
-    if alike := cramped_ports(mesh):
+    if alike := unbalanced_ports(mesh):
         tested = [ports[0] for ports in alike]
         found = (
             _power_w(mesh, response, admittance[:, tested]) * 2 / admittance[tested, tested].real
         )
         for ports, volt in zip(alike, found, strict=True):
             if not (_LEAST_VOLTS_ON_GRID if mesh.grid else _LEAST_VOLTS) <= volt <= _MOST_VOLTS:
+                element = mesh.model.port_elements[ports[0]]
                 raise SolverFailedError(
-                    f"in NEC-2, element {ports[0] + 1} gives off {volt:.3g} times the power that "
+                    f"in NEC-2, element {element + 1} gives off {volt:.3g} times the power that "
                     "its feed accepts. It cannot be trusted: feed it on a longer straight piece, "
                     "make its wires thinner and more alike, or try the other solver"
                 )

@@ -1,16 +1,16 @@
-"""Cutting an element into NEC-2's segments, with a gap at its feed. Lengths are wavelengths."""
+"""Cutting an element into NEC-2's segments, with a gap at each port. Lengths are wavelengths."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solver_adapters.constants import Complexes, Indices, Reals
 from solver_adapters.model import Element, dipole_segments
 from solver_adapters.skin import internal_impedance_ohm_per_wl
-from solver_adapters.topology import Topology
+from solver_adapters.topology import PortSite, Topology
 
 SHORTEST_RADII, SHORTEST_WL = 2.0, 1e-3  # of a segment, by the NEC-2 manual
 _NEAR_FEED_WL = 0.12  # further off, a right angle upsets the power balance by 1 % or less
@@ -21,17 +21,25 @@ _RESONANT_WL = 0.475  # the dipole whose segments an element of any other shape 
 class Segments:
     """The `ends_wl` (n, 2, 3) of segments; joined ends are equal to the last bit.
 
-    `pieces` tells which straight piece each is part of. `gap` is the signed share of the port's
-    voltage across each; the port's current is the same blend of theirs. A `cramped` element has a
-    joint near its feed or a step in radius, where NEC-2 does not conserve power.
+    `pieces` tells which straight piece each is part of. `gaps` (port, n) is the signed share of a
+    port's voltage across each; its current is the same blend of theirs. NEC-2 does not conserve
+    power at the `unbalanced_ports`: those near a joint, or all if there is a step in radius.
     """
 
     ends_wl: Reals
     pieces: Indices
     radii_wl: Reals
     ohm_per_wl: Complexes
-    gap: Reals
-    cramped: bool = False
+    gaps: Reals
+    unbalanced_ports: tuple[int, ...] = ()
+
+    @classmethod
+    def unfed(cls, ends_wl: Reals, radii_wl: Reals) -> Segments:
+        """Return lossless segments with no port, each a piece of its own."""
+        count = len(ends_wl)
+        return cls(
+            ends_wl, np.arange(count), radii_wl, np.zeros(count, complex), np.zeros((0, count))
+        )
 
     def __len__(self) -> int:
         return len(self.ends_wl)
@@ -65,32 +73,38 @@ def segment(element: Element, height_wl: float, count: int, frequency_hz: float)
     shortest = np.maximum(SHORTEST_RADII * element.piece_radii_wl, SHORTEST_WL)
     # Pieces shorter than a segment must be refined too, or a fine curve would seem converged.
     fewest = np.minimum(_parts(count / dipole_segments(nominal)), topology.lengths_wl // shortest)
-    if topology.feed_node is None:
-        gap = _gap_in_piece(topology, nominal / count, shortest, fewest)
-    else:
-        gap = _gap_at_node(topology, nominal / count, topology.feed_node in grounded, shortest)
+    gaps = [
+        _gap_in_piece(topology, port, nominal / count, shortest, fewest)
+        if port.node is None
+        else _gap_at_node(topology, port, nominal / count, port.node in grounded, shortest)
+        for port in topology.ports
+    ]
     nodes = topology.nodes_wl.copy()
     nodes[grounded, 1] = -height_wl
     ends, shares = [], []
     for piece, (start, end) in enumerate(topology.pieces):
-        lengths, fed = _cut(topology, piece, gap, int(fewest[piece]))
+        # A piece is cut for the gap that it holds, else for one that it touches, else the finest.
+        ranks = [(piece not in g.sources, g.edges.isdisjoint((start, end)), g.cell) for g in gaps]
+        port = ranks.index(min(ranks))
+        lengths, fed = _cut(topology, piece, gaps[port], int(fewest[piece]))
         along = np.cumsum([0, *lengths])[:, None]
         points = nodes[start] + along / along[-1] * (nodes[end] - nodes[start])
         points[-1] = nodes[end]
         ends.append(np.stack([points[:-1], points[1:]], axis=1))
-        shares += fed
+        shares.append(np.outer(np.arange(len(gaps)) == port, fed))
     pieces = np.repeat(np.arange(len(ends)), [len(each) for each in ends])
     ohms = [
         internal_impedance_ohm_per_wl(wire.radius_wl, wire.conductivity, frequency_hz)
         for wire in element.wires
     ]
+    across, stepped = np.hstack(shares), steps_in_radius(element)
     return Segments(
         np.concatenate(ends),
         pieces,
         element.piece_radii_wl[pieces],
         np.array(ohms)[topology.wires[pieces]],
-        np.array(shares) / np.abs(shares).sum(),
-        cramped=_joint_near_feed(topology, grounded) or steps_in_radius(element),
+        across / np.abs(across).sum(axis=1, keepdims=True),
+        tuple(np.flatnonzero(_near_joint(topology, grounded) | stepped).tolist()),
     )
 
 
@@ -102,15 +116,15 @@ def steps_in_radius(element: Element) -> bool:
     return bool((thickest[pieces] > 1.05 * radii).any())
 
 
-def _joint_near_feed(topology: Topology, grounded: Indices) -> bool:
-    """A wire that stands upright on the ground runs straight on into its image, with no joint."""
+def _near_joint(topology: Topology, grounded: Indices) -> NDArray[np.bool_]:
+    """Tell which ports are near a joint. An upright wire runs on into its image with none."""
     slanted = np.diff(topology.ends_wl, axis=1)[:, 0, ::2].any(axis=1)
     joints = [
         *np.flatnonzero(topology.degrees > 1),
         *np.intersect1d(grounded, topology.pieces[slanted]),
     ]
-    distances = np.linalg.norm(topology.nodes_wl[joints] - topology.feed_wl, axis=1)
-    return bool((distances < _NEAR_FEED_WL).any())
+    offsets = np.array([topology.nodes_wl[joints] - port.point_wl for port in topology.ports])
+    return np.linalg.norm(offsets, axis=2).min(axis=1, initial=np.inf) < _NEAR_FEED_WL
 
 
 @dataclass(frozen=True)
@@ -127,10 +141,12 @@ class _Gap:
     edges: set[int]  # the nodes that the gap reaches
 
 
-def _gap_in_piece(topology: Topology, step: float, shortest: Reals, fewest: Reals) -> _Gap:
-    """Centre one segment on the feed; if the piece has no room for more, fill it with sources."""
-    piece, length = topology.feed_piece, topology.lengths_wl[topology.feed_piece]
-    along = topology.feed_share * length
+def _gap_in_piece(
+    topology: Topology, port: PortSite, step: float, shortest: Reals, fewest: Reals
+) -> _Gap:
+    """Centre one segment on the port; if the piece has no room for more, fill it with sources."""
+    piece, length = port.piece, topology.lengths_wl[port.piece]
+    along = port.share * length
     room = min(along, length - along)
     if room >= step:
         cell = room / (max(1, round(room / step - 0.5)) + 0.5)
@@ -145,9 +161,11 @@ def _gap_in_piece(topology: Topology, step: float, shortest: Reals, fewest: Real
     return _Gap(step, span / count, {piece: (start, count, 1)}, set(edges.tolist()))
 
 
-def _gap_at_node(topology: Topology, step: float, grounded: bool, shortest: Reals) -> _Gap:
+def _gap_at_node(
+    topology: Topology, port: PortSite, step: float, grounded: bool, shortest: Reals
+) -> _Gap:
     """Put half the gap on each side of a bend; at the ground or a junction, only the fed half."""
-    node, fed = topology.feed_node, (topology.feed_piece, int(topology.feed_share))
+    node, fed = port.node, (port.piece, int(port.share))
     meeting = [(int(piece), int(side)) for piece, side in np.argwhere(topology.pieces == node)]
     arms = meeting if len(meeting) == 2 and not grounded else [fed]
     room = min(topology.lengths_wl[piece] for piece, _ in arms)
@@ -194,14 +212,3 @@ def _graded(length: float, gap: _Gap, first: bool, last: bool, fewest: int = 1) 
 def _parts(ratio: float) -> int:
     """Round up, but not for the sake of a small remainder."""
     return max(1, math.ceil(ratio - 0.25))
-
-
-def joined(parts: Sequence[Segments], positions_wl: Reals) -> Segments:
-    """Return the segments of several parts, each moved to its position, as one structure."""
-    return Segments(
-        np.concatenate([part.ends_wl + at for part, at in zip(parts, positions_wl, strict=True)]),
-        np.concatenate([part.pieces for part in parts]),
-        np.concatenate([part.radii_wl for part in parts]),
-        np.concatenate([part.ohm_per_wl for part in parts]),
-        np.concatenate([part.gap for part in parts]),
-    )
