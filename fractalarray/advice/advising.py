@@ -7,8 +7,8 @@ import numpy as np
 from fractalarray.advice.tolerances import advise_on_tolerances
 from fractalarray.results.advice import Advice
 from fractalarray.verdict.audited import AUDIT
+from fractalarray.verdict.checks import Check
 from fractalarray.verdict.record import Verdict
-from fractalarray.verdict.specification.requirements import RequirementCheck
 from solver_adapters.excitation import NotSolvedError
 from solver_adapters.response import Capability
 from solver_adapters.solution import Solution
@@ -17,7 +17,7 @@ from solver_adapters.solution import Solution
 def advise(verdict: Verdict, solution: Solution | None) -> tuple[Advice, ...]:
     """A verdict on a pattern file has no solution."""
     failed = [check for check in verdict.checks if not check.passed]
-    required = [check for check in failed if isinstance(check, RequirementCheck)]
+    required = [check for check in failed if check.is_requirement]
     editable = bool(solution) and _is_as_written(verdict)
     advice = [_without_solution(verdict, check) for check in required]
     if solution and any(check.value is not None for check in required):
@@ -29,17 +29,15 @@ def advise(verdict: Verdict, solution: Solution | None) -> tuple[Advice, ...]:
             plain if check.value is None else _as_far_as_solved(adviser.advise, check)
             for check, plain in zip(required, advice, strict=True)
         ]
-    others = [check for check in failed if not isinstance(check, RequirementCheck)]
-    advice += [_on_audit(verdict) for check in others if check.name == AUDIT]
-    if others := [check for check in others if check.name != AUDIT]:
+    others = [check for check in failed if not check.is_requirement]
+    advice += [_on_audit(verdict) for check in others if check.metric == AUDIT]
+    if others := [check for check in others if check.metric != AUDIT]:
         editable = editable and not (solution and Capability.ANY_EXCITATION not in solution.can)
         advice += advise_on_tolerances(verdict, others, solution, editable=editable)
     return tuple(advice)
 
 
-def _as_far_as_solved(
-    advise: Callable[[RequirementCheck], Advice], check: RequirementCheck
-) -> Advice:
+def _as_far_as_solved(advise: Callable[[Check], Advice], check: Check) -> Advice:
     try:
         return advise(check)
     except NotSolvedError:
@@ -55,7 +53,7 @@ def _is_as_written(verdict: Verdict) -> bool:
     return same_metal and np.allclose(design.unrounded, own.unrounded)
 
 
-def _without_solution(verdict: Verdict, check: RequirementCheck) -> Advice:
+def _without_solution(verdict: Verdict, check: Check) -> Advice:
     if check.value is None:
         step = f"Supply what is missing, or remove requirements.{check.requirement}."
         return Advice(check.name, f"It {check.where}.", step)
@@ -67,4 +65,4 @@ def _without_solution(verdict: Verdict, check: RequirementCheck) -> Advice:
 def _on_audit(verdict: Verdict) -> Advice:
     step = "Export the files again, all from one solve; the audit names each file and port."
     first = next(each for each in verdict.findings or () if each.doubts)
-    return Advice(AUDIT, f"The imported files are in doubt. The audit finds {first}.", step)
+    return Advice(AUDIT.check, f"The imported files are in doubt. The audit finds {first}.", step)

@@ -10,21 +10,21 @@ from fractalarray.advice.forecast import Forecast
 from fractalarray.advice.ideal_points import IdealPoint
 from fractalarray.case.design import Design
 from fractalarray.verdict import metrics
+from fractalarray.verdict.checks import Check
 from fractalarray.verdict.design_notes import spelt_direction
 from fractalarray.verdict.measuring import current_errors
-from fractalarray.verdict.metrics import Metric
+from fractalarray.verdict.metrics import (
+    EFFICIENCY,
+    REALISED_GAIN,
+    SIDE_LOBE,
+    VSWR,
+    Metric,
+    vswr,
+)
 from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.specification.excited import Excited, Tuned
 from fractalarray.verdict.specification.one_beam import Pattern
-from fractalarray.verdict.specification.quantities import (
-    EFFICIENCY,
-    GAIN,
-    SIDE_LOBE,
-    VSWR,
-    badness,
-    vswr,
-)
-from fractalarray.verdict.specification.requirements import RequirementCheck, beam_of
+from fractalarray.verdict.specification.requirements import beam_of
 from solver_adapters.constants import Complexes, decibels
 
 DESIGN, SQUINT, SHIFTERS = "the design", "beam squint", "the phase shifters' steps"
@@ -34,8 +34,8 @@ MISMATCH = "mismatch"
 
 
 def amount(metric: Metric, value: float, sign: str = "") -> str:
-    unit = metric.unit.removesuffix("i") if sign else metric.unit
-    return f"{value:{sign}z.{metric.digits}f}{' ' * (unit not in ('', '°'))}{unit}"
+    unit = metric.survey.unit.removesuffix("i") if sign else metric.survey.unit
+    return f"{value:{sign}z.{metric.survey.digits}f}{' ' * (unit not in ('', '°'))}{unit}"
 
 
 def neighbour_words(ports: Ports, currents_a: Complexes, port: int, design: Design) -> str:
@@ -65,7 +65,7 @@ class Diagnosis:
     metric: Metric
 
     @property
-    def check(self) -> RequirementCheck:
+    def check(self) -> Check:
         return self.forecast.checks[self.metric]
 
     @cached_property
@@ -102,7 +102,7 @@ class Diagnosis:
             label: point.values(self.forecast.nulls, {self.metric})[self.metric]
             for label, point in points.items()
         }
-        if self.metric != GAIN or "s_parameters" in self.forecast.solution.lacks:
+        if self.metric != REALISED_GAIN or "s_parameters" in self.forecast.solution.lacks:
             return stages | {ELEMENTS: value}
         accepted, lost = ports.accepted_w[0], ports.dissipated_w[0]
         gain = value - decibels(accepted / ports.available_w[0]) / 2
@@ -122,7 +122,7 @@ class Diagnosis:
     @cached_property
     def culprit(self) -> str:
         """The first stage if it fails by itself, and else the effect that costs most."""
-        sign, (label, first) = badness(self.metric), next(iter(self.stages.items()))
+        sign, (label, first) = self.metric.sense, next(iter(self.stages.items()))
         if sign * (first - self.check.limit) > 0:
             return label
         return max(self.steps, key=lambda name: sign * self.steps[name])

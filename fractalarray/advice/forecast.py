@@ -8,20 +8,17 @@ import numpy as np
 from fractalarray.advice.ideal_points import IdealPoint, Values, corners
 from fractalarray.advice.lone_element import Lone, refitted, solve_lone
 from fractalarray.case.schema import Case
-from fractalarray.verdict.metrics import Metric
-from fractalarray.verdict.record import Verdict
-from fractalarray.verdict.specification.excited import POWERS, Tuned
-from fractalarray.verdict.specification.one_beam import Pattern
-from fractalarray.verdict.specification.quantities import (
+from fractalarray.verdict.metrics import (
     APERTURE,
     EFFICIENCY,
     VSWR,
-    badness,
-    metric_of,
+    Metric,
     reported,
 )
+from fractalarray.verdict.record import Verdict
+from fractalarray.verdict.specification.excited import POWERS, Tuned
+from fractalarray.verdict.specification.one_beam import Pattern
 from fractalarray.verdict.specification.requirements import (
-    RequirementCheck,
     aperture_check,
     beam_of,
     null_directions,
@@ -38,7 +35,7 @@ def worst_of(found: Iterable[Values]) -> Values:
     worst: Values = {}
     for values in found:
         for metric, value in values.items():
-            sign = badness(metric)
+            sign = metric.sense
             worst[metric] = sign * max(sign * value, sign * worst.get(metric, value))
     return worst
 
@@ -54,9 +51,9 @@ class Forecast:
         self.case, self.design, self.solution = verdict.case, verdict.design, solution
         self.survey, self.nulls = verdict.survey, null_directions(verdict.case)
         self.checks = {
-            metric_of(check.metric): check
+            check.metric: check
             for check in verdict.checks
-            if isinstance(check, RequirementCheck) and check.value is not None
+            if check.is_requirement and check.value is not None
         }
         self._lone: dict[object, list[Lone]] = {}
         self._offsets: dict[tuple[float, bytes], Values] = {}
@@ -98,7 +95,7 @@ class Forecast:
         )
         return worst_of(
             {
-                metric: float(reported(metric, each[(badness(metric) * each).argmax()]))
+                metric: float(reported(metric, each[(metric.sense * each).argmax()]))
                 for metric, each in powers.items()
             }
             for powers in measured

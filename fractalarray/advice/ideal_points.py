@@ -7,10 +7,9 @@ import numpy as np
 from fractalarray.case.design import Design
 from fractalarray.case.schema import Case
 from fractalarray.theory.array_factor import angles
-from fractalarray.verdict.metrics import Metric
+from fractalarray.verdict.metrics import REALISED_GAIN, Metric
 from fractalarray.verdict.specification.excited import aims_of
 from fractalarray.verdict.specification.one_beam import Pattern
-from fractalarray.verdict.specification.quantities import GAIN
 from fractalarray.verdict.specification.scan_range import ScanRange
 from solver_adapters.constants import Complexes, Reals, decibels
 
@@ -42,8 +41,8 @@ class IdealPoint:
         return decibels(np.sqrt(power / driven.uncoupled.means(driven.weights)[1]))
 
     def values(self, nulls: Reals, wanted: set[Metric]) -> Values:
-        found = {GAIN: self.directivity_dbi()} if GAIN in wanted else {}
-        return found | (self.pattern.measure(nulls) if wanted - {GAIN} else {})
+        found = {REALISED_GAIN: self.directivity_dbi()} if REALISED_GAIN in wanted else {}
+        return found | (self.pattern.measure(nulls) if wanted - {REALISED_GAIN} else {})
 
 
 def corners(case: Case, design: Design) -> tuple[list[float], Reals]:

@@ -9,14 +9,14 @@ from fractalarray.advice.causes import Diagnosis
 from fractalarray.advice.edits import Remedy, enlarged, resized, scaled
 from fractalarray.advice.forecast import Forecast
 from fractalarray.case.schema import Case
-from fractalarray.verdict.metrics import Metric
-from fractalarray.verdict.specification.quantities import (
+from fractalarray.verdict.metrics import (
     BEAMWIDTH,
     EFFICIENCY,
-    GAIN,
     POINTING,
+    REALISED_GAIN,
     SIDE_LOBE,
     VSWR,
+    Metric,
 )
 from solver_adapters.response import Capability
 
@@ -41,9 +41,13 @@ def at_source(
     gives the case's `matches`.
     """
     metric, forecast, case = diagnosis.metric, diagnosis.forecast, diagnosis.forecast.case
-    if metric == VSWR or (metric == GAIN and diagnosis.culprit == causes.MISMATCH):
+    if metric == VSWR or (metric == REALISED_GAIN and diagnosis.culprit == causes.MISMATCH):
         yield from matched()
-    if metric in (GAIN, EFFICIENCY) and causes.LOSS in diagnosis.stages and can_refit(forecast):
+    if (
+        metric in (REALISED_GAIN, EFFICIENCY)
+        and causes.LOSS in diagnosis.stages
+        and can_refit(forecast)
+    ):
         yield from _metals(case, resonant)
     if metric not in (VSWR, EFFICIENCY) and diagnosis.culprit != causes.DESIGN:
         yield from feeds(case, squints=causes.SQUINT in diagnosis.stages)
@@ -92,13 +96,13 @@ def layouts(
         yield (enlarged(case, spare * growth) for spare in _SPARE)
     if growth < _MOST_SPREAD and metric != POINTING:
         yield (resized(case, spare * growth) for spare in _SPARE)
-    if metric == GAIN and not case.ground:
+    if metric == REALISED_GAIN and not case.ground:
         yield [Remedy("put a ground behind the elements", {"ground.height": 0.25})]
 
 
 def _growth(case: Case, metric: Metric, value: float, limit: float) -> float:
     """Return how many times larger each side must be, if the metric is in proportion to it."""
-    if metric == GAIN:
+    if metric == REALISED_GAIN:
         sides = 1 if case.design.symmetry.kind == "line" else 2
         return 10 ** ((limit - value) / (10 * sides))
     # The element's pattern pulls a beam aside by the square of its width.

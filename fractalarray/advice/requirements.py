@@ -18,17 +18,15 @@ from fractalarray.case.from_files import has_files
 from fractalarray.case.schema import Case
 from fractalarray.results.advice import Advice
 from fractalarray.units import spell_hertz
-from fractalarray.verdict.metrics import Metric
-from fractalarray.verdict.specification.quantities import (
+from fractalarray.verdict.checks import Check
+from fractalarray.verdict.metrics import (
     APERTURE,
     EFFICIENCY,
-    GAIN,
+    REALISED_GAIN,
     SIDE_LOBE,
     VSWR,
-    badness,
-    metric_of,
+    Metric,
 )
-from fractalarray.verdict.specification.requirements import RequirementCheck
 from fractalarray.verdict.specification.survey import Survey
 from solver_adapters.errors import InputError, SolverError
 
@@ -44,8 +42,8 @@ class Adviser:
         self._resonant = cache(self._resonant_factor)
         self._matches = cache(lambda: remedies.matches(forecast, self._resonant()))
 
-    def advise(self, check: RequirementCheck) -> Advice:
-        if (metric := metric_of(check.metric)) == APERTURE:
+    def advise(self, check: Check) -> Advice:
+        if (metric := check.metric) == APERTURE:
             return self._on_aperture(check)
         diagnosis, case = Diagnosis(self.forecast, metric), self.case
         cause, grating, resonant = diagnosis.words(), None, None
@@ -87,7 +85,7 @@ class Adviser:
         holds = _where_it_holds(self.forecast.survey, check)
         return f"No one edit was found to fix it. {search}{holds}", {}
 
-    def _on_aperture(self, check: RequirementCheck) -> Advice:
+    def _on_aperture(self, check: Check) -> Advice:
         case, asked = self.case, self.case.requirements
         assert asked and asked.max_aperture
         if not (step := self._step(APERTURE, check.limit, [[fitted(case, asked.max_aperture)]])):
@@ -128,17 +126,17 @@ def aperture_words(case: Case) -> str:
 def search_words(case: Case, metric: Metric) -> str:
     """Name the command that searches where no one edit is seen to do."""
     weights = f"`fractalarray weights {case.name}` seeks excitations that meet it"
-    if metric.limit == "nulls":
+    if metric.null:
         return f"A null needs weights of its own: {weights}."
     numeric = (key for key, value in case.array if isinstance(value, float))
     keys = [f"array.{key}" for key in numeric if key != "side_lobe_db"]
     if metric == APERTURE:
         keys = [key for key in keys if key != "array.dimension"]
-    if metric in (GAIN, VSWR, EFFICIENCY):
+    if metric in (REALISED_GAIN, VSWR, EFFICIENCY):
         keys += ["element.length"] * hasattr(case.element, "length") + ["feed.impedance_ohm"]
         keys += ["ground.height"] * bool(case.ground and case.ground.height)
     searches = [weights] * (metric in (SIDE_LOBE, VSWR))
-    if keys and not (has_files(case) and metric not in (GAIN, VSWR)):
+    if keys and not (has_files(case) and metric not in (REALISED_GAIN, VSWR)):
         searches.insert(0, f"`fractalarray optimise` can search over {', '.join(keys)}")
     return f"{', and '.join(searches) or 'Try another layout'}."
 
@@ -151,16 +149,16 @@ def _resonance_words(case: Case, factor: float) -> str:
     return f"Alone, the element resonates {at} with a length of {resonant}."
 
 
-def _where_it_holds(survey: Survey | None, check: RequirementCheck) -> str:
+def _where_it_holds(survey: Survey | None, check: Check) -> str:
     """Say over what part of the scan, or else of the band, the requirement is met as it stands."""
     assert survey
-    sign = badness(metric_of(check.metric))
-    fails = sign * (survey.values[check.metric] - check.limit) > 0
+    sign = check.metric.sense
+    fails = sign * (survey.values[check.metric.survey.key] - check.limit) > 0
     scans = np.linalg.norm(survey.offsets_deg, axis=1)
     inside = scans[scans < scans[fails.any(axis=0)].min(initial=scans.max()) - 1e-6]
     if inside.max(initial=0) >= 1:
         return f" As it is, it holds out to {int(inside.max() + 1e-6)}° of scan."
-    holds = sign * (survey.worst[check.metric] - check.limit) <= 0
+    holds = sign * (survey.worst[check.metric.survey.key] - check.limit) <= 0
     runs = np.split(survey.frequencies_hz, np.flatnonzero(np.diff(holds)) + 1)[
         int(not holds[0]) :: 2
     ]

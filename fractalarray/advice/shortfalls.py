@@ -14,16 +14,15 @@ from fractalarray.case.schema import Case
 from fractalarray.results.advice import Advice
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.design_notes import spelt_direction
-from fractalarray.verdict.metrics import Metric
-from fractalarray.verdict.specification.limits import check_survey
-from fractalarray.verdict.specification.quantities import (
+from fractalarray.verdict.metrics import (
     APERTURE,
     EFFICIENCY,
-    GAIN,
+    REALISED_GAIN,
     SIDE_LOBE,
     VSWR,
-    badness,
+    Metric,
 )
+from fractalarray.verdict.specification.limits import check_survey
 from fractalarray.verdict.specification.requirements import (
     aperture_check,
     limits_of,
@@ -44,13 +43,13 @@ def ideal_shortfalls(case: Case, *, with_steps: bool = True) -> tuple[Advice, ..
     for point, measured in _corners(case, set(limits)):
         for metric in limits.keys() & measured.keys():
             so_far = worst[metric][0] if metric in worst else limits[metric]
-            if badness(metric) * (measured[metric] - so_far) > 0:
+            if metric.sense * (measured[metric] - so_far) > 0:
                 worst[metric] = measured[metric], point
     values = {metric: value for metric, (value, _) in worst.items()}
     found = []
     for metric in (each for each in limits if each in worst):
         (value, point), limit = worst[metric], limits[metric]
-        label = "directivity" if metric == GAIN else metric.label
+        label = "directivity" if metric == REALISED_GAIN else metric.survey.label
         cause = f"The ideal array's {label} is {amount(metric, value)}{_where(case, point)}, "
         cause += f"and the limit is {amount(metric, limit)}."
         grating = grating_factor(case, point) if point and metric == SIDE_LOBE else None
@@ -62,7 +61,9 @@ def ideal_shortfalls(case: Case, *, with_steps: bool = True) -> tuple[Advice, ..
         goal, guarded = with_room(metric, limit), guards(values, limits, metric)
         step = choose(case, metric, goal, guarded, ladders, foretell) if with_steps else None
         words = str(step) if step else search_words(case, metric) * with_steps
-        found.append(Advice(metric.label, cause, words, (), step.remedy.changes if step else {}))
+        found.append(
+            Advice(metric.survey.label, cause, words, (), step.remedy.changes if step else {})
+        )
     return tuple(found)
 
 

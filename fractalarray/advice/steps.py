@@ -10,17 +10,16 @@ from fractalarray.advice.forecast import worst_of
 from fractalarray.advice.ideal_points import Values
 from fractalarray.advice.remedies import Ladder, Ladders
 from fractalarray.case.schema import Case
-from fractalarray.verdict.metrics import Metric
-from fractalarray.verdict.specification.quantities import (
+from fractalarray.verdict.metrics import (
     APERTURE,
     BEAMWIDTH,
     EFFICIENCY,
-    GAIN,
     NO_LOBE_DB,
     POINTING,
+    REALISED_GAIN,
     SIDE_LOBE,
     VSWR,
-    badness,
+    Metric,
 )
 from solver_adapters.errors import InputError, SolverError
 
@@ -65,13 +64,13 @@ def with_room(metric: Metric, limit: float) -> float:
     """Return a limit that is tighter by about what a forecast may be off."""
     rooms = {
         APERTURE: 0,
-        GAIN: 0.15,
+        REALISED_GAIN: 0.15,
         VSWR: 0.05 * (limit - 1),
         BEAMWIDTH: 0.02 * limit,
         POINTING: 0.2 * limit,
         EFFICIENCY: 0.1 * (100 - limit),
     }
-    return limit - badness(metric) * rooms.get(metric, 0.4)
+    return limit - metric.sense * rooms.get(metric, 0.4)
 
 
 def choose(
@@ -82,8 +81,10 @@ def choose(
     for ladder in ladders:
         for remedy in islice(_distinct(ladder), trials):
             if found := _tried(case, remedy, metric, goal, foretell):
-                harms = (m.label for m in guarded if m in found and _fails(m, found, guarded[m]))
-                unknown = (each.label for each in guarded if each not in found)
+                harms = (
+                    m.survey.label for m in guarded if m in found and _fails(m, found, guarded[m])
+                )
+                unknown = (each.survey.label for each in guarded if each not in found)
                 steps.append(Step(remedy, metric, found[metric], tuple(harms), tuple(unknown)))
                 break
         if steps and not steps[-1].harms:
@@ -100,7 +101,7 @@ def _distinct(ladder: Ladder) -> Iterator[Remedy]:
 
 
 def _fails(metric: Metric, found: Values, limit: float) -> bool:
-    return badness(metric) * (found[metric] - limit) > 0
+    return metric.sense * (found[metric] - limit) > 0
 
 
 def _tried(case: Case, remedy: Remedy, metric: Metric, limit: float, foretell: Foretell) -> Values:

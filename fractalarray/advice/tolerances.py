@@ -22,8 +22,8 @@ _SOURCES = {
     causes.ELEMENTS: metrics.FROM_ELEMENTS,
     "numerical error": metrics.NUMERICAL,
 }
-_OF_PATTERN = {row.check for row in metrics.TABLE if row.limit.startswith("pattern")}
-_OF_LOBES = {metrics.SIDE_LOBE.check, metrics.SIDE_LOBE_RISE.check}
+_OF_PATTERN = {row for row in metrics.TABLE if row.tolerance.startswith("pattern")}
+_OF_LOBES = {metrics.SIDE_LOBE, metrics.SIDE_LOBE_RISE}
 _MOST_REJUDGED = 1024  # ports
 _ROOM_DB = 3.0
 _LEAST_FACTOR = 0.2
@@ -45,11 +45,11 @@ def advise_on_tolerances(
     shares = tuple((name, _level(size)) for name, size in sizes.items())
     feeds = _feed_remedies(verdict, solution) if editable else []
     for check in checks:
-        by_currents = check.name == metrics.CURRENT_ERROR.check or (
+        by_currents = check.metric == metrics.CURRENT_ERROR or (
             max(sizes, key=sizes.__getitem__) == "the port currents"
         )
         cause = _where(verdict, check) + (_by_currents if by_currents else _by_elements)(verdict)
-        fixes = [remedy for remedy, passes in feeds if check.name in passes]
+        fixes = [remedy for remedy, passes in feeds if check.metric in passes]
         if remedy := fixes[0] if fixes else editable and _metal_remedy(verdict, check, by_currents):
             step = f"{remedy}." + " With that, this solution passes." * bool(fixes)
         else:
@@ -65,10 +65,10 @@ def _level(size_db: float) -> str:
 
 
 def _where(verdict: Verdict, check: Check) -> str:
-    if check.name in _OF_PATTERN:
+    if check.metric in _OF_PATTERN:
         return _departure(verdict) + " "
     theta, phi = verdict.metrics[metrics.SIDE_LOBE_THETA], verdict.metrics[metrics.SIDE_LOBE_PHI]
-    if check.name in _OF_LOBES and theta is not None and phi is not None:
+    if check.metric in _OF_LOBES and theta is not None and phi is not None:
         return f"The highest side lobe is at θ = {theta:.1f}°, φ = {phi:z.1f}°. "
     return ""
 
@@ -117,7 +117,9 @@ def _by_elements(verdict: Verdict) -> str:
     )
 
 
-def _feed_remedies(verdict: Verdict, solution: Solution) -> list[tuple[Remedy, set[str]]]:
+def _feed_remedies(
+    verdict: Verdict, solution: Solution
+) -> list[tuple[Remedy, set[metrics.Metric]]]:
     """Return each edit of the feed, with the checks that the same solution then passes."""
     case, tried = verdict.case, []
     each = [remedy for ladder in remedies.feeds(case) for remedy in ladder]
@@ -126,7 +128,7 @@ def _feed_remedies(verdict: Verdict, solution: Solution) -> list[tuple[Remedy, s
         if other := edited(case, remedy.changes):
             design = replace(other.design, lone=verdict.design.lone)
             checks = judge_solution(other, design, solution, design.excitations, ()).checks
-            tried.append((remedy, {check.name for check in checks if check.passed}))
+            tried.append((remedy, {check.metric for check in checks if check.passed}))
             if all(check.passed for check in checks):
                 return tried[::-1]
     return tried

@@ -6,9 +6,10 @@ from rich.text import Text
 
 from fractalarray.cli.terminal import mark, print_table, say
 from fractalarray.results.result import Result
-from fractalarray.verdict.specification.quantities import QUANTITIES, badness
-from fractalarray.verdict.specification.requirements import RequirementCheck
+from fractalarray.verdict.checks import Check
+from fractalarray.verdict.metrics import SURVEYED, Metric
 from fractalarray.verdict.specification.words import figures_of, range_words
+from solver_adapters.constants import Reals
 
 
 def show_specification(results: Sequence[Result]) -> None:
@@ -19,9 +20,9 @@ def show_specification(results: Sequence[Result]) -> None:
         elif result.survey:
             say(f"Metrics {range_words(result)}{by}:", "bold")
             rows = [
-                [metric.title, *map(metric.shown, (values.min(), values.max())[:: badness(metric)])]
-                for metric in QUANTITIES
-                if (values := result.survey.values.get(metric.key)) is not None
+                [metric.survey.title, *map(metric.survey.shown, _best_and_worst(metric, values))]
+                for metric in SURVEYED
+                if (values := result.survey.values.get(metric.survey.key)) is not None
             ]
             print_table(["", "best", "worst"], rows)
             say()
@@ -36,6 +37,10 @@ def show_requirements(result: Result, by: str = "") -> None:
     say()
 
 
-def _row(check: RequirementCheck) -> list[str | Text]:
+def _best_and_worst(metric: Metric, values: Reals) -> tuple[float, ...]:
+    return (values.min(), values.max())[:: metric.sense]
+
+
+def _row(check: Check) -> list[str | Text]:
     verdict = mark(check.passed) + Text(", marginal" * bool(check.marginal), "yellow")
     return [*figures_of(check), verdict, check.where]

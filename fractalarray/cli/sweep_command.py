@@ -73,7 +73,8 @@ def _show_keys(swept: KeySweep) -> None:
     usual = "simulated_dbi", "realised_gain_dbi", "peak_side_lobe_db", "worst_active_reflection_db"
     worst = swept.worst_columns
     asked = {name: worst[name] for name in worst if name.replace("worst", "margin") in rows[0]}
-    columns = asked or worst or {name: COLUMNS[name] for name in usual}
+    surveyed = {name: metric.survey for name, metric in (asked or worst).items()}
+    columns = surveyed or {name: COLUMNS[name] for name in usual}
     if len(rows) > _MOST_PRINTED:
         rows = tuple(row for row in rows if row["passed"])[:_MOST_PRINTED]
         say("The first that passed follow; sweep.csv has all." if rows else "sweep.csv has them.")

@@ -20,9 +20,9 @@ from fractalarray.cli.terminal import (
 )
 from fractalarray.elements.words import counted, ground_words
 from fractalarray.imported.findings import Finding
-from fractalarray.regression.differences import PORT_VOLTAGES, Difference
+from fractalarray.regression.differences import MATRIX_CHANGE, VOLTAGE_CHANGE, Difference
 from fractalarray.results.result import Result
-from fractalarray.verdict.metrics import TABLE
+from fractalarray.verdict.metrics import DIRECTIVITY, TABLE
 from solver_adapters.constants import ROUND_OFF_DB
 from solver_adapters.errors import InputError, SolverError
 
@@ -74,14 +74,14 @@ def show_results(results: Sequence[Result], differences: Sequence[Difference], o
         say_estimates(result.estimates, prefix)
         say_notes(result.notes, prefix)
     for difference in differences:
-        changes = {check.name: check.value for check in difference.checks}
+        changes = {check.metric: check.value for check in difference.checks}
         say(
             f"{difference.after.solver} against {difference.before.solver}: pattern "
-            f"{difference.pattern_rms_db:.1f} dB rms, directivity {changes['directivity']:.3f} dB, "
+            f"{difference.pattern_rms_db:.1f} dB rms, directivity {changes[DIRECTIVITY]:.3f} dB, "
             + (
-                f"port voltages {changes[PORT_VOLTAGES]:.1f} %"
-                if PORT_VOLTAGES in changes
-                else f"port matrix {changes['port matrix']:.1f} % of the self-impedance"
+                f"port voltages {changes[VOLTAGE_CHANGE]:.1f} %"
+                if VOLTAGE_CHANGE in changes
+                else f"port matrix {changes[MATRIX_CHANGE]:.1f} % of the self-impedance"
             )
         )
     if failed := next((result for result in results if result.advice), None):
@@ -124,14 +124,15 @@ def _say_findings(findings: Sequence[Finding] | None) -> None:
 def _rows(results: Sequence[Result]) -> Iterator[list[str | Text]]:
     for metric in TABLE:
         ideal, values = results[0].metrics[metric.ideal], [each.metrics[metric] for each in results]
-        name = metric.limit and metric.check
         checks = [
             check
             for each in results
             for check in each.checks
-            if check.name == name and check not in each.requirements
+            if check.metric == metric and not check.is_requirement
         ]
-        skipped = [each for result in results for each in result.not_judged if each.name == name]
+        skipped = [
+            each for result in results for each in result.not_judged if each.metric == metric
+        ]
         hidden = metric.part in ("detail", "bar") or {ideal, *values} == {None}
         hidden |= metric.part == "loss" and not results[0].design.may_dissipate
         if hidden and not (checks or skipped):

@@ -9,7 +9,7 @@ from fractalarray.plots.chart_figure import chart_figure
 from fractalarray.plots.charts import Chart, evenly_picked, limit_line, numbered, padded, past
 from fractalarray.studies.key_sweep import COLUMNS, KeySweep
 from fractalarray.studies.varying import spell_point
-from fractalarray.verdict.specification.quantities import VSWR, badness
+from fractalarray.verdict.metrics import VSWR
 from fractalarray.verdict.specification.requirements import limits_of
 from solver_adapters.errors import InputError
 
@@ -34,7 +34,9 @@ def key_sweep_figure(swept: KeySweep, along: str | None) -> Figure:
     axis, figures = swept.axes[keys.index(along)], swept.figures
     order = np.argsort(axis.values)
     x = np.array(axis.values)[order]
-    limits = {each: at for each, at in limits_of(swept.case).items() if _holds(each.limit, keys)}
+    limits = {
+        each: at for each, at in limits_of(swept.case).items() if _holds(each.requirement, keys)
+    }
     columns = {name: each for name, each in swept.worst_columns.items() if each in limits}
     columns = columns or swept.worst_columns or {name: COLUMNS[name] for name in _AT_ONE_POINT}
     charts = []
@@ -56,11 +58,13 @@ def key_sweep_figure(swept: KeySweep, along: str | None) -> Figure:
             top = min(
                 shown.max(), max(_HIGHEST_VSWR, 3 * shown.min()) if metric == VSWR else np.inf
             )
-            title = f"worst {metric.label}" if name.startswith("worst.") else metric.label
+            is_worst = name in swept.worst_columns
+            notation = metric.survey if is_worst else metric
+            title = f"worst {notation.label}" if is_worst else notation.label
             y_range = padded(shown.min(), top, 0.02)
-            chart = Chart(title, axis.title, metric.title, tuple(curves), x_range, y_range)
+            chart = Chart(title, axis.title, notation.title, tuple(curves), x_range, y_range)
             if metric in limits:
-                failing = past(limits[metric], y_range, is_minimum=badness(metric) < 0)
+                failing = past(limits[metric], y_range, is_minimum=metric.sense < 0)
                 chart = replace(chart, failing=failing)
             charts.append(chart)
     return chart_figure(f"{swept.case.name}, by {swept.solver}", charts)

@@ -20,19 +20,27 @@ from fractalarray.plots.charts import (
 from fractalarray.plots.port_charts import frequency_axis, s_parameter_chart, smith_chart
 from fractalarray.results.result import Result
 from fractalarray.units import spell_hertz
-from fractalarray.verdict.metrics import Metric
-from fractalarray.verdict.specification import quantities
-from fractalarray.verdict.specification.quantities import badness, null_metric
-from fractalarray.verdict.specification.requirements import RequirementCheck
+from fractalarray.verdict.checks import Check
+from fractalarray.verdict.metrics import (
+    BEAMWIDTH,
+    EFFICIENCY,
+    NO_BEAMWIDTH_DEG,
+    POINTING,
+    REALISED_GAIN,
+    SIDE_LOBE,
+    VSWR,
+    Metric,
+    null_metric,
+)
 from fractalarray.verdict.specification.survey import Survey
 from fractalarray.verdict.specification.words import figures_of
 from solver_adapters.constants import Reals
 
-_ALWAYS = {"gain": quantities.GAIN, "side-lobes": quantities.SIDE_LOBE, "vswr": quantities.VSWR}
+_ALWAYS = {"gain": REALISED_GAIN, "side-lobes": SIDE_LOBE, "vswr": VSWR}
 _IF_ASKED = {
-    "beamwidth": quantities.BEAMWIDTH,
-    "pointing": quantities.POINTING,
-    "efficiency": quantities.EFFICIENCY,
+    "beamwidth": BEAMWIDTH,
+    "pointing": POINTING,
+    "efficiency": EFFICIENCY,
 }
 KINDS = ("margins", "map", *_ALWAYS, *_IF_ASKED, "nulls", "s-parameters", "smith")
 _MOST_NULLS = 4
@@ -57,7 +65,7 @@ def charts_of(result: Result, kind: str) -> list[Chart]:
     return [
         chart
         for metric in wanted
-        if metric.key in survey.values
+        if metric.survey.key in survey.values
         for chart in _metric_charts(result, survey, metric)
     ]
 
@@ -65,24 +73,25 @@ def charts_of(result: Result, kind: str) -> list[Chart]:
 def usual_charts(result: Result) -> list[Chart]:
     """Return what a report shows: the lesser metrics only where they have a limit, or squint."""
     asked = {check.metric for check in result.requirements}
-    asked |= {quantities.POINTING.key} if not result.design.is_delayed else set()
-    kinds = [kind for kind in KINDS if kind not in _IF_ASKED or _IF_ASKED[kind].key in asked]
+    asked |= {POINTING} if not result.design.is_delayed else set()
+    kinds = [kind for kind in KINDS if kind not in _IF_ASKED or _IF_ASKED[kind] in asked]
     if not result.requirements:  # the map has no margins to stand beside, and would part the pairs
         kinds.sort(key=lambda kind: kind == "map")
     return [chart for kind in kinds for chart in charts_of(result, kind)]
 
 
 def _metric_charts(result: Result, survey: Survey, metric: Metric) -> Iterator[Chart]:
-    check = next((each for each in result.requirements if each.metric == metric.key), None)
-    values, title = survey.values[metric.key], metric.label[0].upper() + metric.label[1:]
-    if metric.limit == "nulls" and (asked := result.case.requirements) and asked.nulls:
-        null = asked.nulls[int(metric.label.split()[1]) - 1]
+    check = next((each for each in result.requirements if each.metric == metric), None)
+    values, name = survey.values[metric.survey.key], metric.survey.label
+    title = name[0].upper() + name[1:]
+    if metric.null and (asked := result.case.requirements) and asked.nulls:
+        null = asked.nulls[metric.null - 1]
         title += f" (θ = {null.theta_deg:g}°)"
     if survey.has_band:
         x, label, unit_hz = frequency_axis(survey)
         lines = [(x, values[:, 0], "the case's own beam")]
         if survey.has_scan:
-            lines.insert(0, (x, survey.worst[metric.key], "worst over the scan"))
+            lines.insert(0, (x, survey.worst[metric.survey.key], "worst over the scan"))
         worst_at = check.frequency_hz / unit_hz if check and check.frequency_hz else None
         yield _chart(f"{title} against frequency", label, metric, lines, check, worst_at)
     if survey.has_scan:
@@ -97,7 +106,7 @@ def _metric_charts(result: Result, survey: Survey, metric: Metric) -> Iterator[C
 
 def _along_the_scan(survey: Survey, metric: Metric) -> Iterator[tuple[Reals, Reals, str]]:
     """Yield a line's curves at three frequencies, or a plane's in its principal planes."""
-    values, offsets, sign = survey.values[metric.key], survey.offsets_deg, badness(metric)
+    values, offsets, sign = survey.values[metric.survey.key], survey.offsets_deg, metric.sense
     if offsets.shape[1] == 1:
         order, last = offsets[:, 0].argsort(), len(values) - 1
         for row in dict.fromkeys((0, last // 2, last)):
@@ -122,7 +131,7 @@ def _chart(
     x_label: str,
     metric: Metric,
     lines: list[tuple[Reals, Reals, str]],
-    check: RequirementCheck | None,
+    check: Check | None,
     worst_at: float | None,
 ) -> Chart:
     curves = [numbered(number, *line) for number, line in enumerate(lines)]
@@ -133,24 +142,28 @@ def _chart(
     worst = check.value if check and worst_at is not None else None
     shown = np.concatenate([*(each.y for each in curves), [] if worst is None else [worst]])
     y_range = _y_range(metric, shown[np.isfinite(shown)], check.limit if check else None)
-    if metric == quantities.VSWR and worst is None and np.nanmax(shown) > y_range[1]:
+    if metric == VSWR and worst is None and np.nanmax(shown) > y_range[1]:
         title += f" (up to {np.nanmax(shown):.0f})"
     if worst is not None and worst_at is not None:
         drawn = float(np.clip(worst, *y_range))
-        label = f"worst, {_signed(metric.shown(worst))}" + " (off the scale)" * (drawn != worst)
+        label = f"worst, {_signed(metric.survey.shown(worst))}" + " (off the scale)" * (
+            drawn != worst
+        )
         curves.append(mark(worst_at, drawn, label))
     failing = past(check.limit, y_range, is_minimum=check.is_minimum) if check else None
-    return Chart(title, x_label, metric.title, tuple(curves), x_range, y_range, failing=failing)
+    return Chart(
+        title, x_label, metric.survey.title, tuple(curves), x_range, y_range, failing=failing
+    )
 
 
 def _y_range(metric: Metric, shown: Reals, limit: float | None) -> tuple[float, float]:
     """Leave out a blind angle, a deep null or a missing beamwidth, which would flatten the rest."""
-    if metric == quantities.BEAMWIDTH and shown.min() < quantities.NO_BEAMWIDTH_DEG:
-        shown = shown[shown < quantities.NO_BEAMWIDTH_DEG]
+    if metric == BEAMWIDTH and shown.min() < NO_BEAMWIDTH_DEG:
+        shown = shown[shown < NO_BEAMWIDTH_DEG]
     low, high = shown.min(), shown.max()
-    if metric == quantities.VSWR:
+    if metric == VSWR:
         return 1.0, padded(1, min(high, max(10, 3 * low, 2 * (limit or 0))), 0.2)[1]
-    if metric.unit.startswith("dB"):
+    if metric.survey.unit.startswith("dB"):
         return padded(max(low, min(high - 60, high if limit is None else limit)), high, 1)
     return padded(low, high, 0.1)
 
@@ -163,7 +176,7 @@ def _map(result: Result, survey: Survey) -> Chart:
     y, label, _ = frequency_axis(survey)
     top, half = float(np.ceil(survey.cut_dbi.max())), np.ptp(y) / (len(y) - 1) / 2
     levels, legend = survey.cut_dbi, "realised gain (dBi)"
-    if quantities.GAIN.key not in survey.values:
+    if REALISED_GAIN.survey.key not in survey.values:
         levels, top, legend = levels - levels.max(), 0.0, "level (dB)"
     if np.ptp(np.diff(y)) > 1e-3 * half:  # files may hold uneven frequencies
         rows = np.linspace(y[0] - half, y[-1] + half, _MAP_ROWS)
@@ -179,13 +192,13 @@ def _map(result: Result, survey: Survey) -> Chart:
     )
 
 
-def _margin_words(check: RequirementCheck) -> str:
+def _margin_words(check: Check) -> str:
     margin = f"{_signed(figures_of(check)[3])} {check.unit.removesuffix('i')}"
     shown = "no data" if check.value is None else margin.replace(" °", "°").strip()
     return f"{check.name}: {shown}" + ("" if check.passed else ", failed")
 
 
-def _margins(checks: tuple[RequirementCheck, ...]) -> Chart:
+def _margins(checks: tuple[Check, ...]) -> Chart:
     """Draw each margin as a ratio in decibels, so that all share a scale."""
     curves, texts, reach = [], [], 1.0
     for row, check in enumerate(reversed(checks)):

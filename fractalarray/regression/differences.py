@@ -10,7 +10,12 @@ import numpy as np
 
 from fractalarray.case.edits import list_edits
 from fractalarray.case.impedances import spell_ohms
-from fractalarray.regression.survey_differences import gain_limit_db, one_sided, survey_checks
+from fractalarray.regression.survey_differences import (
+    change_check,
+    gain_limit_db,
+    one_sided,
+    survey_checks,
+)
 from fractalarray.results.hdf5 import load_result
 from fractalarray.results.result import Result
 from fractalarray.theory.array_factor import angle_between_deg, unit_vectors
@@ -26,6 +31,7 @@ from fractalarray.verdict.metrics import (
     SIDE_LOBE_THETA,
     TABLE,
     Metrics,
+    unlisted,
 )
 from fractalarray.verdict.mismatch import best_scale
 from fractalarray.verdict.ports import Ports, impedance_changes
@@ -57,7 +63,9 @@ ACROSS_SOLVERS = {
     "impedance_percent": 10.0,
     "frequency_percent": 0.1,
 }
-PORT_VOLTAGES = "port voltages"  # the check that stands for the matrix of an array that has none
+MATRIX_CHANGE = unlisted("port matrix", "%")
+VOLTAGE_CHANGE = unlisted("port voltages", "%")  # stands for the matrix of an array that has none
+PORT_VOLTAGES = VOLTAGE_CHANGE.check  # SHIM
 _IDLE = 1e-6  # a current below this share of the largest has no phase worth comparing
 
 
@@ -130,7 +138,7 @@ def diff(
     cuts = cuts * np.array([[1], [scale]]) / peak
     error = np.abs(cuts[1] - cuts[0])
     where = f"at θ = {theta_deg[error.argmax()]:.3f}°"
-    checks = [Check("pattern", decibels(error.max()), limits["pattern_db"], "dB", where)]
+    checks = [change_check("pattern", decibels(error.max()), limits["pattern_db"], "dB", where)]
     if old.radiators and new.radiators:
         checks.append(_sphere_check(old, new, scale, peak, limits["pattern_db"]))
     checks += _metric_checks(old, new, limits)
@@ -196,7 +204,7 @@ def _sphere_check(old: Result, new: Result, scale: complex, peak: float, limit: 
             row, column = np.unravel_index(error.argmax(), error.shape)
             theta, phi = np.degrees([band.theta_rad[row], band.phi_rad[column]])
             worst, where = float(error.max()), f"at θ = {theta:.3f}°, φ = {phi:.1f}°"
-    return Check("pattern on the sphere", decibels(worst / peak), limit, "dB", where)
+    return change_check("pattern on the sphere", decibels(worst / peak), limit, "dB", where)
 
 
 def _present_metrics(result: Result) -> Metrics:
@@ -233,11 +241,11 @@ def _metric_checks(old: Result, new: Result, limits: dict[str, float]) -> Iterat
                 where += f" at θ = {after[SIDE_LOBE_THETA]:.3f}°"
             if change is None and lobes[0] < limits["pattern_db"]:
                 change = 0.0  # and it may make or remove a lobe that is lower still
-        yield Check(metric.check, change, limit, metric.check_unit, where)
+        yield Check(metric, change, limit, where=where)
 
 
 def _relative_check(name: str, was: float, now: float, limit: float, unit: str) -> Check:
-    return Check(
+    return change_check(
         name, 100 * abs(now - was) / abs(was), limit, "%", f"from {was:g} to {now:g} {unit}"
     )
 
@@ -247,7 +255,9 @@ def _network_checks(
 ) -> Iterator[Check]:
     """Imported files may lack the ports or the gain. Under strict limits, both must lack them."""
     was, now = old.metrics[REALISED_GAIN], new.metrics[REALISED_GAIN]
-    gain = Check("realised gain", gap(was, now), gain_limit_db(limits), "dB", _from_to(was, now))
+    gain = change_check(
+        "realised gain", gap(was, now), gain_limit_db(limits), "dB", _from_to(was, now)
+    )
     if old.ports and new.ports:
         yield _feed_check(old.ports, new.ports, limits["impedance_percent"])
         yield gain
@@ -266,7 +276,7 @@ def _feed_check(old: Ports, new: Ports, limit: float) -> Check:
     changes = 100 * np.abs(now / was - 1)
     port = changes.argmax()
     where = f"from {spell_ohms(was[port]).removesuffix(' Ω')} to {spell_ohms(now[port])}"
-    return Check("feed impedance", float(changes[port]), limit, "%", where)
+    return change_check("feed impedance", float(changes[port]), limit, "%", where)
 
 
 def _from_to(was: float | None, now: float | None) -> str:
@@ -291,25 +301,27 @@ def voltage_changes(old: Ports, new: Ports) -> Reals:
 def _port_checks(old: Ports, new: Ports, limits: dict[str, float]) -> Iterator[Check]:
     was, now = len(old.currents_a), len(new.currents_a)
     if was != now:
-        yield Check("port count", abs(now - was), 0, "ports", f"from {was} to {now}")
+        yield change_check("port count", abs(now - was), 0, "ports", f"from {was} to {now}")
         return
     amplitude, phase = np.abs(current_changes(old, new))
     for name, change, key, unit in (
         ("current amplitude", amplitude, "current_percent", "%"),
         ("current phase", phase, "current_phase_deg", "°"),
     ):
-        yield Check(name, float(change.max()), limits[key], unit, f"at port {change.argmax() + 1}")
+        yield change_check(
+            name, float(change.max()), limits[key], unit, f"at port {change.argmax() + 1}"
+        )
     if not (old.has_matrix and new.has_matrix):
         change, limit = voltage_changes(old, new), limits["impedance_percent"]
         yield Check(
-            PORT_VOLTAGES, float(change.max()), limit, "%", f"at port {change.argmax() + 1}"
+            VOLTAGE_CHANGE, float(change.max()), limit, where=f"at port {change.argmax() + 1}"
         )
         return
     # One limit serves both: a lone port's |ΔS| = 2R |ΔZ| / |Z + R|² is at most |ΔZ / Z|.
-    for name, matrix in (
-        ("port matrix", impedance_changes(old.impedance_ohm, new.impedance_ohm)),
-        ("S-parameters", 100 * np.abs(new.scattering - old.scattering)),
+    for metric, matrix in (
+        (MATRIX_CHANGE, impedance_changes(old.impedance_ohm, new.impedance_ohm)),
+        (unlisted("S-parameters", "%"), 100 * np.abs(new.scattering - old.scattering)),
     ):
         row, column = np.unravel_index(matrix.argmax(), matrix.shape)
         where = f"at ports {row + 1}, {column + 1}"
-        yield Check(name, float(matrix.max()), limits["impedance_percent"], "%", where)
+        yield Check(metric, float(matrix.max()), limits["impedance_percent"], where=where)

@@ -7,16 +7,16 @@ import numpy as np
 from fractalarray.results.result import Result
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.checks import Check
-from fractalarray.verdict.metrics import Metric
-from fractalarray.verdict.networks import scattering
-from fractalarray.verdict.specification.quantities import (
-    GAIN,
+from fractalarray.verdict.metrics import (
+    REALISED_GAIN,
     SIDE_LOBE,
     VSWR,
-    badness,
+    Metric,
     metric_of,
     reflection_of,
+    unlisted,
 )
+from fractalarray.verdict.networks import scattering
 from fractalarray.verdict.specification.survey import Survey
 from solver_adapters.constants import Reals, decibels, levels_db
 
@@ -28,9 +28,14 @@ def gain_limit_db(limits: Limits) -> float:
     return limits["directivity_db"] + decibels(1 + limits["impedance_percent"] / 100)
 
 
+def change_check(name: str, change: float | None, limit: float, unit: str, where: str) -> Check:
+    """Return the check of a change that has no row in the table of metrics."""
+    return Check(unlisted(name, unit), change, limit, where=where)
+
+
 def one_sided(name: str, unit: str, *, before: bool) -> Check:
     """Return the failed check of something that only one of the two results has."""
-    return Check(name, None, 0, unit, "only before" if before else "only after")
+    return change_check(name, None, 0, unit, "only before" if before else "only after")
 
 
 def survey_checks(old: Result, new: Result, limits: Limits, *, loose: bool) -> Iterator[Check]:
@@ -39,7 +44,7 @@ def survey_checks(old: Result, new: Result, limits: Limits, *, loose: bool) -> I
     if old.radiators and new.radiators:
         for name, change in (("band", _band_change), ("scan", _scan_change)):
             if where := change(old, new):
-                yield Check(name, None, 0, "%", where)
+                yield change_check(name, None, 0, "%", where)
     if before and after and not _band_change(old, new):
         scanned = not _scan_change(old, new)
         if before.has_band or (before.has_scan and scanned):
@@ -75,15 +80,16 @@ def _metric_checks(
 ) -> Iterator[Check]:
     """Compare each metric at each frequency: for the case's own beam, and at its worst."""
     for metric in map(metric_of, {**old.values, **new.values}):
-        name = f"{metric.label} over the {'band' if old.has_band else 'scan'}"
-        if not (metric.key in old.values and metric.key in new.values):
-            if not loose and metric.limit != "nulls":  # a null is measured only where it is asked
-                yield one_sided(name, metric.unit, before=metric.key in old.values)
+        key = metric.survey.key
+        name = f"{metric.survey.label} over the {'band' if old.has_band else 'scan'}"
+        if not (key in old.values and key in new.values):
+            if not loose and not metric.null:  # a null is measured only where it is asked
+                yield one_sided(name, metric.survey.unit, before=key in old.values)
             continue
-        sign = badness(metric)
+        sign = metric.sense
         was, now = (
             np.array([values[:, 0], sign * (sign * values).max(axis=1)])[: 1 + scanned]
-            for values in (old.values[metric.key], new.values[metric.key])
+            for values in (old.values[key], new.values[key])
         )
         changes, allowed, unit = _changes(metric, was, now, limits)
         worst = np.unravel_index(np.argmax(changes - allowed), changes.shape)
@@ -91,23 +97,23 @@ def _metric_checks(
             f"at {spell_hertz(old.frequencies_hz[int(worst[1])])}{', worst beam' * int(worst[0])}"
         )
         where += f", from {was[worst]:.5g} to {now[worst]:.5g}"
-        yield Check(name, float(changes[worst]), float(allowed[worst]), unit, where)
+        yield change_check(name, float(changes[worst]), float(allowed[worst]), unit, where)
 
 
 def _changes(metric: Metric, was: Reals, now: Reals, limits: Limits) -> tuple[Reals, Reals, str]:
     """Return how far a metric moved, how far it may, and the unit of both."""
-    if metric.limit == "nulls":  # as a field, like the pattern
+    if metric.null:  # as a field, like the pattern
         moved = levels_db(10 ** (now / 20) - 10 ** (was / 20))
         return moved, np.full(was.shape, limits["pattern_db"]), "dB"
-    allowed = np.full(was.shape, limits[metric.baseline])
+    allowed = np.full(was.shape, limits[metric.survey_baseline])
     if metric == VSWR:
         return 100 * np.abs(reflection_of(now) - reflection_of(was)), allowed, "%"
-    if metric == GAIN:
+    if metric == REALISED_GAIN:
         allowed = np.full(was.shape, gain_limit_db(limits))
     if metric == SIDE_LOBE:  # a field change that the pattern may have is much on a low lobe
         field = 10 ** ((limits["pattern_db"] - np.minimum(was, now)) / 20)
         allowed = np.maximum(allowed, levels_db(1 + field))
-    return np.abs(now - was), allowed, metric.unit.removesuffix("i")
+    return np.abs(now - was), allowed, metric.survey.unit.removesuffix("i")
 
 
 def _band_checks(
@@ -120,7 +126,7 @@ def _band_checks(
     row, column = divmod(int(np.abs(now - was).argmax()), was.shape[1])
     where = f"at {spell_hertz(before.frequencies_hz[row])}, θ = {before.cut_theta_deg[column]:g}°"
     change = decibels(np.abs(now - was).max())
-    yield Check("pattern over the band", change, limits["pattern_db"], "dB", where)
+    yield change_check("pattern over the band", change, limits["pattern_db"], "dB", where)
     first, second = before.impedance_ohm, after.impedance_ohm
     if first is not None and second is not None and first.shape == second.shape:
         moved = 100 * np.abs(
@@ -132,7 +138,7 @@ def _band_checks(
             f"at {spell_hertz(before.frequencies_hz[row])}, ports {ports[0] + 1}, {ports[1] + 1}"
         )
         limit = limits["impedance_percent"]
-        yield Check("S-parameters over the band", float(moved.max()), limit, "%", where)
+        yield change_check("S-parameters over the band", float(moved.max()), limit, "%", where)
 
 
 def _requirement_checks(
@@ -141,17 +147,19 @@ def _requirement_checks(
     """Compare the worst values. One that crossed an unchanged limit has moved, however little."""
     earlier = {check.metric: check for check in old.requirements}
     for now in (check for check in new.requirements if check.metric in earlier):
-        was, metric, name = earlier[now.metric], metric_of(now.metric), f"worst {now.name}"
+        was, metric, name = earlier[now.metric], now.metric, f"worst {now.name}"
         if was.value is None or now.value is None:
             if not loose and was.value != now.value:
-                yield Check(name, None, 0, now.unit, was.where if was.value is None else now.where)
+                yield change_check(
+                    name, None, 0, now.unit, was.where if was.value is None else now.where
+                )
             continue
         where = f"from {was.value:.5g} to {now.value:.5g}"
         if not loose and was.limit == now.limit and was.passed != now.passed:
             crossed = f"{where}: the requirement is {'now' if now.passed else 'no longer'} met"
-            yield Check(name, abs(now.value - was.value), 0, now.unit, crossed)
-        elif metric.baseline:
+            yield change_check(name, abs(now.value - was.value), 0, now.unit, crossed)
+        elif metric.survey_baseline:
             moved, allowed, unit = _changes(
                 metric, np.array([was.value]), np.array([now.value]), limits
             )
-            yield Check(name, float(moved[0]), float(allowed[0]), unit, where)
+            yield change_check(name, float(moved[0]), float(allowed[0]), unit, where)

@@ -1,7 +1,6 @@
 """The index of a folder, which sets its cases side by side."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
 from pathlib import PurePosixPath
 from typing import Any
 from urllib.parse import quote
@@ -14,7 +13,6 @@ from fractalarray.report.pages import render
 from fractalarray.verdict import metrics
 from fractalarray.verdict.checks import Check
 from fractalarray.verdict.metrics import Metrics
-from fractalarray.verdict.specification.requirements import RequirementCheck
 from solver_adapters.constants import Reals, levels_db
 
 _COLUMNS = (
@@ -48,7 +46,7 @@ def _row(entry: Mapping[str, Any]) -> dict[str, Any]:
     link, found = None, Metrics(entry)
     if entry.get("folder") is not None:
         link = quote(str(PurePosixPath(entry["folder"], "report.html")), errors="surrogateescape")
-    checks = [_check(each) for each in entry.get("checks", ())]
+    checks = [Check.from_dict(each) for each in entry.get("checks", ())]
     word = "passed" if entry["passed"] else "failed"
     return {
         "name": entry["name"],
@@ -64,15 +62,10 @@ def _row(entry: Mapping[str, Any]) -> dict[str, Any]:
             *(amount(found[metric], "", digits) for metric, digits in _COLUMNS),
             vswr_of(found[metrics.REFLECTION]),
         ],
-        "requirements": {c.name: margin_of(c) for c in checks if isinstance(c, RequirementCheck)},
+        "requirements": {c.name: margin_of(c) for c in checks if c.is_requirement},
         "failures": [margin_of(check) for check in checks if not check.passed],
         "cut": _outline(*entry["cut"]) if "cut" in entry else None,
     }
-
-
-def _check(stored: Mapping[str, Any]) -> Check:
-    kind = RequirementCheck if "requirement" in stored else Check
-    return kind(**{each.name: stored[each.name] for each in fields(kind) if each.name in stored})
 
 
 def _outline(theta_deg: Reals, field: Reals) -> dict[str, Any]:

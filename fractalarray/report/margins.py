@@ -1,13 +1,10 @@
 """How far each check is from its limit, and which is the nearest to it or the farthest past."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from fractalarray.report.numbers import ABSENT, amount, measured, with_unit
 from fractalarray.verdict.checks import Check
-from fractalarray.verdict.specification.quantities import metric_of
-from fractalarray.verdict.specification.requirements import RequirementCheck
 
 
 class Margin(NamedTuple):
@@ -22,13 +19,13 @@ class Margin(NamedTuple):
 
 def margin_of(check: Check) -> Margin:
     apart_unit = check.unit.removesuffix("i")
-    if not isinstance(check, RequirementCheck):
+    if not check.is_requirement:
         margin = ABSENT
         if check.value is not None and measured(check.value, check.unit) != "none":
-            margin = with_unit(f"{check.limit - check.value:+.3g}", apart_unit)
+            margin = with_unit(f"{check.margin:+.3g}", apart_unit)
         limit = measured(check.limit, check.unit)
         return Margin(check, measured(check.value, check.unit), limit, margin, "")
-    digits = metric_of(check.metric).digits
+    digits = check.metric.survey.digits
     limit = with_unit(
         f"{'≥' if check.is_minimum else '≤'}\N{NO-BREAK SPACE}{check.limit:.6g}", check.unit
     )
@@ -48,17 +45,6 @@ def worst_margin(checks: Sequence[Check]) -> Margin | None:
 
     def rank(check: Check) -> tuple[bool, bool, bool, float]:
         is_doubted = bool(check.marginal) and not check.passed
-        return check.passed, is_doubted, not isinstance(check, RequirementCheck), _ratio_db(check)
+        return check.passed, is_doubted, not check.is_requirement, check.margin_db()
 
     return margin_of(min(checks, key=rank)) if checks else None
-
-
-def _ratio_db(check: Check) -> float:
-    """Return the margin as a ratio in decibels, so that checks in different units compare."""
-    if isinstance(check, RequirementCheck):
-        return check.margin_db()
-    if check.value is None:
-        return -math.inf
-    if check.limit <= 0:  # a level, where the others are departures from the ideal
-        return check.limit - check.value
-    return 20 * math.log10(check.limit / check.value) if check.value > 0 else math.inf

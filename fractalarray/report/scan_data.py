@@ -11,7 +11,7 @@ from fractalarray.results.result import Result
 from fractalarray.theory.array_factor import angles
 from fractalarray.theory.fields import Field, field_along
 from fractalarray.units import spell_hertz
-from fractalarray.verdict.specification.quantities import EFFICIENCY, GAIN, SIDE_LOBE, metric_of
+from fractalarray.verdict.metrics import EFFICIENCY, REALISED_GAIN, SIDE_LOBE, metric_of
 from fractalarray.verdict.specification.scan_range import ScanRange, turned
 from fractalarray.verdict.specification.snapshots import nearest_point
 from fractalarray.verdict.specification.survey import Snapshots, Survey
@@ -37,9 +37,9 @@ def scan_data(result: Result, survey: Survey, shots: Snapshots) -> dict[str, Any
         "beams_deg": (np.degrees(angles(survey.beams[shots.beams])).T.round(1) % 360).tolist(),
         "planes": _planes(result, survey, shots),
         "readings": [[_reading(result, survey, row, n) for n in shots.beams] for row in shots.rows],
-        "is_gain": GAIN.key in survey.values,
-        "gain_limit_dbi": limits.get(GAIN.key),
-        "side_lobe_limit_db": limits.get(SIDE_LOBE.key),
+        "is_gain": REALISED_GAIN.survey.key in survey.values,
+        "gain_limit_dbi": limits.get(REALISED_GAIN),
+        "side_lobe_limit_db": limits.get(SIDE_LOBE),
     }
 
 
@@ -47,11 +47,11 @@ def _reading(result: Result, survey: Survey, row: int, beam: int) -> str:
     checks, words = {check.metric: check for check in result.requirements}, []
     for key, values in survey.values.items():
         metric, value = metric_of(key), float(values[row, beam])
-        if metric == EFFICIENCY and key not in checks and value > _LOSSLESS_PERCENT:
+        if metric == EFFICIENCY and metric not in checks and value > _LOSSLESS_PERCENT:
             continue
-        missed = key in checks and checks[key].margin_db(value) < 0
-        shown = amount(value, metric.unit, metric.digits)
-        words.append(f"{metric.label} {shown}" + " (fails)" * missed)
+        missed = metric in checks and checks[metric].margin_db(value) < 0
+        shown = amount(value, metric.survey.unit, metric.survey.digits)
+        words.append(f"{metric.survey.label} {shown}" + " (fails)" * missed)
     return " · ".join(words)
 
 

@@ -3,7 +3,7 @@
 import hashlib
 import io
 import json
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -33,7 +33,6 @@ from fractalarray.verdict.checks import Check, NotJudged
 from fractalarray.verdict.estimates import ErrorEstimate
 from fractalarray.verdict.metrics import Metrics
 from fractalarray.verdict.record import Cut
-from fractalarray.verdict.specification.requirements import RequirementCheck
 from solver_adapters.errors import InputError
 from solver_adapters.hdf5 import open_hdf5
 from solver_adapters.solution import MODAL_COUPLING, Method
@@ -61,9 +60,9 @@ def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
         "approximations": result.approximations,
         "notes": result.notes,
         "figures": dict(result.figures),
-        "checks": [replace(check, marginal=None).to_dict() for check in result.checks],
+        "checks": list(map(_without_marginal, result.checks)),
         "marginal": [check.marginal for check in result.checks],
-        "not_judged": list(map(asdict, result.not_judged)),
+        "not_judged": [each.to_dict() for each in result.not_judged],
         "passed": result.passed,
         **describe_model(model),
         "lone_solver": lone and lone.solver,
@@ -220,10 +219,11 @@ def _build(path: Path, arrays: Arrays) -> Result:
         notes=tuple(summary["notes"]),
         metrics=Metrics(summary["figures"]),
         checks=tuple(
-            _check(check, doubt) for check, doubt in zip(summary["checks"], doubts, strict=True)
+            Check.from_dict({**check, "marginal": doubt})
+            for check, doubt in zip(summary["checks"], doubts, strict=True)
         ),
         cut=Cut(arrays["cut/theta_deg"], summary["cut_phi_deg"], ideal, simulated, frame),
-        not_judged=tuple(NotJudged(**entry) for entry in summary.get("not_judged", ())),
+        not_judged=tuple(map(NotJudged.from_dict, summary.get("not_judged", ()))),
         ports=read_ports(arrays, model.shape.frequency_hz, case.feed.circuit),
         radiators=read_field(arrays, "field"),
         survey=read_survey(arrays, summary["surveyed"]) if "surveyed" in summary else None,
@@ -241,7 +241,6 @@ def _method(summary: dict[str, Any]) -> Method | None:
     return None
 
 
-def _check(stored: dict[str, Any], marginal: bool | None) -> Check:
-    kind = RequirementCheck if "requirement" in stored else Check
-    keys = (each.name for each in fields(kind) if each.name != "marginal")
-    return kind(**{key: stored[key] for key in keys}, marginal=marginal)
+def _without_marginal(check: Check) -> dict[str, Any]:
+    """The file keeps `marginal` in a list of its own, which the first release ignores."""
+    return {key: value for key, value in check.to_dict().items() if key != "marginal"}

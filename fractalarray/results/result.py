@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from fractalarray.case.design import Design
 from fractalarray.results.advice import Advice
+from fractalarray.verdict.checks import Check
 from fractalarray.verdict.networks import network
 from fractalarray.verdict.record import Verdict
-from fractalarray.verdict.specification.requirements import RequirementCheck
 from solver_adapters.constants import Complexes
 from solver_adapters.errors import InputError
 from solver_adapters.radiation.radiators import Radiators, field_toward
@@ -76,9 +76,9 @@ class Result(Verdict):
         return tuple(map(asdict, self.estimates))
 
     @property
-    def requirements(self) -> tuple[RequirementCheck, ...]:
+    def requirements(self) -> tuple[Check, ...]:
         """Those of the `checks` that hold a key of [requirements]."""
-        return tuple(check for check in self.checks if isinstance(check, RequirementCheck))
+        return tuple(check for check in self.checks if check.is_requirement)
 
     def network(self) -> Any:
         """Return the S-parameters over the band, as a scikit-rf Network at the feed's impedance."""
@@ -108,7 +108,7 @@ class Result(Verdict):
             **self.figures,
             "checks": [check.to_dict() for check in self.checks],
             "advice": [each.to_dict() for each in self.advice],
-            "not_judged": list(map(asdict, self.not_judged)),
+            "not_judged": [each.to_dict() for each in self.not_judged],
             "approximations": list(self.approximations),
             "settings": dict(self.settings),
             "notes": list(self.notes),

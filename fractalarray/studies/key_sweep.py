@@ -16,8 +16,7 @@ from fractalarray.studies.varying import Axis, idle_notes, spell_point, varied
 from fractalarray.text.writing import write_csv
 from fractalarray.verdict import metrics
 from fractalarray.verdict.audited import audit_notes
-from fractalarray.verdict.metrics import Metric
-from fractalarray.verdict.specification.quantities import badness, metric_of
+from fractalarray.verdict.metrics import Metric, metric_of
 from fractalarray.workflow import CaseSolver, PathLikeName
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError, SolverFailedError
@@ -153,8 +152,9 @@ def _row(result: Result) -> Row:
     row: Row = {"passed": result.passed if result.checks else None, "marginal": result.marginal}
     row |= {column: result.metrics[metric] for column, metric in COLUMNS.items()}
     for key, values in result.survey.worst.items() if result.survey else ():
-        sign = badness(metric_of(key))
+        sign = metric_of(key).sense
         row[f"worst.{key}"] = sign * float(np.max(sign * values))
     for check in result.requirements:
-        row |= {f"worst.{check.metric}": check.value, f"margin.{check.metric}": check.margin}
+        key = check.metric.survey.key
+        row |= {f"worst.{key}": check.value, f"margin.{key}": check.margin}
     return row | {"error": None}

@@ -24,7 +24,7 @@ from fractalarray.verdict.design_notes import spelt_direction
 from fractalarray.verdict.estimates import ErrorEstimate
 from fractalarray.verdict.grids import LONGEST_APERTURE_WL
 from fractalarray.verdict.lobes import SearchGrid
-from fractalarray.verdict.metrics import DIRECTIVITY, SIDE_LOBE
+from fractalarray.verdict.metrics import DIRECTIVITY, SIDE_LOBE, unlisted
 from fractalarray.workflow import CaseSolver, PathLikeName, Solving, solve
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError, SolverMissingError
@@ -290,7 +290,8 @@ def _mean_check(directions: Reals, expected: Reals, gap: Reals, standard_error: 
     rounding = _ROUNDING * (np.sqrt(expected) + _ROUNDING)
     apart = np.abs(gap) / (standard_error + rounding)
     where = f"at {spelt_direction(directions[apart.argmax()])}"
-    return Check("mean pattern", float(apart.max()), _STANDARD_ERRORS, "standard errors", where)
+    metric = unlisted("mean pattern", "standard errors")
+    return Check(metric, float(apart.max()), _STANDARD_ERRORS, where=where)
 
 
 def _model_notes(design: Design, errors: Errors, solution: Solution | None) -> Iterator[str]:

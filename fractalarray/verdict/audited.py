@@ -9,53 +9,30 @@ from fractalarray.imported.findings import AuditedSolution, Finding
 from fractalarray.imported.model import MULTIPLIED, PatternArray
 from fractalarray.theory.array_factor import angles
 from fractalarray.units import spell_hertz
-from fractalarray.verdict import metrics
 from fractalarray.verdict.checks import Check, NotJudged
-from fractalarray.verdict.metrics import Values
-from fractalarray.verdict.record import Verdict
-from fractalarray.verdict.specification.quantities import (
+from fractalarray.verdict.metrics import (
     BEAMWIDTH,
+    DIRECTIVITY,
     EFFICIENCY,
-    GAIN,
+    IDEAL_DIRECTIVITY,
     POINTING,
+    REALISED_GAIN,
     SIDE_LOBE,
-    null_metric,
+    TABLE,
+    Metric,
+    Values,
+    unlisted,
 )
+from fractalarray.verdict.record import Verdict
 from fractalarray.verdict.specification.requirements import (
-    RequirementCheck,
     beam_of,
     null_directions,
 )
 from solver_adapters.constants import decibels
 from solver_adapters.solution import Solution
 
-AUDIT = "audit"  # the name of a check
-_CURRENTS = (
-    metrics.CURRENT_ERROR,
-    metrics.CURRENT_PORT,
-    metrics.CURRENT_AMPLITUDE,
-    metrics.CURRENT_PHASE,
-    metrics.FROM_CURRENTS,
-    metrics.FROM_ELEMENTS,
-)
-_NETWORK = metrics.REFLECTION, metrics.RECIPROCITY, metrics.PASSIVITY, metrics.IMPEDANCE_BAR
-# The metrics that need each thing that a solution may lack.
-_NEEDING = {
-    "s_parameters": (*_NETWORK, *_CURRENTS, metrics.GAIN),
-    "realised_gain": (metrics.REALISED_GAIN, metrics.GAIN, metrics.GAIN_BAR),
-    "efficiency": (metrics.EFFICIENCY, metrics.POWER_BALANCE),
-    "directivity": (metrics.DIRECTIVITY, metrics.IDEAL_DIRECTIVITY, metrics.DIRECTIVITY_BAR),
-}
+AUDIT = unlisted("audit", "findings")
 _WORDS = {"s_parameters": "S-parameters, active VSWR, gain", "realised_gain": "realised gain"}
-# What each check rests on, by its key under [requirements] or its name under [tolerances].
-_RESTS_ON = {
-    "min_realised_gain_dbi": {"realised_gain"},
-    "max_active_vswr": {"s_parameters"},
-    "min_efficiency_percent": {"efficiency"},
-    "max_aperture": {"positions"},
-    metrics.DIRECTIVITY.check: {"directivity", "ideal"},
-    metrics.CURRENT_ERROR.check: {"s_parameters"},
-}
 _OWN_IDEAL = "pattern multiplication is its own ideal; add [requirements]"
 _ONLY_OURS = "the error bars hold the interpolation of the files, and not their own error"
 _MOST_GAIN_OVER_DIRECTIVITY_DB = 0.13  # 3 %, as the audit allows a pattern
@@ -63,9 +40,10 @@ _MOST_EFFICIENCY_PERCENT = 103  # likewise
 _AT_THE_RIM_DEG = 0.5
 
 
-def lacking(solution: Solution) -> dict[metrics.Metric, str]:
+def lacking(solution: Solution) -> dict[Metric, str]:
     """Return the reason for each metric that the solution cannot give."""
-    return {row: why for key, why in solution.lacks.items() for row in _NEEDING.get(key, ())}
+    rows = (*TABLE, IDEAL_DIRECTIVITY)
+    return {row: why for row in rows if (why := row.why_lacking(solution.lacks))}
 
 
 def without_lacking(values: Values, solution: Solution) -> Values:
@@ -92,8 +70,7 @@ def audited(verdict: Verdict, solution: Solution) -> Verdict:
     through_network = {"s_parameters"} if _is_fed_anew(verdict, solution) else set()
     unfed = through_network and solution.lacks.get("s_parameters")
     for check in verdict.checks:
-        requirement = getattr(check, "requirement", "")
-        basis = _RESTS_ON.get(requirement or check.name, {"pattern" if requirement else "ideal"})
+        requirement, basis = check.is_requirement, _rests_on(check)
         doubted = basis | through_network if "positions" not in basis else basis
         against = [each for each in findings if doubted & set(each.doubts)]
         absent = next((solution.lacks[key] for key in sorted(basis) if key in solution.lacks), "")
@@ -104,7 +81,7 @@ def audited(verdict: Verdict, solution: Solution) -> Verdict:
                 "leave out that key to keep the export's terminations"
             )
         if not requirement and _is_own_ideal(verdict):
-            not_judged.append(NotJudged(check.name, check.limit, check.unit, _OWN_IDEAL))
+            not_judged.append(NotJudged(check.metric, check.limit, _OWN_IDEAL))
         elif not (check.passed and (against or absent)):
             checks.append(check)
         elif requirement:
@@ -114,10 +91,10 @@ def audited(verdict: Verdict, solution: Solution) -> Verdict:
             )
         else:
             reason = absent or "the audit's findings put it in doubt"
-            not_judged.append(NotJudged(check.name, check.limit, check.unit, reason))
+            not_judged.append(NotJudged(check.metric, check.limit, reason))
             decisive.update(against)
     if decisive:
-        checks.append(Check(AUDIT, len(decisive), 0, "findings", marginal=False))
+        checks.append(Check(AUDIT, len(decisive), 0, marginal=False))
     return replace(
         verdict,
         checks=tuple(checks),
@@ -128,6 +105,14 @@ def audited(verdict: Verdict, solution: Solution) -> Verdict:
     )
 
 
+def _rests_on(check: Check) -> set[str]:
+    """Return what a check needs, as a finding's `doubts` and `Solution.lacks` name it."""
+    needs = set[str](check.metric.needs)
+    if check.is_requirement:
+        return needs or {"pattern"}
+    return needs | {"ideal"} if check.metric.ideal or not needs else needs
+
+
 def audit_notes(verdict: Verdict) -> list[str]:
     """Return the findings as notes, for a study that has no place of its own for them."""
     return [f"audit, {each.check}: {each}" for each in verdict.findings or ()]
@@ -136,7 +121,7 @@ def audit_notes(verdict: Verdict) -> list[str]:
 def _lack_notes(solution: Solution) -> list[str]:
     by_reason: dict[str, list[str]] = {}
     for key, reason in solution.lacks.items():
-        if key in _NEEDING:
+        if any(key in row.needs for row in TABLE):
             by_reason.setdefault(reason, []).append(_WORDS.get(key, key))
     notes = [f"{', '.join(words)} cannot be had: {why}" for why, words in by_reason.items()]
     return notes + [
@@ -157,14 +142,15 @@ def _unseen_field(verdict: Verdict, check: Check, lacks: Mapping[str, str]) -> s
     """Say what part of the field the files leave out, if that part could break a requirement."""
     # There is a directivity only if no part is left out, be it a half space or a polarisation.
     any_part, other_half = lacks.get("directivity", ""), lacks.get("other_half", "")
-    requirement = getattr(check, "requirement", "")
-    if requirement == SIDE_LOBE.limit:
+    if not check.is_requirement:
+        return ""
+    if check.metric == SIDE_LOBE:
         return any_part
-    if requirement == "nulls" and (any_part != other_half or _is_behind(verdict, check)):
+    if check.metric.null and (any_part != other_half or _is_behind(verdict, check)):
         return any_part
-    if requirement == BEAMWIDTH.limit and other_half and _may_reach_the_rim(verdict):
+    if check.metric == BEAMWIDTH and other_half and _may_reach_the_rim(verdict):
         return other_half
-    if requirement == POINTING.limit and other_half and _may_reach_the_rim(verdict, peak=True):
+    if check.metric == POINTING and other_half and _may_reach_the_rim(verdict, peak=True):
         return other_half
     return ""
 
@@ -174,18 +160,17 @@ def _may_reach_the_rim(verdict: Verdict, *, peak: bool = False) -> bool:
 
     If its `peak` is cut off too, that is measured at the rim.
     """
-    if not (verdict.survey and BEAMWIDTH.key in verdict.survey.values):
+    if not (verdict.survey and BEAMWIDTH.survey.key in verdict.survey.values):
         return False
     beams, values = verdict.survey.beams, verdict.survey.values
     elevations_deg = np.degrees(np.arcsin(np.clip(beams @ verdict.design.up, -1, 1)))
-    reach_deg = _AT_THE_RIM_DEG if peak else values[BEAMWIDTH.key]
-    return bool((reach_deg + values[POINTING.key] >= elevations_deg).any())
+    reach_deg = _AT_THE_RIM_DEG if peak else values[BEAMWIDTH.survey.key]
+    return bool((reach_deg + values[POINTING.survey.key] >= elevations_deg).any())
 
 
 def _is_behind(verdict: Verdict, check: Check) -> bool:
     """Tell whether a null lies outside the half space of the patterns."""
-    nulls = enumerate(null_directions(verdict.case), 1)
-    direction = next(each for n, each in nulls if null_metric(n).label == check.name)
+    direction = null_directions(verdict.case)[check.metric.null - 1]
     return not verdict.design.environment.in_front(*angles(direction))
 
 
@@ -199,8 +184,8 @@ def _too_efficient(verdict: Verdict, solution: AuditedSolution) -> Iterator[Find
     matched array accepts."""
     if any("efficiency" in each.doubts for each in solution.findings):
         return
-    worst = (each.value for each in verdict.checks if each.name == EFFICIENCY.label)
-    percent = max([100 * (verdict.metrics[metrics.EFFICIENCY] or 0), *filter(None, worst)])
+    worst = (each.value for each in verdict.checks if each.metric == EFFICIENCY)
+    percent = max([100 * (verdict.metrics[EFFICIENCY] or 0), *filter(None, worst)])
     if percent > _MOST_EFFICIENCY_PERCENT:
         message = (
             f"the patterns carry {percent:.0f} % of the power that it lets in; check their level "
@@ -229,13 +214,13 @@ def _gains_over_directivity_db(verdict: Verdict, solution: Solution) -> Iterator
     where that gain is worst, and at the bottom of the band, where the elements are closest."""
     from fractalarray.verdict.specification.excited import Tuned  # slow to load
 
-    gain, directivity = verdict.metrics[metrics.REALISED_GAIN], verdict.metrics[metrics.DIRECTIVITY]
+    gain, directivity = verdict.metrics[REALISED_GAIN], verdict.metrics[DIRECTIVITY]
     if gain is not None and directivity is not None:
         yield "", gain - directivity
         if not (verdict.case.band or verdict.case.scan):
             return
     for check in verdict.checks:
-        if isinstance(check, RequirementCheck) and check.metric == GAIN.key and check.passed:
+        if check.metric == REALISED_GAIN and check.passed:
             worst = solution.at(check.frequency_hz or 0), beam_of(check)
             lowest = (solution.band or (solution,))[0], verdict.design.beam
             for at_frequency, beam in (worst, lowest):

@@ -3,63 +3,65 @@
 import numpy as np
 
 from fractalarray.verdict import metrics
-from fractalarray.verdict.checks import side_lobe_rise_db
+from fractalarray.verdict.checks import Bar, side_lobe_rise_db
 from fractalarray.verdict.estimates import Uncertainty
 from fractalarray.verdict.metrics import Metric, Values
 from solver_adapters.constants import decibels
 
-Bars = dict[Metric, tuple[float, float]]
+Bars = dict[Metric, Bar]
 
 # A Gaussian beam's field falls by this share of its peak over a half width, at half power.
 _FLANK_SLOPE = np.log(2) / np.sqrt(2)
+_FIELD_ERRORS = "pattern_rms_db", "pattern_max_db"  # which are levels below the peak
+
+
+def bar_of(
+    metric: Metric, value: float, errors: Uncertainty | None, width: float = 0.0
+) -> Bar | None:
+    """Return the numerical error bar of a measured value, or None if it is not known.
+
+    `width` is the beamwidth, in the unit that the bar of an angle is to have. The bar of a VSWR is
+    that of |Γ|, and the bar of an efficiency is in per cent.
+    """
+    if errors is None or not metric.error:
+        return None
+    size = getattr(errors, metric.error)
+    if metric.error not in _FIELD_ERRORS:
+        return size, size
+    if metric.unit == "dB":
+        return level_bar(value, size)
+    shift = 10 ** (size / 20) / _FLANK_SLOPE * width  # both half-power points may move outward
+    if metric == metrics.POINTING:
+        shift /= 2
+    return shift, shift
 
 
 def error_bars(values: Values, errors: Uncertainty, floor_db: float) -> tuple[Values, Bars]:
-    """Return the metrics of `uncertainty`, and how far each check may be below and above."""
-    worst_db = errors.pattern_max_db
-    bars = {
-        metric: level_bar(values[metric], error_db)
-        for error_db, rows in (
-            (errors.pattern_rms_db, (metrics.PATTERN_RMS, metrics.SPHERE_RMS)),
-            (worst_db, (metrics.PATTERN_MAX, metrics.SPHERE_MAX, metrics.CROSS_POLARISATION)),
-        )
-        for metric in rows
-    }
-    shift = flank_shift(errors)
-    widths = [values.get(row) or 0 for row in (metrics.BEAMWIDTH, metrics.WIDTH_ACROSS)]
-    for metric, bar in (
-        (metrics.DIRECTIVITY, errors.directivity_db),
-        (metrics.CURRENT_ERROR, errors.current_percent),
-        (metrics.BEAMWIDTH, 100 * shift),
-        (metrics.WIDTH_ACROSS, 100 * shift),
-        (metrics.POINTING, shift * (max(widths) or 180) / 2),
-    ):
-        bars[metric] = bar, bar
-    lobe_bar = None
-    if (lobe_db := values.get(metrics.SIDE_LOBE)) is not None:
-        lobe_bar = level_bar(lobe_db, worst_db)
-        bars |= side_lobe_bars(lobe_db, lobe_bar, floor_db)
-    return {
-        metrics.DIRECTIVITY_BAR: errors.directivity_db,
-        metrics.GAIN_BAR: errors.gain_db,
-        metrics.SIDE_LOBE_BAR: lobe_bar and lobe_bar[1],
-        metrics.IMPEDANCE_BAR: errors.impedance_percent,
-    }, bars
+    """Return the metrics of `uncertainty`, and the bar of each tolerance."""
+    widths_deg = [values.get(row) or 0 for row in (metrics.BEAMWIDTH, metrics.WIDTH_ACROSS)]
+    uncertainty: Values = {}
+    bars: Bars = {}
+    for metric in metrics.TABLE:
+        if metric.part == "bar":
+            uncertainty[metric] = getattr(errors, metric.error, None)
+        elif metric.tolerance and (value := values.get(metric)) is not None:
+            width = 100 if metric.check_unit == "%" else max(widths_deg) or 180
+            if bar := bar_of(metric, value, errors, width):
+                bars[metric] = bar
+    if lobe_bar := bars.get(metrics.SIDE_LOBE):
+        uncertainty[metrics.SIDE_LOBE_BAR] = lobe_bar[1]
+        bars |= side_lobe_bars(values[metrics.SIDE_LOBE], lobe_bar, floor_db)
+    return uncertainty, bars
 
 
-def flank_shift(errors: Uncertainty) -> float:
-    """Return how far each half-power point may move, in half widths."""
-    return 10 ** (errors.pattern_max_db / 20) / _FLANK_SLOPE
-
-
-def side_lobe_bars(lobe_db: float, bar_db: tuple[float, float], floor_db: float) -> Bars:
+def side_lobe_bars(lobe_db: float, bar_db: Bar, floor_db: float) -> Bars:
     below, above = bar_db
     lowered = side_lobe_rise_db(lobe_db - below, lobe_db, floor_db)
     raised = side_lobe_rise_db(lobe_db, lobe_db + above, floor_db)
     return {metrics.SIDE_LOBE: (above, above), metrics.SIDE_LOBE_RISE: (lowered, raised)}
 
 
-def level_bar(level_db: float, error_db: float) -> tuple[float, float]:
+def level_bar(level_db: float, error_db: float) -> Bar:
     """Return by how many decibels a field error can lower and raise a level."""
     share = 10 ** ((error_db - level_db) / 20)
     return -decibels(max(1 - share, 0)), decibels(1 + share)

@@ -16,6 +16,7 @@ import fractalarray
 from fractalarray.report import render_index, render_report, sphere_map, tables
 from fractalarray.report.margins import worst_margin
 from fractalarray.results.hdf5 import write_result
+from fractalarray.verdict import metrics
 from fractalarray.verdict.checks import Check
 from fractalarray.verdict.metrics import Metrics
 from fractalarray.verdict.ports import Ports
@@ -91,7 +92,7 @@ def test_the_verdict_comes_first_with_figures_beside_their_ideals(paper, page):
 
 
 def test_a_failed_check_fails_the_page(paper):
-    checks = (paper.checks[0], Check("peak side lobe", None, 1.0, "dB"))
+    checks = (paper.checks[0], Check(metrics.SIDE_LOBE, None, 1.0))
     failed = Page(render_report(replace(paper, checks=checks)))
     assert "Failed paper" in failed.text
     assert failed.row("directivity")[-1] == "passed"
@@ -113,11 +114,12 @@ def test_the_cause_and_the_next_step_come_before_the_checks_and_the_plots(nec2):
 
 
 def test_the_worst_margin_is_a_certain_failure_or_else_the_nearest_limit():
-    level, near = Check("rms", -33, -27, "dB"), Check("directivity", 0.19, 0.2, "dB")
-    far = Check("direction", 0.001, 0.01, "°")  # the least margin in its own unit
+    level, near = Check(metrics.PATTERN_RMS, -33, -27), Check(metrics.DIRECTIVITY, 0.19, 0.2)
+    far = Check(metrics.POINTING, 0.001, 0.01)  # the least margin in its own unit
     assert worst_margin([level, near, far]).check is near
     assert worst_margin([level, far]).check is level
-    doubted, sure = Check("max", -5, -20, "dB", marginal=True), Check("width", 2.1, 2, "%")
+    doubted = Check(metrics.PATTERN_MAX, -5, -20, marginal=True)
+    sure = Check(metrics.BEAMWIDTH, 2.1, 2)
     assert worst_margin([level, doubted, sure, near]).margin == "−0.1\N{NO-BREAK SPACE}%"
 
 
@@ -252,7 +254,7 @@ def test_a_stored_result_is_reported_without_matplotlib(paper, tmp_path):
 
 
 def test_the_index_puts_failures_first_and_quotes_its_links(paper):
-    failed = replace(paper, checks=(Check("directivity", 0.5, 0.2, "dB"),))
+    failed = replace(paper, checks=(Check(metrics.DIRECTIVITY, 0.5, 0.2),))
     index = Page(
         render_index(
             [

@@ -8,9 +8,9 @@ import pytest
 from antennas import ONE, antenna
 
 import fractalarray as fa
+from fractalarray.verdict.metrics import BEAMWIDTH
 from fractalarray.verdict.specification import searching
 from fractalarray.verdict.specification.many_beams import Screen
-from fractalarray.verdict.specification.quantities import BEAMWIDTH
 from fractalarray.verdict.specification.scan_range import ScanRange
 from solver_adapters.constants import FREE_SPACE_OHM
 
@@ -23,7 +23,7 @@ def line(count=8, spacing=0.5, **tables):
 
 
 def checks_of(case):
-    return {check.metric: check for check in fa.run(case).requirements}
+    return {check.metric.survey.key: check for check in fa.run(case).requirements}
 
 
 def test_the_worst_case_is_that_of_a_dense_search(nec2):

@@ -19,9 +19,9 @@ def test_a_plane_is_held_to_the_wider_of_its_two_beamwidths():
     result = fa.run(grid(8, 2, requirements={"max_beamwidth_deg": 20}))
     (check,) = result.requirements
     # Eight columns give 0.886 λ / 4.8 λ = 10.6°. Across them, a half-wave dipole's pattern times
-    # that of two rows falls to half power at ±20.9°. Coupling moves that by tenths of a degree.
+    # that of two rows falls to half power at ±21.0°. Coupling moves that by tenths of a degree.
     assert result.figures["half_power_width_deg"]["simulated"] == pytest.approx(10.6, abs=0.1)
-    assert check.value == pytest.approx(41.8, abs=0.5)
+    assert check.value == pytest.approx(42.0, abs=0.5)
     assert not result.passed
 
 

@@ -20,7 +20,7 @@ def line(count, spacing=0.5, taper=None, **tables):
 
 
 def values(result):
-    return {check.metric: check.value for check in result.requirements}
+    return {check.metric.survey.key: check.value for check in result.requirements}
 
 
 def highest_side_lobe_db(levels):

@@ -9,32 +9,28 @@ from fractalarray.case.from_files import has_files
 from fractalarray.case.schema import Case
 from fractalarray.verdict.beam import BeamMeter
 from fractalarray.verdict.checks import Check
-from fractalarray.verdict.metrics import TABLE, Metric
+from fractalarray.verdict.metrics import (
+    APERTURE,
+    BEAMWIDTH,
+    POINTING,
+    REALISED_GAIN,
+    SIDE_LOBE,
+    VSWR,
+    Measured,
+    Metric,
+    reflection_of,
+)
 from fractalarray.verdict.solutions import judge_solution
 from fractalarray.verdict.specification.excited import Tuned
 from fractalarray.verdict.specification.many_beams import Screen
 from fractalarray.verdict.specification.one_beam import measure_one, null_levels
 from fractalarray.verdict.specification.posed import posed
-from fractalarray.verdict.specification.quantities import (
-    APERTURE,
-    BEAMWIDTH,
-    GAIN,
-    POINTING,
-    SIDE_LOBE,
-    VSWR,
-    Measured,
-    badness,
-    reflection_of,
-)
 from fractalarray.verdict.specification.requirements import (
-    RequirementCheck,
     aperture_check,
-    checked,
     limits_of,
     null_directions,
 )
 from fractalarray.verdict.specification.scan_range import ScanRange
-from fractalarray.verdict.specification.surveying import NEEDS
 from solver_adapters.constants import Reals, decibels
 from solver_adapters.errors import InputError
 from solver_adapters.solution import Solution
@@ -50,33 +46,23 @@ _LOBES = SIDE_LOBE, BEAMWIDTH, POINTING
 
 
 def title_of(check: Check) -> str:
-    return check.name if isinstance(check, RequirementCheck) else f"{check.name} (tolerance)"
+    return check.name if check.is_requirement else f"{check.name} (tolerance)"
 
 
-def margin_db(check: Check) -> float:
-    """Return a requirement's margin, or a named tolerance's by the same rules."""
-    if isinstance(check, RequirementCheck):
-        margin = check.margin_db()
-    elif check.value is None:
-        margin = -np.inf
-    elif check.limit <= 0:
-        margin = check.limit - check.value
-    else:
-        margin = (decibels(check.limit) - decibels(max(check.value, 0))) / 2
-    return float(np.clip(margin, -WIDEST_DB, WIDEST_DB))
+def clipped_margin_db(check: Check) -> float:
+    return float(np.clip(check.margin_db(), -WIDEST_DB, WIDEST_DB))
 
 
 def margins_of(checks: Iterable[Check]) -> Margins:
-    return {title_of(check): margin_db(check) for check in checks}
+    return {title_of(check): clipped_margin_db(check) for check in checks}
 
 
 def error_bars_db(checks: Iterable[Check]) -> Margins:
     """Return how much of each requirement's margin the numerical error may take."""
     return {
-        check.name: check.margin_db() - check.margin_db(check.value + worse * check.error_bar)
+        check.name: check.margin_db() - check.margin_db(check.value + check.sense * check.error_bar)
         for check in checks
-        if isinstance(check, RequirementCheck) and check.value is not None and check.error_bar
-        for worse in [-1 if check.is_minimum else 1]
+        if check.is_requirement and check.value is not None and check.error_bar
     }
 
 
@@ -94,11 +80,13 @@ def ideal_margins(case: Case) -> Margins:
     """Return margins that no solver will better, from the design on paper."""
     limits, design, margins = limits_of(case), case.design, {}
     if APERTURE in limits:
-        margins[APERTURE.label] = margin_db(aperture_check(case, limits[APERTURE]))
+        margins[APERTURE.survey.label] = clipped_margin_db(aperture_check(case, limits[APERTURE]))
     if not (has_files(case) or design.needs_solver):
         design.check_beam()
-        if GAIN in limits and design.feeding.generators is None:
-            margins[GAIN.label] = design.directivity_dbi["ideal"] + _COUPLING_GAIN_DB - limits[GAIN]
+        if REALISED_GAIN in limits and design.feeding.generators is None:
+            margins[REALISED_GAIN.survey.label] = (
+                design.directivity_dbi["ideal"] + _COUPLING_GAIN_DB - limits[REALISED_GAIN]
+            )
     return margins
 
 
@@ -111,7 +99,11 @@ def coarse_stages(
     `own` is the solution at the design frequency, if the case names tolerances.
     """
     design, nulls = case.design, null_directions(case)
-    limits = {m: at for m, at in limits_of(case).items() if NEEDS.get(m) not in band[0].lacks}
+    limits = {
+        metric: limit
+        for metric, limit in limits_of(case).items()
+        if metric == APERTURE or not metric.why_lacking(band[0].lacks)
+    }
     wanted = [metric for metric in _LOBES if metric in limits]
     many, few = _beams(case, beams)
     tuned = [Tuned(design, case.feed, solution) for solution in reversed(band)]
@@ -132,9 +124,9 @@ def coarse_stages(
         return _worst([Screen(each, nulls, len(few)).measure(each.excite(few), wanted)], limits)
 
     def tolerances(solution: Solution) -> Margins:
-        named = {metric.check for metric in TABLE if metric.limit in case.tolerances.named()}
+        named = case.tolerances.named()
         verdict = judge_solution(case, design, solution, design.excitations, ())
-        return margins_of(check for check in verdict.checks if check.name in named)
+        return margins_of(check for check in verdict.checks if check.metric.tolerance in named)
 
     stages: list[Callable[[], Margins]] = [powers]
     stages += [partial(lobes, each) for each in tuned if wanted]
@@ -166,10 +158,10 @@ def _worst(found: Sequence[Measured], limits: Mapping[Metric, float]) -> Margins
     for metric in limits:
         if not (values := [each[metric] for each in found if metric in each]):
             continue
-        value = badness(metric) * float(np.max(badness(metric) * np.concatenate(values)))
+        value = metric.sense * float(np.max(metric.sense * np.concatenate(values)))
         if metric == VSWR:  # |Γ| goes on rising where the VSWR is infinite, and shows the way back
             margin = decibels(reflection_of(limits[metric])) - decibels(value)
         else:
-            margin = margin_db(checked(metric, value, limits[metric], None))
-        margins[metric.label] = float(np.nan_to_num(margin, nan=-WIDEST_DB))
+            margin = clipped_margin_db(Check.required(metric, value, limits[metric]))
+        margins[metric.survey.label] = float(np.nan_to_num(margin, nan=-WIDEST_DB))
     return margins

@@ -11,7 +11,7 @@ from fractalarray.results.folder import result_files
 from fractalarray.results.result import Result
 from fractalarray.studies.optimisation.case_text import CaseText, Changes
 from fractalarray.studies.optimisation.estimating import Candidate
-from fractalarray.studies.optimisation.margins import margin_db, margins_of, score, title_of
+from fractalarray.studies.optimisation.margins import clipped_margin_db, margins_of, score, title_of
 from fractalarray.studies.optimisation.ranges import Range, Values
 from fractalarray.studies.varying import idle_notes, spell_point
 from fractalarray.text.writing import remove, write_csv, write_text
@@ -37,11 +37,11 @@ class Confirmation:
 
     @property
     def binding(self) -> Check:
-        return min(self.result.checks, key=lambda check: (check.passed, margin_db(check)))
+        return min(self.result.checks, key=lambda check: (check.passed, clipped_margin_db(check)))
 
     @property
     def worst_db(self) -> float:
-        return margin_db(self.binding)
+        return clipped_margin_db(self.binding)
 
     @property
     def disagreement_db(self) -> float:

@@ -13,8 +13,7 @@ import numpy as np
 
 from fractalarray.studies.weights.points import Waves
 from fractalarray.studies.weights.ratios import Ratio, worst_of
-from fractalarray.verdict.metrics import Metric
-from fractalarray.verdict.specification.quantities import GAIN
+from fractalarray.verdict.metrics import REALISED_GAIN, Metric
 from solver_adapters.constants import Complexes, Reals
 
 
@@ -51,7 +50,7 @@ def step(
         strength = max(np.linalg.norm(present), 1e-6 * np.linalg.norm(below), 1e-30)
         along = present.conj() / strength if present.any() else np.eye(len(below))[0]
         axis = real_part(along[None] @ below / strength)
-        scale += axis * (ratio.metric == GAIN)
+        scale += axis * (ratio.metric == REALISED_GAIN)
         axis[0, columns[ratio.metric]] = 1
         above = above / (strength * levels[ratio.metric])
         blocks.append(np.vstack([axis, real_part(above), real_part(-1j * above)]))

@@ -9,8 +9,7 @@ from fractalarray.studies.weights.cone import step
 from fractalarray.studies.weights.mask import Mask
 from fractalarray.studies.weights.points import Point, Waves
 from fractalarray.studies.weights.ratios import Ratio, bound_of, fixed_ratios, values_of, worst_of
-from fractalarray.verdict.metrics import Metric
-from fractalarray.verdict.specification.quantities import BEAMWIDTH, GAIN, SIDE_LOBE
+from fractalarray.verdict.metrics import BEAMWIDTH, REALISED_GAIN, SIDE_LOBE, Metric
 from solver_adapters.constants import Reals
 
 # Each bound lies this far inside its limit, and is met to half of that. 0.002 is 0.017 dB.
@@ -44,7 +43,7 @@ class Descent:
         self, limits: dict[Metric, float], nulls: Reals, margin_db: float, tick: Callable[[], None]
     ) -> None:
         self._limits, self._nulls, self._tick = limits, nulls, tick
-        self.bounds = {GAIN: 0.0} | {
+        self.bounds = {REALISED_GAIN: 0.0} | {
             metric: bound_of(metric, limit)
             * (1 - INSIDE)
             * 10 ** (-margin_db / 20 * (metric != BEAMWIDTH))
@@ -65,20 +64,22 @@ class Descent:
         first = self.points[0]
         fields = first.embedded.toward(first.aim[None])[0] * first.steering
         waves = Waves(np.linalg.svd(fields)[2][0].conj(), np.zeros(fields.shape[1], bool))
-        self.goals, self._least_loss = (), worst_of(self._ratios(), waves)[GAIN]
+        self.goals, self._least_loss = (), worst_of(self._ratios(), waves)[REALISED_GAIN]
         best = self.settle(Trial(waves, _FIRST_WIDTH, (), {}))
-        self._least_loss = best.worst[GAIN]
+        self._least_loss = best.worst[REALISED_GAIN]
         return best
 
     def excess(self, worst: dict[Metric, float]) -> dict[Metric, float]:
         """Return by how many nepers each goal that is not met is over its bound."""
-        over = {each: np.log(worst[each] / self.bounds[each]) for each in worst if each != GAIN}
+        over = {
+            each: np.log(worst[each] / self.bounds[each]) for each in worst if each != REALISED_GAIN
+        }
         return {each: size - INSIDE / 2 for each, size in over.items() if size > INSIDE / 2}
 
     def cost(self, worst: dict[Metric, float]) -> float:
         """Return what the steps lower. The more gain is lost, the dearer the rest of it is."""
         penalty = sum(_price(metric) * size for metric, size in self.excess(worst).items())
-        return worst[GAIN] / self._least_loss + penalty
+        return worst[REALISED_GAIN] / self._least_loss + penalty
 
     def widen(self, trial: Trial) -> Trial:
         """Return the best trial as the main lobe is let grow, from the width that this one has."""
@@ -108,7 +109,7 @@ class Descent:
             self._tick()
             ratios = self._ratios(trial.lobes)
             prices = {each: _price(each) for each in trial.worst}
-            prices[GAIN] = trial.worst[GAIN] / self._least_loss
+            prices[REALISED_GAIN] = trial.worst[REALISED_GAIN] / self._least_loss
             if (waves := step(ratios, trial.waves, self.bounds, prices)) is None:
                 break
             promised, before = worst_of(ratios, waves), min(foreseen, self.cost(trial.worst))
@@ -144,7 +145,7 @@ class Descent:
         return Trial(waves, width, lobes, worst_of(self._ratios(lobes), waves))
 
     def _ratios(self, lobes: tuple[Ratio, ...] = ()) -> list[Ratio]:
-        held = {GAIN, *self.goals}
+        held = {REALISED_GAIN, *self.goals}
         return [*(each for each in self._fixed if each.metric in held), *lobes]
 
     def _is_pinched(self, trial: Trial) -> bool:

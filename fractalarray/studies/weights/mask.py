@@ -10,7 +10,7 @@ from fractalarray.studies.weights.ratios import Ratio, field_ratios
 from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.verdict.grids import level_in_front
 from fractalarray.verdict.lobes import Lobes, SearchGrid
-from fractalarray.verdict.specification.quantities import SIDE_LOBE
+from fractalarray.verdict.metrics import SIDE_LOBE
 from solver_adapters.constants import Complexes, Reals
 
 _NEAR = 0.7  # a sample lower than this share of the level is on no lobe that reaches it

@@ -7,11 +7,11 @@ import numpy as np
 
 from fractalarray.studies.weights.points import Point, Waves
 from fractalarray.theory.array_factor import angles, polar_tangents, unit_vectors
-from fractalarray.verdict.metrics import Metric
-from fractalarray.verdict.specification.quantities import (
+from fractalarray.verdict.metrics import (
     BEAMWIDTH,
-    GAIN,
+    REALISED_GAIN,
     VSWR,
+    Metric,
     null_metric,
     reflection_of,
 )
@@ -72,10 +72,10 @@ def field_ratios(
 
 
 def fixed_ratios(point: Point, limits: dict[Metric, float], nulls: Reals) -> Iterator[Ratio]:
-    """Yield the ratios that do not depend on the pattern. That of GAIN is 1/√gain."""
+    """Yield the ratios that do not depend on the pattern. That of REALISED_GAIN is 1/√gain."""
     embedded, unit = point.embedded, np.eye(len(point.steering), dtype=complex)
     beam, aim = embedded.toward(np.array([point.beam, point.aim]))
-    yield Ratio(GAIN, point, unit, beam)
+    yield Ratio(REALISED_GAIN, point, unit, beam)
     if VSWR in limits:
         for reflected, incident in zip(embedded.scattering, unit, strict=True):
             yield Ratio(VSWR, point, reflected[None], incident[None])

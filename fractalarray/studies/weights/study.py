@@ -17,9 +17,8 @@ from fractalarray.results.solved import SolvedArray
 from fractalarray.studies.weights.synthesis import Synthesis, is_goal
 from fractalarray.units import argument_in_units
 from fractalarray.verdict.lobes import SearchGrid
-from fractalarray.verdict.metrics import Metric
+from fractalarray.verdict.metrics import REALISED_GAIN, SIDE_LOBE, Metric
 from fractalarray.verdict.specification.posed import posed
-from fractalarray.verdict.specification.quantities import GAIN, SIDE_LOBE, metric_of
 from fractalarray.verdict.specification.requirements import limits_of
 from fractalarray.workflow import CaseSolver, PathLikeName, Solving
 from solver_adapters.constants import Complexes, Reals
@@ -110,14 +109,18 @@ def weights(case: CaseLike, *, margin_db: float | str = 0, **options: Unpack[Sol
             volts = synthesis.best_volts()
         result = _judged(solved, volts)
     missed = {
-        metric_of(check.metric): check.value
+        check.metric: check.value
         for check in result.requirements
         if check.value is not None and not check.passed
     }
-    best = {metric: value for metric, value in missed.items() if is_goal(metric) or metric == GAIN}
+    best = {
+        metric: value
+        for metric, value in missed.items()
+        if is_goal(metric) or metric == REALISED_GAIN
+    }
     best |= {metric: level for metric, (level, _) in synthesis.given_up.items() if metric in best}
     notes = [_shortfall(metric, best, synthesis.given_up) for metric in missed]
-    levels = {metric.key: level for metric, level in best.items()}
+    levels = {metric.survey.key: level for metric, level in best.items()}
     return Weights(result, levels, (*notes, *_notes(given, solved, result)))
 
 
@@ -161,10 +164,13 @@ def _judged(solved: SolvedArray, volts: Complexes) -> Result:
 def _shortfall(
     metric: Metric, best: dict[Metric, float], given_up: dict[Metric, tuple[float, float]]
 ) -> str:
+    notation = metric.survey
     if metric not in best:
-        return f"the weights are not chosen for the {metric.label}, which is only judged"
-    level = f"{best[metric]:z.{metric.digits}f}{' ' * metric.unit.startswith('dB')}{metric.unit}"
-    missed = f"no weights were found that meet {metric.limit}: the best {metric.label} is {level}"
+        return f"the weights are not chosen for the {notation.label}, which is only judged"
+    gap = " " if notation.unit.startswith("dB") else ""
+    level = f"{best[metric]:z.{notation.digits}f}{gap}{notation.unit}"
+    best_words = f"the best {notation.label} is {level}"
+    missed = f"no weights were found that meet {metric.requirement}: {best_words}"
     if metric not in given_up:
         return f"{missed}, which these have"
     return (

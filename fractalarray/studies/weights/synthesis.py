@@ -9,19 +9,18 @@ from fractalarray.results.solved import SolvedArray
 from fractalarray.studies.weights.descent import INSIDE, Descent, Trial
 from fractalarray.studies.weights.points import Embedded, Point, Waves, volts_per_wave
 from fractalarray.studies.weights.ratios import bound_of
-from fractalarray.verdict.metrics import Metric
-from fractalarray.verdict.specification.excited import Tuned
-from fractalarray.verdict.specification.quantities import (
+from fractalarray.verdict.metrics import (
     BEAMWIDTH,
-    GAIN,
+    REALISED_GAIN,
     SIDE_LOBE,
     VSWR,
-    badness,
+    Metric,
     reported,
 )
+from fractalarray.verdict.specification.excited import Tuned
 from fractalarray.verdict.specification.requirements import limits_of, null_directions
 from fractalarray.verdict.specification.scan_range import ScanRange
-from fractalarray.verdict.specification.surveying import NEEDS, Findings, take_survey
+from fractalarray.verdict.specification.surveying import Findings, take_survey
 from solver_adapters.constants import Complexes, Reals
 
 _MOST_SURVEYS = 16
@@ -32,7 +31,7 @@ _BATCHES = 4  # in which the phases are rounded
 
 
 def is_goal(metric: Metric) -> bool:
-    return metric in (SIDE_LOBE, VSWR, BEAMWIDTH) or metric.limit == "nulls"
+    return metric in (SIDE_LOBE, VSWR, BEAMWIDTH) or metric.null > 0
 
 
 class Synthesis:
@@ -47,7 +46,7 @@ class Synthesis:
         self._limits = {
             metric: limit
             for metric, limit in limits_of(case).items()
-            if is_goal(metric) and NEEDS.get(metric) not in solution.lacks
+            if is_goal(metric) and not metric.why_lacking(solution.lacks)
         }
         self._band = [Tuned(solved.design, case.feed, each) for each in solution.band or [solution]]
         self._embedded: dict[int, Embedded] = {}
@@ -77,7 +76,10 @@ class Synthesis:
             best = float(reported(lost, self._survey(trial.waves).worst[lost].value))
             if best <= self._limits[lost]:  # only the margin is missed
                 break
-            self.given_up[lost] = best, 20 * np.log10(trial.worst[GAIN] / freest.worst[GAIN])
+            self.given_up[lost] = (
+                best,
+                20 * np.log10(trial.worst[REALISED_GAIN] / freest.worst[REALISED_GAIN]),
+            )
             trial = freest
             goals = [metric for metric in goals if metric != lost]
         descent.goals = [metric for metric in self._limits if metric not in self.given_up]
@@ -115,9 +117,9 @@ class Synthesis:
         for _ in range(_MOST_SURVEYS):
             found = self._survey(trial.waves)
             changes = [self._heed(trial, found, metric) for metric in self._descent.goals]
-            if GAIN.key in found.survey.values:
-                least_dbi = -20 * np.log10(trial.worst[GAIN]) - _GAIN_DB
-                changes.append(self._add_worst_sample(found, GAIN, least_dbi))
+            if REALISED_GAIN.survey.key in found.survey.values:
+                least_dbi = -20 * np.log10(trial.worst[REALISED_GAIN]) - _GAIN_DB
+                changes.append(self._add_worst_sample(found, REALISED_GAIN, least_dbi))
             if not any(changes):
                 break
             trial = self._descent.widen(trial)
@@ -150,7 +152,7 @@ class Synthesis:
 
     def _add_worst_sample(self, found: Findings, metric: Metric, limit: float) -> bool:
         """Add the survey's worst sample of a metric if it is past a limit. Tell if it is new."""
-        over = badness(metric) * (found.survey.values[metric.key] - limit)
+        over = metric.sense * (found.survey.values[metric.survey.key] - limit)
         frequency, beam = np.unravel_index(over.argmax(), over.shape)
         return bool(over.max() > 0) and self._add(int(frequency), found.survey.beams[beam])
 

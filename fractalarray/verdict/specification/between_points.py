@@ -1,4 +1,4 @@
-"""How much better and worse than its measured value a metric may be at its worst point."""
+"""How much worse a metric may get between the frequencies that were solved."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,39 +7,14 @@ import numpy as np
 
 from fractalarray.theory.array_factor import angles
 from fractalarray.theory.fields import field_along
-from fractalarray.verdict.error_bars import flank_shift, level_bar
-from fractalarray.verdict.estimates import Uncertainty
-from fractalarray.verdict.metrics import Metric
-from fractalarray.verdict.specification.excited import Tuned
-from fractalarray.verdict.specification.quantities import (
-    BEAMWIDTH,
-    EFFICIENCY,
-    GAIN,
-    POINTING,
-    VSWR,
-    badness,
+from fractalarray.verdict.metrics import (
+    Metric,
 )
+from fractalarray.verdict.specification.excited import Tuned
 from solver_adapters.constants import WAVENUMBER, Reals, levels_db, squared
 
 _MOST_RIPPLES_A_STEP = 0.25  # that a parabola can follow
 _SAMPLES_A_STEP = 16
-
-
-def numerical_bar(
-    metric: Metric, value: float, width_deg: float, errors: Uncertainty | None
-) -> tuple[float, float]:
-    """Return the solver's share. `value` is as measured, so for the VSWR it is |Γ|."""
-    if errors is None:
-        return 0.0, 0.0
-    shift_deg = flank_shift(errors) * width_deg
-    sizes = {
-        GAIN: errors.gain_db,
-        VSWR: errors.reflection,
-        EFFICIENCY: errors.efficiency_percent,
-        BEAMWIDTH: shift_deg,
-        POINTING: shift_deg / 2,
-    }
-    return (sizes[metric],) * 2 if metric in sizes else level_bar(value, errors.pattern_max_db)
 
 
 def between_frequencies(metric: Metric, worst: Reals) -> float:
@@ -49,7 +24,7 @@ def between_frequencies(metric: Metric, worst: Reals) -> float:
     """
     if len(worst) < 3:
         return 0.0
-    bad = badness(metric) * worst
+    bad = metric.sense * worst
     bends = np.pad(np.maximum(-np.diff(bad, 2), 0), 1, "edge")
     bends, share = np.maximum(bends[:-1], bends[1:]), np.linspace(0, 1, 21)[:, None]
     curve = bad[:-1] + share * np.diff(bad) + share * (1 - share) * bends / 2

@@ -10,13 +10,15 @@ from fractalarray.case.tables import Feed
 from fractalarray.theory.array_factor import angles
 from fractalarray.theory.fields import Field, field_along
 from fractalarray.verdict.measuring import PER_WATT, directivity_dbi
+from fractalarray.verdict.metrics import EFFICIENCY, REALISED_GAIN, VSWR, Measured
 from fractalarray.verdict.ports import Ports
-from fractalarray.verdict.specification.quantities import EFFICIENCY, GAIN, VSWR, Measured
 from solver_adapters.constants import WAVENUMBER, Complexes, Reals, squared
 from solver_adapters.radiation.radiators import Radiators, field_toward
 from solver_adapters.solution import Solution
 
-POWERS = frozenset({GAIN, VSWR, EFFICIENCY})  # the metrics that need no search of the pattern
+POWERS = frozenset(
+    {REALISED_GAIN, VSWR, EFFICIENCY}
+)  # the metrics that need no search of the pattern
 _BLOCK_VALUES = 1 << 20
 
 
@@ -112,7 +114,7 @@ class Excited:
             beams = self.tuned.aims(self.beams)
         strength = np.sqrt(np.mean(self.levels(beams) ** 2, axis=1, keepdims=True))
         return {
-            GAIN: self.gain_dbi(strength)[:, 0],
+            REALISED_GAIN: self.gain_dbi(strength)[:, 0],
             VSWR: self.reflections.max(axis=1),
             EFFICIENCY: 100 * (1 - self.ports.dissipated_w / self.ports.accepted_w),
         }

@@ -10,29 +10,35 @@ from fractalarray.case.from_files import has_files
 from fractalarray.case.schema import Case
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.beam import TOO_FINE
+from fractalarray.verdict.checks import Check
+from fractalarray.verdict.error_bars import bar_of
 from fractalarray.verdict.estimates import ErrorEstimate, Uncertainty, combined_db, estimate_errors
-from fractalarray.verdict.metrics import TABLE, Metric
+from fractalarray.verdict.metrics import (
+    APERTURE,
+    BEAMWIDTH,
+    HIGHEST_VSWR,
+    NO_BEAMWIDTH_DEG,
+    NO_LOBE_DB,
+    SIDE_LOBE,
+    VSWR,
+    Metric,
+    reported,
+)
 from fractalarray.verdict.record import Verdict
-from fractalarray.verdict.specification import quantities
-from fractalarray.verdict.specification.error_bars import (
+from fractalarray.verdict.specification.between_points import (
     between_frequencies,
     null_between_db,
-    numerical_bar,
 )
 from fractalarray.verdict.specification.excited import Tuned
 from fractalarray.verdict.specification.posed import posed
-from fractalarray.verdict.specification.quantities import APERTURE, badness, null_metric, reported
 from fractalarray.verdict.specification.requirements import (
-    RequirementCheck,
     aperture_check,
-    checked,
     limits_of,
-    unsupported,
 )
 from fractalarray.verdict.specification.searching import Point, highest_first
 from fractalarray.verdict.specification.snapshots import take_snapshots
 from fractalarray.verdict.specification.survey import place
-from fractalarray.verdict.specification.surveying import NEEDS, Findings, take_survey
+from fractalarray.verdict.specification.surveying import Findings, take_survey
 from solver_adapters.constants import Reals
 from solver_adapters.solution import Solution
 
@@ -67,11 +73,11 @@ def judge_specification(
         if metric == APERTURE:
             checks.append(aperture_check(case, limit))
         elif metric not in found.worst:
-            reason = solution.lacks.get(NEEDS.get(metric, ""), TOO_FINE)
-            checks.append(unsupported(metric, limit, reason))
+            reason = metric.why_lacking(solution.lacks) or TOO_FINE
+            checks.append(Check.unsupported(metric, limit, reason))
         else:
             check = _check(metric, limit, found, errors)
-            checks.append(unsupported(metric, limit, gap) if gap and check.passed else check)
+            checks.append(Check.unsupported(metric, limit, gap) if gap and check.passed else check)
     return replace(
         with_checks(verdict, checks),
         survey=replace(found.survey, snapshots=take_snapshots(found.survey, found.band, checks)),
@@ -80,15 +86,15 @@ def judge_specification(
     )
 
 
-def with_checks(verdict: Verdict, checks: list[RequirementCheck]) -> Verdict:
+def with_checks(verdict: Verdict, checks: list[Check]) -> Verdict:
     """Put the requirements first. Beside them, only the tolerances that a case names count."""
     if not checks:
         return verdict
-    named = {metric.check for metric in TABLE if metric.limit in verdict.case.tolerances.named()}
+    named = verdict.case.tolerances.named()
     return replace(
         verdict,
-        checks=(*checks, *(check for check in verdict.checks if check.name in named)),
-        not_judged=tuple(each for each in verdict.not_judged if each.name in named),
+        checks=(*checks, *(check for check in verdict.checks if check.metric.tolerance in named)),
+        not_judged=tuple(each for each in verdict.not_judged if each.metric.tolerance in named),
     )
 
 
@@ -103,7 +109,7 @@ def _with_own_frequency(found: Findings, own: Tuned) -> Findings:
     for metric, so_far in found.worst.items():
         samples = highest_first([own], offsets, measured[metric][None])
         point = search.confirmed(metric, points[metric], samples)
-        if badness(metric) * (point.value - so_far.value) > 0:
+        if metric.sense * (point.value - so_far.value) > 0:
             worst[metric] = point
     return replace(found, worst=worst)
 
@@ -124,18 +130,18 @@ def _gap_in_band(case: Case, frequencies_hz: Reals) -> str:
     )
 
 
-def _check(metric: Metric, limit: float, found: Findings, errors: Errors) -> RequirementCheck:
-    point, survey, sign = found.worst[metric], found.survey, badness(metric)
-    better, worse = numerical_bar(
-        metric, point.value, _width_deg(found, point), errors(point.tuned, tuple(point.offset))[1]
-    )
+def _check(metric: Metric, limit: float, found: Findings, errors: Errors) -> Check:
+    point, survey, sign = found.worst[metric], found.survey, metric.sense
+    _, uncertainty = errors(point.tuned, tuple(point.offset))
+    better, worse = bar_of(metric, point.value, uncertainty, _width_deg(found, point)) or (0.0, 0.0)
     worse += point.doubt + between_frequencies(metric, found.by_frequency[metric])
     beam = found.search.scan.beams(point.offset)
-    nulls = {null_metric(number): each for number, each in enumerate(found.search.nulls, 1)}
-    between = null_between_db(found.band, beam, nulls[metric]) if metric in nulls else -np.inf
+    between = -np.inf
+    if metric.null:
+        between = null_between_db(found.band, beam, found.search.nulls[metric.null - 1])
     if point.value <= limit < between - _ESTIMATE_DB:
         reason = f"it rises to about {between:z.0f} dB between the band's points; use more of them"
-        return unsupported(metric, limit, reason)
+        return Check.unsupported(metric, limit, reason)
     worse = max(worse, between - point.value)
     best, value, worst = reported(metric, point.value + sign * np.array([-better, 0, worse]))
     at = {"frequency_hz": point.tuned.frequency_hz, **place(np.degrees(point.offset), beam)}
@@ -143,17 +149,17 @@ def _check(metric: Metric, limit: float, found: Findings, errors: Errors) -> Req
     if survey.has_scan:
         toward = f" to θ = {at['theta_deg']:.1f}°, φ = {at['phi_deg']:z.1f}°"
         words.append(f"scanned {at['scan_deg']:z.1f}°" + toward * (len(point.offset) > 1))
-    if metric == quantities.VSWR:
+    if metric == VSWR:
         at["port"] = int(point.tuned.excite(beam[None]).reflections.argmax()) + 1
         words.append(f"port {at['port']}")
     words += _remarks(metric, point.value)
     bar = abs(value - best), abs(worst - value)
-    return checked(metric, value, limit, bar, where=", ".join(words), **at)
+    return Check.required(metric, value, limit, bar, where=", ".join(words), **at)
 
 
 def _width_deg(found: Findings, point: Point) -> float:
     """Return the beamwidth of the survey's nearest beam, where it has measured that."""
-    if (widths := found.survey.values.get(quantities.BEAMWIDTH.key)) is None:
+    if (widths := found.survey.values.get(BEAMWIDTH.survey.key)) is None:
         return 0.0
     apart = np.linalg.norm(found.survey.offsets_deg - np.degrees(point.offset), axis=1)
     row = np.abs(found.survey.frequencies_hz - point.tuned.frequency_hz).argmin()
@@ -162,11 +168,11 @@ def _width_deg(found: Findings, point: Point) -> float:
 
 def _remarks(metric: Metric, value: float) -> list[str]:
     """Explain a value that stands for something else."""
-    if metric == quantities.VSWR and reported(metric, value) >= quantities.HIGHEST_VSWR:
+    if metric == VSWR and reported(metric, value) >= HIGHEST_VSWR:
         return [f"which returns all its power or more (|Γ| = {value:.2f})"]
-    if metric == quantities.BEAMWIDTH and value >= quantities.NO_BEAMWIDTH_DEG:
+    if metric == BEAMWIDTH and value >= NO_BEAMWIDTH_DEG:
         return ["where the beam does not fall to half power"]
-    if metric == quantities.SIDE_LOBE and value <= quantities.NO_LOBE_DB:
+    if metric == SIDE_LOBE and value <= NO_LOBE_DB:
         return ["and there is no side lobe"]
     return []
 

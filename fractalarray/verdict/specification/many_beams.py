@@ -16,18 +16,18 @@ from fractalarray.theory.fields import Field, field_along
 from fractalarray.verdict.beam import RIVAL_DB, pointing_errors_deg
 from fractalarray.verdict.beam_profile import HALF_POWER
 from fractalarray.verdict.lobes import NO_LOBE, RIPPLE, Lobes, SearchGrid, highest_peaks
-from fractalarray.verdict.metrics import Metric
-from fractalarray.verdict.specification.excited import Excited, Tuned
-from fractalarray.verdict.specification.one_beam import null_levels
-from fractalarray.verdict.specification.posed import posed
-from fractalarray.verdict.specification.quantities import (
+from fractalarray.verdict.metrics import (
     BEAMWIDTH,
     NO_BEAMWIDTH_DEG,
     NO_LOBE_DB,
     POINTING,
     SIDE_LOBE,
     Measured,
+    Metric,
 )
+from fractalarray.verdict.specification.excited import Excited, Tuned
+from fractalarray.verdict.specification.one_beam import null_levels
+from fractalarray.verdict.specification.posed import posed
 from fractalarray.verdict.specification.scan_range import turned
 from solver_adapters.constants import Complexes, Indices, Reals, levels_db, squared
 
@@ -71,7 +71,7 @@ class Screen:
         nearest = self._climb(levels, self.grid.nearest(aims))
         lobes_db, lobes, main, rippled = self._side_lobes(levels, nearest)
         measured = {SIDE_LOBE: lobes_db}
-        if any(metric.limit == "nulls" for metric in wanted):
+        if any(metric.null for metric in wanted):
             tops = self._summits(excited, self._starts(excited, main)[0])[1]
             measured |= null_levels(excited, self.nulls, tops)
         if BEAMWIDTH in wanted or POINTING in wanted:

@@ -12,18 +12,18 @@ from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.verdict.beam import RIVAL_DB, Beam, BeamMeter, pointing_errors_deg
 from fractalarray.verdict.grids import level_in_front
 from fractalarray.verdict.lobes import Level
-from fractalarray.verdict.metrics import Metric
-from fractalarray.verdict.specification.excited import Excited
-from fractalarray.verdict.specification.posed import posed
-from fractalarray.verdict.specification.quantities import (
+from fractalarray.verdict.metrics import (
     BEAMWIDTH,
     NO_BEAMWIDTH_DEG,
     NO_LOBE_DB,
     POINTING,
     SIDE_LOBE,
     Measured,
+    Metric,
     null_metric,
 )
+from fractalarray.verdict.specification.excited import Excited
+from fractalarray.verdict.specification.posed import posed
 from solver_adapters.constants import Reals, levels_db
 from solver_adapters.model import Model
 

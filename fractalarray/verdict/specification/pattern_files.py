@@ -6,30 +6,31 @@ from functools import cached_property
 import numpy as np
 
 from fractalarray.theory.array_factor import angle_between_deg, unit_vectors
-from fractalarray.verdict import metrics
 from fractalarray.verdict.beam import RIVAL_DB, pointing_errors_deg
+from fractalarray.verdict.checks import Check
 from fractalarray.verdict.files.coverage import ONE_COMPONENT
 from fractalarray.verdict.files.edge_of_samples import SampleMeter
 from fractalarray.verdict.files.judging import FileVerdict
 from fractalarray.verdict.files.sampled_beam import WIDTHS, samples_needed
 from fractalarray.verdict.lobes import Lobes
-from fractalarray.verdict.metrics import Metric
-from fractalarray.verdict.record import Verdict
-from fractalarray.verdict.specification.judging import with_checks
-from fractalarray.verdict.specification.posed import posed
-from fractalarray.verdict.specification.quantities import (
+from fractalarray.verdict.metrics import (
     APERTURE,
+    BEAM_PHI,
     BEAMWIDTH,
+    DIRECTION,
     NO_BEAMWIDTH_DEG,
     NO_LOBE_DB,
     POINTING,
     SIDE_LOBE,
+    SIDE_LOBE_RISE,
+    Metric,
 )
+from fractalarray.verdict.record import Verdict
+from fractalarray.verdict.specification.judging import with_checks
+from fractalarray.verdict.specification.posed import posed
 from fractalarray.verdict.specification.requirements import (
     aperture_check,
-    checked,
     limits_of,
-    unsupported,
 )
 
 _ONE_POINT = "a pattern file has one frequency and one beam, not the band and the scan"
@@ -65,21 +66,21 @@ def judge_file_specification(on_file: FileVerdict) -> Verdict:
         if metric == APERTURE:
             checks.append(aperture_check(case, limit))
         elif metric not in (SIDE_LOBE, BEAMWIDTH, POINTING):
-            checks.append(unsupported(metric, limit, _IMPORT))
+            checks.append(Check.unsupported(metric, limit, _IMPORT))
         elif (value := values.get(metric)) is None:
             needed = samples_needed(verdict.design) + _LOW_LOBES * (metric == SIDE_LOBE)
-            checks.append(unsupported(metric, limit, needed))
+            checks.append(Check.unsupported(metric, limit, needed))
         else:
-            check = checked(metric, value, limit, None, where=where)
+            check = Check.required(metric, value, limit, where=where)
             is_open = check.passed and (case.band or case.scan)
-            checks.append(unsupported(metric, limit, _ONE_POINT) if is_open else check)
+            checks.append(Check.unsupported(metric, limit, _ONE_POINT) if is_open else check)
     return with_checks(verdict, checks)
 
 
 def _measured(verdict: FileVerdict) -> dict[Metric, float | None]:
     """Measure as a run does: by the pattern's own lobes, which need not be the ideal's."""
     design, found, file = verdict.design, verdict.metrics, verdict.interpolated
-    has_every_lobe = found[metrics.SIDE_LOBE_RISE] is not None
+    has_every_lobe = found[SIDE_LOBE_RISE] is not None
     if not file or (not has_every_lobe and _is_a_side_lobe(verdict)):
         return {}
     meter = _OwnLobes(posed(design, design.antenna, design.aims, file.level))
@@ -99,7 +100,7 @@ def _measured(verdict: FileVerdict) -> dict[Metric, float | None]:
     return {
         SIDE_LOBE: lobe_db if has_every_lobe else None,
         BEAMWIDTH: width if cut_off.isdisjoint(WIDTHS) else None,
-        POINTING: None if metrics.POINTING in cut_off else pointing,
+        POINTING: None if POINTING in cut_off else pointing,
     }
 
 
@@ -112,7 +113,7 @@ def _is_a_side_lobe(verdict: Verdict) -> bool:
 def _pointing_deg(verdict: Verdict) -> float | None:
     """The verdict's own direction allows for levels that are rounded."""
     design = verdict.design
-    theta, phi = verdict.metrics[metrics.DIRECTION], verdict.metrics[metrics.BEAM_PHI]
+    theta, phi = verdict.metrics[DIRECTION], verdict.metrics[BEAM_PHI]
     if theta is not None and design.symmetry.kind == "line":
         return float(abs(theta - np.degrees(design.cut_frame.inner(design.beam)[0])))
     if theta is None or phi is None:

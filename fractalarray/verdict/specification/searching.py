@@ -5,17 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fractalarray.verdict.metrics import Metric
-from fractalarray.verdict.specification.excited import POWERS, Tuned
-from fractalarray.verdict.specification.many_beams import Screen
-from fractalarray.verdict.specification.one_beam import measure_one
-from fractalarray.verdict.specification.quantities import (
+from fractalarray.verdict.metrics import (
     BEAMWIDTH,
     POINTING,
     SIDE_LOBE,
     Measured,
-    badness,
+    Metric,
 )
+from fractalarray.verdict.specification.excited import POWERS, Tuned
+from fractalarray.verdict.specification.many_beams import Screen
+from fractalarray.verdict.specification.one_beam import measure_one
 from fractalarray.verdict.specification.scan_range import ScanRange
 from solver_adapters.constants import WAVENUMBER, Reals
 
@@ -106,7 +105,7 @@ class Search:
                 near = np.linalg.norm(offsets - offsets[at], axis=1) < 1.5 * self.scan.step_rad
                 left = np.where(near, -np.inf, left)
 
-        return {metric: list(apart(each, badness(metric))) for metric, each in measured.items()}
+        return {metric: list(apart(each, metric.sense)) for metric, each in measured.items()}
 
     def _closer(
         self, points: dict[Metric, list[Point]], measure: Measure
@@ -121,8 +120,8 @@ class Search:
             measured = measure(tried.reshape(-1, tried.shape[2]), points)
             for number, (metric, point) in enumerate(flat):
                 values = measured[metric].reshape(tried.shape[:2])[number]
-                at = (badness(metric) * values).argmax()
-                if badness(metric) * (values[at] - point.value) > 1e-9:
+                at = (metric.sense * values).argmax()
+                if metric.sense * (values[at] - point.value) > 1e-9:
                     moved = Point(point.tuned, tried[number, at], float(values[at]), before=point)
                     flat[number] = metric, moved
         return {metric: [point for of, point in flat if of == metric] for metric in points}
@@ -146,7 +145,7 @@ class Search:
         points = self._worst(tuned, offsets, measured, _FOLLOWED)
         for metric in points if sampled else ():
             # A tail that falls exponentially rises as much again in a sample 100 times larger.
-            bad = badness(metric) * measured[metric]
+            bad = metric.sense * measured[metric]
             doubt = float(bad.max() - np.sort(bad)[-100])
             points[metric] = [replace(point, doubt=doubt) for point in points[metric]]
         return points
@@ -157,7 +156,7 @@ class Search:
         Where that measure read too high, it led the search astray. So the `samples`, which come
         worst first, are measured too for as long as they are worse than what was found.
         """
-        sign = badness(metric)
+        sign = metric.sense
         ranked = sorted(points, key=lambda point: -sign * point.value)
         if self.lobes != "quick" or metric not in _SLACK:
             return ranked[0]

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from fractalarray.theory.fields import Field
+from fractalarray.verdict.checks import Check
 from fractalarray.verdict.specification.excited import Tuned
-from fractalarray.verdict.specification.requirements import RequirementCheck, beam_of
+from fractalarray.verdict.specification.requirements import beam_of
 from fractalarray.verdict.specification.survey import Snapshots, Survey
 from solver_adapters.constants import Indices, Reals
 
@@ -19,7 +20,7 @@ _ANGLES = {(True, 1): 9, (True, 2): 7, (False, 1): 41, (False, 2): 19}
 
 
 def take_snapshots(
-    survey: Survey, band: Sequence[Tuned], checks: Sequence[RequirementCheck]
+    survey: Survey, band: Sequence[Tuned], checks: Sequence[Check]
 ) -> Snapshots | None:
     """Cover band and scan evenly. Add the case's own point, and each requirement's worst."""
     if not (survey.has_band or survey.has_scan):
@@ -36,7 +37,7 @@ def take_snapshots(
     return Snapshots(rows, beams, tuple(fields))
 
 
-def nearest_point(survey: Survey, check: RequirementCheck) -> tuple[int, int] | None:
+def nearest_point(survey: Survey, check: Check) -> tuple[int, int] | None:
     """Return the survey's frequency and beam that are nearest to a check's worst point."""
     if check.frequency_hz is None:
         return None

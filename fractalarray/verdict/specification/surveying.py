@@ -10,7 +10,11 @@ from fractalarray.case.schema import Case
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.beam import BeamMeter, is_flat
 from fractalarray.verdict.grids import level_of
-from fractalarray.verdict.metrics import Metric
+from fractalarray.verdict.metrics import (
+    SURVEYED,
+    Metric,
+    reported,
+)
 from fractalarray.verdict.specification.excited import Excited, Tuned
 from fractalarray.verdict.specification.limits import (
     MOST_EXACT_POINTS,
@@ -19,14 +23,6 @@ from fractalarray.verdict.specification.limits import (
 )
 from fractalarray.verdict.specification.one_beam import Pattern
 from fractalarray.verdict.specification.posed import posed
-from fractalarray.verdict.specification.quantities import (
-    EFFICIENCY,
-    GAIN,
-    QUANTITIES,
-    VSWR,
-    badness,
-    reported,
-)
 from fractalarray.verdict.specification.requirements import limits_of, null_directions
 from fractalarray.verdict.specification.scan_range import ScanRange
 from fractalarray.verdict.specification.searching import Point, Search, highest_first
@@ -37,8 +33,6 @@ from solver_adapters.health import check_power_balance
 from solver_adapters.response import Capability
 from solver_adapters.solution import Solution
 
-# What each metric needs of a solution, as `Solution.lacks` names it.
-NEEDS = {GAIN: "realised_gain", VSWR: "s_parameters", EFFICIENCY: "efficiency"}
 _CUT_SAMPLES = 361
 _SECONDS_A_POINT = {"quick": 1e-3, "exact": 0.1, "": 0.01}  # a first guess, for the progress
 
@@ -67,7 +61,7 @@ def take_survey(
     search = Search(scan, null_directions(case), _lobes(band, len(offsets)))
     if search.lobes == "exact" and len(band) * len(offsets) > MOST_EXACT_POINTS:
         raise too_many(len(band), len(offsets), MOST_EXACT_POINTS, "a flat or a split beam")
-    limited = [each for each in limits_of(case) if NEEDS.get(each) not in solution.lacks]
+    limited = [each for each in limits_of(case) if not each.why_lacking(solution.lacks)]
     seconds = len(offsets) * _SECONDS_A_POINT[search.lobes]
     rows, points, cuts, reflections = [], [], [], []
     for done, tuned in enumerate(band):
@@ -81,13 +75,13 @@ def take_survey(
         rows.append({metric: each.astype(np.float32) for metric, each in measured.items()})
         points.append(worst)
 
-    order = [*QUANTITIES, *(metric for metric in rows[0] if metric not in QUANTITIES)]
-    known = [each for each in order if each in rows[0] and NEEDS.get(each) not in solution.lacks]
+    order = [*SURVEYED, *(metric for metric in rows[0] if metric not in SURVEYED)]
+    known = [each for each in order if each in rows[0] and not each.why_lacking(solution.lacks)]
     by_frequency = {
         metric: np.array([_worst_value(metric, each[metric]) for each in points])
         for metric in known
     }
-    has_ports, ports = NEEDS[VSWR] not in solution.lacks, design.shape.ports
+    has_ports, ports = Capability.S_PARAMETERS in solution.can, design.shape.ports
     keeps = (
         has_ports
         and Capability.MATRIX in solution.can
@@ -97,8 +91,11 @@ def take_survey(
         np.array([tuned.frequency_hz for tuned in band]),
         np.degrees(offsets),
         scan.beams(offsets),
-        {each.key: reported(each, np.array([row[each] for row in rows], float)) for each in known},
-        {each.key: reported(each, values) for each, values in by_frequency.items()},
+        {
+            each.survey.key: reported(each, np.array([row[each] for row in rows], float))
+            for each in known
+        },
+        {each.survey.key: reported(each, values) for each, values in by_frequency.items()},
         np.linspace(0, 180, _CUT_SAMPLES) - 90 * design.looks_along_z,
         np.array(cuts),
         np.array(reflections) if has_ports else None,
@@ -119,7 +116,7 @@ def take_survey(
 
 
 def _worst_value(metric: Metric, points: Sequence[Point]) -> float:
-    return max((point.value for point in points), key=lambda value: badness(metric) * value)
+    return max((point.value for point in points), key=lambda value: metric.sense * value)
 
 
 def _lobes(band: Sequence[Tuned], beams: int) -> str:

@@ -1,9 +1,8 @@
 """What the terminal, the report and the plots all say of a specification."""
 
 from fractalarray.units import spell_hertz
+from fractalarray.verdict.checks import Check
 from fractalarray.verdict.record import Verdict
-from fractalarray.verdict.specification.quantities import metric_of
-from fractalarray.verdict.specification.requirements import RequirementCheck
 
 
 def range_words(verdict: Verdict) -> str:
@@ -18,10 +17,10 @@ def range_words(verdict: Verdict) -> str:
     return words
 
 
-def figures_of(check: RequirementCheck) -> list[str]:
+def figures_of(check: Check) -> list[str]:
     """Return the check's title, worst value, limit, margin and error bar."""
-    metric = metric_of(check.metric)
-    title = f"{check.name} ({check.unit})" if check.unit else check.name
-    margin = "" if check.margin is None else f"{check.margin:+.{metric.digits}f}"
+    notation = check.metric.survey
+    margin = "" if check.margin is None else f"{check.margin:+.{notation.digits}f}"
     limit = f"{'≥' if check.is_minimum else '≤'} {check.limit:.6g}"
-    return [title, metric.shown(check.value), limit, margin, metric.shown(check.error_bar, "")]
+    value, bar = notation.shown(check.value), notation.shown(check.error_bar, "")
+    return [notation.title, value, limit, margin, bar]
