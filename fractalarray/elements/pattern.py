@@ -43,13 +43,14 @@ class PatternFile(ElementKind):
 
     def array(self, frequency_hz: float, positions_wl: Reals, broadside: Reals) -> PatternArray:
         from fractalarray.imported.element import FileElement, read_element  # seldom needed
+        from fractalarray.imported.frequencies import at_frequency
         from fractalarray.imported.placement import polarisation_of, strongest_side
-        from fractalarray.imported.reading import at_frequency
-        from fractalarray.imported.sampled import AXES
+        from fractalarray.patterns.sample_grid import AXES
+        from fractalarray.patterns.sphere import Coverage
 
         patterns = read_element(Path(self.file), self.pattern)
         own, notes = at_frequency(patterns, frequency_hz, frequency_hz), []
-        forward = own.half_space()[0] if self.forward is None else direction(self.forward)
+        forward = Coverage(own).normal if self.forward is None else direction(self.forward)
         if forward is None:
             forward = strongest_side([own], np.array([broadside, *AXES]))
         if self.forward is None and forward @ broadside < 1 - 1e-9:

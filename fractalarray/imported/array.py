@@ -6,14 +6,15 @@ from functools import lru_cache
 import numpy as np
 
 from fractalarray.imported.caveats import over_band
+from fractalarray.imported.frequencies import at_frequency
 from fractalarray.imported.model import PatternArray
 from fractalarray.imported.pairing import pair_ports
 from fractalarray.imported.placement import place, polarisation_of
 from fractalarray.imported.point import Point
-from fractalarray.imported.reading import Contents, Pattern, at_frequency, half_space_of
+from fractalarray.imported.reading import Contents, common_coverage
+from fractalarray.patterns import FarField
 from solver_adapters.constants import SPEED_OF_LIGHT, Complexes
 from solver_adapters.environment import Vector
-from solver_adapters.errors import InputError
 from solver_adapters.shape import ArrayShape
 from solver_adapters.solution import Solution
 
@@ -42,13 +43,8 @@ class ImportedArray:
         self.pairing = pair_ports(contents.listing, network) if network else None
         self.wavelength_m = SPEED_OF_LIGHT / choices.frequency_hz
         patterns = self.patterns_at(choices.frequency_hz)
-        self.normal, bounded = half_space_of(patterns)
-        if choices.over_ground and self.normal is None:
-            raise InputError(
-                f"{patterns[0].path} has a field all round, so there is no endless ground; "
-                "leave out over_ground"
-            )
-        self.bounded = bounded if choices.over_ground is None else choices.over_ground
+        self.coverage = common_coverage(patterns, choices.over_ground)
+        self.normal = self.coverage.normal
         broadside = self.normal if choices.broadside is None else np.array(choices.broadside)
         self.placement = place(
             contents.listing,
@@ -76,7 +72,7 @@ class ImportedArray:
         ports = self.point(frequency_hz).ports
         return ports.unknown or "the ports have no impedance matrix" * ports.is_open
 
-    def patterns_at(self, frequency_hz: float) -> list[Pattern]:
+    def patterns_at(self, frequency_hz: float) -> list[FarField]:
         own_hz = self.choices.frequency_hz
         return [at_frequency(each, frequency_hz, own_hz) for each in self.contents.patterns]
 

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fractalarray.imported.findings import FIELD, LEVEL, NETWORK, Finding
-from fractalarray.imported.reading import Pattern
-from fractalarray.imported.sampled import Mirror
+from fractalarray.patterns import FarField
+from fractalarray.patterns.sample_grid import ImagePlane
 from solver_adapters.constants import Complexes, Reals, decibels, squared
 
 MOST_GAIN = 1.01  # of a wave, by any excitation
@@ -50,7 +50,7 @@ def network(scattering: Complexes, file: str, names: Sequence[str]) -> Iterator[
 def overlap(
     radiated: Complexes,
     scattering: Complexes | None,
-    patterns: Sequence[Pattern],
+    patterns: Sequence[FarField],
     names: Sequence[str],
     touchstone: str,
 ) -> Iterator[Finding]:
@@ -65,6 +65,7 @@ def overlap(
     excess, waves = np.linalg.eigh(radiated - accepted)
     alone = np.diag(radiated - accepted).real
     ports = np.flatnonzero(alone > MOST_EXCESS).tolist()
+    of_network = () if scattering is None else NETWORK
     bound = "it is given" if scattering is None else f"{touchstone} lets in"
     for port in ports:
         yield Finding(
@@ -73,9 +74,10 @@ def overlap(
             names[port],
             f"the pattern carries {radiated[port, port].real:.3f} of the incident power, more than "
             f"the {accepted[port, port].real:.3f} that {bound}; check level and termination",
-            (*LEVEL, *NETWORK * (scattering is not None)),
+            (*LEVEL, *of_network),
         )
-    if excess[-1] > MOST_EXCESS + max(0, 1.5 * alone.max()) * bool(len(ports)):
+    explained = 1.5 * alone.max() if ports else 0  # by the single ports that were just found
+    if excess[-1] > MOST_EXCESS + explained:
         port = int(np.abs(waves[:, -1]).argmax())
         yield Finding(
             "overlap",
@@ -84,12 +86,12 @@ def overlap(
             f"the patterns overlap so that an excitation that is strongest here radiates "
             f"{excess[-1]:.3f} of its power more than {bound}; check the ports' order, "
             "termination and phase reference",
-            (*FIELD, *NETWORK * (scattering is not None)),
+            (*FIELD, *of_network),
         )
 
 
 def stated_powers(
-    patterns: Sequence[Pattern],
+    patterns: Sequence[FarField],
     names: Sequence[str],
     radiated_w: Reals,
     accepted: Sequence[tuple[float, float] | None],
@@ -102,7 +104,7 @@ def stated_powers(
     `accepted` has 1 − Σ|S_mn|² and 1 − |S_nn|², since programs state either.
     """
     for pattern, name, watts, shares in zip(patterns, names, radiated_w, accepted, strict=True):
-        stated, by = pattern.stated_w, stated_in or "the file"
+        stated, by = dict(pattern.stated_w), stated_in or "the file"
         if stated.get("incident", 1) <= 0:
             message = f"{by} states that no power is incident on the port"
             yield Finding("incident power", pattern.path.name, name, message, LEVEL)
@@ -134,7 +136,7 @@ def stated_powers(
 
 
 def phase_centres(
-    offsets_wl: Reals, broadside: Reals, patterns: Sequence[Pattern], names: Sequence[str]
+    offsets_wl: Reals, broadside: Reals, patterns: Sequence[FarField], names: Sequence[str]
 ) -> Iterator[Finding]:
     """Find the ports whose phase centre is far from their position, and not by one common step.
 
@@ -160,7 +162,7 @@ def phase_centres(
 
 
 def sampling(
-    missed: Reals, mirror: Mirror | None, patterns: Sequence[Pattern], names: Sequence[str]
+    missed: Reals, mirror: ImagePlane | None, patterns: Sequence[FarField], names: Sequence[str]
 ) -> Iterator[Finding]:
     """The samples must resolve each pattern, and those of one direction must agree."""
     for pattern, name, shares in zip(patterns, names, missed, strict=True):
@@ -174,7 +176,9 @@ def sampling(
                 f"by {error_db:.0f} dB. Export it in finer steps",
                 FIELD,
             )
-        if (gap := pattern.directions.disagreement(pattern.field, mirror)) > MOST_DISAGREEMENT:
+        if (
+            gap := pattern.sample_grid.disagreement(pattern.components, mirror)
+        ) > MOST_DISAGREEMENT:
             yield Finding(
                 "grid",
                 pattern.path.name,
@@ -186,12 +190,12 @@ def sampling(
 
 
 def copies(
-    patterns: Sequence[Pattern], names: Sequence[str], *, own_references: bool
+    patterns: Sequence[FarField], names: Sequence[str], *, own_references: bool
 ) -> Iterator[Finding]:
     """No two ports have the same samples, unless all are one element about its own position."""
     firsts: dict[bytes, int] = {}
     twins = [
-        firsts.setdefault(hashlib.sha256(each.field.tobytes()).digest(), port)
+        firsts.setdefault(hashlib.sha256(each.components.tobytes()).digest(), port)
         for port, each in enumerate(patterns)
     ]
     if own_references and len(firsts) == 1:

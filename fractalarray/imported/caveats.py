@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from fractalarray.imported.findings import AuditedSolution
-from fractalarray.imported.reading import Pattern
-from fractalarray.imported.series import NEGLIGIBLE
+from fractalarray.patterns.far_field import FarField, OriginNote
+from fractalarray.patterns.series import NEGLIGIBLE
 from fractalarray.units import spell_hertz
 from solver_adapters.constants import decibels
 from solver_adapters.solution import Approximation
@@ -26,7 +26,7 @@ def grid_approximation(missed: float) -> Approximation:
     )
 
 
-def coverage_lacks(pattern: Pattern, *, closed: bool, table: str) -> dict[str, str]:
+def coverage_lacks(pattern: FarField, *, closed: bool, table: str) -> dict[str, str]:
     """Return why the radiated power, or the field behind the array, cannot be had."""
     lacks: dict[str, str] = {}
     if not closed:
@@ -41,7 +41,7 @@ def coverage_lacks(pattern: Pattern, *, closed: bool, table: str) -> dict[str, s
     return lacks
 
 
-def reader_notes(patterns: Sequence[Pattern]) -> list[str]:
+def reader_notes(patterns: Sequence[FarField]) -> list[str]:
     """Return what reading the files assumed: each kind of note once, under its first file."""
     kinds: dict[str, str] = {}
     for each in patterns:
@@ -49,7 +49,7 @@ def reader_notes(patterns: Sequence[Pattern]) -> list[str]:
         if not each.frequency_hz:
             kinds.setdefault("", f"{name} states no frequency; it is taken to be the case's")
         for note in each.notes:
-            if "placed at" not in note:  # an import allows for the file's origin
+            if not isinstance(note, OriginNote):
                 kinds.setdefault(re.sub(r"[-+.\d]+", "", note), f"{name}: {note}")
     return list(kinds.values())
 

@@ -15,12 +15,15 @@ from fractalarray.imported.caveats import (
     reader_notes,
 )
 from fractalarray.imported.findings import AuditedSolution
+from fractalarray.imported.frequencies import at_frequency
 from fractalarray.imported.model import MULTIPLIED, PatternArray, covered_space
-from fractalarray.imported.reading import Pattern, as_pattern, at_frequency, stamps
-from fractalarray.imported.sampled import ASTRAY_WL, Directions, Mirror
-from fractalarray.imported.series import radii_wl, trimmed, turned, unresolved
-from fractalarray.patterns import read_patterns
+from fractalarray.imported.reading import ASTRAY_WL, check_level, per_watt, stamps
+from fractalarray.patterns import FarField, read_patterns
 from fractalarray.patterns.far_field import pattern_name
+from fractalarray.patterns.phase_centre import phase_centre
+from fractalarray.patterns.sample_grid import ImagePlane
+from fractalarray.patterns.series import one_source, radii_wl, trimmed, turned, unresolved
+from fractalarray.patterns.sphere import Coverage
 from solver_adapters.constants import Complexes, Reals, squared
 from solver_adapters.environment import grid_field
 from solver_adapters.errors import InputError
@@ -71,29 +74,30 @@ class MatchedPorts(PortResponse):
         return generators_v / (self.ohms + source_ohm)[:, None]
 
 
-def read_element(path: Path, number: int | None) -> tuple[Pattern, ...]:
+def read_element(path: Path, number: int | None) -> tuple[FarField, ...]:
     """Return the file's pattern at each frequency, or only the one with that number, from 1."""
     return _read(path, number, stamps([path]))
 
 
 @lru_cache(maxsize=1)
-def _read(path: Path, number: int | None, _: object) -> tuple[Pattern, ...]:
-    found, grids = read_patterns(path), list[Directions]()
+def _read(path: Path, number: int | None, _: object) -> tuple[FarField, ...]:
+    found = read_patterns(path)
     distinct = len({each.frequency_hz for each in found}) == len(found)
     if (number is None and not distinct) or (number or 0) > len(found):
         names = (pattern_name(each.frequency_hz, each.label) or "unnamed" for each in found[:12])
         listed = "; ".join(f"{n}: {name}" for n, name in enumerate(names, 1))
         raise InputError(f"{path} has {len(found)} patterns; give element.pattern one of {listed}")
     chosen = found if number is None else found[number - 1 : number]
-    patterns = (as_pattern(each, path, grids) for each in chosen)
-    return tuple(sorted(patterns, key=lambda each: each.frequency_hz or 0))
+    for each in chosen:
+        check_level(each)
+    return tuple(sorted(chosen, key=lambda each: each.frequency_hz or 0))
 
 
 @dataclass(frozen=True, eq=False)
 class FileElement:
     """The file's element, turned as `points @ turn`. `polarisation` is its own, unturned."""
 
-    patterns: tuple[Pattern, ...]
+    patterns: tuple[FarField, ...]
     own_hz: float
     turn: Reals
     polarisation: Reals
@@ -106,7 +110,7 @@ class FileElement:
         return tuple(each.frequency_hz or self.own_hz for each in self.patterns)
 
     @cached_property
-    def _points(self) -> dict[Pattern, _Point]:
+    def _points(self) -> dict[FarField, _Point]:
         return {each: _Point(self, each) for each in self.patterns}
 
     def _point(self, frequency_hz: float) -> _Point:
@@ -136,50 +140,44 @@ class FileElement:
 class _Point:
     """The element at one frequency."""
 
-    def __init__(self, element: FileElement, pattern: Pattern) -> None:
+    def __init__(self, element: FileElement, pattern: FarField) -> None:
         self.element, self.pattern = element, pattern
-        self.factor, self.level_note = pattern.per_watt(element.incident_w)
+        self.factor, self.level_note = per_watt(pattern, element.incident_w)
+        self.coverage = Coverage(pattern, element.over_ground)
 
     @cached_property
     def _centre_wl(self) -> Reals:
         """Where the pattern is smoothest: the file's origin, unless the element is far from it."""
-        centre = self.pattern.phase_centre(np.zeros(3))
+        centre = phase_centre(self.pattern, np.zeros(3))
         return centre * (np.linalg.norm(centre) > ASTRAY_WL)
 
     @cached_property
-    def mirror(self) -> Mirror | None:
-        pattern, normal = self.pattern, self.pattern.half_space()[0]
+    def mirror(self) -> ImagePlane | None:
+        pattern, normal = self.pattern, self.coverage.normal
         if normal is None:
-            if self.element.over_ground:
-                raise InputError(f"{pattern.path} has a field all round; leave out over_ground")
             return None
-        return pattern.directions.fit_mirror(
-            pattern.field, self._centre_wl, normal, scalar=pattern.scalar
+        return pattern.sample_grid.fit_mirror(
+            pattern.components, self._centre_wl, normal, scalar=pattern.is_scalar
         )
 
     @cached_property
     def _series(self) -> tuple[Complexes, Reals]:
         pattern, mirror = self.pattern, self.mirror
         about = mirror.foot(self._centre_wl) if mirror else self._centre_wl
-        field = pattern.field * (self.factor or 1 / np.abs(pattern.field).max())
-        return pattern.directions.series(field, about, mirror, scalar=pattern.scalar), about
+        field = pattern.components * (self.factor or 1 / np.abs(pattern.components).max())
+        return pattern.sample_grid.series(field, about, mirror, scalar=pattern.is_scalar), about
 
     @cached_property
     def field(self) -> Radiators:
         (modes, about), turn = self._series, self.element.turn
         modes = turned(
-            trimmed(modes), self.pattern.directions.axes @ turn, scalar=self.pattern.scalar
+            trimmed(modes), self.pattern.sample_grid.axes @ turn, scalar=self.pattern.is_scalar
         )
-        return Radiators(modes[None], (about @ turn)[None], np.ones((1, 1, 1), complex))
+        return one_source(modes, about @ turn)
 
     def solution(self, shape: ArrayShape, source_ohm: float | Complexes) -> AuditedSolution:
         pattern, name = self.pattern, self.pattern.path.name
-        closed = (
-            pattern.half_space()[1]
-            if self.element.over_ground is None
-            else self.element.over_ground
-        )
-        closed |= self.mirror is None
+        closed = self.coverage.closed
         lacks = coverage_lacks(pattern, closed=closed, table="element")
         heights = shape.positions_wl @ (shape.environment.normal or np.zeros(3))
         if np.ptp(heights) > SAME_HEIGHT_WL:
@@ -190,7 +188,7 @@ class _Point:
         if self.factor is None:
             lacks["realised_gain"] = self.level_note
         missed = unresolved(self._series[0]) / squared(self._series[0]).sum()
-        missed *= pattern.directions.horizon_weight(pattern.field, self.mirror)
+        missed *= pattern.sample_grid.horizon_weight(pattern.components, self.mirror)
         findings = [*audit.sampling(missed[None], self.mirror, [pattern], [""])]
         if self.factor:
             share = self._radiated_w(shape)
@@ -201,7 +199,8 @@ class _Point:
             NO_COUPLING.format(name),
             *self.element.notes,
             self.level_note * bool(self.factor),
-            f"{name} has no polarisation, so the whole field is given as E_theta" * pattern.scalar,
+            f"{name} has no polarisation, so the whole field is given as E_theta"
+            * pattern.is_scalar,
             *reader_notes([pattern]),
         )
         matched = np.broadcast_to(np.conj(source_ohm + 0j), shape.ports)

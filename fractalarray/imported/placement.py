@@ -7,8 +7,9 @@ import numpy as np
 
 from fractalarray.imported.listing import Listing
 from fractalarray.imported.model import axis_name
-from fractalarray.imported.reading import Pattern
-from fractalarray.imported.sampled import AXES
+from fractalarray.patterns import FarField
+from fractalarray.patterns.phase_centre import phase_centre
+from fractalarray.patterns.sample_grid import AXES
 from fractalarray.theory.symmetry import find_symmetry
 from solver_adapters.constants import Reals, squared
 from solver_adapters.errors import InputError
@@ -32,7 +33,7 @@ class Placement:
 
 def place(
     listing: Listing,
-    patterns: Sequence[Pattern],
+    patterns: Sequence[FarField],
     wavelength_m: float,
     table_m: Reals | None,
     phase_reference: str | None,
@@ -66,7 +67,7 @@ def place(
     if stated := table_m is not None:
         positions = table_m
     else:
-        centres = [each.phase_centre(np.zeros(3)) for each in patterns]
+        centres = [phase_centre(each, np.zeros(3)) for each in patterns]
         positions = np.array(centres) * wavelength_m + references
     assert positions is not None
     if broadside is None:
@@ -85,10 +86,10 @@ def place(
     return Placement(positions + 0.0, references, broadside + 0.0, stated, tuple(notes))
 
 
-def _are_referred_to_elements(patterns: Sequence[Pattern], positions_wl: Reals) -> bool:
+def _are_referred_to_elements(patterns: Sequence[FarField], positions_wl: Reals) -> bool:
     """Tell whether the phase centres lie together, and not apart as the elements do."""
     pairs = zip(patterns, positions_wl, strict=True)
-    centres = np.array([each.phase_centre(np.zeros(3), at) for each, at in pairs])
+    centres = np.array([phase_centre(each, np.zeros(3), at) for each, at in pairs])
     return bool(centres.var(axis=0).sum() < (centres - positions_wl).var(axis=0).sum())
 
 
@@ -109,20 +110,21 @@ def _open_sides(positions_wl: Reals, *, stated: bool) -> Reals:
     return AXES[thin] if thin.any() else AXES
 
 
-def strongest_side(patterns: Sequence[Pattern], sides: Reals) -> Reals:
+def strongest_side(patterns: Sequence[FarField], sides: Reals) -> Reals:
     """Return the first of `sides` (n, 3) that no later one clearly outshines."""
     levels = np.zeros(len(sides))
     for each in patterns:
-        within = (sides @ each.directions.vectors.T > _CAP) * each.directions.areas
-        levels += within @ squared(each.field).sum(axis=0) / np.maximum(within.sum(axis=1), 1e-9)
+        grid, power = each.sample_grid, squared(each.components).sum(axis=0)
+        within = (sides @ grid.vectors.T > _CAP) * grid.areas
+        levels += within @ power / np.maximum(within.sum(axis=1), 1e-9)
     return sides[np.argmax(levels * _CLEARLY >= levels.max())]
 
 
-def polarisation_of(patterns: Sequence[Pattern], broadside: Reals) -> Reals:
+def polarisation_of(patterns: Sequence[FarField], broadside: Reals) -> Reals:
     """Return the axis along which the fields mostly lie; for a scalar, one across broadside."""
-    if patterns[0].scalar:
+    if patterns[0].is_scalar:
         return np.eye(3)[np.abs(broadside).argmin()]
-    powers = sum(
-        each.directions.areas @ squared(each.directions.cartesian(each.field)) for each in patterns
-    )
+    powers = np.zeros(3)
+    for each in patterns:
+        powers += each.sample_grid.areas @ squared(each.sample_grid.cartesian(each.components))
     return np.eye(3)[np.argmax(powers * 1.01 >= np.max(powers))]

@@ -13,12 +13,13 @@ from fractalarray.imported.caveats import (
     grid_approximation,
     reader_notes,
 )
-from fractalarray.imported.embedded import Embedded, expand
 from fractalarray.imported.findings import AuditedSolution, Finding
 from fractalarray.imported.model import IMPORTED, PatternArray, covered_space
 from fractalarray.imported.ports import USUAL_OHM, ports_at
-from fractalarray.imported.reading import half_space_of
-from fractalarray.imported.sampled import ASTRAY_WL, Mirror
+from fractalarray.imported.reading import ASTRAY_WL, common_coverage, per_watt
+from fractalarray.patterns.embedded import EmbeddedPatterns, expand
+from fractalarray.patterns.phase_centre import phase_centre
+from fractalarray.patterns.sample_grid import ImagePlane
 from fractalarray.units import spell_hertz
 from solver_adapters.constants import SPEED_OF_LIGHT, Complexes, Reals, decibels
 from solver_adapters.errors import InputError
@@ -39,14 +40,14 @@ class Point:
     def __init__(self, array: ImportedArray, frequency_hz: float) -> None:
         self.array, self.frequency_hz = array, frequency_hz
         self.patterns = array.patterns_at(frequency_hz)
-        if not np.array_equal(half_space_of(self.patterns)[0], array.normal):  # type: ignore[arg-type]
+        if not common_coverage(self.patterns).is_like(array.coverage):
             raise InputError(
                 f"{self.patterns[0].path} covers another part of the sphere at "
                 f"{spell_hertz(frequency_hz)}; export all frequencies alike"
             )
         self.positions_wl = array.placement.positions_m * frequency_hz / SPEED_OF_LIGHT
         self.references_wl = array.placement.references_m * frequency_hz / SPEED_OF_LIGHT
-        self.levels = [each.per_watt(array.choices.incident_w) for each in self.patterns]
+        self.levels = [per_watt(each, array.choices.incident_w) for each in self.patterns]
         self.no_level = next((why for factor, why in self.levels if factor is None), "")
         self.ports = ports_at(array.contents.network, array.pairing, array.names, frequency_hz)
 
@@ -58,7 +59,7 @@ class Point:
         for each, start in zip(self.patterns, starts, strict=True):
             # A file with the wrong phase reference has its centre near zero instead.
             tried = [start, np.zeros(3)] if np.linalg.norm(start) > ASTRAY_WL else [start]
-            offsets.append(each.phase_centre(*tried) - start)
+            offsets.append(phase_centre(each, *tried) - start)
         return np.array(offsets)
 
     @cached_property
@@ -76,20 +77,20 @@ class Point:
         """Return r·E with the phase at the origin: for one watt, if the files have a level."""
         pattern, factor = self.patterns[port], self.levels[port][0]
         if self.no_level or factor is None:
-            factor = 1 / np.abs(self.patterns[0].field).max()
-        return factor * pattern.field * pattern.directions.phases(self.references_wl[port])
+            factor = 1 / np.abs(self.patterns[0].components).max()
+        return factor * pattern.components * pattern.sample_grid.phases(self.references_wl[port])
 
     @cached_property
-    def mirror(self) -> Mirror | None:
+    def mirror(self) -> ImagePlane | None:
         if (normal := self.array.normal) is None:
             return None
         first = self.patterns[0]
-        return first.directions.fit_mirror(
-            self.field(0), self.anchors_wl[0], normal, scalar=first.scalar
+        return first.sample_grid.fit_mirror(
+            self.field(0), self.anchors_wl[0], normal, scalar=first.is_scalar
         )
 
     @cached_property
-    def embedded(self) -> Embedded:
+    def embedded(self) -> EmbeddedPatterns:
         fields = [self.field(port) for port in range(len(self.patterns))]
         currents = None if self.ports.unknown else self.ports.circuit()[1]
         return expand(
@@ -132,14 +133,14 @@ class Point:
     @cached_property
     def is_closed(self) -> bool:
         """Whether the files hold all that is radiated, as a half space's stated power may show."""
-        if self.array.bounded or self.array.choices.over_ground is not None:
-            return self.array.bounded or self.array.normal is None
+        if self.array.coverage.closed or self.array.choices.over_ground is not None:
+            return self.array.coverage.closed
         return bool((np.abs(self._over_stated - 1) < _ALL_THE_POWER).all())
 
     @property
     def _over_stated(self) -> Reals:
         """Each pattern's power over that which is stated for it, or NaN."""
-        stated = [each.stated_w.get("radiated") or np.nan for each in self.patterns]
+        stated = [dict(each.stated_w).get("radiated") or np.nan for each in self.patterns]
         return self.radiated_w / stated
 
     def solution(self, source_ohm: float | Complexes) -> AuditedSolution:

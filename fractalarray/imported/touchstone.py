@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from fractalarray.imported.frequencies import is_at
 from fractalarray.text.decoding import read_text
 from solver_adapters.constants import Complexes, Reals
 from solver_adapters.errors import InputError
 
 SUFFIX = re.compile(r"\.(s\d+p|ts)", re.I)
-SAME_FREQUENCY = 5e-5  # NEC prints five digits
 _MOST_BYTES = 1_000_000_000
 _NAMES = (
     r"^[ \t]*![ \t]*Port[ \t]*\[[ \t]*(\d{1,9})[ \t]*\][ \t]*=[ \t]*(.*\S)",
@@ -38,30 +38,24 @@ class Network:
         The cubic through the four nearest frequencies is taken, and the straight line between the
         two nearest shows its error.
         """
-        known = self.frequencies_hz
+        known, scattering = self.frequencies_hz, self.scattering
         nearest = int(np.abs(known - frequency_hz).argmin())
-        if abs(known[nearest] / frequency_hz - 1) <= 1e-7 or (
-            not known[0] < frequency_hz < known[-1]
-            and abs(known[nearest] / frequency_hz - 1) <= SAME_FREQUENCY
-        ):
-            return self.scattering[nearest], self.reference_ohm[nearest], 0.0
-        if not 0 < (above := int(np.searchsorted(known, frequency_hz))) < len(known):
+        within = known[0] < frequency_hz < known[-1]
+        exact = abs(known[nearest] / frequency_hz - 1) <= 1e-7
+        if exact or (not within and is_at(known[nearest], frequency_hz)):
+            return scattering[nearest], self.reference_ohm[nearest], 0.0
+        if not within:
             return None
-        pair, four = slice(above - 1, above + 1), slice(max(above - 2, 0), above + 2)
-        line, cubic = (
-            np.tensordot(_lagrange(known[rows], frequency_hz), self.scattering[rows], 1)
-            for rows in (pair, four)
-        )
-        other = line if len(known) > 2 else self.scattering[nearest]
-        reference = _lagrange(known[pair], frequency_hz) @ self.reference_ohm[pair]
-        return cubic, reference, float(np.abs(cubic - other).max())
+        from scipy.interpolate import barycentric_interpolate
 
+        def through(count: int, values: Complexes) -> Complexes:
+            above = int(np.searchsorted(known, frequency_hz))
+            rows = slice(max(above - count // 2, 0), above + count // 2)
+            return barycentric_interpolate(known[rows], values[rows], frequency_hz, rng=0)
 
-def _lagrange(nodes: Reals, at: float) -> Reals:
-    others = [np.delete(nodes, n) for n in range(len(nodes))]
-    return np.array(
-        [np.prod((at - rest) / (x - rest)) for x, rest in zip(nodes, others, strict=True)]
-    )
+        cubic = through(4, scattering)
+        cruder = through(2, scattering) if len(known) > 2 else scattering[nearest]
+        return cubic, through(2, self.reference_ohm), float(np.abs(cubic - cruder).max())
 
 
 def read_network(path: Path) -> Network:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fractalarray.patterns.columns import may_be_radians, unit_note
+from fractalarray.patterns.far_field import AssumedPhiNote
 from fractalarray.patterns.limits import check_counts
 from fractalarray.text.headings import HERTZ
 from fractalarray.text.tables import Table
@@ -28,7 +29,8 @@ _GROUPED_HERTZ = re.compile(r"[1-9]\d{0,2},\d{3}\s*[km]?hz", re.I)
 # Below this, a frequency with no unit may as well be in MHz or GHz.
 _SURELY_HERTZ = 1e6
 _ROUNDING_RAD = 0.005  # of two decimals, as in 6.28
-NO_THETA, NO_PHI = "The file has no θ; 90° is assumed.", "The file has no φ; 0° is assumed."
+NO_THETA = "The file has no θ; 90° is assumed."
+NO_PHI = AssumedPhiNote("The file has no φ; 0° is assumed.")
 FROM_ELEVATION = "θ is taken as 90° less the elevation."
 FROM_AZIMUTH = "The azimuth is taken as φ: about z, from +x towards +y."
 

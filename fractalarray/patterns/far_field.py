@@ -6,16 +6,28 @@ contributes exp(+jk r̂·d), and the factor exp(−jkr)/r is left out.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fractalarray.patterns.rings import label_gaps
+from fractalarray.patterns.sample_grid import SampleGrid, shared_grid
 from fractalarray.theory.array_factor import unit_vectors
 from fractalarray.units import spell_hertz
 from solver_adapters.constants import Complexes, Reals, squared
 
 Quantity = Literal["field", "directivity", "gain", "realized gain", "level"]
+
+
+class OriginNote(str):
+    """The note that gives `origin_m`. An import allows for that origin, and drops the note."""
+
+
+class AssumedPhiNote(str):
+    """The note that φ is assumed. `compare` takes the case's own plane, and drops the note."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +49,7 @@ class FarField:
     """
 
     format: str
+    path: Path = Path()  # the file that it was read from
     frequency_hz: float | None
     theta_deg: Reals  # 0 to 180
     phi_deg: Reals  # 0 up to, but not including, 360
@@ -49,7 +62,7 @@ class FarField:
     # Both or neither, along the unit vectors at (theta_deg, phi_deg), on the scale of √power.
     e_theta: Complexes | None = None
     e_phi: Complexes | None = None
-    # A lone level with a phase, as written: its polarisation is unknown, so folding leaves it be.
+    # A single level with a phase, as written. Its polarisation is unknown, so folding keeps it.
     scalar: Complexes | None = None
     # The solver's own figure for the strongest sample, which needs no integral.
     stated_directivity_dbi: float | None = None
@@ -82,6 +95,26 @@ class FarField:
     def grid(self) -> TurnedGrid:
         """The pattern in the frame of the file's own two angles, whichever they are."""
         return self.turned_grid or TurnedGrid(np.eye(3), self)
+
+    @cached_property
+    def sample_grid(self) -> SampleGrid:
+        axes, own = self.grid.axes, self.grid.pattern
+        steps_deg = np.append(label_gaps(own.file_theta_deg), label_gaps(own.file_phi_deg))
+        return shared_grid(axes, own.theta_deg, own.phi_deg, steps_deg)
+
+    @property
+    def is_scalar(self) -> bool:
+        """Whether the file gives no polarisation."""
+        return self.e_theta is None
+
+    @property
+    def components(self) -> Complexes:
+        """(E_theta, E_phi) in the frame of `grid`, shape (2, M). A scalar stands in for E_theta."""
+        own = self.grid.pattern
+        if own.e_theta is not None:
+            return np.array([own.e_theta, own.e_phi])
+        level = np.sqrt(own.power) if own.scalar is None else own.scalar
+        return np.array([level, np.zeros(len(level))], complex)
 
     @property
     def directions(self) -> Reals:
@@ -136,6 +169,16 @@ def joined(parts: Sequence[FarField]) -> FarField:
         notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
         **arrays,
     )
+
+
+def sharing_angles(pattern: FarField, other: FarField) -> FarField:
+    """Return `pattern` with those of the `other`'s angles that equal its own, to save memory."""
+    angles: dict[str, Any] = {
+        name: array
+        for name, array in _arrays(other).items()
+        if name.endswith("_deg") and np.array_equal(array, getattr(pattern, name))
+    }
+    return replace(pattern, **angles)
 
 
 def _arrays(pattern: FarField) -> dict[str, NDArray[Any]]:

@@ -65,7 +65,7 @@ def read_patterns(path: str | PathLike[str]) -> list[FarField]:
         patterns = openems_nf2ff.read(path) if is_hdf5 else _read_text_format(path)
     for pattern in patterns:
         _check(pattern, path)
-    return _told_apart(patterns)
+    return [replace(pattern, path=path) for pattern in _told_apart(patterns)]
 
 
 def _read_text_format(path: Path) -> list[FarField]:

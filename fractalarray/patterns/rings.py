@@ -4,10 +4,11 @@ Seen this way, a doubled or missing seam, signed θ and a sphere covered twice n
 their own: each ring is a set of points on a circle, some of them repeated.
 """
 
-import numpy as np
-from numpy.typing import NDArray
+from functools import cached_property
 
-from solver_adapters.constants import Reals
+import numpy as np
+
+from solver_adapters.constants import Complexes, Indices, Reals
 
 # Twice the rounding of NEC, whose two decimals are the fewest that any solver prints.
 ROUNDING_DEG = 0.011
@@ -21,7 +22,7 @@ def label_gaps(angles_deg: Reals) -> Reals:
     return np.diff(np.unique(angles_deg.round(6))).round(6)
 
 
-def _clusters(values: Reals, tolerance: float) -> tuple[Reals, NDArray[np.intp]]:
+def _clusters(values: Reals, tolerance: float) -> tuple[Reals, Indices]:
     """Return the distinct values, rising, and each value's index among them."""
     distinct, index = np.unique(values, return_inverse=True)
     is_new = np.diff(distinct, prepend=-np.inf) > tolerance
@@ -29,40 +30,68 @@ def _clusters(values: Reals, tolerance: float) -> tuple[Reals, NDArray[np.intp]]
 
 
 class Rings:
-    """`steps_deg` are the file's own steps, which tell rounding from a true difference."""
+    """Samples on rings of constant θ, in any order and with repeats.
+
+    `theta_deg` and `is_pole` have one entry for each ring. A point is a distinct pair of θ and φ;
+    `phi_deg` has one entry for each, by ring and then by φ. `steps_deg` are the file's own steps,
+    which tell rounding from a true difference.
+    """
 
     def __init__(self, theta_deg: Reals, phi_deg: Reals, steps_deg: Reals) -> None:
         self.tolerance_deg = tolerance = min(ROUNDING_DEG, steps_deg.min(initial=1.0) / 4)
-        self._theta, ring = _clusters(theta_deg, tolerance)
-        is_pole = np.minimum(self._theta, 180 - self._theta) <= tolerance
+        self.theta_deg, ring = _clusters(theta_deg, tolerance)
+        self.is_pole = np.minimum(self.theta_deg, 180 - self.theta_deg) <= tolerance
         unwrapped = np.where(phi_deg > 360 - tolerance, phi_deg - 360, phi_deg)
-        phis, column = _clusters(np.where(is_pole[ring], 0.0, unwrapped), tolerance)
+        phis, column = _clusters(unwrapped, tolerance)
 
-        # From here on, arrays have one entry per distinct direction, by ring and then by φ.
         keys, self._point, self._repeats = np.unique(
             ring.astype(np.int64) * phis.size + column, return_inverse=True, return_counts=True
         )
-        self._ring, phi = keys // phis.size, phis[keys % phis.size]
-        self._off_pole = ~is_pole[self._ring]
+        self._ring, self.phi_deg = keys // phis.size, phis[keys % phis.size]
+        self._off_pole = ~self.is_pole[self._ring]
         first = np.flatnonzero(np.diff(self._ring, prepend=-1))
         last = np.append(first[1:], keys.size) - 1
         self._next, self._previous = np.arange(keys.size) + 1, np.arange(keys.size) - 1
         self._next[last], self._previous[first] = first, last
-        self._gap = phi[self._next] - phi
+        self._gap = self.phi_deg[self._next] - self.phi_deg
         self._gap[last] += 360
 
-        self.direction_count = keys.size
-        planes = (np.unique(phi[self._off_pole]) + tolerance) % 180
+        self.points = np.split(np.arange(keys.size), first[1:])  # of each ring
+        self.direction_count = int(self._off_pole.sum() + self.is_pole.sum())
+        planes = (np.unique(self.phi_deg[self._off_pole]) + tolerance) % 180
         self.plane_count = _clusters(planes, tolerance)[0].size
 
     @property
     def steps_deg(self) -> tuple[float, float]:
         """The widest steps in θ and φ, for rings that are whole."""
-        widest = np.diff(self._theta).max(), self._gap[self._off_pole].max()
+        widest = np.diff(self.theta_deg).max(), self._gap[self._off_pole].max()
         return round(float(widest[0]), 6), round(float(widest[1]), 6)
 
+    @cached_property
+    def alike(self) -> list[list[int]]:
+        """The rings between the poles, in groups that have the same values of φ."""
+        groups: dict[bytes, list[int]] = {}
+        for ring in np.flatnonzero(~self.is_pole).tolist():
+            groups.setdefault(self.phi_deg[self.points[ring]].tobytes(), []).append(ring)
+        return list(groups.values())
+
+    @cached_property
+    def _by_point(self) -> Indices:
+        return np.argsort(self._point, kind="stable")
+
+    def means(self, field: Complexes) -> Complexes:
+        """Return the mean at each point, of a field (2, M) at the samples."""
+        starts = np.cumsum(self._repeats) - self._repeats
+        sums: Complexes = np.add.reduceat(field[:, self._by_point], starts, axis=1)
+        return sums * (1 / self._repeats)
+
+    def disagreement(self, field: Complexes) -> float:
+        """Return the largest difference between the samples of one point, over the peak."""
+        apart = np.abs(field - self.means(field)[:, self._point])
+        return float(2 * apart.max() / np.abs(field).max())
+
     def has(self, theta_deg: float) -> bool:
-        return bool(np.abs(self._theta - theta_deg).min() <= self.tolerance_deg)
+        return bool(np.abs(self.theta_deg - theta_deg).min() <= self.tolerance_deg)
 
     def cover(self, start_deg: float, stop_deg: float) -> bool:
         """Tell whether whole rings fill this range of θ, and no more."""
@@ -76,11 +105,14 @@ class Rings:
         return bool(self._off_pole.any() and (self._gap <= allowed)[self._off_pole].all())
 
     def _span(self, start_deg: float, stop_deg: float, widest_deg: float) -> bool:
-        gaps = np.diff(self._theta)
+        gaps = np.diff(self.theta_deg)
         if gaps.size < 2:
             return False
         beside = np.maximum(np.append(gaps[1:], 0), np.append(0, gaps[:-1]))
-        margins = (self._theta[0] - start_deg, gaps[0]), (stop_deg - self._theta[-1], gaps[-1])
+        margins = (
+            (self.theta_deg[0] - start_deg, gaps[0]),
+            (stop_deg - self.theta_deg[-1], gaps[-1]),
+        )
         return bool(
             (gaps <= np.minimum(_HOLE * beside, widest_deg + self.tolerance_deg)).all()
             and all(-self.tolerance_deg <= margin <= 1.5 * gap for margin, gap in margins)
@@ -88,11 +120,13 @@ class Rings:
 
     def weights_sr(self, start_deg: float, stop_deg: float) -> Reals:
         """Return each sample's solid angle for an integral over this range of θ; 0 outside it."""
-        count = np.searchsorted(self._theta, stop_deg + self.tolerance_deg, side="right")
-        by_ring = np.zeros(self._theta.size)
-        by_ring[:count] = _theta_weights(self._theta[:count], start_deg, stop_deg)
+        count = np.searchsorted(self.theta_deg, stop_deg + self.tolerance_deg, side="right")
+        by_ring = np.zeros(self.theta_deg.size)
+        by_ring[:count] = _theta_weights(self.theta_deg[:count], start_deg, stop_deg)
         arcs = np.radians(self._gap + self._gap[self._previous]) / 2
-        return (by_ring[self._ring] * arcs / self._repeats)[self._point]
+        on_ring = np.bincount(self._ring, self._repeats)[self._ring]
+        per_sample = np.where(self._off_pole, arcs / self._repeats, 2 * np.pi / on_ring)
+        return (by_ring[self._ring] * per_sample)[self._point]
 
 
 def _theta_weights(theta_deg: Reals, start_deg: float, stop_deg: float) -> Reals:

@@ -1,15 +1,18 @@
-"""What part of the sphere a pattern's samples cover, and the integral over it."""
+"""What a pattern's samples cover and leave out, and their integral over the sphere."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from fractalarray.patterns.far_field import FarField
-from fractalarray.patterns.rings import WIDEST_STEPS_DEG, Rings, label_gaps
+from fractalarray.patterns.rings import WIDEST_STEPS_DEG, label_gaps
+from fractalarray.patterns.sample_grid import AXES, GRAZING
 from solver_adapters.constants import Reals
+from solver_adapters.errors import InputError
 
-Coverage = Literal["one direction", "one cut", "cuts", "partial", "half space", "sphere"]
+Extent = Literal["one direction", "one cut", "cuts", "partial", "half space", "sphere"]
 
 # Solvers fill the shadow of a ground plane with -200 dB or less; no real pattern is this weak.
 NO_FIELD = 1e-15  # of the peak power
@@ -31,7 +34,7 @@ class Sampling:
     and None where that angle does not vary. On a turned grid, the steps are in its own angles.
     """
 
-    coverage: Coverage
+    coverage: Extent
     theta_step_deg: float | None
     phi_step_deg: float | None
     weights_sr: Reals | None = None
@@ -52,13 +55,85 @@ class Directivity:
         return self.integrated_dbi if self.stated_dbi is None else self.stated_dbi
 
 
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    """What a file leaves out: a part of the sphere, a polarisation, or the plane of its cut.
+
+    `over_ground` is the case's key of that name: whether an endless ground bounds a half space.
+    """
+
+    pattern: FarField
+    over_ground: bool | None = None
+
+    @cached_property
+    def sampling(self) -> Sampling:
+        return sampling(self.pattern)
+
+    @property
+    def one_component(self) -> bool:
+        """Whether the values are one component of the field, and the file does not say which."""
+        pattern = self.pattern
+        return pattern.is_scalar and (pattern.has_phase or not pattern.all_polarisations)
+
+    @property
+    def lacks_phi(self) -> bool:
+        """Whether the file is a cut in θ that does not name its plane."""
+        return not self.pattern.plane_known and bool(np.ptp(self.pattern.file_theta_deg))
+
+    @cached_property
+    def normal(self) -> Reals | None:
+        """The axis toward the half space that is covered; None for the whole sphere.
+
+        Samples that cover neither are refused.
+        """
+        pattern, lit = self.pattern, self._lit_side
+        for normal in (None, *AXES) if lit is None else (lit, None, *AXES):
+            if not pattern.sample_grid.covers(normal):
+                continue
+            if normal is None and self.over_ground:
+                raise InputError(
+                    f"{pattern.path} has a field all round, so there is no endless ground; "
+                    "leave out over_ground"
+                )
+            return normal
+        in_theta, in_phi = WIDEST_STEPS_DEG
+        raise InputError(
+            f"{pattern.path}: the samples cover neither the sphere nor a half space. Export rings "
+            f"of constant θ, in steps of at most {in_theta:g}° in θ and {in_phi:g}° in φ"
+        )
+
+    @property
+    def closed(self) -> bool:
+        """Whether all the radiated power passes through that sphere or half space."""
+        if self.normal is None:
+            return True
+        if self.over_ground is not None:
+            return self.over_ground
+        return self.normal is self._lit_side or self.pattern.over_ground
+
+    def is_like(self, other: Coverage) -> bool:
+        """Tell whether both cover the sphere, or both the same half of it."""
+        if self.normal is None or other.normal is None:
+            return self.normal is other.normal
+        return np.array_equal(self.normal, other.normal)
+
+    @cached_property
+    def _lit_side(self) -> Reals | None:
+        """The normal of a ground's shadow: behind it there are samples, and all are zero."""
+        power, vectors = self.pattern.power, self.pattern.sample_grid.vectors
+        for normal in AXES:
+            behind = power[vectors @ normal < -GRAZING]
+            if len(behind) and behind.max() < NO_FIELD * power.max():
+                return normal
+        return None
+
+
 def sampling(pattern: FarField) -> Sampling:
     """Classify the samples. Whether they are dense enough depends on the antenna's size."""
-    pattern = pattern.grid.pattern
+    rings, pattern = pattern.sample_grid.rings, pattern.grid.pattern
     theta_gaps, phi_gaps = label_gaps(pattern.file_theta_deg), label_gaps(pattern.file_phi_deg)
-    rings = Rings(pattern.theta_deg, pattern.phi_deg, np.concatenate([theta_gaps, phi_gaps]))
 
-    def covered(coverage: Coverage, start: float, stop: float, closed: bool) -> Sampling:
+    def covered(coverage: Extent, start: float, stop: float, closed: bool) -> Sampling:
         return Sampling(coverage, *rings.steps_deg, rings.weights_sr(start, stop), closed)
 
     if rings.cover(0, 180):
@@ -72,7 +147,7 @@ def sampling(pattern: FarField) -> Sampling:
     if rings.cover(90, 180):
         return covered("half space", 90, 180, False)
 
-    coverage: Coverage = "partial"
+    coverage: Extent = "partial"
     if rings.direction_count == 1:
         coverage = "one direction"
     elif theta_gaps.size == 0 or rings.plane_count <= 1:

@@ -6,7 +6,7 @@ writers word as they please, so values go by position.
 
 import numpy as np
 
-from fractalarray.patterns.far_field import FarField, as_labelled
+from fractalarray.patterns.far_field import FarField, OriginNote, as_labelled
 from fractalarray.patterns.limits import check_counts
 from fractalarray.patterns.lines import Lines, complex_pairs, first_lines, numbers_in
 
@@ -35,9 +35,10 @@ def read(text: str, source: str) -> list[FarField]:
     count = lines.count(value, "the number of frequencies")
     check_counts(lines.place(), patterns=count)
     position, z_axis, x_axis = (lines.values(3, what) for what in ("position", "z axis", "x axis"))
-    notes = []
+    notes: list[str] = []
     if any(position):
-        notes.append(f"The source is placed at {tuple(position)} m; phases are as written.")
+        placed = f"The source is placed at {tuple(position)} m; phases are as written."
+        notes.append(OriginNote(placed))
     if not np.allclose([z_axis, x_axis], [[0, 0, 1], [1, 0, 0]]):
         notes.append(
             f"Angles are in the source's own frame: z = {tuple(z_axis)}, x = {tuple(x_axis)}."

@@ -7,6 +7,7 @@ import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.patterns import FarField
+from fractalarray.patterns.phase_centre import refine, scan, shift_in_plane
 from fractalarray.verdict.files.cut_rows import (
     FEWEST_DIRECTIONS,
     Selection,
@@ -14,7 +15,6 @@ from fractalarray.verdict.files.cut_rows import (
     spread,
 )
 from fractalarray.verdict.files.frames import all_frames, is_round
-from fractalarray.verdict.files.phase_centre import refine, scan, shift_in_plane
 from fractalarray.verdict.files.placement import place
 from fractalarray.verdict.measuring import over_sphere
 from fractalarray.verdict.mismatch import cut_mismatch

@@ -4,19 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from fractalarray.patterns import FarField
+from fractalarray.patterns.far_field import AssumedPhiNote
+from fractalarray.patterns.sphere import Coverage
 from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.verdict.files.conventions import View
 from fractalarray.verdict.files.cut_rows import FEWEST_DIRECTIONS
 from fractalarray.verdict.files.notes import round_step
-from fractalarray.verdict.files.placement import lacks_phi
 from fractalarray.verdict.grids import cut_angles
 from fractalarray.verdict.mismatch import is_cross_polar, mismatch_of
 from solver_adapters.errors import InputError
 
 ONE_COMPONENT = "the file's one component is taken to be the co-polar field"
 _MOST_OF_THE_CUT = 0.95
-_ASSUMED_PLANE = "The file has no φ"
 
 
 def check_can_fail(view: View, limit_db: float, has_phase: bool, notes: list[str]) -> None:
@@ -54,17 +53,21 @@ def check_can_fail(view: View, limit_db: float, has_phase: bool, notes: list[str
     )
 
 
-def reading_notes(pattern: FarField) -> list[str]:
-    notes = [note.rstrip(".") for note in pattern.notes]
-    if lacks_phi(pattern):
-        notes = [note for note in notes if _ASSUMED_PLANE not in note]
+def reading_notes(coverage: Coverage) -> list[str]:
+    pattern = coverage.pattern
+    notes = [
+        note.rstrip(".")
+        for note in pattern.notes
+        if not (coverage.lacks_phi and isinstance(note, AssumedPhiNote))
+    ]
+    if coverage.lacks_phi:
         notes.append("the table has one angle; its plane is taken to be that of the case's cut")
     if not pattern.has_phase:
         notes.append(
             "the file has no phase, so magnitudes are compared; that misses errors of phase, and "
             "reads a few dB lower than a comparison of complex fields"
         )
-    if pattern.e_theta is None and (pattern.has_phase or not pattern.all_polarisations):
+    if coverage.one_component:
         notes.append(ONE_COMPONENT)
     return notes
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.case.schema import Case
-from fractalarray.patterns import FarField, Sampling, read_patterns, sampling
+from fractalarray.patterns import FarField, Sampling, read_patterns
+from fractalarray.patterns.sphere import Coverage
 from fractalarray.verdict import metrics
 from fractalarray.verdict.beam import absences
 from fractalarray.verdict.checks import judge
@@ -55,8 +56,12 @@ _LACKS = {
 
 @dataclass(frozen=True, eq=False)
 class FileVerdict(Verdict):
-    """It keeps the file's levels, on which the requirements are still to be measured."""
+    """A verdict that keeps the file's levels, on which the requirements are still to be measured.
 
+    `one_component` tells that the file has one component alone, which is taken to be co-polar.
+    """
+
+    one_component: bool = False
     interpolated: Interpolated | None = None
 
 
@@ -95,9 +100,10 @@ def _judge(
     if not pattern.power.any():
         raise InputError("the field is zero in every direction; check the run's excitation")
     tolerances, notes = case.tolerances, remarks.notes
-    grid = sampling(pattern)
+    coverage = Coverage(pattern)
+    grid = coverage.sampling
     peak = float(np.abs(design.ideal(cut_angles(design), np.radians([design.cut_phi_deg]))).max())
-    notes += [*design.notes, *reading_notes(pattern)]
+    notes += [*design.notes, *reading_notes(coverage)]
     notes += ideal_notes(design, "file")
     frames = frames or default_frames(design, pattern)
     frame, view = _best_view(pattern, design, frames, grid.weights_sr, peak, notes)
@@ -107,7 +113,7 @@ def _judge(
     samples, chosen = view.samples, view.chosen
     seen = _observe(pattern, grid, view, frame, tolerances.directivity_db, remarks)
     values, scale = measure(design, seen)
-    if pattern.e_theta is None:
+    if pattern.is_scalar:
         values.pop(metrics.CROSS_POLARISATION, None)
     if view.weights is not None and seen.sphere is None:
         # A planar array's cut is blind to errors across it, so whatever else there is counts too.
@@ -155,6 +161,7 @@ def _judge(
         checks=checks,
         not_judged=not_judged,
         cut=cut,
+        one_component=coverage.one_component,
         interpolated=remarks.interpolated,
     )
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.patterns import FarField
+from fractalarray.patterns.sphere import Coverage
 from fractalarray.theory.array_factor import angles, polar_tangents, unit_vectors
 from fractalarray.theory.polarisation import co_and_cross, co_polar_unit
 from fractalarray.verdict.files.frames import is_round
@@ -87,13 +88,9 @@ def _settle_sign(placed: Samples, signs: Reals) -> None:
         placed.co[:] *= signs[matches.argmax()]
 
 
-def lacks_phi(pattern: FarField) -> bool:
-    return not pattern.plane_known and bool(np.ptp(pattern.file_theta_deg))
-
-
 def _missing_phi(pattern: FarField, design: Design, frame: Reals) -> float:
     """Return the file's phi, in radians, that puts a table of theta alone in the case's cut."""
-    if not lacks_phi(pattern):
+    if not Coverage(pattern).lacks_phi:
         return 0.0
     along = frame[2]
     across = unit_vectors(np.pi / 2, np.radians(design.cut_phi_deg)) @ frame

@@ -7,78 +7,39 @@ exact if the samples resolve the pattern, which shows in how little the last har
 
 import numpy as np
 
-from fractalarray.patterns.rings import ROUNDING_DEG
+from fractalarray.patterns.rings import ROUNDING_DEG, Rings
 from fractalarray.theory.array_factor import angles, polar_tangents, unit_vectors
-from solver_adapters.constants import WAVENUMBER, Complexes, Indices, Reals, squared
+from solver_adapters.constants import WAVENUMBER, Complexes, Reals, squared
 from solver_adapters.radiation.radiators import Radiators, field_toward, highest_order
 
 NEGLIGIBLE = 1e-9  # of a pattern's power
 _FAINT = 1e-5  # the share of the power whose aliasing an integral over the sphere may suffer
 
 
-class Mesh:
-    """Directions on rings of constant θ that cover the sphere, in any order and with repeats."""
+def fourier_series(rings: Rings, field: Complexes, *, scalar: bool = False) -> Complexes:
+    """Return the modes (2, 2L+1, 2N+1) of (E_theta, E_phi), (2, M), on rings that cover the sphere.
 
-    def __init__(self, theta_deg: Reals, phi_deg: Reals) -> None:
-        thetas, ring = _distinct(theta_deg)
-        phis, column = _distinct((phi_deg + 1e-6) % 360 - 1e-6, circle=True)
-        keys = ring * len(phis) + column
-        self._order = np.argsort(keys, kind="stable")
-        keys, self._starts, self._repeats = np.unique(
-            keys[self._order], return_index=True, return_counts=True
-        )
-        self._theta, self._phi = np.radians(thetas), np.radians(phis)[keys % len(phis)]
-        self._is_pole = np.minimum(thetas, 180 - thetas) < 1e-4
-        points = np.split(np.arange(len(keys)), np.flatnonzero(np.diff(keys // len(phis))) + 1)
-        self._poles = {n: points[n] for n in np.flatnonzero(self._is_pole)}
-        alike: dict[bytes, list[int]] = {}
-        for n in np.flatnonzero(~self._is_pole).tolist():
-            alike.setdefault(self._phi[points[n]].tobytes(), []).append(n)
-        self._rings = [(rows, np.array([points[n] for n in rows])) for rows in alike.values()]
-
-    def _merged(self, field: Complexes) -> Complexes:
-        sums: Complexes = np.add.reduceat(field[:, self._order], self._starts, axis=1)
-        return sums * (1 / self._repeats)
-
-    def disagreement(self, field: Complexes) -> float:
-        """Return how far the samples of one direction differ, at most, over the peak."""
-        means = np.repeat(self._merged(field), self._repeats, axis=1)
-        return float(2 * np.abs(field[:, self._order] - means).max() / np.abs(field).max())
-
-    def series(self, field: Complexes, *, scalar: bool = False) -> Complexes:
-        """Return the modes (2, 2L+1, 2M+1) of (E_theta, E_phi) at the samples, (2, M).
-
-        Past a pole both components change sign. A `scalar`, in the place of E_theta, does not.
-        """
-        values = self._merged(field)
-        parts = [_round_a_circle(self._phi[at[0]], values[:, at]) for _, at in self._rings]
-        order = max(1, *(part.shape[-1] // 2 for part in parts))
-        rings = np.zeros((2, len(self._theta), 2 * order + 1), complex)
-        for (rows, _), part in zip(self._rings, parts, strict=True):
-            rings[:, rows, _middle(order, part.shape[-1] // 2)] = part
-        for row, at in self._poles.items():
-            if scalar:
-                rings[:, row, order] = values[:, at].mean(axis=1)
-            else:
-                rings[:, row, [order - 1, order + 1]] = _at_a_pole(
-                    np.cos(self._theta[row]), self._phi[at], values[:, at]
-                )
-        beyond = np.flatnonzero(~self._is_pole)[::-1]
-        half_turn = (-1.0) ** (np.arange(-order, order + 1) + (not scalar))
-        circle = np.concatenate([rings, rings[:, beyond] * half_turn], axis=1)
-        theta = np.concatenate([self._theta, 2 * np.pi - self._theta[beyond]])
-        return _round_a_circle(theta, circle.swapaxes(1, 2)).swapaxes(1, 2)
-
-
-def _distinct(angles_deg: Reals, *, circle: bool = False) -> tuple[Reals, Indices]:
-    """Return the angles that differ by more than rounding, and the index of each among them."""
-    values, index = np.unique(angles_deg, return_inverse=True)
-    gaps = np.diff(values, prepend=-np.inf)
-    tolerance = min(ROUNDING_DEG, gaps[1:].max(initial=1) / 4)
-    index, values = (np.cumsum(gaps > tolerance) - 1)[index], values[gaps > tolerance]
-    if circle and len(values) > 1 and values[-1] - values[0] > 360 - tolerance:
-        return values[:-1], index % (len(values) - 1)
-    return values, index
+    Past a pole both components change sign. A `scalar`, which stands in for E_theta, does not.
+    """
+    values, theta, phi = rings.means(field), np.radians(rings.theta_deg), np.radians(rings.phi_deg)
+    points = [np.array([rings.points[row] for row in rows]) for rows in rings.alike]
+    parts = [_round_a_circle(phi[at[0]], values[:, at]) for at in points]
+    order = max(1, *(part.shape[-1] // 2 for part in parts))
+    in_phi = np.zeros((2, len(theta), 2 * order + 1), complex)
+    for rows, part in zip(rings.alike, parts, strict=True):
+        in_phi[:, rows, _middle(order, part.shape[-1] // 2)] = part
+    for row in np.flatnonzero(rings.is_pole):
+        at = rings.points[row]
+        if scalar:
+            in_phi[:, row, order] = values[:, at].mean(axis=1)
+        else:
+            side = np.cos(theta[row])
+            in_phi[:, row, [order - 1, order + 1]] = _at_a_pole(side, phi[at], values[:, at])
+    beyond = np.flatnonzero(~rings.is_pole)[::-1]
+    half_turn = (-1.0) ** (np.arange(-order, order + 1) + (not scalar))
+    circle = np.concatenate([in_phi, in_phi[:, beyond] * half_turn], axis=1)
+    theta = np.concatenate([theta, 2 * np.pi - theta[beyond]])
+    return _round_a_circle(theta, circle.swapaxes(1, 2)).swapaxes(1, 2)
 
 
 def _round_a_circle(angles_rad: Reals, values: Complexes) -> Complexes:
@@ -146,6 +107,10 @@ def stacked(series: list[Complexes]) -> Complexes:
     return np.array([resized(modes, *orders) for modes in series])
 
 
+def one_source(modes: Complexes, centre_wl: Reals) -> Radiators:
+    return Radiators(modes[None], centre_wl[None], np.ones((1, 1, 1), complex))
+
+
 def on_grid(modes: Complexes, theta_rad: Reals, phi_rad: Reals) -> Complexes:
     """Return the values of series (..., 2L+1, 2M+1) at θ (rows, 1) and φ (columns,)."""
     in_theta, in_phi = (np.arange(count) - count // 2 for count in modes.shape[-2:])
@@ -173,8 +138,7 @@ def turned(modes: Complexes, turn: Reals, *, scalar: bool) -> Complexes:
     count = max(modes.shape[1:]) + 2
     theta, phi = _torus(count, count)
     before = angles(unit_vectors(theta, phi).reshape(-1, 3) @ turn.T)
-    source = Radiators(modes[None], np.zeros((1, 3)), np.ones((1, 1, 1), complex))
-    field = field_toward([source], *before)[0]
+    field = field_toward([one_source(modes, np.zeros(3))], *before)[0]
     if not scalar:
         vectors = np.einsum("pn,pnx->nx", field, polar_tangents(*before)) @ turn
         field = np.einsum("nx,pnx->pn", vectors, polar_tangents(theta, phi).reshape(2, -1, 3))

@@ -10,12 +10,13 @@ from functools import reduce
 
 import numpy as np
 
-from fractalarray.imported.reading import Pattern
-from fractalarray.imported.sampled import Mirror
-from fractalarray.imported.series import (
+from fractalarray.patterns.far_field import FarField
+from fractalarray.patterns.sample_grid import ImagePlane
+from fractalarray.patterns.series import (
     NEGLIGIBLE,
     moved,
     on_grid,
+    one_source,
     orders_holding,
     radii_wl,
     resized,
@@ -35,7 +36,7 @@ _MOST_CONDITION = 1e4
 
 
 @dataclass(frozen=True, eq=False)
-class Embedded:
+class EmbeddedPatterns:
     """The `groups` hold one pattern for each of their `members`, and no amplitudes yet.
 
     The patterns for one watt into each port are these, blended by the columns of `blend` (N, N).
@@ -81,15 +82,15 @@ class Embedded:
 
 
 def expand(
-    patterns: Sequence[Pattern],
+    patterns: Sequence[FarField],
     fields: list[Complexes],
     positions_wl: Reals,
     anchors_wl: Reals,
-    mirror: Mirror | None,
+    mirror: ImagePlane | None,
     currents_a: Complexes | None,
     *,
     open_mean: bool,
-) -> Embedded:
+) -> EmbeddedPatterns:
     """Expand each port's field for one watt, which has its phase at the origin, about its anchor.
 
     With the port `currents_a` (N, N) that those watts drive, the fields can be taken apart into
@@ -104,8 +105,9 @@ def expand(
     def expanded(each: Sequence[Complexes]) -> tuple[list[Complexes], Reals]:
         series, missed = [], []
         for pattern, field, about in zip(patterns, each, anchors_wl, strict=True):
-            modes = pattern.directions.series(field, about, mirror, scalar=pattern.scalar)
-            series.append(turned(trimmed(modes), pattern.directions.axes, scalar=pattern.scalar))
+            grid, scalar = pattern.sample_grid, pattern.is_scalar
+            modes = grid.series(field, about, mirror, scalar=scalar)
+            series.append(turned(trimmed(modes), grid.axes, scalar=scalar))
             missed.append(unresolved(modes))
         return series, np.array(missed)
 
@@ -113,7 +115,7 @@ def expand(
     powers = np.array([squared(modes).sum() for modes in series])[:, None]
     blend, members = np.eye(count, dtype=complex), _neighbours(anchors_wl, np.arange(count))
     averaged, floor = series, NEGLIGIBLE * powers.sum()
-    one_grid = all(each.directions is patterns[0].directions for each in patterns)
+    one_grid = all(each.sample_grid is patterns[0].sample_grid for each in patterns)
     worthwhile = open_mean or len(members) > 1 or missed.sum() > floor
     if (
         worthwhile
@@ -130,9 +132,9 @@ def expand(
     for group in members:
         centre = (anchors_wl[group].min(axis=0) + anchors_wl[group].max(axis=0)) / 2
         groups.append((stacked([moved(series[n], anchors_wl[n] - centre) for n in group]), centre))
-    weights = [[each.directions.horizon_weight(each.field, mirror)] for each in patterns]
+    weights = [[each.sample_grid.horizon_weight(each.components, mirror)] for each in patterns]
     shares = missed / powers * weights
-    return Embedded(tuple(groups), tuple(members), blend, shares, mean, correlation)
+    return EmbeddedPatterns(tuple(groups), tuple(members), blend, shares, mean, correlation)
 
 
 def _neighbours(points_wl: Reals, ports: Indices) -> list[Indices]:
@@ -146,7 +148,7 @@ def _neighbours(points_wl: Reals, ports: Indices) -> list[Indices]:
 
 
 def _mean(
-    series: list[Complexes], anchors_wl: Reals, positions_wl: Reals, mirror: Mirror | None
+    series: list[Complexes], anchors_wl: Reals, positions_wl: Reals, mirror: ImagePlane | None
 ) -> tuple[Radiators, float]:
     """Return the mean pattern as that of an element at the origin, and its share of the power.
 
@@ -162,4 +164,4 @@ def _mean(
     offset = np.median(anchors_wl - positions_wl, axis=0)
     if mirror:
         offset = mirror.normal * (offset @ mirror.normal)
-    return Radiators(trimmed(mean)[None], offset[None], np.ones((1, 1, 1), complex)), correlation
+    return one_source(trimmed(mean), offset), correlation
