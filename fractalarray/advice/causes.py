@@ -13,14 +13,7 @@ from fractalarray.verdict import metrics
 from fractalarray.verdict.checks import Check
 from fractalarray.verdict.design_notes import spelt_direction
 from fractalarray.verdict.measuring import current_errors
-from fractalarray.verdict.metrics import (
-    EFFICIENCY,
-    REALISED_GAIN,
-    SIDE_LOBE,
-    VSWR,
-    Metric,
-    vswr,
-)
+from fractalarray.verdict.metrics import EFFICIENCY, REALISED_GAIN, SIDE_LOBE, VSWR, Metric, vswr
 from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.specification.excited import Excited, Tuned
 from fractalarray.verdict.specification.one_beam import Pattern

@@ -8,21 +8,11 @@ import numpy as np
 from fractalarray.advice.ideal_points import IdealPoint, Values, corners
 from fractalarray.advice.lone_element import Lone, refitted, solve_lone
 from fractalarray.case.schema import Case
-from fractalarray.verdict.metrics import (
-    APERTURE,
-    EFFICIENCY,
-    VSWR,
-    Metric,
-    reported,
-)
+from fractalarray.verdict.metrics import APERTURE, EFFICIENCY, VSWR, Metric, reported
 from fractalarray.verdict.record import Verdict
 from fractalarray.verdict.specification.excited import POWERS, Tuned
 from fractalarray.verdict.specification.one_beam import Pattern
-from fractalarray.verdict.specification.requirements import (
-    aperture_check,
-    beam_of,
-    null_directions,
-)
+from fractalarray.verdict.specification.requirements import aperture_check, beam_of, null_directions
 from solver_adapters.constants import Reals
 from solver_adapters.solution import Solution
 

@@ -10,14 +10,7 @@ from rich.text import Text
 from fractalarray.case.schema import Case
 from fractalarray.cli.code_pages import printable
 from fractalarray.cli.options import as_flags
-from fractalarray.cli.terminal import (
-    mark,
-    print_table,
-    say,
-    say_advice,
-    say_estimates,
-    say_notes,
-)
+from fractalarray.cli.terminal import mark, print_table, say, say_advice, say_estimates, say_notes
 from fractalarray.elements.words import counted, ground_words
 from fractalarray.imported.findings import Finding
 from fractalarray.regression.differences import MATRIX_CHANGE, VOLTAGE_CHANGE, Difference

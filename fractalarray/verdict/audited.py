@@ -24,10 +24,7 @@ from fractalarray.verdict.metrics import (
     unlisted,
 )
 from fractalarray.verdict.record import Verdict
-from fractalarray.verdict.specification.requirements import (
-    beam_of,
-    null_directions,
-)
+from fractalarray.verdict.specification.requirements import beam_of, null_directions
 from solver_adapters.constants import decibels
 from solver_adapters.solution import Solution
 

@@ -88,7 +88,8 @@ def test_the_verdict_comes_first_with_figures_beside_their_ideals(paper, page):
     assert page.row("Directivity") == expected
     rms = paper.figures["pattern_error_db"]["rms"]
     assert page.row("pattern rms")[1:] == ["-27 dB", f"{-27 - rms:+.3g} dB", "passed"]
-    assert f"Worst margin: pattern rms, {-27 - rms:+.3g} dB." in page.text
+    # The directivity uses 30 % of its tolerance, which is 5.3 dB inside it; the pattern is 8.6 dB.
+    assert f"Worst margin: directivity, {0.2 - abs(simulated - ideal):+.3g} dB." in page.text
 
 
 def test_a_failed_check_fails_the_page(paper):

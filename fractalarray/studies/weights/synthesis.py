@@ -9,14 +9,7 @@ from fractalarray.results.solved import SolvedArray
 from fractalarray.studies.weights.descent import INSIDE, Descent, Trial
 from fractalarray.studies.weights.points import Embedded, Point, Waves, volts_per_wave
 from fractalarray.studies.weights.ratios import bound_of
-from fractalarray.verdict.metrics import (
-    BEAMWIDTH,
-    REALISED_GAIN,
-    SIDE_LOBE,
-    VSWR,
-    Metric,
-    reported,
-)
+from fractalarray.verdict.metrics import BEAMWIDTH, REALISED_GAIN, SIDE_LOBE, VSWR, Metric, reported
 from fractalarray.verdict.specification.excited import Tuned
 from fractalarray.verdict.specification.requirements import limits_of, null_directions
 from fractalarray.verdict.specification.scan_range import ScanRange

@@ -7,9 +7,7 @@ import numpy as np
 
 from fractalarray.theory.array_factor import angles
 from fractalarray.theory.fields import field_along
-from fractalarray.verdict.metrics import (
-    Metric,
-)
+from fractalarray.verdict.metrics import Metric
 from fractalarray.verdict.specification.excited import Tuned
 from solver_adapters.constants import WAVENUMBER, Reals, levels_db, squared
 

@@ -25,16 +25,10 @@ from fractalarray.verdict.metrics import (
     reported,
 )
 from fractalarray.verdict.record import Verdict
-from fractalarray.verdict.specification.between_points import (
-    between_frequencies,
-    null_between_db,
-)
+from fractalarray.verdict.specification.between_points import between_frequencies, null_between_db
 from fractalarray.verdict.specification.excited import Tuned
 from fractalarray.verdict.specification.posed import posed
-from fractalarray.verdict.specification.requirements import (
-    aperture_check,
-    limits_of,
-)
+from fractalarray.verdict.specification.requirements import aperture_check, limits_of
 from fractalarray.verdict.specification.searching import Point, highest_first
 from fractalarray.verdict.specification.snapshots import take_snapshots
 from fractalarray.verdict.specification.survey import place

@@ -28,10 +28,7 @@ from fractalarray.verdict.metrics import (
 from fractalarray.verdict.record import Verdict
 from fractalarray.verdict.specification.judging import with_checks
 from fractalarray.verdict.specification.posed import posed
-from fractalarray.verdict.specification.requirements import (
-    aperture_check,
-    limits_of,
-)
+from fractalarray.verdict.specification.requirements import aperture_check, limits_of
 
 _ONE_POINT = "a pattern file has one frequency and one beam, not the band and the scan"
 _IMPORT = "this pattern file does not give it; import the whole array instead"

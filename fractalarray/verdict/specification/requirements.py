@@ -5,12 +5,7 @@ import numpy as np
 from fractalarray.case.schema import Case
 from fractalarray.theory.array_factor import unit_vectors
 from fractalarray.verdict.checks import Check
-from fractalarray.verdict.metrics import (
-    APERTURE,
-    SURVEYED,
-    Metric,
-    null_metric,
-)
+from fractalarray.verdict.metrics import APERTURE, SURVEYED, Metric, null_metric
 from solver_adapters.constants import SPEED_OF_LIGHT, Reals
 
 

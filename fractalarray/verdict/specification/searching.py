@@ -5,13 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fractalarray.verdict.metrics import (
-    BEAMWIDTH,
-    POINTING,
-    SIDE_LOBE,
-    Measured,
-    Metric,
-)
+from fractalarray.verdict.metrics import BEAMWIDTH, POINTING, SIDE_LOBE, Measured, Metric
 from fractalarray.verdict.specification.excited import POWERS, Tuned
 from fractalarray.verdict.specification.many_beams import Screen
 from fractalarray.verdict.specification.one_beam import measure_one

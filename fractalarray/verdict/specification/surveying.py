@@ -10,11 +10,7 @@ from fractalarray.case.schema import Case
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.beam import BeamMeter, is_flat
 from fractalarray.verdict.grids import level_of
-from fractalarray.verdict.metrics import (
-    SURVEYED,
-    Metric,
-    reported,
-)
+from fractalarray.verdict.metrics import SURVEYED, Metric, reported
 from fractalarray.verdict.specification.excited import Excited, Tuned
 from fractalarray.verdict.specification.limits import (
     MOST_EXACT_POINTS,
