@@ -86,13 +86,13 @@ class Imported(Tapered):
 
     def layout(self, *, forced_currents: bool = False) -> ImportedLayout:
         from fractalarray.imported.array import Choices, imported_array  # seldom needed
-        from fractalarray.imported.listing import Wanted, list_folder
+        from fractalarray.imported.listing import FolderKeys, list_folder
         from fractalarray.imported.pairing import pair_rows
         from fractalarray.imported.reading import read_folder
 
         table, others = self._table(), (Path(self.positions),) if self.positions else ()
         listing = list_folder(
-            Wanted(Path(self.folder), self.index, self.files or (), self.touchstone, others)
+            FolderKeys(Path(self.folder), self.index, self.files or (), self.touchstone, others)
         )
         if self.phase_reference == "element" and not (table or listing.index):
             raise ValueError(

@@ -11,6 +11,7 @@ from fractalarray.case.design import Design
 from fractalarray.case.impedances import read_impedances
 from fractalarray.case.specification import Band
 from fractalarray.elements.pattern import PatternFile
+from fractalarray.imported.frequencies import SAME_FREQUENCY
 from fractalarray.imported.model import PatternArray
 from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.theory.symmetry import find_symmetry
@@ -20,7 +21,6 @@ from solver_adapters.constants import Reals
 if TYPE_CHECKING:
     from fractalarray.case.schema import Case
 
-_SAME_FREQUENCY = 5e-5
 _X, _Y, _Z = np.eye(3)
 
 
@@ -78,7 +78,7 @@ def design_from_files(case: Case) -> Design:
         imported = _layout(case)
         source, layout = imported.source, replace(imported, labels=())
         check_reach(layout)
-        antenna, broadside = source.point(case.frequency_hz).antenna, source.placement.broadside
+        antenna, broadside = source.array(case.frequency_hz), source.placement.broadside
         design = replace(design_of(antenna, layout, case.beam), labels=imported.labels)
     else:
         assert isinstance(case.element, PatternFile)
@@ -128,11 +128,11 @@ def _band_of(band: Band, antenna: PatternArray) -> tuple[tuple[float, ...], tupl
     """Return the band's frequencies, which the files must hold, and a note on its ends."""
     assert antenna.files
     held = np.array(antenna.files.frequencies_hz)
-    low, high = band.start * (1 - _SAME_FREQUENCY), band.stop * (1 + _SAME_FREQUENCY)
+    low, high = band.start * (1 - SAME_FREQUENCY), band.stop * (1 + SAME_FREQUENCY)
     wanted = np.array(band.frequencies_hz) if band.points else held[(low <= held) & (held <= high)]
     ends = np.array([band.start, band.stop])
     absent, open_ends = (
-        each[np.abs(held / each[:, None] - 1).min(axis=1) > _SAME_FREQUENCY]
+        each[np.abs(held / each[:, None] - 1).min(axis=1) > SAME_FREQUENCY]
         for each in (wanted, ends)
     )
     names = [spell_hertz(each) for each in held]

@@ -11,7 +11,7 @@ import numpy as np
 from fractalarray.imported.findings import FIELD, LEVEL, NETWORK, Finding
 from fractalarray.patterns import FarField
 from fractalarray.patterns.sample_grid import ImagePlane
-from solver_adapters.constants import Complexes, Reals, decibels, squared
+from solver_adapters.constants import Complexes, Reals, decibels
 
 MOST_GAIN = 1.01  # of a wave, by any excitation
 MOST_ASYMMETRY = 0.02
@@ -209,10 +209,3 @@ def copies(
                 f"it is a copy of {patterns[first].path.name}, the pattern of port {names[first]}",
                 FIELD,
             )
-
-
-def accepted_shares(scattering: Complexes, row: int | None) -> tuple[float, float] | None:
-    if row is None:
-        return None
-    returned = squared(scattering[:, row])
-    return float(1 - returned.sum()), float(1 - returned[row])

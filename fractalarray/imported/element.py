@@ -1,33 +1,23 @@
 """One element's far-field file at every position of an array: pattern multiplication."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
-from fractalarray.imported import audit
-from fractalarray.imported.caveats import (
-    SAME_HEIGHT_WL,
-    coverage_lacks,
-    grid_approximation,
-    over_band,
-    reader_notes,
-)
-from fractalarray.imported.findings import AuditedSolution
+from fractalarray.imported.findings import AuditedSolution, over_band
 from fractalarray.imported.frequencies import at_frequency
 from fractalarray.imported.model import MULTIPLIED, PatternArray, covered_space
-from fractalarray.imported.reading import ASTRAY_WL, check_level, per_watt, stamps
+from fractalarray.imported.pattern_set import PatternSet, differ_in_height
+from fractalarray.imported.ports import matched_ports
+from fractalarray.imported.reading import check_level, stamps
 from fractalarray.patterns import FarField, read_patterns
 from fractalarray.patterns.far_field import pattern_name
-from fractalarray.patterns.phase_centre import phase_centre
-from fractalarray.patterns.sample_grid import ImagePlane
-from fractalarray.patterns.series import one_source, radii_wl, trimmed, turned, unresolved
+from fractalarray.patterns.series import one_source, radii_wl, turned
 from fractalarray.patterns.sphere import Coverage
-from solver_adapters.constants import Complexes, Reals, squared
-from solver_adapters.environment import grid_field
+from solver_adapters.constants import Complexes, Reals
 from solver_adapters.errors import InputError
-from solver_adapters.radiation.quadrature import sphere_for
 from solver_adapters.radiation.radiators import Radiators
 from solver_adapters.response import Capability, PortResponse, Response
 from solver_adapters.shape import ArrayShape
@@ -104,123 +94,70 @@ class FileElement:
     over_ground: bool | None
     incident_w: float | None
     notes: tuple[str, ...]
+    _turned: dict[FarField, tuple[PatternSet, Radiators]] = field(default_factory=dict)
 
     @property
     def frequencies_hz(self) -> tuple[float, ...]:
         return tuple(each.frequency_hz or self.own_hz for each in self.patterns)
 
-    @cached_property
-    def _points(self) -> dict[FarField, _Point]:
-        return {each: _Point(self, each) for each in self.patterns}
-
-    def _point(self, frequency_hz: float) -> _Point:
-        return self._points[at_frequency(self.patterns, frequency_hz, self.own_hz)]
+    def _at(self, frequency_hz: float) -> tuple[PatternSet, Radiators]:
+        """Return the element alone in its file's axes, and its turned field for one watt."""
+        pattern = at_frequency(self.patterns, frequency_hz, self.own_hz)
+        if pattern not in self._turned:
+            coverage, origin = Coverage(pattern, self.over_ground), np.zeros((1, 3))
+            if not coverage.closed:  # whatever radiated power the file states
+                coverage = replace(coverage, over_ground=False)
+            ports = matched_ports(1, "pattern multiplication has no ports")
+            alone = PatternSet(
+                frequency_hz, [pattern], [""], coverage, ports, origin, origin, self.incident_w
+            )
+            ((modes, centre_wl),) = alone.embedded.groups
+            modes = turned(modes[0], self.turn, scalar=pattern.is_scalar)
+            self._turned[pattern] = alone, one_source(modes, centre_wl @ self.turn)
+        return self._turned[pattern]
 
     def array(self, frequency_hz: float, positions_wl: Reals) -> PatternArray:
-        point = self._point(frequency_hz)
-        normal = (point.mirror.normal @ self.turn).round(12) if point.mirror else None
+        alone, element = self._at(frequency_hz)
+        normal = alone.coverage.normal
         shape = ArrayShape(
             frequency_hz,
             positions_wl,
-            covered_space(normal),
+            covered_space(None if normal is None else (normal @ self.turn).round(12)),
             hull_wl=positions_wl,
-            radii_wl=radii_wl(point.field.modes),
+            radii_wl=radii_wl(element.modes),
         )
-        return PatternArray(shape, MULTIPLIED, (point.field,), self.polarisation @ self.turn, self)
+        return PatternArray(shape, MULTIPLIED, (element,), self.polarisation @ self.turn, self)
 
     def at_frequency(self, shape: ArrayShape, frequency_hz: float) -> PatternArray:
         return self.array(frequency_hz, shape.positions_wl * frequency_hz / shape.frequency_hz)
 
     def solve(self, shape: ArrayShape, source_ohm: float | Complexes) -> Solution:
         shapes = shape, *(self.at_frequency(shape, each).shape for each in shape.band_hz)
-        own, *band = (self._point(each.frequency_hz).solution(each, source_ohm) for each in shapes)
+        own, *band = (self._solution(each, source_ohm) for each in shapes)
         return over_band(own, band)
 
-
-class _Point:
-    """The element at one frequency."""
-
-    def __init__(self, element: FileElement, pattern: FarField) -> None:
-        self.element, self.pattern = element, pattern
-        self.factor, self.level_note = per_watt(pattern, element.incident_w)
-        self.coverage = Coverage(pattern, element.over_ground)
-
-    @cached_property
-    def _centre_wl(self) -> Reals:
-        """Where the pattern is smoothest: the file's origin, unless the element is far from it."""
-        centre = phase_centre(self.pattern, np.zeros(3))
-        return centre * (np.linalg.norm(centre) > ASTRAY_WL)
-
-    @cached_property
-    def mirror(self) -> ImagePlane | None:
-        pattern, normal = self.pattern, self.coverage.normal
-        if normal is None:
-            return None
-        return pattern.sample_grid.fit_mirror(
-            pattern.components, self._centre_wl, normal, scalar=pattern.is_scalar
-        )
-
-    @cached_property
-    def _series(self) -> tuple[Complexes, Reals]:
-        pattern, mirror = self.pattern, self.mirror
-        about = mirror.foot(self._centre_wl) if mirror else self._centre_wl
-        field = pattern.components * (self.factor or 1 / np.abs(pattern.components).max())
-        return pattern.sample_grid.series(field, about, mirror, scalar=pattern.is_scalar), about
-
-    @cached_property
-    def field(self) -> Radiators:
-        (modes, about), turn = self._series, self.element.turn
-        modes = turned(
-            trimmed(modes), self.pattern.sample_grid.axes @ turn, scalar=self.pattern.is_scalar
-        )
-        return one_source(modes, about @ turn)
-
-    def solution(self, shape: ArrayShape, source_ohm: float | Complexes) -> AuditedSolution:
-        pattern, name = self.pattern, self.pattern.path.name
-        closed = self.coverage.closed
-        lacks = coverage_lacks(pattern, closed=closed, table="element")
-        heights = shape.positions_wl @ (shape.environment.normal or np.zeros(3))
-        if np.ptp(heights) > SAME_HEIGHT_WL:
+    def _solution(self, shape: ArrayShape, source_ohm: float | Complexes) -> AuditedSolution:
+        alone, element = self._at(shape.frequency_hz)
+        (pattern,), lacks = alone.patterns, alone.lacks("element")
+        name = pattern.path.name
+        if differ_in_height(shape):
             lacks["directivity"] = f"the elements differ in height over the ground of {name}"
-        lacks |= dict.fromkeys(
-            ("s_parameters", "efficiency"), "pattern multiplication has no ports"
-        )
-        if self.factor is None:
-            lacks["realised_gain"] = self.level_note
-        missed = unresolved(self._series[0]) / squared(self._series[0]).sum()
-        missed *= pattern.sample_grid.horizon_weight(pattern.components, self.mirror)
-        findings = [*audit.sampling(missed[None], self.mirror, [pattern], [""])]
-        if self.factor:
-            share = self._radiated_w(shape)
-            findings += audit.overlap(np.array([[share + 0j]]), None, [pattern], [""], "")
-            stated = [pattern], [""], np.array([share / self.factor**2]), [None]
-            findings += audit.stated_powers(*stated, "", closed=closed)
-        notes = (
-            NO_COUPLING.format(name),
-            *self.element.notes,
-            self.level_note * bool(self.factor),
-            f"{name} has no polarisation, so the whole field is given as E_theta"
-            * pattern.is_scalar,
-            *reader_notes([pattern]),
-        )
+        notes = [NO_COUPLING.format(name), *self.notes, *alone.level_notes()]
+        if pattern.is_scalar:
+            notes.append(f"{name} has no polarisation, so the whole field is given as E_theta")
         matched = np.broadcast_to(np.conj(source_ohm + 0j), shape.ports)
         return AuditedSolution(
             shape,
-            MatchedPorts(self.field, shape.positions_wl, matched),
+            MatchedPorts(element, shape.positions_wl, matched),
             MULTIPLIED,
             pattern.format,
             0.0,
             approximations=(
                 Approximation("no coupling", "mutual coupling and edge effects are left out"),
-                grid_approximation(missed.sum()),
+                alone.grid_error,
             ),
-            warnings=tuple(filter(None, notes)),
+            warnings=(*notes, *alone.reader_notes()),
             lacks=lacks,
             method=Method("element pattern from a file", "no coupling"),
-            findings=tuple(findings),
+            findings=(*alone.grid_findings(), *alone.power_findings()),
         )
-
-    def _radiated_w(self, shape: ArrayShape) -> float:
-        sphere = sphere_for(*2 * radii_wl(self.field.modes))
-        alone = replace(self.field, centres_wl=np.zeros((1, 3)))
-        return float(shape.environment.radiated_w(grid_field([alone]), sphere, 1)[0])

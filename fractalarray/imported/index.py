@@ -26,7 +26,7 @@ _OTHER_UNIT = re.compile(r"\b[xyz][ _/(\[]+(mm|cm|[uµμ]m|in|inch|mil|ft)\b", r
 
 
 @dataclass(frozen=True)
-class Entry:
+class IndexEntry:
     """A port. Its pattern's phase is referred to `location_m`. `powers_w` is by kind and Hz."""
 
     name: str
@@ -37,7 +37,7 @@ class Entry:
 
 @dataclass(frozen=True)
 class Index:
-    entries: list[Entry]
+    entries: list[IndexEntry]
     touchstone: str = ""
 
 
@@ -74,7 +74,7 @@ def read_index(path: Path) -> Index:
     return index
 
 
-def _entry(place: str, name: Any, file: Any, location: Any, powers: dict[str, Any]) -> Entry:
+def _entry(place: str, name: Any, file: Any, location: Any, powers: dict[str, Any]) -> IndexEntry:
     """Check what an index says of a port, whatever its format."""
     if not isinstance(name, str) or not name.strip():
         raise InputError(f"{place}: an element has no name; {_AGAIN}")
@@ -93,7 +93,7 @@ def _entry(place: str, name: Any, file: Any, location: Any, powers: dict[str, An
             if watts not in (None, "", {})
         }
     location_m = tuple(_number(place, "location", part) for part in location)
-    return Entry(name.strip(), file.strip(), location_m, stated)
+    return IndexEntry(name.strip(), file.strip(), location_m, stated)
 
 
 def _number(place: str, what: str, value: Any) -> float:

@@ -22,7 +22,7 @@ _CST_PORT = re.compile(r"\[(\d{1,9})(?:\(1\))?\]")  # [3], or with its first mod
 
 
 @dataclass(frozen=True)
-class Wanted:
+class FolderKeys:
     """What a case says of the folder. `files` are names or wildcards; `others` are no patterns."""
 
     folder: Path
@@ -33,7 +33,7 @@ class Wanted:
 
 
 @dataclass(frozen=True)
-class Port:
+class ListedPort:
     """Only an index gives `location_m`. `number` is the one in the names of the files."""
 
     name: str
@@ -48,14 +48,14 @@ class Listing:
     """`chosen` tells that the case names the files, so that leaving some out is no mistake."""
 
     folder: Path
-    ports: tuple[Port, ...]
+    ports: tuple[ListedPort, ...]
     touchstone: Path | None
     index: str = ""
     chosen: bool = False
     findings: tuple[Finding, ...] = ()
 
 
-def list_folder(wanted: Wanted) -> Listing:
+def list_folder(wanted: FolderKeys) -> Listing:
     folder = wanted.folder
     if folder.is_file():
         raise InputError(f"{folder} is a file; give its folder, and its name as index or files")
@@ -109,9 +109,9 @@ def _files_in(folder: Path, depth: int = _DEPTH) -> list[Path]:
     for path in folder.iterdir():
         if path.name.startswith((".", "__MACOSX", "~$")):
             continue
-        if not path.is_dir():
-            found += [path] * path.is_file()
-        elif depth and not path.is_symlink():
+        if path.is_file():
+            found.append(path)
+        elif depth and path.is_dir() and not path.is_symlink():
             found += _files_in(path, depth - 1)
         if len(found) > MOST_FILES:
             raise InputError(
@@ -144,7 +144,7 @@ def _only(found: list[Path], key: str) -> Path:
     return highest[0]
 
 
-def _touchstone(files: list[Path], wanted: Wanted, ports: int) -> Path | None:
+def _touchstone(files: list[Path], wanted: FolderKeys, ports: int) -> Path | None:
     if wanted.touchstone is not None:  # an empty name asks for none
         return inside(wanted.folder, wanted.touchstone, "touchstone") if wanted.touchstone else None
     found = [path for path in files if touchstone.SUFFIX.fullmatch(path.suffix)]
@@ -155,10 +155,10 @@ def _touchstone(files: list[Path], wanted: Wanted, ports: int) -> Path | None:
     return inside(wanted.folder, str(name), "touchstone")
 
 
-def _indexed(path: Path, files: list[Path], wanted: Wanted) -> Listing:
+def _indexed(path: Path, files: list[Path], wanted: FolderKeys) -> Listing:
     index, home = read_index(path), path.parent
     ports = tuple(
-        Port(
+        ListedPort(
             each.name,
             (inside(home, each.file, f"{path}, port {shown(each.name)}"),),
             location_m=each.location_m,
@@ -166,7 +166,7 @@ def _indexed(path: Path, files: list[Path], wanted: Wanted) -> Listing:
         )
         for each in index.entries[: MOST_PORTS + 1]
     )
-    owners: dict[Path | str, Port] = {}
+    owners: dict[Path | str, ListedPort] = {}
     for port in ports:
         if not port.files[0].is_file():
             raise InputError(
@@ -198,7 +198,7 @@ def _indexed(path: Path, files: list[Path], wanted: Wanted) -> Listing:
     return Listing(wanted.folder, ports, network, path.name, findings=tuple(findings))
 
 
-def _unindexed(files: list[Path], wanted: Wanted) -> Listing:
+def _unindexed(files: list[Path], wanted: FolderKeys) -> Listing:
     patterns = _named(files, wanted) if wanted.files else _usual(files, wanted.folder)
     is_cst = all(path.suffix.lower() == ".ffs" for path in patterns)
     if is_cst and any("[" in path.stem for path in patterns):
@@ -211,7 +211,8 @@ def _unindexed(files: list[Path], wanted: Wanted) -> Listing:
             ]
         numbers = _numbers(names)
         ports = [
-            Port(name, (path,), n) for name, path, n in zip(names, patterns, numbers, strict=True)
+            ListedPort(name, (path,), n)
+            for name, path, n in zip(names, patterns, numbers, strict=True)
         ]
     if not wanted.files:
         _refuse_gaps(ports)
@@ -219,7 +220,7 @@ def _unindexed(files: list[Path], wanted: Wanted) -> Listing:
     return Listing(wanted.folder, tuple(ports), network, chosen=bool(wanted.files))
 
 
-def _named(files: list[Path], wanted: Wanted) -> list[Path]:
+def _named(files: list[Path], wanted: FolderKeys) -> list[Path]:
     found: list[Path] = []
     for name in wanted.files:
         if not re.search(r"[*?]", name):
@@ -248,7 +249,7 @@ def _usual(files: list[Path], folder: Path) -> list[Path]:
     )
 
 
-def _by_cst_number(files: list[Path]) -> list[Port]:
+def _by_cst_number(files: list[Path]) -> list[ListedPort]:
     """CST may write a file for each frequency of each port."""
     by_number: dict[int, list[Path]] = {}
     for path in files:
@@ -258,7 +259,9 @@ def _by_cst_number(files: list[Path]) -> list[Port]:
                 "port, and move the others out or list the ports' own as array.files"
             )
         by_number.setdefault(int(numbers[-1]), []).append(path)
-    return [Port(str(number), tuple(by_number[number]), number) for number in sorted(by_number)]
+    return [
+        ListedPort(str(number), tuple(by_number[number]), number) for number in sorted(by_number)
+    ]
 
 
 def _numbers(names: list[str]) -> list[int | None]:
@@ -272,14 +275,14 @@ def _numbers(names: list[str]) -> list[int | None]:
     return [each[differing[0]][0] for each in parts]
 
 
-def _refuse_gaps(ports: list[Port]) -> None:
+def _refuse_gaps(ports: list[ListedPort]) -> None:
     numbers = {port.number for port in ports if port.number is not None}
     first = min(1, *numbers) if numbers and ports[0].name.isdecimal() else min(numbers, default=0)
     if numbers and max(numbers) - first >= len(numbers):
         raise missing_file(ports, next(n for n in range(first, max(numbers)) if n not in numbers))
 
 
-def missing_file(ports: list[Port] | tuple[Port, ...], number: int) -> InputError:
+def missing_file(ports: list[ListedPort] | tuple[ListedPort, ...], number: int) -> InputError:
     """Name the file that port `number` would have, after that of the first port."""
     known, own = ports[0].files[0], ports[0].number
     parts = re.split(rf"(?<![0-9])(0*{own})(?![0-9])", known.stem)

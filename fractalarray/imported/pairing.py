@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from fractalarray.imported.findings import NETWORK, Finding
 from fractalarray.imported.listing import Listing, missing_file
-from fractalarray.imported.touchstone import Network
+from fractalarray.imported.touchstone import TouchstoneFile
 from fractalarray.text.words import shown
 from solver_adapters.errors import InputError
 
@@ -20,7 +20,7 @@ class Pairing:
     notes: tuple[str, ...] = ()
 
 
-def pair_ports(listing: Listing, network: Network) -> Pairing:
+def pair_ports(listing: Listing, network: TouchstoneFile) -> Pairing:
     """Pair by name. Order counts only where there are no names to go by."""
     ports, count = listing.ports, network.scattering.shape[1]
     names = network.names or tuple(str(n + 1) for n in range(count))

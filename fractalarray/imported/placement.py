@@ -21,7 +21,7 @@ _THIN = 0.1  # of an array's size
 
 
 @dataclass(frozen=True, eq=False)
-class Placement:
+class ArrayGeometry:
     """In metres, (N, 3): the elements, and the point to which each file's phase is referred."""
 
     positions_m: Reals
@@ -31,14 +31,14 @@ class Placement:
     notes: tuple[str, ...]
 
 
-def place(
+def locate(
     listing: Listing,
     patterns: Sequence[FarField],
     wavelength_m: float,
     table_m: Reals | None,
     phase_reference: str | None,
     broadside: Reals | None,
-) -> Placement:
+) -> ArrayGeometry:
     """Take the positions from the case's table, else from the index, else from the phases."""
     notes, references = [], np.array([each.origin_m for each in patterns])
     if listing.index:
@@ -83,7 +83,7 @@ def place(
             "no positions are stated, so steering and the ideal take the patterns' phase centres, "
             "in a plane across broadside; array.positions gives the real ones"
         )
-    return Placement(positions + 0.0, references, broadside + 0.0, stated, tuple(notes))
+    return ArrayGeometry(positions + 0.0, references, broadside + 0.0, stated, tuple(notes))
 
 
 def _are_referred_to_elements(patterns: Sequence[FarField], positions_wl: Reals) -> bool:

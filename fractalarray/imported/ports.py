@@ -6,28 +6,32 @@ from functools import cached_property
 
 import numpy as np
 
+from fractalarray.imported import audit
+from fractalarray.imported.findings import Finding
 from fractalarray.imported.pairing import Pairing
-from fractalarray.imported.touchstone import Network
+from fractalarray.imported.touchstone import TouchstoneFile
 from fractalarray.units import spell_hertz
-from solver_adapters.constants import Complexes
+from solver_adapters.constants import Complexes, squared
 
 USUAL_OHM = 50.0
 _OPEN = 1e-7  # the least loss of an open circuit, which has no impedance matrix without any
 
 
 @dataclass(frozen=True, eq=False)
-class Ports:
+class PortNetwork:
     """`scattering` (N, N) is referred to `reference_ohm` (N,), and interpolated to `error`.
 
-    If it cannot be had, `unknown` says why, and matched ports stand in. `in_file` has all the
-    Touchstone file's ports, in its own order.
+    If the S-parameters cannot be had, `unknown` says why, and matched ports stand in. `accepted`
+    has 1 − Σ|S_mn|² and 1 − |S_nn|² for each port n that the Touchstone `file` holds.
     """
 
     scattering: Complexes
     reference_ohm: Complexes
+    accepted: Sequence[tuple[float, float] | None]
     unknown: str = ""
-    in_file: Complexes | None = None
+    file: str = ""
     error: float = 0.0
+    findings: tuple[Finding, ...] = ()
 
     @cached_property
     def is_open(self) -> bool:
@@ -46,20 +50,35 @@ class Ports:
         return loaded - np.diag(self.reference_ohm), currents
 
 
+def matched_ports(count: int, unknown: str) -> PortNetwork:
+    reference_ohm = np.full(count, USUAL_OHM + 0j)
+    return PortNetwork(np.zeros((count, count), complex), reference_ohm, [None] * count, unknown)
+
+
 def ports_at(
-    network: Network | None, pairing: Pairing | None, names: Sequence[str], frequency_hz: float
-) -> Ports:
-    count = len(names)
-    matched = Ports(np.zeros((count, count), complex), np.full(count, USUAL_OHM + 0j))
+    network: TouchstoneFile | None,
+    pairing: Pairing | None,
+    names: Sequence[str],
+    frequency_hz: float,
+) -> PortNetwork:
     if not (network and pairing):
-        return replace(matched, unknown="there is no Touchstone file")
+        return matched_ports(len(names), "there is no Touchstone file")
+    file = network.file
     if not (found := network.at(frequency_hz)):
         span = " to ".join(dict.fromkeys(map(spell_hertz, network.frequencies_hz[[0, -1]])))
-        why = f"{network.file} holds {span}, and not {spell_hertz(frequency_hz)}"
-        return replace(matched, unknown=why)
+        holds = f"holds {span}, and not {spell_hertz(frequency_hz)}"
+        finding = Finding("files", file, "", f"it {holds}")
+        return replace(matched_ports(len(names), f"{file} {holds}"), findings=(finding,))
     whole, reference_ohm, error = found
+    labels = network.names or [str(n + 1) for n in range(len(whole))]
+    findings, returned = tuple(audit.network(whole, file, labels)), squared(whole)
+    accepted = [
+        None if row is None else (1 - returned[:, row].sum(), 1 - returned[row, row])
+        for row in pairing.rows
+    ]
     if None in pairing.rows:
-        why = f"{network.file} has no port for {names[pairing.rows.index(None)]}"
-        return replace(matched, unknown=why, in_file=whole)
+        why = f"{file} has no port for {names[pairing.rows.index(None)]}"
+        return replace(matched_ports(len(names), why), accepted=accepted, findings=findings)
     rows = np.array(pairing.rows)
-    return Ports(whole[np.ix_(rows, rows)], reference_ohm[rows], in_file=whole, error=error)
+    scattering = whole[np.ix_(rows, rows)]
+    return PortNetwork(scattering, reference_ohm[rows], accepted, "", file, error, findings)

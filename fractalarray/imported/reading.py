@@ -6,40 +6,17 @@ from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 
-import numpy as np
-
 from fractalarray.imported.frequencies import is_at
-from fractalarray.imported.listing import Listing, Port
-from fractalarray.imported.touchstone import Network, read_network
+from fractalarray.imported.listing import ListedPort, Listing
+from fractalarray.imported.touchstone import TouchstoneFile, read_network
 from fractalarray.patterns import FarField, read_patterns
 from fractalarray.patterns.far_field import sharing_angles
 from fractalarray.patterns.sphere import Coverage
 from fractalarray.text.words import shown
 from fractalarray.units import spell_hertz
-from solver_adapters.constants import FREE_SPACE_OHM
 from solver_adapters.errors import InputError
 
 MOST_BYTES = 4_000_000_000  # about 50 million samples, which take 2 GB
-ASTRAY_WL = 1.0  # a pattern whose phase centre is farther from its element is expanded about that
-
-
-def per_watt(pattern: FarField, incident_w: float | None) -> tuple[float | None, str]:
-    """Return the factor that gives r·E for one incident watt, with what that assumes.
-
-    If there is no such factor, the text says why.
-    """
-    name, quantity = pattern.path.name, pattern.quantity if pattern.absolute else "level"
-    if quantity == "realized gain":
-        return float(np.sqrt(FREE_SPACE_OHM / (2 * np.pi))), ""
-    if quantity != "field":
-        held = "relative levels" if quantity == "level" else quantity
-        return None, f"{name} holds {held}; export r·E or realised gain"
-    if watts := max(dict(pattern.stated_w).get("incident", 0), 0) or incident_w:
-        unused = incident_w and watts != incident_w
-        return watts**-0.5, "incident_power is not used where a power is stated" if unused else ""
-    if pattern.path.suffix.lower() == ".ffd" or pattern.format.startswith("HFSS"):
-        return 1.0, "where no incident power is stated, 1 W is taken; else give incident_power"
-    return None, f"{name} states no incident power; give incident_power, in watts"
 
 
 def check_level(pattern: FarField) -> None:
@@ -68,15 +45,15 @@ def stamps(paths: Sequence[Path]) -> tuple[tuple[int, ...], ...]:
 
 
 @dataclass(frozen=True, eq=False)
-class Contents:
+class FolderContents:
     """Each port's patterns, by rising frequency."""
 
     listing: Listing
     patterns: tuple[tuple[FarField, ...], ...]
-    network: Network | None
+    network: TouchstoneFile | None
 
 
-def read_folder(listing: Listing) -> Contents:
+def read_folder(listing: Listing) -> FolderContents:
     """Read the files, unless they are the last that were read, as after an edit of the case."""
     paths = [path for port in listing.ports for path in port.files]
     found = stamps([*paths, *filter(None, [listing.touchstone])])
@@ -89,17 +66,17 @@ def read_folder(listing: Listing) -> Contents:
 
 
 @lru_cache(maxsize=1)
-def _read(listing: Listing, _: object) -> Contents:
+def _read(listing: Listing, _: object) -> FolderContents:
     network = read_network(listing.touchstone) if listing.touchstone else None
     ports: list[tuple[FarField, ...]] = []
     for port in listing.ports:
         patterns = _of_port(port)
         first = ports[0][0] if ports else patterns[0]
         ports.append(tuple(sharing_angles(each, first) for each in patterns))
-    return Contents(listing, tuple(ports), network)
+    return FolderContents(listing, tuple(ports), network)
 
 
-def _of_port(port: Port) -> list[FarField]:
+def _of_port(port: ListedPort) -> list[FarField]:
     """Return the port's patterns, with the powers that the index states for them."""
     patterns: list[FarField] = []
     for path in port.files:

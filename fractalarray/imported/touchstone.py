@@ -23,7 +23,7 @@ _AGAIN = "export the S-parameters again"
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class TouchstoneFile:
     """S-parameters of power waves (F, N, N), referred to (F, N). `names` may be empty."""
 
     file: str
@@ -58,7 +58,7 @@ class Network:
         return cubic, through(2, self.reference_ohm), float(np.abs(cubic - cruder).max())
 
 
-def read_network(path: Path) -> Network:
+def read_network(path: Path) -> TouchstoneFile:
     from skrf.io.touchstone import Touchstone
     from skrf.network import renormalize_s
 
@@ -85,7 +85,9 @@ def read_network(path: Path) -> Network:
         raise InputError(f"{path}: a reference impedance is not above 0; renormalise to 50 Ω")
     if not (np.diff(frequencies, prepend=0) > 0)[1:].all():
         raise InputError(f"{path}: the frequencies do not rise, or one is there twice; {_AGAIN}")
-    return Network(path.name, frequencies, scattering, reference, _names(text, scattering.shape[1]))
+    return TouchstoneFile(
+        path.name, frequencies, scattering, reference, _names(text, scattering.shape[1])
+    )
 
 
 def _refuse_misreadings(text: str, path: Path) -> None:
