@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from solver_adapters.constants import Indices, Reals
-from solver_adapters.errors import InputError
+from solver_adapters.errors import GroundError, InputError
 from solver_adapters.topology import JOINT_WL, PortSite, Topology
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ def refuse_misplaced_wires(model: Model) -> None:
                 name = f"port {number}" if len(element.ports) > 1 else "the feed"
                 _check_port(element.topology, port, name, height)
         except InputError as error:
-            raise InputError(f"element {index + 1}: {error}") from None
+            raise type(error)(f"element {index + 1}: {error}") from None
     if model.axis < 0 and (fault := next(near_wires(model, 1), None)):
         raise InputError(fault)
 
@@ -71,7 +71,7 @@ def _check_ground(element: Element, height: float) -> None:
     for fault, pieces in faults.items():
         if pieces.any():
             piece = int(pieces.argmax())
-            raise InputError(
+            raise GroundError(
                 f"wire {topology.wires[piece] + 1} {fault}: it comes down to a height of "
                 f"{low[piece]:.4g} λ, and its radius is {radii[piece]:.4g} λ. "
                 "Raise ground.height, or end the wire exactly on the ground"

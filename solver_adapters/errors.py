@@ -5,6 +5,10 @@ class InputError(ValueError):
     """A file, option or model that cannot be used as it stands."""
 
 
+class GroundError(InputError):
+    """Metal that the ground, as it stands, leaves no room for."""
+
+
 class SolverError(RuntimeError):
     """No trustworthy solution could be had. This is never a verdict on the array."""
 

@@ -14,6 +14,7 @@ from fractalarray.elements import ElementKind
 from fractalarray.imported.model import PatternArray
 from fractalarray.text.words import shown
 from solver_adapters.constants import Reals
+from solver_adapters.errors import GroundError
 from solver_adapters.model import Element, Ground, Model
 
 # Past this, a double no longer holds an element's phase to a millionth of a turn.
@@ -116,7 +117,7 @@ def _on_the_ground(positions_wl: Reals, height_wl: float) -> Reals:
     """Return the positions moved from the array's plane to the ground, unless they are there."""
     heights = positions_wl[:, 1]
     if (off := (heights != 0) & (np.abs(heights + height_wl) > 1e-9)).any():
-        raise ValueError(
+        raise GroundError(
             f"monopoles stand on the ground, but row {off.argmax() + 1} has y = "
             f"{heights[off.argmax()]:g} λ; make every y 0"
         )

@@ -24,7 +24,7 @@ from fractalarray.imported.model import axis_name
 from fractalarray.text.headings import HERTZ
 from fractalarray.theory.array_factor import angles
 from fractalarray.units import argument_in_units
-from solver_adapters.errors import InputError
+from solver_adapters.errors import GroundError, InputError
 
 
 @dataclass(frozen=True)
@@ -175,7 +175,7 @@ def parse_case(name: str, data: Mapping[str, Any], path: Path | None, locate: Lo
     except FeedError as error:
         raise InputError(f"{locate(error.key)}: {error}") from None
     except ValueError as error:
-        place = "ground" if case.ground and "ground" in str(error) else "array"
+        place = "ground" if isinstance(error, GroundError) else "array"
         place = "element" if case.element.kind == "pattern" else place
         raise InputError(f"{locate(place)}: {error}") from None
     if has_files(case) and not design.environment.in_front(*angles(design.beam)):

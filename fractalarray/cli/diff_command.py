@@ -40,4 +40,6 @@ def diff(
             "bold green" if found.passed else "bold red",
         )
         show_difference(found, everything=True)
+        if found.before.solver != found.after.solver:
+            say(f"Shared by both: {found.shared}")
     exit_with(passed=found.passed)

@@ -49,8 +49,11 @@ def show_results(results: Sequence[Result], differences: Sequence[Difference], o
     say(
         f"{counted(first.case.element.kind, design.shape)} over {design.aperture_wl:.4g} λ, "
         f"{ground and f'with {ground}, '}beam at "
-        f"{design.theta_deg:g}°, {first.case.feed.drive} drive, by {solvers}\n"
+        f"{design.theta_deg:g}°, {first.case.feed.drive} drive, by {solvers}"
     )
+    for result in filter(lambda each: each.method, results):
+        say(f"Method{f' in {result.solver}' if len(results) > 1 else ''}: {result.method}")
+    say()
     if first.case.is_specified:
         from fractalarray.cli.requirements_view import show_specification
 
@@ -76,6 +79,7 @@ def show_results(results: Sequence[Result], differences: Sequence[Difference], o
                 if VOLTAGE_CHANGE in changes
                 else f"port matrix {changes[MATRIX_CHANGE]:.1f} % of the self-impedance"
             )
+            + f". Shared by both: {difference.shared}"
         )
     if failed := next((result for result in results if result.advice), None):
         say(f"\nWhy it fails{f' in {failed.solver}' * (len(results) > 1)}:", "bold")

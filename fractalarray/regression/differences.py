@@ -94,9 +94,21 @@ class Difference:
         """The rms change of the pattern on the cut."""
         return decibels(float(np.sqrt(np.mean(np.abs(self.cuts[1] - self.cuts[0]) ** 2))))
 
+    @property
+    def shared(self) -> str:
+        """What computed both sides, so that their agreement says nothing of it."""
+        first, second = self.before.solved_by, self.after.solved_by
+        if not (first and second):
+            return "not known, since one side does not state its method"
+        if self.before.solver == self.after.solver:
+            return "the solver"
+        ours = [step for step in first.ours if step in second.ours]
+        return f"fractalarray's {' and '.join([*ours, 'far-field sum'])}"
+
     def to_dict(self) -> dict[str, Any]:
         return {
             "passed": self.passed,
+            "shared": self.shared,
             "pattern_rms_db": self.pattern_rms_db,
             "differences": [check.to_dict() for check in self.checks],
             "edits": list(self.edits),
