@@ -52,7 +52,7 @@ def design_figure(case: Case) -> Figure:
         axes.set_axisbelow(True)
         if axes is above:
             every = _number_ports(axes, scene.feeds @ view.T, 2 * reach)
-            axes.set_title("Port numbers" + ", where there is room" * (not every))
+            axes.set_title("Port numbers" if every else "Port numbers, where there is room")
     beside.set_title("From the side")
 
     middle, reach = _draw(close, _first_element(scene), slanted, 1.3)
@@ -134,8 +134,10 @@ def _arrow(axes: Axes, start: Reals, end: Reals, colour: str, text: str = "") ->
     style = {"arrowstyle": "-|>", "color": colour, "lw": 1.5, "shrinkA": 0, "shrinkB": 0}
     axes.annotate("", tuple(end), tuple(start), arrowprops=style, annotation_clip=False)
     past = 9 * (end - start) / (np.linalg.norm(end - start) or 1)
-    place: dict[str, Any] = {"ha": "center", "va": "center", "annotation_clip": False}
-    axes.annotate(text, tuple(end), tuple(past), textcoords="offset points", color=colour, **place)
+    options: dict[str, Any] = {"ha": "center", "va": "center", "annotation_clip": False}
+    axes.annotate(
+        text, tuple(end), tuple(past), textcoords="offset points", color=colour, **options
+    )
 
 
 def _number_ports(axes: Axes, feeds: Reals, width: float) -> bool:
@@ -149,11 +151,11 @@ def _number_ports(axes: Axes, feeds: Reals, width: float) -> bool:
         if free[port]:
             free &= (np.abs(feeds - feeds[port]) > needed).any(axis=1)
             box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.3}
-            place: dict[str, Any] = {
+            options: dict[str, Any] = {
                 "textcoords": "offset points",
                 "fontsize": "small",
                 "bbox": box,
             }
-            axes.annotate(str(port + 1), tuple(feeds[port]), (3, 3), color=_ARROW, **place)
+            axes.annotate(str(port + 1), tuple(feeds[port]), (3, 3), color=_ARROW, **options)
             written += 1
     return written == count

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
-from fractalarray.plots.chart_figure import chart_figure
+from fractalarray.plots.chart_figure import tiled_figure
 from fractalarray.plots.charts import Chart, evenly_picked, limit_line, numbered, padded, past
 from fractalarray.studies.key_sweep import COLUMNS, KeySweep
 from fractalarray.studies.varying import spell_point
@@ -35,19 +35,21 @@ def key_sweep_figure(swept: KeySweep, along: str | None) -> Figure:
     order = np.argsort(axis.values)
     x = np.array(axis.values)[order]
     limits = {
-        each: at for each, at in limits_of(swept.case).items() if _holds(each.requirement, keys)
+        each: at for each, at in limits_of(swept.case).items() if _is_fixed(each.requirement, keys)
     }
     columns = {name: each for name, each in swept.worst_columns.items() if each in limits}
     columns = columns or swept.worst_columns or {name: COLUMNS[name] for name in _AT_ONE_POINT}
     charts = []
     for name, metric in columns.items():
-        values, *places = (
+        values, *other_values = (
             np.moveaxis(figures[each], keys.index(along), -1).reshape(-1, len(x))[:, order]
             for each in (name, *(other.key for other in others))
         )
         rows = evenly_picked(len(values), _MOST_CURVES)
         curves = [
-            numbered(n, x, values[row], spell_point(others, [each[row, 0] for each in places]))
+            numbered(
+                n, x, values[row], spell_point(others, [each[row, 0] for each in other_values])
+            )
             for n, row in enumerate(rows)
         ]
         x_range = padded(x[0], x[-1], 1e-3 * abs(x[0]) or 1e-3)
@@ -62,15 +64,15 @@ def key_sweep_figure(swept: KeySweep, along: str | None) -> Figure:
             notation = metric.survey if is_worst else metric
             title = f"worst {notation.label}" if is_worst else notation.label
             y_range = padded(shown.min(), top, 0.02)
-            chart = Chart(title, axis.title, notation.title, tuple(curves), x_range, y_range)
+            chart = Chart(title, axis.title, notation.title, curves, x_range, y_range)
             if metric in limits:
                 failing = past(limits[metric], y_range, is_minimum=metric.sense < 0)
                 chart = replace(chart, failing=failing)
             charts.append(chart)
-    return chart_figure(f"{swept.case.name}, by {swept.solver}", charts)
+    return tiled_figure(f"{swept.case.name}, by {swept.solver}", charts)
 
 
-def _holds(limit: str, varied: list[str]) -> bool:
+def _is_fixed(limit: str, varied: list[str]) -> bool:
     """Tell whether a limit is the same at every point."""
     return f"requirements.{limit}" not in varied and not (
         limit == "max_aperture" and "frequency" in varied

@@ -1,65 +1,73 @@
 """The picture of a search: each candidate's worst margin, in turn and against each key."""
 
-import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from itertools import batched
 
-from fractalarray.plots.canvas import literal, new_figure
-from fractalarray.plots.charts import GRID, IDEAL, LIMIT, SOLVERS
+import numpy as np
+from matplotlib.figure import Figure
+
+from fractalarray.plots.chart_figure import chart_figure
+from fractalarray.plots.charts import (
+    IDEAL,
+    MUTED,
+    SOLVERS,
+    Chart,
+    Curve,
+    Range,
+    Scale,
+    limit_line,
+    markers,
+    padded,
+)
 from fractalarray.studies.optimisation.margins import title_of
 from fractalarray.studies.optimisation.outcome import Optimisation
 from solver_adapters.constants import Reals
 
 _COLUMNS = 4
 _DEPTHS_DB = 1.0, 15.0  # how far below the best the axis reaches
+_MARGIN = "worst margin, dB"
 
 
 def search_figure(found: Optimisation) -> Figure:
-    columns = min(len(found.ranges), _COLUMNS)
-    rows = -(-len(found.ranges) // columns)
-    figure = new_figure(10, 4 + 2.8 * rows)
-    figure.suptitle(
-        f"{literal(found.case.name)}: {found.result.outcome} in {found.result.solver}, with a "
+    turns = np.cumsum([each.is_charged for each in found.candidates], dtype=np.float64)
+    confirmed = np.array([each.after for each in found.confirmations], float)
+    x_range, y_range = padded(turns[0], turns[-1], 1), _span_db(found)
+    curves = _margins(found, turns, confirmed, x_range)
+    history = Chart("", "candidate", _MARGIN, curves, x_range, y_range, x_scale="integer")
+    by_key = []
+    for number, axis in enumerate(found.ranges):
+        tried = np.array([each.values[number] for each in found.candidates])
+        confirmed = np.array([each.values[number] for each in found.confirmations])
+        x_range = padded(axis.low, axis.high, 0)
+        curves = _margins(found, tried, confirmed, x_range)
+        y_label = "" if number % _COLUMNS else _MARGIN
+        scale: Scale = "integer" if axis.whole else "linear"
+        by_key.append(Chart("", axis.title, y_label, curves, x_range, y_range, x_scale=scale))
+    rows = list(batched(by_key, _COLUMNS, strict=False))
+    title = (
+        f"{found.case.name}: {found.result.outcome} in {found.result.solver}, with a "
         f"worst margin of {found.margin_db:+.2f} dB on {title_of(found.binding)}"
     )
-    grid = figure.add_gridspec(1 + rows, columns)
-    history = figure.add_subplot(grid[0, :])
-    turns = np.cumsum([each.is_charged for each in found.candidates], dtype=np.float64)
-    _draw(history, found, turns, np.array([each.after for each in found.confirmations], float))
-    history.set(xlabel="candidate", ylabel="worst margin, dB", ylim=_span_db(found))
-    history.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize=9)
-    for number, axis in enumerate(found.ranges):
-        axes = figure.add_subplot(grid[1 + number // columns, number % columns], sharey=history)
-        tried, confirmed = (
-            np.array([each.values[number] for each in some])
-            for some in (found.candidates, found.confirmations)
-        )
-        _draw(axes, found, tried, confirmed)
-        beyond = 0.03 * (axis.high - axis.low)
-        axes.set(xlabel=literal(axis.title), xlim=(axis.low - beyond, axis.high + beyond))
-        axes.set_ylabel("" if number % columns else "worst margin, dB")
-        axes.xaxis.set_major_locator(MaxNLocator(5, integer=axis.whole))
-    return figure
+    size_in = 10, 4 + 2.8 * len(rows)
+    return chart_figure(title, [[history] * len(rows[0]), *rows], size_in, one_legend=True)
 
 
-def _draw(axes: Axes, found: Optimisation, tried: Reals, confirmed: Reals) -> None:
-    margins = np.array([each.worst_db for each in found.candidates], float)
+def _margins(found: Optimisation, tried: Reals, confirmed: Reals, x_range: Range) -> list[Curve]:
+    """Return the margins, given the x of each candidate that was tried and each confirmed."""
+    estimates = np.array([each.worst_db for each in found.candidates], float)
     outcomes = np.array([each.outcome for each in found.candidates])
-    whole, part = outcomes == "estimated", outcomes == "outdone"
-    axes.axhline(0, color=LIMIT, lw=1, ls="--", label="the requirements are just met")
-    axes.plot(
-        tried[part], margins[part], "v", ms=3, color="#aaaaaa", label="dropped early: at most"
-    )
-    axes.plot(tried[whole], margins[whole], ".", ms=5, color=SOLVERS[1], label=found.model)
-    true, label = [each.worst_db for each in found.confirmations], "confirmed in"
-    axes.plot(confirmed, true, "s", color=SOLVERS[0], label=f"{label} {found.result.solver}")
-    chosen = confirmed[found.confirmations.index(found.winner)]
-    axes.plot(chosen, found.margin_db, "o", ms=13, mfc="none", color=IDEAL, label="best.toml")
-    axes.grid(color=GRID)
+    finished, dropped = outcomes == "estimated", outcomes == "outdone"
+    solved = np.array([each.worst_db for each in found.confirmations], float)
+    best = confirmed[found.confirmations.index(found.winner)]
+    return [
+        limit_line(x_range, 0, "the requirements are just met"),
+        markers(tried[dropped], estimates[dropped], "dropped early: at most", MUTED, "v", 3),
+        markers(tried[finished], estimates[finished], found.model, SOLVERS[1], ".", 5),
+        markers(confirmed, solved, f"confirmed in {found.result.solver}", SOLVERS[0], "s"),
+        markers(best, found.margin_db, "best.toml", IDEAL, size=13, is_open=True),
+    ]
 
 
-def _span_db(found: Optimisation) -> tuple[float, float]:
+def _span_db(found: Optimisation) -> Range:
     margins = [each.worst_db for each in found.candidates if each.outcome == "estimated"]
     confirmed = [each.worst_db for each in found.confirmations]
     known = np.array([*margins, *confirmed], float)

@@ -3,7 +3,18 @@
 import numpy as np
 
 from fractalarray.case.impedances import spell_ohms
-from fractalarray.plots.charts import GRID, LIMIT, Chart, Curve, limit_line, mark, numbered, padded
+from fractalarray.plots.charts import (
+    DASHED,
+    GRID,
+    LIMIT,
+    Chart,
+    Curve,
+    Text,
+    limit_line,
+    mark,
+    numbered,
+    padded,
+)
 from fractalarray.results.result import Result
 from fractalarray.text.headings import HERTZ
 from fractalarray.units import spell_hertz
@@ -49,7 +60,7 @@ def s_parameter_chart(result: Result, survey: Survey) -> Chart | None:
         curves.append(limit_line((x[0], x[-1]), decibels(limit[0]), limit[1]))
     shown = np.concatenate([each.y for each in curves]).clip(_LOWEST_DB)
     title = f"S-parameters, referred to {spell_ohms(reference)}"
-    return Chart(title, label, "|S| (dB)", tuple(curves), (x[0], x[-1]), padded(shown.min(), 0, 5))
+    return Chart(title, label, "|S| (dB)", curves, (x[0], x[-1]), padded(shown.min(), 0, 5))
 
 
 def smith_chart(result: Result, survey: Survey) -> Chart | None:
@@ -62,7 +73,7 @@ def smith_chart(result: Result, survey: Survey) -> Chart | None:
     curves = [Curve(each.real, each.imag, colour=GRID, width=0.9) for each in circles]
     if limit := _vswr_limit(result):
         curves.append(
-            Curve(limit[0] * turn.real, limit[0] * turn.imag, limit[1], LIMIT, 1.2, (4, 3))
+            Curve(limit[0] * turn.real, limit[0] * turn.imag, limit[1], LIMIT, 1.2, DASHED)
         )
     positions, driven = result.design.positions_wl, np.isfinite(reflections).all(axis=0)
     away = np.where(driven, np.linalg.norm(positions - positions.mean(axis=0), axis=1), np.nan)
@@ -78,12 +89,10 @@ def smith_chart(result: Result, survey: Survey) -> Chart | None:
         if survey.has_band:
             start = spell_hertz(survey.frequencies_hz[0]) if number == len(chosen) - 1 else ""
             curves.append(mark(path[0].real, path[0].imag, start))
-    texts = [((r - 1) / (r + 1), -0.05, f"{r:g}") for r in _SMITH_LINES]
+    texts = [Text((r - 1) / (r + 1), -0.05, f"{r:g}") for r in _SMITH_LINES]
     for x in (0.5, 1, 2, -0.5, -1, -2):
         rim = 1.09 * (1j * x - 1) / (1j * x + 1)
-        texts.append((rim.real, rim.imag, f"{'+−'[x < 0]}j{abs(x):g}"))
+        texts.append(Text(rim.real, rim.imag, f"{'+−'[x < 0]}j{abs(x):g}"))
     reach = max(1.16, min(1.05 * worst.max(), 3))
     title = f"Smith chart: active impedance, referred to {spell_ohms(result.case.feed.source_ohm)}"
-    return Chart(
-        title, "", "", tuple(curves), (-reach, reach), (-reach, reach), "round", tuple(texts)
-    )
+    return Chart(title, "", "", curves, (-reach, reach), (-reach, reach), "round", texts)

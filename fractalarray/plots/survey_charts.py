@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from fractalarray.plots.charts import (
+    DASHED,
     IDEAL,
     LIMIT,
     PASSED,
     Chart,
     Curve,
     Shading,
+    Text,
     limit_line,
     mark,
     numbered,
@@ -35,6 +37,7 @@ from fractalarray.verdict.metrics import (
 from fractalarray.verdict.specification.survey import Survey
 from fractalarray.verdict.specification.words import figures_of
 from solver_adapters.constants import Reals
+from solver_adapters.errors import InputError
 
 _ALWAYS = {"gain": REALISED_GAIN, "side-lobes": SIDE_LOBE, "vswr": VSWR}
 _IF_ASKED = {
@@ -46,6 +49,20 @@ KINDS = ("margins", "map", *_ALWAYS, *_IF_ASKED, "nulls", "s-parameters", "smith
 _MOST_NULLS = 4
 _MAP_RANGE_DB, _MAP_ROWS = 40, 200
 _WIDEST_MARGIN_DB = 10
+
+
+def result_charts(result: Result, kind: str) -> list[Chart]:
+    """Return the charts that `Result.plot` draws, or say why there are none."""
+    if kind not in ("specification", *KINDS):
+        raise InputError(
+            f"there is no plot {kind!r}; choose one of pattern, specification, {', '.join(KINDS)}"
+        )
+    if not (charts := usual_charts(result) if kind == "specification" else charts_of(result, kind)):
+        raise InputError(
+            f"the result {result.name!r} has nothing for the plot {kind!r}; give its case a "
+            "[band], a [scan] or that key of [requirements]"
+        )
+    return charts
 
 
 def charts_of(result: Result, kind: str) -> list[Chart]:
@@ -95,9 +112,9 @@ def _metric_charts(result: Result, survey: Survey, metric: Metric) -> Iterator[C
         worst_at = check.frequency_hz / unit_hz if check and check.frequency_hz else None
         yield _chart(f"{title} against frequency", label, metric, lines, check, worst_at)
     if survey.has_scan:
-        title = f"{title} against scan angle" + ", worst of the band" * (
-            survey.has_band and survey.offsets_deg.shape[1] > 1
-        )
+        title += " against scan angle"
+        if survey.has_band and survey.offsets_deg.shape[1] > 1:
+            title += ", worst of the band"
         lines = list(_along_the_scan(survey, metric))
         yield _chart(
             title, "scan angle (°)", metric, lines, check, check.scan_deg if check else None
@@ -146,14 +163,12 @@ def _chart(
         title += f" (up to {np.nanmax(shown):.0f})"
     if worst is not None and worst_at is not None:
         drawn = float(np.clip(worst, *y_range))
-        label = f"worst, {_signed(metric.survey.shown(worst))}" + " (off the scale)" * (
-            drawn != worst
-        )
+        label = f"worst, {_signed(metric.survey.shown(worst))}"
+        if drawn != worst:
+            label += " (off the scale)"
         curves.append(mark(worst_at, drawn, label))
     failing = past(check.limit, y_range, is_minimum=check.is_minimum) if check else None
-    return Chart(
-        title, x_label, metric.survey.title, tuple(curves), x_range, y_range, failing=failing
-    )
+    return Chart(title, x_label, metric.survey.title, curves, x_range, y_range, failing=failing)
 
 
 def _y_range(metric: Metric, shown: Reals, limit: float | None) -> tuple[float, float]:
@@ -202,7 +217,7 @@ def _margins(checks: tuple[Check, ...]) -> Chart:
     """Draw each margin as a ratio in decibels, so that all share a scale."""
     curves, texts, reach = [], [], 1.0
     for row, check in enumerate(reversed(checks)):
-        texts.append((0.0, float(row), _margin_words(check)))
+        texts.append(Text(0.0, float(row), _margin_words(check)))
         if check.value is not None:
             toward_limit = 1 if check.passed != check.is_minimum else -1
             bar_end = check.value + toward_limit * (check.error_bar or 0)
@@ -212,15 +227,15 @@ def _margins(checks: tuple[Check, ...]) -> Chart:
             curves += [Curve(ends[1:], y, "" if curves[1:] else "error bar", IDEAL, 2)]
             reach = max(reach, np.abs(ends).max())
     rows = -0.6, len(checks) - 0.4
-    curves.append(Curve(np.zeros(2), np.array(rows), "limit", LIMIT, 1.2, (4, 3)))
+    curves.append(Curve(np.zeros(2), np.array(rows), "limit", LIMIT, 1.2, DASHED))
     least = min(0, *(each.x.min() for each in curves))
     return Chart(
         "Margin of each requirement",
         "margin, as a ratio to the limit (dB)",
         "",
-        tuple(curves),
+        curves,
         (least - 0.1 * reach, 1.05 * max(0.2 * reach, *(each.x.max() for each in curves))),
         rows,
         "rows",
-        tuple(texts),
+        texts,
     )

@@ -15,7 +15,12 @@ _ROW_HEIGHT, _ROUND = 30, 340
 
 
 def laid_out(chart: Chart) -> dict[str, Any]:
-    """Return what charts.html draws, in pixels from the top left."""
+    """Return what charts.html draws, in pixels from the top left.
+
+    The page draws lines, single points and filled shading, on linear scales with given ranges.
+    """
+    x_range, y_range = chart.x_range, chart.y_range
+    assert x_range and y_range
     left, right, top, bottom = 60, _WIDTH - (68 if chart.shading else 14), 8, _HEIGHT - 42
     if chart.shape == "round":
         left, right, top, bottom = (_WIDTH - _ROUND) // 2, (_WIDTH + _ROUND) // 2, 0, _ROUND
@@ -23,19 +28,19 @@ def laid_out(chart: Chart) -> dict[str, Any]:
         left, bottom = 215, max(bottom, _ROW_HEIGHT * len(chart.texts))
 
     def across(x: Any) -> Any:
-        return _scaled(x, chart.x_range, left, right)
+        return _scaled(x, x_range, left, right)
 
     def down(y: Any) -> Any:
-        return _scaled(y, chart.y_range, bottom, top)
+        return _scaled(y, y_range, bottom, top)
 
     rows = [(down(y), text) for _, y, text in chart.texts]
-    numbers = [(down(y), text) for y, text in _ticks(chart.y_range)]
+    numbers = [(down(y), text) for y, text in _ticks(y_range)]
     shading = chart.shading
     return {
         "chart": chart,
         "size": (_WIDTH, bottom + 42 * (chart.shape != "round")),
         "frame": (left, top, right, bottom),
-        "x_ticks": [(across(x), text) for x, text in _ticks(chart.x_range)],
+        "x_ticks": [(across(x), text) for x, text in _ticks(x_range)],
         "y_ticks": rows if chart.shape == "rows" else numbers,
         "texts": [(across(x), down(y), text) for x, y, text in chart.texts],
         "curves": [

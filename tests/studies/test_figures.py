@@ -19,7 +19,7 @@ def test_table_1_is_the_papers_to_its_last_digit():
 
 
 def test_figure_1_draws_sixteen_dipoles_at_the_tables_distances(drawn):
-    places = [segment[0, 0] for segment in drawn["figure1"].axes[0].collections[0].get_segments()]
+    places = [line.get_xdata()[0] for line in drawn["figure1"].axes[0].lines]
     printed = np.array(paper.PRINTED_WL)
     assert places == pytest.approx([*-printed[::-1], *printed], abs=1e-3)
 
@@ -28,7 +28,7 @@ def test_figure_1_draws_sixteen_dipoles_at_the_tables_distances(drawn):
 def test_figure_2_peaks_at_the_beam_and_current_drive_follows_it_best(stem, u0, drawn):
     lengths = []
     for axes in drawn[stem].axes:
-        (u, ideal), *solved = (line.get_data() for line in axes.lines)
+        (u, ideal), *solved = (line.get_data() for line in reversed(axes.lines))  # top first
         assert (u[ideal.argmax()], ideal.max()) == pytest.approx((u0, 1))
         current, voltage = (np.std(y - np.interp(x, u, ideal)) for x, y in solved)
         assert 0 < current < voltage / 2
@@ -45,7 +45,7 @@ def test_figure_3a_falls_geometrically_and_coupling_upsets_the_inner_pair(drawn)
 def test_figure_3b_holds_the_reference_directivities_and_simulated_points_beside_them(drawn):
     references = [5.988313303, 9.348473820, 15.470267019], [5.378213711, 9.297594910, 16.161481080]
     for axes, reference in zip(drawn["figure3b"].axes, references, strict=True):
-        curve, marks = axes.lines[3], axes.lines[7]  # N = 8, and its current drive
+        curve, marks = axes.lines[3], axes.lines[8]  # N = 8, and its current drive
         assert np.interp(paper.DIMENSIONS, *curve.get_data()) == pytest.approx(reference)
         gaps_db = 10 * np.log10(np.interp(paper.DIMENSIONS, *marks.get_data()) / reference)
         assert 1e-3 < np.abs(gaps_db).max() < 0.2  # the default tolerance on directivity
