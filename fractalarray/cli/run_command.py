@@ -1,25 +1,20 @@
 """`fractalarray run`: the main job."""
 
-import os
 from collections.abc import Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Context, Option
+from typer import Option
 
 from fractalarray.cli.failures import Failures
 from fractalarray.cli.options import RESULTS, AsJson, CaseNames, NoCache, Out, Solvers, solving
 
 if TYPE_CHECKING:
     from fractalarray.case.schema import Case
-    from fractalarray.plots.painter import Painter
-
-_UNSURE = ("--jobs", "--help", "-h")  # with these, a run may have no painter
 
 
 @solving
 def run(
-    context: Context,
     cases: CaseNames,
     out: Out = RESULTS,
     solver: Solvers = None,
@@ -34,22 +29,18 @@ def run(
     **running: Any,
 ) -> None:
     """Simulate cases as real, coupled antennas, and judge them against the ideal."""
-    from fractalarray.plots.painter import Painter
+    from fractalarray.report.batch import Batch
+    from fractalarray.workflow import CaseSolver
 
-    with context.obj or Painter(enabled=(running["jobs"] or os.cpu_count() or 1) > 1) as painter:
-        from fractalarray.report.batch import Batch
-        from fractalarray.workflow import CaseSolver
+    failures = Failures()
+    batch = Batch(out, solver or (), failures, touchstone=touchstone, embedded=embedded)
+    with CaseSolver(cache=not no_cache, **running) as shared:
+        shared.meanwhile(_load_writers)
+        for results, differences in batch.run(cases, shared, _warn_of_shortfalls):
+            if not as_json:
+                from fractalarray.cli.verdict_view import show_results
 
-        batch = Batch(
-            out, solver or (), failures := Failures(), touchstone=touchstone, embedded=embedded
-        )
-        with CaseSolver(cache=not no_cache, **running) as shared:
-            shared.meanwhile(_load_writers)
-            for results, differences in batch.run(cases, shared, painter, _warn_of_shortfalls):
-                if not as_json:
-                    from fractalarray.cli.verdict_view import show_results
-
-                    show_results(results, differences, out)
+                show_results(results, differences, out)
     from fractalarray.cli.terminal import print_json, say
 
     if as_json:
@@ -61,13 +52,8 @@ def run(
     failures.exit(passed=batch.passed)
 
 
-def early_painter(arguments: Sequence[str]) -> Painter | None:
-    """Start the painter of a plain `run` at once: parsing the arguments leaves a core idle."""
-    if list(arguments[:1]) != ["run"] or any(each.startswith(_UNSURE) for each in arguments):
-        return None
-    from fractalarray.plots.painter import Painter
-
-    return Painter(enabled=(os.cpu_count() or 1) > 1)
+def early_painter(arguments: Sequence[str]) -> Any:  # SHIM: cli/__init__.py still calls it
+    return None
 
 
 def _warn_of_shortfalls(case: Case) -> None:
@@ -81,6 +67,11 @@ def _load_writers() -> None:
     """Load what only the results need. The solver starts without it."""
     from fractalarray.report.pages import compile_templates
 
-    for name in ("h5py", "numpy.fft", "fractalarray.cli.verdict_view"):
+    for name in (
+        "h5py",
+        "numpy.fft",
+        "fractalarray.cli.verdict_view",
+        "fractalarray.plots.pattern",
+    ):
         import_module(name)
     compile_templates()

@@ -1,6 +1,5 @@
 """Self-contained HTML pages: one for a result, and an index for a run. See docs/report.md."""
 
-from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
@@ -17,22 +16,12 @@ from fractalarray.results.result import Result
 __all__ = ["render_index", "render_report", "save_result"]
 
 
-def save_result(
-    result: Result, folder: Path, picture: Future[bytes] | None = None, network: Any = None
-) -> list[Path]:
-    """Write the result's folder. `picture` is a painter's promise of pattern.png.
+def save_result(result: Result, folder: Path, network: Any = None) -> list[Path]:
+    """Write the result's folder. `network` has S-parameters to write, however many they are."""
+    from fractalarray.plots.canvas import picture_bytes  # matplotlib is slow to load
 
-    `network` has S-parameters that are to be written however many they are.
-    """
-
-    def png() -> bytes:
-        if painted := picture and picture.result():
-            return painted
-        from fractalarray.plots.canvas import picture_bytes
-
-        return picture_bytes(result.plot())
-
-    return write_folder(result, folder, render_report(result), png, network)
+    report = render_report(result)
+    return write_folder(result, folder, report, lambda: picture_bytes(result.plot()), network)
 
 
 def render_report(result: Result) -> str:

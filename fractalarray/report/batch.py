@@ -12,7 +12,6 @@ from fractalarray.case.from_files import has_files
 from fractalarray.case.loading import CaseLike, find_cases, load_case
 from fractalarray.case.schema import Case
 from fractalarray.case.tables import solver_name
-from fractalarray.plots.painter import Painter
 from fractalarray.regression.baselines import Regression
 from fractalarray.regression.differences import Difference, diff
 from fractalarray.report import output_folder, render_index, save_result
@@ -65,7 +64,6 @@ class Batch:
         self,
         cases: Iterable[CaseLike],
         solver: CaseSolver,
-        painter: Painter | None = None,
         before: Callable[[Case], None] = lambda case: None,
     ) -> Iterator[tuple[list[Result], list[Difference]]]:
         """Yield each case's results, and the differences between them, once they are saved.
@@ -91,7 +89,7 @@ class Batch:
                             check_touchstone(case.design.shape.ports)
                         solved = solver.solve(case, solver=name)
                         result = self._with_embedded(solved)
-                        self.save(result, painter, solved.network() if self._touchstone else None)
+                        self.save(result, solved.network() if self._touchstone else None)
                         results.append(result)
                 finished.add(case.name)
                 if results:
@@ -139,9 +137,9 @@ class Batch:
                     self.entries.append({**held.to_dict(), "picture": picture and str(picture)})
                     yield held, picture
 
-    def save(self, result: Result, painter: Painter | None = None, network: Any = None) -> None:
+    def save(self, result: Result, network: Any = None) -> None:
         folder = self._folder(result)
-        save_result(result, self.out / folder, painter.paint(result) if painter else None, network)
+        save_result(result, self.out / folder, network)
         self.entries.append({**result.to_dict(), "folder": folder.as_posix()})
 
     def _with_embedded(self, solved: SolvedArray) -> Result:

@@ -12,14 +12,16 @@ from solver_adapters.running.runner import Runner
 
 # Each takes from a twentieth of a second to two seconds.
 NEVER_IN_A_RUN = {
-    "cvxpy", "dask", "distributed", "finufft", "matplotlib", "numpy.ma", "pandas", "PyNEC", "scipy",
-    "skrf", "threadpoolctl", "tomlkit", "fractalarray.patterns", "fractalarray.studies",
+    "cvxpy", "dask", "distributed", "finufft", "pandas", "PyNEC", "skrf", "threadpoolctl",
+    "tomlkit", "fractalarray.patterns", "fractalarray.studies",
     "fractalarray.verdict.files", "fractalarray.verdict.specification.judging",
     "solver_adapters.coupling.solving", "solver_adapters.nec2",
     "solver_adapters.openems.one_excitation", "solver_adapters.openems.wires.solving",
 }  # fmt: skip
-NOT_BEFORE_THE_SOLVER = {"h5py", "jinja2", "rich"}
-NOT_IN_HELP = NEVER_IN_A_RUN | NOT_BEFORE_THE_SOLVER | {"numpy", "pydantic", "solver_adapters"}
+NOT_BEFORE_THE_SOLVER = {"h5py", "jinja2", "matplotlib", "rich"}
+NOT_IN_HELP = (
+    NEVER_IN_A_RUN | NOT_BEFORE_THE_SOLVER | {"numpy", "pydantic", "scipy", "solver_adapters"}
+)
 
 _WATCHED = """
 import atexit, json, sys
