@@ -16,7 +16,8 @@ from fractalarray.plots.charts import (
     padded,
 )
 from fractalarray.regression.differences import (
-    PORT_VOLTAGES,
+    MATRIX_CHANGE,
+    VOLTAGE_CHANGE,
     Difference,
     current_changes,
     voltage_changes,
@@ -31,18 +32,18 @@ def difference_figure(difference: Difference) -> Figure:
     limits = {check.name: check.limit for check in difference.checks}
     rows = [[chart] * 3 for chart in _pattern_charts(difference, limits["pattern"])]
     before, after = difference.before.ports, difference.after.ports
-    if "port matrix" in limits and before and after:
+    if MATRIX_CHANGE.check in limits and before and after:
         amplitude, phase = current_changes(before, after)
         by_port = [
             _by_port(amplitude, limits["current amplitude"], "change of current (%)"),
             _by_port(phase, limits["current phase"], "change of phase (°)"),
         ]
-        if PORT_VOLTAGES in limits:
+        if VOLTAGE_CHANGE.check in limits:
             voltages = voltage_changes(before, after)
-            last = _by_port(voltages, limits[PORT_VOLTAGES], "change of voltage (%)")
+            last = _by_port(voltages, limits[VOLTAGE_CHANGE.check], "change of voltage (%)")
         else:
             matrix = impedance_changes(before.impedance_ohm, after.impedance_ohm)
-            last = _matrix_chart(matrix, limits["port matrix"])
+            last = _matrix_chart(matrix, limits[MATRIX_CHANGE.check])
         rows.append([*by_port, last])
     moved = ", ".join(check.name for check in difference.checks if not check.passed)
     title = f"{difference.after.name[:50]}: " + (f"moved: {moved}" if moved else "nothing moved")

@@ -18,7 +18,7 @@ from fractalarray.plots.charts import (
 from fractalarray.results.result import Result
 from fractalarray.text.headings import HERTZ
 from fractalarray.units import spell_hertz
-from fractalarray.verdict.specification.quantities import VSWR, reflection_of
+from fractalarray.verdict.metrics import VSWR, reflection_of
 from fractalarray.verdict.specification.survey import Survey
 from solver_adapters.constants import Reals, decibels, levels_db
 from solver_adapters.network.feed import scattering

@@ -51,7 +51,7 @@ def _reading(result: Result, survey: Survey, row: int, beam: int) -> str:
             continue
         missed = metric in checks and checks[metric].margin_db(value) < 0
         shown = amount(value, metric.survey.unit, metric.survey.digits)
-        words.append(f"{metric.survey.label} {shown}" + " (fails)" * missed)
+        words.append(f"{metric.survey.label} {shown}" + (" (fails)" if missed else ""))
     return " · ".join(words)
 
 
