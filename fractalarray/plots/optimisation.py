@@ -30,7 +30,7 @@ _MARGIN = "worst margin, dB"
 def search_figure(found: Optimisation) -> Figure:
     turns = np.cumsum([each.is_charged for each in found.candidates], dtype=np.float64)
     confirmed = np.array([each.after for each in found.confirmations], float)
-    x_range, y_range = padded(turns[0], turns[-1], 1), _span_db(found)
+    x_range, y_range = padded(turns[0], max(turns[-1], *confirmed), 1), _span_db(found)
     curves = _margins(found, turns, confirmed, x_range)
     history = Chart("", "candidate", _MARGIN, curves, x_range, y_range, x_scale="integer")
     by_key = []

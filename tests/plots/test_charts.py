@@ -61,7 +61,8 @@ def test_a_difference_shows_which_port_and_which_impedance_moved(nec2):
     currents, matrix = before.ports.currents_a.copy(), before.ports.impedance_ohm.copy()
     currents[1] *= np.exp(0.3j)
     matrix[0, 3] += 20
-    after = replace(before, ports=replace(before.ports, currents_a=currents, impedance_ohm=matrix))
+    response = replace(before.ports.response, impedance_ohm=matrix)
+    after = replace(before, ports=replace(before.ports, currents_a=currents, response=response))
     *_, phases, impedances, _ = fa.diff(before, after).plot().axes
     red = [bar for bar in phases.patches if to_hex(bar.get_facecolor()) == LIMIT]
     assert [bar.get_center()[0] for bar in red] == pytest.approx([2])
