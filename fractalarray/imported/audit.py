@@ -138,9 +138,9 @@ def stated_powers(
 def phase_centres(
     offsets_wl: Reals, broadside: Reals, patterns: Sequence[FarField], names: Sequence[str]
 ) -> Iterator[Finding]:
-    """Find the ports whose phase centre is far from their position, and not by one common step.
+    """Find the ports whose phase centre is far from their position.
 
-    A horn's lies well in front of its port, so what most ports share along broadside is left out.
+    An offset that most ports share is allowed, since a horn's phase centre is far from its port.
     """
     spread = np.linalg.norm(offsets_wl - np.median(offsets_wl, axis=0), axis=1)
     if spread.max() <= FARTHEST_CENTRE_WL:

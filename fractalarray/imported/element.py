@@ -13,7 +13,7 @@ from fractalarray.imported.pattern_set import PatternSet, differ_in_height
 from fractalarray.imported.ports import matched_ports
 from fractalarray.imported.reading import check_level, stamps
 from fractalarray.patterns import FarField, read_patterns
-from fractalarray.patterns.far_field import pattern_name
+from fractalarray.patterns.far_field import numbered_names
 from fractalarray.patterns.series import one_source, radii_wl, turned
 from fractalarray.patterns.sphere import Coverage
 from solver_adapters.constants import Complexes, Reals
@@ -74,8 +74,7 @@ def _read(path: Path, number: int | None, _: object) -> tuple[FarField, ...]:
     found = read_patterns(path)
     distinct = len({each.frequency_hz for each in found}) == len(found)
     if (number is None and not distinct) or (number or 0) > len(found):
-        names = (pattern_name(each.frequency_hz, each.label) or "unnamed" for each in found[:12])
-        listed = "; ".join(f"{n}: {name}" for n, name in enumerate(names, 1))
+        listed = numbered_names(found, range(1, len(found) + 1))
         raise InputError(f"{path} has {len(found)} patterns; give element.pattern one of {listed}")
     chosen = found if number is None else found[number - 1 : number]
     for each in chosen:
@@ -111,9 +110,9 @@ class FileElement:
             alone = PatternSet(
                 frequency_hz, [pattern], [""], coverage, ports, origin, origin, self.incident_w
             )
-            ((modes, centre_wl),) = alone.embedded.groups
-            modes = turned(modes[0], self.turn, scalar=pattern.is_scalar)
-            self._turned[pattern] = alone, one_source(modes, centre_wl @ self.turn)
+            (group,) = alone.embedded.groups
+            modes = turned(group.modes[0], self.turn, scalar=pattern.is_scalar)
+            self._turned[pattern] = alone, one_source(modes, group.centre_wl @ self.turn)
         return self._turned[pattern]
 
     def array(self, frequency_hz: float, positions_wl: Reals) -> PatternArray:

@@ -25,7 +25,8 @@ class Finding:
     doubts: tuple[str, ...] = ()
 
     def __str__(self) -> str:
-        return f"{self.file}{f', port {self.port}' if self.port else ''}: {self.message}"
+        port = f", port {self.port}" if self.port else ""
+        return f"{self.file}{port}: {self.message}"
 
 
 def read_findings(stored: list[dict[str, Any]] | None) -> tuple[Finding, ...] | None:

@@ -111,7 +111,7 @@ def _open_sides(positions_wl: Reals, *, stated: bool) -> Reals:
 
 
 def strongest_side(patterns: Sequence[FarField], sides: Reals) -> Reals:
-    """Return the first of `sides` (n, 3) that no later one clearly outshines."""
+    """Return the first of `sides` (n, 3) whose level is within 1 dB of the highest."""
     levels = np.zeros(len(sides))
     for each in patterns:
         grid, power = each.sample_grid, squared(each.components).sum(axis=0)

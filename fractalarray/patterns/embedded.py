@@ -36,17 +36,24 @@ _MOST_CONDITION = 1e4
 
 
 @dataclass(frozen=True, eq=False)
-class EmbeddedPatterns:
-    """The `groups` hold one pattern for each of their `members`, and no amplitudes yet.
+class PatternGroup:
+    """The `modes` of neighbouring `ports`, one series for each, about one centre."""
 
-    The patterns for one watt into each port are these, blended by the columns of `blend` (N, N).
+    ports: Indices
+    modes: Complexes
+    centre_wl: Reals
+
+
+@dataclass(frozen=True, eq=False)
+class EmbeddedPatterns:
+    """Column n of `blend` (N, N) combines the groups' series into the field of a watt into port n.
+
     `missed` (N, 2) is the share of each port's power that the samples do not resolve, in θ and φ.
     `mean` is the mean of the ports' patterns, each about its element, and `correlation` its share
     of their power.
     """
 
-    groups: tuple[tuple[Complexes, Reals], ...]
-    members: tuple[Indices, ...]
+    groups: tuple[PatternGroup, ...]
     blend: Complexes
     missed: Reals
     mean: Radiators
@@ -54,17 +61,17 @@ class EmbeddedPatterns:
 
     @property
     def hull_wl(self) -> Reals:
-        return np.array([centre for _, centre in self.groups])
+        return np.array([each.centre_wl for each in self.groups])
 
     @property
     def radii_wl(self) -> Reals:
-        return np.max([radii_wl(modes) for modes, _ in self.groups], axis=0)
+        return np.max([radii_wl(each.modes) for each in self.groups], axis=0)
 
     def radiators(self, amplitudes: Complexes) -> tuple[Radiators, ...]:
         """Return the radiators of D blends (N, D) of the groups' patterns."""
         return tuple(
-            Radiators(modes, centre[None], amplitudes[None, members])
-            for (modes, centre), members in zip(self.groups, self.members, strict=True)
+            Radiators(each.modes, each.centre_wl[None], amplitudes[None, each.ports])
+            for each in self.groups
         )
 
     def overlap_w(self, shape: ArrayShape) -> Complexes:
@@ -74,10 +81,13 @@ class EmbeddedPatterns:
             toward = theta_rad[:, None], phi_rad
             paths = WAVENUMBER * unit_vectors(*toward)
             return np.concatenate(
-                [on_grid(modes, *toward) * np.exp(1j * paths @ at) for modes, at in self.groups]
+                [
+                    on_grid(each.modes, *toward) * np.exp(1j * paths @ each.centre_wl)
+                    for each in self.groups
+                ]
             )
 
-        order = np.argsort(np.concatenate(self.members))
+        order = np.argsort(np.concatenate([each.ports for each in self.groups]))
         return shape.environment.overlap_w(field, shape.sphere(), len(order))[np.ix_(order, order)]
 
 
@@ -131,10 +141,11 @@ def expand(
     groups = []
     for group in members:
         centre = (anchors_wl[group].min(axis=0) + anchors_wl[group].max(axis=0)) / 2
-        groups.append((stacked([moved(series[n], anchors_wl[n] - centre) for n in group]), centre))
+        modes = stacked([moved(series[n], anchors_wl[n] - centre) for n in group])
+        groups.append(PatternGroup(group, modes, centre))
     weights = [[each.sample_grid.horizon_weight(each.components, mirror)] for each in patterns]
     shares = missed / powers * weights
-    return EmbeddedPatterns(tuple(groups), tuple(members), blend, shares, mean, correlation)
+    return EmbeddedPatterns(tuple(groups), blend, shares, mean, correlation)
 
 
 def _neighbours(points_wl: Reals, ports: Indices) -> list[Indices]:

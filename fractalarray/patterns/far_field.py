@@ -20,6 +20,7 @@ from fractalarray.units import spell_hertz
 from solver_adapters.constants import Complexes, Reals, squared
 
 Quantity = Literal["field", "directivity", "gain", "realized gain", "level"]
+_MOST_LISTED = 12
 
 
 class OriginNote(str):
@@ -64,7 +65,7 @@ class FarField:
     e_phi: Complexes | None = None
     # A single level with a phase, as written. Its polarisation is unknown, so folding keeps it.
     scalar: Complexes | None = None
-    # The solver's own figure for the strongest sample, which needs no integral.
+    # The solver's own value for the strongest sample, which needs no integral.
     stated_directivity_dbi: float | None = None
     # The powers that the file states, under "incident", "accepted" and "radiated".
     stated_w: tuple[tuple[str, float], ...] = ()
@@ -189,3 +190,12 @@ def _arrays(pattern: FarField) -> dict[str, NDArray[Any]]:
 def pattern_name(frequency_hz: float | None, label: str) -> str:
     """Return what a person would call a pattern: "2.372 GHz, set 2"; "" if it has neither."""
     return ", ".join(filter(None, [spell_hertz(frequency_hz) if frequency_hz else "", label]))
+
+
+def numbered_names(patterns: Sequence[FarField], numbers: Sequence[int]) -> str:
+    """List those of a file's patterns that have these numbers, from 1: "1: 2 GHz; 2: 3 GHz"."""
+    shown = [(number, patterns[number - 1]) for number in numbers[:_MOST_LISTED]]
+    names = [f"{n}: {pattern_name(p.frequency_hz, p.label) or 'unnamed'}" for n, p in shown]
+    if len(numbers) > _MOST_LISTED:
+        names.append(f"… ({len(numbers)} in all)")
+    return "; ".join(names)

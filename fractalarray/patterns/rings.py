@@ -14,12 +14,17 @@ from solver_adapters.constants import Complexes, Indices, Reals
 ROUNDING_DEG = 0.011
 WIDEST_STEPS_DEG = 30.0, 45.0  # in θ and φ; wider ones, however even, make a set of cuts
 # A gap this much wider than both its neighbours is a hole. Even steps in cos θ reach 2.42.
-_HOLE = 2.5
+HOLE = 2.5
 
 
 def label_gaps(angles_deg: Reals) -> Reals:
     """Return the steps between an angle's distinct values."""
     return np.diff(np.unique(angles_deg.round(6))).round(6)
+
+
+def wider_neighbour(gaps: Reals) -> Reals:
+    """Return the wider of the two gaps beside each gap."""
+    return np.maximum(np.append(gaps[1:], 0), np.append(0, gaps[:-1]))
 
 
 def _clusters(values: Reals, tolerance: float) -> tuple[Reals, Indices]:
@@ -101,20 +106,20 @@ class Rings:
     def _are_whole(self, widest_deg: float) -> bool:
         """Tell whether every ring goes all the way round, with no hole and no wider step."""
         beside = np.maximum(self._gap[self._next], self._gap[self._previous])
-        allowed = np.minimum(_HOLE * beside, widest_deg + self.tolerance_deg)
+        allowed = np.minimum(HOLE * beside, widest_deg + self.tolerance_deg)
         return bool(self._off_pole.any() and (self._gap <= allowed)[self._off_pole].all())
 
     def _span(self, start_deg: float, stop_deg: float, widest_deg: float) -> bool:
         gaps = np.diff(self.theta_deg)
         if gaps.size < 2:
             return False
-        beside = np.maximum(np.append(gaps[1:], 0), np.append(0, gaps[:-1]))
+        beside = wider_neighbour(gaps)
         margins = (
             (self.theta_deg[0] - start_deg, gaps[0]),
             (stop_deg - self.theta_deg[-1], gaps[-1]),
         )
         return bool(
-            (gaps <= np.minimum(_HOLE * beside, widest_deg + self.tolerance_deg)).all()
+            (gaps <= np.minimum(HOLE * beside, widest_deg + self.tolerance_deg)).all()
             and all(-self.tolerance_deg <= margin <= 1.5 * gap for margin, gap in margins)
         )
 

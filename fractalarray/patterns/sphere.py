@@ -51,7 +51,7 @@ class Directivity:
 
     @property
     def dbi(self) -> float | None:
-        """The solver's own figure if there is one, since it does not depend on the grid."""
+        """The solver's own value if there is one, since it does not depend on the grid."""
         return self.integrated_dbi if self.stated_dbi is None else self.stated_dbi
 
 

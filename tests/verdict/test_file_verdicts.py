@@ -184,7 +184,7 @@ def test_a_beam_between_samples_is_an_approximation_that_bounds_its_error(file_o
     [
         (([50, 60, 70], [90]), "the file has 3"),
         (([90], range(0, 360, 5)), "the file has 1"),
-        ((np.linspace(59.9, 60.1, 21), [90]), "a lone element would pass"),
+        ((np.linspace(59.9, 60.1, 21), [90]), "a single element would pass"),
     ],
 )
 def test_samples_on_which_nothing_could_fail_are_refused(file_of, grid, message):

@@ -123,7 +123,7 @@ def _pattern(name: str, curves: list[_Curve], label: str) -> FarField:
         theta = np.concatenate([c.theta_deg for c in curves if c.theta_deg is not None])
     if has_phi := curves[0].phi_deg is not None:
         phi = np.concatenate([c.phi_deg for c in curves if c.phi_deg is not None])
-    notes += [NO_THETA] * (not has_theta) + [NO_PHI] * (not has_phi)
+    notes += [note for note, has in ((NO_THETA, has_theta), (NO_PHI, has_phi)) if not has]
     series = settle_unit(Series(name, _meaning(name, notes), values), place, notes)
     stated = frequencies_in(name)
     return combine(

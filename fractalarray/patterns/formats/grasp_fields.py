@@ -21,7 +21,7 @@ def check_basis(lines: Lines, basis: float) -> None:
 
 
 def is_near_field(rows: Reals) -> bool:
-    """A radial part 60 dB down changes no figure; a larger one is not a far field."""
+    """A radial part 60 dB down changes no metric; a larger one is not a far field."""
     return bool(np.abs(rows[:, 4:]).max(initial=0) > 1e-3 * np.abs(rows[:, :4]).max())
 
 

@@ -66,7 +66,7 @@ def read(text: str, source: str) -> list[FarField]:
             quantity="gain",
             absolute=_peak_dbi(keys) is not None or keys["GUNITS"][-3:] in _TO_DBI,
             all_polarisations=False,
-            label=polarisation * several,
+            label=polarisation if several else "",
         )
         for (frequency, polarisation), cuts in sets.items()
     ]

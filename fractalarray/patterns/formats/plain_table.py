@@ -69,8 +69,8 @@ def columns_of(table: Table) -> list[Column]:
             unknown.append((at, Meaning(unit=unit, trace=heading), settings))
     if all(meaning.part == "phase" for _, meaning, _ in known):
         # With no level that we know by name, each column in decibels is a pattern.
-        lone = len(unknown) == 1
-        known += [(at, replace(m, trace="") if lone else m, s) for at, m, s in unknown]
+        single = len(unknown) == 1
+        known += [(at, replace(m, trace="") if single else m, s) for at, m, s in unknown]
     check_counts(table.source, samples=len(table.lines) * len({str(s) for _, _, s in known}))
 
     def series(at: int, meaning: Meaning) -> Series:

@@ -1,4 +1,4 @@
-"""Slips of convention that would turn a sound array's pattern into the one in the file."""
+"""Differences of convention that would turn a correct array's pattern into the file's."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,6 +8,7 @@ import numpy as np
 from fractalarray.case.design import Design
 from fractalarray.patterns import FarField
 from fractalarray.patterns.phase_centre import refine, scan, shift_in_plane
+from fractalarray.patterns.rings import ROUNDING_DEG
 from fractalarray.verdict.files.cut_rows import (
     FEWEST_DIRECTIONS,
     Selection,
@@ -22,7 +23,7 @@ from fractalarray.verdict.samples import Samples
 from solver_adapters.constants import WAVENUMBER, Indices, Reals
 from solver_adapters.errors import InputError
 
-# A cause must halve the error. Any fitted shift takes a little off a wrong model's.
+# A cause must halve the error, since a fitted shift lowers even a wrong model's a little.
 TELLING_DB = 6.0
 _SEARCH_ROWS = 1500
 _UNSEEN = 1e-3
@@ -105,7 +106,8 @@ def search_rows(pattern: FarField, cut_rows: Indices) -> Indices:
     """Return a few thousand rows: of the cut, of each plane that could be it, and of the rest."""
     theta, phi = pattern.theta_deg, pattern.phi_deg
     planes = (
-        np.abs(angle) < 0.011 for angle in (theta - 90, (phi + 90) % 180 - 90, phi % 180 - 90)
+        np.abs(angle) < ROUNDING_DEG
+        for angle in (theta - 90, (phi + 90) % 180 - 90, phi % 180 - 90)
     )
     groups = [cut_rows, *map(np.flatnonzero, planes), np.arange(len(theta))]
     draw = np.random.default_rng(0).choice
@@ -117,7 +119,7 @@ def search_rows(pattern: FarField, cut_rows: Indices) -> Indices:
 def suspects(
     pattern: FarField, stated: View, frame: Reals, solid_angles: Reals | None, error_db: float
 ) -> Iterator[tuple[Suspect, float]]:
-    """Yield each reading that may lower the error tellingly, with about the error it leaves."""
+    """Yield each reading that may halve the error, with an estimate of the error it leaves."""
     design, rows = stated.design, search_rows(pattern, stated.chosen.rows)
     for suspect in _layouts(design, frame):
         try:

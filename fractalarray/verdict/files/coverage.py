@@ -37,8 +37,8 @@ def check_can_fail(view: View, limit_db: float, has_phase: bool, notes: list[str
     element = design.element.pattern(samples.directions) * design.environment.in_front(
         *angles(samples.directions)
     )
-    lone = (element if has_phase else np.abs(element)).astype(complex)
-    if view.error_db(replace(samples, co=lone, cross=0 * lone)) > limit_db:
+    single = (element if has_phase else np.abs(element)).astype(complex)
+    if view.error_db(replace(samples, co=single, cross=0 * single)) > limit_db:
         return
     cut = unit_vectors(cut_angles(design), np.radians(design.cut_phi_deg))
     if (
@@ -46,10 +46,10 @@ def check_can_fail(view: View, limit_db: float, has_phase: bool, notes: list[str
         > limit_db
     ):
         raise InputError(
-            f"the samples show so little of the pattern that a lone element would pass. {fix}"
+            f"the samples show so little of the pattern that a single element would pass. {fix}"
         )
     notes.append(
-        f"a lone element would pass at {limit_db:g} dB rms; lower tolerances.pattern_rms_db"
+        f"a single element would pass at {limit_db:g} dB rms; lower tolerances.pattern_rms_db"
     )
 
 

@@ -1,10 +1,11 @@
-"""The samples that stand for the cut, and how much each of them counts."""
+"""The samples that make up the pattern cut, and the weight of each."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from fractalarray.case.design import Design
+from fractalarray.patterns.rings import HOLE, ROUNDING_DEG, wider_neighbour
 from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.verdict.files.frames import is_round
 from fractalarray.verdict.grids import cut_angles
@@ -12,10 +13,9 @@ from solver_adapters.constants import Indices, Reals, squared
 
 FEWEST_DIRECTIONS = 8
 _AMPLE_DIRECTIONS = 48  # the rms of this many independent errors is good to 0.6 dB
-_IN_PLANE = np.radians(0.011)  # solvers print angles to two decimals or more
+_IN_PLANE = np.radians(ROUNDING_DEG)
 _AT_POLE = 1e-6
-_HOLE = 2.5  # a gap this much wider than both its neighbours was left out on purpose
-_MOST_MADE_UP = 4.0
+_MOST_MADE_UP = 4.0  # the largest factor by which the weights make up for a weak element pattern
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ def select(design: Design, directions: Reals, solid_angles: Reals | None = None)
     rows = rows_in_plane(directions, phi_deg)
     mirrored = design.is_linear or abs(np.cos(np.radians(phi_deg))) <= _IN_PLANE
     if not (mirrored and design.has_dipoles):
-        # Here the far half is another pattern, which the cut of a native run does not hold.
+        # The far half of the plane differs from the near one, and a solver's cut leaves it out.
         rows = rows[signed_theta_deg(directions[rows], phi_deg) >= 0]
     theta = _distinct_theta(directions[rows])
     enough = len(theta) >= _AMPLE_DIRECTIONS or (
@@ -70,7 +70,7 @@ def select(design: Design, directions: Reals, solid_angles: Reals | None = None)
 
 
 def spread(design: Design, directions: Reals, solid_angles: Reals | None) -> Reals:
-    """Return weights for all the samples, with a sum of 1. Below an endless ground none counts."""
+    """Return weights with a sum of 1 for all the samples. Those below an endless ground get 0."""
     if solid_angles is not None and solid_angles.any():
         weights = solid_angles
     else:
@@ -100,8 +100,8 @@ def even_in_u(directions: Reals) -> Reals:
     gaps = np.diff(theta)
     if len(gaps) < 2:
         return np.full(len(directions), 1 / len(directions))
-    beside = np.maximum(np.append(gaps[1:], 0), np.append(0, gaps[:-1]))
-    spans = -np.diff(np.cos(theta)) * np.where(gaps > _HOLE * beside, beside / gaps, 1)
+    beside = wider_neighbour(gaps)
+    spans = -np.diff(np.cos(theta)) * np.where(gaps > HOLE * beside, beside / gaps, 1)
     cells = np.append(spans, 0) + np.append(0, spans)
     return (cells / cells.sum() / repeats)[index]
 

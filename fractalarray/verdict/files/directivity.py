@@ -44,7 +44,7 @@ def radiating_shares(grid: Sampling, samples: Samples, design: Design) -> Reals 
     if not design.environment.endless:
         return grid.weights_sr / (4 * np.pi) if grid.coverage == "sphere" else None
     height = samples.directions[:, 1]
-    # A sample on the horizon stands for both sides of it, if the file has both.
+    # Half of the solid angle of a sample on the horizon is below it, if the file goes on there.
     on_horizon = 0.5 if height.min() < -SAME_RAD else 1.0
     sides = np.where(np.abs(height) <= SAME_RAD, on_horizon, height > 0)
     shares = grid.weights_sr * sides / (2 * np.pi)
@@ -100,15 +100,15 @@ def gives_directivity(
 def _quadrature_error_db(design: Design, samples: Samples, weights: Reals, probes: int) -> float:
     """Return the worst error in the power of the ideal array, as designed and with random phases.
 
-    Aliased pairs of elements can cancel by luck for one drive, but not for all of them.
+    Aliased pairs of elements can cancel by luck for one excitation, but not for all of them.
     """
     phases = np.random.default_rng(0).random((len(design.weights), probes))
-    drives = design.weights[:, None] * np.exp(2j * np.pi * phases)
+    excitations = design.weights[:, None] * np.exp(2j * np.pi * phases)
     sums = np.zeros(probes)
     for start in range(0, len(weights) if probes else 0, BLOCK):
         block = slice(start, start + BLOCK)
-        sums += design.ideal_power(samples.directions[block], drives) @ weights[block]
-    exact = [design.uncoupled.means(drive)[1] for drive in (design.weights, *drives.T)]
+        sums += design.ideal_power(samples.directions[block], excitations) @ weights[block]
+    exact = [design.uncoupled.means(each)[1] for each in (design.weights, *excitations.T)]
     ratios = np.append(weights @ np.abs(samples.ideal) ** 2, sums) / exact
     return max(abs(decibels(np.sqrt(ratio))) for ratio in ratios)
 
@@ -130,18 +130,19 @@ def level_toward(
         rows = strong[: max(_NEIGHBOURS, int(np.searchsorted(distance[strong], 3 * least)))]
         near = samples[rows]
         levels = np.maximum(np.sqrt(near.power), 1e-15) * at_beam / np.abs(near.ideal)
-        # What other samples would give instead, scaled to the distance of the nearest.
-        doubt_db = float((20 * np.abs(np.log10(levels / levels[0])) * least / distance[rows]).max())
-        if doubt_db <= tolerance_db / 2:
+        # The other samples give other levels. Their spread, scaled to the distance of the nearest
+        # sample, estimates its error.
+        error_db = float((20 * np.abs(np.log10(levels / levels[0])) * least / distance[rows]).max())
+        if error_db <= tolerance_db / 2:
             off_deg = np.degrees(np.arccos(np.clip(near.directions[0] @ aim, -1, 1)))
             ratio_db = decibels(at_beam / abs(near.ideal[0]))
             remarks.approximate(
                 "beam direction not sampled",
                 f"directivity is from a sample {off_deg:.3g}° away, times the ideal's ratio of "
-                f"{ratio_db:.2g} dB; its neighbours put the doubt at {doubt_db:.2g} dB",
-                doubt_db,
+                f"{ratio_db:.2g} dB; its neighbours put the error at {error_db:.2g} dB",
+                error_db,
             )
-            remarks.directivity_db += doubt_db / len(design.aims)
+            remarks.directivity_db += error_db / len(design.aims)
             return float(levels[0])
     theta, phi = np.degrees(angles(aim))
     remarks.refuse_directivity(

@@ -1,4 +1,4 @@
-"""The simplest slip of convention that accounts for a failed pattern, in JSON and in words."""
+"""The simplest difference of convention that explains a failed pattern, in JSON and words."""
 
 from typing import Any
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.patterns import FarField
+from fractalarray.patterns.rings import ROUNDING_DEG
 from fractalarray.text.words import fold
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
@@ -24,7 +25,7 @@ def axis_name(vector: Reals) -> str:
 
 
 def is_round(design: Design) -> bool:
-    """Whether the array is unchanged by a turn about its axis."""
+    """Tell whether the array has rotational symmetry about its axis."""
     return design.has_dipoles and design.on_axis and not design.polarisation[:2].any()
 
 
@@ -63,15 +64,17 @@ def stated_frames(design: Design, array_axis: str | None, dipole_axis: str | Non
             f"the case's dipoles are parallel, so they lie across the array, but both would be "
             f"along {axis_name(np.abs(along))}; give `array_axis` and `dipole_axis` different axes"
         )
-    # Few would think of the sign of a wire that lies along a ground, yet it says which side is up.
+    # Reversing a dipole that is parallel to the ground turns the array upside down. Users seldom
+    # mean that sign, so both are tried.
     signs = (1, -1) if design.has_ground and across[0] else (1,)
     frames = [frame for frame in all_frames() if (frame[2] == along).all()]
     return [each for sign in signs for each in frames if (across @ each == sign * dipole).all()]
 
 
 def default_frames(design: Design, pattern: FarField) -> list[Reals]:
-    """Return the case's own frame; or, for a file that has its ground normal to z, those too."""
-    upper = pattern.theta_deg[pattern.power > _TRACE * pattern.power.max()].max() <= 90.011
+    """Return the case's own frame, and those with z up if the file's field is all above z = 0."""
+    radiating = pattern.power > _TRACE * pattern.power.max()
+    upper = pattern.theta_deg[radiating].max() <= 90 + ROUNDING_DEG
     on_z = [frame for frame in all_frames() if frame[1, 2] == 1]
     return [*on_z, np.eye(3)] if design.environment.endless and upper else [np.eye(3)]
 

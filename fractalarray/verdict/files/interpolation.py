@@ -1,6 +1,7 @@
 """Levels between a file's samples, which only the beam's metrics need.
 
-Each function takes the samples' directions, and returns what turns levels there into a `Level`.
+Splines serve here, since a cut or a file with no phase has no Fourier series. Each function takes
+the samples' directions, and returns a function that fits a `Level` to the levels there.
 """
 
 from collections.abc import Callable

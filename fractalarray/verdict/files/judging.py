@@ -1,4 +1,4 @@
-"""A pattern file, held against a case."""
+"""The verdict on a pattern file, against a case's ideal pattern."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path

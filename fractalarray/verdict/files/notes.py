@@ -1,4 +1,4 @@
-"""What is said beside the metrics of a pattern file."""
+"""The notes and error estimates that go with the metrics of a pattern file."""
 
 from dataclasses import dataclass, field
 

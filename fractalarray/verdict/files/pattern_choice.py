@@ -1,14 +1,14 @@
 """Which of a file's patterns is judged."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from fractalarray.patterns import FarField
-from fractalarray.patterns.far_field import pattern_name
+from fractalarray.patterns.far_field import numbered_names, pattern_name
 from solver_adapters.errors import InputError
 
 _SINGLE_PRECISION = 1e-6
 _ROUNDED_DIGITS = (4, 5, 6)  # with fewer, a file at 1 GHz would stand for a case at 1.004 GHz
-_MOST_LISTED = 12
 
 
 def choose_pattern(
@@ -16,12 +16,7 @@ def choose_pattern(
 ) -> int:
     """Return the number, from 1, of the one pattern at this frequency, or check the one given."""
     everything, wanted = range(1, len(patterns) + 1), pattern_name(frequency_hz, "")
-
-    def listed(numbers: Sequence[int]) -> str:
-        shown = [(n, patterns[n - 1]) for n in numbers[:_MOST_LISTED]]
-        names = [f"{n}: {pattern_name(p.frequency_hz, p.label) or 'unnamed'}" for n, p in shown]
-        return "; ".join(names) + (f"; … ({len(numbers)} in all)" if numbers[len(shown) :] else "")
-
+    listed = partial(numbered_names, patterns)
     if number is not None and number not in everything:
         raise InputError(
             f"there is no pattern {number}; give `pattern` one of {listed(everything)}"
@@ -48,7 +43,7 @@ def choose_pattern(
 
 
 def _miss(stated_hz: float | None, wanted_hz: float) -> float | None:
-    """Return how well a stated frequency fits, least being best, or None if it is another one."""
+    """Return the relative error of a stated frequency, or None if rounding cannot explain it."""
     if stated_hz is None:
         return 1.0
     spellings = [wanted_hz, *(float(f"{wanted_hz:.{digits}g}") for digits in _ROUNDED_DIGITS)]

@@ -80,7 +80,11 @@ def _along_the_ideal(
 
 
 def _settle_sign(placed: Samples, signs: Reals) -> None:
-    """A lone complex value may be Eθ or Eφ, whose sign turns where the co-polar one does not."""
+    """Apply the `signs` of Eθ or of Eφ, (2, M), if the samples then clearly match the ideal.
+
+    A file with one complex component may hold either. Each changes sign in directions where the
+    co-polar field does not.
+    """
     products = placed.co.conj() * placed.ideal
     matches = np.abs(signs @ products)
     perfect = np.linalg.norm(placed.co) * np.linalg.norm(placed.ideal)
