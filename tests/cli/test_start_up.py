@@ -62,19 +62,24 @@ def test_the_papers_run_loads_only_what_it_needs_and_starts_its_solver_first(ope
 
 
 class Waiting:
-    """A stand-in whose run "long" ends only once it is `released`."""
+    """A stand-in. Its run "long" ends once it is `released`; "shorter", once "long" has begun."""
 
     name = "waiting"
 
     def __init__(self):
         self.released, self.started = threading.Event(), []
+        self.long_started = threading.Event()
 
     def locate(self):
         return Installation("1", "here")
 
     def run_deck(self, solver, deck, folder, control):
         self.started.append(deck.name)
-        assert deck.name != "long" or self.released.wait(60)
+        if deck.name == "long":
+            self.long_started.set()
+            assert self.released.wait(60)
+        elif deck.name == "shorter":
+            assert self.long_started.wait(60)
 
 
 def test_spare_work_is_done_once_while_the_last_run_goes_on():
