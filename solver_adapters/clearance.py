@@ -1,7 +1,7 @@
 """How near wires come to each other. Lengths are wavelengths."""
 
-import heapq
 from collections.abc import Iterator
+from functools import cache
 from itertools import product
 from typing import TYPE_CHECKING
 
@@ -99,15 +99,15 @@ def _neighbours(model: Model, factor: float) -> Iterator[tuple[int, int, Reals]]
     reach = factor * max(wire.radius_wl for e in model.distinct_elements for wire in e.wires)
     low, high = model.bounds_wl[:, 0] - reach, model.bounds_wl[:, 1] + reach
     numbers = {element: number for number, element in enumerate(model.distinct_elements)}
-    kinds, seen = np.array([numbers[element] for element in model.elements]), set()
+    kinds, known = np.array([numbers[element] for element in model.elements]), set()
     for first, second in near_pairs(low, (high - low).max(axis=0)):
         meeting = ((low[second] <= high[first]) & (high[second] >= low[first])).all(axis=1)
         first, second = first[meeting], second[meeting]
         offsets = model.positions_wl[second] - model.positions_wl[first]
         arrangements = np.column_stack([kinds[first], kinds[second], offsets.round(9)])
         for pair in np.sort(np.unique(arrangements, axis=0, return_index=True)[1]):
-            if (arrangement := tuple(arrangements[pair])) not in seen:
-                seen.add(arrangement)
+            if (arrangement := tuple(arrangements[pair])) not in known:
+                known.add(arrangement)
                 yield int(first[pair]), int(second[pair]), offsets[pair]
 
 
@@ -115,7 +115,8 @@ def near_pairs(points: Reals, reach: Reals) -> Iterator[tuple[Indices, Indices]]
     """Yield, in sorted batches, the pairs of points within `reach` (3,) along each axis, and more.
 
     Two such points share a cell of twice that size in one of the grids that are half a cell apart.
-    A crowd comes a batch at a time, so that the first fault in it is found at once.
+    A crowd comes a batch at a time, so that its first fault is found at once. SciPy's tree would
+    list all its N² pairs first.
     """
     if len(points) <= _FEW:
         first, second = np.triu_indices(len(points), 1)
@@ -134,38 +135,36 @@ def near_pairs(points: Reals, reach: Reals) -> Iterator[tuple[Indices, Indices]]
 
 
 def _near_within(element: Element, factor: float) -> Iterator[tuple[int, int]]:
+    """Yield the pieces that are near for another reason than a joint at, or close to, both."""
     topology, radii = element.topology, element.piece_radii_wl
-    if len(radii) == 1:
-        return
+
+    @cache
+    def along_metal() -> Reals:
+        from scipy.sparse import csgraph, csr_array
+
+        graph = csr_array((topology.lengths_wl, topology.pieces.T), (len(topology.nodes_wl),) * 2)
+        furthest = _JOINT_REACH * factor * 2 * radii.max()
+        return np.asarray(csgraph.dijkstra(graph, directed=False, limit=furthest))
+
     for first, second in _near_pieces(element, element, np.zeros(3), factor):
         if first >= second:
             continue
-        reach = factor * (radii[first] + radii[second])
-        if not _joined(topology, first, second, reach):
+        reach, (own, theirs) = (
+            factor * (radii[first] + radii[second]),
+            topology.pieces[[first, second]],
+        )
+        if set(own) & set(theirs):
+            if _folded(topology, first, second, reach):
+                yield first, second
+        elif along_metal()[np.ix_(own, theirs)].min() > _JOINT_REACH * reach:
             yield first, second
 
 
-def _joined(topology: Topology, first: int, second: int, reach: float) -> bool:
-    """Tell whether two near pieces are so only because they meet, or nearly meet, at a joint."""
-    own, theirs = (set(topology.pieces[piece].tolist()) for piece in (first, second))
-    if own == theirs:
-        return False
-    lengths = topology.lengths_wl
-    if own & theirs:
-        short, long = sorted((first, second), key=lambda piece: lengths[piece])
-        (tip,) = set(topology.pieces[short].tolist()) - (own & theirs)
-        aside = _to_piece(topology.nodes_wl[tip], *topology.ends_wl[long])
-        return bool(aside > min(reach, lengths[short] / _JOINT_REACH / 2))
-    queue, reached = [(0.0, node) for node in sorted(own)], set()
-    while queue and queue[0][0] <= _JOINT_REACH * reach:  # Dijkstra's search along the metal
-        distance, node = heapq.heappop(queue)
-        if node in theirs:
-            return True
-        if node not in reached:
-            reached.add(node)
-            for piece, side in np.argwhere(topology.pieces == node):
-                heapq.heappush(queue, (distance + lengths[piece], topology.pieces[piece, 1 - side]))
-    return False
+def _folded(topology: Topology, first: int, second: int, reach: float) -> bool:
+    """Tell whether the shorter of two joined pieces lies back along the longer."""
+    short, long = sorted((first, second), key=lambda piece: topology.lengths_wl[piece])
+    aside = _to_piece(topology.ends_wl[short], *topology.ends_wl[long]).max()
+    return bool(aside <= min(reach, topology.lengths_wl[short] / _JOINT_REACH / 2))
 
 
 def _near_pieces(

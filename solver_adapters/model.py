@@ -360,6 +360,12 @@ class Model:
         elements = tuple(map(scaled, self.elements))
         return Model(frequency_hz, self.positions_wl * scale, elements=elements, ground=ground)
 
+    def isolated(self, index: int) -> Model:
+        """Return one element alone at the origin, at its height over an endless ground, if any."""
+        ground = self.ground and Ground(round(self.heights_wl[index], 12))
+        element = self.elements[index : index + 1]
+        return replace(self, positions_wl=np.zeros((1, 3)), elements=element, ground=ground)
+
     def moved_to(self, positions_wl: Reals) -> Model:
         return replace(self, positions_wl=positions_wl)
 

@@ -12,7 +12,7 @@ from solver_adapters.model import MULTI_PORT, Model
 DIRECT, MODAL, AUTO = "direct", "modal", "auto"
 MOST_DIRECT = 100  # elements; past this, a direct solve takes many times longer
 MOST_DIRECT_S = 1200.0  # by the decks' own estimates, which are the same on every machine
-MOST_SORTS = 64
+MOST_TYPES = 64
 _FEW = 16  # elements; the check of a modal solve would be much of such an array
 _TRY_MODAL = 'With solver.coupling = "modal", far larger arrays fit'
 
@@ -59,23 +59,23 @@ def obstacle(adapter: Adapter, model: Model, settings: Settings) -> str | None:
         return f"the model has {MULTI_PORT}, and an element's modes have one port"
     if model.plate_wl is not None:
         return "ground.margin makes a finite plate, whose currents belong to no one element"
-    if (count := int(sorts_of(model).max()) + 1) > MOST_SORTS:
+    if (count := int(element_types(model).max()) + 1) > MOST_TYPES:
         return (
             f"it solves each different element alone, and {count:,} differ in shape or height, "
-            f"where the limit is {MOST_SORTS}"
+            f"where the limit is {MOST_TYPES}"
         )
     return None
 
 
-def sorts_of(model: Model) -> Indices:
+def element_types(model: Model) -> Indices:
     """Number the elements by what tells them apart when alone: their wires and their height."""
     numbers: dict[object, int] = {}
     keys = zip(model.elements, np.round(model.heights_wl, 12).tolist(), strict=True)
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
 
 
-def one_of_each(sorts: Indices) -> Indices:
-    return np.unique(sorts, return_index=True)[1]
+def one_of_each(types: Indices) -> Indices:
+    return np.unique(types, return_index=True)[1]
 
 
 def part_of(model: Model, chosen: Indices) -> Model:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from solver_adapters.errors import InputError
-from solver_adapters.radiation.modal.array import Places
+from solver_adapters.radiation.modal.array import ElementLayout
 
 MOST_WITH_MATRIX = 1024  # elements
 _MOST_MATRIX_BYTES = 2e9  # for all frequencies and alternatives
@@ -14,7 +14,7 @@ _VERDICT_BYTES = 2000  # for each element: its row of the port table, and the fa
 class Size(NamedTuple):
     """Elements `element_wl` across, with `modes` each, solved for so many `responses`."""
 
-    places: Places
+    layout: ElementLayout
     element_wl: float
     modes: int
     responses: int
@@ -22,12 +22,12 @@ class Size(NamedTuple):
 
 def matrix_bytes(size: Size) -> float:
     """Count the interactions, LAPACK's copy of them, and each response's matrices."""
-    return 16.0 * len(size.places) ** 2 * (2 * size.modes**2 + size.responses * (size.modes + 2))
+    return 16.0 * len(size.layout) ** 2 * (2 * size.modes**2 + size.responses * (size.modes + 2))
 
 
 def keeps_matrix(size: Size, free_bytes: float) -> bool:
     fits = matrix_bytes(size) <= min(_MOST_MATRIX_BYTES, free_bytes - _AT_REST_BYTES)
-    return fits and len(size.places) <= MOST_WITH_MATRIX
+    return fits and len(size.layout) <= MOST_WITH_MATRIX
 
 
 def check_fits(size: Size, free_bytes: float) -> None:
@@ -37,7 +37,7 @@ def check_fits(size: Size, free_bytes: float) -> None:
     from solver_adapters.radiation.modal.iteration import KEPT_VECTORS
     from solver_adapters.radiation.modal.products import plan_product
 
-    count, plan = len(size.places), plan_product(size.places, size.modes, size.element_wl)
+    count, plan = len(size.layout), plan_product(size.layout, size.modes, size.element_wl)
     vectors = size.modes * (8 * (KEPT_VECTORS + 10) + 16 * size.responses)
     growing = plan.held_bytes + plan.working_bytes + count * (vectors + _VERDICT_BYTES)
     if _AT_REST_BYTES + growing <= free_bytes:

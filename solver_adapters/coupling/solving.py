@@ -1,4 +1,4 @@
-"""A modal solve: characterise each sort of element, check the tightest cluster, couple them all."""
+"""A modal solve: characterise each element type, check the tightest cluster, couple them all."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -12,12 +12,12 @@ from solver_adapters.band import naming_frequency, other_frequencies, with_band
 from solver_adapters.characterised import Characterised
 from solver_adapters.constants import Indices
 from solver_adapters.coupling import truncation
-from solver_adapters.coupling.choice import MODAL, one_of_each, part_of, sorts_of
+from solver_adapters.coupling.choice import MODAL, element_types, one_of_each, part_of
 from solver_adapters.coupling.memory import Size, check_fits, keeps_matrix
 from solver_adapters.coupling.responses import ModalResponse, Resources, matrix_response
 from solver_adapters.errors import InputError, SolverError
-from solver_adapters.model import Ground, Model
-from solver_adapters.radiation.modal.array import ModalArray, Places
+from solver_adapters.model import Model
+from solver_adapters.radiation.modal.array import ElementLayout, ModalArray
 from solver_adapters.radiation.modal.neighbours import Pair, cluster_round, tightest_pairs
 from solver_adapters.response import PortResponse
 from solver_adapters.solution import MODAL_COUPLING, Approximation, Method, Solution
@@ -32,7 +32,7 @@ class _Coupled(NamedTuple):
     """One frequency: the array, and each approximation with the array that is its alternative."""
 
     model: Model
-    lones: Sequence[Characterised]
+    isolated: Sequence[Characterised]
     array: ModalArray
     approximations: list[tuple[Approximation, ModalArray | None]]
 
@@ -45,22 +45,23 @@ def solve_modal(
     adapter: Adapter, model: Model, settings: Settings, runs: Runs, resources: Resources
 ) -> Solution:
     """Return the solution, or raise TooCloseError if the modes cannot be trusted."""
-    places, lones = _sorted(model)
+    layout = ElementLayout(model.positions_wl, element_types(model))
+    isolated = [model.isolated(first) for first in one_of_each(layout.types)]
     frequencies = [model.frequency_hz, *other_frequencies(model)]
-    element_wl = max(lone.elements[0].size_wl for lone in lones)
-    usual = Size(places, element_wl, _USUAL_MODES, _USUAL_RESPONSES * len(frequencies))
+    element_wl = max(each.elements[0].size_wl for each in isolated)
+    usual = Size(layout, element_wl, _USUAL_MODES, _USUAL_RESPONSES * len(frequencies))
     check_fits(usual, resources.free_bytes)
 
-    found = adapter.characterise(lones, settings, runs)
-    pairs = tightest_pairs(places, [lone.elements[0].topology.ends_wl for lone in lones])
-    cluster = _cluster(places, pairs, found[0], adapter.checked_elements)
+    found = adapter.characterise(isolated, settings, runs)
+    pairs = tightest_pairs(layout, [each.elements[0].topology.ends_wl for each in isolated])
+    cluster = _cluster(layout, pairs, found[0], adapter.checked_elements)
     with _naming_cluster(cluster):
         direct = runs.solve(part_of(model, cluster), settings)
     coupled = []
     for frequency, own in zip(frequencies, found, strict=True):
         with naming_frequency(model, frequency):
             scaled = model if frequency == model.frequency_hz else model.at_frequency(frequency)
-            here = Places(scaled.positions_wl, places.sorts)
+            here = ElementLayout(scaled.positions_wl, layout.types)
             coupled.append(_couple(scaled, here, own, pairs, cluster, direct.at(frequency)))
 
     # A verdict solves the array, searches its pattern, and then solves every alternative in turn.
@@ -70,36 +71,20 @@ def solve_modal(
     return with_band(own_solution, others)
 
 
-def _sorted(model: Model) -> tuple[Places, list[Model]]:
-    """Return the elements' positions, and one of each sort alone, at the origin."""
-    sorts = sorts_of(model)
-    lones = [
-        Model(
-            model.frequency_hz,
-            np.zeros((1, 3)),
-            elements=(model.elements[first],),
-            ground=model.ground and Ground(round(model.heights_wl[first], 12)),
-            band_hz=model.band_hz,
-        )
-        for first in one_of_each(sorts)
-    ]
-    return Places(model.positions_wl, sorts), lones
-
-
 def _tightest(pairs: list[list[Pair]]) -> Pair:
     return min(pair for own in pairs for pair in own)
 
 
 def _cluster(
-    places: Places, pairs: list[list[Pair]], lones: Sequence[Characterised], most: int
+    layout: ElementLayout, pairs: list[list[Pair]], isolated: Sequence[Characterised], most: int
 ) -> Indices:
-    """Return the tightest elements, and one of the sort that sets the whole array's mesh."""
-    segments = max(each.scatterer.sources.count for each in lones)
+    """Return the tightest elements, and one of the type that sets the whole array's mesh."""
+    segments = max(each.scatterer.sources.count for each in isolated)
     tightest = _tightest(pairs)
     count = min(most, _MOST_CHECKED_SEGMENTS // segments)
-    cluster = cluster_round(places.positions_wl, tightest, count)
-    cells = np.array([each.solution.cell_wl for each in lones])[places.sorts]
-    distances = np.linalg.norm(places.positions_wl - places.positions_wl[tightest.first], axis=1)
+    cluster = cluster_round(layout.positions_wl, tightest, count)
+    cells = np.array([each.solution.cell_wl for each in isolated])[layout.types]
+    distances = np.linalg.norm(layout.positions_wl - layout.positions_wl[tightest.first], axis=1)
     if cells[cluster].max() == cells.max():
         return cluster
     return np.union1d(cluster, np.where(cells == cells.max(), distances, np.inf).argmin())
@@ -117,39 +102,39 @@ def _naming_cluster(cluster: Indices) -> Iterator[None]:
 
 def _couple(
     model: Model,
-    places: Places,
-    lones: Sequence[Characterised],
+    layout: ElementLayout,
+    isolated: Sequence[Characterised],
     pairs: list[list[Pair]],
     cluster: Indices,
     direct: Solution,
 ) -> _Coupled:
-    modes = truncation.modes_among([each.scatterer for each in lones], places, pairs)
-    watched = cluster_round(places.positions_wl, _tightest(pairs), truncation.WATCHED)
-    count = truncation.modes_needed(modes, places.part(watched))
-    array = truncation.truncated(places, modes, count)
+    modes = truncation.modes_among([each.scatterer for each in isolated], layout, pairs)
+    trial = cluster_round(layout.positions_wl, _tightest(pairs), truncation.TRIAL_ELEMENTS)
+    count = truncation.modes_needed(modes, layout.part(trial))
+    array = truncation.truncated(layout, modes, count)
     check = truncation.check_cluster(array, cluster, direct.response.matrix().impedance_ohm)
     found: list[tuple[Approximation, ModalArray | None]] = []
-    for each in _worst_of_each(lones):
-        if any(each.name in lone.alternatives for lone in lones):
-            changed = [lone.alternatives.get(each.name, lone.scatterer) for lone in lones]
-            others = truncation.modes_among(changed, places, pairs)
-            found.append((each, truncation.truncated(places, others, count)))
+    for each in _worst_of_each(isolated):
+        if any(each.name in one.alternatives for one in isolated):
+            changed = [one.alternatives.get(each.name, one.scatterer) for one in isolated]
+            others = truncation.modes_among(changed, layout, pairs)
+            found.append((each, truncation.truncated(layout, others, count)))
         elif not each.alternative:
             found.append((each, None))
     text = (
         f"each element is solved alone, and coupled to the others through {count} modes of its "
         f"current; {check}; estimated by that and by more modes"
     )
-    own = Approximation(MODAL_COUPLING, text, cell_ratio=1 + truncation.OVERDONE)
-    found.append((own, truncation.with_errors(places, modes, count, check)))
-    return _Coupled(model, lones, array, found)
+    own = Approximation(MODAL_COUPLING, text, cell_ratio=1 + truncation.MAGNIFICATION)
+    found.append((own, truncation.with_errors(layout, modes, count, check)))
+    return _Coupled(model, isolated, array, found)
 
 
-def _worst_of_each(lones: Sequence[Characterised]) -> Iterator[Approximation]:
-    """Yield each approximation of the lone elements once, as the sort has it where it is worst."""
+def _worst_of_each(isolated: Sequence[Characterised]) -> Iterator[Approximation]:
+    """Yield each approximation of the isolated elements once, from the type where it is worst."""
     named: dict[str, list[Approximation]] = {}
-    for lone in lones:
-        for each in lone.solution.approximations:
+    for element in isolated:
+        for each in element.solution.approximations:
             named.setdefault(each.name, []).append(each)
     for alike in named.values():
         yield max(alike, key=lambda each: (each.size_db or 0, -(each.cell_ratio or 0)))
@@ -160,7 +145,7 @@ def _responses(
 ) -> dict[ModalArray, PortResponse]:
     arrays = [array for each in rounds for array in each]
     largest = max(arrays, key=lambda array: (array.count, array.size_wl))
-    size = Size(largest.places, largest.size_wl, largest.count, len(arrays))
+    size = Size(largest.layout, largest.size_wl, largest.count, len(arrays))
     if not keeps_matrix(size, resources.free_bytes):
         check_fits(size, resources.free_bytes)
         return {
@@ -168,7 +153,7 @@ def _responses(
             for each in rounds
             for before, array in enumerate(each)
         }
-    unknowns = np.array([array.count * len(array.places) for array in arrays], float)
+    unknowns = np.array([array.count * len(array.layout) for array in arrays], float)
     done_s = np.cumsum([0, *(_MATRIX_S[0] * unknowns**3 + _MATRIX_S[1] * unknowns**2)]).tolist()
     responses: dict[ModalArray, PortResponse] = {}
     with resources.threaded(largest):
@@ -180,8 +165,9 @@ def _responses(
 
 
 def _solution(coupled: _Coupled, responses: dict[ModalArray, PortResponse]) -> Solution:
-    lones = [each.solution for each in coupled.lones]
-    coarsest = max(lones, key=lambda lone: lone.cell_wl)
+    solutions = [each.solution for each in coupled.isolated]
+    coarsest = max(solutions, key=lambda each: each.cell_wl)
+    ours = dict.fromkeys(step for each in solutions for step in each.method.ours)
     return Solution(
         coupled.model,
         responses[coupled.array],
@@ -193,6 +179,8 @@ def _solution(coupled: _Coupled, responses: dict[ModalArray, PortResponse]) -> S
             replace(each, alternative=responses[other] if other else None)
             for each, other in coupled.approximations
         ),
-        tuple(dict.fromkeys(warning for lone in lones for warning in lone.warnings)),
-        method=Method(f"{coarsest.method.currents} element", MODAL_COUPLING, (MODAL_COUPLING,)),
+        tuple(dict.fromkeys(warning for each in solutions for warning in each.warnings)),
+        method=Method(
+            f"{coarsest.method.currents} element", MODAL_COUPLING, (*ours, MODAL_COUPLING)
+        ),
     )

@@ -8,36 +8,39 @@ import numpy as np
 
 from solver_adapters.constants import Complexes, Indices, decibels
 from solver_adapters.coupling.choice import TooCloseError
-from solver_adapters.radiation.modal.array import ModalArray, Places
+from solver_adapters.radiation.modal.array import ElementLayout, ModalArray
 from solver_adapters.radiation.modal.matrix import port_matrix
 from solver_adapters.radiation.modal.modes import Modes, Neighbour, Scatterer, balanced_modes
 from solver_adapters.radiation.modal.neighbours import Pair
 
 MOST_MODES = 40
-WATCHED = 12  # elements, on which modes are tried
+TRIAL_ELEMENTS = 12  # the count of modes is tried on so many of the tightest
+# These three set the count of modes. They are empirical, and leave the port currents −71 dB or less
+# from a direct solve in NEC-2 (`benchmarks/large_arrays.py accuracy`).
 _SETTLED = 1e-3  # −60 dB
 _NEXT = 0.2  # of the strongest mode that is left out; weaker ones add little to its error
 _MOST_NEXT = 4
-# `benchmarks/large_arrays.py bars` tests these two.
-OVERDONE = 2.0  # an error estimate magnifies the errors by this, and divides their effect by it
+# These two set only the error bars. They are empirical: with them, the bars cover the distance from
+# a direct solve by 4 dB or more in all 80 trials of `benchmarks/large_arrays.py bars`.
+MAGNIFICATION = 2.0  # an estimate multiplies the errors by this, and divides their effect by it
 _LEAST_COUPLING_ERROR = 0.004  # of the mutual impedances, however well the check agrees
-_WORST_DIFFERENCE = 0.1  # of a self-impedance. Two solvers' sound models differ by less
+_WORST_DIFFERENCE = 0.1  # of a self-impedance, at which the modes are refused; a round number
 
 
 def modes_among(
-    scatterers: Sequence[Scatterer], places: Places, pairs: Sequence[Sequence[Pair]]
+    scatterers: Sequence[Scatterer], layout: ElementLayout, pairs: Sequence[Sequence[Pair]]
 ) -> list[Modes]:
-    """Return all modes of each sort, given its tightest pairs."""
-    positions, sorts = places.positions_wl, places.sorts
+    """Return all modes of each type, given its tightest pairs."""
+    positions, types = layout.positions_wl, layout.types
     return [
         balanced_modes(
-            own, [Neighbour(scatterers[sorts[n]], positions[m] - positions[n]) for _, m, n in near]
+            own, [Neighbour(scatterers[types[n]], positions[m] - positions[n]) for _, m, n in near]
         )
         for own, near in zip(scatterers, pairs, strict=True)
     ]
 
 
-def modes_needed(modes: Sequence[Modes], tightest: Places) -> int:
+def modes_needed(modes: Sequence[Modes], tightest: ElementLayout) -> int:
     """Take the strong modes, and more while they change the ports of the `tightest` elements.
 
     Among many close neighbours, even weak modes add up.
@@ -68,12 +71,12 @@ def modes_to_estimate(modes: Sequence[Modes], count: int) -> int:
     return count + int((left.max(axis=0) > _NEXT * left.max()).sum())
 
 
-def truncated(places: Places, modes: Sequence[Modes], count: int) -> ModalArray:
-    return ModalArray(places, tuple(each.first(count) for each in modes))
+def truncated(layout: ElementLayout, modes: Sequence[Modes], count: int) -> ModalArray:
+    return ModalArray(layout, tuple(each.first(count) for each in modes))
 
 
 @dataclass(frozen=True, eq=False)
-class Check:
+class ClusterCheck:
     """How far the modes are from a direct solve of the `cluster`.
 
     `largest` is over the mean self-impedance. `mutual` is the error of the mutual impedances
@@ -92,15 +95,17 @@ class Check:
         )
 
 
-def check_cluster(array: ModalArray, cluster: Indices, direct_ohm: Complexes) -> Check:
-    modal, _ = port_matrix(ModalArray(array.places.part(cluster), array.modes))
+def check_cluster(array: ModalArray, cluster: Indices, direct_ohm: Complexes) -> ClusterCheck:
+    modal, _ = port_matrix(ModalArray(array.layout.part(cluster), array.modes))
     error, apart = direct_ohm - modal, ~np.eye(len(cluster), dtype=bool)
     selves = np.abs(np.diag(modal)).mean()
     # A direct solve's own noise says nothing of mutual impedances that are hardly there.
     size = np.linalg.norm(error[apart]) / max(np.linalg.norm(modal[apart]), 0.01 * selves)
     turn = np.exp(1j * np.angle(np.vdot(modal[apart], error[apart])))
     own = np.diag(error) / np.diag(modal)
-    check = Check(cluster, np.abs(error).max() / selves, size * turn, own[np.abs(own).argmax()])
+    check = ClusterCheck(
+        cluster, np.abs(error).max() / selves, size * turn, own[np.abs(own).argmax()]
+    )
     if not check.largest <= _WORST_DIFFERENCE:
         raise TooCloseError(
             f"the modes miss a direct solve of the {len(cluster)} tightest elements by "
@@ -109,20 +114,22 @@ def check_cluster(array: ModalArray, cluster: Indices, direct_ohm: Complexes) ->
     return check
 
 
-def with_errors(places: Places, modes: Sequence[Modes], count: int, check: Check) -> ModalArray:
+def with_errors(
+    layout: ElementLayout, modes: Sequence[Modes], count: int, check: ClusterCheck
+) -> ModalArray:
     """Return the array with the next modes added, and with the errors that the check found.
 
-    Both are `OVERDONE` times too large, which lifts the change above the noise of a solve.
+    Both are `MAGNIFICATION` times too large, which lifts the change above the noise of a solve.
     """
     more = modes_to_estimate(modes, count)
-    size = max(OVERDONE * abs(check.mutual), _LEAST_COUPLING_ERROR)
+    size = max(MAGNIFICATION * abs(check.mutual), _LEAST_COUPLING_ERROR)
     coupling = 1 + size * np.exp(1j * np.angle(check.mutual))
-    factors = np.where(np.arange(more) < count, coupling, OVERDONE)
+    factors = np.where(np.arange(more) < count, coupling, MAGNIFICATION)
     changed = (
         replace(
             each.first(more).more_coupled(factors),
-            impedance_ohm=each.impedance_ohm * (1 + OVERDONE * check.own),
+            impedance_ohm=each.impedance_ohm * (1 + MAGNIFICATION * check.own),
         )
         for each in modes
     )
-    return ModalArray(places, tuple(changed))
+    return ModalArray(layout, tuple(changed))

@@ -29,7 +29,7 @@ from solver_adapters.model import MULTI_PORT, Model
 from solver_adapters.nec2.band import batches, fill_band, plan_band, solving_s
 from solver_adapters.nec2.cards import TURNING, write_cards
 from solver_adapters.nec2.currents import read_printed, read_saved
-from solver_adapters.nec2.estimates import MAIN, approximations, coarser, finer, meshes
+from solver_adapters.nec2.estimates import MAIN, approximations, coarser, finer, meshes_to_solve
 from solver_adapters.nec2.mesh import Mesh, check_limits, fits, notes
 from solver_adapters.nec2.response import response_from, unbalanced_ports
 from solver_adapters.running.process import LOG_NAME, ask_program, run_program
@@ -41,6 +41,7 @@ if TYPE_CHECKING:
 PROGRAM_VARIABLE = "FRACTALARRAY_NEC2C"
 _CARDS, _PRINTED, _SAVED, _ENGINE = "model.nec", "model.out", "currents.npy", "engine.txt"
 _BYTES_AT_REST, _BYTES_PER_PAIR_OF_SEGMENTS = 50e6, 48
+_CORRECTED, _INTERPOLATED = "feed voltage correction", "interpolation in frequency"
 _PRINTED_BYTES = 100  # for each segment's current
 _LARGE_OUTPUT_BYTES = 2e8
 _ABOUT_BAND = """\
@@ -96,7 +97,7 @@ class Nec2(Adapter):
     def read_outputs(
         self, model: Model, settings: Settings, folders: Mapping[str, Path]
     ) -> Solution:
-        own, band = meshes(_checked(model, settings)), plan_band(model, settings)
+        own, band = meshes_to_solve(_checked(model, settings)), plan_band(model, settings)
         currents = _read_runs(folders, {name: [mesh] for name, mesh in own.items()} | band.runs)
         version = (folders[MAIN] / _ENGINE).read_text()
         filled, errors = fill_band(band, settings, currents)
@@ -105,18 +106,20 @@ class Nec2(Adapter):
     def characterise(
         self, lones: Sequence[Model], settings: Settings, runs: Runs
     ) -> list[list[Characterised]]:
-        from solver_adapters.nec2 import lone
+        from solver_adapters.nec2 import isolated
 
-        plan = lone.plan_elements(lones, settings)
-        planned = {f"lone{n}": run for n, run in enumerate(batches(lone.every_mesh(plan)), 1)}
+        plan = isolated.plan_elements(lones, settings)
+        every = [mesh for elements in plan for named in elements for mesh in named.values()]
+        planned = {f"isolated{n}": run for n, run in enumerate(batches(every), 1)}
 
         def read(folders: Mapping[str, Path]) -> list[list[Characterised]]:
             currents = _read_runs(folders, planned)
-            version, at_port = (folders["lone1"] / _ENGINE).read_text(), lone.at_the_port(currents)
+            version = (folders["isolated1"] / _ENGINE).read_text()
+            at_port = {mesh: mesh.elements[0].gaps @ each for mesh, each in currents.items()}
 
             def one(named: dict[str, Mesh]) -> Characterised:
                 solution = _solution(named[MAIN].model, [named], at_port, {}, version)
-                return lone.characterised(solution, named, currents)
+                return isolated.characterised(solution, named, currents)
 
             return [list(map(one, elements)) for elements in plan]
 
@@ -195,7 +198,7 @@ def _checked(model: Model, settings: Settings) -> Mesh:
 
 def _runs(model: Model, settings: Settings) -> dict[str, list[Mesh]]:
     """Return the meshes that each run solves. The model's own runs are the same with any band."""
-    own = {name: [mesh] for name, mesh in meshes(_checked(model, settings)).items()}
+    own = {name: [mesh] for name, mesh in meshes_to_solve(_checked(model, settings)).items()}
     return own | plan_band(model, settings).runs
 
 
@@ -210,16 +213,16 @@ def _read_runs(
     return {m: each for name, run in runs.items() for m, each in _read(folders[name], run).items()}
 
 
-def _read(place: Path, run: Sequence[Mesh]) -> dict[Mesh, Complexes]:
+def _read(path: Path, run: Sequence[Mesh]) -> dict[Mesh, Complexes]:
     """Return the currents on each mesh, from a run's folder or a printed output."""
-    evidence = f"Log: {place / LOG_NAME}" if place.is_dir() else f"See {place}"
+    evidence = f"Log: {path / LOG_NAME}" if path.is_dir() else f"See {path}"
     try:
-        if (place / _SAVED).exists():
-            currents = read_saved(place / _SAVED, run)
+        if (path / _SAVED).exists():
+            currents = read_saved(path / _SAVED, run)
         else:
-            currents = read_printed(place / _PRINTED if place.is_dir() else place, run)
+            currents = read_printed(path / _PRINTED if path.is_dir() else path, run)
     except InputError as error:
-        if not place.is_dir():
+        if not path.is_dir():
             raise
         raise SolverFailedError(f"NEC-2 did not run the deck. {evidence}") from error
     except (OSError, EOFError, ValueError) as error:
@@ -253,6 +256,9 @@ def _solution(
         responses = {name: each for name, (each, _) in read.items()}
         found, warnings = approximations(named, responses, volts, exported)
         found += [interpolations[main]] if main in interpolations else []
+        steps = {_CORRECTED: (volts != 1).any(), _INTERPOLATED: main in interpolations}
+        ours = tuple(step for step, taken in steps.items() if taken)
+        source = "interpolated method of moments" if _INTERPOLATED in ours else "method of moments"
         solutions.append(
             Solution(
                 main.model,
@@ -263,7 +269,7 @@ def _solution(
                 {"segments": main.count},
                 tuple(found),
                 (*notes(main), *warnings),
-                method=Method("method of moments", "solved as one model"),
+                method=Method(source, "solved as one model", ours),
             )
         )
     return with_band(solutions[0], solutions[1:])

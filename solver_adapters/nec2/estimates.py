@@ -6,14 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from solver_adapters.constants import Reals
-from solver_adapters.model import Ground, Model
 from solver_adapters.nec2.mesh import Mesh, fits
 from solver_adapters.nec2.response import scale_reactances
 from solver_adapters.solution import Approximation, Response
 
 MAIN = "ports"
 _COARSE, _FINE = "coarse", "fine"
-_COARSE_GRID, _LONE = "grid", "lone"  # what those two are set against, if not against the main mesh
+_COARSE_GRID, _ISOLATED = (
+    "grid",
+    "isolated",
+)  # what those two are compared with, if not the main one
 _CLEARLY_FEWER = 0.85
 _MOST_FINE_SEGMENTS = 1500  # a few seconds; past this, one element stands for all
 
@@ -26,7 +28,7 @@ def finer(count: int) -> int:
     return int(1.5 * count) | 1
 
 
-def meshes(main: Mesh) -> dict[str, Mesh]:
+def meshes_to_solve(main: Mesh) -> dict[str, Mesh]:
     """Return the meshes to solve, by the name of their deck."""
     found, base = {MAIN: main}, main
     if main.grid:
@@ -39,12 +41,13 @@ def meshes(main: Mesh) -> dict[str, Mesh]:
     if main.model.axis >= 0:
         return found
     # An element of many short pieces has no coarser mesh.
-    fine, lone = replace(base, count=finer(main.count)), {}
+    fine, single = replace(base, count=finer(main.count)), {}
     if fine.total > _MOST_FINE_SEGMENTS and len(main.elements) > 1:
-        lone[_LONE] = base = replace(main, model=_largest_element(main))
+        largest, *_ = main.copies[max(main.copies, key=len)]
+        single[_ISOLATED] = base = replace(main, model=main.model.isolated(largest))
         fine = base.at(finer(main.count))
     if fits(fine) and _wire_total(base) < _CLEARLY_FEWER * _wire_total(fine):
-        return found | lone | {_FINE: fine}
+        return found | single | {_FINE: fine}
     return found
 
 
@@ -80,12 +83,12 @@ def approximations(
 def _segments(
     solved: Mapping[str, Mesh], responses: Mapping[str, Response], other: str
 ) -> Approximation:
-    base = next(name for name in (_LONE, _COARSE_GRID, MAIN) if name in responses)
+    base = next(name for name in (_ISOLATED, _COARSE_GRID, MAIN) if name in responses)
     main, response = solved[MAIN], responses[MAIN]
     own, changed = (max(map(len, solved[name].copies)) for name in (base, other))
     what = "a dipole" if main.model.axis >= 0 else "an element"
     text = f"{own} segments {what}; estimated by the change from {changed}"
-    if base == _LONE:
+    if base == _ISOLATED:
         text += ", in the impedance of one element alone"
         changes = np.diag(responses[other].impedance_ohm - responses[base].impedance_ohm)
         shifted = response.impedance_ohm + max(changes, key=abs) * np.eye(main.model.ports)
@@ -125,10 +128,3 @@ def _feed_voltage(response: Response, volts: Reals, mesh: Mesh) -> Approximation
 
 def _wire_total(mesh: Mesh) -> int:
     return sum(map(len, mesh.elements))
-
-
-def _largest_element(mesh: Mesh) -> Model:
-    model, (index, *_) = mesh.model, mesh.copies[max(mesh.copies, key=len)]
-    ground = Ground(model.heights_wl[index]) if model.ground else None
-    alone = (model.elements[index],)
-    return Model(model.frequency_hz, np.zeros((1, 3)), elements=alone, ground=ground)

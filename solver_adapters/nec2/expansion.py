@@ -26,11 +26,11 @@ def current_moments(
     return points.reshape(-1, 3), moments.reshape(len(moments), -1, 3)
 
 
-def _slope_shapes(half_wl: Reals, places: Reals) -> Reals:
-    """Return what a unit slope at the start, or at the end, adds at `places` from −1 to 1."""
+def _slope_shapes(half_wl: Reals, along: Reals) -> Reals:
+    """Return what a unit slope at the start, or at the end, adds at `along` from −1 to 1."""
     angle = WAVENUMBER * half_wl
-    odd = np.sin(angle * places) / np.cos(angle)
-    even = (np.cos(angle * places) - 1) / np.sin(angle)
+    odd = np.sin(angle * along) / np.cos(angle)
+    even = (np.cos(angle * along) - 1) / np.sin(angle)
     return np.stack([odd + even, odd - even], axis=-1) / (2 * WAVENUMBER)
 
 

@@ -33,7 +33,7 @@ class Mesh:
     """A model with `count` segments to each element's nominal length.
 
     A plate's cells shrink as `grid_count` grows, and have their default size at the default count.
-    With `each_segment`, a lone element is driven at each segment in turn, in place of its port.
+    With `each_segment`, an isolated element is driven at each segment in turn, and not at its port.
     """
 
     model: Model

@@ -10,9 +10,9 @@ from solver_adapters.model import Model
 from solver_adapters.nec2.segments import Segments
 
 _WIDEST_CELL_WL, _NARROWEST_CELL_WL = 0.1, 0.02
-# A grid acts as a plate that reaches this share of a cell past its outer wires. With it, the
-# directivity of a monopole or a dipole on 1 λ² moves by 0.03 dB from cells of 0.1 to 0.045 λ;
-# without it, by up to 0.25 dB.
+# A grid acts as a plate that reaches this share of a cell past its outer wires. It is empirical:
+# with it, the directivity of a monopole or a dipole on 1 λ² moves by 0.03 dB from cells of 0.1 to
+# 0.045 λ, and without it by up to 0.25 dB.
 _OVERHANG = 0.2
 _FEET_APART = 1.5  # in cells; above √2, no two feet have the same nearest node
 
@@ -79,8 +79,10 @@ def wire_grid(x: Reals, y: float, z: Reals, feet_wl: Reals, foot_radius_wl: floa
 def _spokes(ends_wl: Reals, first_wl: float) -> Reals:
     """Begin the wires that leave a foot with a short segment, where they have room for it.
 
-    NEC-2 errs where thin, short segments meet thick, long ones. With spokes cut so and half as
-    thick, four monopoles 0.25 λ apart miss the power balance by 3 % and not by 5 %.
+    NEC-2 errs where thin, short segments meet thick, long ones. The remedy is empirical, tuned on
+    the power balance of four monopoles 0.25 λ apart. With a margin of 0.3 λ, the cut takes that
+    from 0.963 to 0.978 and lowers their reactance by 4.7 Ω; the spokes' half radius raises it by
+    6.5 Ω. The factors 1.5 and 1.75 only keep both parts long enough, and change nothing there.
     """
     lengths = np.linalg.norm(ends_wl[:, 1] - ends_wl[:, 0], axis=1)
     long = lengths > 1.75 * first_wl

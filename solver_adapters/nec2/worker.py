@@ -42,8 +42,8 @@ def _solve(cards: str) -> NDArray[np.complex128]:
                 # A wavelength's reactance, 2π c L, does not depend on the frequency.
                 load = float(ohm_per_m) * wavelength_m, float(henry_per_m)
                 context.ld_card(2, int(tag), int(first), int(last), *load, 0)
-            case ["EX", kind, tag, place, "0", real, imaginary]:
-                source = int(kind), int(tag), int(place), 0, float(real), float(imaginary)
+            case ["EX", kind, tag, segment, "0", real, imaginary]:
+                source = int(kind), int(tag), int(segment), 0, float(real), float(imaginary)
                 context.ex_card(*source, 0, 0, 0, 0)
             case ["XQ"]:
                 context.xq_card(0)

@@ -1,4 +1,4 @@
-"""What parallel wires with known currents do to each other in free space."""
+"""The reaction of Hertzian dipoles in free space, and from it that of parallel wires."""
 
 import numpy as np
 
@@ -62,16 +62,20 @@ def reaction_kernels(apart_wl: Reals, axis: int, offsets_wl: Reals, radius_wl: f
     """Return the reactions (n, E, n) of unit moments on a wire with those on E other wires."""
     along = apart_wl[:, axis, None] + (offsets_wl[:, None, None] - offsets_wl)
     across = np.maximum((np.delete(apart_wl, axis, axis=1) ** 2).sum(axis=1), radius_wl**2)
-    return _kernel(along, across[:, None])
+    squares = along**2 + across[:, None]
+    return hertzian_reaction(squares, 1.0, along**2 / squares)
 
 
-def _kernel(along: Reals, across_squared: Reals) -> Complexes:
-    """Return minus the axial field of a Hertzian dipole of unit moment, near terms included."""
-    distance = np.sqrt(along**2 + across_squared)
-    cos_squared, inverse = (along / distance) ** 2, 1 / (1j * WAVENUMBER * distance)
-    shape = (1 - cos_squared) + (1 - 3 * cos_squared) * (inverse + inverse**2)
-    wave = np.exp(-1j * WAVENUMBER * distance) / (4 * np.pi * distance)
-    return 1j * WAVENUMBER * FREE_SPACE_OHM * wave * shape
+def hertzian_reaction(squares_wl: Reals, aligned: Reals | float, radial: Reals) -> Complexes:
+    """Return the mutual impedance of Hertzian dipoles a and b, near terms included.
+
+    They are R apart along the unit vector r. `squares_wl` is R², `aligned` is a · b, and `radial`
+    is (a · r)(b · r).
+    """
+    phase = WAVENUMBER * np.sqrt(squares_wl)
+    near = (aligned - 3 * radial) / phase
+    shape = near + 1j * (aligned - radial - near / phase)
+    return shape * np.exp(-1j * phase) * (WAVENUMBER**2 * FREE_SPACE_OHM / (4 * np.pi) / phase)
 
 
 def radiation_resistances(offsets_wl: Reals) -> Reals:

@@ -5,7 +5,7 @@ import tempfile
 import time
 from concurrent.futures import CancelledError
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 from solver_adapters.adapter import Adapter, Control, Deck, Installation, load_adapter
 from solver_adapters.errors import InputError, SolverError, SolverFailedError, SolverMissingError
@@ -15,31 +15,10 @@ _CONNECT_S = 10
 _WORKER_WAIT_S = 600  # batch systems start workers late
 
 
-class Backend(Protocol):
-    pooled_memory: bool  # whether runs at one time all draw on `memory_bytes`
-
-    @property
-    def slots(self) -> int:
-        """How many decks can usefully run at once."""
-
-    def memory_bytes(self) -> float:
-        """Return how much memory is free for runs."""
-
-    def locate(self, adapter: Adapter) -> Installation: ...
-
-    def admit(self, deck: Deck) -> None:
-        """Refuse, before any run starts, a deck that is known not to fit."""
-
-    def run(
-        self, adapter: Adapter, solver: Installation, deck: Deck, folder: Path, control: Control
-    ) -> None:
-        """Leave the deck and its outputs in `folder`."""
-
-    def close(self) -> None: ...
-
-
 class Local:
-    pooled_memory = True
+    """This machine, which can run `slots` decks at once. `Cluster` has the same members."""
+
+    pooled_memory = True  # runs at one time all draw on `memory_bytes`
 
     def __init__(self) -> None:
         self.slots = (
@@ -57,6 +36,7 @@ class Local:
         return adapter.locate()
 
     def admit(self, deck: Deck) -> None:
+        """Refuse, before any run starts, a deck that is known not to fit."""
         allow_open_files(deck)
 
     def run(

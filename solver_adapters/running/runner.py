@@ -22,16 +22,16 @@ from solver_adapters.coupling.choice import (
     DIRECT,
     MODAL,
     TooCloseError,
+    element_types,
     is_modal,
     one_of_each,
     part_of,
-    sorts_of,
 )
 from solver_adapters.errors import InputError, RerunNeededError, SolverError, SolverFailedError
 from solver_adapters.health import check_ports
 from solver_adapters.held_files import remedy
 from solver_adapters.model import Model
-from solver_adapters.running.backends import Backend, Cluster, Local
+from solver_adapters.running.backends import Cluster, Local
 from solver_adapters.running.cache import FOLDER_VARIABLE, Cache, run_key
 from solver_adapters.solution import Solution
 
@@ -67,7 +67,7 @@ class Runner:
     ) -> None:
         if (jobs is not None and jobs < 1) or (timeout_s is not None and not timeout_s > 0):
             raise InputError("`jobs` and `timeout_s` must be above 0")
-        self._backend: Backend = Cluster(scheduler) if scheduler else Local()
+        self._backend: Cluster | Local = Cluster(scheduler) if scheduler else Local()
         self._cache = (
             Cache.default() if cache else Cache(Path(tempfile.mkdtemp(prefix="fractalarray-")))
         )
@@ -123,7 +123,7 @@ class Runner:
     def refinements(self, adapter: Adapter, model: Model, settings: Settings) -> list[Settings]:
         """Return the adapter's three meshes, all with the coupling that the settings lead to."""
         coupling = MODAL if self._is_modal(adapter, model, settings) else DIRECT
-        meshed = part_of(model, one_of_each(sorts_of(model))) if coupling == MODAL else model
+        meshed = part_of(model, one_of_each(element_types(model))) if coupling == MODAL else model
         return [{**each, "coupling": coupling} for each in adapter.refinements(meshed, settings)]
 
     def solve_directly(

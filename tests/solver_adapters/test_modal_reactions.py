@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 
-from solver_adapters.radiation.modal.array import Places
+from solver_adapters.radiation.modal.array import ElementLayout, lattice_of
 from solver_adapters.radiation.modal.currents import Currents, reactions
-from solver_adapters.radiation.modal.lattice import lattice_of
 from solver_adapters.radiation.modal.modes import Wiring
 from solver_adapters.radiation.modal.neighbours import cluster_round, tightest_pairs
 from solver_adapters.radiation.modal.tables import tabulated
@@ -43,8 +42,8 @@ def test_an_element_and_its_image_radiate_what_the_reaction_with_that_image_says
 def test_a_table_gives_the_reactions_that_it_stands_for(level, spread):
     random = np.random.default_rng(1)
     tests, sources = half_wave(count=6), half_wave((0.6, 0.64, 0.48), 5)
-    places = random.uniform(0.7, 4, 4000) * np.exp(2j * np.pi * random.random(4000))
-    offsets = np.column_stack([places.real, level + spread * random.random(4000), places.imag])
+    layout = random.uniform(0.7, 4, 4000) * np.exp(2j * np.pi * random.random(4000))
+    offsets = np.column_stack([layout.real, level + spread * random.random(4000), layout.imag])
     exact, found = reactions(tests, sources, offsets), tabulated(tests, sources, offsets)
     errors = np.abs(found - exact) / np.abs(exact).max()
     assert np.mean(found != exact) > 0.5  # most did come from a table
@@ -64,6 +63,6 @@ def test_a_thinned_lattice_is_found_and_a_disturbed_one_is_not():
 def test_the_tightest_pair_is_that_of_the_nearest_wires_not_of_the_nearest_centres():
     side_by_side = [[0, 0, 0.2 * n] for n in range(20)]
     positions = np.array([*side_by_side, [9, 0, 0], [9.52, 0, 0]], float)
-    (pairs,) = tightest_pairs(Places(positions, np.zeros(22, int)), [half_wave().ends_wl])
+    (pairs,) = tightest_pairs(ElementLayout(positions, np.zeros(22, int)), [half_wave().ends_wl])
     assert pairs[0].gap_wl == pytest.approx(0.02)
     assert cluster_round(positions, pairs[0], 3).tolist() == [0, 20, 21]

@@ -8,6 +8,7 @@ from numpy.polynomial.legendre import leggauss, legvander
 
 from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, Complexes, Indices, Reals
 from solver_adapters.radiation.quadrature import Sphere
+from solver_adapters.radiation.reaction import hertzian_reaction
 
 _BLOCK_VALUES = 1 << 15  # the kernel's temporary arrays then stay in the processor's cache
 _QUADRATURE_ERROR = 1e-4
@@ -128,15 +129,16 @@ def reactions(tests: Currents, sources: Currents, offsets_wl: Reals) -> Complexe
         here, along_here, testing = tests.sampled(pair[0])
         there, along_there, flowing = sources.sampled(pair[1])
         chosen = np.flatnonzero((orders == pair).all(axis=1))
-        for part in _blocks(chosen, len(here) * len(there)):
+        for part in blocks(chosen, _BLOCK_VALUES // (len(here) * len(there))):
             kernel = _kernel(here + offsets_wl[part, None], along_here, there, along_there)
             fields = kernel.reshape(-1, len(there)) @ flowing
             found[part] = testing.T @ fields.reshape(len(part), len(here), -1)
     return found
 
 
-def _blocks(indices: Indices, values_each: int) -> list[Indices]:
-    step = max(1, _BLOCK_VALUES // values_each)
+def blocks(indices: Indices, most: int) -> list[Indices]:
+    """Cut the indices into runs of at most so many, and at least one."""
+    step = max(1, most)
     return [indices[start : start + step] for start in range(0, len(indices), step)]
 
 
@@ -146,19 +148,17 @@ def _gaps_wl(tests: Currents, sources: Currents, offsets_wl: Reals) -> Reals:
     apart = np.linalg.norm(offsets_wl + tests.centre_wl - sources.centre_wl, axis=1)
     gaps = apart - tests.radius_wl - sources.radius_wl
     between = tests.middles_wl[:, None] - sources.middles_wl
-    for part in _blocks(np.flatnonzero(gaps < 8 * longest), between.size):
+    for part in blocks(np.flatnonzero(gaps < 8 * longest), _BLOCK_VALUES // between.size):
         squares = ((offsets_wl[part, None, None] + between) ** 2).sum(axis=3)
         gaps[part] = np.sqrt(squares.min(axis=(1, 2))) - longest / (2 if tests.lumped else 1)
     return np.maximum(gaps, longest / _MOST_POINTS)
 
 
 def _kernel(here: Reals, along_here: Reals, there: Reals, along_there: Reals) -> Complexes:
-    """Return the mutual impedances (P, p, q) of Hertzian dipoles, near terms included."""
+    """Return the mutual impedances (P, p, q) of Hertzian dipoles at some points."""
     squares = sum((here[:, :, n, None] - there[:, n]) ** 2 for n in range(3))
     toward_here = (here * along_here).sum(axis=2)[:, :, None] - along_here @ there.T
     toward_there = here @ along_there.T - (there * along_there).sum(axis=1)
-    radial, aligned = toward_here * toward_there / squares, along_here @ along_there.T
-    phase = WAVENUMBER * np.sqrt(squares)
-    near = (aligned - 3 * radial) / phase
-    shape = near + 1j * (aligned - radial - near / phase)
-    return shape * np.exp(-1j * phase) * (WAVENUMBER**2 * FREE_SPACE_OHM / (4 * np.pi) / phase)
+    return hertzian_reaction(
+        squares, along_here @ along_there.T, toward_here * toward_there / squares
+    )

@@ -23,28 +23,28 @@ _MOST_RESTARTS = 25
 def solve_amplitudes(
     multiply: Product,
     own: Complexes,
-    drive: Complexes,
+    excitation: Complexes,
     report: Callable[[float], None],
 ) -> Complexes:
-    """Return the amplitudes a (N, K) for which a + `own` · multiply(a) = `drive`.
+    """Return the amplitudes a (N, K) for which a + `own` · multiply(a) = `excitation`.
 
     `own` is the amplitude that a volt on each mode's own test takes away. `report` takes the share
     of the work that is done.
     """
     # Scaled by these, a mode's amplitude is about the root of the power that it exchanges.
-    scale = np.ones(drive.shape, np.float32)
+    scale = np.ones(excitation.shape, np.float32)
     scale[:, 0] = np.where(own[:, 0] == 0, 1, np.abs(own[:, 0]) ** 0.5)
-    size = np.linalg.norm(drive / scale)
+    size = np.linalg.norm(excitation / scale)
     if not size:
-        return drive
+        return excitation
     taken = (own / scale).astype(np.complex64)
 
     def apply(scaled: Complexes) -> Complexes:
-        return scaled + (taken * multiply(scaled.reshape(drive.shape) * scale)).ravel()
+        return scaled + (taken * multiply(scaled.reshape(excitation.shape) * scale)).ravel()
 
-    wanted = (drive / scale / size).astype(np.complex64).ravel()
+    wanted = (excitation / scale / size).astype(np.complex64).ravel()
     found, unfinished = gmres(
-        LinearOperator((drive.size, drive.size), apply, dtype=np.complex64),
+        LinearOperator((excitation.size, excitation.size), apply, dtype=np.complex64),
         wanted,
         rtol=TOLERANCE,
         restart=KEPT_VECTORS,
@@ -58,4 +58,4 @@ def solve_amplitudes(
             f"{KEPT_VECTORS * _MOST_RESTARTS:,} iterations, so the array resonates. Space the "
             "elements wider, or drive them by voltage, so that their generators damp them"
         )
-    return found.reshape(drive.shape).astype(complex) * scale * size
+    return found.reshape(excitation.shape).astype(complex) * scale * size

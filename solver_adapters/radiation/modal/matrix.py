@@ -1,12 +1,10 @@
 """Every interaction of a modal array, and from them its whole port matrix."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from solver_adapters.constants import Complexes, Indices
-from solver_adapters.radiation.modal.array import ModalArray
-from solver_adapters.radiation.modal.lattice import Lattice
+from solver_adapters.radiation.modal.array import Lattice, ModalArray
+from solver_adapters.radiation.modal.currents import blocks
 from solver_adapters.radiation.modal.symmetry import mirrors_of
 
 _BLOCK_VALUES = 1 << 21
@@ -14,11 +12,11 @@ _BLOCK_VALUES = 1 << 21
 
 def interactions(array: ModalArray, observers: Indices, kind: type = complex) -> Complexes:
     """Return the voltage on each observer's modes from each other element's, (K, M, K, N)."""
-    places, count = array.places, array.count
-    found: Complexes = np.zeros((count, len(observers), count, len(places)), kind)
-    by_pair, lattice = found.transpose(1, 3, 0, 2), places.lattice
-    pairs = len(observers) * len(places)
-    if lattice and len(places.layers) ** 2 * np.prod(2.0 * lattice.shape) < pairs:
+    layout, count = array.layout, array.count
+    found: Complexes = np.zeros((count, len(observers), count, len(layout)), kind)
+    by_pair, lattice = found.transpose(1, 3, 0, 2), layout.lattice
+    pairs = len(observers) * len(layout)
+    if lattice and len(layout.layers) ** 2 * np.prod(2.0 * lattice.shape) < pairs:
         _fill_by_offset(by_pair, array, observers, lattice)
     else:
         _fill_by_pair(by_pair, array, observers)
@@ -32,33 +30,30 @@ def _fill_by_offset(
     keys, middle = lattice.nodes @ strides, (lattice.shape - 1) @ strides
     steps = np.column_stack(np.divmod(np.arange(2 * middle + 1), strides[0]))
     offsets = (steps + 1 - lattice.shape) * lattice.steps_wl
-    for here in array.places.layers:
+    for here in array.layout.layers:
         rows = np.flatnonzero(np.isin(observers, here))
-        for there in array.places.layers:
+        for there in array.layout.layers:
             entries = keys[observers[rows], None] - keys[there] + middle
             needed = np.zeros(len(offsets), bool)
             needed[entries] = True
             needed[middle] &= here is not there
             table = np.zeros((len(offsets), array.count, array.count), by_pair.dtype)
             table[needed] = array.between(here, there, offsets[needed])
-            for part in _blocks(len(rows), len(there) * array.count**2):
+            for part in blocks(
+                np.arange(len(rows)), _BLOCK_VALUES // (len(there) * array.count**2)
+            ):
                 by_pair[rows[part, None], there] = table[entries[part]]
 
 
 def _fill_by_pair(by_pair: Complexes, array: ModalArray, observers: Indices) -> None:
-    positions = array.places.positions_wl
-    for observer, here in array.sorts():
+    positions = array.layout.positions_wl
+    for observer, here in array.by_type():
         rows = np.flatnonzero(np.isin(observers, here))
-        for source, there in array.sorts():
-            for part in _blocks(len(rows), len(there) * array.count**2):
-                m, n = np.nonzero(observers[rows[part], None] != there)
-                m, n = rows[part][m], there[n]
+        for source, there in array.by_type():
+            for part in blocks(rows, _BLOCK_VALUES // (len(there) * array.count**2)):
+                m, n = np.nonzero(observers[part, None] != there)
+                m, n = part[m], there[n]
                 by_pair[m, n] = observer.induced(source, positions[observers[m]] - positions[n])
-
-
-def _blocks(rows: int, values_each: int) -> Iterator[slice]:
-    step = max(1, _BLOCK_VALUES // values_each)
-    return (slice(start, start + step) for start in range(0, rows, step))
 
 
 def port_matrix(array: ModalArray) -> tuple[Complexes, Complexes]:
@@ -68,7 +63,7 @@ def port_matrix(array: ModalArray) -> tuple[Complexes, Complexes]:
     quarter of the size take a sixteenth of the work.
     """
     group, characters = mirrors_of(array)
-    count, size = array.count, len(array.places)
+    count, size = array.count, len(array.layout)
     images = np.array([mirror.images for mirror in group])
     firsts = np.flatnonzero(images.min(axis=0) == np.arange(size))  # one of each set of images
     images, signs = images[:, firsts], np.array([mirror.signs[:, firsts] for mirror in group])
@@ -84,7 +79,7 @@ def port_matrix(array: ModalArray) -> tuple[Complexes, Complexes]:
         folded = parts[0] if len(group) == 1 else np.tensordot(character, parts, 1)
         # A mode on a mirror's plane carries nothing unless it has the symmetry itself.
         alive = ((character[:, None, None] * signs > 0) | ~fixed[:, None]).all(axis=0)
-        _eliminate(folded, array.lone_ohm[firsts], alive, found)
+        _eliminate(folded, array.isolated_ohm[firsts], alive, found)
 
     by_image = np.tensordot(characters.T, solved, 1) * (repeats / len(group))
     whole = np.empty((count, size, size), complex)
@@ -96,7 +91,9 @@ def port_matrix(array: ModalArray) -> tuple[Complexes, Complexes]:
     return impedance, whole.swapaxes(0, 1)
 
 
-def _eliminate(coupled: Complexes, lone_ohm: Complexes, alive: Indices, found: Complexes) -> None:
+def _eliminate(
+    coupled: Complexes, isolated_ohm: Complexes, alive: Indices, found: Complexes
+) -> None:
     """Fill `found` (K, n, n) with the port voltages, then each scattering mode s, per ampere.
 
     Those modes are eliminated: Z = Z₀ + C₀₀ − C₀ₛ (1 + Cₛₛ)⁻¹ Cₛ₀.
@@ -105,7 +102,9 @@ def _eliminate(coupled: Complexes, lone_ohm: Complexes, alive: Indices, found: C
     count, matrix = len(ports), coupled.reshape(alive.size, alive.size)
     if len(kept) < alive.size:
         matrix = matrix[np.ix_(kept, kept)]
-    matrix[np.diag_indices_from(matrix)] += np.append(lone_ohm[ports], np.ones(len(kept) - count))
+    matrix[np.diag_indices_from(matrix)] += np.append(
+        isolated_ohm[ports], np.ones(len(kept) - count)
+    )
     scattered = -np.linalg.solve(matrix[count:, count:], matrix[count:, :count])
     impedance = matrix[:count, :count] + matrix[:count, count:] @ scattered
     found.reshape(alive.size, -1)[np.ix_(kept, ports)] = np.vstack([impedance, scattered])

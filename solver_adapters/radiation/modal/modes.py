@@ -1,7 +1,7 @@
-"""A lone element as a scatterer with a port, and the few modes that stand for it in an array.
+"""An isolated element as a scatterer with a port, and the few modes that stand for it in arrays.
 
 These are macro basis functions. They are found by balanced truncation (Moore, IEEE Trans. AC 26,
-1981): a mode counts by how strongly the other elements can excite it, and can then feel it.
+1981): a mode ranks by how strongly other elements excite it, and how strongly it couples back.
 """
 
 from collections.abc import Sequence
@@ -92,23 +92,25 @@ class Scatterer(Wiring):
         )
 
     @cached_property
-    def seen(self) -> Complexes:
-        """Rows that have the same power as the far field of the sources."""
+    def observability(self) -> Complexes:
+        """The matrix O for which the sources a radiate the power |O a|² / 2."""
         return _condensed(self.radiated(self.sources))
 
     @cached_property
-    def lit(self) -> Complexes:
-        """Columns of the voltages that waves of unit power induce, by reciprocity."""
-        return (
-            self.seen if self.tests is self.sources else _condensed(self.radiated(self.tests))
-        ).T
+    def excitation(self) -> Complexes:
+        """The voltages that incident waves of unit power induce, as columns; by reciprocity."""
+        if self.tests is self.sources:
+            return self.observability.T
+        return _condensed(self.radiated(self.tests)).T
+
+    lit = property(lambda self: self.excitation)  # SHIM
 
     @cached_property
-    def likely(self) -> Wiring:
-        """The currents of unit power that the element carries when it is fed, or lit from afar."""
-        scale = np.linalg.norm(self.seen @ self.fed)
-        sources = np.column_stack([self.fed / scale, self.scattering @ self.lit])
-        tests = np.vstack([self.received / scale, self.seen @ self.scattering])
+    def dominant(self) -> Wiring:
+        """The currents of unit power that the feed and distant waves excite on the element."""
+        scale = np.linalg.norm(self.observability @ self.fed)
+        sources = np.column_stack([self.fed / scale, self.scattering @ self.excitation])
+        tests = np.vstack([self.received / scale, self.observability @ self.scattering])
         return Wiring(self.sources.blended(sources), self.tests.blended(tests.T), self.height_wl)
 
 
@@ -146,7 +148,7 @@ class Modes(Wiring):
         )
 
     def more_coupled(self, factors: Complexes | Reals) -> Modes:
-        """Return modes that feel the other elements more strongly, each by its factor."""
+        """Return the modes with the voltage that is induced on each multiplied by its factor."""
         return replace(self, tests=self.tests.blended(np.diag(factors).astype(complex)))
 
     @cached_property
@@ -165,7 +167,7 @@ class Modes(Wiring):
 
 
 class Neighbour(NamedTuple):
-    """Another element, and where the element in question lies from it."""
+    """A neighbouring element, and the offset from it to the element whose modes are sought."""
 
     scatterer: Scatterer
     offset_wl: Reals
@@ -174,17 +176,17 @@ class Neighbour(NamedTuple):
 def balanced_modes(element: Scatterer, neighbours: Sequence[Neighbour]) -> Modes:
     """Return all the modes, strongest first, for waves from afar and the neighbours' near fields.
 
-    With O the rows by which the sources are felt and L the columns of the voltages that are
-    induced, the singular values of O S L are the strengths.
+    The strengths are the singular values of O S L, where O is the observability matrix, S the
+    open-circuit scattering and L the excitation matrix. Each neighbour adds to O and to L.
     """
-    felt, lit, scattering = [element.seen], [element.lit], element.scattering
+    rows, columns, scattering = [element.observability], [element.excitation], element.scattering
     for other in {each.scatterer: None for each in neighbours}:
         offsets = np.array([each.offset_wl for each in neighbours if each.scatterer is other])
         share = 1 / np.sqrt(len(neighbours))
-        lit += list(share * element.induced(other.likely, offsets))
-        felt += list(share * other.likely.induced(element, -offsets))
-    observed = _condensed(np.vstack(felt)) @ scattering
-    incident = _condensed(np.hstack(lit).T).T
+        columns += list(share * element.induced(other.dominant, offsets))
+        rows += list(share * other.dominant.induced(element, -offsets))
+    observed = _condensed(np.vstack(rows)) @ scattering
+    incident = _condensed(np.hstack(columns).T).T
     left, strengths, right = np.linalg.svd(observed @ incident, full_matrices=False)
     strengths = strengths[strengths > _NEGLIGIBLE * strengths[0]]
     roots, count = np.sqrt(strengths), len(strengths)

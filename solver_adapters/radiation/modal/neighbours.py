@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver_adapters.clearance import between_pieces, near_pairs
+from solver_adapters.clearance import between_pieces
 from solver_adapters.constants import Indices, Reals
-from solver_adapters.radiation.modal.array import Places
+from solver_adapters.radiation.modal.array import ElementLayout
 
-_ARRANGEMENTS = 12  # for each sort: a lattice's eight neighbours, and some more
+_ARRANGEMENTS = 12  # for each type: a lattice's eight neighbours, and some more
 
 
 class Pair(NamedTuple):
@@ -20,44 +20,42 @@ class Pair(NamedTuple):
 
 
 def pairs_within(points_wl: Reals, reach_wl: float) -> tuple[Indices, Indices]:
-    """Return every pair of points that are within reach, once each way round."""
-    count, keys = len(points_wl), [np.zeros(0, int)]
-    for first, second in near_pairs(points_wl, np.full(3, reach_wl)):
-        near = ((points_wl[first] - points_wl[second]) ** 2).sum(axis=1) <= reach_wl**2
-        keys += [first[near] * count + second[near], second[near] * count + first[near]]
-    every = np.sort(np.concatenate(keys))
-    return np.divmod(every[np.diff(every, prepend=-1) > 0], count)
+    """Return every pair of points that are within reach, once each way round, in order."""
+    from scipy.spatial import KDTree
+
+    pairs, count = KDTree(points_wl).query_pairs(reach_wl, output_type="ndarray"), len(points_wl)
+    return np.divmod(np.sort(pairs @ [[count, 1], [1, count]], axis=None), count)
 
 
-def tightest_pairs(places: Places, pieces_wl: list[Reals]) -> list[list[Pair]]:
-    """Return for each sort its tightest pairs, no two alike, with the tightest first.
+def tightest_pairs(layout: ElementLayout, pieces_wl: list[Reals]) -> list[list[Pair]]:
+    """Return for each type its tightest pairs, no two alike, with the tightest first.
 
-    `pieces_wl` has the straight pieces (n, 2, 3) of each sort. A sort that is far from all others
-    has no pairs, but some sort has.
+    `pieces_wl` has the straight pieces (n, 2, 3) of each type. A type that is far from all others
+    has no pairs, but some type has.
     """
-    positions, sorts = places.positions_wl, places.sorts
+    positions, types = layout.positions_wl, layout.types
     size = 2 * max(float(np.linalg.norm(each, axis=2).max()) for each in pieces_wl)
     gap = size
     while not len((near := pairs_within(positions, size + gap))[0]):
         gap *= 2
     first, second = near
     offsets = positions[first] - positions[second]
-    alike = np.column_stack([sorts[first], sorts[second], offsets.round(6)])
+    alike = np.column_stack([types[first], types[second], offsets.round(6)])
     order = np.lexsort(alike.T)
     distinct = order[np.append(True, np.diff(alike[order], axis=0).any(axis=1))]
     first, second, offsets = first[distinct], second[distinct], offsets[distinct]
     boxes = np.array([[each.min(axis=(0, 1)), each.max(axis=(0, 1))] for each in pieces_wl])
-    own, other = boxes[sorts[first]] + offsets[:, None], boxes[sorts[second]]
+    own, other = boxes[types[first]] + offsets[:, None], boxes[types[second]]
     clear = np.maximum(own[:, 0] - other[:, 1], other[:, 0] - own[:, 1])
     bounds = np.linalg.norm(np.maximum(clear, 0), axis=1)
 
     found: list[list[Pair]] = [[] for _ in pieces_wl]
     for index in np.lexsort([np.linalg.norm(offsets, axis=1), bounds]).tolist():
         m, n = int(first[index]), int(second[index])
-        best = found[sorts[m]]
+        best = found[types[m]]
         # Past the first, a pair that is merely about as tight as the others will do.
         if len(best) < _ARRANGEMENTS or bounds[index] < best[0].gap_wl:
-            gap = _gap_wl(pieces_wl[sorts[m]] + offsets[index], pieces_wl[sorts[n]])
+            gap = _gap_wl(pieces_wl[types[m]] + offsets[index], pieces_wl[types[n]])
             best[:] = sorted([*best, Pair(gap, m, n)])[:_ARRANGEMENTS]
     return found
 

@@ -14,7 +14,8 @@ import numpy as np
 from scipy import fft, sparse, spatial, special
 
 from solver_adapters.constants import WAVENUMBER, Complexes, Indices, Reals
-from solver_adapters.radiation.modal.array import ModalArray, Places
+from solver_adapters.radiation.modal.array import ElementLayout, ModalArray
+from solver_adapters.radiation.modal.currents import blocks
 from solver_adapters.radiation.modal.matrix import interactions
 from solver_adapters.radiation.modal.neighbours import pairs_within
 from solver_adapters.radiation.phase_sums import finufft
@@ -41,24 +42,24 @@ class Plan(NamedTuple):
     make: Callable[[ModalArray, int], Product]  # also takes the number of threads
 
 
-def plan_product(places: Places, count: int, size_wl: float) -> Plan:
+def plan_product(layout: ElementLayout, count: int, size_wl: float) -> Plan:
     """Return the way that needs least memory, which is also the fastest.
 
     Elements have `count` modes, and lie within a sphere `size_wl` across about their position.
     """
-    channels = len(places.layers) * count
-    plans = [Plan("dense", 8.0 * (len(places) * count) ** 2, 0.0, _dense)]
-    if places.lattice:
-        cells = float(np.prod(2.0 * places.lattice.shape - 1))
+    channels = len(layout.layers) * count
+    plans = [Plan("dense", 8.0 * (len(layout) * count) ** 2, 0.0, _dense)]
+    if layout.lattice:
+        cells = float(np.prod(2.0 * layout.lattice.shape - 1))
         held = 8 * cells * channels * (channels + 4)
         plans.append(Plan("lattice", held, cells * (64 + 8 * count**2), _on_lattice))
     if min(plan.held_bytes for plan in plans) > _SMALL_BYTES and finufft():
-        tree = spatial.cKDTree(places.positions_wl[:, ::2])
-        sample = spatial.cKDTree(tree.data[:: 1 + len(places) // 256])
+        tree = spatial.KDTree(layout.positions_wl[:, ::2])
+        sample = spatial.KDTree(tree.data[:: 1 + len(layout) // 256])
         reaches = _CLEAR * size_wl + 2 * _HALF_STEP * _WIDTHS_WL
         near = sample.count_neighbors(tree, reaches) * tree.n / sample.n
         for width, pairs in zip(_WIDTHS_WL.tolist(), near, strict=True):
-            cells = float(np.prod(_grid(places, width)[1]))
+            cells = float(np.prod(_grid(layout, width)[1]))
             held = 8 * cells * channels * (channels + 10) + pairs * (8 * count**2 + 4)
             make = partial(_split, width_wl=width, clear_wl=_CLEAR * size_wl)
             plans.append(Plan("non-uniform", held, cells * (64 + 8 * count**2) + 100 * pairs, make))
@@ -66,13 +67,13 @@ def plan_product(places: Places, count: int, size_wl: float) -> Plan:
 
 
 def _dense(array: ModalArray, threads: int) -> Product:
-    size = len(array.places)
+    size = len(array.layout)
     matrix = interactions(array, np.arange(size), _SINGLE).reshape(array.count * size, -1)
     return lambda amplitudes: (matrix @ amplitudes.T.ravel()).reshape(array.count, -1).T
 
 
 def _on_lattice(array: ModalArray, threads: int) -> Product:
-    lattice, layers = array.places.lattice, array.places.layers
+    lattice, layers = array.layout.lattice, array.layout.layers
     assert lattice
     shape = tuple(fft.next_fast_len(2 * count - 1) for count in lattice.shape.tolist())
     nodes = [tuple(lattice.nodes[layer].T) for layer in layers]
@@ -107,8 +108,8 @@ def _on_lattice(array: ModalArray, threads: int) -> Product:
 
 
 def _split(array: ModalArray, threads: int, *, width_wl: float, clear_wl: float) -> Product:
-    places, layers = array.places, array.places.layers
-    periods, sizes = _grid(places, width_wl)
+    layout, layers = array.layout, array.layout.layers
+    periods, sizes = _grid(layout, width_wl)
     shape = tuple(fft.next_fast_len(int(size)) for size in sizes)
     offsets = _offsets(np.array(shape), periods / shape)
 
@@ -120,7 +121,7 @@ def _split(array: ModalArray, threads: int, *, width_wl: float, clear_wl: float)
     weights = smooth_share(np.linalg.norm(offsets, axis=-1)) * fading / fading.size
     spectra = _spectra(array, offsets, lambda *pair: weights, threads)
     near = _near_part(array, clear_wl + 2 * _HALF_STEP * width_wl, smooth_share)
-    flat = places.positions_wl[:, ::2]
+    flat = layout.positions_wl[:, ::2]
     angles = 2 * np.pi * (flat - flat.mean(axis=0)) / periods
     onto, back = (
         [_transform(kind, angles[layer], shape, array.count, threads) for layer in layers]
@@ -140,9 +141,9 @@ def _split(array: ModalArray, threads: int, *, width_wl: float, clear_wl: float)
     return multiply
 
 
-def _grid(places: Places, width_wl: float) -> tuple[Reals, Reals]:
+def _grid(layout: ElementLayout, width_wl: float) -> tuple[Reals, Reals]:
     """Return the periods in x and z, and how many samples of each the smooth part needs."""
-    extents = np.ptp(places.positions_wl[:, ::2], axis=0)
+    extents = np.ptp(layout.positions_wl[:, ::2], axis=0)
     periods = 2 * extents + 4 * _HALF_STEP * width_wl
     sizes = np.ceil(periods * (WAVENUMBER + _WIDENING / width_wl) / np.pi)
     return periods, np.where(extents > 0, sizes, 1)
@@ -164,16 +165,17 @@ def _transform(kind: int, angles: Reals, shape: tuple[int, ...], count: int, thr
 
 
 def _near_part(array: ModalArray, reach_wl: float, smooth_share: Callable[[Reals], Reals]) -> Any:
-    positions, sorts, count = array.places.positions_wl, array.places.sorts, array.count
+    positions, types, count = array.layout.positions_wl, array.layout.types, array.count
     first, second = pairs_within(positions * [1, 0, 1], reach_wl)
-    blocks = np.empty((len(first), count, count), _SINGLE)
+    values = np.empty((len(first), count, count), _SINGLE)
     for (m, observer), (n, source) in product(enumerate(array.modes), repeat=2):
-        for part in _in_blocks(np.flatnonzero((sorts[first] == m) & (sorts[second] == n))):
+        pairs = np.flatnonzero((types[first] == m) & (types[second] == n))
+        for part in blocks(pairs, _BLOCK_OFFSETS):
             offsets = positions[first[part]] - positions[second[part]]
             shares = 1 - smooth_share(np.linalg.norm(offsets[:, ::2], axis=1))
-            blocks[part] = observer.induced(source, offsets) * shares[:, None, None]
+            values[part] = observer.induced(source, offsets) * shares[:, None, None]
     starts = np.searchsorted(first, np.arange(len(positions) + 1))
-    return sparse.bsr_array((blocks, second, starts), shape=(count * len(positions),) * 2)
+    return sparse.bsr_array((values, second, starts), shape=(count * len(positions),) * 2)
 
 
 def _offsets(shape: Indices, steps_wl: Reals) -> Reals:
@@ -186,19 +188,15 @@ def _spectra(
     array: ModalArray, offsets_wl: Reals, weights: Callable[[int, int], Reals], threads: int
 ) -> Complexes:
     """Return the FFT (layer, K, layer, K, x, z) of the weighted voltages between the layers."""
-    layers, count, flat = array.places.layers, array.count, offsets_wl.reshape(-1, 2)
+    layers, count, flat = array.layout.layers, array.count, offsets_wl.reshape(-1, 2)
     kernels = np.zeros((len(layers), count, len(layers), count, len(flat)), _SINGLE)
     for (m, here), (n, there) in product(enumerate(layers), repeat=2):
         shares = weights(m, n).ravel()
-        for part in _in_blocks(np.flatnonzero(shares)):
+        for part in blocks(np.flatnonzero(shares), _BLOCK_OFFSETS):
             found = array.between(here, there, flat[part]) * shares[part, None, None]
             kernels[m, :, n][..., part] = found.transpose(1, 2, 0)
     kernels = kernels.reshape(*kernels.shape[:-1], *offsets_wl.shape[:2])
     return fft.fft2(kernels, overwrite_x=True, workers=threads)
-
-
-def _in_blocks(indices: Indices) -> list[Indices]:
-    return np.array_split(indices, 1 + len(indices) // _BLOCK_OFFSETS)
 
 
 def _mixed(spectra: Complexes, waves: Complexes) -> Complexes:

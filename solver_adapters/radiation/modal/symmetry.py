@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_adapters.constants import Indices, Reals
-from solver_adapters.radiation.modal.array import ModalArray, Places
+from solver_adapters.radiation.modal.array import ElementLayout, ModalArray
 
-_SAME_PLACE_WL = 1e-6
+_SAME_POSITION_WL = 1e-6
 _SAME_COUPLING = 1e-4  # nec2c prints five digits
 _FLIPS = np.array([[-1.0, 1, 1], [1, 1, -1]])
 _WORTH_IT = 20  # elements
-_MOST_SORTS = 4  # every pair of them is probed
+_MOST_TYPES = 4  # every pair of them is probed
 _PROBES = np.array([[1.1, 0.0, 0.4], [-0.5, 0.2, 1.2], [1.3, 0.1, -1.7]])  # in elements' sizes
 
 
@@ -24,32 +24,32 @@ class Mirror(NamedTuple):
 
 def mirrors_of(array: ModalArray) -> tuple[list[Mirror], Reals]:
     """Return the group of 1, 2 or 4 mirrors, and its table of characters (symmetry, mirror)."""
-    size = len(array.places)
+    size = len(array.layout)
     group = [Mirror(np.arange(size), np.ones((array.count, size)))]
     characters: Reals = np.ones((1, 1))
     for flip in _FLIPS if size >= _WORTH_IT else ():
-        images = _images(array.places, flip)
+        images = _images(array.layout, flip)
         if images is not None and (parities := _parities(array, flip)) is not None:
-            signs = parities[array.places.sorts].T
+            signs = parities[array.layout.types].T
             group += [Mirror(images[each.images], signs * each.signs) for each in group]
             characters = np.block([[characters, characters], [characters, -characters]])
     return group, characters
 
 
-def _images(places: Places, flip: Reals) -> Indices | None:
-    positions = places.positions_wl
+def _images(layout: ElementLayout, flip: Reals) -> Indices | None:
+    positions = layout.positions_wl
     centred = positions - (positions.min(axis=0) + positions.max(axis=0)) / 2
     # The shift keeps round numbers from rounding either way.
     own, mirrored = (np.lexsort((each + np.pi).round(4).T) for each in (centred, centred * flip))
     images = np.empty_like(own)
     images[mirrored] = own
-    in_place = np.abs(centred[images] - centred * flip).max() <= _SAME_PLACE_WL
-    return images if in_place and np.array_equal(places.sorts[images], places.sorts) else None
+    coincide = np.abs(centred[images] - centred * flip).max() <= _SAME_POSITION_WL
+    return images if coincide and np.array_equal(layout.types[images], layout.types) else None
 
 
 def _parities(array: ModalArray, flip: Reals) -> Reals | None:
-    """Return the signs p (sort, K) for which mirroring an offset multiplies C_kl by p_k p_l."""
-    if len(array.modes) > _MOST_SORTS:
+    """Return the signs p (type, K) for which mirroring an offset multiplies C_kl by p_k p_l."""
+    if len(array.modes) > _MOST_TYPES:
         return None
     probes = array.size_wl * _PROBES
     own, mirrored = (

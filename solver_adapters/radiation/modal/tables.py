@@ -5,13 +5,12 @@ and a smooth function of the distance, as in HARP (Bui-Van et al., IEEE Trans. A
 """
 
 import math
-from itertools import permutations
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from solver_adapters.constants import WAVENUMBER, Complexes, Reals
-from solver_adapters.radiation.modal.currents import Currents, reactions
+from solver_adapters.radiation.modal.currents import Currents, blocks, reactions
 from solver_adapters.radiation.radiators import highest_order
 
 _NEAREST = 2.0  # a table starts at this many times the distance at which the two could touch
@@ -37,7 +36,7 @@ def tabulated(tests: Currents, sources: Currents, offsets_wl: Reals) -> Complexe
             continue
         tables = [_table(tests, sources, shift, start, level, size) for level in levels]
         left[chosen] = False
-        for part in np.array_split(chosen, 1 + len(chosen) * tables[0][0].size // _BLOCK_VALUES):
+        for part in blocks(chosen, _BLOCK_VALUES // tables[0][0].size):
             weights = _lagrange(levels, apart[part, 1]) * _wave(apart[part])
             found[part] = _looked_up(tables, weights, start, apart[part])
     if left.any():
@@ -57,10 +56,11 @@ def _levels(heights_wl: Reals, distance_wl: float, reach_wl: float) -> Reals:
 
 def _lagrange(levels_wl: Reals, heights_wl: Reals) -> Reals:
     """Return the weight (level, n) with which each level's table counts at each height."""
-    weights = np.ones((len(levels_wl), len(heights_wl)))
-    for own, other in permutations(range(len(levels_wl)), 2):
-        weights[own] *= (heights_wl - levels_wl[other]) / (levels_wl[own] - levels_wl[other])
-    return weights
+    if len(levels_wl) == 1:
+        return np.ones((1, len(heights_wl)))
+    from scipy.interpolate import BarycentricInterpolator
+
+    return BarycentricInterpolator(levels_wl, np.eye(len(levels_wl)), rng=0)(heights_wl).T
 
 
 def _table(

@@ -1,4 +1,4 @@
-"""A lone element in NEC-2, with one volt on each segment in turn.
+"""An isolated element in NEC-2, with one volt on each segment in turn.
 
 NEC-2 matches the field at the segments' centres, and a source is such a field. So these runs give
 its answer to any incident field, and they share one factorisation.
@@ -15,7 +15,7 @@ from solver_adapters.band import naming_frequency, other_frequencies
 from solver_adapters.characterised import Characterised
 from solver_adapters.constants import Complexes
 from solver_adapters.model import Model
-from solver_adapters.nec2.estimates import MAIN, meshes
+from solver_adapters.nec2.estimates import MAIN, meshes_to_solve
 from solver_adapters.nec2.expansion import current_moments
 from solver_adapters.nec2.mesh import Mesh, check_limits
 from solver_adapters.nec2.response import response_from
@@ -23,30 +23,21 @@ from solver_adapters.radiation.modal.currents import Currents, uniform_currents
 from solver_adapters.radiation.modal.modes import Scatterer, Wiring
 from solver_adapters.solution import Solution
 
-Plan = list[list[dict[str, Mesh]]]  # the named meshes, by frequency and by element
+ElementPlan = list[list[dict[str, Mesh]]]  # the named meshes, by frequency and by element
 
 
-def plan_elements(lones: Sequence[Model], settings: Settings) -> Plan:
+def plan_elements(isolated: Sequence[Model], settings: Settings) -> ElementPlan:
     """Give all elements the segment count of the one that needs most, as in the whole array."""
-    first, plan = lones[0], []
+    first, plan = isolated[0], []
     for frequency in (first.frequency_hz, *other_frequencies(first)):
         with naming_frequency(first, frequency):
-            models = [lone.at_frequency(frequency) for lone in lones]
+            models = [each.at_frequency(frequency) for each in isolated]
             count = max(Mesh.of(model, settings).count for model in models)
             mains = [Mesh(model, count, count, each_segment=True) for model in models]
             for main in mains:
                 check_limits(main)
-            plan.append([meshes(main) for main in mains])
+            plan.append([meshes_to_solve(main) for main in mains])
     return plan
-
-
-def every_mesh(plan: Plan) -> list[Mesh]:
-    return [mesh for elements in plan for named in elements for mesh in named.values()]
-
-
-def at_the_port(currents: Mapping[Mesh, Complexes]) -> dict[Mesh, Complexes]:
-    """Return the currents for one volt at the port, from those for each segment."""
-    return {mesh: mesh.elements[0].gaps @ each for mesh, each in currents.items()}
 
 
 def characterised(
