@@ -6,7 +6,7 @@ import pytest
 from solver_adapters.radiation.modal.array import ElementLayout, lattice_of
 from solver_adapters.radiation.modal.currents import Currents, reactions
 from solver_adapters.radiation.modal.modes import Wiring
-from solver_adapters.radiation.modal.neighbours import cluster_round, tightest_pairs
+from solver_adapters.radiation.modal.neighbours import cluster_round, pairs_within, tightest_pairs
 from solver_adapters.radiation.modal.tables import tabulated
 
 
@@ -66,3 +66,12 @@ def test_the_tightest_pair_is_that_of_the_nearest_wires_not_of_the_nearest_centr
     (pairs,) = tightest_pairs(ElementLayout(positions, np.zeros(22, int)), [half_wave().ends_wl])
     assert pairs[0].gap_wl == pytest.approx(0.02)
     assert cluster_round(positions, pairs[0], 3).tolist() == [0, 20, 21]
+
+
+@pytest.mark.parametrize("count", [50, 1100])
+def test_the_pairs_within_reach_are_those_of_all_pairs(count):
+    points = np.random.default_rng(3).uniform(0, 5, (count, 3))
+    distances = np.linalg.norm(points[:, None] - points, axis=2)
+    assert np.array_equal(
+        pairs_within(points, 0.9), np.nonzero((distances > 0) & (distances <= 0.9))
+    )

@@ -8,6 +8,7 @@ from solver_adapters.clearance import between_pieces
 from solver_adapters.constants import Indices, Reals
 from solver_adapters.radiation.modal.array import ElementLayout
 
+_FEW = 1024  # points; all their pairs cost a tenth of importing SciPy's tree
 _ARRANGEMENTS = 12  # for each type: a lattice's eight neighbours, and some more
 
 
@@ -21,6 +22,9 @@ class Pair(NamedTuple):
 
 def pairs_within(points_wl: Reals, reach_wl: float) -> tuple[Indices, Indices]:
     """Return every pair of points that are within reach, once each way round, in order."""
+    if len(points_wl) <= _FEW:
+        near = sum((along[:, None] - along) ** 2 for along in points_wl.T) <= reach_wl**2
+        return np.divmod(np.flatnonzero(near & ~np.eye(len(points_wl), dtype=bool)), len(points_wl))
     from scipy.spatial import KDTree
 
     pairs, count = KDTree(points_wl).query_pairs(reach_wl, output_type="ndarray"), len(points_wl)
