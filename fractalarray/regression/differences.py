@@ -65,7 +65,6 @@ ACROSS_SOLVERS = {
 }
 MATRIX_CHANGE = unlisted("port matrix", "%")
 VOLTAGE_CHANGE = unlisted("port voltages", "%")  # stands for the matrix of an array that has none
-PORT_VOLTAGES = VOLTAGE_CHANGE.check  # SHIM
 _IDLE = 1e-6  # a current below this share of the largest has no phase worth comparing
 
 
