@@ -4,10 +4,8 @@ import math
 from bisect import bisect
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from solver_adapters.adapter import (
     Adapter,
@@ -22,15 +20,17 @@ from solver_adapters.adapter import (
 from solver_adapters.band import naming_frequency, with_band
 from solver_adapters.errors import InputError, RerunNeededError
 from solver_adapters.model import Model
-from solver_adapters.openems import dipoles
-from solver_adapters.openems.band import DUMP_ALL, RERUNS, SubBand, sub_bands
+from solver_adapters.openems.band import DUMP_ALL, RERUNS, sub_bands
+from solver_adapters.openems.dipoles.mesher import DIPOLES
 from solver_adapters.openems.export import SCRIPT, XML, export_scenes
 from solver_adapters.openems.locate import locate_openems
-from solver_adapters.openems.plan import REVISION, Options
+from solver_adapters.openems.mesher import Mesher
+from solver_adapters.openems.plan import REVISION, Options, RunPlan, plan_runs
 from solver_adapters.openems.probes import check_log, share_done
-from solver_adapters.openems.run_checks import check_was_run, missing_logs
+from solver_adapters.openems.run_checks import missing_logs
 from solver_adapters.openems.scene import ALL_SOURCES, STAMP_PREFIX, Scene
-from solver_adapters.openems.wires import FEATURES as WIRES
+from solver_adapters.openems.solving import solutions
+from solver_adapters.openems.wires import FEATURES as WIRE_FEATURES
 from solver_adapters.openems.xml_deck import DECK_NAME, scene_xml
 from solver_adapters.running.process import LOG_NAME, run_program
 from solver_adapters.solution import Solution
@@ -53,7 +53,7 @@ class OpenEMS(Adapter):
     name = "openems"
     revision = REVISION
     formats = (XML, SCRIPT)
-    features = WIRES | {"band"}
+    features = WIRE_FEATURES | {"band"}
     reading_settings = ("far_field",)
 
     def locate(self) -> Installation:
@@ -61,11 +61,11 @@ class OpenEMS(Adapter):
 
     def memory_bytes(self, model: Model, settings: Settings) -> float:
         needed, held = 0.0, 0.0
-        for band in sub_bands(model, settings):
-            with naming_frequency(model, band.model.frequency_hz):
-                needed = max(needed, _run_bytes(band))
-                currents = _steps(model, settings).currents(band.model, band.settings)
-            held += _BYTES_PER_CURRENT * model.ports * currents * len(band.frequencies_hz)
+        for plan in plans(model, settings):
+            with naming_frequency(model, plan.band.model.frequency_hz):
+                needed = max(needed, _run_bytes(plan), plan.workload.coupling_bytes)
+            frequencies = len(plan.band.frequencies_hz)
+            held += _BYTES_PER_CURRENT * model.ports * plan.workload.currents * frequencies
         return _BYTES_AT_REST + max(needed, held if model.band_hz else 0)
 
     def write_decks(self, model: Model, settings: Settings) -> list[Deck]:
@@ -78,30 +78,25 @@ class OpenEMS(Adapter):
     def read_outputs(
         self, model: Model, settings: Settings, folders: Mapping[str, Path]
     ) -> Solution:
-        bands = sub_bands(model, settings)
-        solutions: list[Solution] = []
+        planned = plans(model, settings)
+        found: list[Solution] = []
         requests: dict[int, RerunNeededError] = {}
-        for band in bands:
+        for plan in planned:
             try:
-                solutions += self._read_sub_band(model, band, folders)
+                found += self._read_sub_band(model, plan, folders)
             except RerunNeededError as request:
-                if len(bands) == 1:
+                if len(planned) == 1:
                     raise
-                requests[band.number] = request
+                requests[plan.band.number] = request
         if requests:
             raise _rerun_of(requests, settings)
-        own = next(each for each in solutions if each.model.frequency_hz == model.frequency_hz)
-        return with_band(replace(own, model=model), [each for each in solutions if each is not own])
+        own = next(each for each in found if each.model.frequency_hz == model.frequency_hz)
+        return with_band(replace(own, model=model), [each for each in found if each is not own])
 
     def _read_sub_band(
-        self, model: Model, band: SubBand, folders: Mapping[str, Path]
+        self, model: Model, plan: RunPlan[Any], folders: Mapping[str, Path]
     ) -> Iterator[Solution]:
-        steps = _steps(model, band.settings)
-        runs = {}
-        for run, scene in steps.scenes(band).items():
-            runs[run] = folders[band.named(run)]
-            check_was_run(runs[run], scene.stamp)
-        read = steps.read_outputs(self.name, band, runs)
+        band, read = plan.band, solutions(self.name, plan, folders)
         about = {"mesh_frequency_hz": band.model.frequency_hz} if model.band_hz else {}
         for index, frequency_hz in enumerate(band.frequencies_hz):
             with naming_frequency(model, frequency_hz):
@@ -121,13 +116,13 @@ class OpenEMS(Adapter):
     def characterise(
         self, lones: Sequence[Model], settings: Settings, runs: Runs
     ) -> list[list[Characterised]]:
-        from solver_adapters.openems.lone import characterise
+        from solver_adapters.openems.isolated import characterise
 
         return characterise(lones, settings, runs)
 
     def refinements(self, model: Model, settings: Settings) -> list[Settings]:
         """Refine by 1.5 twice, starting coarser where the wire would outgrow the finest cell."""
-        base = Options.choose(model, settings).cells_per_wavelength
+        base = settings.get("cells_per_wavelength", Options.cells_per_wavelength)
 
         def three(coarsest: float) -> list[Settings]:
             meshes = [{**settings, "cells_per_wavelength": coarsest * 1.5**n} for n in range(3)]
@@ -141,13 +136,12 @@ class OpenEMS(Adapter):
 
     def export(self, model: Model, settings: Settings, request: ExportRequest) -> ExportedFiles:
         settings = {**settings, DUMP_ALL: True}  # the far field may yet be read from the box
-        by_run = scenes(model, settings)
         domains = [
-            replace(domain, name=band.named(domain.name))
-            for band in sub_bands(model, settings)
-            for domain in _steps(model, settings).plan(band.model, band.settings)
+            replace(domain, name=plan.band.named(domain.name))
+            for plan in plans(model, settings)
+            for domain in plan.domains
         ]
-        return export_scenes(request.format, domains, by_run)
+        return export_scenes(request.format, domains, scenes(model, settings))
 
     def read_exported(
         self, model: Model, settings: Settings, request: ExportRequest, folder: Path
@@ -157,44 +151,46 @@ class OpenEMS(Adapter):
         for run in folders.values():
             if not (any(run.glob(f"{STAMP_PREFIX}*")) or (run / LOG_NAME).exists()):
                 raise InputError(f"{run} has not been run; {folder / 'README.txt'} says how")
-        if model.features & WIRES:  # naming the mesh keeps it from being refined
-            settings = {"cells_per_wavelength": Options.cells_per_wavelength, **settings}
+        # A mesh that is named is not refined, which an exported folder could not be.
+        settings = {"cells_per_wavelength": Options.cells_per_wavelength, **settings}
         solution = self.read_outputs(model, settings, folders)
         return replace(solution, warnings=solution.warnings + missing_logs([*folders.values()]))
+
+
+def choose_mesher(model: Model, settings: Settings) -> Mesher[Any]:
+    """Return the mesher for this kind of model. Those that few runs need are imported late."""
+    if model.features & WIRE_FEATURES:
+        from solver_adapters.openems.wires.mesher import WIRES
+
+        return WIRES
+    if settings.get("revision") == 1:
+        from solver_adapters.openems.dipoles.revision_1 import REVISION_1
+
+        return REVISION_1
+    return DIPOLES
+
+
+def plans(model: Model, settings: Settings) -> list[RunPlan[Any]]:
+    """Return the runs of each sub-band."""
+    mesher, found = choose_mesher(model, settings), []
+    for band in sub_bands(model, settings):
+        with naming_frequency(model, band.model.frequency_hz):
+            found.append(plan_runs(mesher, band))
+    return found
 
 
 def scenes(model: Model, settings: Settings) -> dict[str, Scene]:
     """Return each run's scene, by the run's name."""
     found: dict[str, Scene] = {}
-    for band in sub_bands(model, settings):
-        with naming_frequency(model, band.model.frequency_hz):
-            found |= {
-                band.named(run): scene
-                for run, scene in _steps(model, settings).scenes(band).items()
-            }
+    for plan in plans(model, settings):
+        with naming_frequency(model, plan.band.model.frequency_hz):
+            found |= {plan.band.named(run): scene for run, scene in plan.scenes.items()}
     return found
 
 
-def _steps(model: Model, settings: Settings) -> ModuleType:
-    """Return the module that plans and reads this kind of model. Most runs need only the last.
-
-    Each has `plan`, `most_cells`, `currents`, `dumped_hz`, `scenes` and `read_outputs`, and all but
-    the last have `coupling_bytes`.
-    """
-    if settings.get("one_excitation") and (model.ports > 1 or model.features & WIRES):
-        return import_module(f"{__name__}.one_excitation.solving")
-    return import_module(f"{__name__}.wires.solving") if model.features & WIRES else dipoles
-
-
-def _run_bytes(band: SubBand) -> float:
-    steps = _steps(band.model, band.settings)
-    cells = steps.most_cells(band.model, band.settings)
-    needed = _BYTES_PER_CELL * cells
-    if steps.dumped_hz(band):
-        needed += _BYTES_PER_DUMPED_POINT * max(map(_dumped_points, steps.scenes(band).values()))
-    if steps is not dipoles:
-        needed = max(needed, steps.coupling_bytes(band.model, band.settings))
-    return float(needed)
+def _run_bytes(plan: RunPlan[Any]) -> float:
+    points = max(map(_dumped_points, plan.scenes.values())) if plan.dumped_hz else 0
+    return float(_BYTES_PER_CELL * plan.most_cells + _BYTES_PER_DUMPED_POINT * points)
 
 
 def _dumped_points(scene: Scene) -> int:

@@ -11,11 +11,8 @@ from functools import lru_cache
 
 from solver_adapters.adapter import Settings
 from solver_adapters.band import naming_frequency, other_frequencies
-from solver_adapters.constants import WAVENUMBER, decibels
 from solver_adapters.excitation import EXCITATION
 from solver_adapters.model import Model
-from solver_adapters.openems.wire import slowing
-from solver_adapters.solution import Approximation
 
 # The range that a mesh serves, over its own frequency. Above it the cells are too coarse, and below
 # it the absorber is too near.
@@ -93,16 +90,3 @@ def _cover(rising_hz: list[float]) -> Iterator[tuple[float, list[float]]]:
         # Rounded, so that a deck is the same text on every machine.
         yield (float(f"{centre:.6g}") if group[1:] else group[0]), group
         rising_hz = rising_hz[: -len(group)]
-
-
-def off_centre(scale: float, cell_wl: float, length_wl: float) -> Iterator[Approximation]:
-    """Wires are drawn shorter by the mesh's dispersion at its own frequency. At another, a wave
-    runs early or late over their length. Both sizes are in wavelengths of that other frequency."""
-    if scale != 1:
-        phase_rad = WAVENUMBER * length_wl * (slowing(cell_wl) - slowing(cell_wl / scale))
-        yield Approximation(
-            "dispersion",
-            f"read at {scale:.3g} times the frequency of the mesh; estimated by the phase that a "
-            "wave then gains along a wire",
-            size_db=decibels(phase_rad),
-        )

@@ -73,10 +73,15 @@ def _widths(lines: Reals) -> Reals:
     return np.diff(np.concatenate([lines[:1], (lines[1:] + lines[:-1]) / 2, lines[-1:]]))
 
 
-def restore_wall_field(magnetic: Complexes, lines: Reals) -> None:
-    """Fill in H on an electric wall, where openEMS writes zero, as an even function."""
+def restore_wall_field(magnetic: Complexes, wall: int, lines: Reals) -> None:
+    """Fill in H (K, 3, ...) on the electric wall of one axis, where openEMS writes zero.
+
+    The tangential components are even about the wall, and the normal one is zero.
+    """
+    from_wall = np.moveaxis(magnetic, 2 + wall, 0)
     near, far = lines[1] ** 2, lines[2] ** 2
-    magnetic[0] = (far * magnetic[1] - near * magnetic[2]) / (far - near)
+    from_wall[0] = (far * from_wall[1] - near * from_wall[2]) / (far - near)
+    from_wall[0, :, wall] = 0
 
 
 def read_face(
@@ -107,9 +112,8 @@ def flipped(modes: Complexes, flip: Sequence[int]) -> Complexes:
     return several.reshape(modes.shape)
 
 
-def check_against_currents(modes: Complexes | None, wires: Sequence[Radiators]) -> None:
+def check_against_currents(modes: Complexes, wires: Sequence[Radiators]) -> None:
     """Fail unless the box and the wire currents, two separate outputs, give the same field."""
-    assert modes is not None
     box = Radiators(modes, np.zeros((1, 3)), np.eye(len(modes), dtype=complex)[None])
     theta, phi = np.linspace(0.3, np.pi - 0.3, 23), np.linspace(0.2, 2 * np.pi, 11)
     expected, found = (field_on_grid(groups, theta, phi) for groups in (wires, [box]))

@@ -1,7 +1,7 @@
 """Decks for an openEMS elsewhere: as XML files, or as one script on its Python bindings."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import Any
 
 from solver_adapters.adapter import ExportedFiles
 from solver_adapters.band import spell_frequency
@@ -11,9 +11,6 @@ from solver_adapters.openems.script import SCRIPT_NAME, scenes_script
 from solver_adapters.openems.xml_deck import DECK_NAME, scene_xml
 from solver_adapters.running.limits import OTHER_OPEN_FILES
 from solver_adapters.running.process import LOG_NAME
-
-if TYPE_CHECKING:
-    from solver_adapters.openems.wires.plan import Domain as WireDomain
 
 XML, SCRIPT = "openems", "openems-python"
 
@@ -56,7 +53,7 @@ If you add anything that radiates, set `far_field = "box"` under [solver] in the
 
 
 def export_scenes(
-    format: str, domains: Sequence[Domain | WireDomain], scenes: dict[str, Scene]
+    format: str, domains: Sequence[Domain[Any]], scenes: dict[str, Scene]
 ) -> ExportedFiles:
     probes = max(sum("Probe" in part.kind for part in scene.parts) for scene in scenes.values())
     open_files = probes + OTHER_OPEN_FILES
@@ -81,7 +78,7 @@ def _describe_band(scenes: dict[str, Scene]) -> str:
     return "\n".join([*lines, "", ""])
 
 
-def _describe(domains: Sequence[Domain | WireDomain]) -> str:
+def _describe(domains: Sequence[Domain[Any]]) -> str:
     """Return a paragraph that tells a reader of the decks which elements each domain stands for."""
     lines = ["Distant groups of elements are solved apart, and equal or mirrored ones once:", ""]
     for domain in domains:

@@ -1,28 +1,32 @@
 """From a model to the fewest runs: distant groups apart, equal groups and mirrored ports once."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
+from functools import cached_property, lru_cache
 from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from solver_adapters.adapter import Settings
-from solver_adapters.constants import Indices, Reals
-from solver_adapters.errors import InputError
+from solver_adapters.constants import Complexes, Indices, Reals
 from solver_adapters.model import Model
-from solver_adapters.openems.mesh import SAME_PLACE_WL, Mesh, build_mesh, is_staggered
-from solver_adapters.openems.wire import THICKEST_WIRE, draw_wire
+from solver_adapters.openems.band import SubBand
+from solver_adapters.openems.mesher import DomainMesh, Mesher, Workload
+from solver_adapters.openems.mirrors import (
+    UNFLIPPED,
+    Flip,
+    MirrorImage,
+    Outline,
+    component_labels,
+    images_on,
+    members_by_label,
+)
+from solver_adapters.openems.scene import Scene, Sources, Timing
 
 REVISION = 3
-MOST_DIPOLES = 1024
-MOST_IN_DOMAIN = 144
-MOST_CELLS = 2e9
 # An open dipole longer than this scatters strongly, and unlike it transmits.
 LONG_DIPOLE_WL = 1.2
-_LONG_DIPOLE_GAP_WL = 10.0  # lone 1.5 λ dipoles this far apart are -44 dB from NEC-2
-Flip = tuple[int, ...]  # -1 for each axis that is mirrored, else 1
-_FLIPS: list[Flip] = list(product((1, -1), repeat=3))
-_FINEST_AT_TIPS_WL = 0.025
-_DIGITS = 7  # positions that agree to this many decimals of a wavelength count as equal
+_LONG_DIPOLE_GAP_WL = 10.0  # isolated 1.5 λ dipoles this far apart are -44 dB from NEC-2
 
 
 @dataclass(frozen=True)
@@ -36,193 +40,171 @@ class Options:
     periods: float = 8.0
     far_field: str = "currents"
     revision: int = REVISION
+    one_excitation: bool = False
 
     @classmethod
     def choose(cls, model: Model, settings: Settings) -> Options:
         if model.length_wl > LONG_DIPOLE_WL:
             settings = {"split_gap": _LONG_DIPOLE_GAP_WL, **settings}
-        if settings.get("revision", REVISION) > 1:
-            settings = {"periods": _ringing_periods(model), **settings}
+        if settings.get("revision") == 2:  # no release had its rules, and its decks are these
+            settings = {**settings, "revision": REVISION}
         return cls(**{key.name: settings[key.name] for key in fields(cls) if key.name in settings})
+
+    def recorded(self) -> dict[str, Any]:
+        """Return the settings that a result lists. It has `one_excitation` only if that is on."""
+        return {key: on for key, on in asdict(self).items() if on or key != "one_excitation"}
 
     def scaled(self, scale: float) -> Options:
         """Return what the same mesh amounts to at `scale` times the frequency."""
         cells, gap = self.cells_per_wavelength / scale, self.split_gap * scale
         return replace(self, cells_per_wavelength=cells, split_gap=gap)
 
-    @property
-    def flips(self) -> list[Flip]:
-        """The mirrors that may be used. The first changes nothing."""
-        return _FLIPS if self.symmetry else _FLIPS[:1]
+    def flips(self, model: Model) -> list[Flip]:
+        """Return the mirrors that may be used. The first changes nothing."""
+        if not self.symmetry:
+            return [UNFLIPPED]
+        return list(product((1, -1), (1,) if model.ground else (1, -1), (1, -1)))
 
-    @property
-    def scatters_by_modes(self) -> bool:
-        """Otherwise an open dipole is taken to scatter between domains as it transmits."""
-        return self.revision > 2
-
-    @property
-    def corrected(self) -> bool:
-        """Whether the wires' currents are all the sources, so that they can correct the mesh."""
-        return self.revision > 1 and self.far_field == "currents"
-
-
-def _ringing_periods(model: Model) -> float:
-    """Return how long the wires ring, for an exported folder cannot run again by itself.
-
-    Past half a wavelength the pulse reaches their higher resonances, which thin wires hold longer.
-    Wires that are not level also ring in odd modes, which no port damps and close wires barely
-    radiate.
-    """
-    level = np.ptp(model.positions_wl[:, model.axis]) <= SAME_PLACE_WL
-    if model.length_wl > 0.7 and not level and model.clearances_wl()[0] < 0.25:
-        return 4 * Options.periods
-    if model.length_wl > 0.5 and model.radius_wl < 0.003:
-        return 2 * Options.periods
-    return Options.periods
+    def clusters(self, positions_wl: Reals) -> list[Indices]:
+        """Group the elements so that those of different groups are more than `split_gap` apart."""
+        if self.whole_array:
+            return [np.arange(len(positions_wl))]
+        near = np.linalg.norm(positions_wl[:, None] - positions_wl, axis=2) <= self.split_gap
+        return members_by_label(component_labels(len(near), np.argwhere(np.triu(near))))
 
 
 @dataclass(frozen=True, eq=False)
 class Copy:
-    """Where a domain stands in the array: wire n is element `elements[n]`."""
+    """A domain's position in the array, mirrored by `flip`.
 
-    centre_wl: Reals
+    The domain's port n is the array's port `elements[n]`, turned round if `signs[n]` is −1.
+    """
+
+    origin_wl: Reals
     flip: Flip
     elements: Indices
+    signs: Reals
+
+    def port_map(self, ports: int) -> Complexes:
+        """Return the domain's port currents for one ampere at each of the array's `ports`."""
+        return (self.signs[:, None] * (self.elements[:, None] == np.arange(ports))).astype(complex)
+
+    def through(self, image: MirrorImage) -> Copy:
+        """Return the same position for another domain, which lies on this one as `image` says."""
+        flip = tuple(a * b for a, b in zip(self.flip, image.flip, strict=True))
+        signs = self.signs[image.ports] * image.port_signs
+        return Copy(self.origin_wl, flip, self.elements[image.ports], signs)
+
+
+class Group(NamedTuple):
+    """Elements that are solved together: their outline about an origin, and where that stands."""
+
+    outline: Outline
+    copy: Copy
+
+
+class MirroredRun(NamedTuple):
+    run: str
+    image: MirrorImage
 
 
 @dataclass(frozen=True, eq=False)
-class Drive:
-    """One port's response is the run of `port`, flipped, with wire n becoming `order[n]`."""
+class Domain[Mesh: DomainMesh]:
+    """A mesh, the `copies` of it in the array, and the sources of its `runs`, by their names.
 
-    port: int
-    flip: Flip
-    order: Indices
+    Each of the `excitations` is a run in a mirror. Usually there is one for each port. Otherwise
+    `blends` (frequency, excitation) adds them up to the only one that is wanted.
+    """
 
-
-@dataclass(frozen=True, eq=False)
-class Domain:
     name: str
     mesh: Mesh
-    drives: list[Drive]  # one for each wire
-    copies: list[Copy]  # none for a lone dipole that only serves to correct the others
-
-    def runs(self) -> dict[str, int]:
-        """Return the port that each run drives, by the run's name."""
-        ports = sorted({drive.port for drive in self.drives})
-        return {f"{self.name}-port{port + 1}": port for port in ports}
-
-    def scaled(self, scale: float) -> Domain:
-        """Return the same domain in wavelengths of `scale` times the frequency."""
-        copies = [replace(copy, centre_wl=copy.centre_wl * scale) for copy in self.copies]
-        return replace(self, mesh=self.mesh.scaled(scale), copies=copies)
+    copies: list[Copy]
+    runs: dict[str, Sources]
+    excitations: list[MirroredRun]
+    blends: Complexes | None = None
 
 
-def plan_domains(
-    model: Model, options: Options, most_in_domain: int = MOST_IN_DOMAIN
-) -> list[Domain]:
-    if model.ports > MOST_DIPOLES:
-        raise InputError(
-            f"{model.ports} dipoles are too many for openEMS; the limit is {MOST_DIPOLES}"
-        )
-    gap = np.inf if options.whole_array else options.split_gap
-    shapes: dict[tuple[float, ...], list[Copy]] = {}
-    for members in clusters_of(model.positions_wl, gap):
-        positions = model.positions_wl[members]
-        centre = (positions.min(axis=0) + positions.max(axis=0)) / 2
-        flip = min(options.flips, key=lambda flip: _shape((positions - centre) * flip)[0])
-        shape, order = _shape((positions - centre) * flip)
-        shapes.setdefault(shape, []).append(Copy(centre, flip, members[order]))
+@dataclass(frozen=True, eq=False)
+class RunPlan[Mesh: DomainMesh]:
+    """The runs of one sub-band."""
 
-    largest = 1 / options.cells_per_wavelength
-    groups = [np.reshape(shape, (-1, 3))[:, ::-1] for shape in sorted(shapes, key=len)]
-    wire = draw_wire(
-        model,
-        _wire_cell(model) * Options.cells_per_wavelength / options.cells_per_wavelength,
-        even=any(is_staggered(group, model.axis, model.length_wl) for group in groups),
-    )
-    domains = []
-    for number, (group, shape) in enumerate(zip(groups, sorted(shapes, key=len), strict=True), 1):
-        _refuse_huge(group, largest, most_in_domain)
-        mesh = build_mesh(group, wire, model.axis, largest, symmetry=options.symmetry)
-        domains.append(Domain(f"domain{number}", mesh, _drives(mesh, options), shapes[shape]))
-    if options.revision > 1:
-        domains += _lone_dipoles(domains, options)
-    return domains
+    mesher: Mesher[Mesh]
+    band: SubBand
+    options: Options
+    domains: list[Domain[Mesh]]
+    workload: Workload
+
+    @property
+    def most_cells(self) -> int:
+        return max(domain.mesh.cells for domain in self.domains)
+
+    @property
+    def dumped_hz(self) -> tuple[float, ...]:
+        """The further frequencies at which the runs record the NF2FF box."""
+        if self.options.one_excitation:
+            return ()
+        return self.band.dumped_hz(needed=self.mesher.reads_box(self.options))
+
+    @cached_property
+    def scenes(self) -> dict[str, Scene]:
+        timing = Timing(self.band.model.frequency_hz, self.options.periods, self.dumped_hz)
+        return {
+            name: self.mesher.scene(domain.mesh, sources, timing)
+            for domain in self.domains
+            for name, sources in domain.runs.items()
+        }
 
 
-def _lone_dipoles(domains: list[Domain], options: Options) -> list[Domain]:
-    """Return the lone dipoles that the groups are corrected by, where the array has none itself."""
-    wire, axis = domains[0].mesh.wire, domains[0].mesh.axis
-    largest = 1 / options.cells_per_wavelength
-    needed = {domain.mesh.centred for domain in domains}
-    present = {domain.mesh.centred for domain in domains if len(domain.drives) == 1}
-    meshes = [
-        build_mesh(np.zeros((1, 3)), wire, axis, largest, symmetry=options.symmetry, centred=kind)
-        for kind in sorted(needed - present)
-    ]
-    return [
-        Domain(f"domain{number}", mesh, _drives(mesh, options), [])
-        for number, mesh in enumerate(meshes, len(domains) + 1)
-    ]
+def plan_runs[Mesh: DomainMesh](mesher: Mesher[Mesh], band: SubBand) -> RunPlan[Mesh]:
+    model, settings = band.model, band.settings
+    one_dipole = model.ports == 1 and model.features <= {"band"}
+    if settings.get("one_excitation") and not one_dipole:
+        from solver_adapters.openems import one_excitation
+
+        one_excitation.refuse_obstacles(model, settings)
+        options = one_excitation.adjusted(mesher.options(model, settings), settings)
+        whole, *others = plan_domains(mesher, model, options)
+        domains = [one_excitation.driven(whole, settings), *others]
+    else:
+        options = mesher.options(model, {**settings, "one_excitation": False})
+        domains = plan_domains(mesher, model, options)
+    return RunPlan(mesher, band, options, domains, mesher.workload(model, options, domains))
 
 
-def _wire_cell(model: Model) -> float:
-    """Return the largest cell at the wires on the default mesh: less where they come close."""
-    sideways, tips = model.clearances_wl()
-    # The field between facing tips needs a cell that fits the gap, and a short dipole as many
-    # cells as a resonant one, as far as the wire's thickness allows. Sleeves must never meet.
-    wanted = min(max(tips, _FINEST_AT_TIPS_WL), model.length_wl / 9)
-    allowed = max(wanted, 1.3 * model.radius_wl / THICKEST_WIRE)
-    return min(1 / Options.cells_per_wavelength, sideways / 4, allowed)
+@lru_cache(maxsize=16)  # a solve asks several times, for each sub-band in turn
+def plan_domains(mesher: Mesher[Any], model: Model, options: Options) -> list[Domain[Any]]:
+    """Return the domains, with runs that drive one port each."""
+    flips = options.flips(model)
+    distinct: list[Group] = []
+    copies: list[list[Copy]] = []
+    for group in sorted(mesher.groups(model, options), key=lambda group: len(group.copy.elements)):
+        for known, its_copies in zip(distinct, copies, strict=True):
+            if images := images_on(known.outline, group.outline, flips):
+                its_copies.append(group.copy.through(images[0]))
+                break
+        else:
+            distinct.append(group)
+            copies.append([group.copy])
+    meshes = mesher.meshes(model, options, distinct)
+    copies += [[] for _ in meshes[len(copies) :]]
+    return [_with_port_runs(f"domain{n + 1}", mesh, copies[n]) for n, mesh in enumerate(meshes)]
 
 
-def _refuse_huge(positions: Reals, cell_wl: float, most: int) -> None:
-    cells = np.prod(np.ptp(positions, axis=0) / cell_wl + 14)
-    if len(positions) > most:
-        raise InputError(
-            f"{len(positions)} dipoles in one domain are too many for openEMS; the limit is "
-            f"{most}. Use fewer, a lower solver.split_gap, solver.one_excitation, or the solver "
-            "nec2"
-        )
-    if cells > MOST_CELLS:
-        raise InputError(
-            f"one openEMS domain would have {cells:.1e} cells, and the limit is {MOST_CELLS:.0e}. "
-            "Lower solver.split_gap, leave solver.whole_array off, or use the solver nec2"
-        )
+def driven_ports(mesh: DomainMesh) -> list[tuple[int, MirrorImage]]:
+    """Return, for each port, the first port whose run gives its response, and in which mirror."""
+    ports = range(len(mesh.mirrors[0].ports))
+    found: dict[int, tuple[int, MirrorImage]] = {}
+    for port in ports:
+        if port not in found:
+            for image in mesh.mirrors:
+                found.setdefault(int(image.ports[port]), (port, image))
+    return [found[port] for port in ports]
 
 
-def clusters_of(positions: Reals, gap_wl: float) -> list[Indices]:
-    """Group the elements so that those of different groups are more than `gap_wl` apart."""
-    # SciPy's connected_components would add 0.15 s of imports to every run.
-    near = np.linalg.norm(positions[:, None] - positions, axis=2) <= gap_wl
-    left, groups = np.ones(len(positions), bool), []
-    while left.any():
-        group = near[left.argmax()]
-        while (grown := near[group].any(axis=0)).sum() > group.sum():
-            group = grown
-        groups.append(np.flatnonzero(group))
-        left &= ~group
-    return groups
-
-
-def _shape(positions: Reals) -> tuple[tuple[float, ...], Indices]:
-    """Return the positions in a standard order, as one flat key (z, y, x, ...), and that order."""
-    rounded = positions.round(_DIGITS) + 0.0
-    order = np.lexsort(rounded.T)
-    return tuple(rounded[order, ::-1].ravel().tolist()), order
-
-
-def _drives(mesh: Mesh, options: Options) -> list[Drive]:
-    count = len(mesh.positions_wl)
-    shape, order = _shape(mesh.positions_wl)
-    mirrors = []
-    for flip in options.flips:
-        image, image_order = _shape(mesh.positions_wl * flip)
-        if image == shape and all(flip[axis] == 1 for axis in mesh.walls):
-            mirrors.append((flip, order[np.argsort(image_order)]))
-    drives: dict[int, Drive] = {}
-    for port in range(count):
-        if port not in drives:
-            for flip, becomes in mirrors:
-                drives.setdefault(int(becomes[port]), Drive(port, flip, becomes))
-    return [drives[port] for port in range(count)]
+def _with_port_runs[Mesh: DomainMesh](name: str, mesh: Mesh, copies: list[Copy]) -> Domain[Mesh]:
+    driven = driven_ports(mesh)
+    sources = {port: Sources.of_port(port, len(driven)) for port, _ in driven}
+    names = {port: f"{name}-{each.label}" for port, each in sources.items()}
+    runs = {names[port]: sources[port] for port in sorted(sources)}
+    excitations = [MirroredRun(names[port], image) for port, image in driven]
+    return Domain(name, mesh, copies, runs, excitations)

@@ -1,9 +1,19 @@
 """A scene as the XML that the openEMS program runs and AppCSXCAD opens."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from solver_adapters.openems.merging import merged
-from solver_adapters.openems.scene import BANDWIDTH, Part, Point, Scene
+import numpy as np
+
+from solver_adapters.openems.scene import (
+    ALL_SOURCES,
+    BANDWIDTH,
+    Coordinates,
+    Part,
+    Scene,
+    rounded_point,
+)
 
 DECK_NAME = "model.xml"
 _SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
@@ -18,7 +28,7 @@ def scene_xml(scene: Scene, *, merge: bool = True) -> str:
     _child(fdtd, "BoundaryCond", **dict(zip(_SIDES, scene.boundaries, strict=True)))
     structure = _child(root, "ContinuousStructure", CoordSystem=0)
     properties = _child(structure, "Properties")
-    for part in merged(scene.parts) if merge else scene.parts:
+    for part in _merged(scene.parts) if merge else scene.parts:
         primitives = _child(_property(properties, part, scene), "Primitives")
         priority = part.values.get("priority", 0 if part.kind == "Material" else 10)
         if part.kind == "Metal":  # a curve snaps to the mesh; a metal box does not
@@ -70,5 +80,61 @@ def _child(parent: Element, tag: str, **attributes: object) -> Element:
     return SubElement(parent, tag, {key: str(value) for key, value in attributes.items()})
 
 
-def _listed(values: Point) -> str:
+def _listed(values: Coordinates) -> str:
     return ",".join(map(repr, values))
+
+
+def _merged(parts: Sequence[Part]) -> Sequence[Part]:
+    """Shorten the set-up of a run that drives all ports, by primitives that change no field.
+
+    In 0.0.35 two passes of the set-up take cells times elements:
+
+    - `Operator_Ext_Excitation::BuildExtension` asks every source about each field component of
+      every cell. One box along a row of ports, with a weight function that is zero between them,
+      drives the same edges. That function is parsed anew for each edge in its box, so one box for
+      the whole array would be slower again.
+    - `Operator::CalcPEC` keeps, for each column of cells, the primitives whose bounding boxes meet
+      it. A curve has none, so it is asked about every edge. A thin box round those edges has one.
+    """
+    sources = [part for part in parts if part.name.endswith(ALL_SOURCES)]
+    if not sources:
+        return parts
+    axis = min(range(3), key=lambda axis: len(_rows(sources, axis)))
+    others = [
+        _as_box(part, sources[0]) if part.kind == "Metal" else part
+        for part in parts
+        if part.kind != "Excitation"
+    ]
+    return [*others, *(_as_one(row, axis) for row in _rows(sources, axis))]
+
+
+def _as_box(wire: Part, source: Part) -> Part:
+    """Make a wire as thick as a source, which is wide enough to hold its own edges alone."""
+    reach = np.subtract(source.stop, source.start) / 2
+    reach[int(source.values["direction"])] = 0
+    start, stop = rounded_point(wire.start - reach), rounded_point(wire.stop + reach)
+    return replace(wire, kind="Sheet", start=start, stop=stop)
+
+
+def _rows(sources: list[Part], axis: int) -> list[list[Part]]:
+    """Group the sources that differ only along the axis. No two rows then share an edge."""
+    rows: dict[tuple[float, ...], list[Part]] = {}
+    for part in sources:
+        across = part.start[:axis] + part.start[axis + 1 :]
+        rows.setdefault(across, []).append(part)
+    return list(rows.values())
+
+
+def _as_one(row: list[Part], axis: int) -> Part:
+    name = "xyz"[axis]
+    terms = (
+        f"({name}>{part.start[axis]:.9f})*({name}<{part.stop[axis]:.9f})*({part.values['sign']:f})"
+        for part in row
+    )
+    return replace(
+        row[0],
+        start=min(part.start for part in row),
+        stop=max(part.stop for part in row),
+        values={"direction": row[0].values["direction"]},
+        weight="+".join(terms),
+    )

@@ -14,7 +14,7 @@ from solver_adapters.adapter import ExportRequest
 from solver_adapters.health import POWER_BALANCE_LIMIT
 from solver_adapters.nec2 import band as nec2_band
 from solver_adapters.openems.band import REACH, sub_bands
-from solver_adapters.openems.wires.assembly import Assembly
+from solver_adapters.openems.wires.assembly import WireArray
 from solver_adapters.running.runner import accepted
 
 PAIR = Model(HERTZ, [[0, 0, 0], [0, 0, 0.5]], 0.475, 0.002, 0)
@@ -155,7 +155,7 @@ def test_openems_has_the_skin_effect_and_the_coupling_of_each_frequency(
         assert sum(watts(each)[:2]) == pytest.approx(watts(each)[2], rel=0.02)
         # The coupling is far below the limit in S, so it is held to its own size.
         assert scattering(each)[0, 1] == pytest.approx(scattering(other)[0, 1], rel=0.06)
-    monkeypatch.setattr(Assembly, "skin_v", property(lambda self: 0 * self.currents_a))
+    monkeypatch.setattr(WireArray, "skin_v", property(lambda self: 0 * self.currents_a))
     low = runner.solve(openems, antenna, {"cells_per_wavelength": 20}).band[0]
     assert sum(watts(low)[:2]) < 0.95 * watts(low)[2]
 

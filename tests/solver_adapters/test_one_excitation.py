@@ -10,8 +10,8 @@ import pytest
 import fractalarray
 from fractalarray import InputError, SolverFailedError, make_case, run, solve
 from fractalarray.case.one_excitation import solver_settings
-from solver_adapters.openems import merging, scenes
-from solver_adapters.openems.one_excitation import solving
+from solver_adapters.openems import scenes, xml_deck
+from solver_adapters.openems.dipoles import one_excitation
 from solver_adapters.openems.xml_deck import scene_xml
 
 # Rows of two and of three, so that no mirror maps the array onto itself.
@@ -156,8 +156,8 @@ def test_merged_primitives_give_the_very_same_signals(program, tmp_path):
 
 
 def test_sources_that_ignore_their_weights_fail(openems, monkeypatch):
-    as_one = merging._as_one
-    monkeypatch.setattr(merging, "_as_one", lambda *row: replace(as_one(*row), weight=""))
+    as_one = xml_deck._as_one
+    monkeypatch.setattr(xml_deck, "_as_one", lambda *row: replace(as_one(*row), weight=""))
     with pytest.raises(SolverFailedError, match=r"drove port \d with a source"):
         run(LINE, solver="openems", cache=False)
 
@@ -165,14 +165,13 @@ def test_sources_that_ignore_their_weights_fail(openems, monkeypatch):
 @pytest.mark.parametrize("field", ["voltages_v", "moments"])
 def test_the_correction_does_not_hide_a_wrong_simulation(openems, monkeypatch, field):
     """With one port's voltage or one wire's currents reversed, the model alone would still pass."""
-    excited_state = solving.excited_state
+    embedded = one_excitation._embedded
 
-    def wrong(*arguments):
-        state = excited_state(*arguments)
-        getattr(state, field)[0] *= -1
-        return state
+    def wrong(group, *arguments):
+        getattr(group, field)[0] *= -1
+        return embedded(group, *arguments)
 
-    monkeypatch.setattr(solving, "excited_state", wrong)
+    monkeypatch.setattr(one_excitation, "_embedded", wrong)
     with pytest.raises(SolverFailedError, match="cannot be trusted: its coupling is"):
         run(LINE.edit(frequency="1.01 GHz"), solver="openems")
 

@@ -10,8 +10,8 @@ import pytest
 from fractalarray import InputError, compare, diff, export, load_case, make_case, run
 from fractalarray.patterns import read_patterns
 from fractalarray.results.solved import evaluate
+from solver_adapters.openems import plans
 from solver_adapters.openems.dumps import read_dump
-from solver_adapters.openems.plan import Options, plan_domains
 
 PAPER = load_case("paper").edit(feed={"drive": "voltage"})
 PLAIN = {"whole_array": True, "symmetry": False}
@@ -172,9 +172,9 @@ def test_modes_give_what_long_dipoles_scatter_between_domains(runner, openems, n
     places = [(0, 0, z) for z in (-2.7, 0, 3.0)]
     case = table(places, element={"length": length}, solver={"split_gap": 2.5})
     reference, split = run(case, solver="nec2"), run(case, solver="openems")
-    # Revision 2 took them to scatter as they transmit, which is the wrong model here.
+    # Revision 1 took them to scatter as they transmit, which is the wrong model here.
     earlier = evaluate(
-        case, runner.solve(openems, case.design.model, {"split_gap": 2.5, "revision": 2})
+        case, runner.solve(openems, case.design.model, {"split_gap": 2.5, "revision": 1})
     )
     rms_db, earlier_db = (distances(reference, each)[0] for each in (split, earlier))
     assert rms_db < earlier_db - 15
@@ -186,7 +186,7 @@ def test_open_dipoles_that_scatter_strongly_between_domains_conserve_power(opene
     places = [(1.1 * x, 0, 1.05 * z) for x in range(4) for z in range(4)]
     result = run(table(places, element={"length": 0.8}, solver={"split_gap": 1}), solver="openems")
     assert result.settings["domains"] == 16
-    # Scattering only once, as revision 2 did, gives 1.13.
+    # Scattering only once, as revision 1 does, gives 1.13.
     assert result.figures["power_balance"] == pytest.approx(1, abs=0.005)
 
 
@@ -274,10 +274,10 @@ def test_three_more_pairs_cost_the_solver_nothing(openems):
 
 
 def test_the_whole_array_setting_waits_for_the_farthest_coupling(openems):
-    domain, _ = plan_domains(PAPER.design.model, Options(whole_array=True))
+    domain, _ = plans(PAPER.design.model, {"whole_array": True})[0].domains
     deck = openems.write_decks(PAPER.design.model, {"whole_array": True})[0].files["model.xml"]
     steps = int(deck.partition('NumberOfTimesteps="')[2].partition('"')[0])
-    assert (len(domain.drives), len(domain.runs())) == (16, 8)
+    assert (len(domain.excitations), len(domain.runs)) == (16, 8)
     assert steps > 286 * 20 * np.sqrt(3)
 
 

@@ -8,7 +8,7 @@ import pytest
 from wire_models import element, model, rod
 
 from solver_adapters.constants import decibels
-from solver_adapters.openems.lone import thin_wires
+from solver_adapters.openems.isolated import thin_wires
 from solver_adapters.radiation.filaments import filament_radiators
 from solver_adapters.radiation.radiators import field_on_grid
 

@@ -23,8 +23,9 @@ from wire_models import (
 from fractalarray.elements.koch import koch_points
 from solver_adapters import ExportRequest, Ground, InputError, SolverFailedError
 from solver_adapters.constants import decibels
-from solver_adapters.openems import dumps
-from solver_adapters.openems.wires import assembly, outputs, plan, solving
+from solver_adapters.openems import dumps, reading
+from solver_adapters.openems.wires import assembly, mesher
+from solver_adapters.openems.wires import mesh as wire_mesh
 from solver_adapters.radiation.radiators import field_on_grid
 
 
@@ -154,11 +155,13 @@ def test_a_small_loop_accepts_only_what_it_radiates(solve, peer):
 
 
 def test_a_staircase_with_the_sleeves_of_a_straight_wire_is_far_off(solve, peer, monkeypatch):
-    def plain(staircase, fit=plan.fit_sleeves):
+    def plain(staircase, fit=wire_mesh.fit_sleeves):
         fitted = fit(staircase)
         return replace(fitted, permeability=1 / np.full_like(fitted.permeability, 0.56))
 
-    monkeypatch.setattr(plan, "fit_sleeves", plain)  # 0.56 is right for this radius, if straight
+    monkeypatch.setattr(
+        wire_mesh, "fit_sleeves", plain
+    )  # 0.56 is right for this radius, if straight
     solution = solve(element([[-0.166, 0, -0.166], [0.166, 0, 0.166]]))
     assert impedance_gap(solution.response, peer(solution).response) > 0.3
 
@@ -189,7 +192,7 @@ def test_predicted_ringing_is_what_a_long_run_records(solve, monkeypatch):
     short, long = solve(ringing), solve(ringing, periods=70)
     assert short.settings["periods"] < 10
     assert impedance_gap(short.response, long.response) < 5e-4
-    monkeypatch.setattr(outputs, "missing_phasors", lambda paths, _: np.zeros((2, len(paths), 1)))
+    monkeypatch.setattr(reading, "missing_phasors", lambda paths, _: np.zeros((2, len(paths), 1)))
     cut_off = solve(ringing, cells_per_wavelength=20)
     assert impedance_gap(cut_off.response, long.response) > 5e-3
 
@@ -277,7 +280,7 @@ def test_distant_groups_are_solved_once_and_scatter_each_others_fields(solve, pe
     np.testing.assert_allclose(ours, theirs, rtol=0.15)  # thick parasites tune differently in NEC-2
     lone = balance(solve(given[0]))
     assert balance(solution) == pytest.approx(lone, abs=0.005)
-    monkeypatch.setattr(assembly.Assembly, "induced_a", lambda self, voltages: 0 * voltages)
+    monkeypatch.setattr(assembly.WireArray, "induced_a", lambda self, voltages: 0 * voltages)
     assert abs(balance(solve(*given, cells_per_wavelength=20)) - lone) > 0.02
 
 
@@ -294,7 +297,7 @@ def test_wires_that_the_mesh_moves_are_put_back(solve, peer, monkeypatch):
     solution = solve(*given)
     assert "moved wires" in [each.name for each in solution.approximations]
     assert_agrees(solution, peer(solution))
-    monkeypatch.setattr(assembly, "UNMOVED_WL", 1.0)
+    monkeypatch.setattr(assembly, "NEGLIGIBLE_SHIFT_WL", 1.0)
     assert impedance_gap(solve(*given).response, solution.response) > 0.01
 
 
@@ -358,7 +361,7 @@ def test_exported_decks_give_the_same_answer(solve, openems, program, tmp_path, 
 
 
 def test_a_poor_power_balance_asks_once_for_a_finer_mesh(solve, monkeypatch):
-    monkeypatch.setattr(solving, "_WORST_BALANCE", 1e-3)
+    monkeypatch.setattr(mesher, "_WORST_BALANCE", 1e-3)
     given = monopole(radius=0.002), ORIGIN, Ground(0.0)
     assert solve(*given).settings["cells_per_wavelength"] == 30
     assert solve(*given, cells_per_wavelength=20).settings["cells_per_wavelength"] == 20

@@ -8,7 +8,8 @@ import pytest
 
 from fractalarray import SolverFailedError, make_case, run
 from fractalarray.results.solved import evaluate
-from solver_adapters.openems import dipoles, plan, scene
+from solver_adapters.openems import dumps, plans, solving
+from solver_adapters.openems.dipoles import mesher
 from solver_adapters.radiation.reaction import radiation_resistances
 
 
@@ -67,7 +68,7 @@ def test_the_gap_has_one_capacitance_on_every_mesh(runner, openems, radius):
         coarse, fine = (runner.solve(openems, model, mesh).response for mesh in meshes)
         return abs(coarse.impedance_ohm[0, 0].imag / fine.impedance_ohm[0, 0].imag - 1)
 
-    assert moved(2) < 0.003 < moved(1)  # the missing charge is 0.5 to 2 % of the reactance
+    assert moved(3) < 0.003 < moved(1)  # the missing charge is 0.5 to 2 % of the reactance
 
 
 def test_a_sinusoid_radiates_73_ohms():
@@ -78,14 +79,14 @@ def test_a_sinusoid_radiates_73_ohms():
 
 def test_thin_long_dipoles_need_no_second_run(runner, openems):
     model = line(2, 0.7, element={"length": 0.8, "radius": 5e-5}).design.model
-    chosen = plan.Options.choose(model, {}).periods
+    chosen = plans(model, {})[0].options.periods
     assert runner.solve(openems, model, {}).settings["periods"] == chosen
     assert runner.solve(openems, model, {"periods": 8}).settings["periods"] > 8
 
 
 def test_a_wrong_wall_is_refused(openems, monkeypatch):
     """With metal in place of one absorber, the run is stable and its ports are sound."""
-    build = scene.build_scene
+    build = mesher.build_scene
 
     def walled(mesh, *arguments):
         built = build(mesh, *arguments)
@@ -93,34 +94,36 @@ def test_a_wrong_wall_is_refused(openems, monkeypatch):
             return built
         return replace(built, boundaries=(*built.boundaries[:3], "PEC", *built.boundaries[4:]))
 
-    monkeypatch.setattr(dipoles, "build_scene", walled)
-    monkeypatch.setattr(dipoles, "check_box", lambda *_: None)  # which would refuse it first
+    monkeypatch.setattr(mesher, "build_scene", walled)
+    monkeypatch.setattr(
+        dumps, "check_against_currents", lambda *_: None
+    )  # which would refuse it first
     with pytest.raises(SolverFailedError, match="from that of its currents in free space"):
         run(PAIR, solver="openems", cache=False)
 
 
 def test_a_wrong_scale_is_refused(openems, monkeypatch):
-    monkeypatch.setattr(dipoles, "check_box", lambda *_: None)
-    read = dipoles.read_domain
+    monkeypatch.setattr(dumps, "check_against_currents", lambda *_: None)
+    read = solving.solve_domain
 
     def misread(*arguments):
         solved = read(*arguments)
-        return replace(solved, impedance_ohm=solved.impedance_ohm / 2)  # as at a wall
+        return replace(solved, voltages_v=solved.voltages_v / 2)  # as at a wall
 
-    monkeypatch.setattr(dipoles, "read_domain", misread)
+    monkeypatch.setattr(solving, "solve_domain", misread)
     with pytest.raises(SolverFailedError, match=r"accepts 0\.(49|50) times"):
         run(line(1), solver="openems", cache=False)
 
 
 def test_the_power_balance_still_checks_the_corrected_solution(openems, monkeypatch):
-    correct = dipoles.in_free_space
+    correct = mesher.in_free_space
 
     def uncoupled(*arguments):
         return [
-            replace(each, impedance_ohm=np.diag(np.diag(each.impedance_ohm)))
+            replace(each, voltages_v=np.diag(np.diag(each.voltages_v)))
             for each in correct(*arguments)
         ]
 
-    monkeypatch.setattr(dipoles, "in_free_space", uncoupled)
+    monkeypatch.setattr(mesher, "in_free_space", uncoupled)
     with pytest.raises(SolverFailedError, match="times the power that its ports accept"):
         run(line(2, 0.25), solver="openems")

@@ -7,13 +7,8 @@ import pytest
 from scipy.optimize import brentq
 from scipy.special import ellipkm1, ive
 
-from solver_adapters.openems.profile import TIP_CURRENT
-from solver_adapters.openems.wire import (
-    END_EXCESS,
-    LATTICE_RADIUS,
-    end_excess_cells,
-    sleeve_permittivity,
-)
+from solver_adapters.openems.dipoles.wire import END_EXCESS, TIP_CURRENT, end_excess_cells
+from solver_adapters.openems.yee import LATTICE_RADIUS, sleeve_permittivity
 
 CELLS = 6
 

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from wire_models import element, model, rod
 
-from solver_adapters.openems.wire import sleeve_permittivity
+from solver_adapters.openems.ringing import missing_phasors
 from solver_adapters.openems.wires.grid import Grid
 from solver_adapters.openems.wires.network import skeleton
-from solver_adapters.openems.wires.ringing import missing_phasors
 from solver_adapters.openems.wires.sleeves import fit_sleeves
 from solver_adapters.openems.wires.staircase import draw
 from solver_adapters.openems.wires.statics import OpenMesh
+from solver_adapters.openems.yee import sleeve_permittivity
 from solver_adapters.radiation.thin_wire import Links, link_impedances, partial_elements
 
 WATSON = 0.2527310  # the potential of a unit charge at its own node of the cubic lattice

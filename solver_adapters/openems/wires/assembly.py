@@ -8,40 +8,39 @@ import numpy as np
 
 from solver_adapters.constants import Complexes, Indices, Reals
 from solver_adapters.model import Model
-from solver_adapters.openems.dumps import flipped
-from solver_adapters.openems.wires.network import Network, joined
-from solver_adapters.openems.wires.outputs import Solved
-from solver_adapters.openems.wires.plan import Copy, Domain
+from solver_adapters.openems.plan import Copy
+from solver_adapters.openems.reading import SolvedDomain
+from solver_adapters.openems.solving import Assembly
+from solver_adapters.openems.wires.mesh import WireMesh
+from solver_adapters.openems.wires.network import WireGraph, joined
 from solver_adapters.radiation.filaments import filament_radiators, ground_images
 from solver_adapters.radiation.radiators import Radiators
 from solver_adapters.radiation.thin_wire import link_impedances
 from solver_adapters.solution import Response
 
-UNMOVED_WL = 5e-4  # a wire that is meshed this near its position costs −50 dB
+NEGLIGIBLE_SHIFT_WL = 5e-4  # a wire that is meshed this near its position costs −50 dB
 
 
-class _Placed(NamedTuple):
+class _PlacedWires(NamedTuple):
     """One copy of a domain, in the array's frame and by the array's ports."""
 
-    wires: Network
+    wires: WireGraph
     shifts_wl: Reals
-    impedance_ohm: Complexes
     currents_a: Complexes
     late_currents_a: Complexes
-    box: Radiators | None
 
 
 @dataclass(frozen=True, eq=False)
-class Assembly:
+class WireArray:
     """What openEMS found within each domain, on the `wires` of the whole array.
 
-    Any ground is at y = 0 there. `groups` says which copy of a domain each link is in. With
-    `unmoved`, the response is corrected for the `shifts_wl` (S, 3) with which wires were meshed,
-    and for their `meshed_ohms_per_wl` (S,), which are true only at the mesh's own frequency.
+    Any ground is at y = 0 there. `groups` says which copy of a domain each link is in. The wires
+    were meshed `shifts_wl` (S, 3) from their positions, and with `meshed_ohms_per_wl` (S,), which
+    are true only at the mesh's own frequency. `corrected` makes the currents follow both changes.
     """
 
     model: Model
-    wires: Network
+    wires: WireGraph
     groups: Indices
     shifts_wl: Reals
     meshed_ohms_per_wl: Complexes
@@ -49,16 +48,16 @@ class Assembly:
     currents_a: Complexes  # (link, port)
     boxes: tuple[Radiators, ...]
     boxed_a: Complexes | None  # the currents whose field the boxes hold, if they give the far field
-    unmoved: bool
+    corrected: bool
 
     @cached_property
     def shift_wl(self) -> float:
         return float(np.linalg.norm(self.shifts_wl, axis=1).max())
 
     @cached_property
-    def _meshed(self) -> Network:
+    def _meshed(self) -> WireGraph:
         """The wires where they were meshed, as far as that is corrected."""
-        if not self.unmoved or self.shift_wl <= UNMOVED_WL:
+        if not self.corrected or self.shift_wl <= NEGLIGIBLE_SHIFT_WL:
             return self.wires
         shifts = np.zeros_like(self.wires.points_wl)
         shifts[self.wires.links] = self.shifts_wl[:, None]
@@ -86,7 +85,7 @@ class Assembly:
 
     @cached_property
     def scattered_a(self) -> Complexes:
-        if not (self.unmoved and self._missed_v.any()):
+        if not (self.corrected and self._missed_v.any()):
             return np.zeros_like(self._missed_v)
         return self.induced_a(self._missed_v)
 
@@ -121,7 +120,7 @@ class Assembly:
         return currents_a.conj().T * ohms @ currents_a if ohms.any() else None
 
     def radiators(
-        self, currents_a: Complexes, wires: Network | None = None
+        self, currents_a: Complexes, wires: WireGraph | None = None
     ) -> tuple[Radiators, ...]:
         """Return the field of currents on the wires, and of their images in any ground."""
         model, wires = self.model, wires or self.wires
@@ -133,8 +132,8 @@ class Assembly:
             own = np.flatnonzero(np.isin(wires.elements, members))
             kinds, which = np.unique(rows[own], axis=0, return_inverse=True)
             amplitudes = np.zeros((len(members), len(kinds), model.ports), complex)
-            places = np.searchsorted(members, wires.elements[own]), which.ravel()
-            amplitudes[places] = currents_a[own] * wires.lengths_wl[own, None]
+            entries = np.searchsorted(members, wires.elements[own]), which.ravel()
+            amplitudes[entries] = currents_a[own] * wires.lengths_wl[own, None]
             shapes, amplitudes = _fewest_shapes(amplitudes)
             moments = (shapes[:, :, None] * kinds[:, 3:]).astype(complex)
             centres = model.positions_wl[members]
@@ -142,7 +141,7 @@ class Assembly:
         return groups + (ground_images(groups, model.ground.height_wl) if model.ground else ())
 
 
-def _with_loss(wires: Network) -> Complexes:
+def _with_loss(wires: WireGraph) -> Complexes:
     return link_impedances(wires) + np.diag(wires.ohms_per_wl * wires.lengths_wl)
 
 
@@ -154,41 +153,36 @@ def _fewest_shapes(amplitudes: Complexes) -> tuple[Complexes, Complexes]:
     return shapes, shapes.conj() @ amplitudes
 
 
-def _above_ground(model: Model, places_wl: Reals) -> Reals:
-    return places_wl + np.array([0, model.ground.height_wl if model.ground else 0, 0])
+def _above_ground(model: Model, positions_wl: Reals) -> Reals:
+    return positions_wl + np.array([0, model.ground.height_wl if model.ground else 0, 0])
 
 
-def assemble(
-    model: Model, domains: list[Domain], solved: list[Solved], scale: float, *, from_boxes: bool
-) -> Assembly:
-    """The `model` is at `scale` times the frequency for which the `domains` were meshed."""
-    placed = [
-        _place(model, domain, result, copy, scale)
-        for domain, result in zip(domains, solved, strict=True)
-        for copy in domain.copies
-    ]
+def assemble(assembly: Assembly[WireMesh]) -> WireArray:
+    model, from_boxes = assembly.model, assembly.options.far_field == "box"
+    placed = [_place(model, solved, copy, assembly.scale) for solved, copy in assembly.copies]
     currents = np.concatenate([part.currents_a for part in placed])
     # A correction's field would lack a plate's shadow, so over a plate the box stands as it is.
     corrected = model.plate_wl is None
-    boxed = currents - corrected * np.concatenate([part.late_currents_a for part in placed])
+    late = np.concatenate([part.late_currents_a for part in placed])
+    boxed = currents - late if corrected else currents
     meshed = joined([part.wires for part in placed])
-    return Assembly(
+    return WireArray(
         model,
         meshed.with_skin_effect(model.frequency_hz),
         np.repeat(np.arange(len(placed)), [len(part.currents_a) for part in placed]),
         np.concatenate([part.shifts_wl for part in placed]),
         meshed.ohms_per_wl,
-        np.sum([part.impedance_ohm for part in placed], axis=0),
+        assembly.within_ohm(),
         currents,
-        tuple(part.box for part in placed if part.box),
+        assembly.boxes if from_boxes else (),
         boxed if from_boxes else None,
-        unmoved=corrected,
+        corrected=corrected,
     )
 
 
-def _place(model: Model, domain: Domain, solved: Solved, copy: Copy, scale: float) -> _Placed:
-    cut, origin = domain.refined, copy.origin_wl * scale
-    ports = (copy.signs[:, None] * np.eye(model.ports)[copy.elements]).astype(complex)
+def _place(model: Model, solved: SolvedDomain[WireMesh], copy: Copy, scale: float) -> _PlacedWires:
+    mesh, ports = solved.domain.mesh, copy.port_map(model.ports)
+    cut, origin = mesh.refined, copy.origin_wl * scale
     # Links are turned round with their ports, so that gaps still run the right way.
     signs = copy.signs[cut.wires.elements, None]
     wires = replace(
@@ -196,14 +190,9 @@ def _place(model: Model, domain: Domain, solved: Solved, copy: Copy, scale: floa
         links=np.where(signs < 0, cut.wires.links[:, ::-1], cut.wires.links),
         elements=copy.elements[cut.wires.elements],
     )
-    box = None
-    if solved.box_modes is not None:
-        box = Radiators(flipped(solved.box_modes, copy.flip), origin[None], ports[None])
-    return _Placed(
+    return _PlacedWires(
         wires,
-        domain.staircase.shifts_wl[cut.parents] * copy.flip * scale,
-        ports.T @ solved.impedance_ohm @ ports,
+        mesh.staircase.shifts_wl[cut.parents] * copy.flip * scale,
         signs * solved.currents_a[cut.parents] @ ports,
         signs * solved.late_currents_a[cut.parents] @ ports,
-        box,
     )

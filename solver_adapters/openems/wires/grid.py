@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from solver_adapters.constants import Indices, Reals
-from solver_adapters.openems.mesh import SAME_PLACE_WL, margin_lines
-from solver_adapters.openems.wires.network import Network
+from solver_adapters.openems.wires.network import WireGraph
+from solver_adapters.openems.yee import SAME_POSITION_WL, margin_lines
 
 _GROWTH = 1.35
 _NEXT_TO_A_LINE = 1.1  # the largest cell there, as a share of the wires' cell
@@ -36,16 +36,16 @@ class Grid:
             [_nearest(lines, points_wl[..., n]) for n, lines in enumerate(self.lines_wl)], axis=-1
         )
 
-    def places_wl(self, nodes: Indices) -> Reals:
+    def positions_wl(self, nodes: Indices) -> Reals:
         return np.stack([lines[nodes[..., n]] for n, lines in enumerate(self.lines_wl)], axis=-1)
 
 
-def _nearest(lines: Reals, places: Reals) -> Indices:
-    return (np.abs(lines - places[..., None]) + 1e-7 * np.abs(lines)).argmin(axis=-1)
+def _nearest(lines: Reals, positions: Reals) -> Indices:
+    return (np.abs(lines - positions[..., None]) + 1e-7 * np.abs(lines)).argmin(axis=-1)
 
 
 def build_grid(
-    network: Network, plate_wl: Reals | None, cell: float, largest: float, walls: list[int]
+    network: WireGraph, plate_wl: Reals | None, cell: float, largest: float, walls: list[int]
 ) -> Grid:
     """Mesh a network that is centred on the origin. Each axis of `walls` gets a line at 0."""
     corners = np.zeros((0, 3))
@@ -56,7 +56,7 @@ def build_grid(
     extent = np.ptp(np.concatenate([network.points_wl, corners]), axis=0).max()
     growing = np.minimum(cell * _GROWTH ** np.arange(2000).clip(max=50), largest)
     margin, box_line = margin_lines(growing, extent * _CLEARANCE_PER_LENGTH, nearest_box=2)
-    moving = np.abs(network.steps_wl) > SAME_PLACE_WL
+    moving = np.abs(network.steps_wl) > SAME_POSITION_WL
     slanted = moving.sum(axis=1) > 1
     lines, box = [], []
     for axis in range(3):
@@ -84,14 +84,15 @@ def build_grid(
 def _anchors(wanted: list[Reals], spacing: float) -> Reals:
     """Return the wanted lines that keep their distance from those before. Symmetry is kept."""
     groups = [np.unique(group.round(9)) for group in wanted]
-    symmetric = all(np.allclose(group, -group[::-1], 0, SAME_PLACE_WL) for group in groups)
+    symmetric = all(np.allclose(group, -group[::-1], 0, SAME_POSITION_WL) for group in groups)
     kept = np.zeros(0)
     for group in groups:
-        for place in group[group >= 0] if symmetric else group:
-            if symmetric and place < spacing / 2:
-                place = 0.0
-            if np.abs(kept - place).min(initial=np.inf) >= spacing:
-                kept = np.append(kept, [place, -place] if symmetric and place else place)
+        for position in group[group >= 0] if symmetric else group:
+            if symmetric and position < spacing / 2:
+                position = 0.0
+            if np.abs(kept - position).min(initial=np.inf) >= spacing:
+                added = [position, -position] if symmetric and position else [position]
+                kept = np.append(kept, added)
     return np.sort(kept)
 
 

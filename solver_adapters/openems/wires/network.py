@@ -1,4 +1,4 @@
-"""A model's wires as one graph of straight links, and its mirrors. Lengths are wavelengths."""
+"""A model's wires as one graph of straight links. Lengths are wavelengths."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,19 +8,21 @@ import numpy as np
 
 from solver_adapters.constants import Complexes, Indices, Reals
 from solver_adapters.model import Element, Model
+from solver_adapters.openems.mirrors import Outline, component_labels, members_by_label
 from solver_adapters.radiation.thin_wire import Links
 from solver_adapters.skin import internal_impedance_ohm_per_wl
 
-_HALF_GAP_WL = 0.0225  # the feed gap is about as long as NEC-2's default segment
+# A case does not say how its wires are fed. These make the gap about as long as NEC-2's default
+# segment, so that both solvers model the same feed, which helps them to agree.
+_HALF_GAP_WL = 0.0225
 _HALF_GAPS_IN_WIRE = 22
 # Where a link is cut, from a tip and from the end of a gap, to follow the charge there.
 _TIP_SHARES: tuple[float, ...] = (1 / 8, 1 / 2)
 _GAP_SHARES: tuple[float, ...] = (1 / 3,)
-_DIGITS = 7  # positions that agree to this many decimals count as equal
 
 
 @dataclass(frozen=True, eq=False)
-class Network(Links):
+class WireGraph(Links):
     """Links with their internal impedance, their element, and whether they are in its feed gap.
 
     The links of a gap run the way of the port's current.
@@ -31,9 +33,9 @@ class Network(Links):
     in_gap: Indices
     conductivities: Reals  # 0 for perfect metal
 
-    def redrawn(self, points_wl: Reals, links: Indices, parents: Indices) -> Network:
+    def redrawn(self, points_wl: Reals, links: Indices, parents: Indices) -> WireGraph:
         """Return other links, each of the same metal as its parent here."""
-        return Network(
+        return WireGraph(
             points_wl,
             links,
             self.radii_wl[parents],
@@ -44,15 +46,15 @@ class Network(Links):
             self.conductivities[parents],
         )
 
-    def part(self, chosen: Indices) -> tuple[Network, Indices]:
+    def part(self, chosen: Indices) -> tuple[WireGraph, Indices]:
         """Return the chosen links alone, and which points they have."""
         kept, links = np.unique(self.links[chosen], return_inverse=True)
         return self.redrawn(self.points_wl[kept], links.reshape(-1, 2), chosen), kept
 
-    def moved(self, flip: Sequence[int] = (1, 1, 1), shift_wl: Reals | float = 0.0) -> Network:
+    def moved(self, flip: Sequence[int] = (1, 1, 1), shift_wl: Reals | float = 0.0) -> WireGraph:
         return replace(self, points_wl=self.points_wl * flip + shift_wl)
 
-    def scaled(self, scale: float) -> Network:
+    def scaled(self, scale: float) -> WireGraph:
         """Return the wires in wavelengths of `scale` times the frequency, as a mesh has them.
 
         There a metre of wire keeps its resistance and its internal inductance.
@@ -64,7 +66,7 @@ class Network(Links):
             ohms_per_wl=self.ohms_per_wl.real / scale + 1j * self.ohms_per_wl.imag,
         )
 
-    def with_skin_effect(self, frequency_hz: float) -> Network:
+    def with_skin_effect(self, frequency_hz: float) -> WireGraph:
         """Return the wires with the internal impedance that they truly have at their frequency."""
         metals = np.column_stack([self.radii_wl, self.conductivities])
         kinds, which = np.unique(metals, axis=0, return_inverse=True)
@@ -79,59 +81,17 @@ class Network(Links):
 
     def conductors(self) -> list[Indices]:
         """Return the links of each set of wires that are joined to each other."""
-        labels = np.arange(len(self.points_wl))
-        while np.ptp(labels[self.links], axis=1).any():
-            np.minimum.at(labels, self.links, labels[self.links].min(axis=1, keepdims=True))
-            labels = labels[labels]
-        of_links = labels[self.links[:, 0]]
-        return [np.flatnonzero(of_links == label) for label in np.unique(of_links)]
+        return members_by_label(component_labels(len(self.points_wl), self.links)[self.links[:, 0]])
+
+    def outline(self) -> Outline:
+        traits = np.column_stack([np.log(self.radii_wl), self.ohms_per_wl.real, self.in_gap])
+        feeds = self.port_weights().argmax(axis=0)
+        return Outline(self.middles_wl, self.steps_wl, traits, self.elements, feeds)
 
 
-@dataclass(frozen=True, eq=False)
-class Image:
-    """How one network, mirrored by `flip`, lies on another.
-
-    Link n falls on `links[n]` and port n on `ports[n]`; a sign is −1 where they run opposite ways.
-    """
-
-    flip: tuple[int, ...]
-    links: Indices
-    link_signs: Reals
-    ports: Indices
-    port_signs: Reals
-
-    def carried(self, along_links: Complexes) -> Complexes:
-        """Return the mirror image of currents or voltages (..., S)."""
-        return (along_links * self.link_signs)[..., np.argsort(self.links)]
-
-
-def find_image(network: Network, flip: tuple[int, ...], other: Network) -> Image | None:
-    """Return how `network`, mirrored, lies on `other`; None unless they are the same."""
-    mirrored = network.moved(flip)
-    if len(mirrored.links) != len(other.links):
-        return None
-    (rows, order), (other_rows, other_order) = _sorted_rows(mirrored), _sorted_rows(other)
-    if not np.allclose(rows, other_rows, rtol=1e-9, atol=2 * 10.0**-_DIGITS):
-        return None
-    links = other_order[np.argsort(order)]
-    aligned = (mirrored.steps_wl * other.steps_wl[links]).sum(axis=1)
-    if not np.allclose(np.abs(aligned), other.lengths_wl[links] ** 2, rtol=1e-4, atol=0):
-        return None
-    feeds = network.port_weights().argmax(axis=0)
-    signs = np.sign(aligned)
-    return Image(flip, links, signs, other.elements[links[feeds]], signs[feeds])
-
-
-def _sorted_rows(network: Network) -> tuple[Reals, Indices]:
-    # The odd offset keeps round coordinates away from where rounding could go either way.
-    order = np.lexsort((network.middles_wl + np.pi).round(_DIGITS - 1).T)
-    metal = np.log(network.radii_wl), network.ohms_per_wl.real, network.in_gap
-    return np.column_stack([network.middles_wl, network.lengths_wl, *metal])[order], order
-
-
-def joined(networks: Sequence[Network]) -> Network:
+def joined(networks: Sequence[WireGraph]) -> WireGraph:
     firsts = np.cumsum([0] + [len(each.points_wl) for each in networks[:-1]])
-    return Network(
+    return WireGraph(
         np.concatenate([each.points_wl for each in networks]),
         np.concatenate([each.links + first for each, first in zip(networks, firsts, strict=True)]),
         np.concatenate([each.radii_wl for each in networks]),
@@ -148,13 +108,13 @@ class Refined:
     """A network with some links cut. Each link has its parent; each added point has the link that
     it `cuts` and its share of the way along that."""
 
-    wires: Network
+    wires: WireGraph
     parents: Indices
     cuts: Indices
     shares: Reals
 
 
-def refined(network: Network) -> Refined:
+def refined(network: WireGraph) -> Refined:
     """Cut the links at the tips and at the ends of the gaps, where charge gathers."""
     count, in_gaps = len(network.points_wl), network.links[network.in_gap > 0]
     gap_ends = np.flatnonzero(np.bincount(in_gaps.ravel()) == 1)
@@ -189,7 +149,7 @@ def _grounded(model: Model, member: int) -> Indices:
     return model.elements[member].topology.grounded(height)
 
 
-def skeleton(model: Model, members: Indices, origin_wl: Reals, cell_wl: float) -> Network:
+def skeleton(model: Model, members: Indices, origin_wl: Reals, cell_wl: float) -> WireGraph:
     """Return the straight pieces of some elements, about an origin that lies on any ground."""
     networks = []
     for port, member in enumerate(members):
@@ -200,7 +160,7 @@ def skeleton(model: Model, members: Indices, origin_wl: Reals, cell_wl: float) -
         points[grounded, 1] = 0
         conductivities = np.array([wire.conductivity or 0.0 for wire in element.wires])
         networks.append(
-            Network(
+            WireGraph(
                 points,
                 links,
                 element.piece_radii_wl[pieces],

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, Indices, Reals
-from solver_adapters.openems.wire import THICKEST_WIRE, sleeve_permittivity
-from solver_adapters.openems.wires.network import Network, refined
+from solver_adapters.openems.wires.network import WireGraph, refined
 from solver_adapters.openems.wires.staircase import Staircase
 from solver_adapters.openems.wires.statics import OpenMesh
+from solver_adapters.openems.yee import THICKEST_WIRE, sleeve_permittivity
 from solver_adapters.radiation.thin_wire import partial_elements
 
 _WINDOW_CELLS = 4  # how much of the mesh round a conductor is taken as it is
@@ -98,7 +98,7 @@ def _window(conductor: Staircase) -> tuple[list[Reals], Staircase]:
     near_ground = conductor.wires.ground and bool(low[1] <= plane)
     if near_ground:
         low[1] = plane
-    corner = grid.places_wl(low)
+    corner = grid.positions_wl(low)
     lines = [grid.lines_wl[n][low[n] : high[n] + 1] - corner[n] for n in range(3)]
     wires = replace(conductor.wires.moved(shift_wl=-corner), ground=near_ground)
     return lines, Staircase(replace(grid, lines_wl=tuple(lines)), wires, conductor.nodes - low)
@@ -128,7 +128,7 @@ def _fit_conductor(conductor: Staircase, mesh: OpenMesh) -> Sleeves:
     )
 
 
-def _true_capacitances(wires: Network) -> Reals:
+def _true_capacitances(wires: WireGraph) -> Reals:
     """Return the true wire's charge about each point for a volt at each, falling off evenly."""
     cut = refined(wires)
     same, floating = np.eye(len(wires.points_wl)), cut.wires.floating
@@ -175,7 +175,7 @@ def _true_fluxes(conductor: Staircase) -> tuple[Reals, Reals]:
     return conductor.signs * currents, conductor.signs * fluxes
 
 
-def _flow(wires: Network) -> Reals:
+def _flow(wires: WireGraph) -> Reals:
     """Return one ampere that leaves the gap, or else an end, and splits evenly at each junction."""
     degrees = np.bincount(wires.links.ravel())
     first = int(
@@ -249,13 +249,13 @@ def _sites(own: Indices, touched: Indices, signs: list[int]) -> tuple[Indices, R
     return np.array(list(numbers)), sums
 
 
-def _solve(problem: _Problem, straight: float, places: Reals, restraint: float) -> _Fit:
-    """Take Gauss-Newton steps from the factor of a `straight` wire. `places` are in cells."""
+def _solve(problem: _Problem, straight: float, positions: Reals, restraint: float) -> _Fit:
+    """Take Gauss-Newton steps from the factor of a `straight` wire. `positions` are in cells."""
     count, owners = len(problem.sources), problem.owners
     reach = problem.drops @ problem.green
     between, from_sources = reach @ problem.drops.T, reach[:, :count]
     weights = problem.counted * problem.sources / np.abs(problem.sources * problem.wanted).mean()
-    apart = np.linalg.norm(places[:, None] - places, axis=2)
+    apart = np.linalg.norm(positions[:, None] - positions, axis=2)
     sharing = np.exp(-((apart / _SHARED_OVER_CELLS) ** 2) / 2) + _SHARED_BY_ALL
     owned = owners[:, None] == np.arange(count)
     logs = np.zeros(count)

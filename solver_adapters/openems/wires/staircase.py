@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from solver_adapters.constants import Indices, Reals
-from solver_adapters.openems.mesh import SAME_PLACE_WL
 from solver_adapters.openems.wires.grid import Grid
-from solver_adapters.openems.wires.network import Network
+from solver_adapters.openems.wires.network import WireGraph
+from solver_adapters.openems.yee import SAME_POSITION_WL
 
 Node = tuple[int, ...]
 _SHARP_COSINE = 0.6
@@ -21,13 +21,13 @@ class Staircase:
     """The true `wires`, with a link for each edge; point n is drawn at the grid's `nodes[n]`."""
 
     grid: Grid
-    wires: Network
+    wires: WireGraph
     nodes: Indices
 
     @cached_property
-    def drawn(self) -> Network:
+    def drawn(self) -> WireGraph:
         """The edges themselves. Their gaps are only the edges that hold a port."""
-        edges = replace(self.wires, points_wl=self.grid.places_wl(self.nodes))
+        edges = replace(self.wires, points_wl=self.grid.positions_wl(self.nodes))
         fed = np.zeros_like(edges.in_gap)
         for element in np.unique(edges.elements[edges.in_gap > 0]):
             gap = np.flatnonzero(edges.in_gap * (edges.elements == element))
@@ -63,7 +63,7 @@ class Staircase:
         return Staircase(self.grid, wires, self.nodes[points]), points
 
 
-def _port_edges(wires: Network, edges: Network, gap: Indices) -> Indices:
+def _port_edges(wires: WireGraph, edges: WireGraph, gap: Indices) -> Indices:
     """Return the edge in the middle of a gap, or two there that mirror each other.
 
     More would share the voltage unevenly, which shows as a false resistance.
@@ -73,12 +73,12 @@ def _port_edges(wires: Network, edges: Network, gap: Indices) -> Indices:
         return gap[grounded]
     ends = wires.points_wl[np.flatnonzero(np.bincount(wires.links[gap].ravel()) == 1)]
     off_centre = np.ptp(np.linalg.norm(wires.middles_wl[gap, None] - ends, axis=2), axis=1)
-    nearest = gap[off_centre < off_centre.min() + SAME_PLACE_WL]
-    alike = np.ptp(np.abs(edges.steps_wl[nearest]), axis=0).max() < SAME_PLACE_WL
+    nearest = gap[off_centre < off_centre.min() + SAME_POSITION_WL]
+    alike = np.ptp(np.abs(edges.steps_wl[nearest]), axis=0).max() < SAME_POSITION_WL
     return nearest if alike else nearest[:1]
 
 
-def draw(network: Network, corners: Indices, grid: Grid, walls: list[int]) -> Staircase | None:
+def draw(network: WireGraph, corners: Indices, grid: Grid, walls: list[int]) -> Staircase | None:
     """Return the network with its points at the nodes `corners`; None if wires would touch."""
     taken: set[Node] = set(map(tuple, corners.tolist()))
     zero = grid.nearest(np.zeros(3))
@@ -101,7 +101,7 @@ def draw(network: Network, corners: Indices, grid: Grid, walls: list[int]) -> St
             return None
         taken.update(path)
         inner = range(len(points), len(points) + len(path) - 2)
-        shares = _shares(grid.places_wl(np.array(path)), ends)
+        shares = _shares(grid.positions_wl(np.array(path)), ends)
         points += list(ends[0] + shares[1:-1, None] * (ends[1] - ends[0]))
         nodes += path[1:-1]
         links += pairwise([start, *inner, end])
@@ -110,7 +110,7 @@ def draw(network: Network, corners: Indices, grid: Grid, walls: list[int]) -> St
     return Staircase(grid, wires, np.array(nodes))
 
 
-def _sharp_neighbours(network: Network, piece: int) -> Indices:
+def _sharp_neighbours(network: WireGraph, piece: int) -> Indices:
     """Return the pieces that meet one at so sharp an angle that their paths may want one node."""
     others, sides, own_sides = np.nonzero(network.links[:, :, None] == network.links[piece])
     directions = network.steps_wl / network.lengths_wl[:, None]
@@ -136,7 +136,7 @@ def _route(
             node = (*path[-1][:axis], here + (1 if there > here else -1), *path[-1][axis + 1 :])
             barred = node in taken or node in dead or any(node[n] == touched[n] for n in touched)
             if here != there and (node == last or not barred):
-                offsets = grid.places_wl(np.array(node)) - lines[:, 0]
+                offsets = grid.positions_wl(np.array(node)) - lines[:, 0]
                 offsets -= (offsets * directions).sum(axis=1, keepdims=True) * directions
                 astray = np.linalg.norm(offsets, axis=1).round(7).argmin() > 0
                 cost = round(float(np.linalg.norm(offsets[0] + _MEMORY * drifts[-1])), 7)
@@ -152,17 +152,17 @@ def _route(
     return path
 
 
-def _shares(places: Reals, ends: Reals) -> Reals:
+def _shares(positions: Reals, ends: Reals) -> Reals:
     """Return how far along the true line each node of its path stands, from 0 to 1.
 
     That is its projection, evened out on a staircase: a step across the line has inductance too.
     """
     step = ends[1] - ends[0]
-    shares = (places - ends[0]) @ step / (step @ step)
+    shares = (positions - ends[0]) @ step / (step @ step)
     shares[[0, -1]] = 0, 1
-    stepped = np.count_nonzero(places[-1] - places[0]) > 1
+    stepped = np.count_nonzero(positions[-1] - positions[0]) > 1
     for _ in range(2 * stepped):
         shares[1:-1] = (shares[:-2] + 2 * shares[1:-1] + shares[2:]) / 4
     if np.diff(shares).min() <= 0:
-        return np.linspace(0, 1, len(places))
+        return np.linspace(0, 1, len(positions))
     return shares

@@ -1,80 +1,73 @@
-"""The mesh of one domain, and the far-field box on it. Lengths are wavelengths."""
+"""The mesh of a domain of dipoles, and the NF2FF box on it. Lengths are wavelengths."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from solver_adapters.constants import Reals
-from solver_adapters.openems.wire import MeshedDipole
+from solver_adapters.openems.dipoles.wire import MeshedDipole
+from solver_adapters.openems.mesher import Ringing
+from solver_adapters.openems.mirrors import DIGITS, Flip, MirrorImage, Outline, images_on
+from solver_adapters.openems.yee import SAME_POSITION_WL, WALL_CELL, margin_lines
 
-PML_CELLS = 8  # opposite a symmetry wall, any other thickness diverges in openEMS 0.0.35
-# openEMS puts a magnetic wall midway between the first two lines, and a wire on a line. A first
-# cell this thin, as a share of the others, brings the two together.
-WALL_CELL = 1e-3
-SAME_PLACE_WL = 1e-6
 _SMALLEST_CELL = 0.4  # as a share of the wire's; a smaller one would shorten every time step
 _SMALLEST_BETWEEN_TIPS = 0.12
 _GROWTH = 1.3
-_BOX_CLEARANCE_WL = 0.09
-# The PML absorbs neither the wires' near field nor waves that graze it. It keeps the first
-# distance from a short array, and backs away from a long one as far as the second.
-_CLEARANCE_WL = (0.19, 0.6)
-_CLEARANCE_PER_LENGTH = 1 / 25
+_CLEARANCE_PER_LENGTH = 1 / 25  # from the wires to the PML
 
 
 @dataclass(frozen=True, eq=False)
-class Mesh:
-    """Mesh lines round wires at `positions_wl`, whose edges end on `nodes_wl` from their centres.
+class DipoleMesh:
+    """Mesh lines round wires along `axis` at `positions_wl`. Its samples are each wire's edges.
 
-    `walls` maps an axis to "PEC" or "PMC": the plane through 0 is a mirror, and only the positive
-    side is meshed. `box_wl` (3, 2) holds the faces of the far-field box.
+    `box_wl` (3, 2) holds the faces of the NF2FF box, and `flips` the mirrors that may be used.
     """
 
     lines_wl: tuple[Reals, ...]
     walls: dict[int, str]
     positions_wl: Reals
-    nodes_wl: Reals
     wire: MeshedDipole
     axis: int
     box_wl: Reals
-    centred: bool = True  # whether a line runs through the middle of every gap
+    flips: Sequence[Flip]
+    ringing = Ringing.RERUN
+
+    @property
+    def cell_wl(self) -> float:
+        return self.wire.cell_wl
 
     @property
     def cells(self) -> int:
         return int(np.prod([float(len(lines)) for lines in self.lines_wl]))
 
-    @property
-    def middles_wl(self) -> Reals:
-        return (self.nodes_wl[1:] + self.nodes_wl[:-1]) / 2
+    @cached_property
+    def mirrors(self) -> list[MirrorImage]:
+        outline = dipole_outline(self.positions_wl, self.axis)
+        flips = [flip for flip in self.flips if all(flip[axis] == 1 for axis in self.walls)]
+        edges, images = np.arange(len(self.wire.middles_wl)), []
+        for image in images_on(outline, outline, flips):
+            samples = image.ports[:, None] * len(edges) + edges[:: image.flip[self.axis]]
+            signs = np.repeat(image.signs, len(edges))
+            images.append(replace(image, segments=samples.ravel(), signs=signs))
+        return images
 
-    @property
-    def in_gap(self) -> NDArray[np.bool_]:
-        """Which of a wire's edges are its port."""
-        return np.abs(self.middles_wl) < self.wire.gap_wl / 2
+    def line_at(self, axis: int, position_wl: float) -> int:
+        return int(np.abs(self.lines_wl[axis] - position_wl).argmin())
 
-    def scaled(self, scale: float) -> Mesh:
-        """Return the same mesh in wavelengths of `scale` times the frequency."""
-        wire = self.wire
-        return replace(
-            self,
-            lines_wl=tuple(lines * scale for lines in self.lines_wl),
-            positions_wl=self.positions_wl * scale,
-            nodes_wl=self.nodes_wl * scale,
-            wire=replace(wire, cell_wl=wire.cell_wl * scale, gap_wl=wire.gap_wl * scale),
-            box_wl=self.box_wl * scale,
-        )
 
-    def line_at(self, axis: int, place_wl: float) -> int:
-        return int(np.abs(self.lines_wl[axis] - place_wl).argmin())
+def dipole_outline(positions_wl: Reals, axis: int) -> Outline:
+    """Return one segment for each dipole."""
+    ports = np.arange(len(positions_wl))
+    steps, traits = np.tile(np.eye(3)[axis], (len(ports), 1)), np.zeros((len(ports), 0))
+    return Outline(positions_wl.round(DIGITS) + 0.0, steps, traits, ports, ports, exact=True)
 
 
 def is_staggered(positions_wl: Reals, axis: int, length_wl: float) -> bool:
     """Tell whether some wires overlap along their axis without lying level with each other."""
     steps = np.diff(np.sort(positions_wl[:, axis]))
-    return bool(((steps > SAME_PLACE_WL) & (steps <= length_wl)).any())
+    return bool(((steps > SAME_POSITION_WL) & (steps <= length_wl)).any())
 
 
 def build_mesh(
@@ -82,49 +75,35 @@ def build_mesh(
     wire: MeshedDipole,
     axis: int,
     largest_cell_wl: float,
-    *,
-    symmetry: bool,
-    centred: bool = True,
-) -> Mesh:
+    flips: Sequence[Flip],
+) -> DipoleMesh:
     """Mesh wires whose bounding box is centred on the origin.
 
-    Wires that lie level get a line through their gaps, unless `centred` is off.
+    Wires that lie level get a line through their gaps, unless the `wire` is not `centred`.
     """
     extent = np.ptp(positions_wl, axis=0)
-    flat = extent <= SAME_PLACE_WL
-    flat[axis] = centred = centred and bool(flat[axis])
-    walls = {n: "PEC" if n == axis else "PMC" for n in range(3) if symmetry and flat[n]}
-    nodes = wire.nodes_wl(centred=centred)
+    flat = extent <= SAME_POSITION_WL
+    wire = replace(wire, centred=wire.centred and bool(flat[axis]))
+    flat[axis] = wire.centred
+    walls = {n: "PEC" if n == axis else "PMC" for n in range(3) if flips[1:] and flat[n]}
     growing = np.minimum(wire.cell_wl * _GROWTH ** np.arange(-1, 400).clip(0, 50), largest_cell_wl)
     outer, box_line = margin_lines(growing, extent.max() * _CLEARANCE_PER_LENGTH, nearest_box=1)
     box_reach = outer[box_line]
-    lines, places, box = [], [], []
+    lines, positions, box = [], [], []
     for n in range(3):
-        block = nodes if n == axis else wire.cell_wl * np.array([-1.0, 0.0, 1.0])
+        block = wire.nodes_wl if n == axis else wire.cell_wl * np.array([-1.0, 0.0, 1.0])
         fill = partial(_between_tips if n == axis else _filling, wire.cell_wl, largest_cell_wl)
         inner, placed = _inner_lines(positions_wl[:, n], block, wire.cell_wl, fill)
         inner = inner if n == axis else inner[1:-1]  # the margin supplies the outermost cells
         whole = np.concatenate([inner[0] - outer[::-1], inner, inner[-1] + outer])
         if n in walls:
             start = [0.0] if walls[n] == "PEC" else [-WALL_CELL * wire.cell_wl, 0.0]
-            whole = np.concatenate([start, whole[whole > SAME_PLACE_WL]])
+            whole = np.concatenate([start, whole[whole > SAME_POSITION_WL]])
         lines.append(whole)
-        places.append(placed)
+        positions.append(placed)
         box.append((0.0 if n in walls else inner[0] - box_reach, inner[-1] + box_reach))
-    meshed = np.column_stack(places)
-    return Mesh(tuple(lines), walls, meshed, nodes, wire, axis, np.array(box), centred)
-
-
-def margin_lines(cells: Reals, clearance_wl: float, *, nearest_box: int) -> tuple[Reals, int]:
-    """Return the lines from the outermost metal to the end of the PML, and the box's index in them.
-
-    They take as many of the growing `cells` as the clearance to the PML needs, within its limits.
-    """
-    lines = np.cumsum(cells)
-    box = max(nearest_box, int(np.searchsorted(lines, _BOX_CLEARANCE_WL)))
-    last = max(box + 2, int(np.searchsorted(lines, np.clip(clearance_wl, *_CLEARANCE_WL))))
-    absorber = lines[last] + cells[last + 1] * np.arange(1, PML_CELLS + 1)
-    return np.concatenate([lines[: last + 1], absorber]), box
+    meshed = np.column_stack(positions)
+    return DipoleMesh(tuple(lines), walls, meshed, wire, axis, np.array(box), flips)
 
 
 def _inner_lines(
@@ -145,7 +124,7 @@ def _inner_lines(
             pieces += [pieces[-1][-1] + fill(room), centre + block]
         else:
             centre = last + cell * round((centre - last) / cell)
-            fresh = centre + block[centre + block > pieces[-1][-1] + SAME_PLACE_WL]
+            fresh = centre + block[centre + block > pieces[-1][-1] + SAME_POSITION_WL]
             pieces += [fresh] if len(fresh) else []
         placed[index] = last = centre
     return np.concatenate(pieces), placed

@@ -1,11 +1,11 @@
-"""From an excitation to its runs.
+"""The runs of `solver.one_excitation`, which drive all ports at once.
 
 A source's amplitude is real, and its delay is cut to whole time steps. So one run drives all ports
 with the real parts of the weights and another with the imaginary parts, and their phasors are
 added afterwards. Weights that are all in phase take one run, and those of a band a few more.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,8 +14,9 @@ from solver_adapters.constants import Complexes, Reals
 from solver_adapters.errors import InputError
 from solver_adapters.excitation import EXCITATION, Excitation
 from solver_adapters.model import Model
-from solver_adapters.openems.plan import MOST_DIPOLES, Domain, Options, plan_domains
-from solver_adapters.openems.wires import FEATURES
+from solver_adapters.openems.mesher import DomainMesh
+from solver_adapters.openems.plan import Domain, MirroredRun, Options
+from solver_adapters.openems.scene import Sources
 
 # A port with less rings for long, and one with more holds the pulse's charge for long. The most
 # stands in for a current source.
@@ -26,32 +27,15 @@ _NEGLIGIBLE = 3e-3  # a share of the weights that takes no run; the single-mode 
 _DIGITS = 6  # of an amplitude, so that a deck is the same text on every machine
 
 
-@dataclass(frozen=True, eq=False)
-class ExcitedDomain(Domain):
-    """Run r drives the ports with `amplitudes[r]`, behind `port_ohm`.
-
-    The excitation at frequency f is the sum of the runs, each times `blends[f, r]`.
-    """
-
-    amplitudes: Reals
-    blends: Complexes
-    port_ohm: float
-
-    def runs(self) -> dict[str, int]:
-        """Return each run's number, by its name."""
-        return {f"{self.name}-part{run + 1}": run for run in range(len(self.amplitudes))}
-
-
-def choose_options(model: Model, settings: Settings) -> Options:
-    options = replace(Options.choose(model, settings), whole_array=True)
-    if "periods" not in settings:
-        options = replace(options, periods=max(options.periods, _PERIODS))
+def refuse_obstacles(model: Model, settings: Settings) -> None:
+    grounds = {"ground", "finite ground"}
+    other_elements = model.features - {"band", "loss", *grounds}
     obstacles = {
-        "elements other than equal dipoles along x or z": "wires" in model.features,
-        "a ground": any("ground" in each for each in model.features & FEATURES),
+        "elements other than equal dipoles along x or z": bool(other_elements),
+        "a ground": bool(model.features & grounds),
         "loss": "loss" in model.features,
-        'solver.far_field = "box"': options.far_field == "box",
-        "revision 1 of the rules": options.revision == 1,
+        'solver.far_field = "box"': settings.get("far_field") == "box",
+        "revision 1 of the rules": settings.get("revision") == 1,
         "a solve that is given no excitation": EXCITATION not in settings,
     }
     if found := [name for name, present in obstacles.items() if present]:
@@ -59,18 +43,23 @@ def choose_options(model: Model, settings: Settings) -> Options:
             f"solver.one_excitation does not combine with {' or '.join(found)}. Leave that key "
             'out, to solve port by port or by solver.coupling = "modal"'
         )
-    return options
 
 
-def plan_runs(model: Model, settings: Settings) -> tuple[ExcitedDomain, Domain]:
-    """Return the whole array, and the lone dipole that corrects it."""
-    whole, lone = plan_domains(model, choose_options(model, settings), MOST_DIPOLES)
+def adjusted(options: Options, settings: Settings) -> Options:
+    periods = settings.get("periods", max(options.periods, _PERIODS))
+    return replace(options, whole_array=True, periods=periods)
+
+
+def driven[Mesh: DomainMesh](domain: Domain[Mesh], settings: Settings) -> Domain[Mesh]:
+    """Return the whole array's domain with the runs that add up to the excitation."""
     generators, port_ohm = _generators(settings[EXCITATION])
-    generators = generators[:, whole.copies[0].elements]
-    amplitudes = _real_basis(generators)
-    blends = generators @ np.linalg.pinv(amplitudes)
-    array = ExcitedDomain(whole.name, whole.mesh, [], whole.copies, amplitudes, blends, port_ohm)
-    return array, lone
+    generators = generators[:, domain.copies[0].elements]
+    basis = _real_basis(generators)
+    sources = [Sources(f"part{n}", row, port_ohm, together=True) for n, row in enumerate(basis, 1)]
+    runs = {f"{domain.name}-{each.label}": each for each in sources}
+    excitations = [MirroredRun(name, domain.mesh.mirrors[0]) for name in runs]
+    blends = generators @ np.linalg.pinv(basis)
+    return replace(domain, runs=runs, excitations=excitations, blends=blends)
 
 
 def _generators(excitation: Excitation) -> tuple[Complexes, float]:

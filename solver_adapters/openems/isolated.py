@@ -1,4 +1,4 @@
-"""A lone element in openEMS, as a scatterer with a port.
+"""An isolated element in openEMS, as a scatterer with a port.
 
 The run gives its impedance and its field. What it scatters while the port is open comes from the
 thin-wire equation. That equation's gap, and then its current for the feed, are changed by as little
@@ -18,7 +18,7 @@ from solver_adapters.band import other_frequencies
 from solver_adapters.characterised import Characterised
 from solver_adapters.errors import InputError
 from solver_adapters.model import Model
-from solver_adapters.openems.wires.network import Network, refined, skeleton
+from solver_adapters.openems.wires.network import WireGraph, refined, skeleton
 from solver_adapters.radiation.modal.currents import by_power, uniform_currents
 from solver_adapters.radiation.modal.modes import Scatterer, Wiring
 from solver_adapters.radiation.radiators import field_on_grid
@@ -33,19 +33,19 @@ _FAINT = 0.01  # currents that radiate so much less than others of their size ca
 
 
 def characterise(
-    lones: Sequence[Model], settings: Settings, runs: Runs
+    elements: Sequence[Model], settings: Settings, runs: Runs
 ) -> list[list[Characterised]]:
-    solutions = [_solved(lone, settings, runs) for lone in lones]
-    frequencies = [lones[0].frequency_hz, *other_frequencies(lones[0])]
+    solutions = [_solved(isolated, settings, runs) for isolated in elements]
+    frequencies = [elements[0].frequency_hz, *other_frequencies(elements[0])]
     return [[_characterised(each.at(hertz)) for each in solutions] for hertz in frequencies]
 
 
-def _solved(lone: Model, settings: Settings, runs: Runs) -> Solution:
+def _solved(isolated: Model, settings: Settings, runs: Runs) -> Solution:
     """A plain dipole gets finer cells, since its run is short and its error is every element's."""
-    if lone.features <= {"band"}:
+    if isolated.features <= {"band"}:
         with suppress(InputError):  # it is too thick for them
-            return runs.solve(lone, {"cells_per_wavelength": _DIPOLE_CELLS, **settings})
-    return runs.solve(lone, settings)
+            return runs.solve(isolated, {"cells_per_wavelength": _DIPOLE_CELLS, **settings})
+    return runs.solve(isolated, settings)
 
 
 def _characterised(solution: Solution) -> Characterised:
@@ -62,17 +62,17 @@ def _characterised(solution: Solution) -> Characterised:
 
 
 def _differs(one: Scatterer, other: Scatterer) -> bool:
-    """An approximation of the coupling within a domain does nothing to a lone element."""
+    """An approximation of the coupling within a domain does nothing to an isolated element."""
     current = float(np.linalg.norm(one.fed - other.fed) / np.linalg.norm(other.fed))
     return max(current, abs(one.impedance_ohm / other.impedance_ohm - 1)) > _UNCHANGED
 
 
-def thin_wires(lone: Model) -> Scatterer:
+def thin_wires(isolated: Model) -> Scatterer:
     """Return the element as the thin-wire equation has it."""
-    height = lone.heights_wl[0] if lone.ground else None
+    height = isolated.heights_wl[0] if isolated.ground else None
     origin = np.array([0, -(height or 0), 0])
-    link = min(_LINK_WL, lone.elements[0].topology.lengths_wl.sum() / _FEWEST_LINKS)
-    wires = refined(_divided(skeleton(lone, np.zeros(1, int), origin, link / 4), link)).wires
+    link = min(_LINK_WL, isolated.elements[0].topology.lengths_wl.sum() / _FEWEST_LINKS)
+    wires = refined(_divided(skeleton(isolated, np.zeros(1, int), origin, link / 4), link)).wires
     own_ohm = wires.ohms_per_wl * wires.lengths_wl
     admittance = np.linalg.inv(link_impedances(wires) + np.diag(own_ohm)).astype(complex)
     currents = uniform_currents(wires.points_wl[wires.links] + origin)
@@ -80,7 +80,7 @@ def thin_wires(lone: Model) -> Scatterer:
     return Scatterer.of(Wiring(currents, currents, height), admittance, gap, own_ohm.real)
 
 
-def _divided(wires: Network, longest_wl: float) -> Network:
+def _divided(wires: WireGraph, longest_wl: float) -> WireGraph:
     points, parents = list(wires.points_wl), []
     links: list[tuple[int, int]] = []
     for parent, (start, end) in enumerate(wires.links.tolist()):
@@ -91,9 +91,9 @@ def _divided(wires: Network, longest_wl: float) -> Network:
     return wires.redrawn(np.array(points), np.array(links), np.array(parents))
 
 
-def _fitted(wires: Scatterer, lone: Response) -> Scatterer:
+def _fitted(wires: Scatterer, isolated: Response) -> Scatterer:
     """Change the feed's current among those that the feed and waves from afar can excite."""
-    fields = field_on_grid(lone.radiators, wires.sphere.theta_rad, wires.sphere.phi_rad)
+    fields = field_on_grid(isolated.radiators, wires.sphere.theta_rad, wires.sphere.phi_rad)
     target = by_power(fields, wires.sphere)[:, 0] / (1 if wires.height_wl is None else np.sqrt(2))
     own = wires.radiated(wires.sources.blended(wires.fed[:, None]))[:, 0]
     wires = with_gap_for(wires, complex(np.vdot(target, own) / np.vdot(target, target)))
@@ -103,7 +103,7 @@ def _fitted(wires: Scatterer, lone: Response) -> Scatterer:
     radiated = wires.radiated(wires.sources.blended(np.column_stack([wires.fed, shapes])))
     change = np.linalg.lstsq(radiated[:, 1:], target - radiated[:, 0], rcond=_FAINT)[0]
     fed = wires.fed + shapes @ change
-    return replace(wires, impedance_ohm=lone.impedance_ohm.item(), fed=fed, received=fed)
+    return replace(wires, impedance_ohm=isolated.impedance_ohm.item(), fed=fed, received=fed)
 
 
 def with_gap_for(wires: Scatterer, ratio: complex) -> Scatterer:

@@ -1,0 +1,1 @@
+"""The mesher for equal, lossless dipoles in free space."""

@@ -1,0 +1,174 @@
+"""From a sub-band's finished runs to the solution at each of its frequencies."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from solver_adapters.constants import WAVENUMBER, Complexes, decibels
+from solver_adapters.model import Model
+from solver_adapters.openems.dumps import flipped
+from solver_adapters.openems.mesher import DomainMesh
+from solver_adapters.openems.plan import Copy, Options, RunPlan
+from solver_adapters.openems.reading import SolvedDomain, read_run, solve_domain
+from solver_adapters.openems.yee import WALL_CELL, slowing
+from solver_adapters.radiation.radiators import Radiators
+from solver_adapters.solution import Approximation, Method, Response, Solution
+
+_REACTION = "reaction integral"
+
+
+@dataclass(frozen=True, eq=False)
+class Assembly[Mesh: DomainMesh]:
+    """The solved domains at frequency `index` of their sub-band, and their copies in the array.
+
+    Meshes and copies are in wavelengths of the mesh's frequency, and `scale` converts them. All
+    else is at this frequency.
+    """
+
+    plan: RunPlan[Mesh]
+    index: int
+    solved: list[SolvedDomain[Mesh]]
+
+    @cached_property
+    def model(self) -> Model:
+        return self.plan.band.model_at(self.index)
+
+    @property
+    def scale(self) -> float:
+        return self.plan.band.scale(self.index)
+
+    @property
+    def options(self) -> Options:
+        return self.plan.options.scaled(self.scale)
+
+    @property
+    def cell_wl(self) -> float:
+        return self.scale * max(domain.mesh.cell_wl for domain in self.plan.domains)
+
+    @cached_property
+    def copies(self) -> list[tuple[SolvedDomain[Mesh], Copy]]:
+        return [(each, copy) for each in self.solved for copy in each.domain.copies]
+
+    def within_ohm(self, matrices_ohm: Sequence[Complexes] = ()) -> Complexes:
+        """Return the array's impedances within the domains, from their own or other matrices."""
+        within = np.zeros((self.model.ports, self.model.ports), complex)
+        matrices_ohm = matrices_ohm or [each.voltages_v for each in self.solved]
+        for domain, matrix in zip(self.plan.domains, matrices_ohm, strict=True):
+            for copy in domain.copies:
+                signs = np.outer(copy.signs, copy.signs)
+                within[np.ix_(copy.elements, copy.elements)] = signs * matrix
+        return within
+
+    @cached_property
+    def boxes(self) -> tuple[Radiators, ...]:
+        """The field of each copy's NF2FF box, for one ampere at each of the array's ports."""
+        return tuple(
+            Radiators(
+                flipped(each.box_modes, copy.flip),
+                self.scale * copy.origin_wl[None],
+                copy.port_map(self.model.ports)[None],
+            )
+            for each, copy in self.copies
+            if each.box_modes is not None
+        )
+
+    def method(self, ours: Sequence[str], *, replaces_mutuals: bool = False) -> Method:
+        """Say what computed the result, given the steps of `ours` within the domains.
+
+        `replaces_mutuals` means that even there the mutual impedances are not the simulated ones.
+        """
+        copies, elements = len(self.copies), len(self.model.elements)
+        between = (_REACTION, "open-circuit scattering") if copies > 1 else ()
+        if elements > 1 and (replaces_mutuals or copies == elements):
+            steps = (*ours, *(between or [_REACTION]))
+            return Method("FDTD currents", f"coupled by our {_REACTION}", steps)
+        if copies > 1:
+            return Method("FDTD", f"distant groups coupled by our {_REACTION}", (*ours, *between))
+        return Method("FDTD", "solved as one model", tuple(ours))
+
+    def split_domains(self, measure: str, alternative: Response) -> Approximation:
+        """The reaction between domains is exact; only the open-circuit scattering is estimated."""
+        return Approximation(
+            "split domains",
+            f"{len(self.copies)} groups over {self.options.split_gap:g} λ apart are solved apart, "
+            f"then coupled through their currents; estimated by {measure}",
+            alternative=alternative,
+        )
+
+
+def solutions[Mesh: DomainMesh](
+    solver: str, plan: RunPlan[Mesh], folders: Mapping[str, Path]
+) -> Iterator[Solution]:
+    """Yield the solution at each frequency. `folders` has the runs of the whole band, by name."""
+    runs = {
+        domain: {
+            name: read_run(plan, domain, name, folders[plan.band.named(name)])
+            for name in domain.runs
+        }
+        for domain in plan.domains
+    }
+    all_runs = [run for own in runs.values() for run in own.values()]
+    settings = plan.options.recorded() | {
+        "domains": sum(len(domain.copies) for domain in plan.domains),
+        "runs": len(all_runs),
+        "largest_domain_cells": plan.most_cells,
+    }
+    longest = f"runs end after at most {max(run.periods for run in all_runs):.0f} periods"
+    for index in range(len(plan.band.frequencies_hz)):
+        solved = [solve_domain(plan, domain, own, index) for domain, own in runs.items()]
+        assembly = Assembly(plan, index, solved)
+        array = plan.mesher.couple(assembly)
+        window_db = max(float(run.windows_db[index]) for run in all_runs)
+        approximations = (
+            *array.of_mesh,
+            Approximation("time window", longest, window_db),
+            *_symmetry(assembly),
+            *array.of_coupling,
+            *_dispersion(assembly),
+        )
+        yield Solution(
+            assembly.model,
+            array.response,
+            solver,
+            all_runs[0].version,
+            assembly.cell_wl,
+            dict(settings),
+            approximations,
+            array.warnings,
+            method=array.method,
+        )
+
+
+def _symmetry[Mesh: DomainMesh](assembly: Assembly[Mesh]) -> Iterator[Approximation]:
+    """Mirroring is exact, but for the phase across the thin cell that a magnetic wall needs."""
+    domains = assembly.plan.domains
+    walls = {wall for domain in domains for wall in domain.mesh.walls.items()}
+    if assembly.model.ground:
+        walls.discard((1, "PEC"))  # an endless ground is part of the model
+    used = sorted(f"{kind} at {'xyz'[axis]} = 0" for axis, kind in walls)
+    if any(len(each.runs) < len(each.excitations) or len(each.copies) > 1 for each in domains):
+        used.append("mirrored or repeated ports")
+    if used:
+        magnetic = any(kind == "PMC" for _, kind in walls)
+        size_db = decibels(WAVENUMBER * WALL_CELL * assembly.cell_wl if magnetic else 0.0)
+        yield Approximation("symmetry", ", ".join(used), size_db)
+
+
+def _dispersion[Mesh: DomainMesh](assembly: Assembly[Mesh]) -> Iterator[Approximation]:
+    """Metal is drawn shorter by the mesh's dispersion at the mesh's own frequency.
+
+    At any other, a wave gains or loses some phase on its way from the feed to the end.
+    """
+    scale, cell_wl = assembly.scale, assembly.cell_wl
+    if scale != 1:
+        reach_wl = max(element.diameter_wl for element in assembly.model.distinct_elements) / 2
+        phase_rad = WAVENUMBER * reach_wl * (slowing(cell_wl) - slowing(cell_wl / scale))
+        yield Approximation(
+            "dispersion",
+            f"read at {scale:.3g} times the frequency of the mesh; estimated by the phase that a "
+            "wave then gains along a wire",
+            size_db=decibels(phase_rad),
+        )
