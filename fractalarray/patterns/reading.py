@@ -22,6 +22,7 @@ from fractalarray.patterns.formats import (
     headerless,
     hfss_csv,
     hfss_ffd,
+    mininec,
     msi_planet,
     nec_output,
     nsi,
@@ -37,7 +38,7 @@ from fractalarray.text.tables import NoTableError, parse_table
 from solver_adapters.errors import InputError
 
 _TEXT_FORMATS = (
-    *(feko_ffe, cst_ffs, grasp_grid, hfss_ffd, grasp_cut, nec_output),
+    *(feko_ffe, cst_ffs, grasp_grid, hfss_ffd, grasp_cut, mininec, nec_output),
     *(cst_curves, eznec, msi_planet, nsma, nsi, chamber_matrix),
 )
 _TABLE_FORMATS = (cst_ascii, palace, hfss_csv, chamber_table)
@@ -88,9 +89,9 @@ def _read_text_format(path: Path) -> list[FarField]:
     except NoTableError:
         last = text.rstrip().count("\n") + 1
         raise InputError(
-            f"{path}, line {last}: the file ends with no pattern found; give openEMS nf2ff, NEC-2 "
-            "or EZNEC output, HFSS .ffd or CSV, CST .ffs or ASCII, FEKO .ffe, GRASP .cut or .grd, "
-            "Palace, MSI, NSMA, NSI, or a table of angles and levels"
+            f"{path}, line {last}: the file ends with no pattern found; give openEMS nf2ff, "
+            "NEC-2, MININEC or EZNEC output, HFSS .ffd or CSV, CST .ffs or ASCII, FEKO .ffe, "
+            "GRASP .cut or .grd, Palace, MSI, NSMA, NSI, or a table of angles and levels"
         ) from None
     if table.header_line is None:
         return headerless.read(table)

@@ -87,7 +87,7 @@ def read(text: str, source: str) -> list[FarField]:
             solutions.append([])
             check_counts(lines.place(), patterns=len(solutions))
 
-    patterns = [pattern for tables in solutions for pattern in _gathered(tables)]
+    patterns = [pattern for tables in solutions for pattern in gathered(tables)]
     finished = is_excerpt or any(end in line.upper() for line in lines.texts[-5:] for end in _ENDS)
     if not patterns:
         if near_ground:
@@ -104,7 +104,7 @@ def read(text: str, source: str) -> list[FarField]:
     return patterns
 
 
-def _gathered(tables: list[FarField]) -> list[FarField]:
+def gathered(tables: list[FarField]) -> list[FarField]:
     """Join one solution's tables, but keep a whole sphere apart: more cuts would spoil its grid."""
     if len(tables) < 2:
         return tables
