@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from fractalarray.patterns.columns import may_be_radians, unit_note
 from fractalarray.patterns.far_field import AssumedPhiNote
 from fractalarray.patterns.limits import check_counts
+from fractalarray.patterns.lines import thousands_notes
 from fractalarray.text.headings import HERTZ
 from fractalarray.text.tables import Table
 from fractalarray.units import hertz
@@ -156,7 +157,11 @@ def _frequency_in_text(table: Table, row: int, notes: list[str]) -> float | None
     stated = [" ".join(each) for each in found]
     if len(set(map(hertz, stated))) > 1:
         notes.append(f"The title gives several frequencies; the first, {stated[0]}, is taken.")
-    return stated_hertz(stated[0], table.source) if stated else None
+    if not stated:
+        return None
+    frequency = stated_hertz(stated[0], table.source)
+    notes += thousands_notes(stated[0], frequency)
+    return frequency
 
 
 def stated_hertz(text: str, place: str) -> float | None:

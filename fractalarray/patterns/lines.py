@@ -7,12 +7,13 @@ import numpy as np
 
 from fractalarray.text.blocks import CHUNK_ROWS, parse_block
 from fractalarray.text.numbering import drop_lines
-from fractalarray.text.numerals import is_number, parse_number
-from fractalarray.units import hertz
+from fractalarray.text.numerals import is_number, may_group_thousands, parse_number
+from fractalarray.units import hertz, spell_hertz
 from solver_adapters.constants import Complexes, Reals
 from solver_adapters.errors import InputError
 
 UNDER_NO_HEADINGS = "this row is under no headings, so one above it is damaged; fix it"
+LOWEST_USUAL_HZ = 30e6  # few ranges measure below this, so 1.000 MHz may well mean 1 GHz
 
 # Fortran drops the E of a three-digit exponent, and lets a minus sign take the place of a blank.
 _BARE_EXPONENT = re.compile(r"(\.\d+)([+-]\d{3})(?![\d.])")
@@ -43,6 +44,17 @@ def frequencies_in(text: str) -> list[float]:
     """Return the frequencies that free text gives with their units, in its order."""
     found = (hertz(number.rstrip(",") + unit) for number, unit in _FREQUENCY.findall(text[:20_000]))
     return [frequency for frequency in found if frequency is not None]
+
+
+def thousands_notes(text: str, found_hz: float | None) -> list[str]:
+    """Return a note if a frequency like "3.550 MHz" was read as decimal, and is unusually low."""
+    number = re.split(r"[^\d.,]", text.strip())[0]
+    if not (found_hz and found_hz < LOWEST_USUAL_HZ and may_group_thousands(number)):
+        return []
+    return [
+        f"The frequency {text!r} is taken as {spell_hertz(found_hz)}; if its mark is a thousands "
+        "separator, remove it."
+    ]
 
 
 def first_lines(text: str, comments: tuple[str, ...] = ()) -> list[str]:

@@ -3,6 +3,7 @@
 Four dipoles along x lie on z and are steered to θ = 60°: 4 V (12.04 dBV) and 8.36 dBi at φ = 90°.
 """
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -77,6 +78,46 @@ def test_a_chambers_frequency_is_not_guessed(read, cell):
     text = (FILES / "chamber_matrix.csv").read_text("utf-8")
     with pytest.raises(InputError, match=r"line 3: .*(thousands|expected a frequency)"):
         read(text.replace(",1000,", f",{cell},"))
+
+
+def with_semicolons(frequency, mark):
+    text = (FILES / "chamber_matrix.csv").read_text("utf-8").replace(",", ";")
+    text = re.sub(r"\.(\d+)", mark and rf"{mark}\1", text)
+    return text.replace(";1000;", f";{frequency};")
+
+
+@pytest.mark.parametrize(
+    ("cell", "mark"), [("1.000", ","), ("1.000", "."), ("1,000", ","), ("433.920", "")]
+)
+def test_a_chambers_frequency_that_may_be_thousands_is_refused(read, cell, mark):
+    with pytest.raises(InputError, match=rf"line 3: '{cell}' may have a thousands separator"):
+        read(with_semicolons(cell, mark))
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_a_chambers_frequency_may_have_the_decimal_mark_of_its_levels(read, mark):
+    assert read(with_semicolons(f"433{mark}920", mark))[0].frequency_hz == pytest.approx(433.92e6)
+
+
+@pytest.mark.parametrize(
+    "template",
+    [
+        "Frequency: {} MHz\ntheta;level [dB]\n0;-3,5\n10;-2,25\n20;-1,5\n",
+        (FILES / "relative-rows.adf").read_text("utf-8").replace("3550", "{}"),
+        re.sub(r"FREQUENCY.*", "FREQUENCY {}", (FILES / "planet.msi").read_text("utf-8")),
+    ],
+    ids=["title", "NSMA", "MSI"],
+)
+def test_a_low_frequency_that_may_be_thousands_is_noted(read, template):
+    for number, hertz, noted in (("3.550", 3.55e6, True), ("433.920", 433.92e6, False)):
+        (pattern,) = read(template.format(number))
+        assert pattern.frequency_hz == pytest.approx(hertz)
+        assert any("thousands separator" in note for note in pattern.notes) == noted
+
+
+def test_nsma_rows_with_no_unit_of_their_own_are_relative_to_the_gain():
+    (found,) = summarise(read_patterns(FILES / "relative-rows.adf"))["patterns"]
+    assert (found["peak_level_db"], found["absolute"]) == (pytest.approx(11.5), True)
 
 
 def test_a_turned_grid_fails_as_another_array():

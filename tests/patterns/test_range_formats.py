@@ -136,6 +136,24 @@ def test_nsma_levels_follow_their_units(read, units, value, dbi):
     np.testing.assert_allclose(10 * np.log10(pattern.power), dbi, atol=1e-9)
 
 
+@pytest.mark.parametrize(
+    ("units", "top", "dbi", "note"),
+    [
+        ("DBI", 0, 10, "taken as relative to MDGAIN"),
+        ("DBD", -0.2, 11.95, "taken as relative to MDGAIN"),
+        ("DBI", 9.8, 9.8, "taken as absolute gains"),
+        ("DBD", 10, 12.15, "taken as absolute gains"),
+        ("DBI/DBI", 0, 0, "peak at 0.00 dBi, but MDGAIN is 10.00 dBi"),
+        ("DBI/DBR", 10, 20, "peak at 20.00 dBi, but MDGAIN is 10.00 dBi"),
+    ],
+)
+def test_nsma_rows_are_held_against_the_stated_gain(read, units, top, dbi, note):
+    cuts = {"AZ": (CIRCLE, top - CIRCLE / 30), "EL": (CIRCLE, top - 8 - CIRCLE / 30)}
+    (pattern,) = read(write.nsma_text(cuts, units, gain=10))
+    assert 10 * np.log10(pattern.power.max()) == pytest.approx(dbi)
+    assert any(note in each for each in pattern.notes)
+
+
 def test_nsma_polarisations_are_kept_apart(read):
     text = write.nsma_text({"AZ": (CIRCLE, -CIRCLE), "az": (CIRCLE, -CIRCLE - 30)})
     patterns = read(text.replace("az\nPOLARI:,V/V", "AZ\nPOLARI:,V/H"))

@@ -18,7 +18,7 @@ from fractalarray.patterns.columns import meaning_of
 from fractalarray.patterns.far_field import FarField
 from fractalarray.patterns.levels import Series, combine, settle_unit
 from fractalarray.patterns.limits import check_counts
-from fractalarray.patterns.lines import UNDER_NO_HEADINGS, Lines
+from fractalarray.patterns.lines import LOWEST_USUAL_HZ, UNDER_NO_HEADINGS, Lines
 from fractalarray.text.headings import HERTZ, parse_heading
 from fractalarray.text.layout import trimmed_cells
 from fractalarray.text.numerals import is_number, may_group_thousands, parse_number
@@ -31,6 +31,7 @@ _ANGLE = re.compile(r"(theta|phi) +angle\b", re.I)
 _CORNER = re.compile(
     r'(?:theta|phi) +angle\b[^,;\t\n]{0,20}([,;\t])[" ]*-?\d[\d.," ]{0,30}\1[" ]*-?\d', re.I
 )
+_SAMPLED_ROWS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,9 +93,16 @@ def _frequency(lines: Lines, cell: str, unit: str, separator: str) -> float:
         raise lines.error(f"{cell} has no unit; head it 'Frequency (MHz)'")
     if (found := hertz(f"{cell} {unit}")) is None:
         raise lines.error(f"expected a frequency before the angles, found {cell[:40]!r}; fix it")
-    levels = " ".join(trimmed_cells("".join(lines.texts[lines.at + 1 : lines.at + 2]), separator))
-    if may_group_thousands(cell) and ("." if "," in cell else ",") in levels:
-        raise lines.error(f"{cell!r} may have a thousands separator; write it with none")
+    if may_group_thousands(cell) and unit != "ghz":  # thousands of GHz would be THz
+        rows = lines.texts[lines.at + 1 : lines.at + 1 + _SAMPLED_ROWS]
+        levels = " ".join(each for row in rows for each in trimmed_cells(row, separator))
+        marks = set(re.findall(r"\d([.,])\d", levels))
+        if marks != set(cell) & {".", ","} or found < LOWEST_USUAL_HZ:
+            whole = re.sub("[.,]", "", cell)
+            raise lines.error(
+                f"{cell!r} may have a thousands separator; write {whole} or, if it is decimal, "
+                f"{cell}0"
+            )
     return found
 
 

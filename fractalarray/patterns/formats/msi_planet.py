@@ -12,7 +12,7 @@ import numpy as np
 from fractalarray.patterns.crossed_cuts import DBD_TO_DBI, Cut, crossed_cuts
 from fractalarray.patterns.far_field import FarField
 from fractalarray.patterns.limits import check_counts
-from fractalarray.patterns.lines import Lines, first_lines, numbers_in
+from fractalarray.patterns.lines import Lines, first_lines, numbers_in, thousands_notes
 from fractalarray.text.numerals import parse_number
 from fractalarray.units import hertz
 
@@ -44,6 +44,8 @@ def read(text: str, source: str) -> list[FarField]:
             gain_dbi = _gain_dbi(lines, key[2], notes)
         elif key and key[2] and (frequency := hertz(key[2], default_unit="mhz")) is None:
             notes.append(f"FREQUENCY {key[2]!r} is not one frequency, and is ignored.")
+        elif key and key[2]:
+            notes += thousands_notes(key[2], frequency)
     for name in ("horizontal", "vertical"):
         if name not in cuts:
             raise lines.error(f"the MSI file is cut off before its {name} cut; export it again")

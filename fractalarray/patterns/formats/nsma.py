@@ -14,7 +14,7 @@ import numpy as np
 from fractalarray.patterns.crossed_cuts import DBD_TO_DBI, Cut, crossed_cuts
 from fractalarray.patterns.far_field import FarField, as_labelled, joined
 from fractalarray.patterns.limits import check_counts
-from fractalarray.patterns.lines import Lines, first_lines, numbers_in
+from fractalarray.patterns.lines import Lines, first_lines, numbers_in, thousands_notes
 from fractalarray.units import degrees, hertz
 from solver_adapters.constants import Reals
 
@@ -22,6 +22,7 @@ _RECORD = re.compile(r'"?([A-Z][A-Z0-9]{5}):["\s,;]*(.*?)["\s,;]*$')
 _MARK = re.compile(r'"?(?:REVNUM|GUNITS|PATCUT):"?\s*[,;\t]', re.I)
 _PLANES = {"H": "horizontal", "AZ": "horizontal", "V": "vertical", "EL": "vertical"}
 _TO_DBI = {"DBI": 0.0, "DBD": DBD_TO_DBI}
+_CONTRADICTS_DB = 3.0  # a cut may miss the peak, and the gain changes over the band, but by less
 
 Cuts = dict[str | float, Cut]  # by plane, or by φ
 
@@ -44,6 +45,7 @@ def read(text: str, source: str) -> list[FarField]:
         elif "PATCUT" in keys:
             lines.at -= 1
             frequency = hertz(keys.get("PATFRE", ""), default_unit="mhz")
+            notes += thousands_notes(keys.get("PATFRE", ""), frequency)
             cuts = sets.setdefault((frequency, keys.get("POLARI", "")), {})
             check_counts(lines.place(), patterns=len(sets))
             if (plane := _plane(lines, keys.pop("PATCUT"))) in cuts:
@@ -55,11 +57,12 @@ def read(text: str, source: str) -> list[FarField]:
         raise lines.error("this NSMA file has no cut; expected PATCUT, NUPOIN and rows of levels")
     if "ENVELOPE" in keys.get("PATTYP", ""):
         notes.append("This is an envelope, which bounds the pattern and does not show its lobes.")
+    offset_db = _offset_db(keys, sets, notes)
     notes = list(dict.fromkeys(notes))
     several = len({polarisation for _, polarisation in sets}) > 1
     return [
         _pattern(
-            cuts,
+            {plane: (angles, level + offset_db) for plane, (angles, level) in cuts.items()},
             [*notes, f"Only one polarisation is given: {polarisation or 'unnamed'}."],
             format="NSMA",
             frequency_hz=frequency,
@@ -104,16 +107,37 @@ def _cut(lines: Lines, keys: dict[str, str], notes: list[str]) -> Cut:
 
 
 def _in_decibels(lines: Lines, values: Reals, keys: dict[str, str]) -> Reals:
-    """GUNITS gives the unit of the gain and then that of the rows, as in DBI/DBR."""
     unit = keys.get("GUNITS", "")[-3:]
-    if unit in _TO_DBI:
-        return values + _TO_DBI[unit]
-    if unit not in ("DBR", "LIN") or (unit == "LIN" and values.min() < 0):
+    if unit not in (*_TO_DBI, "DBR", "LIN") or (unit == "LIN" and values.min() < 0):
         raise lines.error(
             f"GUNITS is {keys.get('GUNITS', 'missing')[:20]!r}, which is not the scale of these "
             "rows; give it as in 'GUNITS:,DBI/DBR'"
         )
-    return (20 * np.log10(values) if unit == "LIN" else values) + (_peak_dbi(keys) or 0.0)
+    return 20 * np.log10(values) if unit == "LIN" else values
+
+
+def _offset_db(
+    keys: dict[str, str], sets: dict[tuple[float | None, str], Cuts], notes: list[str]
+) -> float:
+    """Return what turns the rows into dBi, if anything does.
+
+    GUNITS gives the unit of MDGAIN and then that of the rows, as in DBI/DBR. Some writers give the
+    first alone. Relative rows then show by a peak that is nearer to 0 than to MDGAIN.
+    """
+    units, gain_dbi = keys["GUNITS"], _peak_dbi(keys)
+    offset_db = _TO_DBI.get(units[-3:], gain_dbi or 0.0)
+    top_db = max(level.max() for cuts in sets.values() for _, level in cuts.values())
+    if units in _TO_DBI:
+        scale = "absolute gains"
+        if gain_dbi is not None and abs(top_db) < abs(top_db + offset_db - gain_dbi):
+            scale, offset_db = "relative to MDGAIN", gain_dbi
+        notes.append(f"GUNITS gives no unit for the rows; they are taken as {scale}.")
+    if gain_dbi is not None and abs(top_db + offset_db - gain_dbi) > _CONTRADICTS_DB:
+        notes.append(
+            f"The rows peak at {top_db + offset_db:.2f} dBi, but MDGAIN is {gain_dbi:.2f} dBi; "
+            "check GUNITS, whose second unit is that of the rows."
+        )
+    return offset_db
 
 
 def _pattern(cuts: Cuts, notes: list[str], **rest: Any) -> FarField:
