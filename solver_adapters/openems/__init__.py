@@ -26,8 +26,7 @@ from solver_adapters.openems.export import SCRIPT, XML, export_scenes
 from solver_adapters.openems.locate import locate_openems
 from solver_adapters.openems.mesher import Mesher
 from solver_adapters.openems.plan import REVISION, Options, RunPlan, plan_runs
-from solver_adapters.openems.probes import check_log, share_done
-from solver_adapters.openems.run_checks import missing_logs
+from solver_adapters.openems.probes import check_log, missing_logs, share_done
 from solver_adapters.openems.scene import ALL_SOURCES, STAMP_PREFIX, Scene
 from solver_adapters.openems.solving import solutions
 from solver_adapters.openems.wires import FEATURES as WIRE_FEATURES

@@ -40,10 +40,6 @@ class SubBand:
         domain, dash, port = run.partition("-")
         return f"{domain}_band{self.number}{dash}{port}" if self.number > 1 else run
 
-    def dumped_hz(self, *, needed: bool) -> tuple[float, ...]:
-        """Return the further frequencies at which the runs record the far-field box."""
-        return self.frequencies_hz[1:] if needed or self.settings.get(DUMP_ALL) else ()
-
     def scale(self, index: int) -> float:
         """Return how many wavelengths of one of the frequencies make one of the mesh's."""
         return self.frequencies_hz[index] / self.model.frequency_hz

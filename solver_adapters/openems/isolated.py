@@ -5,11 +5,9 @@ thin-wire equation. That equation's gap, and then its current for the feed, are 
 as will do, until it radiates the run's field.
 """
 
-import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -18,17 +16,17 @@ from solver_adapters.band import other_frequencies
 from solver_adapters.characterised import Characterised
 from solver_adapters.errors import InputError
 from solver_adapters.model import Model
-from solver_adapters.openems.wires.network import WireGraph, refined, skeleton
+from solver_adapters.openems.wires.network import cut_links, refined, skeleton
 from solver_adapters.radiation.modal.currents import by_power, uniform_currents
 from solver_adapters.radiation.modal.modes import Scatterer, Wiring
 from solver_adapters.radiation.radiators import field_on_grid
 from solver_adapters.radiation.thin_wire import link_impedances
 from solver_adapters.solution import Response, Solution
 
-_DIPOLE_CELLS = 30
+_DIPOLE_CELLS = 30  # to a wavelength
 _LINK_WL = 0.025
 _FEWEST_LINKS = 16
-_UNCHANGED = 1e-3
+_UNCHANGED = 1e-3  # an alternative that moves the element by less is left out
 _FAINT = 0.01  # currents that radiate so much less than others of their size cannot be fitted
 
 
@@ -72,23 +70,14 @@ def thin_wires(isolated: Model) -> Scatterer:
     height = isolated.heights_wl[0] if isolated.ground else None
     origin = np.array([0, -(height or 0), 0])
     link = min(_LINK_WL, isolated.elements[0].topology.lengths_wl.sum() / _FEWEST_LINKS)
-    wires = refined(_divided(skeleton(isolated, np.zeros(1, int), origin, link / 4), link)).wires
+    pieces = skeleton(isolated, np.zeros(1, int), origin, link / 4)
+    counts = np.ceil(pieces.lengths_wl / link - 1e-6)
+    wires = refined(cut_links(pieces, [np.arange(1, n) / n for n in counts]).wires).wires
     own_ohm = wires.ohms_per_wl * wires.lengths_wl
     admittance = np.linalg.inv(link_impedances(wires) + np.diag(own_ohm)).astype(complex)
     currents = uniform_currents(wires.points_wl[wires.links] + origin)
     gap = wires.port_weights()[:, 0]
     return Scatterer.of(Wiring(currents, currents, height), admittance, gap, own_ohm.real)
-
-
-def _divided(wires: WireGraph, longest_wl: float) -> WireGraph:
-    points, parents = list(wires.points_wl), []
-    links: list[tuple[int, int]] = []
-    for parent, (start, end) in enumerate(wires.links.tolist()):
-        parts = math.ceil(wires.lengths_wl[parent] / longest_wl - 1e-6)
-        links += pairwise([start, *range(len(points), len(points) + parts - 1), end])
-        points += [points[start] + wires.steps_wl[parent] * n / parts for n in range(1, parts)]
-        parents += [parent] * parts
-    return wires.redrawn(np.array(points), np.array(links), np.array(parents))
 
 
 def _fitted(wires: Scatterer, isolated: Response) -> Scatterer:

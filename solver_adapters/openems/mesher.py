@@ -101,6 +101,7 @@ class Mesher[Mesh: DomainMesh](Protocol):
 
     def reads_box(self, options: Options) -> bool:
         """Tell whether `couple` needs the NF2FF box at every frequency."""
+        return options.far_field == "box"
 
     def scene(self, mesh: Mesh, sources: Sources, timing: Timing) -> Scene: ...
 
@@ -119,6 +120,7 @@ class Mesher[Mesh: DomainMesh](Protocol):
 
     def true_lines_wl(self, mesh: Mesh, drawn_wl: list[Reals]) -> list[Reals]:
         """Return the positions in the model that some coordinates in the deck stand for."""
+        return drawn_wl
 
     def radiators(self, mesh: Mesh, currents_a: Complexes) -> tuple[Radiators, ...]:
         """Return the field of currents (sample, K), which checks the box.

@@ -83,7 +83,7 @@ def images_on(outline: Outline, other: Outline, flips: Iterable[Flip]) -> list[M
 
 def component_labels(count: int, pairs: Indices) -> Indices:
     """Label each of `count` nodes with the least node that the `pairs` (P, 2) connect it to."""
-    # SciPy's connected_components would delay the first solver run by half a second of imports.
+    # SciPy's connected_components would delay the first solver run by about 0.3 s of imports.
     labels = np.arange(count)
     while np.ptp(labels[pairs], axis=1).any():
         np.minimum.at(labels, pairs, labels[pairs].min(axis=1, keepdims=True))

@@ -10,7 +10,7 @@ import numpy as np
 from solver_adapters.adapter import Settings
 from solver_adapters.constants import Complexes, Indices, Reals
 from solver_adapters.model import Model
-from solver_adapters.openems.band import SubBand
+from solver_adapters.openems.band import DUMP_ALL, SubBand
 from solver_adapters.openems.mesher import DomainMesh, Mesher, Workload
 from solver_adapters.openems.mirrors import (
     UNFLIPPED,
@@ -141,9 +141,8 @@ class RunPlan[Mesh: DomainMesh]:
     @property
     def dumped_hz(self) -> tuple[float, ...]:
         """The further frequencies at which the runs record the NF2FF box."""
-        if self.options.one_excitation:
-            return ()
-        return self.band.dumped_hz(needed=self.mesher.reads_box(self.options))
+        wanted = self.mesher.reads_box(self.options) or self.band.settings.get(DUMP_ALL)
+        return self.band.frequencies_hz[1:] if wanted and not self.options.one_excitation else ()
 
     @cached_property
     def scenes(self) -> dict[str, Scene]:

@@ -11,9 +11,15 @@ from solver_adapters.errors import RerunNeededError
 from solver_adapters.openems import dumps
 from solver_adapters.openems.mesher import DomainMesh, Ringing
 from solver_adapters.openems.plan import Domain, RunPlan
-from solver_adapters.openems.probes import evidence, read_signal, written_by
+from solver_adapters.openems.probes import (
+    DECAY_DB,
+    check_was_run,
+    checked_tail_db,
+    evidence,
+    read_signal,
+    written_by,
+)
 from solver_adapters.openems.ringing import missing_phasors
-from solver_adapters.openems.run_checks import DECAY_DB, check_was_run, checked_tail_db
 from solver_adapters.openems.scene import open_faces, pulse_db
 
 _SETTLED_DB = -50.0  # the error that continued ringing may leave, 10 dB under that of the mesh

@@ -87,12 +87,9 @@ class Sources(NamedTuple):
 
 
 class Timing(NamedTuple):
-    """The pulse's frequency, the periods that a run lasts after the pulse has crossed the domain,
-    and the further frequencies of its dumps."""
-
-    frequency_hz: float
-    periods: float
-    band_hz: tuple[float, ...] = ()
+    frequency_hz: float  # of the pulse
+    periods: float  # how long a run lasts, beyond the time that the pulse takes to cross it
+    band_hz: tuple[float, ...] = ()  # further frequencies of the dumps
 
 
 def stamped_scene(

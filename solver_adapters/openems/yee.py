@@ -35,6 +35,35 @@ def refuse_too_many_cells(size_wl: Reals, cell_wl: float, further_fix: str = "")
         )
 
 
+def refuse_unfit_radius(radius_wl: float, cell_wl: float, called: str) -> None:
+    """Refuse a wire that no sleeve can draw. The message opens with what its radius is `called`."""
+    if radius_wl > THICKEST_WIRE * cell_wl:
+        raise InputError(
+            f"{called} {radius_wl:.4g} λ is too thick for openEMS cells of {cell_wl:.4g} λ: it may "
+            f"be at most {THICKEST_WIRE} of a cell. Use a thinner wire, fewer "
+            "solver.cells_per_wavelength, or more room between the wires"
+        )
+    if radius_wl < THINNEST_WIRE * cell_wl:
+        raise InputError(
+            f"{called} {radius_wl:.4g} λ is too thin for openEMS; "
+            f"use {THINNEST_WIRE * cell_wl:.1g} λ or more, or the solver nec2"
+        )
+
+
+def graded_lines(room: float, growing: Reals, slack: float) -> Reals:
+    """Return the end of each cell across some `room`, with the fewest cells that will do.
+
+    They grow from both sides by the sizes in `growing`, which may fall short by the share `slack`.
+    """
+    count = int(np.ceil(room / growing[-1] - slack))
+    while True:
+        from_side = np.minimum(np.arange(count), np.arange(count)[::-1])
+        cells = growing[from_side.clip(max=len(growing) - 1)]
+        if cells.sum() >= room * (1 - slack):
+            return np.cumsum(cells) * room / cells.sum()
+        count += 1
+
+
 def margin_lines(cells: Reals, clearance_wl: float, *, nearest_box: int) -> tuple[Reals, int]:
     """Return the lines from the outermost metal to the end of the PML, and the box's index in them.
 

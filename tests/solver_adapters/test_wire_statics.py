@@ -5,12 +5,12 @@ import pytest
 from wire_models import element, model, rod
 
 from solver_adapters.openems.ringing import missing_phasors
-from solver_adapters.openems.wires.grid import Grid
+from solver_adapters.openems.wires.grid import RIM_EXCESS, Grid
 from solver_adapters.openems.wires.network import skeleton
 from solver_adapters.openems.wires.sleeves import fit_sleeves
 from solver_adapters.openems.wires.staircase import draw
 from solver_adapters.openems.wires.statics import OpenMesh
-from solver_adapters.openems.yee import sleeve_permittivity
+from solver_adapters.openems.yee import LATTICE_RADIUS, sleeve_permittivity
 from solver_adapters.radiation.thin_wire import Links, link_impedances, partial_elements
 
 WATSON = 0.2527310  # the potential of a unit charge at its own node of the cubic lattice
@@ -70,3 +70,15 @@ def test_the_rest_of_two_ringing_modes_is_their_geometric_series(tmp_path):
         np.savetxt(path, np.column_stack([times, signal])[:70], header="time", comments="% ")
     rest = 2 / 7 * signals[:, 70:] @ np.exp(-2j * np.pi * times[70:])
     np.testing.assert_allclose(missing_phasors(paths, 1.0), [rest[:, None]] * 2, rtol=1e-6)
+
+
+def test_a_strip_of_mesh_edges_acts_wider_by_the_rims_excess():
+    """A flat strip of width w holds the charge of a round wire of radius w/4."""
+    cells, angles = 64, (np.arange(20_000) + 0.5) * np.pi / 20_000
+    steps = np.arange(cells + 1)
+    # The square lattice's potential drop from a unit line charge, so many steps along an axis.
+    drops = (1 - np.cos(np.outer(steps, angles))) / np.sqrt((2 - np.cos(angles)) ** 2 - 1)
+    drops = drops.mean(axis=1)[np.abs(steps[:, None] - steps)] / 2
+    drop = 1 / np.linalg.solve(drops, np.ones(cells + 1)).sum()
+    width = 4 * LATTICE_RADIUS * np.exp(2 * np.pi * drop)
+    assert (width - cells) / 2 == pytest.approx(RIM_EXCESS, abs=0.005)  # it has two decimals

@@ -10,7 +10,7 @@ from solver_adapters.constants import Reals
 from solver_adapters.openems.dipoles.wire import MeshedDipole
 from solver_adapters.openems.mesher import Ringing
 from solver_adapters.openems.mirrors import DIGITS, Flip, MirrorImage, Outline, images_on
-from solver_adapters.openems.yee import SAME_POSITION_WL, WALL_CELL, margin_lines
+from solver_adapters.openems.yee import SAME_POSITION_WL, WALL_CELL, graded_lines, margin_lines
 
 _SMALLEST_CELL = 0.4  # as a share of the wire's; a smaller one would shorten every time step
 _SMALLEST_BETWEEN_TIPS = 0.12
@@ -139,10 +139,4 @@ def _between_tips(cell: float, largest: float, room: float) -> Reals:
 
 def _filling(cell: float, largest: float, room: float) -> Reals:
     """Return the inner lines of a stretch: cells that grow from both ends toward the largest."""
-    count = int(np.ceil(room / largest - 1e-9))
-    while True:
-        from_end = np.minimum(np.arange(count), np.arange(count)[::-1])
-        cells = np.minimum(cell * _GROWTH ** np.minimum(from_end + 1, 50), largest)
-        if cells.sum() >= room * (1 - 1e-9):
-            return np.cumsum(cells)[:-1] * room / cells.sum()
-        count += 1
+    return graded_lines(room, np.minimum(cell * _GROWTH ** np.arange(1, 51), largest), 1e-9)[:-1]

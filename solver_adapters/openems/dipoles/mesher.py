@@ -88,9 +88,6 @@ class DipoleMesher(Mesher[DipoleMesh]):
             return Workload(nodes, _BYTES_PER_MOMENT * nodes * model.ports**2)
         return Workload(model.ports * nodes)
 
-    def reads_box(self, options: Options) -> bool:
-        return options.far_field == "box"
-
     def scene(self, mesh: DipoleMesh, sources: Sources, timing: Timing) -> Scene:
         return build_scene(mesh, sources, timing)
 
@@ -115,9 +112,6 @@ class DipoleMesher(Mesher[DipoleMesh]):
     ) -> Terminals:
         """The gaps get the capacitance that the mesh lacks."""
         return with_gap_current(mesh, voltages, currents, missing_siemens(mesh.wire.scaled(scale)))
-
-    def true_lines_wl(self, mesh: DipoleMesh, drawn_wl: list[Reals]) -> list[Reals]:
-        return drawn_wl
 
     def stretches(self, wire: MeshedDipole) -> Stretches:
         return true_stretches(wire)

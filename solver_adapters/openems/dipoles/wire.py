@@ -7,9 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, Reals
-from solver_adapters.errors import InputError
 from solver_adapters.model import Model
-from solver_adapters.openems.yee import THICKEST_WIRE, THINNEST_WIRE, sleeve_permittivity, slowing
+from solver_adapters.openems.yee import (
+    THICKEST_WIRE,
+    refuse_unfit_radius,
+    sleeve_permittivity,
+    slowing,
+)
 
 # By how many cells each end of a sleeved wire acts longer than it is drawn, against its radius in
 # cells: the length at which a solid rod holds the same static charge. The tests derive it anew.
@@ -93,20 +97,10 @@ def end_excess_cells(radius_cells: float) -> float:
 
 def draw_wire(model: Model, largest_cell_wl: float, *, even: bool) -> MeshedDipole:
     """Return the coarsest drawing within the cell size. If `even`, the gap is one such cell too."""
-    arm_cells, radius_wl = 2, model.radius_wl
+    arm_cells = 2
     while (wire := _fit(model, arm_cells, even)).cell_wl > largest_cell_wl:
         arm_cells += 1
-    if radius_wl > THICKEST_WIRE * wire.cell_wl:
-        raise InputError(
-            f"element.radius = {radius_wl:.4g} λ is too thick for openEMS cells of "
-            f"{wire.cell_wl:.4g} λ: it may be at most {THICKEST_WIRE} of a cell. Use a thinner "
-            "wire, fewer solver.cells_per_wavelength, or more room between the dipoles"
-        )
-    if radius_wl < THINNEST_WIRE * wire.cell_wl:
-        raise InputError(
-            f"element.radius = {radius_wl:.4g} λ is too thin for openEMS; "
-            f"use {THINNEST_WIRE * wire.cell_wl:.1g} λ or more, or the solver nec2"
-        )
+    refuse_unfit_radius(model.radius_wl, wire.cell_wl, "element.radius =")
     return wire
 
 

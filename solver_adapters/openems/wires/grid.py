@@ -7,15 +7,16 @@ import numpy as np
 
 from solver_adapters.constants import Indices, Reals
 from solver_adapters.openems.wires.network import WireGraph
-from solver_adapters.openems.yee import SAME_POSITION_WL, margin_lines
+from solver_adapters.openems.yee import SAME_POSITION_WL, graded_lines, margin_lines
 
 _GROWTH = 1.35
 _NEXT_TO_A_LINE = 1.1  # the largest cell there, as a share of the wires' cell
 _ON_STAIRS = 1.25  # and the largest along a slanted wire
 _NEAREST_LINES = 0.6  # in cells; nearer ones would shorten every time step
 _CLEARANCE_PER_LENGTH = 1 / 12  # from the metal to the PML, which absorbs grazing waves badly
-# A sheet of mesh edges acts this many cells wider than it is drawn, at each rim.
-_RIM_EXCESS = 0.35
+# A sheet of mesh edges acts this many cells wider than it is drawn, at each rim. A wide strip in a
+# square lattice holds the static charge of one 0.354 cells wider; the tests derive that anew.
+RIM_EXCESS = 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,7 @@ def build_grid(
     """Mesh a network that is centred on the origin. Each axis of `walls` gets a line at 0."""
     corners = np.zeros((0, 3))
     if plate_wl is not None:
-        inside = plate_wl - np.sign(plate_wl) * _RIM_EXCESS * cell
+        inside = plate_wl - np.sign(plate_wl) * RIM_EXCESS * cell
         low, high = network.points_wl.min(axis=0), network.points_wl.max(axis=0)
         corners = np.array([np.minimum(inside[0], low), np.maximum(inside[1], high)]) * [1, 0, 1]
     extent = np.ptp(np.concatenate([network.points_wl, corners]), axis=0).max()
@@ -103,12 +104,6 @@ def _filled(anchors: Reals, stairs: Reals, cell: float, largest: float) -> Reals
         room, middle = high - low, (low + high) / 2
         on_stairs = ((stairs[:, 0] < middle) & (middle < stairs[:, 1])).any()
         first, limit = [_ON_STAIRS * cell] * 2 if on_stairs else (_NEXT_TO_A_LINE * cell, largest)
-        count = int(np.ceil(room / limit - 1e-6))
-        while True:
-            from_end = np.minimum(np.arange(count), np.arange(count)[::-1]).clip(max=50)
-            cells = np.minimum(first * _GROWTH**from_end, limit)
-            if cells.sum() >= room * (1 - 1e-6):
-                break
-            count += 1
-        lines.append(low + np.cumsum(cells) * room / cells.sum())
+        growing = np.minimum(first * _GROWTH ** np.arange(51), limit)
+        lines.append(low + graded_lines(room, growing, 1e-6))
     return np.concatenate(lines).round(9) + 0.0

@@ -20,8 +20,8 @@ from solver_adapters.openems.wires.staircase import Staircase, draw
 from solver_adapters.openems.yee import (
     SAME_POSITION_WL,
     THICKEST_WIRE,
-    THINNEST_WIRE,
     refuse_too_many_cells,
+    refuse_unfit_radius,
     sleeve_permittivity,
 )
 
@@ -164,7 +164,6 @@ def refuse_many_edges(edges: int, limit: int, what: str) -> None:
 
 
 def _refuse_unfit(network: WireGraph, plate: Reals | None, cell: float, largest: float) -> None:
-    thinnest, thickest = network.radii_wl.min(), network.radii_wl.max()
     size = np.ptp(network.points_wl if plate is None else plate, axis=0)
     if network.ground:
         size[1] = network.points_wl[:, 1].max()
@@ -180,17 +179,8 @@ def _refuse_unfit(network: WireGraph, plate: Reals | None, cell: float, largest:
             f"the ground plate is {width:.3g} λ wide, and openEMS's mesh needs "
             f"{_NARROWEST_PLATE * cell:.2g} λ. Raise ground.margin"
         )
-    if thickest > THICKEST_WIRE * cell:
-        raise InputError(
-            f"a radius of {thickest:.4g} λ is too thick for openEMS cells of {cell:.4g} λ: it may "
-            f"be at most {THICKEST_WIRE} of a cell. Use a thinner wire, fewer "
-            "solver.cells_per_wavelength, or more room between the wires"
-        )
-    if thinnest < THINNEST_WIRE * cell:
-        raise InputError(
-            f"a radius of {thinnest:.4g} λ is too thin for openEMS; "
-            f"use {THINNEST_WIRE * cell:.1g} λ or more, or the solver nec2"
-        )
+    for radius in (network.radii_wl.max(), network.radii_wl.min()):
+        refuse_unfit_radius(radius, cell, "a radius of")
 
 
 def _halving(mirrors: list[MirrorImage]) -> dict[int, MirrorImage]:

@@ -84,9 +84,6 @@ class WireMesher(Mesher[WireMesh]):
         links = sum(len(each.mesh.refined.parents) * len(each.copies) for each in domains)
         return Workload(links, _BYTES_PER_PAIR_OF_LINKS * links**2)
 
-    def reads_box(self, options: Options) -> bool:
-        return options.far_field == "box"
-
     def scene(self, mesh: WireMesh, sources: Sources, timing: Timing) -> Scene:
         return build_scene(mesh, sources, timing)
 

@@ -116,23 +116,29 @@ class Refined:
 
 def refined(network: WireGraph) -> Refined:
     """Cut the links at the tips and at the ends of the gaps, where charge gathers."""
-    count, in_gaps = len(network.points_wl), network.links[network.in_gap > 0]
+    in_gaps = network.links[network.in_gap > 0]
     gap_ends = np.flatnonzero(np.bincount(in_gaps.ravel()) == 1)
     shares_from = dict.fromkeys(gap_ends.tolist(), _GAP_SHARES)
     shares_from |= dict.fromkeys(network.tips.tolist(), _TIP_SHARES)
+    shares = [
+        sorted({*shares_from.get(start, ()), *(1 - share for share in shares_from.get(end, ()))})
+        for start, end in network.links.tolist()
+    ]
+    return cut_links(network, shares)
+
+
+def cut_links(network: WireGraph, shares_by_link: Sequence[Sequence[float] | Reals]) -> Refined:
+    """Cut each link at its rising shares of the way along it."""
     links: list[tuple[int, int]] = []
-    cuts: list[int] = []
-    parents, shares = [], []
-    for parent, (start, end) in enumerate(network.links.tolist()):
-        own = {*shares_from.get(start, ()), *(1 - share for share in shares_from.get(end, ()))}
-        links += pairwise([start, *range(count + len(cuts), count + len(cuts) + len(own)), end])
-        parents += [parent] * (len(own) + 1)
-        cuts += [parent] * len(own)
-        shares += sorted(own)
-    added = network.middles_wl[cuts] + (np.array(shares)[:, None] - 0.5) * network.steps_wl[cuts]
+    count = len(network.points_wl)
+    for (start, end), own in zip(network.links.tolist(), shares_by_link, strict=True):
+        links += pairwise([start, *range(count, count + len(own)), end])
+        count += len(own)
+    counts, shares = np.array([len(own) for own in shares_by_link]), np.concatenate(shares_by_link)
+    cuts, parents = (np.repeat(np.arange(len(counts)), n) for n in (counts, counts + 1))
+    added = network.middles_wl[cuts] + (shares[:, None] - 0.5) * network.steps_wl[cuts]
     points = np.concatenate([network.points_wl, added])
-    wires = network.redrawn(points, np.array(links), np.array(parents))
-    return Refined(wires, np.array(parents), np.array(cuts, int), np.array(shares))
+    return Refined(network.redrawn(points, np.array(links), parents), parents, cuts, shares)
 
 
 def half_gap_wl(model: Model, member: int) -> float:

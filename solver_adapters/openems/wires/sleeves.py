@@ -17,13 +17,19 @@ from solver_adapters.openems.yee import THICKEST_WIRE, sleeve_permittivity
 from solver_adapters.radiation.thin_wire import partial_elements
 
 _WINDOW_CELLS = 4  # how much of the mesh round a conductor is taken as it is
-_NEWTON_STEPS = 8
-# These hold a sleeve near the others where it has little effect: extremes shorten the time step.
-_RESTRAINT = 1e-3
-_RESTRAINT_ON_STAIRS = 8e-2
-_STEP_FADES_WL = 0.15
-_SHARED_OVER_CELLS = 1.5  # what one sleeve cannot do is left to its neighbours this near
-_SHARED_BY_ALL = 0.3  # and, with this weight, to the whole conductor
+_NEWTON_STEPS = 8  # a fixed number, so that a deck is the same text on every machine
+# The next five are empirical, and follow from no theory. Halving or doubling any one moves the
+# impedance of a dipole slanted by 45°, or of a monopole, by at most the ohms beside it.
+# The restraints hold a sleeve near the others where it has little effect, since extreme values
+# shorten the time step. The first is for permittivities, and the second for permeabilities.
+_RESTRAINT = 1e-3  # 0.2 Ω
+_RESTRAINT_ON_STAIRS = 8e-2  # 0.1 Ω
+# The test potential that finds the gap's capacitance fades over this length of wire.
+_STEP_FADES_WL = 0.15  # 0.2 Ω
+# A sleeve's remaining error is left to its neighbours within the first distance, and with the
+# second weight to the whole conductor.
+_SHARED_OVER_CELLS = 1.5  # 0.9 Ω
+_SHARED_BY_ALL = 0.3  # 0.02 Ω
 _UNIT = np.eye(4, dtype=int)
 
 
@@ -105,8 +111,10 @@ def _window(conductor: Staircase) -> tuple[list[Reals], Staircase]:
 
 
 def _fit_conductor(conductor: Staircase, mesh: OpenMesh) -> Sleeves:
-    """The sleeves' effect is local, so any smooth test serves: one ampere, and one volt, or on
-    a grounded wire its height in volts."""
+    """A sleeve acts locally, so any smooth test current and potential serve.
+
+    These are one ampere, and one volt. On a grounded wire the potential is the height.
+    """
     wires, cell = conductor.wires, conductor.grid.cell_wl
     straight = sleeve_permittivity(min(wires.radii_wl.mean() / cell, THICKEST_WIRE))
     capacitances = _true_capacitances(wires)
