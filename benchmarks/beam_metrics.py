@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fractalarray.verdict.beam import BeamMeter
+from fractalarray.verdict.beam.meter import BeamMeter
 from fractalarray.verdict.metrics import Metrics
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
@@ -20,7 +20,7 @@ def gaps(seed: int) -> np.ndarray:
     case = brute_force.seeded_array(seed)
     noise = np.random.default_rng(seed).normal(size=(len(case.design.weights), 2)) @ [1, 1j]
     spoilt = brute_force.dipoles_level(case, case.design.weights * (1 + 0.04 * noise))
-    meter = BeamMeter(case.design)
+    meter = BeamMeter.of_ideal(case.design)
     beam = meter.measure(lambda theta, phi: spoilt(brute_force.toward(theta, phi)))
     figures = Metrics.of(meter.values(beam, -40)).figures
     levels = {"ideal": brute_force.dipoles_level(case), "simulated": spoilt}

@@ -28,7 +28,7 @@ from fractalarray.studies.monte_carlo import run_trials as tolerance
 from fractalarray.studies.sweep import sweep_solutions as sweep
 from fractalarray.studies.trials import Errors
 from fractalarray.theory.array_factor import product_factor, unit_vectors
-from fractalarray.verdict.beam import BeamMeter
+from fractalarray.verdict.beam.meter import BeamMeter
 from fractalarray.verdict.grids import cut_angles
 from solver_adapters.radiation.phase_sums import direct_sum
 from solver_adapters.solution import Solution
@@ -78,7 +78,7 @@ def time_tolerance(case: Case, solution: Solution) -> None:
     design = case.design
     theta, phi = cut_angles(design), np.radians([design.phi_deg])
     factors, moves = ERRORS.draw(np.random.default_rng(0), LOOPED_TRIALS, design.shape.ports)
-    lobes = BeamMeter(design).lobes
+    lobes = BeamMeter.of_ideal(design).lobes
 
     def one_trial(factor: np.ndarray, move: np.ndarray) -> float:
         model = replace(design.model, positions_wl=design.positions_wl + move)

@@ -110,7 +110,7 @@ class CaseSolver:
         """Solve the case, or another design with its settings. `settings` overrides some."""
         design = design or case.design
         with self._solving(case, design, solver, settings) as solve:
-            design = design.with_lone(solve)
+            design = design.with_isolated(solve)
             design.check_beam()
             notes, label = self.adapter(case, solver)[1], f"{case.name} over its band and scan"
             progress = self._progress and partial(self._progress, label)
@@ -142,11 +142,11 @@ class CaseSolver:
                 progress(label, 0.0, 0.0)
 
     def with_ideal(self, case: Case, design: Design) -> Design:
-        """Return the design with the lone elements that its ideal needs, from this solver."""
+        """Return the design with the isolated elements that its ideal needs, from this solver."""
         if not design.needs_solver:
             return design
         with self._solving(case, design, None, None) as solve:
-            return design.with_lone(solve)
+            return design.with_isolated(solve)
 
     @contextmanager
     def _solving(
@@ -174,7 +174,7 @@ class CaseSolver:
             with case.named_in_errors():
                 check_work(case, design)
                 check_supported(adapter, design.model, chosen)
-                yield cache(solve)  # a lone element is its own ideal, and is solved once
+                yield cache(solve)  # an isolated element is its own ideal, and is solved once
         finally:
             if progress:
                 progress(0.0, 0.0)
@@ -187,9 +187,9 @@ class CaseSolver:
 
 
 def check_work(case: Case, design: Design) -> None:
-    check_size(design)
+    check_size(design.geometry_at(design.shape))
     if case.band or case.scan:
-        from fractalarray.verdict.specification.limits import check_survey  # slow to load
+        from fractalarray.verdict.survey.limits import check_survey  # slow to load
 
         check_survey(case, design)
 
@@ -255,7 +255,7 @@ def compare(
     loaded, place = load_case(case), Path(path)
     if not place.is_dir():
         from fractalarray.verdict.files.judging import judge_file  # a run need not load the readers
-        from fractalarray.verdict.specification.pattern_files import judge_file_specification
+        from fractalarray.verdict.files.requirements import judge_file_specification
 
         verdict = judge_file(loaded, place, frequency, array_axis, dipole_axis, pattern)
         return Result(**vars(judge_file_specification(verdict)))
@@ -264,5 +264,5 @@ def compare(
             f"{place} is a folder; frequency, axes and pattern apply to a pattern file only"
         )
     check_work(loaded, loaded.design)
-    loaded.design.check_beam()
+    loaded.ideal_design().check_beam()
     return evaluate(loaded, read_decks(loaded, place))

@@ -10,15 +10,16 @@ from fractalarray.advice.forecast import Forecast
 from fractalarray.advice.ideal_points import IdealPoint
 from fractalarray.case.design import Design
 from fractalarray.verdict import metrics
+from fractalarray.verdict.beam.measuring import pattern_of
 from fractalarray.verdict.checks import Check
 from fractalarray.verdict.design_notes import spelt_direction
 from fractalarray.verdict.measuring import current_errors
 from fractalarray.verdict.metrics import EFFICIENCY, REALISED_GAIN, SIDE_LOBE, VSWR, Metric, vswr
-from fractalarray.verdict.ports import Ports
-from fractalarray.verdict.specification.excited import Excited, Tuned
-from fractalarray.verdict.specification.one_beam import Pattern
-from fractalarray.verdict.specification.requirements import beam_of
+from fractalarray.verdict.survey.requirements import beam_of
+from fractalarray.verdict.survey.steering import SolutionAtFrequency, SteeredBeams
 from solver_adapters.constants import Complexes, decibels
+from solver_adapters.network.excitations import Excitations
+from solver_adapters.response import Capability
 
 DESIGN, SQUINT, SHIFTERS = "the design", "beam squint", "the phase shifters' steps"
 COUPLING, ELEMENTS = "mutual coupling", "the embedded element patterns"
@@ -31,17 +32,23 @@ def amount(metric: Metric, value: float, sign: str = "") -> str:
     return f"{value:{sign}z.{metric.survey.digits}f}{' ' * (unit not in ('', '°'))}{unit}"
 
 
-def neighbour_words(ports: Ports, currents_a: Complexes, port: int, design: Design) -> str:
+def neighbour_words(ports: Excitations, currents_a: Complexes, port: int, design: Design) -> str:
     """Name the port that induces most at another, counted from 0; without a matrix, the nearest."""
     distances = np.linalg.norm(design.positions_wl - design.positions_wl[port], axis=1)
     distances[port] = np.inf
-    induced = np.abs(ports.impedance_ohm[port] * currents_a) if ports.has_matrix else -distances
+    induced = (
+        np.abs(ports.response.matrix().impedance_ohm[port] * currents_a)
+        if Capability.MATRIX in ports.response.can
+        else -distances
+    )
     induced[port] = -np.inf
     other = int(induced.round(12).argmax())
     return f"port {other + 1}, {distances[other]:.3g} λ away"
 
 
-def current_words(ports: Ports, currents_a: Complexes, weights: Complexes, design: Design) -> str:
+def current_words(
+    ports: Excitations, currents_a: Complexes, weights: Complexes, design: Design
+) -> str:
     errors = current_errors(currents_a, weights)
     port = errors[metrics.CURRENT_PORT]
     return (
@@ -62,18 +69,18 @@ class Diagnosis:
         return self.forecast.checks[self.metric]
 
     @cached_property
-    def excited(self) -> Excited:
+    def excited(self) -> SteeredBeams:
         forecast = self.forecast
         solution = forecast.solution.at(self.check.frequency_hz or 0)
-        tuned = Tuned(forecast.design, forecast.case.feed, solution)
-        return tuned.excite(beam_of(self.check)[None])
+        at = SolutionAtFrequency(forecast.design, forecast.case.feed, solution)
+        return at.steer(beam_of(self.check)[None])
 
     @cached_property
     def ideal(self) -> IdealPoint:
         return self._ideal(self.forecast.design)
 
     def _ideal(self, design: Design, weights: Complexes | None = None) -> IdealPoint:
-        return IdealPoint(design, self.excited.tuned.frequency_hz, self.excited.beams[0], weights)
+        return IdealPoint(design, self.excited.at.frequency_hz, self.excited.directions[0], weights)
 
     @cached_property
     def stages(self) -> dict[str, float]:
@@ -83,8 +90,8 @@ class Diagnosis:
             return {MATCH: float(vswr(self._own_reflection())), COUPLING: value}
         if self.metric == EFFICIENCY:
             return {DESIGN: 100.0, LOSS: value}
-        design, ports, points = self.forecast.design, self.excited.ports, {DESIGN: self.ideal}
-        if not design.is_delayed and self.excited.tuned.scaled.feeding.scale != 1:
+        design, ports, points = self.forecast.design, self.excited, {DESIGN: self.ideal}
+        if not design.is_delayed and self.excited.at.scaled.feeding.scale != 1:
             delayed = replace(design, feeding=replace(design.feeding, steering="delay"))
             points = {DESIGN: self._ideal(delayed), SQUINT: self.ideal}
         if design.feeding.phase_bits:
@@ -95,7 +102,10 @@ class Diagnosis:
             label: point.values(self.forecast.nulls, {self.metric})[self.metric]
             for label, point in points.items()
         }
-        if self.metric != REALISED_GAIN or "s_parameters" in self.forecast.solution.lacks:
+        if (
+            self.metric != REALISED_GAIN
+            or Capability.S_PARAMETERS not in self.forecast.solution.can
+        ):
             return stages | {ELEMENTS: value}
         accepted, lost = ports.accepted_w[0], ports.dissipated_w[0]
         gain = value - decibels(accepted / ports.available_w[0]) / 2
@@ -125,7 +135,7 @@ class Diagnosis:
         if metric == VSWR:
             return self._match_words()
         if metric == EFFICIENCY:
-            ports = self.excited.ports
+            ports = self.excited
             ohms = 2 / np.vdot(ports.currents_a, ports.currents_a).real
             return (
                 f"The wires' resistance is {ohms * ports.dissipated_w[0]:.3g} Ω at each feed, "
@@ -137,10 +147,13 @@ class Diagnosis:
             cost = amount(metric, abs(self.steps[self.culprit]), "-")
             words = f"The ideal array has {amount(metric, first)}; "
             words += f"the largest cost is that of {self.culprit}, {cost}."
-        if metric == SIDE_LOBE and (lobe := Pattern.of(self.excited).wanted.side_lobe) is not None:
+        if (
+            metric == SIDE_LOBE
+            and (lobe := pattern_of(self.excited).wanted.reference.side_lobe) is not None
+        ):
             words += f" The lobe is at {spelt_direction(lobe)}."
         if self.culprit == COUPLING:
-            ports, scaled = self.excited.ports, self.excited.tuned.scaled
+            ports, scaled = self.excited, self.excited.at.scaled
             words += " " + current_words(ports, ports.currents_a[0], self.ideal.rounded, scaled)
         return words + (" " + self._match_words() if self.culprit == MISMATCH else "")
 
@@ -149,23 +162,25 @@ class Diagnosis:
         return int(self.excited.reflections[0].argmax())
 
     def _own_reflection(self) -> float:
-        own = self.excited.tuned.solution.response.self_impedances_ohm[self._port]
+        own = self.excited.at.solution.response.self_impedances_ohm[self._port]
         return abs((own - self._source_ohm.conjugate()) / (own + self._source_ohm))
 
     @property
     def _source_ohm(self) -> complex:
-        ports = self.excited.ports
-        return complex(np.broadcast_to(ports.reference_ohm, ports.currents_a.shape)[0, self._port])
+        ports = self.excited
+        return complex(
+            np.broadcast_to(ports.feed.impedance_ohm, ports.currents_a.shape)[0, self._port]
+        )
 
     def _match_words(self) -> str:
-        ports, port, tuned = self.excited.ports, self._port, self.excited.tuned
-        own = tuned.solution.response.self_impedances_ohm[port]
+        ports, port, at = self.excited, self._port, self.excited.at
+        own = at.solution.response.self_impedances_ohm[port]
         words = (
             f"Port {port + 1} has {_ohms(own)} by itself, and its feed {_ohms(self._source_ohm)}."
         )
-        if tuned.design.shape.ports == 1:
+        if at.design.shape.ports == 1:
             return words
-        neighbour = neighbour_words(ports, ports.currents_a[0], port, tuned.scaled)
+        neighbour = neighbour_words(ports, ports.currents_a[0], port, at.scaled)
         active = _ohms(ports.active()[0][0, port])
         return f"{words} Mutual coupling makes that {active}; most comes from {neighbour}."
 

@@ -8,11 +8,11 @@ import numpy as np
 from fractalarray.advice.ideal_points import IdealPoint, Values, corners
 from fractalarray.advice.lone_element import Lone, refitted, solve_lone
 from fractalarray.case.schema import Case
-from fractalarray.verdict.metrics import APERTURE, EFFICIENCY, VSWR, Metric, reported
+from fractalarray.verdict.beam.measuring import measure_beams
+from fractalarray.verdict.metrics import APERTURE, EFFICIENCY, VSWR, Measured, Metric, reported
 from fractalarray.verdict.record import Verdict
-from fractalarray.verdict.specification.excited import POWERS, Tuned
-from fractalarray.verdict.specification.one_beam import Pattern
-from fractalarray.verdict.specification.requirements import aperture_check, beam_of, null_directions
+from fractalarray.verdict.survey.requirements import aperture_check, beam_of, null_directions
+from fractalarray.verdict.survey.steering import POWERS, SolutionAtFrequency
 from solver_adapters.constants import Reals
 from solver_adapters.solution import Solution
 
@@ -81,7 +81,8 @@ class Forecast:
     def powers(self, case: Case, solutions: Iterable[Solution]) -> Values:
         """Return the worst gain, VSWR and efficiency of a case on these solutions."""
         measured = (
-            Tuned(case.design, case.feed, each).excite(self.beams).powers() for each in solutions
+            SolutionAtFrequency(case.ideal_design(), case.feed, each).steer(self.beams).powers()
+            for each in solutions
         )
         return worst_of(
             {
@@ -98,7 +99,7 @@ class Forecast:
         yield {APERTURE: aperture_check(case, 1).value or 0.0}
         if not tables <= {"feed", "element"}:
             for hertz, beam in self.points(first):
-                ideal = IdealPoint(case.design, hertz, beam)
+                ideal = IdealPoint(case.ideal_design(), hertz, beam)
                 moved = ideal.values(self.nulls, self._patterned)
                 offsets = self._offset(hertz, beam)
                 yield {metric: moved[metric] + offsets[metric] for metric in self._patterned}
@@ -110,8 +111,10 @@ class Forecast:
         if first in POWERS:
             yield self.powers(case, solutions)
         for hertz, beam in self.points(first) if self._patterned - POWERS else ():
-            excited = Tuned(case.design, case.feed, band[hertz]).excite(beam[None])
-            yield Pattern.of(excited).measure(self.nulls)
+            excited = SolutionAtFrequency(case.ideal_design(), case.feed, band[hertz]).steer(
+                beam[None]
+            )
+            yield _first(measure_beams(excited, self.nulls))
         if first not in POWERS:
             yield self.powers(case, solutions)
 
@@ -123,13 +126,19 @@ class Forecast:
     def _offset(self, hertz: float, beam: Reals) -> Values:
         """Return by how much the real array's metrics exceed its ideal's."""
         if (key := _key(hertz, beam)) not in self._offsets:
-            excited = Tuned(self.design, self.case.feed, self.solution.at(hertz)).excite(beam[None])
-            real = {metric: float(each[0]) for metric, each in excited.powers().items()}
+            excited = SolutionAtFrequency(
+                self.design, self.case.feed, self.solution.at(hertz)
+            ).steer(beam[None])
+            real = _first(excited.powers())
             if self._patterned - POWERS:
-                real |= Pattern.of(excited).measure(self.nulls)
+                real |= _first(measure_beams(excited, self.nulls))
             ideal = IdealPoint(self.design, hertz, beam).values(self.nulls, self._patterned)
             self._offsets[key] = {each: real[each] - ideal[each] for each in self._patterned}
         return self._offsets[key]
+
+
+def _first(measured: Measured) -> Values:
+    return {metric: float(each[0]) for metric, each in measured.items()}
 
 
 def _key(hertz: float, beam: Reals) -> tuple[float, bytes]:

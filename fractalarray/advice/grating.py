@@ -37,12 +37,14 @@ def grating_free_wl(case: Case) -> float:
 def grating_factor(case: Case, point: IdealPoint) -> float | None:
     """Return what a lattice must shrink by, if the ideal's highest side lobe is a grating lobe."""
     pitch, pattern = _pitch(case)[1], point.pattern
-    if not pitch or (lobe := pattern.wanted.side_lobe) is None:
+    if not pitch or (lobe := pattern.wanted.reference.side_lobe) is None:
         return None
     along_z = getattr(case.array, "spacing", None) or pitch
     pitches = np.array([getattr(case.array, "row_spacing", None) or along_z, along_z, along_z])
-    periods = np.linalg.norm(case.design.symmetry.spanned @ (pitches * (lobe - pattern.aims[0])))
-    if periods * pattern.model.shape.frequency_hz / case.frequency_hz < _NEAR:
+    periods = np.linalg.norm(
+        case.design.symmetry.spanned @ (pitches * (lobe - pattern.geometry.aims[0]))
+    )
+    if periods * pattern.geometry.shape.frequency_hz / case.frequency_hz < _NEAR:
         return None
     return factor if (factor := grating_free_wl(case) / pitch) < 1 else None
 

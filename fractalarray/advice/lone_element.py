@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fractalarray.elements.lone import solve_in_nec2
+from fractalarray.elements.isolated import solve_in_nec2
 from solver_adapters.constants import Reals
 from solver_adapters.model import Ground, Model
 from solver_adapters.solution import Response, Solution

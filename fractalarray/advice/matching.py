@@ -6,8 +6,7 @@ from fractalarray.advice.edits import Remedy, edited, scaled
 from fractalarray.advice.forecast import Forecast
 from fractalarray.advice.lone_element import refitted, resonant_scale, sweep_lone
 from fractalarray.case.schema import Case
-from fractalarray.verdict.ports import Ports
-from fractalarray.verdict.specification.excited import Tuned
+from fractalarray.verdict.survey.steering import SolutionAtFrequency
 from solver_adapters.solution import Solution
 
 _SIZES_WL = np.geomspace(0.15, 0.7, 12)  # among which a first resonance is sought
@@ -73,12 +72,12 @@ def _refed(ohms: int) -> Remedy:
 class _Match:
     def __init__(self, forecast: Forecast, solutions: list[Solution]) -> None:
         self.feed = forecast.case.feed
-        self.band = [Tuned(forecast.design, self.feed, each) for each in solutions]
-        self.excitations = [each.excite(forecast.beams).excitations for each in self.band]
+        self.band = [SolutionAtFrequency(forecast.design, self.feed, each) for each in solutions]
+        self.excitations = [each.steer(forecast.beams).weights for each in self.band]
 
     def worst_reflection(self, ohms: int | None) -> float:
         feed = self.feed.model_copy(update={"impedance_ohm": float(ohms)} if ohms else {})
         return max(
-            float(np.nanmax(np.abs(Ports.driven(tuned.solution, drives, feed).active()[1])))
-            for tuned, drives in zip(self.band, self.excitations, strict=True)
+            float(np.nanmax(np.abs(at.solution.response.excite(feed.circuit, drives).active()[1])))
+            for at, drives in zip(self.band, self.excitations, strict=True)
         )

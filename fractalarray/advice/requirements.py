@@ -27,7 +27,7 @@ from fractalarray.verdict.metrics import (
     VSWR,
     Metric,
 )
-from fractalarray.verdict.specification.survey import Survey
+from fractalarray.verdict.survey.record import Survey
 from solver_adapters.errors import InputError, SolverError
 
 _MOST_OF_THE_WAY = 0.8

@@ -22,8 +22,8 @@ from fractalarray.verdict.metrics import (
     VSWR,
     Metric,
 )
-from fractalarray.verdict.specification.limits import check_survey
-from fractalarray.verdict.specification.requirements import (
+from fractalarray.verdict.survey.limits import check_survey
+from fractalarray.verdict.survey.requirements import (
     aperture_check,
     limits_of,
     null_directions,
@@ -72,7 +72,7 @@ def _corners(case: Case, wanted: set[Metric]) -> Iterator[tuple[IdealPoint | Non
     frequencies, beams = corners(case, case.design)
     for hertz in frequencies if wanted - {APERTURE} else ():
         for beam in beams:
-            point = IdealPoint(case.design, hertz, beam)
+            point = IdealPoint(case.ideal_design(), hertz, beam)
             yield point, point.values(null_directions(case), wanted - {APERTURE})
 
 
@@ -83,5 +83,5 @@ def _foretell(wanted: set[Metric], case: Case, keys: Iterable[str]) -> Iterator[
 def _where(case: Case, point: IdealPoint | None) -> str:
     if not point:
         return ""
-    at = f" at {spell_hertz(point.pattern.model.shape.frequency_hz)}" * bool(case.band)
+    at = f" at {spell_hertz(point.pattern.geometry.shape.frequency_hz)}" * bool(case.band)
     return at + f" with the beam at {spelt_direction(point.pattern.beam)}" * bool(case.scan)

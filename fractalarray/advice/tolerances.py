@@ -126,7 +126,7 @@ def _feed_remedies(
     both = [remedy + each[-1] for remedy in each[:-1]] if remedies.CURRENT_DRIVE in each else []
     for remedy in each + both if verdict.design.shape.ports <= _MOST_REJUDGED else ():
         if other := edited(case, remedy.changes):
-            design = replace(other.design, lone=verdict.design.lone)
+            design = replace(other.design, isolated_patterns=verdict.design.isolated_patterns)
             checks = judge_solution(other, design, solution, design.excitations, ()).checks
             tried.append((remedy, {check.metric for check in checks if check.passed}))
             if all(check.passed for check in checks):

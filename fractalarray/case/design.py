@@ -74,7 +74,7 @@ class Design(IdealArray):
             feeding=replace(self.feeding.shifted(delays), scale=self.feeding.scale * scale),
             stages=() if held else tuple(stage * scale for stage in self.stages),
             facts={},
-            lone=self.lone if scale == 1 else None,
+            isolated_patterns=self.isolated_patterns if scale == 1 else None,
             notes=(*self.notes, _SQUINT) if squints else self.notes,
         )
 

@@ -6,9 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from fractalarray.elements import lone as alone
+from fractalarray.elements import isolated
 from fractalarray.elements.ideal import IdealElement
-from fractalarray.elements.lone import LonePatterns
+from fractalarray.elements.isolated import IsolatedPatterns
 from fractalarray.elements.uncoupled import Uncoupled
 from fractalarray.imported.model import IMPORTED, PatternArray
 from fractalarray.theory.aperture import greatest_distance
@@ -20,8 +20,9 @@ from fractalarray.theory.array_factor import (
     unit_vectors,
 )
 from fractalarray.theory.difference_pattern import twin_peaks
+from fractalarray.theory.geometry import BeamGeometry
 from fractalarray.theory.polarisation import co_and_cross, own_polarisation
-from fractalarray.theory.symmetry import UPRIGHT, Frame, Symmetry, find_symmetry
+from fractalarray.theory.symmetry import Frame, Symmetry, find_symmetry
 from solver_adapters.constants import Complexes, Reals, decibels, squared
 from solver_adapters.environment import UP, Environment
 from solver_adapters.errors import InputError
@@ -39,8 +40,8 @@ class IdealArray:
     """Elements by rising z, their `weights` (N,), and the direction in which they are judged.
 
     `stages` is the product form of the same positions, if they have one and the weights are equal
-    but for their steering. `lone` has the solved elements that the ideal needs; if they are
-    missing, NEC-2 gives them.
+    but for their steering. If the ideal `needs_solver`, it can be had only
+    after `with_isolated` has filled in `isolated_patterns`.
     """
 
     antenna: Model | PatternArray
@@ -49,7 +50,7 @@ class IdealArray:
     phi_deg: float
     stages: tuple[Reals, ...] = ()
     _: KW_ONLY
-    lone: LonePatterns | None = None
+    isolated_patterns: IsolatedPatterns | None = None
     broadside: tuple[float, float, float] = (0.0, 1.0, 0.0)  # the side that the array looks to
 
     @property
@@ -99,7 +100,7 @@ class IdealArray:
 
     @property
     def on_axis(self) -> bool:
-        """Whether every element is on z, so that the array factor depends on theta alone."""
+        """Whether every element is on z, so that the array factor depends on theta isolated."""
         return not self.positions_wl[:, :2].any()
 
     @cached_property
@@ -120,13 +121,13 @@ class IdealArray:
         return np.array(self.environment.normal or UP)
 
     @cached_property
-    def sorts(self) -> tuple[alone.Sort, ...]:
-        return alone.sorts_of(self.antenna)
+    def element_types(self) -> tuple[isolated.ElementType, ...]:
+        return isolated.element_types(self.antenna)
 
     @property
     def is_mixed(self) -> bool:
         """Whether the elements differ, so that the ideal is no product with the array factor."""
-        return len(self.sorts) > 1
+        return len(self.element_types) > 1
 
     @property
     def has_dipoles(self) -> bool:
@@ -136,25 +137,23 @@ class IdealArray:
     @cached_property
     def needs_solver(self) -> bool:
         """Whether the ideal rests on a solved element, and not on a sinusoidal current."""
-        return alone.on_paper(self.sorts) is None
+        return isolated.on_paper(self.element_types) is None
 
-    def with_lone(self, solve: alone.Solve) -> Self:
+    def with_isolated(self, solve: isolated.Solve = isolated.solve_in_nec2) -> Self:
         """Return the same with the elements that its ideal needs solved, if it lacks any."""
-        if self.lone or not self.needs_solver:
+        if self.isolated_patterns or not self.needs_solver:
             return self
         if isinstance(files := self.antenna, PatternArray):
-            return replace(self, lone=LonePatterns(files.origin, (files.ideal,)))
-        return replace(self, lone=alone.solve_alone(self.model, self.sorts, solve))
-
-    @cached_property
-    def lone_patterns(self) -> LonePatterns | None:
-        return self.with_lone(alone.solve_in_nec2).lone
+            return replace(self, isolated_patterns=IsolatedPatterns(files.origin, (files.ideal,)))
+        patterns = isolated.solve_isolated(self.model, self.element_types, solve)
+        return replace(self, isolated_patterns=patterns)
 
     @cached_property
     def uncoupled(self) -> Uncoupled:
-        sorts, lone = self.sorts, self.lone_patterns
-        elements = alone.solved(sorts, lone) if lone else alone.on_paper(sorts) or ()
-        return Uncoupled(self.shape, self.model.ground if self.has_wires else None, sorts, elements)
+        types, patterns = self.element_types, self.isolated_patterns
+        elements = isolated.solved(types, patterns) if patterns else isolated.on_paper(types)
+        assert elements, "this ideal rests on a solved element, which `with_isolated` gives"
+        return Uncoupled(self.shape, self.model.ground if self.has_wires else None, types, elements)
 
     @property
     def element(self) -> IdealElement:
@@ -164,7 +163,7 @@ class IdealArray:
     @cached_property
     def polarisation(self) -> Reals:
         """The direction of the first port's current."""
-        return self.sorts[0].polarisation
+        return self.element_types[0].polarisation
 
     def array_factor(
         self, theta_rad: Reals, phi_rad: Reals, weights: Complexes | None = None
@@ -280,7 +279,12 @@ class IdealArray:
 
     @cached_property
     def directivity_dbi(self) -> dict[str, float]:
-        """The directivity toward the beam, of `isotropic` sources and of `ideal` elements."""
+        """The directivity toward the beam, of `isotropic` sources and of `ideal` elements.
+
+        Users' programs read this on a case's own design, so here alone a property may start NEC-2.
+        """
+        if (solved := self.with_isolated()) is not self:
+            return solved.directivity_dbi
         toward = angles(self.aims)
         fields = self.array_factor(*toward), self.ideal(*toward)
         means = self.uncoupled.means(self.weights)
@@ -297,8 +301,7 @@ class IdealArray:
 
     @property
     def cut_frame(self) -> Frame:
-        """The cut is a half plane through the beam and this frame's z: a line's axis, or else z."""
-        return self.symmetry.frame if self.symmetry.kind == "line" else UPRIGHT
+        return self.symmetry.cut_frame
 
     @property
     def looks_along_z(self) -> bool:
@@ -307,11 +310,23 @@ class IdealArray:
 
     @property
     def cut_phi_deg(self) -> float:
-        """That plane is the beam's, unless a difference pattern has its null all along it."""
-        turns = np.degrees(angles(self.aims)[1]) - self.phi_deg
-        beside = (
-            len(turns) > 1
-            and self.symmetry.kind != "line"
-            and abs(np.sin(np.radians(turns[0]))) > 1e-6
+        return self.geometry.cut_phi_deg
+
+    def geometry_toward(self, aims: Reals) -> BeamGeometry:
+        groups = tuple(each.ports for each in self.element_types)
+        return BeamGeometry(
+            self.shape, self.symmetry, aims, self.phi_deg, groups, self.looks_along_z
         )
-        return float(self.phi_deg + beside * turns[0])
+
+    @cached_property
+    def geometry(self) -> BeamGeometry:
+        return self.geometry_toward(self.aims)
+
+    def geometry_at(self, shape: ArrayShape) -> BeamGeometry:
+        """Return the geometry toward the beam, with the `shape` of another frequency."""
+        return replace(self.geometry_toward(self.beam[None]), shape=shape)
+
+    @property
+    def finest_geometry(self) -> BeamGeometry:
+        """The geometry at the top of the band, where the lobes are narrowest."""
+        return self.geometry_at(self.antenna.at_frequency(self.shape.top_hz).shape)

@@ -64,6 +64,16 @@ class Case:
         )
         return with_feed(design, self.feed)
 
+    def ideal_design(self) -> Design:
+        """Return the design with its ideal. NEC-2 solves an isolated element, if that takes one."""
+        if not self._ideal_designs:
+            self._ideal_designs.append(self.design.with_isolated())
+        return self._ideal_designs[0]
+
+    @cached_property
+    def _ideal_designs(self) -> list[Design]:
+        return []
+
     @property
     def is_specified(self) -> bool:
         """Whether the case asks about more than the ideal at one frequency and one beam."""

@@ -28,7 +28,8 @@ def design(case: CaseName, plot: Plot = None, as_json: AsJson = False) -> None:
     from fractalarray.elements.words import element_words, noun
 
     loaded = load_case(case)
-    plan = loaded.design
+    with loaded.named_in_errors():
+        plan = loaded.ideal_design()
     if plot:
         _draw(loaded, plot)
     with loaded.named_in_errors():
@@ -54,7 +55,7 @@ def design(case: CaseName, plot: Plot = None, as_json: AsJson = False) -> None:
     if not plan.has_wires or plan.model.features:
         say(element_words(loaded.element.kind, plan.antenna))
     if plan.needs_solver and plan.has_wires:
-        say("The ideal element is the lone one, as NEC-2 solves it.")
+        say("The ideal element is the isolated one, as NEC-2 solves it.")
     if missed:
         say("\nEven the ideal array misses these requirements:", "bold")
         say_advice(missed)

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from fractalarray.elements.ideal import IdealElement, SinusoidalDipole
-from fractalarray.elements.lone import Sort
+from fractalarray.elements.isolated import ElementType
 from fractalarray.theory.array_factor import array_factor, unit_vectors
 from fractalarray.theory.directivity import AxialPower, ImagedPower
 from fractalarray.theory.polarisation import co_and_cross, co_polar_unit
@@ -29,11 +29,11 @@ _Band = tuple[Reals, Reals, Reals]  # theta, phi, and each direction's share of 
 
 @dataclass(frozen=True, eq=False)
 class Uncoupled:
-    """The array's `sorts`, each with its ideal element. Mean powers are over the whole sphere."""
+    """Each of the `element_types` has its ideal element. Means are over the whole sphere."""
 
     shape: ArrayShape
     ground: Ground | None  # under the wires; that of a pattern file is in its pattern
-    sorts: tuple[Sort, ...]
+    element_types: tuple[ElementType, ...]
     elements: tuple[IdealElement, ...]
 
     def parts(self, theta_rad: Reals, phi_rad: Reals, weights: Complexes) -> Complexes:
@@ -42,8 +42,8 @@ class Uncoupled:
         The shape is (2, ...) for weights (N,), and (2, D, ...) for (N, D).
         """
         directions, field = unit_vectors(theta_rad, phi_rad), np.zeros((), complex)
-        for sort, element in zip(self.sorts, self.elements, strict=True):
-            positions, drives = self.shape.positions_wl[sort.ports], weights[sort.ports]
+        for kind, element in zip(self.element_types, self.elements, strict=True):
+            positions, drives = self.shape.positions_wl[kind.ports], weights[kind.ports]
             factor = array_factor(positions, drives.reshape(len(positions), -1), directions)
             field = field + element.components(theta_rad, phi_rad)[..., None] * factor
         e_theta, e_phi = np.moveaxis(field, -1, 1) if weights.ndim > 1 else field[..., 0]
@@ -53,7 +53,7 @@ class Uncoupled:
     @cached_property
     def has_closed_form(self) -> bool:
         first = self.elements[0]
-        alike = len({sort.element for sort in self.sorts}) == 1
+        alike = len({kind.element for kind in self.element_types}) == 1
         return alike and isinstance(first, SinusoidalDipole) and first.is_linear
 
     @cached_property
@@ -69,7 +69,7 @@ class Uncoupled:
         if not ground:
             return first.free_power
         # On the plane itself a horizontal dipole would not radiate.
-        lifted = not self.has_closed_form and self.sorts[0].height_wl == 0
+        lifted = not self.has_closed_form and self.element_types[0].height_wl == 0
         return ImagedPower(first.free_power, ground.height_wl + 0.25 * lifted, first.image_sign)
 
     def means(self, weights: Complexes) -> Reals:
@@ -109,7 +109,7 @@ class Uncoupled:
         along_axis = not self.shape.positions_wl[:, :2].any()
         directions = unit_vectors(theta, 0.0 if along_axis else phi)
         points = squared(array_factor(self.shape.positions_wl, weights, directions))
-        if len(self.sorts) == 1:
+        if len(self.element_types) == 1:
             elements = points * squared(self.elements[0].split(theta, phi)[0])
         else:
             elements = squared(self.parts(theta, phi, weights)).sum(axis=0)
@@ -137,7 +137,7 @@ class Uncoupled:
     @cached_property
     def _sphere_work(self) -> float:
         directions = np.prod(sphere_size(*self._spans_wl), dtype=float)
-        positions = (self.shape.positions_wl[sort.ports] for sort in self.sorts)
+        positions = (self.shape.positions_wl[kind.ports] for kind in self.element_types)
         return float(directions * sum(terms_per_direction(each, directions) for each in positions))
 
     def _bands(self, drives: int) -> Iterator[_Band]:

@@ -13,7 +13,7 @@ from fractalarray.elements.base import (
     direction,
     shortest_turn,
 )
-from fractalarray.elements.lone import feed_direction
+from fractalarray.elements.isolated import feed_direction
 from fractalarray.text.keys import (
     Coordinate,
     MetricLength,

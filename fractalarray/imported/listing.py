@@ -121,7 +121,7 @@ def _files_in(folder: Path, depth: int = _DEPTH) -> list[Path]:
 
 
 def _natural(text: str) -> list[tuple[int, str]]:
-    """Sort "port 2" before "port 10"."""
+    """ElementType "port 2" before "port 10"."""
     parts = re.split(r"([0-9]{1,18})", text.casefold())
     return [(int(part), "") if n % 2 else (0, part) for n, part in enumerate(parts)]
 

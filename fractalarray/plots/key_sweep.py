@@ -10,7 +10,7 @@ from fractalarray.plots.charts import Chart, evenly_picked, limit_line, numbered
 from fractalarray.studies.key_sweep import COLUMNS, KeySweep
 from fractalarray.studies.varying import spell_point
 from fractalarray.verdict.metrics import VSWR
-from fractalarray.verdict.specification.requirements import limits_of
+from fractalarray.verdict.survey.requirements import limits_of
 from solver_adapters.errors import InputError
 
 _AT_ONE_POINT = (

@@ -19,7 +19,7 @@ from fractalarray.results.result import Result
 from fractalarray.text.headings import HERTZ
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.metrics import VSWR, reflection_of
-from fractalarray.verdict.specification.survey import Survey
+from fractalarray.verdict.survey.record import Survey
 from solver_adapters.constants import Reals, decibels, levels_db
 from solver_adapters.network.feed import scattering
 

@@ -34,8 +34,8 @@ from fractalarray.verdict.metrics import (
     Metric,
     null_metric,
 )
-from fractalarray.verdict.specification.survey import Survey
-from fractalarray.verdict.specification.words import figures_of
+from fractalarray.verdict.survey.record import Survey
+from fractalarray.verdict.survey.words import figures_of
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 

@@ -19,7 +19,7 @@ from fractalarray.regression.survey_differences import (
 from fractalarray.results.hdf5 import load_result
 from fractalarray.results.result import Result
 from fractalarray.theory.array_factor import angle_between_deg, unit_vectors
-from fractalarray.verdict.beam import BeamMeter
+from fractalarray.verdict.beam.meter import BeamMeter
 from fractalarray.verdict.checks import Check, gap
 from fractalarray.verdict.grids import level_in_front, sample
 from fractalarray.verdict.metrics import (
@@ -224,9 +224,9 @@ def _present_metrics(result: Result) -> Metrics:
         return result.metrics
     values = {}
     if result.radiators:
-        meter = BeamMeter(result.design)
+        meter = BeamMeter.of_ideal(result.design)
         values = meter.values(
-            meter.measure(partial(level_in_front, result.radiators, result.design))
+            meter.measure(partial(level_in_front, result.radiators, result.design.environment))
         )
     anew = Metrics.of(values).figures
     beam = (row.key.partition(".")[0] for row in (DIRECTION, BEAM_PHI, SIDE_LOBE, SIDE_LOBE_THETA))

@@ -17,7 +17,7 @@ from fractalarray.verdict.metrics import (
     unlisted,
 )
 from fractalarray.verdict.networks import scattering
-from fractalarray.verdict.specification.survey import Survey
+from fractalarray.verdict.survey.record import Survey
 from solver_adapters.constants import Reals, decibels, levels_db
 
 Limits = Mapping[str, float]

@@ -10,7 +10,7 @@ from fractalarray.report.packing import DEPTH_STEP_DB, packed, packed_depths, pa
 from fractalarray.report.sphere_map import sphere_map
 from fractalarray.report.tables import MOST_PORTS
 from fractalarray.results.result import Result
-from fractalarray.verdict.grids import sample, terms_of
+from fractalarray.verdict.grids import sample
 from fractalarray.verdict.metrics import PATTERN_RMS
 from fractalarray.verdict.mismatch import best_scale
 from fractalarray.verdict.ports import Ports
@@ -118,7 +118,7 @@ def _refined(result: Result) -> Cut:
     """
     cut, design = result.cut, result.design
     count = _REFINEMENT * (len(cut.theta_deg) - 1) + 1
-    terms = terms_of(design, _MOST_REFINED_SAMPLES)
+    terms = design.geometry.terms(_MOST_REFINED_SAMPLES)
     affordable = min(_MOST_REFINED_SAMPLES, _MOST_REFINED_WORK / terms)
     if not result.radiators or count > affordable:
         return cut

@@ -12,9 +12,9 @@ from fractalarray.theory.array_factor import angles
 from fractalarray.theory.fields import Field, field_along
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.metrics import EFFICIENCY, REALISED_GAIN, SIDE_LOBE, metric_of
-from fractalarray.verdict.specification.scan_range import ScanRange, turned
-from fractalarray.verdict.specification.snapshots import nearest_point
-from fractalarray.verdict.specification.survey import Snapshots, Survey
+from fractalarray.verdict.survey.record import Snapshots, Survey
+from fractalarray.verdict.survey.scan_range import ScanRange, turned
+from fractalarray.verdict.survey.snapshots import nearest_point
 from solver_adapters.constants import Reals, squared
 
 _CUT_SAMPLES = 361

@@ -14,7 +14,7 @@ from fractalarray._version import __version__
 from fractalarray.case.design import Design
 from fractalarray.case.schema import check_tables
 from fractalarray.case.table_reading import SPECIFICATION
-from fractalarray.elements.lone import LonePatterns, sorts_of
+from fractalarray.elements.isolated import IsolatedPatterns, element_types
 from fractalarray.imported.findings import read_findings
 from fractalarray.results.advice import Advice
 from fractalarray.results.result import Result
@@ -48,7 +48,7 @@ _NEWER_KEYS = {"tolerances": {"side_lobe_rise_db": 3.0, "side_lobe_floor_db": -4
 def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
     """Write the file atomically. `compact` keeps the fields in single precision, to −130 dB."""
     design, model, cut = result.design, result.design.antenna, result.cut
-    lone = design.lone_patterns
+    lone = design.isolated_patterns
     summary = {
         "name": result.name,
         "case": _without_newer_defaults(result.case.to_dict()),
@@ -195,8 +195,10 @@ def _build(path: Path, arrays: Arrays) -> Result:
     model = read_model(summary, arrays)
     lone = None
     if solver := summary.get("lone_solver"):
-        sorts = range(len(sorts_of(model)))
-        lone = LonePatterns(solver, tuple(read_field(arrays, f"lone/{number}") for number in sorts))
+        types = range(len(element_types(model)))
+        lone = IsolatedPatterns(
+            solver, tuple(read_field(arrays, f"lone/{number}") for number in types)
+        )
     doubts = summary.get("marginal", [None] * len(summary["checks"]))
     ideal, simulated = (arrays[f"cut/{name}"].astype(complex) for name in ("ideal", "simulated"))
     frame = Frame(np.array(summary.get("cut_axes", np.eye(3))))
@@ -208,7 +210,7 @@ def _build(path: Path, arrays: Arrays) -> Result:
             **summary["beam"],
             fixed_phases=summary.get("fixed_phases", False),
             labels=tuple(summary.get("port_labels", ())),
-            lone=lone,
+            isolated_patterns=lone,
             broadside=tuple(summary.get("broadside", (0.0, 1.0, 0.0))),
         ),
         solver=summary["solver"],

@@ -36,11 +36,11 @@ def evaluate(
     progress: Progress | None = None,
 ) -> Result:
     """Drive the solution with the design's excitations, or others, and judge it by the design."""
-    design = design or case.design
+    design = design or case.ideal_design()
     weights = design.excitations if weights is None else weights
     verdict = judge_solution(case, design, solution, weights, notes)
     if case.is_specified:
-        from fractalarray.verdict.specification.judging import judge_specification  # slow to load
+        from fractalarray.verdict.survey.judging import judge_specification  # slow to load
 
         verdict = judge_specification(verdict, solution, progress)
     return Result(

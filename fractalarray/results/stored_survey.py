@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fractalarray.results.stored_model import Arrays, field_arrays, read_field
-from fractalarray.verdict.specification.survey import Snapshots, Survey
+from fractalarray.verdict.survey.record import Snapshots, Survey
 
 _EXACT = "frequencies_hz", "offsets_deg", "beams", "cut_theta_deg"
 _COMPLEX = "reflections", "impedance_ohm"

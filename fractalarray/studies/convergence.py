@@ -145,7 +145,9 @@ def converge(case: CaseLike, **options: Unpack[Solving]) -> ConvergenceStudy:
         grid_convergence(cells, [z.real for z in impedances], abs(impedances[2])),
         grid_convergence(cells, [z.imag for z in impedances], abs(impedances[2])),
         [
-            pattern_change_db(old.design, old.radiators, new.radiators)
+            pattern_change_db(
+                old.design.geometry_at(old.design.shape), old.radiators, new.radiators
+            )
             for old, new in pairwise(results)
         ],
         [*notes, *results[-1].notes],

@@ -142,7 +142,7 @@ def fractal_scales(case: Case) -> Scales:
 
 def measure_dimension(case: Case, result: Result | None = None) -> DimensionStudy:
     """Measure the ideal pattern and, given the `result` of running the case, the simulated one."""
-    scales, design = fractal_scales(case), case.design
+    scales, design = fractal_scales(case), case.ideal_design()
     notes: tuple[str, ...] = ()
     if scales.octaves < _SURE_OCTAVES:
         notes = (

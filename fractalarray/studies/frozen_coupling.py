@@ -31,7 +31,7 @@ def frozen_coupling(
 ) -> FrozenCoupling:
     """Return the worst gaps from solving the first trials afresh, or why they cannot be."""
     name, what = "frozen coupling", "displaced elements keep their coupling"
-    design = design or case.design
+    design = design or case.ideal_design()
     watched = Watched(design)
     draws = errors.draw(
         np.random.default_rng(seed), _TRIALS, design.shape.ports, moving_axes(design)
@@ -43,7 +43,7 @@ def frozen_coupling(
             if not weights.any():  # the displacements are still worth measuring
                 weights = design.excitations[None]
             antenna = design.antenna.moved_to(design.positions_wl + move)
-            moved = replace(design, antenna=antenna, stages=(), lone=design.lone_patterns)
+            moved = replace(design, antenna=antenna, stages=())
             solved = DrivenArray(moved, case.feed, solve(moved), watched)
             sides = (frozen, move[None]), (solved, np.zeros_like(move)[None])
             fields = np.concatenate([array.fields(weights, shift) for array, shift in sides])

@@ -19,11 +19,11 @@ from fractalarray.studies.trials import DrivenArray, Errors, Watched, moving_axe
 from fractalarray.text.writing import write_csv
 from fractalarray.units import argument_in_units, length_units
 from fractalarray.verdict.audited import audit_notes
+from fractalarray.verdict.beam.lobes import SearchGrid
 from fractalarray.verdict.checks import Check
 from fractalarray.verdict.design_notes import spelt_direction
 from fractalarray.verdict.estimates import ErrorEstimate
 from fractalarray.verdict.grids import LONGEST_APERTURE_WL
-from fractalarray.verdict.lobes import SearchGrid
 from fractalarray.verdict.metrics import DIRECTIVITY, SIDE_LOBE, unlisted
 from fractalarray.workflow import CaseSolver, PathLikeName, Solving, solve
 from solver_adapters.constants import Reals
@@ -205,7 +205,7 @@ def check_study(design: Design, trials: int, seed: int) -> None:
             f"Monte Carlo study are {MOST_ELEMENTS:,} and {LONGEST_APERTURE_WL:,} λ. "
             "Make it smaller"
         )
-    rows, columns = SearchGrid.of(design).shape
+    rows, columns = SearchGrid.of(design.geometry_at(design.shape)).shape
     if (values := ports * rows * columns) > MOST_VALUES:
         raise InputError(
             f"the side lobes need {rows * columns:,} directions for {ports:,} elements; the "
@@ -230,7 +230,7 @@ def run_trials(
     design: Design | None = None,
 ) -> MonteCarlo:
     """Run the trials on the `solution`, or without one on ideal, uncoupled elements."""
-    design = design or case.design
+    design = design or case.ideal_design()
     ports, axes = design.shape.ports, moving_axes(design)
     check_study(design, trials, seed)
     design.check_beam()

@@ -208,7 +208,7 @@ def sweep_solutions(
     thetas_deg: Sequence[float] = (),
     frequencies_hz: Sequence[float] = (),
     *,
-    with_ideal: Callable[[Design], Design] = lambda design: design,
+    with_ideal: Callable[[Design], Design] = Design.with_isolated,
 ) -> Sweep:
     """Return every combination, calling `solve` once a frequency. An empty axis is the case's."""
     axes = _axes(case, dimensions, thetas_deg, frequencies_hz)
@@ -304,7 +304,7 @@ def _axes(
 
 
 def _check_size(design: Design) -> None:
-    check_size(design)
+    check_size(design.geometry_at(design.shape))
     directions, ports = design.shape.sphere().directions, design.shape.ports
     if ports > _MOST_ELEMENTS or directions * ports > _MOST_SPHERE_VALUES:
         raise InputError(

@@ -19,7 +19,6 @@ from fractalarray.verdict.measuring import (
     directivity_dbi,
     measure,
 )
-from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.samples import Samples, condensed
 from solver_adapters.constants import Complexes, Reals, squared
 from solver_adapters.health import check_power_balance
@@ -48,7 +47,7 @@ def pointed(design: Design, theta_deg: float) -> Design:
 
 def aims_of(case: Case, design: Design, thetas_deg: Reals) -> Reals:
     """Return where each angle is judged, (T, A, 3): there, or at a difference pattern's peaks."""
-    if len(case.design.aims) == 1:
+    if len(case.ideal_design().aims) == 1:
         return _beams(design, thetas_deg)[:, None]
     return np.array([np.resize(pointed(design, theta).aims, (2, 3)) for theta in thetas_deg])
 
@@ -85,29 +84,27 @@ class _Driver:
 
     def __init__(self, feed: Feed, design: Design, solution: Solution) -> None:
         self.feed, self.solution = feed, solution
+        self.radiators = solution.response.matrix().radiators
         self.each_port = np.eye(design.shape.ports, dtype=complex)
-        self.sphere = condensed(
-            on_sphere(solution.response.matrix().radiators, design, self.each_port)
-        )
+        self.sphere = condensed(on_sphere(self.radiators, design, self.each_port))
         self.closed_forms = design.uncoupled.grams
         self.take_cut(design)
 
     def take_cut(self, design: Design) -> None:
-        cut = on_cut(
-            self.solution.response.matrix().radiators, design, cut_angles(design), self.each_port
-        )
+        cut = on_cut(self.radiators, design, cut_angles(design), self.each_port)
         factor = array_factor_of(design, cut)
         self.design, self.ideal_cut, self.cut = design, cut.ideal, condensed([cut])
         self.factor = factor and condensed([factor])
 
     def measure(self, tapers: Reals, thetas_deg: Reals, aims: Reals) -> metrics.Values:
         design, directions = self.design, aims.reshape(-1, 3)
-        radiators = self.solution.response.matrix().radiators
-        toward = sample(radiators, design, *angles(directions), self.each_port)
+        toward = sample(self.radiators, design, *angles(directions), self.each_port)
         slopes = design.slopes(_beams(design, thetas_deg))
         factors = tapers[:, None] * (np.ones_like(slopes) if design.fixed_phases else slopes)
         weights, excitations = factors * design.weights, factors * design.unrounded
-        ports = Ports.driven(self.solution, design.feeding.rounded(excitations), self.feed)
+        ports = self.solution.response.excite(
+            self.feed.circuit, design.feeding.rounded(excitations)
+        )
         beam = self._each_toward_its_aims(toward, aims, ports.currents_a, weights)
         seen = Observation(
             self.cut.driven(ports.currents_a, weights),

@@ -11,10 +11,9 @@ from fractalarray.case.design import Design
 from fractalarray.case.tables import Feed
 from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.theory.directivity import quadratic_form
+from fractalarray.verdict.beam.meter import BeamMeter
 from fractalarray.verdict.grids import cut_angles, on_sphere, sample
-from fractalarray.verdict.lobes import SearchGrid, main_lobe
 from fractalarray.verdict.measuring import directivity_dbi
-from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.samples import condensed
 from solver_adapters.constants import WAVENUMBER, Complexes, Reals, squared
 from solver_adapters.errors import InputError
@@ -93,9 +92,12 @@ class Watched:
     """
 
     def __init__(self, design: Design) -> None:
-        grid, self.aims, self.theta_rad = SearchGrid.of(design), design.aims, cut_angles(design)
-        level, phi = grid.fold(design.ideal_level)
-        self._lobes = main_lobe(design, grid, level, phi)
+        meter, self.aims, self.theta_rad = (
+            BeamMeter.of_ideal(design),
+            design.aims,
+            cut_angles(design),
+        )
+        grid, phi, self._lobes = meter.grid, meter.folded[1], meter.lobes
         searched = unit_vectors(grid.theta_of(np.arange(len(phi))), phi) @ grid.symmetry.frame.axes
         cut = unit_vectors(self.theta_rad, np.radians(design.cut_phi_deg)) @ design.cut_frame.axes
         # On most lines the two are the same.
@@ -128,7 +130,7 @@ class DrivenArray:
             self.patterns = design.ideal_toward(directions, unit)
             self._toward = design.uncoupled.parts(*angles(self._aims), unit)
         else:
-            fed = solution.response.driven(Ports.driven(solution, unit, feed).currents_a.T)
+            fed = solution.response.excite(feed.circuit, unit).field
             sphere = condensed(on_sphere(fed, design, unit))
             self._gram = sphere.co.conj() @ sphere.co.T + sphere.cross.conj() @ sphere.cross.T
             self._gram *= design.environment.visible_share

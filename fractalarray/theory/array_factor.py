@@ -54,3 +54,9 @@ def polar_tangents(theta_rad: Reals | float, phi_rad: Reals | float) -> Reals:
 def angle_between_deg(first: Reals, second: Reals) -> float:
     """Return the angle between two unit vectors, exactly also where it is small."""
     return float(np.degrees(np.arctan2(np.linalg.norm(np.cross(first, second)), first @ second)))
+
+
+def turned(origins: Reals, steps: Reals) -> Reals:
+    """Return unit vectors (..., 3) moved along great circles by tangent `steps`, in radians."""
+    turn = np.linalg.norm(steps, axis=-1, keepdims=True)
+    return np.cos(turn) * origins + np.sinc(turn / np.pi) * steps

@@ -49,6 +49,11 @@ class Symmetry:
     frame: Frame = UPRIGHT
 
     @property
+    def cut_frame(self) -> Frame:
+        """The cut is a half plane through the beam and this frame's z: a line's axis, or else z."""
+        return self.frame if self.kind == "line" else UPRIGHT
+
+    @property
     def spanned(self) -> Reals:
         """The axes along which the array extends, as rows."""
         return self.frame.axes[{"line": [2], "plane": [0, 2], "volume": [0, 1, 2]}[self.kind]]

@@ -24,7 +24,7 @@ from fractalarray.verdict.metrics import (
     unlisted,
 )
 from fractalarray.verdict.record import Verdict
-from fractalarray.verdict.specification.requirements import beam_of, null_directions
+from fractalarray.verdict.survey.requirements import beam_of, null_directions
 from solver_adapters.constants import decibels
 from solver_adapters.solution import Solution
 
@@ -209,7 +209,7 @@ def _too_much_gain(verdict: Verdict, solution: Solution) -> Iterator[Finding]:
 def _gains_over_directivity_db(verdict: Verdict, solution: Solution) -> Iterator[tuple[str, float]]:
     """Yield the excess at the case's own point. For a required gain that passes, yield it too
     where that gain is worst, and at the bottom of the band, where the elements are closest."""
-    from fractalarray.verdict.specification.excited import Tuned  # slow to load
+    from fractalarray.verdict.survey.steering import SolutionAtFrequency  # slow to load
 
     gain, directivity = verdict.metrics[REALISED_GAIN], verdict.metrics[DIRECTIVITY]
     if gain is not None and directivity is not None:
@@ -221,6 +221,8 @@ def _gains_over_directivity_db(verdict: Verdict, solution: Solution) -> Iterator
             worst = solution.at(check.frequency_hz or 0), beam_of(check)
             lowest = (solution.band or (solution,))[0], verdict.design.beam
             for at_frequency, beam in (worst, lowest):
-                excited = Tuned(verdict.design, verdict.case.feed, at_frequency).excite(beam[None])
-                share = excited.radiated_w()[0] / excited.ports.available_w[0]
+                excited = SolutionAtFrequency(
+                    verdict.design, verdict.case.feed, at_frequency
+                ).steer(beam[None])
+                share = excited.radiated_w()[0] / excited.available_w[0]
                 yield f"at {spell_hertz(at_frequency.shape.frequency_hz)}, ", decibels(share) / 2

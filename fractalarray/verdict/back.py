@@ -9,8 +9,8 @@ from fractalarray.theory.array_factor import angles
 from fractalarray.theory.fields import Field
 from fractalarray.theory.symmetry import Symmetry
 from fractalarray.verdict import metrics
+from fractalarray.verdict.beam.lobes import SearchGrid
 from fractalarray.verdict.grids import level_of
-from fractalarray.verdict.lobes import SearchGrid
 from solver_adapters.constants import decibels
 
 _REFINED = 4
@@ -22,8 +22,8 @@ def back_metrics(field: Field, design: Design) -> metrics.Values:
         return {}
     front, back = (level_of(field, *angles(side * design.aims)).max() for side in (1, -1))
     values: metrics.Values = {metrics.FRONT_TO_BACK: decibels(front) - decibels(back)}
-    grid = SearchGrid.of(design, Symmetry("volume"))
-    if design.has_ground and grid.is_affordable(design):
+    grid = SearchGrid.of(design.geometry, Symmetry("volume"))
+    if design.has_ground and grid.is_affordable(design.geometry):
         level = partial(level_of, field)
         levels, phi = grid.fold(level)
         theta = grid.theta_of(np.arange(len(levels)))

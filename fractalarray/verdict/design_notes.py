@@ -16,9 +16,13 @@ _LOW_BEAM = 0.17  # the sine of 10°
 def ideal_notes(design: Design, solver: str) -> list[str]:
     """Say what the pattern error holds beside coupling."""
     notes = []
-    if design.lone_patterns and design.lone_patterns.solver not in (solver, IMPORTED, MULTIPLIED):
+    if (isolated := design.isolated_patterns) and isolated.solver not in (
+        solver,
+        IMPORTED,
+        MULTIPLIED,
+    ):
         notes.append(
-            f"the ideal rests on the lone element as {design.lone_patterns.solver} solves it, so "
+            f"the ideal rests on the isolated element as {isolated.solver} solves it, so "
             "the errors include what the two solvers differ by"
         )
     if design.needs_solver and not design.is_mixed and solver != IMPORTED:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fractalarray.case.design import Design
 from fractalarray.case.tables import Feed
 from fractalarray.theory.fields import Field, field_along
+from fractalarray.theory.geometry import BeamGeometry
 from fractalarray.verdict.ports import impedance_changes
 from solver_adapters.constants import Complexes, Indices, Reals, decibels, squared
 from solver_adapters.health import cancels
@@ -104,7 +104,7 @@ class _Driven(NamedTuple):
 
 
 def estimate_errors(
-    solution: Solution, design: Design, feed: Feed, weights: Complexes, balance: float = 1.0
+    solution: Solution, geometry: BeamGeometry, feed: Feed, weights: Complexes, balance: float = 1.0
 ) -> tuple[tuple[ErrorEstimate, ...], Uncertainty | None]:
     """Return the size of each approximation, and the bars that they give as a root sum square.
 
@@ -115,7 +115,7 @@ def estimate_errors(
     ports = solution.response.excite(feed.circuit, weights)
     superdirective = cancels(solution.response, ports.currents_a)
     # What little superdirective currents radiate must be summed in full.
-    grid = _grid(design, whole=superdirective)
+    grid = _grid(geometry, whole=superdirective)
 
     def driven(response: PortResponse) -> _Driven:
         ports = response.excite(feed.circuit, weights)
@@ -144,28 +144,28 @@ def estimate_errors(
     return tuple(estimates), _bars(parts, balance, _loss(ports))
 
 
-def pattern_change_db(design: Design, before: Field, after: Field) -> float:
+def pattern_change_db(geometry: BeamGeometry, before: Field, after: Field) -> float:
     """Return the rms distance of two fields, on the sphere or the cut, whichever is more."""
-    grid = _grid(design, whole=False)
+    grid = _grid(geometry, whole=False)
     old, new = (field_along(each, grid.theta_rad, grid.phi_rad)[:, 0] for each in (before, after))
     return decibels(np.maximum(*_distances(old, new, grid))[0])
 
 
-def _grid(design: Design, *, whole: bool) -> _Grid:
+def _grid(geometry: BeamGeometry, *, whole: bool) -> _Grid:
     """Return the sphere's quadrature about the cut's axis, or unless `whole`, a sample of it."""
-    frame = design.cut_frame
-    sphere = design.shape.sphere(frame.axes)
-    finer = min(design.shape.ports // _ELEMENTS_A_STEP, _MOST_STEPS) or 1
+    frame = geometry.symmetry.cut_frame
+    sphere = geometry.shape.sphere(frame.axes)
+    finer = min(geometry.shape.ports // _ELEMENTS_A_STEP, _MOST_STEPS) or 1
     most, count = sphere.directions if whole else finer**2 * _MOST_DIRECTIONS, len(sphere.phi_rad)
     from_cut = np.minimum(np.arange(count), count - np.arange(count))
     most_columns = count if whole else finer * _MOST_COLUMNS
     columns, column_shares = _thinned(np.ones(count), from_cut, most_columns)
-    beam_rad = frame.inner(design.beam)[0]
+    beam_rad = frame.inner(geometry.aims[0])[0]
     from_beam = np.abs(sphere.theta_rad - beam_rad) * len(sphere.theta_rad) / np.pi
     rows, row_shares = _thinned(sphere.weights, from_beam, most // len(columns))
     theta = np.append(beam_rad, sphere.theta_rad[rows])
     return _Grid(
-        *frame.outer(theta[:, None], np.radians(design.cut_phi_deg) + sphere.phi_rad[columns]),
+        *frame.outer(theta[:, None], np.radians(geometry.cut_phi_deg) + sphere.phi_rad[columns]),
         np.append(0, row_shares),
         column_shares,
         len(rows) * len(columns) < sphere.directions,

@@ -5,49 +5,46 @@ from collections.abc import Iterator
 import numpy as np
 
 from fractalarray.case.design import Design
+from fractalarray.theory.aperture import greatest_distance
 from fractalarray.theory.array_factor import unit_vectors
 from fractalarray.theory.fields import Field, field_along
+from fractalarray.theory.geometry import BeamGeometry
 from fractalarray.theory.polarisation import co_and_cross, co_polar_unit
 from fractalarray.verdict.samples import Samples
 from solver_adapters.constants import Complexes, Reals, squared
+from solver_adapters.environment import Environment
 from solver_adapters.errors import InputError
-from solver_adapters.radiation.phase_sums import terms_per_direction
 from solver_adapters.radiation.quadrature import MOST_SPHERE_WORK, sphere_size
+from solver_adapters.shape import ArrayShape
 
 LONGEST_APERTURE_WL = 50_000
 _LEAST_TERMS = 20  # the rest of the work in one direction costs as much as a sum of so many
 _FEWEST_CUT_SAMPLES = 1441
 
 
-def check_length(design: Design) -> None:
-    if design.aperture_wl > LONGEST_APERTURE_WL:
+def check_length(shape: ArrayShape) -> None:
+    if (aperture_wl := greatest_distance(shape.positions_wl)) > LONGEST_APERTURE_WL:
         raise InputError(
-            f"the array is {design.aperture_wl:,.0f} λ long; the limit for a full-wave verdict is "
+            f"the array is {aperture_wl:,.0f} λ long; the limit for a full-wave verdict is "
             f"{LONGEST_APERTURE_WL:,} λ. Use fewer or closer elements, "
             "or `design` for the theory alone"
         )
 
 
-def check_size(design: Design) -> None:
+def check_size(geometry: BeamGeometry) -> None:
     """Refuse, before any solver starts, an array whose pattern is too fine to sample."""
-    check_length(design)
-    directions = np.prod(sphere_size(design.shape.extent_wl, design.shape.girth_wl), dtype=float)
-    terms = max(terms_of(design, directions), _LEAST_TERMS)
+    check_length(shape := geometry.shape)
+    directions = np.prod(sphere_size(shape.extent_wl, shape.girth_wl), dtype=float)
+    terms = max(geometry.terms(directions), _LEAST_TERMS)
     if directions * terms > MOST_SPHERE_WORK:
         raise InputError(
             f"the pattern needs {directions:,.0f} directions; the limit for these "
-            f"{len(design.weights):,} elements is {MOST_SPHERE_WORK / terms:,.0f}. Make the array "
+            f"{shape.ports:,} elements is {MOST_SPHERE_WORK / terms:,.0f}. Make the array "
             "smaller, or use `design` for the theory alone"
         )
 
 
-def terms_of(design: Design, directions: float) -> float:
-    """Return the work of the design's pattern toward each of so many directions, in terms."""
-    places = (design.positions_wl[sort.ports] for sort in design.sorts)
-    return sum(terms_per_direction(each, directions) for each in places)
-
-
-def cut_angles(design: Design) -> Reals:
+def cut_angles(design: Design | BeamGeometry) -> Reals:
     """Return rising theta in radians: even in cos(theta), four samples per λ/aperture or more.
 
     The cut of an array that looks along z goes evenly round the circle, from −π to π.
@@ -63,9 +60,11 @@ def level_of(field: Field, theta_rad: Reals, phi_rad: Reals) -> Reals:
     return np.sqrt(squared(field_along(field, theta_rad, phi_rad)).sum(axis=0)[0])
 
 
-def level_in_front(field: Field, design: Design, theta_rad: Reals, phi_rad: Reals) -> Reals:
+def level_in_front(
+    field: Field, environment: Environment, theta_rad: Reals, phi_rad: Reals
+) -> Reals:
     """Return the same, but none behind a ground: that is where beams and side lobes are sought."""
-    return level_of(field, theta_rad, phi_rad) * design.environment.in_front(theta_rad, phi_rad)
+    return level_of(field, theta_rad, phi_rad) * environment.in_front(theta_rad, phi_rad)
 
 
 def sample(

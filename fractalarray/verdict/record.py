@@ -14,7 +14,7 @@ from fractalarray.verdict.checks import Check, NotJudged
 from fractalarray.verdict.estimates import ErrorEstimate
 from fractalarray.verdict.metrics import Metrics
 from fractalarray.verdict.ports import Ports
-from fractalarray.verdict.specification.survey import Survey
+from fractalarray.verdict.survey.record import Survey
 from solver_adapters.constants import Complexes, Reals
 from solver_adapters.radiation.radiators import Radiators
 from solver_adapters.solution import Method

@@ -1,18 +1,17 @@
 """The verdict on a solver's solution, driven as the case says."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.case.schema import Case
-from fractalarray.elements.lone import is_alone
+from fractalarray.elements.isolated import is_isolated
 from fractalarray.theory.array_factor import angles
 from fractalarray.verdict import metrics
 from fractalarray.verdict.audited import lacking, without_lacking
 from fractalarray.verdict.back import back_metrics
-from fractalarray.verdict.beam import TOO_FINE, BeamMeter, absences
+from fractalarray.verdict.beam.meter import TOO_FINE, BeamMeter, absences
 from fractalarray.verdict.checks import Evidence, judge
 from fractalarray.verdict.design_notes import beam_notes, ideal_notes
 from fractalarray.verdict.error_bars import error_bars
@@ -62,19 +61,16 @@ def judge_solution(
     )
     check_power_balance(solution, accounted_power(values))
 
-    theta_deg, phi_deg = np.degrees(angles(design.aims[0]))
-    aimed = (
-        replace(design, theta_deg=theta_deg, phi_deg=phi_deg) if len(design.aims) > 1 else design
-    )
-    # No lone element or cluster shows how well the modes conserve power in the whole array.
+    aimed = design.geometry.steered(design.aims[:1]) if len(design.aims) > 1 else design.geometry
+    # No isolated element or cluster shows how well the modes conserve power in the whole array.
     balance = float(accounted_power(values)) if MODAL_COUPLING in solution.method.ours else 1.0
     estimates, errors = estimate_errors(solution, aimed, case.feed, weights, balance)
     ideal_elements = design.ideal_toward(cut.directions, ports.currents_a)
-    meter = BeamMeter(design)
+    meter = BeamMeter.of_ideal(design)
     reciprocity, passivity = port_errors(solution.response)
     values |= {
         **ideal_directivities(design),
-        **meter.values(meter.measure(partial(level_in_front, field, design)), floor_db),
+        **meter.values(meter.measure(partial(level_in_front, field, design.environment)), floor_db),
         **back_metrics(field, design),
         **null_depths(design, beam, float(level_of(field, *angles(design.beam[None]))[0])),
         **current_errors(ports.currents_a, design.weights),
@@ -89,7 +85,7 @@ def judge_solution(
     evidence = Evidence(unmeasured=absences(values) | lacking(solution))
     if not meter.everywhere:
         evidence.unmeasured |= {row: TOO_FINE for row in _FROM_SEARCH if row not in values}
-    if design.lone and is_alone(design.shape):
+    if design.isolated_patterns and is_isolated(design.shape):
         evidence.unmeasured |= dict.fromkeys(metrics.TABLE, _OWN_IDEAL)
     if errors:
         uncertainty, evidence.bars = error_bars(values, errors, floor_db)

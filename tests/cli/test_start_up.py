@@ -14,7 +14,7 @@ from solver_adapters.running.runner import Runner
 NEVER_IN_A_RUN = {
     "cvxpy", "dask", "distributed", "finufft", "pandas", "PyNEC", "skrf", "threadpoolctl",
     "tomlkit", "fractalarray.patterns", "fractalarray.studies",
-    "fractalarray.verdict.files", "fractalarray.verdict.specification.judging",
+    "fractalarray.verdict.files", "fractalarray.verdict.survey.judging",
     "solver_adapters.coupling.solving", "solver_adapters.nec2",
     "solver_adapters.openems.one_excitation", "solver_adapters.openems.wires.solving",
 }  # fmt: skip

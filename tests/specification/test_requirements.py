@@ -9,9 +9,8 @@ from antennas import ONE, antenna
 
 import fractalarray as fa
 from fractalarray.verdict.metrics import BEAMWIDTH
-from fractalarray.verdict.specification import searching
-from fractalarray.verdict.specification.many_beams import Screen
-from fractalarray.verdict.specification.scan_range import ScanRange
+from fractalarray.verdict.survey import searching
+from fractalarray.verdict.survey.scan_range import ScanRange
 from solver_adapters.constants import FREE_SPACE_OHM
 
 BAND = {"start": "0.9 GHz", "stop": "1.1 GHz", "points": 3}
@@ -279,12 +278,12 @@ def test_a_beam_on_the_horizon_is_surveyed_at_its_peak(nec2):
 
 def test_the_search_falls_back_from_a_point_just_past_a_jump(nec2, monkeypatch):
     # The beam widens until another lobe takes over, which the two measures see 0.1° apart.
-    def widths(excited, wanted, jump_deg):
-        scans = np.degrees(np.arcsin(excited.beams[:, 2]))
-        return dict.fromkeys(wanted, np.where(scans < jump_deg, 30 + scans, 10))
+    def widths(beams, nulls, coarse=None):
+        scans = np.degrees(np.arcsin(beams.directions[:, 2]))
+        jump_deg = 20.4 if coarse is None else 20.5
+        return dict.fromkeys(coarse or [BEAMWIDTH], np.where(scans < jump_deg, 30 + scans, 10))
 
-    monkeypatch.setattr(Screen, "measure", lambda _, each, wanted: widths(each, wanted, 20.5))
-    monkeypatch.setattr(searching, "measure_one", lambda each, _: widths(each, [BEAMWIDTH], 20.4))
+    monkeypatch.setattr(searching, "measure_beams", widths)
     (check,) = fa.run(line(4, scan={"max_deg": 30}, requirements={"max_beamwidth_deg": 50})).checks
     assert not check.passed and 50.2 < check.value < 50.4
 

@@ -19,7 +19,7 @@ from fractalarray import (
     solve,
     tolerance,
 )
-from fractalarray.verdict.beam import BeamMeter
+from fractalarray.verdict.beam.meter import BeamMeter
 from fractalarray.verdict.metrics import Metrics
 
 FAULTS = Path(__file__).parents[1] / "data" / "faults"
@@ -39,7 +39,7 @@ def failed(result):
 
 
 def measured(case, weights=None):
-    level, meter = brute_force.dipoles_level(case, weights), BeamMeter(case.design)
+    level, meter = brute_force.dipoles_level(case, weights), BeamMeter.of_ideal(case.design)
     beam = meter.measure(lambda theta, phi: level(brute_force.toward(theta, phi)))
     return level, Metrics.of(meter.values(beam, -40)).figures
 

@@ -6,7 +6,7 @@ from antennas import ON_PAPER, antenna
 
 from fractalarray import InputError
 from fractalarray.elements import uncoupled
-from fractalarray.verdict.beam import BeamMeter
+from fractalarray.verdict.beam.meter import BeamMeter
 from fractalarray.verdict.grids import check_size
 
 pytest.importorskip("finufft")
@@ -31,8 +31,8 @@ def test_a_long_half_wave_line_has_the_directivity_of_its_count():
 
 def test_a_large_square_has_the_beam_of_a_uniform_aperture():
     design = antenna(array={"kind": "uniform", "count": 48, "rows": 48, "spacing": 0.6}).design
-    check_size(design)
-    beam = BeamMeter(design).ideal
+    check_size(design.geometry)
+    beam = BeamMeter.of_ideal(design).reference
     u = np.linspace(1e-9, 0.1, 100_001)  # along z, where the dipoles' pattern is flat
     factor = np.abs(np.sin(48 * np.pi * 0.6 * u) / (48 * np.sin(np.pi * 0.6 * u)))
     assert beam.side_lobe_db == pytest.approx(20 * np.log10(factor[u > 0.035].max()), abs=1e-3)
@@ -43,4 +43,4 @@ def test_a_large_square_has_the_beam_of_a_uniform_aperture():
 def test_thousands_of_elements_too_far_apart_to_sample_are_refused():
     design = antenna(array={"kind": "uniform", "count": 64, "rows": 64, "spacing": 30}).design
     with pytest.raises(InputError, match=r"needs [\d,]+ directions; the limit for these 4,096"):
-        check_size(design)
+        check_size(design.geometry)

@@ -8,7 +8,7 @@ from solving import solve
 
 from fractalarray import InputError, SolverFailedError, load_case, make_case, run
 from fractalarray.results.solved import evaluate
-from fractalarray.verdict.beam import BeamMeter
+from fractalarray.verdict.beam.meter import BeamMeter
 from fractalarray.verdict.metrics import BEAMWIDTH, DIRECTION, SIDE_LOBE
 from solver_adapters import Response
 from solver_adapters.health import check_ports
@@ -155,8 +155,8 @@ def test_an_unphysical_solution_is_a_solver_failure(by_nec, spoil, message):
 
 def test_the_beam_of_a_long_uniform_array_matches_the_closed_forms():
     array = {"kind": "uniform", "count": 500, "spacing": 0.1}
-    meter = BeamMeter(make_case(frequency=1e9, array=array, beam={"theta_deg": 60}).design)
-    found = meter.values(meter.ideal)
+    meter = BeamMeter.of_ideal(make_case(frequency=1e9, array=array, beam={"theta_deg": 60}).design)
+    found = meter.values(meter.reference)
     edges = np.degrees(np.arccos(0.5 + np.array([0.4429465, -0.4429465]) / 50))
     assert found[DIRECTION] == pytest.approx(60, abs=1e-4)
     assert found[BEAMWIDTH] == pytest.approx(edges[1] - edges[0], rel=1e-4)

@@ -7,7 +7,8 @@ import numpy as np
 
 from fractalarray.case.from_files import has_files
 from fractalarray.case.schema import Case
-from fractalarray.verdict.beam import BeamMeter
+from fractalarray.verdict.beam.measuring import measure_beams, null_levels
+from fractalarray.verdict.beam.meter import TOO_FINE, is_searchable
 from fractalarray.verdict.checks import Check
 from fractalarray.verdict.metrics import (
     APERTURE,
@@ -21,16 +22,13 @@ from fractalarray.verdict.metrics import (
     reflection_of,
 )
 from fractalarray.verdict.solutions import judge_solution
-from fractalarray.verdict.specification.excited import Tuned
-from fractalarray.verdict.specification.many_beams import Screen
-from fractalarray.verdict.specification.one_beam import measure_one, null_levels
-from fractalarray.verdict.specification.posed import posed
-from fractalarray.verdict.specification.requirements import (
+from fractalarray.verdict.survey.requirements import (
     aperture_check,
     limits_of,
     null_directions,
 )
-from fractalarray.verdict.specification.scan_range import ScanRange
+from fractalarray.verdict.survey.scan_range import ScanRange
+from fractalarray.verdict.survey.steering import SolutionAtFrequency
 from solver_adapters.constants import Reals, decibels
 from solver_adapters.errors import InputError
 from solver_adapters.solution import Solution
@@ -98,7 +96,7 @@ def coarse_stages(
     Lobes are sought for the case's beam, some on the rim of the scan, and the `beams` (B, 3).
     `own` is the solution at the design frequency, if the case names tolerances.
     """
-    design, nulls = case.design, null_directions(case)
+    design, nulls = case.ideal_design(), null_directions(case)
     limits = {
         metric: limit
         for metric, limit in limits_of(case).items()
@@ -106,22 +104,23 @@ def coarse_stages(
     }
     wanted = [metric for metric in _LOBES if metric in limits]
     many, few = _beams(case, beams)
-    tuned = [Tuned(design, case.feed, solution) for solution in reversed(band)]
+    falling = [SolutionAtFrequency(design, case.feed, solution) for solution in reversed(band)]
 
     def powers() -> Margins:
         found = [{APERTURE: np.array([aperture_check(case, 0.0).value])}]
-        for each in tuned:
-            excited = each.excite(many)
-            tops = excited.levels(each.aims(many)).max(axis=1) if len(nulls) else np.zeros(0)
+        for each in falling:
+            excited = each.steer(many)
+            tops = excited.toward(excited.aims).max(axis=1) if len(nulls) else np.zeros(0)
             found.append(excited.powers() | null_levels(excited, nulls, tops))
         return _worst(found, limits)
 
-    def lobes(each: Tuned) -> Margins:
-        if not BeamMeter(posed(design, each.scaled.antenna)).everywhere:
-            raise InputError("the array is so wide that its lobes are too many to search")
-        if len(design.aims) > 1:
-            return _worst([measure_one(each.excite(beam[None]), nulls) for beam in few], limits)
-        return _worst([Screen(each, nulls, len(few)).measure(each.excite(few), wanted)], limits)
+    def lobes(each: SolutionAtFrequency) -> Margins:
+        if not is_searchable(each.geometry):
+            raise InputError(TOO_FINE)
+        beams = each.steer(few, each.embedded_cache(len(few)))
+        return _worst(
+            [measure_beams(beams, nulls, None if len(design.aims) > 1 else wanted)], limits
+        )
 
     def tolerances(solution: Solution) -> Margins:
         named = case.tolerances.named()
@@ -129,7 +128,7 @@ def coarse_stages(
         return margins_of(check for check in verdict.checks if check.metric.tolerance in named)
 
     stages: list[Callable[[], Margins]] = [powers]
-    stages += [partial(lobes, each) for each in tuned if wanted]
+    stages += [partial(lobes, each) for each in falling if wanted]
     return [*stages, partial(tolerances, own)] if own else stages
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from fractalarray.studies.weights.points import Point
 from fractalarray.studies.weights.ratios import Ratio, field_ratios
 from fractalarray.theory.array_factor import angles, unit_vectors
+from fractalarray.verdict.beam.lobes import Lobes, SearchGrid
 from fractalarray.verdict.grids import level_in_front
-from fractalarray.verdict.lobes import Lobes, SearchGrid
 from fractalarray.verdict.metrics import SIDE_LOBE
 from solver_adapters.constants import Complexes, Reals
 
@@ -26,7 +26,7 @@ class Mask:
 
     def __init__(self, point: Point) -> None:
         self.point = point
-        self.grid = grid = SearchGrid.of(point.design)
+        self.grid = grid = SearchGrid.of(point.geometry)
         self._axes = grid.symmetry.frame.axes
         samples = unit_vectors(grid.theta_rad[:, None], grid.phi_rad[0]) @ self._axes
         self._from_aim = point.from_aim(samples).ravel()
@@ -34,7 +34,9 @@ class Mask:
     def highest(self, waves: Complexes, width: float, level: float, most: int) -> list[Ratio]:
         """Return the ratios at the `most` highest peaks that come near a `level`, or pass it."""
         point, grid = self.point, self.grid
-        pattern = partial(level_in_front, point.embedded.field(waves), point.design)
+        pattern = partial(
+            level_in_front, point.embedded.field(waves), point.geometry.shape.environment
+        )
         folded, phi = grid.fold(pattern)
         main = Lobes(grid, folded, grid.nearest(point.aim[None])).main
         images = self._images()

@@ -9,13 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
-from fractalarray.case.design import Design
 from fractalarray.case.tables import Feed
 from fractalarray.theory.array_factor import angles
 from fractalarray.theory.fields import Field, field_along
-from fractalarray.verdict.specification.excited import Tuned
-from fractalarray.verdict.specification.posed import posed
-from solver_adapters.constants import FREE_SPACE_OHM, Complexes, Reals
+from fractalarray.theory.geometry import BeamGeometry
+from fractalarray.verdict.measuring import PER_WATT
+from fractalarray.verdict.survey.steering import SolutionAtFrequency, aims_of
+from solver_adapters.constants import Complexes, Reals
+from solver_adapters.network.feed import FeedNetwork
 
 
 def volts_per_wave(feed: Feed) -> Reals:
@@ -25,24 +26,25 @@ def volts_per_wave(feed: Feed) -> Reals:
 class Embedded:
     """The embedded element patterns and the S-parameters at one frequency."""
 
-    def __init__(self, tuned: Tuned) -> None:
-        self.tuned, feed, response = tuned, tuned.feed, tuned.solution.response
-        volts = volts_per_wave(feed)
-        unit = np.eye(tuned.design.shape.ports, dtype=complex)
-        currents = response.currents((unit * volts).astype(complex), feed.source_ohm)
+    def __init__(self, at: SolutionAtFrequency) -> None:
+        self.at, response = at, at.solution.response
+        unit = np.eye(at.design.shape.ports, dtype=complex)
+        volts = volts_per_wave(at.feed)
+        each_port = response.excite(FeedNetwork(at.feed.source_ohm), unit * volts)
+        currents = each_port.currents_a.T
         self.scattering = unit - np.reshape(volts / 4, (-1, 1)) * currents
-        self._currents = currents * np.sqrt(2 * np.pi / FREE_SPACE_OHM)
+        self._currents = currents / np.sqrt(PER_WATT)
         # One ampere into each port: far cheaper to evaluate than a blend of the ports' fields.
-        self._open = response.driven(unit)
+        self._open = each_port.forcing(unit).field
 
     def toward(self, directions: Reals) -> Complexes:
         """Return (E_theta, E_phi) of each port's wave toward unit vectors (M, 3), (M, 2, N)."""
         toward = angles(directions)
-        fields = field_along(self._open, *toward) * self.tuned.design.environment.visible(*toward)
+        fields = field_along(self._open, *toward) * self.at.design.environment.visible(*toward)
         return fields.transpose(2, 0, 1) @ self._currents
 
     def field(self, waves: Complexes) -> Field:
-        return self.tuned.solution.response.driven((self._currents @ waves)[:, None])
+        return self.at.solution.response.driven((self._currents @ waves)[:, None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,17 +57,16 @@ class Point:
     @cached_property
     def aim(self) -> Reals:
         """Where the phases point, squint included."""
-        return self.embedded.tuned.aims(self.beam[None])[0, 0]
+        return aims_of(self.embedded.at.design, self.embedded.at.scaled, self.beam[None])[0, 0]
 
     @cached_property
-    def design(self) -> Design:
-        tuned = self.embedded.tuned
-        return posed(tuned.design, tuned.scaled.antenna, self.aim[None])
+    def geometry(self) -> BeamGeometry:
+        return self.embedded.at.geometry.steered(self.aim[None])
 
     @cached_property
     def steering(self) -> Complexes:
         """The phases that the feed adds here. The design's own generators must all be 1."""
-        scaled = self.embedded.tuned.scaled
+        scaled = self.embedded.at.scaled
         return scaled.unrounded * scaled.slopes(self.beam)
 
     def from_aim(self, directions: Reals) -> Reals:
@@ -80,7 +81,7 @@ class Point:
 
     @cached_property
     def _covariance(self) -> Reals:
-        return np.cov(self.design.positions_wl.T, bias=True)
+        return np.cov(self.geometry.shape.positions_wl.T, bias=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +102,7 @@ class Waves:
         wanted = self.phases * point.steering
         if not self.locked.any():
             return wanted
-        return np.where(self.locked, point.embedded.tuned.design.feeding.rounded(wanted), wanted)
+        return np.where(self.locked, point.embedded.at.design.feeding.rounded(wanted), wanted)
 
     def at(self, point: Point) -> Complexes:
         return np.abs(self.values) * self.phases_at(point)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fractalarray.studies.weights.points import Point, Waves
-from fractalarray.theory.array_factor import angles, polar_tangents, unit_vectors
+from fractalarray.theory.array_factor import angles, polar_tangents, turned, unit_vectors
 from fractalarray.verdict.metrics import (
     BEAMWIDTH,
     REALISED_GAIN,
@@ -15,7 +15,6 @@ from fractalarray.verdict.metrics import (
     null_metric,
     reflection_of,
 )
-from fractalarray.verdict.specification.scan_range import turned
 from solver_adapters.constants import Complexes, Reals
 
 _DEEPEST_DB = -140.0  # the cone solver's own rounding lies a little lower
@@ -91,11 +90,11 @@ def _half_power_points(point: Point, width_rad: float) -> Reals:
 
     A steered beam is lopsided in angle, so each pair is moved to be equally far from the aim.
     """
-    design, aim = point.design, point.aim
+    geometry, aim = point.geometry, point.aim
     tangents = polar_tangents(*angles(aim))
-    if design.symmetry.kind == "line":
-        normal = unit_vectors(np.pi / 2, np.radians(design.phi_deg) + np.pi / 2)
-        tangents = np.cross(normal @ design.symmetry.frame.axes, aim)[None]
+    if geometry.is_line:
+        normal = unit_vectors(np.pi / 2, np.radians(geometry.phi_deg) + np.pi / 2)
+        tangents = np.cross(normal @ geometry.symmetry.frame.axes, aim)[None]
     shifts = np.linspace(-0.5, 0.5, 2001)
     turns = width_rad * (shifts[:, None] + [-0.5, 0.5])
     edges = []

@@ -16,10 +16,9 @@ from fractalarray.results.result import Result
 from fractalarray.results.solved import SolvedArray
 from fractalarray.studies.weights.synthesis import Synthesis, is_goal
 from fractalarray.units import argument_in_units
-from fractalarray.verdict.lobes import SearchGrid
+from fractalarray.verdict.beam.lobes import SearchGrid
 from fractalarray.verdict.metrics import REALISED_GAIN, SIDE_LOBE, Metric
-from fractalarray.verdict.specification.posed import posed
-from fractalarray.verdict.specification.requirements import limits_of
+from fractalarray.verdict.survey.requirements import limits_of
 from fractalarray.workflow import CaseSolver, PathLikeName, Solving
 from solver_adapters.constants import Complexes, Reals
 from solver_adapters.errors import InputError, SolverMissingError
@@ -131,7 +130,7 @@ def _check_size(case: Case) -> None:
             f"the array has {shape.ports:,} ports; the limit for finding weights is {MOST_PORTS}. "
             "Use fewer elements, or a taper"
         )
-    top = posed(case.design, case.design.antenna.at_frequency(shape.top_hz))
+    top = case.design.finest_geometry
     if SIDE_LOBE in limits_of(case) and (size := SearchGrid.of(top).directions) > MOST_DIRECTIONS:
         raise InputError(
             f"the side lobes must be sought in {size:,} directions; the limit for finding weights "

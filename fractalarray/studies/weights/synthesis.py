@@ -10,10 +10,10 @@ from fractalarray.studies.weights.descent import INSIDE, Descent, Trial
 from fractalarray.studies.weights.points import Embedded, Point, Waves, volts_per_wave
 from fractalarray.studies.weights.ratios import bound_of
 from fractalarray.verdict.metrics import BEAMWIDTH, REALISED_GAIN, SIDE_LOBE, VSWR, Metric, reported
-from fractalarray.verdict.specification.excited import Tuned
-from fractalarray.verdict.specification.requirements import limits_of, null_directions
-from fractalarray.verdict.specification.scan_range import ScanRange
-from fractalarray.verdict.specification.surveying import Findings, take_survey
+from fractalarray.verdict.survey.requirements import limits_of, null_directions
+from fractalarray.verdict.survey.scan_range import ScanRange
+from fractalarray.verdict.survey.steering import SolutionAtFrequency
+from fractalarray.verdict.survey.surveying import Findings, take_survey
 from solver_adapters.constants import Complexes, Reals
 
 _MOST_SURVEYS = 16
@@ -41,7 +41,10 @@ class Synthesis:
             for metric, limit in limits_of(case).items()
             if is_goal(metric) and not metric.why_lacking(solution.lacks)
         }
-        self._band = [Tuned(solved.design, case.feed, each) for each in solution.band or [solution]]
+        self._band = [
+            SolutionAtFrequency(solved.design, case.feed, each)
+            for each in solution.band or [solution]
+        ]
         self._embedded: dict[int, Embedded] = {}
         self._descent = Descent(self._limits, null_directions(case), margin_db, tick)
         self._allowed = {each: bound / (1 - INSIDE) for each, bound in self._descent.bounds.items()}
@@ -132,7 +135,7 @@ class Synthesis:
         if ratio <= max(allowed, thought * (1 + INSIDE / 2)):
             return False
         beam = found.search.scan.beams(point.offset)
-        added = self._add(found.band.index(point.tuned), beam)
+        added = self._add(found.band.index(point.at), beam)
         if self._add_worst_sample(found, metric, limit) or added:
             return True
         if metric in self._descent.excess(trial.worst):

@@ -6,8 +6,8 @@ import numpy as np
 
 from fractalarray.theory.array_factor import angles
 from fractalarray.verdict import metrics
-from fractalarray.verdict.beam import RIVAL_DB, Beam, BeamMeter, on_circle
-from fractalarray.verdict.lobes import Level
+from fractalarray.verdict.beam.lobes import Level
+from fractalarray.verdict.beam.meter import RIVAL_DB, Beam, BeamMeter
 from fractalarray.verdict.metrics import Metric
 from solver_adapters.constants import Reals, decibels
 
@@ -23,49 +23,44 @@ class Interpolated:
     covered: Level
 
 
-class SampleMeter(BeamMeter):
-    """Measures a level that is 0 where there are no samples."""
+def strongest(
+    meter: BeamMeter, level: Level, found: Beam, trial: Beam, ideal: Level, at: Reals
+) -> Beam:
+    """Return the lobe that outshines `found` at one of the directions `at`, or else `found`.
 
-    def strongest(self, level: Level, found: Beam, trial: Beam, ideal: Level, at: Reals) -> Beam:
-        """Return the lobe that outshines `found` at one of the directions `at`, or else `found`.
-
-        The `ideal` level, whose beam is `trial`, may have such a lobe by design.
-        """
-        if self.everywhere or not (found.profiles[0] and trial.profiles[0]):
-            return found
-
-        def over_beam_db(each: Level, beam: Beam) -> float:
-            assert beam.profiles[0]
-            top = each(*self._along(beam, 0, np.array([beam.profiles[0].peak])))[0]
-            return decibels(each(*angles(at)).max()) - decibels(top)
-
-        if over_beam_db(level, found) <= max(over_beam_db(ideal, trial), 0) + RIVAL_DB:
-            return found
-        return self._own_beam(level, at[[level(*angles(at)).argmax()]])
-
-    def cut_off(self, beam: Beam, covered: Level) -> set[Metric]:
-        """Return the metrics that rest on where the samples end. `covered` is 0 past that."""
-
-        def is_at_the_end(circle: int, turns: Reals) -> bool:
-            toward = self._along(beam, circle, turns.ravel())
-            return bool(
-                ((covered(*toward) < 0.5) & self.design.environment.in_front(*toward)).any()
-            )
-
-        found = set[Metric]()
-        for circle, profile in enumerate(beam.profiles):
-            if not profile:
-                continue
-            width = (metrics.BEAMWIDTH, metrics.WIDTH_ACROSS)[circle]
-            beside = (profile.width or np.ptp(profile.ends)) * _BESIDE
-            if is_at_the_end(circle, profile.peak + beside):
-                found |= {width, metrics.POINTING, metrics.DIRECTION, metrics.BEAM_PHI}
-            elif profile.edges and is_at_the_end(
-                circle, np.add.outer(np.linspace(*profile.edges, _ACROSS), beside)
-            ):
-                found.add(width)
+    The `ideal` level, whose beam is `trial`, may have such a lobe by design.
+    """
+    if meter.everywhere or not (found.profiles[0] and trial.profiles[0]):
         return found
 
-    def _along(self, beam: Beam, circle: int, turns: Reals) -> tuple[Reals, Reals]:
-        origin, tangents = self._bearings(beam.origin)
-        return angles(on_circle(origin, tangents[circle], turns))
+    def over_beam_db(each: Level, beam: Beam) -> float:
+        assert beam.profiles[0]
+        top = each(*meter.along(beam, 0, np.array([beam.profiles[0].peak])))[0]
+        return decibels(each(*angles(at)).max()) - decibels(top)
+
+    if over_beam_db(level, found) <= max(over_beam_db(ideal, trial), 0) + RIVAL_DB:
+        return found
+    return meter.own_beam(level, at[[level(*angles(at)).argmax()]])
+
+
+def cut_off(meter: BeamMeter, beam: Beam, covered: Level) -> set[Metric]:
+    """Return the metrics that rest on where the samples end. `covered` is 0 past that."""
+    in_front = meter.geometry.shape.environment.in_front
+
+    def is_at_the_end(circle: int, turns: Reals) -> bool:
+        toward = meter.along(beam, circle, turns.ravel())
+        return bool(((covered(*toward) < 0.5) & in_front(*toward)).any())
+
+    found = set[Metric]()
+    for circle, profile in enumerate(beam.profiles):
+        if not profile:
+            continue
+        width = (metrics.BEAMWIDTH, metrics.WIDTH_ACROSS)[circle]
+        beside = (profile.width or np.ptp(profile.ends)) * _BESIDE
+        if is_at_the_end(circle, profile.peak + beside):
+            found |= {width, metrics.POINTING, metrics.DIRECTION, metrics.BEAM_PHI}
+        elif profile.edges and is_at_the_end(
+            circle, np.add.outer(np.linspace(*profile.edges, _ACROSS), beside)
+        ):
+            found.add(width)
+    return found

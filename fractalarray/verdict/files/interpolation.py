@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline, RectBivariateSpline
 
 from fractalarray.theory.array_factor import unit_vectors
 from fractalarray.theory.symmetry import Frame
-from fractalarray.verdict.lobes import Level
+from fractalarray.verdict.beam.lobes import Level
 from solver_adapters.constants import Reals
 
 Interpolator = Callable[[Reals], Level]

@@ -11,7 +11,7 @@ from fractalarray.case.schema import Case
 from fractalarray.patterns import FarField, Sampling, read_patterns
 from fractalarray.patterns.sphere import Coverage
 from fractalarray.verdict import metrics
-from fractalarray.verdict.beam import absences
+from fractalarray.verdict.beam.meter import absences
 from fractalarray.verdict.checks import judge
 from fractalarray.verdict.design_notes import beam_notes, ideal_notes
 from fractalarray.verdict.files.conventions import View, view_of
@@ -74,9 +74,9 @@ def judge_file(
     pattern: int | None,
 ) -> FileVerdict:
     """Judge a far-field file against the case's ideal pattern, at the file's own directions."""
-    design = case.design_at(frequency)
+    design = case.design_at(frequency).with_isolated()
     with case.named_in_errors():
-        check_length(design)
+        check_length(design.shape)
         design.check_beam()
     stated = array_axis is not None or dipole_axis is not None
     frames = stated_frames(design, array_axis, dipole_axis) if stated else []

@@ -11,16 +11,16 @@ from fractalarray.patterns import FarField, Sampling
 from fractalarray.theory.array_factor import angles
 from fractalarray.theory.symmetry import Frame
 from fractalarray.verdict import metrics
-from fractalarray.verdict.beam import BeamMeter
+from fractalarray.verdict.beam.lobes import Level
+from fractalarray.verdict.beam.meter import BeamMeter
 from fractalarray.verdict.checks import gap, side_lobe_rise_db
 from fractalarray.verdict.error_bars import side_lobe_bars
 from fractalarray.verdict.files.conventions import View
 from fractalarray.verdict.files.cut_rows import FEWEST_DIRECTIONS, rows_in_plane, signed_theta_deg
-from fractalarray.verdict.files.edge_of_samples import Interpolated, SampleMeter
+from fractalarray.verdict.files.edge_of_samples import Interpolated, cut_off, strongest
 from fractalarray.verdict.files.frames import is_round
 from fractalarray.verdict.files.interpolation import Interpolator, along_cut, over_rings
 from fractalarray.verdict.files.notes import Remarks, round_step
-from fractalarray.verdict.lobes import Level
 from fractalarray.verdict.metrics import Values
 from solver_adapters.constants import Indices, Reals, decibels
 
@@ -39,7 +39,7 @@ def measured_beam(
     pattern: FarField, grid: Sampling, view: View, frame: Reals, scale: complex, remarks: Remarks
 ) -> Values:
     """Return the metrics that the file gives; `remarks` gets the reasons for the others."""
-    design, meter, values = view.design, SampleMeter(view.design), {}
+    design, meter, values = view.design, BeamMeter.of_ideal(view.design), {}
     sphere = _sphere(pattern, grid, design, frame)
     for source in (sphere, _cut(view)):
         if source and (values := _measure(view, source, meter, remarks)):
@@ -107,12 +107,12 @@ def _cut(view: View) -> Source | None:
     return rows, along_cut(np.radians(signed), np.radians(design.cut_phi_deg), frame), whole
 
 
-def _measure(view: View, source: Source, meter: SampleMeter, remarks: Remarks) -> Values:
+def _measure(view: View, source: Source, meter: BeamMeter, remarks: Remarks) -> Values:
     rows, interpolated, everywhere = source
     levels, floor_db = np.sqrt(view.samples.power[rows]), remarks.floor_db
     if not levels.any():
         return {}
-    meter = meter if everywhere else SampleMeter(view.design, everywhere=False)
+    meter = meter if everywhere else BeamMeter.of_ideal(view.design, everywhere=False)
     design = view.design
 
     def in_front(samples: Reals) -> Level:
@@ -133,16 +133,16 @@ def _measure(view: View, source: Source, meter: SampleMeter, remarks: Remarks) -
     if meter.everywhere or meter.is_line:
         remarks.interpolated = Interpolated(level, covered)
     found = meter.measure(level, rounded=_is_rounded(levels))
-    found = meter.strongest(level, found, trial, ideal, directions)
+    found = strongest(meter, level, found, trial, ideal, directions)
     values = meter.values(found, floor_db)
-    for metric in meter.cut_off(found, covered):
+    for metric in cut_off(meter, found, covered):
         seen, wanted = values.pop(metric, None), values.get(metric.ideal)
         if metric in WIDTHS and seen and wanted:
             remarks.evidence.at_least[metric] = 100 * (seen / wanted - 1)
         if metric in (*WIDTHS, metrics.POINTING):
             remarks.evidence.unmeasured[metric] = "the samples end inside the beam"
     pointing_deg, bars = meter.pointing_error_deg(trial), remarks.evidence.bars
-    if metrics.POINTING not in values and any(meter.ideal.profiles):
+    if metrics.POINTING not in values and any(meter.reference.profiles):
         remarks.evidence.at_least[metrics.POINTING] = meter.pointing_error_deg(found) - pointing_deg
     bars[metrics.POINTING] = pointing_deg, pointing_deg
     bars |= {each: (100 * share,) * 2 for each, share in zip(WIDTHS, shares, strict=True)}
@@ -175,8 +175,10 @@ def _bound_side_lobes(view: View, scale: complex, meter: BeamMeter, remarks: Rem
     samples = view.samples
     clear = meter.lobes.beyond_skirt(_SKIRT_SAMPLES)[meter.grid.nearest(samples.directions)]
     clear &= view.design.environment.in_front(*angles(samples.directions))
-    clear &= np.abs(samples.ideal) <= meter.peak * 10 ** ((meter.ideal.side_lobe_db or -300) / 20)
+    clear &= np.abs(samples.ideal) <= meter.peak * 10 ** (
+        (meter.reference.side_lobe_db or -300) / 20
+    )
     if clear.any():
         level_db = decibels(abs(scale) * np.sqrt(samples.power[clear].max()) / meter.peak)
-        rise_db = side_lobe_rise_db(meter.ideal.side_lobe_db, level_db, remarks.floor_db)
+        rise_db = side_lobe_rise_db(meter.reference.side_lobe_db, level_db, remarks.floor_db)
         remarks.evidence.at_least |= dict.fromkeys((_LOBES[0], _LOBES[-1]), rise_db)

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from fractalarray.case.design import Design
-from fractalarray.theory.array_factor import unit_vectors
+from fractalarray.theory.array_factor import turned, unit_vectors
 from solver_adapters.constants import Reals
 
 # With the beam, a port's reflection and the gain ripple with a period of λ/aperture or more
@@ -88,9 +88,3 @@ class ScanRange:
         """Return the offsets, with those beyond the rim drawn in to it."""
         sizes = np.linalg.norm(offsets, axis=-1, keepdims=True)
         return offsets * self.reach_rad / np.maximum(sizes, self.reach_rad)
-
-
-def turned(origins: Reals, steps: Reals) -> Reals:
-    """Return unit vectors (..., 3) moved along great circles by tangent `steps`, in radians."""
-    turn = np.linalg.norm(steps, axis=-1, keepdims=True)
-    return np.cos(turn) * origins + np.sinc(turn / np.pi) * steps

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fractalarray.verdict.lobes import RIPPLE
+from fractalarray.verdict.beam.lobes import RIPPLE
 from solver_adapters.constants import Indices, Reals
 
 HALF_POWER = np.sqrt(0.5)

@@ -8,21 +8,20 @@ import numpy as np
 from fractalarray.case.design import Design
 from fractalarray.case.schema import Case
 from fractalarray.units import spell_hertz
-from fractalarray.verdict.beam import BeamMeter, is_flat
+from fractalarray.verdict.beam.measuring import pattern_of
+from fractalarray.verdict.beam.meter import is_flat, is_searchable
 from fractalarray.verdict.grids import level_of
 from fractalarray.verdict.metrics import SURVEYED, Metric, reported
-from fractalarray.verdict.specification.excited import Excited, Tuned
-from fractalarray.verdict.specification.limits import (
+from fractalarray.verdict.survey.limits import (
     MOST_EXACT_POINTS,
     MOST_MATRIX_VALUES,
     too_many,
 )
-from fractalarray.verdict.specification.one_beam import Pattern
-from fractalarray.verdict.specification.posed import posed
-from fractalarray.verdict.specification.requirements import limits_of, null_directions
-from fractalarray.verdict.specification.scan_range import ScanRange
-from fractalarray.verdict.specification.searching import Point, Search, highest_first
-from fractalarray.verdict.specification.survey import Survey
+from fractalarray.verdict.survey.record import Survey
+from fractalarray.verdict.survey.requirements import limits_of, null_directions
+from fractalarray.verdict.survey.scan_range import ScanRange
+from fractalarray.verdict.survey.searching import ScanPoint, Search, highest_first
+from fractalarray.verdict.survey.steering import SolutionAtFrequency, SteeredBeams
 from solver_adapters.constants import Reals
 from solver_adapters.errors import SolverFailedError
 from solver_adapters.health import check_power_balance
@@ -30,7 +29,7 @@ from solver_adapters.response import Capability
 from solver_adapters.solution import Solution
 
 _CUT_SAMPLES = 361
-_SECONDS_A_POINT = {"quick": 1e-3, "exact": 0.1, "": 0.01}  # a first guess, for the progress
+_SECONDS_A_POINT = {"coarse": 1e-3, "exact": 0.1, "": 0.01}  # a first guess, for the progress
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +38,8 @@ class Findings:
 
     survey: Survey
     search: Search
-    band: Sequence[Tuned]
-    worst: dict[Metric, Point]
+    band: Sequence[SolutionAtFrequency]
+    worst: dict[Metric, ScanPoint]
     by_frequency: dict[Metric, Reals]
 
 
@@ -48,7 +47,7 @@ def take_survey(
     case: Case, design: Design, solution: Solution, progress: Callable[[float, float], None]
 ) -> Findings:
     """Measure every beam of the scan at every frequency that was solved."""
-    band = [Tuned(design, case.feed, each) for each in solution.band or (solution,)]
+    band = [SolutionAtFrequency(design, case.feed, each) for each in solution.band or (solution,)]
     scan = ScanRange.of(design, case.scan.max_deg if case.scan else 0)
     offsets = scan.offset_of(design.beam)[None]
     if case.scan:
@@ -60,14 +59,14 @@ def take_survey(
     limited = [each for each in limits_of(case) if not each.why_lacking(solution.lacks)]
     seconds = len(offsets) * _SECONDS_A_POINT[search.lobes]
     rows, points, cuts, reflections = [], [], [], []
-    for done, tuned in enumerate(band):
+    for done, at in enumerate(band):
         progress(done * seconds, len(band) * seconds)
-        own = tuned.excite(design.beam[None])
+        own = at.steer(design.beam[None])
         if solution.band:
             _check_balance(own)
         cuts.append(_cut_dbi(own))
-        reflections.append(own.ports.active()[1][0])
-        measured, worst = search.at(tuned, offsets, limited)
+        reflections.append(own.active()[1][0])
+        measured, worst = search.at(at, offsets, limited)
         rows.append({metric: each.astype(np.float32) for metric, each in measured.items()})
         points.append(worst)
 
@@ -84,7 +83,7 @@ def take_survey(
         and len(band) * ports**2 <= MOST_MATRIX_VALUES
     )
     survey = Survey(
-        np.array([tuned.frequency_hz for tuned in band]),
+        np.array([at.frequency_hz for at in band]),
         np.degrees(offsets),
         scan.beams(offsets),
         {
@@ -111,24 +110,24 @@ def take_survey(
     return Findings(survey, search, band, confirmed, by_frequency)
 
 
-def _worst_value(metric: Metric, points: Sequence[Point]) -> float:
+def _worst_value(metric: Metric, points: Sequence[ScanPoint]) -> float:
     return max((point.value for point in points), key=lambda value: metric.sense * value)
 
 
-def _lobes(band: Sequence[Tuned], beams: int) -> str:
+def _lobes(band: Sequence[SolutionAtFrequency], beams: int) -> str:
     """Return how the patterns are to be measured, or "" if their lobes are too many to search."""
     design, middle = band[0].design, band[len(band) // 2]
-    if not BeamMeter(posed(design, band[-1].scaled.antenna)).everywhere:
+    if not is_searchable(band[-1].geometry):
         return ""
     if len(design.aims) > 1 or len(band) * beams == 1:
         return "exact"
-    beam = Pattern.of(middle.excite(design.beam[None])).wanted
-    return "exact" if is_flat(beam) or None in beam.profiles else "quick"
+    beam = pattern_of(middle.steer(design.beam[None])).wanted.reference
+    return "exact" if is_flat(beam) or None in beam.profiles else "coarse"
 
 
-def _cut_dbi(own: Excited) -> Reals:
+def _cut_dbi(own: SteeredBeams) -> Reals:
     """Return the realised gain on the cut. Each sample has the highest level that is near it."""
-    design, extent_wl = own.tuned.design, own.tuned.scaled.shape.extent_wl
+    design, extent_wl = own.at.design, own.at.scaled.shape.extent_wl
     each = int(np.ceil(4 * np.pi * extent_wl / _CUT_SAMPLES)) | 1
     steps = np.arange(_CUT_SAMPLES * each) - each // 2
     theta = np.clip(np.pi * steps / ((_CUT_SAMPLES - 1) * each), 0, np.pi)
@@ -138,13 +137,13 @@ def _cut_dbi(own: Excited) -> Reals:
     return own.gain_dbi(levels.reshape(1, -1, each).max(axis=2))[0]
 
 
-def _check_balance(own: Excited) -> None:
+def _check_balance(own: SteeredBeams) -> None:
     """A gain is only as good as the power balance at its own frequency."""
-    solution = own.tuned.solution
+    solution = own.at.solution
     if solution.lacks or not solution.approximations:
         return
-    spent_w = own.radiated_w()[0] + own.ports.dissipated_w[0]
+    spent_w = own.radiated_w()[0] + own.dissipated_w[0]
     try:
-        check_power_balance(solution, float(spent_w / own.ports.accepted_w[0]))
+        check_power_balance(solution, float(spent_w / own.accepted_w[0]))
     except SolverFailedError as error:
-        raise SolverFailedError(f"at {spell_hertz(own.tuned.frequency_hz)}, {error}") from None
+        raise SolverFailedError(f"at {spell_hertz(own.at.frequency_hz)}, {error}") from None

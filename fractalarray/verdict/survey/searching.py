@@ -5,42 +5,43 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fractalarray.verdict.beam.coarse import coarse_grid
+from fractalarray.verdict.beam.measuring import measure_beams
 from fractalarray.verdict.metrics import BEAMWIDTH, POINTING, SIDE_LOBE, Measured, Metric
-from fractalarray.verdict.specification.excited import POWERS, Tuned
-from fractalarray.verdict.specification.many_beams import Screen
-from fractalarray.verdict.specification.one_beam import measure_one
-from fractalarray.verdict.specification.scan_range import ScanRange
+from fractalarray.verdict.survey.scan_range import ScanRange
+from fractalarray.verdict.survey.steering import POWERS, SolutionAtFrequency
 from solver_adapters.constants import WAVENUMBER, Reals
 
 _FOLLOWED = 3  # of a metric's ripples at each frequency; the samples may misrank them
 _HALVINGS = 4  # which leave under 0.2 % of a ripple's height
 _MOST_CONFIRMED, _MOST_SAMPLES = 6, 24  # that are measured exactly
-# How far the quick measure of a beam may read below the exact one.
+# How far the coarse search of a beam may read below the exact one.
 _SLACK = {SIDE_LOBE: 0.1, BEAMWIDTH: 0.002, POINTING: 0.002}
 _NOISE = 0.01  # in decibels or degrees
+_BATCH_VALUES = 1 << 22  # beams times directions
 MOST_SETTINGS = 4000  # of phase shifters, at each frequency
 Measure = Callable[[Reals, Collection[Metric]], Measured]  # of offsets, and at least these metrics
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
-    """A metric's `value` for the beam at `offset`. The worst may be `doubt` worse between beams.
+class ScanPoint:
+    """A metric's `value` for the beam at `offset`. Other beams may be `uncertainty` worse.
 
     `before` is the point from which the search moved here.
     """
 
-    tuned: Tuned
+    at: SolutionAtFrequency
     offset: Reals
     value: float
-    doubt: float = 0.0
-    before: Point | None = None
+    uncertainty: float = 0.0
+    before: ScanPoint | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Search:
     """`nulls` are unit vectors. `lobes` says how the pattern is measured, if it is.
 
-    It is "quick" for a beam with one peak, and "exact" for a flat or a split one.
+    It is "coarse" for a beam with one peak, and "exact" for a flat or a split one.
     """
 
     scan: ScanRange
@@ -48,16 +49,16 @@ class Search:
     lobes: str
 
     def at(
-        self, tuned: Tuned, offsets: Reals, followed: Sequence[Metric]
-    ) -> tuple[Measured, dict[Metric, list[Point]]]:
+        self, at: SolutionAtFrequency, offsets: Reals, followed: Sequence[Metric]
+    ) -> tuple[Measured, dict[Metric, list[ScanPoint]]]:
         """Measure the beams at `offsets`, and return the worst points of each metric too."""
-        measure = self._measurer(tuned, len(offsets))
+        measure = self._measurer(at, len(offsets))
         shown = (SIDE_LOBE,) if self.scan.reach_rad else (SIDE_LOBE, BEAMWIDTH, POINTING)
         measured = measure(offsets, {*shown, *followed})
         followed = [metric for metric in followed if metric in measured]
-        points = self._worst(tuned, offsets, measured, _FOLLOWED)
-        if followed and self.scan.reach_rad and tuned.design.feeding.phase_bits:
-            points |= self._over_settings(tuned, offsets, measured, measure, followed)
+        points = self._worst(at, offsets, measured, _FOLLOWED)
+        if followed and self.scan.reach_rad and at.design.feeding.phase_bits:
+            points |= self._over_settings(at, offsets, measured, measure, followed)
         elif self.scan.reach_rad:
             for group in (
                 POWERS,
@@ -68,42 +69,40 @@ class Search:
                     points |= self._closer(chosen, measure)
         return measured, points
 
-    def _measurer(self, tuned: Tuned, count: int) -> Measure:
-        screen = Screen(tuned, self.nulls, count) if self.lobes == "quick" else None
+    def _measurer(self, at: SolutionAtFrequency, count: int) -> Measure:
+        is_coarse = self.lobes == "coarse"
+        batch = max(1, _BATCH_VALUES // coarse_grid(at.geometry).directions) if is_coarse else 1
+        embedded = at.embedded_cache(count) if is_coarse else None
 
         def measure(offsets: Reals, wanted: Collection[Metric]) -> Measured:
-            batch, parts = screen.batch if screen else 1, []
+            parts = []
             for start in range(0, len(offsets), batch):
-                excited = tuned.excite(self.scan.beams(offsets[start : start + batch]))
-                parts.append(excited.powers())
+                beams = at.steer(self.scan.beams(offsets[start : start + batch]), embedded)
+                parts.append(beams.powers())
                 if self.lobes and set(wanted) - POWERS:
-                    parts[-1] |= (
-                        screen.measure(excited, wanted)
-                        if screen
-                        else measure_one(excited, self.nulls)
-                    )
+                    parts[-1] |= measure_beams(beams, self.nulls, wanted if is_coarse else None)
             return {metric: np.concatenate([part[metric] for part in parts]) for metric in parts[0]}
 
         return measure
 
     def _worst(
-        self, tuned: Tuned, offsets: Reals, measured: Measured, count: int
-    ) -> dict[Metric, list[Point]]:
+        self, at: SolutionAtFrequency, offsets: Reals, measured: Measured, count: int
+    ) -> dict[Metric, list[ScanPoint]]:
         """Return each metric's worst samples, no two of them neighbours."""
 
-        def apart(values: Reals, sign: int) -> Iterator[Point]:
+        def apart(values: Reals, sign: int) -> Iterator[ScanPoint]:
             left = sign * values
             for _ in range(count):
-                if left[at := left.argmax()] > -np.inf:
-                    yield Point(tuned, offsets[at], float(values[at]))
-                near = np.linalg.norm(offsets - offsets[at], axis=1) < 1.5 * self.scan.step_rad
+                if left[row := left.argmax()] > -np.inf:
+                    yield ScanPoint(at, offsets[row], float(values[row]))
+                near = np.linalg.norm(offsets - offsets[row], axis=1) < 1.5 * self.scan.step_rad
                 left = np.where(near, -np.inf, left)
 
         return {metric: list(apart(each, metric.sense)) for metric, each in measured.items()}
 
     def _closer(
-        self, points: dict[Metric, list[Point]], measure: Measure
-    ) -> dict[Metric, list[Point]]:
+        self, points: dict[Metric, list[ScanPoint]], measure: Measure
+    ) -> dict[Metric, list[ScanPoint]]:
         """Move each point to its worst neighbour, at half the distance each time."""
         turns = np.arange(0, 8, 4 if self.scan.is_arc else 1) * np.pi / 4
         compass = np.column_stack([np.cos(turns), np.sin(turns)])[:, : len(self.scan.tangents)]
@@ -114,45 +113,49 @@ class Search:
             measured = measure(tried.reshape(-1, tried.shape[2]), points)
             for number, (metric, point) in enumerate(flat):
                 values = measured[metric].reshape(tried.shape[:2])[number]
-                at = (metric.sense * values).argmax()
-                if metric.sense * (values[at] - point.value) > 1e-9:
-                    moved = Point(point.tuned, tried[number, at], float(values[at]), before=point)
+                row = (metric.sense * values).argmax()
+                if metric.sense * (values[row] - point.value) > 1e-9:
+                    moved = ScanPoint(
+                        point.at, tried[number, row], float(values[row]), before=point
+                    )
                     flat[number] = metric, moved
         return {metric: [point for of, point in flat if of == metric] for metric in points}
 
     def _over_settings(
         self,
-        tuned: Tuned,
+        at: SolutionAtFrequency,
         offsets: Reals,
         measured: Measured,
         measure: Measure,
         followed: Sequence[Metric],
-    ) -> dict[Metric, list[Point]]:
+    ) -> dict[Metric, list[ScanPoint]]:
         """Rounded phases move in jumps, so try the beams on both sides of each, or a sample."""
-        more = _jumps(tuned, self.scan)
+        more = _jumps(at, self.scan)
         if sampled := more is None:
             more = _scattered(self.scan, min(MOST_SETTINGS, max(len(offsets), MOST_SETTINGS // 4)))
         measured = {each: measured[each] for each in followed}
         if len(more):
             offsets, added = np.concatenate([offsets, more]), measure(more, followed)
             measured = {each: np.append(values, added[each]) for each, values in measured.items()}
-        points = self._worst(tuned, offsets, measured, _FOLLOWED)
+        points = self._worst(at, offsets, measured, _FOLLOWED)
         for metric in points if sampled else ():
             # A tail that falls exponentially rises as much again in a sample 100 times larger.
             bad = metric.sense * measured[metric]
-            doubt = float(bad.max() - np.sort(bad)[-100])
-            points[metric] = [replace(point, doubt=doubt) for point in points[metric]]
+            uncertainty = float(bad.max() - np.sort(bad)[-100])
+            points[metric] = [replace(point, uncertainty=uncertainty) for point in points[metric]]
         return points
 
-    def confirmed(self, metric: Metric, points: Sequence[Point], samples: Iterable[Point]) -> Point:
-        """Return the worst of the points, measured exactly if the quick measure found it.
+    def confirmed(
+        self, metric: Metric, points: Sequence[ScanPoint], samples: Iterable[ScanPoint]
+    ) -> ScanPoint:
+        """Return the worst of the points, measured exactly if the coarse search found it.
 
         Where that measure read too high, it led the search astray. So the `samples`, which come
         worst first, are measured too for as long as they are worse than what was found.
         """
         sign = metric.sense
         ranked = sorted(points, key=lambda point: -sign * point.value)
-        if self.lobes != "quick" or metric not in _SLACK:
+        if self.lobes != "coarse" or metric not in _SLACK:
             return ranked[0]
         worst = self._exactly(metric, ranked[0])
         # Past the most that are measured, the next point stays as it was found.
@@ -165,40 +168,42 @@ class Search:
         for count, point in enumerate(samples):
             if point.value <= worst.value + _slack(metric, worst.value) + _NOISE:
                 break
-            point = replace(point, doubt=worst.doubt)
+            point = replace(point, uncertainty=worst.uncertainty)
             worst = _worse(worst, self._exactly(metric, point) if count < _MOST_SAMPLES else point)
         return worst
 
-    def _exactly(self, metric: Metric, point: Point) -> Point:
-        """The search may end just past a jump that the quick measure put a little farther on.
+    def _exactly(self, metric: Metric, point: ScanPoint) -> ScanPoint:
+        """The search may end just past a jump that the coarse search put a little farther on.
 
         The points that led there are then measured too.
         """
-        excited = point.tuned.excite(self.scan.beams(point.offset[None]))
-        found = replace(point, value=float(measure_one(excited, self.nulls)[metric][0]))
+        excited = point.at.steer(self.scan.beams(point.offset[None]))
+        found = replace(point, value=float(measure_beams(excited, self.nulls)[metric][0]))
         if point.before and point.before.value > found.value + _slack(metric, found.value) + _NOISE:
             return _worse(found, self._exactly(metric, point.before))
         return found
 
 
-def highest_first(band: Sequence[Tuned], offsets: Reals, values: Reals) -> Iterator[Point]:
+def highest_first(
+    band: Sequence[SolutionAtFrequency], offsets: Reals, values: Reals
+) -> Iterator[ScanPoint]:
     """Yield the samples of `values` (F, B) from the highest down."""
     order = np.argsort(-values, axis=None, kind="stable")
     for row, beam in zip(*np.unravel_index(order, values.shape), strict=True):
-        yield Point(band[row], offsets[beam], float(values[row, beam]))
+        yield ScanPoint(band[row], offsets[beam], float(values[row, beam]))
 
 
 def _slack(metric: Metric, value: float) -> float:
     return _SLACK[metric] * (1 if metric == SIDE_LOBE else abs(value))
 
 
-def _worse(first: Point, second: Point) -> Point:
+def _worse(first: ScanPoint, second: ScanPoint) -> ScanPoint:
     return second if second.value > first.value else first
 
 
-def _jumps(tuned: Tuned, scan: ScanRange) -> Reals | None:
+def _jumps(at: SolutionAtFrequency, scan: ScanRange) -> Reals | None:
     """Return the offsets just beside each jump of a line's phase shifters; None if too many."""
-    design = tuned.scaled
+    design = at.scaled
     if not scan.is_arc or not design.feeding.phase_bits:
         return None
     # Each phase, in steps, is start − rate × sin(offset), and jumps at each half step.

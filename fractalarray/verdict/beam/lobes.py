@@ -10,10 +10,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from fractalarray.case.design import Design
 from fractalarray.theory.array_factor import unit_vectors
+from fractalarray.theory.geometry import BeamGeometry
 from fractalarray.theory.symmetry import Symmetry
-from fractalarray.verdict.grids import cut_angles, terms_of
+from fractalarray.verdict.grids import cut_angles
 from solver_adapters.constants import Indices, Reals
 from solver_adapters.radiation.quadrature import band_rows
 
@@ -47,17 +47,17 @@ class SearchGrid:
 
     @classmethod
     def of(
-        cls, design: Design, symmetry: Symmetry | None = None, fewest: int = _FEWEST_SAMPLES
+        cls, geometry: BeamGeometry, symmetry: Symmetry | None = None, fewest: int = _FEWEST_SAMPLES
     ) -> Self:
-        symmetry, cut = symmetry or design.symmetry, np.radians(design.cut_phi_deg)
-        round_axis = np.pi * _SAMPLES * design.shape.span_wl(symmetry.frame.axes[:2])
+        symmetry, cut = symmetry or geometry.symmetry, np.radians(geometry.cut_phi_deg)
+        round_axis = np.pi * _SAMPLES * geometry.shape.span_wl(symmetry.frame.axes[:2])
         if symmetry.kind == "line":
             count = max(_FEWEST_ROUND_A_CONE, 4 * int(np.ceil(round_axis / 2)))
             cone = cut + 2 * np.pi * np.arange(count) / count
-            return cls(symmetry, cut_angles(design), cone[:, None])
+            return cls(symmetry, cut_angles(geometry), cone[:, None])
         theta, phi = (
             np.linspace(0, np.pi, 2 * int(np.ceil(max(count, fewest) / 2)) + 1)
-            for count in (np.pi * _SAMPLES * design.shape.extent_wl, round_axis)
+            for count in (np.pi * _SAMPLES * geometry.shape.extent_wl, round_axis)
         )
         if symmetry.kind == "plane":
             return cls(symmetry, theta, np.array([phi, -phi]))
@@ -71,10 +71,10 @@ class SearchGrid:
     def directions(self) -> int:
         return len(self.theta_rad) * self.phi_rad.size
 
-    def is_affordable(self, design: Design) -> bool:
+    def is_affordable(self, geometry: BeamGeometry) -> bool:
         """Tell whether searching it costs no more than is in proportion to solving the array."""
-        most = np.clip(_DIRECTIONS_PER_ELEMENT * design.shape.ports, *_MOST_DIRECTIONS)
-        return bool(self.directions <= min(most, _MOST_WORK / terms_of(design, self.directions)))
+        most = np.clip(_DIRECTIONS_PER_ELEMENT * geometry.shape.ports, *_MOST_DIRECTIONS)
+        return bool(self.directions <= min(most, _MOST_WORK / geometry.terms(self.directions)))
 
     def fold(self, level: Level) -> tuple[Reals, Reals]:
         """Return the highest level among each sample's images, and the phi that has it, flat."""
@@ -259,14 +259,3 @@ def _highest_samples(levels: Reals) -> Indices:
     above = np.flatnonzero(levels.any(axis=0))
     among = above if len(above) >= _CANDIDATES else np.union1d(above, np.arange(_CANDIDATES))
     return among[np.argpartition(levels[:, among], -_CANDIDATES, axis=1)[:, -_CANDIDATES:]]
-
-
-def main_lobe(design: Design, grid: SearchGrid, level: Reals, phi_rad: Reals) -> Lobes:
-    """Return the lobes of a folded pattern of the design, whose main one is where it is aimed.
-
-    If the weights point elsewhere, as a table's own phases may, the main lobe is the highest.
-    """
-    highest = np.array([level.argmax()])
-    toward = grid.symmetry.frame.outer(grid.theta_of(highest), phi_rad[highest])
-    aimed = design.points_at_aims(*toward)
-    return Lobes(grid, level, grid.nearest(design.aims) if aimed else highest)

@@ -1,24 +1,28 @@
 """The beam's direction, beamwidths and peak side lobe, of the ideal and of a pattern beside it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from fractalarray.case.design import Design
-from fractalarray.theory.array_factor import angles, polar_tangents, unit_vectors
+from fractalarray.theory.array_factor import angles, polar_tangents, turned, unit_vectors
+from fractalarray.theory.geometry import BeamGeometry
 from fractalarray.theory.symmetry import Symmetry
 from fractalarray.verdict import metrics
-from fractalarray.verdict.beam_profile import Circle, Profile, ideal_profile, like_profile
+from fractalarray.verdict.beam.lobes import Level, Lobes, SearchGrid
+from fractalarray.verdict.beam.profile import Circle, Profile, ideal_profile, like_profile
 from fractalarray.verdict.checks import side_lobe_rise_db
 from fractalarray.verdict.grids import cut_angles
-from fractalarray.verdict.lobes import Level, Lobes, SearchGrid, main_lobe
 from solver_adapters.constants import Reals, decibels
 
 RIVAL_DB = 1.0  # a lobe must rise this far above the wanted one to take the name of beam from it
 TOO_FINE = "the array is so wide that its lobes are too many to search"
 _REFINED = 4
 _NEAR_POLE = 0.02
+_SMOOTHED = 0.1  # of λ/aperture, to either side
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,45 +47,73 @@ class _Searched:
 
 
 class BeamMeter:
-    """Measures patterns by the design's ideal, whose main lobe they share.
+    """Measures patterns by the `reference_level`, whose main lobe they share.
 
-    Unless `everywhere`, only the cut is looked at. That gives no side lobe, and of a plane's beam
-    only the direction within the cut.
+    That lobe is at the geometry's aims, unless `is_aimed` denies it for the direction of the
+    highest level. Unless `everywhere`, only the cut is looked at. That gives no side lobe, and of a
+    plane's beam only the direction within the cut.
     """
 
-    def __init__(self, design: Design, *, everywhere: bool = True) -> None:
-        self.design, self.grid = design, SearchGrid.of(design)
-        self.is_line = design.symmetry.kind == "line"
-        self.everywhere = everywhere and (self.is_line or self.grid.is_affordable(design))
+    def __init__(
+        self,
+        geometry: BeamGeometry,
+        reference_level: Level,
+        *,
+        is_aimed: Callable[[Reals, Reals], bool] | None = None,
+        everywhere: bool = True,
+        noisy: bool = False,
+    ) -> None:
+        self.geometry, self.grid = geometry, SearchGrid.of(geometry)
+        self._level, self._is_aimed, self._noisy = reference_level, is_aimed, noisy
+        self.is_line = geometry.is_line
+        self.everywhere = everywhere and is_searchable(geometry)
+
+    @classmethod
+    def of_ideal(cls, design: Design, *, everywhere: bool = True) -> Self:
+        """A table's own phases may point elsewhere than the case says."""
+        level, is_aimed = design.ideal_level, design.points_at_aims
+        return cls(design.geometry, level, is_aimed=is_aimed, everywhere=everywhere)
 
     @cached_property
-    def _folded(self) -> tuple[Reals, Reals]:
-        return self.grid.fold(self.design.ideal_level)
+    def folded(self) -> tuple[Reals, Reals]:
+        """The reference on the grid, and the phi of each sample's highest image."""
+        return self.grid.fold(self._level)
 
     @cached_property
     def lobes(self) -> Lobes:
-        return main_lobe(self.design, self.grid, *self._folded)
+        grid, (levels, phi) = self.grid, self.folded
+        highest = np.array([levels.argmax()])
+        toward = grid.symmetry.frame.outer(grid.theta_of(highest), phi[highest])
+        if self._is_aimed and not self._is_aimed(*toward):
+            return Lobes(grid, levels, highest)
+        if self._noisy:  # a dip of noise on the main lobe's skirt would end it
+            from scipy.ndimage import uniform_filter
+
+            to_a_lobe = np.array(grid.shape) / (np.pi * max(self.geometry.shape.extent_wl, 1))
+            sizes = 2 * (_SMOOTHED * to_a_lobe).astype(int) + 1
+            levels = uniform_filter(levels.reshape(grid.shape), sizes, mode="mirror").ravel()
+        return Lobes(grid, levels, grid.nearest(self.geometry.aims))
 
     @property
     def peak(self) -> float:
-        """The ideal's highest sample in its main lobe."""
-        return float(self._folded[0][self.lobes.main].max())
+        """The reference's highest sample in its main lobe."""
+        return float(self.folded[0][self.lobes.main].max())
 
     @cached_property
-    def ideal(self) -> Beam:
-        level, aims = self.design.ideal_level, self.design.aims
+    def reference(self) -> Beam:
+        level, aims = self._level, self.geometry.aims
         if not self.everywhere:
-            return self._own_beam(level, aims)
-        found = self._search(level, self.lobes, *self._folded, aims[0])
+            return self.own_beam(level, aims)
+        found = self._search(level, self.lobes, *self.folded, aims[0])
         twins = len(aims) > 1
-        beam = self._own_beam(level, aims if twins else found.top[None])
+        beam = self.own_beam(level, aims if twins else found.top[None])
         if not (twins or self.is_line) and is_flat(beam):
-            beam = self._own_beam(level, beam.direction[None])
+            beam = self.own_beam(level, beam.direction[None])
         return replace(beam, side_lobe_db=found.side_lobe_db, side_lobe=found.side_lobe)
 
     def measure(self, level: Level, *, rounded: bool = False) -> Beam:
         """`rounded` levels have no sharp peak, so their beam is placed by its half-power points."""
-        ideal = self.ideal
+        ideal = self.reference
         if not self.everywhere:
             return self._like_beam(level, ideal.origin, rounded)
         folded, phi = self.grid.fold(level)
@@ -89,7 +121,7 @@ class BeamMeter:
         if (found.side_lobe_db or 0) > max(ideal.side_lobe_db or 0, 0) + RIVAL_DB:
             lobes = Lobes(self.grid, folded, np.array([folded.argmax()]))
             found = self._search(level, lobes, folded, phi, ideal.origin)
-            beam = self._own_beam(level, found.top[None])
+            beam = self.own_beam(level, found.top[None])
         else:
             on_ridge = None in ideal.profiles  # the least error would move a peak along it
             shared = self.is_line or rounded or on_ridge or is_flat(ideal)
@@ -128,12 +160,12 @@ class BeamMeter:
 
     def _image_nearest(self, top: Reals, wanted: Reals, level: Level) -> Reals:
         """Return a plane's peak on the side where its beam is wanted."""
-        normal = self.design.symmetry.frame.axes[1]
-        if self.design.symmetry.kind != "plane" or (top @ normal) * (wanted @ normal) >= 0:
+        normal = self.geometry.symmetry.frame.axes[1]
+        if self.geometry.symmetry.kind != "plane" or (top @ normal) * (wanted @ normal) >= 0:
             return top
         return top - 2 * (top @ normal) * normal
 
-    def _own_beam(self, level: Level, seeds: Reals) -> Beam:
+    def own_beam(self, level: Level, seeds: Reals) -> Beam:
         """Measure the beam at one seed, or round the two of a difference pattern."""
         origin, tangents = self._bearings(seeds[0])
         along = np.arctan2(tangents @ seeds.T, seeds @ origin)  # (circle, seed)
@@ -147,15 +179,15 @@ class BeamMeter:
             for n, tangent in enumerate(tangents)
         )
         offsets = [self._offset(each, each) for each in profiles]
-        return Beam(seeds[0], profiles, _moved(origin, tangents, offsets))
+        return Beam(seeds[0], profiles, turned(origin, np.array(offsets) @ tangents))
 
     def _like_beam(self, level: Level, through: Reals, rounded: bool) -> Beam:
         origin, tangents = self._bearings(through)
         profiles, offsets = [], []
-        for tangent, ideal in zip(tangents, self.ideal.profiles, strict=True):
+        for tangent, ideal in zip(tangents, self.reference.profiles, strict=True):
             profiles.append(ideal and like_profile(self._circle(level, origin, tangent), ideal))
             offsets.append(self._offset(profiles[-1], ideal, rounded))
-        return Beam(through, tuple(profiles), _moved(origin, tangents, offsets))
+        return Beam(through, tuple(profiles), turned(origin, np.array(offsets) @ tangents))
 
     def _offset(self, found: Profile | None, ideal: Profile | None, rounded: bool = False) -> float:
         """Return the beam's angle along one circle."""
@@ -176,9 +208,9 @@ class BeamMeter:
 
     def _bearings(self, through: Reals) -> tuple[Reals, Reals]:
         """Return where the great circles start, and the tangents along which they leave."""
-        phi = np.radians(self.design.cut_phi_deg)
+        phi = np.radians(self.geometry.cut_phi_deg)
         if self.is_line:
-            axes = self.design.symmetry.frame.axes
+            axes = self.geometry.symmetry.frame.axes
             return axes[2], (unit_vectors(np.pi / 2, phi) @ axes)[None]
         if np.hypot(*through[:2]) > _NEAR_POLE:
             phi = angles(through)[1]
@@ -187,13 +219,18 @@ class BeamMeter:
         along /= np.linalg.norm(along)
         return through, np.array([along, np.cross(through, along)])[: 2 if self.everywhere else 1]
 
+    def along(self, beam: Beam, circle: int, turns: Reals) -> tuple[Reals, Reals]:
+        """Return theta and phi at these angles along one of the beam's great circles."""
+        origin, tangents = self._bearings(beam.origin)
+        return angles(_on_circle(origin, tangents[circle], turns))
+
     def _circle(self, level: Level, origin: Reals, tangent: Reals) -> Circle:
         def exact(turns: Reals) -> Reals:
-            return level(*angles(on_circle(origin, tangent, turns)))
+            return level(*angles(_on_circle(origin, tangent, turns)))
 
-        half, symmetry = cut_angles(self.design), self.design.symmetry
+        half, symmetry = cut_angles(self.geometry), self.geometry.symmetry
         if self.is_line:
-            phi = np.radians(self.design.cut_phi_deg) + np.array([0, np.pi])
+            phi = np.radians(self.geometry.cut_phi_deg) + np.array([0, np.pi])
             ahead, behind = level(*symmetry.frame.outer(half[:, None], phi)).T
             turns, levels = np.append(-half[-2:0:-1], half), np.append(behind[-2:0:-1], ahead)
             return Circle(turns, levels, exact, np.array([0, np.pi]))
@@ -204,22 +241,24 @@ class BeamMeter:
 
     def values(self, simulated: Beam, floor_db: float | None = None) -> metrics.Values:
         """Return the metrics of both beams, and with a floor, the rise of the side lobes."""
-        values = {row.ideal: value for row, value in self._values(self.ideal).items() if row.ideal}
+        values = {
+            row.ideal: value for row, value in self._values(self.reference).items() if row.ideal
+        }
         values |= self._values(simulated)
         if self.everywhere or self.is_line:
-            pointed = any(self.ideal.profiles)
+            pointed = any(self.reference.profiles)
             values[metrics.POINTING] = self.pointing_error_deg(simulated) if pointed else None
         if self.everywhere and floor_db is not None:
-            lobes = self.ideal.side_lobe_db, simulated.side_lobe_db
+            lobes = self.reference.side_lobe_db, simulated.side_lobe_db
             values[metrics.SIDE_LOBE_RISE] = side_lobe_rise_db(*lobes, floor_db)
         return values
 
     def pointing_error_deg(self, simulated: Beam) -> float:
-        beams = self.ideal.direction, simulated.direction
-        return float(pointing_errors_deg(self.design.symmetry, *beams))
+        beams = self.reference.direction, simulated.direction
+        return float(pointing_errors_deg(self.geometry.symmetry, *beams))
 
     def _values(self, beam: Beam) -> metrics.Values:
-        frame = self.design.cut_frame
+        frame = self.geometry.symmetry.cut_frame
         theta, phi = np.degrees(frame.inner(beam.direction))
         widths = [np.degrees(each.width) if each and each.width else None for each in beam.profiles]
         values = {
@@ -254,6 +293,11 @@ def absences(values: metrics.Values) -> dict[metrics.Metric, str]:
     }
 
 
+def is_searchable(geometry: BeamGeometry) -> bool:
+    """Tell whether the lobes are few enough to search in every direction."""
+    return geometry.is_line or SearchGrid.of(geometry).is_affordable(geometry)
+
+
 def is_flat(beam: Beam) -> bool:
     return any(profile.flat for profile in beam.profiles if profile)
 
@@ -266,13 +310,6 @@ def pointing_errors_deg(symmetry: Symmetry, beams: Reals, peaks: Reals) -> Reals
     return np.degrees(np.arctan2(apart, (peaks * beams).sum(axis=-1)))
 
 
-def on_circle(origin: Reals, tangent: Reals, turns: Reals) -> Reals:
+def _on_circle(origin: Reals, tangent: Reals, turns: Reals) -> Reals:
     """Return the directions (..., 3) at these angles from `origin` along a great circle."""
     return np.cos(turns)[..., None] * origin + np.sin(turns)[..., None] * tangent
-
-
-def _moved(origin: Reals, tangents: Reals, offsets: list[float]) -> Reals:
-    """Return the direction at these angles from `origin` along each of the tangents."""
-    step = np.array(offsets) @ tangents
-    turn = np.linalg.norm(step)
-    return np.cos(turn) * origin + np.sinc(turn / np.pi) * step

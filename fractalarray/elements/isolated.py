@@ -1,4 +1,4 @@
-"""Which elements of a model radiate alike when alone, and what gives the pattern of each sort."""
+"""Which elements of a model radiate alike when alone, and what gives the pattern of each kind."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -23,7 +23,7 @@ Solve = Callable[[Model], Solution]
 
 
 @dataclass(frozen=True, eq=False)
-class Sort:
+class ElementType:
     """The `ports` that have one `element`, at one height over the ground."""
 
     ports: Indices
@@ -33,23 +33,23 @@ class Sort:
 
 
 @dataclass(frozen=True, eq=False)
-class LonePatterns:
-    """The solved field of each sort, for one ampere into an element at the origin."""
+class IsolatedPatterns:
+    """The solved field of each type, for one ampere into an element at the origin."""
 
     solver: str
     fields: tuple[Field, ...]
 
 
-def sorts_of(model: Model | PatternArray) -> tuple[Sort, ...]:
+def element_types(model: Model | PatternArray) -> tuple[ElementType, ...]:
     if isinstance(model, PatternArray):
-        return (Sort(np.arange(model.shape.ports), None, model.polarisation, None),)
+        return (ElementType(np.arange(model.shape.ports), None, model.polarisation, None),)
     ground = model.ground
     ports: dict[tuple[Element, float | None], list[int]] = {}
     heights = (model.positions_wl[:, 1] + ground.height_wl).round(12).tolist() if ground else None
     for port, element in enumerate(model.elements):
         ports.setdefault((element, heights[port] if heights else None), []).append(port)
     return tuple(
-        Sort(np.array(each), element, feed_direction(element), height)
+        ElementType(np.array(each), element, feed_direction(element), height)
         for (element, height), each in ports.items()
     )
 
@@ -59,13 +59,13 @@ def feed_direction(element: Element) -> Reals:
     return (end - start) / np.linalg.norm(end - start)
 
 
-def on_paper(sorts: tuple[Sort, ...]) -> tuple[SinusoidalDipole, ...] | None:
-    """Return each sort with a sinusoidal current, if all are plain dipoles or monopoles.
+def on_paper(types: tuple[ElementType, ...]) -> tuple[SinusoidalDipole, ...] | None:
+    """Return each type with a sinusoidal current, if all are plain dipoles or monopoles.
 
     Weights are feed currents, so dipoles of unequal length are scaled to the same current there.
     """
-    dipoles = [dipole for sort in sorts if (dipole := _sinusoidal(sort))]
-    if len(dipoles) < len(sorts):
+    dipoles = [dipole for kind in types if (dipole := _sinusoidal(kind))]
+    if len(dipoles) < len(types):
         return None
     lengths = np.array([dipole.length_wl for dipole in dipoles])
     if np.ptp(lengths) < 1e-12:
@@ -79,28 +79,30 @@ def on_paper(sorts: tuple[Sort, ...]) -> tuple[SinusoidalDipole, ...] | None:
     )
 
 
-def _sinusoidal(sort: Sort) -> SinusoidalDipole | None:
-    if (element := sort.element) is None or len(points := element.points_wl) != 2:
+def _sinusoidal(kind: ElementType) -> SinusoidalDipole | None:
+    if (element := kind.element) is None or len(points := element.points_wl) != 2:
         return None
     length = float(np.linalg.norm(points[1] - points[0]))
     along = (points[1] - points[0]) / length
     if element.feed == (0, 0.5) and np.array_equal(points[0], -points[1]):
         # A tip on the ground is joined to it, and carries a current.
-        joined = sort.height_wl is not None and len(element.topology.grounded(sort.height_wl))
-        return None if joined else SinusoidalDipole(along, length, sort.height_wl)
-    if element.feed == (0, 0) and sort.height_wl == 0 and not points[0].any() and along[1] == 1:
+        joined = kind.height_wl is not None and len(element.topology.grounded(kind.height_wl))
+        return None if joined else SinusoidalDipole(along, length, kind.height_wl)
+    if element.feed == (0, 0) and kind.height_wl == 0 and not points[0].any() and along[1] == 1:
         return SinusoidalDipole(along, 2 * length, 0.0, scale=0.5)  # a monopole is half of each
     return None
 
 
-def solve_alone(model: Model, sorts: tuple[Sort, ...], solve: Solve) -> LonePatterns:
-    """Solve one element of each sort. A finite ground counts as endless, as in every ideal."""
-    if len(sorts) > MOST_SOLVED:
+def solve_isolated(model: Model, types: tuple[ElementType, ...], solve: Solve) -> IsolatedPatterns:
+    """Solve one element of each kind. A finite ground counts as endless, as in every ideal."""
+    if len(types) > MOST_SOLVED:
         raise InputError(
-            f"the ideal needs each different element solved alone, and there are {len(sorts):,}; "
+            f"the ideal needs each different element solved alone, and there are {len(types):,}; "
             f"the limit is {MOST_SOLVED}. Use fewer different lengths, orientations and heights"
         )
-    solutions = [solve(model if is_alone(model.shape) else _alone(model, sort)) for sort in sorts]
+    solutions = [
+        solve(model if is_isolated(model.shape) else _isolated(model, kind)) for kind in types
+    ]
     fields = tuple(
         tuple(
             replace(group, centres_wl=group.centres_wl - each.shape.positions_wl[0])
@@ -108,21 +110,21 @@ def solve_alone(model: Model, sorts: tuple[Sort, ...], solve: Solve) -> LonePatt
         )
         for each in solutions
     )
-    return LonePatterns(solutions[0].solver, fields)
+    return IsolatedPatterns(solutions[0].solver, fields)
 
 
-def is_alone(shape: ArrayShape) -> bool:
+def is_isolated(shape: ArrayShape) -> bool:
     return shape.ports == 1 and not isinstance(shape.environment, Plate)
 
 
-def _alone(model: Model, sort: Sort) -> Model:
-    assert sort.element
-    ground = None if sort.height_wl is None else Ground(sort.height_wl)
-    return Model(model.frequency_hz, np.zeros((1, 3)), elements=(sort.element,), ground=ground)
+def _isolated(model: Model, kind: ElementType) -> Model:
+    assert kind.element
+    ground = None if kind.height_wl is None else Ground(kind.height_wl)
+    return Model(model.frequency_hz, np.zeros((1, 3)), elements=(kind.element,), ground=ground)
 
 
 def solve_in_nec2(model: Model) -> Solution:
-    """Solve a lone element for a job that has no solver of its own. It takes under a second."""
+    """Solve an isolated element for a job with no solver of its own, in under a second."""
     from solver_adapters.adapter import load_adapter
     from solver_adapters.running.runner import Runner
 
@@ -130,13 +132,13 @@ def solve_in_nec2(model: Model) -> Solution:
     try:
         return runner.solve(load_adapter("nec2"), model, {})
     except InputError as error:
-        raise InputError(f"the ideal needs the lone element solved by NEC-2: {error}") from None
+        raise InputError(f"the ideal needs the isolated element solved by NEC-2: {error}") from None
     finally:
         runner.close()
 
 
-def solved(sorts: tuple[Sort, ...], lone: LonePatterns) -> tuple[IdealElement, ...]:
+def solved(types: tuple[ElementType, ...], lone: IsolatedPatterns) -> tuple[IdealElement, ...]:
     return tuple(
-        SolvedElement(sort.polarisation, field)
-        for sort, field in zip(sorts, lone.fields, strict=True)
+        SolvedElement(kind.polarisation, field)
+        for kind, field in zip(types, lone.fields, strict=True)
     )

@@ -7,9 +7,9 @@ import numpy as np
 
 from fractalarray.theory.fields import Field
 from fractalarray.verdict.checks import Check
-from fractalarray.verdict.specification.excited import Tuned
-from fractalarray.verdict.specification.requirements import beam_of
-from fractalarray.verdict.specification.survey import Snapshots, Survey
+from fractalarray.verdict.survey.record import Snapshots, Survey
+from fractalarray.verdict.survey.requirements import beam_of
+from fractalarray.verdict.survey.steering import SolutionAtFrequency
 from solver_adapters.constants import Indices, Reals
 
 _MOST_PATTERNS = 100  # frequencies times beams, but for the worst points
@@ -20,7 +20,7 @@ _ANGLES = {(True, 1): 9, (True, 2): 7, (False, 1): 41, (False, 2): 19}
 
 
 def take_snapshots(
-    survey: Survey, band: Sequence[Tuned], checks: Sequence[Check]
+    survey: Survey, band: Sequence[SolutionAtFrequency], checks: Sequence[Check]
 ) -> Snapshots | None:
     """Cover band and scan evenly. Add the case's own point, and each requirement's worst."""
     if not (survey.has_band or survey.has_scan):
@@ -53,8 +53,8 @@ def _across_the_scan(survey: Survey) -> Indices:
     return np.array([np.linalg.norm(offsets - each, axis=1).argmin() for each in wanted])
 
 
-def _gain_field(tuned: Tuned, beams: Reals) -> Field:
+def _gain_field(at: SolutionAtFrequency, beams: Reals) -> Field:
     """Return each beam's field, scaled so that its square is the realised gain."""
-    excited = tuned.excite(beams)
+    excited = at.steer(beams)
     scales = 10 ** (excited.gain_dbi(np.ones((len(beams), 1)))[:, 0] / 20)
     return tuple(replace(group, amplitudes=group.amplitudes * scales) for group in excited.field)

@@ -1,21 +1,21 @@
-"""The side lobe, beamwidth, pointing and nulls of thousands of beams, a hundred times faster.
+"""The coarse search: the side lobe, beamwidth and pointing of thousands of beams at once.
 
-It follows the definitions of `one_beam` for a beam with no flat top, to a few hundredths of a
-decibel. The search ranks beams by it, and leaves the last word on the worst to `one_beam`.
+It is a hundred times faster than `BeamMeter`, and follows its definitions for a beam with no flat
+top, to a few hundredths of a decibel. The survey ranks beams by it, and measures the worst exactly.
 """
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from fractalarray.case.design import Design
-from fractalarray.theory.array_factor import angles, polar_tangents, unit_vectors
-from fractalarray.theory.fields import Field, field_along
-from fractalarray.verdict.beam import RIVAL_DB, pointing_errors_deg
-from fractalarray.verdict.beam_profile import HALF_POWER
-from fractalarray.verdict.lobes import NO_LOBE, RIPPLE, Lobes, SearchGrid, highest_peaks
+from fractalarray.theory.array_factor import angles, polar_tangents, turned, unit_vectors
+from fractalarray.theory.geometry import BeamGeometry
+from fractalarray.verdict.beam.lobes import NO_LOBE, RIPPLE, Level, Lobes, SearchGrid, highest_peaks
+from fractalarray.verdict.beam.meter import RIVAL_DB, pointing_errors_deg
+from fractalarray.verdict.beam.profile import HALF_POWER
 from fractalarray.verdict.metrics import (
     BEAMWIDTH,
     NO_BEAMWIDTH_DEG,
@@ -25,15 +25,9 @@ from fractalarray.verdict.metrics import (
     Measured,
     Metric,
 )
-from fractalarray.verdict.specification.excited import Excited, Tuned
-from fractalarray.verdict.specification.one_beam import null_levels
-from fractalarray.verdict.specification.posed import posed
-from fractalarray.verdict.specification.scan_range import turned
-from solver_adapters.constants import Complexes, Indices, Reals, levels_db, squared
+from solver_adapters.constants import Indices, Reals, levels_db
 
 _FEWEST_SAMPLES = 48  # in half a turn
-_MOST_EMBEDDED_VALUES = 3e7
-_BLOCK_VALUES = 1 << 18
 _FEWEST_ON_THE_CUT = 181
 _MOST_NEWTON_STEPS = 12  # an ordinary beam takes two or three
 _MARCH = 1.6  # each step toward a half-power point is so much farther out than the last
@@ -41,55 +35,74 @@ _SECANT_STEPS = 3
 _DIRECTIONS_A_CALL = 128  # with fewer, the call itself takes most of the time
 
 
-def coarse_grid(design: Design) -> SearchGrid:
+class Beams(Protocol):
+    """An array's patterns, steered to B `directions`. Its phases point to `aims` (B, n, 3)."""
+
+    @property
+    def geometry(self) -> BeamGeometry: ...
+
+    @property
+    def directions(self) -> Reals: ...
+
+    @property
+    def aims(self) -> Reals: ...
+
+    def level(self, index: int) -> Level:
+        """Return one beam's |r·E| toward any angles, with none behind a ground."""
+
+    def powers_on(self, theta_rad: Reals, phi_rad: Reals) -> Reals:
+        """Return every beam's power toward the same angles, flat, on a common scale, (B, M)."""
+
+    def toward(self, directions: Reals) -> Reals:
+        """Return each beam's |r·E| toward directions of its own, (B, K, 3)."""
+
+
+class _Lobes(NamedTuple):
+    """Each beam's highest side lobe, and the highest sample of its main lobe."""
+
+    side_lobe_db: Reals
+    side_sample: Indices
+    main_sample: Indices
+    rippled: bool  # whether any main lobe has several peaks
+
+
+def coarse_grid(geometry: BeamGeometry) -> SearchGrid:
     """Return the search grid, without the samples that only a small array's accuracy asks for."""
-    grid = SearchGrid.of(design, fewest=_FEWEST_SAMPLES)
-    if design.symmetry.kind != "line":
+    grid = SearchGrid.of(geometry, fewest=_FEWEST_SAMPLES)
+    if not geometry.is_line:
         return grid
     # Beside rows that are even in cos(theta), these show a lobe that rises at the axis.
-    half = max(_FEWEST_SAMPLES, int(np.ceil(5 * design.shape.extent_wl)))
+    half = max(_FEWEST_SAMPLES, int(np.ceil(5 * geometry.shape.extent_wl)))
     return replace(grid, theta_rad=np.arccos(np.linspace(1, -1, 2 * half + 1)))
 
 
-class Screen:
-    """Measures any number of beams at one frequency. `count` is about how many are to come."""
+class CoarseSearch:
+    """Measures all the `beams` together, from their samples on a coarse grid."""
 
-    def __init__(self, tuned: Tuned, nulls: Reals, count: int) -> None:
-        self.tuned, self.nulls = tuned, nulls
-        # The cut and the symmetry stay those of the case, wherever the beam squints to.
-        self.grid = coarse_grid(posed(tuned.design, tuned.scaled.antenna))
-        self.symmetry, ports = tuned.design.symmetry, tuned.scaled.shape.ports
-        self.cell_rad = 1 / (4 * max(tuned.scaled.shape.extent_wl, 2))
-        self.blends = ports < count and ports * self.grid.directions <= _MOST_EMBEDDED_VALUES
-        self.batch = max(1, 16 * _BLOCK_VALUES // self.grid.directions)
-        self._embedded: dict[str, np.ndarray] = {}
+    def __init__(self, beams: Beams) -> None:
+        self.beams, geometry = beams, beams.geometry
+        self.grid, self.symmetry = coarse_grid(geometry), geometry.symmetry
+        self.environment = geometry.shape.environment
+        self.cell_rad = 1 / (4 * max(geometry.shape.extent_wl, 2))
+        levels = self._levels()
+        self._lobes = self._split(levels, self._climb(levels, self.grid.nearest(beams.aims[:, 0])))
 
-    def measure(self, excited: Excited, wanted: Collection[Metric]) -> Measured:
-        """Return the side lobe and the other `wanted` metrics, for about `batch` beams."""
-        (aims,) = np.moveaxis(self.tuned.aims(excited.beams), 1, 0)
-        levels = self._levels(excited)
-        nearest = self._climb(levels, self.grid.nearest(aims))
-        lobes_db, lobes, main, rippled = self._side_lobes(levels, nearest)
-        measured = {SIDE_LOBE: lobes_db}
-        if any(metric.null for metric in wanted):
-            tops = self._summits(excited, self._starts(excited, main)[0])[1]
-            measured |= null_levels(excited, self.nulls, tops)
+    def measure(self, wanted: Collection[Metric]) -> Measured:
+        """Return the side lobe, and if either is `wanted`, the beamwidth and the pointing error."""
+        lobes = self._lobes
+        measured = {SIDE_LOBE: lobes.side_lobe_db}
         if BEAMWIDTH in wanted or POINTING in wanted:
-            rivals = lobes_db > RIVAL_DB
-            starts, rippled_on_cut = self._starts(excited, np.where(rivals, lobes, main))
-            peaks, tops = self._summits(excited, starts)
-            rippled = rippled or rippled_on_cut or bool(rivals.any())
-            measured[POINTING] = pointing_errors_deg(self.symmetry, excited.beams, peaks)
-            measured[BEAMWIDTH] = self._widths_deg(excited, peaks, tops, rippled=rippled)
+            rivals = lobes.side_lobe_db > RIVAL_DB
+            starts, on_cut = self._starts(np.where(rivals, lobes.side_sample, lobes.main_sample))
+            peaks, tops = self._summits(starts)
+            rippled = lobes.rippled or on_cut or bool(rivals.any())
+            measured[POINTING] = pointing_errors_deg(self.symmetry, self.beams.directions, peaks)
+            measured[BEAMWIDTH] = self._widths_deg(peaks, tops, rippled=rippled)
         return measured
 
-    def _on_grid(self, field: Field) -> Complexes:
-        """Return the field (2, D, row, image and column), with none behind a ground."""
-        phi = self.grid.phi_rad
-        if self.tuned.design.has_ground and self.symmetry.frame.is_upright:
-            phi = phi[(np.sin(phi) > -1e-9).all(axis=1)]
-        toward = self.symmetry.frame.outer(self.grid.theta_rad[:, None], phi.ravel())
-        return field_along(field, *toward) * self.tuned.design.environment.in_front(*toward)
+    def tops(self) -> Reals:
+        """Return the height of each beam's main lobe."""
+        return self._summits(self._starts(self._lobes.main_sample)[0])[1]
 
     @cached_property
     def _cut_rad(self) -> Reals:
@@ -97,30 +110,13 @@ class Screen:
         count = max(_FEWEST_ON_THE_CUT, int(np.ceil(np.pi / self.cell_rad)) + 1)
         return np.linspace(0, np.pi, count)
 
-    def _on_cut(self, field: Field) -> Complexes:
-        toward = self.symmetry.frame.outer(self._cut_rad[:, None], self.grid.phi_rad[0])
-        return field_along(field, *toward) * self.tuned.design.environment.in_front(*toward)
-
-    def _sampled(self, excited: Excited, sample: Callable[[Field], Complexes]) -> Complexes:
-        """Return each beam's samples (2, B, ...), blended from each port's if that is quicker."""
-        if not self.blends:
-            return sample(excited.field)
-        if sample.__name__ not in self._embedded:
-            each_port = np.eye(self.tuned.design.shape.ports, dtype=complex)
-            fields = sample(self.tuned.solution.response.driven(each_port))
-            flat = fields.reshape(*fields.shape[:2], -1).astype(np.complex64)
-            self._embedded[sample.__name__] = flat
-        currents = excited.ports.currents_a
-        shares = (currents / np.abs(currents).max()).astype(np.complex64)
-        return shares @ self._embedded[sample.__name__]
-
-    def _levels(self, excited: Excited) -> Reals:
+    def _levels(self) -> Reals:
         """Return the highest level among each sample's images, (B, sample)."""
-        fields = self._sampled(excited, self._on_grid)
-        rows, columns = self.grid.shape
-        power = (squared(fields[0]) + squared(fields[1])).reshape(
-            fields.shape[1], rows, -1, columns
-        )
+        phi, (rows, columns) = self.grid.phi_rad, self.grid.shape
+        if self.environment.normal and self.symmetry.frame.is_upright:
+            phi = phi[(np.sin(phi) > -1e-9).all(axis=1)]
+        toward = self.symmetry.frame.outer(self.grid.theta_rad[:, None], phi.ravel())
+        power = self.beams.powers_on(*toward).reshape(-1, rows, len(phi), columns)
         return np.sqrt(power.max(axis=2)).reshape(-1, rows * columns)
 
     def _climb(self, levels: Reals, samples: Indices) -> Indices:
@@ -133,11 +129,8 @@ class Screen:
                 return samples
             samples = uphill
 
-    def _side_lobes(self, levels: Reals, main: Indices) -> tuple[Reals, Indices, Indices, bool]:
-        """Return the level and the sample of each beam's highest peak outside its `main` lobe.
-
-        Then come that lobe's highest sample, and whether any such lobe has several peaks.
-        """
+    def _split(self, levels: Reals, main: Indices) -> _Lobes:
+        """Tell each beam's lobes apart, from a sample in its `main` lobe."""
         beams, others, rippled = np.arange(len(levels)), self._peaks(levels), False
         top = np.zeros_like(levels)
         top[beams, main], others[beams, main] = levels[beams, main], 0
@@ -151,7 +144,8 @@ class Screen:
         best = heights.argmax(axis=1)
         ratios = heights[beams, best] / np.maximum(height, 1e-30)
         lobes_db = np.where(ratios > NO_LOBE, levels_db(ratios), NO_LOBE_DB)
-        return lobes_db, samples[beams, best], top.argmax(axis=1) if rippled else main, rippled
+        highest = top.argmax(axis=1) if rippled else main
+        return _Lobes(lobes_db, samples[beams, best], highest, rippled)
 
     def _peaks(self, levels: Reals) -> Reals:
         """Return the levels that no neighbour exceeds, and 0 elsewhere."""
@@ -162,23 +156,23 @@ class Screen:
             peaks[:, pole] = grid[:, pole] >= grid[:, ring].max(axis=1, keepdims=True)
         return levels * peaks.reshape(levels.shape)
 
-    def _starts(self, excited: Excited, samples: Indices) -> tuple[Reals, bool]:
+    def _starts(self, samples: Indices) -> tuple[Reals, bool]:
         """Return directions near the tops of the samples' lobes, on the side of a plane's beam.
 
-        Then comes whether any of a line's lobes has several peaks on its cut.
+        The flag tells whether any of a line's lobes has several peaks on its cut.
         """
         theta, axes, rippled = self.grid.theta_of(samples), self.symmetry.frame.axes, False
         phi = self.grid.phi_rad[0, samples % self.grid.shape[1]]
         if self.symmetry.kind == "line":
-            theta, rippled = self._tops_on_cut(excited, theta)
-        elif self.symmetry.kind == "plane" and self.tuned.design.beam @ axes[1] < -1e-9:
+            theta, rippled = self._tops_on_cut(theta)
+        elif self.symmetry.kind == "plane" and self.beams.geometry.aims[0] @ axes[1] < -1e-9:
             phi = -phi
         return unit_vectors(theta, phi) @ axes, rippled
 
-    def _tops_on_cut(self, excited: Excited, theta_rad: Reals) -> tuple[Reals, bool]:
+    def _tops_on_cut(self, theta_rad: Reals) -> tuple[Reals, bool]:
         """A line's lobe may peak at one angle round its cone, and at another on its cut."""
-        fields = self._sampled(excited, self._on_cut).reshape(2, len(theta_rad), -1)
-        power = squared(fields).sum(axis=0)
+        toward = self.symmetry.frame.outer(self._cut_rad[:, None], self.grid.phi_rad[0])
+        power = self.beams.powers_on(*toward)
         tops = np.rint(theta_rad / self._cut_rad[1]).astype(int)[:, None]
         for _ in range(2):  # the first may be on a lesser ripple
             low = power < RIPPLE**2 * np.take_along_axis(power, tops, axis=1)
@@ -190,10 +184,9 @@ class Screen:
 
     def _lifted(self, directions: Reals) -> Reals:
         """Mirror directions from behind a ground, so that a peak on its horizon has two sides."""
-        design = self.tuned.design
-        if not design.has_ground:
+        if not (normal := self.environment.normal):
             return directions
-        return directions - 2 * np.minimum(directions @ design.up, 0)[..., None] * design.up
+        return directions - 2 * np.minimum(directions @ normal, 0)[..., None] * normal
 
     def _tangents(self, directions: Reals) -> Reals:
         """Return the bearings of the cut and, unless the array is a line, across it, (B, T, 3)."""
@@ -202,7 +195,7 @@ class Screen:
         axes, phi = self.symmetry.frame.axes, self.grid.phi_rad[0, 0]
         return np.cross(unit_vectors(np.pi / 2, phi + np.pi / 2) @ axes, directions)[:, None]
 
-    def _summits(self, excited: Excited, peaks: Reals) -> tuple[Reals, Reals]:
+    def _summits(self, peaks: Reals) -> tuple[Reals, Reals]:
         """Return the directions and heights of the peaks near these, by Newton's method.
 
         A step that led downhill is taken again, shorter.
@@ -214,7 +207,7 @@ class Screen:
         reach = lengths = np.full((len(peaks), 1), self.cell_rad)
         for _ in range(_MOST_NEWTON_STEPS):
             around = self._lifted(turned(tried[:, None], stencil @ self._tangents(tried)))
-            found = np.log(np.maximum(excited.levels(around), 1e-300))
+            found = np.log(np.maximum(self.beams.toward(around), 1e-300))
             rose = found[:, :1] >= logs[:, :1]
             peaks, logs = np.where(rose, tried, peaks), np.where(rose, found, logs)
             reach = np.where(rose, reach, lengths / 3)
@@ -225,9 +218,9 @@ class Screen:
             if lengths.max() < small / 10:
                 break
         peaks = np.where(lengths < small / 10, tried, peaks)
-        return peaks, excited.levels(peaks[:, None])[:, 0]
+        return peaks, self.beams.toward(peaks[:, None])[:, 0]
 
-    def _widths_deg(self, excited: Excited, peaks: Reals, tops: Reals, *, rippled: bool) -> Reals:
+    def _widths_deg(self, peaks: Reals, tops: Reals, *, rippled: bool) -> Reals:
         """Return each beam's larger half-power width, between its outermost points if `rippled`."""
         tangents = self._tangents(peaks)
         bearings = np.concatenate([tangents, -tangents], axis=1)
@@ -236,9 +229,7 @@ class Screen:
             """`turns` has one angle for each bearing, or several along a last axis."""
             steps = turns.reshape(*bearings.shape[:2], -1, 1) * bearings[:, :, None]
             toward = turned(peaks[:, None], steps.reshape(len(peaks), -1, 3))
-            levels = excited.levels(toward) * self.tuned.design.environment.in_front(
-                *angles(toward)
-            )
+            levels = self.beams.toward(toward) * self.environment.in_front(*angles(toward))
             return (levels / np.maximum(tops[:, None], 1e-300) - HALF_POWER).reshape(turns.shape)
 
         inner, outer = np.zeros(bearings.shape[:2]), np.full(bearings.shape[:2], 2 * self.cell_rad)

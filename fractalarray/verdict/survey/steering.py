@@ -1,7 +1,7 @@
 """The solution at one frequency, steered to many beams at once."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -9,21 +9,25 @@ from fractalarray.case.design import Design
 from fractalarray.case.tables import Feed
 from fractalarray.theory.array_factor import angles
 from fractalarray.theory.fields import Field, field_along
+from fractalarray.theory.geometry import BeamGeometry
+from fractalarray.verdict.beam.coarse import coarse_grid
+from fractalarray.verdict.beam.lobes import Level
+from fractalarray.verdict.grids import level_in_front
 from fractalarray.verdict.measuring import PER_WATT, directivity_dbi
 from fractalarray.verdict.metrics import EFFICIENCY, REALISED_GAIN, VSWR, Measured
-from fractalarray.verdict.ports import Ports
 from solver_adapters.constants import WAVENUMBER, Complexes, Reals, squared
+from solver_adapters.network.excitations import Excitations
 from solver_adapters.radiation.radiators import Radiators, field_toward
 from solver_adapters.solution import Solution
 
-POWERS = frozenset(
-    {REALISED_GAIN, VSWR, EFFICIENCY}
-)  # the metrics that need no search of the pattern
+POWERS = frozenset({REALISED_GAIN, VSWR, EFFICIENCY})  # these need no search of the pattern
 _BLOCK_VALUES = 1 << 20
+_MOST_EMBEDDED_VALUES = 3e7
+EmbeddedCache = dict[bytes, np.ndarray]  # each port's pattern, by the grid that it is on
 
 
 @dataclass(frozen=True, eq=False)
-class Tuned:
+class SolutionAtFrequency:
     """The case's `design`, and its `solution` at one frequency of the band."""
 
     design: Design
@@ -39,16 +43,25 @@ class Tuned:
         """The same metal and beam, in wavelengths of this frequency."""
         return self.design.at_frequency(self.frequency_hz)
 
-    def excite(self, beams: Reals) -> Excited:
-        """Steer to the unit vectors (B, 3)."""
-        wanted = self.scaled.unrounded * self.scaled.slopes(beams)
-        excitations = self.scaled.feeding.rounded(wanted)
-        return Excited(
-            self, beams, excitations, Ports.driven(self.solution, excitations, self.feed)
-        )
+    @cached_property
+    def geometry(self) -> BeamGeometry:
+        """The cut and the symmetry stay those of the case, wherever the beam squints to."""
+        return self.design.geometry_at(self.scaled.shape)
 
-    def aims(self, beams: Reals) -> Reals:
-        return aims_of(self.design, self.scaled, beams)
+    def embedded_cache(self, count: int) -> EmbeddedCache | None:
+        """Return a store for the ports' patterns, if blending them is quicker for so many beams."""
+        ports, directions = self.design.shape.ports, coarse_grid(self.geometry).directions
+        return {} if ports < count and ports * directions <= _MOST_EMBEDDED_VALUES else None
+
+    def steer(self, directions: Reals, embedded: EmbeddedCache | None = None) -> SteeredBeams:
+        """Steer to the unit vectors (B, 3)."""
+        weights = self.scaled.feeding.rounded(
+            self.scaled.unrounded * self.scaled.slopes(directions)
+        )
+        excited = self.solution.response.excite(self.feed.circuit, weights)
+        return SteeredBeams(
+            excited.response, excited.feed, excited.currents_a, self, directions, weights, embedded
+        )
 
 
 def aims_of(design: Design, scaled: Design, beams: Reals) -> Reals:
@@ -71,52 +84,74 @@ def aims_of(design: Design, scaled: Design, beams: Reals) -> Reals:
 
 
 @dataclass(frozen=True, eq=False)
-class Excited:
-    """One row of `excitations` (B, N), and of the ports' currents, for each of the `beams`."""
+class SteeredBeams(Excitations):
+    """One row of `weights` (B, N), and of the ports' currents, for each of the `directions`."""
 
-    tuned: Tuned
-    beams: Reals
-    excitations: Complexes
-    ports: Ports
+    at: SolutionAtFrequency
+    directions: Reals
+    weights: Complexes
+    embedded: EmbeddedCache | None
+
+    @property
+    def geometry(self) -> BeamGeometry:
+        return self.at.geometry
 
     @cached_property
-    def field(self) -> Field:
-        return self.tuned.solution.response.driven(self.ports.currents_a.T)
+    def aims(self) -> Reals:
+        return aims_of(self.at.design, self.at.scaled, self.directions)
 
     @cached_property
     def reflections(self) -> Reals:
         """Each port's |Γ| (B, N), which is 0 where it is idle."""
-        return np.nan_to_num(np.abs(self.ports.active()[1]))
+        return np.nan_to_num(np.abs(self.active()[1]))
 
-    def levels(self, directions: Reals) -> Reals:
-        """Return each beam's |r·E| toward directions of its own, (B, K, 3)."""
+    def level(self, index: int) -> Level:
+        field = [replace(each, amplitudes=each.amplitudes[..., [index]]) for each in self.field]
+        return partial(level_in_front, field, self.geometry.shape.environment)
+
+    def powers_on(self, theta_rad: Reals, phi_rad: Reals) -> Reals:
+        def sampled(field: Field) -> Complexes:
+            in_front = self.geometry.shape.environment.in_front(theta_rad, phi_rad)
+            fields = field_along(field, theta_rad, phi_rad) * in_front
+            return fields.reshape(*fields.shape[:2], -1)
+
+        if (embedded := self.embedded) is None:
+            e_theta, e_phi = sampled(self.field)
+        else:
+            if (key := theta_rad.tobytes() + phi_rad.tobytes()) not in embedded:
+                each_port = self.forcing(np.eye(self.weights.shape[1], dtype=complex))
+                embedded[key] = sampled(each_port.field).astype(np.complex64)
+            shares = self.currents_a / np.abs(self.currents_a).max()
+            e_theta, e_phi = shares.astype(np.complex64) @ embedded[key]
+        return squared(e_theta) + squared(e_phi)
+
+    def toward(self, directions: Reals) -> Reals:
         field = sum(_own_directions(group, directions) for group in self.field)
-        seen = self.tuned.design.environment.visible(*angles(directions))
+        seen = self.geometry.shape.environment.visible(*angles(directions))
         return np.sqrt(squared(np.asarray(field)).sum(axis=-1)) * seen
 
     def radiated_w(self) -> Reals:
         """Return the power in each beam's far field, (B,)."""
-        shape, frame = self.tuned.scaled.shape, self.tuned.design.cut_frame
+        shape, frame = self.geometry.shape, self.geometry.symmetry.cut_frame
 
         def field(theta_rad: Reals, phi_rad: Reals) -> Complexes:
             return field_along(self.field, *frame.outer(theta_rad[:, None], phi_rad)).swapaxes(0, 1)
 
-        return shape.environment.radiated_w(field, shape.sphere(frame.axes), len(self.beams))
+        return shape.environment.radiated_w(field, shape.sphere(frame.axes), len(self.directions))
 
     def gain_dbi(self, levels: Reals) -> Reals:
         """Return the realised gain of each beam's levels (B, K)."""
-        return directivity_dbi(levels**2, PER_WATT * self.ports.available_w[:, None])
+        return directivity_dbi(levels**2, PER_WATT * self.available_w[:, None])
 
     def powers(self) -> Measured:
         """Return the realised gain toward each beam, the worst reflection and the efficiency."""
-        beams = self.beams[:, None]
-        if len(self.tuned.design.aims) > 1:  # a difference pattern has its null toward the beam
-            beams = self.tuned.aims(self.beams)
-        strength = np.sqrt(np.mean(self.levels(beams) ** 2, axis=1, keepdims=True))
+        # A difference pattern has its null toward the beam.
+        toward = self.aims if len(self.at.design.aims) > 1 else self.directions[:, None]
+        strength = np.sqrt(np.mean(self.toward(toward) ** 2, axis=1, keepdims=True))
         return {
             REALISED_GAIN: self.gain_dbi(strength)[:, 0],
             VSWR: self.reflections.max(axis=1),
-            EFFICIENCY: 100 * (1 - self.ports.dissipated_w / self.ports.accepted_w),
+            EFFICIENCY: 100 * (1 - self.dissipated_w / self.accepted_w),
         }
 
 

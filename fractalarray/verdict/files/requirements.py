@@ -1,55 +1,35 @@
 """The requirements that one far-field file can speak to: a single beam, at a single frequency."""
 
 from dataclasses import fields
-from functools import cached_property
 
 import numpy as np
 
 from fractalarray.theory.array_factor import angle_between_deg, unit_vectors
-from fractalarray.verdict.beam import RIVAL_DB, pointing_errors_deg
+from fractalarray.verdict.beam.measuring import Pattern
 from fractalarray.verdict.checks import Check
 from fractalarray.verdict.files.coverage import ONE_COMPONENT
-from fractalarray.verdict.files.edge_of_samples import SampleMeter
+from fractalarray.verdict.files.edge_of_samples import cut_off
 from fractalarray.verdict.files.judging import FileVerdict
 from fractalarray.verdict.files.sampled_beam import WIDTHS, samples_needed
-from fractalarray.verdict.lobes import Lobes
 from fractalarray.verdict.metrics import (
     APERTURE,
     BEAM_PHI,
     BEAMWIDTH,
     DIRECTION,
-    NO_BEAMWIDTH_DEG,
-    NO_LOBE_DB,
     POINTING,
     SIDE_LOBE,
     SIDE_LOBE_RISE,
     Metric,
 )
 from fractalarray.verdict.record import Verdict
-from fractalarray.verdict.specification.judging import with_checks
-from fractalarray.verdict.specification.posed import posed
-from fractalarray.verdict.specification.requirements import aperture_check, limits_of
+from fractalarray.verdict.survey.judging import with_checks
+from fractalarray.verdict.survey.requirements import aperture_check, limits_of
 
 _ONE_POINT = "a pattern file has one frequency and one beam, not the band and the scan"
 _IMPORT = "this pattern file does not give it; import the whole array instead"
 _CO_POLAR = "in the file's one component, taken as co-polar"
 _LOW_LOBES = "; a design with very low side lobes may need finer still"
 _NARROWEST = 2 / 3  # of the ideal's beamwidth; a side lobe has about half of it
-_SMOOTHED = 0.1  # of λ/aperture, to either side
-
-
-class _OwnLobes(SampleMeter):
-    """Finds the main lobe in smoothed levels, since a dip of noise on its skirt would end it."""
-
-    @cached_property
-    def lobes(self) -> Lobes:
-        from scipy.ndimage import uniform_filter  # only requirements need it
-
-        grid, design = self.grid, self.design
-        to_a_lobe = np.array(grid.shape) / (np.pi * max(design.shape.extent_wl, 1))
-        sizes = 2 * (_SMOOTHED * to_a_lobe).astype(int) + 1
-        levels = uniform_filter(self._folded[0].reshape(grid.shape), sizes, mode="mirror")
-        return Lobes(grid, levels.ravel(), grid.nearest(design.aims))
 
 
 def judge_file_specification(on_file: FileVerdict) -> Verdict:
@@ -80,24 +60,16 @@ def _measured(verdict: FileVerdict) -> dict[Metric, float | None]:
     has_every_lobe = found[SIDE_LOBE_RISE] is not None
     if not file or (not has_every_lobe and _is_a_side_lobe(verdict)):
         return {}
-    meter = _OwnLobes(posed(design, design.antenna, design.aims, file.level))
-    beam, pointing = meter.ideal, _pointing_deg(verdict)
-    lobe_db = NO_LOBE_DB if beam.side_lobe_db is None else beam.side_lobe_db
-    if beam.side_lobe is not None and lobe_db > RIVAL_DB:
-        meter = _OwnLobes(posed(design, design.antenna, beam.side_lobe[None], file.level))
-        beam = meter.ideal
-        pointing = float(pointing_errors_deg(design.symmetry, design.beam, beam.direction))
-    widths = [
-        np.degrees(each.width) if each and each.width else NO_BEAMWIDTH_DEG
-        for each in beam.profiles
-    ]
-    # Noise raises the top, which narrows these. The verdict's own widths allow for it.
-    width = max(*widths, *(found[each] or 0 for each in WIDTHS))
-    cut_off = meter.cut_off(beam, file.covered)
+    pattern = Pattern(design.geometry.steered(design.aims), design.beam, file.level, noisy=True)
+    own, meter = pattern.measure(), pattern.strongest
+    pointing = _pointing_deg(verdict) if meter is pattern.wanted else own[POINTING]
+    # Noise raises the top, which narrows the beam. The verdict's own widths allow for it.
+    width = max(own[BEAMWIDTH], *(found[each] or 0 for each in WIDTHS))
+    unseen = cut_off(meter, meter.reference, file.covered)
     return {
-        SIDE_LOBE: lobe_db if has_every_lobe else None,
-        BEAMWIDTH: width if cut_off.isdisjoint(WIDTHS) else None,
-        POINTING: None if POINTING in cut_off else pointing,
+        SIDE_LOBE: own[SIDE_LOBE] if has_every_lobe else None,
+        BEAMWIDTH: width if unseen.isdisjoint(WIDTHS) else None,
+        POINTING: None if POINTING in unseen else pointing,
     }
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from fractalarray.case.from_files import has_files
 from fractalarray.case.schema import Case
 from fractalarray.units import spell_hertz
-from fractalarray.verdict.beam import TOO_FINE
+from fractalarray.verdict.beam.meter import TOO_FINE
 from fractalarray.verdict.checks import Check
 from fractalarray.verdict.error_bars import bar_of
 from fractalarray.verdict.estimates import ErrorEstimate, Uncertainty, combined_db, estimate_errors
@@ -25,21 +25,22 @@ from fractalarray.verdict.metrics import (
     reported,
 )
 from fractalarray.verdict.record import Verdict
-from fractalarray.verdict.specification.between_points import between_frequencies, null_between_db
-from fractalarray.verdict.specification.excited import Tuned
-from fractalarray.verdict.specification.posed import posed
-from fractalarray.verdict.specification.requirements import aperture_check, limits_of
-from fractalarray.verdict.specification.searching import Point, highest_first
-from fractalarray.verdict.specification.snapshots import take_snapshots
-from fractalarray.verdict.specification.survey import place
-from fractalarray.verdict.specification.surveying import Findings, take_survey
+from fractalarray.verdict.survey.between_points import between_frequencies, null_between_db
+from fractalarray.verdict.survey.record import place
+from fractalarray.verdict.survey.requirements import aperture_check, limits_of
+from fractalarray.verdict.survey.searching import ScanPoint, highest_first
+from fractalarray.verdict.survey.snapshots import take_snapshots
+from fractalarray.verdict.survey.steering import SolutionAtFrequency
+from fractalarray.verdict.survey.surveying import Findings, take_survey
 from solver_adapters.constants import Reals
 from solver_adapters.solution import Solution
 
 _FEWEST_FOR_A_CURVE = 5
 _SAME_FREQUENCY = 1e-4  # files round theirs
 _ESTIMATE_DB = 1.0  # how far off a null's level between the frequencies may be
-Errors = Callable[[Tuned, tuple[float, ...]], tuple[tuple[ErrorEstimate, ...], Uncertainty | None]]
+Errors = Callable[
+    [SolutionAtFrequency, tuple[float, ...]], tuple[tuple[ErrorEstimate, ...], Uncertainty | None]
+]
 
 
 def judge_specification(
@@ -50,17 +51,17 @@ def judge_specification(
     try:
         with case.named_in_errors():
             found = take_survey(case, verdict.design, solution, progress)
-        found = _with_own_frequency(found, Tuned(verdict.design, case.feed, solution))
+        found = _with_own_frequency(found, SolutionAtFrequency(verdict.design, case.feed, solution))
     finally:
         progress(0.0, 0.0)
 
     @cache
     def errors(
-        tuned: Tuned, offset: tuple[float, ...]
+        solved: SolutionAtFrequency, offset: tuple[float, ...]
     ) -> tuple[tuple[ErrorEstimate, ...], Uncertainty | None]:
-        excited = tuned.excite(found.search.scan.beams(np.array([offset])))
-        aimed = posed(tuned.design, tuned.scaled.antenna, tuned.aims(excited.beams)[0, :1])
-        return estimate_errors(tuned.solution, aimed, case.feed, excited.excitations[0])
+        excited = solved.steer(found.search.scan.beams(np.array([offset])))
+        aimed = solved.geometry.steered(excited.aims[0, :1])
+        return estimate_errors(solved.solution, aimed, case.feed, excited.weights[0])
 
     checks, gap = [], _gap_in_band(case, found.survey.frequencies_hz)
     for metric, limit in limits_of(case).items():
@@ -92,7 +93,7 @@ def with_checks(verdict: Verdict, checks: list[Check]) -> Verdict:
     )
 
 
-def _with_own_frequency(found: Findings, own: Tuned) -> Findings:
+def _with_own_frequency(found: Findings, own: SolutionAtFrequency) -> Findings:
     """The case's own frequency is always solved, so it counts where it lies between the points."""
     apart = found.survey.frequencies_hz / own.frequency_hz - 1
     if not (found.worst and apart[0] < 0 < apart[-1] and np.abs(apart).min() > _SAME_FREQUENCY):
@@ -126,9 +127,9 @@ def _gap_in_band(case: Case, frequencies_hz: Reals) -> str:
 
 def _check(metric: Metric, limit: float, found: Findings, errors: Errors) -> Check:
     point, survey, sign = found.worst[metric], found.survey, metric.sense
-    _, uncertainty = errors(point.tuned, tuple(point.offset))
+    _, uncertainty = errors(point.at, tuple(point.offset))
     better, worse = bar_of(metric, point.value, uncertainty, _width_deg(found, point)) or (0.0, 0.0)
-    worse += point.doubt + between_frequencies(metric, found.by_frequency[metric])
+    worse += point.uncertainty + between_frequencies(metric, found.by_frequency[metric])
     beam = found.search.scan.beams(point.offset)
     between = -np.inf
     if metric.null:
@@ -138,25 +139,25 @@ def _check(metric: Metric, limit: float, found: Findings, errors: Errors) -> Che
         return Check.unsupported(metric, limit, reason)
     worse = max(worse, between - point.value)
     best, value, worst = reported(metric, point.value + sign * np.array([-better, 0, worse]))
-    at = {"frequency_hz": point.tuned.frequency_hz, **place(np.degrees(point.offset), beam)}
-    words = [f"at {spell_hertz(point.tuned.frequency_hz)}"]
+    at = {"frequency_hz": point.at.frequency_hz, **place(np.degrees(point.offset), beam)}
+    words = [f"at {spell_hertz(point.at.frequency_hz)}"]
     if survey.has_scan:
         toward = f" to θ = {at['theta_deg']:.1f}°, φ = {at['phi_deg']:z.1f}°"
         words.append(f"scanned {at['scan_deg']:z.1f}°" + toward * (len(point.offset) > 1))
     if metric == VSWR:
-        at["port"] = int(point.tuned.excite(beam[None]).reflections.argmax()) + 1
+        at["port"] = int(point.at.steer(beam[None]).reflections.argmax()) + 1
         words.append(f"port {at['port']}")
     words += _remarks(metric, point.value)
     bar = abs(value - best), abs(worst - value)
     return Check.required(metric, value, limit, bar, where=", ".join(words), **at)
 
 
-def _width_deg(found: Findings, point: Point) -> float:
+def _width_deg(found: Findings, point: ScanPoint) -> float:
     """Return the beamwidth of the survey's nearest beam, where it has measured that."""
     if (widths := found.survey.values.get(BEAMWIDTH.survey.key)) is None:
         return 0.0
     apart = np.linalg.norm(found.survey.offsets_deg - np.degrees(point.offset), axis=1)
-    row = np.abs(found.survey.frequencies_hz - point.tuned.frequency_hz).argmin()
+    row = np.abs(found.survey.frequencies_hz - point.at.frequency_hz).argmin()
     return widths[row, apart.argmin()]
 
 
@@ -177,19 +178,21 @@ def _band_estimates(verdict: Verdict, found: Findings, errors: Errors) -> Iterat
         return
     own = tuple(np.radians(found.survey.offsets_deg[0]))
     seen = {estimate.name for estimate in verdict.estimates}
-    ends = {tuned: errors(tuned, own)[0] for tuned in (found.band[0], found.band[-1])}
-    for tuned in found.band:
-        if {each.name for each in tuned.solution.approximations} - seen:
-            for estimate in errors(tuned, own)[0]:
+    ends = {solved: errors(solved, own)[0] for solved in (found.band[0], found.band[-1])}
+    for solved in found.band:
+        if {each.name for each in solved.solution.approximations} - seen:
+            for estimate in errors(solved, own)[0]:
                 if estimate.name not in seen:
-                    at = f"at {spell_hertz(tuned.frequency_hz)}: {estimate.description}"
+                    at = f"at {spell_hertz(solved.frequency_hz)}: {estimate.description}"
                     yield replace(estimate, description=at)
-            seen |= {each.name for each in tuned.solution.approximations}
-    sizes = {tuned: size for tuned, each in ends.items() if (size := combined_db(each)) is not None}
+            seen |= {each.name for each in solved.solution.approximations}
+    sizes = {
+        solved: size for solved, each in ends.items() if (size := combined_db(each)) is not None
+    }
     if sizes:
-        tuned = max(sizes, key=sizes.__getitem__)
-        where = f"all of them together at the less accurate end, {spell_hertz(tuned.frequency_hz)}"
-        yield ErrorEstimate("ends of the band", where, sizes[tuned])
+        solved = max(sizes, key=sizes.__getitem__)
+        where = f"all of them together at the less accurate end, {spell_hertz(solved.frequency_hz)}"
+        yield ErrorEstimate("ends of the band", where, sizes[solved])
 
 
 def _notes(verdict: Verdict, found: Findings) -> Iterator[str]:
@@ -204,7 +207,7 @@ def _notes(verdict: Verdict, found: Findings) -> Iterator[str]:
     if case.requirements and 1 < count < _FEWEST_FOR_A_CURVE:
         fix = "export more" if has_files(case) else "raise band.points"
         yield f"{count} frequencies say little of what lies between them; {fix}"
-    if any(point.doubt for point in found.worst.values()) and scan.reach_rad:
+    if any(point.uncertainty for point in found.worst.values()) and scan.reach_rad:
         yield (
             "the phase shifters have too many settings to try each; the error bars include how "
             "much worse than the sample the rest may be"
