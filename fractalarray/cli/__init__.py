@@ -4,7 +4,6 @@ import gc
 import os
 import signal
 import sys
-from contextlib import nullcontext
 from importlib import import_module
 from typing import Annotated
 
@@ -13,7 +12,6 @@ import typer
 from fractalarray._version import __version__
 from fractalarray.cli.code_pages import spell_out_on_streams
 from fractalarray.cli.failures import INTERRUPTED, guarded
-from fractalarray.cli.run_command import early_painter
 from fractalarray.cli.tasks import EXAMPLES, ByTask, epilog
 
 
@@ -66,8 +64,7 @@ def main() -> None:
     for stop in (signal.SIGINT, signal.SIGTERM):  # a shell starts background jobs ignoring SIGINT
         signal.signal(stop, signal.default_int_handler)
     try:
-        with early_painter(sys.argv[1:]) or nullcontext() as painter:
-            build_app()(prog_name="fractalarray", obj=painter)
+        build_app()(prog_name="fractalarray")
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     finally:

@@ -1,6 +1,5 @@
 """`fractalarray run`: the main job."""
 
-from collections.abc import Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -50,10 +49,6 @@ def run(
         names = f"; not {', '.join(dict.fromkeys(failed))}" if failed else ""
         say(f"{count - len(failed)} of {count} passed{names}", "bold")
     failures.exit(passed=batch.passed)
-
-
-def early_painter(arguments: Sequence[str]) -> Any:  # SHIM: cli/__init__.py still calls it
-    return None
 
 
 def _warn_of_shortfalls(case: Case) -> None:

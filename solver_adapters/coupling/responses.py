@@ -46,7 +46,7 @@ class Resources:
     @contextmanager
     def threaded(self, array: ModalArray) -> Iterator[None]:
         """Let BLAS use the cores, which it otherwise leaves to the solvers."""
-        if self.threads == 1 or array.count * len(array.places) < _THREADED_FROM:
+        if self.threads == 1 or array.count * len(array.layout) < _THREADED_FROM:
             yield
             return
         from threadpoolctl import threadpool_limits
@@ -101,13 +101,13 @@ class ModalResponse(PortResponse):
 
     @property
     def self_impedances_ohm(self) -> Complexes:
-        return self.array.lone_ohm
+        return self.array.isolated_ohm
 
     @cached_property
     def sample(self) -> Response:
-        places = self.array.places
-        chosen = nearest(places.positions_wl, _SAMPLE)
-        return matrix_response(ModalArray(places.part(chosen), self.array.modes))
+        layout = self.array.layout
+        chosen = nearest(layout.positions_wl, _SAMPLE)
+        return matrix_response(ModalArray(layout.part(chosen), self.array.modes))
 
     def driven(self, currents_a: Complexes) -> tuple[Radiators, ...]:
         return self.array.radiators(self._amplitudes(currents_a))
@@ -152,14 +152,14 @@ class ModalResponse(PortResponse):
     def _plan(self) -> Plan:
         from solver_adapters.radiation.modal.products import plan_product
 
-        return plan_product(self.array.places, self.array.count, self.array.size_wl)
+        return plan_product(self.array.layout, self.array.count, self.array.size_wl)
 
     def _solved(self, given: Complexes, source_ohm: complex | Complexes | None) -> _State:
         from solver_adapters.radiation.modal.iteration import solve_amplitudes
 
         array, resources = self.array, self.resources
         own = np.ones((len(given), array.count), complex)
-        own[:, 0] = 0 if source_ohm is None else 1 / (array.lone_ohm + source_ohm)
+        own[:, 0] = 0 if source_ohm is None else 1 / (array.isolated_ohm + source_ohm)
         drive = np.zeros_like(own)
         drive[:, 0] = given if source_ohm is None else given * own[:, 0]
         with self._showing_progress() as report, resources.threaded(array):
@@ -169,7 +169,7 @@ class ModalResponse(PortResponse):
                 return _State(amplitudes, given - source_ohm * amplitudes[:, 0])
             amplitudes[:, 0] = given
             induced = multiply(amplitudes.astype(np.complex64))[:, 0]
-            return _State(amplitudes, array.lone_ohm * given + induced)
+            return _State(amplitudes, array.isolated_ohm * given + induced)
 
     @contextmanager
     def _showing_progress(self) -> Iterator[Callable[[float], None]]:
@@ -192,7 +192,7 @@ class ModalResponse(PortResponse):
         if self._matrix:
             return self._matrix
         array, free = self.array, self.resources.free_bytes
-        count, needed = len(array.places), matrix_bytes(Size(array.places, 0, array.count, 1))
+        count, needed = len(array.layout), matrix_bytes(Size(array.layout, 0, array.count, 1))
         if count > _MOST_BUILT or needed > free:
             most = min(_MOST_BUILT, int(count * (free / needed) ** 0.5))
             raise InputError(

@@ -80,8 +80,6 @@ class ModalArray:
 
     layout: ElementLayout
     modes: tuple[Modes, ...]
-    places = property(lambda self: self.layout)  # SHIM
-    lone_ohm = property(lambda self: self.isolated_ohm)  # SHIM
 
     @property
     def count(self) -> int:
