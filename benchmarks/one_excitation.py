@@ -19,7 +19,7 @@ from solver_adapters.openems import scenes
 from solver_adapters.openems.locate import locate_openems
 from solver_adapters.openems.scene import Scene
 from solver_adapters.openems.xml_deck import scene_xml
-from solver_adapters.running.limits import allow_open_files
+from solver_adapters.running.backends import allow_open_files
 
 ONE = {"one_excitation": True}
 CARPET = fractalarray.load_case("carpet").edit(

@@ -1,1 +1,1 @@
-"""Solving a large array from its lone elements: the choice, the check, and the responses."""
+"""Solving a large array from its isolated elements: the choice, the check, and the responses."""

@@ -1,4 +1,4 @@
-"""The response of a modal array: its whole matrix, or a solve for each excitation."""
+"""A modal array's response: its whole matrix if that fits, or else a solve for each excitation."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from solver_adapters.constants import Complexes, Reals
-from solver_adapters.coupling.memory import Size, matrix_bytes
 from solver_adapters.errors import InputError
-from solver_adapters.radiation.modal.array import ModalArray
+from solver_adapters.radiation.modal.array import ElementLayout, ModalArray
 from solver_adapters.radiation.modal.matrix import port_matrix
 from solver_adapters.radiation.modal.neighbours import nearest
 from solver_adapters.radiation.radiators import Radiators
@@ -29,6 +28,10 @@ _SAMPLE = 64  # elements
 _SOLVE_S_PER_BYTE = 2e-8  # of a product, which is made once and read at each iteration
 _QUIET_S = 1.0  # a shorter solve leaves the progress to whatever asks for it
 _SAME = 1e-10
+MOST_WITH_MATRIX = 1024  # elements
+_MOST_MATRIX_BYTES = 2e9  # for all frequencies and alternatives
+_AT_REST_BYTES = 2e8
+_VERDICT_BYTES = 2000  # for each element: its row of the port table, and the far field's sums
 
 
 @dataclass(eq=False)
@@ -203,3 +206,44 @@ class ModalResponse(PortResponse):
         with self.resources.threaded(array):
             self._matrix = matrix_response(array)
         return self._matrix
+
+
+class Size(NamedTuple):
+    """Elements `element_wl` across, with `modes` each, solved for so many `responses`."""
+
+    layout: ElementLayout
+    element_wl: float
+    modes: int
+    responses: int
+
+
+def matrix_bytes(size: Size) -> float:
+    """Count the interactions, LAPACK's copy of them, and each response's matrices."""
+    return 16.0 * len(size.layout) ** 2 * (2 * size.modes**2 + size.responses * (size.modes + 2))
+
+
+def keeps_matrix(size: Size, free_bytes: float) -> bool:
+    fits = matrix_bytes(size) <= min(_MOST_MATRIX_BYTES, free_bytes - _AT_REST_BYTES)
+    return fits and len(size.layout) <= MOST_WITH_MATRIX
+
+
+def check_fits(size: Size, free_bytes: float) -> None:
+    """Refuse an array that fits neither with its matrix nor without."""
+    if keeps_matrix(size, free_bytes):
+        return
+    from solver_adapters.radiation.modal.iteration import KEPT_VECTORS
+    from solver_adapters.radiation.modal.products import plan_product
+
+    count, plan = len(size.layout), plan_product(size.layout, size.modes, size.element_wl)
+    vectors = size.modes * (8 * (KEPT_VECTORS + 10) + 16 * size.responses)
+    growing = plan.held_bytes + plan.working_bytes + count * (vectors + _VERDICT_BYTES)
+    if _AT_REST_BYTES + growing <= free_bytes:
+        return
+    share = max(free_bytes - _AT_REST_BYTES, 0) / growing
+    fitting = 0.9 * count * (share**0.5 if plan.name == "dense" else share)
+    hint = "" if plan.name == "lattice" else "; more would on a lattice in one plane"
+    raise InputError(
+        f"the array is too large for this machine: {count:,} elements with {size.modes} modes each "
+        f"need about {(_AT_REST_BYTES + growing) / 1e9:.1f} GB, and {free_bytes / 1e9:.1f} GB is "
+        f"free. About {float(f'{fitting:.2g}'):,.0f} such elements would fit{hint}"
+    )

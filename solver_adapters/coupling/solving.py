@@ -13,8 +13,14 @@ from solver_adapters.characterised import Characterised
 from solver_adapters.constants import Indices
 from solver_adapters.coupling import truncation
 from solver_adapters.coupling.choice import MODAL, element_types, one_of_each, part_of
-from solver_adapters.coupling.memory import Size, check_fits, keeps_matrix
-from solver_adapters.coupling.responses import ModalResponse, Resources, matrix_response
+from solver_adapters.coupling.responses import (
+    ModalResponse,
+    Resources,
+    Size,
+    check_fits,
+    keeps_matrix,
+    matrix_response,
+)
 from solver_adapters.errors import InputError, SolverError
 from solver_adapters.model import Model
 from solver_adapters.radiation.modal.array import ElementLayout, ModalArray

@@ -27,8 +27,7 @@ from solver_adapters.constants import Complexes
 from solver_adapters.errors import InputError, SolverFailedError, SolverMissingError
 from solver_adapters.model import MULTI_PORT, Model
 from solver_adapters.nec2.band import batches, fill_band, plan_band, solving_s
-from solver_adapters.nec2.cards import TURNING, write_cards
-from solver_adapters.nec2.currents import read_printed, read_saved
+from solver_adapters.nec2.cards import TURNING, read_printed, read_saved, write_cards
 from solver_adapters.nec2.estimates import MAIN, approximations, coarser, finer, meshes_to_solve
 from solver_adapters.nec2.mesh import Mesh, check_limits, fits, notes
 from solver_adapters.nec2.response import response_from, unbalanced_ports

@@ -1,14 +1,17 @@
-"""NEC-2 input cards, in the free format that nec2c, nec2++ and 4nec2 read."""
+"""NEC-2's input cards, in the free format of nec2c, nec2++ and 4nec2, and its output currents."""
 
 import hashlib
 import math
+import re
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from solver_adapters.adapter import ExportRequest
+from solver_adapters.band import naming_frequency
 from solver_adapters.constants import Complexes, Reals
-from solver_adapters.errors import InputError
+from solver_adapters.errors import InputError, SolverFailedError
 from solver_adapters.model import Model
 from solver_adapters.nec2.mesh import Mesh
 from solver_adapters.nec2.segments import Segments
@@ -21,6 +24,13 @@ TURNING = (
     "NEC's ground is Z = 0, so the model is turned: its z is X here, its x is Y,",
     "and its height y is Z. In the printed pattern broadside is THETA = 0, and",
     "the case's plane phi = 90 is PHI = 0 and 180, with its theta 0 along +X.",
+)
+_STAMP = re.compile(r"(model-[0-9a-f]{12})")
+_TABLE = re.compile(r"CURRENTS AND LOCATION")
+_NUMBER = r"(-?\d\.\d+E[-+]\d+|-?NAN|-?INF)"
+# Real and imaginary part are the first two numbers with an exponent. NEC-2D lets them touch.
+_ROW = re.compile(
+    rf"^ *\d+ +\d+[-\d. *]+? ?{_NUMBER} *{_NUMBER} *{_NUMBER}", re.MULTILINE | re.IGNORECASE
 )
 
 
@@ -181,3 +191,44 @@ def _half_space_card(model: Model) -> str:
         rows = min(rows, 99_900)
         return f"RP 0 {rows // 2 + 1} 2 1010 0 0 {180 / rows:.10g} 180"
     return f"RP 0 {rows // 2 + 1} {columns + 1} 1010 0 0 {180 / rows:.10g} {360 / columns:.10g}"
+
+
+def read_saved(path: Path, meshes: Sequence[Mesh]) -> list[Complexes]:
+    """Return the currents (port, segment) of each mesh, as the PyNEC worker saved them."""
+    ends = np.cumsum([mesh.drives * mesh.total for mesh in meshes])
+    parts = np.split(np.load(path).ravel(), ends[:-1])
+    return [part.reshape(mesh.drives, mesh.total) for part, mesh in zip(parts, meshes, strict=True)]
+
+
+def read_printed(path: Path, meshes: Sequence[Mesh]) -> list[Complexes]:
+    """Return the currents (port, segment) of the first runs of each mesh in a printed output."""
+    content = path.read_bytes()  # PowerShell and Notepad may have saved it as UTF-16
+    text = content.decode(
+        "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "latin-1", "replace"
+    )
+    _, *pieces = _STAMP.split(text.replace("\r\n", "\n").replace("\r", "\n"))
+    structures = dict(zip(pieces[::2], pieces[1::2], strict=True))
+    stamps = [stamp(mesh) for mesh in meshes]
+    if stamps[0] not in structures:
+        raise InputError(f"{path} is not the output of this case's deck. Run that deck again")
+    found = []
+    for mesh, word in zip(meshes, stamps, strict=True):
+        with naming_frequency(meshes[0].model, mesh.model.frequency_hz):
+            found.append(_tables(path, structures.get(word, ""), mesh))
+    return found
+
+
+def _tables(path: Path, text: str, mesh: Mesh) -> Complexes:
+    ports, total = mesh.drives, mesh.total
+    tables = [
+        _ROW.findall(table.partition("POWER BUDGET")[0])
+        for table in _TABLE.split(text)[1 : ports + 1]
+    ]
+    complete = sum(len(rows) == total for rows in tables)
+    if complete < ports:
+        raise SolverFailedError(
+            f"{path} holds whole current tables for {complete} of {ports} ports: "
+            "the run failed or the file is cut off. Run the deck again"
+        )
+    values = np.array(tables, float)
+    return values[..., 0] + 1j * values[..., 1]

@@ -12,10 +12,8 @@ from solver_adapters.solution import Approximation, Response
 
 MAIN = "ports"
 _COARSE, _FINE = "coarse", "fine"
-_COARSE_GRID, _ISOLATED = (
-    "grid",
-    "isolated",
-)  # what those two are compared with, if not the main one
+# What those two are compared with, if not the main one.
+_COARSE_GRID, _ISOLATED = "grid", "isolated"
 _CLEARLY_FEWER = 0.85
 _MOST_FINE_SEGMENTS = 1500  # a few seconds; past this, one element stands for all
 

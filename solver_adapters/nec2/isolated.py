@@ -16,9 +16,8 @@ from solver_adapters.characterised import Characterised
 from solver_adapters.constants import Complexes
 from solver_adapters.model import Model
 from solver_adapters.nec2.estimates import MAIN, meshes_to_solve
-from solver_adapters.nec2.expansion import current_moments
 from solver_adapters.nec2.mesh import Mesh, check_limits
-from solver_adapters.nec2.response import response_from
+from solver_adapters.nec2.response import current_moments, response_from
 from solver_adapters.radiation.modal.currents import Currents, uniform_currents
 from solver_adapters.radiation.modal.modes import Scatterer, Wiring
 from solver_adapters.solution import Solution

@@ -9,7 +9,7 @@ from solver_adapters.openems.plan import Domain
 from solver_adapters.openems.scene import Scene
 from solver_adapters.openems.script import SCRIPT_NAME, scenes_script
 from solver_adapters.openems.xml_deck import DECK_NAME, scene_xml
-from solver_adapters.running.limits import OTHER_OPEN_FILES
+from solver_adapters.running.backends import OTHER_OPEN_FILES
 from solver_adapters.running.process import LOG_NAME
 
 XML, SCRIPT = "openems", "openems-python"

@@ -11,12 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver_adapters.constants import WAVENUMBER, Complexes, Reals
-from solver_adapters.radiation.long_series import is_long, transformed
-from solver_adapters.radiation.phase_sums import MOST_DIRECT_POSITIONS, phase_sum
+from solver_adapters.radiation.phase_sums import MOST_DIRECT_POSITIONS, finufft, phase_sum
 from solver_adapters.radiation.sources import SourceGrid, radiate, wire_sources
 
 _BLOCK_VALUES = 1 << 19  # complex numbers in the largest temporary array
 _TRANSFORM_VALUES = 1 << 22  # the same for many positions, whose FFT wants many directions
+# Only an imported pattern has thousands of harmonics, from the scattering of elements far away.
+# From these sizes on, a non-uniform FFT sums them faster. On a grid the plain sum separates.
+_FEWEST_DIRECTIONS, _FEWEST_IN_THETA = 256, 600
+_FEWEST_TERMS, _FEWEST_TERMS_ON_A_GRID = 20_000, 100_000
+_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +100,7 @@ def field_on_grid(groups: Sequence[Radiators], theta_rad: Reals, phi_rad: Reals)
     drives = groups[0].amplitudes.shape[2]
     field = np.zeros((len(theta_rad), drives, 2, len(phi_rad)), complex)
     for group in groups:
-        if is_long(group.modes, len(theta_rad) * len(phi_rad), on_grid=True):
+        if _is_long(group.modes, len(theta_rad) * len(phi_rad), on_grid=True):
             pairs = (each.ravel() for each in np.meshgrid(theta_rad, phi_rad, indexing="ij"))
             values = field_toward([group], *pairs).reshape(drives, 2, len(theta_rad), -1)
             field += values.transpose(2, 0, 1, 3)
@@ -142,8 +146,8 @@ def _block(group: Radiators) -> int:
 
 def _local_toward(modes: Complexes, theta: Reals, phi: Reals) -> Complexes:
     """Return the local patterns toward each pair of angles, shape (n, K, 2)."""
-    if is_long(modes, len(theta)):
-        return transformed(modes, theta, phi)
+    if _is_long(modes, len(theta)):
+        return _transformed(modes, theta, phi)
     count, _, in_theta, in_phi = modes.shape
     local = np.empty((len(theta), count, 2), complex)
     rows = max(1, _BLOCK_VALUES // max(2 * count * in_phi, in_theta))
@@ -183,3 +187,19 @@ def _orders(count: int) -> Reals:
 
 def _harmonics(angle_rad: Reals, count: int) -> Complexes:
     return np.exp(1j * angle_rad[:, None] * _orders(count))
+
+
+def _is_long(modes: Complexes, directions: int, *, on_grid: bool = False) -> bool:
+    """Tell whether `_transformed` is faster than the plain sum."""
+    in_theta, in_phi = modes.shape[2:]
+    terms = _FEWEST_TERMS_ON_A_GRID if on_grid else _FEWEST_TERMS
+    many = in_theta > _FEWEST_IN_THETA or in_theta * in_phi > terms
+    return many and directions >= _FEWEST_DIRECTIONS and finufft() is not None
+
+
+def _transformed(modes: Complexes, theta_rad: Reals, phi_rad: Reals) -> Complexes:
+    """Return the patterns toward each pair of angles, (n, K, 2), by a non-uniform FFT."""
+    angles = (np.ascontiguousarray(each % (2 * np.pi)) for each in (theta_rad, phi_rad))
+    series = np.ascontiguousarray(modes.reshape(-1, *modes.shape[2:]), complex)
+    values = finufft().nufft2d2(*angles, series, eps=_TOLERANCE, isign=1, nthreads=1)  # type: ignore[union-attr]
+    return values.reshape(len(modes), 2, -1).transpose(2, 0, 1)

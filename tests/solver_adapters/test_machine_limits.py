@@ -18,8 +18,8 @@ from fractalarray.text.writing import write_text
 from solver_adapters import held_files
 from solver_adapters.adapter import Control, Deck
 from solver_adapters.openems.probes import check_saved_log
+from solver_adapters.running.backends import allow_open_files, allowed_memory_bytes
 from solver_adapters.running.cache import Cache
-from solver_adapters.running.limits import allow_open_files, allowed_memory_bytes
 from solver_adapters.running.process import run_program
 
 ROOT = Path(__file__).parents[2]

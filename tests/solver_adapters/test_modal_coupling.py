@@ -13,10 +13,10 @@ from fractalarray.verdict import metrics
 from fractalarray.verdict.ports import impedance_changes
 from solver_adapters import Adapter, Element, Ground, InputError, Model, Wire
 from solver_adapters.constants import decibels
-from solver_adapters.coupling import memory, truncation
+from solver_adapters.coupling import responses, truncation
 from solver_adapters.coupling.choice import is_modal
 from solver_adapters.nec2 import PROGRAM_VARIABLE, Nec2
-from solver_adapters.radiation.modal import products, symmetry
+from solver_adapters.radiation.modal import matrix, products
 from solver_adapters.radiation.radiators import field_on_grid
 from solver_adapters.response import Capability
 from solver_adapters.running.backends import Local
@@ -136,11 +136,11 @@ def test_the_error_of_the_segments_is_that_of_the_whole_array(runner, nec2):
 def test_mirrors_change_nothing_but_the_work(runner, nec2, monkeypatch):
     model, found = MODELS["odd square"](), []
     monkeypatch.setattr(
-        symmetry, "Mirror", lambda *parts, kind=symmetry.Mirror: found.append(1) or kind(*parts)
+        matrix, "Mirror", lambda *parts, kind=matrix.Mirror: found.append(1) or kind(*parts)
     )
     mirrored = runner.solve(nec2, model, MODAL).response
     with_mirrors = len(found)
-    monkeypatch.setattr(symmetry, "_WORTH_IT", np.inf)
+    monkeypatch.setattr(matrix, "_WORTH_IT", np.inf)
     plain = runner.solve(nec2, model, MODAL).response
     assert with_mirrors > 2 * (len(found) - with_mirrors)
     assert max(distances_db(mirrored, plain, model)) < SINGLE_DB
@@ -165,7 +165,7 @@ def test_each_product_gives_what_the_matrix_does(runner, nec2, monkeypatch, name
         moved = model.positions_wl[:10] + np.random.default_rng(2).random((10, 3)) * [0.1, 0, 0.1]
         model = replace(model, positions_wl=moved, elements=model.elements[:10])
     whole = runner.solve(nec2, model, MODAL).response
-    monkeypatch.setattr(memory, "MOST_WITH_MATRIX", 0)
+    monkeypatch.setattr(responses, "MOST_WITH_MATRIX", 0)
     monkeypatch.setattr(products, "Plan", costed)
     monkeypatch.setattr(products, "_SMALL_BYTES", 0)
     large = runner.solve(nec2, model, MODAL).response

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 from solver_adapters.radiation.modal.array import ElementLayout, lattice_of
-from solver_adapters.radiation.modal.currents import Currents, reactions
+from solver_adapters.radiation.modal.currents import Currents, reactions, tabulated
 from solver_adapters.radiation.modal.modes import Wiring
 from solver_adapters.radiation.modal.neighbours import cluster_round, pairs_within, tightest_pairs
-from solver_adapters.radiation.modal.tables import tabulated
 
 
 def half_wave(direction=(1, 0, 0), count=20):

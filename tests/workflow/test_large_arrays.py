@@ -11,7 +11,7 @@ import fractalarray as fa
 from fractalarray.plots.canvas import picture_bytes
 from fractalarray.results import result as result_module
 from fractalarray.results.hdf5 import write_result
-from solver_adapters.coupling import memory, responses
+from solver_adapters.coupling import responses
 
 pytestmark = pytest.mark.usefixtures("nec2")
 SMALL = {
@@ -26,7 +26,7 @@ FEEDS = {"current": {}, "voltage": {"drive": "voltage", "impedance_ohm": "60-10j
 
 @pytest.fixture
 def no_matrix(monkeypatch):
-    monkeypatch.setattr(memory, "MOST_WITH_MATRIX", 0)
+    monkeypatch.setattr(responses, "MOST_WITH_MATRIX", 0)
 
 
 @pytest.fixture(scope="module")

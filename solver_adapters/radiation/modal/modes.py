@@ -13,8 +13,7 @@ import numpy as np
 
 from solver_adapters.constants import Complexes, Reals
 from solver_adapters.radiation.filaments import filament_radiators, ground_images
-from solver_adapters.radiation.modal.currents import Currents, by_power, far_fields
-from solver_adapters.radiation.modal.tables import tabulated
+from solver_adapters.radiation.modal.currents import Currents, by_power, far_fields, tabulated
 from solver_adapters.radiation.quadrature import Sphere, sphere_for
 from solver_adapters.radiation.radiators import Radiators
 
