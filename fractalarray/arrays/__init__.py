@@ -1,12 +1,10 @@
 """The kinds of array, by the value of `kind` in a case's [array] table."""
 
 from fractalarray.arrays.base import ArrayKind
-from fractalarray.arrays.cantor import Cantor
-from fractalarray.arrays.carpet import Carpet
-from fractalarray.arrays.fractal_random import FractalRandom
+from fractalarray.arrays.cantor import Cantor, Carpet
 from fractalarray.arrays.gosper import Gosper
 from fractalarray.arrays.imported import Imported
-from fractalarray.arrays.random import RandomArray
+from fractalarray.arrays.random import FractalRandom, RandomArray
 from fractalarray.arrays.table import ElementTable
 from fractalarray.arrays.uniform import Uniform
 from fractalarray.arrays.weierstrass import Weierstrass

@@ -1,4 +1,4 @@
-"""Cantor arrays: a generator of ones and zeros, expanded by its own length at each stage."""
+"""Cantor arrays and carpets: a generator of ones and zeros, expanded at each stage."""
 
 import re
 from collections.abc import Sequence
@@ -48,3 +48,19 @@ def expand_generator(rows: Sequence[str], stages: int, spacing_wl: float) -> Lay
     for level in levels:
         positions = (level[:, None] + positions).reshape(-1, 3)
     return Layout(positions, np.ones(len(positions), complex), stages=levels)
+
+
+class Carpet(ArrayKind):
+    """The Sierpinski carpet: a Cantor array in a plane."""
+
+    generator: Annotated[tuple[Generator, ...], Field(min_length=1)] = ("111", "101", "111")
+    """Equally long rows of ones and zeros. Each runs along z, and they follow along x."""
+    stages: Stages
+    """The generator alone is stage 1."""
+    spacing: Wavelengths = 0.5
+    """The step of the lattice."""
+
+    def layout(self) -> Layout:
+        if len({len(row) for row in self.generator}) > 1:
+            raise ValueError("the rows of generator differ in length; make them equal")
+        return expand_generator(self.generator, self.stages, self.spacing)

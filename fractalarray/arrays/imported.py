@@ -15,7 +15,7 @@ from pydantic import (
 
 from fractalarray.arrays.base import Layout, check_amplitudes
 from fractalarray.arrays.table import ElementTable
-from fractalarray.arrays.tapers import Tapered
+from fractalarray.arrays.uniform import Tapered
 from fractalarray.elements.base import Orientation, direction
 from fractalarray.imported.lattice import rows_and_columns
 from fractalarray.text.keys import Degrees, Folded, Number, Place, Watts, keeps_places

@@ -13,7 +13,6 @@ from fractalarray.text.headings import parse_heading
 from fractalarray.text.numerals import is_number
 from fractalarray.text.tables import Table
 from fractalarray.text.words import shown
-from solver_adapters.errors import InputError
 
 Up = Literal["y", "z"]  # the axis of the case that points to the sky
 Naming = Sequence[str] | Mapping[str, str | int]
@@ -80,10 +79,6 @@ class Columns:
     at: dict[str, int]
     foreign: bool = False
 
-    def error(self, problem: str) -> InputError:
-        line = self.table.header_line or self.table.lines[0]
-        return InputError(f"{self.table.source}, line {line}: {problem}")
-
 
 def compass_axes(up: Up) -> dict[str, str]:
     return {"east": "x", "north": "z" if up == "y" else "y", "up": up}
@@ -100,7 +95,7 @@ def find_columns(table: Table, naming: Naming | None, up: Up) -> Columns:
     if not problem and not found.at.keys() & AXES:
         problem = "no column is named x, y or z; add one"
     if problem:
-        raise found.error(f"{problem}{'.' * (problem[-1] != '?')} {suggestion(table, up)}")
+        raise table.bad_header(f"{problem}{'.' * (problem[-1] != '?')} {suggestion(table, up)}")
     return found
 
 
@@ -149,7 +144,7 @@ def _by_heading(table: Table, up: Up) -> Columns:
     for column, role in enumerate(roles):
         if role not in ("", "?") and found.at.setdefault(role, column) != column:
             first, second = table.header[found.at[role]], table.header[column]
-            raise found.error(
+            raise table.bad_header(
                 f"the columns {first!r} and {second!r} mean the same; remove or rename one. "
                 + suggestion(table, up)
             )
@@ -169,11 +164,11 @@ def _unknown_column(table: Table, up: Up) -> str | None:
 def _as_named(table: Table, naming: Naming, up: Up) -> Columns:
     """Columns that `naming` leaves open go by their headings, unless it has placed the elements."""
     roles, foreign = _roles(table, up) if table.header_line else ([""] * len(table.header), False)
-    units, blank = list(table.units), Columns(table, {})
+    units = list(table.units)
     if isinstance(naming, Mapping):
-        given = [(_column(blank, heading, up), name) for name, heading in naming.items()]
+        given = [(_column(table, heading, up), name) for name, heading in naming.items()]
     elif len(naming) > len(roles):
-        raise blank.error(
+        raise table.bad_header(
             f"`columns` has {len(naming)} names and the table {len(roles)} columns. "
             + suggestion(table, up)
         )
@@ -209,9 +204,8 @@ def _role_named(text: str, up: Up) -> tuple[str, str]:
     return roles[name], unit
 
 
-def _column(blank: Columns, heading: str | int, up: Up) -> int:
+def _column(table: Table, heading: str | int, up: Up) -> int:
     """Find a column by its number from 1, by its heading as written, or by that less its unit."""
-    table = blank.table
     if isinstance(heading, int):
         found = [heading - 1] if 1 <= heading <= len(table.header) else []
     else:
@@ -222,7 +216,7 @@ def _column(blank: Columns, heading: str | int, up: Up) -> int:
             if own == name and unit in ("", table.units[at])
         ]
     if len(found) != 1:
-        raise blank.error(
+        raise table.bad_header(
             f"`columns` names {shown(heading)}, and the table has {len(found) or 'no'} such "
             f"column{'s' * bool(found)}. {suggestion(table, up)}"
         )

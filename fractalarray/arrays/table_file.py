@@ -3,6 +3,7 @@
 import cmath
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,14 +16,14 @@ from fractalarray.arrays.table_columns import (
     Columns,
     Naming,
     Up,
+    compass_axes,
     find_columns,
     is_complex,
     suggestion,
 )
-from fractalarray.arrays.table_site import LENGTH_UNITS, casa_columns, on_site, units_stated
 from fractalarray.elements.base import read_orientation
 from fractalarray.text.decoding import read_text
-from fractalarray.text.headings import DEGREES
+from fractalarray.text.headings import DEGREES, parse_unit
 from fractalarray.text.keys import MetricLength
 from fractalarray.text.layout import COMMENT
 from fractalarray.text.numerals import parse_complex
@@ -35,6 +36,26 @@ from solver_adapters.errors import InputError
 _MOST_BYTES = 20_000_000
 _SIZES = {"length": "lengths", "radius": "radii"}
 _LINEAR = {"": 1.0, "linear": 1.0, "v": 1.0, "a": 1.0}
+LENGTH_UNITS = ("wl", *METRES)
+_OTHER_LENGTHS = ("km", "nm")
+_WORD = r"([^\W\d]+)"
+_STATEMENTS = (
+    re.compile(rf"\bunits?\b(?: of \w+)?\W*(?:(?:is|are|in)\s+(?=\w))*{_WORD}"),
+    re.compile(rf"\bin\s+(?:units of\s+)?{_WORD}"),
+    re.compile(rf"[(\[]\s*{_WORD}\s*[)\]]"),
+    re.compile(r"\b(met(?:er|re)s|millimet(?:er|re)s|wavelengths)\b"),
+)
+_OF_POSITIONS = re.compile(
+    r"\b(?:units?|posi\w+|coord\w*|loca\w+|offsets?|layout|lengths|dimensions|distances|all|values"
+    r"|east\w*|enu|xyz|[xyz])\b|^\W*(?:in\s+)?\w+\W*$"
+)
+_OF_OTHERS = re.compile(r"radi|diam|height|cable|length\b|spacing|pitch|size|altitude|elevation")
+_MEASURE = re.compile(r"\d\s*[^\W\d]+")  # "0.5 wavelengths apart" states no unit of the table
+_CASA = re.compile(r"^\W*(?:coordsys\s*=\s*(\w+)|observatory\s*=)", re.I | re.M)
+
+_EARTH_RADII_M = (6.35e6, 6.39e6)
+_ECCENTRICITY_SQUARED = 6.69438e-3  # of the WGS 84 ellipsoid
+_FAR_M = 1e5
 
 
 def read_elements(
@@ -82,18 +103,18 @@ def _with_units(found: Columns, unit: str | None, remarks: list[str], up: Up) ->
         return replace(found, table=replace(table, units=tuple(units)))
     heading = shown(table.header[bare[0]] or bare[0] + 1)
     if stated:
-        raise found.error(
+        raise found.table.bad_header(
             f"the column {heading} has no unit, and the comments speak of "
             f"{' and '.join(sorted(stated))}; give `unit` as one of {', '.join(LENGTH_UNITS)}"
         )
     # In "x, y, z [mm]" the unit may be meant for all three, or x and y may be wavelengths.
     if metric := [column for column in lengths if table.units[column] in METRES]:
-        raise found.error(
+        raise found.table.bad_header(
             f"{shown(table.header[metric[0]])} has a unit and {heading} has none; give each length "
             'its unit, as in x_mm or x_wl, or put unit = "mm" or the like in [array]'
         )
     if found.foreign:
-        raise found.error(
+        raise found.table.bad_header(
             f'nothing gives the unit of {heading}; add `unit`, which is "wl" for wavelengths. '
             + suggestion(table, up)
         )
@@ -123,10 +144,10 @@ def _weights(found: Columns) -> list[list[float]]:
     if given == {"real", "imag"}:
         weights = _numbers(found, "real", _LINEAR) + 1j * _numbers(found, "imag", _LINEAR)
     elif given == {"amplitude"} and as_text:
-        _check_unit(found, "amplitude", _LINEAR)
+        table.unit_among(found.at["amplitude"], _LINEAR)
         weights = np.array(_complex_cells(table, found.at["amplitude"]))
     elif as_text or given & {"real", "imag"}:
-        raise found.error(
+        raise found.table.bad_header(
             "give the weights in one way: as amplitude and phase, as real and imag, or as one "
             "column of complex numbers"
         )
@@ -160,7 +181,7 @@ def _orientations(found: Columns) -> dict[str, Any]:
     given: list[Any]
     if found.at.keys() & parts:
         if "orientation" in found.at:
-            raise found.error("orientation is given in two ways; keep one")
+            raise found.table.bad_header("orientation is given in two ways; keep one")
         zeros = np.zeros(len(table.lines))
         columns = [_numbers(found, p, {"": 1.0}) if p in found.at else zeros for p in parts]
         given = np.column_stack(columns).tolist()
@@ -191,26 +212,55 @@ def _labels(found: Columns) -> list[str]:
     ]
 
 
-def _check_unit(found: Columns, role: str, units: dict[str, float]) -> str:
-    table, column = found.table, found.at[role]
-    if (unit := table.units[column]) not in units:
-        raise found.error(
-            f"the column {shown(table.header[column] or column + 1)} has the unit {shown(unit)}; "
-            f"use one of {', '.join(filter(None, units))}"
-        )
-    return unit
-
-
 def _numbers(found: Columns, role: str, units: dict[str, float]) -> Reals:
-    table, column, unit = found.table, found.at[role], _check_unit(found, role, units)
-    with np.errstate(over="ignore"):
-        if unit == "db":
-            values = 10 ** (table.numbers(column, minus_infinity=True) / 20)
-        else:
-            values = table.numbers(column) * units[unit]
+    table, column = found.table, found.at[role]
+    values = table.in_units(column, units)
     if (huge := np.abs(values) > LARGEST_VALUE).any():
         raise InputError(
             f"{table.source}, line {table.lines[huge.argmax()]}: the value under "
             f"{shown(table.header[column])} is too large; check it and its unit"
         )
     return values
+
+
+def units_stated(remarks: Iterable[str]) -> set[str]:
+    """Return the units that titles and comments give for the positions, as in "# unit: meters"."""
+    found = set()
+    for remark in remarks:
+        for clause in re.split(r"[;.]\s", _MEASURE.sub(" ", remark[:500].casefold())):
+            words = [word for each in _STATEMENTS for word in each.findall(clause)]
+            if not _OF_POSITIONS.search(clause):  # then a lone "m" or "in" may be anything
+                sure = [word for word in words if word not in ("m", "in")]
+                words = [] if _OF_OTHERS.search(clause) else sure
+            found |= set(map(parse_unit, words))
+    return found & {*LENGTH_UNITS, *_OTHER_LENGTHS}
+
+
+def casa_columns(remarks: Iterable[str]) -> list[str] | None:
+    """Return the first columns of a CASA antenna list, which is in metres; None for other files.
+
+    They are east, north and up on a local plane or in UTM, and otherwise geocentric.
+    """
+    systems = [system.upper() for system in _CASA.findall("\n".join(remarks))]
+    if not systems:
+        return None
+    return ["east", "north", "up"] if {"LOC", "UTM"} & set(systems) else ["x", "y", "z"]
+
+
+def on_site(positions_m: Reals, up: Up) -> Reals | None:
+    """Return geocentric or map coordinates (N, 3) about their own centre; None for any others.
+
+    Geocentric ones are also turned to east, north and up there.
+    """
+    centre = positions_m.mean(axis=0)
+    offsets, distance = positions_m - centre, np.linalg.norm(centre)
+    if distance < max(_FAR_M, 10 * np.abs(offsets).max()):
+        return None
+    # A map's northing can be as large as the Earth's radius, but its height is small.
+    if not (_EARTH_RADII_M[0] < distance < _EARTH_RADII_M[1] and np.abs(centre).min() > 1e4):
+        return offsets
+    zenith = centre / [1, 1, 1 - _ECCENTRICITY_SQUARED]
+    east = np.cross([0, 0, 1], zenith)
+    ways = {"east": east, "north": np.cross(zenith, east), "up": zenith}
+    axes = {axis: ways[way] / np.linalg.norm(ways[way]) for way, axis in compass_axes(up).items()}
+    return offsets @ np.array([axes[axis] for axis in "xyz"]).T

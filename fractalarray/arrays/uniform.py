@@ -1,14 +1,64 @@
-"""Elements on an even lattice, equal or with a taper."""
+"""Elements on an even lattice, equal or with a taper whose largest amplitude is 1."""
 
+import warnings
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
-from fractalarray.arrays.base import Layout, check_count, equal_elements
-from fractalarray.arrays.tapers import Tapered
-from fractalarray.text.keys import Wavelengths, Whole
+from fractalarray.arrays.base import ArrayKind, Layout, check_count, equal_elements
+from fractalarray.text.keys import Decibels, Folded, Wavelengths, Whole
+from solver_adapters.constants import Reals
+
+_USUAL_SIDE_LOBE_DB = -30.0
+
+
+class Tapered(ArrayKind):
+    """A kind of array whose rows and columns may be tapered."""
+
+    taper: Annotated[Literal["chebyshev", "taylor"], Folded] | None = None
+    """The amplitude taper; a plane has the product of those along its rows and columns. Taylor's is
+    that of a continuous line, so few elements have slightly higher lobes than asked."""
+    side_lobe_db: Annotated[Decibels, Field(ge=-120, le=-1)] | None = None
+    """The taper's side-lobe level, in the array factor. By default −30."""
+    nbar: Annotated[Whole, Field(ge=1, le=100)] | None = None
+    """Taylor's n̄: the lobes before this one are near that level, and the rest fall away. By
+    default 4 at −30 dB, and 7 at −40 dB."""
+
+    def tapered(self, count: int) -> Reals:
+        level_db = self.side_lobe_db or _USUAL_SIDE_LOBE_DB
+        if self.taper == "taylor":
+            return taylor(count, level_db, self.nbar)
+        if self.nbar is not None:
+            raise ValueError('nbar belongs to taper = "taylor"; use that taper, or leave nbar out')
+        if self.taper == "chebyshev":
+            return chebyshev(count, level_db)
+        if self.side_lobe_db is not None:
+            raise ValueError('side_lobe_db needs a taper; add taper = "chebyshev" or "taylor"')
+        return np.ones(count)
+
+
+def chebyshev(count: int, side_lobe_db: float) -> Reals:
+    """Dolph's taper (Proc. IRE 34(6), 1946), whose side lobes all have this level."""
+    from scipy.signal import windows  # slow to import, and few cases need it
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "This window is not suitable for spectral analysis")
+        return windows.chebwin(count, -side_lobe_db)
+
+
+def taylor(count: int, side_lobe_db: float, nbar: int | None = None) -> Reals:
+    """Taylor's line source (IRE Trans. AP 3(1), 1955), sampled at the elements.
+
+    Its first `nbar` − 1 side lobes are near this level, and the others fall away. By default
+    nbar is the least for which a greater one would narrow the beam: 2A² + 1/2, rounded up.
+    """
+    from scipy.signal import windows
+
+    a = np.arccosh(10 ** (-side_lobe_db / 20)) / np.pi
+    amplitudes = windows.taylor(count, nbar or int(np.ceil(2 * a**2 + 0.5)), -side_lobe_db, False)
+    return amplitudes / np.abs(amplitudes).max()
 
 
 class Uniform(Tapered):

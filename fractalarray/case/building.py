@@ -6,8 +6,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from fractalarray.arrays.base import LARGEST_VALUE, Layout
-from fractalarray.case.design import Design, steering
-from fractalarray.case.feeding import Feeding
+from fractalarray.case.design import Design, Feeding, steering
 from fractalarray.case.messages import explain_invalid
 from fractalarray.case.tables import Beam, Feed, GroundPlane
 from fractalarray.elements import ElementKind

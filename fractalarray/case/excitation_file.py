@@ -10,9 +10,10 @@ from fractalarray.text.headings import DEGREES
 from fractalarray.text.tables import Table, read_table
 from fractalarray.text.words import shown
 from fractalarray.text.writing import write_csv
-from solver_adapters.constants import Indices, Reals
+from solver_adapters.constants import Indices
 from solver_adapters.errors import InputError
 
+_LARGEST = LARGEST_VALUE**2  # stands for any that is out of range
 _MOST_BYTES = 100_000_000
 _PORT = "port", "element", "n", "number", "no", "#"
 # Each way to give a voltage, by the names of its two columns. ports.csv has the first.
@@ -35,10 +36,9 @@ def read_voltages(path: Path) -> list[tuple[float, float]]:
         if first is not None:
             break
     else:
-        raise _bad_header(table, "no column has the voltages; name them amplitude and phase_deg")
+        raise table.bad_header("no column has the voltages; name them amplitude and phase_deg")
     if form is _OURS and second is None:
-        raise _bad_header(
-            table,
+        raise table.bad_header(
             f"the column {shown(table.header[first])} has no feed_phase_deg beside it; add that, "
             "or name the columns amplitude and phase_deg",
         )
@@ -46,14 +46,13 @@ def read_voltages(path: Path) -> list[tuple[float, float]]:
         # A misspelt phase would silently be zero, and text may switch a port off.
         # A first column with no heading is a row number.
         if column not in (port, first, second) and name not in _REMARKS and (name or column):
-            raise _bad_header(
-                table,
+            raise table.bad_header(
                 f"unknown column {shown(table.header[column])}; use port with amplitude and "
                 "phase_deg, or with real and imag, and name any other column note",
             )
     units = _VOLTS if form is _PARTS else {"": 1.0, **DEGREES}
-    sizes = _numbers(table, first, _VOLTS) if form is _PARTS else _amplitudes(table, first)
-    others = np.zeros(len(sizes)) if second is None else _numbers(table, second, units)
+    sizes = table.in_units(first, _VOLTS if form is _PARTS else _LEVELS).clip(-_LARGEST, _LARGEST)
+    others = np.zeros(len(sizes)) if second is None else table.in_units(second, units)
     if form is _PARTS:
         volts = sizes + 1j * others
         sizes, others = np.abs(volts), np.angle(volts, deg=True)
@@ -73,23 +72,6 @@ def write_voltages(
     return write_csv(path, rows)
 
 
-def _amplitudes(table: Table, column: int) -> Reals:
-    values = _numbers(table, column, _LEVELS)
-    if table.units[column].startswith("db"):
-        return 10 ** (np.minimum(values, 40 * np.log10(LARGEST_VALUE)) / 20)
-    return values
-
-
-def _numbers(table: Table, column: int, units: dict[str, float]) -> Reals:
-    if (unit := table.units[column]) not in units:
-        raise _bad_header(
-            table,
-            f"the column {shown(table.header[column])} has the unit {shown(unit)}; "
-            f"use one of {', '.join(filter(None, units))}",
-        )
-    return table.numbers(column, minus_infinity=unit.startswith("db")) * units[unit]
-
-
 def _port_order(table: Table, column: int) -> Indices:
     ports = table.numbers(column)
     order = np.argsort(ports, kind="stable")
@@ -100,7 +82,3 @@ def _port_order(table: Table, column: int) -> Indices:
             f"{wrong.argmax() + 1} is due; give each port from 1 on exactly one row"
         )
     return order
-
-
-def _bad_header(table: Table, problem: str) -> InputError:
-    return InputError(f"{table.source}, line {table.header_line}: {problem}")

@@ -5,9 +5,9 @@ import re
 
 import numpy as np
 
-from fractalarray.text.blocks import CHUNK_ROWS, parse_block
-from fractalarray.text.numbering import drop_lines
+from fractalarray.text.cells import CHUNK_ROWS, parse_block
 from fractalarray.text.numerals import is_number, may_group_thousands, parse_number
+from fractalarray.text.tables import drop_lines
 from fractalarray.units import hertz, spell_hertz
 from solver_adapters.constants import Complexes, Reals
 from solver_adapters.errors import InputError

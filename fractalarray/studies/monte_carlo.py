@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from fractalarray.case.design import Design
-from fractalarray.case.feeding import Feeding
+from fractalarray.case.design import Design, Feeding
 from fractalarray.case.from_files import has_files
 from fractalarray.case.loading import CaseLike, load_case
 from fractalarray.case.schema import Case

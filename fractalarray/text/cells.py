@@ -1,19 +1,22 @@
 """The body of a table: rows checked for width, columns turned into numbers on demand."""
 
 import re
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from itertools import repeat
 from operator import contains
 
 import numpy as np
+from fastnumbers import try_array
 from numpy.typing import NDArray
 
-from fractalarray.text.blocks import parse_block
 from fractalarray.text.layout import BLANKS, TableLayout, split_row
 from fractalarray.text.numerals import is_number, may_group_thousands, parse_number
 from solver_adapters.errors import InputError
 
 _REMARK = re.compile(r"\s#.*")
+CHUNK_ROWS = 2000  # few enough that their cells stay in the processor's cache
+_ROW_END = "\0"  # which no text file holds
 
 
 class Cells:
@@ -155,3 +158,55 @@ class Cells:
                     f"holds {cell.strip()!r}, whose mark could be decimal or part thousands; "
                     "use decimal points throughout, and no thousands separator",
                 )
+
+
+def parse_block(
+    rows: Sequence[str],
+    width: int,
+    numeric: Sequence[int],
+    *,
+    texts: Collection[int] = (),
+    separator: str | None = None,
+    decimal_commas: bool = False,
+) -> tuple[NDArray[np.float64], dict[int, list[str]]] | None:
+    """Return the `numeric` columns, shape (columns, rows), and the cells of those in `texts`.
+
+    Return None unless each row has `width` cells and each number is plain. With no `separator`,
+    blanks part the cells.
+    """
+    numbers = np.empty((len(numeric), len(rows)))
+    words: dict[int, list[str]] = {column: [] for column in texts}
+    for start in range(0, len(rows), CHUNK_ROWS):
+        chunk = slice(start, start + CHUNK_ROWS)
+        try:
+            columns = _columns(rows[chunk], width, separator, decimal_commas)
+            for column, values in zip(numeric, numbers[:, chunk], strict=True):
+                # The parser would take "²" for two and "½" for a half.
+                if not "".join(columns[column]).isascii():
+                    return None
+                try_array(columns[column], values)
+        except ValueError, TypeError:
+            return None
+        for column, cells in words.items():
+            cells += columns[column]
+    return numbers, words
+
+
+def _columns(
+    rows: Sequence[str], width: int, separator: str | None, decimal_commas: bool
+) -> list[list[str]]:
+    """Return the cells by column, or raise ValueError."""
+    joint = _ROW_END.join([separator or " "] * 2)
+    text = joint.join(rows)
+    if decimal_commas:
+        text = text.replace(",", ".")
+    if '"' in text:
+        table = np.loadtxt(text.split(joint), object, None, separator, ndmin=2, quotechar='"')
+        if table.shape == (len(rows), width):
+            return table.T.tolist()
+    else:
+        cells = [*text.split(separator), _ROW_END]
+        ends = cells[width :: width + 1]
+        if len(cells) == len(rows) * (width + 1) and ends.count(_ROW_END) == len(rows):
+            return [cells[column :: width + 1] for column in range(width)]
+    raise ValueError(f"not every row has {width} cells")

@@ -1,8 +1,9 @@
 """Tables of numbers under a header, as spreadsheets, scripts and people write them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import compress, count, pairwise, repeat
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,9 @@ from numpy.typing import NDArray
 from fractalarray.text.cells import Cells
 from fractalarray.text.decoding import read_text
 from fractalarray.text.headings import parse_heading, parse_unit
-from fractalarray.text.irregular_rows import join_broken_cells, refuse_doubtful_rows
-from fractalarray.text.layout import BLANKS, COMMENT, TableLayout, find_layout
-from fractalarray.text.numbering import drop_lines
+from fractalarray.text.layout import BLANKS, COMMENT, TableLayout, find_layout, split_row
+from fractalarray.text.numerals import is_number
+from fractalarray.text.words import shown
 from solver_adapters.errors import InputError
 
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([^\w"])"?[,;\s]*', re.I)
@@ -21,6 +22,9 @@ _DECLARED_SEPARATOR = re.compile(r'"?sep=([^\w"])"?[,;\s]*', re.I)
 _FILLER = re.compile(r'[\s,;|"=_+:-]*+$|```')
 _MOST_COLUMNS = 20_000
 _LONGEST_LINE = 1 << 20
+_OPEN_CELL = re.compile(r'(?:^|[,;\t])"(?:[^"]|"")*+$')
+_TOTAL = re.compile(r'[\s"]*(?:grand )?(?:totals?|sum|summe|mean|average|合计|总计)\b', re.I)
+_TALLEST_CELL = 20
 
 
 class NoTableError(InputError):
@@ -45,9 +49,8 @@ class Table:
         found = [column for column, name in enumerate(self.names) if name in names]
         if len(found) > 1:
             first, second = (self.header[column] for column in found[:2])
-            raise InputError(
-                f"{self.source}, line {self.header_line}: the columns {first!r} and {second!r} "
-                "mean the same; remove or rename one"
+            raise self.bad_header(
+                f"the columns {first!r} and {second!r} mean the same; remove or rename one"
             )
         return found[0] if found else None
 
@@ -62,6 +65,25 @@ class Table:
             row = int(np.argmin(usable))
             raise self._cells.error(row, column, f"is {values[row]}; give a finite number")
         return values
+
+    def in_units(self, column: int, units: Mapping[str, float]) -> NDArray[np.float64]:
+        """Return a column times the factor of its unit. Decibels become amplitudes."""
+        unit = self.unit_among(column, units)
+        with np.errstate(over="ignore"):
+            if unit.startswith("db"):
+                return 10 ** (self.numbers(column, minus_infinity=True) / 20)
+            return self.numbers(column) * units[unit]
+
+    def unit_among(self, column: int, units: Collection[str]) -> str:
+        if (unit := self.units[column]) not in units:
+            raise self.bad_header(
+                f"the column {shown(self.header[column] or column + 1)} has the unit "
+                f"{shown(unit)}; use one of {', '.join(filter(None, units))}"
+            )
+        return unit
+
+    def bad_header(self, problem: str) -> InputError:
+        return InputError(f"{self.source}, line {self.header_line or self.lines[0]}: {problem}")
 
     def texts(self, column: int) -> list[str]:
         """Return a column's cells as written, less quotes and padding."""
@@ -92,7 +114,7 @@ def parse_table(text: str, *, source: str, max_rows: int) -> Table:
     if max(map(longest.count, ",;\t")) > _MOST_COLUMNS or len(longest.split()) > 10 * _MOST_COLUMNS:
         raise InputError(f"{source}: the table has more than {_MOST_COLUMNS:,} columns; save fewer")
     if '"' in text:
-        join_broken_cells(lines)
+        _join_broken_cells(lines)
     declared = _DECLARED_SEPARATOR.fullmatch(lines[0])
     if declared:
         lines[0] = ""
@@ -128,7 +150,7 @@ def _build(source: str, lines: list[str], numbers: NDArray[np.intp], layout: Tab
     # Exports that were joined end to end repeat their header.
     if header_at is not None and lines[header_at] in rows:
         rows, row_lines = drop_lines(rows, re.compile(re.escape(lines[header_at]) + "$"), row_lines)
-    refuse_doubtful_rows(source, lines, numbers, layout, body=len(rows))
+    _refuse_doubtful_rows(source, lines, numbers, layout, body=len(rows))
     names, units = zip(*map(parse_heading, layout.header), strict=True)
     below = [*map(parse_unit, layout.units), *[""] * len(units)]
     return Table(
@@ -141,3 +163,46 @@ def _build(source: str, lines: list[str], numbers: NDArray[np.intp], layout: Tab
         lines=row_lines,
         _cells=Cells(source, rows, row_lines, layout),
     )
+
+
+def _join_broken_cells(lines: list[str]) -> None:
+    """Move the rest of a quoted cell with line breaks onto its first line, in place."""
+    quotes = np.fromiter(map(str.count, lines, repeat('"')), dtype=np.intp, count=len(lines))
+    for start, stop in pairwise(np.flatnonzero(quotes % 2).tolist()):
+        if stop - start < _TALLEST_CELL and _OPEN_CELL.search(lines[start]):
+            lines[start : stop + 1] = [" ".join(lines[start : stop + 1])] + [""] * (stop - start)
+
+
+def _refuse_doubtful_rows(
+    source: str, lines: list[str], numbers: NDArray[np.intp], layout: TableLayout, *, body: int
+) -> None:
+    """Refuse what may or may not be a row, where the first column is a label and so cannot tell.
+
+    `body` is the number of rows that were kept.
+    """
+    for at in range(max(len(lines) - 3, layout.first_row_at + 1), len(lines)):
+        if _TOTAL.match(lines[at]):
+            raise InputError(f"{source}, line {numbers[at]}: this is a row of totals; remove it")
+    if 0 in layout.numeric:
+        return
+    start = layout.first_row_at if layout.header_at is None else layout.header_at + 1
+    for at in range(start, len(lines)) if body < len(lines) - start else []:
+        mark = COMMENT.match(lines[at])
+        if mark and not lines[at][mark.end() :][:1].isspace():
+            cells = split_row(lines[at], layout.separator)
+            if all(column < len(cells) and is_number(cells[column]) for column in layout.numeric):
+                raise InputError(
+                    f"{source}, line {numbers[at]}: {cells[0][:40]!r} could name a row or begin a "
+                    "comment; rename the row, or put a blank after the comment mark"
+                )
+
+
+def drop_lines(
+    lines: list[str], unwanted: re.Pattern[str], numbers: NDArray[np.intp] | None = None
+) -> tuple[list[str], NDArray[np.intp]]:
+    """Return the lines whose start `unwanted` does not match, and their numbers (from 1)."""
+    kept = np.ones(len(lines), dtype=bool)
+    # With no Python code run per line, a million lines take a fifth of a second.
+    kept[list(compress(count(), map(unwanted.match, lines)))] = False
+    numbers = np.flatnonzero(kept) + 1 if numbers is None else numbers[kept]
+    return lines if kept.all() else list(compress(lines, kept.tolist())), numbers

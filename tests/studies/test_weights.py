@@ -9,7 +9,7 @@ from scipy.signal import argrelmax
 from synthetic_imports import HERTZ, imported_case, lattice
 
 import fractalarray as fa
-from fractalarray.arrays.tapers import chebyshev
+from fractalarray.arrays.uniform import chebyshev
 
 BAND = {"start": "0.96 GHz", "stop": "1.04 GHz", "points": 5}
 

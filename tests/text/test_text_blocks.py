@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fractalarray.text.blocks import CHUNK_ROWS, parse_block
+from fractalarray.text.cells import CHUNK_ROWS, parse_block
 from fractalarray.text.numerals import parse_number
 
 

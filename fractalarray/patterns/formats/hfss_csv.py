@@ -13,7 +13,7 @@ from fractalarray.patterns.far_field import FarField
 from fractalarray.patterns.formats.plain_table import Column, columns_of, read_columns
 from fractalarray.patterns.levels import Series
 from fractalarray.patterns.lines import numbers_in
-from fractalarray.text.blocks import parse_block
+from fractalarray.text.cells import parse_block
 from fractalarray.text.tables import Table
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
