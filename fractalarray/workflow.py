@@ -189,7 +189,7 @@ class CaseSolver:
 def check_work(case: Case, design: Design) -> None:
     check_size(design.geometry_at(design.shape))
     if case.band or case.scan:
-        from fractalarray.verdict.survey.limits import check_survey  # slow to load
+        from fractalarray.verdict.survey.surveying import check_survey  # slow to load
 
         check_survey(case, design)
 
@@ -252,17 +252,17 @@ def compare(
 
     The options are for pattern files; docs/comparing-files.md explains them.
     """
-    loaded, place = load_case(case), Path(path)
-    if not place.is_dir():
+    loaded, source = load_case(case), Path(path)
+    if not source.is_dir():
         from fractalarray.verdict.files.judging import judge_file  # a run need not load the readers
         from fractalarray.verdict.files.requirements import judge_file_specification
 
-        verdict = judge_file(loaded, place, frequency, array_axis, dipole_axis, pattern)
+        verdict = judge_file(loaded, source, frequency, array_axis, dipole_axis, pattern)
         return Result(**vars(judge_file_specification(verdict)))
     if any(option is not None for option in (frequency, array_axis, dipole_axis, pattern)):
         raise InputError(
-            f"{place} is a folder; frequency, axes and pattern apply to a pattern file only"
+            f"{source} is a folder; frequency, axes and pattern apply to a pattern file only"
         )
     check_work(loaded, loaded.design)
     loaded.ideal_design().check_beam()
-    return evaluate(loaded, read_decks(loaded, place))
+    return evaluate(loaded, read_decks(loaded, source))

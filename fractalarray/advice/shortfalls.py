@@ -22,12 +22,12 @@ from fractalarray.verdict.metrics import (
     VSWR,
     Metric,
 )
-from fractalarray.verdict.survey.limits import check_survey
 from fractalarray.verdict.survey.requirements import (
     aperture_check,
     limits_of,
     null_directions,
 )
+from fractalarray.verdict.survey.surveying import check_survey
 
 
 def ideal_shortfalls(case: Case, *, with_steps: bool = True) -> tuple[Advice, ...]:

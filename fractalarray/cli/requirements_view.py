@@ -8,7 +8,7 @@ from fractalarray.cli.terminal import mark, print_table, say
 from fractalarray.results.result import Result
 from fractalarray.verdict.checks import Check
 from fractalarray.verdict.metrics import SURVEYED, Metric
-from fractalarray.verdict.survey.words import figures_of, range_words
+from fractalarray.verdict.survey.requirements import figures_of, range_words
 from solver_adapters.constants import Reals
 
 

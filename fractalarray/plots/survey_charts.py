@@ -35,7 +35,7 @@ from fractalarray.verdict.metrics import (
     null_metric,
 )
 from fractalarray.verdict.survey.record import Survey
-from fractalarray.verdict.survey.words import figures_of
+from fractalarray.verdict.survey.requirements import figures_of
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 

@@ -13,8 +13,8 @@ from fractalarray.theory.fields import Field, field_along
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.metrics import EFFICIENCY, REALISED_GAIN, SIDE_LOBE, metric_of
 from fractalarray.verdict.survey.record import Snapshots, Survey
+from fractalarray.verdict.survey.requirements import nearest_point
 from fractalarray.verdict.survey.scan_range import ScanRange, turned
-from fractalarray.verdict.survey.snapshots import nearest_point
 from solver_adapters.constants import Reals, squared
 
 _CUT_SAMPLES = 361

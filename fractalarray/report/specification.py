@@ -5,7 +5,7 @@ from typing import Any
 from fractalarray.plots.survey_charts import usual_charts
 from fractalarray.report.svg_charts import laid_out
 from fractalarray.results.result import Result
-from fractalarray.verdict.survey.words import range_words
+from fractalarray.verdict.survey.requirements import range_words
 
 
 def specification_parts(result: Result) -> dict[str, Any]:

@@ -121,9 +121,9 @@ def _lack_notes(solution: Solution) -> list[str]:
         if any(key in row.needs for row in TABLE):
             by_reason.setdefault(reason, []).append(_WORDS.get(key, key))
     notes = [f"{', '.join(words)} cannot be had: {why}" for why, words in by_reason.items()]
-    return notes + [
-        f"the ideal says little, since {why}" for why in [solution.lacks.get("ideal")] if why
-    ]
+    if why := solution.lacks.get("ideal"):
+        notes.append(f"the ideal says little, since {why}")
+    return notes
 
 
 def _is_fed_anew(verdict: Verdict, solution: Solution) -> bool:
@@ -220,9 +220,8 @@ def _gains_over_directivity_db(verdict: Verdict, solution: Solution) -> Iterator
         if check.metric == REALISED_GAIN and check.passed:
             worst = solution.at(check.frequency_hz or 0), beam_of(check)
             lowest = (solution.band or (solution,))[0], verdict.design.beam
-            for at_frequency, beam in (worst, lowest):
-                excited = SolutionAtFrequency(
-                    verdict.design, verdict.case.feed, at_frequency
-                ).steer(beam[None])
-                share = excited.radiated_w()[0] / excited.available_w[0]
-                yield f"at {spell_hertz(at_frequency.shape.frequency_hz)}, ", decibels(share) / 2
+            for solved, beam in (worst, lowest):
+                at = SolutionAtFrequency(verdict.design, verdict.case.feed, solved)
+                steered = at.steer(beam[None])
+                share = steered.radiated_w()[0] / steered.available_w[0]
+                yield f"at {spell_hertz(at.frequency_hz)}, ", decibels(share) / 2

@@ -91,11 +91,12 @@ class Verdict:
     def marginal(self) -> bool:
         """Whether the numerical error could turn the verdict."""
         deciding = [check for check in self.checks if check.passed == self.passed]
-        doubts = [bool(check.marginal) for check in deciding]
-        return any(doubts) if self.passed else all(doubts)
+        uncertain = [bool(check.marginal) for check in deciding]
+        return any(uncertain) if self.passed else all(uncertain)
 
     @property
     def outcome(self) -> str:
         if not self.checks:
             return "not judged"
-        return ("passed" if self.passed else "FAILED") + ", marginal" * self.marginal
+        word = "passed" if self.passed else "FAILED"
+        return f"{word}, marginal" if self.marginal else word

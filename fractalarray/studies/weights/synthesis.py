@@ -13,7 +13,7 @@ from fractalarray.verdict.metrics import BEAMWIDTH, REALISED_GAIN, SIDE_LOBE, VS
 from fractalarray.verdict.survey.requirements import limits_of, null_directions
 from fractalarray.verdict.survey.scan_range import ScanRange
 from fractalarray.verdict.survey.steering import SolutionAtFrequency
-from fractalarray.verdict.survey.surveying import Findings, take_survey
+from fractalarray.verdict.survey.surveying import WorstCases, take_survey
 from solver_adapters.constants import Complexes, Reals
 
 _MOST_SURVEYS = 16
@@ -101,7 +101,7 @@ class Synthesis:
         self._descent.add(Point(embedded, beam))
         return True
 
-    def _survey(self, waves: Waves) -> Findings:
+    def _survey(self, waves: Waves) -> WorstCases:
         design = self._solved.design
         bits = design.feeding.phase_bits if waves.locked.all() else None
         feeding = replace(design.feeding, generators=self._volts(waves), phase_bits=bits)
@@ -121,7 +121,7 @@ class Synthesis:
             trial = self._descent.widen(trial)
         return trial
 
-    def _heed(self, trial: Trial, found: Findings, metric: Metric) -> bool:
+    def _heed(self, trial: Trial, found: WorstCases, metric: Metric) -> bool:
         """Add the points where a goal is worse than was thought. Tell whether anything changed."""
         if metric not in found.worst:
             return False
@@ -146,7 +146,7 @@ class Synthesis:
         bounds[metric] = min(bounds[metric], thought or 1) * (1 - INSIDE) * allowed / ratio
         return True
 
-    def _add_worst_sample(self, found: Findings, metric: Metric, limit: float) -> bool:
+    def _add_worst_sample(self, found: WorstCases, metric: Metric, limit: float) -> bool:
         """Add the survey's worst sample of a metric if it is past a limit. Tell if it is new."""
         over = metric.sense * (found.survey.values[metric.survey.key] - limit)
         frequency, beam = np.unravel_index(over.argmax(), over.shape)

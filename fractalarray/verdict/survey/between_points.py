@@ -45,13 +45,13 @@ def null_between_db(band: Sequence[SolutionAtFrequency], beam: Reals, null: Real
         return -np.inf
     edges, highest = np.r_[hertz[0], (hertz[1:] + hertz[:-1]) / 2, hertz[-1]], 0.0
     for at, low, high in zip(band, edges[:-1], edges[1:], strict=True):
-        excited = at.steer(beam[None])
+        steered = at.steer(beam[None])
         shifts = WAVENUMBER * (np.linspace(low, high, _SAMPLES_A_STEP) / at.frequency_hz - 1)
         field = []
-        for group in excited.field:
+        for group in steered.field:
             phases = np.exp(1j * np.outer(group.centres_wl @ (null - delayed), shifts))
             field.append(replace(group, amplitudes=group.amplitudes * phases[:, None]))
         power = squared(field_along(tuple(field), *angles(null[None]))).sum(axis=0).max()
-        top = excited.toward(excited.aims).max()
+        top = steered.toward(steered.aims).max()
         highest = max(highest, np.sqrt(power) / max(top, 1e-300))
     return float(levels_db(min(highest, 1.0)))

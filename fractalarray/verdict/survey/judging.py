@@ -1,6 +1,6 @@
 """A verdict with the checks of its case's requirements, and the survey that they rest on."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from fractalarray.case.from_files import has_files
 from fractalarray.case.schema import Case
+from fractalarray.theory.fields import Field
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.beam.meter import TOO_FINE
 from fractalarray.verdict.checks import Check
@@ -26,18 +27,22 @@ from fractalarray.verdict.metrics import (
 )
 from fractalarray.verdict.record import Verdict
 from fractalarray.verdict.survey.between_points import between_frequencies, null_between_db
-from fractalarray.verdict.survey.record import place
-from fractalarray.verdict.survey.requirements import aperture_check, limits_of
+from fractalarray.verdict.survey.record import Snapshots, Survey, beam_angles
+from fractalarray.verdict.survey.requirements import aperture_check, limits_of, nearest_point
 from fractalarray.verdict.survey.searching import ScanPoint, highest_first
-from fractalarray.verdict.survey.snapshots import take_snapshots
 from fractalarray.verdict.survey.steering import SolutionAtFrequency
-from fractalarray.verdict.survey.surveying import Findings, take_survey
-from solver_adapters.constants import Reals
+from fractalarray.verdict.survey.surveying import WorstCases, take_survey
+from solver_adapters.constants import Indices, Reals
 from solver_adapters.solution import Solution
 
 _FEWEST_FOR_A_CURVE = 5
 _SAME_FREQUENCY = 1e-4  # files round theirs
 _ESTIMATE_DB = 1.0  # how far off a null's level between the frequencies may be
+_MOST_PATTERNS = 100  # snapshots, as frequencies times beams, beside the worst points
+_MOST_VALUES = 1e6  # complex numbers in all the fields
+_FEWEST_FREQUENCIES, _MOST_FREQUENCIES = 3, 41
+# Scan angles across each principal plane, by whether there is a band and by the number of planes.
+_ANGLES = {(True, 1): 9, (True, 2): 7, (False, 1): 41, (False, 2): 19}
 Errors = Callable[
     [SolutionAtFrequency, tuple[float, ...]], tuple[tuple[ErrorEstimate, ...], Uncertainty | None]
 ]
@@ -59,9 +64,9 @@ def judge_specification(
     def errors(
         solved: SolutionAtFrequency, offset: tuple[float, ...]
     ) -> tuple[tuple[ErrorEstimate, ...], Uncertainty | None]:
-        excited = solved.steer(found.search.scan.beams(np.array([offset])))
-        aimed = solved.geometry.steered(excited.aims[0, :1])
-        return estimate_errors(solved.solution, aimed, case.feed, excited.weights[0])
+        steered = solved.steer(found.search.scan.beams(np.array([offset])))
+        aimed = solved.geometry.steered(steered.aims[0, :1])
+        return estimate_errors(solved.solution, aimed, case.feed, steered.weights[0])
 
     checks, gap = [], _gap_in_band(case, found.survey.frequencies_hz)
     for metric, limit in limits_of(case).items():
@@ -75,7 +80,7 @@ def judge_specification(
             checks.append(Check.unsupported(metric, limit, gap) if gap and check.passed else check)
     return replace(
         with_checks(verdict, checks),
-        survey=replace(found.survey, snapshots=take_snapshots(found.survey, found.band, checks)),
+        survey=replace(found.survey, snapshots=_snapshots(found.survey, found.band, checks)),
         estimates=(*verdict.estimates, *_band_estimates(verdict, found, errors)),
         notes=(*verdict.notes, *_notes(verdict, found), *_band_warnings(solution)),
     )
@@ -93,7 +98,7 @@ def with_checks(verdict: Verdict, checks: list[Check]) -> Verdict:
     )
 
 
-def _with_own_frequency(found: Findings, own: SolutionAtFrequency) -> Findings:
+def _with_own_frequency(found: WorstCases, own: SolutionAtFrequency) -> WorstCases:
     """The case's own frequency is always solved, so it counts where it lies between the points."""
     apart = found.survey.frequencies_hz / own.frequency_hz - 1
     if not (found.worst and apart[0] < 0 < apart[-1] and np.abs(apart).min() > _SAME_FREQUENCY):
@@ -125,7 +130,7 @@ def _gap_in_band(case: Case, frequencies_hz: Reals) -> str:
     )
 
 
-def _check(metric: Metric, limit: float, found: Findings, errors: Errors) -> Check:
+def _check(metric: Metric, limit: float, found: WorstCases, errors: Errors) -> Check:
     point, survey, sign = found.worst[metric], found.survey, metric.sense
     _, uncertainty = errors(point.at, tuple(point.offset))
     better, worse = bar_of(metric, point.value, uncertainty, _width_deg(found, point)) or (0.0, 0.0)
@@ -139,11 +144,12 @@ def _check(metric: Metric, limit: float, found: Findings, errors: Errors) -> Che
         return Check.unsupported(metric, limit, reason)
     worse = max(worse, between - point.value)
     best, value, worst = reported(metric, point.value + sign * np.array([-better, 0, worse]))
-    at = {"frequency_hz": point.at.frequency_hz, **place(np.degrees(point.offset), beam)}
+    at = {"frequency_hz": point.at.frequency_hz, **beam_angles(np.degrees(point.offset), beam)}
     words = [f"at {spell_hertz(point.at.frequency_hz)}"]
     if survey.has_scan:
-        toward = f" to θ = {at['theta_deg']:.1f}°, φ = {at['phi_deg']:z.1f}°"
-        words.append(f"scanned {at['scan_deg']:z.1f}°" + toward * (len(point.offset) > 1))
+        words.append(f"scanned {at['scan_deg']:z.1f}°")
+        if len(point.offset) > 1:
+            words[-1] += f" to θ = {at['theta_deg']:.1f}°, φ = {at['phi_deg']:z.1f}°"
     if metric == VSWR:
         at["port"] = int(point.at.steer(beam[None]).reflections.argmax()) + 1
         words.append(f"port {at['port']}")
@@ -152,7 +158,7 @@ def _check(metric: Metric, limit: float, found: Findings, errors: Errors) -> Che
     return Check.required(metric, value, limit, bar, where=", ".join(words), **at)
 
 
-def _width_deg(found: Findings, point: ScanPoint) -> float:
+def _width_deg(found: WorstCases, point: ScanPoint) -> float:
     """Return the beamwidth of the survey's nearest beam, where it has measured that."""
     if (widths := found.survey.values.get(BEAMWIDTH.survey.key)) is None:
         return 0.0
@@ -172,7 +178,7 @@ def _remarks(metric: Metric, value: float) -> list[str]:
     return []
 
 
-def _band_estimates(verdict: Verdict, found: Findings, errors: Errors) -> Iterator[ErrorEstimate]:
+def _band_estimates(verdict: Verdict, found: WorstCases, errors: Errors) -> Iterator[ErrorEstimate]:
     """Yield the approximations that only the band has, and the size of all at its ends."""
     if not found.survey.has_band:
         return
@@ -195,13 +201,13 @@ def _band_estimates(verdict: Verdict, found: Findings, errors: Errors) -> Iterat
         yield ErrorEstimate("ends of the band", where, sizes[solved])
 
 
-def _notes(verdict: Verdict, found: Findings) -> Iterator[str]:
+def _notes(verdict: Verdict, found: WorstCases) -> Iterator[str]:
     case, scan, count = verdict.case, found.search.scan, len(found.band)
-    if not case.requirements or (case.tolerances.named() and (case.band or case.scan)):
-        yield (
-            "the tolerances are held at the case's own frequency and beam alone"
-            + "; add [requirements] to judge the band and the scan" * (not case.requirements)
-        )
+    own_point = "the tolerances are held at the case's own frequency and beam alone"
+    if not case.requirements:
+        yield f"{own_point}; add [requirements] to judge the band and the scan"
+    elif case.tolerances.named() and (case.band or case.scan):
+        yield own_point
     if case.scan and np.linalg.norm(found.survey.offsets_deg[0]) > case.scan.max_deg + 1e-6:
         yield "the case's own beam lies outside [scan], and is judged too"
     if case.requirements and 1 < count < _FEWEST_FOR_A_CURVE:
@@ -225,3 +231,37 @@ def _band_warnings(solution: Solution) -> Iterator[str]:
     for frequency_hz, texts in warned[:1] + warned[-1:]:
         yield from (f"at {spell_hertz(frequency_hz)}: {text}" for text in texts if text not in said)
         said.update(texts)
+
+
+def _snapshots(
+    survey: Survey, band: Sequence[SolutionAtFrequency], checks: Sequence[Check]
+) -> Snapshots | None:
+    """Return the fields that the report steps through: evenly over band and scan, at the case's
+    own point, and nearest to each requirement's worst."""
+    if not (survey.has_band or survey.has_scan):
+        return None
+    worst = [point for check in checks if (point := nearest_point(survey, check))]
+    beams = np.unique([0, *_across_the_scan(survey), *(beam for _, beam in worst)])
+    own = int(np.abs(survey.frequencies_hz - band[0].design.shape.frequency_hz).argmin())
+    first = _gain_field(band[own], survey.beams[beams])
+    values = sum(group.modes.size + group.amplitudes.size for group in first)
+    count = min(_MOST_PATTERNS / len(beams), _MOST_VALUES / values, _MOST_FREQUENCIES)
+    even = np.linspace(0, len(band) - 1, max(int(count), _FEWEST_FREQUENCIES)).round().astype(int)
+    rows = np.unique([own, *even, *(row for row, _ in worst)])
+    fields = (first if row == own else _gain_field(band[row], survey.beams[beams]) for row in rows)
+    return Snapshots(rows, beams, tuple(fields))
+
+
+def _across_the_scan(survey: Survey) -> Indices:
+    offsets = survey.offsets_deg
+    planes, reach = offsets.shape[1], np.abs(offsets[1:]).max(initial=0)
+    along = np.linspace(-reach, reach, _ANGLES[survey.has_band, planes])
+    wanted = (along[:, None, None] * np.eye(planes)).reshape(-1, planes)
+    return np.array([np.linalg.norm(offsets - each, axis=1).argmin() for each in wanted])
+
+
+def _gain_field(at: SolutionAtFrequency, beams: Reals) -> Field:
+    """Return each beam's field, scaled so that its square is the realised gain."""
+    steered = at.steer(beams)
+    scales = 10 ** (steered.gain_dbi(np.ones((len(beams), 1)))[:, 0] / 20)
+    return tuple(replace(group, amplitudes=group.amplitudes * scales) for group in steered.field)

@@ -59,10 +59,10 @@ class Survey:
 
     def rows(self) -> Iterator[dict[str, float]]:
         """Yield one row for each frequency and beam."""
-        places = [place(*each) for each in zip(self.offsets_deg, self.beams, strict=True)]
+        located = [beam_angles(*each) for each in zip(self.offsets_deg, self.beams, strict=True)]
         for row, frequency_hz in enumerate(self.frequencies_hz.tolist()):
             table = np.column_stack([each[row] for each in self.values.values()]).tolist()
-            for where, values in zip(places, table, strict=True):
+            for where, values in zip(located, table, strict=True):
                 measured = dict(zip(self.values, values, strict=True))
                 yield {"frequency_hz": frequency_hz, **where, **measured}
 
@@ -76,7 +76,7 @@ class Survey:
         }
 
 
-def place(offset_deg: Reals, beam: Reals) -> dict[str, float]:
+def beam_angles(offset_deg: Reals, beam: Reals) -> dict[str, float]:
     """Return a beam's scan angle, which on a line has a sign, and its direction."""
     scan_deg = offset_deg[0] if len(offset_deg) == 1 else np.linalg.norm(offset_deg)
     found = np.round([scan_deg, *np.degrees(angles(beam))], 9) + 0.0

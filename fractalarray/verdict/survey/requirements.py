@@ -1,11 +1,14 @@
-"""A case's requirements, as limits on its metrics."""
+"""A case's requirements, as limits on its metrics and in the words that every view shares."""
 
 import numpy as np
 
 from fractalarray.case.schema import Case
 from fractalarray.theory.array_factor import unit_vectors
+from fractalarray.units import spell_hertz
 from fractalarray.verdict.checks import Check
 from fractalarray.verdict.metrics import APERTURE, SURVEYED, Metric, null_metric
+from fractalarray.verdict.record import Verdict
+from fractalarray.verdict.survey.record import Survey
 from solver_adapters.constants import SPEED_OF_LIGHT, Reals
 
 
@@ -31,6 +34,14 @@ def beam_of(check: Check) -> Reals:
     return unit_vectors(*np.radians([check.theta_deg or 0, check.phi_deg or 0]))
 
 
+def nearest_point(survey: Survey, check: Check) -> tuple[int, int] | None:
+    """Return the survey's frequency and beam that are nearest to a check's worst point."""
+    if check.frequency_hz is None:
+        return None
+    row = np.abs(survey.frequencies_hz - check.frequency_hz).argmin()
+    return int(row), int((survey.beams @ beam_of(check)).argmax())
+
+
 def aperture_check(case: Case, limit_m: float) -> Check:
     return Check.required(APERTURE, _metres(case, case.design.aperture_wl), limit_m, (0.0, 0.0))
 
@@ -38,3 +49,24 @@ def aperture_check(case: Case, limit_m: float) -> Check:
 def _metres(case: Case, length_wl: float) -> float:
     # An aperture that was designed to its limit must not fail it by a rounding.
     return float(f"{length_wl * SPEED_OF_LIGHT / case.frequency_hz:.10g}")
+
+
+def range_words(verdict: Verdict) -> str:
+    """Return the frequencies and the beams that were judged."""
+    survey, scan = verdict.survey, verdict.case.scan
+    words = f"at {spell_hertz(verdict.design.shape.frequency_hz)}"
+    if survey and survey.has_band:
+        first, last = map(spell_hertz, survey.frequencies_hz[[0, -1]])
+        words = f"from {first} to {last} ({len(survey.frequencies_hz):,} points)"
+    if survey and scan and survey.has_scan:
+        words += f", out to {scan.max_deg:g}° ({len(survey.beams):,} beams)"
+    return words
+
+
+def figures_of(check: Check) -> list[str]:
+    """Return the check's title, worst value, limit, margin and error bar."""
+    notation = check.metric.survey
+    margin = "" if check.margin is None else f"{check.margin:+.{notation.digits}f}"
+    limit = f"{'≥' if check.is_minimum else '≤'} {check.limit:.6g}"
+    value, bar = notation.shown(check.value), notation.shown(check.error_bar, "")
+    return [notation.title, value, limit, margin, bar]

@@ -177,8 +177,8 @@ class Search:
 
         The points that led there are then measured too.
         """
-        excited = point.at.steer(self.scan.beams(point.offset[None]))
-        found = replace(point, value=float(measure_beams(excited, self.nulls)[metric][0]))
+        steered = point.at.steer(self.scan.beams(point.offset[None]))
+        found = replace(point, value=float(measure_beams(steered, self.nulls)[metric][0]))
         if point.before and point.before.value > found.value + _slack(metric, found.value) + _NOISE:
             return _worse(found, self._exactly(metric, point.before))
         return found

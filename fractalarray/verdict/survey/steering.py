@@ -58,9 +58,9 @@ class SolutionAtFrequency:
         weights = self.scaled.feeding.rounded(
             self.scaled.unrounded * self.scaled.slopes(directions)
         )
-        excited = self.solution.response.excite(self.feed.circuit, weights)
+        ports = self.solution.response.excite(self.feed.circuit, weights)
         return SteeredBeams(
-            excited.response, excited.feed, excited.currents_a, self, directions, weights, embedded
+            ports.response, ports.feed, ports.currents_a, self, directions, weights, embedded
         )
 
 
@@ -156,13 +156,13 @@ class SteeredBeams(Excitations):
 
 
 def _own_directions(group: Radiators, directions: Reals) -> Complexes:
-    """Return (E_theta, E_phi) of each of B drives toward its own directions, (B, K, 2)."""
-    places, modes, _ = group.amplitudes.shape
+    """Return (E_theta, E_phi) of each of B excitations toward its own directions, (B, K, 2)."""
+    copies, modes, _ = group.amplitudes.shape
     each_mode = replace(
         group, centres_wl=np.zeros((1, 3)), amplitudes=np.eye(modes, dtype=complex)[None]
     )
     field = np.empty((*directions.shape[:2], 2), complex)
-    rows = max(1, _BLOCK_VALUES // (directions.shape[1] * max(places, 2 * modes)))
+    rows = max(1, _BLOCK_VALUES // (directions.shape[1] * max(copies, 2 * modes)))
     for start in range(0, len(directions), rows):
         some = slice(start, start + rows)
         toward = directions[some]

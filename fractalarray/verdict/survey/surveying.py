@@ -8,32 +8,33 @@ import numpy as np
 from fractalarray.case.design import Design
 from fractalarray.case.schema import Case
 from fractalarray.units import spell_hertz
+from fractalarray.verdict.beam.coarse import coarse_grid
 from fractalarray.verdict.beam.measuring import pattern_of
 from fractalarray.verdict.beam.meter import is_flat, is_searchable
-from fractalarray.verdict.grids import level_of
+from fractalarray.verdict.grids import check_size, level_of
 from fractalarray.verdict.metrics import SURVEYED, Metric, reported
-from fractalarray.verdict.survey.limits import (
-    MOST_EXACT_POINTS,
-    MOST_MATRIX_VALUES,
-    too_many,
-)
 from fractalarray.verdict.survey.record import Survey
 from fractalarray.verdict.survey.requirements import limits_of, null_directions
 from fractalarray.verdict.survey.scan_range import ScanRange
 from fractalarray.verdict.survey.searching import ScanPoint, Search, highest_first
 from fractalarray.verdict.survey.steering import SolutionAtFrequency, SteeredBeams
 from solver_adapters.constants import Reals
-from solver_adapters.errors import SolverFailedError
+from solver_adapters.errors import InputError, SolverFailedError
 from solver_adapters.health import check_power_balance
 from solver_adapters.response import Capability
 from solver_adapters.solution import Solution
 
+_MOST_POINTS = 500_000  # frequencies times beams
+_MOST_WORK = 3e12  # those, times the directions of the search, times the elements
+_MOST_EXACT_POINTS = 20_000  # of a flat or a split beam, which has no coarse search
+_MOST_MATRIX_VALUES = 5e7  # frequencies times the square of the ports
+_OVERHEAD = 200  # what a direction costs besides, in elements
 _CUT_SAMPLES = 361
 _SECONDS_A_POINT = {"coarse": 1e-3, "exact": 0.1, "": 0.01}  # a first guess, for the progress
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class WorstCases:
     """The `worst` point of each metric that has a limit, and every metric's worst by frequency."""
 
     survey: Survey
@@ -43,9 +44,29 @@ class Findings:
     by_frequency: dict[Metric, Reals]
 
 
+def check_survey(case: Case, design: Design) -> None:
+    """Refuse, before any solver starts, a band and a scan that are too much work."""
+    shape = design.shape
+    frequencies = len(shape.band_hz) or 1
+    beams = ScanRange.of(design, case.scan.max_deg).count if case.scan else 1
+    top = design.finest_geometry
+    check_size(top)
+    each = coarse_grid(top).directions * (shape.ports + _OVERHEAD)
+    if frequencies * beams > (most := max(1, min(_MOST_POINTS, int(_MOST_WORK / each)))):
+        raise _too_many(frequencies, beams, most, "this array")
+
+
+def _too_many(frequencies: int, beams: int, most: int, what: str) -> InputError:
+    return InputError(
+        f"{frequencies:,} frequencies times {beams:,} beams are {frequencies * beams:,} points; "
+        f"the limit for {what} is {most:,}. Lower band.points or scan.max_deg, or use fewer "
+        "elements"
+    )
+
+
 def take_survey(
     case: Case, design: Design, solution: Solution, progress: Callable[[float, float], None]
-) -> Findings:
+) -> WorstCases:
     """Measure every beam of the scan at every frequency that was solved."""
     band = [SolutionAtFrequency(design, case.feed, each) for each in solution.band or (solution,)]
     scan = ScanRange.of(design, case.scan.max_deg if case.scan else 0)
@@ -54,8 +75,8 @@ def take_survey(
         others = scan.offsets()
         offsets = np.concatenate([offsets, others[np.abs(others - offsets).max(axis=1) > 1e-9]])
     search = Search(scan, null_directions(case), _lobes(band, len(offsets)))
-    if search.lobes == "exact" and len(band) * len(offsets) > MOST_EXACT_POINTS:
-        raise too_many(len(band), len(offsets), MOST_EXACT_POINTS, "a flat or a split beam")
+    if search.lobes == "exact" and len(band) * len(offsets) > _MOST_EXACT_POINTS:
+        raise _too_many(len(band), len(offsets), _MOST_EXACT_POINTS, "a flat or a split beam")
     limited = [each for each in limits_of(case) if not each.why_lacking(solution.lacks)]
     seconds = len(offsets) * _SECONDS_A_POINT[search.lobes]
     rows, points, cuts, reflections = [], [], [], []
@@ -80,7 +101,7 @@ def take_survey(
     keeps = (
         has_ports
         and Capability.MATRIX in solution.can
-        and len(band) * ports**2 <= MOST_MATRIX_VALUES
+        and len(band) * ports**2 <= _MOST_MATRIX_VALUES
     )
     survey = Survey(
         np.array([at.frequency_hz for at in band]),
@@ -107,7 +128,7 @@ def take_survey(
         for metric in limited
         if metric in known
     }
-    return Findings(survey, search, band, confirmed, by_frequency)
+    return WorstCases(survey, search, band, confirmed, by_frequency)
 
 
 def _worst_value(metric: Metric, points: Sequence[ScanPoint]) -> float:
