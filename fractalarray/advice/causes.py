@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from fractalarray.advice.coarse_survey import IdealPoint
 from fractalarray.advice.forecast import Forecast
-from fractalarray.advice.ideal_points import IdealPoint
 from fractalarray.case.design import Design
 from fractalarray.verdict import metrics
 from fractalarray.verdict.beam.measuring import pattern_of

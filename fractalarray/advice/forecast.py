@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from fractalarray.advice.ideal_points import IdealPoint, Values, corners
+from fractalarray.advice.coarse_survey import IdealPoint, Worst, aperture_of, rim_beams, worst_of
 from fractalarray.advice.lone_element import Lone, refitted, solve_lone
 from fractalarray.case.schema import Case
 from fractalarray.verdict.beam.measuring import measure_beams
 from fractalarray.verdict.metrics import APERTURE, EFFICIENCY, VSWR, Measured, Metric, reported
 from fractalarray.verdict.record import Verdict
-from fractalarray.verdict.survey.requirements import aperture_check, beam_of, null_directions
+from fractalarray.verdict.survey.requirements import beam_of, null_directions
 from fractalarray.verdict.survey.steering import POWERS, SolutionAtFrequency
 from solver_adapters.constants import Reals
 from solver_adapters.solution import Solution
@@ -19,15 +19,6 @@ from solver_adapters.solution import Solution
 _MOST_BEAMS = 40
 _MOST_FREQUENCIES = 5
 _WEIGHTS = {"array.taper", "array.side_lobe_db", "array.dimension", "array.nbar"}
-
-
-def worst_of(found: Iterable[Values]) -> Values:
-    worst: Values = {}
-    for values in found:
-        for metric, value in values.items():
-            sign = metric.sense
-            worst[metric] = sign * max(sign * value, sign * worst.get(metric, value))
-    return worst
 
 
 class Forecast:
@@ -46,11 +37,13 @@ class Forecast:
             if check.is_requirement and check.value is not None
         }
         self._lone: dict[object, list[Lone]] = {}
-        self._offsets: dict[tuple[float, bytes], Values] = {}
+        self._offsets: dict[tuple[float, bytes], Worst] = {}
 
     def points(self, first: Metric) -> list[tuple[float, Reals]]:
         """Return frequencies and beams, starting where one metric is at its worst."""
-        frequencies, beams = corners(self.case, self.design)
+        band_hz = self.design.shape.band_hz or (self.design.shape.frequency_hz,)
+        frequencies = sorted({band_hz[0], band_hz[-1]}, reverse=True)
+        beams = [*rim_beams(self.case, (0, 90)), self.design.beam]
         points = [(hertz, beam) for hertz in frequencies for beam in beams]
         if hertz := self.checks[first].frequency_hz:
             points.insert(0, (hertz, beam_of(self.checks[first])))
@@ -78,7 +71,7 @@ class Forecast:
             self._lone[case.element] = solve_lone(case.design.model, self.frequencies_hz)
         return self._lone[case.element]
 
-    def powers(self, case: Case, solutions: Iterable[Solution]) -> Values:
+    def powers(self, case: Case, solutions: Iterable[Solution]) -> Worst:
         """Return the worst gain, VSWR and efficiency of a case on these solutions."""
         measured = (
             SolutionAtFrequency(case.ideal_design(), case.feed, each).steer(self.beams).powers()
@@ -92,11 +85,11 @@ class Forecast:
             for powers in measured
         )
 
-    def values(self, case: Case, keys: Iterable[str], first: Metric) -> Iterator[Values]:
+    def values(self, case: Case, keys: Iterable[str], first: Metric) -> Iterator[Worst]:
         """Yield the metrics of the case that has `keys` edited, part by part; `first` is in the
         first part, if it can be foretold at all."""
         tables = {"feed" if key in _WEIGHTS else key.partition(".")[0] for key in keys}
-        yield {APERTURE: aperture_check(case, 1).value or 0.0}
+        yield aperture_of(case)
         if not tables <= {"feed", "element"}:
             for hertz, beam in self.points(first):
                 ideal = IdealPoint(case.ideal_design(), hertz, beam)
@@ -123,7 +116,7 @@ class Forecast:
         """The requirements that the ideal has a value for."""
         return self.checks.keys() - {APERTURE, VSWR, EFFICIENCY}
 
-    def _offset(self, hertz: float, beam: Reals) -> Values:
+    def _offset(self, hertz: float, beam: Reals) -> Worst:
         """Return by how much the real array's metrics exceed its ideal's."""
         if (key := _key(hertz, beam)) not in self._offsets:
             excited = SolutionAtFrequency(
@@ -137,7 +130,7 @@ class Forecast:
         return self._offsets[key]
 
 
-def _first(measured: Measured) -> Values:
+def _first(measured: Measured) -> Worst:
     return {metric: float(each[0]) for metric, each in measured.items()}
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from fractalarray.advice.coarse_survey import IdealPoint
 from fractalarray.advice.edits import spelt
-from fractalarray.advice.ideal_points import IdealPoint
 from fractalarray.case.schema import Case
 from fractalarray.units import spell_hertz
 

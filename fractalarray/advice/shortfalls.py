@@ -5,9 +5,9 @@ from functools import partial
 
 from fractalarray.advice import remedies
 from fractalarray.advice.causes import amount
+from fractalarray.advice.coarse_survey import IdealPoint, Worst, ideal_survey
 from fractalarray.advice.edits import fitted
 from fractalarray.advice.grating import grating_factor, grating_words
-from fractalarray.advice.ideal_points import IdealPoint, Values, corners
 from fractalarray.advice.requirements import search_words
 from fractalarray.advice.steps import choose, guards, with_room
 from fractalarray.case.schema import Case
@@ -23,9 +23,7 @@ from fractalarray.verdict.metrics import (
     Metric,
 )
 from fractalarray.verdict.survey.requirements import (
-    aperture_check,
     limits_of,
-    null_directions,
 )
 from fractalarray.verdict.survey.surveying import check_survey
 
@@ -40,7 +38,7 @@ def ideal_shortfalls(case: Case, *, with_steps: bool = True) -> tuple[Advice, ..
     check_survey(case, case.design)
     limits = {m: limit for m, limit in limits_of(case).items() if m not in (VSWR, EFFICIENCY)}
     worst: dict[Metric, tuple[float, IdealPoint | None]] = {}
-    for point, measured in _corners(case, set(limits)):
+    for point, measured in ideal_survey(case, set(limits)):
         for metric in limits.keys() & measured.keys():
             so_far = worst[metric][0] if metric in worst else limits[metric]
             if metric.sense * (measured[metric] - so_far) > 0:
@@ -67,17 +65,8 @@ def ideal_shortfalls(case: Case, *, with_steps: bool = True) -> tuple[Advice, ..
     return tuple(found)
 
 
-def _corners(case: Case, wanted: set[Metric]) -> Iterator[tuple[IdealPoint | None, Values]]:
-    yield None, {APERTURE: aperture_check(case, 1).value or 0.0}
-    frequencies, beams = corners(case, case.design)
-    for hertz in frequencies if wanted - {APERTURE} else ():
-        for beam in beams:
-            point = IdealPoint(case.ideal_design(), hertz, beam)
-            yield point, point.values(null_directions(case), wanted - {APERTURE})
-
-
-def _foretell(wanted: set[Metric], case: Case, keys: Iterable[str]) -> Iterator[Values]:
-    return (values for _, values in _corners(case, wanted))
+def _foretell(wanted: set[Metric], case: Case, keys: Iterable[str]) -> Iterator[Worst]:
+    return (values for _, values in ideal_survey(case, wanted))
 
 
 def _where(case: Case, point: IdealPoint | None) -> str:

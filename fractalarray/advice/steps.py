@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from itertools import islice
 
 from fractalarray.advice.causes import amount
+from fractalarray.advice.coarse_survey import Worst, worst_of
 from fractalarray.advice.edits import Remedy, edited
-from fractalarray.advice.forecast import worst_of
-from fractalarray.advice.ideal_points import Values
 from fractalarray.advice.remedies import Ladder, Ladders
 from fractalarray.case.schema import Case
 from fractalarray.verdict.metrics import (
@@ -24,7 +23,7 @@ from fractalarray.verdict.metrics import (
 from solver_adapters.errors import InputError, SolverError
 
 # The metrics of an edited case, part by part. It is given the edited keys.
-Foretell = Callable[[Case, Iterable[str]], Iterator[Values]]
+Foretell = Callable[[Case, Iterable[str]], Iterator[Worst]]
 _MOST_PORTS = 1024  # of an edited layout; past them a trial takes seconds
 _TRIAL_PORTS = 1000  # the trials on one ladder, times the array's ports
 
@@ -50,7 +49,7 @@ class Step:
         return f"{self.remedy}. Expect {expected}{cost}.{moves}"
 
 
-def guards(values: Values, limits: Values, but: Metric) -> Values:
+def guards(values: Worst, limits: Worst, but: Metric) -> Worst:
     """Return how bad the other metrics may get: to their limits, or little worse than they are."""
     eased = {
         metric: 2 * value - with_room(metric, value)
@@ -74,7 +73,7 @@ def with_room(metric: Metric, limit: float) -> float:
 
 
 def choose(
-    case: Case, metric: Metric, goal: float, guarded: Values, ladders: Ladders, foretell: Foretell
+    case: Case, metric: Metric, goal: float, guarded: Worst, ladders: Ladders, foretell: Foretell
 ) -> Step | None:
     """Return the first remedy that reaches the goal and harms nothing, or else the first at all."""
     steps, trials = [], max(2, _TRIAL_PORTS // case.design.shape.ports)
@@ -100,13 +99,13 @@ def _distinct(ladder: Ladder) -> Iterator[Remedy]:
         last = remedy.changes
 
 
-def _fails(metric: Metric, found: Values, limit: float) -> bool:
+def _fails(metric: Metric, found: Worst, limit: float) -> bool:
     return metric.sense * (found[metric] - limit) > 0
 
 
-def _tried(case: Case, remedy: Remedy, metric: Metric, limit: float, foretell: Foretell) -> Values:
+def _tried(case: Case, remedy: Remedy, metric: Metric, limit: float, foretell: Foretell) -> Worst:
     """Return the worst values with the remedy, or none as soon as it is seen not to do."""
-    other, found = edited(case, remedy.changes), Values()
+    other, found = edited(case, remedy.changes), Worst()
     if not other or other.design.shape.ports > max(_MOST_PORTS, case.design.shape.ports):
         return {}
     try:

@@ -5,7 +5,7 @@ import pytest
 from antennas import antenna
 
 import fractalarray as fa
-from fractalarray.studies.optimisation.margins import error_bars_db
+from fractalarray.studies.optimisation.margins import Limited, error_bars_db
 
 pytestmark = pytest.mark.usefixtures("nec2")
 
@@ -44,5 +44,5 @@ def test_the_optimiser_reserves_the_margin_that_an_error_bar_may_take():
     measured_db, worst_db = 20 * np.log10((ratios - 1) / (ratios + 1))
     assert gain.error_bar > 0 and worst_db > measured_db
     assert error_bars_db([gain, vswr]) == pytest.approx(
-        {"realised gain": gain.error_bar, "active VSWR": worst_db - measured_db}
+        {Limited(gain.metric): gain.error_bar, Limited(vswr.metric): worst_db - measured_db}
     )

@@ -7,11 +7,14 @@ import numpy as np
 import pytest
 
 import fractalarray as fa
+from fractalarray.advice import cheap_models
 from fractalarray.case.edits import list_edits
 from fractalarray.case.loading import SHIPPED, cases_in
-from fractalarray.studies.optimisation import estimating, models
+from fractalarray.studies.optimisation import estimating
 from fractalarray.studies.optimisation.case_text import CaseText
+from fractalarray.studies.optimisation.margins import Limited
 from fractalarray.studies.optimisation.ranges import read_ranges
+from fractalarray.verdict.metrics import VSWR
 from solver_adapters.nec2 import Nec2
 
 pytestmark = pytest.mark.usefixtures("nec2")
@@ -98,7 +101,7 @@ def test_the_best_generator_resistance_is_the_magnitude_of_the_impedance():
 
 
 def test_a_cheap_model_that_passes_everything_gives_no_pass(monkeypatch):
-    monkeypatch.setattr(estimating, "coarse_stages", lambda *_: [lambda: {"active VSWR": 9.0}])
+    monkeypatch.setattr(estimating, "coarse_stages", lambda *_: [lambda: {Limited(VSWR): 9.0}])
     case = dipole(feed={"impedance_ohm": 300})
     found = fa.optimise(case, LENGTH, budget=10, cache=False)
     assert found.confirmations[0].expected_db == 9
@@ -107,14 +110,14 @@ def test_a_cheap_model_that_passes_everything_gives_no_pass(monkeypatch):
 
 
 def test_the_search_goes_on_when_the_solver_disagrees(monkeypatch):
-    honest = models.Sketched.solve
+    honest = cheap_models.Sketched.solve
 
     def detuned(self, cases, band_hz):
         for (each,) in honest(self, cases, band_hz):
             wrong = replace(each.response, impedance_ohm=each.response.impedance_ohm + 30j)
             yield [replace(each, response=wrong, solver="another")]
 
-    monkeypatch.setattr(models.Sketched, "solve", detuned)
+    monkeypatch.setattr(cheap_models.Sketched, "solve", detuned)
     found = fa.optimise(dipole(), LENGTH, budget=40, cache=False)
     first = found.confirmations[0]
     assert first.expected_db > 0

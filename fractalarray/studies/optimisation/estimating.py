@@ -4,16 +4,19 @@ import hashlib
 import json
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from fractalarray._version import __version__
+from fractalarray.advice.cheap_models import FAILURES, CheapModel, Solved
+from fractalarray.advice.coarse_survey import ends_and_middle
 from fractalarray.case.from_files import has_files
 from fractalarray.case.schema import Case
 from fractalarray.results.result import Result
 from fractalarray.results.stored_model import fingerprint
 from fractalarray.studies.optimisation.margins import (
+    Limited,
     Margins,
     coarse_stages,
     error_bars_db,
@@ -21,9 +24,10 @@ from fractalarray.studies.optimisation.margins import (
     margins_of,
     score,
 )
-from fractalarray.studies.optimisation.models import FAILURES, CheapModel, Solved
 from fractalarray.studies.optimisation.ranges import Values
 from fractalarray.theory.array_factor import unit_vectors
+from fractalarray.verdict.metrics import TABLE
+from fractalarray.verdict.survey.requirements import limits_of
 from solver_adapters.errors import InputError
 from solver_adapters.response import Capability
 from solver_adapters.running.cache import Cache
@@ -71,7 +75,7 @@ class Correction:
     offsets: Margins = field(default_factory=dict)
 
     def applied(self, margins: Margins) -> Margins:
-        return {name: each + self.offsets.get(name, 0) for name, each in margins.items()}
+        return {key: each + self.offsets.get(key, 0) for key, each in margins.items()}
 
     def shifted(self, band: Sequence[Solution]) -> Iterator[Solution]:
         for solution, shift in zip(band, self.shifts_ohm or [0] * len(band), strict=True):
@@ -89,9 +93,7 @@ class Estimator:
     def __init__(
         self, case: Case, build: Callable[[Values], Case], model: CheapModel, cache: Cache
     ) -> None:
-        band = case.design.shape.band_hz
-        ends_and_middle = sorted({band[0], band[len(band) // 2], band[-1]}) if band else ()
-        self.correction = Correction(tuple(ends_and_middle))
+        self.correction = Correction(ends_and_middle(case.design.shape.band_hz))
         self.reserves: Margins = {}
         self.tried: list[Candidate] = []
         self.model, self._build, self._cache = model, build, cache
@@ -107,7 +109,7 @@ class Estimator:
         return sorted(whole, key=lambda each: -self.score(each.margins))
 
     def score(self, margins: Margins) -> float:
-        return score({name: each - self.reserves.get(name, 0) for name, each in margins.items()})
+        return score({key: each - self.reserves.get(key, 0) for key, each in margins.items()})
 
     def estimate(self, points: Sequence[Values], floors: Sequence[float]) -> list[Candidate]:
         """Return each point's candidate. One is given up once it scores below its floor."""
@@ -149,7 +151,8 @@ class Estimator:
         band_hz, beams = set(old.band_hz), set(old.beams)
         for check in result.requirements:
             if check.frequency_hz and case.band:
-                band_hz.add(min(solution.shape.band_hz, key=_distance_from(check.frequency_hz)))
+                apart_hz = np.subtract(solution.shape.band_hz, check.frequency_hz)
+                band_hz.add(solution.shape.band_hz[np.abs(apart_hz).argmin()])
             if check.theta_deg is not None and check.phi_deg is not None and case.scan:
                 beams.add(tuple(unit_vectors(*np.radians([check.theta_deg, check.phi_deg]))))
         new = Correction(tuple(sorted(band_hz)), tuple(sorted(beams)))
@@ -193,12 +196,11 @@ class Estimator:
         text = repr((__version__, self.model.title, asked))
         key = hashlib.sha256(text.encode()).hexdigest()[:32]
         if folder := self._cache.find(key):
-            kept = json.loads((folder / _KEPT).read_text())
-            return [Candidate(**each | {"values": tuple(each["values"])}) for each in kept]
+            return _from_json((folder / _KEPT).read_text(), next(iter(cases.values())))
         found = self._solved(cases, floors)
         if not any(each.outcome == "not solved" for each in found):  # next time it may be
             with self._cache.locked(key, threading.Event()):
-                (self._cache.begin(key) / _KEPT).write_text(json.dumps(list(map(asdict, found))))
+                (self._cache.begin(key) / _KEPT).write_text(_to_json(found))
                 self._cache.finish(key, f"optimise {__version__}")
         return found
 
@@ -221,8 +223,8 @@ class Estimator:
             for stage in coarse_stages(case, band, own, beams):
                 if self._falls(margins, floor):
                     return Candidate(point, "outdone", margins)
-                for name, each in self.correction.applied(stage()).items():
-                    margins[name] = min(each, margins.get(name, np.inf))
+                for key, each in self.correction.applied(stage()).items():
+                    margins[key] = min(each, margins.get(key, np.inf))
         except FAILURES as error:
             outcome = "not built" if isinstance(error, InputError) else "not solved"
             return Candidate(point, outcome, error=str(error))
@@ -232,8 +234,8 @@ class Estimator:
 def _offsets(true: Margins, cheap: Margins) -> Margins:
     """Leave out wide margins, such as that of a deep null, whose errors say nothing of others."""
     wide = min(true.values()) + _WIDE_DB
-    shared = [name for name in cheap if name in true and min(true[name], cheap[name]) < wide]
-    return {name: round(true[name] - cheap[name], 6) for name in shared}
+    shared = [key for key in cheap if key in true and min(true[key], cheap[key]) < wide]
+    return {key: round(true[key] - cheap[key], 6) for key in shared}
 
 
 def _frequencies(case: Case, correction: Correction) -> list[float]:
@@ -242,8 +244,21 @@ def _frequencies(case: Case, correction: Correction) -> list[float]:
     return [*correction.band_hz, *[case.frequency_hz] * needed]
 
 
-def _distance_from(frequency_hz: float) -> Callable[[float], float]:
-    return lambda other: abs(other - frequency_hz)
+def _to_json(candidates: Sequence[Candidate]) -> str:
+    titled = [{key.title: margin for key, margin in each.margins.items()} for each in candidates]
+    return json.dumps([vars(c) | {"margins": m} for c, m in zip(candidates, titled, strict=True)])
+
+
+def _from_json(text: str, case: Case) -> list[Candidate]:
+    keys = [
+        *map(Limited, limits_of(case)),
+        *(Limited(row, False) for row in TABLE if row.tolerance),
+    ]
+    by_title, candidates = {key.title: key for key in keys}, []
+    for each in json.loads(text):
+        margins = {by_title[title]: margin for title, margin in each["margins"].items()}
+        candidates.append(Candidate(tuple(each["values"]), each["outcome"], margins, each["error"]))
+    return candidates
 
 
 def _self_ohm(solution: Solution) -> complex:

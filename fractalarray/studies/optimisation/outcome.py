@@ -124,13 +124,13 @@ class Optimisation:
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """Yield each candidate in turn. Its margins are the cheap model's, in dB."""
-        names = dict.fromkeys(name for each in self.candidates for name in each.margins)
+        keys = dict.fromkeys(key for each in self.candidates for key in each.margins)
         for each in self.candidates:
             yield {
                 **dict(zip((axis.title for axis in self.ranges), each.values, strict=True)),
                 "outcome": each.outcome,
                 "worst_margin_db": each.worst_db,
-                **{name: each.margins.get(name) for name in names},
+                **{key.title: each.margins.get(key) for key in keys},
                 "error": each.error,
             }
 

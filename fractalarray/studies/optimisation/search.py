@@ -8,19 +8,18 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from fractalarray.case.loading import CaseLike, load_case
-from fractalarray.case.schema import Case
-from fractalarray.studies.optimisation.case_text import CaseText
-from fractalarray.studies.optimisation.estimating import Candidate, Estimator
-from fractalarray.studies.optimisation.evolution import FEWEST, evolve
-from fractalarray.studies.optimisation.exploring import climb, peaks, spread_out
-from fractalarray.studies.optimisation.margins import margins_of, measuring_s
-from fractalarray.studies.optimisation.models import (
+from fractalarray.advice.cheap_models import (
     FAILURES,
     Failure,
     cheapest_model,
     shares_metal,
 )
+from fractalarray.case.loading import CaseLike, load_case
+from fractalarray.case.schema import Case
+from fractalarray.studies.optimisation.case_text import CaseText
+from fractalarray.studies.optimisation.estimating import Candidate, Estimator
+from fractalarray.studies.optimisation.exploring import FEWEST, climb, evolve, peaks, spread_out
+from fractalarray.studies.optimisation.margins import margins_of, measuring_s
 from fractalarray.studies.optimisation.outcome import Confirmation, Optimisation
 from fractalarray.studies.optimisation.ranges import (
     Range,

@@ -1,4 +1,4 @@
-"""The cheap models on which a search solves its candidates."""
+"""The cheap models on which candidate designs are solved."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
