@@ -4,12 +4,12 @@ import gc
 import os
 import signal
 import sys
-from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from fractalarray._version import __version__
+from fractalarray.cli import other_commands, study_commands, verdict_commands
 from fractalarray.cli.code_pages import spell_out_on_streams
 from fractalarray.cli.failures import INTERRUPTED, guarded
 from fractalarray.cli.tasks import EXAMPLES, ByTask, epilog
@@ -44,14 +44,14 @@ def build_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     app.callback()(_top)
+    commands = vars(verdict_commands) | vars(study_commands) | vars(other_commands)
     for name in EXAMPLES:
-        module = import_module(f"{__name__}.{name}_command")
-        if group := getattr(module, "app", None):
+        if group := commands.get(f"{name}_app"):
             for each in group.registered_commands:
                 each.epilog = epilog(f"{name} {each.name or each.callback.__name__}")
             app.add_typer(group, name=name, epilog=epilog(name))
         else:
-            app.command(name, epilog=epilog(name))(guarded(getattr(module, name)))
+            app.command(name, epilog=epilog(name))(guarded(commands[name]))
     return app
 
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from fractalarray.cli.terminal import print_json, print_table, say
+from fractalarray.cli.terminal import plural, print_json, print_table, say
 from fractalarray.patterns import read_patterns
 from fractalarray.patterns.far_field import pattern_name
 from fractalarray.patterns.summary import summarise
@@ -20,9 +20,10 @@ def inspect_file(file: Path, *, plot: Path | None, as_json: bool) -> None:
         if plot.exists() and plot.samefile(file):
             raise InputError(f"{plot}: the plot would overwrite the pattern file; name another")
         # matplotlib takes longer to import than most files take to read.
-        from fractalarray.plots.pattern_file import save_plot
+        from fractalarray.plots.canvas import save_plot
+        from fractalarray.plots.pattern_file import draw_patterns
 
-        save_plot(patterns, plot, title=file.name)
+        save_plot(draw_patterns(patterns, title=file.name), plot)
         summary["plot"] = str(plot)
     if as_json:
         print_json(summary)
@@ -69,9 +70,8 @@ def _remarks(entry: dict[str, Any]) -> list[str]:
             return f"= {axis['min']:g}°"
         return f"{axis['min']:g}° to {axis['max']:g}° by {axis['step']:g}°"
 
-    count = entry["samples"]
     remarks = [
-        f"{count:,} sample{'s' * (count > 1)}: "
+        f"{plural(entry['samples'], 'sample')}: "
         f"θ {extent(entry['theta_deg'])}, φ {extent(entry['phi_deg'])}.",
         f"Values: {entry['quantity']}, {'absolute' if entry['absolute'] else 'relative'}, "
         f"{'with' if entry['has_phase'] else 'no'} phase.",

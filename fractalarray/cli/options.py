@@ -4,6 +4,7 @@ import inspect
 import re
 from collections.abc import Callable
 from functools import wraps
+from itertools import starmap
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -58,19 +59,30 @@ def as_flags(message: str) -> str:
 
 
 def solving(command: Command) -> Command:
-    """Give a command the options of running, and a progress display, as its `**running`."""
+    """Give a command the options of running, and a progress display, as its `**running`.
+
+    They include `solver` and `cache`, unless the command has its own option for several solvers.
+    """
 
     @wraps(command)
     def wrapped(**options: Any) -> None:
         from fractalarray.cli.progress import ProgressDisplay
 
+        if "solver" not in own:
+            options["cache"] = not options.pop("no_cache")
         command(**options, progress=ProgressDisplay())
 
-    own = list(inspect.signature(command).parameters.values())[:-1]
-    shared = [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=option)
-        for name, option in _RUNNING.items()
-    ]
-    vars(wrapped)["__signature__"] = inspect.Signature(own + shared)
-    wrapped.__annotations__ = {each.name: each.annotation for each in own + shared}
+    own = inspect.signature(command).parameters
+    *first, as_json, _ = own.values()
+    solver = (
+        [] if "solver" in own else [_option("solver", Solver), _option("no_cache", NoCache, False)]
+    )
+    listed = [*first, *solver, as_json, *starmap(_option, _RUNNING.items())]
+    vars(wrapped)["__signature__"] = inspect.Signature(listed)
+    wrapped.__annotations__ = {each.name: each.annotation for each in listed}
     return wrapped
+
+
+def _option(name: str, annotation: Any, default: object = None) -> inspect.Parameter:
+    kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
+    return inspect.Parameter(name, kind, default=default, annotation=annotation)

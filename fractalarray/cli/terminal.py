@@ -4,7 +4,6 @@ import json
 import sys
 import textwrap
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rich import box
@@ -52,8 +51,14 @@ def _cell(text: str) -> str:
     return as_printed(printable(text))
 
 
-def mark(passed: bool) -> Text:
-    return Text("pass", "green") if passed else Text("FAIL", "bold red")
+def plural(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def mark(passed: bool | None, *, marginal: bool | None = False) -> Text:
+    """Return the word for a check. `passed` is None if it was not judged."""
+    words = {True: ("pass", "green"), False: ("FAIL", "bold red"), None: ("not judged", "yellow")}
+    return Text.assemble(words[passed], (", marginal" if marginal else "", "yellow"))
 
 
 def say_notes(notes: Iterable[str], prefix: str = "") -> None:
@@ -81,12 +86,3 @@ def say_estimates(estimates: Sequence[ErrorEstimate], prefix: str = "") -> None:
 
     if sizes := [f"{each.name} {NUMERICAL.shown(each.size_db)}" for each in estimates]:
         say(f"{prefix}approximations (dB): {', '.join(sizes)}", "dim")
-
-
-def finish(document: dict[str, Any], files: Sequence[Path], *, as_json: bool) -> None:
-    """End a study: print its JSON, or else its notes and the files that it wrote."""
-    if as_json:
-        print_json({**document, "files": list(map(str, files))})
-    else:
-        say_notes(document["notes"])
-        say(f"Wrote {', '.join(map(str, files))}")

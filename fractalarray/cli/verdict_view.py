@@ -13,10 +13,12 @@ from fractalarray.cli.options import as_flags
 from fractalarray.cli.terminal import mark, print_table, say, say_advice, say_estimates, say_notes
 from fractalarray.elements.words import counted, ground_words
 from fractalarray.imported.findings import Finding
+from fractalarray.regression.baselines import Regression
 from fractalarray.regression.differences import MATRIX_CHANGE, VOLTAGE_CHANGE, Difference
-from fractalarray.results.result import Result
-from fractalarray.verdict.metrics import DIRECTIVITY, TABLE
-from solver_adapters.constants import ROUND_OFF_DB
+from fractalarray.results.result import Result, least_favourable
+from fractalarray.verdict.metrics import DIRECTIVITY, SURVEYED, TABLE, Metric
+from fractalarray.verdict.survey.requirements import figures_of, range_words
+from solver_adapters.constants import ROUND_OFF_DB, Reals
 from solver_adapters.errors import InputError, SolverError
 
 _MOST_FINDINGS = 10
@@ -33,18 +35,9 @@ def warn_of_shortfalls(case: Case) -> None:
 
 def show_results(results: Sequence[Result], differences: Sequence[Difference], out: Path) -> None:
     """Print one case, with a column for each solver."""
-    first, passed = results[0], all(result.passed for result in results)
+    first = results[0]
     design, ground = first.design, ground_words(first.design.environment)
-    doubt = (
-        any(each.marginal for each in results)
-        if passed
-        else all(each.passed or each.marginal for each in results)
-    )
-    outcome = f"{'PASSED' if passed else 'FAILED'}{', marginal' * doubt}"
-    if not any(result.checks for result in results):
-        say(f"{first.name}: NOT JUDGED", "bold yellow")
-    else:
-        say(f"{first.name}: {outcome}", "bold green" if passed else "bold red")
+    say_outcome(least_favourable(results))
     solvers = " and ".join(f"{result.solver} ({result.solver_version})" for result in results)
     say(
         f"{counted(first.case.element.kind, design.shape)} over {design.aperture_wl:.4g} λ, "
@@ -55,13 +48,11 @@ def show_results(results: Sequence[Result], differences: Sequence[Difference], o
         say(f"Method{f' in {result.solver}' if len(results) > 1 else ''}: {result.method}")
     say()
     if first.case.is_specified:
-        from fractalarray.cli.requirements_view import show_specification
-
-        show_specification(results)
+        _show_specification(results)
     print_table(["", "ideal", *(result.solver for result in results), "limit", ""], _rows(results))
     say()
     for result in results:
-        prefix = f"{result.solver} " * (len(results) > 1)
+        prefix = f"{result.solver} " if len(results) > 1 else ""
         _say_not_judged(result, prefix)
         if bars := [row for row in TABLE if row.part == "bar" and result.metrics[row] is not None]:
             sizes = (f"{row.label} ±{row.shown(result.metrics[row])} {row.unit}" for row in bars)
@@ -82,17 +73,21 @@ def show_results(results: Sequence[Result], differences: Sequence[Difference], o
             + f". Shared by both: {difference.shared}"
         )
     if failed := next((result for result in results if result.advice), None):
-        say(f"\nWhy it fails{f' in {failed.solver}' * (len(results) > 1)}:", "bold")
+        say(f"\nWhy it fails{f' in {failed.solver}' if len(results) > 1 else ''}:", "bold")
         say_advice(failed.advice)
     say(f"Results: {out / first.name}\n")
 
 
+def say_outcome(result: Result) -> None:
+    word, comma, doubt = result.outcome.partition(",")
+    colour = "yellow" if not result.checks else "green" if result.passed else "red"
+    say(f"{result.name}: {word.upper()}{comma}{doubt}", f"bold {colour}")
+
+
 def show_checks(result: Result) -> None:
     """Print a verdict without its table of metrics, for a command that designed the array."""
-    from fractalarray.cli.requirements_view import show_requirements
-
     if result.requirements:
-        show_requirements(result)
+        _show_requirements(result)
     for check in result.checks[len(result.requirements) :]:
         say(f"{mark(check.passed)}  {check}")
     _say_not_judged(result)
@@ -138,10 +133,10 @@ def _rows(results: Sequence[Result]) -> Iterator[list[str | Text]]:
         if checks or skipped:
             limit = f"{(checks or skipped)[0].limit:g}"
             if metric.ideal:
-                limit = f"±{limit}{' %' * (metric.check_unit == '%')}"
+                limit = f"±{limit}{' %' if metric.check_unit == '%' else ''}"
             passed = all(check.passed for check in checks)
-            word = Text("not judged", "yellow") if skipped and passed else mark(passed)
-            verdict = [limit, word + Text(", marginal" * any(c.marginal for c in checks), "yellow")]
+            marginal = any(check.marginal for check in checks)
+            verdict = [limit, mark(None if skipped and passed else passed, marginal=marginal)]
         label = f"  {metric.label}" if metric.part == "budget" else metric.title
         yield [label, metric.shown(ideal, ""), *map(metric.shown, values), *verdict]
 
@@ -170,4 +165,55 @@ def _is_nothing(change: float | None) -> bool:
 
 
 def _amount(value: float, unit: str) -> str:
-    return "none" if value <= ROUND_OFF_DB else f"{round(value, 6):.3g}{' ' * (unit != '°')}{unit}"
+    gap = "" if unit == "°" else " "
+    return "none" if value <= ROUND_OFF_DB else f"{round(value, 6):.3g}{gap}{unit}"
+
+
+def show_regression(held: Regression, picture: Path | None) -> None:
+    if held.difference:
+        finding = "unchanged" if held.difference.passed else "MOVED"
+    else:
+        finding = "new" if held.updated else f"NO BASELINE {held.baseline}; write it with --update"
+    wrote = f"; wrote {held.baseline}" if held.updated else ""
+    say(
+        f"{held.result.name} ({held.result.solver}): {finding}{wrote}",
+        "green" if held.passed else "bold red",
+    )
+    if held.difference:
+        show_difference(held.difference, everything=False)
+    say_notes(held.notes)
+    if picture:
+        say(f"Picture: {picture}\n")
+
+
+def _show_specification(results: Sequence[Result]) -> None:
+    for result in results:
+        by = f", by {result.solver}" if len(results) > 1 else ""
+        if result.requirements:
+            _show_requirements(result, by)
+        elif result.survey:
+            say(f"Metrics {range_words(result)}{by}:", "bold")
+            rows = [
+                [metric.survey.title, *map(metric.survey.shown, _best_and_worst(metric, values))]
+                for metric in SURVEYED
+                if (values := result.survey.values.get(metric.survey.key)) is not None
+            ]
+            print_table(["", "best", "worst"], rows)
+            say()
+    if results[0].survey or results[0].requirements:
+        say("Beside the ideal, at the case's own frequency and beam:", "bold")
+
+
+def _show_requirements(result: Result, by: str = "") -> None:
+    say(f"Requirements, {range_words(result)}{by}:", "bold")
+    header = ["", "worst", "limit", "margin", "±", "", "where"]
+    rows: list[list[str | Text]] = [
+        [*figures_of(check), mark(check.passed, marginal=check.marginal), check.where]
+        for check in result.requirements
+    ]
+    print_table(header, rows, words=(0, 5, 6))
+    say()
+
+
+def _best_and_worst(metric: Metric, values: Reals) -> tuple[float, ...]:
+    return (values.min(), values.max())[:: metric.sense]

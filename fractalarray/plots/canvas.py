@@ -9,6 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from fractalarray.text.writing import write_bytes
+from solver_adapters.errors import InputError
 
 
 class _Figure(Figure):
@@ -42,3 +43,11 @@ def picture_bytes(figure: Figure, kind: str = "png") -> bytes:
 
 def save_figure(figure: Figure, path: Path, kind: str = "png") -> Path:
     return write_bytes(path, picture_bytes(figure, kind))
+
+
+def save_plot(figure: Figure, path: Path) -> None:
+    """Write the picture that a user asked for, in the format that its suffix names."""
+    kind = path.suffix.lower().lstrip(".") or "png"
+    if kind not in ("png", "svg", "pdf", "jpg", "jpeg"):
+        raise InputError(f"{path} is not a picture; end the name in .png, .svg, .pdf or .jpg")
+    save_figure(figure, path, kind)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from fractalarray.plots.canvas import literal, new_figure
 from fractalarray.plots.chart_figure import draw_chart
 from fractalarray.plots.charts import IDEAL, SOLVERS, Chart, Curve, Range, envelope, limit_line
-from fractalarray.results.result import Result
+from fractalarray.results.result import Result, least_favourable
 from fractalarray.verdict.metrics import BEAMWIDTH, DIRECTIVITY, PATTERN_RMS
 from solver_adapters.constants import levels_db
 
@@ -38,8 +38,7 @@ def pattern_figure(results: Sequence[Result]) -> Figure:
     whole.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, frameon=False, borderpad=0)
     error.legend(loc="upper left", ncols=3, frameon=False, fontsize="small")
 
-    worst = min(results, key=lambda each: (each.passed, each.passed != each.marginal))
-    title = literal(f"{first.name[:50]}: {worst.outcome}")
+    title = literal(f"{first.name[:50]}: {least_favourable(results).outcome}")
     figure.text(0.065, 0.945, title, size="x-large", weight="bold")
     figure.text(0.985, 0.945, literal(_directivities(results)), ha="right")
     return figure

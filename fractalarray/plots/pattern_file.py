@@ -2,14 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from fractalarray.patterns.far_field import FarField, pattern_name
 from fractalarray.patterns.sphere import sampling
-from fractalarray.plots.canvas import save_figure
 from fractalarray.plots.chart_figure import chart_figure
 from fractalarray.plots.charts import (
     LIMIT,
@@ -23,21 +21,10 @@ from fractalarray.plots.charts import (
     numbered,
 )
 from solver_adapters.constants import Reals
-from solver_adapters.errors import InputError
 
 _RANGE_DB = 50
 _MOST_PATTERNS = 6
 _LEVEL = "level relative to the peak (dB)"
-
-
-def save_plot(patterns: Sequence[FarField], path: Path, *, title: str) -> None:
-    """Write the picture, in the format that the suffix of `path` names."""
-    suffix = path.suffix.lower().lstrip(".") or "png"
-    if suffix not in ("png", "svg", "pdf", "jpg", "jpeg"):
-        raise InputError(
-            f"{path}: cannot draw a .{suffix} file; end the name in .png, .svg or .pdf"
-        )
-    save_figure(draw_patterns(patterns, title=title), path, suffix)
 
 
 def draw_patterns(patterns: Sequence[FarField], *, title: str) -> Figure:

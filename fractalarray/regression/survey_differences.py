@@ -93,9 +93,8 @@ def _metric_checks(
         )
         changes, allowed, unit = _changes(metric, was, now, limits)
         worst = np.unravel_index(np.argmax(changes - allowed), changes.shape)
-        where = (
-            f"at {spell_hertz(old.frequencies_hz[int(worst[1])])}{', worst beam' * int(worst[0])}"
-        )
+        beam = ", worst beam" if worst[0] else ""
+        where = f"at {spell_hertz(old.frequencies_hz[int(worst[1])])}{beam}"
         where += f", from {was[worst]:.5g} to {now[worst]:.5g}"
         yield change_check(name, float(changes[worst]), float(allowed[worst]), unit, where)
 

@@ -1,34 +1,34 @@
 """Self-contained HTML pages: one for a result, and an index for a run. See docs/report.md."""
 
 from pathlib import Path
-from typing import Any
 
 from fractalarray.elements.words import counted, element_words, ground_words
 from fractalarray.report import tables
 from fractalarray.report.element_views import element_views
 from fractalarray.report.index_page import render_index
-from fractalarray.report.margins import margin_of, worst_margin
+from fractalarray.report.numbers import margin_of, worst_margin
 from fractalarray.report.pages import render
 from fractalarray.report.plot_data import plot_data
 from fractalarray.results.folder import write_folder
 from fractalarray.results.result import Result
+from fractalarray.verdict.networks import BandMatrices
 
 __all__ = ["render_index", "render_report", "save_result"]
 
 
-def save_result(result: Result, folder: Path, network: Any = None) -> list[Path]:
-    """Write the result's folder. `network` has S-parameters to write, however many they are."""
+def save_result(result: Result, folder: Path, matrices: BandMatrices | None = None) -> list[Path]:
+    """Write the result's folder. `matrices` are written as S-parameters, whatever their size."""
     from fractalarray.plots.canvas import picture_bytes  # matplotlib is slow to load
 
     report = render_report(result)
-    return write_folder(result, folder, report, lambda: picture_bytes(result.plot()), network)
+    return write_folder(result, folder, report, lambda: picture_bytes(result.plot()), matrices)
 
 
 def render_report(result: Result) -> str:
     """Return report.html. It needs no other file and no network, and draws its own plots."""
     specification = None
     if result.survey or result.requirements:
-        from fractalarray.report.specification import specification_parts  # slow to load
+        from fractalarray.report.svg_charts import specification_parts  # slow to load
 
         specification = specification_parts(result)
     return render(

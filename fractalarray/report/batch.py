@@ -20,7 +20,7 @@ from fractalarray.results.folder import is_our_page
 from fractalarray.results.result import Result
 from fractalarray.results.solved import SolvedArray
 from fractalarray.text.writing import write_text
-from fractalarray.verdict.networks import check_touchstone
+from fractalarray.verdict.networks import BandMatrices, check_touchstone
 from fractalarray.workflow import CaseSolver, PathLikeName, Running, compare
 from solver_adapters.adapter import load_adapter
 from solver_adapters.errors import InputError, SolverError
@@ -89,7 +89,14 @@ class Batch:
                             check_touchstone(case.design.shape.ports)
                         solved = solver.solve(case, solver=name)
                         result = self._with_embedded(solved)
-                        self.save(result, solved.network() if self._touchstone else None)
+                        band = solved.solution.band or (solved.solution,)
+                        with case.named_in_errors():
+                            matrices = (
+                                BandMatrices.of(band, case.feed.source_ohm)
+                                if self._touchstone
+                                else None
+                            )
+                        self.save(result, matrices)
                         results.append(result)
                 finished.add(case.name)
                 if results:
@@ -137,9 +144,9 @@ class Batch:
                     self.entries.append({**held.to_dict(), "picture": picture and str(picture)})
                     yield held, picture
 
-    def save(self, result: Result, network: Any = None) -> None:
+    def save(self, result: Result, matrices: BandMatrices | None = None) -> None:
         folder = self._folder(result)
-        save_result(result, self.out / folder, network)
+        save_result(result, self.out / folder, matrices)
         self.entries.append({**result.to_dict(), "folder": folder.as_posix()})
 
     def _with_embedded(self, solved: SolvedArray) -> Result:

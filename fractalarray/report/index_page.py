@@ -7,8 +7,7 @@ from urllib.parse import quote
 
 import numpy as np
 
-from fractalarray.report.margins import margin_of, worst_margin
-from fractalarray.report.numbers import ABSENT, amount, vswr_of
+from fractalarray.report.numbers import ABSENT, amount, margin_of, vswr_of, worst_margin
 from fractalarray.report.pages import render
 from fractalarray.verdict import metrics
 from fractalarray.verdict.checks import Check

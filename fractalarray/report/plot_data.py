@@ -1,11 +1,10 @@
 """What the page's scripts draw, as JSON values."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fractalarray.plots.scene import Scene
-from fractalarray.report.aperture import port_values
 from fractalarray.report.packing import DEPTH_STEP_DB, packed, packed_depths, packed_levels
 from fractalarray.report.sphere_map import sphere_map
 from fractalarray.report.tables import MOST_PORTS
@@ -15,7 +14,7 @@ from fractalarray.verdict.metrics import PATTERN_RMS
 from fractalarray.verdict.mismatch import best_scale
 from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.record import Cut
-from solver_adapters.constants import ROUND_OFF_DB
+from solver_adapters.constants import ROUND_OFF_DB, Complexes, Reals, levels_db
 
 _REFINEMENT = 4
 _MOST_REFINED_SAMPLES = 50_000
@@ -176,3 +175,34 @@ def _coupling(ports: Ports) -> dict[str, Any]:
             "db": float(20 * np.log10(max(others.max(), 1e-15))),
         },
     }
+
+
+class PortValues(NamedTuple):
+    """One value a port, or NaN. A `departure` is as bad above zero as below."""
+
+    title: str
+    unit: str
+    values: Reals
+    departure: bool = False
+
+
+def port_values(result: Result) -> list[PortValues]:
+    weights, ports = result.design.weights, result.ports
+    wanted = np.where(weights != 0, weights, np.nan) / np.abs(weights).max()
+    found = [PortValues("wanted amplitude", "dB", levels_db(wanted))]
+    if not ports:
+        return [*found, PortValues("wanted phase", "°", np.angle(wanted, deg=True), True)]
+    found.append(PortValues("active reflection", "dB", levels_db(ports.active()[1])))
+    # Current drive has no errors: coupling shows in the generators that it takes instead.
+    if result.case.feed.drive == "current":
+        return found + _departures("generator", ports.generators_v, wanted)
+    return found + _departures("current", ports.currents_a, wanted)
+
+
+def _departures(name: str, actual: Complexes, wanted: Complexes) -> list[PortValues]:
+    with np.errstate(invalid="ignore"):
+        ratio = best_scale(actual, np.nan_to_num(wanted)) * actual / wanted
+    return [
+        PortValues(f"{name} amplitude less the wanted", "dB", levels_db(ratio), True),
+        PortValues(f"{name} phase less the wanted", "°", np.angle(ratio, deg=True), True),
+    ]

@@ -1,4 +1,4 @@
-"""Charts laid out for SVG, which needs no script and takes a fraction of matplotlib's time."""
+"""The charts of a band and a scan as SVG, which needs no script and is quicker than matplotlib."""
 
 import base64
 import io
@@ -8,13 +8,31 @@ import numpy as np
 from PIL import Image, ImageColor
 
 from fractalarray.plots.charts import SHADES, Chart, Shading
+from fractalarray.plots.survey_charts import usual_charts
+from fractalarray.results.result import Result
+from fractalarray.verdict.survey.requirements import range_words
 from solver_adapters.constants import Reals
 
 _WIDTH, _HEIGHT = 460, 280
 _ROW_HEIGHT, _ROUND = 30, 340
 
 
-def laid_out(chart: Chart) -> dict[str, Any]:
+def specification_parts(result: Result) -> dict[str, Any]:
+    return {
+        "title": _title(result),
+        "range": range_words(result),
+        "charts": [_laid_out(chart) for chart in usual_charts(result)],
+    }
+
+
+def _title(result: Result) -> str:
+    survey = result.survey
+    if survey and survey.has_band:
+        return "Band and scan" if survey.has_scan else "Band"
+    return "Scan" if survey and survey.has_scan else "Margins"
+
+
+def _laid_out(chart: Chart) -> dict[str, Any]:
     """Return what charts.html draws, in pixels from the top left.
 
     The page draws lines, single points and filled shading, on linear scales with given ranges.

@@ -17,7 +17,7 @@ from fractalarray.imported.listing import MOST_PORTS
 from fractalarray.patterns.limits import MAX_SAMPLES
 from fractalarray.text.writing import remove, write_text
 from fractalarray.theory.array_factor import unit_vectors
-from fractalarray.verdict.networks import COMMON_OHM, network
+from fractalarray.verdict.networks import COMMON_OHM, BandMatrices, one_resistance
 from solver_adapters.constants import WAVENUMBER, Complexes, Reals
 from solver_adapters.errors import InputError
 from solver_adapters.radiation.radiators import field_on_grid
@@ -39,15 +39,15 @@ def write_embedded(case: Case, design: Design, solution: Solution, folder: Path)
     by_hertz = {each.shape.frequency_hz: each for each in (*solution.band, solution)}
     band = [by_hertz[hertz] for hertz in sorted(by_hertz)]
     rows, columns, notes = _grid(band)
-    ohms = np.unique(case.feed.source_ohm)
-    reference = float(ohms[0].real) if len(ohms) == 1 and not ohms[0].imag else COMMON_OHM
+    reference = one_resistance(case.feed.source_ohm) or COMMON_OHM
     ports, positions_m = design.shape.ports, design.positions_wl * design.shape.wavelength_m
     names, files = (
         [form.format(n + 1) for n in range(ports)] for form in ("Port{}", "port_{}.ffd")
     )
     touchstone = f"ports.s{ports}p"
+    comments = (f"Port[{n}] = {name}" for n, name in enumerate(names, 1))
     texts = {
-        touchstone: _touchstone(band, reference, names),
+        touchstone: "".join(BandMatrices.of(band, reference).touchstone(comments)),
         "ports.txt": _text_index(names, files, positions_m),
         f"{case.name}-imported.toml": _case_text(case, design),
     }
@@ -109,7 +109,7 @@ def _grid(band: Sequence[Solution]) -> tuple[int, int, tuple[str, ...]]:
         f"{360 / columns:.3g}°, which resolve the scattering within {reach_wl:.3g} λ of each "
         "element; an import of them states what the rest costs"
     )
-    return rows, columns, (note,) * bool(reach_wl < sizes.max())
+    return rows, columns, (note,) if reach_wl < sizes.max() else ()
 
 
 def _steps(radii_wl: Reals) -> tuple[int, int]:
@@ -157,13 +157,6 @@ def _powers_w(solution: Solution, currents_a: Complexes) -> Reals:
     return np.array(
         [np.ones(len(accepted)), accepted, accepted - response.dissipated_w(currents_a)]
     )
-
-
-def _touchstone(band: Sequence[Solution], reference_ohm: float, names: list[str]) -> str:
-    matrices = np.array([each.response.matrix().impedance_ohm for each in band])
-    ports = network([each.shape.frequency_hz for each in band], matrices, reference_ohm)
-    ports.port_names = names
-    return str(ports.write_touchstone(return_string=True, skrf_comment=False))
 
 
 def _text_index(names: list[str], files: list[str], positions_m: Reals) -> str:

@@ -8,8 +8,14 @@ from typing import Any
 
 from fractalarray.results.hdf5 import FORMAT, write_result
 from fractalarray.results.result import Result
-from fractalarray.text.writing import remove, replacing, write_bytes, write_csv, write_text
-from fractalarray.verdict.networks import fits_touchstone, writable, write_touchstone
+from fractalarray.text.writing import (
+    remove,
+    write_bytes,
+    write_csv,
+    write_lines,
+    write_text,
+)
+from fractalarray.verdict.networks import BandMatrices, fits_touchstone, port_comments
 from fractalarray.verdict.ports import port_identities
 from solver_adapters.hdf5 import open_hdf5
 
@@ -18,7 +24,11 @@ _PAGE_MARK = b"<footer>Written by fractalarray"
 
 
 def write_folder(
-    result: Result, folder: Path, report: str, picture: Callable[[], bytes], network: Any = None
+    result: Result,
+    folder: Path,
+    report: str,
+    picture: Callable[[], bytes],
+    matrices: BandMatrices | None,
 ) -> list[Path]:
     """Write result.h5 last, so that a folder which has one is complete."""
     remove(result_files(folder))  # what an earlier run left must not pass for part of this one
@@ -34,10 +44,9 @@ def write_folder(
     files = [
         write_csv(folder / "pattern.csv", (dict(zip(columns, row, strict=True)) for row in rows))
     ]
-    if (network := _unasked_network(result) if network is None else network) is not None:
-        files.append(folder / f"ports.s{len(result.design.weights)}p")
-        with replacing(files[-1]) as scratch:
-            write_touchstone(scratch, network, port_identities(result.design))
+    if matrices := matrices or _unasked_matrices(result):
+        lines = matrices.touchstone(port_comments(port_identities(result.design)))
+        files.append(write_lines(folder / f"ports.s{result.design.shape.ports}p", lines))
     if result.ports:
         files.append(write_csv(folder / "ports.csv", result.ports.labelled_table(result.design)))
     if result.survey:
@@ -47,14 +56,11 @@ def write_folder(
     return [*files, write_result(result, folder / RESULT_NAME)]
 
 
-def _unasked_network(result: Result) -> Any:
-    """Return the result's S-parameters, if they are at hand and make a file of modest size."""
+def _unasked_matrices(result: Result) -> BandMatrices | None:
+    """Return the result's port matrices, if they are at hand and make a file of modest size."""
     shape, ports = result.design.shape, result.ports
-    if not (ports and ports.has_matrix and fits_touchstone(shape.ports, len(shape.band_hz) or 1)):
-        return None
-    if result.survey:
-        return result.network()
-    return writable(ports.frequency_hz, ports.impedance_ohm, ports.reference_ohm)
+    fits = fits_touchstone(shape.ports, len(shape.band_hz) or 1)
+    return result.matrices() if ports and ports.has_matrix and fits else None
 
 
 def result_files(folder: Path) -> list[Path]:

@@ -25,16 +25,19 @@ from fractalarray.results.stored_model import (
     read_field,
     read_model,
 )
-from fractalarray.results.stored_ports import port_arrays, read_ports
-from fractalarray.results.stored_survey import read_survey, snapshot_arrays, survey_arrays
 from fractalarray.text.writing import write_bytes
 from fractalarray.theory.symmetry import Frame
 from fractalarray.verdict.checks import Check, NotJudged
 from fractalarray.verdict.estimates import ErrorEstimate
 from fractalarray.verdict.metrics import Metrics
+from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.record import Cut
+from fractalarray.verdict.survey.record import Snapshots, Survey
+from solver_adapters.constants import Complexes
 from solver_adapters.errors import InputError
 from solver_adapters.hdf5 import open_hdf5
+from solver_adapters.network.feed import FeedNetwork
+from solver_adapters.response import PartialResponse, Response
 from solver_adapters.solution import MODAL_COUPLING, Method
 
 FORMAT = "fractalarray result"
@@ -43,6 +46,12 @@ MOST_BYTES = 2_000_000_000
 _MOST_PACKED_BYTES = 1e6  # larger arrays are solved values, which pack slowly and hardly at all
 # Keys of a case that format 1 does not know. At these values it need not hold them.
 _NEWER_KEYS = {"tolerances": {"side_lobe_rise_db": 3.0, "side_lobe_floor_db": -40.0}}
+_NOT_STORED = (
+    "the result.h5 of an array this large holds its own excitation, and no port matrix; "
+    "`solve` the case for S-parameters or other excitations"
+)
+_EXACT = "frequencies_hz", "offsets_deg", "beams", "cut_theta_deg"
+_COMPLEX = "reflections", "impedance_ohm"
 
 
 def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
@@ -88,11 +97,11 @@ def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
         "cut/simulated": cut.simulated.astype(precision),
     }
     if result.ports:
-        arrays |= port_arrays(result.ports, design.weights, precision)
+        arrays |= _port_arrays(result.ports, design.weights, precision)
     if result.survey:
-        arrays |= survey_arrays(result.survey, precision)
+        arrays |= _survey_arrays(result.survey, precision)
     if result.survey and result.survey.snapshots and not compact:
-        arrays |= snapshot_arrays(result.survey.snapshots)
+        arrays |= _snapshot_arrays(result.survey.snapshots)
     arrays |= field_arrays(result.radiators, "field", precision)
     for number, field in enumerate(lone.fields if lone else ()):
         arrays |= field_arrays(field, f"lone/{number}", precision)
@@ -226,9 +235,9 @@ def _build(path: Path, arrays: Arrays) -> Result:
         ),
         cut=Cut(arrays["cut/theta_deg"], summary["cut_phi_deg"], ideal, simulated, frame),
         not_judged=tuple(map(NotJudged.from_dict, summary.get("not_judged", ()))),
-        ports=read_ports(arrays, model.shape.frequency_hz, case.feed.circuit),
+        ports=_read_ports(arrays, model.shape.frequency_hz, case.feed.circuit),
         radiators=read_field(arrays, "field"),
-        survey=read_survey(arrays, summary["surveyed"]) if "surveyed" in summary else None,
+        survey=_read_survey(arrays, summary["surveyed"]) if "surveyed" in summary else None,
         findings=read_findings(summary.get("audit")),
         advice_from=tuple(map(Advice.from_dict, summary.get("advice", ()))),
     )
@@ -246,3 +255,69 @@ def _method(summary: dict[str, Any]) -> Method | None:
 def _without_marginal(check: Check) -> dict[str, Any]:
     """The file keeps `marginal` in a list of its own, which the first release ignores."""
     return {key: value for key, value in check.to_dict().items() if key != "marginal"}
+
+
+def _port_arrays(ports: Ports, weights: Complexes, precision: type[np.complexfloating]) -> Arrays:
+    """In place of a matrix, a large array has the voltages of its currents and of its weights."""
+    arrays: Arrays = {"ports/currents_a": ports.currents_a}
+    if ports.has_matrix:
+        dense = ports.response.matrix()
+        arrays["ports/impedance_ohm"] = dense.impedance_ohm
+        return arrays if dense.loss_ohm is None else arrays | {"ports/loss_ohm": dense.loss_ohm}
+    arrays["ports/voltages_v"] = ports.voltages_v.astype(precision)
+    arrays["ports/dissipated_w"] = np.reshape(ports.dissipated_w, 1)
+    if not np.array_equal(weights, ports.currents_a):
+        arrays["ports/weights_voltages_v"] = ports.forcing(weights).voltages_v.astype(precision)
+    return arrays
+
+
+def _read_ports(arrays: Arrays, frequency_hz: float, feed: FeedNetwork) -> Ports | None:
+    """Return the stored ports. Their embedded patterns are not stored."""
+    if (currents := arrays.get("ports/currents_a")) is None:
+        return None
+    if (matrix := arrays.get("ports/impedance_ohm")) is not None:
+        dense = Response(matrix, (), arrays.get("ports/loss_ohm"))
+        return Ports(dense, feed, currents, frequency_hz)
+    known = [(currents, arrays["ports/voltages_v"])]
+    if "ports/weights_voltages_v" in arrays:
+        known.append((arrays["array/weights"], arrays["ports/weights_voltages_v"]))
+    currents_a, voltages_v = np.array(known, complex).transpose(1, 2, 0)
+    loss_w = arrays["ports/dissipated_w"].item()
+    response = PartialResponse(
+        currents_a, voltages_v, (), InputError(_NOT_STORED), first_dissipated_w=loss_w
+    )
+    return Ports(response, feed, currents, frequency_hz)
+
+
+def _survey_arrays(survey: Survey, precision: type[np.complexfloating]) -> Arrays:
+    arrays: Arrays = {name: getattr(survey, name) for name in _EXACT}
+    arrays["cut_dbi"] = survey.cut_dbi.astype(np.float32)
+    for name in _COMPLEX:
+        if (values := getattr(survey, name)) is not None:
+            arrays[name] = values.astype(precision)
+    arrays |= {f"values/{key}": each.astype(np.float32) for key, each in survey.values.items()}
+    arrays |= {f"worst/{key}": each for key, each in survey.worst.items()}
+    return {f"survey/{name}": values for name, values in arrays.items()}
+
+
+def _snapshot_arrays(snapshots: Snapshots) -> Arrays:
+    """They are only drawn, so single precision does."""
+    arrays: Arrays = {"snapshots/rows": snapshots.rows, "snapshots/beams": snapshots.beams}
+    for number, field in enumerate(snapshots.fields):
+        arrays |= field_arrays(field, f"snapshots/{number}", np.complex64)
+    return arrays
+
+
+def _read_survey(arrays: Arrays, keys: list[str]) -> Survey:
+    """`keys` are those of the metrics, in their order."""
+    parts: dict[str, Any] = {name: arrays[f"survey/{name}"] for name in _EXACT}
+    parts["cut_dbi"] = arrays["survey/cut_dbi"].astype(float)
+    for name in _COMPLEX:
+        if (values := arrays.get(f"survey/{name}")) is not None:
+            parts[name] = values.astype(complex)
+    for group in ("values", "worst"):
+        parts[group] = {key: arrays[f"survey/{group}/{key}"].astype(float) for key in keys}
+    if (rows := arrays.get("snapshots/rows")) is not None:
+        fields = (read_field(arrays, f"snapshots/{number}") for number in range(len(rows)))
+        parts["snapshots"] = Snapshots(rows, arrays["snapshots/beams"], tuple(fields))
+    return Survey(**parts)

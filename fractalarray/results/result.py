@@ -1,6 +1,6 @@
 """A verdict, with everything needed to redraw it and to compare it with another."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from os import PathLike
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from fractalarray.case.design import Design
 from fractalarray.results.advice import Advice
 from fractalarray.verdict.checks import Check
-from fractalarray.verdict.networks import network
+from fractalarray.verdict.networks import BandMatrices, network
 from fractalarray.verdict.record import Verdict
 from solver_adapters.constants import Complexes
 from solver_adapters.errors import InputError
@@ -82,11 +82,14 @@ class Result(Verdict):
 
     def network(self) -> Any:
         """Return the S-parameters over the band, as a scikit-rf Network at the feed's impedance."""
-        if not self.ports:
+        return network(*self.matrices())
+
+    def matrices(self) -> BandMatrices:
+        if not (ports := self.ports):
             raise InputError(f"the result {self.name!r} holds no S-parameters")
         if self.survey and (matrices := self.survey.impedance_ohm) is not None:
-            return network(self.survey.frequencies_hz, matrices, self.ports.reference_ohm)
-        return self.ports.network()
+            return BandMatrices(self.survey.frequencies_hz, matrices, ports.reference_ohm)
+        return BandMatrices([ports.frequency_hz], ports.impedance_ohm[None], ports.reference_ohm)
 
     def far_field(self, theta_deg: ArrayLike, phi_deg: ArrayLike) -> Complexes:
         """Return r·E in volts toward any angles, as (E_theta, E_phi), shape (2, ...)."""
@@ -141,3 +144,8 @@ class Result(Verdict):
 
     def __repr__(self) -> str:
         return f"<Result {self.name!r}, {self.solver}: {self.outcome}>"
+
+
+def least_favourable(results: Sequence[Result]) -> Result:
+    """Return the result whose outcome stands for a case that several solvers solved."""
+    return min(results, key=lambda each: (each.passed, each.passed != each.marginal))

@@ -55,6 +55,12 @@ def write_bytes(path: Path, content: bytes) -> Path:
     return path
 
 
+def write_lines(path: Path, lines: Iterable[str]) -> Path:
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8") as file:
+        file.writelines(lines)
+    return path
+
+
 def write_text(path: Path, text: str) -> Path:
     return write_bytes(path, text.encode("utf-8", "replace"))
 

@@ -1,13 +1,13 @@
 """S-parameters: from an impedance matrix, as a scikit-rf Network, and as a Touchstone file."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from fractalarray.text.writing import write_lines
 from solver_adapters.constants import Complexes, Reals
 from solver_adapters.errors import InputError
 from solver_adapters.network.feed import scattering
@@ -37,17 +37,41 @@ def network(
     )
 
 
-def writable(
-    frequency_hz: float, impedance_ohm: Complexes, reference_ohm: float | Complexes
-) -> Any:
-    """Return one matrix for `write_touchstone`; on one resistance, without loading scikit-rf."""
-    if not isinstance(reference_ohm, float):
-        return network([frequency_hz], impedance_ohm[None], reference_ohm)
-    return SimpleNamespace(
-        f=np.array([frequency_hz], float),
-        s=scattering(impedance_ohm[None], reference_ohm),
-        z0=np.full((1, len(impedance_ohm)), reference_ohm),
-    )
+class BandMatrices(NamedTuple):
+    """Impedance matrices (F, N, N), and the impedance that their S-parameters are referred to."""
+
+    frequencies_hz: Sequence[float] | Reals
+    impedances_ohm: Complexes
+    reference_ohm: float | Complexes
+
+    @classmethod
+    def of(cls, band: Sequence[Solution], reference_ohm: float | Complexes) -> Self:
+        if why := band[0].lacks.get("s_parameters"):
+            raise InputError(f"there are no S-parameters: {why}")
+        matrices = np.array([each.response.matrix().impedance_ohm for each in band])
+        return cls([each.shape.frequency_hz for each in band], matrices, reference_ohm)
+
+    def touchstone(self, comments: Iterable[str]) -> Iterator[str]:
+        """Yield the text of a Touchstone file, in pieces.
+
+        Touchstone has no complex reference, and many tools ignore one for each port. Such
+        S-parameters are referred to 50 Ω, which describes the same network to every reader.
+        """
+        yield from (f"! {comment}\n" for comment in comments)
+        reference_ohm = one_resistance(self.reference_ohm)
+        if reference_ohm is None:
+            reference_ohm = COMMON_OHM
+            yield f"! Referred to {COMMON_OHM:g} ohm, and not to the impedances of the feed\n"
+        yield f"# Hz S RI R {reference_ohm!r}\n"
+        for hertz, matrix in zip(self.frequencies_hz, self.impedances_ohm, strict=True):
+            yield repr(float(hertz))
+            yield from _matrix_lines(scattering(matrix, reference_ohm))
+
+
+def one_resistance(impedance_ohm: float | Complexes) -> float | None:
+    """Return the impedance if it is real and the same at every port."""
+    ohms = np.unique(impedance_ohm)
+    return float(ohms[0].real) if len(ohms) == 1 and not ohms[0].imag else None
 
 
 def touchstone_notes(solution: Solution) -> list[str]:
@@ -80,21 +104,9 @@ def fits_touchstone(ports: int, frequencies: int) -> bool:
 
 
 def write_touchstone(path: Path, ports: Any, identities: Sequence[Mapping[str, Any]]) -> None:
-    """Write the Network `ports`, with a comment on each port's position and label.
-
-    Touchstone has no complex reference, and many tools ignore one for each port. Such
-    S-parameters are referred to 50 Ω, which describes the same network to every reader.
-    """
-    comments = [_comment(port, **each) for port, each in enumerate(identities, 1)]
-    if (ports.z0 != ports.z0[0, 0].real).any():
-        ports.renormalize(COMMON_OHM)
-        comments.append(f" Referred to {COMMON_OHM:g} ohm, and not to the impedances of the feed")
-    with path.open("w", encoding="ascii") as file:
-        file.writelines(f"!{comment}\n" for comment in comments)
-        file.write(f"# Hz S RI R {float(ports.z0[0, 0].real)!r}\n")
-        for hertz, matrix in zip(ports.f.tolist(), ports.s, strict=True):
-            file.write(repr(hertz))
-            file.writelines(_matrix_lines(matrix))
+    # SHIM: only Ports.write_touchstone calls this, and nothing calls that.
+    matrices = BandMatrices(ports.f, ports.z, ports.z0[0])
+    write_lines(path, matrices.touchstone(port_comments(identities)))
 
 
 def _matrix_lines(matrix: Complexes) -> Iterator[str]:
@@ -109,7 +121,10 @@ def _matrix_lines(matrix: Complexes) -> Iterator[str]:
         yield layout % tuple(np.ascontiguousarray(row).view(float).tolist())
 
 
-def _comment(port: int, x_m: float, y_m: float, z_m: float, label: str | None) -> str:
+def port_comments(identities: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+    """Yield a Touchstone comment on each port's position and label."""
     # Readers take a comment that starts with "Port" for data. JSON keeps a label on one ASCII line.
-    named = "" if label is None else f", label {json.dumps(label)}"
-    return f" Element of port {port}: x = {x_m:.9g} m, y = {y_m:.9g} m, z = {z_m:.9g} m{named}"
+    for port, each in enumerate(identities, 1):
+        position = ", ".join(f"{axis} = {each[f'{axis}_m']:.9g} m" for axis in "xyz")
+        label = "" if each["label"] is None else f", label {json.dumps(each['label'])}"
+        yield f"Element of port {port}: {position}{label}"

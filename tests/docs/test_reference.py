@@ -1,5 +1,6 @@
 """The generated pages are complete and current, and the commands' examples work."""
 
+import re
 import shlex
 
 import pytest
@@ -52,8 +53,13 @@ def test_help_lists_every_command_under_its_task(cli):
     for task, names in TASKS.items():
         (section,) = (each for each in sections if each.startswith(f"{task}:"))
         assert all(f"\n  {name} " in section for name in names)
-    modules = (DOCS.parent / "fractalarray" / "cli").glob("*_command.py")
-    assert {path.stem.removesuffix("_command") for path in modules} == set(EXAMPLES)
+    modules = (DOCS.parent / "fractalarray" / "cli").glob("*_commands.py")
+    functions = {
+        name
+        for path in modules
+        for name in re.findall(r"^def ([a-z]+)\(", path.read_text("utf-8"), re.M)
+    }
+    assert functions == {*EXAMPLES, "install", "clear"}
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

@@ -14,7 +14,7 @@ import pytest
 
 import fractalarray
 from fractalarray.report import render_index, render_report, sphere_map, tables
-from fractalarray.report.margins import worst_margin
+from fractalarray.report.numbers import worst_margin
 from fractalarray.results.hdf5 import write_result
 from fractalarray.verdict import metrics
 from fractalarray.verdict.checks import Check

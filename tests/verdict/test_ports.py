@@ -5,7 +5,7 @@ import pytest
 import skrf
 
 from fractalarray import load_case, run
-from fractalarray.verdict.networks import network, write_touchstone
+from fractalarray.verdict.networks import BandMatrices
 from fractalarray.verdict.ports import Ports
 from solver_adapters import Response
 from solver_adapters.network.feed import FeedNetwork
@@ -40,7 +40,7 @@ def test_a_port_without_current_has_no_active_impedance():
 def test_another_reader_finds_each_entry_of_a_touchstone_file_in_its_place(ports, tmp_path):
     impedances = np.random.default_rng(ports).uniform(1, 99, (3, ports, ports, 2)) @ [1, 1j]
     path = tmp_path / f"ports.s{ports}p"
-    write_touchstone(path, network([1e9, 1.5e9, 2e9], impedances, 73.5), ())
+    path.write_text("".join(BandMatrices([1e9, 1.5e9, 2e9], impedances, 73.5).touchstone(())))
     found = skrf.Network(str(path))
     assert found.f.tolist() == [1e9, 1.5e9, 2e9]
     np.testing.assert_allclose(found.z, impedances, rtol=1e-9)

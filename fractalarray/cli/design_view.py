@@ -1,0 +1,68 @@
+"""What `design` prints about an array."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fractalarray.case.design import Design
+from fractalarray.case.schema import Case
+from fractalarray.cli.terminal import plural, print_table, say, say_advice
+from fractalarray.elements.words import element_words, noun
+from fractalarray.results.advice import Advice
+
+_MOST_ROWS = 64
+
+
+def show_design(case: Case, design: Design, missed: Sequence[Advice]) -> None:
+    """`missed` has the requirements that even the ideal array does not meet."""
+    isotropic, ideal = design.directivity_dbi["isotropic"], design.directivity_dbi["ideal"]
+    say(
+        f"{case.name}: {case.array.kind}, {plural(design.shape.ports, 'element')} over "
+        f"{design.aperture_wl:.6g} λ ({design.aperture_wl * design.shape.wavelength_m:.5g} m at "
+        f"{case.frequency_hz / 1e6:g} MHz), beam at {design.theta_deg:g}°",
+        "bold",
+    )
+    (_show_pairs if "distances_wl" in design.facts else _show_elements)(design)
+    say(
+        "\nDirectivity of isotropic sources: "
+        f"{isotropic:.3f} dBi (G = {10 ** (isotropic / 10):.6f})"
+    )
+    say(f"{f'Directivity of ideal {noun(case.element.kind)}s:':33} {ideal:.3f} dBi")
+    if not design.has_wires or design.model.features:
+        say(element_words(case.element.kind, design.antenna))
+    if design.needs_solver and design.has_wires:
+        say("The ideal element is the isolated one, as NEC-2 solves it.")
+    if missed:
+        say("\nEven the ideal array misses these requirements:", "bold")
+        say_advice(missed)
+
+
+def _show_pairs(design: Design) -> None:
+    facts, upper = design.facts, design.positions_wl[:, 2] > 0
+    say(
+        f"η = {facts['eta']:.7g}, a = {facts['a']:.7g}, "
+        f"smallest spacing {facts['min_spacing_wl']:.4f} λ\n"
+    )
+    say("Table 1: a pair stands at ±d_n, with the phases ±α_n")
+    pairs = zip(design.positions_wl[upper, 2], design.weights[upper], strict=True)
+    rows = [
+        [str(n), f"{z:.3f}", f"{z * design.shape.wavelength_m:.6g}", *_polar(weight)]
+        for n, (z, weight) in enumerate(pairs, 1)
+    ]
+    print_table(["n", "d_n / λ", "d_n (m)", "i_n", "α_n (°)"], rows, words=())
+
+
+def _show_elements(design: Design) -> None:
+    elements = zip(design.positions_wl[:_MOST_ROWS], design.weights, strict=False)
+    rows = [
+        [str(n), *(f"{part:z.3f}" for part in position), *_polar(weight)]
+        for n, (position, weight) in enumerate(elements, 1)
+    ]
+    say()
+    print_table(["element", "x / λ", "y / λ", "z / λ", "amplitude", "phase (°)"], rows, words=())
+    if (more := design.shape.ports - _MOST_ROWS) > 0:
+        say(f"and {more} more; --json or `export --format csv` gives all")
+
+
+def _polar(weight: complex) -> tuple[str, str]:
+    return f"{abs(weight):.4f}", f"{np.angle(weight, deg=True):z.2f}"
