@@ -17,7 +17,6 @@ from fractalarray.arrays.base import Layout, check_amplitudes
 from fractalarray.arrays.table import ElementTable
 from fractalarray.arrays.uniform import Tapered
 from fractalarray.elements.base import Orientation, direction
-from fractalarray.imported.lattice import rows_and_columns
 from fractalarray.text.keys import Degrees, Folded, Number, Place, Watts, keeps_places
 from solver_adapters.constants import SPEED_OF_LIGHT, Indices, Reals
 
@@ -25,6 +24,8 @@ if TYPE_CHECKING:
     from fractalarray.imported.array import ImportedArray
 
 _OneOrMore = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+_SAME_WL = 0.02
+_UNEVEN = 0.1  # of a step
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -86,9 +87,8 @@ class Imported(Tapered):
 
     def layout(self, *, forced_currents: bool = False) -> ImportedLayout:
         from fractalarray.imported.array import Choices, imported_array  # seldom needed
-        from fractalarray.imported.listing import FolderKeys, list_folder
-        from fractalarray.imported.pairing import pair_rows
-        from fractalarray.imported.reading import read_folder
+        from fractalarray.imported.listing import FolderKeys, list_folder, read_folder
+        from fractalarray.imported.ports import pair_rows
 
         table, others = self._table(), (Path(self.positions),) if self.positions else ()
         listing = list_folder(
@@ -130,7 +130,7 @@ class Imported(Tapered):
             return self.tapered(len(positions_wl))
         if not stated:
             raise ValueError("a taper needs the elements' positions; add positions")
-        numbers = rows_and_columns(positions_wl)
+        numbers = _rows_and_columns(positions_wl)
         return np.prod([self.tapered(each.max() + 1)[each] for each in numbers], axis=0)
 
     def _table(self) -> Layout | None:
@@ -154,3 +154,39 @@ class Imported(Tapered):
         if (values := getattr(self, key)) is not None and len(values) != ports:
             raise ValueError(f"{key} has {len(values)} values for {ports} ports; give one a port")
         return default if values is None else np.array(values)
+
+
+def _rows_and_columns(positions_wl: Reals) -> list[Indices]:
+    """Return each element's number along the three axes of its lattice, which may be turned.
+
+    Ports at one position, such as two polarisations, share their numbers.
+    """
+    numbers, rest = [], positions_wl
+    for _ in range(3):
+        axis = _shortest_step(rest)
+        along = rest @ axis
+        numbers.append(_numbered(along))
+        rest = rest - np.outer(along, axis)
+    return numbers
+
+
+def _shortest_step(points_wl: Reals) -> Reals:
+    """Return the direction from the first point to its nearest neighbour; zero if it has none."""
+    steps = points_wl - points_wl[0]
+    lengths = np.linalg.norm(steps, axis=1)
+    if lengths.max() <= _SAME_WL:
+        return np.zeros(3)
+    nearest = np.where(lengths > _SAME_WL, lengths, np.inf).argmin()
+    return steps[nearest] / lengths[nearest]
+
+
+def _numbered(along_wl: Reals) -> Indices:
+    gaps = np.diff(np.sort(along_wl))
+    if not len(steps := gaps[gaps > _SAME_WL]):
+        return np.zeros(len(along_wl), np.intp)
+    if np.ptp(steps) > _UNEVEN * steps.mean():
+        raise ValueError(
+            "a taper needs evenly spaced rows and columns, and these elements are from "
+            f"{steps.min():.3g} to {steps.max():.3g} λ apart along one axis; give amplitudes"
+        )
+    return np.searchsorted(np.sort(along_wl)[1:][gaps > _SAME_WL], along_wl, side="right")

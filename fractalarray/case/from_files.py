@@ -32,14 +32,14 @@ def unusable_table(tables: dict[str, Any], *, grounded: bool) -> tuple[str, str]
     """Return a table that pattern files leave no room for, and why; or two empty texts."""
     imported, element_kind = tables["array"]["kind"] == "imported", tables["element"]["kind"]
     what = "an imported array" if imported else 'an element of kind "pattern"'
-    reasons = {
-        "element": "has its elements in its patterns" * (imported and element_kind != "embedded"),
-        "ground": "has its ground in its patterns" * grounded,
-        "solver": "runs no solver" * bool(tables.get("solver")),
-    }
-    for table, reason in reasons.items() if imported or element_kind == "pattern" else ():
-        if reason:
-            return table, f"{what} {reason}; remove [{table}]"
+    if not (imported or element_kind == "pattern"):
+        return "", ""
+    if imported and element_kind != "embedded":
+        return "element", f"{what} has its elements in its patterns; remove [element]"
+    if grounded:
+        return "ground", f"{what} has its ground in its patterns; remove [ground]"
+    if tables.get("solver"):
+        return "solver", f"{what} runs no solver; remove [solver]"
     return "", ""
 
 
@@ -155,4 +155,4 @@ def _band_of(band: Band, antenna: PatternArray) -> tuple[tuple[float, ...], tupl
         f"the files have no pattern at {' or '.join(map(spell_hertz, open_ends))}, so the band is "
         f"judged only from {spell_hertz(wanted[0])} to {spell_hertz(wanted[-1])}"
     )
-    return tuple(wanted.tolist()), (note,) * bool(len(open_ends))
+    return tuple(wanted.tolist()), (note,) if len(open_ends) else ()

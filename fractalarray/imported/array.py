@@ -9,12 +9,11 @@ import numpy as np
 from fractalarray.imported import audit
 from fractalarray.imported.findings import AuditedSolution, Finding, over_band
 from fractalarray.imported.frequencies import at_frequency
+from fractalarray.imported.listing import FolderContents, common_coverage
 from fractalarray.imported.model import IMPORTED, PatternArray
-from fractalarray.imported.pairing import pair_ports
 from fractalarray.imported.pattern_set import PatternSet, differ_in_height
 from fractalarray.imported.placement import locate, polarisation_of
-from fractalarray.imported.ports import USUAL_OHM, ports_at
-from fractalarray.imported.reading import FolderContents, common_coverage
+from fractalarray.imported.ports import USUAL_OHM, pair_ports, ports_at
 from fractalarray.patterns import FarField
 from fractalarray.units import spell_hertz
 from solver_adapters.constants import SPEED_OF_LIGHT, Complexes, decibels

@@ -27,24 +27,18 @@ def network(scattering: Complexes, file: str, names: Sequence[str]) -> Iterator[
     """No excitation comes back stronger, and S_mn is S_nm."""
     _, gains, excitations = np.linalg.svd(scattering)
     if gains[0] > MOST_GAIN:
-        yield Finding(
-            "passivity",
-            file,
-            names[np.abs(excitations[0]).argmax()],
+        message = (
             f"the network is not passive: an excitation that is strongest here comes back with "
-            f"{gains[0] ** 2:.3f} times its power",
-            NETWORK,
+            f"{gains[0] ** 2:.3f} times its power"
         )
+        yield Finding("passivity", file, names[np.abs(excitations[0]).argmax()], message, NETWORK)
     gaps = np.triu(np.abs(scattering - scattering.T))
     for port in np.flatnonzero(gaps.max(axis=1) > MOST_ASYMMETRY).tolist():
-        yield Finding(
-            "reciprocity",
-            file,
-            names[port],
+        message = (
             f"the network is not reciprocal: the S-parameters to and from port "
-            f"{names[gaps[port].argmax()]} differ by {gaps[port].max():.3f}",
-            NETWORK,
+            f"{names[gaps[port].argmax()]} differ by {gaps[port].max():.3f}"
         )
+        yield Finding("reciprocity", file, names[port], message, NETWORK)
 
 
 def overlap(
@@ -68,25 +62,23 @@ def overlap(
     of_network = () if scattering is None else NETWORK
     bound = "it is given" if scattering is None else f"{touchstone} lets in"
     for port in ports:
-        yield Finding(
-            "overlap",
-            patterns[port].path.name,
-            names[port],
+        message = (
             f"the pattern carries {radiated[port, port].real:.3f} of the incident power, more than "
-            f"the {accepted[port, port].real:.3f} that {bound}; check level and termination",
-            (*LEVEL, *of_network),
+            f"the {accepted[port, port].real:.3f} that {bound}; check level and termination"
+        )
+        yield Finding(
+            "overlap", patterns[port].path.name, names[port], message, (*LEVEL, *of_network)
         )
     explained = 1.5 * alone.max() if ports else 0  # by the single ports that were just found
     if excess[-1] > MOST_EXCESS + explained:
         port = int(np.abs(waves[:, -1]).argmax())
-        yield Finding(
-            "overlap",
-            patterns[port].path.name,
-            names[port],
+        message = (
             f"the patterns overlap so that an excitation that is strongest here radiates "
             f"{excess[-1]:.3f} of its power more than {bound}; check the ports' order, "
-            "termination and phase reference",
-            (*FIELD, *of_network),
+            "termination and phase reference"
+        )
+        yield Finding(
+            "overlap", patterns[port].path.name, names[port], message, (*FIELD, *of_network)
         )
 
 
@@ -114,25 +106,21 @@ def stated_powers(
             abs(ratio - 1) > MOST_STATED_ERROR
             and (abs(excess) if closed else excess) > SOLVER_ERROR
         ):
-            yield Finding(
-                "radiated power",
-                pattern.path.name,
-                name,
+            message = (
                 f"the pattern integrates to {watts:.3g} W, {ratio:.2f} of the radiated power of "
-                f"{stated['radiated']:.3g} W that {by} states",
-                ("directivity", *LEVEL),
+                f"{stated['radiated']:.3g} W that {by} states"
+            )
+            yield Finding(
+                "radiated power", pattern.path.name, name, message, ("directivity", *LEVEL)
             )
         if shares and "accepted" in stated and stated.get("incident", 0) > 0:
             share = stated["accepted"] / stated["incident"]
             if min(abs(share - each) for each in shares) > MOST_STATED_ERROR:
-                yield Finding(
-                    "accepted power",
-                    pattern.path.name,
-                    name,
+                message = (
                     f"{by} states that the port accepts {share:.3f} of the incident power, and the "
-                    f"S-parameters give {shares[0]:.3f}; check the reference impedance",
-                    NETWORK,
+                    f"S-parameters give {shares[0]:.3f}; check the reference impedance"
                 )
+                yield Finding("accepted power", pattern.path.name, name, message, NETWORK)
 
 
 def phase_centres(
@@ -142,22 +130,20 @@ def phase_centres(
 
     An offset that most ports share is allowed, since a horn's phase centre is far from its port.
     """
-    spread = np.linalg.norm(offsets_wl - np.median(offsets_wl, axis=0), axis=1)
+    shared = np.median(offsets_wl, axis=0)
+    spread = np.linalg.norm(offsets_wl - shared, axis=1)
     if spread.max() <= FARTHEST_CENTRE_WL:
         return
-    shared = np.median(offsets_wl, axis=0)
     if np.median(spread) > FARTHEST_CENTRE_WL / 2:  # the ports have no step in common
         shared = broadside * (shared @ broadside)
     distances = np.linalg.norm(offsets_wl - shared, axis=1)
     for port in np.flatnonzero(distances > FARTHEST_CENTRE_WL).tolist():
         step = ", ".join(f"{part:z.2f}" for part in offsets_wl[port] - shared)
+        message = (
+            f"the phase centre lies {distances[port]:.2f} λ from the stated position, by ({step}) λ"
+        )
         yield Finding(
-            "phase centre",
-            patterns[port].path.name,
-            names[port],
-            f"the phase centre lies {distances[port]:.2f} λ from the stated position, "
-            f"by ({step}) λ",
-            (*FIELD, "positions"),
+            "phase centre", patterns[port].path.name, names[port], message, (*FIELD, "positions")
         )
 
 
@@ -168,25 +154,18 @@ def sampling(
     for pattern, name, shares in zip(patterns, names, missed, strict=True):
         if (error_db := decibels(np.sqrt(shares.sum()))) > MOST_UNRESOLVED_DB:
             angles = " and ".join(np.array(["θ", "φ"])[shares > shares.sum() / 10])
-            yield Finding(
-                "grid",
-                pattern.path.name,
-                name,
+            message = (
                 f"the grid is too coarse in {angles}: between its samples the pattern is uncertain "
-                f"by {error_db:.0f} dB. Export it in finer steps",
-                FIELD,
+                f"by {error_db:.0f} dB. Export it in finer steps"
             )
-        if (
-            gap := pattern.sample_grid.disagreement(pattern.components, mirror)
-        ) > MOST_DISAGREEMENT:
-            yield Finding(
-                "grid",
-                pattern.path.name,
-                name,
+            yield Finding("grid", pattern.path.name, name, message, FIELD)
+        gap = pattern.sample_grid.disagreement(pattern.components, mirror)
+        if gap > MOST_DISAGREEMENT:
+            message = (
                 f"a direction that it gives twice has fields that differ by {gap:.0%} of the peak; "
-                "their mean is taken. Export θ from 0° to 180° and φ once round",
-                FIELD,
+                "their mean is taken. Export θ from 0° to 180° and φ once round"
             )
+            yield Finding("grid", pattern.path.name, name, message, FIELD)
 
 
 def copies(
@@ -202,10 +181,7 @@ def copies(
         return
     for port, first in enumerate(twins):
         if first != port:
-            yield Finding(
-                "files",
-                patterns[port].path.name,
-                names[port],
-                f"it is a copy of {patterns[first].path.name}, the pattern of port {names[first]}",
-                FIELD,
+            message = (
+                f"it is a copy of {patterns[first].path.name}, the pattern of port {names[first]}"
             )
+            yield Finding("files", patterns[port].path.name, names[port], message, FIELD)

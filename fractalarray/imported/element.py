@@ -8,10 +8,10 @@ import numpy as np
 
 from fractalarray.imported.findings import AuditedSolution, over_band
 from fractalarray.imported.frequencies import at_frequency
+from fractalarray.imported.listing import check_level, stamps
 from fractalarray.imported.model import MULTIPLIED, PatternArray, covered_space
 from fractalarray.imported.pattern_set import PatternSet, differ_in_height
 from fractalarray.imported.ports import matched_ports
-from fractalarray.imported.reading import check_level, stamps
 from fractalarray.patterns import FarField, read_patterns
 from fractalarray.patterns.far_field import numbered_names
 from fractalarray.patterns.series import one_source, radii_wl, turned

@@ -6,7 +6,6 @@ The layouts are those that Ansys's own reader takes (PyAEDT 1.9, `FfdSolutionDat
 import json
 import math
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -206,14 +205,9 @@ def _from_text(text: str, path: Path) -> Index:
 
 def _cells(line: str) -> list[str]:
     """Split a row from its end, since a port's name may hold blanks and commas."""
-    splits: tuple[Callable[[str], list[str]], ...] = (
-        lambda row: row.rsplit(";", 4),
-        lambda row: row.rsplit("\t", 4),
-        lambda row: row.rsplit(None, 4),
-        lambda row: row.rsplit(",", 4),
-    )
-    for split in splits:
-        cells = [cell.strip(" \t").strip('"') for cell in split(line.rstrip(",;\t "))]
+    for separator in (";", "\t", None, ","):
+        parts = line.rstrip(",;\t ").rsplit(separator, 4)
+        cells = [cell.strip(" \t").strip('"') for cell in parts]
         if len(cells) == 5 and all(re.fullmatch(_NUMBER, cell) for cell in cells[2:]):
             return cells
     return []

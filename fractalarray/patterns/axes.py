@@ -13,7 +13,7 @@ from fractalarray.patterns.lines import thousands_notes
 from fractalarray.text.headings import HERTZ
 from fractalarray.text.tables import Table
 from fractalarray.units import hertz
-from solver_adapters.constants import Reals
+from solver_adapters.constants import Indices, Reals
 from solver_adapters.errors import InputError
 
 _THETA = ("theta", "th", "thetaangle", "angletheta", "angle(theta)", "polarangle", "zenith")
@@ -30,23 +30,22 @@ _GROUPED_HERTZ = re.compile(r"[1-9]\d{0,2},\d{3}\s*[km]?hz", re.I)
 # Below this, a frequency with no unit may as well be in MHz or GHz.
 _SURELY_HERTZ = 1e6
 _ROUNDING_RAD = 0.005  # of two decimals, as in 6.28
-NO_THETA = "The file has no θ; 90° is assumed."
-NO_PHI = AssumedPhiNote("The file has no φ; 0° is assumed.")
 FROM_ELEVATION = "θ is taken as 90° less the elevation."
 FROM_AZIMUTH = "The azimuth is taken as φ: about z, from +x towards +y."
+
+Angles = dict[str, Reals]  # "theta" and "phi" in degrees, as far as a file gives them
 
 
 @dataclass(frozen=True, eq=False)
 class Axes:
-    theta_deg: Reals | None
-    phi_deg: Reals | None
+    angles: Angles
     frequency: int | None  # its column
     columns: frozenset[int]
 
 
 @dataclass(frozen=True, eq=False)
 class RowSet:
-    rows: NDArray[np.intp]
+    rows: Indices
     frequency_hz: float | None
     label: str
     variables: frozenset[int] = frozenset()  # the columns that the label is made of
@@ -60,14 +59,26 @@ def find_axes(table: Table, notes: list[str]) -> Axes:
     frequency_at = table.find(*_FREQUENCY)
     if frequency_at is None and (at := table.find("f")) is not None and table.units[at] in HERTZ:
         frequency_at = at
-    theta, phi = (None if at is None else _degrees(table, at, notes) for at in (theta_at, phi_at))
-    if theta is not None and theta_at is not None and table.names[theta_at] in _ELEVATION:
-        theta = 90 - theta
+    columns = {"theta": theta_at, "phi": phi_at}
+    angles = {name: _degrees(table, at, notes) for name, at in columns.items() if at is not None}
+    if theta_at is not None and table.names[theta_at] in _ELEVATION:
+        angles["theta"] = 90 - angles["theta"]
         notes.append(FROM_ELEVATION)
     if phi_at is not None and table.names[phi_at] in _AZIMUTH:
         notes.append(FROM_AZIMUTH)
     found = frozenset(at for at in (theta_at, phi_at, frequency_at) if at is not None)
-    return Axes(theta, phi, frequency_at, found)
+    return Axes(angles, frequency_at, found)
+
+
+def both_angles(angles: Angles) -> tuple[Reals, Reals, list[str]]:
+    """Return θ and φ, and a note if one of them is assumed."""
+    if "phi" not in angles:
+        note = AssumedPhiNote("The file has no φ; 0° is assumed.")
+        return angles["theta"], np.zeros_like(angles["theta"]), [note]
+    if "theta" not in angles:
+        note_on_theta = "The file has no θ; 90° is assumed."
+        return np.full_like(angles["phi"], 90.0), angles["phi"], [note_on_theta]
+    return angles["theta"], angles["phi"], []
 
 
 def _degrees(table: Table, column: int, notes: list[str]) -> Reals:
@@ -91,8 +102,8 @@ def split_rows(table: Table, axes: Axes, others: list[int], notes: list[str]) ->
     """Part the rows by frequency and, where directions still repeat, by `others` that vary."""
     size = len(table.lines)
     group = direction = np.zeros(size, dtype=np.intp)
-    for angles in (axes.theta_deg, axes.phi_deg):
-        direction = direction if angles is None else _refined(direction, angles)
+    for angles in axes.angles.values():
+        direction = _refined(direction, angles)
     frequencies = None if axes.frequency is None else table.numbers(axes.frequency)
     if frequencies is not None:
         group = _refined(group, frequencies)
@@ -118,7 +129,9 @@ def split_rows(table: Table, axes: Axes, others: list[int], notes: list[str]) ->
             frequency = _frequency_in_text(table, int(rows[0]), notes)
         else:
             value, unit = float(frequencies[rows[0]]), table.units[axes.frequency]
-            frequency = hertz(f"{value!r} {unit}", default_unit="hz" * (value >= _SURELY_HERTZ))
+            frequency = hertz(
+                f"{value!r} {unit}", default_unit="hz" if value >= _SURELY_HERTZ else ""
+            )
             if frequency is None:
                 words.insert(0, f"{table.header[axes.frequency]} = {value:g}")
                 notes.append("The frequency is not a positive number with a unit such as [GHz].")
@@ -126,7 +139,7 @@ def split_rows(table: Table, axes: Axes, others: list[int], notes: list[str]) ->
     return sets
 
 
-def _refined(groups: NDArray[np.intp], values: NDArray[np.generic]) -> NDArray[np.intp]:
+def _refined(groups: Indices, values: NDArray[np.generic]) -> Indices:
     """Number the distinct pairs of group and value."""
     distinct = np.unique(values)
     pairs = groups.astype(np.int64) * distinct.size + np.searchsorted(distinct, values)
@@ -136,7 +149,7 @@ def _refined(groups: NDArray[np.intp], values: NDArray[np.generic]) -> NDArray[n
     return (np.cumsum(np.bincount(pairs) > 0) - 1)[pairs]
 
 
-def _refuse_repeats(table: Table, samples: NDArray[np.intp]) -> None:
+def _refuse_repeats(table: Table, samples: Indices) -> None:
     counts = np.bincount(samples)
     # A turntable may close its turn on the first angle. More than that is a second pattern.
     if np.count_nonzero(counts > 1) > max(1, counts.size // 10) or counts.max() > 3:

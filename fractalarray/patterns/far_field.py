@@ -109,6 +109,16 @@ class FarField:
         return self.e_theta is None
 
     @property
+    def one_component(self) -> bool:
+        """Whether the values are one component of the field, and the file does not say which."""
+        return self.is_scalar and (self.has_phase or not self.all_polarisations)
+
+    @property
+    def lacks_phi(self) -> bool:
+        """Whether the file is a cut in θ that does not name its plane."""
+        return not self.plane_known and bool(np.ptp(self.file_theta_deg))
+
+    @property
     def components(self) -> Complexes:
         """(E_theta, E_phi) in the frame of `grid`, shape (2, M). A scalar stands in for E_theta."""
         own = self.grid.pattern

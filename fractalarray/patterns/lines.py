@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 
+from fractalarray.patterns.limits import check_counts
 from fractalarray.text.cells import CHUNK_ROWS, parse_block
 from fractalarray.text.numerals import is_number, may_group_thousands, parse_number
 from fractalarray.text.tables import drop_lines
@@ -99,6 +100,7 @@ class Lines:
         self.texts, self._numbers = drop_lines(text.split("\n"), unwanted)
         self.source = source
         self.at = 0
+        self._rows_read = 0
 
     @property
     def left(self) -> int:
@@ -128,7 +130,12 @@ class Lines:
         """Check a count from the line read last."""
         if value < 1 or not value.is_integer():
             raise self.error(f"{what} is {value:g}; expected a whole number, 1 or more")
+        self.check_limits(rows=value)
         return int(value)
+
+    def check_limits(self, *, rows: float = 0, patterns: int = 0) -> None:
+        """Refuse a file that is too large with so many more `rows`, or so many `patterns`."""
+        check_counts(self.place(), samples=self._rows_read + rows, patterns=patterns)
 
     def rows_ahead(self) -> int:
         """Count the next lines that begin with a number, for a format that announces no count."""
@@ -140,6 +147,8 @@ class Lines:
 
         With `wanted`, only those columns are parsed and returned.
         """
+        self.check_limits(rows=count)
+        self._rows_read += count
         start, stop = self.at, min(self.at + count, len(self.texts))
         rows = np.empty((stop - start, len(wanted) if wanted else width))
         # In chunks, so that one odd line costs only its neighbours the quick way.
@@ -176,10 +185,9 @@ class Lines:
             raise self.error("found a value that is not finite; check the solver's run", at)
         found = len(values) or repr(self.texts[at].strip()[:40])
         cause = "is cut off" if at == len(self.texts) - 1 else "is damaged or lacks rows"
+        wanted = f"{width} numbers" if width > 1 else "1 number"
         raise self.error(
-            f"expected {width} number{'s' * (width > 1)} ({what}), found {found}; "
-            f"the file {cause}, so export it again",
-            at,
+            f"expected {wanted} ({what}), found {found}; the file {cause}, so export it again", at
         )
 
 

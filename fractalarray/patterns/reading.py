@@ -95,9 +95,8 @@ def _read_text_format(path: Path) -> list[FarField]:
         ) from None
     if table.header_line is None:
         return headerless.read(table)
-    return next((each for each in _TABLE_FORMATS if each.recognises(table)), plain_table).read(
-        table
-    )
+    reader = next((each for each in _TABLE_FORMATS if each.recognises(table)), plain_table)
+    return reader.read(table)
 
 
 def _check(pattern: FarField, path: Path) -> None:

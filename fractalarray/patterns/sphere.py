@@ -57,28 +57,13 @@ class Directivity:
 
 @dataclass(frozen=True, eq=False)
 class Coverage:
-    """What a file leaves out: a part of the sphere, a polarisation, or the plane of its cut.
+    """The sphere or half space that an imported pattern covers, about any of the axes.
 
     `over_ground` is the case's key of that name: whether an endless ground bounds a half space.
     """
 
     pattern: FarField
     over_ground: bool | None = None
-
-    @cached_property
-    def sampling(self) -> Sampling:
-        return sampling(self.pattern)
-
-    @property
-    def one_component(self) -> bool:
-        """Whether the values are one component of the field, and the file does not say which."""
-        pattern = self.pattern
-        return pattern.is_scalar and (pattern.has_phase or not pattern.all_polarisations)
-
-    @property
-    def lacks_phi(self) -> bool:
-        """Whether the file is a cut in θ that does not name its plane."""
-        return not self.pattern.plane_known and bool(np.ptp(self.pattern.file_theta_deg))
 
     @cached_property
     def normal(self) -> Reals | None:

@@ -14,9 +14,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fractalarray.patterns.columns import meaning_of
+from fractalarray.patterns.columns import Column, combine, meaning_of, settle_unit
 from fractalarray.patterns.far_field import FarField
-from fractalarray.patterns.levels import Series, combine, settle_unit
 from fractalarray.patterns.limits import check_counts
 from fractalarray.patterns.lines import LOWEST_USUAL_HZ, UNDER_NO_HEADINGS, Lines
 from fractalarray.text.headings import HERTZ, parse_heading
@@ -39,7 +38,7 @@ class _Block:
     place: str
     theta_deg: Reals
     phi_deg: Reals
-    series: Series
+    column: Column
 
 
 def recognises(text: str) -> bool:
@@ -135,10 +134,10 @@ def _block(
         return None
     if meaning.part and meaning.unit.startswith("db"):  # every section may be headed alike
         meaning = replace(meaning, unit="")
-    series = Series(f"{section} {headings[1]}".strip(), meaning, rows[:, 1:].ravel())
+    column = Column(f"{section} {headings[1]}".strip(), meaning, rows[:, 1:].ravel())
     slow, fast = np.repeat(rows[:, 0], across.size), np.tile(across, len(rows))
     theta, phi = (fast, slow) if theta_across else (slow, fast)
-    return _Block(place, theta, phi, settle_unit(series, place, notes))
+    return _Block(place, theta, phi, settle_unit(column, place, notes))
 
 
 def _same_grid(one: _Block, other: _Block) -> bool:
@@ -146,11 +145,11 @@ def _same_grid(one: _Block, other: _Block) -> bool:
 
 
 def _pattern(blocks: list[_Block], frequency_hz: float | None, notes: list[str]) -> FarField:
-    first, columns = blocks[0], [block.series for block in blocks]
+    first, columns = blocks[0], [block.column for block in blocks]
     for number, block in enumerate(blocks):
-        if any(block.series.meaning == each.meaning for each in columns[:number]):
+        if any(block.column.meaning == each.meaning for each in columns[:number]):
             raise InputError(
-                f"{block.place}: a second matrix holds {block.series.heading!r} at this "
+                f"{block.place}: a second matrix holds {block.column.heading!r} at this "
                 "frequency; save one measurement to a file"
             )
     return combine(

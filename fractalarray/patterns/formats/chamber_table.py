@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from fractalarray.patterns.axes import RowSet, find_axes, split_rows
-from fractalarray.patterns.columns import POLARISATION, unit_note
+from fractalarray.patterns.axes import find_axes, split_rows
+from fractalarray.patterns.columns import POLARISATION, Column, combine, settle_unit, unit_note
 from fractalarray.patterns.far_field import FarField
 from fractalarray.patterns.formats.plain_table import (
     columns_of,
@@ -17,10 +17,10 @@ from fractalarray.patterns.formats.plain_table import (
     of_one_polarisation,
     read_columns,
 )
-from fractalarray.patterns.levels import Series, combine, settle_unit
 from fractalarray.text.headings import parse_heading
 from fractalarray.text.numerals import is_number, parse_number
 from fractalarray.text.tables import Table
+from solver_adapters.constants import Indices
 from solver_adapters.errors import InputError
 
 _FORMAT = "chamber table"
@@ -55,13 +55,11 @@ def read(table: Table) -> list[FarField]:
         notes.append("The step axis is taken as θ, and the scan axis as φ.")
         table = replace(table, names=tuple(_AXES.get(name, name) for name in table.names))
     place, probe = f"{table.source}, line {table.header_line}", table.find(*POLARISATION)
-    columns = [
-        replace(column, series=_in_decibels(column.series, notes)) for column in columns_of(table)
-    ]
+    columns = [_in_decibels(column, notes) for column in columns_of(table)]
     cells = [] if probe is None else table.texts(probe)
     components = {cell: _component(cell) for cell in set(cells)}
     is_pair = len(components) == 2 and set(components.values()) in _PAIRS
-    if not is_pair or not columns or any(c.series.meaning.component or c.settings for c in columns):
+    if not is_pair or not columns or any(c.meaning.component or c.settings for c in columns):
         patterns = read_columns(table, columns, _FORMAT, known=POLARISATION)
         patterns = [replace(each, notes=(*notes, *each.notes)) for each in patterns]
         return [of_one_polarisation(each) for each in patterns] if cells else patterns
@@ -69,24 +67,21 @@ def read(table: Table) -> list[FarField]:
         notes.append("The probe at 0° is taken as the θ component, and at 90° as the φ component.")
 
     axes = find_axes(table, notes)
-    assert axes.theta_deg is not None and axes.phi_deg is not None
-    theta, phi = axes.theta_deg, axes.phi_deg
+    theta, phi = axes.angles["theta"], axes.angles["phi"]
     others = sorted(set(range(len(table.header))) - axes.columns - {c.at for c in columns})
     row_sets = split_rows(table, axes, others, notes)
     notes += ignored_columns(table, others, row_sets, POLARISATION)
-    series = [settle_unit(column.series, place, notes) for column in columns]
+    columns = [settle_unit(column, place, notes) for column in columns]
     notes = list(dict.fromkeys(notes))
-    pairs: dict[tuple[float | None, str], list[RowSet]] = {}
+    pairs: dict[tuple[float | None, str], list[Indices]] = {}
     for each in row_sets:
         rows = each.rows[np.lexsort((theta[each.rows], phi[each.rows]))]
         label = each.label.replace(f"{table.header[probe or 0]} = {cells[rows[0]]}", "")
-        pairs.setdefault((each.frequency_hz, label.strip(", ")), []).append(
-            replace(each, rows=rows)
-        )
+        pairs.setdefault((each.frequency_hz, label.strip(", ")), []).append(rows)
 
     patterns = []
     for (frequency, label), pair in pairs.items():
-        first, last = pair[0].rows, pair[-1].rows
+        first, last = pair[0], pair[-1]
         if len(pair) != 2 or not np.array_equal(
             [theta[first], phi[first]], [theta[last], phi[last]]
         ):
@@ -95,11 +90,9 @@ def read(table: Table) -> list[FarField]:
                 "polarisations differ in their directions; if the file is cut off, save it again"
             )
         parts = [
-            Series(
-                s.heading, replace(s.meaning, component=components[cells[rows[0]]]), s.values[rows]
-            )
+            column.part(rows).taken_as(component=components[cells[rows[0]]])
             for rows in (first, last)
-            for s in series
+            for column in columns
         ]
         rest: dict[str, Any] = {"format": _FORMAT, "frequency_hz": frequency, "label": label}
         patterns.append(combine(parts, theta[first], phi[first], place, notes, **rest))
@@ -112,9 +105,9 @@ def _component(cell: str) -> str:
     return _COMPONENTS.get(parse_heading(cell)[0], "")
 
 
-def _in_decibels(series: Series, notes: list[str]) -> Series:
+def _in_decibels(column: Column, notes: list[str]) -> Column:
     """A receiver's magnitude is never a signed field, so negative values are decibels."""
-    if series.meaning.part or series.meaning.unit or series.values.min() >= 0:
-        return series
-    notes.append(unit_note(series.heading, "db"))
-    return replace(series, meaning=replace(series.meaning, unit="db"))
+    if column.meaning.part or column.meaning.unit or column.values.min() >= 0:
+        return column
+    notes.append(unit_note(column.heading, "db"))
+    return column.taken_as(unit="db")

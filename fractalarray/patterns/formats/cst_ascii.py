@@ -70,13 +70,12 @@ def _read_spherical(table: Table) -> list[FarField]:
             f"{table.source}, line {table.header_line}: {table.header[2]!r} is not a quantity that "
             "we know; export directivity, gain, realized gain, or the E-field or power pattern"
         )
-    quantity = columns[0].series.meaning.quantity
+    quantity = columns[0].meaning.quantity
     for index, column in enumerate(columns):
-        meaning = column.series.meaning
+        meaning = column.meaning
         if not meaning.part:
             # Plain dB, where CST would write dBi, marks a plot that was normalised.
             relative = "together" if meaning.unit == "db" and quantity == "directivity" else ""
             unit = meaning.unit or "linear"
-            meaning = replace(meaning, quantity=quantity, unit=unit, relative=relative)
-            columns[index] = replace(column, series=replace(column.series, meaning=meaning))
+            columns[index] = column.taken_as(quantity=quantity, unit=unit, relative=relative)
     return read_columns(table, columns, "CST ASCII", circular_in_doubt=True)

@@ -9,11 +9,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fractalarray.patterns.axes import NO_PHI, NO_THETA
-from fractalarray.patterns.columns import NOT_A_PATTERN, Meaning, meaning_of
+from fractalarray.patterns.axes import Angles, both_angles
+from fractalarray.patterns.columns import (
+    NOT_A_PATTERN,
+    Column,
+    Meaning,
+    combine,
+    meaning_of,
+    settle_unit,
+)
 from fractalarray.patterns.far_field import FarField
-from fractalarray.patterns.levels import Series, combine, settle_unit
-from fractalarray.patterns.limits import check_counts
 from fractalarray.patterns.lines import Lines, first_lines, frequencies_in, numbers_in
 from fractalarray.text.headings import DEGREES, parse_heading
 from fractalarray.units import degrees
@@ -30,11 +35,10 @@ _NO_LEVEL = re.compile(r"phase|imag|\[im\]|\barg\b", re.I)
 
 
 @dataclass(frozen=True, eq=False)
-class _Curve:
+class _CstCurve:
     place: str
     swept_deg: Reals
-    theta_deg: Reals | None
-    phi_deg: Reals | None
+    angles: Angles
     values: Reals
 
 
@@ -49,11 +53,11 @@ def recognises(text: str) -> bool:
 
 
 def read(text: str, source: str) -> list[FarField]:
-    lines, samples = Lines(text, source), 0
-    groups: dict[tuple[str, frozenset[str]], list[_Curve]] = {}
+    lines = Lines(text, source)
+    groups: dict[tuple[str, frozenset[str]], list[_CstCurve]] = {}
     parameters: frozenset[str] = frozenset()
     spellings: dict[str, str] = {}
-    last: list[_Curve] = []
+    last: list[_CstCurve] = []
     while lines.left:
         line = lines.text("the next line")
         if found := _PARAMETERS.match(line):
@@ -65,19 +69,18 @@ def read(text: str, source: str) -> list[FarField]:
         name = spellings.setdefault(name.lower(), name)
         groups.setdefault((name, parameters), []).append(curve)
         last = groups[name, parameters][-2:]
-        samples += curve.values.size
-        check_counts(lines.place(), samples=samples, patterns=len(groups))
+        lines.check_limits(patterns=len(groups))
     if len(last) == 2 and _stops_short(*last):
         raise lines.error("the last curve stops short, so the file is cut off; export it again")
     shared = frozenset.intersection(*(parameters for _, parameters in groups))
     several = len({name for name, _ in groups}) > 1
     return [
-        _pattern(name, curves, ", ".join([name] * several + sorted(parameters - shared)))
+        _pattern(name, curves, ", ".join(([name] if several else []) + sorted(parameters - shared)))
         for (name, parameters), curves in groups.items()
     ]
 
 
-def _curve(lines: Lines, line: str) -> tuple[str, _Curve]:
+def _curve(lines: Lines, line: str) -> tuple[str, _CstCurve]:
     """Return a curve's name, less the angle that it holds fixed, and the curve."""
     place, found = lines.place(), _HEADINGS.match(line)
     if not found:
@@ -100,41 +103,37 @@ def _curve(lines: Lines, line: str) -> tuple[str, _Curve]:
         held[1].lower(): np.full(len(rows), degrees(held[2])) for held in _HELD.finditer(name)
     }
     angles[swept] = rows[:, 0] * DEGREES[unit]
-    curve = _Curve(place, angles[swept], angles.get("theta"), angles.get("phi"), rows[:, 1])
+    curve = _CstCurve(place, angles[swept], angles, rows[:, 1])
     return _HELD.sub("", name).strip(), curve
 
 
-def _stops_short(before: _Curve, last: _Curve) -> bool:
+def _stops_short(before: _CstCurve, last: _CstCurve) -> bool:
     """Tell whether a curve sweeps the angles of the one before it, but not to their end."""
     size = last.swept_deg.size
     return size < before.swept_deg.size and np.array_equal(last.swept_deg, before.swept_deg[:size])
 
 
-def _pattern(name: str, curves: list[_Curve], label: str) -> FarField:
-    place, notes = curves[0].place, []
-    if len(curves) > 1 and any(c.theta_deg is None or c.phi_deg is None for c in curves):
+def _pattern(name: str, curves: list[_CstCurve], label: str) -> FarField:
+    place = curves[0].place
+    if len(curves) > 1 and any(len(curve.angles) < 2 for curve in curves):
         raise InputError(
             f"{curves[1].place}: a second curve is named {name!r}, and nothing gives its plane; "
             "end each name with it, as in 'Gain,Phi=90'"
         )
     values = np.concatenate([curve.values for curve in curves])
-    theta, phi = np.full(values.size, 90.0), np.zeros(values.size)
-    if has_theta := curves[0].theta_deg is not None:
-        theta = np.concatenate([c.theta_deg for c in curves if c.theta_deg is not None])
-    if has_phi := curves[0].phi_deg is not None:
-        phi = np.concatenate([c.phi_deg for c in curves if c.phi_deg is not None])
-    notes += [note for note, has in ((NO_THETA, has_theta), (NO_PHI, has_phi)) if not has]
-    series = settle_unit(Series(name, _meaning(name, notes), values), place, notes)
+    angles = {key: np.concatenate([c.angles[key] for c in curves]) for key in curves[0].angles}
+    theta, phi, notes = both_angles(angles)
+    column = settle_unit(Column(name, _meaning(name, notes), values), place, notes)
     stated = frequencies_in(name)
     return combine(
-        [series],
+        [column],
         theta,
         phi,
         place,
         notes,
         format="CST 1-D",
         frequency_hz=stated[0] if len(stated) == 1 else None,
-        plane_known=has_theta and has_phi,
+        plane_known=len(angles) == 2,
         label=label,
     )
 

@@ -7,7 +7,6 @@ writers word as they please, so values go by position.
 import numpy as np
 
 from fractalarray.patterns.far_field import FarField, OriginNote, as_labelled
-from fractalarray.patterns.limits import check_counts
 from fractalarray.patterns.lines import Lines, complex_pairs, first_lines, numbers_in
 
 _COMMENTS = ("//",)
@@ -33,7 +32,7 @@ def read(text: str, source: str) -> list[FarField]:
         )
     (value,) = lines.values(1, "the number of frequencies")
     count = lines.count(value, "the number of frequencies")
-    check_counts(lines.place(), patterns=count)
+    lines.check_limits(patterns=count)
     position, z_axis, x_axis = (lines.values(3, what) for what in ("position", "z axis", "x axis"))
     notes: list[str] = []
     if any(position):
@@ -45,12 +44,10 @@ def read(text: str, source: str) -> list[FarField]:
         )
     stated = lines.rows(4 * count, 1, "three powers, then the frequency").reshape(count, 4)
 
-    patterns, samples = [], 0
+    patterns = []
     for *powers, frequency in stated.tolist():
         counts = lines.values(2, "the counts of φ and θ")
         size = lines.count(counts[0], "the count of φ") * lines.count(counts[1], "the count of θ")
-        samples += size
-        check_counts(lines.place(), samples=samples)
         rows = lines.rows(size, 6, "φ, θ, then Re and Im of Eθ and Eφ")
         patterns.append(
             as_labelled(

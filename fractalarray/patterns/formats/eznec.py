@@ -11,8 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fractalarray.patterns.far_field import FarField, as_labelled, joined
-from fractalarray.patterns.limits import check_counts
-from fractalarray.patterns.lines import Lines, first_lines, numbers_in
+from fractalarray.patterns.lines import UNDER_NO_HEADINGS, Lines, first_lines, numbers_in
 from fractalarray.text.numerals import parse_number
 from fractalarray.units import hertz
 from solver_adapters.constants import Reals
@@ -27,7 +26,7 @@ _SIGNS = "V and H are taken as the θ and φ components, with NEC's signs."
 
 
 @dataclass
-class _Run:
+class _Request:
     """What the lines read so far say about the slices to come."""
 
     frequency_hz: float | None = None
@@ -40,26 +39,25 @@ def recognises(text: str) -> bool:
 
 
 def read(text: str, source: str) -> list[FarField]:
-    lines, runs, samples = Lines(text, source), [_Run()], 0
+    lines, runs = Lines(text, source), [_Request()]
     while lines.left:
         line, run = lines.text("the next line")[:200], runs[-1]
         if found := _FREQUENCY.match(line):
-            runs.append(_Run(hertz(found[1] + found[2]), run.reference_dbi))
+            runs.append(_Request(hertz(found[1] + found[2]), run.reference_dbi))
         elif found := _REFERENCE.match(line):
             run.reference_dbi = parse_number(found[1])
         elif found := _SLICE.match(line):
             swept, held = found[1].lower(), parse_number(found[3])
             if (swept, held) in run.slices:
-                runs.append(run := _Run(run.frequency_hz, run.reference_dbi))
-            run.slices[swept, held] = cut = _slice(lines, run, swept, held, found[2].lower())
-            samples += cut.power.size
-            check_counts(lines.place(), samples=samples, patterns=len(runs))
+                runs.append(run := _Request(run.frequency_hz, run.reference_dbi))
+            run.slices[swept, held] = _slice(lines, run, swept, held, found[2].lower())
+            lines.check_limits(patterns=len(runs))
         elif run.slices and len(numbers_in(line)) > 1:
-            raise lines.error("this row is under no headings, so one above it is damaged; fix it")
+            raise lines.error(UNDER_NO_HEADINGS)
     return [joined(list(run.slices.values())) for run in runs if run.slices]
 
 
-def _slice(lines: Lines, run: _Run, swept: str, held: float, held_name: str) -> FarField:
+def _slice(lines: Lines, run: _Request, swept: str, held: float, held_name: str) -> FarField:
     heading = lines.text("the slice's headings")[:200]
     names = [" ".join(found[0].split()) for found in _HEADING.finditer(heading.lower())]
     total = next((name for name in ("tot db", "tot fld") if name in names), None)

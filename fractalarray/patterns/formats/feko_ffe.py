@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from fractalarray.patterns.far_field import FarField, as_labelled
-from fractalarray.patterns.limits import check_counts
 from fractalarray.patterns.lines import Lines, complex_pairs, first_lines, numbers_in
 from fractalarray.units import hertz
 
@@ -26,12 +25,10 @@ def recognises(text: str) -> bool:
 def read(text: str, source: str) -> list[FarField]:
     lines = Lines(text, source, ("**",))
     patterns: list[FarField] = []
-    samples = 0
     while lines.left or not patterns:
         keys, columns = _block_header(lines)
         size = _count(lines, keys, "Theta") * _count(lines, keys, "Phi")
-        samples += size
-        check_counts(lines.place(), samples=samples, patterns=len(patterns) + 1)
+        lines.check_limits(patterns=len(patterns) + 1)
         patterns.append(_block(lines, keys, columns, size))
     if len({pattern.label for pattern in patterns}) == 1:
         return [replace(pattern, label="") for pattern in patterns]
@@ -105,6 +102,7 @@ def _block(lines: Lines, keys: dict[str, str], columns: list[str], size: int) ->
         for key, default in _FRAME.items()
         if key in keys and numbers_in(keys[key].strip("()")) != default
     ]
+    note = f"Angles and phases are in the request's own frame: {', '.join(moved)}."
     return as_labelled(
         column["theta"],
         column["phi"],
@@ -116,7 +114,5 @@ def _block(lines: Lines, keys: dict[str, str], columns: list[str], size: int) ->
         absolute=True,
         stated_directivity_dbi=None if stated is None else float(stated.max()),
         label=", ".join(keys[key] for key in _NAMES if key in keys),
-        notes=(f"Angles and phases are in the request's own frame: {', '.join(moved)}.",)
-        if moved
-        else (),
+        notes=(note,) if moved else (),
     )

@@ -1,7 +1,8 @@
 """TICRA GRASP spherical cuts (.cut).
 
 Specification: as described by python-graspfile and TicraUtilities.jl. Each cut is a line of free
-text, the line V_INI V_INC V_NUM C ICOMP ICUT NCOMP, and V_NUM rows of complex pairs.
+text, the line V_INI V_INC V_NUM C ICOMP ICUT NCOMP, and V_NUM rows of complex pairs. ICOMP
+says what the pairs are, as it does in GRASP's grids.
 """
 
 from dataclasses import replace
@@ -9,17 +10,19 @@ from dataclasses import replace
 import numpy as np
 
 from fractalarray.patterns.far_field import FarField, as_labelled, joined
-from fractalarray.patterns.formats import grasp_fields
-from fractalarray.patterns.limits import check_counts
 from fractalarray.patterns.lines import (
     Lines,
+    complex_pairs,
     first_lines,
     frequencies_in,
     numbers_in,
 )
-from solver_adapters.constants import Reals
+from fractalarray.patterns.polarisation import from_circular, from_ludwig3
+from solver_adapters.constants import Reals, squared
 
 _PARAMETERS = "V_INI V_INC V_NUM C ICOMP ICUT NCOMP"
+ROW = "Re and Im of each component"
+_NOTE = "GRASP fields are usually scaled to dBi, but the file does not say so."
 
 
 def _is_parameters(line: str) -> bool:
@@ -39,7 +42,6 @@ def read(text: str, source: str) -> list[FarField]:
     lines = Lines(text, source)
     sets: list[dict[tuple[float, float], FarField]] = [{}]
     frequencies: list[float | None] = [None]
-    samples = 0
     while lines.left:
         # The line of text may be empty, and so already gone. Four numbers would be a stray row.
         stated: set[float] = set()
@@ -48,8 +50,7 @@ def read(text: str, source: str) -> list[FarField]:
         frequency = stated.pop() if len(stated) == 1 else None
         start, step, size, fixed, basis, kind, pairs = lines.values(7, _PARAMETERS)
         count = lines.count(size, "V_NUM")
-        samples += count
-        check_counts(lines.place(), samples=samples, patterns=len(sets))
+        lines.check_limits(patterns=len(sets))
         if kind not in (1, 2) or pairs not in (2, 3):
             raise lines.error(
                 f"ICUT is {kind:g} and NCOMP {pairs:g}; export polar or conical far-field cuts"
@@ -62,7 +63,12 @@ def read(text: str, source: str) -> list[FarField]:
             sets.append({})
             frequencies.append(None)
         frequencies[-1] = frequency or frequencies[-1]
-        sets[-1][kind, fixed] = _cut(lines, theta, phi, basis, int(pairs))
+        header_at = lines.at - 1
+        check_basis(lines, basis)
+        rows = lines.rows(count, 2 * int(pairs), ROW)
+        if is_near_field(rows):
+            raise lines.error("this cut has a radial component; export a far field", header_at)
+        sets[-1][kind, fixed] = pattern_of(rows, theta, phi, basis, "GRASP .cut")
 
     patterns = [
         replace(joined(list(cuts.values())), frequency_hz=frequency)
@@ -81,11 +87,38 @@ def read(text: str, source: str) -> list[FarField]:
     return [replace(pattern, label=f"set {n}") for n, pattern in enumerate(patterns, 1)]
 
 
-def _cut(lines: Lines, theta: Reals, phi: Reals, basis: float, pairs: int) -> FarField:
-    header_at = lines.at - 1
-    grasp_fields.check_basis(lines, basis)
-    rows = lines.rows(theta.size, 2 * pairs, grasp_fields.ROW)
-    if grasp_fields.is_near_field(rows):
-        raise lines.error("this cut has a radial component; export a far field", header_at)
-    field = grasp_fields.field_of(rows, phi, basis)
-    return as_labelled(theta, phi, format="GRASP .cut", frequency_hz=None, **field)
+def check_basis(lines: Lines, basis: float) -> None:
+    if abs(basis) not in (1, 2, 3, 4, 9):
+        raise lines.error(
+            f"ICOMP is {basis:g}, which gives no level (5 to 8 are ratios); "
+            "export θ and φ, circular or co- and cross-polar components (ICOMP 1 to 3)"
+        )
+
+
+def is_near_field(rows: Reals) -> bool:
+    """A radial part 60 dB down changes no metric; a larger one is not a far field."""
+    return bool(np.abs(rows[:, 4:]).max(initial=0) > 1e-3 * np.abs(rows[:, :4]).max())
+
+
+def pattern_of(rows: Reals, theta_deg: Reals, phi_deg: Reals, basis: float, name: str) -> FarField:
+    """Return the pattern that the rows give, in the format of this `name`."""
+    first, second = complex_pairs(rows)
+    components = None
+    if basis == 1:
+        components = first, second
+    elif basis == 2:
+        components = from_ludwig3(*from_circular(first, second), phi_deg)
+    elif basis == 3:
+        components = from_ludwig3(first, second, phi_deg)
+    lost = f"ICOMP {basis:g} does not fix the field's direction and phase, so only levels are kept."
+    return as_labelled(
+        theta_deg,
+        phi_deg,
+        components=components,
+        power=squared(first) + (0 if abs(basis) == 9 else squared(second)),
+        format=name,
+        frequency_hz=None,
+        quantity="level",
+        absolute=False,
+        notes=(_NOTE,) if components else (_NOTE, lost),
+    )

@@ -8,6 +8,7 @@ first column and its length.
 
 import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,9 +18,8 @@ from fractalarray.patterns.angle_systems import (
     ELEVATION_OVER_AZIMUTH,
     mirrored_in_x,
 )
-from fractalarray.patterns.far_field import FarField, TurnedGrid, as_labelled
-from fractalarray.patterns.formats import grasp_fields
-from fractalarray.patterns.limits import check_counts
+from fractalarray.patterns.far_field import FarField, TurnedGrid
+from fractalarray.patterns.formats import grasp_cut
 from fractalarray.patterns.lines import Lines, frequencies_in, numbers_in
 from fractalarray.units import hertz
 from solver_adapters.constants import Reals
@@ -52,8 +52,8 @@ def read(text: str, source: str) -> list[FarField]:
         raise lines.error("KTYPE is not 1; export a standard GRASP grid")
     size, basis, pairs, kind = lines.values(4, "NSET ICOMP NCOMP IGRID")
     count = lines.count(size, "NSET")
-    check_counts(lines.place(), patterns=count)
-    grasp_fields.check_basis(lines, basis)
+    lines.check_limits(patterns=count)
+    grasp_cut.check_basis(lines, basis)
     if kind not in (_UV, _POLAR_MAP, _THETA_PHI, *_POSITIONERS) or pairs not in (2, 3):
         raise lines.error(
             f"this GRASP grid has IGRID {kind:g} and NCOMP {pairs:g}, as on a plane or a cylinder "
@@ -61,14 +61,13 @@ def read(text: str, source: str) -> list[FarField]:
         )
     centres, frequencies = lines.rows(count, 2, "IX IY"), _frequencies("\n".join(header), count)
 
-    patterns, samples = [], 0
+    patterns = []
     for number, (centre, frequency) in enumerate(zip(centres, frequencies, strict=True), 1):
         start = lines.at
-        x, y, rows = _set(lines, centre, 2 * int(pairs), samples)
-        samples += len(rows)
+        x, y, rows = _set(lines, centre, 2 * int(pairs))
         if kind == _UV:
             x, y, rows = (each[angle_systems.are_visible(x, y)] for each in (x, y, rows))
-        if not len(rows) or grasp_fields.is_near_field(rows):
+        if not len(rows) or grasp_cut.is_near_field(rows):
             what = "a radial component" if len(rows) else "no real direction"
             raise lines.error(f"this grid has {what}; export a far field", start)
         label = "" if len(set(frequencies)) == count else f"set {number}"
@@ -89,25 +88,23 @@ def _frequencies(header: str, count: int) -> list[float | None]:
     return found if len(found) == count else [found[0] if len(found) == 1 else None] * count
 
 
-def _set(lines: Lines, centre: Reals, width: int, samples: int) -> tuple[Reals, Reals, Reals]:
+def _set(lines: Lines, centre: Reals, width: int) -> tuple[Reals, Reals, Reals]:
     """Return X, Y and the row of each point."""
     first, last = np.reshape(lines.values(4, "XS YS XE YE"), (2, 2))
     *sizes, ragged = lines.values(3, "NX NY KLIMIT")
     columns, height = lines.count(sizes[0], "NX"), lines.count(sizes[1], "NY")
-    check_counts(lines.place(), samples=samples + float(columns) * height)
+    lines.check_limits(rows=float(columns) * height)
     if not ragged:
-        rows = lines.rows(columns * height, width, grasp_fields.ROW)
+        rows = lines.rows(columns * height, width, grasp_cut.ROW)
         j, i = np.divmod(np.arange(len(rows)), columns)
     else:
         spans, blocks = [], []
         for _ in range(height):
             start, length = map(int, lines.values(2, "IS IN"))
             if length < 0 or (length and not 1 <= start <= columns - length + 1):
-                raise lines.error(
-                    f"IS and IN reach past the grid's {columns} columns; export again"
-                )
+                raise lines.error(f"IS and IN reach past the {columns} columns; export again")
             spans.append(start - 1 + np.arange(length))
-            blocks.append(lines.rows(length, width, grasp_fields.ROW))
+            blocks.append(lines.rows(length, width, grasp_cut.ROW))
         rows, i = np.concatenate(blocks), np.concatenate(spans)
         j = np.repeat(np.arange(height), [span.size for span in spans])
     step = (last - first) / np.maximum([columns - 1, height - 1], 1)
@@ -118,11 +115,7 @@ def _set(lines: Lines, centre: Reals, width: int, samples: int) -> tuple[Reals, 
 
 def _pattern(x: Reals, y: Reals, rows: Reals, kind: int, basis: float) -> FarField:
     """On any grid, the components are those of the direction's θ and φ."""
-
-    def labelled(theta: Reals, phi: Reals) -> FarField:
-        field = grasp_fields.field_of(rows, phi, basis)
-        return as_labelled(theta, phi, format="GRASP .grd", frequency_hz=None, **field)
-
+    labelled = partial(grasp_cut.pattern_of, rows, basis=basis, name="GRASP .grd")
     if kind == _THETA_PHI:
         return labelled(y, x)
     if kind == _UV:

@@ -26,7 +26,8 @@ _NARROWEST_SWEEP_DEG = 20.0  # of one that does not reach 0°; a narrower one ma
 def read(table: Table) -> list[FarField]:
     width = len(table.header)
     _refuse_numbers_as_headings(table)
-    values = [table.numbers(at, minus_infinity=True) for at in range(width * (width in (2, 8, 9)))]
+    known = range(width if width in (2, 8, 9) else 0)
+    values = [table.numbers(at, minus_infinity=True) for at in known]
     names: list[tuple[str, str]] = []
     angles = [("theta", "deg"), ("phi", "deg")]
     if width == 2 and values[1].min() < 0 and _may_be_theta(table, values[0]):

@@ -4,14 +4,12 @@ Ansys publishes no specification. A heading is a function of a quantity, as in "
 """
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
-from fractalarray.patterns.columns import Meaning
+from fractalarray.patterns.columns import Column, Meaning
 from fractalarray.patterns.far_field import FarField
-from fractalarray.patterns.formats.plain_table import Column, columns_of, read_columns
-from fractalarray.patterns.levels import Series
+from fractalarray.patterns.formats.plain_table import columns_of, read_columns
 from fractalarray.patterns.lines import numbers_in
 from fractalarray.text.cells import parse_block
 from fractalarray.text.tables import Table
@@ -44,7 +42,7 @@ def read(table: Table) -> list[FarField]:
             parts = [("", "v"), ("phase", "rad")] if polar else [("re", "v"), ("im", "v")]
             for (part, unit), values in zip(parts, _pairs(table, at).T, strict=True):
                 meaning = Meaning(part=part, component=found[1], quantity="field", unit=unit)
-                columns.append(Column(at, Series(table.header[at], meaning, values)))
+                columns.append(Column(table.header[at], meaning, values, at))
     if not columns:
         # Design variables come first, and may well be called "amp" or "phase".
         first = next(at for at, heading in enumerate(table.header) if _QUANTITY.search(heading))
@@ -54,10 +52,9 @@ def read(table: Table) -> list[FarField]:
 
 def _linear(column: Column) -> Column:
     """HFSS always names dB() where it has taken it, so a level with no unit is linear."""
-    series = column.series
-    if series.meaning.unit or series.meaning.part or series.values.min() < 0:
+    if column.meaning.unit or column.meaning.part or column.values.min() < 0:
         return column
-    return replace(column, series=replace(series, meaning=replace(series.meaning, unit="linear")))
+    return column.taken_as(unit="linear")
 
 
 def _pairs(table: Table, column: int) -> Reals:

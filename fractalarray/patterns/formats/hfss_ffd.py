@@ -9,7 +9,6 @@ import re
 import numpy as np
 
 from fractalarray.patterns.far_field import FarField, as_labelled
-from fractalarray.patterns.limits import check_counts
 from fractalarray.patterns.lines import Lines, complex_pairs, first_lines, numbers_in
 from fractalarray.units import hertz
 from solver_adapters.constants import Reals
@@ -32,7 +31,7 @@ def read(text: str, source: str) -> list[FarField]:
     if has_frequencies and _at_keyword(lines, ahead=1):
         values = numbers_in(_keyword_value(lines, "Frequencies <count>")) or [0.0]
         count = lines.count(values[0], "the number of frequencies")
-    check_counts(lines.place(), samples=count * thetas.size * phis.size, patterns=count)
+    lines.check_limits(rows=count * thetas.size * phis.size, patterns=count)
     theta, phi = np.repeat(thetas, phis.size), np.tile(phis, thetas.size)
 
     patterns = []
@@ -61,7 +60,6 @@ def read(text: str, source: str) -> list[FarField]:
 def _axis(lines: Lines, name: str) -> Reals:
     start, stop, value = lines.values(3, f"start, stop and count of {name}")
     count = lines.count(value, f"the count of {name}")
-    check_counts(lines.place(), samples=count)
     return np.linspace(start, stop, count)
 
 

@@ -14,7 +14,6 @@ import numpy as np
 
 from fractalarray.patterns.far_field import FarField, as_labelled
 from fractalarray.patterns.formats.nec_output import gathered
-from fractalarray.patterns.limits import check_counts
 from fractalarray.patterns.lines import UNDER_NO_HEADINGS, Lines, first_lines, numbers_in
 from fractalarray.units import hertz
 from solver_adapters.errors import InputError
@@ -40,7 +39,7 @@ def recognises(text: str) -> bool:
 def read(text: str, source: str) -> list[FarField]:
     lines, listing = Lines(text, source), _Listing()
     tables: dict[tuple[int, str], list[FarField]] = {}  # by solution and quantity
-    solution = samples = 0
+    solution = 0
     while lines.left:
         line = lines.text("the next line")[:200].upper()
         key, _, value = line.partition(":")
@@ -55,8 +54,7 @@ def read(text: str, source: str) -> list[FarField]:
         elif "PATTERN DATA" in line:
             table = _table(lines, listing)
             tables.setdefault((solution, table.quantity), []).append(table)
-            samples += table.power.size
-            check_counts(lines.place(), samples=samples, patterns=len(tables))
+            lines.check_limits(patterns=len(tables))
             if any(numbers_in(each) for each in lines.texts[lines.at + 1 : lines.at + 2]):
                 raise lines.error(UNDER_NO_HEADINGS, lines.at + 1)
     if not tables:
@@ -82,7 +80,6 @@ def _table(lines: Lines, listing: _Listing) -> FarField:
         raise lines.error("expected MININEC's headings, with PATTERN (DB) or MAG(V/M); fix them")
     count = max(lines.rows_ahead(), math.prod(listing.counts.values()))
     listing.counts.clear()
-    check_counts(lines.place(), samples=count)
     rows = lines.rows(count, 5 if is_gain else 6, "two angles, and one under each heading")
     pattern = partial(
         as_labelled,

@@ -11,7 +11,6 @@ import numpy as np
 
 from fractalarray.patterns.crossed_cuts import DBD_TO_DBI, Cut, crossed_cuts
 from fractalarray.patterns.far_field import FarField
-from fractalarray.patterns.limits import check_counts
 from fractalarray.patterns.lines import Lines, first_lines, numbers_in, thousands_notes
 from fractalarray.text.numerals import parse_number
 from fractalarray.units import hertz
@@ -70,7 +69,6 @@ def read(text: str, source: str) -> list[FarField]:
 
 
 def _cut(lines: Lines, count: int) -> Cut:
-    check_counts(lines.place(), samples=count)
     if lines.left and len(numbers_in(lines.texts[lines.at])) == 1:  # some leave out the angles
         return np.arange(count) * 360 / count, lines.rows(count, 1, "the loss")[:, 0]
     rows = lines.rows(count, 2, "the angle and the loss")

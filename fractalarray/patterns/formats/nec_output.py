@@ -9,7 +9,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fractalarray.patterns.far_field import FarField, as_labelled, joined
-from fractalarray.patterns.limits import check_counts
 from fractalarray.patterns.lines import Lines, first_lines, numbers_in
 from fractalarray.patterns.sphere import sampling
 from fractalarray.units import hertz
@@ -31,14 +30,13 @@ _ENDS = ("RUN TIME", " EN ")
 
 
 @dataclass
-class _Run:
+class _Conditions:
     """What the lines read so far say about the tables to come."""
 
     frequency_hz: float | None = None
     card: list[float] = field(default_factory=list)
     over_ground: bool = False
     plane_wave: bool = False
-    samples: int = 0
 
 
 def recognises(text: str) -> bool:
@@ -57,7 +55,7 @@ def read(text: str, source: str) -> list[FarField]:
     # The sense is the one word in a row, and is blank in a null.
     for sense in ("LINEAR", "RIGHT", "LEFT"):
         text = text.replace(sense, "")
-    lines, run = Lines(text, source), _Run()
+    lines, run = Lines(text, source), _Conditions()
     if not text.endswith("\n") and _ROW.match(lines.texts[-1]):
         raise lines.error("the file is cut off inside a row; run the deck again", len(lines.texts))
     solutions: list[list[FarField]] = [[]]
@@ -85,7 +83,7 @@ def read(text: str, source: str) -> list[FarField]:
         near_ground |= title == "RADIATED FIELDS NEAR GROUND"
         if solutions[-1] and title in ("FREQUENCY", "ANTENNA INPUT PARAMETERS", "EXCITATION"):
             solutions.append([])
-            check_counts(lines.place(), patterns=len(solutions))
+            lines.check_limits(patterns=len(solutions))
 
     patterns = [pattern for tables in solutions for pattern in gathered(tables)]
     finished = is_excerpt or any(end in line.upper() for line in lines.texts[-5:] for end in _ENDS)
@@ -114,7 +112,7 @@ def gathered(tables: list[FarField]) -> list[FarField]:
     return spheres + ([joined(others)] if others else [])
 
 
-def _table(lines: Lines, run: _Run) -> list[FarField]:
+def _table(lines: Lines, run: _Conditions) -> list[FarField]:
     scale, header = 1.0 + 0j, ""
     for _ in range(8):
         header += (line := lines.text("the pattern's rows").upper())
@@ -130,7 +128,7 @@ def _table(lines: Lines, run: _Run) -> list[FarField]:
     return _rows(lines, run, scale, header)
 
 
-def _rows(lines: Lines, run: _Run, scale: complex, header: str) -> list[FarField]:
+def _rows(lines: Lines, run: _Conditions, scale: complex, header: str) -> list[FarField]:
     asked = _asked_angles(lines, run)
     stop = lines.at + len(asked)
     if stop > len(lines.texts) or not _ROW.match(lines.texts[stop - 1]):
@@ -141,8 +139,6 @@ def _rows(lines: Lines, run: _Run, scale: complex, header: str) -> list[FarField
     # An average-gain run (XNDA ending in 2) prints the header alone.
     if count == 0 and stop < len(lines.texts) and "AVERAGE" in lines.texts[stop].upper():
         return []
-    run.samples += count
-    check_counts(lines.place(), samples=run.samples)
     # Reading one line past a short table names the line that should have been a row.
     broken = any(len(numbers_in(line)) == 11 for line in lines.texts[stop : stop + 2])
     wanted = count + 1 if broken else count
@@ -173,12 +169,12 @@ def _rows(lines: Lines, run: _Run, scale: complex, header: str) -> list[FarField
     return [table]
 
 
-def _asked_angles(lines: Lines, run: _Run) -> Reals:
+def _asked_angles(lines: Lines, run: _Conditions) -> Reals:
     """Return the (θ, φ) of the rows that the last RP card asks for, shape (M, 2)."""
     if len(run.card) < 8 or not np.isfinite(run.card).all():
         return np.empty((0, 2))
     theta_count, phi_count = (max(int(count), 1) for count in run.card[1:3])
-    check_counts(lines.place(), samples=float(theta_count) * phi_count)
+    lines.check_limits(rows=float(theta_count) * phi_count)
     thetas = run.card[4] + run.card[6] * np.arange(theta_count)
     phis = run.card[5] + run.card[7] * np.arange(phi_count)
     if run.over_ground:

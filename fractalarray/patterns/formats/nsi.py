@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from fractalarray.patterns import angle_systems
 from fractalarray.patterns.far_field import FarField, as_labelled
-from fractalarray.patterns.limits import check_counts
 from fractalarray.patterns.lines import UNDER_NO_HEADINGS, Lines, frequencies_in, numbers_in
 from solver_adapters.constants import Reals
 
@@ -43,13 +42,12 @@ def read(text: str, source: str) -> list[FarField]:
     beams: list[_Beam] = []
     frequencies: list[float] = []
     points: list[int] = []
-    section, system, samples = "", "", 0
+    section, system = "", ""
     while lines.left:
         line = lines.text("the next line")[:300].lower()
         if found := _HEADINGS.match(line):
             _add_block(lines, found, beams, points[:2], system)
-            samples += len(beams[-1].blocks[-1])
-            check_counts(lines.place(), samples=samples, patterns=len(beams))
+            lines.check_limits(patterns=len(beams))
             section = "rows"
         elif not beams and len(numbers_in(line)) == 4 and lines.rows_ahead():
             raise lines.error(UNDER_NO_HEADINGS)
@@ -99,7 +97,6 @@ def _add_block(
     lines.refuse_radians(headings[0])
     announced = points[0] * points[1] if len(points) == 2 else 1
     count = max(lines.rows_ahead(), len(beams[-1].blocks[0]) if is_cross else announced, 1)
-    check_counts(lines.place(), samples=count)
     rows = lines.rows(count, 4, "two angles, the amplitude and the phase")
     angles = dict(zip(names, rows.T, strict=False))
     if not is_cross:

@@ -13,7 +13,6 @@ import numpy as np
 
 from fractalarray.patterns.crossed_cuts import DBD_TO_DBI, Cut, crossed_cuts
 from fractalarray.patterns.far_field import FarField, as_labelled, joined
-from fractalarray.patterns.limits import check_counts
 from fractalarray.patterns.lines import Lines, first_lines, numbers_in, thousands_notes
 from fractalarray.units import degrees, hertz
 from solver_adapters.constants import Reals
@@ -47,7 +46,7 @@ def read(text: str, source: str) -> list[FarField]:
             frequency = hertz(keys.get("PATFRE", ""), default_unit="mhz")
             notes += thousands_notes(keys.get("PATFRE", ""), frequency)
             cuts = sets.setdefault((frequency, keys.get("POLARI", "")), {})
-            check_counts(lines.place(), patterns=len(sets))
+            lines.check_limits(patterns=len(sets))
             if (plane := _plane(lines, keys.pop("PATCUT"))) in cuts:
                 raise lines.error("this cut is in the file twice; remove one, or correct PATCUT")
             cuts[plane] = _cut(lines, keys, notes)
@@ -98,7 +97,6 @@ def _cut(lines: Lines, keys: dict[str, str], notes: list[str]) -> Cut:
     if len(counts) != 1:
         raise lines.error("expected 'NUPOIN:,<count>' above this row; add it", lines.at)
     count = lines.count(counts[0], "NUPOIN")
-    check_counts(lines.place(), samples=count)
     width = 3 if len(numbers_in(lines.texts[lines.at])) == 3 else 2
     if width == 3:
         notes.append("The file's phases are ignored.")

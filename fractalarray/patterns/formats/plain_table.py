@@ -5,22 +5,29 @@ The tables of HFSS and CST are read here too, once their own modules have named 
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
 from fractalarray.patterns.axes import (
-    NO_PHI,
-    NO_THETA,
+    Angles,
     Axes,
     RowSet,
+    both_angles,
     find_axes,
     split_rows,
     stated_hertz,
 )
-from fractalarray.patterns.columns import NOT_A_PATTERN, POLARISATION, Meaning, meaning_of
+from fractalarray.patterns.columns import (
+    NOT_A_PATTERN,
+    POLARISATION,
+    Column,
+    Meaning,
+    combine,
+    meaning_of,
+    settle_unit,
+)
 from fractalarray.patterns.far_field import FarField, joined
-from fractalarray.patterns.levels import Series, combine, settle_unit
 from fractalarray.patterns.limits import check_counts
 from fractalarray.text.headings import parse_heading
 from fractalarray.text.tables import Table
@@ -35,14 +42,6 @@ _SETTING = re.compile(
 # Columns that are known, and that a pattern does not need.
 _NEEDLESS = re.compile(r".*ratio.*|variation|index|no|n|#|")
 _MOST_NAMED = 6
-
-
-@dataclass(frozen=True, eq=False)
-class Column:
-    at: int
-    series: Series
-    settings: dict[str, str] = field(default_factory=dict)
-    understood: bool = True  # False for a column that is taken as a level for its unit alone
 
 
 def read(table: Table) -> list[FarField]:
@@ -73,12 +72,11 @@ def columns_of(table: Table) -> list[Column]:
         known += [(at, replace(m, trace="") if single else m, s) for at, m, s in unknown]
     check_counts(table.source, samples=len(table.lines) * len({str(s) for _, _, s in known}))
 
-    def series(at: int, meaning: Meaning) -> Series:
+    guessed, columns = {at for at, _, _ in unknown}, []
+    for at, meaning, settings in known:
         values = table.numbers(at, minus_infinity=meaning.unit.startswith("db"))
-        return Series(table.header[at], meaning, values)
-
-    guessed = {at for at, _, _ in unknown}
-    return [Column(at, series(at, m), settings, at not in guessed) for at, m, settings in known]
+        columns.append(Column(table.header[at], meaning, values, at, settings, at not in guessed))
+    return columns
 
 
 def ignored_columns(
@@ -92,7 +90,7 @@ def ignored_columns(
         and table.names[at] not in known
         and not _NEEDLESS.fullmatch(table.names[at])
     ]
-    more = f" and {len(unread) - _MOST_NAMED} more" * (len(unread) > _MOST_NAMED)
+    more = f" and {len(unread) - _MOST_NAMED} more" if len(unread) > _MOST_NAMED else ""
     return [f"Ignored columns: {', '.join(unread[:_MOST_NAMED])}{more}."] if unread else []
 
 
@@ -116,7 +114,7 @@ def read_columns(
     place = f"{table.source}, line {table.header_line or table.lines[0]}"
     notes: list[str] = []
     axes = find_axes(table, notes)
-    if not columns or (axes.theta_deg is None and axes.phi_deg is None and not columns[0].settings):
+    if not columns or not (axes.angles or columns[0].settings):
         raise InputError(
             f"{place}: none of the columns {', '.join(map(repr, table.header[:8]))} is known as "
             f"{'an angle' if columns else 'a level'}; head them like 'theta [deg], level [dB]'"
@@ -125,17 +123,17 @@ def read_columns(
     others = [at for at in range(len(table.header)) if at not in used]
     row_sets = split_rows(table, axes, others, notes)
     notes += ignored_columns(table, others, row_sets, known)
-    if guessed := [repr(c.series.heading) for c in columns if not c.understood]:
+    if guessed := [repr(c.heading) for c in columns if not c.understood]:
         notes.append(f"Taken as levels for being in decibels: {', '.join(guessed[:_MOST_NAMED])}.")
 
     traces: dict[tuple[str, ...], list[Column]] = {}
     for column in columns:
-        settled = replace(column, series=settle_unit(column.series, place, notes))
-        key = (column.series.meaning.trace, *map(str, column.settings.items()))
+        settled = settle_unit(column, place, notes)
+        key = (column.meaning.trace, *map(str, column.settings.items()))
         for other in traces.setdefault(key, []):
-            if other.series.meaning == settled.series.meaning:
+            if other.meaning == settled.meaning:
                 raise InputError(
-                    f"{place}: the columns {other.series.heading!r} and {column.series.heading!r} "
+                    f"{place}: the columns {other.heading!r} and {column.heading!r} "
                     "mean the same; remove one, or head each with its plane, as in 'phi=90 [dB]'"
                 )
         traces[key].append(settled)
@@ -143,21 +141,17 @@ def read_columns(
     probes = [at for at in row_sets[0].variables if table.names[at] in POLARISATION]
     parts: dict[tuple[object, ...], list[FarField]] = {}
     for (trace, *_), members in traces.items():
-        own, frequency, words = _with_settings(axes, members[0], place)
-        theta, phi, assumed = own.theta_deg, own.phi_deg, []
-        if theta is None and phi is None:
+        angles, frequency, words = _with_settings(axes, members[0], place)
+        if not angles:
             raise InputError(
-                f"{place}: no column or heading gives an angle for {members[0].series.heading!r}; "
+                f"{place}: no column or heading gives an angle for {members[0].heading!r}; "
                 "add a column 'theta [deg]'"
             )
-        if theta is None:
-            theta, assumed = np.full(len(table.lines), 90.0), [NO_THETA]
-        if phi is None:
-            phi, assumed = np.zeros(len(table.lines)), [NO_PHI]
+        theta, phi, assumed = both_angles(angles)
         for row_set in row_sets:
             rows = row_set.rows
             part = combine(
-                [replace(each.series, values=each.series.values[rows]) for each in members],
+                [each.part(rows) for each in members],
                 theta[rows],
                 phi[rows],
                 place,
@@ -168,7 +162,7 @@ def read_columns(
                 plane_known=not assumed,
                 label=", ".join(filter(None, [trace, row_set.label, *words])),
             )
-            by_component = any(each.series.meaning.component for each in members)
+            by_component = any(each.meaning.component for each in members)
             if not by_component and any(not _is_total(table.cell(rows[0], at)) for at in probes):
                 part = of_one_polarisation(part)
             scale = (part.quantity, part.absolute, part.all_polarisations)
@@ -181,28 +175,24 @@ def _is_total(cell: str) -> bool:
     return cell.lower() in ("total", "tot")
 
 
-def _with_settings(axes: Axes, column: Column, place: str) -> tuple[Axes, float | None, list[str]]:
-    """Return the axes, the frequency and the words of a label that a column's settings give."""
-    frequency, words = None, []
+def _with_settings(
+    axes: Axes, column: Column, place: str
+) -> tuple[Angles, float | None, list[str]]:
+    """Return the angles, the frequency and the words of a label that a column's settings give."""
+    angles, frequency, words = dict(axes.angles), None, []
     for key, text in column.settings.items():
         name = parse_heading(key)[0]
         if name in ("theta", "phi"):
             if (angle := degrees(text)) is None:
                 raise InputError(f"{place}: {key}={text!r} is not an angle; write it as '90deg'")
-            listed = axes.theta_deg if name == "theta" else axes.phi_deg
-            if listed is not None and np.ptp(listed):
+            if name in angles and np.ptp(angles[name]):
                 raise InputError(
-                    f"{place}: {column.series.heading!r} fixes {'θ' if name == 'theta' else 'φ'}, "
+                    f"{place}: {column.heading!r} fixes {'θ' if name == 'theta' else 'φ'}, "
                     "which a column sweeps; give the cuts as rows under 'theta' and 'phi'"
                 )
-            angles = np.full(column.series.values.size, angle)
-            axes = (
-                replace(axes, theta_deg=angles)
-                if name == "theta"
-                else replace(axes, phi_deg=angles)
-            )
+            angles[name] = np.full(column.values.size, angle)
         elif name in ("freq", "frequency") and (stated := stated_hertz(text, place)):
             frequency = stated
         else:
             words.append(f"{key} = {text}")
-    return axes, frequency, words
+    return angles, frequency, words

@@ -1,7 +1,11 @@
-"""Differences of convention that would turn a correct array's pattern into the file's."""
+"""Differences of convention that would turn a correct array's pattern into the file's.
+
+The simplest one that explains a failed pattern is given in JSON and in words.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,16 +13,8 @@ from fractalarray.case.design import Design
 from fractalarray.patterns import FarField
 from fractalarray.patterns.phase_centre import refine, scan, shift_in_plane
 from fractalarray.patterns.rings import ROUNDING_DEG
-from fractalarray.verdict.files.cut_rows import (
-    FEWEST_DIRECTIONS,
-    Selection,
-    select,
-    spread,
-)
-from fractalarray.verdict.files.frames import all_frames, is_round
-from fractalarray.verdict.files.placement import place
-from fractalarray.verdict.measuring import over_sphere
-from fractalarray.verdict.mismatch import cut_mismatch
+from fractalarray.verdict.files.frames import all_frames, axis_name, is_round
+from fractalarray.verdict.files.view import View, origin_wl
 from fractalarray.verdict.samples import Samples
 from solver_adapters.constants import WAVENUMBER, Indices, Reals
 from solver_adapters.errors import InputError
@@ -26,7 +22,7 @@ from solver_adapters.errors import InputError
 # A cause must halve the error, since a fitted shift lowers even a wrong model's a little.
 TELLING_DB = 6.0
 _SEARCH_ROWS = 1500
-_UNSEEN = 1e-3
+_PARTLY_DB = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,57 +48,7 @@ class Suspect:
         return replace(samples, co=field)
 
 
-@dataclass(frozen=True, eq=False)
-class View:
-    """The file as seen from one frame."""
-
-    design: Design
-    samples: Samples
-    chosen: Selection
-    weights: Reals | None  # of all the samples, where they are judged beside the cut
-    peak: float
-
-    @property
-    def is_blind(self) -> bool:
-        """Whether the ideal has no field at any sample, as when all lie below the ground."""
-        return bool(np.abs(self.samples.ideal).max() < _UNSEEN * self.peak)
-
-    def cut(self, samples: Samples) -> Samples:
-        return samples[self.chosen.rows].weighted(self.chosen.weights)
-
-    def error_db(self, samples: Samples) -> float:
-        """Return the worst of the rms errors that the verdict rests on."""
-        scale, rms_db, _ = cut_mismatch(self.cut(samples), self.peak)
-        if self.weights is None:
-            return rms_db
-        return max(rms_db, over_sphere([samples.weighted(self.weights)], scale, self.peak).rms_db)
-
-    def magnitude_error_db(self) -> float:
-        """Return the error that no change of phase can fix."""
-        field, ideal = (np.abs(part) + 0j for part in (self.samples.co, self.samples.ideal))
-        return self.error_db(replace(self.samples, co=field, ideal=ideal))
-
-
-def view_of(
-    pattern: FarField,
-    design: Design,
-    frame: Reals,
-    solid_angles: Reals | None,
-    peak: float,
-    rows: Indices | None = None,
-) -> View:
-    samples = place(pattern, design, frame, rows)
-    if rows is not None and solid_angles is not None:
-        solid_angles = solid_angles[rows]
-    chosen = select(design, samples.directions, solid_angles)
-    beyond_cut = len(chosen.rows) < len(samples.co) or not chosen.in_plane
-    cut_shows_all = design.is_linear and design.has_dipoles
-    judged = beyond_cut and not cut_shows_all and pattern.all_polarisations
-    weights = spread(design, samples.directions, solid_angles) if judged else None
-    return View(design, samples, chosen, weights, peak)
-
-
-def search_rows(pattern: FarField, cut_rows: Indices) -> Indices:
+def _search_rows(pattern: FarField, cut_rows: Indices) -> Indices:
     """Return a few thousand rows: of the cut, of each plane that could be it, and of the rest."""
     theta, phi = pattern.theta_deg, pattern.phi_deg
     planes = (
@@ -116,17 +62,16 @@ def search_rows(pattern: FarField, cut_rows: Indices) -> Indices:
     )
 
 
-def suspects(
-    pattern: FarField, stated: View, frame: Reals, solid_angles: Reals | None, error_db: float
-) -> Iterator[tuple[Suspect, float]]:
+def _suspects(stated: View, error_db: float) -> Iterator[tuple[Suspect, float]]:
     """Yield each reading that may halve the error, with an estimate of the error it leaves."""
-    design, rows = stated.design, search_rows(pattern, stated.chosen.rows)
-    for suspect in _layouts(design, frame):
+    pattern = stated.pattern
+    rows = _search_rows(pattern, stated.chosen.rows)
+    for suspect in _layouts(stated.design, stated.frame):
         try:
-            view = view_of(pattern, design, suspect.frame, solid_angles, stated.peak, rows)
+            view = stated.seen_from(suspect.frame, rows)
         except InputError:  # a table of one angle cannot lie in every frame
             continue
-        if view.chosen.distinct < FEWEST_DIRECTIONS or view.is_blind:
+        if view.is_blind:
             continue
         if view.magnitude_error_db() > error_db - TELLING_DB:
             continue
@@ -170,3 +115,112 @@ def _shift(view: View, samples: Samples) -> Reals:
         samples.directions, products, scan(samples.directions, products, shift, normal, size)
     )
     return refine(*in_cut, shift)
+
+
+def explain(stated: View, limit_db: float, notes: list[str]) -> dict[str, Any] | None:
+    """Return the explanation, if undoing it brings the rms error within the limit."""
+    pattern, error_db = stated.pattern, stated.error_db(stated.samples)
+    if error_db <= limit_db:
+        return None
+    found = list(_suspects(stated, error_db))
+    least = min((left for _, left in found), default=error_db)
+    ceiling = min(least + TELLING_DB, limit_db) if least <= limit_db else least + TELLING_DB / 2
+    likely = [each for each, left in found if each.causes and left <= ceiling]
+    if likely and least <= error_db - TELLING_DB:
+        suspect = min(likely, key=lambda each: len(each.causes))
+        view = stated if suspect.frame is stated.frame else stated.seen_from(suspect.frame)
+        left_db = view.error_db(suspect.undone(view.samples))
+        explanation = _as_json(suspect, view, left_db)
+        words = " and ".join(_words(suspect, view, explanation))
+        if left_db <= min(limit_db, error_db - TELLING_DB):
+            notes.append(
+                f"the mismatch is explained if {words}: the rms error would be {left_db:.1f} dB, "
+                f"not {error_db:.1f} dB. The verdict is on the file as it stands"
+            )
+            notes += _lookalikes(suspect, view)
+            return explanation
+        if left_db <= error_db - _PARTLY_DB:
+            notes.append(
+                f"if {words}, the rms error would be {left_db:.1f} dB, not {error_db:.1f} dB. "
+                "That still fails, so the array itself differs from the design"
+            )
+            return None
+    agreeing_db = min(limit_db, error_db - _PARTLY_DB)
+    if pattern.has_phase and (level_db := stated.magnitude_error_db()) <= agreeing_db:
+        notes.append(
+            f"the magnitudes agree to {level_db:.1f} dB rms, so the mismatch is in the phase; "
+            "neither the time convention nor a shifted phase centre accounts for it"
+        )
+    return None
+
+
+def _as_json(suspect: Suspect, view: View, left_db: float) -> dict[str, Any]:
+    shift_m = None
+    if suspect.shift_wl is not None:
+        shift_wl = origin_wl(view.pattern, view.design) + suspect.shift_wl
+        metres = shift_wl @ suspect.frame * view.design.shape.wavelength_m
+        shown = np.ptp(view.samples.directions, axis=0) @ np.abs(suspect.frame) > 1e-3
+        shift_m = [float(part) if seen else None for part, seen in zip(metres, shown, strict=True)]
+    dipole = view.design.polarisation @ suspect.frame
+    return {
+        "causes": suspect.causes,
+        "remaining_rms_db": left_db,
+        "shift_m": shift_m,
+        "array_axis": axis_name(suspect.frame[2]) if suspect.turned else None,
+        "dipole_axis": axis_name(dipole) if suspect.turned else None,
+    }
+
+
+def _words(suspect: Suspect, view: View, explanation: dict[str, Any]) -> list[str]:
+    words = []
+    if suspect.turned:
+        words.append(
+            f"the array lies along other axes (`array_axis` {explanation['array_axis']} "
+            f"`dipole_axis` {explanation['dipole_axis']})"
+        )
+    if suspect.mirrors:
+        names = " and ".join(axis_name(np.abs(suspect.frame[axis])) for axis in suspect.mirrors)
+        words.append(f"the pattern is mirrored along the file's {names}")
+    if suspect.conjugated:
+        words.append("the file has the opposite time convention, exp(−jωt)")
+    if suspect.shift_wl is not None:
+        wavelength_m = view.design.shape.wavelength_m
+        decimals = max(0, 3 - int(np.floor(np.log10(wavelength_m))))
+        parts = ", ".join(
+            f"{name} not seen" if part is None else f"{name} = {round(part, decimals) + 0.0:g} m"
+            for name, part in zip("xyz", explanation["shift_m"], strict=True)
+        )
+        words.append(
+            f"the phase centre is shifted by {np.linalg.norm(suspect.shift_wl):.3f} λ, with the "
+            f"case's origin at the file's {parts}"
+        )
+    return words
+
+
+def _lookalikes(suspect: Suspect, view: View) -> list[str]:
+    """Say which other causes would give the very same file."""
+    ideal, notes = view.samples.ideal, []
+    is_real = abs(ideal @ ideal) > (1 - 1e-6) * np.vdot(ideal, ideal).real
+    if suspect.mirrors == (2,) and view.design.is_linear:
+        same = f"an array laid the other way round (`array_axis` {axis_name(suspect.frame[2])})"
+        if is_real or suspect.conjugated:
+            same += (
+                ", or from feed phases of the opposite sign, which would be a fault of the model"
+            )
+        notes.append(f"a mirrored pattern cannot be told from {same}")
+    elif suspect.mirrors:
+        notes.append(
+            "a mirrored pattern cannot be told from an array that was built mirrored"
+            + (", or steered to the mirrored direction" if is_real else "")
+        )
+    elif suspect.turned and is_real and suspect.frame[2].sum() < 0:
+        notes.append(
+            "an array laid toward a negative axis cannot be told from one laid the other way round "
+            "and steered to the mirrored direction, which would be a fault of the model"
+        )
+    if view.pattern.has_phase and is_real and suspect.shift_wl is not None:
+        notes.append(
+            "the ideal field is real, so the time convention does not show: with exp(−jωt) in the "
+            "file, the shift is the opposite one"
+        )
+    return notes

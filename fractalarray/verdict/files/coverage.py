@@ -4,12 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fractalarray.patterns.far_field import AssumedPhiNote
-from fractalarray.patterns.sphere import Coverage
+from fractalarray.patterns.far_field import AssumedPhiNote, FarField
 from fractalarray.theory.array_factor import angles, unit_vectors
-from fractalarray.verdict.files.conventions import View
-from fractalarray.verdict.files.cut_rows import FEWEST_DIRECTIONS
 from fractalarray.verdict.files.notes import round_step
+from fractalarray.verdict.files.view import FEWEST_DIRECTIONS, View
 from fractalarray.verdict.grids import cut_angles
 from fractalarray.verdict.mismatch import is_cross_polar, mismatch_of
 from solver_adapters.errors import InputError
@@ -18,7 +16,7 @@ ONE_COMPONENT = "the file's one component is taken to be the co-polar field"
 _MOST_OF_THE_CUT = 0.95
 
 
-def check_can_fail(view: View, limit_db: float, has_phase: bool, notes: list[str]) -> None:
+def check_can_fail(view: View, limit_db: float, notes: list[str]) -> None:
     """Refuse samples so few, or so placed, that a wrong array would pass on them."""
     design, chosen = view.design, view.chosen
     fix = (
@@ -34,17 +32,14 @@ def check_can_fail(view: View, limit_db: float, has_phase: bool, notes: list[str
     if len(design.weights) == 1:
         return
     samples = view.samples
-    element = design.element.pattern(samples.directions) * design.environment.in_front(
-        *angles(samples.directions)
-    )
-    single = (element if has_phase else np.abs(element)).astype(complex)
+    in_front = design.environment.in_front(*angles(samples.directions))
+    element = design.element.pattern(samples.directions) * in_front
+    single = (element if view.pattern.has_phase else np.abs(element)).astype(complex)
     if view.error_db(replace(samples, co=single, cross=0 * single)) > limit_db:
         return
     cut = unit_vectors(cut_angles(design), np.radians(design.cut_phi_deg))
-    if (
-        mismatch_of(design.element.pattern(cut).astype(complex), design.ideal_toward(cut)).rms
-        > limit_db
-    ):
+    alone = design.element.pattern(cut).astype(complex)
+    if mismatch_of(alone, design.ideal_toward(cut)).rms > limit_db:
         raise InputError(
             f"the samples show so little of the pattern that a single element would pass. {fix}"
         )
@@ -53,21 +48,20 @@ def check_can_fail(view: View, limit_db: float, has_phase: bool, notes: list[str
     )
 
 
-def reading_notes(coverage: Coverage) -> list[str]:
-    pattern = coverage.pattern
+def reading_notes(pattern: FarField) -> list[str]:
     notes = [
         note.rstrip(".")
         for note in pattern.notes
-        if not (coverage.lacks_phi and isinstance(note, AssumedPhiNote))
+        if not (pattern.lacks_phi and isinstance(note, AssumedPhiNote))
     ]
-    if coverage.lacks_phi:
+    if pattern.lacks_phi:
         notes.append("the table has one angle; its plane is taken to be that of the case's cut")
     if not pattern.has_phase:
         notes.append(
             "the file has no phase, so magnitudes are compared; that misses errors of phase, and "
             "reads a few dB lower than a comparison of complex fields"
         )
-    if coverage.one_component:
+    if pattern.one_component:
         notes.append(ONE_COMPONENT)
     return notes
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from fractalarray.case.design import Design
-from fractalarray.patterns import FarField, Sampling
+from fractalarray.patterns import Sampling
 from fractalarray.theory.array_factor import angles
 from fractalarray.verdict.files.notes import Remarks, round_step
-from fractalarray.verdict.files.placement import BLOCK
+from fractalarray.verdict.files.view import BLOCK, View
 from fractalarray.verdict.samples import Samples
 from solver_adapters.constants import WAVENUMBER, Reals, decibels
 from solver_adapters.radiation.quadrature import sphere_size
@@ -51,16 +51,10 @@ def radiating_shares(grid: Sampling, samples: Samples, design: Design) -> Reals 
     return shares if abs(shares.sum() - 1) < _UNCOVERED else None
 
 
-def gives_directivity(
-    pattern: FarField,
-    grid: Sampling,
-    samples: Samples,
-    design: Design,
-    frame: Reals,
-    remarks: Remarks,
-) -> bool:
+def gives_directivity(view: View, grid: Sampling, remarks: Remarks) -> bool:
     """Tell whether the samples integrate the power. If not, a note says what is needed."""
-    steps = needed_steps_deg(design, frame @ pattern.grid.axes.T)
+    pattern, samples, design = view.pattern, view.samples, view.design
+    steps = needed_steps_deg(design, view.frame @ pattern.grid.axes.T)
     fix = f"export the whole sphere in steps of {steps[0]:g}° in θ and {steps[1]:g}° in φ, or finer"
     if (shares := radiating_shares(grid, samples, design)) is None:
         lacking = _LACKS.get(grid.coverage, "a grid with no samples along the ground")

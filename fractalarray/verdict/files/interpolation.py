@@ -28,10 +28,8 @@ def over_rings(theta_rad: Reals, phi_rad: Reals, file: Frame) -> Interpolator:
     step = np.diff(rings).max()
     closed = rings[0] < 1.5 * step, rings[-1] > np.pi - 1.5 * step
     off_pole = np.flatnonzero(np.sin(rings) > 1e-6)
-    before, after = (
-        off_pole[:_MARGIN][::-1][: _MARGIN * closed[0]],
-        off_pole[::-1][: _MARGIN * closed[1]],
-    )
+    before = off_pole[: _MARGIN if closed[0] else 0][::-1]
+    after = off_pole[::-1][: _MARGIN if closed[1] else 0]
     rows = np.concatenate([-rings[before], rings, 2 * np.pi - rings[after]])
     around = np.concatenate(
         [columns[-_MARGIN:] - 2 * np.pi, columns, columns[:_MARGIN] + 2 * np.pi]

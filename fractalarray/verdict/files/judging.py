@@ -1,6 +1,8 @@
 """The verdict on a pattern file, against a case's ideal pattern."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,15 +10,14 @@ import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.case.schema import Case
-from fractalarray.patterns import FarField, Sampling, read_patterns
-from fractalarray.patterns.sphere import Coverage
+from fractalarray.patterns import FarField, Sampling, read_patterns, sampling
+from fractalarray.patterns.far_field import numbered_names, pattern_name
 from fractalarray.verdict import metrics
 from fractalarray.verdict.beam.meter import absences
 from fractalarray.verdict.checks import judge
 from fractalarray.verdict.design_notes import beam_notes, ideal_notes
-from fractalarray.verdict.files.conventions import View, view_of
+from fractalarray.verdict.files.conventions import explain
 from fractalarray.verdict.files.coverage import check_can_fail, coverage_notes, reading_notes
-from fractalarray.verdict.files.cut_rows import FEWEST_DIRECTIONS, drawn_rows
 from fractalarray.verdict.files.directivity import (
     QUADRATURE_DB,
     SAME_RAD,
@@ -25,11 +26,10 @@ from fractalarray.verdict.files.directivity import (
     radiating_shares,
 )
 from fractalarray.verdict.files.edge_of_samples import Interpolated
-from fractalarray.verdict.files.explanation import explain
 from fractalarray.verdict.files.frames import axis_name, default_frames, stated_frames
 from fractalarray.verdict.files.notes import Remarks
-from fractalarray.verdict.files.pattern_choice import choose_pattern
 from fractalarray.verdict.files.sampled_beam import measured_beam
+from fractalarray.verdict.files.view import View, drawn_rows, view_of
 from fractalarray.verdict.grids import check_length, cut_angles
 from fractalarray.verdict.measuring import (
     Observation,
@@ -52,6 +52,8 @@ _LACKS = {
     metrics.CROSS_POLARISATION: "it needs both complex components over the whole sphere",
     metrics.CURRENT_ERROR: "a pattern file holds no port currents",
 }
+_SINGLE_PRECISION = 1e-6
+_ROUNDED_DIGITS = (4, 5, 6)  # with fewer, a file at 1 GHz would stand for a case at 1.004 GHz
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,29 +102,26 @@ def _judge(
     if not pattern.power.any():
         raise InputError("the field is zero in every direction; check the run's excitation")
     tolerances, notes = case.tolerances, remarks.notes
-    coverage = Coverage(pattern)
-    grid = coverage.sampling
+    grid = sampling(pattern)
     peak = float(np.abs(design.ideal(cut_angles(design), np.radians([design.cut_phi_deg]))).max())
-    notes += [*design.notes, *reading_notes(coverage)]
+    notes += [*design.notes, *reading_notes(pattern)]
     notes += ideal_notes(design, "file")
     frames = frames or default_frames(design, pattern)
-    frame, view = _best_view(pattern, design, frames, grid.weights_sr, peak, notes)
-    check_can_fail(view, tolerances.pattern_rms_db, pattern.has_phase, notes)
+    view = _best_view(pattern, design, frames, grid.weights_sr, peak, notes)
+    check_can_fail(view, tolerances.pattern_rms_db, notes)
     notes += coverage_notes(view)
 
-    samples, chosen = view.samples, view.chosen
-    seen = _observe(pattern, grid, view, frame, tolerances.directivity_db, remarks)
+    samples, chosen, frame = view.samples, view.chosen, view.frame
+    seen = _observe(view, grid, tolerances.directivity_db, remarks)
     values, scale = measure(design, seen)
     if pattern.is_scalar:
         values.pop(metrics.CROSS_POLARISATION, None)
     if view.weights is not None and seen.sphere is None:
         # A planar array's cut is blind to errors across it, so whatever else there is counts too.
-        values[metrics.ALL_SAMPLES_RMS] = over_sphere(
-            [samples.weighted(view.weights)], scale, peak
-        ).rms_db
-    values |= ideal_directivities(design) | measured_beam(
-        pattern, grid, view, frame, scale, remarks
-    )
+        everywhere = over_sphere([samples.weighted(view.weights)], scale, peak)
+        values[metrics.ALL_SAMPLES_RMS] = everywhere.rms_db
+    values |= ideal_directivities(design)
+    values |= measured_beam(pattern, grid, view, frame, scale, remarks)
     evidence = remarks.evidence
     if seen.beam:
         away = np.linalg.norm(samples.directions - design.beam, axis=1)
@@ -140,7 +139,7 @@ def _judge(
     cut = Cut(
         theta_deg, chosen.phi_deg, samples.ideal[rows] / peak, scale * samples.co[rows] / peak
     )
-    explanation = explain(pattern, view, frame, grid.weights_sr, tolerances.pattern_rms_db, notes)
+    explanation = explain(view, tolerances.pattern_rms_db, notes)
     return FileVerdict(
         case=case,
         design=design,
@@ -161,7 +160,7 @@ def _judge(
         checks=checks,
         not_judged=not_judged,
         cut=cut,
-        one_component=coverage.one_component,
+        one_component=pattern.one_component,
         interpolated=remarks.interpolated,
     )
 
@@ -173,13 +172,13 @@ def _best_view(
     solid_angles: Reals | None,
     peak: float,
     notes: list[str],
-) -> tuple[Reals, View]:
+) -> View:
     def error_db(frame: Reals) -> float:
         try:
             view = view_of(pattern, design, frame, solid_angles, peak)
         except InputError:
             return np.inf
-        if view.is_blind or view.chosen.distinct < FEWEST_DIRECTIONS:  # too few fit any array
+        if view.is_blind:
             return np.inf
         return round(view.error_db(view.samples), 1)
 
@@ -190,19 +189,17 @@ def _best_view(
             "the axis options leave open how the array lies in the file; the best fit has the "
             f"case's x along the file's {axis_name(frame[0])} and its z along {axis_name(frame[2])}"
         )
-    return frame, view_of(pattern, design, frame, solid_angles, peak)
+    return view_of(pattern, design, frame, solid_angles, peak)
 
 
-def _observe(
-    pattern: FarField, grid: Sampling, view: View, frame: Reals, limit_db: float, remarks: Remarks
-) -> Observation:
+def _observe(view: View, grid: Sampling, limit_db: float, remarks: Remarks) -> Observation:
     """Return those of the file's samples that are good enough for each metric."""
     design, samples = view.design, view.samples
     seen = Observation(view.cut(samples), view.peak)
     shares = radiating_shares(grid, samples, design)
-    if shares is not None and pattern.all_polarisations:
+    if shares is not None and view.pattern.all_polarisations:
         seen = replace(seen, sphere=[samples.weighted(shares)])
-    if not gives_directivity(pattern, grid, samples, design, frame, remarks):
+    if not gives_directivity(view, grid, remarks):
         return seen
     levels = [level_toward(aim, design, samples, limit_db, remarks) for aim in design.aims]
     if None in levels:
@@ -222,4 +219,45 @@ def _array_factor(view: View, beam: Samples) -> Samples | None:
         ideal = isotropic_dbi(design, *(replace(each, co=each.ideal) for each in (beam, factor)))
         if abs(ideal - design.directivity_dbi["isotropic"]) <= QUADRATURE_DB:
             return factor
+    return None
+
+
+def choose_pattern(
+    patterns: Sequence[FarField], frequency_hz: float, number: int | None, notes: list[str]
+) -> int:
+    """Return the number, from 1, of the one pattern at this frequency, or check the one given."""
+    everything, wanted = range(1, len(patterns) + 1), pattern_name(frequency_hz, "")
+    listed = partial(numbered_names, patterns)
+    if number is not None and number not in everything:
+        raise InputError(
+            f"there is no pattern {number}; give `pattern` one of {listed(everything)}"
+        )
+    allowed = everything if number is None else [number]
+    misses = {n: _miss(patterns[n - 1].frequency_hz, frequency_hz) for n in allowed}
+    least = min((miss for miss in misses.values() if miss is not None), default=None)
+    if least is None:
+        which = "no pattern is" if number is None else f"pattern {number} is not"
+        raise InputError(
+            f"{which} at {wanted}; the file has {listed(everything)}. "
+            "Give `frequency` to judge the same array at one of these"
+        )
+    found = [n for n, miss in misses.items() if miss == least]
+    if len(found) > 1:
+        raise InputError(
+            f"{len(found)} patterns fit {wanted}; give `pattern` one of {listed(found)}"
+        )
+    if (stated := patterns[found[0] - 1].frequency_hz) is None:
+        notes.append(f"the file states no frequency; it is taken to be at {wanted}")
+    elif least > _SINGLE_PRECISION:
+        notes.append(f"the file's {pattern_name(stated, '')} is taken as {wanted}, rounded")
+    return found[0]
+
+
+def _miss(stated_hz: float | None, wanted_hz: float) -> float | None:
+    """Return the relative error of a stated frequency, or None if rounding cannot explain it."""
+    if stated_hz is None:
+        return 1.0
+    spellings = [wanted_hz, *(float(f"{wanted_hz:.{digits}g}") for digits in _ROUNDED_DIGITS)]
+    if any(abs(stated_hz / spelling - 1) <= _SINGLE_PRECISION for spelling in spellings):
+        return abs(stated_hz / wanted_hz - 1)
     return None

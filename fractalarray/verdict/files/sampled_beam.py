@@ -15,12 +15,11 @@ from fractalarray.verdict.beam.lobes import Level
 from fractalarray.verdict.beam.meter import BeamMeter
 from fractalarray.verdict.checks import gap, side_lobe_rise_db
 from fractalarray.verdict.error_bars import side_lobe_bars
-from fractalarray.verdict.files.conventions import View
-from fractalarray.verdict.files.cut_rows import FEWEST_DIRECTIONS, rows_in_plane, signed_theta_deg
 from fractalarray.verdict.files.edge_of_samples import Interpolated, cut_off, strongest
 from fractalarray.verdict.files.frames import is_round
 from fractalarray.verdict.files.interpolation import Interpolator, along_cut, over_rings
 from fractalarray.verdict.files.notes import Remarks, round_step
+from fractalarray.verdict.files.view import FEWEST_DIRECTIONS, View, rows_in_plane, signed_theta_deg
 from fractalarray.verdict.metrics import Values
 from solver_adapters.constants import Indices, Reals, decibels
 
