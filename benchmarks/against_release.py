@@ -1,4 +1,4 @@
-"""`paper`, a cached run and `--help`, beside another installed copy, turn about in one run.
+"""Shipped cases, a cached run and `--help`, beside another installed copy, turn about in one run.
 
 python benchmarks/against_release.py OTHER_PYTHON
 """
@@ -11,10 +11,12 @@ from pathlib import Path
 import numpy as np
 from measure import installed, measure, print_table
 
-ROUNDS = 9
+ROUNDS = 5
 JOBS = {
     "`run paper`": ("run", "paper"),
     "the same, cached": ("run", "paper"),
+    "`run specification`": ("run", "specification"),
+    "`run carpet-4096`": ("run", "carpet-4096"),
     "`--help`": ("--help",),
 }
 

@@ -186,7 +186,11 @@ def _orders(count: int) -> Reals:
 
 
 def _harmonics(angle_rad: Reals, count: int) -> Complexes:
-    return np.exp(1j * angle_rad[:, None] * _orders(count))
+    """Return exp(j n angle) for the `_orders` n. Products are quicker than an exponential each."""
+    rising = np.empty((count // 2 + 1, len(angle_rad)), complex)
+    rising[0], rising[1:] = 1, np.exp(1j * angle_rad)
+    rising = rising.cumprod(axis=0)
+    return np.concatenate([rising[:0:-1].conj(), rising])[:count].T
 
 
 def _is_long(modes: Complexes, directions: int, *, on_grid: bool = False) -> bool:
