@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fractalarray.case.schema import Case
-from fractalarray.theory.aperture import greatest_distance
+from fractalarray.theory.geometry import greatest_distance
 from fractalarray.units import METRES, split_unit
 from solver_adapters.constants import SPEED_OF_LIGHT
 from solver_adapters.errors import InputError

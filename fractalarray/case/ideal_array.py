@@ -11,7 +11,6 @@ from fractalarray.elements.ideal import IdealElement
 from fractalarray.elements.isolated import IsolatedPatterns
 from fractalarray.elements.uncoupled import Uncoupled
 from fractalarray.imported.model import IMPORTED, PatternArray
-from fractalarray.theory.aperture import greatest_distance
 from fractalarray.theory.array_factor import (
     angles,
     array_factor,
@@ -19,8 +18,7 @@ from fractalarray.theory.array_factor import (
     product_factor,
     unit_vectors,
 )
-from fractalarray.theory.difference_pattern import twin_peaks
-from fractalarray.theory.geometry import BeamGeometry
+from fractalarray.theory.geometry import BeamGeometry, greatest_distance, twin_peaks
 from fractalarray.theory.polarisation import co_and_cross, own_polarisation
 from fractalarray.theory.symmetry import Frame, Symmetry, find_symmetry
 from solver_adapters.constants import Complexes, Reals, decibels, squared

@@ -131,7 +131,8 @@ def converge(case: CaseLike, **options: Unpack[Solving]) -> ConvergenceStudy:
             f"{results[0].name}: the three meshes do not differ at the wires; "
             "raise solver.cells_per_wavelength or solver.segments"
         )
-    positions = results[0].design.positions_wl
+    design = results[0].design
+    positions, geometry = design.positions_wl, design.geometry_at(design.shape)
     port = int(np.linalg.norm(positions - positions.mean(axis=0), axis=1).round(6).argmin())
     impedances = [complex(each.solution.response.self_impedances_ohm[port]) for each in solved]
     directivities = [10 ** ((r.metrics[DIRECTIVITY] or 0) / 10) for r in results]
@@ -144,11 +145,6 @@ def converge(case: CaseLike, **options: Unpack[Solving]) -> ConvergenceStudy:
         # Both parts are relative to |Z|, since a resonant dipole's reactance is near zero.
         grid_convergence(cells, [z.real for z in impedances], abs(impedances[2])),
         grid_convergence(cells, [z.imag for z in impedances], abs(impedances[2])),
-        [
-            pattern_change_db(
-                old.design.geometry_at(old.design.shape), old.radiators, new.radiators
-            )
-            for old, new in pairwise(results)
-        ],
+        [pattern_change_db(geometry, *pair) for pair in pairwise(r.radiators for r in results)],
         [*notes, *results[-1].notes],
     )

@@ -144,8 +144,9 @@ def _notes(result: Result) -> list[str]:
 
 
 def _some(notes: list[str], what: str) -> list[str]:
-    more = len(notes) - _MOST_NOTES
-    return notes[:_MOST_NOTES] + [f"there are {more:,} more such {what}"] * (more > 0)
+    if (more := len(notes) - _MOST_NOTES) > 0:
+        return [*notes[:_MOST_NOTES], f"there are {more:,} more such {what}"]
+    return notes
 
 
 def _row(result: Result) -> Row:

@@ -13,8 +13,13 @@ from fractalarray.case.loading import CaseLike, load_case
 from fractalarray.case.schema import Case
 from fractalarray.elements.words import noun
 from fractalarray.imported.model import IMPORTED, MULTIPLIED
-from fractalarray.studies.frozen_coupling import frozen_coupling
-from fractalarray.studies.trials import DrivenArray, Errors, Watched, moving_axes
+from fractalarray.studies.trials import (
+    DrivenArray,
+    Errors,
+    SampleDirections,
+    frozen_coupling,
+    moving_axes,
+)
 from fractalarray.text.writing import write_csv
 from fractalarray.units import argument_in_units, length_units
 from fractalarray.verdict.audited import audit_notes
@@ -178,16 +183,14 @@ def tolerance(
             return solver.solve(loaded, design, solver="nec2").solution
 
         result = solved.result()
-        frozen = (
-            (frozen_coupling(loaded, errors, in_nec2, seed, solved.design),)
-            if errors.position_wl
-            else ()
-        )
+        estimates = result.estimates
+        if errors.position_wl:
+            estimates += (frozen_coupling(loaded, errors, in_nec2, seed, solved.design),)
     found = run_trials(
         loaded, errors, solved.solution, trials=trials, seed=seed, design=solved.design
     )
     notes += (*audit_notes(result), *result.notes, *found.notes)
-    return replace(found, estimates=result.estimates + frozen, notes=notes)
+    return replace(found, estimates=estimates, notes=notes)
 
 
 def check_study(design: Design, trials: int, seed: int) -> None:
@@ -233,15 +236,15 @@ def run_trials(
     ports, axes = design.shape.ports, moving_axes(design)
     check_study(design, trials, seed)
     design.check_beam()
-    watched = Watched(design)
-    array = DrivenArray(design, case.feed, solution, watched)
+    sampled = SampleDirections(design)
+    array = DrivenArray(design, case.feed, solution, sampled)
     # Generators make up for coupling and for the ports' resistances; ideal elements have neither.
     shifters = Feeding(phase_bits=design.feeding.phase_bits)
     excitations = design.excitations if solution else shifters.rounded(design.weights)
     terms = excitations[:, None] * array.patterns
     nominal = np.abs(terms.sum(axis=0))
     peak, source = nominal.max(), np.random.default_rng(seed)
-    coherent, scattered = errors.mean_power(terms / peak, watched.directions**2 @ axes)
+    coherent, scattered = errors.mean_power(terms / peak, sampled.directions**2 @ axes)
     expected = coherent + scattered
 
     directivity, side_lobe, sums = np.empty(trials), np.empty(trials), np.zeros((2, len(nominal)))
@@ -251,7 +254,7 @@ def run_trials(
         weights = excitations * factors / peak
         levels = np.abs(array.fields(weights, moves))
         directivity[start : start + batch] = array.directivity_dbi(weights, moves)
-        side_lobe[start : start + batch] = watched.side_lobe_db(levels)
+        side_lobe[start : start + batch] = sampled.side_lobe_db(levels)
         excess = levels**2 - expected
         sums += excess.sum(axis=0), np.einsum("tm,tm->m", excess, excess)
 
@@ -269,16 +272,16 @@ def run_trials(
         solver=solution.solver if solution else None,
         error_free={
             "directivity_dbi": float(array.directivity_dbi(excitations[None], still)[0]),
-            "side_lobe_db": float(watched.side_lobe_db(nominal[None])[0]),
+            "side_lobe_db": float(sampled.side_lobe_db(nominal[None])[0]),
         },
         samples={"directivity_dbi": directivity, "side_lobe_db": side_lobe},
-        theta_deg=np.degrees(watched.theta_rad),
+        theta_deg=np.degrees(sampled.theta_rad),
         power={
-            "error_free": (nominal[watched.cut] / peak) ** 2,
-            "mean": (expected + gap)[watched.cut],
-            "closed_form": expected[watched.cut],
+            "error_free": (nominal[sampled.cut] / peak) ** 2,
+            "mean": (expected + gap)[sampled.cut],
+            "closed_form": expected[sampled.cut],
         },
-        check=_mean_check(watched.directions, expected, gap, np.sqrt(variance / trials)),
+        check=_mean_check(sampled.directions, expected, gap, np.sqrt(variance / trials)),
         mean_gap_db=float(np.sqrt(np.mean((10 * np.log10(1 + gap[seen] / expected[seen])) ** 2))),
         notes=tuple(_model_notes(design, errors, solution)),
     )

@@ -7,11 +7,11 @@ import numpy as np
 from fractalarray.case.design import Design, steering
 from fractalarray.case.schema import Case
 from fractalarray.case.tables import Feed
-from fractalarray.theory.array_factor import angles, unit_vectors
+from fractalarray.theory.array_factor import unit_vectors
 from fractalarray.theory.directivity import quadratic_form
 from fractalarray.verdict import metrics
 from fractalarray.verdict.audited import without_lacking
-from fractalarray.verdict.grids import cut_angles, on_cut, on_sphere, sample
+from fractalarray.verdict.grids import EmbeddedPatterns
 from fractalarray.verdict.measuring import (
     Observation,
     accounted_power,
@@ -22,6 +22,7 @@ from fractalarray.verdict.measuring import (
 from fractalarray.verdict.samples import Samples, condensed
 from solver_adapters.constants import Complexes, Reals, squared
 from solver_adapters.health import check_power_balance
+from solver_adapters.network.excitations import Excitations
 from solver_adapters.solution import Solution
 
 COLUMNS = (
@@ -67,9 +68,8 @@ def drive_all(
         if design.is_mixed:  # what is co-polar then depends on the weights
             driver.take_cut(pointed(design, thetas_deg[start]))
         some = slice(start, start + step)
-        parts.append(
-            without_lacking(driver.measure(tapers, thetas_deg[some], aims[some]), solution)
-        )
+        values = driver.measure(tapers, thetas_deg[some], aims[some])
+        parts.append(without_lacking(values, solution))
     return {each.column: np.concatenate([part[each] for part in parts], axis=1) for each in COLUMNS}
 
 
@@ -84,21 +84,21 @@ class _Driver:
 
     def __init__(self, feed: Feed, design: Design, solution: Solution) -> None:
         self.feed, self.solution = feed, solution
-        self.radiators = solution.response.matrix().radiators
-        self.each_port = np.eye(design.shape.ports, dtype=complex)
-        self.sphere = condensed(on_sphere(self.radiators, design, self.each_port))
+        amperes = np.eye(design.shape.ports, dtype=complex)
+        each_port = Excitations(solution.response.matrix(), feed.circuit, amperes)
+        self.embedded = EmbeddedPatterns(design, each_port)
         self.closed_forms = design.uncoupled.grams
         self.take_cut(design)
 
     def take_cut(self, design: Design) -> None:
-        cut = on_cut(self.radiators, design, cut_angles(design), self.each_port)
+        cut = self.embedded.on_cut(design)
         factor = array_factor_of(design, cut)
         self.design, self.ideal_cut, self.cut = design, cut.ideal, condensed([cut])
         self.factor = factor and condensed([factor])
 
     def measure(self, tapers: Reals, thetas_deg: Reals, aims: Reals) -> metrics.Values:
         design, directions = self.design, aims.reshape(-1, 3)
-        toward = sample(self.radiators, design, *angles(directions), self.each_port)
+        toward = self.embedded.toward(directions)
         slopes = design.slopes(_beams(design, thetas_deg))
         factors = tapers[:, None] * (np.ones_like(slopes) if design.fixed_phases else slopes)
         weights, excitations = factors * design.weights, factors * design.unrounded
@@ -109,7 +109,7 @@ class _Driver:
         seen = Observation(
             self.cut.driven(ports.currents_a, weights),
             self._peaks(weights),
-            [self.sphere.driven(ports.currents_a, weights)],
+            [self.embedded.sphere.driven(ports.currents_a, weights)],
             beam,
             self.factor and self.factor.driven(ports.currents_a, weights),
             ports,

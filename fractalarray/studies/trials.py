@@ -1,6 +1,7 @@
 """Random errors, and the patterns and directivities of arrays that have them."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,19 +9,22 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from fractalarray.case.design import Design
+from fractalarray.case.schema import Case
 from fractalarray.case.tables import Feed
 from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.theory.directivity import quadratic_form
 from fractalarray.verdict.beam.meter import BeamMeter
-from fractalarray.verdict.grids import cut_angles, on_sphere, sample
+from fractalarray.verdict.estimates import ErrorEstimate
+from fractalarray.verdict.grids import EmbeddedPatterns, cut_angles
 from fractalarray.verdict.measuring import directivity_dbi
-from fractalarray.verdict.samples import condensed
+from fractalarray.verdict.mismatch import mismatch_of
 from solver_adapters.constants import WAVENUMBER, Complexes, Reals, squared
-from solver_adapters.errors import InputError
+from solver_adapters.errors import InputError, SolverError
 from solver_adapters.solution import Solution
 
 _CACHED_VALUES = 1 << 16  # a block of this many phases stays in the processor's cache
 _ANY_WAY = np.ones(3)
+_SOLVED_TRIALS = 3  # that are solved afresh, to estimate what frozen coupling costs
 
 
 def moving_axes(design: Design) -> Reals:
@@ -69,15 +73,15 @@ class Errors:
         turn = np.exp(1j * np.radians(self.phase_deg) * normal[..., 2])
         return alive * amplitude * turn, self.position_wl * normal[..., 3:] * axes
 
-    def mean_power(self, terms: Complexes, felt: Reals | float = 1.0) -> tuple[Reals, Reals]:
+    def mean_power(self, terms: Complexes, share: Reals | float = 1.0) -> tuple[Reals, Reals]:
         """Return the coherent and the scattered part of the mean of |Σ terms|², terms (N, M).
 
         This is the error formula of a random array (Ruze, Nuovo Cimento Suppl. 9, 1952), with a
-        factor for the elements that are alive. Each direction has `felt` of a move's variance.
+        factor for the elements that are alive. A direction sees a share of a move's variance.
         """
         alive = 1 - self.dead_percent / 100
         phase_variance = (
-            np.radians(self.phase_deg) ** 2 + (WAVENUMBER * self.position_wl) ** 2 * felt
+            np.radians(self.phase_deg) ** 2 + (WAVENUMBER * self.position_wl) ** 2 * share
         )
         coherent = alive**2 * np.exp(-phase_variance)
         scattered = alive * (1 + (self.amplitude_percent / 100) ** 2) - coherent
@@ -85,18 +89,14 @@ class Errors:
         return coherent * np.abs(terms.sum(axis=0)) ** 2, scattered * incoherent_sum
 
 
-class Watched:
+class SampleDirections:
     """The `directions` of a study: the cut, and the samples among which its lobes are sought.
 
-    Of directions that the array's symmetry makes alike, only the ideal's strongest is watched.
+    Of directions that the array's symmetry makes alike, only the ideal's strongest is sampled.
     """
 
     def __init__(self, design: Design) -> None:
-        meter, self.aims, self.theta_rad = (
-            BeamMeter.of_ideal(design),
-            design.aims,
-            cut_angles(design),
-        )
+        meter, self.theta_rad = BeamMeter.of_ideal(design), cut_angles(design)
         grid, phi, self._lobes = meter.grid, meter.folded[1], meter.lobes
         searched = unit_vectors(grid.theta_of(np.arange(len(phi))), phi) @ grid.symmetry.frame.axes
         cut = unit_vectors(self.theta_rad, np.radians(design.cut_phi_deg)) @ design.cut_frame.axes
@@ -119,24 +119,23 @@ class DrivenArray:
     """
 
     def __init__(
-        self, design: Design, feed: Feed, solution: Solution | None, watched: Watched
+        self, design: Design, feed: Feed, solution: Solution | None, sampled: SampleDirections
     ) -> None:
         self.design, self._power = design, design.uncoupled.closed_form
         self._ideal_gram = self._power.grams(design.positions_wl)[1]
-        directions, self._aims = watched.directions, watched.aims
+        directions, self._aims = sampled.directions, design.aims
         unit = np.eye(design.shape.ports, dtype=complex)
         if solution is None:
             self._gram = design.uncoupled.grams[1]
             self.patterns = design.ideal_toward(directions, unit)
             self._toward = design.uncoupled.parts(*angles(self._aims), unit)
         else:
-            fed = solution.response.excite(feed.circuit, unit).field
-            sphere = condensed(on_sphere(fed, design, unit))
+            embedded = EmbeddedPatterns(design, solution.response.excite(feed.circuit, unit))
+            sphere, toward = embedded.sphere, embedded.toward(self._aims)
             self._gram = sphere.co.conj() @ sphere.co.T + sphere.cross.conj() @ sphere.cross.T
             self._gram *= design.environment.visible_share
-            self.patterns = sample(fed, design, *angles(directions), unit).co
+            self.patterns = embedded.toward(directions).co
             self.patterns *= design.environment.in_front(*angles(directions))
-            toward = sample(fed, design, *angles(self._aims), unit)
             self._toward = np.array([toward.co, toward.cross])
         # Single-precision sines are many times faster, and err by about −130 dB.
         self._single = np.ascontiguousarray(self.patterns, np.complex64)
@@ -175,3 +174,49 @@ class DrivenArray:
                 terms *= self._single[:, part]
                 fields[some, part] = (drives[some, None] @ terms)[:, 0]
         return fields
+
+
+@dataclass(frozen=True)
+class FrozenCoupling(ErrorEstimate):
+    directivity_db: float | None = None
+    side_lobe_db: float | None = None
+
+
+def frozen_coupling(
+    case: Case,
+    errors: Errors,
+    solve: Callable[[Design], Solution],
+    seed: int = 0,
+    design: Design | None = None,
+) -> FrozenCoupling:
+    """Return the worst gaps from solving the first trials afresh, or why they cannot be."""
+    name, what = "frozen coupling", "displaced elements keep their coupling"
+    design = design or case.ideal_design()
+    sampled = SampleDirections(design)
+    draws = errors.draw(
+        np.random.default_rng(seed), _SOLVED_TRIALS, design.shape.ports, moving_axes(design)
+    )
+    try:
+        frozen, gaps = DrivenArray(design, case.feed, solve(design), sampled), []
+        for factor, move in zip(*draws, strict=True):
+            weights = (design.excitations * factor)[None]
+            if not weights.any():  # the displacements are still worth measuring
+                weights = design.excitations[None]
+            antenna = design.antenna.moved_to(design.positions_wl + move)
+            moved = replace(design, antenna=antenna, stages=())
+            solved = DrivenArray(moved, case.feed, solve(moved), sampled)
+            sides = (frozen, move[None]), (solved, np.zeros_like(move)[None])
+            fields = np.concatenate([array.fields(weights, shift) for array, shift in sides])
+            directivities = [array.directivity_dbi(weights, shift) for array, shift in sides]
+            lobes = sampled.side_lobe_db(np.abs(fields))
+            gaps.append([mismatch_of(*fields).rms, np.ptp(directivities), np.ptp(lobes)])
+    except (InputError, SolverError) as error:
+        return FrozenCoupling(name, f"{what}; not estimated, since {error}")
+    pattern, directivity, side_lobe = np.max(gaps, axis=0).tolist()
+    return FrozenCoupling(
+        name,
+        f"{what}; estimated by {_SOLVED_TRIALS} new solutions",
+        pattern,
+        directivity_db=directivity,
+        side_lobe_db=None if np.isnan(side_lobe) else side_lobe,
+    )

@@ -1,5 +1,6 @@
-"""How a beam lies among all directions: what a search of its pattern needs to know."""
+"""The size of an array, and how its beam lies among all directions."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -10,6 +11,13 @@ from fractalarray.theory.symmetry import Symmetry
 from solver_adapters.constants import Indices, Reals
 from solver_adapters.radiation.phase_sums import terms_per_direction
 from solver_adapters.shape import ArrayShape
+
+_PAIRS_AT_ONCE = 1 << 20
+_DEEPEST_SUM = 10 ** (-15 / 20)  # a dip that is shallower than this is ripple on one beam
+_WEAKEST_TWIN = 0.5  # of the strongest lobe; a null between side lobes is no difference pattern
+_LOPSIDED = 0.5  # one twin may be three times as far from the null as the other
+_TWIN_SAMPLES = 64  # per λ/aperture, which finds a peak to a thousandth of a decibel
+_MOST_SAMPLES = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,3 +57,50 @@ class BeamGeometry:
         """Return the work of the pattern toward each of so many directions, in terms of a sum."""
         positions = self.shape.positions_wl
         return sum(terms_per_direction(positions[ports], directions) for ports in self.groups)
+
+
+def greatest_distance(positions: Reals) -> float:
+    """Return the greatest distance between two of the `positions` (N, 3)."""
+    centred = positions - (positions.min(axis=0) + positions.max(axis=0)) / 2
+    radii = np.linalg.norm(centred, axis=1)
+    at_least = np.linalg.norm(centred - centred[radii.argmax()], axis=1).max()
+    # By the triangle inequality, only these can be an end of a longer pair.
+    outer = np.flatnonzero(radii + radii.max() >= at_least * (1 - 1e-12))
+    longest = 0.0
+    for rows in np.array_split(outer, min(outer.size, 1 + outer.size**2 // _PAIRS_AT_ONCE)):
+        squares = radii[rows, None] ** 2 + radii[outer] ** 2 - 2 * centred[rows] @ centred[outer].T
+        one, other = np.unravel_index(squares.argmax(), squares.shape)
+        longest = max(
+            longest, float(np.linalg.norm(positions[rows[one]] - positions[outer[other]]))
+        )
+    return longest
+
+
+def twin_peaks(
+    level: Callable[[Reals], Reals], null: Reals, tangents: Reals, axes: Reals, extent_wl: float
+) -> Reals | None:
+    """Return a difference pattern's peaks, if `null` lies between the strongest lobes of a circle.
+
+    `level` gives the field's magnitude toward unit vectors; the circles leave along `tangents`.
+    The array spans `axes`. Seen along them, a beam and its own image are not on either side.
+    """
+    count = min(int(np.pi * _TWIN_SAMPLES * max(extent_wl, 4)), _MOST_SAMPLES)
+    turn = np.linspace(0, np.pi, count)[:, None]
+    found = []
+    for tangent in tangents:
+        halves = [np.cos(turn) * null + np.sin(turn) * side * tangent for side in (-1, 1)]
+        levels = [level(half) for half in halves]
+        strongest, tops = max(each.max() for each in levels), [*map(_first_lobe, levels)]
+        weaker = min(each[top] for each, top in zip(levels, tops, strict=True))
+        twins = np.array([half[top] for half, top in zip(halves, tops, strict=True)])
+        first, second = (twins - null) @ axes.T
+        between = np.linalg.norm(first + second) < _LOPSIDED * np.linalg.norm(first - second)
+        if between and weaker > _WEAKEST_TWIN * strongest and levels[0][0] < _DEEPEST_SUM * weaker:
+            found.append((weaker, twins))
+    return max(found, key=lambda each: each[0])[1] if found else None
+
+
+def _first_lobe(level: Reals) -> int:
+    """Return the first peak that stands clear of the start, which may be beside the very null."""
+    falling = (np.diff(level) < 0) & (level[:-1] > level[0])
+    return int(falling.argmax())

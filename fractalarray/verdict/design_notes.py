@@ -16,20 +16,16 @@ _LOW_BEAM = 0.17  # the sine of 10°
 def ideal_notes(design: Design, solver: str) -> list[str]:
     """Say what the pattern error holds beside coupling."""
     notes = []
-    if (isolated := design.isolated_patterns) and isolated.solver not in (
-        solver,
-        IMPORTED,
-        MULTIPLIED,
-    ):
+    isolated = design.isolated_patterns
+    if isolated and isolated.solver not in (solver, IMPORTED, MULTIPLIED):
         notes.append(
             f"the ideal rests on the isolated element as {isolated.solver} solves it, so "
             "the errors include what the two solvers differ by"
         )
     if design.needs_solver and not design.is_mixed and solver != IMPORTED:
         peak, toward = design.element.strongest
-        if (
-            down_db := decibels(peak / np.abs(design.element.pattern(design.aims)).max())
-        ) > _AVERTED_DB:
+        down_db = decibels(peak / np.abs(design.element.pattern(design.aims)).max())
+        if down_db > _AVERTED_DB:
             notes.append(
                 f"the lone element is {down_db:.0f} dB weaker toward the beam than toward "
                 f"{spelt_direction(toward)}; check [beam], element.forward and element.orientation"

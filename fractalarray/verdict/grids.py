@@ -1,19 +1,20 @@
 """The directions in which a design is judged, and the samples of a solved field there."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from fractalarray.case.design import Design
-from fractalarray.theory.aperture import greatest_distance
-from fractalarray.theory.array_factor import unit_vectors
+from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.theory.fields import Field, field_along
-from fractalarray.theory.geometry import BeamGeometry
+from fractalarray.theory.geometry import BeamGeometry, greatest_distance
 from fractalarray.theory.polarisation import co_and_cross, co_polar_unit
-from fractalarray.verdict.samples import Samples
+from fractalarray.verdict.samples import Samples, condensed
 from solver_adapters.constants import Complexes, Reals, squared
 from solver_adapters.environment import Environment
 from solver_adapters.errors import InputError
+from solver_adapters.network.excitations import Excitations
 from solver_adapters.radiation.quadrature import MOST_SPHERE_WORK, sphere_size
 from solver_adapters.shape import ArrayShape
 
@@ -89,11 +90,8 @@ def sample(
         co, cross = co_and_cross(co, cross, tilt)
     if design.has_ground and not (images and design.environment.endless):
         seen = design.environment.visible(theta_rad, phi_rad)
-        co, cross, ideal = (
-            co * seen,
-            cross * seen,
-            ideal * design.environment.in_front(theta_rad, phi_rad),
-        )
+        co, cross = co * seen, cross * seen
+        ideal = ideal * design.environment.in_front(theta_rad, phi_rad)
     directions = unit_vectors(theta_rad, phi_rad).reshape(-1, 3)
     count = len(directions)
     shape = (count,) if weights is None else (-1, count)
@@ -119,3 +117,25 @@ def on_sphere(field: Field, design: Design, weights: Complexes | None = None) ->
         shares = np.repeat(band.weights / (4 * np.pi), len(band.phi_rad))
         toward = frame.outer(band.theta_rad[:, None], band.phi_rad)
         yield sample(field, design, *toward, weights, images=True).weighted(shares)
+
+
+class EmbeddedPatterns:
+    """Each port's samples beside its ideal element's, (N, M), to be blended for any excitation.
+
+    `each_port` has N excitations: a unit weight on each port in turn.
+    """
+
+    def __init__(self, design: Design, each_port: Excitations) -> None:
+        self.design, self._field = design, each_port.field
+        self._weights = np.eye(design.shape.ports, dtype=complex)
+
+    def toward(self, directions: Reals) -> Samples:
+        return sample(self._field, self.design, *angles(directions), self._weights)
+
+    def on_cut(self, design: Design) -> Samples:
+        """The `design` may be steered elsewhere."""
+        return on_cut(self._field, design, cut_angles(design), self._weights)
+
+    @cached_property
+    def sphere(self) -> Samples:
+        return condensed(on_sphere(self._field, self.design, self._weights))

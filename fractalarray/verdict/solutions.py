@@ -8,9 +8,11 @@ from fractalarray.case.design import Design
 from fractalarray.case.schema import Case
 from fractalarray.elements.isolated import is_isolated
 from fractalarray.theory.array_factor import angles
+from fractalarray.theory.fields import Field
+from fractalarray.theory.symmetry import Symmetry
 from fractalarray.verdict import metrics
 from fractalarray.verdict.audited import lacking, without_lacking
-from fractalarray.verdict.back import back_metrics
+from fractalarray.verdict.beam.lobes import SearchGrid
 from fractalarray.verdict.beam.meter import TOO_FINE, BeamMeter, absences
 from fractalarray.verdict.checks import Evidence, judge
 from fractalarray.verdict.design_notes import beam_notes, ideal_notes
@@ -38,13 +40,14 @@ from fractalarray.verdict.mismatch import mismatch_of
 from fractalarray.verdict.networks import touchstone_notes
 from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.record import Cut, Verdict
-from solver_adapters.constants import Complexes
+from solver_adapters.constants import Complexes, decibels
 from solver_adapters.health import check_power_balance, port_errors
 from solver_adapters.response import Capability
 from solver_adapters.solution import MODAL_COUPLING, Solution
 
 _FROM_SEARCH = metrics.POINTING, metrics.WIDTH_ACROSS, metrics.SIDE_LOBE, metrics.SIDE_LOBE_RISE
 _OWN_IDEAL = "a lone element of this kind is its own ideal"
+_REFINED = 4
 
 
 def judge_solution(
@@ -117,3 +120,24 @@ def judge_solution(
         radiators=field,
         solved_by=solution.method,
     )
+
+
+def back_metrics(field: Field, design: Design) -> metrics.Values:
+    """Return the front-to-back ratio where there can be one, and a plate's back lobe."""
+    if design.environment.endless or not (design.has_ground or design.needs_solver):
+        return {}
+    front, back = (level_of(field, *angles(side * design.aims)).max() for side in (1, -1))
+    values: metrics.Values = {metrics.FRONT_TO_BACK: decibels(front) - decibels(back)}
+    grid = SearchGrid.of(design.geometry, Symmetry("volume"))
+    if design.has_ground and grid.is_affordable(design.geometry):
+        level = partial(level_of, field)
+        levels, phi = grid.fold(level)
+        theta = grid.theta_of(np.arange(len(levels)))
+        peaks, in_front = grid.are_peaks(levels), design.environment.in_front(theta, phi)
+        highest = []
+        for side in (in_front, peaks & ~in_front):
+            best = np.flatnonzero(side)[np.argsort(-levels[side], kind="stable")[:_REFINED]]
+            highest += [grid.summits(level, theta[best], phi[best])[0].max()] if len(best) else []
+        if len(highest) == 2:
+            values[metrics.BACK_LOBE] = decibels(highest[1] / highest[0])
+    return values

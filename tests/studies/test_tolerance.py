@@ -10,9 +10,8 @@ from synthetic_imports import imported_case, lattice
 
 from fractalarray import InputError, load_case, make_case
 from fractalarray.results.solved import evaluate
-from fractalarray.studies.frozen_coupling import frozen_coupling
 from fractalarray.studies.monte_carlo import run_trials as tolerance
-from fractalarray.studies.trials import DrivenArray, Errors, Watched
+from fractalarray.studies.trials import DrivenArray, Errors, SampleDirections, frozen_coupling
 
 ROUGH = Errors(position_wl=0.03, amplitude_percent=20, phase_deg=15, dead_percent=10)
 CREST_DB = 0.03  # a lobe is nearly the cosine that is fitted to it; bare samples miss by 0.7 dB
@@ -63,11 +62,11 @@ def test_feed_errors_and_failures_are_exact_on_a_solution(drive, runner, nec2):
 
 def test_ideal_position_errors_equal_the_displaced_design():
     case = load_case("uniform-planar")
-    watched, (weights, moves) = Watched(case.design), first_trials(ROUGH, case, 3)
-    array, found = DrivenArray(case.design, case.feed, None, watched), tolerance(case, ROUGH)
+    sampled, (weights, moves) = SampleDirections(case.design), first_trials(ROUGH, case, 3)
+    array, found = DrivenArray(case.design, case.feed, None, sampled), tolerance(case, ROUGH)
     for trial, field in enumerate(array.fields(weights, moves)):
         design = displaced(case.design, weights[trial], moves[trial])
-        exact = design.ideal_toward(watched.directions)
+        exact = design.ideal_toward(sampled.directions)
         assert np.abs(field - exact).max() < 1e-5 * np.abs(exact).max()  # single precision
         assert found.samples["directivity_dbi"][trial] == pytest.approx(
             design.directivity_dbi["ideal"]

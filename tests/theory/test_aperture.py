@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from fractalarray import make_case
-from fractalarray.theory.aperture import greatest_distance
+from fractalarray.theory.geometry import greatest_distance
 
 
 def test_a_ring_is_as_wide_as_its_diameter_and_not_its_box():

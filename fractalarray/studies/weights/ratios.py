@@ -1,25 +1,128 @@
-"""Every requirement as a bound on the ratio of two norms, both linear in the waves."""
+"""Every requirement as a bound on the ratio of two norms, both linear in the incident waves.
+
+A wave is a generator's voltage over √(8R), so that the available power is the squared norm of the
+waves. Fields are scaled so that, for unit power, their squared norm is the realised gain.
+"""
 
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from fractalarray.studies.weights.points import Point, Waves
+from fractalarray.case.tables import Feed
 from fractalarray.theory.array_factor import angles, polar_tangents, turned, unit_vectors
+from fractalarray.theory.fields import Field, field_along
+from fractalarray.theory.geometry import BeamGeometry
+from fractalarray.verdict.beam.lobes import Lobes, SearchGrid
+from fractalarray.verdict.grids import level_in_front
+from fractalarray.verdict.measuring import PER_WATT
 from fractalarray.verdict.metrics import (
     BEAMWIDTH,
     REALISED_GAIN,
+    SIDE_LOBE,
     VSWR,
     Metric,
     null_metric,
     reflection_of,
 )
+from fractalarray.verdict.survey.steering import SolutionAtFrequency, aims_of
 from solver_adapters.constants import Complexes, Reals
+from solver_adapters.network.feed import FeedNetwork
 
 _DEEPEST_DB = -140.0  # the cone solver's own rounding lies a little lower
 _NO_SECOND_POLARISATION = 1e-7
 _TINY = 1e-300
+_NEAR = 0.7  # a sample lower than this share of the level is on no lobe that reaches it
+
+
+def volts_per_wave(feed: Feed) -> Reals:
+    return np.sqrt(8 * np.asarray(feed.source_ohm).real)
+
+
+class WaveResponse:
+    """The embedded element patterns and the S-parameters at one frequency."""
+
+    def __init__(self, at: SolutionAtFrequency) -> None:
+        self.at, response = at, at.solution.response
+        unit = np.eye(at.design.shape.ports, dtype=complex)
+        volts = volts_per_wave(at.feed)
+        each_port = response.excite(FeedNetwork(at.feed.source_ohm), unit * volts)
+        currents = each_port.currents_a.T
+        self.scattering = unit - np.reshape(volts / 4, (-1, 1)) * currents
+        self._currents = currents / np.sqrt(PER_WATT)
+        # One ampere into each port: far cheaper to evaluate than a blend of the ports' fields.
+        self._open = each_port.forcing(unit).field
+
+    def toward(self, directions: Reals) -> Complexes:
+        """Return (E_theta, E_phi) of each port's wave toward unit vectors (M, 3), (M, 2, N)."""
+        toward = angles(directions)
+        fields = field_along(self._open, *toward) * self.at.design.environment.visible(*toward)
+        return fields.transpose(2, 0, 1) @ self._currents
+
+    def field(self, waves: Complexes) -> Field:
+        return self.at.solution.response.driven((self._currents @ waves)[:, None])
+
+
+@dataclass(frozen=True, eq=False)
+class OperatingPoint:
+    """One frequency of the band, and the unit vector of one `beam` of the scan."""
+
+    embedded: WaveResponse
+    beam: Reals
+
+    @cached_property
+    def aim(self) -> Reals:
+        """Where the phases point, squint included."""
+        return aims_of(self.embedded.at.design, self.embedded.at.scaled, self.beam[None])[0, 0]
+
+    @cached_property
+    def geometry(self) -> BeamGeometry:
+        return self.embedded.at.geometry.steered(self.aim[None])
+
+    @cached_property
+    def steering(self) -> Complexes:
+        """The phases that the feed adds here. The design's own generators must all be 1."""
+        scaled = self.embedded.at.scaled
+        return scaled.unrounded * scaled.slopes(self.beam)
+
+    def from_aim(self, directions: Reals) -> Reals:
+        """Return how far unit vectors (..., 3) are from the aim, as the array resolves them.
+
+        The unit is about the distance to the first null with equal weights: a uniform line of
+        length L has the variance L²/12, and its null at λ/L. A line's cone and a plane's mirror
+        beam are at no distance.
+        """
+        offsets = directions - self.aim
+        return np.sqrt(np.abs(12 * ((offsets @ self._covariance) * offsets).sum(axis=-1)))
+
+    @cached_property
+    def _covariance(self) -> Reals:
+        return np.cov(self.geometry.shape.positions_wl.T, bias=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Waves:
+    """The `values` (N,) at the case's own frequency and beam.
+
+    A port that is `locked` has its phase on a step of the shifters, and only its amplitude is free.
+    """
+
+    values: Complexes
+    locked: np.ndarray
+
+    @cached_property
+    def phases(self) -> Complexes:
+        return np.exp(1j * np.angle(self.values))
+
+    def phases_at(self, point: OperatingPoint) -> Complexes:
+        wanted = self.phases * point.steering
+        if not self.locked.any():
+            return wanted
+        return np.where(self.locked, point.embedded.at.design.feeding.rounded(wanted), wanted)
+
+    def at(self, point: OperatingPoint) -> Complexes:
+        return np.abs(self.values) * self.phases_at(point)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +133,7 @@ class Ratio:
     """
 
     metric: Metric
-    point: Point
+    point: OperatingPoint
     above: Complexes
     below: Complexes
     from_aim: float = np.inf
@@ -61,7 +164,7 @@ def bound_of(metric: Metric, limit: float) -> float:
 
 
 def field_ratios(
-    metric: Metric, point: Point, directions: Reals, below: Complexes
+    metric: Metric, point: OperatingPoint, directions: Reals, below: Complexes
 ) -> Iterable[Ratio]:
     """Yield the levels toward unit vectors. A field of one polarisation takes one row, not two."""
     _, sizes, rows = np.linalg.svd(point.embedded.toward(directions), full_matrices=False)
@@ -70,7 +173,9 @@ def field_ratios(
         yield Ratio(metric, point, size[kept, None] * row[kept], below, apart)
 
 
-def fixed_ratios(point: Point, limits: dict[Metric, float], nulls: Reals) -> Iterator[Ratio]:
+def fixed_ratios(
+    point: OperatingPoint, limits: dict[Metric, float], nulls: Reals
+) -> Iterator[Ratio]:
     """Yield the ratios that do not depend on the pattern. That of REALISED_GAIN is 1/√gain."""
     embedded, unit = point.embedded, np.eye(len(point.steering), dtype=complex)
     beam, aim = embedded.toward(np.array([point.beam, point.aim]))
@@ -85,7 +190,7 @@ def fixed_ratios(point: Point, limits: dict[Metric, float], nulls: Reals) -> Ite
         yield from field_ratios(null_metric(number), point, null[None], aim)
 
 
-def _half_power_points(point: Point, width_rad: float) -> Reals:
+def _half_power_points(point: OperatingPoint, width_rad: float) -> Reals:
     """Return pairs of directions so far apart, along the cut and, for a plane, across it.
 
     A steered beam is lopsided in angle, so each pair is moved to be equally far from the aim.
@@ -103,3 +208,53 @@ def _half_power_points(point: Point, width_rad: float) -> Reals:
         uneven = np.ptp(point.from_aim(pairs), axis=1)
         edges.append(pairs[(uneven + 1e-6 * np.abs(shifts)).argmin()])
     return np.concatenate(edges)
+
+
+class Mask:
+    """Searches the verdict's own grid at one point.
+
+    A direction is held under the limit if the verdict counts it as outside the main lobe, or if it
+    is more than a `width` from the aim. The second rule keeps a side lobe from hiding as a
+    shoulder of the main lobe, where the least error would make a peak of it again.
+    """
+
+    def __init__(self, point: OperatingPoint) -> None:
+        self.point = point
+        self.grid = grid = SearchGrid.of(point.geometry)
+        self._axes = grid.symmetry.frame.axes
+        samples = unit_vectors(grid.theta_rad[:, None], grid.phi_rad[0]) @ self._axes
+        self._from_aim = point.from_aim(samples).ravel()
+
+    def highest(self, waves: Complexes, width: float, level: float, most: int) -> list[Ratio]:
+        """Return the ratios at the `most` highest peaks that come near a `level`, or pass it."""
+        point, grid = self.point, self.grid
+        pattern = partial(
+            level_in_front, point.embedded.field(waves), point.geometry.shape.environment
+        )
+        folded, phi = grid.fold(pattern)
+        main = Lobes(grid, folded, grid.nearest(point.aim[None])).main
+        images = self._images()
+        top = point.embedded.toward(images[[pattern(*angles(images)).argmax()]])[0]
+        masked = folded * (~main | (self._from_aim >= width))
+        peaks = grid.are_peaks(masked) & (masked > _NEAR * level * np.linalg.norm(top @ waves))
+        peaks.reshape(grid.shape)[[0, -1], 1:] = False  # a pole is one direction
+        samples = np.flatnonzero(peaks)
+        samples = samples[np.argsort(-masked[samples], kind="stable")[:most]]
+        if not len(samples):
+            return []
+        theta, phi = grid.theta_of(samples), phi[samples]
+        directions = unit_vectors(theta, phi) @ self._axes
+        # A sample on the mask's edge would climb the main lobe.
+        free = folded[samples] >= folded[grid.neighbours(samples)].max(axis=0)
+        if free.any():
+            directions[free] = grid.summits(pattern, theta[free], phi[free])[1]
+        ratios = zip(field_ratios(SIDE_LOBE, point, directions, top), free, strict=True)
+        return [replace(ratio, on_edge=not is_peak) for ratio, is_peak in ratios]
+
+    def _images(self) -> Reals:
+        """Return the aim and the directions that the array's symmetry makes like it."""
+        symmetry = self.grid.symmetry
+        theta, phi = symmetry.frame.inner(self.point.aim)
+        mirrored = -phi if symmetry.kind == "plane" else phi
+        others = self.grid.phi_rad if symmetry.kind == "line" else mirrored
+        return unit_vectors(theta, np.append(phi, others)) @ self._axes

@@ -183,7 +183,7 @@ def _notes(given: Case, solved: SolvedArray, result: Result) -> Iterator[str]:
     if any(check.marginal and check.passed for check in result.requirements):
         yield "a limit lies inside the solver's error bar; `margin_db` leaves room for that"
     if not given.requirements:
-        judged = ", and are judged by how near they keep to the ideal" * bool(result.checks)
+        judged = ", and are judged by how near they keep to the ideal" if result.checks else ""
         yield f"the case has no [requirements], so these weights give the most gain{judged}"
     if given.feed.drive == "current" and result.ports:
         yield (

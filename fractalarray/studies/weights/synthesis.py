@@ -6,9 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from fractalarray.results.solved import SolvedArray
-from fractalarray.studies.weights.descent import INSIDE, Descent, Trial
-from fractalarray.studies.weights.points import Embedded, Point, Waves, volts_per_wave
-from fractalarray.studies.weights.ratios import bound_of
+from fractalarray.studies.weights.descent import INSIDE, Descent, Iterate
+from fractalarray.studies.weights.ratios import (
+    OperatingPoint,
+    WaveResponse,
+    Waves,
+    bound_of,
+    volts_per_wave,
+)
 from fractalarray.verdict.metrics import BEAMWIDTH, REALISED_GAIN, SIDE_LOBE, VSWR, Metric, reported
 from fractalarray.verdict.survey.requirements import limits_of, null_directions
 from fractalarray.verdict.survey.scan_range import ScanRange
@@ -45,7 +50,7 @@ class Synthesis:
             SolutionAtFrequency(solved.design, case.feed, each)
             for each in solution.band or [solution]
         ]
-        self._embedded: dict[int, Embedded] = {}
+        self._embedded: dict[int, WaveResponse] = {}
         self._descent = Descent(self._limits, null_directions(case), margin_db, tick)
         self._allowed = {each: bound / (1 - INSIDE) for each, bound in self._descent.bounds.items()}
         self.given_up: dict[Metric, tuple[float, float]] = {}
@@ -93,12 +98,12 @@ class Synthesis:
     def _add(self, frequency: int, beam: Reals) -> bool:
         """Add a point to the working set, and tell whether it is new."""
         if frequency not in self._embedded:
-            self._embedded[frequency] = Embedded(self._band[frequency])
+            self._embedded[frequency] = WaveResponse(self._band[frequency])
         embedded = self._embedded[frequency]
         for point in self._descent.points:
             if point.embedded is embedded and np.abs(point.beam - beam).max() < 1e-12:
                 return False
-        self._descent.add(Point(embedded, beam))
+        self._descent.add(OperatingPoint(embedded, beam))
         return True
 
     def _survey(self, waves: Waves) -> WorstCases:
@@ -108,7 +113,7 @@ class Synthesis:
         excited = replace(design, feeding=feeding)
         return take_survey(self._solved.case, excited, self._solved.solution, lambda *_: None)
 
-    def _everywhere(self, trial: Trial) -> Trial:
+    def _everywhere(self, trial: Iterate) -> Iterate:
         """Go on until the verdict's survey finds nothing worse than the working set has."""
         for _ in range(_MOST_SURVEYS):
             found = self._survey(trial.waves)
@@ -121,7 +126,7 @@ class Synthesis:
             trial = self._descent.widen(trial)
         return trial
 
-    def _heed(self, trial: Trial, found: WorstCases, metric: Metric) -> bool:
+    def _heed(self, trial: Iterate, found: WorstCases, metric: Metric) -> bool:
         """Add the points where a goal is worse than was thought. Tell whether anything changed."""
         if metric not in found.worst:
             return False
@@ -152,7 +157,7 @@ class Synthesis:
         frequency, beam = np.unravel_index(over.argmax(), over.shape)
         return bool(over.max() > 0) and self._add(int(frequency), found.survey.beams[beam])
 
-    def _rounded(self, trial: Trial) -> Trial:
+    def _rounded(self, trial: Iterate) -> Iterate:
         """Lock the phases to the shifters' steps a few at a time, the strongest ports first.
 
         The other phases and all amplitudes then make up for each rounding.

@@ -191,9 +191,8 @@ class Lobes:
         """
         top = levels[:, self.main].max(axis=1, keepdims=True)
         apart = ~self.main | (levels > 2 * top * self._level)
-        counts = ((apart & self.grid.are_peaks(levels)) | self._side_peaks) & (
-            levels > NO_LOBE * top
-        )
+        counts = (apart & self.grid.are_peaks(levels)) | self._side_peaks
+        counts &= levels > NO_LOBE * top
         return highest_peaks(self.grid, levels, np.where(counts, levels, 0))
 
     def side_lobe_db(self, levels: Reals) -> Reals:

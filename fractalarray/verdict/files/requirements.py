@@ -38,14 +38,14 @@ def judge_file_specification(on_file: FileVerdict) -> Verdict:
     case, checks = verdict.case, []
     if not case.requirements:
         return verdict
-    values, where = _measured(on_file), _CO_POLAR * (ONE_COMPONENT in verdict.notes)
+    values, where = _measured(on_file), _CO_POLAR if ONE_COMPONENT in verdict.notes else ""
     for metric, limit in limits_of(case).items():
         if metric == APERTURE:
             checks.append(aperture_check(case, limit))
         elif metric not in (SIDE_LOBE, BEAMWIDTH, POINTING):
             checks.append(Check.unsupported(metric, limit, _IMPORT))
         elif (value := values.get(metric)) is None:
-            needed = samples_needed(verdict.design) + _LOW_LOBES * (metric == SIDE_LOBE)
+            needed = samples_needed(verdict.design) + (_LOW_LOBES if metric == SIDE_LOBE else "")
             checks.append(Check.unsupported(metric, limit, needed))
         else:
             check = Check.required(metric, value, limit, where=where)
