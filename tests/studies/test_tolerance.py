@@ -24,7 +24,7 @@ def first_trials(errors, case, count):
 
 def displaced(design, weights, move):
     model = replace(design.model, positions_wl=design.positions_wl + move)
-    return replace(design, model=model, weights=weights, stages=())
+    return replace(design, antenna=model, weights=weights, stages=())
 
 
 @pytest.mark.parametrize("name", ["paper", "paper-voltage", "uniform", "collinear"])
