@@ -54,5 +54,5 @@ def only_excitation(
     """Keep what a lossless `response` gives for the port currents (N, 1), and nothing else."""
     voltages, field = response.voltages(currents_a), response.driven(currents_a)
     return PartialResponse(
-        currents_a, voltages, field, not_solved("what was asked for"), isolated_ohm
+        currents_a, voltages, field, not_solved("another excitation"), isolated_ohm
     )

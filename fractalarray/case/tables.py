@@ -122,7 +122,7 @@ class Solver(Section):
     """openEMS: groups that are farther apart are solved apart. By default 2.5, or 10 for dipoles
     over 1.2 λ."""
     whole_array: bool | None = None
-    """openEMS: true solves one domain, with all its mutual coupling."""
+    """openEMS: true solves the whole array in one FDTD domain."""
     one_excitation: bool | None = None
     """openEMS: true solves up to 1,024 dipoles in one domain, for the case's own excitation alone.
     """

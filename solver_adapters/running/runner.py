@@ -50,7 +50,7 @@ def accepted(solution: Solution, adapter: Adapter, settings: Settings) -> Soluti
         with naming_frequency(solution.model, each.model.frequency_hz):
             band.append(accepted(each, adapter, settings))
     revision = settings.get("revision", adapter.revision)
-    recorded = {"coupling": DIRECT, **solution.settings, "revision": revision}
+    recorded = {"coupling": DIRECT, "revision": revision, **solution.settings}
     return replace(solution, settings=recorded, band=tuple(band))
 
 

@@ -16,7 +16,7 @@ NEVER_IN_A_RUN = {
     "tomlkit", "fractalarray.patterns", "fractalarray.studies",
     "fractalarray.verdict.files", "fractalarray.verdict.survey.judging",
     "solver_adapters.coupling.solving", "solver_adapters.nec2",
-    "solver_adapters.openems.one_excitation", "solver_adapters.openems.wires.solving",
+    "solver_adapters.openems.one_excitation", "solver_adapters.openems.wires.mesher",
 }  # fmt: skip
 NOT_BEFORE_THE_SOLVER = {"h5py", "jinja2", "matplotlib", "rich"}
 NOT_IN_HELP = (
