@@ -19,7 +19,9 @@ _WIRE, _CUT, _ANGLE = "#c2570c", "#1f66b3", "#7a2ea0"
 
 
 def _toward(theta_deg: ArrayLike, phi_deg: ArrayLike) -> Reals:
-    theta, phi = np.broadcast_arrays(np.radians(theta_deg), np.radians(phi_deg))
+    theta, phi = np.broadcast_arrays(
+        np.radians(np.asarray(theta_deg)), np.radians(np.asarray(phi_deg))
+    )
     return np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], -1)
 
 

@@ -22,7 +22,8 @@ ROUND_OFF_DB = -150.0  # a level below this is only rounding
 
 def levels_db(ratios: ArrayLike) -> Reals:
     """Return 20 log10 of the magnitudes of amplitude ratios, never below FLOOR_DB."""
-    return 20 * np.log10(np.maximum(np.abs(ratios), 10 ** (FLOOR_DB / 20)))
+    sizes = np.abs(np.asarray(ratios))
+    return 20 * np.log10(np.maximum(sizes, 10 ** (FLOOR_DB / 20)))
 
 
 def decibels(ratio: float) -> float:

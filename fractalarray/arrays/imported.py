@@ -131,7 +131,7 @@ class Imported(Tapered):
         if not stated:
             raise ValueError("a taper needs the elements' positions; add positions")
         numbers = _rows_and_columns(positions_wl)
-        return np.prod([self.tapered(each.max() + 1)[each] for each in numbers], axis=0)
+        return np.prod([self.tapered(int(each.max()) + 1)[each] for each in numbers], axis=0)
 
     def _table(self) -> Layout | None:
         if not self.positions:

@@ -16,7 +16,7 @@ def packed(values: ArrayLike, kind: str) -> str:
 
 def packed_levels(field: ArrayLike) -> str:
     """Return 20 log10 of the magnitudes, as 16-bit hundredths of a decibel."""
-    return packed(np.rint(2000 * np.log10(np.clip(np.abs(field), 1e-15, 1e15))), "<i2")
+    return packed(np.rint(2000 * np.log10(np.clip(np.abs(np.asarray(field)), 1e-15, 1e15))), "<i2")
 
 
 def packed_depths(levels: Reals, peaks: Reals) -> str:

@@ -81,7 +81,7 @@ def _scaled(values: Reals | float, span: tuple[float, float], first: float, last
 def _ticks(span: tuple[float, float]) -> list[tuple[float, str]]:
     """Return at most eight round values within the span."""
     rough = (span[1] - span[0]) / 7
-    decade = 10 ** np.floor(np.log10(rough))
+    decade = 10.0 ** int(np.floor(np.log10(rough)))
     step = decade * next(factor for factor in (1, 2, 5, 10) if factor * decade >= rough)
     step = 30 if span[1] - span[0] == 180 else step
     values = step * np.arange(np.ceil(span[0] / step - 1e-9), np.floor(span[1] / step + 1e-9) + 1)

@@ -30,7 +30,9 @@ def field_at(
     field: tuple[Radiators, ...], design: Design, theta_deg: ArrayLike, phi_deg: ArrayLike
 ) -> Complexes:
     """Return r·E of each of D excitations toward angles that broadcast together, (D, 2, ...)."""
-    theta, phi = np.broadcast_arrays(np.radians(theta_deg), np.radians(phi_deg))
+    theta, phi = np.broadcast_arrays(
+        np.radians(np.asarray(theta_deg)), np.radians(np.asarray(phi_deg))
+    )
     values = field_toward(field, theta.ravel(), phi.ravel())
     return values.reshape(len(values), 2, *theta.shape) * design.environment.visible(theta, phi)
 

@@ -89,7 +89,10 @@ def read_model(summary: dict[str, Any], arrays: Arrays) -> Model | PatternArray:
 def field_arrays(field: Field, folder: str, precision: type[np.complexfloating]) -> Arrays:
     arrays: Arrays = {}
     for number, group in enumerate(field):
-        noise = np.abs(group.modes) < np.finfo(precision).eps * np.abs(group.modes).max() / 10
+        noise = (
+            np.abs(group.modes)
+            < np.finfo(precision().real.dtype).eps * np.abs(group.modes).max() / 10
+        )
         modes = np.where(noise, 0, group.modes).astype(precision)  # zeros pack well
         is_large = len(group.centres_wl) > _MOST_EXACT_PLACES
         amplitudes = group.amplitudes.astype(precision) if is_large else group.amplitudes

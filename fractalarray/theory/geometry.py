@@ -43,7 +43,7 @@ class BeamGeometry:
     def steered(self, aims: Reals) -> Self:
         """Return the same with other aims. A line keeps the plane of its cut."""
         phi_deg = self.phi_deg if self.is_line else np.degrees(angles(aims.sum(axis=0))[1])
-        return replace(self, aims=aims, phi_deg=phi_deg)
+        return replace(self, aims=aims, phi_deg=float(phi_deg))
 
     @property
     def cut_phi_deg(self) -> float:

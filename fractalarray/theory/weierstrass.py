@@ -102,8 +102,8 @@ def eta_for_spacings(pairs: int, spacings: float) -> float:
 def directivity(distances: Reals, amplitudes: Reals, u0: float) -> float:
     """Eqs. 16 to 21: the linear directivity G toward u0 of isotropic pairs at ±`distances`."""
     phases = WAVENUMBER * distances
-    coupling = sum(
+    across, along = (
         np.cos(angle * u0) * np.sinc(angle / np.pi)
         for angle in (np.add.outer(phases, phases), np.subtract.outer(phases, phases))
     )
-    return float(2 * amplitudes.sum() ** 2 / (amplitudes @ coupling @ amplitudes))
+    return float(2 * amplitudes.sum() ** 2 / (amplitudes @ (across + along) @ amplitudes))

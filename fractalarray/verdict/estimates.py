@@ -172,7 +172,7 @@ def _grid(geometry: BeamGeometry, *, whole: bool) -> _Grid:
     )
 
 
-def _thinned(weights: Reals, steps_from_beam: Reals, most: int) -> tuple[Indices, Reals]:
+def _thinned(weights: Reals, steps_from_beam: Reals | Indices, most: int) -> tuple[Indices, Reals]:
     """Return about `most` evenly spread indices and all near the beam, with their shares."""
     stride = -(-len(weights) // most)
     near = steps_from_beam <= _KEPT_ROUND_THE_BEAM

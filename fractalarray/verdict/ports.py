@@ -1,5 +1,6 @@
 """The ports of a result, as a table and as a network."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -106,6 +107,6 @@ def _polar(name: str, unit: str, values: Complexes) -> dict[str, Reals]:
 
 def _rows(columns: dict[str, np.ndarray], listed: Indices) -> list[dict[str, Any]]:
     """Return JSON values, with None for NaN."""
-    picked = (column[listed] for column in columns.values())
-    cells = (np.where(np.isnan(each), None, each).tolist() for each in picked)  # type: ignore[call-overload]
+    picked = (column[listed].tolist() for column in columns.values())
+    cells = ([None if math.isnan(value) else value for value in each] for each in picked)
     return [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]

@@ -77,7 +77,8 @@ def _on_grid(points_wl: Reals, moments: Complexes) -> SourceGrid:
     for start in range(0, len(points_wl), rows):
         part = slice(start, start + rows)
         shares = np.einsum("ni,nj,nk->nijk", in_x[part], in_y[part], in_z[part])
-        gridded[:, :3] += np.tensordot(moments[:, part], shares, (1, 0))
+        spread = np.tensordot(moments[:, part], shares, (1, 0))
+        gridded[:, :3] += spread
     return SourceGrid((x, y, z), gridded)
 
 

@@ -84,7 +84,7 @@ def _frequencies(header: str, count: int) -> list[float | None]:
         values = [value for line in listed[2].split("\n") for value in numbers_in(line)]
         found = [hertz(f"{value!r} {listed[1]}") for value in values]
     elif (steps := _COUNT.search(header)) and len(ends := frequencies_in(header)) == 2:
-        found = np.linspace(ends[0], ends[1], int(steps[1])).tolist()
+        found = [*map(float, np.linspace(ends[0], ends[1], int(steps[1])))]
     return found if len(found) == count else [found[0] if len(found) == 1 else None] * count
 
 

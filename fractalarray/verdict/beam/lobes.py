@@ -229,7 +229,9 @@ class Lobes:
         links = []
         for beside in self.grid.neighbours(high):
             passes = level[beside] >= RIPPLE * level[peak]
-            pairs = np.array([peak_of[high[passes]], peak_of[beside[passes]]])
+            own: Indices = high[passes]
+            other: Indices = beside[passes]
+            pairs = np.array([peak_of[own], peak_of[other]])
             links.append(pairs[:, pairs[0] != pairs[1]])
         starts, ends = np.concatenate(links, axis=1)
         reached = np.arange(len(level)) == peak

@@ -96,6 +96,6 @@ def null_levels(beams: Beams, nulls: Reals, tops: Reals) -> Measured:
     return levels_below(beams.toward(np.broadcast_to(nulls, (len(tops), *nulls.shape))).T, tops)
 
 
-def levels_below(at_nulls: Reals, tops: Reals) -> Measured:
+def levels_below(at_nulls: Reals, tops: Reals | float) -> Measured:
     ratios = at_nulls / np.maximum(tops, 1e-300)
     return {null_metric(number): levels_db(each) for number, each in enumerate(ratios, 1)}

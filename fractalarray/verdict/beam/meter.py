@@ -208,7 +208,7 @@ class BeamMeter:
 
     def _bearings(self, through: Reals) -> tuple[Reals, Reals]:
         """Return where the great circles start, and the tangents along which they leave."""
-        phi = np.radians(self.geometry.cut_phi_deg)
+        phi: Reals | float = np.radians(self.geometry.cut_phi_deg)
         if self.is_line:
             axes = self.geometry.symmetry.frame.axes
             return axes[2], (unit_vectors(np.pi / 2, phi) @ axes)[None]

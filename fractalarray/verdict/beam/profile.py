@@ -70,7 +70,7 @@ class Circle:
             low, high = (tried[rows, np.clip(best + step, 0, _FINE - 1)] for step in (-1, 1))
         return tried[rows, best], levels[rows, best]
 
-    def crossing(self, inner: int, outer: int, half: float) -> float:
+    def crossing(self, inner: int | np.intp, outer: int | np.intp, half: float) -> float:
         tried = np.linspace(self.angles[inner], self.angles[outer], _FINE)
         levels = self.exact(tried)
         below = max(1, int(np.argmax(levels < half)))
@@ -85,7 +85,7 @@ def ideal_profile(circle: Circle, seeds: Reals) -> Profile | None:
     seeds = _nearest_turn(seeds, seeds[0])
     first, last = circle.index(seeds.min()), circle.index(seeds.max())
     for _ in range(2):  # a seed may be on a lesser ripple, and the beam's own top sets the level
-        top = circle.level[first : last + 1].max()
+        top = float(circle.level[first : last + 1].max())
         first, last = (_end(circle, at, step, top) for at, step in ((first, -1), (last, 1)))
     angles, heights = _peaks(circle, first, last)
     top = float(heights.max())
@@ -118,7 +118,7 @@ def like_profile(circle: Circle, ideal: Profile) -> Profile:
     """Measure a beam that is like the ideal's. Of equally good choices, take those nearest its."""
     circle = circle.centred(ideal.peak)
     first, last = (circle.index(end) for end in ideal.ends)
-    top = circle.level[first : last + 1].max()
+    top = float(circle.level[first : last + 1].max())
     first, last = (_end(circle, at, step, top) for at, step in ((first, -1), (last, 1)))
     angles, heights = _peaks(circle, first, last)
     top = float(heights.max())

@@ -36,7 +36,7 @@ def over_rings(theta_rad: Reals, phi_rad: Reals, file: Frame) -> Interpolator:
     )
 
     def fitted(levels: Reals) -> Level:
-        def ring(index: int, turn: float) -> Reals:
+        def ring(index: int | np.intp, turn: float) -> Reals:
             own = members[index]
             return np.interp(around + turn, phi_rad[own], levels[own], period=2 * np.pi)
 

@@ -102,7 +102,7 @@ def _cut(view: View) -> Source | None:
     allowed = min(_WIDEST_STEP_DEG + 1e-6, _widest_step_deg(design.shape.extent_wl))
     if len(theta) < FEWEST_DIRECTIONS or np.diff(theta).max() > allowed:
         return None
-    whole = is_line and max(theta[0], 180 - theta[-1]) <= allowed
+    whole = is_line and bool(max(theta[0], 180 - theta[-1]) <= allowed)
     return rows, along_cut(np.radians(signed), np.radians(design.cut_phi_deg), frame), whole
 
 

@@ -164,7 +164,8 @@ def _gaps_wl(tests: Currents, sources: Currents, offsets_wl: Reals) -> Reals:
 
 def _kernel(here: Reals, along_here: Reals, there: Reals, along_there: Reals) -> Complexes:
     """Return the mutual impedances (P, p, q) of Hertzian dipoles at some points."""
-    squares = sum((here[:, :, n, None] - there[:, n]) ** 2 for n in range(3))
+    x, y, z = (here[:, :, n, None] - there[:, n] for n in range(3))
+    squares = x**2 + y**2 + z**2
     toward_here = (here * along_here).sum(axis=2)[:, :, None] - along_here @ there.T
     toward_there = here @ along_there.T - (there * along_there).sum(axis=1)
     return hertzian_reaction(
@@ -182,7 +183,8 @@ def tabulated(tests: Currents, sources: Currents, offsets_wl: Reals) -> Complexe
     apart = offsets_wl + shift
     found = np.empty((len(apart), tests.count, sources.count), complex)
     size = nodes, bearings = _NODES + math.floor(2 * reach), 2 * highest_order(reach) + 1
-    distances = np.maximum(np.hypot(apart[:, 0], apart[:, 2]), reach)
+    level: Reals = np.hypot(apart[:, 0], apart[:, 2])
+    distances = np.maximum(level, reach)
     octaves = np.floor(np.log2(distances / (_NEAREST * reach))).astype(int)
     left = np.ones(len(apart), bool)
     for octave in np.flatnonzero(np.bincount(octaves[octaves >= 0]) > nodes * bearings):

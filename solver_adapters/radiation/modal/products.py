@@ -199,7 +199,7 @@ def _spectra(
     return fft.fft2(kernels, overwrite_x=True, workers=threads)
 
 
-def _mixed(spectra: Complexes, waves: Complexes) -> Complexes:
+def _mixed(spectra: np.ndarray, waves: np.ndarray) -> np.ndarray:
     """Return the sum over layers and modes of the spectra times the waves (layer, K, x, z)."""
     channels, cells = waves.shape[0] * waves.shape[1], waves[0, 0].size
     factors, flat = spectra.reshape(channels, channels, cells), waves.reshape(channels, cells)
