@@ -44,6 +44,10 @@ class ArrayKind(Section):
     @abstractmethod
     def layout(self) -> Layout: ...
 
+    def port_labels(self) -> tuple[str, ...]:
+        """Return the user's own name for each port, if there are any."""
+        return ()
+
 
 def equal_elements(x: Reals | float, z: Reals) -> Layout:
     positions = np.column_stack(np.broadcast_arrays(x, 0.0, z))

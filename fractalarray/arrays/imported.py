@@ -125,6 +125,9 @@ class Imported(Tapered):
             source=source,
         )
 
+    def port_labels(self) -> tuple[str, ...]:
+        return self.layout().labels
+
     def _taper(self, positions_wl: Reals, *, stated: bool) -> Reals:
         if not self.taper:
             return self.tapered(len(positions_wl))

@@ -113,6 +113,9 @@ class ElementTable(ArrayKind):
         steered = rows.shape[1] == 5
         return Layout(rows[:, :3], rows[:, 3] * phases, steered, labels=labels, own=self._own())
 
+    def port_labels(self) -> tuple[str, ...]:
+        return tuple(self.labels[row] for row in self.layout().port_order) if self.labels else ()
+
     def _own(self) -> tuple[dict[str, Any], ...]:
         keys = {"length": self.lengths, "radius": self.radii, "orientation": self.orientations}
         given = {key: values for key, values in keys.items() if values is not None}

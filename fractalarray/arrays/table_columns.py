@@ -13,6 +13,7 @@ from fractalarray.text.headings import parse_heading
 from fractalarray.text.numerals import is_number
 from fractalarray.text.tables import Table
 from fractalarray.text.words import shown
+from solver_adapters.constants import Reals
 
 Up = Literal["y", "z"]  # the axis of the case that points to the sky
 Naming = Sequence[str] | Mapping[str, str | int]
@@ -64,6 +65,7 @@ _NEEDLESS = re.compile(
     r"(?!.*(?:grid|centroid))\w*id|(?:dish)?diam(?:eter)?|rcu[xy]?|mount|flag(?:ged|s)?|status"
     r"|lat(?:itude)?|lon(?:g|gitude)?|row|col(?:umn)?|ring|pol"
 )
+_EARTH_RADII_M = (6.35e6, 6.39e6)
 _FIGURE = re.compile(r"[('+\-−.\s]*\d")
 _COMPLEX = re.compile(r"\d\s*[ij]\)?$|[-+]\s*[ij]\s*\*?[\d.]|∠")
 
@@ -97,6 +99,17 @@ def find_columns(table: Table, naming: Naming | None, up: Up) -> Columns:
     if problem:
         raise table.bad_header(f"{problem}{'.' * (problem[-1] != '?')} {suggestion(table, up)}")
     return found
+
+
+def is_geocentric(point_m: Reals) -> bool:
+    """A map's northing can be as large as the Earth's radius, but its height is small."""
+    on_earth = _EARTH_RADII_M[0] < np.linalg.norm(point_m) < _EARTH_RADII_M[1]
+    return bool(on_earth and np.abs(point_m).min() > 1e4)
+
+
+def _misspelling_of(name: str, among: Sequence[str]) -> str | None:
+    """One or two wrong letters make a slip; "attenuation" is none of "orientation"."""
+    return next(iter(difflib.get_close_matches(name, among, 1, 0.75)), None)
 
 
 def is_complex(table: Table, column: int) -> bool:
@@ -154,9 +167,9 @@ def _by_heading(table: Table, up: Up) -> Columns:
 def _unknown_column(table: Table, up: Up) -> str | None:
     """A misspelt column would silently take its default, so only text may go unread."""
     for column in (at for at, role in enumerate(_roles(table, up)[0]) if role == "?"):
-        close = difflib.get_close_matches(table.names[column], _MAIN, 1)
+        close = _misspelling_of(table.names[column], _MAIN)
         if close or _has_figures(table, column):
-            fix = f"Did you mean {close[0]!r}?" if close else f"Use {', '.join(_MAIN)} or note"
+            fix = f"Did you mean {close!r}?" if close else f"Use {', '.join(_MAIN)} or note"
             return f"unknown column {shown(table.header[column])}. {fix}"
     return None
 
@@ -198,8 +211,8 @@ def _role_named(text: str, up: Up) -> tuple[str, str]:
         | {"w": "amplitude"}
     )
     if name not in roles:
-        close = difflib.get_close_matches(name, [*_MAIN, "label"], 1)
-        fix = f"Did you mean {close[0]!r}?" if close else f'Use {", ".join(_MAIN)}, label or ""'
+        close = _misspelling_of(name, [*_MAIN, "label"])
+        fix = f"Did you mean {close!r}?" if close else f'Use {", ".join(_MAIN)}, label or ""'
         raise ValueError(f"columns: unknown name {shown(text)}. {fix}")
     return roles[name], unit
 
@@ -227,8 +240,8 @@ def suggestion(table: Table, up: Up) -> str:
     """Return a sentence with the keys that would read the table, as far as it can be told."""
     roles = _roles(table, up)[0] if table.header_line else ["?"] * len(table.header)
     for column, role in enumerate(roles):
-        close = difflib.get_close_matches(table.names[column], _MAIN[3:], 1)
-        role = close[0] if role == "?" and close else role
+        close = _misspelling_of(table.names[column], _MAIN[3:])
+        role = close if role == "?" and close else role
         roles[column] = "" if role in roles[:column] and role != "?" else role
     if not set(roles) & set(AXES):
         # What passed for a header may be a title, and names are not fractions.
@@ -264,5 +277,7 @@ def _likely_positions(table: Table, roles: list[str], up: Up) -> list[tuple[int,
     spans = [np.ptp(numbers[column]) for column in chosen]
     # A third column that varies least is the height over a flat site.
     is_flat = len(chosen) == 2 or (len(chosen) == 3 and spans[2] < min(spans[:2]))
+    if len(chosen) == 3 and is_geocentric(np.array([numbers[each].mean() for each in chosen])):
+        is_flat = False
     axes = list(compass_axes(up).values()) if is_flat else AXES if len(chosen) == 3 else ["z"]
     return list(zip(chosen, axes, strict=False))

@@ -2,7 +2,6 @@
 
 import cmath
 import re
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -19,6 +18,7 @@ from fractalarray.arrays.table_columns import (
     compass_axes,
     find_columns,
     is_complex,
+    is_geocentric,
     suggestion,
 )
 from fractalarray.elements.base import read_orientation
@@ -28,12 +28,14 @@ from fractalarray.text.keys import MetricLength
 from fractalarray.text.layout import COMMENT
 from fractalarray.text.numerals import parse_complex
 from fractalarray.text.tables import Table, parse_table
-from fractalarray.text.words import shown
+from fractalarray.text.words import row_labels, shown
 from fractalarray.units import METRES
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 
 _MOST_BYTES = 20_000_000
+# HFSS's lists of element patterns have blanks within these headings as well as between them.
+_HFSS_HEADINGS = re.compile(r"\b(source|file) (name)\b", re.I)
 _SIZES = {"length": "lengths", "radius": "radii"}
 _LINEAR = {"": 1.0, "linear": 1.0, "v": 1.0, "a": 1.0}
 LENGTH_UNITS = ("wl", *METRES)
@@ -53,7 +55,6 @@ _OF_OTHERS = re.compile(r"radi|diam|height|cable|length\b|spacing|pitch|size|alt
 _MEASURE = re.compile(r"\d\s*[^\W\d]+")  # "0.5 wavelengths apart" states no unit of the table
 _CASA = re.compile(r"^\W*(?:coordsys\s*=\s*(\w+)|observatory\s*=)", re.I | re.M)
 
-_EARTH_RADII_M = (6.35e6, 6.39e6)
 _ECCENTRICITY_SQUARED = 6.69438e-3  # of the WGS 84 ellipsoid
 _FAR_M = 1e5
 
@@ -65,7 +66,7 @@ def read_elements(
 
     `unit` and `columns` are the case's keys. A table of east, north and up has x east, and `up` up.
     """
-    text = read_text(path, max_bytes=_MOST_BYTES)
+    text = _HFSS_HEADINGS.sub(r"\1\2", read_text(path, max_bytes=_MOST_BYTES), count=2)
     table = parse_table(text, source=str(path), max_rows=MOST_ELEMENTS)
     remarks = _remarks(text, table)
     casa = casa_columns(remarks)
@@ -75,7 +76,8 @@ def read_elements(
     found = _with_units(found, unit, remarks, up)
     sizes = {key: _lengths(found, role) for role, key in _SIZES.items() if role in found.at}
     rows = list(zip(*_positions(found, up), *_weights(found), strict=True))
-    return {"rows": rows, "labels": _labels(found), **sizes, **_orientations(found)}
+    labels = row_labels(table.texts(found.at["label"])) if "label" in found.at else []
+    return {"rows": rows, "labels": labels, **sizes, **_orientations(found)}
 
 
 def _remarks(text: str, table: Table) -> list[str]:
@@ -200,18 +202,6 @@ def _orientations(found: Columns) -> dict[str, Any]:
     return {"orientations": orientations}
 
 
-def _labels(found: Columns) -> list[str]:
-    """Return each row's name. One that is empty or repeated gets the row's number too."""
-    if "label" not in found.at:
-        return []
-    texts = [" ".join(text.split()) for text in found.table.texts(found.at["label"])]
-    counts = Counter(texts)
-    return [
-        text if text and counts[text] == 1 else f"{text} (row {number})".strip()
-        for number, text in enumerate(texts, 1)
-    ]
-
-
 def _numbers(found: Columns, role: str, units: dict[str, float]) -> Reals:
     table, column = found.table, found.at[role]
     values = table.in_units(column, units)
@@ -256,8 +246,7 @@ def on_site(positions_m: Reals, up: Up) -> Reals | None:
     offsets, distance = positions_m - centre, np.linalg.norm(centre)
     if distance < max(_FAR_M, 10 * np.abs(offsets).max()):
         return None
-    # A map's northing can be as large as the Earth's radius, but its height is small.
-    if not (_EARTH_RADII_M[0] < distance < _EARTH_RADII_M[1] and np.abs(centre).min() > 1e4):
+    if not is_geocentric(centre):
         return offsets
     zenith = centre / [1, 1, 1 - _ECCENTRICITY_SQUARED]
     east = np.cross([0, 0, 1], zenith)

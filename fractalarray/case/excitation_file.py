@@ -7,8 +7,9 @@ import numpy as np
 
 from fractalarray.arrays.base import LARGEST_VALUE, MOST_ELEMENTS
 from fractalarray.text.headings import DEGREES
+from fractalarray.text.numerals import is_number
 from fractalarray.text.tables import Table, read_table
-from fractalarray.text.words import shown
+from fractalarray.text.words import row_labels, shown
 from fractalarray.text.writing import write_csv
 from solver_adapters.constants import Indices
 from solver_adapters.errors import InputError
@@ -20,13 +21,17 @@ _PORT = "port", "element", "n", "number", "no", "#"
 _OURS = ("feed",), ("feedphase",)
 _POLAR = ("amplitude", "amp", "magnitude", "mag", "voltage", "volts"), ("phase", "angle")
 _PARTS = ("real", "re"), ("imag", "im", "imaginary")
-_REMARKS = "label", "name", "note", "notes", "comment", "comments", "remark", "remarks"
+_NAMES = "label", "name", "id"
+_REMARKS = *_NAMES, "note", "notes", "comment", "comments", "remark", "remarks"
 _VOLTS = {"": 1.0, "v": 1.0, "linear": 1.0, "mv": 1e-3}
 _LEVELS = _VOLTS | {"db": 1.0, "dbv": 1.0}
 
 
-def read_voltages(path: Path) -> list[tuple[float, float]]:
-    """Return each port's amplitude in volts and phase in degrees."""
+def read_voltages(path: Path, labels: Sequence[str] = ()) -> list[tuple[float, float]]:
+    """Return each port's amplitude in volts and phase in degrees.
+
+    `labels` are the array's, by port. If the file names its rows, those names decide.
+    """
     table = read_table(path, max_bytes=_MOST_BYTES, max_rows=MOST_ELEMENTS)
     if table.header_line is None:
         raise InputError(f"{path}: there is no header; put port,amplitude,phase_deg above the rows")
@@ -56,7 +61,7 @@ def read_voltages(path: Path) -> list[tuple[float, float]]:
     if form is _PARTS:
         volts = sizes + 1j * others
         sizes, others = np.abs(volts), np.angle(volts, deg=True)
-    order = slice(None) if port is None else _port_order(table, port)
+    order = _row_order(table, port, labels)
     return list(zip(sizes[order].tolist(), others[order].tolist(), strict=True))
 
 
@@ -70,6 +75,39 @@ def write_voltages(
         for port, (volts, phase_deg) in enumerate(voltages)
     )
     return write_csv(path, rows)
+
+
+def _row_order(table: Table, port: int | None, labels: Sequence[str]) -> Indices:
+    """Return the row of each port: by label, else by port number, else as they stand."""
+    naming = [column for column, name in enumerate(table.names) if name in _NAMES]
+    # Numbers under "port" are ours. Under "element" or "no", they may be the table's own.
+    if port is not None and (table.names[port] != "port" or not _are_numbers(table.texts(port))):
+        naming.append(port)
+    for column in naming if labels else ():
+        if sorted(names := row_labels(table.texts(column))) == sorted(labels):
+            row_of = {name: row for row, name in enumerate(names)}
+            return np.array([row_of[label] for label in labels])
+    for column in naming if labels else ():
+        names = row_labels(table.texts(column))
+        overlaps = not (_are_numbers(names) or set(labels).isdisjoint(names))
+        if overlaps or port is None or not _are_numbers(table.texts(port)):
+            raise _unmatched(table, names, labels)
+    return np.arange(len(table.lines)) if port is None else _port_order(table, port)
+
+
+def _are_numbers(texts: Sequence[str]) -> bool:
+    return all(map(is_number, texts))
+
+
+def _unmatched(table: Table, names: Sequence[str], labels: Sequence[str]) -> InputError:
+    missing, known = set(labels).difference(names), set(labels)
+    fix = "give each of the array's labels exactly one row"
+    if missing:
+        fix += f"; {shown(next(label for label in labels if label in missing))} has none"
+    for line, name in zip(table.lines, names, strict=True):
+        if name not in known:
+            return InputError(f"{table.source}, line {line}: no element is {shown(name)}; {fix}")
+    return InputError(f"{table.source}: {fix}")
 
 
 def _port_order(table: Table, column: int) -> Indices:

@@ -77,9 +77,10 @@ def read_tables(data: Mapping[str, Any], path: Path | None, locate: Locator) -> 
         tables[table][key] = 0.0
     if not (grounded or element.stands_on_ground):
         del types["ground"]
-    built: dict[str, Any] = {
-        key: _build(table, key, tables[key], context, locate) for key, table in types.items()
-    }
+    built: dict[str, Any] = {}
+    for key, section in types.items():
+        built[key] = _build(section, key, tables[key], context, locate)
+        context["array"] = built["array"]  # the feed's excitations follow its labels
     as_given = {key: context["as_given"][table] for key, table in types.items()}
     for table, key in implied.items():
         as_given[table][key] = None

@@ -1,5 +1,6 @@
 """The tables of a case file other than [array] and [element]."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -94,7 +95,10 @@ class Feed(Section):
             from fractalarray.case.excitation_file import read_voltages  # seldom needed
 
             path = named_file(name, context.get("folder", Path()))
-            keys = {**keys, "excitations": path.name, "voltages": read_voltages(path)}
+            labels: tuple[str, ...] = ()
+            with suppress(ValueError):  # a faulty array is reported under its own table
+                labels = context["array"].port_labels()
+            keys = {**keys, "excitations": path.name, "voltages": read_voltages(path, labels)}
         elif name is not None and context.get("typed") and "voltages" in keys:
             raise ValueError("both excitations and voltages give the generators; keep one")
         return {"drive": "voltage", **keys}

@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Iterable
 
 _LONGEST_SHOWN = 60
 
@@ -15,3 +17,13 @@ def shown(value: object) -> str:
     """Return a user's value for a message, cut short if it is long."""
     text = repr(value)
     return text if len(text) <= _LONGEST_SHOWN else f"{text[:_LONGEST_SHOWN]}…"
+
+
+def row_labels(cells: Iterable[str]) -> list[str]:
+    """Return each row's name. One that is empty or repeated gets the row's number too."""
+    texts = [" ".join(cell.split()) for cell in cells]
+    counts = Counter(texts)
+    return [
+        text if text and counts[text] == 1 else f"{text} (row {number})".strip()
+        for number, text in enumerate(texts, 1)
+    ]
