@@ -24,8 +24,7 @@ from solver_adapters.openems.band import DUMP_ALL, RERUNS, sub_bands
 from solver_adapters.openems.dipoles.mesher import DIPOLES
 from solver_adapters.openems.export import SCRIPT, XML, export_scenes
 from solver_adapters.openems.locate import locate_openems
-from solver_adapters.openems.mesher import Mesher
-from solver_adapters.openems.plan import REVISION, Options, RunPlan, plan_runs
+from solver_adapters.openems.plan import REVISION, Mesher, Options, RunPlan, plan_runs
 from solver_adapters.openems.probes import check_log, missing_logs, share_done
 from solver_adapters.openems.scene import ALL_SOURCES, STAMP_PREFIX, Scene
 from solver_adapters.openems.solving import solutions
@@ -62,7 +61,9 @@ class OpenEMS(Adapter):
         needed, held = 0.0, 0.0
         for plan in plans(model, settings):
             with naming_frequency(model, plan.band.model.frequency_hz):
-                needed = max(needed, _run_bytes(plan), plan.workload.coupling_bytes)
+                points = max(map(_dumped_points, plan.scenes.values())) if plan.dumped_hz else 0
+            run_bytes = float(_BYTES_PER_CELL * plan.most_cells + _BYTES_PER_DUMPED_POINT * points)
+            needed = max(needed, run_bytes, plan.workload.coupling_bytes)
             frequencies = len(plan.band.frequencies_hz)
             held += _BYTES_PER_CURRENT * model.ports * plan.workload.currents * frequencies
         return _BYTES_AT_REST + max(needed, held if model.band_hz else 0)
@@ -79,16 +80,17 @@ class OpenEMS(Adapter):
     ) -> Solution:
         planned = plans(model, settings)
         found: list[Solution] = []
-        requests: dict[int, RerunNeededError] = {}
+        reruns, reasons = dict(settings.get(RERUNS, {})), []
         for plan in planned:
             try:
                 found += self._read_sub_band(model, plan, folders)
             except RerunNeededError as request:
                 if len(planned) == 1:
                     raise
-                requests[plan.band.number] = request
-        if requests:
-            raise _rerun_of(requests, settings)
+                reruns[plan.band.number] = reruns.get(plan.band.number, {}) | request.settings
+                reasons.append(str(request))
+        if reasons:  # all the sub-bands that fall short run again at once, and no others
+            raise RerunNeededError(reasons[0], {RERUNS: reruns})
         own = next(each for each in found if each.model.frequency_hz == model.frequency_hz)
         return with_band(replace(own, model=model), [each for each in found if each is not own])
 
@@ -187,11 +189,6 @@ def scenes(model: Model, settings: Settings) -> dict[str, Scene]:
     return found
 
 
-def _run_bytes(plan: RunPlan[Any]) -> float:
-    points = max(map(_dumped_points, plan.scenes.values())) if plan.dumped_hz else 0
-    return float(_BYTES_PER_CELL * plan.most_cells + _BYTES_PER_DUMPED_POINT * points)
-
-
 def _dumped_points(scene: Scene) -> int:
     """Count the points of the far-field box, once for each field and each frequency of the band."""
     points = 0
@@ -199,14 +196,6 @@ def _dumped_points(scene: Scene) -> int:
         spans = zip(scene.lines_wl, part.start, part.stop, strict=True)
         points += math.prod(bisect(on, high) - bisect(on, low) + 1 for on, low, high in spans)
     return points * len(scene.band_hz)
-
-
-def _rerun_of(requests: dict[int, RerunNeededError], settings: Settings) -> RerunNeededError:
-    """Ask for all the sub-bands that fall short at once, and leave the others as they are."""
-    reruns = dict(settings.get(RERUNS, {}))
-    for number, request in requests.items():
-        reruns[number] = reruns.get(number, {}) | request.settings
-    return RerunNeededError(str(next(iter(requests.values()))), {RERUNS: reruns})
 
 
 def _deck(name: str, scene: Scene) -> Deck:

@@ -1,18 +1,21 @@
 """Decks for an openEMS elsewhere: as XML files, or as one script on its Python bindings."""
 
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from string import Template
 from typing import Any
 
 from solver_adapters.adapter import ExportedFiles
 from solver_adapters.band import spell_frequency
 from solver_adapters.openems.plan import Domain
-from solver_adapters.openems.scene import Scene
-from solver_adapters.openems.script import SCRIPT_NAME, scenes_script
+from solver_adapters.openems.scene import BANDWIDTH, Part, Scene
 from solver_adapters.openems.xml_deck import DECK_NAME, scene_xml
 from solver_adapters.running.backends import OTHER_OPEN_FILES
 from solver_adapters.running.process import LOG_NAME
 
 XML, SCRIPT = "openems", "openems-python"
+SCRIPT_NAME = "simulate.py"
 
 _OPEN_FILES = """\
 openEMS holds a file open for each probe, so these runs need up to {0} open files. If `ulimit -n`
@@ -50,6 +53,13 @@ Run the script with a Python that has openEMS's bindings:
 
 It keeps all that openEMS prints as {LOG_NAME} in each run's folder.
 If you add anything that radiates, set `far_field = "box"` under [solver] in the case."""
+_TUNE = '''
+    def frequencies(self, mesh_hz, others_hz):
+        """Lengths are wavelengths of `mesh_hz`. The dumps hold the other frequencies too."""
+        self.csx.GetGrid().SetDeltaUnit(299792458.0 / mesh_hz)
+        self.fdtd.SetGaussExcite(mesh_hz, HALF_BANDWIDTH_HZ / FREQUENCY_HZ * mesh_hz)
+        self.dumped_hz = [mesh_hz, *others_hz]
+'''
 
 
 def export_scenes(
@@ -87,3 +97,76 @@ def _describe(domains: Sequence[Domain[Any]]) -> str:
         lines.append(f"    {domain.name}: {stands_for}")
     hint = "For one plain model, set `whole_array = true` and `symmetry = false` under [solver]."
     return "\n".join([*lines, "", hint, "", ""])
+
+
+def scenes_script(scenes: Mapping[str, Scene], open_files: int) -> str:
+    """Return a script with one function a domain, and a table of the runs."""
+    domains: dict[str, list[tuple[str, Scene]]] = {}
+    for name, scene in scenes.items():
+        domains.setdefault(name.partition("-")[0], []).append((name, scene))
+    runs = [
+        f"    {name!r}: ({domain}, {_sources(scene)[0].name!r}, {scene.stamp!r}),"
+        for domain, members in domains.items()
+        for name, scene in members
+    ]
+    first = next(iter(scenes.values()))
+    band = any(each.band_hz or each.frequency_hz != first.frequency_hz for each in scenes.values())
+    return Template(Path(__file__).with_name("script.py.template").read_text("utf-8")).substitute(
+        frequency_hz=repr(first.frequency_hz),
+        open_files=open_files,
+        bandwidth=repr(BANDWIDTH),
+        tune=_TUNE if band else "",
+        dumped="self.dumped_hz" if band else "[FREQUENCY_HZ]",
+        domains="\n\n".join(
+            _domain(name, [s for _, s in members], band) for name, members in domains.items()
+        ),
+        runs="\n".join(runs),
+    )
+
+
+def _sources(scene: Scene) -> list[Part]:
+    """Return the parts of the driven port, which all have one name."""
+    return [part for part in scene.parts if part.kind == "Excitation"]
+
+
+def _domain(name: str, scenes: list[Scene], band: bool) -> str:
+    scene = scenes[0]  # a domain's runs differ only in their source and its stamp
+    lines = [f"def {name}(model):", f"    model.time_steps({scene.steps})"]
+    if band:
+        lines.append(f"    model.frequencies({scene.frequency_hz!r}, {_listed(scene.band_hz)})")
+    lines.append(f"    model.boundaries({list(scene.boundaries)})")
+    for axis, values in zip("xyz", scene.lines_wl, strict=True):
+        lines.append(f"    model.mesh_lines({axis!r}, {_listed(values)})")
+    for part in scene.parts[:-1]:
+        if part.name.startswith("sleeve"):  # the first part of each dipole
+            lines.append("")
+        if part.kind != "Excitation":
+            lines.append(_call(part))
+    lines += [
+        "",
+        "    # Each run switches on one of these.",
+        *(_call(part) for each in scenes for part in _sources(each)),
+    ]
+    return "\n".join([*lines, ""])
+
+
+def _listed(values: tuple[float, ...]) -> str:
+    indent = " " * 8
+    text = ", ".join(map(repr, values))
+    rows = textwrap.fill(text, 96, initial_indent=indent, subsequent_indent=indent)
+    return f"[\n{rows},\n    ]" if values else "[]"
+
+
+def _call(part: Part) -> str:
+    method = {
+        "Material": "material",
+        "Metal": "wire",
+        "Sheet": "sheet",
+        "LumpedElement": "resistor",
+        "Excitation": "source",
+        "VoltageProbe": "voltage_probe",
+        "CurrentProbe": "current_probe",
+        "Dump": "dump",
+    }[part.kind]
+    values = "".join(f", {key}={value!r}" for key, value in part.values.items())
+    return f"    model.{method}({part.name!r}, {part.start}, {part.stop}{values})"

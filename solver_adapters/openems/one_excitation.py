@@ -6,6 +6,7 @@ added afterwards. Weights that are all in phase take one run, and those of a ban
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,8 +15,7 @@ from solver_adapters.constants import Complexes, Reals
 from solver_adapters.errors import InputError
 from solver_adapters.excitation import EXCITATION, Excitation
 from solver_adapters.model import Model
-from solver_adapters.openems.mesher import DomainMesh
-from solver_adapters.openems.plan import Domain, MirroredRun, Options
+from solver_adapters.openems.plan import Domain, DomainMesh, Mesher, MirroredRun, Options
 from solver_adapters.openems.scene import Sources
 
 # A port with less rings for long, and one with more holds the pulse's charge for long. The most
@@ -27,7 +27,8 @@ _NEGLIGIBLE = 3e-3  # a share of the weights that takes no run; the single-mode 
 _DIGITS = 6  # of an amplitude, so that a deck is the same text on every machine
 
 
-def refuse_obstacles(model: Model, settings: Settings) -> None:
+def options(mesher: Mesher[Any], model: Model, settings: Settings) -> Options:
+    """Return the options for one domain, and refuse what these runs cannot solve."""
     grounds = {"ground", "finite ground"}
     other_elements = model.features - {"band", "loss", *grounds}
     obstacles = {
@@ -43,11 +44,9 @@ def refuse_obstacles(model: Model, settings: Settings) -> None:
             f"solver.one_excitation does not combine with {' or '.join(found)}. Leave that key "
             'out, to solve port by port or by solver.coupling = "modal"'
         )
-
-
-def adjusted(options: Options, settings: Settings) -> Options:
-    periods = settings.get("periods", max(options.periods, _PERIODS))
-    return replace(options, whole_array=True, periods=periods)
+    usual = mesher.options(model, settings)
+    periods = settings.get("periods", max(usual.periods, _PERIODS))
+    return replace(usual, whole_array=True, periods=periods)
 
 
 def driven[Mesh: DomainMesh](domain: Domain[Mesh], settings: Settings) -> Domain[Mesh]:

@@ -1,9 +1,16 @@
-"""From a model to the fewest runs: distant groups apart, equal groups and mirrored ports once."""
+"""From a model to the fewest runs: distant groups apart, equal groups and mirrored ports once.
 
+`solving.py` then makes solutions of the runs. In both, a `Mesher` supplies the steps that depend on
+what the elements are. A mesh has *samples*: directed edges on which voltages and currents are
+known. They are those of the whole domain, including any that lie behind a symmetry wall.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
+from enum import Enum, auto
 from functools import cached_property, lru_cache
 from itertools import product
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,7 +18,6 @@ from solver_adapters.adapter import Settings
 from solver_adapters.constants import Complexes, Indices, Reals
 from solver_adapters.model import Model
 from solver_adapters.openems.band import DUMP_ALL, SubBand
-from solver_adapters.openems.mesher import DomainMesh, Mesher, Workload
 from solver_adapters.openems.mirrors import (
     UNFLIPPED,
     Flip,
@@ -22,11 +28,124 @@ from solver_adapters.openems.mirrors import (
     members_by_label,
 )
 from solver_adapters.openems.scene import Scene, Sources, Timing
+from solver_adapters.radiation.radiators import Radiators
+from solver_adapters.response import PortResponse
+from solver_adapters.solution import Approximation, Method
+
+if TYPE_CHECKING:
+    from solver_adapters.openems.solving import Assembly
 
 REVISION = 3
 # An open dipole longer than this scatters strongly, and unlike it transmits.
 LONG_DIPOLE_WL = 1.2
 _LONG_DIPOLE_GAP_WL = 10.0  # isolated 1.5 λ dipoles this far apart are -44 dB from NEC-2
+
+
+class Ringing(Enum):
+    """What is done about signals that still ring when their run ends."""
+
+    RERUN = auto()  # the run is repeated for longer
+    CONTINUE = auto()  # a matrix pencil predicts the rest
+    CONTINUE_AS_ERROR = auto()  # likewise, but the rest is an error, since the NF2FF box lacks it
+
+
+class DomainMesh(Protocol):
+    """The mesh of one domain."""
+
+    @property
+    def cell_wl(self) -> float:
+        """The cell size at the metal."""
+
+    @property
+    def cells(self) -> int: ...
+
+    @property
+    def walls(self) -> Mapping[int, str]:
+        """The boundary, "PEC" or "PMC", of each axis that is meshed only above 0."""
+
+    @property
+    def mirrors(self) -> Sequence[MirrorImage]:
+        """The mirrors that map its samples onto themselves. The first changes nothing."""
+
+    @property
+    def ringing(self) -> Ringing: ...
+
+
+class Terminals(NamedTuple):
+    """The voltages and currents of the ports (port, K), and the currents (sample, K)."""
+
+    voltages_v: Complexes
+    port_currents_a: Complexes
+    currents_a: Complexes
+
+
+class Workload(NamedTuple):
+    """How many currents a response holds for each port, and the memory that coupling them takes."""
+
+    currents: int
+    coupling_bytes: float = 0.0
+
+
+class CoupledArray(NamedTuple):
+    """The whole array's response, with the approximations of its mesh and of its coupling."""
+
+    response: PortResponse
+    method: Method
+    of_mesh: Iterable[Approximation]
+    of_coupling: Iterable[Approximation]
+    warnings: tuple[str, ...] = ()
+
+
+class Mesher[Mesh: DomainMesh](Protocol):
+    """The steps for one kind of model, in the order in which the pipeline takes them."""
+
+    def __hash__(self) -> int:
+        """Plans are remembered by their mesher."""
+        return id(self)
+
+    def options(self, model: Model, settings: Settings) -> Options:
+        """Fill in this kind's defaults, and refuse settings that it cannot serve."""
+
+    def groups(self, model: Model, options: Options) -> list[Group]:
+        """Split the elements into the groups that are solved apart."""
+
+    def meshes(self, model: Model, options: Options, groups: Sequence[Group]) -> list[Mesh]:
+        """Mesh each distinct group. Any further meshes are solved too, but stand for no element."""
+
+    def workload(self, model: Model, options: Options, domains: Sequence[Domain[Mesh]]) -> Workload:
+        """Estimate the work of coupling these domains, and refuse too much."""
+
+    def reads_box(self, options: Options) -> bool:
+        """Tell whether `couple` needs the NF2FF box at every frequency."""
+        return options.far_field == "box"
+
+    def scene(self, mesh: Mesh, sources: Sources, timing: Timing) -> Scene: ...
+
+    def feed_probes(self, mesh: Mesh, port: int) -> list[str]:
+        """Name the probes that cannot be silent while this port is driven."""
+
+    def on_samples(
+        self, mesh: Mesh, voltages: Complexes, currents: Complexes
+    ) -> tuple[Complexes, Complexes]:
+        """Turn phasors (frequency, probe), in the scene's order, into (frequency, sample)."""
+
+    def terminals(
+        self, mesh: Mesh, voltages: Complexes, currents: Complexes, scale: float
+    ) -> Terminals:
+        """Find the ports' values from phasors (sample, K) at `scale` times the mesh's frequency."""
+
+    def true_lines_wl(self, mesh: Mesh, drawn_wl: list[Reals]) -> list[Reals]:
+        """Return the positions in the model that some coordinates in the deck stand for."""
+        return drawn_wl
+
+    def radiators(self, mesh: Mesh, currents_a: Complexes) -> tuple[Radiators, ...]:
+        """Return the field of currents (sample, K), which checks the box.
+
+        This is asked only if `far_field` is "currents".
+        """
+
+    def couple(self, assembly: Assembly[Mesh]) -> CoupledArray:
+        """Join the solved domains into the whole array."""
 
 
 @dataclass(frozen=True)
@@ -160,8 +279,7 @@ def plan_runs[Mesh: DomainMesh](mesher: Mesher[Mesh], band: SubBand) -> RunPlan[
     if settings.get("one_excitation") and not one_dipole:
         from solver_adapters.openems import one_excitation
 
-        one_excitation.refuse_obstacles(model, settings)
-        options = one_excitation.adjusted(mesher.options(model, settings), settings)
+        options = one_excitation.options(mesher, model, settings)
         whole, *others = plan_domains(mesher, model, options)
         domains = [one_excitation.driven(whole, settings), *others]
     else:
@@ -189,21 +307,15 @@ def plan_domains(mesher: Mesher[Any], model: Model, options: Options) -> list[Do
     return [_with_port_runs(f"domain{n + 1}", mesh, copies[n]) for n, mesh in enumerate(meshes)]
 
 
-def driven_ports(mesh: DomainMesh) -> list[tuple[int, MirrorImage]]:
-    """Return, for each port, the first port whose run gives its response, and in which mirror."""
-    ports = range(len(mesh.mirrors[0].ports))
-    found: dict[int, tuple[int, MirrorImage]] = {}
-    for port in ports:
-        if port not in found:
-            for image in mesh.mirrors:
-                found.setdefault(int(image.ports[port]), (port, image))
-    return [found[port] for port in ports]
-
-
 def _with_port_runs[Mesh: DomainMesh](name: str, mesh: Mesh, copies: list[Copy]) -> Domain[Mesh]:
-    driven = driven_ports(mesh)
-    sources = {port: Sources.of_port(port, len(driven)) for port, _ in driven}
-    names = {port: f"{name}-{each.label}" for port, each in sources.items()}
-    runs = {names[port]: sources[port] for port in sorted(sources)}
-    excitations = [MirroredRun(names[port], image) for port, image in driven]
-    return Domain(name, mesh, copies, runs, excitations)
+    """Drive each port that is not the mirror image of an earlier one."""
+    ports = len(mesh.mirrors[0].ports)
+    runs: dict[str, Sources] = {}
+    excitations: dict[int, MirroredRun] = {}
+    for port in range(ports):
+        if port not in excitations:
+            run = f"{name}-port{port + 1}"
+            runs[run] = Sources(f"port{port + 1}", (np.arange(ports) == port).astype(float))
+            for image in mesh.mirrors:
+                excitations.setdefault(int(image.ports[port]), MirroredRun(run, image))
+    return Domain(name, mesh, copies, runs, [excitations[port] for port in range(ports)])

@@ -6,7 +6,7 @@ The XML deck and the Python script are both written from this, so they cannot di
 import hashlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -71,10 +71,6 @@ class Sources(NamedTuple):
     amplitudes: Reals
     port_ohm: float = PORT_OHM
     together: bool = False
-
-    @classmethod
-    def of_port(cls, port: int, ports: int) -> Self:
-        return cls(f"port{port + 1}", (np.arange(ports) == port).astype(float))
 
     @property
     def strongest_port(self) -> int:

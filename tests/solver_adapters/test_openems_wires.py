@@ -23,7 +23,7 @@ from wire_models import (
 from fractalarray.elements.koch import koch_points
 from solver_adapters import ExportRequest, Ground, InputError, SolverFailedError
 from solver_adapters.constants import decibels
-from solver_adapters.openems import dumps, reading
+from solver_adapters.openems import dumps, solving
 from solver_adapters.openems.wires import assembly, mesher
 from solver_adapters.openems.wires import mesh as wire_mesh
 from solver_adapters.radiation.radiators import field_on_grid
@@ -192,7 +192,7 @@ def test_predicted_ringing_is_what_a_long_run_records(solve, monkeypatch):
     short, long = solve(ringing), solve(ringing, periods=70)
     assert short.settings["periods"] < 10
     assert impedance_gap(short.response, long.response) < 5e-4
-    monkeypatch.setattr(reading, "missing_phasors", lambda paths, _: np.zeros((2, len(paths), 1)))
+    monkeypatch.setattr(solving, "missing_phasors", lambda paths, _: np.zeros((2, len(paths), 1)))
     cut_off = solve(ringing, cells_per_wavelength=20)
     assert impedance_gap(cut_off.response, long.response) > 5e-3
 

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 from wire_models import element, model, rod
 
-from solver_adapters.openems.ringing import missing_phasors
-from solver_adapters.openems.wires.grid import RIM_EXCESS, Grid
+from solver_adapters.openems.probes import missing_phasors
+from solver_adapters.openems.wires.grid import RIM_EXCESS, Grid, draw
 from solver_adapters.openems.wires.network import skeleton
 from solver_adapters.openems.wires.sleeves import fit_sleeves
-from solver_adapters.openems.wires.staircase import draw
 from solver_adapters.openems.wires.statics import OpenMesh
 from solver_adapters.openems.yee import LATTICE_RADIUS, sleeve_permittivity
 from solver_adapters.radiation.thin_wire import Links, link_impedances, partial_elements

@@ -150,7 +150,7 @@ def test_nf2ff_gives_the_native_figures(program, openems, tmp_path):
 
     # The mix of the runs whose port voltages, and so whose currents, are those of the drive.
     voltages = [
-        [read_signal(run / voltage_probe(n), model.frequency_hz).phasor for run in pair]
+        [read_signal(run / voltage_probe(n), model.frequency_hz).phasors[0] for run in pair]
         for n in range(model.ports)
     ]
     mix = np.linalg.solve(voltages, solution.response.impedance_ohm @ case.design.weights)

@@ -193,7 +193,7 @@ class DipoleArray:
 
     def field_of(self, edges: Edges, centres_wl: Reals | None = None) -> tuple[Radiators, ...]:
         """Return the field of currents on the wires at their positions, or at other centres."""
-        middles, _, widths, moments = edges
+        middles, widths, moments = edges.middles_wl, edges.widths_wl, edges.moments
         centres_wl = self.model.positions_wl if centres_wl is None else centres_wl
         # An edge's current is spread along it: two Gauss points stand for that.
         points = (middles[:, None] + widths[:, None] * np.array([-1, 1]) / np.sqrt(12)).ravel()

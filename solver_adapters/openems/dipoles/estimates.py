@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from solver_adapters.constants import WAVENUMBER
-from solver_adapters.openems.dipoles.assembly import DipoleArray, Scattered
+from solver_adapters.openems.dipoles.assembly import DipoleArray
 from solver_adapters.openems.dipoles.wire import narrowing_siemens
 from solver_adapters.openems.plan import LONG_DIPOLE_WL
 from solver_adapters.openems.yee import slowing
@@ -57,7 +57,11 @@ def of_bare_mesh(array: DipoleArray) -> Iterator[Approximation]:
 def of_coupling(array: DipoleArray) -> Iterator[Approximation]:
     if scattered := array.coupling.scattered:
         measure = "leaving out a quarter of their open-circuit scattering"
-        yield array.assembly.split_domains(measure, _with_less_scattering(array, scattered))
+        response = array.response()
+        left_out = array.edges._replace(moments=-_UNCERTAIN_SHARE * scattered.moments)
+        impedance = response.impedance_ohm - _UNCERTAIN_SHARE * scattered.impedance_ohm
+        lessened = Response(impedance, response.radiators + array.field_of(left_out))
+        yield array.assembly.split_domains(measure, lessened)
     if array.shift_wl:
         yield Approximation(
             "moved wires",
@@ -111,18 +115,18 @@ def _propagation(array: DipoleArray) -> Approximation:
     Currents that are odd about the feed are not corrected at all. What is left wrong in the
     resistances shows in the power balance instead.
     """
-    model, edges, largest = array.model, array.edges, 0.0
+    model, edges = array.model, array.edges
     odd = (edges.moments - edges.moments[:, ::-1]) / 2
     changed = edges._replace(moments=edges.moments + _UNCERTAIN_ODD_SHARE * odd)
     response = array.response(radiators=array.field_of(changed))
     undone = 1.0 if model.length_wl > LONG_DIPOLE_WL else _UNCERTAIN_SHARE
     impedance, currents = response.impedance_ohm.copy(), np.eye(model.ports, dtype=complex)
-    for group, domain in zip(array.groups, array.assembly.plan.domains, strict=True):
+    for group, copy in array.copies:
         assert group.correction
-        largest = max(largest, group.correction.share)
-        for block in (np.ix_(copy.elements, copy.elements) for copy in domain.copies):
-            impedance[block] -= undone * 1j * group.correction.impedance_ohm.imag
-            currents[block] -= undone * group.correction.currents_a
+        block = np.ix_(copy.elements, copy.elements)
+        impedance[block] -= undone * 1j * group.correction.impedance_ohm.imag
+        currents[block] -= undone * group.correction.currents_a
+    largest = max(group.correction.share for group in array.groups if group.correction)
     return Approximation(
         "propagation",
         f"the mesh's coupling was corrected to free space's by up to {100 * largest:.1f} %; "
@@ -136,12 +140,3 @@ def _shunted(response: Response, siemens: complex) -> Response:
     impedance = response.impedance_ohm
     through = np.linalg.inv(np.eye(len(impedance)) + siemens * impedance).astype(complex)
     return Response(impedance @ through, response.driven(through))
-
-
-def _with_less_scattering(array: DipoleArray, scattered: Scattered) -> Response:
-    response = array.response()
-    left_out = array.edges._replace(moments=-_UNCERTAIN_SHARE * scattered.moments)
-    return Response(
-        response.impedance_ohm - _UNCERTAIN_SHARE * scattered.impedance_ohm,
-        response.radiators + array.field_of(left_out),
-    )

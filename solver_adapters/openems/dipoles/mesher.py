@@ -14,16 +14,14 @@ from solver_adapters.openems.dipoles.assembly import DipoleArray, DipoleGroup
 from solver_adapters.openems.dipoles.mesh import (
     DipoleMesh,
     build_mesh,
-    dipole_outline,
-    is_staggered,
-)
-from solver_adapters.openems.dipoles.propagation import in_free_space
-from solver_adapters.openems.dipoles.scene import (
     build_scene,
     current_probe,
+    dipole_outline,
+    is_staggered,
     meshed_nodes,
     wall_shares,
 )
+from solver_adapters.openems.dipoles.propagation import in_free_space
 from solver_adapters.openems.dipoles.wire import (
     MeshedDipole,
     Stretches,
@@ -31,9 +29,17 @@ from solver_adapters.openems.dipoles.wire import (
     missing_siemens,
     true_stretches,
 )
-from solver_adapters.openems.mesher import CoupledArray, Mesher, Terminals, Workload
 from solver_adapters.openems.mirrors import DIGITS, Flip
-from solver_adapters.openems.plan import Copy, Domain, Group, Options
+from solver_adapters.openems.plan import (
+    Copy,
+    CoupledArray,
+    Domain,
+    Group,
+    Mesher,
+    Options,
+    Terminals,
+    Workload,
+)
 from solver_adapters.openems.scene import Scene, Sources, Timing, voltage_probe
 from solver_adapters.openems.solving import Assembly
 from solver_adapters.openems.yee import SAME_POSITION_WL, THICKEST_WIRE, refuse_too_many_cells
@@ -144,14 +150,12 @@ class DipoleMesher(Mesher[DipoleMesh]):
             return couple_one_excitation(assembly, groups)
         if options.far_field == "box":  # the wires may not be all its sources, so none is corrected
             array = DipoleArray(assembly, groups)
-            of_mesh = list(estimates.of_bare_mesh(array))
+            of_mesh = estimates.of_bare_mesh(array)
         else:
             array = DipoleArray(assembly, in_free_space(groups, options))
-            of_mesh = list(estimates.of_corrected_mesh(array))
-        of_coupling = list(estimates.of_coupling(array))
-        return CoupledArray(
-            array.response(), array.method("feed gap correction"), of_mesh, of_coupling
-        )
+            of_mesh = estimates.of_corrected_mesh(array)
+        method = array.method("feed gap correction")
+        return CoupledArray(array.response(), method, of_mesh, estimates.of_coupling(array))
 
 
 DIPOLES = DipoleMesher()

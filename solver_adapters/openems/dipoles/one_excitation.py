@@ -17,10 +17,9 @@ from solver_adapters.openems.dipoles import estimates
 from solver_adapters.openems.dipoles.assembly import Correction, DipoleArray, DipoleGroup
 from solver_adapters.openems.dipoles.mesh import DipoleMesh
 from solver_adapters.openems.dipoles.propagation import IsolatedDipole, in_free_space
-from solver_adapters.openems.mesher import CoupledArray
+from solver_adapters.openems.plan import CoupledArray
 from solver_adapters.openems.probes import evidence
-from solver_adapters.openems.reading import SolvedDomain
-from solver_adapters.openems.solving import Assembly
+from solver_adapters.openems.solving import Assembly, SolvedDomain
 from solver_adapters.radiation.reaction import reaction_kernels
 from solver_adapters.response import PortResponse, Response
 from solver_adapters.solution import Approximation

@@ -16,8 +16,7 @@ from solver_adapters.openems.dipoles.assembly import Coupling, DipoleArray
 from solver_adapters.openems.dipoles.mesh import DipoleMesh
 from solver_adapters.openems.dipoles.mesher import DipoleMesher, with_gap_current
 from solver_adapters.openems.dipoles.wire import MeshedDipole, Stretches
-from solver_adapters.openems.mesher import CoupledArray, Terminals
-from solver_adapters.openems.plan import LONG_DIPOLE_WL, Options
+from solver_adapters.openems.plan import LONG_DIPOLE_WL, CoupledArray, Options, Terminals
 from solver_adapters.openems.solving import Assembly
 from solver_adapters.radiation.radiators import Radiators
 from solver_adapters.radiation.reaction import (
@@ -51,7 +50,7 @@ class Revision1Mesher(DipoleMesher):
 
     def couple(self, assembly: Assembly[DipoleMesh]) -> CoupledArray:
         array = _ScatteringOnce(assembly, self.simulated(assembly))
-        of_mesh = list(estimates.of_bare_mesh(array))
+        of_mesh = estimates.of_bare_mesh(array)
         of_coupling = list(estimates.of_coupling(array))
         if len(array.copies) > 1:
             of_coupling.insert(0, array.split_domains())

@@ -90,9 +90,11 @@ class MeshedDipole:
 
 
 def end_excess_cells(radius_cells: float) -> float:
-    return float(
-        np.interp(np.log(radius_cells), np.log(list(END_EXCESS)), list(END_EXCESS.values()))
-    )
+    return _at_radius(END_EXCESS, radius_cells)
+
+
+def _at_radius(table: dict[float, float], radius_cells: float) -> float:
+    return float(np.interp(np.log(radius_cells), np.log(list(table)), list(table.values())))
 
 
 def draw_wire(model: Model, largest_cell_wl: float, *, even: bool) -> MeshedDipole:
@@ -131,9 +133,7 @@ def current_profiles(wire: MeshedDipole) -> tuple[Reals, Reals]:
     cell, tip = wire.cell_wl, wire.length_wl / 2
     samples = np.concatenate([[-tip], wire.middles_wl * (1 + slowing(cell)), [tip]])
     peaks = np.eye(len(samples))[1:-1]
-    peaks[0, 0] = peaks[-1, -1] = np.interp(
-        np.log(wire.radius_wl / cell), np.log(list(TIP_CURRENT)), list(TIP_CURRENT.values())
-    )
+    peaks[0, 0] = peaks[-1, -1] = _at_radius(TIP_CURRENT, wire.radius_wl / cell)
     nodes, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
     halves = np.diff(samples)[:, None] / 2
     points = (samples[:-1, None] + halves * (1 + nodes)).ravel()

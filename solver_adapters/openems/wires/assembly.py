@@ -9,8 +9,7 @@ import numpy as np
 from solver_adapters.constants import Complexes, Indices, Reals
 from solver_adapters.model import Model
 from solver_adapters.openems.plan import Copy
-from solver_adapters.openems.reading import SolvedDomain
-from solver_adapters.openems.solving import Assembly
+from solver_adapters.openems.solving import Assembly, SolvedDomain
 from solver_adapters.openems.wires.mesh import WireMesh
 from solver_adapters.openems.wires.network import WireGraph, joined
 from solver_adapters.radiation.filaments import filament_radiators, ground_images

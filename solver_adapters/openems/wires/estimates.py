@@ -22,7 +22,8 @@ _INDUCTANCE_UNCERTAINTY = 0.25
 def of_mesh(assembly: Assembly[WireMesh], array: WireArray) -> Iterator[Approximation]:
     options, meshes = assembly.options, [domain.mesh for domain in assembly.plan.domains]
     cells = f"cells of λ/{1 / assembly.cell_wl:.0f} at the wires"
-    if any(map(_is_staircased, meshes)):
+    staircases = [mesh.staircase for mesh in meshes]
+    if any(each.drawn.lengths_wl.sum() > 1.02 * each.wires.lengths_wl.sum() for each in staircases):
         cells += ", which are staircased"
     if array.model.plate_wl is None:
         measure, alternative = "a thin-wire equation on the true wires", _by_thin_wires(array)
@@ -45,11 +46,6 @@ def of_coupling(assembly: Assembly[WireMesh], array: WireArray) -> Iterator[Appr
     if array.groups.any():
         measure = "a tenth of their open-circuit scattering"
         yield assembly.split_domains(measure, array.response(_SCATTERING_KNOWN))
-
-
-def _is_staircased(mesh: WireMesh) -> bool:
-    staircase = mesh.staircase
-    return bool(staircase.drawn.lengths_wl.sum() > 1.02 * staircase.wires.lengths_wl.sum())
 
 
 def _by_thin_wires(array: WireArray) -> Response:

@@ -10,13 +10,11 @@ from solver_adapters.clearance import between_pieces
 from solver_adapters.constants import WAVENUMBER, Indices, Reals
 from solver_adapters.errors import InputError
 from solver_adapters.model import Model
-from solver_adapters.openems.mesher import Ringing
 from solver_adapters.openems.mirrors import Flip, MirrorImage, images_on
-from solver_adapters.openems.plan import Group, Options
-from solver_adapters.openems.wires.grid import build_grid
+from solver_adapters.openems.plan import Group, Options, Ringing
+from solver_adapters.openems.wires.grid import Staircase, build_grid, draw
 from solver_adapters.openems.wires.network import Refined, WireGraph, half_gap_wl, refined, skeleton
 from solver_adapters.openems.wires.sleeves import Sleeves, fit_sleeves
-from solver_adapters.openems.wires.staircase import Staircase, draw
 from solver_adapters.openems.yee import (
     SAME_POSITION_WL,
     THICKEST_WIRE,

@@ -9,13 +9,16 @@ from solver_adapters.adapter import Settings
 from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, Complexes, Indices, Reals
 from solver_adapters.errors import InputError, RerunNeededError
 from solver_adapters.model import Model
-from solver_adapters.openems.mesher import CoupledArray, Mesher, Terminals, Workload
 from solver_adapters.openems.mirrors import UNFLIPPED
 from solver_adapters.openems.plan import (
     Copy,
+    CoupledArray,
     Domain,
     Group,
+    Mesher,
     Options,
+    Terminals,
+    Workload,
     plan_runs,
 )
 from solver_adapters.openems.scene import Scene, Sources, Timing
@@ -49,7 +52,8 @@ class WireMesher(Mesher[WireMesh]):
 
     def options(self, model: Model, settings: Settings) -> Options:
         firsts = [model.elements.index(element) for element in model.distinct_elements]
-        parasites = max(_parasites(model, member) for member in firsts)
+        skeletons = [skeleton(model, np.array([first]), np.zeros(3), 0.0) for first in firsts]
+        parasites = max(len(wires.conductors()) for wires in skeletons) - 1
         if model.plate_wl is None:
             periods = _PERIODS + _PERIODS_PER_PARASITE * parasites
             return Options.choose(model, {"periods": periods, **settings})
@@ -80,7 +84,16 @@ class WireMesher(Mesher[WireMesh]):
     def workload(
         self, model: Model, options: Options, domains: Sequence[Domain[WireMesh]]
     ) -> Workload:
-        _refuse_huge(domains, options)
+        edges = sum(len(domain.mesh.staircase.axes) * len(domain.copies) for domain in domains)
+        refuse_many_edges(edges, MOST_EDGES, "the wires")
+        updates = sum(len(domain.runs) * _updates(domain.mesh, options) for domain in domains)
+        if updates > MOST_UPDATES and not options.whole_array:
+            raise InputError(
+                f"openEMS would need about {updates:.0e} cell updates, or {updates / 1.3e11:.0f} "
+                "hours on one core. Use fewer or simpler elements, a smaller or an endless ground, "
+                "a lower solver.split_gap, or the solver nec2; solver.whole_array = true lifts "
+                "this limit"
+            )
         links = sum(len(each.mesh.refined.parents) * len(each.copies) for each in domains)
         return Workload(links, _BYTES_PER_PAIR_OF_LINKS * links**2)
 
@@ -141,16 +154,12 @@ class WireMesher(Mesher[WireMesh]):
             ours.append("position correction")
         if assembly.scale != 1 and array.wires.conductivities.any():
             ours.append("skin effect correction")
-        of_mesh = list(estimates.of_mesh(assembly, array))
-        of_coupling = list(estimates.of_coupling(assembly, array))
+        of_mesh = estimates.of_mesh(assembly, array)
+        of_coupling = estimates.of_coupling(assembly, array)
         return CoupledArray(response, assembly.method(ours), of_mesh, of_coupling)
 
 
 WIRES = WireMesher()
-
-
-def _parasites(model: Model, member: int) -> int:
-    return len(skeleton(model, np.array([member]), np.zeros(3), 0.0).conductors()) - 1
 
 
 def _group(model: Model, members: Indices) -> Group:
@@ -161,19 +170,6 @@ def _group(model: Model, members: Indices) -> Group:
         origin[1] = -model.ground.height_wl
     outline = skeleton(model, members, origin, 0.0).outline()
     return Group(outline, Copy(origin, UNFLIPPED, members, np.ones(len(members))))
-
-
-def _refuse_huge(domains: Sequence[Domain[WireMesh]], options: Options) -> None:
-    edges = sum(len(domain.mesh.staircase.axes) * len(domain.copies) for domain in domains)
-    refuse_many_edges(edges, MOST_EDGES, "the wires")
-    updates = sum(len(domain.runs) * _updates(domain.mesh, options) for domain in domains)
-    if updates > MOST_UPDATES and not options.whole_array:
-        raise InputError(
-            f"openEMS would need about {updates:.0e} cell updates, or {updates / 1.3e11:.0f} "
-            "hours on one core. Use fewer or simpler elements, a smaller or an endless ground, "
-            "a lower solver.split_gap, or the solver nec2; solver.whole_array = true lifts "
-            "this limit"
-        )
 
 
 def _updates(mesh: WireMesh, options: Options) -> float:

@@ -46,11 +46,6 @@ class WireGraph(Links):
             self.conductivities[parents],
         )
 
-    def part(self, chosen: Indices) -> tuple[WireGraph, Indices]:
-        """Return the chosen links alone, and which points they have."""
-        kept, links = np.unique(self.links[chosen], return_inverse=True)
-        return self.redrawn(self.points_wl[kept], links.reshape(-1, 2), chosen), kept
-
     def moved(self, flip: Sequence[int] = (1, 1, 1), shift_wl: Reals | float = 0.0) -> WireGraph:
         return replace(self, points_wl=self.points_wl * flip + shift_wl)
 

@@ -31,10 +31,6 @@ def gap_voltage_probe(edge: int) -> str:
     return f"edge{edge + 1}_voltage"
 
 
-def _current_probe(edge: int) -> str:
-    return f"edge{edge + 1}_current"
-
-
 def time_step_wl(mesh: WireMesh) -> float:
     """Estimate c Δt. openEMS chooses the step itself, and a sleeve shortens it."""
     staircase, sleeves = mesh.staircase, mesh.sleeves
@@ -147,7 +143,7 @@ def _edges(mesh: WireMesh) -> Iterator[Part]:
         if loads[edge]:
             yield Part("VoltageProbe", gap_voltage_probe(edge), *ends, {})
         middle = _box(mesh, low + along / 2, low + along / 2)
-        yield Part("CurrentProbe", _current_probe(edge), *middle, {"direction": axis})
+        yield Part("CurrentProbe", f"edge{edge + 1}_current", *middle, {"direction": axis})
 
 
 def source_edges(mesh: WireMesh, port: int) -> list[int]:

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, Indices, Reals
+from solver_adapters.openems.wires.grid import Staircase
 from solver_adapters.openems.wires.network import WireGraph, refined
-from solver_adapters.openems.wires.staircase import Staircase
 from solver_adapters.openems.wires.statics import OpenMesh
 from solver_adapters.openems.yee import THICKEST_WIRE, sleeve_permittivity
 from solver_adapters.radiation.thin_wire import partial_elements
