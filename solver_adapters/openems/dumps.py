@@ -1,6 +1,6 @@
 """The far-field box: its dumps, in both of openEMS's HDF5 layouts, as a pattern."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +8,8 @@ import numpy as np
 from solver_adapters.constants import Complexes, Reals, decibels
 from solver_adapters.errors import SolverFailedError
 from solver_adapters.hdf5 import open_hdf5
-from solver_adapters.openems.scene import dump_name
+from solver_adapters.openems.plan import DomainMesh, RunPlan
+from solver_adapters.openems.scene import dump_name, open_faces
 from solver_adapters.radiation.radiators import Radiators, expand, field_on_grid, mirrored
 from solver_adapters.radiation.sources import SourceGrid
 
@@ -73,7 +74,7 @@ def _widths(lines: Reals) -> Reals:
     return np.diff(np.concatenate([lines[:1], (lines[1:] + lines[:-1]) / 2, lines[-1:]]))
 
 
-def restore_wall_field(magnetic: Complexes, wall: int, lines: Reals) -> None:
+def _restore_wall_field(magnetic: Complexes, wall: int, lines: Reals) -> None:
     """Fill in H (K, 3, ...) on the electric wall of one axis, where openEMS writes zero.
 
     The tangential components are even about the wall, and the normal one is zero.
@@ -84,22 +85,28 @@ def restore_wall_field(magnetic: Complexes, wall: int, lines: Reals) -> None:
     from_wall[0, :, wall] = 0
 
 
-def read_face(
-    folders: list[Path], axis: int, side: int, frequency_hz: float
-) -> tuple[list[Reals], Complexes, Complexes]:
-    """Return the lines of one face of the box, and E and H on it for each run."""
-    fields = []
-    for name in "EH":
-        file = f"{dump_name(name, axis, side)}.h5"
-        dumps = [read_dump(folder / file, frequency_hz) for folder in folders]
-        fields.append(np.array([field for _, field in dumps]))
-    return dumps[0][0], fields[0], fields[1]
-
-
-def box_modes(faces: list[SourceGrid], walls: Mapping[int, str]) -> Complexes:
-    """Return the pattern of the faces and of their images in the `walls`, by axis."""
+def read_boxes[Mesh: DomainMesh](
+    plan: RunPlan[Mesh], mesh: Mesh, folders: list[Path], index: int
+) -> Complexes:
+    """Return the pattern of each run's box and of its images in the walls, at one frequency."""
+    band, faces = plan.band, []
+    unit_m, frequency_hz = band.model.wavelength_m, band.frequencies_hz[index]
+    for axis, side in open_faces(mesh.walls):
+        fields = []
+        for name in "EH":
+            file = f"{dump_name(name, axis, side)}.h5"
+            dumps = [read_dump(folder / file, frequency_hz) for folder in folders]
+            fields.append(np.array([field for _, field in dumps]))
+        electric, magnetic = fields
+        drawn_wl = [lines / unit_m for lines in dumps[0][0]]
+        lines_m = [lines * unit_m for lines in plan.mesher.true_lines_wl(mesh, drawn_wl)]
+        for wall, kind in mesh.walls.items():
+            if kind == "PEC" and wall != axis:
+                _restore_wall_field(magnetic, wall, lines_m[wall])
+        normal, wavelength_m = np.eye(3)[axis] * (2 * side - 1), unit_m / band.scale(index)
+        faces.append(huygens_face(lines_m, electric, magnetic, normal, wavelength_m))
     modes = expand(faces)
-    for axis, kind in walls.items():
+    for axis, kind in mesh.walls.items():
         modes = modes + mirrored(modes, axis) * (-1 if kind == "PEC" else 1)
     return modes
 

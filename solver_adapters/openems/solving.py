@@ -21,7 +21,7 @@ from solver_adapters.openems.probes import (
     read_signal,
     written_by,
 )
-from solver_adapters.openems.scene import open_faces, pulse_db
+from solver_adapters.openems.scene import pulse_db
 from solver_adapters.openems.yee import WALL_CELL, slowing
 from solver_adapters.radiation.radiators import Radiators
 from solver_adapters.solution import Approximation, Method, Response, Solution
@@ -121,30 +121,13 @@ def solve_domain[Mesh: DomainMesh](
     voltages_v, port_currents_a, currents_a = (each @ blend for each in terminals)
     late_a, modes = late @ blend, None
     if domain.blends is None and (index == 0 or mesher.reads_box(plan.options)):
-        boxes = dict(zip(runs, _read_boxes(plan, mesh, runs, index), strict=True))
+        folders = [run.folder for run in runs.values()]
+        boxes = dict(zip(runs, dumps.read_boxes(plan, mesh, folders, index), strict=True))
         images = [dumps.flipped(boxes[name], image.flip) for name, image in domain.excitations]
         modes = np.tensordot(blend, np.array(images), (0, 0))
         if index == 0 and plan.options.far_field == "currents":
             dumps.check_against_currents(modes, mesher.radiators(mesh, currents_a - late_a))
     return SolvedDomain(domain, runs, voltages_v, port_currents_a, currents_a, late_a, modes)
-
-
-def _read_boxes[Mesh: DomainMesh](
-    plan: RunPlan[Mesh], mesh: Mesh, runs: Mapping[str, RunPhasors], index: int
-) -> Complexes:
-    """Return the pattern of the NF2FF box and of its images in the walls, for each run."""
-    band, folders, faces = plan.band, [run.folder for run in runs.values()], []
-    unit_m = band.model.wavelength_m
-    for axis, side in open_faces(mesh.walls):
-        drawn, electric, magnetic = dumps.read_face(folders, axis, side, band.frequencies_hz[index])
-        true_wl = plan.mesher.true_lines_wl(mesh, [lines / unit_m for lines in drawn])
-        lines_m = [lines * unit_m for lines in true_wl]
-        for wall, kind in mesh.walls.items():
-            if kind == "PEC" and wall != axis:
-                dumps.restore_wall_field(magnetic, wall, lines_m[wall])
-        normal, wavelength_m = np.eye(3)[axis] * (2 * side - 1), unit_m / band.scale(index)
-        faces.append(dumps.huygens_face(lines_m, electric, magnetic, normal, wavelength_m))
-    return dumps.box_modes(faces, mesh.walls)
 
 
 @dataclass(frozen=True, eq=False)

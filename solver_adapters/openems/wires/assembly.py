@@ -38,15 +38,13 @@ class WireArray:
     are true only at the mesh's own frequency. `corrected` makes the currents follow both changes.
     """
 
-    model: Model
+    assembly: Assembly[WireMesh]
     wires: WireGraph
     groups: Indices
     shifts_wl: Reals
     meshed_ohms_per_wl: Complexes
-    within_ohm: Complexes
     currents_a: Complexes  # (link, port)
-    boxes: tuple[Radiators, ...]
-    boxed_a: Complexes | None  # the currents whose field the boxes hold, if they give the far field
+    boxed_a: Complexes  # the currents whose field the NF2FF boxes hold
     corrected: bool
 
     @cached_property
@@ -101,17 +99,17 @@ class WireArray:
         The impedance between domains is the reaction of their currents (Rumsey, Phys. Rev. 94).
         """
         currents = self.currents_a + scattering * self.scattered_a
-        return self.response_of(self.within_ohm + self._missed_v.T @ currents, currents)
+        return self.response_of(self.assembly.within_ohm() + self._missed_v.T @ currents, currents)
 
     def response_of(self, impedance_ohm: Complexes, currents_a: Complexes) -> Response:
-        if self.boxed_a is None:
+        if self.assembly.options.far_field != "box":
             radiators = self.radiators(currents_a)
         elif self._meshed is not self.wires:
             undone = self.radiators(-self.boxed_a, self._meshed)
-            radiators = self.boxes + self.radiators(currents_a) + undone
+            radiators = self.assembly.boxes + self.radiators(currents_a) + undone
         else:
             rest = currents_a - self.boxed_a
-            radiators = self.boxes + (self.radiators(rest) if rest.any() else ())
+            radiators = self.assembly.boxes + (self.radiators(rest) if rest.any() else ())
         return Response(impedance_ohm, radiators, self.loss_ohm(currents_a))
 
     def loss_ohm(self, currents_a: Complexes) -> Complexes | None:
@@ -122,7 +120,7 @@ class WireArray:
         self, currents_a: Complexes, wires: WireGraph | None = None
     ) -> tuple[Radiators, ...]:
         """Return the field of currents on the wires, and of their images in any ground."""
-        model, wires = self.model, wires or self.wires
+        model, wires = self.assembly.model, wires or self.wires
         offsets = wires.middles_wl - _above_ground(model, model.positions_wl)[wires.elements]
         rows = np.column_stack([offsets, wires.steps_wl / wires.lengths_wl[:, None]]).round(9) + 0.0
         groups: tuple[Radiators, ...] = ()
@@ -157,24 +155,21 @@ def _above_ground(model: Model, positions_wl: Reals) -> Reals:
 
 
 def assemble(assembly: Assembly[WireMesh]) -> WireArray:
-    model, from_boxes = assembly.model, assembly.options.far_field == "box"
+    model = assembly.model
     placed = [_place(model, solved, copy, assembly.scale) for solved, copy in assembly.copies]
     currents = np.concatenate([part.currents_a for part in placed])
     # A correction's field would lack a plate's shadow, so over a plate the box stands as it is.
     corrected = model.plate_wl is None
     late = np.concatenate([part.late_currents_a for part in placed])
-    boxed = currents - late if corrected else currents
     meshed = joined([part.wires for part in placed])
     return WireArray(
-        model,
+        assembly,
         meshed.with_skin_effect(model.frequency_hz),
         np.repeat(np.arange(len(placed)), [len(part.currents_a) for part in placed]),
         np.concatenate([part.shifts_wl for part in placed]),
         meshed.ohms_per_wl,
-        assembly.within_ohm(),
         currents,
-        assembly.boxes if from_boxes else (),
-        boxed if from_boxes else None,
+        boxed_a=currents - late if corrected else currents,
         corrected=corrected,
     )
 

@@ -6,10 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, decibels
-from solver_adapters.openems.plan import Options
-from solver_adapters.openems.solving import Assembly
 from solver_adapters.openems.wires.assembly import NEGLIGIBLE_SHIFT_WL, WireArray
-from solver_adapters.openems.wires.mesh import WireMesh
 from solver_adapters.solution import Approximation, Response
 
 # These set error bars, and no result. Neither has been tested against finer models.
@@ -19,17 +16,18 @@ _SCATTERING_KNOWN = 0.9  # the share of the open-circuit scattering that is trus
 _INDUCTANCE_UNCERTAINTY = 0.25
 
 
-def of_mesh(assembly: Assembly[WireMesh], array: WireArray) -> Iterator[Approximation]:
+def of_mesh(array: WireArray) -> Iterator[Approximation]:
+    assembly = array.assembly
     options, meshes = assembly.options, [domain.mesh for domain in assembly.plan.domains]
     cells = f"cells of λ/{1 / assembly.cell_wl:.0f} at the wires"
     staircases = [mesh.staircase for mesh in meshes]
     if any(each.drawn.lengths_wl.sum() > 1.02 * each.wires.lengths_wl.sum() for each in staircases):
         cells += ", which are staircased"
-    if array.model.plate_wl is None:
+    if assembly.model.plate_wl is None:
         measure, alternative = "a thin-wire equation on the true wires", _by_thin_wires(array)
     else:
         measure = "the change in resistance and inductance that such cells typically make"
-        alternative = _detuned(array, options, meshes[0].sleeves.misfit)
+        alternative = _detuned(array, meshes[0].sleeves.misfit)
         yield Approximation(
             "far field",
             "the NF2FF box averages the fields across a cell",
@@ -38,14 +36,14 @@ def of_mesh(assembly: Assembly[WireMesh], array: WireArray) -> Iterator[Approxim
     yield Approximation("mesh", f"{cells}; estimated by {measure}", alternative=alternative)
 
 
-def of_coupling(assembly: Assembly[WireMesh], array: WireArray) -> Iterator[Approximation]:
+def of_coupling(array: WireArray) -> Iterator[Approximation]:
     if array.shift_wl > NEGLIGIBLE_SHIFT_WL:
         yield _moved_wires(array)
-    if assembly.scale != 1 and not array.corrected and array.wires.conductivities.any():
+    if array.assembly.scale != 1 and not array.corrected and array.wires.conductivities.any():
         yield _skin_effect(array)
     if array.groups.any():
         measure = "a tenth of their open-circuit scattering"
-        yield assembly.split_domains(measure, array.response(_SCATTERING_KNOWN))
+        yield array.assembly.split_domains(measure, array.response(_SCATTERING_KNOWN))
 
 
 def _by_thin_wires(array: WireArray) -> Response:
@@ -57,25 +55,26 @@ def _by_thin_wires(array: WireArray) -> Response:
     return Response(impedance, array.radiators(currents), array.loss_ohm(currents))
 
 
-def _detuned(array: WireArray, options: Options, misfit: float) -> Response:
+def _detuned(array: WireArray, misfit: float) -> Response:
     """Add a share of the wires' own reactance, about η ln(λ/4a) a wavelength, and of the ports'
     resistance. The thin-wire equation knows no plate, and only carries the change."""
-    wires, currents = array.wires, array.currents_a
-    share = (WAVENUMBER / options.cells_per_wavelength / 2) ** 2
+    wires, currents, within_ohm = array.wires, array.currents_a, array.assembly.within_ohm()
+    share = (WAVENUMBER / array.assembly.options.cells_per_wavelength / 2) ** 2
     reactance = FREE_SPACE_OHM * np.log(0.25 / wires.radii_wl) * wires.lengths_wl
     voltages = 1j * (_INDUCTANCE_UNCERTAINTY * share + misfit) * reactance[:, None] * currents
-    impedance = array.within_ohm + share * array.within_ohm.real + currents.T @ voltages
+    impedance = within_ohm + share * within_ohm.real + currents.T @ voltages
     return array.response_of(impedance, currents + array.induced_a(voltages))
 
 
 def _skin_effect(array: WireArray) -> Approximation:
     """Over a plate the currents stay those of the mesh's loss, and only their voltages change."""
     currents = array.currents_a + array.induced_a(array.skin_v)
+    impedance = array.assembly.within_ohm() + array.skin_v.T @ currents
     return Approximation(
         "skin effect",
         "the wires' loss is corrected from the mesh's frequency to first order; estimated by the "
         "currents that this would induce",
-        alternative=array.response_of(array.within_ohm + array.skin_v.T @ currents, currents),
+        alternative=array.response_of(impedance, currents),
     )
 
 

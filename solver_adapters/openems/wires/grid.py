@@ -13,6 +13,8 @@ from solver_adapters.constants import Indices, Reals
 from solver_adapters.openems.wires.network import WireGraph
 from solver_adapters.openems.yee import SAME_POSITION_WL, graded_lines, margin_lines
 
+Node = tuple[int, ...]
+
 _GROWTH = 1.35
 _NEXT_TO_A_LINE = 1.1  # the largest cell there, as a share of the wires' cell
 _ON_STAIRS = 1.25  # and the largest along a slanted wire
@@ -21,7 +23,6 @@ _CLEARANCE_PER_LENGTH = 1 / 12  # from the metal to the PML, which absorbs grazi
 # A sheet of mesh edges acts this many cells wider than it is drawn, at each rim. A wide strip in a
 # square lattice holds the static charge of one 0.354 cells wider; the tests derive that anew.
 RIM_EXCESS = 0.35
-Node = tuple[int, ...]
 _SHARP_COSINE = 0.6
 _MEMORY = 0.5  # how much a path's offsets so far count, so that it keeps to neither side
 

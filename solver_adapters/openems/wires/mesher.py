@@ -148,14 +148,13 @@ class WireMesher(Mesher[WireMesh]):
         response = array.response()
         chosen = "cells_per_wavelength" in assembly.plan.band.settings
         if not chosen and assembly.options.far_field == "currents":
-            _ask_for_balance(assembly, array, response)
+            _ask_for_balance(array, response)
         ours = ["thin-wire sleeves", "feed gap correction"]
         if array.corrected and array.shift_wl > NEGLIGIBLE_SHIFT_WL:
             ours.append("position correction")
         if assembly.scale != 1 and array.wires.conductivities.any():
             ours.append("skin effect correction")
-        of_mesh = estimates.of_mesh(assembly, array)
-        of_coupling = estimates.of_coupling(assembly, array)
+        of_mesh, of_coupling = estimates.of_mesh(array), estimates.of_coupling(array)
         return CoupledArray(response, assembly.method(ours), of_mesh, of_coupling)
 
 
@@ -187,15 +186,15 @@ def _edge_capacitances(mesh: WireMesh) -> Reals:
     return areas / staircase.drawn.lengths_wl
 
 
-def _ask_for_balance(assembly: Assembly[WireMesh], array: WireArray, response: Response) -> None:
+def _ask_for_balance(array: WireArray, response: Response) -> None:
     """Ask for a finer mesh if some port's currents do not spend the power that it accepts."""
     currents = array.currents_a + array.scattered_a
     spent = np.diag(currents.conj().T @ array.link_ohm.real @ currents).real
     error = np.abs(spent / np.diag(response.impedance_ohm).real - 1).max()
-    if error <= (_WORST_BALANCE_IN_BAND if assembly.index else _WORST_BALANCE):
+    if error <= (_WORST_BALANCE_IN_BAND if array.assembly.index else _WORST_BALANCE):
         return
     finer: dict[str, object] = {"cells_per_wavelength": 1.5 * Options.cells_per_wavelength}
-    band = assembly.plan.band
+    band = array.assembly.plan.band
     try:
         plan_runs(WIRES, replace(band, settings={**band.settings, **finer}))
     except InputError:
