@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache, partial
 from os import PathLike
 from pathlib import Path
@@ -257,6 +258,7 @@ def compare(
         from fractalarray.verdict.files.judging import judge_file  # a run need not load the readers
         from fractalarray.verdict.files.requirements import judge_file_specification
 
+        loaded = replace(loaded, inputs=loaded.inputs | {source.absolute()})
         verdict = judge_file(loaded, source, frequency, array_axis, dipole_axis, pattern)
         return Result(**vars(judge_file_specification(verdict)))
     if any(option is not None for option in (frequency, array_axis, dipole_axis, pattern)):

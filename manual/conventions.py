@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from fractalarray.plots.canvas import new_figure, save_figure
+from fractalarray.plots.canvas import new_figure, picture_bytes
 from manual.pages import DOCS
 from solver_adapters.constants import Reals
 
@@ -103,7 +103,7 @@ def main() -> None:
     _draw_line_array(axes)
     _draw_orientations(axes)
     _draw_plane(axes)
-    save_figure(figure, DOCS / "images" / "conventions.png")
+    (DOCS / "images" / "conventions.png").write_bytes(picture_bytes(figure))
 
 
 if __name__ == "__main__":

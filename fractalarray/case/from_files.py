@@ -9,6 +9,7 @@ from fractalarray.arrays.imported import Imported, ImportedLayout
 from fractalarray.case.building import FeedError, check_reach, design_of
 from fractalarray.case.design import Design
 from fractalarray.case.impedances import read_impedances
+from fractalarray.case.inputs import listed_files
 from fractalarray.case.specification import Band
 from fractalarray.elements.pattern import PatternFile
 from fractalarray.imported.frequencies import SAME_FREQUENCY
@@ -69,7 +70,8 @@ def with_implied_keys(case: Case) -> Case:
         missing = {key: value for key, value in keys.items() if key not in table.model_fields_set}
         changes[name] = table.model_copy(update=missing)
         as_given[name] = as_given[name] | dict.fromkeys(missing)
-    return replace(case, as_given=as_given, **changes)
+    inputs = case.inputs | listed_files(source.contents.listing)
+    return replace(case, as_given=as_given, inputs=inputs, **changes)
 
 
 def design_from_files(case: Case) -> Design:

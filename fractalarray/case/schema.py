@@ -16,6 +16,7 @@ from fractalarray.case.from_files import (
     with_equal_waves,
     with_implied_keys,
 )
+from fractalarray.case.inputs import named_files
 from fractalarray.case.specification import Band, Requirements, Scan
 from fractalarray.case.table_reading import SPECIFICATION, TABLES, Locator, read_tables
 from fractalarray.case.tables import Beam, Feed, GroundPlane, RegressionLimits, Solver, Tolerances
@@ -33,6 +34,7 @@ class Case:
 
     `as_given` has, by table, the keys of which `to_dict` loses something, such as a unit.
     None stands for a key or a table that the kind of element implied.
+    `inputs` are the files that it, or the case that it was edited from, reads.
     """
 
     name: str
@@ -51,6 +53,7 @@ class Case:
     band: Band | None = None
     scan: Scan | None = None
     requirements: Requirements | None = None
+    inputs: frozenset[Path] = field(default=frozenset(), compare=False, repr=False)
 
     @cached_property
     def design(self) -> Design:
@@ -162,7 +165,7 @@ class Case:
                 kept = None if {"kind", "file"} & set(value) else tables.get(key)
                 value = _merged(kept or {}, value)
             tables[key] = value
-        return make_case(name or self.name, **tables)
+        return _named_case(name or self.name, tables, self.inputs)
 
 
 def _merged(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -171,14 +174,24 @@ def _merged(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
 
 def make_case(name: str = "case", **tables: Any) -> Case:
     """Build a case from the keys and tables of a case file, given as numbers, text and dicts."""
+    return _named_case(name, tables, frozenset())
+
+
+def _named_case(name: str, tables: Mapping[str, Any], inputs: frozenset[Path]) -> Case:
     if not name.strip(". ") or set(name) & set("/\\\0"):
         raise InputError(f"case {name!r}: the name is used for files; give one without slashes")
-    return parse_case(name, tables, None, lambda key: f"case {name!r}")
+    return parse_case(name, tables, None, lambda key: f"case {name!r}", inputs)
 
 
-def parse_case(name: str, data: Mapping[str, Any], path: Path | None, locate: Locator) -> Case:
+def parse_case(
+    name: str,
+    data: Mapping[str, Any],
+    path: Path | None,
+    locate: Locator,
+    inputs: frozenset[Path] = frozenset(),
+) -> Case:
     """Check the tables, and that the array they describe can be built."""
-    case = check_tables(name, data, path, locate)
+    case = replace(check_tables(name, data, path, locate), inputs=inputs | named_files(data, path))
     try:
         case = with_implied_keys(case)
         design = case.design

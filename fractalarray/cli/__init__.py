@@ -29,7 +29,8 @@ def _top(
 ) -> None:
     """Design an antenna array, solve it in openEMS or NEC-2, and judge it.
 
-    Exit status: 0 passed, 1 a physics check failed, 2 bad input, 3 solver missing or failed.
+    Exit status: 0 passed, 1 a physics check failed, 2 bad input, 3 solver missing or failed,
+    4 a fault in fractalarray.
     """
 
 

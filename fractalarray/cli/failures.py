@@ -1,20 +1,26 @@
 """Errors as exit statuses and messages, never as tracebacks."""
 
 import json
+import os
 import sys
-from collections.abc import Callable
+import textwrap
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import wraps
 from typing import Any, NoReturn
 
 import typer
 
+from fractalarray._version import __version__
 from fractalarray.cli.options import as_flags
 
-PHYSICS_FAILED, BAD_INPUT, SOLVER_FAILED, INTERRUPTED = 1, 2, 3, 130
+PHYSICS_FAILED, BAD_INPUT, SOLVER_FAILED, OUR_FAULT = 1, 2, 3, 4
+INTERRUPTED, PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
 
 
-def explain(error: BaseException) -> tuple[int, str] | None:
-    """Return the exit status and message of an error that a user can fix; None for a bug."""
+def explain(error: Exception) -> tuple[int, str]:
+    """Return the exit status and the message of an error."""
     from solver_adapters.errors import InputError, SolverError
 
     if isinstance(error, InputError):
@@ -23,9 +29,17 @@ def explain(error: BaseException) -> tuple[int, str] | None:
         return SOLVER_FAILED, as_flags(str(error))
     if isinstance(error, MemoryError):
         return BAD_INPUT, "the machine ran out of memory; use a smaller model or fewer --jobs"
-    if isinstance(error, OSError) and not isinstance(error, BrokenPipeError):
+    if isinstance(error, OSError):
         return BAD_INPUT, f"{error.filename or 'a file'}: {error.strerror or error}. Check the path"
-    return None
+    where = ""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        module = frame.f_globals.get("__name__", "")
+        if module.startswith(("fractalarray.", "solver_adapters.")):
+            where = f", at line {line} of {module}"
+    what = textwrap.shorten(f"{type(error).__name__}: {error}", 200)
+    return OUR_FAULT, (
+        f"a fault in fractalarray {__version__}{where} ({what}). Please report it, with the case"
+    )
 
 
 def complain(message: str) -> None:
@@ -44,12 +58,20 @@ class Failures:
     status = 0
 
     def __call__(self, name: str, error: Exception) -> str:
-        if not (explained := explain(error)):
-            raise error
-        status, message = explained
+        status, message = explain(error)
         complain(message if name in message else f"{name}: {message}")
         self.status = max(self.status, status)
         return message
+
+    @contextmanager
+    def printing(self, name: str) -> Iterator[None]:
+        """Go on to the next case if this one cannot be shown."""
+        try:
+            yield
+        except BrokenPipeError:
+            raise
+        except Exception as error:
+            self(name, error)
 
     def exit(self, *, passed: bool) -> None:
         if self.status:
@@ -67,10 +89,13 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         except KeyboardInterrupt:
             complain("interrupted. Run again to resume from the solver runs that are in the cache")
             raise typer.Exit(INTERRUPTED) from None
+        except BrokenPipeError:  # as after `| head`. Python's last flush must not raise it again
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise typer.Exit(PIPE_CLOSED) from None
+        except typer.Exit:
+            raise
         except Exception as error:
-            if not (explained := explain(error)):
-                raise
-            status, message = explained
+            status, message = explain(error)
             complain(message)
             if options.get("as_json"):
                 print(json.dumps({"passed": False, "error": message}))

@@ -7,7 +7,6 @@ from fractalarray.cli.terminal import plural, print_json, print_table, say
 from fractalarray.patterns import read_patterns
 from fractalarray.patterns.far_field import pattern_name
 from fractalarray.patterns.summary import summarise
-from solver_adapters.errors import InputError
 
 _UNITS = {"field": "dBV", "directivity": "dBi", "gain": "dBi", "realized gain": "dBi"}
 
@@ -17,13 +16,11 @@ def inspect_file(file: Path, *, plot: Path | None, as_json: bool) -> None:
     patterns = read_patterns(file)
     summary = {"file": str(file), **summarise(patterns)}
     if plot is not None:
-        if plot.exists() and plot.samefile(file):
-            raise InputError(f"{plot}: the plot would overwrite the pattern file; name another")
         # matplotlib takes longer to import than most files take to read.
         from fractalarray.plots.canvas import save_plot
         from fractalarray.plots.pattern_file import draw_patterns
 
-        save_plot(draw_patterns(patterns, title=file.name), plot)
+        save_plot(draw_patterns(patterns, title=file.name), plot, [file])
         summary["plot"] = str(plot)
     if as_json:
         print_json(summary)

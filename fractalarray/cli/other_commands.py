@@ -57,7 +57,7 @@ def design(case: CaseName, plot: Plot = None, as_json: AsJson = False) -> None:
         from fractalarray.plots.canvas import save_plot
         from fractalarray.plots.design import design_figure
 
-        save_plot(design_figure(loaded), plot)
+        save_plot(design_figure(loaded), plot, loaded.inputs)
     with loaded.named_in_errors():
         missed = ideal_shortfalls(loaded)
         if as_json:

@@ -38,11 +38,14 @@ def optimise(
     """
     from fractalarray.cli.study_view import show_optimisation
     from fractalarray.report.batch import Batch
-    from fractalarray.studies.optimisation.outcome import check_folder
+    from fractalarray.results.folder import check_folder
+    from fractalarray.results.output import OutputFolder
+    from fractalarray.studies.optimisation.outcome import BEST_NAME, PICTURE_NAME, TABLE_NAME
 
     loaded, batch = fractalarray.load_case(case), Batch(out)
     batch.check_writable()
-    check_folder(loaded, folder := out / loaded.name)
+    folder = out / loaded.name
+    check_folder(OutputFolder(folder, loaded.inputs), BEST_NAME, TABLE_NAME, PICTURE_NAME)
     found = fractalarray.optimise(loaded, vary or (), budget=budget, seed=seed, **running)
     files = found.save(folder)
     batch.refresh_index()
@@ -69,11 +72,14 @@ def weights(
     """Find the excitations with the most gain that meet a case's requirements, and judge them."""
     from fractalarray.cli.study_view import show_weights
     from fractalarray.report.batch import Batch
+    from fractalarray.results.folder import check_folder
+    from fractalarray.results.output import OutputFolder
 
-    batch = Batch(out)
+    loaded, batch = fractalarray.load_case(case), Batch(out)
     batch.check_writable()
-    found = fractalarray.weights(case, margin_db=margin_db, **running)
-    files = found.save(out / found.case.name / "weights")
+    check_folder(OutputFolder(folder := out / loaded.name / "weights", loaded.inputs))
+    found = fractalarray.weights(loaded, margin_db=margin_db, **running)
+    files = found.save(folder)
     batch.refresh_index()
     wrote = f"{files[0]}, for excitations under [feed], and beside it report.html"
     _finish(show_weights, found, files, wrote, as_json=as_json)

@@ -19,8 +19,14 @@ if TYPE_CHECKING:
     from fractalarray.verdict.estimates import ErrorEstimate
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """Rich would exit with status 1, which means that a check failed."""
+        raise BrokenPipeError
+
+
 def _console() -> Console:
-    return Console(
+    return _Console(
         markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 110
     )
 
@@ -84,5 +90,5 @@ def say_advice(advice: Iterable[Advice]) -> None:
 def say_estimates(estimates: Sequence[ErrorEstimate], prefix: str = "") -> None:
     from fractalarray.verdict.metrics import NUMERICAL
 
-    if sizes := [f"{each.name} {NUMERICAL.shown(each.size_db)}" for each in estimates]:
+    if sizes := [f"{each.name} {NUMERICAL.shown(each.size_db, '?')}" for each in estimates]:
         say(f"{prefix}approximations (dB): {', '.join(sizes)}", "dim")

@@ -50,15 +50,21 @@ def run(
             if not as_json:
                 from fractalarray.cli.verdict_view import show_results
 
-                show_results(results, differences, out)
+                with failures.printing(results[0].name):
+                    show_results(results, differences, out)
     from fractalarray.cli.terminal import print_json, say
 
     if as_json:
         print_json(batch.to_dict())
     elif (count := len(batch.entries)) > 1:
-        failed = [entry["name"] for entry in batch.entries if not entry["passed"]]
-        names = f"; not {', '.join(dict.fromkeys(failed))}" if failed else ""
-        say(f"{count - len(failed)} of {count} passed{names}", "bold")
+        outcomes = batch.outcomes
+        totals = [f"{len(outcomes.pop('passed'))} of {count} passed"]
+        totals += [
+            f"{word}: {', '.join(dict.fromkeys(names))}"
+            for word, names in outcomes.items()
+            if names
+        ]
+        say("; ".join(totals), "bold")
     failures.exit(passed=batch.passed)
 
 
@@ -147,7 +153,8 @@ def regress(
     with CaseSolver(cache=False, **running) as fresh:
         for held, picture in batch.regress(cases, fresh, baselines, update=update):
             if not as_json:
-                show_regression(held, picture)
+                with failures.printing(held.result.name):
+                    show_regression(held, picture)
     if as_json:
         print_json({"passed": batch.passed, "cases": batch.entries})
     failures.exit(passed=batch.passed)
@@ -171,7 +178,7 @@ def diff(
     if plot:
         from fractalarray.plots.canvas import save_plot
 
-        save_plot(found.plot(), plot)
+        save_plot(found.plot(), plot, [before, after])
     if as_json:
         print_json(found.to_dict())
     else:

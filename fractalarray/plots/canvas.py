@@ -2,13 +2,17 @@
 
 import io
 import warnings
+from collections.abc import Iterable, Mapping
+from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
 
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from fractalarray.text.writing import write_bytes
+from fractalarray.results.output import Content, OutputFolder, write_files
+from fractalarray.text.writing import write_csv
 from solver_adapters.errors import InputError
 
 
@@ -41,13 +45,28 @@ def picture_bytes(figure: Figure, kind: str = "png") -> bytes:
     return picture.getvalue()
 
 
-def save_figure(figure: Figure, path: Path, kind: str = "png") -> Path:
-    return write_bytes(path, picture_bytes(figure, kind))
-
-
-def save_plot(figure: Figure, path: Path) -> None:
-    """Write the picture that a user asked for, in the format that its suffix names."""
-    kind = path.suffix.lower().lstrip(".") or "png"
+def save_plot(figure: Figure, path: Path, inputs: Iterable[Path] = ()) -> None:
+    """Write a picture in the format that its suffix names. `inputs` are the files that it shows."""
+    kind, folder = (
+        path.suffix.lower().lstrip(".") or "png",
+        OutputFolder(path.parent, frozenset(inputs)),
+    )
+    folder.check([path.name])
     if kind not in ("png", "svg", "pdf", "jpg", "jpeg"):
         raise InputError(f"{path} is not a picture; end the name in .png, .svg, .pdf or .jpg")
-    save_figure(figure, path, kind)
+    folder.write({path.name: picture_bytes(figure, kind)})
+
+
+def save_study(
+    folder: str | PathLike[str],
+    tables: Mapping[str, Iterable[Mapping[str, Any]]],
+    figures: Mapping[str, Figure],
+    inputs: Iterable[Path] = (),
+    kind: str = "",
+) -> list[Path]:
+    """Write a study's rows as CSV files and its figures as PNG files, each under its name."""
+    files: dict[str, Content] = {
+        name: partial(write_csv, rows=rows) for name, rows in tables.items()
+    }
+    files |= {name: picture_bytes(figure) for name, figure in figures.items()}
+    return write_files(folder, files, inputs, kind)

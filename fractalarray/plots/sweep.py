@@ -1,6 +1,5 @@
 """The pictures of a sweep. Each runs along one axis, with the others nearest the case's own."""
 
-from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -9,7 +8,6 @@ from matplotlib.figure import Figure
 from fractalarray.arrays.weierstrass import Weierstrass
 from fractalarray.case.impedances import spell_ohms
 from fractalarray.elements.words import noun
-from fractalarray.plots.canvas import save_figure
 from fractalarray.plots.chart_figure import chart_figure
 from fractalarray.plots.charts import (
     DOTTED,
@@ -25,7 +23,6 @@ from fractalarray.plots.charts import (
 )
 from fractalarray.plots.paper import directivity_chart
 from fractalarray.studies.sweep import Sweep
-from fractalarray.text.writing import remove
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 
@@ -51,16 +48,10 @@ def sweep_figure(swept: Sweep, along: str | None) -> Figure:
     return drawers[along or max(drawers, key=counts.__getitem__)](swept)
 
 
-def save_sweep_plots(swept: Sweep, folder: Path) -> list[Path]:
-    """Write a picture for each axis that has several values, and remove those of other axes."""
-    written = []
-    for along, count in _counts(swept).items():
-        path = folder / f"sweep-{along}.png"
-        if count > 1:
-            written.append(save_figure(sweep_figure(swept, along), path))
-        else:
-            remove([path])  # an earlier sweep's picture would contradict the new CSV
-    return written
+def sweep_figures(swept: Sweep) -> dict[str, Figure]:
+    """Return a picture for each axis that has several values, by the name of its file."""
+    axes = (along for along, count in _counts(swept).items() if count > 1)
+    return {f"sweep-{along}.png": sweep_figure(swept, along) for along in axes}
 
 
 def _dimension_figure(swept: Sweep) -> Figure:

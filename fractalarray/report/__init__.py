@@ -1,5 +1,6 @@
 """Self-contained HTML pages: one for a result, and an index for a run. See docs/report.md."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from fractalarray.elements.words import counted, element_words, ground_words
@@ -9,19 +10,28 @@ from fractalarray.report.index_page import render_index
 from fractalarray.report.numbers import margin_of, worst_margin
 from fractalarray.report.pages import render
 from fractalarray.report.plot_data import plot_data
-from fractalarray.results.folder import write_folder
+from fractalarray.results.folder import PICTURE_NAME, REPORT_NAME, write_folder
+from fractalarray.results.output import Content, OutputFolder
 from fractalarray.results.result import Result
 from fractalarray.verdict.networks import BandMatrices
 
 __all__ = ["render_index", "render_report", "save_result"]
 
 
-def save_result(result: Result, folder: Path, matrices: BandMatrices | None = None) -> list[Path]:
-    """Write the result's folder. `matrices` are written as S-parameters, whatever their size."""
+def save_result(
+    result: Result,
+    folder: OutputFolder,
+    matrices: BandMatrices | None = None,
+    more: Mapping[str, Content] | None = None,
+) -> list[Path]:
+    """Write the result's folder, with `more` files first. `matrices` are written at any size."""
     from fractalarray.plots.canvas import picture_bytes  # matplotlib is slow to load
 
-    report = render_report(result)
-    return write_folder(result, folder, report, lambda: picture_bytes(result.plot()), matrices)
+    views: dict[str, Content] = {
+        REPORT_NAME: render_report(result),
+        PICTURE_NAME: picture_bytes(result.plot()),
+    }
+    return write_folder(result, folder, {**(more or {}), **views}, matrices)
 
 
 def render_report(result: Result) -> str:

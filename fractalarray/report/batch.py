@@ -6,26 +6,55 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 from fractalarray.case.from_files import has_files
+from fractalarray.case.inputs import mentioned_files
 from fractalarray.case.loading import CaseLike, find_cases, load_case
 from fractalarray.case.schema import Case
 from fractalarray.case.tables import solver_name
 from fractalarray.regression.baselines import Regression
 from fractalarray.regression.differences import Difference, diff
-from fractalarray.report import output_folder, render_index, save_result
-from fractalarray.report.output_folder import EMBEDDED, INDEX_NAME, SOLVERS_PICTURE, error_entry
-from fractalarray.results.folder import is_our_page
+from fractalarray.report import save_result
+from fractalarray.report.index_page import (
+    ERRORS_NAME,
+    OUTCOMES,
+    Entry,
+    error_entry,
+    errors_text,
+    list_entries,
+    outcome_of,
+    render_index,
+)
+from fractalarray.results.folder import (
+    check_folder,
+    embedded_notes,
+    has_results,
+    table_notes,
+    withdraw_results,
+)
+from fractalarray.results.output import DIFFERENCE, EMBEDDED, RESULT, OutputFolder
 from fractalarray.results.result import Result
 from fractalarray.results.solved import SolvedArray
-from fractalarray.text.writing import write_text
 from fractalarray.verdict.networks import BandMatrices, check_touchstone
 from fractalarray.workflow import CaseSolver, PathLikeName, Running, compare
 from solver_adapters.adapter import load_adapter
 from solver_adapters.errors import InputError, SolverError
 
+_INDEX_NAME, _SOLVERS_PICTURE = "index.html", "solvers.png"
 _UNFINISHED = "its last run was interrupted, or is still going"
+
+
+class _Judged(NamedTuple):
+    """A result that waits for the other solvers', and the solution from which more is written."""
+
+    result: Result
+    solved: SolvedArray | None = None
+    matrices: BandMatrices | None = None
+
+
+def _message(name: str, error: Exception) -> str:
+    return str(error) if isinstance(error, InputError | SolverError) else repr(error)
 
 
 class Batch:
@@ -39,7 +68,7 @@ class Batch:
         self,
         out: PathLikeName,
         solvers: Sequence[str] = (),
-        on_error: Callable[[str, Exception], str] = lambda name, error: str(error),
+        on_error: Callable[[str, Exception], str] = _message,
         *,
         touchstone: bool = False,
         embedded: bool = False,
@@ -49,6 +78,7 @@ class Batch:
         self.entries: list[dict[str, Any]] = []
         self.agreements: list[dict[str, Any]] = []
         self._found: set[str] = set()  # the names of the cases that exist, sound or not
+        self._inputs: set[Path] = set()  # the files that any of them reads
         self._solvers: list[str | None] = [*dict.fromkeys(map(solver_name, solvers))] or [None]
         for name in filter(None, self._solvers):
             load_adapter(name)
@@ -57,8 +87,22 @@ class Batch:
     def passed(self) -> bool:
         return all(entry["passed"] for entry in self.entries)
 
+    @property
+    def outcomes(self) -> dict[str, list[str]]:
+        """The names of the entries that passed, failed, were not judged, and were not run."""
+        return {
+            outcome: [entry["name"] for entry in self.entries if outcome_of(entry) == outcome]
+            for outcome in OUTCOMES
+        }
+
     def to_dict(self) -> dict[str, Any]:
-        return {"passed": self.passed, "cases": self.entries, "agreements": self.agreements}
+        counts = {key.replace(" ", "_"): len(names) for key, names in self.outcomes.items()}
+        return {
+            "passed": self.passed,
+            "counts": counts,
+            "cases": self.entries,
+            "agreements": self.agreements,
+        }
 
     def run(
         self,
@@ -72,55 +116,38 @@ class Batch:
         """
         self.check_writable()
         loaded = self._load(cases)
-        with self._replacing([*(case.name for case in loaded), *self._names()]) as finished:
-            finished |= set(self._names()) - {case.name for case in loaded}
+        with self._replacing([*(case.name for case in loaded), *self._names()]) as pending:
             for case in loaded:
-                before(case)
-                results: list[Result] = []
-                for name in self._solvers_of(case):
+                judged: list[_Judged] = []
+                for number, name in enumerate(self._solvers_of(case)):
                     with self._attempt(case.name, name or case.solver.name):
-                        if not results:  # a file that could not be withdrawn fails this case alone
-                            output_folder.withdraw(self.out / case.name)
-                            output_folder.withdraw_embedded(self.out / case.name, loaded)
-                        if self._touchstone or self._embedded:
-                            asked = "`touchstone`" if self._touchstone else "`embedded`"
-                            solver.require_matrix(case, asked, name)
-                        if self._touchstone:
-                            check_touchstone(case.design.shape.ports)
-                        solved = solver.solve(case, solver=name)
-                        result = self._with_embedded(solved)
-                        band = solved.solution.band or (solved.solution,)
-                        with case.named_in_errors():
-                            matrices = (
-                                BandMatrices.of(band, case.feed.source_ohm)
-                                if self._touchstone
-                                else None
-                            )
-                        self.save(result, matrices)
-                        results.append(result)
-                finished.add(case.name)
+                        if number == 0:
+                            before(case)
+                        judged.append(self._judge(case, solver, name))
+                results: list[Result] = []
+                differences: list[Difference] = []
+                if judged:
+                    with self._attempt(case.name, None):
+                        results, differences = self._save(case.name, judged)
+                        pending.discard(case.name)
                 if results:
-                    yield results, self._compare(results)
+                    yield results, differences
 
     def compare(self, case: CaseLike, path: Path, **options: Any) -> Result:
         """Judge a pattern file or an exported folder, in place of the case's earlier verdicts."""
         name = case.name if isinstance(case, Case) else Path(case).stem
+        self._inputs.add(path)
         with suppress(InputError):
-            name = load_case(case).name
-        folder = self.out / name
-        taken = [folder / "pattern.csv", *output_folder.verdict_files(folder)]
-        if path.resolve() in [file.resolve() for file in taken]:
-            raise InputError(f"the results would overwrite {path}; choose another `out`")
-        with self._replacing([name]) as finished:
+            for source in [case] if isinstance(case, Case) else find_cases([case]):
+                name = self._read(source).name
+        check_folder(self._folder(name))
+        with self._replacing([name]) as pending:
             try:
-                result = compare(case, path, **options)
-                output_folder.withdraw(folder)
-                self.save(result)
-            except (InputError, SolverError) as error:
-                self.entries.append(error_entry(name, None, str(error)))
-                finished.add(name)
+                result = self._write(_Judged(compare(case, path, **options)))
+            except Exception as error:
+                self.entries.append(error_entry(name, None, _message(name, error)))
                 raise
-            finished.add(name)
+            pending.discard(name)
         return result
 
     def regress(
@@ -129,48 +156,94 @@ class Batch:
         """Yield each regression, and the picture of what moved in it."""
         loaded = self._load(cases)
         for case_name in filter(_is_folder_name, [*(case.name for case in loaded), *self._names()]):
-            output_folder.withdraw_differences(self.out / case_name)
+            self._folder(case_name).withdraw(DIFFERENCE)
         for case in loaded:
             for name in self._solvers_of(case):
+                held, picture = None, None
                 with self._attempt(case.name, name or case.solver.name):
-                    held, picture = solver.regress(case, folder, update=update, solver=name), None
-                    if held.difference and not held.difference.passed:
-                        from fractalarray.plots.canvas import save_figure
+                    fresh = solver.regress(case, folder, update=update, solver=name)
+                    if fresh.difference and not fresh.difference.passed:
+                        from fractalarray.plots.canvas import picture_bytes
 
-                        picture = output_folder.difference_picture(
-                            self.out / case.name, held.result.solver
-                        )
-                        save_figure(held.plot(), picture)
-                    self.entries.append({**held.to_dict(), "picture": picture and str(picture)})
+                        drawn = {f"diff-{fresh.result.solver}.png": picture_bytes(fresh.plot())}
+                        (picture,) = self._folder(case.name).write(drawn, DIFFERENCE, adds=True)
+                    self.entries.append({**fresh.to_dict(), "picture": picture and str(picture)})
+                    held = fresh
+                if held:
                     yield held, picture
 
-    def save(self, result: Result, matrices: BandMatrices | None = None) -> None:
-        folder = self._folder(result)
-        save_result(result, self.out / folder, matrices)
-        self.entries.append({**result.to_dict(), "folder": folder.as_posix()})
-
-    def _with_embedded(self, solved: SolvedArray) -> Result:
-        """Return the verdict, having written the embedded patterns if they are asked for."""
+    def _judge(self, case: Case, solver: CaseSolver, name: str | None) -> _Judged:
+        check_folder(self._folder(self._place(case.name, name or "")))
+        if self._touchstone or self._embedded:
+            asked = "`touchstone`" if self._touchstone else "`embedded`"
+            solver.require_matrix(case, asked, name)
+        if self._touchstone:
+            check_touchstone(case.design.shape.ports)
+        solved, matrices = solver.solve(case, solver=name), None
+        if self._touchstone:
+            with case.named_in_errors():
+                band = solved.solution.band or (solved.solution,)
+                matrices = BandMatrices.of(band, case.feed.source_ohm)
         result = solved.result()
-        if not self._embedded:
-            return result
-        notes = solved.save_embedded(self.out / self._folder(result) / EMBEDDED)
-        return replace(result, notes=(*result.notes, *notes))
+        result = replace(result, advice_from=result.advice)  # it is too slow to find under a lock
+        return _Judged(result, solved if self._embedded else None, matrices)
 
-    def _folder(self, result: Result) -> Path:
+    def _save(self, name: str, judged: list[_Judged]) -> tuple[list[Result], list[Difference]]:
+        """Replace the case's folder under one lock, so that no other run's files come between."""
+        folder, results = self._folder(name), []
+        with folder.locked():
+            withdraw_results(folder)
+            for each in judged:
+                with self._attempt(name, each.result.solver):
+                    results.append(self._write(each))
+            pairs = [diff(*pair) for pair in combinations(results, 2)]
+            if pairs:
+                from fractalarray.plots.canvas import picture_bytes
+                from fractalarray.plots.pattern import pattern_figure
+
+                drawn = {_SOLVERS_PICTURE: picture_bytes(pattern_figure(results))}
+                folder.write(drawn, RESULT, adds=True)
+            if errors := self._errors(name):
+                folder.write({ERRORS_NAME: errors_text(errors)}, RESULT, adds=True)
+        for pair in pairs:
+            solvers = [pair.before.solver, pair.after.solver]
+            self.agreements.append({"name": name, "solvers": solvers, **pair.to_dict()})
+        return results, pairs
+
+    def _write(self, judged: _Judged) -> Result:
+        """Save one result, and return it with any notes on its files."""
+        result = judged.result
+        place = self._place(result.name, result.solver)
+        folder = self._folder(place)
+        if solved := judged.solved:
+            protected = replace(solved, case=replace(solved.case, inputs=folder.inputs))
+            notes = protected.save_embedded(folder.path / EMBEDDED)
+        else:
+            notes = embedded_notes(folder)
+        if notes := (*notes, *table_notes(folder)):
+            result = replace(result, notes=(*result.notes, *notes))
+        save_result(result, folder, judged.matrices)
+        self.entries.append({**result.to_dict(), "folder": place.as_posix()})
+        return result
+
+    def _place(self, name: str, solver: str) -> Path:
         """With several solvers, each gets a folder of its own inside the case's."""
-        return Path(result.name, result.solver if len(self._solvers) > 1 else "")
+        return Path(name, solver if len(self._solvers) > 1 else "")
+
+    def _folder(self, place: str | Path = "") -> OutputFolder:
+        return OutputFolder(self.out / place, frozenset(self._inputs))
 
     def write_index(self) -> None:
         """List the whole folder, and those errors of this batch that are not kept in it."""
-        listed = list(output_folder.list_entries(self.out))
-        kept = {(entry["name"], entry.get("error")) for entry in listed}
-        listed += [e for e in self._errors() if (e["name"], e["error"]) not in kept]
-        write_text(self.out / INDEX_NAME, render_index(listed))
+        with self._folder().locked():
+            listed = list(list_entries(self.out))
+            kept = {(entry["name"], entry.get("error")) for entry in listed}
+            listed += [e for e in self._errors() if (e["name"], e["error"]) not in kept]
+            self._folder().write({_INDEX_NAME: render_index(listed)})
 
     def refresh_index(self) -> None:
-        """Write the index again, if the folder has one."""
-        if is_our_page(self.out / INDEX_NAME):
+        """Write the index again, if the folder has one of ours."""
+        if self._folder().owns(_INDEX_NAME):
             self.write_index()
 
     def _solvers_of(self, case: Case) -> list[str | None]:
@@ -180,37 +253,43 @@ class Batch:
     def _names(self) -> list[str]:
         return [entry["name"] for entry in self.entries]
 
-    def _errors(self, name: str | None = None) -> list[dict[str, Any]]:
+    def _errors(self, name: str | None = None) -> list[Entry]:
         return [e for e in self.entries if "error" in e and name in (None, e["name"])]
 
     @contextmanager
     def _replacing(self, names: Iterable[str]) -> Iterator[set[str]]:
         """Withdraw the cases' earlier verdicts first, so that none outlives even a killed run.
 
-        The block adds to the set each case that it is done with. A folder that has held no result
-        is left as it is, and so is a name that was never a case.
+        The block takes out of the set each case whose folder it has written. A folder that has
+        held no result is left as it is, and so is a name that was never a case.
         """
-        folders = {name: self.out / name for name in names if _is_folder_name(name)}
-        earlier = {name for name, folder in folders.items() if output_folder.verdict_files(folder)}
+        self._folder().check([_INDEX_NAME])
+        pending = set(filter(_is_folder_name, names))
+        earlier = {name for name in pending if has_results(self._folder(name))}
         for name in earlier:
-            with suppress(InputError):
-                output_folder.withdraw(folders[name])
-            with suppress(InputError):
-                output_folder.record_errors(folders[name], [error_entry(name, None, _UNFINISHED)])
-        indexed = is_our_page(self.out / INDEX_NAME)
+            self._mark_not_run(name, [])
+        indexed = self._folder().owns(_INDEX_NAME)
         if earlier and indexed:
             self.write_index()
-        finished: set[str] = set()
         try:
-            yield finished
+            yield pending
         finally:
             listed = indexed or any("folder" in entry for entry in self.entries)
-            for name in folders.keys() & (earlier | self._found if listed else earlier):
-                unfinished = [] if name in finished else [error_entry(name, None, _UNFINISHED)]
-                with suppress(InputError):  # the index has the error all the same
-                    output_folder.record_errors(folders[name], self._errors(name) + unfinished)
+            for name in pending & (earlier | self._found if listed else earlier):
+                self._mark_not_run(name, self._errors(name))
             if listed:
                 self.write_index()
+
+    def _mark_not_run(self, name: str, errors: list[Entry]) -> None:
+        """Put the errors in place of the case's results. With none, the run has not ended."""
+        folder, text = (
+            self._folder(name),
+            errors_text(errors or [error_entry(name, None, _UNFINISHED)]),
+        )
+        with suppress(InputError), folder.locked():  # the index has the error all the same
+            with suppress(InputError):  # a file that stays fails the case when it is saved
+                withdraw_results(folder)
+            folder.write({ERRORS_NAME: text}, RESULT, adds=True)
 
     def check_writable(self) -> None:
         out = self.out.absolute()
@@ -233,30 +312,28 @@ class Batch:
         for source in sources.values():
             self._found.add(name := source.stem if isinstance(source, Path) else source.name)
             with self._attempt(name, None):
-                case = load_case(source)
+                case = self._read(source)
                 if (other := cases.setdefault(case.name.casefold(), case)) is not case:
                     raise InputError(
                         f"{case.source} and {other.source} would share their output; rename one"
                     )
         return list(cases.values())
 
-    def _compare(self, results: list[Result]) -> list[Difference]:
-        pairs = [diff(*pair) for pair in combinations(results, 2)]
-        for pair in pairs:
-            solvers = [pair.before.solver, pair.after.solver]
-            self.agreements.append({"name": pair.after.name, "solvers": solvers, **pair.to_dict()})
-        if pairs:
-            from fractalarray.plots.canvas import save_figure
-            from fractalarray.plots.pattern import pattern_figure
-
-            save_figure(pattern_figure(results), self.out / results[0].name / SOLVERS_PICTURE)
-        return pairs
+    def _read(self, source: Case | Path) -> Case:
+        """Load a case, and keep its files safe, even if it has a mistake."""
+        try:
+            case = load_case(source)
+        except Exception:
+            self._inputs |= mentioned_files(source) if isinstance(source, Path) else set()
+            raise
+        self._inputs |= case.inputs
+        return case
 
     @contextmanager
     def _attempt(self, name: str, solver: str | None) -> Iterator[None]:
         try:
             yield
-        except (InputError, SolverError, MemoryError, OSError) as error:
+        except Exception as error:  # even a fault of ours must not stop the other cases
             self.entries.append(error_entry(name, solver, self._on_error(name, error)))
 
 

@@ -3,7 +3,6 @@
 import json
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +10,15 @@ import numpy as np
 import tomli_w
 
 from fractalarray.case.design import Design, steering
+from fractalarray.case.impedances import spell_ohms
 from fractalarray.case.schema import Case
 from fractalarray.imported.index import JSON_NAME, POWERS
 from fractalarray.imported.listing import MOST_PORTS
 from fractalarray.patterns.limits import MAX_SAMPLES
-from fractalarray.text.writing import remove, write_text
+from fractalarray.results.exports import has_labels
+from fractalarray.results.folder import design_mark
+from fractalarray.results.output import EMBEDDED, Content, OutputFolder
+from fractalarray.text.writing import write_text
 from fractalarray.theory.array_factor import unit_vectors
 from fractalarray.verdict.networks import COMMON_OHM, BandMatrices, one_resistance
 from solver_adapters.constants import WAVENUMBER, Complexes, Reals
@@ -28,64 +31,61 @@ _MOST_DIRECTIONS = 200_000
 _FEW_ROWS = 1_000_000
 _BLOCK_ROWS = 2_000_000
 _THETA_STEPS, _PHI_STEPS = 36, 24  # every grid has each 5° of θ and each 15° of φ
-_OURS = "fractalarray_files"
 
 
 def write_embedded(case: Case, design: Design, solution: Solution, folder: Path) -> tuple[str, ...]:
-    """Write the folder, with its index last. Return a note if the grid had to be coarser."""
+    """Write the folder, with its index last. Return notes on what the files could not hold."""
     for key in ("s_parameters", "realised_gain", "directivity"):
         if key in solution.lacks:
             raise InputError(f"`embedded` has no embedded patterns to write: {solution.lacks[key]}")
     by_hertz = {each.shape.frequency_hz: each for each in (*solution.band, solution)}
     band = [by_hertz[hertz] for hertz in sorted(by_hertz)]
     rows, columns, notes = _grid(band)
-    reference = one_resistance(case.feed.source_ohm) or COMMON_OHM
-    ports, positions_m = design.shape.ports, design.positions_wl * design.shape.wavelength_m
-    names, files = (
-        [form.format(n + 1) for n in range(ports)] for form in ("Port{}", "port_{}.ffd")
-    )
-    touchstone = f"ports.s{ports}p"
-    comments = (f"Port[{n}] = {name}" for n, name in enumerate(names, 1))
-    texts = {
-        touchstone: "".join(BandMatrices.of(band, reference).touchstone(comments)),
-        "ports.txt": _text_index(names, files, positions_m),
-        f"{case.name}-imported.toml": _case_text(case, design),
-    }
-    ours = own_files(folder)
-    if taken := [
-        n for n in (*files, *texts, JSON_NAME) if folder / n not in ours and (folder / n).exists()
-    ]:
-        raise InputError(f"{folder / taken[0]} exists and is not from `embedded`; move it away")
-    remove(ours)
-    # Until the index lists the ports, it only claims the files, and an import refuses it.
-    index: dict[str, Any] = {"variation": "Nominal", "element_pattern": {}, _OURS: [*files, *texts]}
-    write_text(folder / JSON_NAME, json.dumps(index))
+    if (reference := one_resistance(case.feed.source_ohm)) is None:
+        reference = COMMON_OHM
+        notes += (
+            f"the embedded patterns and their S-parameters are for {COMMON_OHM:g} Ω at every port, "
+            f"and not for the feed's {spell_ohms(case.feed.source_ohm)}, which these files cannot "
+            f"state; {case.name}-imported.toml puts the feed back",
+        )
+    names, ports = _port_names(design), design.shape.ports
+    if has_labels(design) and names != design.labels:
+        notes += ("the ports' labels are not distinct, printable names, so the files number them",)
     one_watt = np.sqrt(8 * reference) * np.eye(ports, dtype=complex)
     currents = [each.response.currents(one_watt, reference) for each in band]
-    for name, text in zip(files, _patterns(design, band, currents, rows, columns), strict=True):
-        write_text(folder / name, text)
-    for name, text in texts.items():
-        write_text(folder / name, text)
+    positions_m = design.positions_wl * design.shape.wavelength_m
+    patterns = [f"port_{port + 1}.ffd" for port in range(ports)]
+    touchstone = f"ports.s{ports}p"
+    index: dict[str, Any] = {"variation": "Nominal", "element_pattern": {}}
     powers = np.array([_powers_w(*pair) for pair in zip(band, currents, strict=True)])
     keys = [repr(each.shape.frequency_hz) for each in band]
     for port, name in enumerate(names):
         stated = zip(POWERS, powers[..., port].T.tolist(), strict=True)
         index["element_pattern"][name] = {
-            "file_name": files[port],
+            "file_name": patterns[port],
             "location": positions_m[port].tolist(),
             **{f"{kind}_power": dict(zip(keys, watts, strict=True)) for kind, watts in stated},
         }
-    index |= {"touchstone_file": touchstone, "model_info": {}}
-    write_text(folder / JSON_NAME, json.dumps(index, indent=1) + "\n")
+    texts = _patterns(design, band, currents, rows, columns)  # too large to hold all at once
+    files: dict[str, Content] = dict.fromkeys(patterns, lambda path: write_text(path, next(texts)))
+    comments = (f"Port[{port}] = {name}" for port, name in enumerate(names, 1))
+    files[touchstone] = "".join(BandMatrices.of(band, reference).touchstone(comments))
+    files["ports.txt"] = _text_index(names, patterns, positions_m)
+    files[f"{case.name}-imported.toml"] = _case_text(case, design)
+    index |= {"fractalarray_files": list(files), "touchstone_file": touchstone, "model_info": {}}
+    files[JSON_NAME] = json.dumps(index, indent=1) + "\n"
+    OutputFolder(folder, case.inputs).write(files, EMBEDDED, design_mark(design))
     return notes
 
 
-def own_files(folder: Path) -> list[Path]:
-    """Return the files that `write_embedded` left in the folder, the index last."""
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        names = json.loads((folder / JSON_NAME).read_bytes())[_OURS]
-        return [*(folder / Path(name).name for name in names), folder / JSON_NAME]
-    return []
+def _port_names(design: Design) -> tuple[str, ...]:
+    """Return the ports' labels, if they have any that an index can hold, or else numbered names."""
+    usable = {
+        each.casefold() for each in design.labels if each.isprintable() and each == each.strip()
+    }
+    if has_labels(design) and len(usable - {""}) == design.shape.ports:
+        return design.labels
+    return tuple(f"Port{port + 1}" for port in range(design.shape.ports))
 
 
 def _grid(band: Sequence[Solution]) -> tuple[int, int, tuple[str, ...]]:
@@ -159,8 +159,9 @@ def _powers_w(solution: Solution, currents_a: Complexes) -> Reals:
     )
 
 
-def _text_index(names: list[str], files: list[str], positions_m: Reals) -> str:
-    rows = zip(names, files, positions_m.tolist(), strict=True)
+def _text_index(names: Sequence[str], files: list[str], positions_m: Reals) -> str:
+    words = ("_".join(name.split()) for name in names)  # blanks part its columns
+    rows = zip(words, files, positions_m.tolist(), strict=True)
     lines = (f"{name} {file[:-4]} {x:.16e} {y:.16e} {z:.16e}\n" for name, file, (x, y, z) in rows)
     return "Source Name File Name X Y Z\n" + "".join(lines)
 

@@ -4,16 +4,20 @@ import json
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from fractalarray.case.design import Design
 from fractalarray.case.edits import list_edits
 from fractalarray.case.one_excitation import solver_settings
 from fractalarray.case.schema import Case, check_tables
 from fractalarray.elements.base import direction
 from fractalarray.imported.model import PatternArray
-from fractalarray.text.writing import write_csv, write_text
+from fractalarray.results.output import write_files
+from fractalarray.text.writing import write_csv
 from solver_adapters.adapter import Adapter, ExportRequest, adapters_by_format, check_supported
 from solver_adapters.errors import InputError
 from solver_adapters.running.runner import accepted
@@ -44,14 +48,9 @@ def write_decks(case: Case, format: str, folder: Path) -> Exported:
         check_supported(adapter, model, settings)
         decks = adapter.export(model, settings, _request(case, format, stem))
     texts = {**decks.files, "README.txt": f"{decks.instructions}\n\n{_BRING_BACK}"}
-    taken = [name for name in texts if (folder / name).exists()]
-    if taken and not (folder / MANIFEST).exists():
-        raise InputError(
-            f"{folder / taken[0]} exists and is not from an export; choose another `folder`"
-        )
     manifest = {"format": format, "revision": adapter.revision, "name": case.name, "stem": stem}
     texts[MANIFEST] = json.dumps({**manifest, "case": case.to_dict()}, indent=1) + "\n"
-    return Exported((write_text(folder / name, text) for name, text in texts.items()), decks.notes)
+    return Exported(write_files(folder, texts, case.inputs), decks.notes)
 
 
 def read_decks(case: Case, folder: Path) -> Solution:
@@ -103,23 +102,21 @@ def _request(case: Case, format: str, stem: str) -> ExportRequest:
 
 
 def write_element_table(case: Case, folder: Path) -> Exported:
-    table, design = folder / f"{case.name}.csv", case.design
-    same_name = getattr(case.array, "file", None) == table.name and table.exists()
-    if same_name and case.path and case.path.parent.samefile(folder):
-        raise InputError(f"{table} is this case's own table; choose another `folder`")
+    design, rows = case.design, []
     positions = (design.positions_wl * design.shape.wavelength_m).tolist()
-    rows = (
-        {
-            "element": number,
-            **dict(zip(("x_m", "y_m", "z_m"), position, strict=True)),
-            "amplitude": float(abs(weight)),
-            "phase_deg": float(np.angle(weight, deg=True)),
-        }
-        for number, (position, weight) in enumerate(zip(positions, design.weights, strict=True), 1)
-    )
-    return Exported(
-        [write_csv(table, (row | own for row, own in zip(rows, _own_columns(case), strict=True)))]
-    )
+    labels = design.labels if has_labels(design) else ()
+    for port, (weight, own) in enumerate(zip(design.weights, _own_columns(case), strict=True)):
+        row: dict[str, Any] = {"element": port + 1}
+        row |= zip(("x_m", "y_m", "z_m"), positions[port], strict=True)
+        row |= {"amplitude": float(abs(weight)), "phase_deg": float(np.angle(weight, deg=True))}
+        rows.append(row | own | ({"label": labels[port]} if labels else {}))
+    table = {f"{case.name}.csv": partial(write_csv, rows=rows)}
+    return Exported(write_files(folder, table, case.inputs))
+
+
+def has_labels(design: Design) -> bool:
+    """Tell whether the ports have labels that say more than their numbers."""
+    return any(label != str(port) for port, label in enumerate(design.labels, 1))
 
 
 def _own_columns(case: Case) -> list[dict[str, float]]:

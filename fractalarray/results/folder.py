@@ -1,37 +1,116 @@
-"""The files that a run leaves for one result."""
+"""The folder of a result: its files, and the withdrawal of another design's."""
 
+import hashlib
 import json
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
-from typing import Any
 
-from fractalarray.results.hdf5 import FORMAT, write_result
+from fractalarray.case.design import Design
+from fractalarray.imported.model import IMPORTED, MULTIPLIED
+from fractalarray.results.hdf5 import RESULT_NAME, write_result
+from fractalarray.results.output import EMBEDDED, RESULT, Content, OutputFolder
 from fractalarray.results.result import Result
-from fractalarray.text.writing import (
-    remove,
-    write_bytes,
-    write_csv,
-    write_lines,
-    write_text,
-)
+from fractalarray.results.stored_model import describe_model
+from fractalarray.text.writing import write_csv, write_lines
 from fractalarray.verdict.networks import BandMatrices, fits_touchstone, port_comments
 from fractalarray.verdict.ports import port_identities
-from solver_adapters.hdf5 import open_hdf5
+from solver_adapters.adapter import adapter_names
 
-RESULT_NAME, PICTURE_NAME = "result.h5", "pattern.png"
-_PAGE_MARK = b"<footer>Written by fractalarray"
+REPORT_NAME, PICTURE_NAME, PORTS_NAME = "report.html", "pattern.png", "ports.csv"
+
+
+def check_folder(folder: OutputFolder, *more: str) -> None:
+    """Refuse, before any solver starts, a folder in which a user's file is in the way."""
+    ports = table_name(folder, PORTS_NAME)
+    folder.check([*more, ports, "pattern.csv", REPORT_NAME, PICTURE_NAME, RESULT_NAME])
 
 
 def write_folder(
     result: Result,
-    folder: Path,
-    report: str,
-    picture: Callable[[], bytes],
-    matrices: BandMatrices | None,
+    folder: OutputFolder,
+    others: Mapping[str, Content],
+    matrices: BandMatrices | None = None,
 ) -> list[Path]:
-    """Write result.h5 last, so that a folder which has one is complete."""
-    remove(result_files(folder))  # what an earlier run left must not pass for part of this one
+    """Write the `others`, and result.h5 last, so that a folder which has one is complete."""
+    design = result.design
+    files: dict[str, Content] = {**others, "pattern.csv": partial(_write_cut, result)}
+    if matrices := matrices or _unasked_matrices(result):
+        lines = matrices.touchstone(port_comments(port_identities(design)))
+        files[f"ports.s{design.shape.ports}p"] = partial(write_lines, lines=lines)
+    if result.ports:
+        rows = result.ports.labelled_table(design)
+        files[table_name(folder, PORTS_NAME)] = partial(write_csv, rows=rows)
+    if result.survey:
+        files["survey.csv"] = partial(write_csv, rows=result.survey.rows())
+    files[RESULT_NAME] = partial(write_result, result)
+    judged = result.case.to_dict(), result.solver, result.solver_version, design.weights.tobytes()
+    with folder.locked():
+        paths = folder.write(files, RESULT, design_mark(design, *judged))
+        _withdraw_inner(folder, design_mark(design))
+    return paths
+
+
+def table_name(folder: OutputFolder, name: str) -> str:
+    """A case may take its excitations from its own results. The new table then goes beside them."""
+    return name.replace(".csv", ".new.csv") if folder.is_read(name) else name
+
+
+def table_notes(folder: OutputFolder) -> tuple[str, ...]:
+    if (name := table_name(folder, PORTS_NAME)) == PORTS_NAME:
+        return ()
+    return (f"a case reads {PORTS_NAME}, so it stays as it was; this run's table is {name}",)
+
+
+def embedded_notes(folder: OutputFolder) -> tuple[str, ...]:
+    if not _is_imported(folder / EMBEDDED):
+        return ()
+    return (f"a case reads the patterns in {EMBEDDED}/, so they stay, though an earlier run's",)
+
+
+def design_mark(design: Design, *more: object) -> str:
+    """Return a text that is the same for the same antenna and `more`, stored or just solved."""
+    described = json.dumps([describe_model(design.antenna), more], default=repr, sort_keys=True)
+    return hashlib.sha256(described.encode() + design.positions_wl.tobytes()).hexdigest()
+
+
+def has_results(folder: OutputFolder) -> bool:
+    return any(each.holds(RESULT) for each in (folder, *_solver_folders(folder)))
+
+
+def withdraw_results(folder: OutputFolder) -> None:
+    """Remove all that `run`, `compare` and `optimise` left in a case's folder."""
+    if folder.path.is_dir():
+        with folder.locked():
+            folder.withdraw(RESULT)
+            _withdraw_inner(folder)
+
+
+def _withdraw_inner(folder: OutputFolder, design: str = "") -> None:
+    """Remove each solver's own results, and the embedded patterns unless they are of `design`."""
+    for inner in _solver_folders(folder):
+        inner.withdraw(RESULT)
+        _withdraw_embedded(inner / EMBEDDED, "")
+        inner.prune()
+    _withdraw_embedded(folder / EMBEDDED, design)
+
+
+def _withdraw_embedded(folder: OutputFolder, design: str) -> None:
+    if not _is_imported(folder):
+        folder.withdraw(EMBEDDED, design)
+        folder.prune()
+
+
+def _is_imported(folder: OutputFolder) -> bool:
+    return any(map(folder.is_read, folder.holds(EMBEDDED)))
+
+
+def _solver_folders(folder: OutputFolder) -> list[OutputFolder]:
+    inner = (folder / name for name in (*adapter_names(), IMPORTED, MULTIPLIED))
+    return [each for each in inner if each.path.is_dir() and not each.path.is_symlink()]
+
+
+def _write_cut(result: Result, path: Path) -> None:
     cut = result.cut
     columns = {
         "theta_deg": cut.theta_deg,
@@ -41,19 +120,7 @@ def write_folder(
         "simulated_im": cut.simulated.imag,
     }
     rows = zip(*(values.tolist() for values in columns.values()), strict=True)
-    files = [
-        write_csv(folder / "pattern.csv", (dict(zip(columns, row, strict=True)) for row in rows))
-    ]
-    if matrices := matrices or _unasked_matrices(result):
-        lines = matrices.touchstone(port_comments(port_identities(result.design)))
-        files.append(write_lines(folder / f"ports.s{result.design.shape.ports}p", lines))
-    if result.ports:
-        files.append(write_csv(folder / "ports.csv", result.ports.labelled_table(result.design)))
-    if result.survey:
-        files.append(write_csv(folder / "survey.csv", result.survey.rows()))
-    files.append(write_text(folder / "report.html", report))
-    files.append(write_bytes(folder / PICTURE_NAME, picture()))
-    return [*files, write_result(result, folder / RESULT_NAME)]
+    write_csv(path, (dict(zip(columns, row, strict=True)) for row in rows))
 
 
 def _unasked_matrices(result: Result) -> BandMatrices | None:
@@ -61,50 +128,3 @@ def _unasked_matrices(result: Result) -> BandMatrices | None:
     shape, ports = result.design.shape, result.ports
     fits = fits_touchstone(shape.ports, len(shape.band_hz) or 1)
     return result.matrices() if ports and ports.has_matrix and fits else None
-
-
-def result_files(folder: Path) -> list[Path]:
-    """Return the files of a result that are in the folder, result.h5 first.
-
-    A name is not enough, since users have a ports.s4p or a pattern.csv of their own.
-    """
-    summary, feed = read_summary(folder), _content(folder / "ports.csv")
-    has_report = is_our_page(folder / "report.html")
-    has_feed, count = feed.startswith(b"port,weight,weight_phase_deg,"), len(feed.splitlines()) - 1
-    ours = {
-        RESULT_NAME: summary is not None or has_report,
-        PICTURE_NAME: summary is not None or has_report,
-        f"ports.s{count}p": has_feed and fits_touchstone(count, 1),
-        "ports.csv": has_feed,
-        "pattern.csv": _content(folder / "pattern.csv", 40).startswith(b"theta_deg,ideal_re,"),
-        "survey.csv": _content(folder / "survey.csv", 40).startswith(b"frequency_hz,scan_deg,"),
-        "report.html": has_report,
-    }
-    for path in folder.glob("ports.s*p"):
-        if b"! Element of port 1: x = " in _content(path, 200):
-            ours[path.name] = True
-    return [
-        folder / name for name, is_ours in ours.items() if is_ours and (folder / name).is_file()
-    ]
-
-
-def is_our_page(path: Path) -> bool:
-    return _PAGE_MARK in _content(path)
-
-
-def _content(path: Path, size: int = -1) -> bytes:
-    with suppress(OSError):
-        if path.is_file():
-            with path.open("rb") as file:
-                return file.read(size)
-    return b""
-
-
-def read_summary(folder: Path) -> dict[str, Any] | None:
-    """Return the summary of the folder's result.h5, without its fields; None if it has none."""
-    with suppress(OSError, RuntimeError, KeyError, ValueError, TypeError):
-        if (path := folder / RESULT_NAME).is_file():
-            with open_hdf5(path) as file:
-                if file.attrs["format"] in (FORMAT, FORMAT.encode()):
-                    return dict(json.loads(file["summary"][()].tobytes()))
-    return None

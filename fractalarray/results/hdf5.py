@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+from contextlib import suppress
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
@@ -40,6 +41,7 @@ from solver_adapters.network.feed import FeedNetwork
 from solver_adapters.response import PartialResponse, Response
 from solver_adapters.solution import MODAL_COUPLING, Method
 
+RESULT_NAME = "result.h5"
 FORMAT = "fractalarray result"
 FORMAT_VERSION = 2
 MOST_BYTES = 2_000_000_000
@@ -144,7 +146,7 @@ def _fits_format_1(summary: dict[str, Any]) -> bool:
 
 def load_result(path: str | PathLike[str]) -> Result:
     """Read a result.h5 or a baseline, or the result.h5 in a folder. No solver is needed."""
-    file = Path(path) / "result.h5" if Path(path).is_dir() else Path(path)
+    file = Path(path) / RESULT_NAME if Path(path).is_dir() else Path(path)
     if not file.is_file():
         raise InputError(f"{file} does not exist; name a result.h5 that `fractalarray run` wrote")
     try:
@@ -153,6 +155,16 @@ def load_result(path: str | PathLike[str]) -> Result:
         raise
     except (OSError, RuntimeError, KeyError, ValueError, TypeError) as error:
         raise _damaged(file) from error
+
+
+def read_summary(folder: Path) -> dict[str, Any] | None:
+    """Return the summary of the folder's result.h5, without its fields; None if it has none."""
+    with suppress(OSError, RuntimeError, KeyError, ValueError, TypeError):
+        if (path := folder / RESULT_NAME).is_file():
+            with open_hdf5(path) as file:
+                if _text(file.attrs["format"]) == FORMAT:
+                    return dict(json.loads(file["summary"][()].tobytes()))
+    return None
 
 
 def _damaged(path: Path) -> InputError:

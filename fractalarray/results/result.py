@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from fractalarray.case.design import Design
 from fractalarray.results.advice import Advice
+from fractalarray.results.output import Content, OutputFolder
 from fractalarray.verdict.checks import Check
 from fractalarray.verdict.networks import BandMatrices, network
 from fractalarray.verdict.record import Verdict
@@ -140,9 +141,13 @@ class Result(Verdict):
 
     def save(self, folder: str | PathLike[str]) -> list[Path]:
         """Write result.h5, the report and the other files of a run into `folder`."""
+        return self.save_with({}, OutputFolder(Path(folder), self.case.inputs))
+
+    def save_with(self, more: Mapping[str, Content], folder: OutputFolder) -> list[Path]:
+        """Save it together with `more` files of the same design, which come first in the list."""
         from fractalarray.report import save_result
 
-        return save_result(self, Path(folder))
+        return save_result(self, folder, more=more)
 
     def __repr__(self) -> str:
         return f"<Result {self.name!r}, {self.solver}: {self.outcome}>"
@@ -150,4 +155,6 @@ class Result(Verdict):
 
 def least_favourable(results: Sequence[Result]) -> Result:
     """Return the result whose outcome stands for a case that several solvers solved."""
-    return min(results, key=lambda each: (each.passed, each.passed != each.marginal))
+    return min(
+        results, key=lambda each: (each.passed, bool(each.checks), each.passed != each.marginal)
+    )

@@ -102,9 +102,9 @@ class DimensionStudy:
         return dimension_figure(self)
 
     def save(self, folder: PathLikeName) -> list[Path]:
-        from fractalarray.plots.canvas import save_figure
+        from fractalarray.plots.canvas import save_study
 
-        return [save_figure(self.plot(), Path(folder, "dimension.png"))]
+        return save_study(folder, {}, {"dimension.png": self.plot()}, self.case.inputs)
 
 
 def dimension(case: CaseLike, *, ideal: bool = False, **options: Unpack[Solving]) -> DimensionStudy:

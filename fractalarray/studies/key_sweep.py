@@ -13,7 +13,6 @@ from fractalarray.case.schema import Case
 from fractalarray.results.result import Result
 from fractalarray.results.stored_model import fingerprint
 from fractalarray.studies.varying import Axis, idle_notes, spell_point, varied
-from fractalarray.text.writing import write_csv
 from fractalarray.verdict import metrics
 from fractalarray.verdict.audited import audit_notes
 from fractalarray.verdict.metrics import Metric, metric_of
@@ -84,14 +83,12 @@ class KeySweep:
 
     def save(self, folder: PathLikeName) -> list[Path]:
         """Write sweep.csv, and a picture for each key that has several values."""
-        from fractalarray.plots.canvas import save_figure
+        from fractalarray.plots.canvas import save_study
+        from fractalarray.results.output import SWEEP
 
         keys = [axis.key for axis in self.axes if len(axis.values) > 1]
-        table = write_csv(Path(folder, "sweep.csv"), self.rows())
-        return [
-            table,
-            *(save_figure(self.plot(key), Path(folder, f"sweep-{key}.png")) for key in keys),
-        ]
+        figures = {f"sweep-{key}.png": self.plot(key) for key in keys}
+        return save_study(folder, {"sweep.csv": self.rows()}, figures, self.case.inputs, SWEEP)
 
 
 def sweep_keys(case: Case, axes: Sequence[Axis], solver: CaseSolver) -> KeySweep:

@@ -20,7 +20,6 @@ from fractalarray.studies.trials import (
     frozen_coupling,
     moving_axes,
 )
-from fractalarray.text.writing import write_csv
 from fractalarray.units import argument_in_units, length_units
 from fractalarray.verdict.audited import audit_notes
 from fractalarray.verdict.beam.lobes import SearchGrid
@@ -129,10 +128,10 @@ class MonteCarlo:
         return tolerance_figure(self)
 
     def save(self, folder: PathLikeName) -> list[Path]:
-        from fractalarray.plots.canvas import save_figure
+        from fractalarray.plots.canvas import save_study
 
-        table = write_csv(Path(folder, "tolerance.csv"), self.rows())
-        return [table, save_figure(self.plot(), Path(folder, "tolerance.png"))]
+        tables, figures = {"tolerance.csv": self.rows()}, {"tolerance.png": self.plot()}
+        return save_study(folder, tables, figures, self.case.inputs)
 
 
 def tolerance(

@@ -10,7 +10,6 @@ from fractalarray.case.schema import Case, make_case
 from fractalarray.results.result import Result
 from fractalarray.results.solved import evaluate
 from fractalarray.studies.sweep import Sweep, sweep_solutions
-from fractalarray.text.writing import write_csv
 from fractalarray.theory.weierstrass import distances_wl
 from fractalarray.verdict.metrics import (
     DIRECTIVITY,
@@ -54,12 +53,12 @@ class PaperStudy:
         }
 
     def save(self, folder: PathLikeName) -> list[Path]:
-        from fractalarray.plots.canvas import save_figure
+        from fractalarray.plots.canvas import save_study
         from fractalarray.plots.paper import paper_figures
 
         drawn = paper_figures(self if self.solver else None).items()
-        pictures = [save_figure(figure, Path(folder, f"{stem}.png")) for stem, figure in drawn]
-        return [write_csv(Path(folder, "table1.csv"), table_1()), *pictures]
+        figures = {f"{stem}.png": figure for stem, figure in drawn}
+        return save_study(folder, {"table1.csv": table_1()}, figures)
 
 
 def paper_case(

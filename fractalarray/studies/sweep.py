@@ -18,7 +18,6 @@ from fractalarray.studies.key_sweep import KeySweep, sweep_keys
 from fractalarray.studies.sweep_drives import COLUMNS, aims_of, drive_all, pointed
 from fractalarray.studies.varying import Axis, Varied, named_values
 from fractalarray.text.headings import DEGREES, HERTZ
-from fractalarray.text.writing import write_csv
 from fractalarray.theory.weierstrass import currents as weierstrass_currents
 from fractalarray.units import FREQUENCY_RANGE_HZ, parse_range, spell_hertz
 from fractalarray.verdict.audited import audit_notes
@@ -104,10 +103,12 @@ class Sweep:
 
     def save(self, folder: PathLikeName) -> list[Path]:
         """Write sweep.csv, and a picture for each axis that has several values."""
-        from fractalarray.plots.sweep import save_sweep_plots
+        from fractalarray.plots.canvas import save_study
+        from fractalarray.plots.sweep import sweep_figures
+        from fractalarray.results.output import SWEEP
 
-        table = write_csv(Path(folder, "sweep.csv"), self.rows())
-        return [table, *save_sweep_plots(self, Path(folder))]
+        tables = {"sweep.csv": self.rows()}
+        return save_study(folder, tables, sweep_figures(self), self.case.inputs, SWEEP)
 
 
 def own_dimension(case: Case) -> float:

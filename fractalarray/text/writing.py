@@ -27,7 +27,7 @@ def replacing(path: Path) -> Iterator[Path]:
             os.fsync(written.fileno())
         rename(scratch, path)
     except OSError as error:
-        raise _cannot("write", path, error) from error
+        raise cannot("write", path, error) from error
     finally:
         with suppress(OSError):
             scratch.unlink()
@@ -40,12 +40,12 @@ def remove(paths: Iterable[Path]) -> None:
         try:
             path.unlink(missing_ok=True)
         except OSError as error:
-            failures.append(_cannot("remove the earlier", path, error))
+            failures.append(cannot("remove the earlier", path, error))
     if failures:
         raise failures[0]
 
 
-def _cannot(verb: str, path: Path, error: OSError) -> InputError:
+def cannot(verb: str, path: Path, error: OSError) -> InputError:
     return InputError(f"cannot {verb} {path}: {remedy(error, 'choose another folder')}")
 
 

@@ -38,7 +38,7 @@ def test_run_writes_its_files_and_one_json_document(cli, openems, tmp_path):
         "time window",
     }
     files = {"result.h5", "pattern.png", "pattern.csv", "report.html", "ports.s16p", "ports.csv"}
-    assert {path.name for path in folder.iterdir()} == files
+    assert {path.name for path in folder.iterdir()} == {*files, ".fractalarray"}
     assert load_result(folder).figures["power_balance"] == case["power_balance"]
 
     cut = np.genfromtxt(folder / "pattern.csv", delimiter=",", names=True)

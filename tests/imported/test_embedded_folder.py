@@ -49,4 +49,4 @@ def test_the_command_writes_a_folder_that_runs_and_keeps_others_files(nec2, cli,
     back = fa.run(folder / "uniform-planar-imported.toml")
     assert back.figures["realised_gain_dbi"] == pytest.approx(native["realised_gain_dbi"], abs=1e-3)
     cli(*run)  # the patterns of the earlier run must not pass for this one's
-    assert [path.name for path in folder.iterdir()] == ["mine.txt"]
+    assert {path.name for path in folder.iterdir()} == {"mine.txt", ".fractalarray"}

@@ -9,6 +9,7 @@ import pytest
 
 from fractalarray.cli.inspect_view import inspect_file
 from fractalarray.plots.pattern_file import draw_patterns
+from fractalarray.results.output import write_files
 from solver_adapters.errors import InputError
 
 CUT = "theta,phi,gain [dBi]\n-30,0,5\n0,0,-1\n30,0,2\n"
@@ -55,11 +56,12 @@ def test_a_full_disk_leaves_the_earlier_plot_whole(tmp_path, monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     (path := tmp_path / "a.csv").write_text(CUT)
-    (plot := tmp_path / "a.png").write_bytes(b"earlier")
+    (plot,) = write_files(tmp_path, {"a.png": b"earlier"})
+    before = sorted(tmp_path.rglob("*"))
     monkeypatch.setattr("os.fsync", fill_the_disk)
     with pytest.raises(InputError, match="No space left"):
         inspect_file(path, plot=plot, as_json=True)
-    assert (plot.read_bytes(), sorted(tmp_path.iterdir())) == (b"earlier", [path, plot])
+    assert (plot.read_bytes(), sorted(tmp_path.rglob("*"))) == (b"earlier", before)
 
 
 def test_a_cut_is_drawn_at_its_own_angles_relative_to_its_peak(read):

@@ -7,6 +7,7 @@ import pytest
 
 from fractalarray import InputError, run, run_batch
 from fractalarray.report.batch import Batch
+from fractalarray.results.output import DIFFERENCE, PRIVATE, write_files
 from fractalarray.workflow import CaseSolver
 
 RELEASED = Path(__file__).parents[1] / "data" / "release-1"
@@ -30,7 +31,7 @@ def out(first_run, tmp_path, monkeypatch):
 
 
 def names(folder):
-    return {path.name for path in folder.iterdir()}
+    return {path.name for path in folder.iterdir()} - {PRIVATE}
 
 
 def index(out):
@@ -106,7 +107,7 @@ def test_saving_over_a_larger_array_leaves_none_of_its_files(out):
 
 
 def test_a_picture_of_what_moved_goes_when_nothing_moves(out):
-    (out / "mine" / "diff-nec2.png").touch()
+    write_files(out / "mine", {"diff-nec2.png": "an earlier picture"}, kind=DIFFERENCE)
     with CaseSolver() as solver:
         list(Batch(out, ["nec2"]).regress(["mine.toml"], solver, None, update=True))
     assert not list(out.glob("mine/diff-*"))

@@ -87,11 +87,11 @@ def test_the_csv_export_reads_back_unchanged(tmp_path, name):
 
 def test_export_overwrites_none_of_the_users_files(tmp_path):
     (tmp_path / "README.txt").write_text("mine")
-    with pytest.raises(InputError, match="not from an export"):
+    with pytest.raises(InputError, match=r"README\.txt, which fractalarray did not write"):
         export(PAIR, "nec", tmp_path)
     for name in ("table.toml", "table.csv"):
         shutil.copy(load_case("table").path.with_name(name), tmp_path)
-    with pytest.raises(InputError, match="own table"):
+    with pytest.raises(InputError, match=r"table\.csv, which is read as an input"):
         export(tmp_path / "table.toml", "csv", tmp_path)
     assert (tmp_path / "README.txt").read_text() == "mine"
 

@@ -7,17 +7,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fractalarray.case.schema import Case
-from fractalarray.results.folder import result_files
+from fractalarray.results.output import Content, OutputFolder
 from fractalarray.results.result import Result
 from fractalarray.studies.optimisation.case_text import CaseText, Changes
 from fractalarray.studies.optimisation.estimating import Candidate
 from fractalarray.studies.optimisation.margins import clipped_margin_db, margins_of, score, title_of
 from fractalarray.studies.optimisation.ranges import Range, Values
 from fractalarray.studies.varying import idle_notes, spell_point
-from fractalarray.text.writing import remove, write_csv, write_text
+from fractalarray.text.writing import write_csv
 from fractalarray.verdict.checks import Check
 from fractalarray.workflow import PathLikeName
-from solver_adapters.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -171,33 +170,20 @@ class Optimisation:
 
     def save(self, folder: PathLikeName) -> list[Path]:
         """Write best.toml, the files of its confirmed run, search.csv and search.png."""
-        from fractalarray.plots.canvas import save_figure
+        from fractalarray.plots.canvas import picture_bytes
 
-        check_folder(self.case, folder := Path(folder))
+        into = OutputFolder(Path(folder), self.case.inputs)
         nearest = "" if self.passed else "the nearest design, which "
         heading = (
             f"{nearest}{self.result.outcome} in {self.result.solver}; "
             f"the worst margin is {self.margin_db:+.2f} dB, on {title_of(self.binding)}"
         )
-        text = self.text.written(self.changes, heading, folder)
-        remove([folder / BEST_NAME])  # an earlier design must not stand beside this one's report
-        files = [
-            *self.result.save(folder),
-            write_csv(folder / TABLE_NAME, self.rows()),
-            save_figure(self.plot(), folder / PICTURE_NAME),
-        ]
-        return [write_text(folder / BEST_NAME, text), *files]
+        files: dict[str, Content] = {
+            BEST_NAME: self.text.written(self.changes, heading, into.path),
+            TABLE_NAME: lambda path: write_csv(path, self.rows()),
+            PICTURE_NAME: picture_bytes(self.plot()),
+        }
+        return self.result.save_with(files, into)
 
     def __repr__(self) -> str:
         return f"<Optimisation {self.case.name!r}, {self.result.solver}: {self.result.outcome}>"
-
-
-def check_folder(case: Case, folder: Path) -> None:
-    """Refuse a folder in which the results would replace the case's file, or one that it reads."""
-    own = [BEST_NAME, TABLE_NAME, "ports.csv", "pattern.csv", "survey.csv"]
-    taken = [folder, *(folder / name for name in own), *result_files(folder)]
-    for path in filter(None, [case.path, *CaseText.of(case).named_files().values()]):
-        if path.exists() and any(each.exists() and path.samefile(each) for each in taken):
-            raise InputError(
-                f"the results would overwrite {path}; move or rename it, or choose another `folder`"
-            )

@@ -12,6 +12,8 @@ import numpy as np
 from fractalarray.case.excitation_file import write_voltages
 from fractalarray.case.loading import CaseLike, load_case
 from fractalarray.case.schema import Case
+from fractalarray.results.folder import table_name
+from fractalarray.results.output import OutputFolder
 from fractalarray.results.result import Result
 from fractalarray.results.solved import SolvedArray
 from fractalarray.studies.weights.synthesis import Synthesis, is_goal
@@ -73,8 +75,9 @@ class Weights:
     def save(self, folder: PathLikeName) -> list[Path]:
         """Write weights.csv, and beside it the files of a run."""
         rows, labels = self.case.feed.voltages or (), self.result.design.labels
-        files = self.result.save(folder)
-        return [write_voltages(Path(folder) / FILE_NAME, rows, labels), *files]
+        into = OutputFolder(Path(folder), self.case.inputs)
+        table = {table_name(into, FILE_NAME): lambda path: write_voltages(path, rows, labels)}
+        return self.result.save_with(table, into)
 
     def __repr__(self) -> str:
         return f"<Weights {self.result.name!r}, {self.result.solver}: {self.result.outcome}>"
