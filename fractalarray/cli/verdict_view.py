@@ -54,8 +54,10 @@ def show_results(results: Sequence[Result], differences: Sequence[Difference], o
     for result in results:
         prefix = f"{result.solver} " if len(results) > 1 else ""
         _say_not_judged(result, prefix)
-        if bars := [row for row in TABLE if row.part == "bar" and result.metrics[row] is not None]:
-            sizes = (f"{row.label} ±{row.shown(result.metrics[row])} {row.unit}" for row in bars)
+        if bars := result.error_bars():
+            sizes = (
+                f"{row.label} ±{row.shown(size, '?')} {row.unit}" for row, size in bars.items()
+            )
             say(f"{prefix}error bars: {', '.join(sizes)}", "dim")
         _say_findings(result.findings)
         say_estimates(result.estimates, prefix)
@@ -158,6 +160,8 @@ def show_difference(difference: Difference, *, everything: bool) -> None:
         print_table(["", "change", "limit", "", "where"], rows, words=(0, 4))
     for edit in difference.edits:
         say(f"edited: {edit}")
+    if difference.correction:
+        say(f"cause: {difference.correction}", "bold")
 
 
 def _is_nothing(change: float | None) -> bool:
@@ -207,10 +211,12 @@ def _show_specification(results: Sequence[Result]) -> None:
 def _show_requirements(result: Result, by: str = "") -> None:
     say(f"Requirements, {range_words(result)}{by}:", "bold")
     header = ["", "worst", "limit", "margin", "±", "", "where"]
-    rows: list[list[str | Text]] = [
-        [*figures_of(check), mark(check.passed, marginal=check.marginal), check.where]
-        for check in result.requirements
-    ]
+    rows: list[list[str | Text]] = []
+    for check in result.requirements:
+        *figures, bar = figures_of(check)
+        if check.value is not None and check.error_bar is None:
+            bar = "?"
+        rows.append([*figures, bar, mark(check.passed, marginal=check.marginal), check.where])
     print_table(header, rows, words=(0, 5, 6))
     say()
 

@@ -36,7 +36,11 @@ class Regression:
         return self.updated or bool(self.difference and self.difference.passed)
 
     def to_dict(self) -> dict[str, Any]:
-        found = self.difference.to_dict() if self.difference else {"differences": [], "edits": []}
+        found = (
+            self.difference.to_dict()
+            if self.difference
+            else {"differences": [], "edits": [], "correction": None}
+        )
         return {
             "name": self.result.name,
             "solver": self.result.solver,
@@ -109,6 +113,11 @@ class Baseline:
         if held and asked not in (AUTO, held):
             notes += (
                 f"solved with {held} coupling, as the baseline was; `update` moves to {asked}",
+            )
+        if difference and difference.correction and not self.update:
+            notes += (
+                "the baseline holds what the earlier rules gave. See that `fractalarray run` still "
+                "passes, and then move on to the corrected values with `update`",
             )
         if self.update:
             write_result(result, self.path, compact=True)

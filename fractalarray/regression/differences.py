@@ -11,6 +11,7 @@ import numpy as np
 from fractalarray.case.edits import list_edits
 from fractalarray.case.impedances import spell_ohms
 from fractalarray.regression.survey_differences import (
+    band_checks,
     change_check,
     gain_limit_db,
     one_sided,
@@ -65,6 +66,8 @@ ACROSS_SOLVERS = {
 }
 MATRIX_CHANGE = unlisted("port matrix", "%")
 VOLTAGE_CHANGE = unlisted("port voltages", "%")  # stands for the matrix of an array that has none
+_GAIN_CHANGE = unlisted("realised gain", "dB")
+_MEASURED_TABLES = "beam", "feed", "band", "scan"  # an edit here may move the metrics alone
 _IDLE = 1e-6  # a current below this share of the largest has no phase worth comparing
 
 
@@ -83,6 +86,8 @@ class Difference:
     """How the two cases differ, in words."""
     theta_deg: Reals
     cuts: Complexes
+    correction: str | None = None
+    """If only a correction to fractalarray's rules moved it, a sentence that says so."""
 
     @property
     def passed(self) -> bool:
@@ -111,6 +116,7 @@ class Difference:
             "pattern_rms_db": self.pattern_rms_db,
             "differences": [check.to_dict() for check in self.checks],
             "edits": list(self.edits),
+            "correction": self.correction,
         }
 
     def plot(self) -> Figure:
@@ -121,9 +127,9 @@ class Difference:
 
     def __str__(self) -> str:
         moved = [f"moved: {check}" for check in self.checks if not check.passed]
-        return "\n".join(
-            [*(moved or ["nothing moved"]), *(f"edited: {edit}" for edit in self.edits)]
-        )
+        edits = [f"edited: {edit}" for edit in self.edits]
+        cause = [f"cause: {self.correction}"] if self.correction else []
+        return "\n".join([*(moved or ["nothing moved"]), *edits, *cause])
 
 
 def diff(
@@ -152,13 +158,16 @@ def diff(
     checks = [change_check("pattern", decibels(error.max()), limits["pattern_db"], "dB", where)]
     if old.radiators and new.radiators:
         checks.append(_sphere_check(old, new, scale, peak, limits["pattern_db"]))
-    checks += _metric_checks(old, new, limits)
+    measured = list(_metric_checks(old, new, limits))
+    checks += measured
     frequencies = old.design.shape.frequency_hz, new.design.shape.frequency_hz
     checks.append(_relative_check("frequency", *frequencies, limits["frequency_percent"], "Hz"))
     if old.radiators and new.radiators:
         checks += _network_checks(old, new, limits, loose=loose)
     if old.case.is_specified or new.case.is_specified:
-        checks += survey_checks(old, new, limits, loose=loose)
+        surveyed = list(survey_checks(old, new, limits, loose=loose))
+        checks += [*band_checks(old, new, limits), *surveyed]
+        measured += surveyed
     edits = list_edits(old.case, new.case)
     if (old.solver, old.solver_version) != (new.solver, new.solver_version):
         edits.append(
@@ -166,7 +175,28 @@ def diff(
         )
     if old.solver == new.solver and old.revision != new.revision:
         edits.append(f"revision of its rules: {old.revision} → {new.revision}")
-    return Difference(old, new, tuple(checks), tuple(edits), theta_deg, cuts)
+    moved = [check for check in checks if not check.passed]
+    only_metrics = moved and all(c in measured or c.metric == _GAIN_CHANGE for c in moved)
+    correction = _correction(old, new) if only_metrics else None
+    return Difference(old, new, tuple(checks), tuple(edits), theta_deg, cuts, correction)
+
+
+def _correction(old: Result, new: Result) -> str | None:
+    """Name a change of rules as the cause of moved metrics, unless something else may be."""
+    if old.verdict_revision == new.verdict_revision or old.solver != new.solver:
+        return None
+    if list_edits(old.case, new.case, _MEASURED_TABLES) or _nulls(old) != _nulls(new):
+        return None
+    return (
+        "the fields and the ports agree, and only what is measured from them moved. The cause is "
+        "a correction to fractalarray's rules for measuring and judging, from revision "
+        f"{old.verdict_revision} to {new.verdict_revision}, and not a change in the antenna"
+    )
+
+
+def _nulls(result: Result) -> list[tuple[float, float | None]]:
+    asked = result.case.requirements
+    return [(null.theta_deg, null.phi_deg) for null in (asked and asked.nulls) or ()]
 
 
 def _common_cuts(old: Result, new: Result) -> tuple[Reals, Complexes]:
@@ -266,9 +296,7 @@ def _network_checks(
 ) -> Iterator[Check]:
     """Imported files may lack the ports or the gain. Under strict limits, both must lack them."""
     was, now = old.metrics[REALISED_GAIN], new.metrics[REALISED_GAIN]
-    gain = change_check(
-        "realised gain", gap(was, now), gain_limit_db(limits), "dB", _from_to(was, now)
-    )
+    gain = Check(_GAIN_CHANGE, gap(was, now), gain_limit_db(limits), where=_from_to(was, now))
     if old.ports and new.ports:
         yield _feed_check(old.ports, new.ports, limits["impedance_percent"])
         yield gain

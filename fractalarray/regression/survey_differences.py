@@ -39,7 +39,7 @@ def one_sided(name: str, unit: str, *, before: bool) -> Check:
 
 
 def survey_checks(old: Result, new: Result, limits: Limits, *, loose: bool) -> Iterator[Check]:
-    """A survey on one side only is a change, unless that side is a pattern file's."""
+    """Compare the metrics. A survey on one side only is a change, unless that is a file's."""
     before, after = old.survey, new.survey
     if old.radiators and new.radiators:
         for name, change in (("band", _band_change), ("scan", _scan_change)):
@@ -49,8 +49,6 @@ def survey_checks(old: Result, new: Result, limits: Limits, *, loose: bool) -> I
         scanned = not _scan_change(old, new)
         if before.has_band or (before.has_scan and scanned):
             yield from _metric_checks(before, after, limits, scanned=scanned, loose=loose)
-        if before.has_band:
-            yield from _band_checks(old, new, before, after, limits)
     yield from _requirement_checks(old, new, limits, loose=loose)
 
 
@@ -115,9 +113,11 @@ def _changes(metric: Metric, was: Reals, now: Reals, limits: Limits) -> tuple[Re
     return np.abs(now - was), allowed, metric.survey.unit.removesuffix("i")
 
 
-def _band_checks(
-    old: Result, new: Result, before: Survey, after: Survey, limits: Limits
-) -> Iterator[Check]:
+def band_checks(old: Result, new: Result, limits: Limits) -> Iterator[Check]:
+    """Compare the pattern and the S-parameters at each frequency of a band that both have."""
+    before, after = old.survey, new.survey
+    if not (before and after and before.has_band) or _band_change(old, new):
+        return
     was, now = (
         10 ** ((side.cut_dbi - side.cut_dbi.max(axis=1, keepdims=True)) / 20)
         for side in (before, after)
@@ -161,4 +161,10 @@ def _requirement_checks(
             moved, allowed, unit = _changes(
                 metric, np.array([was.value]), np.array([now.value]), limits
             )
-            yield change_check(name, float(moved[0]), float(allowed[0]), unit, where)
+            check = change_check(name, float(moved[0]), float(allowed[0]), unit, where)
+            # Newer rules search more finely. What stays inside its error bar was stated rightly.
+            apart, bar = abs(now.value - was.value), was.error_bar or 0
+            if not check.passed and old.verdict_revision != new.verdict_revision and apart <= bar:
+                where += ", within its error bar, under other rules"
+                check = change_check(name, apart, bar, now.unit, where)
+            yield check

@@ -53,7 +53,7 @@ def render_report(result: Result) -> str:
         ground=ground_words(result.design.environment),
         views=element_views(result.design.model) if result.design.has_wires else [],
         has_phase=result.settings.get("has_phase") is not False,
-        metrics=tables.metric_rows(result.metrics),
+        metrics=tables.metric_rows(result),
         budget=tables.budget_rows(result.metrics),
         ports=tables.port_rows(result),
         case_text=tables.case_text(result.case.to_dict()),

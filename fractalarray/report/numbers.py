@@ -90,11 +90,10 @@ def margin_of(check: Check) -> Margin:
     margin = (
         ABSENT if check.margin is None else with_unit(f"{check.margin:+.{digits}f}", apart_unit)
     )
-    bar = (
-        ""
-        if check.value is None or not check.error_bar
-        else with_unit(f"±{check.error_bar:.{digits}f}", apart_unit)
-    )
+    bar = ""
+    if check.value is not None and check.error_bar != 0:  # an exact value has none
+        size = "?" if check.error_bar is None else f"{check.error_bar:.{digits}f}"
+        bar = with_unit(f"±{size}", apart_unit)
     return Margin(check, amount(check.value, check.unit, digits), limit, margin, bar)
 
 

@@ -39,9 +39,9 @@ def _amount(metric: Metric, value: float | None) -> str:
     return amount(value, metric.unit, metric.digits)
 
 
-def metric_rows(found: Metrics) -> list[tuple[str, str, str, str]]:
+def metric_rows(result: Result) -> list[tuple[str, str, str, str]]:
     """Return each metric's label, ideal value, simulated value and their difference."""
-    rows = []
+    rows, found, bars = [], result.metrics, result.error_bars()
     for metric in (each for each in TABLE if each.part != "budget"):
         ideal, value, change = found[metric.ideal], found[metric], ""
         if ideal is not None and value is not None and metric.part != "detail":
@@ -51,6 +51,8 @@ def metric_rows(found: Metrics) -> list[tuple[str, str, str, str]]:
         if ideal is not None or value is not None:
             on_paper = _amount(metric, ideal) if metric.ideal else ""
             rows.append((_label(metric), on_paper, _amount(metric, value), change))
+        elif metric in bars:
+            rows.append((_label(metric), "", "?", ""))
     return rows
 
 

@@ -75,6 +75,7 @@ def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
         "marginal": [check.marginal for check in result.checks],
         "not_judged": [each.to_dict() for each in result.not_judged],
         "passed": result.passed,
+        "verdict_revision": result.verdict_revision,
         **describe_model(model),
         "lone_solver": lone and lone.solver,
         "beam": {"theta_deg": design.theta_deg, "phi_deg": design.phi_deg},
@@ -251,6 +252,7 @@ def _build(path: Path, arrays: Arrays) -> Result:
         radiators=read_field(arrays, "field"),
         survey=_read_survey(arrays, summary["surveyed"]) if "surveyed" in summary else None,
         findings=read_findings(summary.get("audit")),
+        verdict_revision=summary.get("verdict_revision", 1),
         advice_from=tuple(map(Advice.from_dict, summary.get("advice", ()))),
     )
 

@@ -13,7 +13,9 @@ from numpy.typing import ArrayLike
 from fractalarray.case.design import Design
 from fractalarray.results.advice import Advice
 from fractalarray.results.output import Content, OutputFolder
+from fractalarray.verdict import metrics
 from fractalarray.verdict.checks import Check
+from fractalarray.verdict.metrics import Metric
 from fractalarray.verdict.networks import BandMatrices, network
 from fractalarray.verdict.record import Verdict
 from solver_adapters.constants import Complexes
@@ -24,7 +26,16 @@ from solver_adapters.solution import Solution
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# Raise it with any correction that measures the same fields and ports differently. Revision 2 takes
+# a main lobe's images from the whole antenna, and searches a band between its points.
+VERDICT_REVISION = 2
 MOST_PORTS = 5000  # that JSON lists; their rows then take 3 MB
+_BAR_OF = {
+    metrics.DIRECTIVITY_BAR: metrics.DIRECTIVITY,
+    metrics.GAIN_BAR: metrics.REALISED_GAIN,
+    metrics.SIDE_LOBE_BAR: metrics.SIDE_LOBE,
+    metrics.IMPEDANCE_BAR: metrics.REFLECTION,
+}
 
 
 def field_at(
@@ -47,6 +58,7 @@ class Result(Verdict):
     """
 
     advice_from: Solution | tuple[Advice, ...] | None = None
+    verdict_revision: int = VERDICT_REVISION  # of the rules by which it was measured and judged
 
     @cached_property
     def advice(self) -> tuple[Advice, ...]:
@@ -83,6 +95,15 @@ class Result(Verdict):
         """Those of the `checks` that hold a key of [requirements]."""
         return tuple(check for check in self.checks if check.is_requirement)
 
+    def error_bars(self) -> dict[Metric, float | None]:
+        """Return the error bar of each metric that it has a value of; None if that is not known."""
+        found = self.metrics
+        return {
+            bar: found[bar]
+            for bar, of in _BAR_OF.items()
+            if found[of] is not None or found[bar] is not None
+        }
+
     def network(self) -> Any:
         """Return the S-parameters over the band, as a scikit-rf Network at the feed's impedance."""
         return network(*self.matrices())
@@ -109,6 +130,7 @@ class Result(Verdict):
             "solver": self.solver,
             "solver_version": self.solver_version,
             "method": self.method,
+            "verdict_revision": self.verdict_revision,
             "passed": self.passed,
             "marginal": self.marginal,
             **self.figures,

@@ -1,6 +1,8 @@
-"""What is counted as passed, and which exit status tells of what."""
+"""What is counted as passed, what is shown as unknown, and which exit status tells of what."""
 
 import json
+import re
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -8,6 +10,10 @@ from typer.testing import CliRunner
 
 import fractalarray
 from fractalarray.cli import build_app
+from fractalarray.cli.verdict_view import show_results
+from fractalarray.report.numbers import margin_of
+from fractalarray.report.tables import metric_rows
+from fractalarray.verdict.metrics import Metrics
 from fractalarray.workflow import CaseSolver
 
 DIPOLE = 'frequency = "1 GHz"\n[array]\nkind = "uniform"\ncount = 1\n'
@@ -48,3 +54,17 @@ def test_a_fault_in_any_command_is_one_json_document(call, monkeypatch):
     monkeypatch.setattr(fractalarray, "export", lambda *arguments: {}["key"], raising=False)
     done = call("export first.toml --json")
     assert done.exit_code == 4 and "KeyError" in json.loads(done.stdout)["error"]
+
+
+def test_an_unknown_error_bar_is_a_question_mark_and_never_zero(capsys):
+    known = fractalarray.load_result(Path(__file__).parents[1] / "data/release-2/results/spec.h5")
+    figures = {**known.figures, "uncertainty": dict.fromkeys(known.figures["uncertainty"])}
+    checks = tuple(replace(check, bar=None, marginal=True) for check in known.checks)
+    unknown = replace(known, metrics=Metrics(figures), checks=checks)
+    show_results([unknown], [], Path("results"))
+    shown = capsys.readouterr().out
+    assert "error bars: directivity ±? dB, gain ±? dB" in shown
+    assert re.search(r"^realised gain.* \? +pass, marginal", shown, re.M)
+    assert "±?" in margin_of(checks[0]).error_bar
+    assert ("Error bar of the gain", "", "?", "") in metric_rows(unknown)
+    assert unknown.to_dict()["checks"][0]["error_bar"] is None
