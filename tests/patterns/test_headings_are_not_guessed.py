@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from pattern_writers import nec
+from range_writers import chamber_matrix
 
 from fractalarray import InputError, compare, load_case
 from fractalarray.patterns import read_patterns
@@ -78,6 +79,26 @@ def test_a_chambers_frequency_is_not_guessed(read, cell):
     text = (FILES / "chamber_matrix.csv").read_text("utf-8")
     with pytest.raises(InputError, match=r"line 3: .*(thousands|expected a frequency)"):
         read(text.replace(",1000,", f",{cell},"))
+
+
+def with_empty_cell(lines, at):
+    rows = [line.split(",") for line in lines]
+    return "".join(",".join([*row[:at], "", *row[at:]]) + "\n" for row in rows)
+
+
+@pytest.mark.parametrize("at", range(6))
+def test_an_empty_column_in_a_chambers_matrix_changes_nothing(read, at):
+    text = chamber_matrix(np.arange(0, 181, 30.0), np.arange(0, 360, 45.0))
+    (true,), (found,) = read(text), read(with_empty_cell(text.splitlines(), at))
+    assert found.frequency_hz == 1e9
+    assert np.array_equal([found.e_theta, found.e_phi], [true.e_theta, true.e_phi])
+
+
+@pytest.mark.parametrize("at", range(2, 6))
+def test_an_empty_column_in_some_of_a_chambers_matrices_is_named(read, at):
+    lines = chamber_matrix(np.arange(0, 181, 30.0), np.arange(0, 360, 45.0)).splitlines()
+    with pytest.raises(InputError, match=f"line 15: column {at + 1} is empty here"):
+        read("\n".join([*lines[:13], with_empty_cell(lines[13:], at)]))
 
 
 def with_semicolons(frequency, mark):

@@ -19,7 +19,7 @@ from fractalarray.patterns.far_field import FarField
 from fractalarray.patterns.limits import check_counts
 from fractalarray.patterns.lines import LOWEST_USUAL_HZ, UNDER_NO_HEADINGS, Lines
 from fractalarray.text.headings import HERTZ, parse_heading
-from fractalarray.text.layout import trimmed_cells
+from fractalarray.text.layout import split_row, trimmed_cells
 from fractalarray.text.numerals import is_number, may_group_thousands, parse_number
 from fractalarray.units import hertz
 from solver_adapters.constants import Reals
@@ -28,7 +28,7 @@ from solver_adapters.errors import InputError
 # The degree sign is often lost, with the bracket after it.
 _ANGLE = re.compile(r"(theta|phi) +angle\b", re.I)
 _CORNER = re.compile(
-    r'(?:theta|phi) +angle\b[^,;\t\n]{0,20}([,;\t])[" ]*-?\d[\d.," ]{0,30}\1[" ]*-?\d', re.I
+    r'(?:theta|phi) +angle\b[^,;\t\n]{0,20}([,;\t])\1*[" ]*-?\d[\d.," ]{0,30}\1+[" ]*-?\d', re.I
 )
 _SAMPLED_ROWS = 20
 
@@ -48,6 +48,7 @@ def recognises(text: str) -> bool:
 def read(text: str, source: str) -> list[FarField]:
     lines, corner = Lines(text, source), _CORNER.search(text)
     separator = corner[1] if corner else ","
+    _drop_empty_columns(lines, separator)
     groups: dict[float | None, list[_Block]] = {}
     notes: list[str] = []
     section, unit, samples = "", "", 0
@@ -62,6 +63,8 @@ def read(text: str, source: str) -> list[FarField]:
         unit = units[0] if units else unit
         if not cells[0] and all(map(is_number, filter(None, cells))):
             loose_rows.setdefault(len(cells), lines.at - 1)
+        if at is not None and is_number(cells[-1]):
+            _refuse_gap(lines, cells, at)
         if is_top := at is not None and is_number(cells[at + 1]):
             width = len(cells)
         if width in loose_rows:
@@ -85,6 +88,31 @@ def read(text: str, source: str) -> list[FarField]:
                 "cut off; export it again"
             )
     return [_pattern(blocks, frequency, notes) for frequency, blocks in groups.items()]
+
+
+def _drop_empty_columns(lines: Lines, separator: str) -> None:
+    """Take out the columns that are empty from top to bottom, as one inserted in a spreadsheet."""
+    top = trimmed_cells(next(filter(_CORNER.search, lines.texts), ""), separator)
+    empty = {at for at, cell in enumerate(top) if not cell}
+    for line in lines.texts:
+        empty -= {at for at, cell in enumerate(trimmed_cells(line, separator)) if cell}
+        if not empty:
+            return
+    for number, line in enumerate(lines.texts):
+        kept = (cell for at, cell in enumerate(split_row(line, separator)) if at not in empty)
+        lines.texts[number] = separator.join(
+            f'"{cell}"' if separator in cell else cell for cell in kept
+        )
+
+
+def _refuse_gap(lines: Lines, top: list[str], at: int) -> None:
+    """Refuse an empty cell between a matrix's frequency and the last of its angles."""
+    start = next((n for n, cell in enumerate(top[:at]) if is_number(cell)), at)
+    if "" in top[start:]:
+        raise lines.error(
+            f"column {top.index('', start) + 1} is empty here, but not in all rows; delete it if "
+            "it was inserted, or else fill in its angle"
+        )
 
 
 def _frequency(lines: Lines, cell: str, unit: str, separator: str) -> float:
