@@ -17,7 +17,8 @@ from fractalarray.arrays.base import Layout, check_amplitudes
 from fractalarray.arrays.table import ElementTable
 from fractalarray.arrays.uniform import Tapered
 from fractalarray.elements.base import Orientation, direction
-from fractalarray.text.keys import Degrees, Folded, Number, Place, Watts, keeps_places
+from fractalarray.imported.paths import marks_paths_unknown
+from fractalarray.text.keys import Degrees, Folded, Number, Place, Watts
 from solver_adapters.constants import SPEED_OF_LIGHT, Indices, Reals
 
 if TYPE_CHECKING:
@@ -75,7 +76,7 @@ class Imported(Tapered):
     incident_power: Watts | None = None
     """The power on each port, for files that state none. For HFSS it is 1 W by default."""
 
-    _places = keeps_places("folder", "positions")
+    _paths = marks_paths_unknown()
     _wavelength_m: float = PrivateAttr(np.nan)
 
     @model_validator(mode="after")

@@ -14,6 +14,7 @@ from fractalarray.case.specification import Band
 from fractalarray.elements.pattern import PatternFile
 from fractalarray.imported.frequencies import SAME_FREQUENCY
 from fractalarray.imported.model import PatternArray
+from fractalarray.imported.paths import check_paths_known, paths_of
 from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.theory.symmetry import find_symmetry
 from fractalarray.units import spell_hertz
@@ -46,12 +47,20 @@ def unusable_table(tables: dict[str, Any], *, grounded: bool) -> tuple[str, str]
 
 def _layout(case: Case) -> ImportedLayout:
     assert isinstance(case.array, Imported)
+    check_paths_known("array", case.array, case.as_given.get("array", {}))
     forced = "drive" in case.feed.model_fields_set and case.feed.drive == "current"
     return case.array.layout(forced_currents=forced)
 
 
 def with_implied_keys(case: Case) -> Case:
-    """Aim an import's beam at its broadside, and feed it as its Touchstone file is referred."""
+    """Confirm the paths of pattern files, and add what an import's files imply.
+
+    Its beam is at its broadside, and it is fed as its Touchstone file is referred.
+    """
+    if has_files(case):
+        name = "array" if isinstance(case.array, Imported) else "element"
+        confirmed = case.as_given[name] | paths_of(getattr(case, name))
+        case = replace(case, as_given={**case.as_given, name: confirmed})
     if not isinstance(case.array, Imported):
         return case
     source = _layout(case).source
@@ -84,6 +93,7 @@ def design_from_files(case: Case) -> Design:
         design = replace(design_of(antenna, layout, case.beam), labels=imported.labels)
     else:
         assert isinstance(case.element, PatternFile)
+        check_paths_known("element", case.element, case.as_given.get("element", {}))
         check_reach(plain := case.array.layout())
         if plain.own:
             raise ValueError(

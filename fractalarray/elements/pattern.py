@@ -8,7 +8,8 @@ from pydantic import Field
 
 from fractalarray.elements.base import ElementKind, Orientation, direction, shortest_turn
 from fractalarray.imported.model import PatternArray, axis_name
-from fractalarray.text.keys import Place, Watts, Whole, keeps_places
+from fractalarray.imported.paths import marks_paths_unknown
+from fractalarray.text.keys import Place, Watts, Whole
 from solver_adapters.constants import Reals
 from solver_adapters.model import Element
 
@@ -36,7 +37,7 @@ class PatternFile(ElementKind):
     incident_power: Watts | None = None
     """The power on the port, for a file that states none."""
 
-    _places = keeps_places("file")
+    _paths = marks_paths_unknown()
 
     def build(self) -> Element:
         raise ValueError("a pattern has no wires")
