@@ -142,7 +142,7 @@ class IdealArray:
         if self.isolated_patterns or not self.needs_solver:
             return self
         if isinstance(files := self.antenna, PatternArray):
-            return replace(self, isolated_patterns=IsolatedPatterns(files.origin, (files.ideal,)))
+            return replace(self, isolated_patterns=IsolatedPatterns(files.origin, files.ideals))
         patterns = isolated.solve_isolated(self.model, self.element_types, solve)
         return replace(self, isolated_patterns=patterns)
 

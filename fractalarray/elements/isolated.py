@@ -42,7 +42,9 @@ class IsolatedPatterns:
 
 def element_types(model: Model | PatternArray) -> tuple[ElementType, ...]:
     if isinstance(model, PatternArray):
-        return (ElementType(np.arange(model.shape.ports), None, model.polarisation, None),)
+        return tuple(
+            ElementType(ports, None, model.polarisation, None) for ports in model.ports_by_type
+        )
     ground = model.ground
     ports: dict[tuple[Element, float | None], list[int]] = {}
     heights = (model.positions_wl[:, 1] + ground.height_wl).round(12).tolist() if ground else None

@@ -23,8 +23,6 @@ from solver_adapters.response import Response
 from solver_adapters.shape import ArrayShape
 from solver_adapters.solution import Approximation, Method, Solution
 
-_LEAST_CORRELATION = 0.5  # of the ports' patterns, for their mean to stand for them
-
 
 @dataclass(frozen=True)
 class Choices:
@@ -101,13 +99,16 @@ class ImportedArray:
                 self.placement.positions_m * frequency_hz / SPEED_OF_LIGHT,
                 self.placement.references_m * frequency_hz / SPEED_OF_LIGHT,
                 self.choices.incident_w,
+                self.choices.frequency_hz,
                 self.choices.forced_currents,
             )
         return self._sets[frequency_hz]
 
     def array(self, frequency_hz: float) -> PatternArray:
         found = self._at(frequency_hz)
-        return PatternArray(found.shape, IMPORTED, (found.embedded.mean,), self.polarisation, self)
+        ideals = tuple((mean,) for mean in found.embedded.means)
+        types = found.embedded.types if len(ideals) > 1 else None
+        return PatternArray(found.shape, IMPORTED, ideals, self.polarisation, self, types)
 
     def at_frequency(self, shape: ArrayShape, frequency_hz: float) -> PatternArray:
         return self.array(frequency_hz)
@@ -152,14 +153,15 @@ class ImportedArray:
         )
 
     def _lacks(self, found: PatternSet) -> dict[str, str]:
-        lacks, correlation = found.lacks("array"), found.embedded.correlation
+        lacks = found.lacks("array")
         if not self.placement.stated:
             lacks["positions"] = "no positions are stated; give array.positions"
         if differ_in_height(found.shape):
             lacks["ideal"] = "the elements differ in height over the ground, and share no pattern"
-        elif correlation < _LEAST_CORRELATION:
+        elif len(found.embedded.means) > 1:
             lacks["ideal"] = (
-                f"the ports share no pattern: their mean holds {correlation:.0%} of their power"
+                "the ports share no pattern, as where elements are turned or mirrored, and so it "
+                "is made of their own patterns"
             )
         return lacks
 

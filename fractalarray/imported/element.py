@@ -108,7 +108,15 @@ class FileElement:
                 coverage = replace(coverage, over_ground=False)
             ports = matched_ports(1, "pattern multiplication has no ports")
             alone = PatternSet(
-                frequency_hz, [pattern], [""], coverage, ports, origin, origin, self.incident_w
+                frequency_hz,
+                [pattern],
+                [""],
+                coverage,
+                ports,
+                origin,
+                origin,
+                self.incident_w,
+                self.own_hz,
             )
             (group,) = alone.embedded.groups
             modes = turned(group.modes[0], self.turn, scalar=pattern.is_scalar)
@@ -125,7 +133,7 @@ class FileElement:
             hull_wl=positions_wl,
             radii_wl=radii_wl(element.modes),
         )
-        return PatternArray(shape, MULTIPLIED, (element,), self.polarisation @ self.turn, self)
+        return PatternArray(shape, MULTIPLIED, ((element,),), self.polarisation @ self.turn, self)
 
     def at_frequency(self, shape: ArrayShape, frequency_hz: float) -> PatternArray:
         return self.array(frequency_hz, shape.positions_wl * frequency_hz / shape.frequency_hz)

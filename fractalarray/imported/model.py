@@ -6,7 +6,7 @@ from typing import Any, NoReturn, Protocol
 import numpy as np
 
 from fractalarray.theory.fields import Field
-from solver_adapters.constants import Complexes, Reals
+from solver_adapters.constants import Complexes, Indices, Reals
 from solver_adapters.environment import Environment, FreeSpace, HalfSpace, Vector
 from solver_adapters.errors import InputError
 from solver_adapters.shape import ArrayShape
@@ -31,18 +31,25 @@ class PatternFiles(Protocol):
 class PatternArray:
     """`origin` is IMPORTED or MULTIPLIED. The array of a stored result has no `files`.
 
-    `ideal` is the field of its ideal element at the origin, mostly like that of a current along
-    `polarisation`.
+    Port n has an element of type `types[n]`, or with no `types` of the first. `ideals` has the
+    field of each type at the origin. Most of it is like that of a current along `polarisation`.
     """
 
     shape: ArrayShape
     origin: str
-    ideal: Field
+    ideals: tuple[Field, ...]
     polarisation: Reals
     files: PatternFiles | None = field(default=None, repr=False)
+    types: Indices | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "files": None}
+
+    @property
+    def ports_by_type(self) -> list[Indices]:
+        if self.types is None:
+            return [np.arange(self.shape.ports)]
+        return [np.flatnonzero(self.types == number) for number in range(len(self.ideals))]
 
     @property
     def stroke_wl(self) -> Reals:

@@ -11,6 +11,7 @@ import numpy as np
 
 from fractalarray.imported import audit
 from fractalarray.imported.findings import Finding
+from fractalarray.imported.frequencies import is_at
 from fractalarray.imported.model import covered_space
 from fractalarray.imported.ports import PortNetwork
 from fractalarray.patterns.embedded import EmbeddedPatterns, expand
@@ -40,13 +41,21 @@ class Normalisation:
     note: str = ""
 
 
-def per_watt(pattern: FarField, incident_w: float | None) -> Normalisation:
-    name, quantity = pattern.path.name, pattern.quantity if pattern.absolute else "level"
+def per_watt(pattern: FarField, incident_w: float | None, own_hz: float) -> Normalisation:
+    """`incident_w` is the power that the case gives, and `own_hz` the case's frequency."""
+    name = pattern.path.name
+    quantity = pattern.quantity if pattern.absolute or pattern.of_a_pulse else "level"
     if quantity == "realized gain":
         return Normalisation(float(np.sqrt(FREE_SPACE_OHM / (2 * np.pi))))
     if quantity != "field":
         held = "relative levels" if quantity == "level" else quantity
         return Normalisation(None, f"{name} holds {held}; export r·E or realised gain")
+    if pattern.of_a_pulse and not is_at(pattern.frequency_hz or own_hz, own_hz):
+        return Normalisation(
+            None,
+            f"{name} is from a pulse, whose incident_power holds at the case's frequency alone; "
+            "give each frequency a case of its own",
+        )
     if watts := max(dict(pattern.stated_w).get("incident", 0), 0) or incident_w:
         if incident_w and watts != incident_w:
             return Normalisation(watts**-0.5, "incident_power is not used where a power is stated")
@@ -54,7 +63,10 @@ def per_watt(pattern: FarField, incident_w: float | None) -> Normalisation:
     if pattern.path.suffix.lower() == ".ffd" or pattern.format.startswith("HFSS"):
         note = "where no incident power is stated, 1 W is taken; else give incident_power"
         return Normalisation(1.0, note)
-    return Normalisation(None, f"{name} states no incident power; give incident_power, in watts")
+    what = (
+        "the port's P_inc in that run and at this frequency" if pattern.of_a_pulse else "in watts"
+    )
+    return Normalisation(None, f"{name} states no incident power; give incident_power, {what}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,11 +81,12 @@ class PatternSet:
     positions_wl: Reals
     references_wl: Reals
     incident_w: float | None
+    own_hz: float  # the case's frequency
     forced_currents: bool = False
 
     @cached_property
     def _levels(self) -> list[Normalisation]:
-        return [per_watt(each, self.incident_w) for each in self.patterns]
+        return [per_watt(each, self.incident_w, self.own_hz) for each in self.patterns]
 
     @cached_property
     def no_level(self) -> str:

@@ -69,6 +69,8 @@ class FarField:
     stated_directivity_dbi: float | None = None
     # The powers that the file states, under "incident", "accepted" and "radiated".
     stated_w: tuple[tuple[str, float], ...] = ()
+    # The field is r·E of a pulse's spectrum, on the scale of the port powers of the same run.
+    of_a_pulse: bool = False
     origin_m: tuple[float, ...] = (0.0, 0.0, 0.0)  # where the file places its phase reference
     all_polarisations: bool = True  # False where `power` is that of one component alone
     plane_known: bool = True  # False where the file has one angle, and the other is assumed

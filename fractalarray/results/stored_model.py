@@ -31,6 +31,7 @@ def describe_model(model: Model | PatternArray) -> dict[str, Any]:
                 "horizon": shape.environment.normal,
                 "hull_wl": None if shape.hull_wl is shape.positions_wl else shape.hull_wl.tolist(),
                 "radii_wl": shape.radii_wl.tolist(),
+                **({} if model.types is None else {"element_of_port": model.types.tolist()}),
             }
         }
     if model.axis in (0, 2) and not model.ground:
@@ -62,7 +63,9 @@ def fingerprint(model: Model | PatternArray, *more: object) -> str:
 def read_model(summary: dict[str, Any], arrays: Arrays) -> Model | PatternArray:
     positions_wl = arrays["array/positions_wl"]
     if stored := summary.get("patterns"):
-        ideal, polarisation = read_field(arrays, "lone/0"), np.array(stored["polarisation"])
+        types = np.array(stored["element_of_port"]) if "element_of_port" in stored else None
+        count = 1 if types is None else types.max() + 1
+        ideals = tuple(read_field(arrays, f"lone/{number}") for number in range(count))
         shape = ArrayShape(
             stored["frequency_hz"],
             positions_wl,
@@ -70,7 +73,9 @@ def read_model(summary: dict[str, Any], arrays: Arrays) -> Model | PatternArray:
             hull_wl=np.array(stored["hull_wl"] or positions_wl),
             radii_wl=np.array(stored["radii_wl"]),
         )
-        return PatternArray(shape, stored["origin"], ideal, polarisation)
+        return PatternArray(
+            shape, stored["origin"], ideals, np.array(stored["polarisation"]), types=types
+        )
     if "dipoles" in summary:
         return Model(positions_wl=positions_wl, **summary["dipoles"])
     stored = summary["model"]

@@ -73,6 +73,7 @@ def _patterns(file: Any, source: str) -> list[FarField]:
                 frequency_hz=float(str(frequency)),
                 quantity="field",
                 absolute=False,
+                of_a_pulse=True,
                 stated_directivity_dbi=float(stated) if np.isfinite(stated) else None,
             )
         )
