@@ -20,8 +20,9 @@ release.
 # The public members of each class.
 MEMBERS = {
     "Case": "name frequency_hz design edit to_dict",
-    "Result": "name case solver solver_version passed marginal checks requirements not_judged "
-    "advice notes figures approximations cut ports survey far_field network to_dict plot save",
+    "Result": "name case solver solver_version method passed marginal checks requirements "
+    "not_judged advice notes figures approximations cut ports survey far_field network to_dict "
+    "plot save",
     "SolvedArray": "steer reweight result embedded_patterns save_embedded network to_dict plot",
     "Optimisation": "passed values best result margin_db binding rows to_dict plot save",
     "Weights": "passed voltages case result best_levels to_dict plot save",

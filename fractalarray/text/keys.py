@@ -94,18 +94,6 @@ def _absolute(name: Any, info: ValidationInfo) -> str:
     return str(path)
 
 
-def keeps_places(*keys: str) -> Any:
-    """Return the validator by which the `Place` keys of a section outlast an edit of its case."""
-
-    def keep(section: Section, info: ValidationInfo) -> Section:
-        if info.context:
-            places = {key: place for key in keys if (place := getattr(section, key))}
-            info.context["as_given"][type(section)] |= places
-        return section
-
-    return model_validator(mode="after")(keep)
-
-
 def _whole(value: Any) -> int:
     number = in_units(value, {})
     if number != int(number):
