@@ -7,6 +7,7 @@ import numpy as np
 from solver_adapters.constants import Complexes, squared
 from solver_adapters.environment import grid_field
 from solver_adapters.errors import SolverFailedError
+from solver_adapters.model import Model
 from solver_adapters.response import Capability, PortResponse
 from solver_adapters.solution import Solution
 
@@ -110,6 +111,11 @@ def _balances_every_drive(solution: Solution) -> bool:
 
 
 def _failure(solution: Solution, finding: str) -> SolverFailedError:
+    if not isinstance(solution.model, Model):
+        return SolverFailedError(
+            f"the array in the files {finding}. Export its patterns and its S-parameters again, "
+            "from one solve and with the same ports"
+        )
     return SolverFailedError(
         f"the {solution.solver} solution {finding}. It cannot be trusted: try a finer mesh, "
         "thinner or more widely spaced wires, or the other solver"

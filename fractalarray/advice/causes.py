@@ -1,4 +1,4 @@
-"""Where a failed requirement's value comes from, at the frequency and beam where it is worst."""
+"""Where a failed check's value comes from."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,32 +7,44 @@ from itertools import pairwise
 import numpy as np
 
 from fractalarray.advice.coarse_survey import IdealPoint
-from fractalarray.advice.forecast import Forecast
+from fractalarray.advice.remedies import spelt
 from fractalarray.case.design import Design
+from fractalarray.case.schema import Case
 from fractalarray.verdict import metrics
 from fractalarray.verdict.beam.measuring import pattern_of
 from fractalarray.verdict.checks import Check
 from fractalarray.verdict.design_notes import spelt_direction
 from fractalarray.verdict.measuring import current_errors
 from fractalarray.verdict.metrics import EFFICIENCY, REALISED_GAIN, SIDE_LOBE, VSWR, Metric, vswr
-from fractalarray.verdict.survey.requirements import beam_of
+from fractalarray.verdict.record import Verdict
+from fractalarray.verdict.survey.requirements import beam_of, null_directions
 from fractalarray.verdict.survey.steering import SolutionAtFrequency, SteeredBeams
 from solver_adapters.constants import Complexes, decibels
+from solver_adapters.environment import Plate
 from solver_adapters.network.excitations import Excitations
 from solver_adapters.response import Capability
+from solver_adapters.solution import Solution
 
 DESIGN, SQUINT, SHIFTERS = "the design", "beam squint", "the phase shifters' steps"
 COUPLING, ELEMENTS = "mutual coupling", "the embedded element patterns"
 LOSS, MATCH = "loss in the metal", "the element's own match"
-MISMATCH = "mismatch"
+MISMATCH, CURRENTS = "mismatch", "the port currents"
+_ERROR_BUDGET = {
+    CURRENTS: metrics.FROM_CURRENTS,
+    ELEMENTS: metrics.FROM_ELEMENTS,
+    "numerical error": metrics.NUMERICAL,
+}
 
 
 def amount(metric: Metric, value: float, sign: str = "") -> str:
     unit = metric.survey.unit.removesuffix("i") if sign else metric.survey.unit
-    return f"{value:{sign}z.{metric.survey.digits}f}{' ' * (unit not in ('', '°'))}{unit}"
+    space = "" if unit in ("", "°") else " "
+    return f"{value:{sign}z.{metric.survey.digits}f}{space}{unit}"
 
 
-def neighbour_words(ports: Excitations, currents_a: Complexes, port: int, design: Design) -> str:
+def _neighbour_words(
+    ports: Excitations, currents_a: Complexes, port: int, design: Design, solution: Solution
+) -> str:
     """Name the port that induces most at another, counted from 0; without a matrix, the nearest."""
     distances = np.linalg.norm(design.positions_wl - design.positions_wl[port], axis=1)
     distances[port] = np.inf
@@ -43,41 +55,47 @@ def neighbour_words(ports: Excitations, currents_a: Complexes, port: int, design
     )
     induced[port] = -np.inf
     other = int(induced.round(12).argmax())
+    if Capability.POSITIONS not in solution.can:
+        return f"port {other + 1}"
     return f"port {other + 1}, {distances[other]:.3g} λ away"
 
 
-def current_words(
-    ports: Excitations, currents_a: Complexes, weights: Complexes, design: Design
+def _current_words(
+    ports: Excitations,
+    currents_a: Complexes,
+    weights: Complexes,
+    design: Design,
+    solution: Solution,
 ) -> str:
     errors = current_errors(currents_a, weights)
     port = errors[metrics.CURRENT_PORT]
     return (
         f"The current at port {port} is {errors[metrics.CURRENT_ERROR]:.0f} % off its weight; "
-        f"most is induced by {neighbour_words(ports, currents_a, port - 1, design)}."
+        f"most is induced by {_neighbour_words(ports, currents_a, port - 1, design, solution)}."
     )
 
 
 @dataclass(frozen=True, eq=False)
 class Diagnosis:
-    """Builds the real array up from its ideal, one effect at a time."""
+    """Builds the real array up from its ideal, one effect at a time, where a check is worst."""
 
-    forecast: Forecast
-    metric: Metric
+    verdict: Verdict
+    solution: Solution
+    check: Check
 
     @property
-    def check(self) -> Check:
-        return self.forecast.checks[self.metric]
+    def metric(self) -> Metric:
+        return self.check.metric
 
     @cached_property
     def excited(self) -> SteeredBeams:
-        forecast = self.forecast
-        solution = forecast.solution.at(self.check.frequency_hz or 0)
-        at = SolutionAtFrequency(forecast.design, forecast.case.feed, solution)
+        solution = self.solution.at(self.check.frequency_hz or 0)
+        at = SolutionAtFrequency(self.verdict.design, self.verdict.case.feed, solution)
         return at.steer(beam_of(self.check)[None])
 
     @cached_property
     def ideal(self) -> IdealPoint:
-        return self._ideal(self.forecast.design)
+        return self._ideal(self.verdict.design)
 
     def _ideal(self, design: Design, weights: Complexes | None = None) -> IdealPoint:
         return IdealPoint(design, self.excited.at.frequency_hz, self.excited.directions[0], weights)
@@ -90,22 +108,19 @@ class Diagnosis:
             return {MATCH: float(vswr(self._own_reflection())), COUPLING: value}
         if self.metric == EFFICIENCY:
             return {DESIGN: 100.0, LOSS: value}
-        design, ports, points = self.forecast.design, self.excited, {DESIGN: self.ideal}
+        design, ports, points = self.verdict.design, self.excited, {DESIGN: self.ideal}
         if not design.is_delayed and self.excited.at.scaled.feeding.scale != 1:
             delayed = replace(design, feeding=replace(design.feeding, steering="delay"))
             points = {DESIGN: self._ideal(delayed), SQUINT: self.ideal}
         if design.feeding.phase_bits:
             points[SHIFTERS] = self._ideal(design, self.ideal.rounded)
-        if self.forecast.case.feed.drive == "voltage":
+        if self.verdict.case.feed.drive == "voltage":
             points[COUPLING] = self._ideal(design, ports.currents_a[0])
         stages = {
-            label: point.values(self.forecast.nulls, {self.metric})[self.metric]
+            label: point.values(null_directions(self.verdict.case), {self.metric})[self.metric]
             for label, point in points.items()
         }
-        if (
-            self.metric != REALISED_GAIN
-            or Capability.S_PARAMETERS not in self.forecast.solution.can
-        ):
+        if self.metric != REALISED_GAIN or Capability.S_PARAMETERS not in self.solution.can:
             return stages | {ELEMENTS: value}
         accepted, lost = ports.accepted_w[0], ports.dissipated_w[0]
         gain = value - decibels(accepted / ports.available_w[0]) / 2
@@ -153,8 +168,10 @@ class Diagnosis:
         ):
             words += f" The lobe is at {spelt_direction(lobe)}."
         if self.culprit == COUPLING:
-            ports, scaled = self.excited, self.excited.at.scaled
-            words += " " + current_words(ports, ports.currents_a[0], self.ideal.rounded, scaled)
+            ports, scaled, weights = self.excited, self.excited.at.scaled, self.ideal.rounded
+            words += " " + _current_words(
+                ports, ports.currents_a[0], weights, scaled, self.solution
+            )
         return words + (" " + self._match_words() if self.culprit == MISMATCH else "")
 
     @property
@@ -180,11 +197,92 @@ class Diagnosis:
         )
         if at.design.shape.ports == 1:
             return words
-        neighbour = neighbour_words(ports, ports.currents_a[0], port, at.scaled)
+        neighbour = _neighbour_words(ports, ports.currents_a[0], port, at.scaled, self.solution)
         active = _ohms(ports.active()[0][0, port])
         return f"{words} Mutual coupling makes that {active}; most comes from {neighbour}."
 
 
 def _ohms(value: complex) -> str:
-    reactance = f" {'+−'[int(value.imag < 0)]} j{abs(value.imag):.0f}" * bool(round(value.imag))
+    sign = "−" if value.imag < 0 else "+"
+    reactance = f" {sign} j{abs(value.imag):.0f}" if round(value.imag) else ""
     return f"{value.real:.{int(abs(value.real) < 10)}f}{reactance} Ω"
+
+
+def aperture_words(case: Case) -> str:
+    positions = case.design.positions_wl
+    outermost = np.linalg.norm(positions - positions.mean(axis=0), axis=1).argmax()
+    first, second = sorted(
+        [outermost, np.linalg.norm(positions - positions[outermost], axis=1).argmax()]
+    )
+    size = spelt(case, "requirements.max_aperture", case.design.aperture_wl)
+    return f"The layout spans {size}; ports {first + 1} and {second + 1} are at its ends."
+
+
+def error_budget(verdict: Verdict) -> dict[str, float]:
+    """Return the level of each source of the pattern's error, in dB."""
+    levels = {name: verdict.metrics[row] for name, row in _ERROR_BUDGET.items()}
+    return {name: level for name, level in levels.items() if level is not None}
+
+
+def is_by_currents(verdict: Verdict, check: Check) -> bool:
+    """Tell whether a tolerance fails mostly by the error of the port currents."""
+    levels = error_budget(verdict)
+    return check.metric == metrics.CURRENT_ERROR or max(levels, key=levels.__getitem__) == CURRENTS
+
+
+def tolerance_words(verdict: Verdict, solution: Solution, check: Check) -> str:
+    source = _by_currents if is_by_currents(verdict, check) else _by_elements
+    words = source(verdict, solution)
+    if check.metric.tolerance.startswith("pattern"):
+        return f"{departure_words(verdict)} {words}"
+    theta, phi = verdict.metrics[metrics.SIDE_LOBE_THETA], verdict.metrics[metrics.SIDE_LOBE_PHI]
+    if check.metric in (SIDE_LOBE, metrics.SIDE_LOBE_RISE) and None not in (theta, phi):
+        return f"The highest side lobe is at θ = {theta:.1f}°, φ = {phi:z.1f}°. {words}"
+    return words
+
+
+def departure_words(verdict: Verdict) -> str:
+    errors = np.nan_to_num(np.abs(verdict.cut.simulated - verdict.cut.ideal))
+    at = errors.round(9).argmax()
+    return (
+        f"On the cut, the pattern departs most from the ideal at θ = "
+        f"{verdict.cut.theta_deg[at]:.1f}°, by {decibels(errors[at]):.1f} dB of the peak."
+    )
+
+
+def _by_currents(verdict: Verdict, solution: Solution) -> str:
+    ports, design, feed = verdict.ports, verdict.design, verdict.case.feed
+    assert ports
+    if feed.drive == "current" or feed.voltages:
+        port, percent = (
+            verdict.metrics[metrics.CURRENT_PORT],
+            verdict.metrics[metrics.CURRENT_ERROR],
+        )
+        source = "The given excitations" if feed.voltages else "The phase shifters' steps"
+        return f"{source} put the current at port {port} {percent:.0f} % off its weight."
+    words = _current_words(ports, ports.currents_a, design.weights, design, solution)
+    return f"Most of the error comes from the port currents, which coupling moves. {words}"
+
+
+def _by_elements(verdict: Verdict, solution: Solution) -> str:
+    design = verdict.design
+    if isinstance(design.environment, Plate):
+        return (
+            "The ideal's ground is endless, and the plate's edges add to every element's pattern."
+        )
+    if design.shape.ports == 1:
+        return "The wire's current is not the ideal's sinusoid."
+    words = (
+        "Most of the error comes from the embedded element patterns: each element scatters the "
+        "field of the others."
+    )
+    if Capability.POSITIONS not in solution.can:
+        return words
+    # Ports are in order along z, so a close pair shows among the next few.
+    positions = design.positions_wl
+    gap, first, second = min(
+        (gaps.min(), gaps.argmin(), gaps.argmin() + step)
+        for step in range(1, min(len(positions), 400))
+        if len(gaps := np.linalg.norm(positions[step:] - positions[:-step], axis=1).round(9))
+    )
+    return f"{words} Ports {first + 1} and {second + 1} are closest, {gap:.3g} λ apart."

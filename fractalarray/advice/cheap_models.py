@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 from fractalarray.case.schema import Case
 from fractalarray.results.stored_model import fingerprint
@@ -19,19 +18,6 @@ Solved = list[Solution] | Failure  # one solution for each frequency that was as
 _MOST_SKETCHED = 40  # elements; past this, modal coupling is quicker
 _START_S = 0.3  # of a run, which a batch pays once
 _MODAL_S, _OWN_S, _KEPT_S = 1.0, 10.0, 0.02
-
-
-class CheapModel(Protocol):
-    """`seconds` is about what it takes for one frequency of a case."""
-
-    @property
-    def title(self) -> str: ...
-
-    @property
-    def seconds(self) -> float: ...
-
-    def solve(self, cases: Sequence[Case], band_hz: Sequence[Sequence[float]]) -> Iterator[Solved]:
-        """Solve each case at its own list of frequencies."""
 
 
 @dataclass(frozen=True)
@@ -59,8 +45,7 @@ class Sketched:
 
 @dataclass(frozen=True)
 class OneByOne:
-    """A whole solve of each candidate. Given a solver in `modal_in`, by modal
-    coupling at the few frequencies."""
+    """A solve of each candidate: whole, or by modal coupling in the solver `modal_in`."""
 
     shared: CaseSolver
     title: str
@@ -82,6 +67,10 @@ class OneByOne:
         model, settings = replace(case.design.model, band_hz=band_hz), case.solver.settings()
         adapter = load_adapter(self.modal_in)
         return self.shared.runner.solve(adapter, model, settings | {"coupling": MODAL})
+
+
+# Each solves cases at their own frequencies, and takes about its `seconds` for one frequency.
+CheapModel = Sketched | OneByOne
 
 
 def shares_metal(cases: Sequence[Case]) -> bool:

@@ -1,83 +1,110 @@
 """The element length and the feed impedance that match an array over its band and scan."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 
-from fractalarray.advice.edits import Remedy, edited, scaled
-from fractalarray.advice.forecast import Forecast
-from fractalarray.advice.lone_element import refitted, resonant_scale, sweep_lone
+from fractalarray.advice.coarse_survey import rim_beams, spread_beams
+from fractalarray.advice.forecast import SOLVER, Forecaster
+from fractalarray.advice.remedies import Ladder, Remedy, edited, lengthened
 from fractalarray.case.schema import Case
+from fractalarray.verdict.record import Verdict
 from fractalarray.verdict.survey.steering import SolutionAtFrequency
+from fractalarray.workflow import CaseSolver
+from solver_adapters.adapter import load_adapter
+from solver_adapters.constants import Reals
+from solver_adapters.errors import InputError, SolverError
+from solver_adapters.model import Ground, Model
+from solver_adapters.response import Capability
 from solver_adapters.solution import Solution
 
 _SIZES_WL = np.geomspace(0.15, 0.7, 12)  # among which a first resonance is sought
-_SCALES = np.linspace(0.86, 1.14, 29)  # about the lone element's resonant length
+# Lengths are tried in these steps about the resonant one, nearest first, and then in thirds of a
+# step. A thin dipole's reactance moves by about 10 Ω in such a third.
+_LENGTH_STEP, _STEPS = 0.035, (0, 1, -1, 2, -2, 3, -3, 4, -4)
 _IMPEDANCES_OHM = (10, 15, 20, 25, 30, 35, 40, 50, 60, 75, 90, 100, 120, 150, 200, 300)
+Reflections = dict[int | None, float]  # the worst |Γ| by the feed's impedance; None is its own
 
 
-def lengthened(case: Case, factor: float) -> Remedy:
-    """Return the element at another size. It has no changes if the element has no such keys."""
-    changes = scaled(case, "element.length", factor)
-    words = "lengthen the elements" if factor > 1 else "shorten the elements"
-    if wires := case.to_dict()["element"].get("wires"):
-        changes = {"element.wires": [(factor * np.array(wire)).tolist() for wire in wires]}
-        words = f"multiply every coordinate of the element by {factor:.4g}"
-    return Remedy(words, changes)
-
-
-def resonant_factor(case: Case) -> float | None:
-    """Return how many times longer the lone element must be to resonate with its feed."""
+def resonant_factor(case: Case, solver: CaseSolver) -> float | None:
+    """Return how many times longer the isolated element must be to resonate with its feed."""
+    if not case.design.has_wires or len(case.design.model.distinct_elements) > 1:
+        return None
     reactance_ohm, factor = -float(np.mean(case.feed.source_ohm).imag), 1.0
     standing = 2 if case.element.stands_on_ground else 1
     coarse = _SIZES_WL / standing / case.design.model.elements[0].diameter_wl
     # A sweep of frequency scales the radius too, which the second pass undoes.
     for scales in (coarse, np.linspace(0.91, 1.09, 7)):
-        nearer = edited(case, lengthened(case, factor).changes)
-        if not (nearer and (step := resonant_scale(nearer.design.model, reactance_ohm, scales))):
+        if not (nearer := edited(case, lengthened(case, factor).changes)):
             return None
-        factor *= step
+        try:
+            excess = _isolated_reactances_ohm(nearer.design.model, scales, solver) - reactance_ohm
+        except InputError, SolverError:  # NEC-2 may be missing, or refuse the element
+            return None
+        if not len(rises := np.flatnonzero((excess[:-1] < 0) & (excess[1:] >= 0))):
+            return None
+        crossing = slice(rises[0], rises[0] + 2)
+        factor *= float(np.interp(0, excess[crossing], scales[crossing]))
     return factor
 
 
-def feed_impedance(forecast: Forecast) -> Remedy:
-    solutions = [forecast.solution.at(hertz) for hertz in forecast.frequencies_hz]
-    return _refed(min(_IMPEDANCES_OHM, key=_Match(forecast, solutions).worst_reflection))
+def _isolated_reactances_ohm(model: Model, scales: Reals, solver: CaseSolver) -> Reals:
+    """Solve one element at multiples of the frequency, with no ground unless it stands on one."""
+    ground = Ground(0.0) if model.ground and not model.heights_wl[0] else None
+    alone = Model(model.frequency_hz, np.zeros((1, 3)), elements=model.elements[:1], ground=ground)
+    adapter = load_adapter(SOLVER)
+    sketch = adapter.sketch([alone.at_frequency(each * model.frequency_hz) for each in scales], {})
+    solutions = solver.runner.read(adapter, sketch.decks, sketch.read, None)
+    return np.array([each.response.self_impedances_ohm[0].imag for each in solutions])
 
 
-def lengths(forecast: Forecast, resonant: float) -> list[Remedy]:
-    """Return the best length for the case's feed, and then the best length and feed together."""
-    case, frequencies = forecast.case, forecast.frequencies_hz
-    if not (near := edited(case, lengthened(case, resonant).changes)):
-        return []
-    swept = sweep_lone(near.design.model, np.outer(_SCALES, frequencies).ravel())
-    solutions, count = [forecast.solution.at(hertz) for hertz in frequencies], len(frequencies)
-    matches = {
-        resonant * scale: _Match(
-            forecast,
-            list(map(refitted, solutions, forecast.lone, swept[count * row :], strict=False)),
-        )
-        for row, scale in enumerate(_SCALES.tolist())
-    }
-    alone = min(matches, key=lambda factor: matches[factor].worst_reflection(None))
-    factor, ohms = min(
-        ((factor, ohms) for factor in list(matches)[::2] for ohms in _IMPEDANCES_OHM),
-        key=lambda pair: matches[pair[0]].worst_reflection(pair[1]),
-    )
-    return [lengthened(case, alone), lengthened(case, factor) + _refed(ohms)]
+def matches(forecaster: Forecaster, resonant: float | None) -> list[Ladder]:
+    """Return the best length, the best feed impedance, and the best of both together."""
+    case = forecaster.case
+    present = _reflections(forecaster, [1.0]).get(1.0)
+    by_feed = [_refed(min(_IMPEDANCES_OHM, key=present.__getitem__))] if present else []
+    if not resonant:
+        return [by_feed]
+    tried = _reflections(forecaster, [resonant * (1 + _LENGTH_STEP * n) for n in _STEPS])
+    if not tried:
+        return [by_feed]
+
+    def best(impedances: Sequence[int | None]) -> tuple[float, int | None]:
+        pairs = ((factor, ohms) for factor in tried for ohms in impedances)
+        return min(pairs, key=lambda pair: tried[pair[0]][pair[1]])
+
+    third = resonant * _LENGTH_STEP / 3
+    centres = best([None])[0], best(_IMPEDANCES_OHM)[0]
+    tried |= _reflections(forecaster, [each + step for each in centres for step in (-third, third)])
+    factor, ohms = best(_IMPEDANCES_OHM)
+    return [[lengthened(case, best([None])[0])], by_feed, [lengthened(case, factor) + _refed(ohms)]]
 
 
-def _refed(ohms: int) -> Remedy:
+def _refed(ohms: int | None) -> Remedy:
     return Remedy(f"feed from {ohms} Ω", {"feed.impedance_ohm": ohms})
 
 
-class _Match:
-    def __init__(self, forecast: Forecast, solutions: list[Solution]) -> None:
-        self.feed = forecast.case.feed
-        self.band = [SolutionAtFrequency(forecast.design, self.feed, each) for each in solutions]
-        self.excitations = [each.steer(forecast.beams).weights for each in self.band]
+def _reflections(forecaster: Forecaster, factors: Iterable[float]) -> dict[float, Reflections]:
+    """Return the reflections with each factor on the length, as far as there is time to solve."""
+    case = forecaster.case
+    built = {f: case if f == 1 else edited(case, lengthened(case, f).changes) for f in factors}
+    cases = {factor: each for factor, each in built.items() if each}
+    beams = np.vstack(
+        [case.design.beam, rim_beams(case), spread_beams(case), forecaster.worst_beams]
+    )
+    return {
+        factor: _by_impedance(forecaster.verdict, band, beams)
+        for factor, band in zip(cases, forecaster.solve_cheaply([*cases.values()]), strict=True)
+        if band and Capability.MATRIX in band[0].can
+    }
 
-    def worst_reflection(self, ohms: int | None) -> float:
-        feed = self.feed.model_copy(update={"impedance_ohm": float(ohms)} if ohms else {})
-        return max(
-            float(np.nanmax(np.abs(at.solution.response.excite(feed.circuit, drives).active()[1])))
-            for at, drives in zip(self.band, self.excitations, strict=True)
-        )
+
+def _by_impedance(verdict: Verdict, band: Sequence[Solution], beams: Reals) -> Reflections:
+    feed = verdict.case.feed  # the length changes neither this nor the weights
+    steered = [SolutionAtFrequency(verdict.design, feed, each).steer(beams) for each in band]
+    found: Reflections = {None: max(float(each.reflections.max()) for each in steered)}
+    for ohms in _IMPEDANCES_OHM:
+        circuit = feed.model_copy(update={"impedance_ohm": float(ohms)}).circuit
+        driven = (each.response.excite(circuit, each.weights) for each in steered)
+        found[ohms] = max(float(np.nanmax(np.abs(each.active()[1]))) for each in driven)
+    return found

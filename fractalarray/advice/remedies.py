@@ -1,15 +1,20 @@
-"""The edits that may fix a failed requirement. Each ladder has the mildest edit first."""
+"""The edits that may fix a failed check, and the searches that are left where none does."""
 
-from collections.abc import Callable, Iterable, Iterator
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from fractalarray.advice import causes, matching
-from fractalarray.advice.causes import Diagnosis
-from fractalarray.advice.edits import Remedy, enlarged, resized, scaled
-from fractalarray.advice.forecast import Forecast
+from fractalarray.advice.coarse_survey import IdealPoint
+from fractalarray.arrays.imported import Imported
+from fractalarray.case.from_files import has_files
 from fractalarray.case.schema import Case
+from fractalarray.units import METRES, spell_hertz, split_unit
+from fractalarray.verdict.checks import Check
 from fractalarray.verdict.metrics import (
+    APERTURE,
     BEAMWIDTH,
     EFFICIENCY,
     POINTING,
@@ -18,48 +23,169 @@ from fractalarray.verdict.metrics import (
     VSWR,
     Metric,
 )
-from solver_adapters.response import Capability
+from fractalarray.verdict.survey.record import Survey
+from solver_adapters.constants import SPEED_OF_LIGHT
+from solver_adapters.environment import Plate
+from solver_adapters.errors import InputError
 
-Ladder = Iterable[Remedy]
-Ladders = Iterable[Ladder]
+_SPACINGS = "spacing", "row_spacing", "min_spacing", "aperture", "a"  # positions grow with each
+_MOST_ROWS = 256
+_MOST_PORTS = 1024  # to which an edit may enlarge an array
+_NEAR = 0.75  # of the lattice's period in direction cosines; nearer than that is a side lobe
 _SPARE = (1.02, 1.1, 1.2, 1.4)  # on the growth that proportion asks for
 _MOST_GROWTH = 6
 _MOST_SPREAD = 2
-_MOST_REFITTED = 128  # ports
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """`words` say what the `changes` do, as the start of a sentence."""
+
+    words: str
+    changes: Mapping[str, Any]
+
+    def __add__(self, other: Remedy) -> Remedy:
+        return Remedy(f"{self.words} and {other.words}", {**self.changes, **other.changes})
+
+    def __str__(self) -> str:
+        keys = [
+            f"no {key}" if value is None else f"{key} = {json.dumps(value, ensure_ascii=False)}"
+            for key, value in self.changes.items()
+            if not isinstance(value, list)
+        ]
+        sentence = self.words[0].upper() + self.words[1:]
+        return f"{sentence} ({', '.join(keys)})" if keys else sentence
+
+
+Ladder = Iterable[Remedy]  # edits of one kind, the mildest first
 CURRENT_DRIVE = Remedy(
     "set the generators so that they make up for coupling, as ports.csv lists them",
     {"feed.drive": "current"},
 )
 
 
-def at_source(
-    diagnosis: Diagnosis, resonant: float | None, matched: Callable[[], list[Ladder]]
-) -> Iterator[Ladder]:
-    """Yield the edits that bring the real array nearer to its ideal.
+def edited(case: Case, changes: Mapping[str, Any]) -> Case | None:
+    """Return the case with these changes, or None if that cannot be built."""
+    tables: dict[str, dict[str, Any]] = {}
+    for name, value in changes.items():
+        table, _, key = name.partition(".")
+        tables.setdefault(table, {})[key] = value
+    try:
+        return case.edit(None, **tables)
+    except InputError:
+        return None
 
-    `resonant` is the factor on the element's length that makes it resonate, and `matched`
-    gives the case's `matches`.
+
+def buildable(case: Case, ladder: Ladder) -> Iterator[tuple[Remedy, Case]]:
+    """Yield each remedy that gives a new case, with that case."""
+    last, most_ports = None, max(_MOST_PORTS, case.design.shape.ports)
+    for remedy in ladder:
+        other = edited(case, remedy.changes) if remedy.changes not in ({}, last) else None
+        if other and other.design.shape.ports <= most_ports:
+            yield remedy, other
+        last = remedy.changes
+
+
+def as_written(case: Case, name: str, length_wl: float) -> float | str:
+    """Return a length to four digits, in the unit in which the case gives the key `name`."""
+    table, _, key = name.partition(".")
+    given = (case.as_given.get(table) or {}).get(key)
+    if not isinstance(given, str) or (unit := split_unit(given)[1]) not in METRES:
+        return float(f"{length_wl:.4g}")
+    return f"{length_wl * SPEED_OF_LIGHT / case.frequency_hz / METRES[unit]:.4g} {unit}"
+
+
+def spelt(case: Case, name: str, length_wl: float) -> str:
+    """Return the same for a sentence."""
+    written = as_written(case, name, length_wl)
+    return written if isinstance(written, str) else f"{written:g} λ"
+
+
+def scaled(case: Case, name: str, factor: float) -> dict[str, Any]:
+    """Return the change that multiplies one length; none if the case has no such key."""
+    table, _, key = name.partition(".")
+    value = getattr(getattr(case, table), key, None)
+    return {name: as_written(case, name, factor * value)} if isinstance(value, float) else {}
+
+
+def lengthened(case: Case, factor: float) -> Remedy:
+    """Return the element at another size. It has no changes if the element has no such keys."""
+    changes = scaled(case, "element.length", factor)
+    words = "lengthen the elements" if factor > 1 else "shorten the elements"
+    if wires := case.to_dict()["element"].get("wires"):
+        changes = {"element.wires": [(factor * np.array(wire)).tolist() for wire in wires]}
+        words = f"multiply every coordinate of the element by {factor:.4g}"
+    return Remedy(words, changes)
+
+
+def resized(case: Case, factor: float) -> Remedy:
+    """Return the layout with every distance multiplied. It has no changes if no key can do so."""
+    changes: dict[str, Any] = {}
+    for key in _SPACINGS:
+        changes |= scaled(case, f"array.{key}", factor)
+    words = f"move the elements {'closer together' if factor < 1 else 'farther apart'}"
+    if case.array.kind == "table" and len(rows := case.to_dict()["array"]["rows"]) <= _MOST_ROWS:
+        changes = {"array.rows": [[*(factor * x for x in row[:3]), *row[3:]] for row in rows]}
+        words = f"multiply every position in the table by {factor:.4g}"
+    return Remedy(words, changes)
+
+
+def enlarged(case: Case, factor: float) -> Remedy:
+    """Return the layout with about `factor` times the elements along each side, as dense."""
+    array, changes = case.array, dict[str, Any]()
+    is_plane = case.design.symmetry.kind != "line"
+    for key in ("count", "rows", "pairs"):
+        if isinstance(count := getattr(array, key, None), int) and (count > 1 or key != "rows"):
+            power = 2 if is_plane and not hasattr(array, "rows") else 1
+            changes[f"array.{key}"] = max(count + 1, round(count * factor**power))
+    if "array.count" in changes:
+        changes |= scaled(case, "array.aperture", factor)
+    elif not changes and isinstance(stages := getattr(array, "stages", None), int):
+        changes["array.stages"] = stages + 1
+    return Remedy("add elements", changes)
+
+
+def _pitch(case: Case) -> tuple[str, float]:
+    """Return the key and the size of a lattice's larger spacing; 0 if there is no lattice."""
+    sizes = {key: getattr(case.array, key, None) or 0.0 for key in ("spacing", "row_spacing")}
+    return max(sizes.items(), key=lambda pair: pair[1])
+
+
+def grating_free_wl(case: Case) -> float:
+    """Return the largest spacing that keeps a lattice's whole grating lobe out of sight.
+
+    Its peak is λ/d from the beam in direction cosines, and its first null λ/(Nd) nearer
+    (Mailloux, Phased Array Antenna Handbook, sec. 1.2).
     """
-    metric, forecast, case = diagnosis.metric, diagnosis.forecast, diagnosis.forecast.case
-    if metric == VSWR or (metric == REALISED_GAIN and diagnosis.culprit == causes.MISMATCH):
-        yield from matched()
-    if (
-        metric in (REALISED_GAIN, EFFICIENCY)
-        and causes.LOSS in diagnosis.stages
-        and can_refit(forecast)
-    ):
-        yield from _metals(case, resonant)
-    if metric not in (VSWR, EFFICIENCY) and diagnosis.culprit != causes.DESIGN:
-        yield from feeds(case, squints=causes.SQUINT in diagnosis.stages)
+    design, pitch = case.design, _pitch(case)[1]
+    own = float(np.linalg.norm(design.symmetry.spanned @ design.beam))
+    sine = max(own, np.sin(np.radians(case.scan.max_deg if case.scan else 0)))
+    across = np.ptp(design.positions_wl, axis=0)
+    count = 1 + across[across > 1e-9].min(initial=design.aperture_wl) / pitch
+    return float((1 - 1 / count) / (1 + sine) * case.frequency_hz / design.shape.top_hz)
 
 
-def can_refit(forecast: Forecast) -> bool:
-    """Tell whether one element of wires stands for all, and the array is quick to work on."""
-    if not forecast.design.has_wires:
-        return False
-    model = forecast.design.model
-    alike = len(model.distinct_elements) == 1 and model.ports <= _MOST_REFITTED
-    return alike and Capability.MATRIX in forecast.solution.can
+def grating_factor(case: Case, point: IdealPoint) -> float | None:
+    """Return what a lattice must shrink by, if the ideal's highest side lobe is a grating lobe."""
+    pitch, pattern = _pitch(case)[1], point.pattern
+    if not pitch or (lobe := pattern.wanted.reference.side_lobe) is None:
+        return None
+    along_z = getattr(case.array, "spacing", None) or pitch
+    pitches = np.array([getattr(case.array, "row_spacing", None) or along_z, along_z, along_z])
+    periods = np.linalg.norm(
+        case.design.symmetry.spanned @ (pitches * (lobe - pattern.geometry.aims[0]))
+    )
+    if periods * pattern.geometry.shape.frequency_hz / case.frequency_hz < _NEAR:
+        return None
+    return factor if (factor := grating_free_wl(case) / pitch) < 1 else None
+
+
+def grating_words(case: Case) -> str:
+    spacing = spelt(case, f"array.{_pitch(case)[0]}", grating_free_wl(case))
+    return (
+        f"It is a grating lobe; a spacing of {spacing} or less keeps it out, "
+        f"up to {spell_hertz(case.design.shape.top_hz)}."
+    )
 
 
 def feeds(case: Case, *, squints: bool = False) -> Iterator[Ladder]:
@@ -72,10 +198,40 @@ def feeds(case: Case, *, squints: bool = False) -> Iterator[Ladder]:
         yield [CURRENT_DRIVE]
 
 
-def layouts(
-    case: Case, metric: Metric, value: float, limit: float, grating: float | None
-) -> Iterator[Ladder]:
+def metals(case: Case, resonant: float | None) -> Iterator[Ladder]:
+    """Yield the edits that lessen loss. `resonant` is the factor that tunes the element."""
+    yield [Remedy("make the wires of copper", {"element.conductivity": "copper"})]
+    yield (Remedy("thicken the wires", scaled(case, "element.radius", k)) for k in (2, 4, 8, 16))
+    if resonant:
+        yield [lengthened(case, resonant)]
+
+
+def toward_ideal(case: Case, by_currents: bool) -> Iterator[Ladder]:
+    """Yield the edits that may fix a tolerance, whose error may come mostly `by_currents`."""
+    ladders = [list(ladder) for ladder in feeds(case)]
+    yield from ladders
+    can_force = [CURRENT_DRIVE] in ladders
+    if can_force and case.feed.phase_bits:
+        yield (finer + CURRENT_DRIVE for finer in ladders[0])
+    if isinstance(case.design.environment, Plate):
+        words = "make the ground endless, to see the array without its edges"
+        yield [Remedy(words, {"ground.margin": None})]
+    elif scaled(case, "element.length", 1) and (can_force or not by_currents):
+        sizes = (
+            scaled(case, "element.length", factor) | scaled(case, "element.radius", factor)
+            for factor in (0.9, 0.8, 0.7, 0.6)
+        )
+        smaller = (Remedy("use smaller elements, which scatter less", each) for each in sizes)
+        yield (CURRENT_DRIVE + each for each in smaller) if by_currents else smaller
+
+
+def layouts(case: Case, check: Check, grating: float | None) -> Iterator[Ladder]:
     """Yield the edits that change the ideal array. `grating` is the factor for its spacing."""
+    metric, value, limit = check.metric, check.value or 0.0, check.limit
+    if isinstance(case.array, Imported):  # its layout is that of the files
+        return
+    if metric == APERTURE:
+        yield [resized(case, 0.999 * limit / value)]  # inside, however four digits round it
     if metric == SIDE_LOBE and grating:
         yield [resized(case, grating)]
         for room in (0.9, 0.8):  # a taper widens the grating lobe as it does the beam
@@ -117,17 +273,44 @@ def _tapers(case: Case, limit: float) -> Iterator[Remedy]:
         yield Remedy("taper the weights", changes | stale)
 
 
-def matches(forecast: Forecast, resonant: float | None) -> list[Ladder]:
-    """Return the best length, the best feed impedance, and the best of both."""
-    by_length = matching.lengths(forecast, resonant) if resonant else []
-    by_feed = (
-        [matching.feed_impedance(forecast)] if Capability.MATRIX in forecast.solution.can else []
-    )
-    return [by_length[:1], by_feed, by_length[1:]]
+def narrower(survey: Survey | None, check: Check) -> Iterator[Remedy]:
+    """Yield the part of the scan, and that of the band, in which the survey's samples pass."""
+    if not survey or (key := check.metric.survey.key) not in survey.values:
+        return
+    fails = check.sense * (survey.values[key] - check.limit) > 0
+    scans = np.linalg.norm(survey.offsets_deg, axis=1)
+    inside = scans[scans < scans[fails.any(axis=0)].min(initial=scans.max()) - 1e-6]
+    if (reach := int(inside.max(initial=0) + 1e-6)) >= 1:
+        yield Remedy(f"out to {reach}° of scan", {"scan.max_deg": reach})
+    holds = check.sense * (survey.worst[key] - check.limit) <= 0
+    runs = np.split(survey.frequencies_hz, np.flatnonzero(np.diff(holds)) + 1)
+    if len(longest := max(runs[int(not holds[0]) :: 2], key=len, default=np.zeros(0))) > 1:
+        start, stop = longest[[0, -1]].tolist()
+        words = f"from {spell_hertz(start)} to {spell_hertz(stop)}"
+        yield Remedy(words, {"band.start": start, "band.stop": stop})
 
 
-def _metals(case: Case, resonant: float | None) -> Iterator[Ladder]:
-    yield [Remedy("make the wires of copper", {"element.conductivity": "copper"})]
-    yield (Remedy("thicken the wires", scaled(case, "element.radius", k)) for k in (2, 4, 8, 16))
-    if resonant:
-        yield [matching.lengthened(case, resonant)]
+def search_words(case: Case, metric: Metric, *, has_ports: bool = True) -> str:
+    """Name the command that searches where no one edit is seen to do."""
+    weights = f"`fractalarray weights {case.name}` seeks excitations that meet it"
+    if metric.null:
+        return f"A null needs weights of its own: {weights}."
+    is_imported, keys = isinstance(case.array, Imported), []
+    if not is_imported:
+        idle = {"side_lobe_db", "dimension"} if metric == APERTURE else {"side_lobe_db"}
+        numeric = (key for key, value in case.array if isinstance(value, float))
+        keys = [f"array.{key}" for key in numeric if key not in idle]
+    if metric in (REALISED_GAIN, VSWR, EFFICIENCY):
+        others = {
+            "element.length": hasattr(case.element, "length"),
+            "feed.impedance_ohm": has_ports,
+            "ground.height": case.ground and case.ground.height,
+        }
+        keys += [key for key, applies in others.items() if applies]
+    searches = []
+    if keys and not (has_files(case) and metric not in (REALISED_GAIN, VSWR)):
+        searches.append(f"`fractalarray optimise` can search over {', '.join(keys)}")
+    if metric in (SIDE_LOBE, VSWR):
+        searches.append(weights)
+    otherwise = "It takes another antenna, and new files" if is_imported else "Try another layout"
+    return f"{', and '.join(searches) or otherwise}."

@@ -1,31 +1,31 @@
 """The requirements that the ideal array misses too. They are known before any solve."""
 
-from collections.abc import Iterable, Iterator
-from functools import partial
+from collections.abc import Iterable, Sequence
+from itertools import accumulate, islice
 
-from fractalarray.advice import remedies
 from fractalarray.advice.causes import amount
-from fractalarray.advice.coarse_survey import IdealPoint, Worst, ideal_survey
-from fractalarray.advice.edits import fitted
-from fractalarray.advice.grating import grating_factor, grating_words
-from fractalarray.advice.requirements import search_words
-from fractalarray.advice.steps import choose, guards, with_room
+from fractalarray.advice.coarse_survey import IdealPoint, ideal_survey, worst_of
+from fractalarray.advice.forecast import Step, as_checks, harmed, reaching, with_room
+from fractalarray.advice.remedies import (
+    Ladder,
+    buildable,
+    grating_factor,
+    grating_words,
+    layouts,
+    search_words,
+)
 from fractalarray.case.schema import Case
 from fractalarray.results.advice import Advice
 from fractalarray.units import spell_hertz
+from fractalarray.verdict.checks import Check
 from fractalarray.verdict.design_notes import spelt_direction
-from fractalarray.verdict.metrics import (
-    APERTURE,
-    EFFICIENCY,
-    REALISED_GAIN,
-    SIDE_LOBE,
-    VSWR,
-    Metric,
-)
-from fractalarray.verdict.survey.requirements import (
-    limits_of,
-)
+from fractalarray.verdict.metrics import EFFICIENCY, REALISED_GAIN, SIDE_LOBE, VSWR, Metric
+from fractalarray.verdict.survey.requirements import limits_of
 from fractalarray.verdict.survey.surveying import check_survey
+from solver_adapters.errors import InputError, SolverError
+
+_TRIAL_PORTS = 1000  # the trials on one ladder, times the array's ports
+_UNTIL_RUN = "Only a run shows what the real array does."
 
 
 def ideal_shortfalls(case: Case, *, with_steps: bool = True) -> tuple[Advice, ...]:
@@ -36,41 +36,62 @@ def ideal_shortfalls(case: Case, *, with_steps: bool = True) -> tuple[Advice, ..
     if not case.requirements:
         return ()
     check_survey(case, case.design)
-    limits = {m: limit for m, limit in limits_of(case).items() if m not in (VSWR, EFFICIENCY)}
-    worst: dict[Metric, tuple[float, IdealPoint | None]] = {}
-    for point, measured in ideal_survey(case, set(limits)):
-        for metric in limits.keys() & measured.keys():
-            so_far = worst[metric][0] if metric in worst else limits[metric]
-            if metric.sense * (measured[metric] - so_far) > 0:
-                worst[metric] = measured[metric], point
-    values = {metric: value for metric, (value, _) in worst.items()}
-    found = []
-    for metric in (each for each in limits if each in worst):
-        (value, point), limit = worst[metric], limits[metric]
-        label = "directivity" if metric == REALISED_GAIN else metric.survey.label
+    limits = _ideal_limits(case)
+    surveyed = list(ideal_survey(case, limits))
+    checks = as_checks(worst_of(values for _, values in surveyed), limits)
+    advice = []
+    for check in (each for each in checks if not each.passed):
+        metric, value = check.metric, check.value or 0.0
+        point = next((at for at, values in surveyed if values.get(metric) == value), None)
+        label = "directivity" if metric == REALISED_GAIN else check.name
         cause = f"The ideal array's {label} is {amount(metric, value)}{_where(case, point)}, "
-        cause += f"and the limit is {amount(metric, limit)}."
+        cause += f"and the limit is {amount(metric, check.limit)}."
         grating = grating_factor(case, point) if point and metric == SIDE_LOBE else None
         cause += f" {grating_words(case)}" if grating else ""
-        ladders: remedies.Ladders = remedies.layouts(case, metric, value, limit, grating)
-        if metric == APERTURE:
-            ladders = [[fitted(case, case.design.aperture_wl * limit / value)]]
-        foretell = partial(_foretell, set(limits))
-        goal, guarded = with_room(metric, limit), guards(values, limits, metric)
-        step = choose(case, metric, goal, guarded, ladders, foretell) if with_steps else None
-        words = str(step) if step else search_words(case, metric) * with_steps
-        found.append(
-            Advice(metric.survey.label, cause, words, (), step.remedy.changes if step else {})
-        )
-    return tuple(found)
+        if not with_steps:
+            advice.append(Advice(check.name, cause, ""))
+        elif step := ideal_step(case, checks, check, layouts(case, check, grating), _UNTIL_RUN):
+            advice.append(Advice(check.name, cause, str(step), (), step.remedy.changes))
+        else:
+            advice.append(Advice(check.name, cause, search_words(case, metric)))
+    return tuple(advice)
 
 
-def _foretell(wanted: set[Metric], case: Case, keys: Iterable[str]) -> Iterator[Worst]:
-    return (values for _, values in ideal_survey(case, wanted))
+def ideal_step(
+    case: Case, before: Sequence[Check], check: Check, ladders: Iterable[Ladder], caveat: str
+) -> Step | None:
+    """Return the first edit with which the ideal passes; if possible, one that harms nothing."""
+    steps, trials = [], max(2, _TRIAL_PORTS // case.design.shape.ports)
+    for ladder in ladders:
+        for remedy, other in islice(buildable(case, ladder), trials):
+            if after := _ideal_checks(other, check):
+                harms = tuple(each.name for each in harmed(before, after))
+                steps.append(Step(remedy, "The ideal array then meets it", harms, caveat=caveat))
+                break
+        if steps and not steps[-1].harms:
+            return steps[-1]
+    return steps[0] if steps else None
+
+
+def _ideal_checks(case: Case, check: Check) -> list[Check]:
+    """Return the ideal's checks, or none as soon as it is seen to fail the one that is given."""
+    limits = _ideal_limits(case)
+    surveyed = (values for _, values in ideal_survey(case, limits))
+    so_far = accumulate(surveyed, lambda worst, more: worst_of([worst, more]))
+    try:
+        return reaching((as_checks(each, limits) for each in so_far), check, with_room(check))
+    except InputError, SolverError:  # too wide to search, or no NEC-2 for the element
+        return []
+
+
+def _ideal_limits(case: Case) -> dict[Metric, float]:
+    return {m: limit for m, limit in limits_of(case).items() if m not in (VSWR, EFFICIENCY)}
 
 
 def _where(case: Case, point: IdealPoint | None) -> str:
-    if not point:
-        return ""
-    at = f" at {spell_hertz(point.pattern.geometry.shape.frequency_hz)}" * bool(case.band)
-    return at + f" with the beam at {spelt_direction(point.pattern.beam)}" * bool(case.scan)
+    words = ""
+    if point and case.band:
+        words += f" at {spell_hertz(point.pattern.geometry.shape.frequency_hz)}"
+    if point and case.scan:
+        words += f" with the beam at {spelt_direction(point.pattern.beam)}"
+    return words

@@ -10,7 +10,7 @@ from antennas import antenna
 from synthetic_imports import imported_case, lattice
 
 import fractalarray as fa
-from fractalarray.advice.edits import edited
+from fractalarray.advice.remedies import edited
 from fractalarray.advice.shortfalls import ideal_shortfalls
 
 BAND = {"start": "0.97 GHz", "stop": "1.03 GHz", "points": 3}
