@@ -115,7 +115,10 @@ class CaseSolver:
             design.check_beam()
             notes, label = self.adapter(case, solver)[1], f"{case.name} over its band and scan"
             progress = self._progress and partial(self._progress, label)
-            return SolvedArray(case, design, solve(design.antenna), notes, progress)
+            solution = solve(design.antenna)
+            if case.requirements and len(solution.band) > 1:
+                solution = _with_more_frequencies(solution, design.antenna, solve)
+            return SolvedArray(case, design, solution, notes, progress)
 
     def require_matrix(self, case: Case, job: str, solver: str | None = None) -> None:
         """Refuse, before any solver starts, a job that takes more than the case solves."""
@@ -185,6 +188,22 @@ class CaseSolver:
     ) -> Regression:
         baseline = Baseline.find(case, self.adapter(case, solver)[0], folder, update=update)
         return baseline.hold(self.solve(case, solver=solver, settings=baseline.settings).result())
+
+
+def _with_more_frequencies(
+    solution: Solution, antenna: Model | PatternArray, solve: Callable[[Any], Solution]
+) -> Solution:
+    """Add what the search between the band's points needs: more solves, or the other files."""
+    from solver_adapters.interpolation import resolved  # slow to load
+
+    if isinstance(antenna, Model):
+        return resolved(solution, lambda more: solve(replace(antenna, band_hz=more)))
+    if not (more := antenna.unlisted_hz):
+        return solution
+    shape = replace(antenna.shape, band_hz=tuple(sorted((*antenna.shape.band_hz, *more))))
+    whole = solve(replace(antenna, shape=shape))  # whose audit is of them all
+    between = tuple(map(whole.at, more))
+    return replace(whole, model=solution.model, band=solution.band, between=between)
 
 
 def check_work(case: Case, design: Design) -> None:

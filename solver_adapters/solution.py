@@ -1,9 +1,10 @@
 """What a solver finds out about a model. It holds for every excitation."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from solver_adapters.constants import Complexes, Reals
 from solver_adapters.errors import InputError
 from solver_adapters.model import Model
 from solver_adapters.response import Capability, PortResponse, Response
@@ -48,14 +49,23 @@ class Approximation:
 
 
 @dataclass(frozen=True, eq=False)
+class PortSweep:
+    """The impedance matrix throughout a band, from more `frequencies_hz` than the fields have."""
+
+    frequencies_hz: Reals
+    impedance_ohm: Callable[[float], Complexes]
+
+
+@dataclass(frozen=True, eq=False)
 class Solution:
     """A solved model, or the shape of an array that was solved elsewhere.
 
     `settings` holds JSON values; `cell_wl` is the cell or segment length.
 
     `band` has a solution for each of the model's `band_hz`, whose own model is the same metal in
-    wavelengths of that frequency. `lacks` has the reason for each capability that the source of
-    the solution does not have. An adapter that states no `method` gets "method not stated".
+    wavelengths of that frequency. Those `between` them are examined too, but are not stored.
+    `lacks` has the reason for each capability that the source of the solution does not have.
+    An adapter that states no `method` gets "method not stated".
     """
 
     model: Model | ArrayShape
@@ -69,6 +79,8 @@ class Solution:
     band: tuple[Solution, ...] = ()
     lacks: Mapping[str, str] = field(default_factory=dict)
     method: Method = Method("method not stated", "")
+    between: tuple[Solution, ...] = field(default=(), kw_only=True)
+    port_sweep: PortSweep | None = field(default=None, kw_only=True)
 
     @property
     def can(self) -> frozenset[Capability]:
@@ -80,7 +92,7 @@ class Solution:
 
     def at(self, frequency_hz: float) -> Solution:
         """Return the solution at the model's own frequency, or at one of its band."""
-        for each in (self, *self.band):
+        for each in (self, *self.band, *self.between):
             if abs(each.model.frequency_hz - frequency_hz) <= _SAME_FREQUENCY * frequency_hz:
                 return each
         raise InputError(f"{frequency_hz:g} Hz was not solved; give a frequency of the band")

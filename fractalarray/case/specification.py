@@ -11,6 +11,7 @@ from fractalarray.units import spell_hertz
 USUAL_POINTS = 21
 MOST_POINTS = 1001
 MOST_NULLS = 100
+_NARROWEST = 1e-5  # of a band, over its start; a narrower one is a single frequency
 
 
 class Band(Section):
@@ -22,14 +23,16 @@ class Band(Section):
     stop: Hertz
     """The highest frequency."""
     points: Annotated[Whole, Field(ge=2, le=MOST_POINTS)] | None = None
-    """Evenly spaced frequencies, both ends included. By default 21."""
+    """The evenly spaced frequencies that are stored and drawn, both ends included. By default 21.
+    The requirements are held between them too."""
 
     @model_validator(mode="after")
     def _rises(self) -> Self:
-        if not self.stop > self.start * (1 + 1e-5):
+        if not self.stop > self.start * (1 + _NARROWEST):
             raise ValueError(
                 f"it starts at {spell_hertz(self.start)} and stops at {spell_hertz(self.stop)}; "
-                "give a stop above the start, or leave [band] out for one frequency"
+                f"give a stop above the start by more than {100 * _NARROWEST:g} % of it, or leave "
+                "[band] out for one frequency"
             )
         return self
 

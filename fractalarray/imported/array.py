@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from fractalarray.imported.listing import FolderContents, common_coverage
 from fractalarray.imported.model import IMPORTED, PatternArray
 from fractalarray.imported.pattern_set import PatternSet, differ_in_height
 from fractalarray.imported.placement import locate, polarisation_of
-from fractalarray.imported.ports import USUAL_OHM, pair_ports, ports_at
+from fractalarray.imported.ports import USUAL_OHM, impedance_at, pair_ports, ports_at
 from fractalarray.patterns import FarField
 from fractalarray.units import spell_hertz
 from solver_adapters.constants import SPEED_OF_LIGHT, Complexes, decibels
@@ -21,7 +21,7 @@ from solver_adapters.environment import Vector
 from solver_adapters.errors import InputError
 from solver_adapters.response import Response
 from solver_adapters.shape import ArrayShape
-from solver_adapters.solution import Approximation, Method, Solution
+from solver_adapters.solution import Approximation, Method, PortSweep, Solution
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,10 @@ class ImportedArray:
             self._solution(self._at(each), source_ohm)
             for each in (shape.frequency_hz, *shape.band_hz)
         )
-        return over_band(replace(own, model=shape), band)
+        network = self.contents.network
+        impedance_ohm = partial(impedance_at, network, self.pairing, self.names)
+        sweep = PortSweep(network.frequencies_hz, impedance_ohm) if network else None
+        return over_band(replace(own, model=shape, port_sweep=sweep), band)
 
     def _solution(self, found: PatternSet, source_ohm: float | Complexes) -> AuditedSolution:
         """Without S-parameters, the ports stand in as matched to `source_ohm`.

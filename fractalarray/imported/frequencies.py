@@ -1,4 +1,4 @@
-"""Which of a port's patterns is at a frequency. Patterns are never interpolated in frequency."""
+"""Which of a port's patterns is at a frequency."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING

@@ -5,6 +5,7 @@ from typing import Any, NoReturn, Protocol
 
 import numpy as np
 
+from fractalarray.imported.frequencies import is_at
 from fractalarray.theory.fields import Field
 from solver_adapters.constants import Complexes, Indices, Reals
 from solver_adapters.environment import Environment, FreeSpace, HalfSpace, Vector
@@ -56,10 +57,25 @@ class PatternArray:
         """The ends of a stroke along the polarisation, which is all that can be drawn of it."""
         return np.outer([-_DRAWN_WL, _DRAWN_WL], self.polarisation)
 
+    @property
+    def unlisted_hz(self) -> list[float]:
+        """The files' frequencies inside the band that are not among its points."""
+        inside = filter(self._is_inside_band, self.files.frequencies_hz if self.files else ())
+        return [each for each in inside if not any(is_at(each, at) for at in self.shape.band_hz)]
+
+    def _is_inside_band(self, frequency_hz: float) -> bool:
+        return bool(band := self.shape.band_hz) and band[0] < frequency_hz < band[-1]
+
     def at_frequency(self, frequency_hz: float) -> PatternArray:
-        """Return the array that the files give there; without them, this one to scale."""
+        """Return the array that the files give there.
+
+        Without files, or between their frequencies inside the band, it is this one to scale.
+        """
         shape = self.shape
-        if self.files:
+        if self.files and (
+            not self._is_inside_band(frequency_hz)
+            or any(is_at(each, frequency_hz) for each in self.files.frequencies_hz)
+        ):
             return self.files.at_frequency(shape, frequency_hz)
         scale = frequency_hz / shape.frequency_hz
         scaled = ArrayShape(

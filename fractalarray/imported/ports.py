@@ -178,3 +178,12 @@ def ports_at(
     rows = np.array(pairing.rows)
     scattering = whole[np.ix_(rows, rows)]
     return PortNetwork(scattering, reference_ohm[rows], accepted, "", file, error, findings)
+
+
+def impedance_at(
+    network: TouchstoneFile | None,
+    pairing: Pairing | None,
+    names: Sequence[str],
+    frequency_hz: float,
+) -> Complexes:
+    return ports_at(network, pairing, names, frequency_hz).circuit()[0]

@@ -159,6 +159,8 @@ def _chart(
 ) -> Chart:
     curves = [numbered(number, *line) for number, line in enumerate(lines)]
     x_range = min(each.x.min() for each in curves), max(each.x.max() for each in curves)
+    if x_range[0] == x_range[1]:  # a scan of no reach
+        x_range = padded(*x_range, 2)
     if check:
         limit = f"limit, {'≥' if check.is_minimum else '≤'} {_signed(f'{check.limit:.6g}')}"
         curves.append(limit_line(x_range, check.limit, limit))

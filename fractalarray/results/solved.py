@@ -42,7 +42,7 @@ def evaluate(
     if case.is_specified:
         from fractalarray.verdict.survey.judging import judge_specification  # slow to load
 
-        verdict = judge_specification(verdict, solution, progress)
+        verdict, solution = judge_specification(verdict, solution, progress)
     return Result(
         **vars(audited(verdict, solution)), advice_from=None if verdict.passed else solution
     )

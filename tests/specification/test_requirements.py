@@ -163,14 +163,10 @@ def test_lobes_that_cross_a_null_in_step_with_the_bands_points_are_not_missed(ta
     aimed = case.design.beam[2] * (1 if "feed" in tables else scale)
     phases = np.outer(0.5 * scale - aimed, case.design.positions_wl[:, 2])
     lobes_db = 20 * np.log10(np.abs(np.exp(2j * np.pi * phases).mean(axis=1)).max())
-    (strict,), (loose,) = (
-        fa.run(case.edit(requirements={"nulls": [{"theta_deg": 60, "max_db": limit}]})).checks
-        for limit in (-35, -20)
-    )
-    assert (strict.passed, strict.value) == (False, None)
-    assert "between the band's points" in strict.where
-    assert loose.passed and not loose.marginal and loose.value < -60
-    assert loose.value + loose.error_bar == pytest.approx(lobes_db, abs=0.3)
+    result = fa.run(case.edit(requirements={"nulls": [{"theta_deg": 60, "max_db": -35}]}))
+    (check,) = result.checks
+    assert result.survey.values["null_1_db"].max() < -60
+    assert (check.passed, check.value) == (False, pytest.approx(lobes_db, abs=0.05))
 
 
 def test_weights_that_point_elsewhere_do_not_pass_on_a_side_lobe(nec2):
@@ -190,7 +186,7 @@ def test_a_limit_inside_the_error_bar_is_marginal(nec2):
         assert (result.passed, result.marginal) == (passed, True)
 
 
-def test_the_error_bar_covers_a_dip_between_coarse_frequencies(nec2):
+def test_a_dip_between_coarse_frequencies_is_found(nec2):
     case = antenna(
         array=ONE,
         element={"orientation": "collinear"},
@@ -199,10 +195,12 @@ def test_the_error_bar_covers_a_dip_between_coarse_frequencies(nec2):
         beam={"phi_deg": 0},
         requirements={"max_active_vswr": 100},
     )
-    (coarse,), (fine,) = (
-        fa.run(each, solver="nec2").checks for each in (case, case.edit(band={"points": 13}))
-    )
-    assert coarse.value < fine.value <= coarse.value + coarse.error_bar
+    coarse = fa.run(case, solver="nec2")
+    fine = fa.run(case.edit(band={"points": 39}, requirements=None), solver="nec2")
+    sampled, dense = (each.survey.values["active_vswr"].max() for each in (coarse, fine))
+    (check,) = coarse.checks
+    assert sampled < dense <= check.value + check.error_bar
+    assert check.value == pytest.approx(dense, rel=0.002)  # the search's tolerance
 
 
 def test_beside_requirements_only_the_named_tolerances_count(nec2):
@@ -225,15 +223,16 @@ def test_one_frequency_cannot_pass_a_band(nec2):
     assert vswr.value > 1.01
 
 
-def test_the_own_frequency_counts_where_it_lies_between_the_points_of_the_band(nec2):
+def test_the_worst_between_two_points_is_at_least_that_at_the_own_frequency(nec2):
     band = {"start": "0.52 GHz", "stop": "1.58 GHz", "points": 2}  # the wire's two resonances
     case = antenna(array=ONE, element={"length": 0.9}, requirements={"max_active_vswr": 5})
     result = fa.run(case.edit(band=band), solver="nec2")
     (check,), ((ohms,),) = result.checks, result.ports.impedance_ohm
     reflection = abs((ohms - 73) / (ohms + 73))
     assert result.survey.values["active_vswr"].max() < 2
-    assert (check.passed, check.frequency_hz) == (False, 1e9)
-    assert check.value == pytest.approx((1 + reflection) / (1 - reflection))
+    assert not check.passed and check.value >= (1 + reflection) / (1 - reflection)
+    alone = fa.solve(case, frequency=check.frequency_hz, solver="nec2").result()
+    assert check.value == pytest.approx(alone.checks[0].value, rel=0.01)
 
 
 def levels_on_the_cut(case, scan_deg, theta_deg):

@@ -95,6 +95,14 @@ class Synthesis:
         strongest = volts[np.abs(volts).round(9).argmax()]
         return volts / (abs(strongest) if waves.locked.any() else strongest)
 
+    def _index_of(self, at: SolutionAtFrequency) -> int:
+        """Return where a frequency is in the band, which gains it if it lies between the points."""
+        known = [each.frequency_hz for each in self._band]
+        if at.frequency_hz in known:
+            return known.index(at.frequency_hz)
+        self._band.append(replace(at, design=self._solved.design))
+        return len(known)
+
     def _add(self, frequency: int, beam: Reals) -> bool:
         """Add a point to the working set, and tell whether it is new."""
         if frequency not in self._embedded:
@@ -140,7 +148,7 @@ class Synthesis:
         if ratio <= max(allowed, thought * (1 + INSIDE / 2)):
             return False
         beam = found.search.scan.beams(point.offset)
-        added = self._add(found.band.index(point.at), beam)
+        added = self._add(self._index_of(point.at), beam)
         if self._add_worst_sample(found, metric, limit) or added:
             return True
         if metric in self._descent.excess(trial.worst):

@@ -26,18 +26,15 @@ from fractalarray.verdict.metrics import (
     reported,
 )
 from fractalarray.verdict.record import Verdict
-from fractalarray.verdict.survey.between_points import between_frequencies, null_between_db
 from fractalarray.verdict.survey.record import Snapshots, Survey, beam_angles
 from fractalarray.verdict.survey.requirements import aperture_check, limits_of, nearest_point
-from fractalarray.verdict.survey.searching import ScanPoint, highest_first
+from fractalarray.verdict.survey.searching import ScanPoint
 from fractalarray.verdict.survey.steering import SolutionAtFrequency
 from fractalarray.verdict.survey.surveying import WorstCases, take_survey
 from solver_adapters.constants import Indices, Reals
 from solver_adapters.solution import Solution
 
-_FEWEST_FOR_A_CURVE = 5
 _SAME_FREQUENCY = 1e-4  # files round theirs
-_ESTIMATE_DB = 1.0  # how far off a null's level between the frequencies may be
 _MOST_PATTERNS = 100  # snapshots, as frequencies times beams, beside the worst points
 _MOST_VALUES = 1e6  # complex numbers in all the fields
 _FEWEST_FREQUENCIES, _MOST_FREQUENCIES = 3, 41
@@ -50,13 +47,15 @@ Errors = Callable[
 
 def judge_specification(
     verdict: Verdict, solution: Solution, progress: Callable[[float, float], None] | None = None
-) -> Verdict:
-    """Return the verdict on a solution, extended over its case's band and scan."""
+) -> tuple[Verdict, Solution]:
+    """Return the verdict on a solution, extended over its case's band and scan.
+
+    Return the solution too, which then holds the frequency of each requirement's worst point.
+    """
     case, progress = verdict.case, progress or (lambda done, total: None)
     try:
         with case.named_in_errors():
             found = take_survey(case, verdict.design, solution, progress)
-        found = _with_own_frequency(found, SolutionAtFrequency(verdict.design, case.feed, solution))
     finally:
         progress(0.0, 0.0)
 
@@ -78,12 +77,15 @@ def judge_specification(
         else:
             check = _check(metric, limit, found, errors)
             checks.append(Check.unsupported(metric, limit, gap) if gap and check.passed else check)
-    return replace(
+    verdict = replace(
         with_checks(verdict, checks),
         survey=replace(found.survey, snapshots=_snapshots(found.survey, found.band, checks)),
         estimates=(*verdict.estimates, *_band_estimates(verdict, found, errors)),
-        notes=(*verdict.notes, *_notes(verdict, found), *_band_warnings(solution)),
+        notes=(*verdict.notes, *_notes(verdict, found, checks), *_band_warnings(solution)),
     )
+    worst = (point.at.solution for point in found.worst.values())
+    added = dict.fromkeys(each for each in worst if each not in (solution, *solution.band))
+    return verdict, replace(solution, between=(*dict.fromkeys((*solution.between, *added)),))
 
 
 def with_checks(verdict: Verdict, checks: list[Check]) -> Verdict:
@@ -96,22 +98,6 @@ def with_checks(verdict: Verdict, checks: list[Check]) -> Verdict:
         checks=(*checks, *(check for check in verdict.checks if check.metric.tolerance in named)),
         not_judged=tuple(each for each in verdict.not_judged if each.metric.tolerance in named),
     )
-
-
-def _with_own_frequency(found: WorstCases, own: SolutionAtFrequency) -> WorstCases:
-    """The case's own frequency is always solved, so it counts where it lies between the points."""
-    apart = found.survey.frequencies_hz / own.frequency_hz - 1
-    if not (found.worst and apart[0] < 0 < apart[-1] and np.abs(apart).min() > _SAME_FREQUENCY):
-        return found
-    search, worst = found.search, dict(found.worst)
-    offsets = np.radians(found.survey.offsets_deg)
-    measured, points = search.at(own, offsets, list(worst))
-    for metric, so_far in found.worst.items():
-        samples = highest_first([own], offsets, measured[metric][None])
-        point = search.confirmed(metric, points[metric], samples)
-        if metric.sense * (point.value - so_far.value) > 0:
-            worst[metric] = point
-    return replace(found, worst=worst)
 
 
 def _gap_in_band(case: Case, frequencies_hz: Reals) -> str:
@@ -131,19 +117,8 @@ def _gap_in_band(case: Case, frequencies_hz: Reals) -> str:
 
 
 def _check(metric: Metric, limit: float, found: WorstCases, errors: Errors) -> Check:
-    point, survey, sign = found.worst[metric], found.survey, metric.sense
-    _, uncertainty = errors(point.at, tuple(point.offset))
-    better, worse = bar_of(metric, point.value, uncertainty, _width_deg(found, point)) or (0.0, 0.0)
-    worse += point.uncertainty + between_frequencies(metric, found.by_frequency[metric])
-    beam = found.search.scan.beams(point.offset)
-    between = -np.inf
-    if metric.null:
-        between = null_between_db(found.band, beam, found.search.nulls[metric.null - 1])
-    if point.value <= limit < between - _ESTIMATE_DB:
-        reason = f"it rises to about {between:z.0f} dB between the band's points; use more of them"
-        return Check.unsupported(metric, limit, reason)
-    worse = max(worse, between - point.value)
-    best, value, worst = reported(metric, point.value + sign * np.array([-better, 0, worse]))
+    point, survey = found.worst[metric], found.survey
+    beam, value = found.search.scan.beams(point.offset), float(reported(metric, point.value))
     at = {"frequency_hz": point.at.frequency_hz, **beam_angles(np.degrees(point.offset), beam)}
     words = [f"at {spell_hertz(point.at.frequency_hz)}"]
     if survey.has_scan:
@@ -154,8 +129,15 @@ def _check(metric: Metric, limit: float, found: WorstCases, errors: Errors) -> C
         at["port"] = int(point.at.steer(beam[None]).reflections.argmax()) + 1
         words.append(f"port {at['port']}")
     words += _remarks(metric, point.value)
-    bar = abs(value - best), abs(worst - value)
-    return Check.required(metric, value, limit, bar, where=", ".join(words), **at)
+    check = Check.required(metric, value, limit, None, where=", ".join(words), marginal=False, **at)
+    _, uncertainty = errors(found.band_search.for_errors(metric, point.at), tuple(point.offset))
+    bar = bar_of(metric, point.value, uncertainty, _width_deg(found, point))
+    # A failure at a point that was examined stands, whatever lies in a gap.
+    if bar is None or (check.passed and found.band_search.gap(metric)):
+        return replace(check, marginal=check.passed)
+    better, worse = bar[0], bar[1] + point.uncertainty + found.band_search.untried(metric)
+    best, worst = reported(metric, point.value + metric.sense * np.array([-better, worse]))
+    return replace(check, bar=(float(abs(value - best)), float(abs(worst - value))))
 
 
 def _width_deg(found: WorstCases, point: ScanPoint) -> float:
@@ -201,8 +183,8 @@ def _band_estimates(verdict: Verdict, found: WorstCases, errors: Errors) -> Iter
         yield ErrorEstimate("ends of the band", where, sizes[solved])
 
 
-def _notes(verdict: Verdict, found: WorstCases) -> Iterator[str]:
-    case, scan, count = verdict.case, found.search.scan, len(found.band)
+def _notes(verdict: Verdict, found: WorstCases, checks: Sequence[Check]) -> Iterator[str]:
+    case, scan = verdict.case, found.search.scan
     own_point = "the tolerances are held at the case's own frequency and beam alone"
     if not case.requirements:
         yield f"{own_point}; add [requirements] to judge the band and the scan"
@@ -210,9 +192,16 @@ def _notes(verdict: Verdict, found: WorstCases) -> Iterator[str]:
         yield own_point
     if case.scan and np.linalg.norm(found.survey.offsets_deg[0]) > case.scan.max_deg + 1e-6:
         yield "the case's own beam lies outside [scan], and is judged too"
-    if case.requirements and 1 < count < _FEWEST_FOR_A_CURVE:
-        fix = "export more" if has_files(case) else "raise band.points"
-        yield f"{count} frequencies say little of what lies between them; {fix}"
+    unknown: dict[str, list[str]] = {}
+    for check in checks:
+        if check.passed and check.bar is None:
+            reason = "the solution has no estimate of its own error"
+            if gap := found.band_search.gap(check.metric):
+                fix = "export more frequencies" if has_files(case) else "raise band.points"
+                reason = f"{gap}; {fix}"
+            unknown.setdefault(reason, []).append(check.name)
+    for reason, names in unknown.items():
+        yield f"{', '.join(names)}: the pass is marginal, with an unknown error bar, since {reason}"
     if any(point.uncertainty for point in found.worst.values()) and scan.reach_rad:
         yield (
             "the phase shifters have too many settings to try each; the error bars include how "

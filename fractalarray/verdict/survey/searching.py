@@ -1,4 +1,4 @@
-"""The worst value of each metric over a band and a scan: sample, close in, and confirm."""
+"""The worst value of each metric over a scan: sample, close in, and confirm."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -49,11 +49,17 @@ class Search:
     lobes: str
 
     def at(
-        self, at: SolutionAtFrequency, offsets: Reals, followed: Sequence[Metric]
+        self,
+        at: SolutionAtFrequency,
+        offsets: Reals,
+        followed: Sequence[Metric],
+        shown: Collection[Metric] = (),
     ) -> tuple[Measured, dict[Metric, list[ScanPoint]]]:
-        """Measure the beams at `offsets`, and return the worst points of each metric too."""
+        """Measure the beams at `offsets`, and return the worst points of each metric too.
+
+        The search closes in on those that are `followed`, and only samples those that are `shown`.
+        """
         measure = self._measurer(at, len(offsets))
-        shown = (SIDE_LOBE,) if self.scan.reach_rad else (SIDE_LOBE, BEAMWIDTH, POINTING)
         measured = measure(offsets, {*shown, *followed})
         followed = [metric for metric in followed if metric in measured]
         points = self._worst(at, offsets, measured, _FOLLOWED)
@@ -78,9 +84,9 @@ class Search:
             parts = []
             for start in range(0, len(offsets), batch):
                 beams = at.steer(self.scan.beams(offsets[start : start + batch]), embedded)
-                parts.append(beams.powers())
-                if self.lobes and set(wanted) - POWERS:
-                    parts[-1] |= measure_beams(beams, self.nulls, wanted if is_coarse else None)
+                parts.append(beams.powers(wanted))
+                if self.lobes and (of_lobes := set(wanted) - POWERS):
+                    parts[-1] |= measure_beams(beams, self.nulls, of_lobes if is_coarse else None)
             return {metric: np.concatenate([part[metric] for part in parts]) for metric in parts[0]}
 
         return measure
@@ -206,23 +212,28 @@ def _jumps(at: SolutionAtFrequency, scan: ScanRange) -> Reals | None:
     design = at.scaled
     if not scan.is_arc or not design.feeding.phase_bits:
         return None
-    # Each phase, in steps, is start − rate × sin(offset), and jumps at each half step.
     per_step = 2**design.feeding.phase_bits / (2 * np.pi)
     set_at = design.feeding.scale if design.feeding.steering == "phase" else 1
     rates = per_step * WAVENUMBER / set_at * design.positions_wl @ scan.tangents[0]
     starts = per_step * np.angle(design.unrounded * design.slopes(scan.broadside))
-    reach = np.abs(rates) * np.sin(scan.reach_rad)
+    reach = np.sin(scan.reach_rad)
     off_line = np.abs(design.positions_wl @ scan.broadside).max() > 1e-9
-    if off_line or 2 * reach.sum() > MOST_SETTINGS:
+    if off_line or 2 * reach * np.abs(rates).sum() > MOST_SETTINGS:
         return None
-    sines = [
-        (start - np.arange(np.ceil(start - far - 0.5), np.floor(start + far - 0.5) + 1) - 0.5)
-        / rate
-        for start, rate, far in zip(starts, rates, reach, strict=True)
-        if rate
-    ]
-    jumps = np.arcsin(np.unique(np.concatenate([[], *sines]).round(12)).clip(-1, 1))
+    jumps = np.arcsin(half_steps(starts, rates, -reach, reach).clip(-1, 1))
     return scan.inside(np.append(jumps - 1e-7, jumps + 1e-7)[:, None])
+
+
+def half_steps(starts: Reals, rates: Reals, low: float, high: float) -> Reals:
+    """Return each x from `low` to `high` at which a phase of start − rate × x steps is rounded
+    the other way."""
+    found = []
+    for start, rate in zip(starts, rates, strict=True):
+        least, most = sorted([start - rate * low, start - rate * high])
+        halves = np.arange(np.ceil(least - 0.5), np.floor(most - 0.5) + 1) + 0.5
+        if rate:
+            found.append((start - halves) / rate)
+    return np.unique(np.concatenate([[], *found]).round(12))
 
 
 def _scattered(scan: ScanRange, count: int) -> Reals:

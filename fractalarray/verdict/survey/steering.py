@@ -1,5 +1,6 @@
 """The solution at one frequency, steered to many beams at once."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -14,7 +15,7 @@ from fractalarray.verdict.beam.coarse import coarse_grid
 from fractalarray.verdict.beam.lobes import Level
 from fractalarray.verdict.grids import level_in_front
 from fractalarray.verdict.measuring import PER_WATT, directivity_dbi
-from fractalarray.verdict.metrics import EFFICIENCY, REALISED_GAIN, VSWR, Measured
+from fractalarray.verdict.metrics import EFFICIENCY, REALISED_GAIN, VSWR, Measured, Metric
 from solver_adapters.constants import WAVENUMBER, Complexes, Reals, squared
 from solver_adapters.network.excitations import Excitations
 from solver_adapters.radiation.radiators import Radiators, field_toward
@@ -143,16 +144,19 @@ class SteeredBeams(Excitations):
         """Return the realised gain of each beam's levels (B, K)."""
         return directivity_dbi(levels**2, PER_WATT * self.available_w[:, None])
 
-    def powers(self) -> Measured:
+    def powers(self, wanted: Collection[Metric] = POWERS) -> Measured:
         """Return the realised gain toward each beam, the worst reflection and the efficiency."""
-        # A difference pattern has its null toward the beam.
-        toward = self.aims if len(self.at.design.aims) > 1 else self.directions[:, None]
-        strength = np.sqrt(np.mean(self.toward(toward) ** 2, axis=1, keepdims=True))
-        return {
-            REALISED_GAIN: self.gain_dbi(strength)[:, 0],
-            VSWR: self.reflections.max(axis=1),
-            EFFICIENCY: 100 * (1 - self.dissipated_w / self.accepted_w),
-        }
+        found = {}
+        if REALISED_GAIN in wanted:
+            # A difference pattern has its null toward the beam.
+            toward = self.aims if len(self.at.design.aims) > 1 else self.directions[:, None]
+            strength = np.sqrt(np.mean(self.toward(toward) ** 2, axis=1, keepdims=True))
+            found[REALISED_GAIN] = self.gain_dbi(strength)[:, 0]
+        if VSWR in wanted:
+            found[VSWR] = self.reflections.max(axis=1)
+        if EFFICIENCY in wanted:
+            found[EFFICIENCY] = 100 * (1 - self.dissipated_w / self.accepted_w)
+        return found
 
 
 def _own_directions(group: Radiators, directions: Reals) -> Complexes:

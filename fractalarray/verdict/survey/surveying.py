@@ -12,12 +12,13 @@ from fractalarray.verdict.beam.coarse import coarse_grid
 from fractalarray.verdict.beam.measuring import pattern_of
 from fractalarray.verdict.beam.meter import is_flat, is_searchable
 from fractalarray.verdict.grids import check_size, level_of
-from fractalarray.verdict.metrics import SURVEYED, Metric, reported
+from fractalarray.verdict.metrics import BEAMWIDTH, POINTING, SIDE_LOBE, SURVEYED, Metric, reported
+from fractalarray.verdict.survey.band_search import BandSearch, worst_value
 from fractalarray.verdict.survey.record import Survey
 from fractalarray.verdict.survey.requirements import limits_of, null_directions
 from fractalarray.verdict.survey.scan_range import ScanRange
-from fractalarray.verdict.survey.searching import ScanPoint, Search, highest_first
-from fractalarray.verdict.survey.steering import SolutionAtFrequency, SteeredBeams
+from fractalarray.verdict.survey.searching import ScanPoint, Search
+from fractalarray.verdict.survey.steering import POWERS, SolutionAtFrequency, SteeredBeams
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError, SolverFailedError
 from solver_adapters.health import check_power_balance
@@ -35,13 +36,13 @@ _SECONDS_A_POINT = {"coarse": 1e-3, "exact": 0.1, "": 0.01}  # a first guess, fo
 
 @dataclass(frozen=True, eq=False)
 class WorstCases:
-    """The `worst` point of each metric that has a limit, and every metric's worst by frequency."""
+    """The `worst` point of each metric that has a limit, and the searches that found them."""
 
     survey: Survey
     search: Search
+    band_search: BandSearch
     band: Sequence[SolutionAtFrequency]
     worst: dict[Metric, ScanPoint]
-    by_frequency: dict[Metric, Reals]
 
 
 def check_survey(case: Case, design: Design) -> None:
@@ -67,7 +68,7 @@ def _too_many(frequencies: int, beams: int, most: int, what: str) -> InputError:
 def take_survey(
     case: Case, design: Design, solution: Solution, progress: Callable[[float, float], None]
 ) -> WorstCases:
-    """Measure every beam of the scan at every frequency that was solved."""
+    """Measure every beam of the scan at each stored frequency, and search between them."""
     band = [SolutionAtFrequency(design, case.feed, each) for each in solution.band or (solution,)]
     scan = ScanRange.of(design, case.scan.max_deg if case.scan else 0)
     offsets = scan.offset_of(design.beam)[None]
@@ -79,6 +80,8 @@ def take_survey(
         raise _too_many(len(band), len(offsets), _MOST_EXACT_POINTS, "a flat or a split beam")
     limited = [each for each in limits_of(case) if not each.why_lacking(solution.lacks)]
     seconds = len(offsets) * _SECONDS_A_POINT[search.lobes]
+    shown = {*POWERS, SIDE_LOBE} if scan.reach_rad else {*POWERS, SIDE_LOBE, BEAMWIDTH, POINTING}
+    band_search = BandSearch(SolutionAtFrequency(design, case.feed, solution), search, offsets)
     rows, points, cuts, reflections = [], [], [], []
     for done, at in enumerate(band):
         progress(done * seconds, len(band) * seconds)
@@ -87,15 +90,15 @@ def take_survey(
             _check_balance(own)
         cuts.append(_cut_dbi(own))
         reflections.append(own.active()[1][0])
-        measured, worst = search.at(at, offsets, limited)
+        measured, worst = search.at(at, offsets, limited, shown)
+        band_search.add(at, measured, worst)
         rows.append({metric: each.astype(np.float32) for metric, each in measured.items()})
         points.append(worst)
 
     order = [*SURVEYED, *(metric for metric in rows[0] if metric not in SURVEYED)]
     known = [each for each in order if each in rows[0] and not each.why_lacking(solution.lacks)]
     by_frequency = {
-        metric: np.array([_worst_value(metric, each[metric]) for each in points])
-        for metric in known
+        metric: np.array([worst_value(metric, each[metric]) for each in points]) for metric in known
     }
     has_ports, ports = Capability.S_PARAMETERS in solution.can, design.shape.ports
     keeps = (
@@ -119,20 +122,10 @@ def take_survey(
         if keeps
         else None,
     )
-    confirmed = {
-        metric: search.confirmed(
-            metric,
-            [point for each in points for point in each[metric]],
-            highest_first(band, offsets, np.array([row[metric] for row in rows])),
-        )
-        for metric in limited
-        if metric in known
-    }
-    return WorstCases(survey, search, band, confirmed, by_frequency)
-
-
-def _worst_value(metric: Metric, points: Sequence[ScanPoint]) -> float:
-    return max((point.value for point in points), key=lambda value: metric.sense * value)
+    searched = [metric for metric in limited if metric in known]
+    band_search.complete(searched)
+    confirmed = {metric: band_search.worst(metric) for metric in searched}
+    return WorstCases(survey, search, band_search, band, confirmed)
 
 
 def _lobes(band: Sequence[SolutionAtFrequency], beams: int) -> str:
