@@ -42,6 +42,7 @@ from solver_adapters.adapter import load_adapter
 from solver_adapters.errors import InputError, SolverError
 
 _INDEX_NAME, _SOLVERS_PICTURE = "index.html", "solvers.png"
+_SEARCH_FILES = "best.toml", "search.csv", "search.png"  # too dear to lose to a run that fails
 _UNFINISHED = "its last run was interrupted, or is still going"
 
 
@@ -288,7 +289,7 @@ class Batch:
         )
         with suppress(InputError), folder.locked():  # the index has the error all the same
             with suppress(InputError):  # a file that stays fails the case when it is saved
-                withdraw_results(folder)
+                withdraw_results(folder, spared=_SEARCH_FILES)
             folder.write({ERRORS_NAME: text}, RESULT, adds=True)
 
     def check_writable(self) -> None:

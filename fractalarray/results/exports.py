@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -104,14 +105,18 @@ def _request(case: Case, format: str, stem: str) -> ExportRequest:
 def write_element_table(case: Case, folder: Path) -> Exported:
     design, rows = case.design, []
     positions = (design.positions_wl * design.shape.wavelength_m).tolist()
-    labels = design.labels if has_labels(design) else ()
     for port, (weight, own) in enumerate(zip(design.weights, _own_columns(case), strict=True)):
         row: dict[str, Any] = {"element": port + 1}
         row |= zip(("x_m", "y_m", "z_m"), positions[port], strict=True)
         row |= {"amplitude": float(abs(weight)), "phase_deg": float(np.angle(weight, deg=True))}
-        rows.append(row | own | ({"label": labels[port]} if labels else {}))
-    table = {f"{case.name}.csv": partial(write_csv, rows=rows)}
-    return Exported(write_files(folder, table, case.inputs))
+        rows.append(row | own)
+    name = f"{case.name}.csv"
+    if has_labels(design):
+        if (folder / name).exists():  # an earlier release wrote it without labels, or any record
+            with suppress(InputError):
+                write_files(folder, {name: partial(write_csv, rows=rows)}, case.inputs)
+        rows = [row | {"label": label} for row, label in zip(rows, design.labels, strict=True)]
+    return Exported(write_files(folder, {name: partial(write_csv, rows=rows)}, case.inputs))
 
 
 def has_labels(design: Design) -> bool:

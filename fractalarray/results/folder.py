@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -78,11 +78,11 @@ def has_results(folder: OutputFolder) -> bool:
     return any(each.holds(RESULT) for each in (folder, *_solver_folders(folder)))
 
 
-def withdraw_results(folder: OutputFolder) -> None:
+def withdraw_results(folder: OutputFolder, spared: Collection[str] = ()) -> None:
     """Remove all that `run`, `compare` and `optimise` left in a case's folder."""
     if folder.path.is_dir():
         with folder.locked():
-            folder.withdraw(RESULT)
+            folder.withdraw(RESULT, spared=spared)
             _withdraw_inner(folder)
 
 

@@ -67,12 +67,13 @@ class OutputFolder:
                     raise cannot("write", self.path / name, error) from error
         return [self.path / name for name in files]
 
-    def withdraw(self, kind: str, design: str = "") -> None:
-        """Remove our files of a kind, but for those of `design`."""
+    def withdraw(self, kind: str, design: str = "", spared: Collection[str] = ()) -> None:
+        """Remove our files of a kind, but for those of `design` and those that are `spared`."""
         if self.holds(kind):
             with self.locked():
                 record = self._record()
-                self._remove(record, self._removable(record, _superseded(record, kind, design)))
+                names = [name for name in _superseded(record, kind, design) if name not in spared]
+                self._remove(record, self._removable(record, names))
 
     def prune(self) -> None:
         """Remove the folder if nothing is left in it."""

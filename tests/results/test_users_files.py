@@ -12,7 +12,7 @@ import pytest
 import fractalarray as fa
 from fractalarray import InputError
 from fractalarray.plots.canvas import new_figure, save_plot
-from fractalarray.results.output import PRIVATE, OutputFolder, write_files
+from fractalarray.results.output import PRIVATE, RESULT, OutputFolder, write_files
 
 DATA = Path(__file__).parents[1] / "data"
 PAIR = 'frequency = "1 GHz"\n[array]\nkind = "uniform"\ncount = 2\n'
@@ -151,6 +151,14 @@ def test_a_failed_run_keeps_the_excitations_that_its_case_reads(mine, text):
     assert (mine / "ports.csv").read_bytes() == table
 
 
+def test_a_search_outlasts_a_run_that_fails_but_not_the_next_result(mine):
+    OutputFolder(mine).write({"best.toml": PAIR}, RESULT, adds=True)
+    for text, stays in (("frequency = ", True), (PAIR, False)):
+        Path("mine.toml").write_text(text)
+        fa.run_batch(["mine.toml"], "out", **NEC)
+        assert (mine / "best.toml").exists() == stays
+
+
 def test_a_run_writes_its_table_beside_the_one_that_it_reads(mine):
     table = (mine / "ports.csv").read_bytes()
     Path("mine.toml").write_text(FED)
@@ -237,6 +245,9 @@ LABELLED = {"kind": "table", "rows": [[0, 0, 0.3, 1], [0, 0, -0.3, 1]], "labels"
 
 
 def test_an_exported_table_keeps_its_labels(tmp_path):
+    unlabelled = {**LABELLED, "labels": ["2", "1"]}  # as a release with no record exported it
+    fa.export(fa.make_case(frequency=1e9, array=unlabelled), "csv", tmp_path)
+    forget(tmp_path)
     (table,) = fa.export(fa.make_case(frequency=1e9, array=LABELLED), "csv", tmp_path)
     back = fa.make_case(frequency=1e9, array={"kind": "table", "file": table}).design
     assert dict(zip(back.labels, back.positions_wl[:, 2].round(9), strict=True)) == {
