@@ -181,14 +181,12 @@ class Forecaster:
         self._band_hz = self._frequencies_hz = sorted(band_hz) or [self._own_hz]
         if not all(check.is_requirement for check in failed):
             self._frequencies_hz = sorted({*band_hz, self._own_hz})
-        # By the fingerprint of the metal: a whole solution, and the cheap ones by frequency.
-        self._whole: dict[str, Solution] = {}
-        self._cheap: dict[str, dict[float, Solution]] = {}
-        metal = _metal(self.case)
+        self._cheap: dict[str, dict[float, Solution]] = {}  # by metal and by frequency
+        self._solution: Solution | None = None  # the present one, if it serves for any feed
         if Capability.ANY_EXCITATION in solution.can:
             with suppress(InputError):  # a folder that was run elsewhere may lack the band
-                self._cheap[metal] = {at: solution.at(at) for at in self._frequencies_hz}
-                self._whole[metal] = solution
+                self._cheap[_metal(self.case)] = {f: solution.at(f) for f in self._frequencies_hz}
+                self._solution = solution if verdict.design.has_wires else None
         self._verdicts: dict[str, Verdict] = {}
         self.begin_check()
 
@@ -272,7 +270,9 @@ class Forecaster:
         """Yield the checks that are known after each stage, or raise `_OutOfTimeError`."""
         if not check.is_requirement:
             self._spend(_VERDICT_S * _size(case))
-            design, own = self._design(case), self._cheap[_metal(case)][self._own_hz]
+            is_new = _metal(case) != _metal(self.case)
+            design = case.ideal_design() if is_new else self._design(case)
+            own = self._cheap[_metal(case)][self._own_hz]
             verdict = judge_solution(case, design, own, design.excitations, ())
             if not self._spoils_match(check, verdict):
                 yield [each for each in verdict.checks if counterpart(each, self.verdict.checks)]
@@ -288,15 +288,10 @@ class Forecaster:
     def _judge(self, remedy: Remedy, case: Case) -> Verdict:
         """Return the verdict that a run of the edited case gives."""
         if (key := repr(remedy.changes)) not in self._verdicts:
-            # Patterns from files depend on the feed too, and need no solver.
-            solution = self._whole.get(_metal(case)) if case.design.has_wires else None
+            solution = self._solution if _metal(case) == _metal(self.case) else None
             self._spend(_verdict_s(case) + (0 if solution else self._solve_s(case)))
-            if solution:
-                solved = SolvedArray(case, self._design(case), solution)
-            else:
-                solved = self._solver.solve(case)
-                self._whole[_metal(case)] = solved.solution
-            self._verdicts[key] = solved.result()
+            solved = SolvedArray(case, self._design(case), solution) if solution else None
+            self._verdicts[key] = (solved or self._solver.solve(case)).result()
         return self._verdicts[key]
 
     def _spend(self, seconds: float) -> None:
@@ -316,10 +311,13 @@ class Forecaster:
         return sum(deck.seconds for deck in adapter.write_decks(case.design.model, settings))
 
     def _design(self, case: Case) -> Design:
-        """Return the design with its ideal. Isolated elements that are the same are kept."""
+        """Return the design with the present isolated elements, if they can stand for its own.
+
+        A survey takes no more from them than whether the beam is split, and they take a solve.
+        """
         old, new = self.verdict.design, case.design
-        types = [[(t.element, t.height_wl) for t in each.element_types] for each in (old, new)]
-        if types[0] == types[1]:
+        as_many = len(old.element_types) == len(new.element_types)
+        if as_many and old.needs_solver == new.needs_solver:
             return replace(new, isolated_patterns=old.isolated_patterns)
         return case.ideal_design()
 
