@@ -1,6 +1,7 @@
 """The reference of Python names, from their signatures and docstrings."""
 
 import inspect
+from annotationlib import Format
 from collections.abc import Callable, Iterator
 from typing import Any, get_args
 
@@ -95,7 +96,8 @@ def _signature(name: str, function: Callable[..., Any]) -> list[str]:
 def _parameters(function: Callable[..., Any]) -> Iterator[str]:
     """Yield each as it is written, with `**options` spelt out as `run` has them."""
     of_run, starred = inspect.signature(fractalarray.run).parameters, False
-    for parameter in inspect.signature(function).parameters.values():
+    signature = inspect.signature(function, annotation_format=Format.FORWARDREF)
+    for parameter in signature.parameters.values():
         options = [
             of_run[key]
             for each in get_args(parameter.annotation)

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 from fractalarray.cli.terminal import mark, plural, print_table, say, say_estimates, say_notes
 from fractalarray.cli.verdict_view import say_outcome, show_checks
-from fractalarray.imported.model import MULTIPLIED
 from fractalarray.studies import key_sweep, sweep_drives
 from fractalarray.studies.monte_carlo import PERCENTILES, TITLES
 from fractalarray.studies.optimisation.margins import title_of
@@ -116,8 +115,7 @@ def show_monte_carlo(found: MonteCarlo) -> None:
     say(f"Model: {found.model}")
     say(f"Errors: {found.errors}")
     if found.errors.dead_percent:
-        is_coupled = found.solver not in (None, MULTIPLIED)
-        say(f"A dead element: {_DEAD[found.case.feed.drive if is_coupled else 'ideal']}")
+        say(f"A dead element: {_DEAD[found.case.feed.drive if found.is_coupled else 'ideal']}")
     rows = [
         [title, *("none" if value is None else f"{value:.2f}" for value in spread.values())]
         for figure, title in TITLES.items()

@@ -70,12 +70,12 @@ class MonteCarlo:
     notes: tuple[str, ...] = ()
 
     @property
-    def _is_coupled(self) -> bool:
+    def is_coupled(self) -> bool:
         return self.solver not in (None, MULTIPLIED)
 
     @property
     def model(self) -> str:
-        if not self._is_coupled:
+        if not self.is_coupled:
             return f"ideal {noun(self.case.element.kind)}s, no coupling"
         return f"full-wave ({self.solver}), {self.case.feed.drive} drive"
 
@@ -110,7 +110,7 @@ class MonteCarlo:
         return {
             "name": self.case.name,
             "passed": self.check.passed,
-            "model": "full-wave" if self._is_coupled else "ideal",
+            "model": "full-wave" if self.is_coupled else "ideal",
             "solver": self.solver,
             "trials": self.trials,
             "silent_trials": self.silent_trials,

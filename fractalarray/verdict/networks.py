@@ -2,12 +2,10 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from fractalarray.text.writing import write_lines
 from solver_adapters.constants import Complexes, Reals
 from solver_adapters.errors import InputError
 from solver_adapters.network.feed import scattering
@@ -101,12 +99,6 @@ def check_touchstone(ports: int) -> None:
 
 def fits_touchstone(ports: int, frequencies: int) -> bool:
     return ports**2 * frequencies <= _MOST_UNASKED_ENTRIES
-
-
-def write_touchstone(path: Path, ports: Any, identities: Sequence[Mapping[str, Any]]) -> None:
-    # SHIM: only Ports.write_touchstone calls this, and nothing calls that.
-    matrices = BandMatrices(ports.f, ports.z, ports.z0[0])
-    write_lines(path, matrices.touchstone(port_comments(identities)))
 
 
 def _matrix_lines(matrix: Complexes) -> Iterator[str]:

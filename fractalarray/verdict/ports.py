@@ -2,14 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.case.tables import Feed
-from fractalarray.verdict.networks import network, write_touchstone
+from fractalarray.verdict.networks import network
 from solver_adapters.constants import Complexes, Indices, Reals, levels_db
 from solver_adapters.network.excitations import Excitations
 from solver_adapters.network.feed import scattering
@@ -85,10 +84,6 @@ class Ports(Excitations):
             "active_reactance_ohm": impedance.imag,
             "active_reflection_db": levels_db(reflection),
         }
-
-    def write_touchstone(self, path: Path, design: Design | None = None) -> None:
-        """With a design, comments give each port's position and label."""
-        write_touchstone(path, self.network(), port_identities(design) if design else ())
 
 
 def port_identities(design: Design) -> list[dict[str, Any]]:

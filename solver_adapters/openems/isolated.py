@@ -86,7 +86,7 @@ def _fitted(wires: Scatterer, isolated: Response) -> Scatterer:
     target = by_power(fields, wires.sphere)[:, 0] / (1 if wires.height_wl is None else np.sqrt(2))
     own = wires.radiated(wires.sources.blended(wires.fed[:, None]))[:, 0]
     wires = with_gap_for(wires, complex(np.vdot(target, own) / np.vdot(target, target)))
-    excited = np.column_stack([wires.fed, wires.scattering @ wires.lit])
+    excited = np.column_stack([wires.fed, wires.scattering @ wires.excitation])
     shapes, sizes, _ = np.linalg.svd(excited, full_matrices=False)
     shapes = shapes[:, sizes > 1e-6 * sizes[0]]
     radiated = wires.radiated(wires.sources.blended(np.column_stack([wires.fed, shapes])))

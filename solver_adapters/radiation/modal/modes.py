@@ -102,8 +102,6 @@ class Scatterer(Wiring):
             return self.observability.T
         return _condensed(self.radiated(self.tests)).T
 
-    lit = property(lambda self: self.excitation)  # SHIM
-
     @cached_property
     def dominant(self) -> Wiring:
         """The currents of unit power that the feed and distant waves excite on the element."""
