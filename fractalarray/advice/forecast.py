@@ -63,6 +63,7 @@ _MOST_MISMATCH_DB = 1.0
 _VERDICT_S, _POINT_S, _SPLIT_POINT_S = 0.2, 1e-3, 0.1
 _DOUBLING_PORTS = 64  # so many ports double those times
 _SHIFTER_SETTINGS = 1000  # about the most that a survey tries at each frequency
+_BETWEEN = 2  # the search between a band's points takes about as long as so many more of them
 _SLOW = "judging it would take too long"
 _UNSOLVED = "NEC-2 cannot solve it"
 _SPOILS = "it would spoil the match"
@@ -362,4 +363,5 @@ def _verdict_s(case: Case) -> float:
             jumps = 2**bits * design.shape.ports * design.aperture_wl if scan.is_arc else np.inf
             beams += min(jumps, _SHIFTER_SETTINGS)
     point_s = _SPLIT_POINT_S if len(design.aims) > 1 else _POINT_S
-    return (_VERDICT_S + max(len(design.shape.band_hz), 1) * beams * point_s) * _size(case)
+    frequencies = len(design.shape.band_hz) + _BETWEEN if case.band else 1
+    return (_VERDICT_S + frequencies * beams * point_s) * _size(case)

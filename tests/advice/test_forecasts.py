@@ -14,6 +14,7 @@ from fractalarray.advice.remedies import edited
 
 NEC2 = {"name": "nec2"}
 # The requirement that is to fail, the rows, the drive, whether there is loss, and the phase bits.
+# Those with phase bits have a band too.
 MIXES = [
     ("max_side_lobe_db", 1, "voltage", False, 3),
     ("max_active_vswr", 2, "voltage", True, None),
@@ -43,6 +44,7 @@ def seeded_case(seed):
         element=element,
         feed={"drive": drive} | ({"phase_bits": bits} if bits else {}),
         scan={"max_deg": int(rng.integers(5, 11))},
+        band={"start": "0.99 GHz", "stop": "1.01 GHz", "points": 2} if bits else None,
         solver=NEC2,
         requirements=dict.fromkeys(LIMITS, 5) | {"max_side_lobe_db": -5},
     )
