@@ -154,6 +154,10 @@ class Adapter(ABC):
             return f"the adapter of {self.name} does not characterise a lone element"
         return None
 
+    def prefers_modal(self, model: Model, settings: Settings) -> bool:
+        """Tell whether the isolated elements would get a better mesh than the whole array."""
+        return False
+
     def characterise(
         self, lones: Sequence[Model], settings: Settings, runs: Runs
     ) -> list[list[Characterised]]:

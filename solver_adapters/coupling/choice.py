@@ -29,7 +29,8 @@ def is_modal(
     if asked not in (DIRECT, MODAL, AUTO):
         raise InputError(f'solver.coupling is {asked!r}; write "direct", "modal" or "auto"')
     count = len(model.elements)
-    if asked != MODAL and count <= _FEW:
+    preferred = asked == AUTO and adapter.prefers_modal(model, settings)
+    if asked != MODAL and count <= _FEW and not preferred:
         return False
     reason = obstacle(adapter, model, settings)
     if asked == MODAL and reason:
@@ -40,7 +41,12 @@ def is_modal(
     if asked == MODAL:
         return count > 1
     if asked == AUTO and not reason:
-        return count > MOST_DIRECT or bool(refusal()) or _is_slow(adapter, model, settings)
+        return (
+            preferred
+            or count > MOST_DIRECT
+            or bool(refusal())
+            or _is_slow(adapter, model, settings)
+        )
     if count > MOST_DIRECT and (refused := refusal()):
         advice = f"Modal coupling cannot serve, since {reason}" if reason else _TRY_MODAL
         raise InputError(f"{refused}. {advice}")

@@ -5,6 +5,7 @@ import re
 import shutil
 import sys
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -29,7 +30,7 @@ from solver_adapters.model import MULTI_PORT, Model
 from solver_adapters.nec2.band import batches, fill_band, plan_band, solving_s
 from solver_adapters.nec2.cards import TURNING, read_printed, read_saved, write_cards
 from solver_adapters.nec2.estimates import MAIN, approximations, coarser, finer, meshes_to_solve
-from solver_adapters.nec2.mesh import Mesh, check_limits, fits, notes
+from solver_adapters.nec2.mesh import REVISION, Mesh, check_limits, fits, notes
 from solver_adapters.nec2.response import response_from, unbalanced_ports
 from solver_adapters.running.process import LOG_NAME, ask_program, run_program
 from solver_adapters.solution import Approximation, Method, Solution
@@ -52,6 +53,7 @@ class Nec2(Adapter):
     name = "nec2"
     formats = ("nec",)
     features = frozenset({"wires", "loss", "ground", "finite ground", "band", MULTI_PORT})
+    revision = REVISION
     checked_elements = 12
 
     def locate(self) -> Installation:
@@ -102,6 +104,14 @@ class Nec2(Adapter):
         filled, errors = fill_band(band, settings, currents)
         return _solution(model, [own, *band.meshes], currents | filled, errors, version)
 
+    def prefers_modal(self, model: Model, settings: Settings) -> bool:
+        """Close wires may need more segments than a direct solve of all the elements can take."""
+        direct = Mesh.of(model, settings)
+        if settings.get("segments") or direct.count >= direct.count_for_gaps:
+            return False
+        alone = (Mesh.of(model.isolated(first), settings) for first, *_ in direct.copies.values())
+        return any(mesh.count > direct.count for mesh in alone)
+
     def characterise(
         self, lones: Sequence[Model], settings: Settings, runs: Runs
     ) -> list[list[Characterised]]:
@@ -142,10 +152,11 @@ class Nec2(Adapter):
         middle, fine = mesh.count, finer(mesh.count)
         edges = [model.at_frequency(each) for each in model.band_hz[:1] + model.band_hz[-1:]]
         for counts in ([middle, fine, finer(fine)], [coarser(middle), middle, fine]):
-            three = [mesh.at(count) for count in counts]
-            in_band = [Mesh(edge, count, count) for edge in edges for count in counts]
+            chosen = [{**settings, "segments": count} for count in counts]
+            three = [Mesh.of(model, each) for each in chosen]
+            in_band = [Mesh.of(edge, each) for edge in edges for each in chosen]
             if all(map(fits, three + in_band)) and len({each.total for each in three}) == 3:
-                return [{**settings, "segments": count} for count in counts]
+                return chosen
         raise InputError(
             "no three segment counts fit NEC-2's thin-wire limits and its size; "
             "use a smaller element.radius, or a smaller model"

@@ -23,7 +23,7 @@ from solver_adapters.constants import Complexes, Reals, decibels
 from solver_adapters.errors import RerunNeededError
 from solver_adapters.model import Model
 from solver_adapters.nec2.estimates import meshes_to_solve
-from solver_adapters.nec2.mesh import Mesh, check_limits
+from solver_adapters.nec2.mesh import REVISION, Mesh, check_limits
 from solver_adapters.nec2.response import port_admittance
 from solver_adapters.solution import Approximation
 
@@ -62,7 +62,7 @@ def solving_s(mesh: Mesh) -> float:
 
 def plan_band(model: Model, settings: Settings) -> BandPlan:
     """Each retry adds runs and changes none, so that those already made are used again."""
-    named, stretches = _meshes(model, settings.get("segments"))
+    named, stretches = _meshes(model, settings.get("segments"), settings.get("revision", REVISION))
     retries, chosen = settings.get(_RETRIES, {}), set[Mesh]()
     runs: list[list[Mesh]] = []
     for attempt in range(1 + max(retries.values(), default=0)):
@@ -104,11 +104,15 @@ def fill_band(
 
 
 @lru_cache(maxsize=2)  # a solve asks three times
-def _meshes(model: Model, segments: int | None) -> tuple[list[dict[str, Mesh]], list[list[Mesh]]]:
+def _meshes(
+    model: Model, segments: int | None, revision: int
+) -> tuple[list[dict[str, Mesh]], list[list[Mesh]]]:
     found, by_name = [], dict[str, list[Mesh]]()
     for frequency in other_frequencies(model):
         with naming_frequency(model, frequency):
-            main = Mesh.of(model.at_frequency(frequency), {"segments": segments})
+            main = Mesh.of(
+                model.at_frequency(frequency), {"segments": segments, "revision": revision}
+            )
             check_limits(main)
             found.append(meshes_to_solve(main))
         for name, mesh in found[-1].items():

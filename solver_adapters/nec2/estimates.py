@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from solver_adapters.constants import Reals
-from solver_adapters.nec2.mesh import Mesh, fits
+from solver_adapters.nec2.mesh import Mesh, fits, has_steps
 from solver_adapters.nec2.response import scale_reactances
+from solver_adapters.nec2.segments import steps_in_radius
 from solver_adapters.solution import Approximation, Response
 
-MAIN = "ports"
+MAIN, STEPS = "ports", "steps"
 _COARSE, _FINE = "coarse", "fine"
 # What those two are compared with, if not the main one.
 _COARSE_GRID, _ISOLATED = "grid", "isolated"
@@ -29,12 +30,16 @@ def finer(count: int) -> int:
 def meshes_to_solve(main: Mesh) -> dict[str, Mesh]:
     """Return the meshes to solve, by the name of their deck."""
     found, base = {MAIN: main}, main
+    if main.revision > 1 and _is_stepped(main) and fits(other := replace(main, perturbed=True)):
+        found[STEPS] = other
     if main.grid:
-        grid = replace(main, grid_count=coarser(main.count))
+        grid = replace(main, grid_count=coarser(main.grid_count))
         if fits(grid) and grid.total < main.total:
             found[_COARSE_GRID] = base = grid
+    if not main.resolves_gaps:
+        return found
     coarse = replace(base, count=coarser(main.count))
-    if fits(coarse) and _wire_total(coarse) < _CLEARLY_FEWER * _wire_total(main):
+    if fits(coarse) and coarse.wire_total < _CLEARLY_FEWER * main.wire_total:
         return found | {_COARSE: coarse}
     if main.model.axis >= 0:
         return found
@@ -44,7 +49,7 @@ def meshes_to_solve(main: Mesh) -> dict[str, Mesh]:
         largest, *_ = main.copies[max(main.copies, key=len)]
         single[_ISOLATED] = base = replace(main, model=main.model.isolated(largest))
         fine = base.at(finer(main.count))
-    if fits(fine) and _wire_total(base) < _CLEARLY_FEWER * _wire_total(fine):
+    if fits(fine) and base.wire_total < _CLEARLY_FEWER * fine.wire_total:
         return found | single | {_FINE: fine}
     return found
 
@@ -57,13 +62,20 @@ def approximations(
     An `exported` deck holds the main mesh alone, whatever others would fit.
     """
     main, found, warnings = solved[MAIN], [], []
+
+    def not_estimated(name: str, warning: str) -> None:
+        found.append(Approximation(name, warning))
+        warnings.append(warning)
+
     if other := next((name for name in (_COARSE, _FINE) if name in responses), None):
         found.append(_segments(solved, responses, other))
     else:
-        why = "; `converge` measures it"
-        if main.model.axis < 0 and not exported:
-            why = ", since no other segments fit this element"
-        warnings.append(f"the error from the segment length is not estimated{why}")
+        why = _why_no_other_mesh(main, exported)
+        not_estimated("segments", f"the error from the segment length is not estimated{why}")
+    if STEPS in responses:
+        found.append(_steps(main, responses[STEPS]))
+    elif _is_stepped(main):
+        not_estimated("steps in radius", "the error from the steps in radius is not estimated")
     if main.grid:
         text = f"the ground plate is a grid of wires up to {main.grid_cell_wl:.2g} λ apart"
         if _COARSE_GRID in responses:
@@ -72,10 +84,33 @@ def approximations(
             ratio = main.grid_count / coarse.grid_count
             found.append(Approximation("wire grid", text, None, responses[_COARSE_GRID], ratio))
         else:
-            warnings.append(f"{text}; the error from that is not estimated")
+            not_estimated("wire grid", f"{text}; the error from that is not estimated")
     if (volts != 1).any():
         found.append(_feed_voltage(responses[MAIN], volts, main))
     return found, warnings
+
+
+def _why_no_other_mesh(main: Mesh, exported: bool) -> str:
+    if not main.resolves_gaps:
+        return (
+            f", and may be large: segments of {main.step_wl:.2g} λ cannot follow wires that are "
+            f"{main.gap_wl:.2g} λ apart. Set solver.segments = {main.count_for_gaps}, or use "
+            "openems"
+        )
+    if main.model.axis < 0 and not exported:
+        return ", since no other segments fit this element"
+    return "; `converge` measures it"
+
+
+def _is_stepped(mesh: Mesh) -> bool:
+    return any(map(steps_in_radius, mesh.model.distinct_elements))
+
+
+def _steps(main: Mesh, perturbed: Response) -> Approximation:
+    text = "stepped tubes are solved as their equivalent uniform wire; estimated by detuning that"
+    if has_steps(main):
+        text = "NEC-2 finds about half of what steps in radius do; estimated by leaving them out"
+    return Approximation("steps in radius", text, None, perturbed, cell_ratio=2.0)
 
 
 def _segments(
@@ -95,7 +130,7 @@ def _segments(
         alternative = _shifted(response, responses[base], responses[other])
     else:
         alternative = responses[other]
-    ratio = _wire_total(solved[base]) / _wire_total(solved[other])
+    ratio = solved[base].wire_total / solved[other].wire_total
     # A first-order error is the change over |ratio − 1|, whichever mesh is the finer.
     return Approximation("segments", text, None, alternative, cell_ratio=1 + abs(ratio - 1))
 
@@ -122,7 +157,3 @@ def _feed_voltage(response: Response, volts: Reals, mesh: Mesh) -> Approximation
         "impedances are corrected for it; estimated by the change in reactance",
         alternative=replace(response, impedance_ohm=unscaled),
     )
-
-
-def _wire_total(mesh: Mesh) -> int:
-    return sum(map(len, mesh.elements))

@@ -15,8 +15,8 @@ from solver_adapters.band import naming_frequency, other_frequencies
 from solver_adapters.characterised import Characterised
 from solver_adapters.constants import Complexes
 from solver_adapters.model import Model
-from solver_adapters.nec2.estimates import MAIN, meshes_to_solve
-from solver_adapters.nec2.mesh import Mesh, check_limits
+from solver_adapters.nec2.estimates import MAIN, STEPS, meshes_to_solve
+from solver_adapters.nec2.mesh import Mesh, check_limits, fits
 from solver_adapters.nec2.response import current_moments, response_from
 from solver_adapters.radiation.modal.currents import Currents, uniform_currents
 from solver_adapters.radiation.modal.modes import Scatterer, Wiring
@@ -31,8 +31,11 @@ def plan_elements(isolated: Sequence[Model], settings: Settings) -> ElementPlan:
     for frequency in (first.frequency_hz, *other_frequencies(first)):
         with naming_frequency(first, frequency):
             models = [each.at_frequency(frequency) for each in isolated]
-            count = max(Mesh.of(model, settings).count for model in models)
-            mains = [Mesh(model, count, count, each_segment=True) for model in models]
+            own = [replace(Mesh.of(model, settings), each_segment=True) for model in models]
+            for count in sorted({mesh.count for mesh in own}, reverse=True):
+                mains = [mesh.at(count) for mesh in own]
+                if all(map(fits, mains)):
+                    break
             for main in mains:
                 check_limits(main)
             plan.append([meshes_to_solve(main) for main in mains])
@@ -44,13 +47,14 @@ def characterised(
 ) -> Characterised:
     found = {name: _scatterer(mesh, currents[mesh]) for name, mesh in named.items()}
     main = found.pop(MAIN)
-    # Only the approximation of the segments has another mesh. Others change the impedance alone.
+    by_mesh = {
+        "steps in radius": found.pop(STEPS, None),
+        "segments": next(iter(found.values()), None),
+    }
+    # An approximation with no mesh of its own changes the impedance alone.
     alternatives = {
-        each.name: (
-            next(iter(found.values()))
-            if each.cell_ratio
-            else replace(main, impedance_ohm=each.alternative.matrix().impedance_ohm.item())
-        )
+        each.name: by_mesh.get(each.name)
+        or replace(main, impedance_ohm=each.alternative.matrix().impedance_ohm.item())
         for each in solution.approximations
         if each.alternative
     }

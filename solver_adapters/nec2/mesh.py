@@ -15,12 +15,22 @@ from solver_adapters.nec2.segments import (
     SHORTEST_RADII,
     SHORTEST_WL,
     Segments,
+    narrowest_gap_wl,
     nominal_length_wl,
     segment,
-    steps_in_radius,
 )
+from solver_adapters.nec2.tubing import stepped_conductors, without_steps
 
+# Revision 1 gave close wires no finer segments, solved steps in radius as they are drawn, and
+# corrected the reactance at every joint as it does on a grid.
+REVISION = 2
 MOST_SEGMENTS = 6000
+# Segments that are longer than the gap between two wires miss their coupling, and two such meshes
+# may agree while both are far off. Both shares are empirical, from folded and stub-loaded wires.
+_SEGMENT_IN_GAPS, _ESTIMATED_UP_TO_GAPS = 0.7, 2.0
+# Close wires get finer segments only as far as these allow: a few seconds for each frequency.
+_MOST_FOR_AN_ELEMENT, _MOST_FOR_AN_ARRAY = 500, 1500
+_FINEST_RADII = 4.0  # of such segments, so that a finer mesh is still within NEC-2's limits
 # The NEC-2 manual's guidance: what is refused, and what is flagged.
 _LONGEST_WL, _LONG_WL = 0.2, 0.1
 _SHORT_RADII = 8.0
@@ -39,18 +49,45 @@ class Mesh:
 
     A plate's cells shrink as `grid_count` grows, and have their default size at the default count.
     With `each_segment`, an isolated element is driven at each segment in turn, and not at its port.
+    A `perturbed` mesh estimates the error from steps in radius.
     """
 
     model: Model
     count: int
     grid_count: int
     each_segment: bool = False
+    revision: int = REVISION
+    perturbed: bool = False
 
     @classmethod
     def of(cls, model: Model, settings: Settings) -> Mesh:
         """Return the mesh that a case asks for. The count is odd, to centre a segment on a feed."""
-        count = int(settings.get("segments") or dipole_segments(_nominal_wl(model))) | 1
-        return cls(model, count, count)
+        usual = dipole_segments(_nominal_wl(model))
+        mesh = cls(model, usual, usual, revision=settings.get("revision", REVISION))
+        if not (asked := settings.get("segments")):
+            return _refined(mesh)
+        count = int(asked) | 1
+        # The segments that close wires need do not refine a plate.
+        scaled = count * usual // max(usual, mesh.count_for_gaps)
+        grid_count = count if mesh.revision == 1 else max(min(count, usual), scaled)
+        return replace(mesh, count=count, grid_count=grid_count)
+
+    @cached_property
+    def gap_wl(self) -> float:
+        """The narrowest gap between wires of one element that run side by side."""
+        return min(map(narrowest_gap_wl, self.model.distinct_elements))
+
+    @property
+    def resolves_gaps(self) -> bool:
+        """Whether the segments are short enough for another mesh to show their error."""
+        return self.step_wl <= _ESTIMATED_UP_TO_GAPS * self.gap_wl
+
+    @property
+    def count_for_gaps(self) -> int:
+        """The count at which close wires have converged, if they are thin enough for it."""
+        thickest = max(each.piece_radii_wl.max() for each in self.model.distinct_elements)
+        step = max(_SEGMENT_IN_GAPS * self.gap_wl, _FINEST_RADII * thickest)
+        return int(_nominal_wl(self.model) / step) | 1
 
     @property
     def step_wl(self) -> float:
@@ -65,6 +102,11 @@ class Mesh:
         """Each element's segments, about its position. Equal elements share one object."""
         placed = list(zip(self.model.elements, self.model.heights_wl, strict=True))
         cut = {each: segment(*each, self.count, self.model.frequency_hz) for each in set(placed)}
+        if self.revision > 1:
+            cut = {
+                (element, height): without_steps(drawn, -height, perturbed=self.perturbed)
+                for (element, height), drawn in cut.items()
+            }
         return [cut[each] for each in placed]
 
     @cached_property
@@ -128,6 +170,10 @@ class Mesh:
         return sum(map(len, self.parts[0]))
 
     @property
+    def wire_total(self) -> int:
+        return sum(map(len, self.elements))
+
+    @property
     def drives(self) -> int:
         return self.total if self.each_segment else self.model.ports
 
@@ -138,6 +184,18 @@ class Mesh:
 def _nominal_wl(model: Model) -> float:
     placed = set(zip(model.elements, model.heights_wl, strict=True))
     return max(nominal_length_wl(*each) for each in placed)
+
+
+def _refined(mesh: Mesh) -> Mesh:
+    """Return the finest mesh that close wires need, that NEC-2 can solve, and that is quick."""
+    count = mesh.count_for_gaps
+    while count > mesh.count and mesh.revision > 1:
+        finer = replace(mesh, count=count)
+        small = max(map(len, finer.copies)) <= _MOST_FOR_AN_ELEMENT
+        if small and finer.wire_total <= _MOST_FOR_AN_ARRAY and fits(finer):
+            return finer
+        count = int(0.9 * count - 1) | 1
+    return mesh
 
 
 def fits(mesh: Mesh) -> bool:
@@ -195,8 +253,10 @@ def notes(mesh: Mesh) -> list[str]:
         found.append(f"segments are {lengths.max():.2f} λ long; NEC-2 wants {_LONG_WL:g} λ or less")
     if next(near_wires(mesh.model, 2), None):
         found.append("wires come within 4 radii of each other, where NEC-2 loses accuracy")
-    if any(steps_in_radius(element) for element in mesh.model.distinct_elements):
-        found.append("wires of different radii are joined, where NEC-2 misjudges the reactance")
+    if has_steps(mesh):
+        found.append(
+            "wires of different radii are joined, where NEC-2 misjudges the reactance; use openems"
+        )
     if mesh.model.ground and _grazes_ground(mesh):
         found.append("a wire comes very near the ground, where NEC-2 loses accuracy")
     if (corners := mesh.model.plate_wl) is not None:
@@ -207,6 +267,11 @@ def notes(mesh: Mesh) -> list[str]:
                 "joint to the grid gives a doubtful reactance and coupling"
             )
     return found
+
+
+def has_steps(mesh: Mesh) -> bool:
+    """Tell whether NEC-2 is given steps in radius, for want of an equivalent wire."""
+    return any(next(stepped_conductors(each), None) is not None for each in mesh.copies)
 
 
 def _sizes(element: Segments) -> Reals:

@@ -33,9 +33,12 @@ def response_from(currents: Complexes, mesh: Mesh) -> tuple[Response, Reals]:
     loss = (per_ampere.conj().T * resistances) @ per_ampere if resistances.any() else None
     response = Response(impedance, _radiators(mesh, per_ampere), loss)
     volts = _acting_volts(mesh, response, admittance)
-    # The power fixes only the resistance, so the reactance's root is empirical. It brings monopoles
-    # on 1 λ² within 12 % of their impedance over the endless plane; the whole ratio left 20 %.
-    corrected = scale_reactances(volts[:, None] * impedance, volts**-0.5, mesh)
+    corrected = volts[:, None] * impedance
+    if mesh.grid or mesh.revision == 1:
+        # The power fixes only the resistance, and on a grid the reactance takes its root. That is
+        # empirical: it brings monopoles on 1 λ² within 12 % of their impedance over the endless
+        # plane, where the whole ratio leaves 20 %.
+        corrected = scale_reactances(corrected, volts**-0.5, mesh)
     return replace(response, impedance_ohm=corrected), volts
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from solver_adapters.constants import Complexes, Indices, Reals
 from solver_adapters.model import Element, dipole_segments
 from solver_adapters.skin import internal_impedance_ohm_per_wl
-from solver_adapters.topology import PortSite, Topology
+from solver_adapters.topology import JOINT_WL, PortSite, Topology
 
 SHORTEST_RADII, SHORTEST_WL = 2.0, 1e-3  # of a segment, by the NEC-2 manual
 _NEAR_FEED_WL = 0.12  # further off, a right angle upsets the power balance by 1 % or less
@@ -64,6 +64,28 @@ def nominal_length_wl(element: Element, height_wl: float) -> float:
     topology = element.topology
     length = topology.lengths_wl.sum() * (2 if len(topology.grounded(height_wl)) else 1)
     return float(length if len(topology.pieces) == 1 else min(length, _RESONANT_WL))
+
+
+def narrowest_gap_wl(element: Element) -> float:
+    """Return the least distance between two pieces that run side by side for twice that distance.
+
+    It is infinite if none do. Of pieces at an angle, it is taken halfway along the shared stretch.
+    """
+    starts, stops = element.topology.ends_wl.swapaxes(0, 1)
+    lengths = element.topology.lengths_wl
+    ways = (stops - starts) / lengths[:, None]
+    narrowest = np.inf
+    for piece, (start, way) in enumerate(zip(starts, ways, strict=True)):
+        first, last = (starts - start) @ way, (stops - start) @ way
+        low, high = np.clip([first, last], 0, lengths[piece])
+        shared = np.abs(high - low)
+        beside = np.flatnonzero((shared > JOINT_WL) & (np.arange(len(ways)) != piece))
+        middles = (low + high)[beside] / 2
+        shares = (middles - first[beside]) / (last - first)[beside]
+        points = starts[beside] + shares[:, None] * (stops - starts)[beside]
+        gaps = np.linalg.norm(points - start - middles[:, None] * way, axis=1)
+        narrowest = gaps.min(where=shared[beside] > 2 * gaps, initial=narrowest)
+    return float(narrowest)
 
 
 def segment(element: Element, height_wl: float, count: int, frequency_hz: float) -> Segments:
