@@ -152,7 +152,7 @@ class Nec2(Adapter):
         middle, fine = mesh.count, finer(mesh.count)
         edges = [model.at_frequency(each) for each in model.band_hz[:1] + model.band_hz[-1:]]
         for counts in ([middle, fine, finer(fine)], [coarser(middle), middle, fine]):
-            chosen = [{**settings, "segments": count} for count in counts]
+            chosen: list[Settings] = [{**settings, "segments": count} for count in counts]
             three = [Mesh.of(model, each) for each in chosen]
             in_band = [Mesh.of(edge, each) for edge in edges for each in chosen]
             if all(map(fits, three + in_band)) and len({each.total for each in three}) == 3:

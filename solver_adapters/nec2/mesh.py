@@ -30,7 +30,6 @@ MOST_SEGMENTS = 6000
 _SEGMENT_IN_GAPS, _ESTIMATED_UP_TO_GAPS = 0.7, 2.0
 # Close wires get finer segments only as far as these allow: a few seconds for each frequency.
 _MOST_FOR_AN_ELEMENT, _MOST_FOR_AN_ARRAY = 500, 1500
-_FINEST_RADII = 4.0  # of such segments, so that a finer mesh is still within NEC-2's limits
 # The NEC-2 manual's guidance: what is refused, and what is flagged.
 _LONGEST_WL, _LONG_WL = 0.2, 0.1
 _SHORT_RADII = 8.0
@@ -86,7 +85,7 @@ class Mesh:
     def count_for_gaps(self) -> int:
         """The count at which close wires have converged, if they are thin enough for it."""
         thickest = max(each.piece_radii_wl.max() for each in self.model.distinct_elements)
-        step = max(_SEGMENT_IN_GAPS * self.gap_wl, _FINEST_RADII * thickest)
+        step = max(_SEGMENT_IN_GAPS * self.gap_wl, _SHORT_RADII * thickest)
         return int(_nominal_wl(self.model) / step) | 1
 
     @property
