@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Self
 
 from fractalarray.case.tables import Tolerances
@@ -33,7 +33,8 @@ class Check:
     and `where` says why, or only one side of a comparison has the metric.
 
     `bar` is None if it is not known. A check is `marginal` if its limit lies inside its bar. Give
-    `marginal` itself only where there is no bar or no value, as for a stored tolerance.
+    `marginal` itself only where there is no bar or no value, as for a stored tolerance. A pass
+    whose bar is not known is marginal too, where `required` or `judge` makes it.
     """
 
     metric: Metric
@@ -61,7 +62,8 @@ class Check:
         cls, metric: Metric, value: float, limit: float, bar: Bar | None = None, **where: Any
     ) -> Self:
         """Return the check of a requirement."""
-        return cls(metric, float(value), limit, metric.sense, bar, is_requirement=True, **where)
+        check = cls(metric, float(value), limit, metric.sense, bar, is_requirement=True, **where)
+        return check if bar else replace(check, marginal=check.passed)
 
     @classmethod
     def unsupported(cls, metric: Metric, limit: float, reason: str) -> Self:
@@ -198,11 +200,13 @@ class Evidence:
 
     `bars` has how far each may really be below and above its value. `unmeasured` has the reason
     for each that the data cannot give, and `at_least` what they show of its check all the same.
+    With `unknown_errors`, a metric that has no bar is not taken to be exact.
     """
 
     bars: dict[Metric, Bar] = field(default_factory=dict)
     unmeasured: dict[Metric, str] = field(default_factory=dict)
     at_least: dict[Metric, float] = field(default_factory=dict)
+    unknown_errors: bool = False
 
 
 def gap(first: float | None, second: float | None) -> float | None:
@@ -235,8 +239,8 @@ def judge(
             skipped.append(NotJudged(metric, limit, reason))
         elif found[metric] is not None or found[metric.ideal] is not None:
             value = _departure(found, metric, tolerances.side_lobe_floor_db)
-            bar = evidence.bars.get(metric)
-            checks.append(Check(metric, value, limit, bar=bar, marginal=False))
+            check = Check(metric, value, limit, bar=evidence.bars.get(metric))
+            checks.append(replace(check, marginal=evidence.unknown_errors and check.passed))
     return tuple(checks), tuple(skipped)
 
 

@@ -12,6 +12,7 @@ Bars = dict[Metric, Bar]
 
 # A Gaussian beam's field falls by this share of its peak over a half width, at half power.
 _FLANK_SLOPE = np.log(2) / np.sqrt(2)
+_UNKNOWN_WIDTH_DEG = 180
 _FIELD_ERRORS = "pattern_rms_db", "pattern_max_db"  # which are levels below the peak
 
 
@@ -28,11 +29,15 @@ def bar_of(
     size = getattr(errors, metric.error)
     if metric.error not in _FIELD_ERRORS:
         return size, size
+    if metric == metrics.SIDE_LOBE and (moved := errors.beam.side_lobe(10 ** (value / 20))):
+        size = decibels(moved)
     if metric.unit == "dB":
         return level_bar(value, size)
-    shift = 10 ** (size / 20) / _FLANK_SLOPE * width  # both half-power points may move outward
-    if metric == metrics.POINTING:
-        shift /= 2
+    if shifts := errors.beam.shifts:
+        shift = shifts.pointing_deg if metric == metrics.POINTING else shifts.width_share * width
+    else:  # the largest error may move both half-power points outward, or both one way
+        shift = 10 ** (size / 20) / _FLANK_SLOPE * (width or _UNKNOWN_WIDTH_DEG)
+        shift /= 2 if metric == metrics.POINTING else 1
     return shift, shift
 
 
@@ -45,7 +50,7 @@ def error_bars(values: Values, errors: Uncertainty, floor_db: float) -> tuple[Va
         if metric.part == "bar":
             uncertainty[metric] = getattr(errors, metric.error, None)
         elif metric.tolerance and (value := values.get(metric)) is not None:
-            width = 100 if metric.check_unit == "%" else max(widths_deg) or 180
+            width = 100 if metric.check_unit == "%" else max(widths_deg)
             if bar := bar_of(metric, value, errors, width):
                 bars[metric] = bar
     if lobe_bar := bars.get(metrics.SIDE_LOBE):

@@ -4,25 +4,30 @@ An approximation comes with an alternative response. That is driven as the solut
 moves between the two, over the whole sphere, is the estimate. docs/solvers.md has the calibration.
 """
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from fractalarray.case.tables import Feed
+from fractalarray.theory.array_factor import unit_vectors
 from fractalarray.theory.fields import Field, field_along
 from fractalarray.theory.geometry import BeamGeometry
+from fractalarray.verdict.beam_errors import BeamErrors, SampledField
 from fractalarray.verdict.ports import impedance_changes
 from solver_adapters.constants import Complexes, Indices, Reals, decibels, squared
 from solver_adapters.health import cancels
+from solver_adapters.model import Model
 from solver_adapters.network.excitations import Excitations
 from solver_adapters.response import PortResponse
 from solver_adapters.solution import Solution
 
-# These three were calibrated on seed 1 of benchmarks/family.py.
+# These four were calibrated on seed 1 of benchmarks/family.py.
 _SAFETY_FACTOR = 2.2  # on an error that is extrapolated from two meshes
 _LEAST_MESH_ERROR = 1e-4  # -80 dB; two meshes may agree better than two solvers ever do
+_LEAST_LEVEL_ERROR = 3e-5  # the same for a level alone, without its phase
 _CHANCE_SHARE = 0.5  # of the rms error, which counts in every direction
 # An error needs one digit, so a large array's sphere is thinned to about this many directions.
 _MOST_DIRECTIONS = 4096
@@ -58,6 +63,7 @@ class Uncertainty:
     current_percent: float  # at the worst port
     reflection: float  # of the worst active reflection, |Γ|
     efficiency_percent: float
+    beam: BeamErrors = field(compare=False, repr=False)
 
 
 class _Errors(NamedTuple):
@@ -91,6 +97,7 @@ class _Grid(NamedTuple):
     row_shares: Reals
     column_shares: Reals
     thinned: bool
+    steps_rad: Reals  # between the rows and between the columns, before any thinning
 
 
 class _Driven(NamedTuple):
@@ -102,6 +109,9 @@ class _Driven(NamedTuple):
     beam_power: float
     mean_power: float
 
+    def sampled(self, factor: float = 1.0) -> SampledField:
+        return SampledField(self.ports.field, self.field[:, 1:], factor)
+
 
 def estimate_errors(
     solution: Solution, geometry: BeamGeometry, feed: Feed, weights: Complexes, balance: float = 1.0
@@ -109,6 +119,7 @@ def estimate_errors(
     """Return the size of each approximation, and the bars that they give as a root sum square.
 
     `balance` is the power balance over the whole sphere, which a sample of it cannot give.
+    The bars are unknown, and None, unless there are approximations and each has a size.
     """
     if not solution.approximations:
         return (), None
@@ -119,29 +130,39 @@ def estimate_errors(
 
     def driven(response: PortResponse) -> _Driven:
         ports = response.excite(feed.circuit, weights)
-        field = field_along(ports.field, grid.theta_rad, grid.phi_rad)[:, 0]
-        power = squared(field).sum(axis=0)
+        samples = field_along(ports.field, grid.theta_rad, grid.phi_rad)[:, 0]
+        power = squared(samples).sum(axis=0)
         mean = grid.row_shares @ power @ grid.column_shares
-        return _Driven(ports, response.sample.impedance_ohm, field, power[0, 0], mean)
+        return _Driven(ports, response.sample.impedance_ohm, samples, power[0, 0], mean)
 
     solved = driven(solution.response)
-    estimates, parts = [], []
+    estimates, parts, alternatives, anywhere = [], [], [], [_LEAST_LEVEL_ERROR]
     for each in solution.approximations:
         size_db, percent = each.size_db, None
         if each.alternative:
-            change = _changes(solved, driven(each.alternative), grid, weights)
-            parts.append(_extrapolated(change, each.cell_ratio) if each.cell_ratio else change)
+            other = driven(each.alternative)
+            factor = _extrapolation(each.cell_ratio)
+            least = _Errors.of_field(_LEAST_MESH_ERROR if each.cell_ratio else 0.0)
+            change = factor * np.array(_changes(solved, other, grid, weights))
+            parts.append(_Errors(*np.maximum(change, least)))
+            alternatives.append(other.sampled(factor))
             size_db, percent = decibels(parts[-1].rms), float(100 * parts[-1].impedance)
         elif size_db is not None:
-            parts.append(_Errors.of_field(10 ** (size_db / 20)))
+            anywhere.append(10 ** (size_db / 20))
+            parts.append(_Errors.of_field(anywhere[-1]))
         estimates.append(ErrorEstimate(each.name, each.description, size_db, percent))
-    if not parts:
+    # Files do not say how accurate the solver or the measurement behind them was.
+    if len(parts) < len(estimates) or not isinstance(solution.model, Model):
         return tuple(estimates), None
     balance = balance if grid.thinned else _power_balance(solution, solved)
     balance = 1.0 if solution.lacks else balance
     if abs(balance - 1) > _NOTABLE_IMBALANCE:
         estimates.append(_imbalance(balance, superdirective))
-    return tuple(estimates), _bars(parts, balance, _loss(ports))
+    directions = unit_vectors(grid.theta_rad, grid.phi_rad)[1:]
+    beam = BeamErrors(
+        geometry, directions, grid.steps_rad, solved.sampled(), alternatives, math.hypot(*anywhere)
+    )
+    return tuple(estimates), _bars(parts, balance, _loss(ports), beam)
 
 
 def pattern_change_db(geometry: BeamGeometry, before: Field, after: Field) -> float:
@@ -169,6 +190,7 @@ def _grid(geometry: BeamGeometry, *, whole: bool) -> _Grid:
         np.append(0, row_shares),
         column_shares,
         len(rows) * len(columns) < sphere.directions,
+        np.pi / np.array([len(sphere.theta_rad), count / 2]),
     )
 
 
@@ -181,14 +203,13 @@ def _thinned(weights: Reals, steps_from_beam: Reals | Indices, most: int) -> tup
     return kept, shares / shares.sum()
 
 
-def _extrapolated(change: _Errors, cell_ratio: float) -> _Errors:
-    """Return the errors F Δ / (r − 1), from the change Δ to a mesh that is r times coarser.
+def _extrapolation(cell_ratio: float | None) -> float:
+    """Return the error over the change to a mesh that is r times coarser, F / (r − 1).
 
     This is the grid convergence index of Roache, J. Fluids Eng. 116 (1994), at the first order
     at which a wire's gap and ends converge.
     """
-    errors = _SAFETY_FACTOR / (cell_ratio - 1) * np.array(change)
-    return _Errors(*np.maximum(errors, _Errors.of_field(_LEAST_MESH_ERROR)))
+    return _SAFETY_FACTOR / (cell_ratio - 1) if cell_ratio else 1.0
 
 
 def _changes(solved: _Driven, other: _Driven, grid: _Grid, weights: Complexes) -> _Errors:
@@ -268,7 +289,7 @@ def _imbalance(balance: float, superdirective: bool) -> ErrorEstimate:
     )
 
 
-def _bars(parts: Sequence[_Errors], balance: float, loss: float) -> Uncertainty:
+def _bars(parts: Sequence[_Errors], balance: float, loss: float, beam: BeamErrors) -> Uncertainty:
     total = _Errors(*np.linalg.norm(parts, axis=0).tolist())
     return Uncertainty(
         pattern_rms_db=decibels(total.rms),
@@ -279,6 +300,7 @@ def _bars(parts: Sequence[_Errors], balance: float, loss: float) -> Uncertainty:
         current_percent=100 * total.current,
         reflection=total.reflection,
         efficiency_percent=100 * total.efficiency if loss else 0.0,
+        beam=beam,
     )
 
 

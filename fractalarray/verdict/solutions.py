@@ -85,7 +85,7 @@ def judge_solution(
     }
     if Capability.ANY_EXCITATION not in solution.can:  # these are laws of a matrix
         del values[metrics.RECIPROCITY], values[metrics.PASSIVITY]
-    evidence = Evidence(unmeasured=absences(values) | lacking(solution))
+    evidence = Evidence(unmeasured=absences(values) | lacking(solution), unknown_errors=not errors)
     if not meter.everywhere:
         evidence.unmeasured |= {row: TOO_FINE for row in _FROM_SEARCH if row not in values}
     if design.isolated_patterns and is_isolated(design.shape):

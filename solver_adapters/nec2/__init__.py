@@ -139,10 +139,9 @@ class Nec2(Adapter):
         planned = {f"sketch{n}": run for n, run in enumerate(batches(every), 1)}
 
         def read(folders: Mapping[str, Path]) -> list[Solution]:
-            return [
-                _solution(mesh.model, [{MAIN: mesh}], {mesh: currents}, {}, "")
-                for mesh, currents in _read_runs(folders, planned).items()
-            ]
+            solved = _read_runs(folders, planned).items()
+            found = (_solution(m.model, [{MAIN: m}], {m: each}, {}, "") for m, each in solved)
+            return [replace(solution, approximations=()) for solution in found]
 
         return Sketch([_deck(name, run) for name, run in planned.items()], read)
 

@@ -248,7 +248,7 @@ def test_a_folded_dipole_agrees_with_a_deck_written_by_hand(solve, nec2c):
     cards = [f"GW {tag} {wire} .001" for tag, wire in enumerate(wires, 1)]
     output = nec2c("\n".join(["CE", *cards, "GE 0", "EX 0 1 6 0 1 0", "XQ", "EN\n"]))
     row = output.read_text().partition("ANTENNA INPUT")[2].splitlines()[3].split()
-    ours = solve(FOLDED).response.impedance_ohm.item()
+    ours = solve(FOLDED, segments=11).response.impedance_ohm.item()
     assert ours == pytest.approx(complex(float(row[6]), float(row[7])), rel=1e-3)
 
 

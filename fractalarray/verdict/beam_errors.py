@@ -1,0 +1,175 @@
+"""How far the side lobes, the half-power points and the peak move between alternative responses.
+
+The largest field error anywhere is mostly one of phase, or lies far from these points. So each is
+measured where it is, on the level relative to the peak.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from fractalarray.theory.array_factor import angles, unit_vectors
+from fractalarray.theory.fields import Field, field_along
+from fractalarray.theory.geometry import BeamGeometry
+from fractalarray.verdict.beam.meter import RIVAL_DB, BeamMeter
+from fractalarray.verdict.grids import level_of
+from solver_adapters.constants import Complexes, Reals, squared
+
+# A level may hold still by chance while the field moves, so these shares of the field's change
+# count too. They were calibrated on seed 1 of benchmarks/family.py.
+_CHANCE_AT_LOBES, _CHANCE_AT_EDGES = 0.25, 0.25
+_MOST_LOBES = 32
+_SAMPLED_LOW = 0.5  # two samples to a lobe may miss its peak by this factor
+_SAME_LEVEL = 1.02
+_CLIMBS = 4  # halvings of the step, which reach about one sample away
+_MOST_STEPS = 8  # from the aim to the peak
+_STENCIL = np.array([[0, 0, 0, -1, -1, -1, 1, 1, 1], [0, -1, 1, 0, -1, 1, 0, -1, 1]])
+_NUDGE = 0.05  # of a beamwidth, over which a slope is taken
+
+
+class SampledField(NamedTuple):
+    """A field, and its `samples` (2, row, column). Its changes count `factor` times."""
+
+    field: Field
+    samples: Complexes
+    factor: float = 1.0
+
+
+class BeamShifts(NamedTuple):
+    """The errors of the beamwidths, as the largest share of one, and of the beam's direction."""
+
+    width_share: float
+    pointing_deg: float
+
+
+@dataclass(frozen=True, eq=False)
+class BeamErrors:
+    """The `solved` field and its `alternatives`, sampled toward `directions` (row, column, 3).
+
+    The samples are `steps_rad` apart in θ and φ, unless they are thinned. `anywhere` is the error,
+    over the peak, of the approximations that have no alternative.
+    """
+
+    geometry: BeamGeometry
+    directions: Reals
+    steps_rad: Reals
+    solved: SampledField
+    alternatives: Sequence[SampledField]
+    anywhere: float
+
+    def side_lobe(self, level: float) -> float | None:
+        """Return how far a peak side lobe of this `level` may move, both over the main lobe's.
+
+        A lower lobe counts by as much as it may overtake that one. Where the samples lead to no
+        such lobe, all that are as low count. None means that there are none.
+        """
+        levels = self._levels
+        padded = np.pad(levels, ((1, 1), (0, 0)))
+        around = [padded[:-2], padded[2:], np.roll(levels, 1, 1), np.roll(levels, -1, 1)]
+        low = levels <= _SAME_LEVEL * level
+        tops = low & (levels >= _SAMPLED_LOW * level) & (levels >= np.max(around, axis=0))
+        starts = self.directions[tops][np.argsort(-levels[tops])[:_MOST_LOBES]]
+        if len(starts):
+            heights, changes, moves = self._toward(self._climbed(starts))
+            lobes = heights <= _SAME_LEVEL * level
+            if (highest := heights.max(where=lobes, initial=0)) >= level / _SAME_LEVEL:
+                errors = self._combined(changes, _CHANCE_AT_LOBES * moves)
+                return float((heights + errors)[lobes].max() - highest)
+        if not low.any():
+            return None
+        samples = np.array([each.samples[:, low] for each in self._fields])
+        _, changes, moves = self._compared(samples)
+        return float(self._combined(changes, _CHANCE_AT_LOBES * moves).max())
+
+    @cached_property
+    def shifts(self) -> BeamShifts | None:
+        """None unless the wanted lobe is the strongest, and falls to half power all round."""
+        if self._levels.max() > 10 ** (RIVAL_DB / 20):
+            return None
+        level = partial(level_of, self.solved.field)
+        meter = BeamMeter(self.geometry, level)
+        beam, shares, turns = meter.own_beam(level, self._top), [], []
+        for circle, profile in enumerate(beam.profiles):
+            if not (profile and profile.edges and profile.width):
+                return None
+            nudge = _NUDGE * profile.width
+            along = np.add.outer([profile.peak, *profile.edges], [-nudge, 0, nudge]).ravel()
+            levels, changes, moves = self._toward(unit_vectors(*meter.along(beam, circle, along)))
+            peak, edges = levels[:3], levels[3:].reshape(2, 3)
+            slopes = np.abs(edges[:, 2] - edges[:, 0]) / (2 * nudge)
+            outward, chance = changes[:, [4, 7]] / slopes, moves[:, [4, 7]] / slopes
+            chance = _CHANCE_AT_EDGES * np.linalg.norm(chance, axis=1)
+            loose = self.anywhere * (1 / slopes).mean()
+            shares.append(_norm(outward.sum(axis=1), chance, 2 * loose) / profile.width)
+            turn = (outward[:, 1] - outward[:, 0]) / 2
+            if not profile.flat:  # the direction is then that of the peak, and not of the edges
+                curvature = max(2 * peak[1] - peak[0] - peak[2], 1e-12)
+                turn = nudge * (changes[:, 2] - changes[:, 0]) / (2 * curvature)
+            turns.append(min(_norm(turn, chance / 2, loose), profile.width / 2))
+        return BeamShifts(max(shares), float(np.degrees(np.linalg.norm(turns))))
+
+    @property
+    def _fields(self) -> list[SampledField]:
+        return [self.solved, *self.alternatives]
+
+    @cached_property
+    def _top(self) -> Reals:
+        """The direction (1, 3) of the wanted lobe's peak."""
+        top = self.geometry.aims[:1]
+        for _ in range(_MOST_STEPS):
+            before, top = top, self._climbed(top)
+            if np.linalg.norm(top - before) < self.steps_rad[0] / 2:
+                break
+        return top
+
+    @cached_property
+    def _at_top(self) -> Complexes:
+        return self._values(self._top)
+
+    @cached_property
+    def _levels(self) -> Reals:
+        """The solved samples' levels over the wanted lobe's peak."""
+        return np.linalg.norm(self.solved.samples, axis=0) / np.linalg.norm(self._at_top[0])
+
+    def _climbed(self, starts: Reals) -> Reals:
+        """Return the highest direction near each of the `starts` (n, 3)."""
+        frame = self.geometry.symmetry.cut_frame
+        found, rows = np.array(frame.inner(starts)), np.arange(len(starts))
+        for climb in range(1, _CLIMBS + 1):
+            tried = found[..., None] + (self.steps_rad[:, None] * _STENCIL / 2**climb)[:, None]
+            levels = level_of(self.solved.field, *frame.outer(*tried))
+            found = tried[:, rows, levels.argmax(axis=1)]
+        return unit_vectors(*frame.outer(*found))
+
+    def _values(self, directions: Reals) -> Complexes:
+        """Return (field, 2, n), the solved field first."""
+        return np.array(
+            [field_along(each.field, *angles(directions))[:, 0] for each in self._fields]
+        )
+
+    def _toward(self, directions: Reals) -> tuple[Reals, Reals, Reals]:
+        return self._compared(self._values(directions))
+
+    def _compared(self, values: Complexes) -> tuple[Reals, Reals, Reals]:
+        """Return the solved levels (n,), and each alternative's changes in level and in field."""
+        tops = self._at_top
+        phases = np.exp(1j * np.angle((tops.conj() * tops[0]).sum(axis=1, keepdims=True)))
+        scaled = values * phases / np.linalg.norm(tops, axis=1, keepdims=True)
+        own, others = scaled[0], scaled[1:]
+        factors = np.array([each.factor for each in self.alternatives])[:, None]
+        return _sizes(own), factors * (_sizes(others) - _sizes(own)), factors * _sizes(others - own)
+
+    def _combined(self, changes: Reals, chance: Reals) -> Reals:
+        return np.sqrt((changes**2 + chance**2).sum(axis=0) + self.anywhere**2)
+
+
+def _sizes(fields: Complexes) -> Reals:
+    """Return the magnitude of fields whose last axes are (2, n)."""
+    return np.sqrt(squared(fields).sum(axis=-2))
+
+
+def _norm(*parts: Reals | float) -> float:
+    return float(np.linalg.norm(np.hstack(parts)))
