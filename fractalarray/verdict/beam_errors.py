@@ -4,7 +4,8 @@ The largest field error anywhere is mostly one of phase, or lies far from these 
 measured where it is, on the level relative to the peak.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -15,12 +16,13 @@ from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.theory.fields import Field, field_along
 from fractalarray.theory.geometry import BeamGeometry
 from fractalarray.verdict.beam.meter import RIVAL_DB, BeamMeter
+from fractalarray.verdict.beam.profile import Profile
 from fractalarray.verdict.grids import level_of
 from solver_adapters.constants import Complexes, Reals, squared
 
-# A level may hold still by chance while the field moves, so these shares of the field's change
-# count too. They were calibrated on seed 1 of benchmarks/family.py.
-_CHANCE_AT_LOBES, _CHANCE_AT_EDGES = 0.25, 0.25
+# A level may hold still by chance while the field moves, so this share of the field's change
+# counts too. It was calibrated on seed 1 of benchmarks/family.py.
+_CHANCE = 0.15
 _MOST_LOBES = 32
 _SAMPLED_LOW = 0.5  # two samples to a lobe may miss its peak by this factor
 _SAME_LEVEL = 1.02
@@ -28,6 +30,7 @@ _CLIMBS = 4  # halvings of the step, which reach about one sample away
 _MOST_STEPS = 8  # from the aim to the peak
 _STENCIL = np.array([[0, 0, 0, -1, -1, -1, 1, 1, 1], [0, -1, 1, 0, -1, 1, 0, -1, 1]])
 _NUDGE = 0.05  # of a beamwidth, over which a slope is taken
+_ROUND_THE_PEAK = np.array([0, 1, -1, 2, -2, 4, -4, 6, -6, 8, -8])  # in such steps
 
 
 class SampledField(NamedTuple):
@@ -76,13 +79,13 @@ class BeamErrors:
             heights, changes, moves = self._toward(self._climbed(starts))
             lobes = heights <= _SAME_LEVEL * level
             if (highest := heights.max(where=lobes, initial=0)) >= level / _SAME_LEVEL:
-                errors = self._combined(changes, _CHANCE_AT_LOBES * moves)
+                errors = self._combined(changes, _CHANCE * moves)
                 return float((heights + errors)[lobes].max() - highest)
         if not low.any():
             return None
         samples = np.array([each.samples[:, low] for each in self._fields])
         _, changes, moves = self._compared(samples)
-        return float(self._combined(changes, _CHANCE_AT_LOBES * moves).max())
+        return float(self._combined(changes, _CHANCE * moves).max())
 
     @cached_property
     def shifts(self) -> BeamShifts | None:
@@ -91,25 +94,38 @@ class BeamErrors:
             return None
         level = partial(level_of, self.solved.field)
         meter = BeamMeter(self.geometry, level)
-        beam, shares, turns = meter.own_beam(level, self._top), [], []
+        beam, found = meter.own_beam(level, self._top), []
         for circle, profile in enumerate(beam.profiles):
-            if not (profile and profile.edges and profile.width):
+            if not (profile and profile.width):
                 return None
-            nudge = _NUDGE * profile.width
-            along = np.add.outer([profile.peak, *profile.edges], [-nudge, 0, nudge]).ravel()
-            levels, changes, moves = self._toward(unit_vectors(*meter.along(beam, circle, along)))
-            peak, edges = levels[:3], levels[3:].reshape(2, 3)
-            slopes = np.abs(edges[:, 2] - edges[:, 0]) / (2 * nudge)
-            outward, chance = changes[:, [4, 7]] / slopes, moves[:, [4, 7]] / slopes
-            chance = _CHANCE_AT_EDGES * np.linalg.norm(chance, axis=1)
-            loose = self.anywhere * (1 / slopes).mean()
-            shares.append(_norm(outward.sum(axis=1), chance, 2 * loose) / profile.width)
-            turn = (outward[:, 1] - outward[:, 0]) / 2
-            if not profile.flat:  # the direction is then that of the peak, and not of the edges
-                curvature = max(2 * peak[1] - peak[0] - peak[2], 1e-12)
-                turn = nudge * (changes[:, 2] - changes[:, 0]) / (2 * curvature)
-            turns.append(min(_norm(turn, chance / 2, loose), profile.width / 2))
-        return BeamShifts(max(shares), float(np.degrees(np.linalg.norm(turns))))
+            found.append(self._along(partial(meter.along, beam, circle), profile))
+        shares, turns_deg = zip(*found, strict=True)
+        return BeamShifts(max(shares), math.hypot(*turns_deg))
+
+    def _along(
+        self, circle: Callable[[Reals], tuple[Reals, Reals]], profile: Profile
+    ) -> BeamShifts:
+        """Return the shifts on one great circle: each is a change in level over its slope."""
+        assert profile.edges and profile.width
+        nudge = _NUDGE * profile.width
+        at_edges = np.add.outer(profile.edges, [-nudge, 0, nudge]).ravel()
+        levels, changes, moves = self._toward(unit_vectors(*circle(at_edges)))
+        slopes = np.abs(levels[2::3] - levels[::3]) / (2 * nudge)
+        outward = changes[:, 1::3] / slopes
+        chance = _norm(_CHANCE * moves[:, 1::3] / slopes, self.anywhere / slopes)
+        share = _norm(outward.sum(axis=1), chance) / profile.width
+        turn = _norm(np.diff(outward) / 2) if profile.flat else self._peak_turn(circle, profile)
+        return BeamShifts(share, math.degrees(math.hypot(turn, chance)))
+
+    def _peak_turn(self, circle: Callable[[Reals], tuple[Reals, Reals]], profile: Profile) -> float:
+        """Return how far the peak may turn: on its parabola, or to a level that may overtake it."""
+        assert profile.width
+        offsets = _NUDGE * profile.width * _ROUND_THE_PEAK
+        levels, changes, _ = self._toward(unit_vectors(*circle(profile.peak + offsets)))
+        curvature = max(2 * levels[0] - levels[1] - levels[2], 1e-12)
+        smooth = offsets[1] * _norm(changes[:, 1] - changes[:, 2]) / (2 * curvature)
+        rivals = levels + np.linalg.norm(changes - changes[:, :1], axis=0) >= levels[0]
+        return max(min(smooth, profile.width / 2), np.abs(offsets[rivals]).max())
 
     @property
     def _fields(self) -> list[SampledField]:
