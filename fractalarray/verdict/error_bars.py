@@ -29,11 +29,12 @@ def bar_of(
     size = getattr(errors, metric.error)
     if metric.error not in _FIELD_ERRORS:
         return size, size
-    if metric == metrics.SIDE_LOBE and (moved := errors.beam.side_lobe(10 ** (value / 20))):
+    beam = errors.beam
+    if metric == metrics.SIDE_LOBE and beam and (moved := beam.side_lobe(10 ** (value / 20))):
         size = decibels(moved)
     if metric.unit == "dB":
         return level_bar(value, size)
-    if shifts := errors.beam.shifts:
+    if beam and (shifts := beam.shifts):
         shift = shifts.pointing_deg if metric == metrics.POINTING else shifts.width_share * width
     else:  # the largest error may move both half-power points outward, or both one way
         shift = 10 ** (size / 20) / _FLANK_SLOPE * (width or _UNKNOWN_WIDTH_DEG)

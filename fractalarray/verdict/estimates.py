@@ -63,7 +63,7 @@ class Uncertainty:
     current_percent: float  # at the worst port
     reflection: float  # of the worst active reflection, |Γ|
     efficiency_percent: float
-    beam: BeamErrors = field(compare=False, repr=False)
+    beam: BeamErrors | None = field(default=None, compare=False, repr=False)
 
 
 class _Errors(NamedTuple):

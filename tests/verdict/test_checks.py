@@ -21,7 +21,8 @@ def test_every_key_of_a_case_has_its_row_and_every_row_its_keys():
     tolerances = set(Tolerances.model_fields) - {"side_lobe_floor_db"}
     assert {row.tolerance for row in rows} - {""} == tolerances
     assert {row.requirement for row in rows} - {""} == set(Requirements.model_fields)
-    assert {row.error for row in rows} - {""} == {each.name for each in fields(Uncertainty)}
+    errors = {each.name for each in fields(Uncertainty)} - {"beam"}
+    assert {row.error for row in rows} - {""} == errors
     assert all(metrics.metric_of(row.survey.key) == row for row in rows if row.requirement)
 
 
@@ -61,7 +62,8 @@ def test_a_bar_that_is_not_known_is_none_and_not_zero():
     assert bar_of(metrics.REALISED_GAIN, 9, None) is None
     assert bar_of(metrics.BACK_LOBE, -20, ERRORS) is None
     check = Check.required(metrics.REALISED_GAIN, 9, 8)
-    assert (check.marginal, check.to_dict()["error_bar"]) == (None, None)
+    assert (check.marginal, check.to_dict()["error_bar"]) == (True, None)
+    assert not Check.required(metrics.REALISED_GAIN, 7, 8).marginal
 
 
 def test_a_field_error_moves_a_low_lobe_more_than_a_high_one():

@@ -99,7 +99,10 @@ class WireArray:
         The impedance between domains is the reaction of their currents (Rumsey, Phys. Rev. 94).
         """
         currents = self.currents_a + scattering * self.scattered_a
-        return self.response_of(self.assembly.within_ohm() + self._missed_v.T @ currents, currents)
+        return self.response_of(self.impedance_ohm(currents), currents)
+
+    def impedance_ohm(self, currents_a: Complexes) -> Complexes:
+        return self.assembly.within_ohm() + self._missed_v.T @ currents_a
 
     def response_of(self, impedance_ohm: Complexes, currents_a: Complexes) -> Response:
         if self.assembly.options.far_field != "box":

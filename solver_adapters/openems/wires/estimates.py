@@ -9,11 +9,14 @@ from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, decibels
 from solver_adapters.openems.wires.assembly import NEGLIGIBLE_SHIFT_WL, WireArray
 from solver_adapters.solution import Approximation, Response
 
-# These set error bars, and no result. Neither has been tested against finer models.
+# These set error bars, and no result.
 _SCATTERING_KNOWN = 0.9  # the share of the open-circuit scattering that is trusted: a judgement
 # Empirical, from the other solver: on cells of size h, dipoles are about (kh)² from NEC-2 in
 # resistance, and by this share of that in inductance.
 _INDUCTANCE_UNCERTAINTY = 0.25
+# Of that change, where the thin-wire equation checks the mesh too. It is empirical: an inverted L
+# moves by a third of its bar from 20 to 36 cells.
+_BESIDE_THIN_WIRES = 0.5
 
 
 def of_mesh(array: WireArray) -> Iterator[Approximation]:
@@ -23,17 +26,21 @@ def of_mesh(array: WireArray) -> Iterator[Approximation]:
     staircases = [mesh.staircase for mesh in meshes]
     if any(each.drawn.lengths_wl.sum() > 1.02 * each.wires.lengths_wl.sum() for each in staircases):
         cells += ", which are staircased"
+    share = (WAVENUMBER / options.cells_per_wavelength / 2) ** 2
+    measure = "the change in resistance and inductance that such cells typically make"
     if assembly.model.plate_wl is None:
-        measure, alternative = "a thin-wire equation on the true wires", _by_thin_wires(array)
+        # The thin-wire equation may agree with a mesh by chance, so both estimates count.
+        detuned = _detuned(array, _BESIDE_THIN_WIRES * share, 0.0)
+        text = "the wires are lines of cells; estimated by a thin-wire equation on the true wires"
+        yield Approximation("wire model", text, alternative=_by_thin_wires(array))
     else:
-        measure = "the change in resistance and inductance that such cells typically make"
-        alternative = _detuned(array, meshes[0].sleeves.misfit)
+        detuned = _detuned(array, share, meshes[0].sleeves.misfit)
         yield Approximation(
             "far field",
             "the NF2FF box averages the fields across a cell",
             size_db=decibels((WAVENUMBER / options.cells_per_wavelength) ** 2 / 8),
         )
-    yield Approximation("mesh", f"{cells}; estimated by {measure}", alternative=alternative)
+    yield Approximation("mesh", f"{cells}; estimated by {measure}", alternative=detuned)
 
 
 def of_coupling(array: WireArray) -> Iterator[Approximation]:
@@ -55,14 +62,14 @@ def _by_thin_wires(array: WireArray) -> Response:
     return Response(impedance, array.radiators(currents), array.loss_ohm(currents))
 
 
-def _detuned(array: WireArray, misfit: float) -> Response:
-    """Add a share of the wires' own reactance, about η ln(λ/4a) a wavelength, and of the ports'
+def _detuned(array: WireArray, share: float, misfit: float) -> Response:
+    """Add a `share` of the wires' own reactance, about η ln(λ/4a) a wavelength, and of the ports'
     resistance. The thin-wire equation knows no plate, and only carries the change."""
-    wires, currents, within_ohm = array.wires, array.currents_a, array.assembly.within_ohm()
-    share = (WAVENUMBER / array.assembly.options.cells_per_wavelength / 2) ** 2
+    wires, currents = array.wires, array.currents_a + array.scattered_a
     reactance = FREE_SPACE_OHM * np.log(0.25 / wires.radii_wl) * wires.lengths_wl
     voltages = 1j * (_INDUCTANCE_UNCERTAINTY * share + misfit) * reactance[:, None] * currents
-    impedance = within_ohm + share * within_ohm.real + currents.T @ voltages
+    solved = array.impedance_ohm(currents)
+    impedance = solved + share * solved.real + currents.T @ voltages
     return array.response_of(impedance, currents + array.induced_a(voltages))
 
 
