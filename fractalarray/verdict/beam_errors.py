@@ -20,9 +20,10 @@ from fractalarray.verdict.beam.profile import Profile
 from fractalarray.verdict.grids import level_of
 from solver_adapters.constants import Complexes, Reals, squared
 
-# A level may hold still by chance while the field moves, so this share of the field's change
-# counts too. It was calibrated on seed 1 of benchmarks/family.py.
-_CHANCE = 0.15
+# A level may hold still by chance while the field moves, so these shares of the field's change
+# count too. They and the least error were calibrated on seed 1 of benchmarks/family.py.
+_CHANCE_AT_LOBES, _CHANCE_AT_EDGES = 0.5, 0.15
+_LEAST_AT_LOBES = 3e-4  # 0.003 dB; a grating lobe moves almost as the main lobe does
 _MOST_LOBES = 32
 _SAMPLED_LOW = 0.5  # two samples to a lobe may miss its peak by this factor
 _SAME_LEVEL = 1.02
@@ -76,16 +77,14 @@ class BeamErrors:
         tops = low & (levels >= _SAMPLED_LOW * level) & (levels >= np.max(around, axis=0))
         starts = self.directions[tops][np.argsort(-levels[tops])[:_MOST_LOBES]]
         if len(starts):
-            heights, changes, moves = self._toward(self._climbed(starts))
+            heights, errors = self._level_errors(self._values(self._climbed(starts)))
             lobes = heights <= _SAME_LEVEL * level
             if (highest := heights.max(where=lobes, initial=0)) >= level / _SAME_LEVEL:
-                errors = self._combined(changes, _CHANCE * moves)
-                return float((heights + errors)[lobes].max() - highest)
+                return max((heights + errors)[lobes].max() - highest, _LEAST_AT_LOBES * level)
         if not low.any():
             return None
         samples = np.array([each.samples[:, low] for each in self._fields])
-        _, changes, moves = self._compared(samples)
-        return float(self._combined(changes, _CHANCE * moves).max())
+        return float(self._level_errors(samples)[1].max())
 
     @cached_property
     def shifts(self) -> BeamShifts | None:
@@ -112,7 +111,7 @@ class BeamErrors:
         levels, changes, moves = self._toward(unit_vectors(*circle(at_edges)))
         slopes = np.abs(levels[2::3] - levels[::3]) / (2 * nudge)
         outward = changes[:, 1::3] / slopes
-        chance = _norm(_CHANCE * moves[:, 1::3] / slopes, self.anywhere / slopes)
+        chance = _norm(_CHANCE_AT_EDGES * moves[:, 1::3] / slopes, self.anywhere / slopes)
         share = _norm(outward.sum(axis=1), chance) / profile.width
         turn = _norm(np.diff(outward) / 2) if profile.flat else self._peak_turn(circle, profile)
         return BeamShifts(share, math.degrees(math.hypot(turn, chance)))
@@ -178,8 +177,11 @@ class BeamErrors:
         factors = np.array([each.factor for each in self.alternatives])[:, None]
         return _sizes(own), factors * (_sizes(others) - _sizes(own)), factors * _sizes(others - own)
 
-    def _combined(self, changes: Reals, chance: Reals) -> Reals:
-        return np.sqrt((changes**2 + chance**2).sum(axis=0) + self.anywhere**2)
+    def _level_errors(self, values: Complexes) -> tuple[Reals, Reals]:
+        """Return the solved levels (n,), and their errors from all the approximations."""
+        levels, changes, moves = self._compared(values)
+        errors = np.maximum(np.abs(changes), _CHANCE_AT_LOBES * moves)
+        return levels, np.sqrt((errors**2).sum(axis=0) + self.anywhere**2)
 
 
 def _sizes(fields: Complexes) -> Reals:

@@ -19,9 +19,10 @@ from solver_adapters.topology import JOINT_WL
 
 _STEP = 1.05  # the ratio of radii from which a step counts
 _LONGEST_ARM_WL = 0.33  # toward a full wave, the current is no longer near a sine
-# These two are empirical, from `radiation.thin_wire` on tubes with radii up to 6.5 to 1.
-_SECOND_ORDER = 1.15  # Δl above is of first order, and falls short by 4 to 28 %
-_UNCERTAINTY = 0.05  # of Δl, as a share of what it would be if nothing cancelled in the integral
+# These three are empirical, fitted to `radiation.thin_wire` on 40 dipoles of two to four tubes.
+_SECOND_ORDER = 1.09  # Δl above is of first order
+_TIP_RADII = 5.5  # a thicker tip holds more charge, and adds so many times its excess radius
+_UNCERTAINTY = 0.06  # of what Δl would be if nothing cancelled in its integral
 
 
 def stepped_conductors(segments: Segments) -> Iterator[Indices]:
@@ -78,6 +79,7 @@ def without_steps(segments: Segments, ground_y_wl: float, *, perturbed: bool = F
             added = _SECOND_ORDER * (logs - mean) @ cosines
             if perturbed:
                 added += _UNCERTAINTY * np.abs(logs - mean) @ np.diff(from_tip)[:, 0]
-            stretch = added / (np.log(2 * length) - mean - 1) / length
+            at_tip = _TIP_RADII * (np.exp(logs[from_tip[:, 0].argmin()]) - np.exp(mean))
+            stretch = (added / (np.log(2 * length) - mean - 1) + at_tip) / length
             ends[members] += stretch * along[..., None] * arm / length
     return replace(segments, ends_wl=ends, radii_wl=radii)
