@@ -86,7 +86,7 @@ class Mesh:
         """The count at which close wires have converged, if they are thin enough for it."""
         thickest = max(each.piece_radii_wl.max() for each in self.model.distinct_elements)
         step = max(_SEGMENT_IN_GAPS * self.gap_wl, _SHORT_RADII * thickest)
-        return int(_nominal_wl(self.model) / step) | 1
+        return int(_nominal_wl(self.model) / step - 1) | 1
 
     @property
     def step_wl(self) -> float:
@@ -242,6 +242,8 @@ def notes(mesh: Mesh) -> list[str]:
     """Return warnings on a mesh that NEC-2 solves only roughly."""
     lengths, radii = np.concatenate([_sizes(element) for element in mesh.copies], axis=1)
     found = []
+    if next(near_wires(mesh.model, 2), None):
+        found.append("wires come within 4 radii of each other, where NEC-2 loses accuracy")
     if radii.min() < _SHORT_RADII:
         which = "segments" if np.ptp(radii) < 0.05 else "the shortest segments"
         found.append(
@@ -250,8 +252,6 @@ def notes(mesh: Mesh) -> list[str]:
         )
     if lengths.max() > _LONG_WL:
         found.append(f"segments are {lengths.max():.2f} λ long; NEC-2 wants {_LONG_WL:g} λ or less")
-    if next(near_wires(mesh.model, 2), None):
-        found.append("wires come within 4 radii of each other, where NEC-2 loses accuracy")
     if has_steps(mesh):
         found.append(
             "wires of different radii are joined, where NEC-2 misjudges the reactance; use openems"

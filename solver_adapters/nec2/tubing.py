@@ -18,11 +18,12 @@ from solver_adapters.nec2.segments import Segments
 from solver_adapters.topology import JOINT_WL
 
 _STEP = 1.05  # the ratio of radii from which a step counts
-_LONGEST_ARM_WL = 0.33  # toward a full wave, the current is no longer near a sine
-# These three are empirical, fitted to `radiation.thin_wire` on 40 dipoles of two to four tubes.
-_SECOND_ORDER = 1.09  # Δl above is of first order
-_TIP_RADII = 5.5  # a thicker tip holds more charge, and adds so many times its excess radius
-_UNCERTAINTY = 0.06  # of what Δl would be if nothing cancelled in its integral
+_ARMS_WL = 0.15, 0.33  # further from resonance, the current is too far from a sine
+# Δl above is of first order. These weights for it, for the square of the logarithm along the arm
+# and for the charge at the tip are empirical: fitted to `radiation.thin_wire` on 60 dipoles of two
+# to four tubes, they leave 2.8 Ω rms.
+_FIRST_ORDER, _SECOND_ORDER, _AT_THE_TIP = 1.05, 0.21, 0.63
+_UNCERTAINTY = 0.06  # of what Δl would be if nothing cancelled in its integral; from the same fit
 
 
 def stepped_conductors(segments: Segments) -> Iterator[Indices]:
@@ -51,7 +52,8 @@ def arms_of(segments: Segments, members: Indices, ground_y_wl: float) -> tuple[R
         return None
     grounded = ends[:, 1] == ground_y_wl
     root, tips = ends[grounded][0] if grounded.any() else ends.mean(axis=0), ends[~grounded]
-    return (root, tips) if len(tips) and length / len(tips) <= _LONGEST_ARM_WL else None
+    shortest, longest = _ARMS_WL
+    return (root, tips) if shortest * len(tips) <= length <= longest * len(tips) else None
 
 
 def without_steps(segments: Segments, ground_y_wl: float, *, perturbed: bool = False) -> Segments:
@@ -75,11 +77,17 @@ def without_steps(segments: Segments, ground_y_wl: float, *, perturbed: bool = F
             length = np.linalg.norm(arm)
             along = np.maximum(offsets @ arm / length, 0)
             from_tip = np.sort(length - along, axis=1)
-            cosines = np.diff(np.sin(2 * WAVENUMBER * from_tip))[:, 0] / (2 * WAVENUMBER)
-            added = _SECOND_ORDER * (logs - mean) @ cosines
-            if perturbed:
-                added += _UNCERTAINTY * np.abs(logs - mean) @ np.diff(from_tip)[:, 0]
-            at_tip = _TIP_RADII * (np.exp(logs[from_tip[:, 0].argmin()]) - np.exp(mean))
-            stretch = (added / (np.log(2 * length) - mean - 1) + at_tip) / length
-            ends[members] += stretch * along[..., None] * arm / length
+            added = _added_wl(logs - mean, from_tip, np.log(2 * length) - mean - 1, perturbed)
+            ends[members] += added * along[..., None] * arm / length**2
     return replace(segments, ends_wl=ends, radii_wl=radii)
+
+
+def _added_wl(logs: Reals, from_tip_wl: Reals, slenderness: float, perturbed: bool) -> float:
+    """Return Δl for segments with ln(a/a₀) = `logs`, whose ends are `from_tip_wl` (n, 2)."""
+    lengths = np.diff(from_tip_wl)[:, 0]
+    cosines = np.diff(np.sin(2 * WAVENUMBER * from_tip_wl))[:, 0] / (2 * WAVENUMBER)
+    at_tip = logs[from_tip_wl[:, 0].argmin()] * lengths.sum() / slenderness
+    added = _FIRST_ORDER * logs @ cosines + _SECOND_ORDER * logs**2 @ lengths + _AT_THE_TIP * at_tip
+    if perturbed:
+        added += _UNCERTAINTY * np.abs(logs) @ lengths
+    return float(added / slenderness)

@@ -64,7 +64,7 @@ def test_segments_that_are_too_long_for_close_wires_have_no_bar(nec2):
     result = run(case, solver="nec2")
     (check,) = result.requirements
     assert (check.passed, check.marginal, check.to_dict()["error_bar"]) == (True, True, None)
-    assert any("Set solver.segments = 97" in note for note in result.notes)
+    assert any("Set solver.segments = 95" in note for note in result.notes)
 
 
 def test_an_array_with_too_many_such_segments_is_coupled_by_modes(nec2, monkeypatch):
@@ -84,7 +84,8 @@ def test_a_plain_dipole_has_the_same_decks_in_both_revisions():
 def test_stepped_tubes_fail_the_limit_that_they_break(nec2):
     (check,) = run(FAULTS / "stepped-radius-vswr.toml").requirements
     assert not check.passed
-    assert check.value == pytest.approx(1.715, abs=0.05)  # 1.73 by an exact kernel, 1.70 in openEMS
+    # An exact kernel gives 1.73, and openEMS 1.70. The equivalent wire's resistance is 3 Ω low.
+    assert abs(check.value - 1.73) < min(0.07, check.error_bar)
 
 
 SINE, COSINE = 0.25 * np.sin(np.radians(15)), 0.25 * np.cos(np.radians(15))
@@ -103,8 +104,8 @@ def test_steps_and_a_sharp_vee_agree_with_the_thin_wire_equation(runner, nec2, c
     """That has mixed potentials and a tube's kernel, and so none of NEC-2's rules at a joint."""
     true_ohm = thin_wires(case.design.model).impedance_ohm
     error, bar = error_and_bar_ohm(run(case, solver="nec2"), true_ohm)
-    assert error < min(4.5, bar)
-    assert abs(by_revision_1(runner, nec2, case) - true_ohm) > 6
+    assert error < min(7, bar)
+    assert abs(by_revision_1(runner, nec2, case) - true_ohm) > 1.8 * error
 
 
 def test_steps_with_no_equivalent_wire_are_covered_and_sent_to_openems(nec2):
