@@ -9,7 +9,9 @@ pytest.importorskip("PyNEC")
 
 from reference_antenna import Antenna
 from reference_survey import GAIN, POINTING, POWERS, SHAPES, SIDE_LOBE, VSWR, WIDTH, Survey
-from seeded_specifications import HERTZ, Figure, draw
+from seeded_specifications import HERTZ, Figure, draw, figures, specification
+
+import fractalarray as fa
 
 CHEBYSHEV = [0.2622, 0.5187, 0.812, 1]
 
@@ -100,3 +102,13 @@ def test_a_wrong_pass_is_told_from_a_marginal_one():
     assert not replace(figure, marginal=True).is_wrong_pass
     assert not replace(figure, true=5.2).is_beyond_bar
     assert not replace(figure, key=SIDE_LOBE).is_beyond_bar
+
+
+@pytest.mark.parametrize("number", [11, 12, 22, 26])
+def test_no_figure_reads_better_than_the_truth_beyond_its_bar(nec2, number):
+    drawn = specification(1, number)
+    checks = fa.run(fa.make_case(drawn.name, **drawn.case), solver="nec2").requirements
+    assert len(checks) == len(drawn.case["requirements"])
+    for figure in figures(checks, drawn.truth):
+        assert figure.has_bar, figure.key
+        assert not figure.is_wrong_pass and not figure.is_beyond_bar, str(figure)

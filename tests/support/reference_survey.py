@@ -282,7 +282,8 @@ class Survey:
             return width, error if is_plain else np.nan
 
         readings = [measure(index)]
-        # Another lobe becomes the beam if its cone is over 1 dB above the wanted one.
+        # Another lobe becomes the beam if its cone is over 1 dB above the wanted one. The grid
+        # may miss a cone's peak by 0.3 dB, so either reading stands within that.
         cones = powers.max(axis=1)
         cones = np.append(cones, cones[-2:0:-1])
         wanted = _lobe_on_circle(cones, _uphill(cones, self.sphere.cell(aim)[0]))

@@ -20,7 +20,7 @@ from reference_survey import (
 
 HERTZ = 299_792_458.0
 ELEMENTS = "dipole", "collinear", "slanted", "bent", "yagi", "resonator"
-# What the search cannot resolve, in each metric's unit. Doubling its density moves it by less.
+# What the search cannot resolve, in each metric's unit. It is empirical: see `--convergence`.
 RESOLUTION = {
     GAIN: 0.01,
     VSWR: 0.002,
