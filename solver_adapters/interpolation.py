@@ -21,7 +21,7 @@ from solver_adapters.constants import Complexes, Reals
 from solver_adapters.environment import PerfectPlane
 from solver_adapters.errors import InputError, SolverError
 from solver_adapters.model import Model
-from solver_adapters.radiation.radiators import Radiators, field_toward
+from solver_adapters.radiation.radiators import Radiators, field_toward, merged
 from solver_adapters.response import Capability, PortResponse, Response
 from solver_adapters.shape import ArrayShape
 from solver_adapters.solution import Approximation, Solution
@@ -204,7 +204,7 @@ class InterpolatedResponse(PortResponse):
         return np.tensordot(self.shares, [of(each) for each in self.responses], 1)
 
     def _placed(self, of: Callable[[PortResponse], Sequence[Radiators]]) -> tuple[Radiators, ...]:
-        return tuple(
+        return merged(
             Radiators(group.modes, group.centres_wl * scale, group.amplitudes * share)
             for each, share, scale in zip(self.responses, self.shares, self.scales, strict=True)
             for group in of(each)

@@ -5,7 +5,7 @@ A source a few wavelengths across has a pattern that is a short Fourier series i
 the positions, which are applied exactly.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +21,8 @@ _TRANSFORM_VALUES = 1 << 22  # the same for many positions, whose FFT wants many
 _FEWEST_DIRECTIONS, _FEWEST_IN_THETA = 256, 600
 _FEWEST_TERMS, _FEWEST_TERMS_ON_A_GRID = 20_000, 100_000
 _TOLERANCE = 1e-10
+_MOST_COMPRESSED = 128  # local patterns; it takes longer to compress more than to use them
+_NEGLIGIBLE = 1e-6  # a local pattern's part of the field
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,35 @@ def fewest_sets(sets: Complexes, amplitudes: Complexes) -> tuple[Complexes, Comp
     blended = np.tensordot(amplitudes, sets, (1, 0)).reshape(-1, *sets.shape[1:])
     selector = np.eye(copies * drives, dtype=complex).reshape(copies, drives, -1)
     return blended, selector.transpose(0, 2, 1)
+
+
+def merged(groups: Iterable[Radiators]) -> tuple[Radiators, ...]:
+    """Return the same field with one group for each set of positions, and few local patterns."""
+    alike: dict[bytes, list[Radiators]] = {}
+    for group in groups:
+        # The odd offset keeps round coordinates away from where rounding could go either way.
+        alike.setdefault((group.centres_wl + np.pi).round(7).tobytes(), []).append(group)
+    return tuple(_merged(each) for each in alike.values())
+
+
+def _merged(groups: Sequence[Radiators]) -> Radiators:
+    shape = np.max([group.modes.shape[2:] for group in groups], axis=0)
+    margins = [(shape - group.modes.shape[2:]) // 2 for group in groups]
+    padded = [
+        np.pad(group.modes, [(0, 0), (0, 0), (rows, rows), (columns, columns)])
+        for group, (rows, columns) in zip(groups, margins, strict=True)
+    ]
+    amplitudes = np.concatenate([group.amplitudes for group in groups], axis=1)
+    modes, amplitudes = fewest_sets(np.concatenate(padded), amplitudes)
+    if len(modes) <= _MOST_COMPRESSED:
+        # A small source has few independent patterns, however many currents describe it.
+        sizes = np.linalg.norm(amplitudes, axis=(0, 2)) + 1e-300
+        flat = modes.reshape(len(modes), -1) * sizes[:, None]
+        powers, basis = np.linalg.eigh(flat @ flat.conj().T)
+        basis = basis[:, powers >= _NEGLIGIBLE**2 * powers[-1]]
+        modes = (basis.conj().T @ flat).reshape(-1, *modes.shape[1:])
+        amplitudes = (basis.T / sizes) @ amplitudes
+    return Radiators(modes, groups[0].centres_wl, amplitudes)
 
 
 def expand(grids: Sequence[SourceGrid]) -> Complexes:
