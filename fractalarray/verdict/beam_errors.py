@@ -21,7 +21,8 @@ from fractalarray.verdict.grids import level_of
 from solver_adapters.constants import Complexes, Reals, squared
 
 # A level may hold still by chance while the field moves, so these shares of the field's change
-# count too. They and the least error were calibrated on seed 1 of benchmarks/family.py.
+# count too. They and the least error were calibrated on seed 1 of the arrays in
+# benchmarks/family.py and benchmarks/wrong_passes.py.
 _CHANCE_AT_LOBES, _CHANCE_AT_EDGES = 0.5, 0.15
 _LEAST_AT_LOBES = 3e-4  # 0.003 dB; a grating lobe moves almost as the main lobe does
 _MOST_LOBES = 32
@@ -68,8 +69,11 @@ class BeamErrors:
         """Return how far a peak side lobe of this `level` may move, both over the main lobe's.
 
         A lower lobe counts by as much as it may overtake that one. Where the samples lead to no
-        such lobe, all that are as low count. None means that there are none.
+        such lobe, all that are as low count. None means that there are none, or that the
+        main lobe is in doubt.
         """
+        if self._is_off_aim:
+            return None
         levels = self._levels
         padded = np.pad(levels, ((1, 1), (0, 0)))
         around = [padded[:-2], padded[2:], np.roll(levels, 1, 1), np.roll(levels, -1, 1)]
@@ -89,7 +93,7 @@ class BeamErrors:
     @cached_property
     def shifts(self) -> BeamShifts | None:
         """None unless the wanted lobe is the strongest, and falls to half power all round."""
-        if self._levels.max() > 10 ** (RIVAL_DB / 20):
+        if self._is_off_aim or self._levels.max() > 10 ** (RIVAL_DB / 20):
             return None
         level = partial(level_of, self.solved.field)
         meter = BeamMeter(self.geometry, level)
@@ -125,6 +129,12 @@ class BeamErrors:
         smooth = offsets[1] * _norm(changes[:, 1] - changes[:, 2]) / (2 * curvature)
         rivals = levels + np.linalg.norm(changes - changes[:, :1], axis=0) >= levels[0]
         return max(min(smooth, profile.width / 2), np.abs(offsets[rivals]).max())
+
+    @property
+    def _is_off_aim(self) -> bool:
+        """Whether the aim lies in a null, so that a lobe to either side may be the wanted one."""
+        at_aim = level_of(self.solved.field, *angles(self.geometry.aims[:1]))[0]
+        return bool(at_aim < _SAMPLED_LOW * np.linalg.norm(self._at_top[0]))
 
     @property
     def _fields(self) -> list[SampledField]:

@@ -24,11 +24,11 @@ from solver_adapters.network.excitations import Excitations
 from solver_adapters.response import PortResponse
 from solver_adapters.solution import Solution
 
-# These four were calibrated on seed 1 of benchmarks/family.py.
+# These three were calibrated on seed 1 of benchmarks/family.py.
 _SAFETY_FACTOR = 2.2  # on an error that is extrapolated from two meshes
 _LEAST_MESH_ERROR = 1e-4  # -80 dB; two meshes may agree better than two solvers ever do
-_LEAST_LEVEL_ERROR = 3e-5  # the same for a level alone, without its phase
 _CHANCE_SHARE = 0.5  # of the rms error, which counts in every direction
+_LEAST_LEVEL_ERROR = 3e-5  # a judgement: a level without its phase is 10 dB better than a field
 # An error needs one digit, so a large array's sphere is thinned to about this many directions.
 _MOST_DIRECTIONS = 4096
 _MOST_COLUMNS = 64

@@ -282,3 +282,12 @@ def _dispersion[Mesh: DomainMesh](assembly: Assembly[Mesh]) -> Iterator[Approxim
             "wave then gains along a wire",
             size_db=decibels(phase_rad),
         )
+
+
+def shunted(response: Response, siemens: complex | Complexes) -> Response:
+    """Put an admittance Y across each port: Z' = Z (1 + Y Z)⁻¹."""
+    impedance, loss = response.impedance_ohm, response.loss_ohm
+    loaded = np.eye(len(impedance)) + np.reshape(siemens, (-1, 1)) * impedance
+    through = np.linalg.inv(loaded).astype(complex)
+    loss = None if loss is None else through.conj().T @ loss @ through
+    return Response(impedance @ through, response.driven(through), loss)

@@ -11,6 +11,7 @@ from solver_adapters.constants import WAVENUMBER
 from solver_adapters.openems.dipoles.assembly import DipoleArray
 from solver_adapters.openems.dipoles.wire import narrowing_siemens
 from solver_adapters.openems.plan import LONG_DIPOLE_WL
+from solver_adapters.openems.solving import shunted
 from solver_adapters.openems.yee import slowing
 from solver_adapters.solution import Approximation, Response
 
@@ -44,7 +45,7 @@ def of_bare_mesh(array: DipoleArray) -> Iterator[Approximation]:
         "mesh",
         f"cells of λ/{1 / wire.cell_wl:.0f} at the wires; estimated by their dispersion and by the "
         "capacitance of the feed cell",
-        alternative=_shunted(advanced, wire.gap_siemens / 2),
+        alternative=shunted(advanced, wire.gap_siemens / 2),
     )
     other_field = array.wire_field if options.far_field == "box" else array.box_field
     yield Approximation(
@@ -105,7 +106,7 @@ def _feed_gap(array: DipoleArray) -> Approximation:
     return Approximation(
         "feed gap",
         f"gaps of {wire.gap_wl:.3f} λ; estimated by the capacitance of much narrower ones",
-        alternative=_shunted(array.response(), narrowing_siemens(wire, _NARROW_GAP)),
+        alternative=shunted(array.response(), narrowing_siemens(wire, _NARROW_GAP)),
     )
 
 
@@ -133,10 +134,3 @@ def _propagation(array: DipoleArray) -> Approximation:
         f"estimated by undoing {100 * undone:.0f} % of that",
         alternative=Response(impedance, response.driven(currents)),
     )
-
-
-def _shunted(response: Response, siemens: complex) -> Response:
-    """Put an admittance Y across each port: Z' = Z (1 + Y Z)⁻¹."""
-    impedance = response.impedance_ohm
-    through = np.linalg.inv(np.eye(len(impedance)) + siemens * impedance).astype(complex)
-    return Response(impedance @ through, response.driven(through))

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, decibels
+from solver_adapters.openems.solving import shunted
 from solver_adapters.openems.wires.assembly import NEGLIGIBLE_SHIFT_WL, WireArray
 from solver_adapters.solution import Approximation, Response
 
@@ -14,9 +15,9 @@ _SCATTERING_KNOWN = 0.9  # the share of the open-circuit scattering that is trus
 # Empirical, from the other solver: on cells of size h, dipoles are about (kh)² from NEC-2 in
 # resistance, and by this share of that in inductance.
 _INDUCTANCE_UNCERTAINTY = 0.25
-# Of that change, where the thin-wire equation checks the mesh too. It is empirical: an inverted L
-# moves by a third of its bar from 20 to 36 cells.
-_BESIDE_THIN_WIRES = 0.5
+# Of that change, for wires with no staircase and no plate. It is empirical: an inverted L moves by
+# a third of its bar from 20 to 36 cells.
+_ALONG_THE_MESH = 0.5
 
 
 def of_mesh(array: WireArray) -> Iterator[Approximation]:
@@ -24,23 +25,25 @@ def of_mesh(array: WireArray) -> Iterator[Approximation]:
     options, meshes = assembly.options, [domain.mesh for domain in assembly.plan.domains]
     cells = f"cells of λ/{1 / assembly.cell_wl:.0f} at the wires"
     staircases = [mesh.staircase for mesh in meshes]
-    if any(each.drawn.lengths_wl.sum() > 1.02 * each.wires.lengths_wl.sum() for each in staircases):
+    longest = max(each.drawn.lengths_wl.sum() / each.wires.lengths_wl.sum() for each in staircases)
+    if staircased := longest > 1.02:
         cells += ", which are staircased"
     share = (WAVENUMBER / options.cells_per_wavelength / 2) ** 2
     measure = "the change in resistance and inductance that such cells typically make"
     if assembly.model.plate_wl is None:
         # The thin-wire equation may agree with a mesh by chance, so both estimates count.
-        detuned = _detuned(array, _BESIDE_THIN_WIRES * share, 0.0)
-        text = "the wires are lines of cells; estimated by a thin-wire equation on the true wires"
-        yield Approximation("wire model", text, alternative=_by_thin_wires(array))
+        detuned = _detuned(array, share if staircased else _ALONG_THE_MESH * share, 0.0)
+        yield Approximation("detuning", f"{cells}; estimated by {measure}", alternative=detuned)
+        measure, alternative = "a thin-wire equation on the true wires", _by_thin_wires(array)
     else:
-        detuned = _detuned(array, share, meshes[0].sleeves.misfit)
+        alternative = _detuned(array, share, meshes[0].sleeves.misfit)
         yield Approximation(
             "far field",
             "the NF2FF box averages the fields across a cell",
             size_db=decibels((WAVENUMBER / options.cells_per_wavelength) ** 2 / 8),
         )
-    yield Approximation("mesh", f"{cells}; estimated by {measure}", alternative=detuned)
+    yield Approximation("mesh", f"{cells}; estimated by {measure}", alternative=alternative)
+    yield _feed_gap(array)
 
 
 def of_coupling(array: WireArray) -> Iterator[Approximation]:
@@ -51,6 +54,21 @@ def of_coupling(array: WireArray) -> Iterator[Approximation]:
     if array.groups.any():
         measure = "a tenth of their open-circuit scattering"
         yield array.assembly.split_domains(measure, array.response(_SCATTERING_KNOWN))
+
+
+def _feed_gap(array: WireArray) -> Approximation:
+    """A case does not say how its wires are fed, and a narrower gap has more capacitance.
+
+    A potential that rises evenly across a gap g leaves out the charge of a length g/6 of wire.
+    """
+    wires, shares = array.wires, array.wires.port_weights()
+    gaps, radii = wires.lengths_wl @ (shares > 0), wires.radii_wl @ shares
+    capacitance = 2 * np.pi / np.log(np.e + gaps / (2 * radii)) * gaps / 6
+    return Approximation(
+        "feed gap",
+        f"gaps of {gaps.max():.3f} λ; estimated by the capacitance of much narrower ones",
+        alternative=shunted(array.response(), 1j * WAVENUMBER / FREE_SPACE_OHM * capacitance),
+    )
 
 
 def _by_thin_wires(array: WireArray) -> Response:
