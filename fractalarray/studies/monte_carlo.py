@@ -14,6 +14,7 @@ from fractalarray.case.schema import Case
 from fractalarray.elements.words import noun
 from fractalarray.imported.model import IMPORTED, MULTIPLIED
 from fractalarray.studies.trials import (
+    MOST_VALUES,
     DrivenArray,
     Errors,
     SampleDirections,
@@ -41,8 +42,7 @@ PERCENTILES = (1, 5, 50, 95, 99)
 TITLES = {"directivity_dbi": DIRECTIVITY.title, "side_lobe_db": SIDE_LOBE.title}
 TRIALS = (100, 1_000_000)  # with fewer, neither the outer percentiles nor the check mean anything
 MOST_ELEMENTS = 2_000
-MOST_VALUES = 1e7  # elements times directions
-MOST_WORK = 1e11  # that, times trials
+MOST_WORK = 1e11  # elements times directions times trials
 # Chance alone puts the worst of many thousand directions three to five standard errors out.
 _STANDARD_ERRORS = 6.0
 _ROUNDING = 1e-6  # of a single-precision field, relative to the beam
@@ -206,12 +206,15 @@ def check_study(design: Design, trials: int, seed: int) -> None:
             f"Monte Carlo study are {MOST_ELEMENTS:,} and {LONGEST_APERTURE_WL:,} λ. "
             "Make it smaller"
         )
-    rows, columns = SearchGrid.of(design.geometry_at(design.shape)).shape
+    grid = SearchGrid.of(design.geometry_at(design.shape))
+    rows, columns = grid.cut.shape
     if (values := ports * rows * columns) > MOST_VALUES:
         raise InputError(
             f"the side lobes need {rows * columns:,} directions for {ports:,} elements; the "
             f"limit is {MOST_VALUES:.0e} for the two multiplied. Make the array smaller"
         )
+    if ports * grid.directions <= MOST_VALUES:
+        values = ports * grid.directions
     # A pair's share of the radiated power costs about as much as 20 directions of one element.
     if trials > (most := int(MOST_WORK / (values + 20 * ports**2))):
         raise InputError(
@@ -235,7 +238,7 @@ def run_trials(
     ports, axes = design.shape.ports, moving_axes(design)
     check_study(design, trials, seed)
     design.check_beam()
-    sampled = SampleDirections(design)
+    sampled = SampleDirections(design, move=errors.position_wl > 0)
     array = DrivenArray(design, case.feed, solution, sampled)
     # Generators make up for coupling and for the ports' resistances; ideal elements have neither.
     shifters = Feeding(phase_bits=design.feeding.phase_bits)
@@ -282,7 +285,7 @@ def run_trials(
         },
         check=_mean_check(sampled.directions, expected, gap, np.sqrt(variance / trials)),
         mean_gap_db=float(np.sqrt(np.mean((10 * np.log10(1 + gap[seen] / expected[seen])) ** 2))),
-        notes=tuple(_model_notes(design, errors, solution)),
+        notes=tuple(_model_notes(design, errors, solution, sampled)),
     )
 
 
@@ -295,7 +298,12 @@ def _mean_check(directions: Reals, expected: Reals, gap: Reals, standard_error: 
     return Check(metric, float(apart.max()), _STANDARD_ERRORS, where=where)
 
 
-def _model_notes(design: Design, errors: Errors, solution: Solution | None) -> Iterator[str]:
+def _model_notes(
+    design: Design, errors: Errors, solution: Solution | None, sampled: SampleDirections
+) -> Iterator[str]:
+    if sampled.is_partial:
+        where = "on its cut" if design.symmetry.kind == "line" else "on one side"
+        yield f"the array is so large that its side lobes are sought {where} alone"
     if solution is None and design.feeding.generators is not None:
         yield "ideal elements carry the array's own weights, and not the voltages under [feed]"
     if not errors.position_wl:

@@ -22,6 +22,7 @@ from solver_adapters.constants import WAVENUMBER, Complexes, Reals, squared
 from solver_adapters.errors import InputError, SolverError
 from solver_adapters.solution import Solution
 
+MOST_VALUES = 1e7  # elements times directions
 _CACHED_VALUES = 1 << 16  # a block of this many phases stays in the processor's cache
 _ANY_WAY = np.ones(3)
 _SOLVED_TRIALS = 3  # that are solved afresh, to estimate what frozen coupling costs
@@ -92,23 +93,42 @@ class Errors:
 class SampleDirections:
     """The `directions` of a study: the cut, and the samples among which its lobes are sought.
 
-    Of directions that the array's symmetry makes alike, only the ideal's strongest is sampled.
+    Elements that `move` break the array's symmetry, so a line is then sampled all round, and a
+    plane on both sides. An array that is too large for that `is_partial`: it has only the cut, or
+    the stronger side.
     """
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, *, move: bool = True) -> None:
         meter, self.theta_rad = BeamMeter.of_ideal(design), cut_angles(design)
         grid, phi, self._lobes = meter.grid, meter.folded[1], meter.lobes
-        searched = unit_vectors(grid.theta_of(np.arange(len(phi))), phi) @ grid.symmetry.frame.axes
+        samples = np.arange(len(phi))
+        sides = [phi, -phi] if len(grid.phi_rad) > 1 and not design.has_ground else [phi]
+        needs_all = move or (meter.is_line and not _cut_shows_all(meter))
+        self.is_partial = needs_all and design.shape.ports * len(sides) * len(phi) > MOST_VALUES
+        if self.is_partial or not needs_all:
+            samples, sides = samples[:: grid.cut_stride], [phi]
+            self._lobes = self._lobes.on_cut
+        searched = np.concatenate([grid.toward(samples, side) for side in sides])
+        self._sides, self._searched = len(sides), slice(len(searched))
+        if meter.is_line:
+            self.directions, self.cut = searched, slice(0, None, self._lobes.grid.cut_stride)
+            return
         cut = unit_vectors(self.theta_rad, np.radians(design.cut_phi_deg)) @ design.cut_frame.axes
-        # On most lines the two are the same.
-        own_cut = cut.shape != searched.shape or not np.allclose(cut, searched, rtol=0, atol=1e-9)
-        self.directions = np.concatenate([searched, cut] if own_cut else [searched])
-        self._searched, self.cut = slice(len(searched)), slice(-len(cut), None)
+        self.directions, self.cut = np.concatenate([searched, cut]), slice(len(searched), None)
 
     def side_lobe_db(self, levels: Reals) -> Reals:
         """Return the peak side lobe of each trial's levels (T, M); NaN where there is none."""
+        folded = levels[:, self._searched].reshape(len(levels), self._sides, -1).max(axis=1)
         with np.errstate(invalid="ignore"):  # a silent array has no lobes
-            return self._lobes.side_lobe_db(levels[:, self._searched])
+            return self._lobes.side_lobe_db(folded)
+
+
+def _cut_shows_all(meter: BeamMeter) -> bool:
+    """Tell whether each cone of a line is highest on the cut, and the beam's has one lobe."""
+    levels, lobes = meter.folded[0], meter.lobes
+    cones, (heights, samples) = levels.reshape(meter.grid.shape), lobes.side_peaks(levels[None])
+    beside_beam = lobes.on_cut.main[samples[heights > 0] // meter.grid.cut_stride]
+    return not beside_beam.any() and bool((cones <= cones[:, :1] + 1e-4 * levels.max()).all())
 
 
 class DrivenArray:

@@ -9,7 +9,7 @@ from fractalarray.theory.array_factor import angles, unit_vectors
 from solver_adapters.constants import Reals
 
 # Tables are typed to a few decimals. This far off a line or a plane is under 4° of phase.
-_STRAY_WL = 0.01
+STRAY_WL = 0.01
 _UPRIGHT = np.eye(3)
 
 
@@ -63,14 +63,14 @@ def find_symmetry(positions_wl: Reals, beam: Reals, phi_rad: float, wire: Reals)
     """Put a line's `beam` at `phi_rad` in its frame; if it is end-fire, the `wire`'s broadside."""
     centred = positions_wl - positions_wl.mean(axis=0)
     principal = np.linalg.eigh(centred.T @ centred)[1].T  # from the thinnest to the longest
-    thin = np.abs(centred @ principal.T).max(axis=0) < _STRAY_WL
+    thin = np.abs(centred @ principal.T).max(axis=0) < STRAY_WL
     if thin[2] or not thin[0]:
         return Symmetry("volume")
     if not thin[1]:
-        if np.abs(centred[:, 1]).max() < _STRAY_WL:
+        if np.abs(centred[:, 1]).max() < STRAY_WL:
             return Symmetry("plane")
         return Symmetry("plane", Frame(principal[[1, 0, 2]]))
-    if np.abs(centred[:, :2]).max() < _STRAY_WL:
+    if np.abs(centred[:, :2]).max() < STRAY_WL:
         return Symmetry("line")
     axis = principal[2] * np.sign(principal[2, np.abs(principal[2]).round(9).argmax()])
     options = beam - (beam @ axis) * axis, np.cross(axis, wire), principal[0]

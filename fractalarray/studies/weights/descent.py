@@ -13,12 +13,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from fractalarray.studies.weights.ratios import (
-    Mask,
     OperatingPoint,
     Ratio,
     Waves,
     bound_of,
     fixed_ratios,
+    highest_side_lobes,
     values_of,
     worst_of,
 )
@@ -68,7 +68,6 @@ class Descent:
         self.goals: Collection[Metric] = ()
         self.points: list[OperatingPoint] = []
         self._fixed: list[Ratio] = []
-        self._masks: dict[OperatingPoint, Mask] = {}
         self._least_loss = 1.0
 
     def add(self, point: OperatingPoint) -> None:
@@ -147,9 +146,7 @@ class Descent:
         level = max(values.max(initial=0), self.bounds[SIDE_LOBE])
         fresh: list[Ratio] = []
         for point in self.points:
-            if point not in self._masks:
-                self._masks[point] = Mask(point)
-            fresh += self._masks[point].highest(waves.at(point), width, level, most)
+            fresh += highest_side_lobes(point, waves.at(point), width, level, most)
         heights = values_of(fresh, waves)
         highest = np.argsort(-heights, kind="stable")[: 2 * most]
         # Those that bind all stay, or they would be back at the next step.

@@ -1,38 +1,53 @@
 """The coarse search: the side lobe, beamwidth and pointing of thousands of beams at once.
 
-It is a hundred times faster than `BeamMeter`, and follows its definitions for a beam with no flat
-top, to a few hundredths of a decibel. The survey ranks beams by it, and measures the worst exactly.
+It is many times faster than `BeamMeter`, and has its definitions. It vouches for a result, or says
+that it cannot: where the main lobe's outline is in doubt, where a lobe could hide between its
+samples, and for a beam that is flat or rippled.
 """
 
-from collections.abc import Callable, Collection
-from dataclasses import replace
-from functools import cached_property
-from typing import NamedTuple, Protocol
+from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Protocol, Self
 
 import numpy as np
 
-from fractalarray.theory.array_factor import angles, polar_tangents, turned, unit_vectors
+from fractalarray.theory.array_factor import angles, turned
 from fractalarray.theory.geometry import BeamGeometry
-from fractalarray.verdict.beam.lobes import NO_LOBE, RIPPLE, Level, Lobes, SearchGrid, highest_peaks
-from fractalarray.verdict.beam.meter import RIVAL_DB, pointing_errors_deg
-from fractalarray.verdict.beam.profile import HALF_POWER
-from fractalarray.verdict.metrics import (
-    BEAMWIDTH,
-    NO_BEAMWIDTH_DEG,
-    NO_LOBE_DB,
-    POINTING,
-    SIDE_LOBE,
-    Measured,
-    Metric,
+from fractalarray.theory.symmetry import Symmetry
+from fractalarray.verdict.beam.lobes import (
+    NO_LOBE,
+    RIPPLE,
+    Level,
+    SearchGrid,
+    highest_peaks,
+    images_of,
+    searched_symmetry,
 )
-from solver_adapters.constants import Indices, Reals, levels_db
+from fractalarray.verdict.beam.meter import RIVAL_DB, Beam
+from fractalarray.verdict.beam.profile import FLAT_SHARE, HALF_POWER, TIE
+from fractalarray.verdict.beam.summits import SAME_HEIGHT, Summits, cell_rad, tangents_at
+from fractalarray.verdict.metrics import NO_BEAMWIDTH_DEG, NO_LOBE_DB
+from solver_adapters.constants import Complexes, Indices, Reals, levels_db
 
 _FEWEST_SAMPLES = 48  # in half a turn
-_FEWEST_ON_THE_CUT = 181
-_MOST_NEWTON_STEPS = 12  # an ordinary beam takes two or three
+_ROWS, _FEWEST_ALONG = 5, 40  # of a line: to λ/aperture, and to a unit of cos(theta)
+_SLACK_DB = 0.1  # by which a side lobe's height may be misread
+_MARGIN = 1.08  # four samples to a lobe miss its peak, or a dip, by up to (π/8)²/2
+# Where a skirt is this much flatter than two samples higher up, a peak may lie between samples. A
+# cubic with a peak gives 0.14 or less.
+_SHOULDER = 0.3
+_FAINTEST_SHOULDER = 1e-3
+_RIVAL_PEAKS = 3  # of one lobe, which are climbed to find the highest
+_NEARLY = 0.97  # a peak that the samples put so near the highest may be higher
+_MOST_EQUAL_PEAKS = 4  # that two mirror planes make; a ridge has more
 _MARCH = 1.6  # each step toward a half-power point is so much farther out than the last
-_SECANT_STEPS = 3
-_DIRECTIONS_A_CALL = 128  # with fewer, the call itself takes most of the time
+_MOST_SECANT_STEPS = 8
+_CROSSING = 2e-3  # of the half-power angle, before a last step that leaves far less
+# A beam's profile is tried at these multiples of its half-power angle. By the last, an ordinary
+# beam has fallen below RIPPLE.
+_PROBES = np.array([0.36, 0.7, 1.15, 1.35])
 
 
 class Beams(Protocol):
@@ -47,6 +62,12 @@ class Beams(Protocol):
     @property
     def aims(self) -> Reals: ...
 
+    @property
+    def weights(self) -> Complexes:
+        """The excitations (B, N). Beams with the same have the same pattern."""
+
+    def __getitem__(self, rows: Indices) -> Beams: ...
+
     def level(self, index: int) -> Level:
         """Return one beam's |r·E| toward any angles, with none behind a ground."""
 
@@ -57,228 +78,297 @@ class Beams(Protocol):
         """Return each beam's |r·E| toward directions of its own, (B, K, 3)."""
 
 
-class _Lobes(NamedTuple):
-    """Each beam's highest side lobe, and the highest sample of its main lobe."""
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """One lobe of each beam, as masks of samples (B, M), and its highest sample, `top` (B,).
 
-    side_lobe_db: Reals
-    side_sample: Indices
-    main_sample: Indices
-    rippled: bool  # whether any main lobe has several peaks
+    The lobe is sure to hold `least`, and has no peak outside `most`.
+    """
+
+    least: np.ndarray
+    most: np.ndarray
+    top: Indices
+    unsure: np.ndarray
 
 
-def coarse_grid(geometry: BeamGeometry) -> SearchGrid:
+@dataclass(frozen=True, eq=False)
+class CoarseBeams:
+    """The peaks (B, 3) of lobes, and their larger half-power widths, which hold if `is_plain`."""
+
+    peaks: Reals
+    widths_deg: Reals
+    is_plain: np.ndarray
+
+    def correct(self, row: int, exact: Beam) -> None:
+        self.peaks[row], self.widths_deg[row] = exact.direction, exact.widest_deg
+
+
+def coarse_grid(geometry: BeamGeometry, symmetry: Symmetry | None = None) -> SearchGrid:
     """Return the search grid, without the samples that only a small array's accuracy asks for."""
-    grid = SearchGrid.of(geometry, fewest=_FEWEST_SAMPLES)
+    grid = SearchGrid.of(geometry, symmetry, _FEWEST_SAMPLES)
     if not geometry.is_line:
         return grid
-    # Beside rows that are even in cos(theta), these show a lobe that rises at the axis.
-    half = max(_FEWEST_SAMPLES, int(np.ceil(5 * geometry.shape.extent_wl)))
-    return replace(grid, theta_rad=np.arccos(np.linspace(1, -1, 2 * half + 1)))
+    # The length makes lobes that are even in cos(theta), and the girth those near the axis.
+    shape = geometry.shape
+    length = max(_FEWEST_ALONG, _ROWS * shape.extent_wl)
+    girth = _ROWS * shape.span_wl(geometry.symmetry.frame.axes[:2])
+    if (rows := 2 * int(np.ceil(length + np.pi / 2 * girth)) + 1) >= grid.shape[0]:
+        return grid
+    even = np.linspace(0, np.pi, 8 * rows)
+    passed = length * (1 - np.cos(even)) + girth * even
+    return replace(grid, theta_rad=np.interp(np.linspace(0, passed[-1], rows), passed, even))
+
+
+class _Sampled:
+    """The `levels` (B, M) of all beams on a grid. A `margin` allows for what its samples miss."""
+
+    def __init__(self, grid: SearchGrid, levels: Reals, margin: float) -> None:
+        self.grid, self.levels, self.margin = grid, levels, margin
+        self.peaks, self.beams = grid.are_peaks(levels), np.arange(len(levels))
+        samples = np.arange(levels.shape[1])
+        self.near = np.array([samples, *grid.neighbours(samples)])
+
+    @classmethod
+    def of(cls, beams: Beams) -> Self:
+        """Sample each beam. Of a sample's images, the higher counts."""
+        geometry = beams.geometry
+        symmetry = searched_symmetry(geometry.steered(beams.aims[0]), beams.level(0))
+        grid = coarse_grid(geometry, symmetry)
+        phi, lit = grid.phi_rad.ravel(), grid.lit(geometry.shape.environment)
+        toward = symmetry.frame.outer(grid.theta_rad[:, None], phi[lit])
+        found = beams.powers_on(*toward).reshape(-1, grid.shape[0], lit.sum())
+        power = np.zeros((*found.shape[:2], len(phi)), found.dtype)
+        power[..., lit] = found
+        power = power.reshape(*found.shape[:2], *grid.phi_rad.shape).max(axis=2)
+        power[:, [0, -1]] = power[:, [0, -1]].max(axis=2, keepdims=True)  # a pole is one direction
+        is_exact = grid.shape == SearchGrid.of(geometry, symmetry).shape
+        return cls(grid, np.sqrt(power).reshape(len(power), -1), 1 if is_exact else _MARGIN)
+
+    @property
+    def cut(self) -> _Sampled:
+        """The same on a line's cut."""
+        if (stride := self.grid.cut_stride) == 1:
+            return self
+        return _Sampled(self.grid.cut, np.ascontiguousarray(self.levels[:, ::stride]), self.margin)
+
+    def uphill(self, samples: Indices, beams: Indices) -> Indices:
+        """Return the highest of each sample and its neighbours."""
+        return self.near[self.levels[beams, self.near[:, samples]].argmax(axis=0), samples]
+
+    def climb(self, samples: Indices, beams: Indices) -> Indices:
+        """Return the peaks that these samples of these beams reach by steepest ascent."""
+        while not np.array_equal(higher := self.uphill(samples, beams), samples):
+            samples = higher
+        return samples
+
+    def outline(self, seeds: Indices) -> Outline:
+        """Outline the lobe that each beam's `seeds` (K, B) climb to: the first, and its images."""
+        starts = self.climb(seeds, self.beams)
+        most = self._joined(starts, RIPPLE / self.margin * self.levels[self.beams, starts[0]])
+        starts[0] = top = (self.levels * most).argmax(axis=1)
+        least = self._joined(starts, RIPPLE * self.margin * self.levels[self.beams, top])
+        return Outline(least, most, top, (self.peaks & most & ~least).any(axis=1))
+
+    def outline_at(self, seeds: Indices) -> Outline:
+        """The same for one seed (B,), which is in doubt if it lies between two lobes."""
+        found = self.outline(seeds[None])
+        if self.margin == 1:
+            return found
+        same = found.least[self.beams, self.climb(self.near[:, seeds], self.beams)].all(axis=0)
+        return replace(found, unsure=found.unsure | ~same)
+
+    def _joined(self, starts: Indices, floors: Reals) -> np.ndarray:
+        """Tell which samples are joined to the `starts` (K, B) above each beam's floor."""
+        high = self.levels >= floors[:, None]
+        others = self.peaks & high
+        others[self.beams, starts] = False
+        # With no other peak so high, all that is so high is joined to them.
+        several = others.any(axis=1)
+        joined, count = high & ~several[:, None], high.shape[1]
+        front = (self.beams * count + starts)[:, several].ravel()
+        while len(front):
+            joined.flat[front], (beams, samples) = True, np.divmod(front, count)
+            beside = (beams * count + self.near[1:, samples]).ravel()
+            front = np.unique(beside[high.flat[beside] & ~joined.flat[beside]])
+        return joined
+
+    def has_shoulder(self, among: np.ndarray) -> np.ndarray:
+        """Tell which beams nearly level off at one of these samples, (B, M), on the way up."""
+        beams, samples = np.nonzero(among & ~self.peaks)
+        logs = []
+        for _ in range(4):
+            logs.append(np.log(self.levels[beams, samples]))
+            samples = self.uphill(samples, beams)
+        rises = np.diff(logs, axis=0)
+        return np.isin(self.beams, beams[rises[0] < _SHOULDER * rises[1:].max(axis=0)])
+
+
+def distinct_beams(beams: Beams, *, with_peaks: bool) -> tuple[Indices, Indices]:
+    """Return one beam for each pattern and wanted lobe, and which of those stands for each beam.
+
+    Phase shifters give many beams one pattern, and a lone element has no other. On a ridge, such as
+    a dipole's, each beam has its own peak, which counts `with_peaks`.
+    """
+    weights = beams.weights / beams.weights[:, [np.abs(beams.weights[0]).argmax()]]
+    firsts, patterns = _distinct_rows(np.column_stack([weights.real, weights.imag]))
+    if len(firsts) == len(patterns):
+        return np.arange(len(firsts)), np.arange(len(firsts))
+    cut, aims = _Sampled.of(beams[firsts]).cut, beams.aims[:, 0]
+    tops = cut.peaks & (cut.levels > 0.99 * cut.levels.max(axis=1, keepdims=True))
+    is_ridged = with_peaks & (tops.sum(axis=1) > _MOST_EQUAL_PEAKS)[patterns]
+    lobes = cut.climb(cut.grid.nearest(aims), patterns)
+    return _distinct_rows(np.column_stack([patterns, lobes, aims * is_ridged[:, None]]))
+
+
+def _distinct_rows(rows: Reals) -> tuple[Indices, Indices]:
+    return np.unique(rows.round(9) + 0.0, axis=0, return_index=True, return_inverse=True)[1:]
 
 
 class CoarseSearch:
-    """Measures all the `beams` together, from their samples on a coarse grid."""
+    """Measures all the `beams` together. Nothing holds of a beam of which it is `unsure`."""
 
     def __init__(self, beams: Beams) -> None:
-        self.beams, geometry = beams, beams.geometry
-        self.grid, self.symmetry = coarse_grid(geometry), geometry.symmetry
-        self.environment = geometry.shape.environment
-        self.cell_rad = 1 / (4 * max(geometry.shape.extent_wl, 2))
-        levels = self._levels()
-        self._lobes = self._split(levels, self._climb(levels, self.grid.nearest(beams.aims[:, 0])))
-
-    def measure(self, wanted: Collection[Metric]) -> Measured:
-        """Return the side lobe, and if either is `wanted`, the beamwidth and the pointing error."""
-        lobes = self._lobes
-        measured = {SIDE_LOBE: lobes.side_lobe_db}
-        if BEAMWIDTH in wanted or POINTING in wanted:
-            rivals = lobes.side_lobe_db > RIVAL_DB
-            starts, on_cut = self._starts(np.where(rivals, lobes.side_sample, lobes.main_sample))
-            peaks, tops = self._summits(starts)
-            rippled = lobes.rippled or on_cut or bool(rivals.any())
-            measured[POINTING] = pointing_errors_deg(self.symmetry, self.beams.directions, peaks)
-            measured[BEAMWIDTH] = self._widths_deg(peaks, tops, rippled=rippled)
-        return measured
-
-    def tops(self) -> Reals:
-        """Return the height of each beam's main lobe."""
-        return self._summits(self._starts(self._lobes.main_sample)[0])[1]
+        self.beams, self.geometry = beams, beams.geometry
+        self._all = _Sampled.of(beams)
+        self.grid, self._cut = self._all.grid, self._all.cut
+        self._wanted = self._cut.outline_at(self.grid.cut.nearest(beams.aims[:, 0]))
+        self._find_side_lobes(self._main())
 
     @cached_property
-    def _cut_rad(self) -> Reals:
-        """Even angles from a line's axis. The grid's own are far apart near it."""
-        count = max(_FEWEST_ON_THE_CUT, int(np.ceil(np.pi / self.cell_rad)) + 1)
-        return np.linspace(0, np.pi, count)
+    def wanted(self) -> CoarseBeams:
+        """The lobes that the phases aim for."""
+        return self._measured(self._wanted, self.beams.aims[:, 0])
 
-    def _levels(self) -> Reals:
-        """Return the highest level among each sample's images, (B, sample)."""
-        phi, (rows, columns) = self.grid.phi_rad, self.grid.shape
-        if self.environment.normal and self.symmetry.frame.is_upright:
-            phi = phi[(np.sin(phi) > -1e-9).all(axis=1)]
-        toward = self.symmetry.frame.outer(self.grid.theta_rad[:, None], phi.ravel())
-        power = self.beams.powers_on(*toward).reshape(-1, rows, len(phi), columns)
-        return np.sqrt(power.max(axis=2)).reshape(-1, rows * columns)
+    def strongest(self) -> CoarseBeams:
+        """Return the same, unless a side lobe is so much higher that it is the beam."""
+        rivals = self.side_lobe_db > RIVAL_DB
+        self.unsure |= (np.abs(self.side_lobe_db - RIVAL_DB) < _SLACK_DB) | (rivals & self._tied)
+        if not rivals.any():
+            return deepcopy(self.wanted)
+        seeds = np.where(rivals, self._side_sample // self.grid.cut_stride, self._wanted.top)
+        lobes = self._cut.outline_at(seeds)
+        self.unsure |= rivals & lobes.unsure
+        aims = np.where(rivals[:, None], self._toward(seeds), self.beams.aims[:, 0])
+        return self._measured(lobes, aims)
 
-    def _climb(self, levels: Reals, samples: Indices) -> Indices:
-        """Return the peak that each beam's sample reaches by steepest ascent."""
-        beams = np.arange(len(levels))
-        while True:
-            near = np.array([samples, *self.grid.neighbours(samples)])
-            uphill = near[levels[beams, near].argmax(axis=0), beams]
-            if np.array_equal(uphill, samples):
-                return samples
-            samples = uphill
+    def _main(self) -> Outline:
+        """Return the main lobe: of a line, what is joined to the cut's, and its images."""
+        if not self.geometry.is_line:
+            return self._wanted
+        every, stride = self._all, self.grid.cut_stride
+        seed = every.climb(stride * self._wanted.top, every.beams)
+        main = every.outline(seed[None])
+        beyond = every.levels * (every.peaks & ~main.least)
+        if (beyond.max(axis=1) > RIPPLE * every.levels[every.beams, main.top]).any():
+            first = self.geometry.steered(self.beams.aims[0]), self.beams.level(0)
+            images = self.grid.toward(main.top) @ images_of(*first)
+            main = every.outline(np.array([seed, *self.grid.nearest(images)]))
+        # Each ripple of the cut's lobe is in the main lobe, wherever it climbs to.
+        beams, rows = np.nonzero(self._cut.peaks & self._wanted.least)
+        samples = every.climb(stride * rows, beams)
+        strays = np.isin(every.beams, beams[~main.least[beams, samples]])
+        main.least[:, ::stride] |= self._wanted.least
+        return replace(main, unsure=main.unsure | self._wanted.unsure | strays)
 
-    def _split(self, levels: Reals, main: Indices) -> _Lobes:
-        """Tell each beam's lobes apart, from a sample in its `main` lobe."""
-        beams, others, rippled = np.arange(len(levels)), self._peaks(levels), False
-        top = np.zeros_like(levels)
-        top[beams, main], others[beams, main] = levels[beams, main], 0
-        # Only a high peak can be a ripple on the main lobe, and only that needs the lobe's outline.
-        for beam in np.flatnonzero(others.max(axis=1) >= RIPPLE * levels[beams, main]):
-            inside = Lobes(self.grid, levels[beam], main[beam : beam + 1]).main
-            rippled |= bool(others[beam, inside].any())
-            top[beam], others[beam] = levels[beam] * inside, others[beam] * ~inside
-        height = highest_peaks(self.grid, levels, top)[0].max(axis=1)
+    def _find_side_lobes(self, main: Outline) -> None:
+        every, cut, levels = self._all, self._cut, self._all.levels
+        top = highest_peaks(cut.grid, cut.levels, cut.levels * self._wanted.least)[0].max(axis=1)
+        others = self.grid.one_to_a_cone(levels * (every.peaks & ~main.least))
         heights, samples = highest_peaks(self.grid, levels, others)
-        best = heights.argmax(axis=1)
-        ratios = heights[beams, best] / np.maximum(height, 1e-30)
-        lobes_db = np.where(ratios > NO_LOBE, levels_db(ratios), NO_LOBE_DB)
-        highest = top.argmax(axis=1) if rippled else main
-        return _Lobes(lobes_db, samples[beams, best], highest, rippled)
+        order = np.argsort(-heights, axis=1)
+        highest, second = np.take_along_axis(heights, order[:, :2], axis=1).T
+        ratios = highest / np.maximum(top, 1e-30)
+        self.side_lobe_db = np.where(ratios > NO_LOBE, levels_db(ratios), NO_LOBE_DB)
+        self._side_sample = samples[every.beams, order[:, 0]]
+        self._tied = second > highest * 10 ** (-_SLACK_DB / 20)
+        self.unsure = main.unsure.copy()
+        if every.margin > 1:
+            floors = np.maximum(highest, _FAINTEST_SHOULDER * top)
+            self.unsure |= every.has_shoulder((levels > floors[:, None]) & ~main.least)
 
-    def _peaks(self, levels: Reals) -> Reals:
-        """Return the levels that no neighbour exceeds, and 0 elsewhere."""
-        grid, peaks = (
-            each.reshape(-1, *self.grid.shape) for each in (levels, self.grid.are_peaks(levels))
-        )
-        for pole, ring in ((0, 1), (-1, -2)):  # one direction, beside all of the next row
-            peaks[:, pole] = grid[:, pole] >= grid[:, ring].max(axis=1, keepdims=True)
-        return levels * peaks.reshape(levels.shape)
+    def _toward(self, samples: Indices) -> Reals:
+        """Return the directions of the cut's samples (B, ...), on the side of a plane's beam."""
+        directions, normal = self._cut.grid.toward(samples), self.grid.symmetry.frame.axes[1]
+        if self.grid.symmetry.kind == "plane" and self.geometry.aims[0] @ normal < -1e-9:
+            return directions - 2 * (directions @ normal)[..., None] * normal
+        return directions
 
-    def _starts(self, samples: Indices) -> tuple[Reals, bool]:
-        """Return directions near the tops of the samples' lobes, on the side of a plane's beam.
+    def _measured(self, lobes: Outline, aims: Reals) -> CoarseBeams:
+        """Climb to each lobe's top. Of equal peaks, as on a ridge, take that nearest the aim."""
+        cut, is_line = self._cut, self.geometry.is_line
+        inside = cut.levels * (cut.peaks & lobes.least)
+        heights, samples = highest_peaks(cut.grid, cut.levels, inside)
+        order = np.argsort(-heights, axis=1)[:, :_RIVAL_PEAKS]
+        heights, samples = (np.take_along_axis(each, order, axis=1) for each in (heights, samples))
+        starts = self._toward(np.where(heights > 0, samples, lobes.top[:, None]))
+        tops = Summits.of(self.geometry, partial(_levels, self.beams), starts[:, 0])
+        peaks, top, settled = tops.directions, tops.heights, tops.settled
+        rows = np.flatnonzero(heights[:, 1] > _NEARLY * heights[:, 0])
+        if len(rows) and not is_line:
+            starts = np.concatenate([aims[rows, None], starts[rows]], axis=1)
+            tops = Summits.of(self.geometry, partial(_levels, self.beams[rows]), starts)
+            highest = tops.heights >= SAME_HEIGHT * tops.heights.max(axis=1, keepdims=True)
+            best = np.arange(len(rows)), highest.argmax(axis=1)
+            peaks[rows], top[rows] = tops.directions[best], tops.heights[best]
+            settled[rows] = tops.settled[best]
+        widths_deg, is_plain = self._widths_deg(peaks, top)
+        if is_line:  # the exact profile finds the top by itself
+            is_plain &= settled & (heights[:, 1] == 0)
+        else:
+            self.unsure |= ~settled
+        return CoarseBeams(peaks, widths_deg, is_plain)
 
-        The flag tells whether any of a line's lobes has several peaks on its cut.
-        """
-        theta, axes, rippled = self.grid.theta_of(samples), self.symmetry.frame.axes, False
-        phi = self.grid.phi_rad[0, samples % self.grid.shape[1]]
-        if self.symmetry.kind == "line":
-            theta, rippled = self._tops_on_cut(theta)
-        elif self.symmetry.kind == "plane" and self.beams.geometry.aims[0] @ axes[1] < -1e-9:
-            phi = -phi
-        return unit_vectors(theta, phi) @ axes, rippled
+    def _widths_deg(self, peaks: Reals, tops: Reals) -> tuple[Reals, np.ndarray]:
+        """Return each beam's larger half-power width, and whether it has an ordinary shape."""
+        tangents = tangents_at(self.geometry, peaks)
+        bearings = np.stack([tangents, -tangents], axis=2)  # (beam, circle, side, 3)
 
-    def _tops_on_cut(self, theta_rad: Reals) -> tuple[Reals, bool]:
-        """A line's lobe may peak at one angle round its cone, and at another on its cut."""
-        toward = self.symmetry.frame.outer(self._cut_rad[:, None], self.grid.phi_rad[0])
-        power = self.beams.powers_on(*toward)
-        tops = np.rint(theta_rad / self._cut_rad[1]).astype(int)[:, None]
-        for _ in range(2):  # the first may be on a lesser ripple
-            low = power < RIPPLE**2 * np.take_along_axis(power, tops, axis=1)
-            stretch = np.cumsum(low, axis=1)
-            lobe = power * (~low & (stretch == np.take_along_axis(stretch, tops, axis=1)))
-            tops = lobe.argmax(axis=1, keepdims=True)
-        dips = (lobe[:, 1:-1] > 0) & (lobe[:, 1:-1] < np.minimum(lobe[:, :-2], lobe[:, 2:]))
-        return self._cut_rad[tops[:, 0]], bool(dips.any())
+        def level(turns: Reals) -> Reals:
+            """`turns` has one angle for each bearing, and may have leading axes."""
+            toward = turned(peaks[:, None, None], turns[..., None] * bearings)
+            levels = _levels(self.beams, np.moveaxis(toward, -4, 0))
+            return np.moveaxis(levels, 0, -3) / np.maximum(tops, 1e-300)[:, None, None]
 
-    def _lifted(self, directions: Reals) -> Reals:
-        """Mirror directions from behind a ground, so that a peak on its horizon has two sides."""
-        if not (normal := self.environment.normal):
-            return directions
-        return directions - 2 * np.minimum(directions @ normal, 0)[..., None] * normal
+        turns, found = _half_power(level, np.full(bearings.shape[:3], 2 * cell_rad(self.geometry)))
+        near, inside, outside, past = level(np.multiply.outer(_PROBES, turns))
+        # How far the top reaches, down to TIE, if it is a parabola
+        fall = np.log(np.clip(near, 1e-300, 1 - 1e-12)) / np.log(TIE)
+        reach = turns * np.minimum(_PROBES[0] / np.sqrt(fall), 1)
+        is_peaked = reach.sum(axis=2) < 0.9 * FLAT_SHARE * turns.sum(axis=2)
+        falls = found & (inside > HALF_POWER) & (outside < HALF_POWER) & (past < RIPPLE)
+        is_ridge = (np.array([near, inside, outside]) > SAME_HEIGHT**100).all(axis=(0, 3))
+        widths_deg = np.where(is_ridge, NO_BEAMWIDTH_DEG, np.degrees(turns.sum(axis=2)))
+        return widths_deg.max(axis=1), (is_ridge | (is_peaked & falls.all(axis=2))).all(axis=1)
 
-    def _tangents(self, directions: Reals) -> Reals:
-        """Return the bearings of the cut and, unless the array is a line, across it, (B, T, 3)."""
-        if self.symmetry.kind != "line":
-            return np.moveaxis(polar_tangents(*angles(directions)), 0, 1)
-        axes, phi = self.symmetry.frame.axes, self.grid.phi_rad[0, 0]
-        return np.cross(unit_vectors(np.pi / 2, phi + np.pi / 2) @ axes, directions)[:, None]
 
-    def _summits(self, peaks: Reals) -> tuple[Reals, Reals]:
-        """Return the directions and heights of the peaks near these, by Newton's method.
+def _levels(beams: Beams, directions: Reals) -> Reals:
+    """Return each beam's levels toward directions (B, ..., 3), with none behind a ground."""
+    levels = beams.toward(directions.reshape(len(directions), -1, 3))
+    in_front = beams.geometry.shape.environment.in_front(*angles(directions))
+    return levels.reshape(directions.shape[:-1]) * in_front
 
-        A step that led downhill is taken again, shorter.
-        """
-        size, small = 1 if self.symmetry.kind == "line" else 2, self.cell_rad / 20
-        stencil = np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1], [1, 1], [-1, -1]], float)
-        stencil = small * stencil[: 4 * size - 1, :size]
-        tried, logs = self._lifted(peaks), np.full((len(peaks), len(stencil)), -np.inf)
-        reach = lengths = np.full((len(peaks), 1), self.cell_rad)
-        for _ in range(_MOST_NEWTON_STEPS):
-            around = self._lifted(turned(tried[:, None], stencil @ self._tangents(tried)))
-            found = np.log(np.maximum(self.beams.toward(around), 1e-300))
-            rose = found[:, :1] >= logs[:, :1]
-            peaks, logs = np.where(rose, tried, peaks), np.where(rose, found, logs)
-            reach = np.where(rose, reach, lengths / 3)
-            steps = small * _uphill(logs, size)
-            steps /= np.maximum(np.linalg.norm(steps, axis=1, keepdims=True) / reach, 1)
-            lengths = np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), 1e-12)
-            tried = self._lifted(turned(peaks, (steps[:, None] @ self._tangents(peaks))[:, 0]))
-            if lengths.max() < small / 10:
-                break
-        peaks = np.where(lengths < small / 10, tried, peaks)
-        return peaks, self.beams.toward(peaks[:, None])[:, 0]
 
-    def _widths_deg(self, peaks: Reals, tops: Reals, *, rippled: bool) -> Reals:
-        """Return each beam's larger half-power width, between its outermost points if `rippled`."""
-        tangents = self._tangents(peaks)
-        bearings = np.concatenate([tangents, -tangents], axis=1)
+def _half_power(level: Callable[[Reals], Reals], outer: Reals) -> tuple[Reals, np.ndarray]:
+    """Return the angles at which levels first fall to half power, and whether each was found."""
 
-        def excess(turns: Reals) -> Reals:
-            """`turns` has one angle for each bearing, or several along a last axis."""
-            steps = turns.reshape(*bearings.shape[:2], -1, 1) * bearings[:, :, None]
-            toward = turned(peaks[:, None], steps.reshape(len(peaks), -1, 3))
-            levels = self.beams.toward(toward) * self.environment.in_front(*angles(toward))
-            return (levels / np.maximum(tops[:, None], 1e-300) - HALF_POWER).reshape(turns.shape)
+    def excess(turns: Reals) -> Reals:
+        """This falls from 1 at the peak to 0 at half power; on a Gaussian beam, in a line."""
+        return 1 - np.sqrt(np.log(level(turns).clip(1e-3, 1)) / np.log(HALF_POWER))
 
-        inner, outer = np.zeros(bearings.shape[:2]), np.full(bearings.shape[:2], 2 * self.cell_rad)
-        above = np.full(inner.shape, 1 - HALF_POWER)
-        if rippled:
-            inner, above = self._last_above_half(excess, inner, above)
-            outer = inner + self.cell_rad
+    inner, above, below = np.zeros(outer.shape), np.ones(outer.shape), excess(outer)
+    while (short := (below > 0) & (outer < np.pi)).any():
+        inner, above = np.where(short, [outer, below], [inner, above])
+        outer = np.where(short, np.minimum(_MARCH * outer, np.pi), outer)
         below = excess(outer)
-        while (short := (below > 0) & (outer < np.pi)).any():
-            inner, above = np.where(short, [outer, below], [inner, above])
-            outer = np.where(short, np.minimum(_MARCH * outer, np.pi), outer)
-            below = excess(outer)
-        endless = (below > 0).any(axis=1)
-        for step in range(_SECANT_STEPS + 1):
-            turns = inner + (outer - inner) * above / np.maximum(above - below, above + 1e-12)
-            if step < _SECANT_STEPS:
-                found = excess(turns)
-                inner, above = np.where(found > 0, [turns, found], [inner, above])
-                outer, below = np.where(found > 0, [outer, below], [turns, found])
-        widths = np.degrees(turns.reshape(len(peaks), 2, -1).sum(axis=1).max(axis=1))
-        return np.where(endless, NO_BEAMWIDTH_DEG, widths)
-
-    def _last_above_half(
-        self, excess: Callable[[Reals], Reals], turns: Reals, above: Reals
-    ) -> tuple[Reals, Reals]:
-        """Step along each bearing until the lobe ends. Return the last turns with an `excess`."""
-        inside, stride = np.ones(turns.shape, bool), max(1, _DIRECTIONS_A_CALL // turns.size)
-        every = np.arange(self.cell_rad, np.pi - self.cell_rad, self.cell_rad)
-        for start in range(0, len(every), stride):
-            some = every[start : start + stride]
-            excesses = np.moveaxis(excess(np.tile(some, (*turns.shape, 1))), -1, 0)
-            for turn, found in zip(some, excesses, strict=True):
-                inside &= found > RIPPLE - HALF_POWER
-                is_above = inside & (found > 0)
-                turns, above = np.where(is_above, turn, turns), np.where(is_above, found, above)
-            if not inside.any():
-                break
-        return turns, above
-
-
-def _uphill(logs: Reals, size: int) -> Reals:
-    """Return Newton's steps (B, size) from levels on the stencil, in units of its spacing."""
-    ahead, behind = logs[:, 1::2] - logs[:, :1], logs[:, 2::2] - logs[:, :1]
-    slope, bends = (ahead - behind)[:, :size] / 2, ahead + behind
-    hessian = bends[:, :size, None] * np.eye(size)
-    if size == 2:
-        hessian[:, 0, 1] = hessian[:, 1, 0] = (bends[:, 2] - bends[:, :2].sum(axis=1)) / 2
-    values, vectors = np.linalg.eigh(hessian)
-    along = np.einsum("bij,bi->bj", vectors, slope) / np.maximum(np.abs(values), 1e-9)
-    # A dip on a mirror has no slope to lead out of it.
-    along = np.where(values > 1e-9, np.copysign(np.maximum(np.abs(along), 10), along), along)
-    return np.einsum("bij,bj->bi", vectors, along)
+    endless, found = below > 0, np.zeros(outer.shape, bool)
+    for _ in range(_MOST_SECANT_STEPS):
+        turns = inner + (outer - inner) * above / np.maximum(above - below, above + 1e-12)
+        if (found | endless).all():
+            break
+        tried = excess(turns)
+        inner, above = np.where(tried > 0, [turns, tried], [inner, above])
+        outer, below = np.where(tried > 0, [outer, below], [turns, tried])
+        # At a ground's horizon the level jumps, and only the bracket closes.
+        closed = outer - inner < _CROSSING * turns.sum(axis=-1, keepdims=True)
+        found = closed | (np.abs(tried) < _CROSSING)
+    return turns, found & ~endless

@@ -1,20 +1,23 @@
 """The lobes of a pattern over all directions: which is the main one, and how high the others are.
 
-Directions that the array's symmetry makes alike count as one, with the highest of their levels.
-So a line is searched along the angle from its axis, and a plane over the half space before it.
+The main lobe is the wanted one, with its images by the symmetries of the whole antenna, elements
+and ground included. A line's wanted lobe is the one on its cut, with what is joined to that.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
 
-from fractalarray.theory.array_factor import unit_vectors
+from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.theory.geometry import BeamGeometry
-from fractalarray.theory.symmetry import Symmetry
+from fractalarray.theory.symmetry import STRAY_WL, Symmetry
 from fractalarray.verdict.grids import cut_angles
-from solver_adapters.constants import Indices, Reals
+from solver_adapters.constants import WAVENUMBER, Indices, Reals
+from solver_adapters.environment import Environment, FreeSpace, Plate
 from solver_adapters.radiation.quadrature import band_rows
 
 # The magnitude of a field toward the case's theta and phi, in radians, which broadcast together.
@@ -33,13 +36,24 @@ _CANDIDATES = 24  # samples miss a peak by a few per cent, so the highest need n
 _DIRECTIONS_PER_ELEMENT = 4000
 _MOST_DIRECTIONS = 4e6, 9e7  # for the smallest arrays, and for the largest
 _MOST_WORK = 5e9  # directions times the terms of the sum toward each
+# A pattern is symmetric if it repeats to this share of its peak. Both values are empirical. Ends
+# that are bent forward make 0.003, and currents on wires repeat to rounding. The second is for
+# fields that carry a mesh's own asymmetry: a plate's, or those of pattern files.
+_ASYMMETRY, _MESH_ASYMMETRY = 2e-4, 0.02
+_PARALLEL = 0.9999  # the cosine of 0.8°
+_PROBES_RAD = np.linspace(0.4, 2.6, 4)
+_FREE = FreeSpace()
 # To the samples above, below, left and right, and then to those diagonally.
 _STEPS = (-1, 0), (1, 0), (0, -1), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1)
 
 
 @dataclass(frozen=True, eq=False)
 class SearchGrid:
-    """Rows of `theta_rad` in the symmetry's frame. `phi_rad` (I, C) has each column's images."""
+    """Rows of `theta_rad` in the symmetry's frame. `phi_rad` (I, C) has each column's images.
+
+    Only a plane has images, and a sample has the higher level of its two. A line's first column is
+    its cut.
+    """
 
     symmetry: Symmetry
     theta_rad: Reals
@@ -54,7 +68,7 @@ class SearchGrid:
         if symmetry.kind == "line":
             count = max(_FEWEST_ROUND_A_CONE, 4 * int(np.ceil(round_axis / 2)))
             cone = cut + 2 * np.pi * np.arange(count) / count
-            return cls(symmetry, cut_angles(geometry), cone[:, None])
+            return cls(symmetry, cut_angles(geometry), cone[None])
         theta, phi = (
             np.linspace(0, np.pi, 2 * int(np.ceil(max(count, fewest) / 2)) + 1)
             for count in (np.pi * _SAMPLES * geometry.shape.extent_wl, round_axis)
@@ -67,6 +81,17 @@ class SearchGrid:
     def shape(self) -> tuple[int, int]:
         return len(self.theta_rad), self.phi_rad.shape[1]
 
+    @cached_property
+    def cut(self) -> Self:
+        """A line's cut alone. Any other grid stays whole."""
+        is_line = self.symmetry.kind == "line"
+        return replace(self, phi_rad=self.phi_rad[:, :1]) if is_line else self
+
+    @property
+    def cut_stride(self) -> int:
+        """Every so many samples is one of the `cut`."""
+        return self.shape[1] // self.cut.shape[1]
+
     @property
     def directions(self) -> int:
         return len(self.theta_rad) * self.phi_rad.size
@@ -76,39 +101,56 @@ class SearchGrid:
         most = np.clip(_DIRECTIONS_PER_ELEMENT * geometry.shape.ports, *_MOST_DIRECTIONS)
         return bool(self.directions <= min(most, _MOST_WORK / geometry.terms(self.directions)))
 
-    def fold(self, level: Level) -> tuple[Reals, Reals]:
+    def lit(self, environment: Environment) -> np.ndarray:
+        """Tell which of the flattened `phi_rad` are anywhere in front of a ground."""
+        frame, normal = self.symmetry.frame, environment.normal
+        if normal and frame.axes[2] @ normal == 0:
+            return unit_vectors(np.pi / 2, self.phi_rad.ravel()) @ frame.axes @ normal > -1e-9
+        return np.ones(self.phi_rad.size, bool)
+
+    def fold(self, level: Level, environment: Environment = _FREE) -> tuple[Reals, Reals]:
         """Return the highest level among each sample's images, and the phi that has it, flat."""
+        lit = self.lit(environment)
         rows, (images, columns) = band_rows(self.phi_rad.size), self.phi_rad.shape
         highest, best_phi = np.empty(self.shape), np.empty(self.shape)
         for start in range(0, len(self.theta_rad), rows):
             band = slice(start, start + rows)
-            toward = self.symmetry.frame.outer(self.theta_rad[band, None], self.phi_rad.ravel())
-            levels = level(*toward).reshape(-1, images, columns)
+            theta = self.theta_rad[band, None]
+            levels = np.zeros((len(theta), len(lit)))
+            levels[:, lit] = level(*self.symmetry.frame.outer(theta, self.phi_rad.ravel()[lit]))
+            levels = levels.reshape(-1, images, columns)
             highest[band] = levels.max(axis=1)
             best = (levels >= highest[band, None] * (1 - 1e-9)).argmax(axis=1)
             best_phi[band] = self.phi_rad[best, np.arange(columns)]
+        highest[[0, -1]] = highest[[0, -1]].max(axis=1, keepdims=True)  # a pole is one direction
         return highest.ravel(), best_phi.ravel()
 
     def theta_of(self, samples: Indices) -> Reals:
         return self.theta_rad[samples // self.shape[1]]
 
+    def toward(self, samples: Indices, phi_rad: Reals | None = None) -> Reals:
+        """Return the case's unit vectors. `phi_rad` (M,) chooses among each sample's images."""
+        phi = self.phi_rad[0, samples % self.shape[1]] if phi_rad is None else phi_rad[samples]
+        return unit_vectors(self.theta_of(samples), phi) @ self.symmetry.frame.axes
+
     def nearest(self, directions: Reals) -> Indices:
-        """Return the samples that stand for the case's unit vectors (M, 3)."""
+        """Return the samples that stand for the case's unit vectors (..., 3)."""
         theta, phi = self.symmetry.frame.inner(directions)
         rows, columns = self.shape
         row = np.rint(np.interp(theta, self.theta_rad, np.arange(rows))).astype(int)
-        if self.symmetry.kind == "line":
+        if columns == 1:
             return row
-        turn = np.abs(phi) if self.symmetry.kind == "plane" else phi
-        return row * columns + np.rint(turn / self.phi_rad[0, 1]).astype(int) % columns
+        first, second = self.phi_rad[0, :2]
+        turn = np.abs(phi) if self.symmetry.kind == "plane" else phi - first
+        return row * columns + np.rint(turn / (second - first)).astype(int) % columns
 
     @property
     def _steps(self) -> tuple[tuple[int, int], ...]:
-        return _STEPS[:2] if self.symmetry.kind == "line" else _STEPS
+        return _STEPS[:2] if self.shape[1] == 1 else _STEPS
 
     def neighbours(self, samples: Indices) -> list[Indices]:
         """Return the samples next to these. Past the grid's edge, the one on it stands in."""
-        mode: Any = "clip", "wrap" if self.symmetry.kind == "volume" else "clip"
+        mode: Any = "clip", "clip" if self.symmetry.kind == "plane" else "wrap"
         row, column = np.divmod(samples, self.shape[1])
         return [
             np.ravel_multi_index((row + down, column + right), self.shape, mode)
@@ -120,9 +162,7 @@ class SearchGrid:
         rows, columns = self.shape
         grid = values.reshape(*values.shape[:-1], rows, columns)
         padded = grid.take(np.arange(-1, rows + 1), -2, mode="clip")
-        if self.symmetry.kind == "line":
-            return [padded[..., :-2, :], padded[..., 2:, :]]
-        wraps = self.symmetry.kind == "volume"
+        wraps = self.symmetry.kind != "plane"
         padded = padded.take(np.arange(-1, columns + 1), -1, mode="wrap" if wraps else "clip")
         return [
             padded[..., 1 + down : 1 + down + rows, 1 + right : 1 + right + columns]
@@ -134,7 +174,17 @@ class SearchGrid:
         peaks = np.ones(grid.shape, bool)
         for neighbours in self.beside(levels):
             peaks &= grid >= neighbours
+        for pole, ring in ((0, 1), (-1, -2)):  # one direction, beside all of the next row
+            peaks[..., pole, :] = grid[..., pole, :] >= grid[..., ring, :].max(-1, keepdims=True)
         return peaks.reshape(levels.shape)
+
+    def one_to_a_cone(self, levels: Reals) -> Reals:
+        """Return a line's levels (..., M) with only the highest of each row left."""
+        if self.cut_stride == 1:
+            return levels
+        rows = levels.reshape(-1, self.shape[1])
+        highest = np.arange(self.shape[1]) == rows.argmax(axis=1, keepdims=True)
+        return levels * highest.reshape(levels.shape)
 
     def summits(
         self, level: Level, theta: Reals, phi: Reals, rounds: int = 4, *, walk: bool = False
@@ -148,7 +198,8 @@ class SearchGrid:
         reach_theta = np.maximum(
             *(abs(self.theta_rad[row + side] - self.theta_rad[row]) for side in (-1, 1))
         )
-        reach = np.array([reach_theta, np.full(len(theta), 2 * np.pi / self.phi_rad.size)])
+        reach_phi = 2 * np.pi / self.phi_rad.size if self.shape[1] > 1 else 0
+        reach = np.array([reach_theta, np.full(len(theta), reach_phi)])
         stencil = np.array(np.meshgrid(*[[0, -0.5, 0.5, -1, 1]] * 2)).reshape(2, 1, 25)
         best = np.array([theta, phi])
         for _ in range(rounds):
@@ -161,27 +212,104 @@ class SearchGrid:
         return levels.max(axis=1), unit_vectors(*best) @ self.symmetry.frame.axes
 
 
+def images_of(geometry: BeamGeometry, level: Level) -> Reals:
+    """Return the turns and reflections (n, 3, 3) that leave the positions and the pattern alone.
+
+    Those of a plane or a line are tried. A line's mirror planes hold the ground's normal, or else
+    are principal planes of its radiated power.
+    """
+    symmetry, shape = geometry.symmetry, geometry.shape
+    if symmetry.kind == "volume":
+        return np.empty((0, 3, 3))
+    axes, (aim_theta, aim_phi) = symmetry.frame.axes, symmetry.frame.inner(geometry.aims[0])
+    count = SearchGrid.of(geometry).shape[1] if geometry.is_line else _FEWEST_ROUND_A_CONE
+    phi = aim_phi + 2 * np.pi * np.arange(count) / count
+    theta = np.append(aim_theta, _PROBES_RAD)[:, None]
+    levels = level(*symmetry.frame.outer(theta, phi))
+    mirrors = np.zeros(1)
+    if geometry.is_line:
+        x, y, _ = axes @ (shape.environment.normal or axes[2])
+        moment = (
+            (x + 1j * y) ** 2 if np.hypot(x, y) > 1e-6 else np.sum(levels**2 @ np.exp(2j * phi))
+        )
+        mirrors = np.angle(moment) / 2 + np.array([0, np.pi / 2])
+    normals = unit_vectors(np.pi / 2, mirrors + np.pi / 2) @ axes
+    tried = np.eye(3) - 2 * normals[:, :, None] * normals[:, None]
+    if geometry.is_line:
+        tried = np.array([*tried, tried[0] @ tried[1]])
+    if ground := shape.environment.normal:
+        tried = tried[ground @ tried @ ground > _PARALLEL]
+    if not len(tried):
+        return tried
+    # Elements a little off their line or plane are taken to be on it.
+    offsets = shape.positions_wl - shape.positions_wl.mean(axis=0)
+    stray_wl = np.abs(offsets - offsets @ symmetry.spanned.T @ symmetry.spanned).max()
+    is_meshed = geometry.from_files or isinstance(shape.environment, Plate)
+    share = _MESH_ASYMMETRY if is_meshed else _ASYMMETRY
+    allowed = (share + 2 * WAVENUMBER * min(stray_wl, STRAY_WL)) * levels.max()
+    moved = level(*angles((unit_vectors(theta, phi) @ axes) @ tried[:, None]))
+    return tried[np.abs(moved - levels).max(axis=(1, 2)) <= allowed]
+
+
+def searched_symmetry(geometry: BeamGeometry, level: Level) -> Symmetry:
+    """Return how lobes are sought: a plane's two sides apart, unless they are alike."""
+    symmetry, ground = geometry.symmetry, geometry.shape.environment.normal
+    if symmetry.kind != "plane" or (ground and abs(symmetry.frame.axes[1] @ ground) > _PARALLEL):
+        return symmetry
+    return symmetry if len(images_of(geometry, level)) else Symmetry("volume", symmetry.frame)
+
+
 class Lobes:
     """A grid split into the main lobe of one pattern and the rest, for like patterns to share.
 
-    The main lobe is all that climbs to the `seeds`, or to a peak that is joined to them above
-    RIPPLE. It thus ends at the first minimum below that level.
+    The main lobe is all that climbs to the same peaks as the `aims` (n, 3), or to a peak that is
+    joined to those above RIPPLE. It thus ends at the first minimum below that level. Its images
+    belong to it too, by the matrices that `images` gives. A line's reference is its lobe `on_cut`.
     """
 
-    def __init__(self, grid: SearchGrid, level: Reals, seeds: Indices) -> None:
+    main: np.ndarray
+    _peaks: np.ndarray
+
+    def __init__(
+        self, grid: SearchGrid, level: Reals, aims: Reals, images: Callable[[], Reals] | None = None
+    ) -> None:
         self.grid = grid
-        peak_of = self._ascend(level)
+        stride, peak_of = grid.cut_stride, self._ascend(level)
+        self._peaks = peak_of == np.arange(len(level))
+        seeds = grid.cut.nearest(aims)
+        self._of_cut = Lobes(grid.cut, level[::stride], aims) if stride > 1 else None
+        if on_cut := self._of_cut:
+            seeds = stride * np.flatnonzero(on_cut.main & on_cut._peaks)
         self.main = np.zeros(len(level), bool)
-        for seed in peak_of[seeds]:
-            # The seed may be on a lesser ripple, and the lobe's own top sets the level.
-            top = np.where(self._joined(level, peak_of, seed), level, 0).argmax()
-            self.main |= self._joined(level, peak_of, peak_of[top])
-        self._level = level / level[self.main].max()
-        self._side_peaks = (peak_of == np.arange(len(level))) & ~self.main
+        tops = [self._grow(level, peak_of, seed) for seed in seeds if not self.main[seed]]
+        has_twin = (level[self._peaks & ~self.main] > RIPPLE * level[tops].min()).any()
+        for image, top in product(images() if images and has_twin else (), tops):
+            seed = grid.nearest(grid.toward(top) @ image)
+            if not self.main[seed] and level[seed] > RIPPLE * level[top]:  # a file may lack it
+                self._grow(level, peak_of, seed)
+        self._level = level / self.highest(level)
+
+    @property
+    def on_cut(self) -> Lobes:
+        """The lobes of the grid's `cut`."""
+        return self._of_cut or self
+
+    def highest(self, levels: Reals) -> Reals:
+        """Return the highest sample of the wanted lobe in each pattern, (..., 1)."""
+        on_cut = levels[..., :: self.grid.cut_stride]
+        return on_cut[..., self.on_cut.main].max(axis=-1, keepdims=True)
 
     def tops(self, levels: Reals) -> tuple[Reals, Indices]:
-        """Return the heights and the samples (T, K) of the main lobe's highest points."""
-        return highest_peaks(self.grid, levels, np.where(self.main, levels, 0))
+        """Return the heights and the samples (T, K) of the wanted lobe's highest points."""
+        stride = self.grid.cut_stride
+        levels = levels[:, ::stride]
+        heights, samples = highest_peaks(self.grid.cut, levels, levels * self.on_cut.main)
+        return heights, stride * samples
+
+    @property
+    def is_ridged(self) -> bool:
+        """Whether the main lobe has more peaks than a pair of twins, as a ridge has."""
+        return bool(np.count_nonzero(self._peaks & self.main) > 2)
 
     def side_peaks(self, levels: Reals) -> tuple[Reals, Indices]:
         """Return the same of the highest side lobes. A height of 0 stands for no lobe.
@@ -189,11 +317,11 @@ class Lobes:
         A side lobe is a peak outside the main lobe, or one on its skirt that is over twice as high
         as the skirt. Where one has merged into a shoulder, the level at its former peak counts.
         """
-        top = levels[:, self.main].max(axis=1, keepdims=True)
+        top = self.highest(levels)
         apart = ~self.main | (levels > 2 * top * self._level)
-        counts = (apart & self.grid.are_peaks(levels)) | self._side_peaks
+        counts = (apart & self.grid.are_peaks(levels)) | (self._peaks & ~self.main)
         counts &= levels > NO_LOBE * top
-        return highest_peaks(self.grid, levels, np.where(counts, levels, 0))
+        return highest_peaks(self.grid, levels, self.grid.one_to_a_cone(levels * counts))
 
     def side_lobe_db(self, levels: Reals) -> Reals:
         """Return the peak side-lobe level of each of the patterns (T, M); NaN if it has none."""
@@ -206,6 +334,14 @@ class Lobes:
         for _ in range(samples):
             near = near | np.any(self.grid.beside(near), axis=0).ravel()
         return ~near
+
+    def _grow(self, level: Reals, peak_of: Indices, seed: Indices) -> Indices:
+        """Add the lobe that holds a sample to the main lobe, and return its top."""
+        # The seed may be on a lesser ripple, and the lobe's own top sets the level.
+        joined = self._joined(level, peak_of, peak_of[seed])
+        top = peak_of[np.where(joined, level, 0).argmax()]
+        self.main |= joined if top == peak_of[seed] else self._joined(level, peak_of, top)
+        return top
 
     def _ascend(self, level: Reals) -> Indices:
         """Return the peak that each sample reaches by steepest ascent."""
@@ -223,7 +359,7 @@ class Lobes:
             uphill = further
         return uphill
 
-    def _joined(self, level: Reals, peak_of: Indices, peak: np.intp) -> np.ndarray:
+    def _joined(self, level: Reals, peak_of: Indices, peak: Indices) -> np.ndarray:
         """Tell which samples climb to a peak that is joined to this one above RIPPLE."""
         high = np.flatnonzero(level >= RIPPLE * level[peak])
         links = []

@@ -11,12 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from fractalarray.theory.geometry import BeamGeometry
-from fractalarray.verdict.beam.coarse import Beams, CoarseSearch
+from fractalarray.verdict.beam.coarse import Beams, CoarseSearch, distinct_beams
 from fractalarray.verdict.beam.lobes import Level
-from fractalarray.verdict.beam.meter import RIVAL_DB, BeamMeter, pointing_errors_deg
+from fractalarray.verdict.beam.meter import BeamMeter, pointing_errors_deg
 from fractalarray.verdict.metrics import (
     BEAMWIDTH,
-    NO_BEAMWIDTH_DEG,
     NO_LOBE_DB,
     POINTING,
     SIDE_LOBE,
@@ -29,40 +28,34 @@ from solver_adapters.constants import Reals, levels_db
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """The `level` of an array that is steered to one `beam`. A file's levels may be `noisy`."""
+    """The `level` of an array that is steered to one `beam`. A file's comes with the ideal's."""
 
     geometry: BeamGeometry
     beam: Reals
     level: Level
-    noisy: bool = False
+    ideal_level: Level | None = None
 
     @cached_property
     def wanted(self) -> BeamMeter:
         """The meter whose reference is the lobe that the phases aim for."""
-        return BeamMeter(self.geometry, self.level, noisy=self.noisy)
-
-    @cached_property
-    def strongest(self) -> BeamMeter:
-        """The same, unless a side lobe is so much higher that it is the beam."""
-        beam = self.wanted.reference
-        if beam.side_lobe is None or (beam.side_lobe_db or 0) <= RIVAL_DB:
-            return self.wanted
-        return BeamMeter(self.geometry.steered(beam.side_lobe[None]), self.level, noisy=self.noisy)
+        return BeamMeter(self.geometry, self.level, ideal_level=self.ideal_level, alone=True)
 
     @property
     def tops(self) -> Reals:
         """The directions (n, 3) among which the wanted lobe is highest."""
         return np.array([self.wanted.reference.direction, *self.geometry.aims])
 
+    @property
+    def side_lobe_db(self) -> float:
+        found = self.wanted.reference.side_lobe_db
+        return NO_LOBE_DB if found is None else found
+
     def measure(self) -> dict[Metric, float]:
-        lobe_db, strongest = self.wanted.reference.side_lobe_db, self.strongest.reference
-        widths = (each and each.width for each in strongest.profiles)
+        strongest = self.wanted.strongest.reference
         pointing = pointing_errors_deg(self.geometry.symmetry, self.beam, strongest.direction)
         return {
-            SIDE_LOBE: NO_LOBE_DB if lobe_db is None else lobe_db,
-            BEAMWIDTH: max(
-                float(np.degrees(each)) if each else NO_BEAMWIDTH_DEG for each in widths
-            ),
+            SIDE_LOBE: self.side_lobe_db,
+            BEAMWIDTH: strongest.widest_deg,
             POINTING: float(pointing),
         }
 
@@ -75,18 +68,43 @@ def pattern_of(beams: Beams, index: int = 0) -> Pattern:
 def measure_beams(beams: Beams, nulls: Reals, coarse: Collection[Metric] | None = None) -> Measured:
     """Return each beam's metrics, with the levels toward the unit vectors `nulls` (M, 3).
 
-    With `coarse`, only the side lobe and those metrics are measured, by the coarse search.
+    With `coarse`, only the side lobe and those metrics are measured: by the coarse search where it
+    vouches for them, and exactly elsewhere.
     """
     if coarse is not None:
-        search = CoarseSearch(beams)
-        if not any(metric.null for metric in coarse):
-            return search.measure(coarse)
-        return search.measure(coarse) | null_levels(beams, nulls, search.tops())
+        return _measured_coarsely(beams, nulls, coarse)
     patterns = [pattern_of(beams, index) for index in range(len(beams.directions))]
     rows = [pattern.measure() for pattern in patterns]
     tops = beams.toward(np.array([pattern.tops for pattern in patterns])).max(axis=1)
     measured = {metric: np.array([row[metric] for row in rows]) for metric in rows[0]}
     return measured | null_levels(beams, nulls, tops)
+
+
+def _measured_coarsely(beams: Beams, nulls: Reals, wanted: Collection[Metric]) -> Measured:
+    has_widths, has_nulls = BEAMWIDTH in wanted or POINTING in wanted, any(m.null for m in wanted)
+    firsts, alike = distinct_beams(beams, with_peaks=has_widths)
+    search = CoarseSearch(distinct := beams[firsts])
+    strongest = search.strongest() if has_widths else None
+    own = search.wanted if has_nulls else None
+    side_lobe_db = search.side_lobe_db.astype(float)
+    for row in np.flatnonzero(search.unsure).tolist():
+        pattern = pattern_of(distinct, row)
+        side_lobe_db[row] = pattern.side_lobe_db
+        if own:
+            own.correct(row, pattern.wanted.reference)
+        if strongest:
+            strongest.correct(row, pattern.wanted.strongest.reference)
+    for lobes in filter(None, (strongest, own)):
+        for row in np.flatnonzero(~lobes.is_plain & ~search.unsure).tolist():
+            lobes.correct(row, pattern_of(distinct, row).wanted.beam_at(lobes.peaks[row].copy()))
+    measured = {SIDE_LOBE: side_lobe_db[alike]}
+    if strongest:
+        symmetry, measured[BEAMWIDTH] = beams.geometry.symmetry, strongest.widths_deg[alike]
+        measured[POINTING] = pointing_errors_deg(symmetry, beams.directions, strongest.peaks[alike])
+    if own:
+        tops = beams.toward(np.concatenate([own.peaks[alike, None], beams.aims], axis=1))
+        measured |= null_levels(beams, nulls, tops.max(axis=1))
+    return measured
 
 
 def null_levels(beams: Beams, nulls: Reals, tops: Reals) -> Measured:

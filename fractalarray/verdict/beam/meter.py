@@ -12,8 +12,9 @@ from fractalarray.theory.array_factor import angles, polar_tangents, turned, uni
 from fractalarray.theory.geometry import BeamGeometry
 from fractalarray.theory.symmetry import Symmetry
 from fractalarray.verdict import metrics
-from fractalarray.verdict.beam.lobes import Level, Lobes, SearchGrid
+from fractalarray.verdict.beam.lobes import Level, Lobes, SearchGrid, images_of, searched_symmetry
 from fractalarray.verdict.beam.profile import Circle, Profile, ideal_profile, like_profile
+from fractalarray.verdict.beam.summits import SAME_HEIGHT, Summits
 from fractalarray.verdict.checks import side_lobe_rise_db
 from fractalarray.verdict.grids import cut_angles
 from solver_adapters.constants import Reals, decibels
@@ -21,7 +22,9 @@ from solver_adapters.constants import Reals, decibels
 RIVAL_DB = 1.0  # a lobe must rise this far above the wanted one to take the name of beam from it
 TOO_FINE = "the array is so wide that its lobes are too many to search"
 _REFINED = 4
+_SAMPLES_ALONE = 100  # in half a turn, for each wavelength of aperture: 30 to a beamwidth
 _NEAR_POLE = 0.02
+_APART = np.cos(0.002)  # nearer peaks are one
 _SMOOTHED = 0.1  # of λ/aperture, to either side
 
 
@@ -38,6 +41,11 @@ class Beam:
     side_lobe_db: float | None = None
     side_lobe: Reals | None = None
 
+    @property
+    def widest_deg(self) -> float:
+        widths = (each and each.width for each in self.profiles)
+        return max(float(np.degrees(each)) if each else metrics.NO_BEAMWIDTH_DEG for each in widths)
+
 
 @dataclass(frozen=True, eq=False)
 class _Searched:
@@ -51,7 +59,9 @@ class BeamMeter:
 
     That lobe is at the geometry's aims, unless `is_aimed` denies it for the direction of the
     highest level. Unless `everywhere`, only the cut is looked at. That gives no side lobe, and of a
-    plane's beam only the direction within the cut.
+    plane's beam only the direction within the cut. A noisy reference, such as a file's, needs the
+    `ideal_level` to show the antenna's symmetries. One that is measured `alone` needs fewer
+    samples, since no other pattern has to follow its ripples.
     """
 
     def __init__(
@@ -61,11 +71,11 @@ class BeamMeter:
         *,
         is_aimed: Callable[[Reals, Reals], bool] | None = None,
         everywhere: bool = True,
-        noisy: bool = False,
+        ideal_level: Level | None = None,
+        alone: bool = False,
     ) -> None:
-        self.geometry, self.grid = geometry, SearchGrid.of(geometry)
-        self._level, self._is_aimed, self._noisy = reference_level, is_aimed, noisy
-        self.is_line = geometry.is_line
+        self.geometry, self.is_line, self._alone = geometry, geometry.is_line, alone
+        self._level, self._is_aimed, self._ideal_level = reference_level, is_aimed, ideal_level
         self.everywhere = everywhere and is_searchable(geometry)
 
     @classmethod
@@ -75,29 +85,41 @@ class BeamMeter:
         return cls(design.geometry, level, is_aimed=is_aimed, everywhere=everywhere)
 
     @cached_property
+    def grid(self) -> SearchGrid:
+        symmetry = searched_symmetry(self.geometry, self._ideal_level or self._level)
+        return SearchGrid.of(self.geometry, symmetry)
+
+    @cached_property
+    def images(self) -> Reals:
+        """The turns and reflections (n, 3, 3) that leave the whole antenna's pattern alone."""
+        return images_of(self.geometry, self._ideal_level or self._level)
+
+    @cached_property
     def folded(self) -> tuple[Reals, Reals]:
         """The reference on the grid, and the phi of each sample's highest image."""
-        return self.grid.fold(self._level)
+        return self.grid.fold(self._level, self.geometry.shape.environment)
 
     @cached_property
     def lobes(self) -> Lobes:
         grid, (levels, phi) = self.grid, self.folded
-        highest = np.array([levels.argmax()])
-        toward = grid.symmetry.frame.outer(grid.theta_of(highest), phi[highest])
-        if self._is_aimed and not self._is_aimed(*toward):
-            return Lobes(grid, levels, highest)
-        if self._noisy:  # a dip of noise on the main lobe's skirt would end it
+        highest = grid.toward(np.array([levels.argmax()]), phi)
+        if self._is_aimed and not self._is_aimed(*angles(highest)):
+            return self._lobes_at(levels, highest)
+        if self._ideal_level:  # a dip of noise on the main lobe's skirt would end it
             from scipy.ndimage import uniform_filter
 
             to_a_lobe = np.array(grid.shape) / (np.pi * max(self.geometry.shape.extent_wl, 1))
             sizes = 2 * (_SMOOTHED * to_a_lobe).astype(int) + 1
             levels = uniform_filter(levels.reshape(grid.shape), sizes, mode="mirror").ravel()
-        return Lobes(grid, levels, grid.nearest(self.geometry.aims))
+        return self._lobes_at(levels, self.geometry.aims)
+
+    def _lobes_at(self, levels: Reals, aims: Reals) -> Lobes:
+        return Lobes(self.grid, levels, aims, (lambda: self.images) if self.is_line else None)
 
     @property
     def peak(self) -> float:
-        """The reference's highest sample in its main lobe."""
-        return float(self.folded[0][self.lobes.main].max())
+        """The reference's highest sample in its wanted lobe."""
+        return self.lobes.highest(self.folded[0]).item()
 
     @cached_property
     def reference(self) -> Beam:
@@ -105,63 +127,92 @@ class BeamMeter:
         if not self.everywhere:
             return self.own_beam(level, aims)
         found = self._search(level, self.lobes, *self.folded, aims[0])
-        twins = len(aims) > 1
-        beam = self.own_beam(level, aims if twins else found.top[None])
-        if not (twins or self.is_line) and is_flat(beam):
-            beam = self.own_beam(level, beam.direction[None])
+        beam = self.own_beam(level, aims) if len(aims) > 1 else self.beam_at(found.top)
         return replace(beam, side_lobe_db=found.side_lobe_db, side_lobe=found.side_lobe)
+
+    @cached_property
+    def strongest(self) -> BeamMeter:
+        """This meter, or that of a side lobe that is so much higher that it is the beam.
+
+        A line's beam is measured on its cut, where that lobe's cone crosses it.
+        """
+        lobe, geometry = self.reference.side_lobe, self.geometry
+        if lobe is None or (self.reference.side_lobe_db or 0) <= RIVAL_DB:
+            return self
+        if self.is_line:
+            frame = geometry.symmetry.frame
+            lobe = unit_vectors(frame.inner(lobe)[0], np.radians(geometry.phi_deg)) @ frame.axes
+        geometry = geometry.steered(lobe[None])
+        other = BeamMeter(geometry, self._level, ideal_level=self._ideal_level, alone=self._alone)
+        other.grid, other.folded = self.grid, self.folded
+        return other
+
+    def beam_at(self, top: Reals) -> Beam:
+        """Measure the reference's lobe that peaks at `top`; if it is flat, through its middle."""
+        beam = self.own_beam(self._level, top[None])
+        if self.is_line or not _is_flat(beam):
+            return beam
+        return self.own_beam(self._level, beam.direction[None])
 
     def measure(self, level: Level, *, rounded: bool = False) -> Beam:
         """`rounded` levels have no sharp peak, so their beam is placed by its half-power points."""
         ideal = self.reference
         if not self.everywhere:
             return self._like_beam(level, ideal.origin, rounded)
-        folded, phi = self.grid.fold(level)
+        folded, phi = self.grid.fold(level, self.geometry.shape.environment)
         found = self._search(level, self.lobes, folded, phi, ideal.origin)
         if (found.side_lobe_db or 0) > max(ideal.side_lobe_db or 0, 0) + RIVAL_DB:
-            lobes = Lobes(self.grid, folded, np.array([folded.argmax()]))
+            highest = np.array([folded.argmax()])
+            lobes = self._lobes_at(folded, self.grid.toward(highest, phi))
             found = self._search(level, lobes, folded, phi, ideal.origin)
             beam = self.own_beam(level, found.top[None])
         else:
             on_ridge = None in ideal.profiles  # the least error would move a peak along it
-            shared = self.is_line or rounded or on_ridge or is_flat(ideal)
+            shared = self.is_line or rounded or on_ridge or _is_flat(ideal)
             beam = self._like_beam(level, ideal.origin if shared else found.top, rounded)
         return replace(beam, side_lobe_db=found.side_lobe_db, side_lobe=found.side_lobe)
 
     def _search(
         self, level: Level, lobes: Lobes, folded: Reals, phi: Reals, wanted: Reals
     ) -> _Searched:
-        grid = self.grid
-        heights, samples = (each[0] for each in lobes.tops(folded[None]))
-        order = np.argsort(-heights, kind="stable")[: _REFINED if self.is_line else 1]
-        best = samples[order]
-        tied = np.flatnonzero(lobes.main & (np.abs(folded / folded[best[0]] - 1) < 1e-9))
-        if not self.is_line:  # rounding must not choose among equals
-            toward = unit_vectors(grid.theta_of(tied), phi[tied]) @ grid.symmetry.frame.axes
-            best = tied[[(toward @ wanted).round(9).argmax()]]
-        start = grid.theta_of(best), phi[best]
-        tops, places = grid.summits(
-            level, *start, *(() if self.is_line else (24,)), walk=not self.is_line
-        )
-        height, top = float(tops.max()), self._image_nearest(places[tops.argmax()], wanted, level)
-        if level(*angles(wanted[None]))[0] >= height * (1 - 1e-5):
-            top = wanted  # on a ridge, such as a lone dipole's, every direction is the highest
+        grid, (top, height) = self.grid, self._top(level, lobes, folded, phi, wanted)
         heights, samples = (each[0] for each in lobes.side_peaks(folded[None]))
         if not heights.any():
             return _Searched(top, None, None)
         samples = samples[np.argsort(-heights, kind="stable")[: min(_REFINED, (heights > 0).sum())]]
-        start = grid.theta_of(samples), phi[samples]
-        heights, places = grid.summits(level, *start)
+        heights, places = grid.summits(level, grid.theta_of(samples), phi[samples])
         # Shoulders would climb toward the main lobe.
         shoulders = folded[samples] < folded[grid.neighbours(samples)].max(axis=0)
         heights[shoulders] = folded[samples[shoulders]]
-        places[shoulders] = (unit_vectors(*start) @ grid.symmetry.frame.axes)[shoulders]
+        places[shoulders] = grid.toward(samples[shoulders], phi)
         return _Searched(top, decibels(heights.max() / height), places[heights.argmax()])
 
-    def _image_nearest(self, top: Reals, wanted: Reals, level: Level) -> Reals:
+    def _top(
+        self, level: Level, lobes: Lobes, folded: Reals, phi: Reals, wanted: Reals
+    ) -> tuple[Reals, float]:
+        """Return the wanted lobe's peak and its height. Of equal peaks, it is the nearest."""
+        grid = self.grid
+        heights, samples = (each[0] for each in lobes.tops(folded[None]))
+        best = samples[np.argsort(-heights, kind="stable")[:_REFINED]]
+        if self.is_line:
+            tops, peaks = grid.cut.summits(level, grid.theta_of(best), phi[best])
+        else:  # rounding must not choose among equals
+            tied = np.flatnonzero(lobes.main & (np.abs(folded / folded[best[0]] - 1) < 1e-9))
+            best = tied[[(grid.toward(tied, phi) @ wanted).round(9).argmax()]]
+            tops, peaks = grid.summits(level, grid.theta_of(best), phi[best], 24, walk=True)
+        height, top = float(tops.max()), self._image_nearest(peaks[tops.argmax()], wanted)
+        if level(*angles(wanted[None]))[0] >= height * SAME_HEIGHT:
+            return wanted, height
+        if lobes.is_ridged and not self.is_line:  # as a lone dipole's is
+            near = Summits.of(self.geometry, lambda each: level(*angles(each)), wanted[None])
+            if near.heights[0] >= height * SAME_HEIGHT and near.directions[0] @ top < _APART:
+                return near.directions[0], height
+        return top, height
+
+    def _image_nearest(self, top: Reals, wanted: Reals) -> Reals:
         """Return a plane's peak on the side where its beam is wanted."""
-        normal = self.geometry.symmetry.frame.axes[1]
-        if self.geometry.symmetry.kind != "plane" or (top @ normal) * (wanted @ normal) >= 0:
+        normal = self.grid.symmetry.frame.axes[1]
+        if self.grid.symmetry.kind != "plane" or (top @ normal) * (wanted @ normal) >= 0:
             return top
         return top - 2 * (top @ normal) * normal
 
@@ -234,7 +285,10 @@ class BeamMeter:
             ahead, behind = level(*symmetry.frame.outer(half[:, None], phi)).T
             turns, levels = np.append(-half[-2:0:-1], half), np.append(behind[-2:0:-1], ahead)
             return Circle(turns, levels, exact, np.array([0, np.pi]))
-        turns = np.linspace(-np.pi, np.pi, 2 * int(1.6 * len(half)), endpoint=False)
+        count = int(1.6 * len(half))
+        if self._alone:
+            count = min(count, int(_SAMPLES_ALONE * max(self.geometry.shape.extent_wl, 2)))
+        turns = np.linspace(-np.pi, np.pi, 2 * count, endpoint=False)
         normal = symmetry.frame.axes[1]
         in_plane = np.arctan2(-origin @ normal, tangent @ normal) + np.array([0, np.pi])
         return Circle(turns, exact(turns), exact, in_plane[: 2 * (symmetry.kind == "plane")])
@@ -298,7 +352,7 @@ def is_searchable(geometry: BeamGeometry) -> bool:
     return geometry.is_line or SearchGrid.of(geometry).is_affordable(geometry)
 
 
-def is_flat(beam: Beam) -> bool:
+def _is_flat(beam: Beam) -> bool:
     return any(profile.flat for profile in beam.profiles if profile)
 
 

@@ -14,10 +14,10 @@ from solver_adapters.constants import Indices, Reals
 
 HALF_POWER = np.sqrt(0.5)
 _NEAR = 10 ** (-0.5 / 20)  # a ripple this near half power may stand for a crossing
-_TIE = 10 ** (-0.25 / 20)  # peaks this near the highest are as good as equal
+TIE = 10 ** (-0.25 / 20)  # peaks this near the highest are as good as equal
 _TWIN = 10 ** (-0.01 / 20)
-# The top, down to _TIE, takes 0.29 of the beamwidth on a parabola and 0.54 on a quartic.
-_FLAT_SHARE = 0.42
+# The top, down to TIE, takes 0.29 of the beamwidth on a parabola and 0.54 on a quartic.
+FLAT_SHARE = 0.42
 _NO_BEAM = 0.99
 _ON_MIRROR = 1e-3
 _FINE = 17
@@ -102,12 +102,12 @@ def ideal_profile(circle: Circle, seeds: Reals) -> Profile | None:
         circle.crossing(above[0], above[0] - 1, half),
         circle.crossing(above[-1], above[-1] + 1, half),
     )
-    near_top = circle.angles[above][circle.level[above] >= _TIE * top]
+    near_top = circle.angles[above][circle.level[above] >= TIE * top]
     flat = len(seeds) > 1 or (
         # Past a mirror, the twin of a peak is its own image.
         not ((circle.mirrors > edges[0]) & (circle.mirrors < edges[1])).any()
         and (
-            np.ptp(np.append(near_top, peak)) > _FLAT_SHARE * (edges[1] - edges[0])
+            np.ptp(np.append(near_top, peak)) > FLAT_SHARE * (edges[1] - edges[0])
             or (heights >= _TWIN * top).sum() > 1
         )
     )
@@ -122,10 +122,10 @@ def like_profile(circle: Circle, ideal: Profile) -> Profile:
     first, last = (_end(circle, at, step, top) for at, step in ((first, -1), (last, 1)))
     angles, heights = _peaks(circle, first, last)
     top = float(heights.max())
-    tied = angles[heights >= _TIE * top]
+    tied = angles[heights >= TIE * top]
     # An end-fire beam is flat across the axis, and a slight dip there does not split it.
     on_mirror = np.abs(circle.mirrors - ideal.peak).min(initial=1.0) < _ON_MIRROR
-    if on_mirror and circle.level[circle.index(ideal.peak)] >= _TIE * top:
+    if on_mirror and circle.level[circle.index(ideal.peak)] >= TIE * top:
         tied = np.append(tied, ideal.peak)
     peak = float(tied[np.abs(tied - ideal.peak).argmin()])
     half, at = HALF_POWER * top, circle.index(peak)

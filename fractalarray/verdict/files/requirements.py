@@ -60,8 +60,10 @@ def _measured(verdict: FileVerdict) -> dict[Metric, float | None]:
     has_every_lobe = found[SIDE_LOBE_RISE] is not None
     if not file or (not has_every_lobe and _is_a_side_lobe(verdict)):
         return {}
-    pattern = Pattern(design.geometry.steered(design.aims), design.beam, file.level, noisy=True)
-    own, meter = pattern.measure(), pattern.strongest
+    pattern = Pattern(
+        design.geometry.steered(design.aims), design.beam, file.level, design.ideal_level
+    )
+    own, meter = pattern.measure(), pattern.wanted.strongest
     pointing = _pointing_deg(verdict) if meter is pattern.wanted else own[POINTING]
     # Noise raises the top, which narrows the beam. The verdict's own widths allow for it.
     width = max(own[BEAMWIDTH], *(found[each] or 0 for each in WIDTHS))

@@ -8,7 +8,7 @@ import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.patterns import FarField, Sampling
-from fractalarray.theory.array_factor import angles
+from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.theory.symmetry import Frame
 from fractalarray.verdict import metrics
 from fractalarray.verdict.beam.lobes import Level
@@ -43,7 +43,7 @@ def measured_beam(
     for source in (sphere, _cut(view)):
         if source and (values := _measure(view, source, meter, remarks)):
             break
-    if source is sphere and not _has_every_lobe(grid, design, frame @ pattern.grid.axes[2]):
+    if source is sphere and not _has_every_lobe(grid, design, meter, frame @ pattern.grid.axes[2]):
         unseen = (*_LOBES, metrics.SIDE_LOBE_BAR)
         values = {metric: value for metric, value in values.items() if metric not in unseen}
     for metric in (metrics.POINTING, *WIDTHS[: 2 - meter.is_line], _LOBES[0], _LOBES[-1]):
@@ -78,17 +78,14 @@ def _sphere(pattern: FarField, grid: Sampling, design: Design, frame: Reals) -> 
     return np.arange(len(theta)), over_rings(theta, phi, Frame(frame.T)), True
 
 
-def _has_every_lobe(grid: Sampling, design: Design, pole: Reals) -> bool:
-    """Tell whether a ground or the array's symmetry accounts for any half that the file lacks.
+def _has_every_lobe(grid: Sampling, design: Design, meter: BeamMeter, pole: Reals) -> bool:
+    """Tell whether a ground or the antenna's symmetry accounts for any half that the file lacks.
 
     `pole` is the file's z, which is normal to the rim of a half space, in the case's coordinates.
     """
     if grid.closed or (design.has_ground and abs(pole @ design.up) > _ALIGNED):
         return True
-    _, normal, axis = design.symmetry.frame.axes
-    if design.symmetry.kind == "line":
-        return bool(np.linalg.norm(np.cross(pole, axis)) > _ALIGNED)
-    return design.symmetry.kind == "plane" and bool(abs(pole @ normal) > _ALIGNED)
+    return bool((pole @ meter.images @ pole < -_ALIGNED).any())
 
 
 def _cut(view: View) -> Source | None:
@@ -103,7 +100,16 @@ def _cut(view: View) -> Source | None:
     if len(theta) < FEWEST_DIRECTIONS or np.diff(theta).max() > allowed:
         return None
     whole = is_line and bool(max(theta[0], 180 - theta[-1]) <= allowed)
-    return rows, along_cut(np.radians(signed), np.radians(design.cut_phi_deg), frame), whole
+    phi = np.radians(design.cut_phi_deg)
+    held = along_cut(np.radians(signed), phi, frame)
+    normal = unit_vectors(np.pi / 2, phi + np.pi / 2) @ frame.axes
+
+    def in_its_plane(samples: Reals) -> Level:
+        """A line's lobes are sought in every direction, and the cut says nothing of the rest."""
+        level = held(samples)
+        return lambda *toward: level(*toward) * (np.abs(unit_vectors(*toward) @ normal) < 1e-9)
+
+    return rows, in_its_plane if is_line else held, whole
 
 
 def _measure(view: View, source: Source, meter: BeamMeter, remarks: Remarks) -> Values:

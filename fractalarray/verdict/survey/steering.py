@@ -16,7 +16,7 @@ from fractalarray.verdict.beam.lobes import Level
 from fractalarray.verdict.grids import level_in_front
 from fractalarray.verdict.measuring import PER_WATT, directivity_dbi
 from fractalarray.verdict.metrics import EFFICIENCY, REALISED_GAIN, VSWR, Measured, Metric
-from solver_adapters.constants import WAVENUMBER, Complexes, Reals, squared
+from solver_adapters.constants import WAVENUMBER, Complexes, Indices, Reals, squared
 from solver_adapters.network.excitations import Excitations
 from solver_adapters.radiation.radiators import Radiators, field_toward
 from solver_adapters.solution import Solution
@@ -105,6 +105,10 @@ class SteeredBeams(Excitations):
     def reflections(self) -> Reals:
         """Each port's |Γ| (B, N), which is 0 where it is idle."""
         return np.nan_to_num(np.abs(self.active()[1]))
+
+    def __getitem__(self, rows: Indices) -> SteeredBeams:
+        some = {name: getattr(self, name)[rows] for name in ("currents_a", "directions", "weights")}
+        return replace(self, **some)
 
     def level(self, index: int) -> Level:
         field = [replace(each, amplitudes=each.amplitudes[..., [index]]) for each in self.field]

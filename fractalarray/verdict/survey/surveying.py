@@ -9,8 +9,7 @@ from fractalarray.case.design import Design
 from fractalarray.case.schema import Case
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.beam.coarse import coarse_grid
-from fractalarray.verdict.beam.measuring import pattern_of
-from fractalarray.verdict.beam.meter import is_flat, is_searchable
+from fractalarray.verdict.beam.meter import is_searchable
 from fractalarray.verdict.grids import check_size, level_of
 from fractalarray.verdict.metrics import BEAMWIDTH, POINTING, SIDE_LOBE, SURVEYED, Metric, reported
 from fractalarray.verdict.survey.band_search import BandSearch, worst_value
@@ -130,13 +129,9 @@ def take_survey(
 
 def _lobes(band: Sequence[SolutionAtFrequency], beams: int) -> str:
     """Return how the patterns are to be measured, or "" if their lobes are too many to search."""
-    design, middle = band[0].design, band[len(band) // 2]
     if not is_searchable(band[-1].geometry):
         return ""
-    if len(design.aims) > 1 or len(band) * beams == 1:
-        return "exact"
-    beam = pattern_of(middle.steer(design.beam[None])).wanted.reference
-    return "exact" if is_flat(beam) or None in beam.profiles else "coarse"
+    return "exact" if len(band[0].design.aims) > 1 or len(band) * beams == 1 else "coarse"
 
 
 def _cut_dbi(own: SteeredBeams) -> Reals:
