@@ -106,7 +106,9 @@ def test_a_grating_lobe_is_found_as_it_enters_at_the_top_of_the_band(nec2):
         for reach in (20, 32)  # the lobe's peak enters at sin(scan) = 1 / 0.66 − 1, or 31°
     )
     assert inside.passed
-    assert (beyond.passed, beyond.frequency_hz, abs(beyond.scan_deg)) == (False, 1.1e9, 32)
+    # Once its peak is in, the lobe is exactly as high as the beam, so any such point is the worst.
+    assert not beyond.passed and beyond.value == pytest.approx(0, abs=1e-3)
+    assert np.sin(np.radians(abs(beyond.scan_deg))) > 1e9 / (0.6 * beyond.frequency_hz) - 1
 
 
 def test_a_port_that_returns_more_than_it_is_sent_fails_by_its_number(nec2):
@@ -257,7 +259,8 @@ def test_a_null_is_measured_below_the_peak_on_the_cut_where_a_ground_splits_the_
     case = line(4, ground={"height": 0.55}, scan={"max_deg": 22}, requirements=asked)
     (check,), theta = fa.run(case).checks, np.arange(0, 180, 0.1)
     levels = levels_on_the_cut(case, check.scan_deg, theta)
-    peak = levels[np.abs(theta - check.theta_deg) < 12].max()  # the nearer half of the beam
+    before_null = np.abs(theta - 90) < np.degrees(np.arccos(0.5 / 0.55))
+    peak = levels[before_null & (np.abs(theta - check.theta_deg) < 15)].max()  # the nearer half
     assert check.value == pytest.approx(20 * np.log10(levels[300] / peak), abs=0.01)
 
 
