@@ -23,6 +23,7 @@ from fractalarray.studies.trials import (
 )
 from fractalarray.units import argument_in_units, length_units
 from fractalarray.verdict.audited import audit_notes
+from fractalarray.verdict.beam.coarse import coarse_grid
 from fractalarray.verdict.beam.lobes import SearchGrid
 from fractalarray.verdict.checks import Check
 from fractalarray.verdict.design_notes import spelt_direction
@@ -206,15 +207,16 @@ def check_study(design: Design, trials: int, seed: int) -> None:
             f"Monte Carlo study are {MOST_ELEMENTS:,} and {LONGEST_APERTURE_WL:,} λ. "
             "Make it smaller"
         )
-    grid = SearchGrid.of(design.geometry_at(design.shape))
-    rows, columns = grid.cut.shape
+    geometry = design.geometry_at(design.shape)
+    rows, columns = SearchGrid.of(geometry).cut.shape
     if (values := ports * rows * columns) > MOST_VALUES:
         raise InputError(
             f"the side lobes need {rows * columns:,} directions for {ports:,} elements; the "
             f"limit is {MOST_VALUES:.0e} for the two multiplied. Make the array smaller"
         )
-    if ports * grid.directions <= MOST_VALUES:
-        values = ports * grid.directions
+    all_round = ports * coarse_grid(geometry, fineness=2).directions
+    if all_round <= MOST_VALUES:
+        values = max(values, all_round)
     # A pair's share of the radiated power costs about as much as 20 directions of one element.
     if trials > (most := int(MOST_WORK / (values + 20 * ports**2))):
         raise InputError(

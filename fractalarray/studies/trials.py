@@ -13,6 +13,7 @@ from fractalarray.case.schema import Case
 from fractalarray.case.tables import Feed
 from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.theory.directivity import quadratic_form
+from fractalarray.verdict.beam.coarse import coarse_grid
 from fractalarray.verdict.beam.meter import BeamMeter
 from fractalarray.verdict.estimates import ErrorEstimate
 from fractalarray.verdict.grids import EmbeddedPatterns, cut_angles
@@ -100,6 +101,8 @@ class SampleDirections:
 
     def __init__(self, design: Design, *, move: bool = True) -> None:
         meter, self.theta_rad = BeamMeter.of_ideal(design), cut_angles(design)
+        if move and meter.is_line:  # all round, a short line's usual rows would take long
+            meter.grid = coarse_grid(design.geometry, fineness=2)
         grid, phi, self._lobes = meter.grid, meter.folded[1], meter.lobes
         samples = np.arange(len(phi))
         sides = [phi, -phi] if len(grid.phi_rad) > 1 and not design.has_ground else [phi]
@@ -110,7 +113,7 @@ class SampleDirections:
             self._lobes = self._lobes.on_cut
         searched = np.concatenate([grid.toward(samples, side) for side in sides])
         self._sides, self._searched = len(sides), slice(len(searched))
-        if meter.is_line:
+        if meter.is_line and len(grid.theta_rad) == len(self.theta_rad):
             self.directions, self.cut = searched, slice(0, None, self._lobes.grid.cut_stride)
             return
         cut = unit_vectors(self.theta_rad, np.radians(design.cut_phi_deg)) @ design.cut_frame.axes
@@ -229,7 +232,8 @@ def frozen_coupling(
             fields = np.concatenate([array.fields(weights, shift) for array, shift in sides])
             directivities = [array.directivity_dbi(weights, shift) for array, shift in sides]
             lobes = sampled.side_lobe_db(np.abs(fields))
-            gaps.append([mismatch_of(*fields).rms, np.ptp(directivities), np.ptp(lobes)])
+            shown = fields[:, sampled.cut] if design.symmetry.kind == "line" else fields
+            gaps.append([mismatch_of(*shown).rms, np.ptp(directivities), np.ptp(lobes)])
     except (InputError, SolverError) as error:
         return FrozenCoupling(name, f"{what}; not estimated, since {error}")
     pattern, directivity, side_lobe = np.max(gaps, axis=0).tolist()

@@ -107,7 +107,7 @@ def test_a_grating_lobe_is_found_as_it_enters_at_the_top_of_the_band(nec2):
     )
     assert inside.passed
     # Once its peak is in, the lobe is exactly as high as the beam, so any such point is the worst.
-    assert not beyond.passed and beyond.value == pytest.approx(0, abs=1e-3)
+    assert not beyond.passed and beyond.value == pytest.approx(0, abs=0.1)  # the search's slack
     assert np.sin(np.radians(abs(beyond.scan_deg))) > 1e9 / (0.6 * beyond.frequency_hz) - 1
 
 

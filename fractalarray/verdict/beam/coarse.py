@@ -103,8 +103,13 @@ class CoarseBeams:
         self.peaks[row], self.widths_deg[row] = exact.direction, exact.widest_deg
 
 
-def coarse_grid(geometry: BeamGeometry, symmetry: Symmetry | None = None) -> SearchGrid:
-    """Return the search grid, without the samples that only a small array's accuracy asks for."""
+def coarse_grid(
+    geometry: BeamGeometry, symmetry: Symmetry | None = None, fineness: int = 1
+) -> SearchGrid:
+    """Return the search grid, without the samples that only a small array's accuracy asks for.
+
+    A line's rows are `fineness` times as many as the coarse search needs.
+    """
     grid = SearchGrid.of(geometry, symmetry, _FEWEST_SAMPLES)
     if not geometry.is_line:
         return grid
@@ -112,7 +117,7 @@ def coarse_grid(geometry: BeamGeometry, symmetry: Symmetry | None = None) -> Sea
     shape = geometry.shape
     length = max(_FEWEST_ALONG, _ROWS * shape.extent_wl)
     girth = _ROWS * shape.span_wl(geometry.symmetry.frame.axes[:2])
-    if (rows := 2 * int(np.ceil(length + np.pi / 2 * girth)) + 1) >= grid.shape[0]:
+    if (rows := 2 * fineness * int(np.ceil(length + np.pi / 2 * girth)) + 1) >= grid.shape[0]:
         return grid
     even = np.linspace(0, np.pi, 8 * rows)
     passed = length * (1 - np.cos(even)) + girth * even
