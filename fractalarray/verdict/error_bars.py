@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fractalarray.case.tables import Tolerances
 from fractalarray.verdict import metrics
 from fractalarray.verdict.checks import Bar, side_lobe_rise_db
 from fractalarray.verdict.estimates import Uncertainty
@@ -42,21 +43,22 @@ def bar_of(
     return shift, shift
 
 
-def error_bars(values: Values, errors: Uncertainty, floor_db: float) -> tuple[Values, Bars]:
-    """Return the metrics of `uncertainty`, and the bar of each tolerance."""
+def error_bars(values: Values, errors: Uncertainty, tolerances: Tolerances) -> tuple[Values, Bars]:
+    """Return the metrics of `uncertainty`, and the bars of the side lobe and of what has a limit."""
     widths_deg = [values.get(row) or 0 for row in (metrics.BEAMWIDTH, metrics.WIDTH_ACROSS)]
     uncertainty: Values = {}
     bars: Bars = {}
     for metric in metrics.TABLE:
+        is_held = getattr(tolerances, metric.tolerance, None) is not None
         if metric.part == "bar":
             uncertainty[metric] = getattr(errors, metric.error, None)
-        elif metric.tolerance and (value := values.get(metric)) is not None:
+        elif (is_held or metric == metrics.SIDE_LOBE) and (value := values.get(metric)) is not None:
             width = 100 if metric.check_unit == "%" else max(widths_deg)
             if bar := bar_of(metric, value, errors, width):
                 bars[metric] = bar
     if lobe_bar := bars.get(metrics.SIDE_LOBE):
         uncertainty[metrics.SIDE_LOBE_BAR] = lobe_bar[1]
-        bars |= side_lobe_bars(values[metrics.SIDE_LOBE], lobe_bar, floor_db)
+        bars |= side_lobe_bars(values[metrics.SIDE_LOBE], lobe_bar, tolerances.side_lobe_floor_db)
     return uncertainty, bars
 
 

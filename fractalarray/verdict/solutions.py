@@ -91,7 +91,7 @@ def judge_solution(
     if design.isolated_patterns and is_isolated(design.shape):
         evidence.unmeasured |= dict.fromkeys(metrics.TABLE, _OWN_IDEAL)
     if errors:
-        uncertainty, evidence.bars = error_bars(values, errors, floor_db)
+        uncertainty, evidence.bars = error_bars(values, errors, case.tolerances)
         values |= uncertainty
     found = Metrics.of(without_lacking(values, solution))
     checks, not_judged = judge(found, case.tolerances, evidence)
