@@ -44,7 +44,7 @@ def bar_of(
 
 
 def error_bars(values: Values, errors: Uncertainty, tolerances: Tolerances) -> tuple[Values, Bars]:
-    """Return the metrics of `uncertainty`, and the bars of the side lobe and of what has a limit."""
+    """Return the metrics of `uncertainty`, and the bar of each tolerance that is held."""
     widths_deg = [values.get(row) or 0 for row in (metrics.BEAMWIDTH, metrics.WIDTH_ACROSS)]
     uncertainty: Values = {}
     bars: Bars = {}
