@@ -49,7 +49,7 @@ def solve(runner, openems):
 
 @pytest.fixture
 def peer(runner, nec2):
-    return lambda solution: runner.solve(nec2, solution.model, {})
+    return lambda solution, **settings: runner.solve(nec2, solution.model, settings)
 
 
 def steered(solution):
@@ -131,7 +131,9 @@ def test_arrays_over_ground_agree_with_nec2(solve, peer, antenna, height, toward
 )
 def test_wires_of_any_shape_agree_with_nec2(solve, peer, antenna, ground):
     solution = solve(antenna, ORIGIN, ground)
-    assert_agrees(solution, peer(solution))
+    # Close wires would get finer segments, and with them a narrower feed gap than openEMS has.
+    same_gap = {"segments": 11} if antenna is FOLDED else {}
+    assert_agrees(solution, peer(solution, **same_gap))
 
 
 def test_finer_segments_bring_nec2_toward_our_top_hat(solve, runner, nec2):
