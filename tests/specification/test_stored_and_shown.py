@@ -102,10 +102,13 @@ def test_a_sweep_of_keys_solves_each_piece_of_metal_once(nec2, monkeypatch, tmp_
     from solver_adapters.running.runner import Runner
 
     case, solves, solve = CASE.edit(scan=None), [], Runner.solve
-    monkeypatch.setattr(Runner, "solve", lambda *given: solves.append(1) or solve(*given))
+    monkeypatch.setattr(Runner, "solve", lambda *given: solves.append(given[2]) or solve(*given))
     vary = {"feed.impedance_ohm": [50, 100], "Element.Length": "0mm,14cm,150mm"}
     swept = fa.sweep(case, vary=vary)
-    assert len(solves) == swept.solves == 2
+    # Each is solved over the band's points, and then at frequencies between them.
+    solved = [(model.length_wl, model.band_hz) for model in solves]
+    assert len(set(solved)) == len(solved)
+    assert sum(band_hz == case.band.frequencies_hz for _, band_hz in solved) == swept.solves == 2
     assert swept.figures["element.length"][0].tolist() == [0, 140, 150]
     assert np.isnan(swept.figures["worst.active_vswr"][:, 0]).all()
     assert "element.length = 0 mm" in swept.notes[0]

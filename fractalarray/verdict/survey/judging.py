@@ -197,8 +197,7 @@ def _notes(verdict: Verdict, found: WorstCases, checks: Sequence[Check]) -> Iter
         if check.passed and check.bar is None:
             reason = "the solution has no estimate of its own error"
             if gap := found.band_search.gap(check.metric):
-                fix = "export more frequencies" if has_files(case) else "raise band.points"
-                reason = f"{gap}; {fix}"
+                reason = f"{gap}; {_fix_for_a_gap(case)}"
             unknown.setdefault(reason, []).append(check.name)
     for reason, names in unknown.items():
         yield f"{', '.join(names)}: the pass is marginal, with an unknown error bar, since {reason}"
@@ -207,6 +206,12 @@ def _notes(verdict: Verdict, found: WorstCases, checks: Sequence[Check]) -> Iter
             "the phase shifters have too many settings to try each; the error bars include how "
             "much worse than the sample the rest may be"
         )
+
+
+def _fix_for_a_gap(case: Case) -> str:
+    if has_files(case):
+        return "export more frequencies"
+    return "leave out solver.one_excitation" if case.solver.one_excitation else "raise band.points"
 
 
 def _band_warnings(solution: Solution) -> Iterator[str]:
