@@ -124,7 +124,8 @@ class Samples:
         pieces = np.ceil(np.cbrt(2 * self.unresolved)).clip(1, _MOST_PIECES)
         pieces = np.maximum(pieces, np.ceil(steps / widest)).astype(int)
         rows = [pole.real + pole.imag * _ACROSS_A_POLE for pole in self._resonances()]
-        rows += [np.linspace(*hertz[n : n + 2], pieces[n] + 1) for n in np.flatnonzero(pieces > 1)]
+        for n in np.flatnonzero(pieces > 1).tolist():
+            rows.append(np.linspace(hertz[n], hertz[n + 1], int(pieces[n]) + 1))
         known = hertz.tolist()
         for row in rows:
             for each, apart in zip(row.tolist(), np.gradient(row), strict=True):

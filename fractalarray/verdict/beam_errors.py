@@ -199,5 +199,5 @@ def _sizes(fields: Complexes) -> Reals:
     return np.sqrt(squared(fields).sum(axis=-2))
 
 
-def _norm(*parts: Reals) -> float:
+def _norm(*parts: Reals | float) -> float:
     return float(np.linalg.norm(np.concatenate(parts, axis=None)))

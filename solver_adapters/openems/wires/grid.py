@@ -96,7 +96,7 @@ def _anchors(wanted: list[Reals], spacing: float) -> Reals:
     symmetric = all(np.allclose(group, -group[::-1], 0, SAME_POSITION_WL) for group in groups)
     kept = np.zeros(0)
     for group in groups:
-        for position in group[group >= 0] if symmetric else group:
+        for position in (group[group >= 0] if symmetric else group).tolist():
             if symmetric and position < spacing / 2:
                 position = 0.0
             if np.abs(kept - position).min(initial=np.inf) >= spacing:
