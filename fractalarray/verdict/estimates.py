@@ -241,10 +241,16 @@ def _changes(solved: _Driven, other: _Driven, grid: _Grid, weights: Complexes) -
 
 
 def _reflection_change(ports: Excitations, others: Excitations) -> float:
-    """Return how far the worst |Γ| may rise, if each port's Γ moves by as much in any direction."""
+    """Return how far the worst |Γ| may rise.
+
+    Near a match, Γ may move by as much in any direction. Toward the rim of the Smith chart an error
+    in reactance only turns it, so that allowance falls with the power that the port takes in.
+    """
     reflection, other = ports.active()[1], others.active()[1]
     sizes = np.abs(reflection)
-    return float(np.nanmax(sizes + np.nan_to_num(np.abs(other - reflection))) - np.nanmax(sizes))
+    any_way = np.abs(other - reflection) * (1 - sizes**2)
+    changes = np.maximum(np.abs(np.abs(other) - sizes), any_way)
+    return float(np.nanmax(sizes + np.nan_to_num(changes)) - np.nanmax(sizes))
 
 
 def _loss(ports: Excitations) -> float:
