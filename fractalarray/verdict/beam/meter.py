@@ -284,14 +284,22 @@ class BeamMeter:
             phi = np.radians(self.geometry.cut_phi_deg) + np.array([0, np.pi])
             ahead, behind = level(*symmetry.frame.outer(half[:, None], phi)).T
             turns, levels = np.append(-half[-2:0:-1], half), np.append(behind[-2:0:-1], ahead)
-            return Circle(turns, levels, exact, np.array([0, np.pi]))
+            # Elements with a front may go on past the axis in a lobe that is not their own image.
+            is_mirrored = (
+                self.geometry.shape.environment.normal
+                or (tangent @ self.images @ tangent < -0.9999).any()
+            )
+            return Circle(turns, levels, exact, np.array([0, np.pi] if is_mirrored else []))
         count = int(1.6 * len(half))
         if self._alone:
             count = min(count, int(_SAMPLES_ALONE * max(self.geometry.shape.extent_wl, 2)))
         turns = np.linspace(-np.pi, np.pi, 2 * count, endpoint=False)
         normal = symmetry.frame.axes[1]
         in_plane = np.arctan2(-origin @ normal, tangent @ normal) + np.array([0, np.pi])
-        return Circle(turns, exact(turns), exact, in_plane[: 2 * (symmetry.kind == "plane")])
+        lit = self.geometry.shape.environment.in_front(*angles(_on_circle(origin, tangent, turns)))
+        levels, lit = np.zeros(len(turns)), np.broadcast_to(lit, turns.shape)
+        levels[lit] = exact(turns[lit])
+        return Circle(turns, levels, exact, in_plane[: 2 * (self.grid.symmetry.kind == "plane")])
 
     def values(self, simulated: Beam, floor_db: float | None = None) -> metrics.Values:
         """Return the metrics of both beams, and with a floor, the rise of the side lobes."""
