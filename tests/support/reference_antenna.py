@@ -27,6 +27,12 @@ def element_wires(case):
     return [np.outer([-0.5, 0.5], along) * element.get("length", 0.47) / np.linalg.norm(along)]
 
 
+def _half_way(wire):
+    """Return the point at half the length of a polyline."""
+    along = np.append(0, np.cumsum(np.linalg.norm(np.diff(wire, axis=0), axis=1)))
+    return np.array([np.interp(along[-1] / 2, along, axis) for axis in wire.T])
+
+
 def _cuts(length, pitch, tip, free_ends):
     """Return where a straight piece is cut into segments, as shares of its length.
 
@@ -82,7 +88,7 @@ class Antenna:
         tip = max(2 * self.radius * pitch / PITCH, pitch / 16)
         wires = element_wires(case)
         for position in self.positions:
-            feeds.append(position + (wires[0][0] + wires[0][-1]) / 2)
+            feeds.append(position + _half_way(wires[0]))
             for wire in wires:
                 for index, (start, stop) in enumerate(pairwise(wire + position)):
                     free_ends = index == 0, index == len(wire) - 2

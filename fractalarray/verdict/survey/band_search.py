@@ -210,11 +210,11 @@ class BandSearch:
         while True:
             hertz, values = np.array(sorted(curve.items())).T
             middles = (hertz[:-1] + hertz[1:]) / 2
-            worst = badness(np.array(worst_value(metric, self._points[metric])))
+            worst = float(badness(np.array(worst_value(metric, self._points[metric]))))
             bounds = _bounds(hertz, badness(values))
             if not (metric == VSWR and band.sweep):
                 bounds[[not band.can_interpolate(each) for each in middles]] = -np.inf
-            excess = max(bounds.max() - worst, 0.0)
+            excess = max(float(bounds.max()) - worst, 0.0)
             tolerance = max(_TOLERANCE * abs(worst), _LEAST_TOLERANCE.get(metric, 1e-5))
             if excess <= tolerance or not left:
                 return decibels(1 + excess / worst) if is_level else float(excess)
