@@ -313,7 +313,13 @@ class IdealArray:
     def geometry_toward(self, aims: Reals) -> BeamGeometry:
         groups = tuple(each.ports for each in self.element_types)
         return BeamGeometry(
-            self.shape, self.symmetry, aims, self.phi_deg, groups, self.looks_along_z
+            self.shape,
+            self.symmetry,
+            aims,
+            self.phi_deg,
+            groups,
+            self.looks_along_z,
+            not self.has_wires,
         )
 
     @cached_property
