@@ -158,7 +158,8 @@ def _chart(
     worst_at: float | None,
 ) -> Chart:
     curves = [numbered(number, *line) for number, line in enumerate(lines)]
-    x_range = min(each.x.min() for each in curves), max(each.x.max() for each in curves)
+    xs = np.concatenate([each.x for each in curves])
+    x_range = float(xs.min()), float(xs.max())
     if x_range[0] == x_range[1]:  # a scan of no reach
         x_range = padded(*x_range, 2)
     if check:
