@@ -26,6 +26,7 @@ class Capability(StrEnum):
     EFFICIENCY = auto()
     DIRECTIVITY = auto()
     OTHER_HALF = auto()  # the field behind the array
+    BOTH_POLARISATIONS = auto()
     POSITIONS = auto()
     IDEAL = auto()  # one element pattern that stands for all
 

@@ -193,7 +193,7 @@ class PatternSet:
             lacks |= dict.fromkeys(("directivity", "efficiency", "other_half"), reason)
         if not poorest.all_polarisations:
             reason = f"{poorest.path.name} holds one polarisation; export both"
-            lacks |= dict.fromkeys(("directivity", "efficiency"), reason)
+            lacks |= dict.fromkeys(("directivity", "efficiency", "both_polarisations"), reason)
         if self.no_level:
             lacks |= dict.fromkeys(("realised_gain", "efficiency"), self.no_level)
         if self.ports.unknown:

@@ -26,7 +26,7 @@ _SHAPE = 0.7  # of a view: its height over its width
 
 def design_figure(case: Case) -> Figure:
     """Return the array in three views, each to scale, and the element of its first port."""
-    design, figure = case.ideal_design(), new_figure(11, 9.6)
+    design, figure = case.design, new_figure(11, 9.6)
     scene, shape = Scene.of(design), design.shape
     figure.suptitle(
         literal(f"{case.name}: {counted(case.element.kind, shape)}")

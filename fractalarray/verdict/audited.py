@@ -26,6 +26,7 @@ from fractalarray.verdict.metrics import (
 from fractalarray.verdict.record import Verdict
 from fractalarray.verdict.survey.requirements import beam_of, null_directions
 from solver_adapters.constants import decibels
+from solver_adapters.response import Capability
 from solver_adapters.solution import Solution
 
 AUDIT = unlisted("audit", "findings")
@@ -143,7 +144,7 @@ def _unseen_field(verdict: Verdict, check: Check, lacks: Mapping[str, str]) -> s
         return ""
     if check.metric == SIDE_LOBE:
         return any_part
-    if check.metric.null and (any_part != other_half or _is_behind(verdict, check)):
+    if check.metric.null and (Capability.BOTH_POLARISATIONS in lacks or _is_behind(verdict, check)):
         return any_part
     if check.metric == BEAMWIDTH and other_half and _may_reach_the_rim(verdict):
         return other_half

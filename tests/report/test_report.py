@@ -126,7 +126,7 @@ def test_the_worst_margin_is_a_certain_failure_or_else_the_nearest_limit():
 
 def test_round_off_is_shown_as_none(paper, page):
     assert paper.figures["cross_polarisation_db"] < -150
-    assert page.row("Cross-polarisation")[1] == "none"
+    assert page.row("Cross-polar")[1] == "none"
     assert page.row("From port currents")[0] == "none"
     assert not re.search(r"-(1[5-9]\d|[23]\d\d)\.\d+ dB", page.text)
 

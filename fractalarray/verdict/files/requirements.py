@@ -7,7 +7,6 @@ import numpy as np
 from fractalarray.theory.array_factor import angle_between_deg, unit_vectors
 from fractalarray.verdict.beam.measuring import Pattern
 from fractalarray.verdict.checks import Check
-from fractalarray.verdict.files.coverage import ONE_COMPONENT
 from fractalarray.verdict.files.edge_of_samples import cut_off
 from fractalarray.verdict.files.judging import FileVerdict
 from fractalarray.verdict.files.sampled_beam import WIDTHS, samples_needed
@@ -38,7 +37,7 @@ def judge_file_specification(on_file: FileVerdict) -> Verdict:
     case, checks = verdict.case, []
     if not case.requirements:
         return verdict
-    values, where = _measured(on_file), _CO_POLAR if ONE_COMPONENT in verdict.notes else ""
+    values, where = _measured(on_file), _CO_POLAR if on_file.one_component else ""
     for metric, limit in limits_of(case).items():
         if metric == APERTURE:
             checks.append(aperture_check(case, limit))
