@@ -98,7 +98,7 @@ class _Driver:
 
     def measure(self, tapers: Reals, thetas_deg: Reals, aims: Reals) -> metrics.Values:
         design, directions = self.design, aims.reshape(-1, 3)
-        toward = self.embedded.toward(directions)
+        toward = self.embedded.toward(directions, design)
         slopes = design.slopes(_beams(design, thetas_deg))
         factors = tapers[:, None] * (np.ones_like(slopes) if design.fixed_phases else slopes)
         weights, excitations = factors * design.weights, factors * design.unrounded

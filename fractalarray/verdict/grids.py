@@ -129,8 +129,9 @@ class EmbeddedPatterns:
         self.design, self._field = design, each_port.field
         self._weights = np.eye(design.shape.ports, dtype=complex)
 
-    def toward(self, directions: Reals) -> Samples:
-        return sample(self._field, self.design, *angles(directions), self._weights)
+    def toward(self, directions: Reals, design: Design | None = None) -> Samples:
+        """What is co-polar may depend on the weights, so a steered `design` can be given."""
+        return sample(self._field, design or self.design, *angles(directions), self._weights)
 
     def on_cut(self, design: Design) -> Samples:
         """The `design` may be steered elsewhere."""
