@@ -10,7 +10,7 @@ from fractalarray.text.headings import DEGREES
 from fractalarray.text.numerals import is_number
 from fractalarray.text.tables import Table, read_table
 from fractalarray.text.words import row_labels, shown
-from fractalarray.text.writing import write_csv
+from fractalarray.text.writing import inert, write_csv
 from solver_adapters.constants import Indices
 from solver_adapters.errors import InputError
 
@@ -79,16 +79,20 @@ def write_voltages(
 
 def _row_order(table: Table, port: int | None, labels: Sequence[str]) -> Indices:
     """Return the row of each port: by label, else by port number, else as they stand."""
+    # Our own files have an apostrophe before a label that a spreadsheet would take for a formula.
+    labels = [" ".join(inert(label).split()) for label in labels]
+    if len(set(labels)) < len(labels) or not all(labels):  # such labels tell no rows apart
+        labels = []
     naming = [column for column, name in enumerate(table.names) if name in _NAMES]
     # Numbers under "port" are ours. Under "element" or "no", they may be the table's own.
     if port is not None and (table.names[port] != "port" or not _are_numbers(table.texts(port))):
         naming.append(port)
     for column in naming if labels else ():
-        if sorted(names := row_labels(table.texts(column))) == sorted(labels):
+        if sorted(names := row_labels(map(inert, table.texts(column)))) == sorted(labels):
             row_of = {name: row for row, name in enumerate(names)}
             return np.array([row_of[label] for label in labels])
     for column in naming if labels else ():
-        names = row_labels(table.texts(column))
+        names = row_labels(map(inert, table.texts(column)))
         overlaps = not (_are_numbers(names) or set(labels).isdisjoint(names))
         if overlaps or port is None or not _are_numbers(table.texts(port)):
             raise _unmatched(table, names, labels)

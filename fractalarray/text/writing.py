@@ -72,11 +72,11 @@ def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> Path:
     for number, row in enumerate(rows):
         if number == 0:
             writer.writerow(row)
-        writer.writerow(map(_inert, row.values()))
+        writer.writerow(map(inert, row.values()))
     return write_text(path, text.getvalue())
 
 
-def _inert(cell: Any) -> Any:
+def inert(cell: Any) -> Any:
     """Put an apostrophe before text that a spreadsheet would run as a formula.
 
     Where the list separator is a semicolon or a tab, a cell also starts after one of those.

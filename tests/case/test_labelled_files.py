@@ -49,6 +49,18 @@ def test_a_tables_own_numbers_are_labels_too(tmp_path):
     assert volts_by_label(case) == {"1": 1, "2": 2, "3": 3}
 
 
+@pytest.mark.parametrize("cell", ["-x", "'-x"])
+def test_a_label_that_looks_like_a_formula_matches_as_typed_and_as_we_write_it(tmp_path, cell):
+    case = case_with(tmp_path, "name,z\n-x,0\nB,1\n", f"name,amplitude\nB,2\n{cell},1\n")
+    assert volts_by_label(case) == {"-x": 1, "B": 2}
+
+
+def test_repeated_labels_leave_the_order_to_the_port_numbers(tmp_path):
+    rows = "port,label,amplitude\n3,b,3\n1,a,1\n2,a,2\n"
+    case = case_with(tmp_path, "z\n0\n1\n2\n", rows, labels=["a", "a", "b"])
+    assert abs(case.design.excitations).tolist() == [1, 2, 3]
+
+
 def test_numbered_ports_need_no_matching_names(tmp_path):
     numbered = "port,name,amplitude\n2,middle,2\n1,low,1\n3,high,3\n"
     assert volts_by_label(case_with(tmp_path, NAMED, numbered)) == VOLTS
