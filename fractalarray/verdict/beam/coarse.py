@@ -304,7 +304,8 @@ class CoarseSearch:
         inside = cut.levels * (cut.peaks & lobes.least)
         heights, samples = highest_peaks(cut.grid, cut.levels, inside)
         order = np.argsort(-heights, axis=1)[:, :_RIVAL_PEAKS]
-        heights, samples = (np.take_along_axis(each, order, axis=1) for each in (heights, samples))
+        heights = np.take_along_axis(heights, order, axis=1)
+        samples = np.take_along_axis(samples, order, axis=1)
         starts = self._toward(np.where(heights > 0, samples, lobes.top[:, None]))
         tops = Summits.of(self.geometry, partial(_levels, self.beams), starts[:, 0])
         peaks, top, settled = tops.directions, tops.heights, tops.settled

@@ -116,9 +116,9 @@ class SearchGrid:
         for start in range(0, len(self.theta_rad), rows):
             band = slice(start, start + rows)
             theta = self.theta_rad[band, None]
-            levels = np.zeros((len(theta), len(lit)))
-            levels[:, lit] = level(*self.symmetry.frame.outer(theta, self.phi_rad.ravel()[lit]))
-            levels = levels.reshape(-1, images, columns)
+            flat = np.zeros((len(theta), len(lit)))
+            flat[:, lit] = level(*self.symmetry.frame.outer(theta, self.phi_rad.ravel()[lit]))
+            levels = flat.reshape(-1, images, columns)
             highest[band] = levels.max(axis=1)
             best = (levels >= highest[band, None] * (1 - 1e-9)).argmax(axis=1)
             best_phi[band] = self.phi_rad[best, np.arange(columns)]
