@@ -24,7 +24,7 @@ from solver_adapters.model import Model
 from solver_adapters.radiation.radiators import Radiators, field_toward, merged
 from solver_adapters.response import Capability, PortResponse, Response
 from solver_adapters.shape import ArrayShape
-from solver_adapters.solution import Approximation, Solution
+from solver_adapters.solution import SAME_FREQUENCY, Approximation, Solution
 
 # These are empirical; the tests hold what they give against dense solves. Errors are relative to
 # the largest voltage or field, and steps and widths to the frequency.
@@ -41,7 +41,6 @@ _NARROW, _LEAST_PEAK = 0.02, 0.02  # the half width and the height of a resonanc
 _ACROSS_A_POLE = np.sinh(np.arange(-14, 15) / 4)  # half widths: a cubic follows it to 0.2 %
 # An alternative that is this far off is retuned, by a shift that the true one may exceed fourfold.
 _DETUNED, _WIDEST_SHIFT, _ROOM_IN_SHIFTS = 0.1, 0.01, 4
-_SAME_FREQUENCY = 1e-9
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 _DIRECTIONS = 12
 _USUAL_OHM = 50.0
@@ -270,7 +269,7 @@ class SolvedBand:
     def held(self, frequency_hz: float) -> Solution | None:
         nearest = min(self.solved, key=lambda each: abs(each.shape.frequency_hz - frequency_hz))
         apart = abs(nearest.shape.frequency_hz / frequency_hz - 1)
-        return nearest if apart <= _SAME_FREQUENCY else None
+        return nearest if apart <= SAME_FREQUENCY else None
 
     @cached_property
     def samples(self) -> Samples:

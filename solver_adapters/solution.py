@@ -11,7 +11,7 @@ from solver_adapters.response import Capability, PortResponse, Response
 from solver_adapters.shape import ArrayShape
 
 MODAL_COUPLING = "modal coupling"
-_SAME_FREQUENCY = 1e-9
+SAME_FREQUENCY = 1e-9
 _OF_THE_SOURCE = frozenset(Capability) - Response.can
 
 
@@ -93,6 +93,6 @@ class Solution:
     def at(self, frequency_hz: float) -> Solution:
         """Return the solution at the model's own frequency, or at one of its band."""
         for each in (self, *self.band, *self.between):
-            if abs(each.model.frequency_hz - frequency_hz) <= _SAME_FREQUENCY * frequency_hz:
+            if abs(each.model.frequency_hz - frequency_hz) <= SAME_FREQUENCY * frequency_hz:
                 return each
         raise InputError(f"{frequency_hz:g} Hz was not solved; give a frequency of the band")

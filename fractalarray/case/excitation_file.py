@@ -87,12 +87,12 @@ def _row_order(table: Table, port: int | None, labels: Sequence[str]) -> Indices
     # Numbers under "port" are ours. Under "element" or "no", they may be the table's own.
     if port is not None and (table.names[port] != "port" or not _are_numbers(table.texts(port))):
         naming.append(port)
-    for column in naming if labels else ():
-        if sorted(names := row_labels(map(inert, table.texts(column)))) == sorted(labels):
+    spellings = [row_labels(map(inert, table.texts(column))) for column in naming] if labels else []
+    for names in spellings:
+        if sorted(names) == sorted(labels):
             row_of = {name: row for row, name in enumerate(names)}
             return np.array([row_of[label] for label in labels])
-    for column in naming if labels else ():
-        names = row_labels(map(inert, table.texts(column)))
+    for names in spellings:
         overlaps = not (_are_numbers(names) or set(labels).isdisjoint(names))
         if overlaps or port is None or not _are_numbers(table.texts(port)):
             raise _unmatched(table, names, labels)

@@ -9,7 +9,8 @@ from solver_adapters.constants import Reals
 from solver_adapters.nec2.mesh import Mesh, fits, has_steps
 from solver_adapters.nec2.response import scale_reactances
 from solver_adapters.nec2.segments import steps_in_radius
-from solver_adapters.solution import Approximation, Response
+from solver_adapters.response import Response
+from solver_adapters.solution import Approximation
 
 MAIN, STEPS = "ports", "steps"
 _COARSE, _FINE = "coarse", "fine"

@@ -12,7 +12,7 @@ from solver_adapters.nec2.mesh import Mesh
 from solver_adapters.nec2.segments import Segments
 from solver_adapters.radiation.filaments import filament_radiators
 from solver_adapters.radiation.radiators import Radiators, wire_radiators
-from solver_adapters.solution import Response
+from solver_adapters.response import Response
 
 _NEGLIGIBLE = 1e-8  # a current shape's weight, over that of the strongest
 # A thick, sharp vee acts with 0.88 V, and a monopole on the coarsest grid with about 0.7 V.

@@ -21,7 +21,8 @@ from solver_adapters.radiation.modal.currents import by_power, uniform_currents
 from solver_adapters.radiation.modal.modes import Scatterer, Wiring
 from solver_adapters.radiation.radiators import field_on_grid
 from solver_adapters.radiation.thin_wire import link_impedances
-from solver_adapters.solution import Response, Solution
+from solver_adapters.response import Response
+from solver_adapters.solution import Solution
 
 _DIPOLE_CELLS = 30  # to a wavelength
 _LINK_WL = 0.025

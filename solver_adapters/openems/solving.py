@@ -24,7 +24,8 @@ from solver_adapters.openems.probes import (
 from solver_adapters.openems.scene import pulse_db
 from solver_adapters.openems.yee import WALL_CELL, slowing
 from solver_adapters.radiation.radiators import Radiators
-from solver_adapters.solution import Approximation, Method, Response, Solution
+from solver_adapters.response import Response
+from solver_adapters.solution import Approximation, Method, Solution
 
 _SETTLED_DB = -50.0  # the error that continued ringing may leave, 10 dB under that of the mesh
 _REACTION = "reaction integral"

@@ -27,7 +27,8 @@ from solver_adapters.radiation.reaction import (
     radiation_resistances,
     reaction,
 )
-from solver_adapters.solution import Method, Response
+from solver_adapters.response import Response
+from solver_adapters.solution import Method
 
 
 class Correction(NamedTuple):

@@ -13,7 +13,8 @@ from solver_adapters.openems.dipoles.wire import narrowing_siemens
 from solver_adapters.openems.plan import LONG_DIPOLE_WL
 from solver_adapters.openems.solving import shunted
 from solver_adapters.openems.yee import slowing
-from solver_adapters.solution import Approximation, Response
+from solver_adapters.response import Response
+from solver_adapters.solution import Approximation
 
 # These set error bars, and no result. The first four are empirical: they were chosen so that the
 # bars cover the distance from much finer models on the 38 arrays of seed 1 of benchmarks/family.py.

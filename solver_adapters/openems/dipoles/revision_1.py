@@ -24,7 +24,8 @@ from solver_adapters.radiation.reaction import (
     open_dipole_admittance,
     reaction,
 )
-from solver_adapters.solution import Approximation, Response
+from solver_adapters.response import Response
+from solver_adapters.solution import Approximation
 
 
 class Revision1Mesher(DipoleMesher):

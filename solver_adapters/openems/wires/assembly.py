@@ -15,7 +15,7 @@ from solver_adapters.openems.wires.network import WireGraph, joined
 from solver_adapters.radiation.filaments import filament_radiators, ground_images
 from solver_adapters.radiation.radiators import Radiators
 from solver_adapters.radiation.thin_wire import link_impedances
-from solver_adapters.solution import Response
+from solver_adapters.response import Response
 
 NEGLIGIBLE_SHIFT_WL = 5e-4  # a wire that is meshed this near its position costs −50 dB
 

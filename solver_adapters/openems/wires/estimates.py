@@ -8,7 +8,8 @@ import numpy as np
 from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, decibels
 from solver_adapters.openems.solving import shunted
 from solver_adapters.openems.wires.assembly import NEGLIGIBLE_SHIFT_WL, WireArray
-from solver_adapters.solution import Approximation, Response
+from solver_adapters.response import Response
+from solver_adapters.solution import Approximation
 
 # These set error bars, and no result.
 _SCATTERING_KNOWN = 0.9  # the share of the open-circuit scattering that is trusted: a judgement

@@ -35,7 +35,7 @@ from solver_adapters.openems.wires.scene import (
 )
 from solver_adapters.radiation.filaments import filament_radiators, ground_images
 from solver_adapters.radiation.radiators import Radiators
-from solver_adapters.solution import Response
+from solver_adapters.response import Response
 
 MOST_EDGES = 4000  # the coupling of all edges is one dense matrix
 MOST_UPDATES = 4e11
