@@ -2,7 +2,8 @@
 
 The truth has an uncertainty of its own, from a second mesh. A figure counts against the product
 only if it is off by more than that. The exit status is 1 for a wrong pass, for a case that cannot
-be run, or if over 1 % of the cases have a figure that reads better than the truth beyond its bar.
+be run, if over 1 % of the cases have a figure that reads better than the truth beyond its bar, or
+if a bar is at the median over 10 dB too large.
 """
 
 import argparse
@@ -10,6 +11,7 @@ import json
 import signal
 import sys
 import time
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
@@ -22,11 +24,26 @@ from measure import print_table
 from threadpoolctl import threadpool_limits
 
 import fractalarray as fa
+import solver_adapters
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 from reference_antenna import PITCH
 from reference_survey import badness, worst_case
-from seeded_specifications import RESOLUTION, Figure, Specification, figures, specification
+from seeded_specifications import (
+    RESOLUTION,
+    TRUTHS_CODE,
+    Figure,
+    Specification,
+    digest,
+    draw,
+    figures,
+    specification,
+)
+
+MOST_BEYOND_THE_BAR, MOST_EXCESS_DB = 0.01, 10
+PRODUCTS_CODE = digest(
+    path for package in (fa, solver_adapters) for path in Path(package.__path__[0]).rglob("*.py")
+)
 
 
 @dataclass(frozen=True)
@@ -35,6 +52,7 @@ class Trial:
     figures: Sequence[Figure] = ()
     seconds: float = 0.0
     error: str = ""
+    code: str = PRODUCTS_CODE
 
 
 class TooSlow(BaseException):
@@ -56,13 +74,17 @@ def cpu_limit(seconds: float) -> Iterator[None]:
 
 def trial(options: argparse.Namespace, number: int) -> Trial:
     with threadpool_limits(1):
-        drawn = specification(options.seed, number, options.cache)
+        try:
+            drawn = specification(options.seed, number, options.cache)
+        except Exception as fault:  # one case must not end the benchmark
+            case, kind = draw(options.seed, number)
+            drawn = Specification(f"seed-{options.seed}-case-{number}", kind, case, {})
+            return Trial(drawn, error=f"no truth: {type(fault).__name__}: {fault}")
         if options.truth_only or options.convergence:
             return Trial(drawn)
         kept = options.out / "figures" / f"{drawn.name}.json"
-        if options.resume and kept.exists():
-            stored = json.loads(kept.read_text(encoding="utf-8"))
-            return Trial(drawn, **stored | {"figures": [Figure(**f) for f in stored["figures"]]})
+        if options.resume and (earlier := _resumed(drawn, kept)):
+            return earlier
         started, found, error = time.process_time(), [], ""
         try:
             with cpu_limit(options.seconds):
@@ -74,18 +96,33 @@ def trial(options: argparse.Namespace, number: int) -> Trial:
         seconds = time.process_time() - started
         print(f"{drawn.name}: {seconds:.1f} s ({drawn.kind})", file=sys.stderr)
         stored = {"figures": [*map(asdict, found)], "seconds": seconds, "error": error}
+        stored |= {"case": drawn.case, "truth": TRUTHS_CODE, "product": PRODUCTS_CODE}
         kept.parent.mkdir(parents=True, exist_ok=True)
-        kept.write_text(json.dumps(stored, default=np.generic.item), encoding="utf-8")
+        unfinished = kept.with_suffix(".part")
+        unfinished.write_text(json.dumps(stored, default=np.generic.item), encoding="utf-8")
+        unfinished.replace(kept)
         return Trial(drawn, found, seconds, error)
 
 
-def _median_db(ratios: Sequence[float]) -> str:
-    return f"{20 * np.log10(max(np.median(ratios), 1e-9)):+.1f}" if ratios else ""
+def _resumed(drawn: Specification, kept: Path) -> Trial | None:
+    """Return an earlier run's trial, if it finished and had the same case and the same truth."""
+    stored = json.loads(kept.read_text(encoding="utf-8")) if kept.exists() else {}
+    if (stored.get("case"), stored.get("truth")) != (drawn.case, TRUTHS_CODE) or stored["error"]:
+        return None
+    found = [Figure(**each) for each in stored["figures"]]
+    return Trial(drawn, found, stored["seconds"], code=stored["product"])
 
 
-def print_metrics(trials: Sequence[Trial]) -> None:
-    """Bars are sized only where the truth left out no beam, and is not at the end of its scale."""
-    rows = []
+def _median_db(ratios: Sequence[float]) -> float:
+    return float(20 * np.log10(max(np.median(ratios), 1e-9))) if ratios else np.nan
+
+
+def print_metrics(trials: Sequence[Trial]) -> float:
+    """Print each metric's scores, and return the largest median excess of a bar, in decibels.
+
+    Bars are sized only where the truth left out no beam, and is not at the end of its scale.
+    """
+    rows, largest_db = [], -np.inf
     for key in RESOLUTION:
         found = [each for one in trials for each in one.figures if each.key == key]
         barred = [each for each in found if each.has_bar]
@@ -101,7 +138,8 @@ def print_metrics(trials: Sequence[Trial]) -> None:
         ]
         over_error = _median_db([each.bar / abs(each.flattery) for each in sized])
         uncertainty = _median_db([each.uncertainty / each.bar for each in sized])
-        rows.append([key, *map(str, counts), over_error, uncertainty])
+        rows.append([key, *map(str, counts), f"{over_error:+.1f}", f"{uncertainty:+.1f}"])
+        largest_db = np.fmax(largest_db, over_error)
     header = [
         "requirement",
         "checks",
@@ -115,6 +153,7 @@ def print_metrics(trials: Sequence[Trial]) -> None:
         "median truth's uncertainty over bar, dB",
     ]
     print_table(header, rows)
+    return float(largest_db)
 
 
 def print_offender(one: Trial, folder: Path) -> None:
@@ -138,7 +177,7 @@ def report(trials: Sequence[Trial], folder: Path) -> bool:
     for one in trials:
         print_offender(one, folder)
     print()
-    print_metrics(trials)
+    excess_db = print_metrics(trials)
     slowest = sorted(trials, key=lambda one: -one.seconds)[:5]
     rows = [[one.drawn.name, one.drawn.kind, f"{one.seconds:.1f}"] for one in slowest]
     print_table(["slowest", "kind", "CPU, s"], rows)
@@ -146,12 +185,19 @@ def report(trials: Sequence[Trial], folder: Path) -> bool:
     beyond = sum(any(each.is_beyond_bar for each in one.figures) for one in trials)
     errors = sum(bool(one.error) for one in trials)
     seconds = [one.seconds for one in trials]
-    print(f"CPU for a case, with no solver: {np.median(seconds):.1f} s at the median")
+    kinds = Counter(word for one in trials for word in one.drawn.kind.split(", "))
+    print("Kinds:", ", ".join(f"{word} {count}" for word, count in kinds.most_common()))
+    print(f"CPU for a case, with no solver: {np.median(seconds):.1f} s at the median,", end=" ")
+    print(f"and {max(seconds):.1f} s at most")
     print(f"Cases: {len(trials)}, of which {errors} could not be run")
+    if older := sum(one.code != PRODUCTS_CODE for one in trials):
+        print(f"Cases that were resumed from another version of the product: {older}")
     print(f"Wrong passes not marked marginal: {wrong}")
     print(f"Cases with a figure better than the truth beyond its bar: {beyond}", end=" ")
-    print(f"({100 * beyond / len(trials):.1f} %)")
-    return not wrong and not errors and beyond <= 0.01 * len(trials)
+    print(f"({100 * beyond / len(trials):.1f} %, limit {100 * MOST_BEYOND_THE_BAR:g} %)")
+    print(f"Largest median excess of a bar: {excess_db:.1f} dB (limit {MOST_EXCESS_DB})")
+    bars_hold = beyond <= MOST_BEYOND_THE_BAR * len(trials) and excess_db <= MOST_EXCESS_DB
+    return not wrong and not errors and bars_hold
 
 
 def print_convergence(trials: Sequence[Trial]) -> None:
@@ -183,9 +229,9 @@ def main() -> int:
     add("--first", type=int, default=0, help="the number of the first case")
     add("--jobs", type=int, default=1)
     add("--seconds", type=float, default=60, help="the most CPU time for the product on one case")
-    add("--cache", type=Path, help="a folder that keeps the truths; empty it if their code changes")
+    add("--cache", type=Path, help="a folder that keeps the truths until their code changes")
     add("--out", type=Path, default=Path("results/wrong-passes"), help="for the offenders' cases")
-    add("--resume", action="store_true", help="keep the figures that an earlier run left in --out")
+    add("--resume", action="store_true", help="keep the cases that were finished in --out")
     add("--truth-only", action="store_true", help="fill the cache, and do not run the product")
     add("--convergence", action="store_true", help="test the truth, and not the product")
     options = parser.parse_args()
@@ -193,11 +239,13 @@ def main() -> int:
     with ProcessPoolExecutor(options.jobs) as pool:
         each = pool.map if options.jobs > 1 else map
         trials = list(each(partial(trial, options), numbers))
-    if options.convergence:
-        print_convergence(trials)
-    elif not options.truth_only:
+    if not (options.convergence or options.truth_only):
         return 0 if report(trials, options.out) else 1
-    return 0
+    for one in trials:
+        print_offender(one, options.out)
+    if options.convergence:
+        print_convergence([one for one in trials if not one.error])
+    return int(any(one.error for one in trials))
 
 
 if __name__ == "__main__":

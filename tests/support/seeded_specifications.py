@@ -1,5 +1,6 @@
 """Seeded specifications with limits near their true values, and the product held against them."""
 
+import hashlib
 import json
 import os
 from dataclasses import dataclass
@@ -37,6 +38,16 @@ _ALLOWED_LIMITS = {
     WIDTH: (1, 359),
     POINTING: (0.01, 179),
 }
+
+
+def digest(paths):
+    """Return a word that changes with the text of any of these files."""
+    return hashlib.sha256(b"".join(each.read_bytes() for each in sorted(paths))).hexdigest()[:12]
+
+
+TRUTHS_CODE = digest(
+    Path(__file__).with_name(name) for name in ("reference_antenna.py", "reference_survey.py")
+)
 
 
 def _rounded(values):
@@ -170,13 +181,17 @@ class Specification:
 
 
 def specification(seed, number, cache=None):
-    """Return a seeded specification. Its truth is kept in the folder `cache`, if one is given."""
+    """Return a seeded specification.
+
+    Its truth is kept in the folder `cache`, if one is given, until the case or the truth's code
+    changes.
+    """
     case, kind = draw(seed, number)
     name = f"seed-{seed}-case-{number}"
     path = cache and Path(cache, f"{name}.json")
     stored = json.loads(path.read_text()) if path and path.exists() else {}
-    if stored.get("case") != case:
-        stored = {"case": case, "truth": worst_case(case)}
+    if (stored.get("case"), stored.get("code")) != (case, TRUTHS_CODE):
+        stored = {"case": case, "code": TRUTHS_CODE, "truth": worst_case(case)}
         if path:
             path.parent.mkdir(parents=True, exist_ok=True)
             unfinished = path.with_suffix(f".{os.getpid()}")
