@@ -90,6 +90,8 @@ class Requirements(Section):
     """The distance between the farthest two elements' centres."""
     nulls: Annotated[tuple[Null, ...], Field(max_length=MOST_NULLS)] | None = None
     """Up to 100, each as in `{theta_deg = 70, phi_deg = 90, max_db = -35}`."""
+    min_yield_percent: Annotated[Number, Field(gt=0, lt=100)] | None = None
+    """The share of built arrays that meet all the others. Only `tolerance` judges it."""
 
     @model_validator(mode="after")
     def _asks_for_something(self) -> Self:

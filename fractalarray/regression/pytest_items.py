@@ -112,6 +112,11 @@ class VerdictItem(_CaseItem):
             ]
         elif not self.solver and result.solver != (result.case.solver.name or "openems"):
             self.user_properties.append(("fractalarray_notice", result.notes[0]))
+        self.user_properties += [
+            ("fractalarray_notice", f"not judged: {each.reason}")
+            for each in result.not_judged
+            if each.metric.requirement == "min_yield_percent"
+        ]
         if not result.checks:
             reasons = dict.fromkeys(each.reason for each in result.not_judged)
             pytest.skip(f"not judged: {'; '.join(reasons)}")

@@ -140,7 +140,10 @@ def sweep_keys(case: Case, axes: Sequence[Axis], solver: CaseSolver) -> KeySweep
 
 
 def _notes(result: Result) -> list[str]:
-    unjudged = [f"not judged: {each.reason}" for each in result.not_judged if not result.checks]
+    skipped = (
+        each for each in result.not_judged if each.metric == metrics.YIELD or not result.checks
+    )
+    unjudged = [f"not judged: {each.reason}" for each in skipped]
     return [*unjudged, *audit_notes(result), *result.notes]
 
 

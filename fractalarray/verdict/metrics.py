@@ -212,6 +212,8 @@ TABLE = (
 # It follows from the layout, so neither a result's figures nor its survey hold it.
 APERTURE = Metric("aperture_m", "aperture", "m", 4, requirement="max_aperture",
     needs=(Capability.POSITIONS,))
+# The share of a Monte Carlo study's trials that meet the other requirements.
+YIELD = Metric("yield_percent", "yield", "%", check="yield", requirement="min_yield_percent")
 # fmt: on
 
 # What is measured at each frequency and beam, in the order of the keys of [requirements].

@@ -12,7 +12,7 @@ from fractalarray.theory.fields import Field
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.beam.meter import TOO_FINE
 from fractalarray.verdict.beam_field import NO_BACK, OF_BEAM_FIELD, has_no_back
-from fractalarray.verdict.checks import Check
+from fractalarray.verdict.checks import Check, NotJudged
 from fractalarray.verdict.error_bars import bar_of
 from fractalarray.verdict.estimates import ErrorEstimate, Uncertainty, combined_db, estimate_errors
 from fractalarray.verdict.metrics import (
@@ -28,6 +28,7 @@ from fractalarray.verdict.metrics import (
     SIDE_LOBE,
     VSWR,
     VSWRS,
+    YIELD,
     Metric,
     reported,
 )
@@ -41,6 +42,7 @@ from solver_adapters.constants import Indices, Reals
 from solver_adapters.solution import Solution
 
 _OF_THE_FIELD = REALISED_GAIN, *OF_BEAM_FIELD
+_NEEDS_TRIALS = "min_yield_percent needs the trials of `fractalarray tolerance`"
 _SAME_FREQUENCY = 1e-4  # files round theirs
 _MOST_PATTERNS = 100  # snapshots, as frequencies times beams, beside the worst points
 _MOST_VALUES = 1e6  # complex numbers in all the fields
@@ -103,13 +105,16 @@ def judge_specification(
 
 def with_checks(verdict: Verdict, checks: list[Check]) -> Verdict:
     """Put the requirements first. Beside them, only the tolerances that a case names count."""
-    if not checks:
+    if not (asked := verdict.case.requirements):
         return verdict
     named = verdict.case.tolerances.named()
+    not_judged = [each for each in verdict.not_judged if each.metric.tolerance in named]
+    if asked.min_yield_percent:
+        not_judged.append(NotJudged(YIELD, asked.min_yield_percent, _NEEDS_TRIALS))
     return replace(
         verdict,
         checks=(*checks, *(check for check in verdict.checks if check.metric.tolerance in named)),
-        not_judged=tuple(each for each in verdict.not_judged if each.metric.tolerance in named),
+        not_judged=tuple(not_judged),
     )
 
 
