@@ -12,9 +12,10 @@ from fractalarray.theory.array_factor import angles
 from fractalarray.theory.fields import Field, field_along
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.metrics import EFFICIENCY, REALISED_GAIN, SIDE_LOBE, metric_of
-from fractalarray.verdict.survey.record import Snapshots, Survey
-from fractalarray.verdict.survey.requirements import nearest_point
+from fractalarray.verdict.survey.record import Survey
+from fractalarray.verdict.survey.requirements import beam_of
 from fractalarray.verdict.survey.scan_range import ScanRange, turned
+from fractalarray.verdict.survey.snapshots import Snapshots
 from solver_adapters.constants import Reals, squared
 
 _CUT_SAMPLES = 361
@@ -30,9 +31,12 @@ def scan_data(result: Result, survey: Survey, shots: Snapshots) -> dict[str, Any
         "frequencies": [spell_hertz(each) for each in frequencies_hz],
         "start": [int(np.abs(frequencies_hz - result.design.shape.frequency_hz).argmin()), 0],
         "worst": {
-            check.name: [shots.rows.tolist().index(at[0]), shots.beams.tolist().index(at[1])]
+            check.name: [
+                int(np.abs(frequencies_hz - check.frequency_hz).argmin()),
+                int((survey.beams[shots.beams] @ beam_of(check)).argmax()),
+            ]
             for check in result.requirements
-            if (at := nearest_point(survey, check))
+            if check.frequency_hz
         },
         "beams_deg": (np.degrees(angles(survey.beams[shots.beams])).T.round(1) % 360).tolist(),
         "planes": _planes(result, survey, shots),

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from os import PathLike
@@ -33,7 +34,8 @@ from fractalarray.verdict.estimates import ErrorEstimate
 from fractalarray.verdict.metrics import Metrics
 from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.record import Cut
-from fractalarray.verdict.survey.record import Snapshots, Survey
+from fractalarray.verdict.survey.record import Survey
+from fractalarray.verdict.survey.snapshots import NamedPoint, Snapshots
 from solver_adapters.constants import Complexes
 from solver_adapters.errors import InputError
 from solver_adapters.hdf5 import open_hdf5
@@ -51,6 +53,7 @@ _NOT_STORED = (
 )
 _EXACT = "frequencies_hz", "offsets_deg", "beams", "cut_theta_deg"
 _COMPLEX = "reflections", "impedance_ohm"
+_OF_A_POINT = "names", "frequency_hz", "values"  # in the summary; the rest are arrays
 
 
 def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
@@ -85,6 +88,10 @@ def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
         summary["advice"] = [each.to_dict() for each in result.advice]
     if result.survey:
         summary["surveyed"] = list(result.survey.values)
+    if result.survey and result.survey.points and not compact:
+        summary["points"] = [
+            {name: getattr(point, name) for name in _OF_A_POINT} for point in result.survey.points
+        ]
     if result.findings is not None:
         summary |= {"audit": list(map(asdict, result.findings)), "broadside": design.broadside}
     precision = np.complex64 if compact else np.complex128
@@ -104,6 +111,8 @@ def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
         arrays |= _survey_arrays(result.survey, precision)
     if result.survey and result.survey.snapshots and not compact:
         arrays |= _snapshot_arrays(result.survey.snapshots)
+    if result.survey and result.survey.points and not compact:
+        arrays |= _point_arrays(result.survey.points)
     arrays |= field_arrays(result.radiators, "field", precision)
     for number, field in enumerate(lone.fields if lone else ()):
         arrays |= field_arrays(field, f"lone/{number}", precision)
@@ -230,7 +239,7 @@ def _build(path: Path, arrays: Arrays) -> Result:
         not_judged=tuple(map(NotJudged.from_dict, summary.get("not_judged", ()))),
         ports=_read_ports(arrays, model.shape.frequency_hz, case.feed.circuit_for(design)),
         radiators=read_field(arrays, "field"),
-        survey=_read_survey(arrays, summary["surveyed"]) if "surveyed" in summary else None,
+        survey=_read_survey(arrays, summary) if "surveyed" in summary else None,
         findings=read_findings(summary.get("audit")),
         verdict_revision=summary.get("verdict_revision", 1),
         advice_from=tuple(map(Advice.from_dict, summary.get("advice", ()))),
@@ -297,13 +306,35 @@ def _survey_arrays(survey: Survey, precision: type[np.complexfloating]) -> Array
 def _snapshot_arrays(snapshots: Snapshots) -> Arrays:
     """They are only drawn, so single precision does."""
     arrays: Arrays = {"snapshots/rows": snapshots.rows, "snapshots/beams": snapshots.beams}
+    if snapshots.aims is not None:
+        arrays["snapshots/aims"] = snapshots.aims
     for number, field in enumerate(snapshots.fields):
         arrays |= field_arrays(field, f"snapshots/{number}", np.complex64)
     return arrays
 
 
-def _read_survey(arrays: Arrays, keys: list[str]) -> Survey:
-    """`keys` are those of the metrics, in their order."""
+def _point_arrays(points: Sequence[NamedPoint]) -> Arrays:
+    arrays: Arrays = {}
+    for number, point in enumerate(points):
+        arrays |= field_arrays(point.field, f"point_fields/{number}", np.complex64)
+        for name, values in vars(point).items():
+            if isinstance(values, np.ndarray):
+                arrays[f"points/{number}/{name}"] = values
+    return arrays
+
+
+def _read_point(arrays: Arrays, number: int, stored: dict[str, Any]) -> NamedPoint:
+    folder = f"points/{number}/"
+    parts: dict[str, Any] = {
+        name.removeprefix(folder): each for name, each in arrays.items() if name.startswith(folder)
+    }
+    field = read_field(arrays, f"point_fields/{number}")
+    names = tuple(stored["names"])
+    return NamedPoint(names, stored["frequency_hz"], stored["values"], field, **parts)
+
+
+def _read_survey(arrays: Arrays, summary: dict[str, Any]) -> Survey:
+    keys = summary["surveyed"]
     parts: dict[str, Any] = {name: arrays[f"survey/{name}"] for name in _EXACT}
     parts["cut_dbi"] = arrays["survey/cut_dbi"].astype(float)
     for name in _COMPLEX:
@@ -313,5 +344,8 @@ def _read_survey(arrays: Arrays, keys: list[str]) -> Survey:
         parts[group] = {key: arrays[f"survey/{group}/{key}"].astype(float) for key in keys}
     if (rows := arrays.get("snapshots/rows")) is not None:
         fields = (read_field(arrays, f"snapshots/{number}") for number in range(len(rows)))
-        parts["snapshots"] = Snapshots(rows, arrays["snapshots/beams"], tuple(fields))
-    return Survey(**parts)
+        parts["snapshots"] = Snapshots(
+            rows, arrays["snapshots/beams"], tuple(fields), arrays.get("snapshots/aims")
+        )
+    points = (_read_point(arrays, *each) for each in enumerate(summary.get("points", ())))
+    return Survey(**parts, points=tuple(points))

@@ -8,7 +8,6 @@ import numpy as np
 
 from fractalarray.case.from_files import has_files
 from fractalarray.case.schema import Case
-from fractalarray.theory.fields import Field
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.beam.meter import TOO_FINE
 from fractalarray.verdict.beam_field import NO_BACK, OF_BEAM_FIELD, has_no_back
@@ -33,22 +32,18 @@ from fractalarray.verdict.metrics import (
     reported,
 )
 from fractalarray.verdict.record import Verdict
-from fractalarray.verdict.survey.record import Snapshots, Survey, beam_angles
-from fractalarray.verdict.survey.requirements import aperture_check, limits_of, nearest_point
+from fractalarray.verdict.survey.record import beam_angles
+from fractalarray.verdict.survey.requirements import aperture_check, limits_of
 from fractalarray.verdict.survey.searching import ScanPoint
+from fractalarray.verdict.survey.snapshots import with_patterns
 from fractalarray.verdict.survey.steering import SolutionAtFrequency
 from fractalarray.verdict.survey.surveying import WorstCases, take_survey
-from solver_adapters.constants import Indices, Reals
+from solver_adapters.constants import Reals
 from solver_adapters.solution import Solution
 
 _OF_THE_FIELD = REALISED_GAIN, *OF_BEAM_FIELD
 _NEEDS_TRIALS = "min_yield_percent needs the trials of `fractalarray tolerance`"
 _SAME_FREQUENCY = 1e-4  # files round theirs
-_MOST_PATTERNS = 100  # snapshots, as frequencies times beams, beside the worst points
-_MOST_VALUES = 1e6  # complex numbers in all the fields
-_FEWEST_FREQUENCIES, _MOST_FREQUENCIES = 3, 41
-# Scan angles across each principal plane, by whether there is a band and by the number of planes.
-_ANGLES = {(True, 1): 9, (True, 2): 7, (False, 1): 41, (False, 2): 19}
 Errors = Callable[
     [SolutionAtFrequency, tuple[float, ...]], tuple[tuple[ErrorEstimate, ...], Uncertainty | None]
 ]
@@ -94,7 +89,7 @@ def judge_specification(
             checks.append(Check.unsupported(metric, limit, gap) if gap and check.passed else check)
     verdict = replace(
         with_checks(verdict, checks),
-        survey=replace(found.survey, snapshots=_snapshots(found.survey, found.band, checks)),
+        survey=with_patterns(found, SolutionAtFrequency(verdict.design, case.feed, solution)),
         estimates=(*verdict.estimates, *_band_estimates(verdict, found, errors)),
         notes=(*verdict.notes, *_notes(verdict, found, checks), *_band_warnings(solution)),
     )
@@ -253,37 +248,3 @@ def _band_warnings(solution: Solution) -> Iterator[str]:
     for frequency_hz, texts in warned[:1] + warned[-1:]:
         yield from (f"at {spell_hertz(frequency_hz)}: {text}" for text in texts if text not in said)
         said.update(texts)
-
-
-def _snapshots(
-    survey: Survey, band: Sequence[SolutionAtFrequency], checks: Sequence[Check]
-) -> Snapshots | None:
-    """Return the fields that the report steps through: evenly over band and scan, at the case's
-    own point, and nearest to each requirement's worst."""
-    if not (survey.has_band or survey.has_scan):
-        return None
-    worst = [point for check in checks if (point := nearest_point(survey, check))]
-    beams = np.unique([0, *_across_the_scan(survey), *(beam for _, beam in worst)])
-    own = int(np.abs(survey.frequencies_hz - band[0].design.shape.frequency_hz).argmin())
-    first = _gain_field(band[own], survey.beams[beams])
-    values = sum(group.modes.size + group.amplitudes.size for group in first)
-    count = min(_MOST_PATTERNS / len(beams), _MOST_VALUES / values, _MOST_FREQUENCIES)
-    even = np.linspace(0, len(band) - 1, max(int(count), _FEWEST_FREQUENCIES)).round().astype(int)
-    rows = np.unique([own, *even, *(row for row, _ in worst)])
-    fields = (first if row == own else _gain_field(band[row], survey.beams[beams]) for row in rows)
-    return Snapshots(rows, beams, tuple(fields))
-
-
-def _across_the_scan(survey: Survey) -> Indices:
-    offsets = survey.offsets_deg
-    planes, reach = offsets.shape[1], np.abs(offsets[1:]).max(initial=0)
-    along = np.linspace(-reach, reach, _ANGLES[survey.has_band, planes])
-    wanted = (along[:, None, None] * np.eye(planes)).reshape(-1, planes)
-    return np.array([np.linalg.norm(offsets - each, axis=1).argmin() for each in wanted])
-
-
-def _gain_field(at: SolutionAtFrequency, beams: Reals) -> Field:
-    """Return each beam's field, scaled so that its square is the realised gain."""
-    steered = at.steer(beams)
-    scales = 10 ** (steered.gain_dbi(np.ones((len(beams), 1)))[:, 0] / 20)
-    return tuple(replace(group, amplitudes=group.amplitudes * scales) for group in steered.field)

@@ -7,20 +7,8 @@ from typing import Any
 import numpy as np
 
 from fractalarray.theory.array_factor import angles
-from fractalarray.theory.fields import Field
-from solver_adapters.constants import Complexes, Indices, Reals
-
-
-@dataclass(frozen=True, eq=False)
-class Snapshots:
-    """A field for each of a survey's `rows`, which are frequencies, driven for each of its `beams`.
-
-    The square of a field is the realised gain.
-    """
-
-    rows: Indices
-    beams: Indices
-    fields: tuple[Field, ...]
+from fractalarray.verdict.survey.snapshots import NamedPoint, Snapshots
+from solver_adapters.constants import Complexes, Reals
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +24,7 @@ class Survey:
     reflections:   (F, N), each port's active reflection for that beam, or None if unknown
     impedance_ohm: (F, N, N), or None if unknown or too large to keep
     snapshots:     what the report's controls step through; a baseline has none
+    points:        the case's own and each requirement's worst; a baseline has none
     """
 
     frequencies_hz: Reals
@@ -48,6 +37,10 @@ class Survey:
     reflections: Complexes | None = None
     impedance_ohm: Complexes | None = None
     snapshots: Snapshots | None = None
+    points: tuple[NamedPoint, ...] = ()
+
+    def point(self, name: str) -> NamedPoint | None:
+        return next((each for each in self.points if name in each.names), None)
 
     @property
     def has_band(self) -> bool:

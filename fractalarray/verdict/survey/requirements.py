@@ -8,7 +8,6 @@ from fractalarray.units import spell_hertz
 from fractalarray.verdict.checks import Check
 from fractalarray.verdict.metrics import APERTURE, SURVEYED, Metric, null_metric
 from fractalarray.verdict.record import Verdict
-from fractalarray.verdict.survey.record import Survey
 from solver_adapters.constants import SPEED_OF_LIGHT, Reals
 
 
@@ -32,14 +31,6 @@ def null_directions(case: Case) -> Reals:
 def beam_of(check: Check) -> Reals:
     """Return the unit vector of the beam at which a check is worst."""
     return unit_vectors(*np.radians([check.theta_deg or 0, check.phi_deg or 0]))
-
-
-def nearest_point(survey: Survey, check: Check) -> tuple[int, int] | None:
-    """Return the survey's frequency and beam that are nearest to a check's worst point."""
-    if check.frequency_hz is None:
-        return None
-    row = np.abs(survey.frequencies_hz - check.frequency_hz).argmin()
-    return int(row), int((survey.beams @ beam_of(check)).argmax())
 
 
 def aperture_check(case: Case, limit_m: float) -> Check:
