@@ -10,6 +10,7 @@ import numpy as np
 from fractalarray.advice.coarse_survey import IdealPoint
 from fractalarray.arrays.imported import Imported
 from fractalarray.case.from_files import has_files
+from fractalarray.arrays.base import Lattice
 from fractalarray.case.schema import Case
 from fractalarray.units import METRES, spell_hertz, split_unit
 from fractalarray.verdict.beam_field import OF_BEAM_FIELD
@@ -156,8 +157,12 @@ def enlarged(case: Case, factor: float) -> Remedy:
 
 def _pitch(case: Case) -> tuple[str, float]:
     """Return the key and the size of a lattice's larger spacing; 0 if there is no lattice."""
+    return max(_steps(case).items(), key=lambda pair: pair[1])
+
+
+def _steps(case: Case) -> dict[str, float]:
     sizes = {key: getattr(case.array, key, None) or 0.0 for key in ("spacing", "row_spacing")}
-    return max(sizes.items(), key=lambda pair: pair[1])
+    return sizes | ({"spacing": case.array.step_wl} if isinstance(case.array, Lattice) else {})
 
 
 def grating_free_wl(case: Case) -> float:
@@ -179,7 +184,7 @@ def grating_factor(case: Case, point: IdealPoint) -> float | None:
     pitch, pattern = _pitch(case)[1], point.pattern
     if not pitch or (lobe := pattern.wanted.reference.side_lobe) is None:
         return None
-    along_z = getattr(case.array, "spacing", None) or pitch
+    along_z = _steps(case)["spacing"] or pitch
     pitches = np.array([getattr(case.array, "row_spacing", None) or along_z, along_z, along_z])
     periods = np.linalg.norm(
         case.design.symmetry.spanned @ (pitches * (lobe - pattern.geometry.aims[0]))

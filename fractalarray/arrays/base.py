@@ -2,11 +2,12 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from pydantic import ValidationInfo, model_validator
 
-from fractalarray.text.keys import Section
+from fractalarray.text.keys import Section, Wavelengths
 from fractalarray.theory.turning import about_y, tilts_to
 from solver_adapters.constants import Complexes, Indices, Reals
 
@@ -62,6 +63,38 @@ class ArrayKind(Section):
     def port_labels(self) -> tuple[str, ...]:
         """Return the user's own name for each port, if there are any."""
         return ()
+
+
+class Lattice(ArrayKind):
+    """A kind of array on a lattice, whose step is given as such or by the aperture."""
+
+    spacing: Wavelengths | None = 0.5
+    """The step of the lattice."""
+    aperture: Wavelengths | None = None
+    """The distance along z between the outermost elements, in place of `spacing`."""
+
+    @abstractmethod
+    def steps_along_z(self) -> float:
+        """Return how many steps lie between the outermost elements."""
+
+    @property
+    def step_wl(self) -> float:
+        return self.spacing or (self.aperture or 0.0) / self.steps_along_z()
+
+    @model_validator(mode="after")
+    def _one_size(self, info: ValidationInfo) -> Self:
+        is_spaced = "spacing" in self.model_fields_set and self.spacing is not None
+        if info.context and not is_spaced:  # so that an edit may give the aperture
+            info.context["as_given"][type(self)]["spacing"] = None
+        if self.aperture is None:
+            if self.spacing is None:
+                raise ValueError("spacing is None; give a spacing or an aperture")
+            return self
+        if is_spaced:
+            raise ValueError("spacing and aperture each follow from the other; give one of them")
+        if not self.steps_along_z():
+            raise ValueError("the array has one element along z; give spacing, and no aperture")
+        return self.model_copy(update={"spacing": None})
 
 
 def equal_elements(x: Reals | float, z: Reals) -> Layout:

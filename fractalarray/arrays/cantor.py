@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from fractalarray.arrays.base import ArrayKind, Layout, check_count
+from fractalarray.arrays.base import Lattice, Layout, check_count
 from fractalarray.text.keys import Wavelengths, Whole
 from fractalarray.text.words import shown
 
@@ -23,18 +23,27 @@ Generator = Annotated[str, BeforeValidator(_ones_and_zeros)]
 Stages = Annotated[Whole, Field(ge=1, le=30)]
 
 
-class Cantor(ArrayKind):
+class Cantor(Lattice):
     """Equal elements on a line. Each stage replaces every 1 of the generator by the generator."""
 
     generator: Generator = "101"
     """2 to 1000 ones and zeros, with at least one 1."""
     stages: Stages
     """The generator alone is stage 1."""
-    spacing: Wavelengths = 0.25
+    spacing: Wavelengths | None = 0.25
     """The step of the lattice."""
 
+    def steps_along_z(self) -> float:
+        return _steps_along_z([self.generator], self.stages)
+
     def layout(self) -> Layout:
-        return expand_generator([self.generator], self.stages, self.spacing)
+        return expand_generator([self.generator], self.stages, self.step_wl)
+
+
+def _steps_along_z(rows: Sequence[str], stages: int) -> float:
+    """Each stage adds the generator's own span, at that stage's scale."""
+    span = max(row.rindex("1") for row in rows) - min(row.index("1") for row in rows)
+    return span * sum(float(len(rows[0])) ** stage for stage in range(stages))
 
 
 def expand_generator(rows: Sequence[str], stages: int, spacing_wl: float) -> Layout:
@@ -50,17 +59,18 @@ def expand_generator(rows: Sequence[str], stages: int, spacing_wl: float) -> Lay
     return Layout(positions, np.ones(len(positions), complex), stages=levels)
 
 
-class Carpet(ArrayKind):
+class Carpet(Lattice):
     """The Sierpinski carpet: a Cantor array in a plane."""
 
     generator: Annotated[tuple[Generator, ...], Field(min_length=1)] = ("111", "101", "111")
     """Equally long rows of ones and zeros. Each runs along z, and they follow along x."""
     stages: Stages
     """The generator alone is stage 1."""
-    spacing: Wavelengths = 0.5
-    """The step of the lattice."""
+
+    def steps_along_z(self) -> float:
+        return _steps_along_z(self.generator, self.stages)
 
     def layout(self) -> Layout:
         if len({len(row) for row in self.generator}) > 1:
             raise ValueError("the rows of generator differ in length; make them equal")
-        return expand_generator(self.generator, self.stages, self.spacing)
+        return expand_generator(self.generator, self.stages, self.step_wl)

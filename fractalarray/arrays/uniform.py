@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from fractalarray.arrays.base import ArrayKind, Layout, check_count, equal_elements
+from fractalarray.arrays.base import ArrayKind, Lattice, Layout, check_count, equal_elements
 from fractalarray.text.keys import Decibels, Folded, Wavelengths, Whole
 from solver_adapters.constants import Reals
 
@@ -61,22 +61,23 @@ def taylor(count: int, side_lobe_db: float, nbar: int | None = None) -> Reals:
     return amplitudes / np.abs(amplitudes).max()
 
 
-class Uniform(Tapered):
+class Uniform(Lattice, Tapered):
     """An evenly spaced line or rectangle, with equal amplitudes or a taper."""
 
     count: Annotated[Whole, Field(ge=1)]
     """The elements in a row, along z."""
-    spacing: Wavelengths = 0.5
-    """Their step."""
     rows: Annotated[Whole, Field(ge=1)] = 1
     """The rows, along x. More than one makes the array planar."""
     row_spacing: Wavelengths | None = None
-    """Their step. By default `spacing`."""
+    """Their step. By default that along z."""
+
+    def steps_along_z(self) -> float:
+        return self.count - 1
 
     def layout(self) -> Layout:
         check_count(self.count * self.rows)
-        x = (np.arange(self.rows) - (self.rows - 1) / 2) * (self.row_spacing or self.spacing)
-        z = (np.arange(self.count) - (self.count - 1) / 2) * self.spacing
+        x = (np.arange(self.rows) - (self.rows - 1) / 2) * (self.row_spacing or self.step_wl)
+        z = (np.arange(self.count) - (self.count - 1) / 2) * self.step_wl
         lattice = equal_elements(np.tile(x, self.count), np.repeat(z, self.rows))
         amplitudes = np.outer(self.tapered(self.count), self.tapered(self.rows))
         return replace(lattice, weights=amplitudes.ravel().astype(complex))

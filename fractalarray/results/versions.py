@@ -38,6 +38,7 @@ _CHOICES_OF_2 = {
     ("element", "kind"): "dipole monopole koch wires pattern embedded",
     ("feed", "drive"): "current voltage",
 }
+_SPACED_IN_2 = "cantor", "carpet", "uniform"  # these took no aperture
 _SURVEYED_IN_2 = """realised_gain_dbi peak_side_lobe_db active_vswr half_power_width_deg
     pointing_error_deg efficiency_percent"""
 
@@ -62,6 +63,8 @@ def _among(names: Collection[str], known: str) -> bool:
 def _case_fits_2(case: dict[str, Any]) -> bool:
     tables = {name: keys for name, keys in case.items() if name != "frequency"}
     if not all(name in _KEYS_OF_2 and _among(tables[name], _KEYS_OF_2[name]) for name in tables):
+        return False
+    if "aperture" in tables["array"] and tables["array"]["kind"] in _SPACED_IN_2:
         return False
     return all(
         _among([tables[name][key]], known)

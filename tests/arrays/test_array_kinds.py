@@ -203,3 +203,39 @@ def test_ten_thousand_elements_are_designed_within_500_mb():
         tracemalloc.stop()
     assert found["directivity_dbi"]["isotropic"] == pytest.approx(40, abs=1e-8)
     assert peak < 400e6  # leaves 100 MB for the interpreter; all pairs at once would take 800 MB
+
+
+@pytest.mark.parametrize(
+    "array",
+    [
+        {"kind": "uniform", "count": 9},
+        {"kind": "uniform", "count": 5, "rows": 3, "taper": "chebyshev"},
+        {"kind": "cantor", "stages": 3},
+        {"kind": "cantor", "stages": 2, "generator": "01101"},
+        {"kind": "carpet", "stages": 2, "generator": ["0110", "0011"]},
+    ],
+)
+def test_a_lattice_takes_its_step_from_the_aperture(array):
+    spaced = make_case(frequency="1 GHz", array=array)
+    case = spaced.edit(array={"aperture": "6 m"})
+    positions_m = case.design.positions_wl * case.design.shape.wavelength_m
+    assert np.ptp(positions_m[:, 2]) == pytest.approx(6)
+    scale = 6 / np.ptp(spaced.design.positions_wl[:, 2])
+    assert positions_m == pytest.approx(scale * spaced.design.positions_wl)
+    assert "spacing" not in case.to_dict()["array"]
+    assert make_case(**case.to_dict()).design.positions_wl == pytest.approx(
+        case.design.positions_wl
+    )
+
+
+@pytest.mark.parametrize(
+    ("array", "words"),
+    [
+        ({"kind": "uniform", "count": 4, "spacing": 0.5}, "give one of them"),
+        ({"kind": "uniform", "count": 1, "rows": 4}, "one element along z"),
+        ({"kind": "cantor", "stages": 2, "generator": "010"}, "one element along z"),
+    ],
+)
+def test_an_aperture_that_sets_no_step_is_refused(array, words):
+    with pytest.raises(InputError, match=words):
+        make_case(frequency="1 GHz", array=array | {"aperture": 3})
