@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from fractalarray.regression.baselines import Regression
     from fractalarray.regression.differences import Difference, diff
     from fractalarray.report.batch import run_batch
+    from fractalarray.results.comparison import Comparison
     from fractalarray.results.hdf5 import load_result
     from fractalarray.results.result import Result
     from fractalarray.results.solved import SolvedArray
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Case",
+    "Comparison",
     "ConvergenceStudy",
     "Difference",
     "DimensionStudy",
@@ -70,6 +72,7 @@ _HOMES = {
     "fractalarray.regression.baselines": ("Regression",),
     "fractalarray.regression.differences": ("Difference", "diff"),
     "fractalarray.report.batch": ("run_batch",),
+    "fractalarray.results.comparison": ("Comparison",),
     "fractalarray.results.hdf5": ("load_result",),
     "fractalarray.results.result": ("Result",),
     "fractalarray.results.solved": ("SolvedArray",),

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from fractalarray.advice.coarse_survey import IdealPoint
+from fractalarray.arrays.base import Lattice
 from fractalarray.arrays.imported import Imported
 from fractalarray.case.from_files import has_files
-from fractalarray.arrays.base import Lattice
 from fractalarray.case.schema import Case
 from fractalarray.units import METRES, spell_hertz, split_unit
 from fractalarray.verdict.beam_field import OF_BEAM_FIELD

@@ -57,6 +57,9 @@ def run(
     if as_json:
         print_json(batch.to_dict())
     elif (count := len(batch.entries)) > 1:
+        from fractalarray.cli.comparison_view import show_comparison
+
+        show_comparison(batch)
         outcomes = batch.outcomes
         totals = [f"{len(outcomes.pop('passed'))} of {count} passed"]
         totals += [

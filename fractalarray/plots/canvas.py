@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
 
+from matplotlib import rc_context
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
@@ -38,7 +39,8 @@ def literal(text: str) -> str:
 def picture_bytes(figure: Figure, kind: str = "png") -> bytes:
     quickly: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}
     picture = io.BytesIO()
-    with warnings.catch_warnings():
+    # Journals refuse matplotlib's usual Type 3 fonts.
+    with warnings.catch_warnings(), rc_context({"pdf.fonttype": 42}):
         # A name in a script that the font lacks spoils the title, not the plot.
         warnings.filterwarnings("ignore", "Glyph .* missing|.* does not support .* natively")
         figure.savefig(picture, format=kind, **quickly)

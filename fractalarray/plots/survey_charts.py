@@ -211,7 +211,7 @@ def _chart(
         curves.append(limit_line(x_range, check.limit, limit))
     worst = check.value if check and worst_at is not None else None
     shown = np.concatenate([*(each.y for each in curves), [] if worst is None else [worst]])
-    y_range = _y_range(metric, shown[np.isfinite(shown)], check.limit if check else None)
+    y_range = metric_range(metric, shown[np.isfinite(shown)], check.limit if check else None)
     if metric in VSWRS and worst is None and np.nanmax(shown) > y_range[1]:
         title += f" (up to {np.nanmax(shown):.0f})"
     if worst is not None and worst_at is not None:
@@ -224,7 +224,7 @@ def _chart(
     return Chart(title, x_label, metric.survey.title, curves, x_range, y_range, failing=failing)
 
 
-def _y_range(metric: Metric, shown: Reals, limit: float | None) -> tuple[float, float]:
+def metric_range(metric: Metric, shown: Reals, limit: float | None) -> tuple[float, float]:
     """Leave out a blind angle, a deep null or a missing beamwidth, which would flatten the rest."""
     if metric == BEAMWIDTH and shown.min() < NO_BEAMWIDTH_DEG:
         shown = shown[shown < NO_BEAMWIDTH_DEG]

@@ -26,6 +26,7 @@ from fractalarray.report.index_page import (
     outcome_of,
     render_index,
 )
+from fractalarray.results.comparison import Compared, Comparison
 from fractalarray.results.folder import (
     check_folder,
     embedded_notes,
@@ -33,7 +34,7 @@ from fractalarray.results.folder import (
     table_notes,
     withdraw_results,
 )
-from fractalarray.results.output import DIFFERENCE, EMBEDDED, RESULT, OutputFolder
+from fractalarray.results.output import COMPARISON, DIFFERENCE, EMBEDDED, RESULT, OutputFolder
 from fractalarray.results.result import Result
 from fractalarray.results.solved import SolvedArray
 from fractalarray.verdict.networks import BandMatrices, check_touchstone
@@ -63,6 +64,7 @@ class Batch:
 
     `on_error` is told of each case that cannot be run, and returns the message to record.
     `touchstone` asks for the S-parameters of even a large array, and `embedded` for its patterns.
+    `notes` say what could not be written beside the results.
     """
 
     def __init__(
@@ -78,6 +80,8 @@ class Batch:
         self.out, self._on_error, self._touchstone = Path(out), on_error, touchstone
         self.entries: list[dict[str, Any]] = []
         self.agreements: list[dict[str, Any]] = []
+        self.notes: list[str] = []
+        self._compared: list[Compared] = []
         self._found: set[str] = set()  # the names of the cases that exist, sound or not
         self._inputs: set[Path] = set()  # the files that any of them reads
         self._solvers: list[str | None] = [*dict.fromkeys(map(solver_name, solvers))] or [None]
@@ -96,6 +100,12 @@ class Batch:
             for outcome in OUTCOMES
         }
 
+    @property
+    def comparison(self) -> Comparison | None:
+        """The designs side by side, if two or more were run."""
+        names = {each.name for each in self._compared}
+        return Comparison(self._compared) if len(names) > 1 else None
+
     def to_dict(self) -> dict[str, Any]:
         counts = {key.replace(" ", "_"): len(names) for key, names in self.outcomes.items()}
         return {
@@ -103,6 +113,7 @@ class Batch:
             "counts": counts,
             "cases": self.entries,
             "agreements": self.agreements,
+            "comparison": self.comparison and self.comparison.rows(),
         }
 
     def run(
@@ -132,7 +143,22 @@ class Batch:
                         results, differences = self._save(case.name, judged)
                         pending.discard(case.name)
                 if results:
+                    self._compared += map(Compared.of, results)
                     yield results, differences
+            self._save_comparison()
+
+    def _save_comparison(self) -> None:
+        if comparison := self.comparison:
+            from fractalarray.report.comparison_page import save_comparison
+
+            try:
+                save_comparison(comparison, self._folder())
+            except InputError as error:  # the verdicts stand without it
+                self.notes.append(f"the comparison was not saved: {error}")
+
+    def _compared_names(self) -> list[str]:
+        """Return the designs of the comparison that the folder holds."""
+        return [name for each in self._folder().designs(COMPARISON) for name in each.split("/")]
 
     def compare(self, case: CaseLike, path: Path, **options: Any) -> Result:
         """Judge a pattern file or an exported folder, in place of the case's earlier verdicts."""
@@ -240,7 +266,7 @@ class Batch:
             listed = list(list_entries(self.out))
             kept = {(entry["name"], entry.get("error")) for entry in listed}
             listed += [e for e in self._errors() if (e["name"], e["error"]) not in kept]
-            self._folder().write({_INDEX_NAME: render_index(listed)})
+            self._folder().write({_INDEX_NAME: render_index(listed, self._compared_names())})
 
     def refresh_index(self) -> None:
         """Write the index again, if the folder has one of ours."""
@@ -269,6 +295,8 @@ class Batch:
         earlier = {name for name in pending if has_results(self._folder(name))}
         for name in earlier:
             self._mark_not_run(name, [])
+        if not pending.isdisjoint(self._compared_names()):
+            self._folder().withdraw(COMPARISON)
         indexed = self._folder().owns(_INDEX_NAME)
         if earlier and indexed:
             self.write_index()

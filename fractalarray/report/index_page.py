@@ -33,20 +33,23 @@ _COLUMNS = (
 _CUT_WIDTH, _CUT_DEPTH_DB = 180, 40
 OUTCOMES = "passed", "failed", "not judged", "not run"
 ERRORS_NAME, _ERRORS_FORMAT = "not-run.json", "fractalarray errors"
+COMPARISON_NAME = "comparison.html"
 Entry = dict[str, Any]
 
 
-def render_index(entries: Sequence[Mapping[str, Any]]) -> str:
+def render_index(entries: Sequence[Mapping[str, Any]], compared: Sequence[str] = ()) -> str:
     """Return the index of a folder, with the cases that did not pass first.
 
     An entry is `Result.to_dict()` plus "folder", the relative POSIX path that holds its
     report.html; or "name", "solver", "passed" and "error" for a case that could not be run.
     Either may have "written", a date and time. A result may have "cut", its angles and its field.
+    `compared` names the designs in the folder's comparison.
     """
     rows = sorted(map(_row, entries), key=lambda row: (row["word"] == "passed", row["passed"]))
     return render(
         "index.html",
         rows=rows,
+        compared=list(dict.fromkeys(compared)),
         counts=Counter(row["word"] for row in rows),
         requirements=list(dict.fromkeys(name for row in rows for name in row["requirements"])),
     )

@@ -21,7 +21,7 @@ def specification_parts(result: Result) -> dict[str, Any]:
     return {
         "title": _title(result),
         "range": range_words(result),
-        "charts": [_laid_out(chart) for chart in usual_charts(result)],
+        "charts": [laid_out(chart) for chart in usual_charts(result)],
     }
 
 
@@ -34,7 +34,7 @@ def _title(result: Result) -> str:
     return "Margins" if result.requirements else "Polarisation"
 
 
-def _laid_out(chart: Chart) -> dict[str, Any]:
+def laid_out(chart: Chart) -> dict[str, Any]:
     """Return what charts.html draws, in pixels from the top left.
 
     The page draws lines, single points and filled shading, on linear scales with given ranges.

@@ -20,6 +20,7 @@ from solver_adapters.held_files import rename
 
 PRIVATE = ".fractalarray"  # holds the record, the lock, and files that are not yet complete
 RESULT, EMBEDDED, SWEEP, DIFFERENCE = "result", "embedded", "sweep", "difference"  # kinds of files
+COMPARISON = "comparison"
 type Content = str | bytes | Callable[[Path], object]  # the last writes the file that it is given
 
 
@@ -85,6 +86,10 @@ class OutputFolder:
     def holds(self, kind: str) -> list[str]:
         """Return the names of the files of a kind that we wrote and that are still there."""
         return [name for name, each in self._record().items() if each.kind == kind]
+
+    def designs(self, kind: str) -> set[str]:
+        """Return the designs of which it holds files of a kind."""
+        return {each.design for each in self._record().values() if each.kind == kind}
 
     def owns(self, name: str) -> bool:
         """Tell whether the file exists, and is ours to replace."""
