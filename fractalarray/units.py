@@ -17,10 +17,14 @@ from solver_adapters.errors import InputError
 Units = Mapping[str, float]
 
 METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "in": 0.0254, "mil": 2.54e-5, "ft": 0.3048}
+HENRIES = {"h": 1.0, "mh": 1e-3, "uh": 1e-6, "μh": 1e-6, "nh": 1e-9, "ph": 1e-12}
+FARADS = {"f": 1.0, "uf": 1e-6, "μf": 1e-6, "nf": 1e-9, "pf": 1e-12, "ff": 1e-15}
 FREQUENCY_RANGE_HZ = (1e3, 1e15)
 MOST_VALUES = 10_000
 _WITH_UNIT = re.compile(r"([-+]?[\d.,]+(?:e[-+]?\d+)?)\s*(\D.*|)", re.IGNORECASE)
 _LONGEST_TEXT = 60
+_CASED = "Hz kHz MHz GHz THz dB dBi H mH uH nH pH F uF nF pF fF"
+_SPELT = {each.lower(): each for each in _CASED.split()} | {"μh": "uH", "μf": "uF"}
 
 spell_hertz = spell_frequency
 
@@ -28,6 +32,11 @@ spell_hertz = spell_frequency
 def length_units(wavelength_m: float) -> dict[str, float]:
     """Return each unit of length in wavelengths."""
     return {"wl": 1.0} | {unit: metres / wavelength_m for unit, metres in METRES.items()}
+
+
+def spell_unit(unit: str) -> str:
+    """Return a unit as it is written, from the one spelling that `split_unit` gives."""
+    return _SPELT.get(unit, unit)
 
 
 def split_unit(text: str) -> tuple[str, str]:

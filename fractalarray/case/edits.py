@@ -2,11 +2,15 @@
 
 import math
 from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from fractalarray.case.schema import Case
+from fractalarray.case.written import UnitTree, flat_keys, units_of, written
 
 _MOST_ROWS_LISTED = 5
+_DIGITS = 7, 10, 13
 _FILES = ".file", ".excitations"  # these count by what they hold
 _LISTS = {"element.wires": ("wire", "wires"), "feed.voltages": ("port", "ports")}
 _LISTS |= dict.fromkeys(("array.cards", "element.cards"), ("card", "cards")) | {
@@ -15,30 +19,67 @@ _LISTS |= dict.fromkeys(("array.cards", "element.cards"), ("card", "cards")) | {
 
 
 def list_edits(before: Case, after: Case, tables: Collection[str] | None = None) -> list[str]:
-    """Return lines such as "array.dimension: 1.5 → 1.6", for all tables or only those named."""
+    """Return lines such as "element.length: 23.2 mm → 23.3 mm", for all tables or those named.
+
+    A length that kept its size in metres while the frequency changed is not an edit of its own.
+    """
     old, new = _flat(before, tables), _flat(after, tables)
-    edits = []
+    spelling, edits = _Spelling(before, after), []
     for key in dict.fromkeys([*old, *new]):
         was, now = old.get(key, "not set"), new.get(key, "not set")
         if key == "element.cards" and "not set" in (was, now):  # earlier releases stored none
             continue
-        if key in _LISTS and any(isinstance(rows, list) for rows in (was, now)):
-            lists = (rows if isinstance(rows, list) else [] for rows in (was, now))
-            edits += _row_edits(key, *lists)
-        elif any(isinstance(each, dict) and "data" in each for each in (was, now)):
+        if any(isinstance(each, dict) and "data" in each for each in (was, now)):
             edits += _network_edits(key, was, now)
         elif not key.endswith(_FILES) and not _same(was, now):
-            edits.append(f"{key}: {was} → {now}")
+            shown = spelling.of(key, was, now)
+            if not _same(*shown):
+                edits += _key_edits(key, *shown)
+            elif "frequency" not in old or _same(old["frequency"], new["frequency"]):
+                edits += _key_edits(key, was, now)
     return edits
 
 
+@dataclass(frozen=True)
+class _Spelling:
+    """Writes both sides of an edit. One with no unit, as in an older result, takes the other's."""
+
+    before: Case
+    after: Case
+
+    @cached_property
+    def _units(self) -> tuple[dict[str, UnitTree], dict[str, UnitTree]]:
+        old, new = units_of(self.before), units_of(self.after)
+        return new | old, old | new
+
+    def of(self, key: str, was: Any, now: Any) -> tuple[Any, Any]:
+        """Return both values, in the fewest digits that tell them apart."""
+        old_units, new_units = self._units
+        for digits in _DIGITS:
+            old = written(self.before, key, was, old_units, digits)
+            new = written(self.after, key, now, new_units, digits)
+            if old != new:
+                break
+        return old, new
+
+
 def _flat(case: Case, tables: Collection[str] | None) -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for name, table in case.to_dict().items():
-        if tables is None or name in tables:
-            keys = table.items() if isinstance(table, dict) else [("", table)]
-            flat |= {f"{name}.{key}".strip("."): value for key, value in keys}
-    return flat
+    named = case.to_dict().items()
+    return flat_keys({name: table for name, table in named if tables is None or name in tables})
+
+
+def _key_edits(key: str, was: Any, now: Any) -> list[str]:
+    if key in _LISTS and any(isinstance(rows, list) for rows in (was, now)):
+        return _row_edits(key, *(rows if isinstance(rows, list) else [] for rows in (was, now)))
+    return [f"{key}: {_plain(was)} → {_plain(now)}"]
+
+
+def _plain(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_plain, value))}]"
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{key} = {_plain(each)}' for key, each in value.items())}}}"
+    return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def _same(first: Any, second: Any) -> bool:
@@ -63,9 +104,10 @@ def _row_edits(key: str, old: list[Any], new: list[Any]) -> list[str]:
     if len(old) != len(new):
         return [f"{key}: {len(old)} → {len(new)} {counted}"]
     edits = [
-        f"{key}, {row} {number}: {was} → {now}"
+        f"{key}, {row} {number}: {_plain(was)} → {_plain(now)}"
         for number, (was, now) in enumerate(zip(old, new, strict=True), 1)
         if not _same(was, now)
     ]
-    more = len(edits) - _MOST_ROWS_LISTED
-    return edits[:_MOST_ROWS_LISTED] + [f"{key}: {more} more {row}s"] * (more > 0)
+    if (more := len(edits) - _MOST_ROWS_LISTED) > 0:
+        return [*edits[:_MOST_ROWS_LISTED], f"{key}: {more} more {row}s"]
+    return edits

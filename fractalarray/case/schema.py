@@ -42,6 +42,7 @@ class Case:
 
     `as_given` has, by table, the keys of which `to_dict` loses something, such as a unit.
     None stands for a key or a table that the kind of element implied.
+    `units` has those that `as_given` lacks: the frequency's, and all of a stored case's.
     `inputs` are the files that it, or the case that it was edited from, reads.
     """
 
@@ -65,6 +66,7 @@ class Case:
     board: PrintedBoard | None = None
     tuning_note: str = field(default="", compare=False, repr=False)
     beam_is_peak: bool = field(default=False, compare=False, repr=False)
+    units: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
 
     @cached_property
     def design(self) -> Design:

@@ -18,6 +18,7 @@ from fractalarray.case.tables import Beam, GroundPlane, RegressionLimits, Solver
 from fractalarray.elements.printed import OnBoard
 from fractalarray.text.keys import Section, in_hertz
 from fractalarray.text.words import fold, shown
+from fractalarray.units import split_unit
 from solver_adapters.constants import SPEED_OF_LIGHT
 from solver_adapters.errors import InputError
 
@@ -94,7 +95,8 @@ def read_tables(data: Mapping[str, Any], path: Path | None, locate: Locator) -> 
     if "phi_deg" not in tables["beam"]:
         as_given["beam"]["phi_deg"] = None
     as_given |= {} if grounded else {"ground": None}
-    return {"frequency_hz": frequency_hz, "as_given": as_given, **built}
+    units = {"frequency": unit} if (unit := split_unit(str(keys["frequency"]))[1]) else {}
+    return {"frequency_hz": frequency_hz, "as_given": as_given, "units": units, **built}
 
 
 def _whole_deck(keys: dict[str, Any], context: dict[str, Any], locate: Locator) -> WholeDeck | None:

@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 import typer
 
 from fractalarray._version import __version__
-from fractalarray.cli.options import as_flags
+from fractalarray.text.commands import as_flags
 
 PHYSICS_FAILED, BAD_INPUT, SOLVER_FAILED, OUR_FAULT = 1, 2, 3, 4
 INTERRUPTED, PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE

@@ -1,7 +1,6 @@
 """Arguments and options that several commands share."""
 
 import inspect
-import re
 from collections.abc import Callable
 from functools import wraps
 from itertools import starmap
@@ -40,22 +39,6 @@ _RUNNING = {
         Option("--timeout", metavar="SECONDS", help="Stop any one solver run that takes longer."),
     ],
 }
-# The library's messages name an argument in backticks. These have a flag of the same name.
-_SAME = (
-    "array_axis baselines budget dimension dipole_axis embedded frequency ideal jobs out pattern "
-    "position scheduler seed solver touchstone update vary"
-)
-_FLAGS = {name: f"--{name.replace('_', '-')}" for name in _SAME.split()} | {
-    "folder": "--out",
-    "margin_db": "--margin",
-    "theta_deg": "--theta",
-    "timeout_s": "--timeout",
-}
-
-
-def as_flags(message: str) -> str:
-    """Word a message of the library's for the command line."""
-    return re.sub(r"`(\w+)`", lambda found: _FLAGS.get(found[1], found[0]), message)
 
 
 def solving(command: Command) -> Command:

@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from fractalarray.cli.code_pages import as_printed, printable
-from fractalarray.cli.options import as_flags
+from fractalarray.text.commands import as_flags
 
 if TYPE_CHECKING:
     from fractalarray.results.advice import Advice

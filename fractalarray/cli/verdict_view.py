@@ -1,7 +1,7 @@
 """Verdicts and differences as a person reads them in a terminal."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,19 +10,29 @@ from rich.text import Text
 from fractalarray.case.schema import Case
 from fractalarray.cli.code_pages import printable
 from fractalarray.cli.deck_view import deck_words, show_deck
-from fractalarray.cli.options import as_flags
 from fractalarray.cli.terminal import mark, print_table, say, say_advice, say_estimates, say_notes
 from fractalarray.elements.words import counted, ground_words
 from fractalarray.imported.findings import Finding
 from fractalarray.regression.baselines import Regression
 from fractalarray.regression.differences import MATRIX_CHANGE, VOLTAGE_CHANGE, Difference
 from fractalarray.results.result import Result, least_favourable
-from fractalarray.verdict.metrics import DIRECTIVITY, SURVEYED, TABLE, Metric
+from fractalarray.text.commands import as_flags
+from fractalarray.verdict.metrics import (
+    BEAMWIDTH,
+    DIRECTIVITY,
+    REALISED_GAIN,
+    SIDE_LOBE,
+    SURVEYED,
+    TABLE,
+    WIDTH_ACROSS,
+    Metric,
+)
 from fractalarray.verdict.survey.requirements import figures_of, range_words
 from solver_adapters.constants import ROUND_OFF_DB, Reals
 from solver_adapters.errors import InputError, SolverError
 
 _MOST_FINDINGS = 10
+_BESIDE_REQUIREMENTS = DIRECTIVITY, BEAMWIDTH, WIDTH_ACROSS, SIDE_LOBE, REALISED_GAIN
 
 
 def warn_of_shortfalls(case: Case) -> None:
@@ -41,7 +51,7 @@ def show_results(results: Sequence[Result], differences: Sequence[Difference], o
     """Print one case, with a column for each solver."""
     first = results[0]
     design, ground = first.design, ground_words(first.design.antenna)
-    say_outcome(least_favourable(results))
+    say_outcome(least_favourable(results), results)
     solvers = " and ".join(f"{result.solver} ({result.solver_version})" for result in results)
     is_deck = first.case.array.kind == "nec"
     array_words = (
@@ -58,7 +68,8 @@ def show_results(results: Sequence[Result], differences: Sequence[Difference], o
     if is_deck:
         show_deck(results)
     else:
-        print_table(["", "ideal", *(each.solver for each in results), "limit", ""], _rows(results))
+        rows = _rows(results, _BESIDE_REQUIREMENTS if first.requirements else TABLE)
+        print_table(["", "ideal", *(each.solver for each in results), "limit", ""], rows)
     say()
     for result in results:
         prefix = f"{result.solver} " if len(results) > 1 else ""
@@ -90,10 +101,18 @@ def show_results(results: Sequence[Result], differences: Sequence[Difference], o
     say(f"Results: {out / first.name}\n")
 
 
-def say_outcome(result: Result) -> None:
+def say_outcome(result: Result, all_solvers: Sequence[Result] = ()) -> None:
+    """Print the heading. If it has no warning, another solver's result may have one."""
     word, comma, doubt = result.outcome.partition(",")
     colour = "yellow" if not result.checks else "green" if result.passed else "red"
-    say(f"{result.name}: {word.upper()}{comma}{doubt}", f"bold {colour}")
+    heading = f"{result.name}: {word.upper()}{comma}{doubt} ({as_flags(result.headline)})"
+    say(heading, f"bold {colour}")
+    say_warnings(next((each for each in (result, *all_solvers) if each.warnings), result))
+
+
+def say_warnings(result: Result) -> None:
+    for warning in result.warnings:
+        say(f"warning: {warning}", "bold yellow")
 
 
 def show_checks(result: Result) -> None:
@@ -125,7 +144,8 @@ def _say_findings(findings: Sequence[Finding] | None) -> None:
             say(f"audit, {check}: {len(more)} more; the report and --json list them", "red")
 
 
-def _rows(results: Sequence[Result]) -> Iterator[list[str | Text]]:
+def _rows(results: Sequence[Result], wanted: Collection[Metric]) -> Iterator[list[str | Text]]:
+    """Yield a row for each `wanted` metric that has a value, and for any that has a tolerance."""
     for metric in TABLE:
         ideal, values = results[0].metrics[metric.ideal], [each.metrics[metric] for each in results]
         checks = [
@@ -139,6 +159,7 @@ def _rows(results: Sequence[Result]) -> Iterator[list[str | Text]]:
         ]
         hidden = metric.part in ("detail", "bar") or {ideal, *values} == {None}
         hidden |= metric.part == "loss" and not results[0].design.may_dissipate
+        hidden |= metric not in wanted
         if hidden and not (checks or skipped):
             continue
         verdict: list[str | Text] = ["", ""]
@@ -215,7 +236,8 @@ def _show_specification(results: Sequence[Result]) -> None:
             print_table(["", "best", "worst"], rows)
             say()
     if results[0].survey or results[0].requirements:
-        beside = "At" if results[0].case.array.kind == "nec" else "Beside the ideal, at"
+        is_beside = results[0].case.array.kind != "nec" and not results[0].requirements
+        beside = "Beside the ideal, at" if is_beside else "At"
         say(f"{beside} the case's own frequency and beam:", "bold")
 
 

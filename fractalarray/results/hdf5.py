@@ -5,7 +5,7 @@ import io
 import json
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ import numpy as np
 from fractalarray._version import __version__
 from fractalarray.case.design import Design
 from fractalarray.case.schema import check_tables
+from fractalarray.case.written import units_of
 from fractalarray.elements.isolated import IsolatedPatterns, element_types
 from fractalarray.imported.findings import read_findings
 from fractalarray.results.advice import Advice
@@ -63,6 +64,7 @@ def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
     summary = {
         "name": result.name,
         "case": without_newer_defaults(result.case.to_dict()),
+        "units": units_of(result.case),
         "written_by": f"fractalarray {__version__}",
         "solver": result.solver,
         "solver_version": result.solver_version,
@@ -70,6 +72,7 @@ def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
         "settings": dict(result.settings),
         "approximations": result.approximations,
         "notes": result.notes,
+        "warnings": result.warnings,
         "figures": dict(result.figures),
         "checks": list(map(_without_marginal, result.checks)),
         "marginal": [check.marginal for check in result.checks],
@@ -135,7 +138,7 @@ def load_result(path: str | PathLike[str]) -> Result:
     """Read a result.h5 or a baseline, or the result.h5 in a folder. No solver is needed."""
     file = Path(path) / RESULT_NAME if Path(path).is_dir() else Path(path)
     if not file.is_file():
-        raise InputError(f"{file} does not exist; name a result.h5 that `fractalarray run` wrote")
+        raise InputError(f"{file} does not exist; name a result.h5 that `run` wrote")
     try:
         return _build(file, _read_arrays(file))
     except InputError:
@@ -200,6 +203,7 @@ def _checksum(arrays: Arrays) -> str:
 def _build(path: Path, arrays: Arrays) -> Result:
     summary = json.loads(arrays["summary"].tobytes())
     case = check_tables(summary["name"], summary["case"], None, lambda key: str(path))
+    case = replace(case, units=summary.get("units", {}))
     model = read_model(summary, arrays)
     lone = None
     if solver := summary.get("lone_solver"):

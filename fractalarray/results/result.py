@@ -135,6 +135,8 @@ class Result(Verdict):
             "verdict_revision": self.verdict_revision,
             "passed": self.passed,
             "marginal": self.marginal,
+            "headline": self.headline,
+            "warnings": list(self.warnings),
             **self.figures,
             "checks": [check.to_dict() for check in self.checks],
             "advice": [each.to_dict() for each in self.advice],

@@ -11,15 +11,11 @@ from fractalarray.case.schema import Case
 from fractalarray.text.headings import DEGREES, HERTZ
 from fractalarray.text.keys import Section
 from fractalarray.text.words import fold, shown
-from fractalarray.units import METRES, parse_range, split_unit
+from fractalarray.units import FARADS, HENRIES, METRES, parse_range, spell_unit, split_unit
 from solver_adapters.errors import InputError
 
 # Keys and their values, as a mapping or as texts such as "element.length=0.4:0.5:6".
 Varied = Mapping[str, Any] | Iterable[str] | str
-_UNITS = "Hz kHz MHz GHz THz dB dBi H mH uH nH pH F uF nF pF fF"
-_SPELT = {each.lower(): each for each in _UNITS.split()} | {"μh": "uH", "μf": "uF"}
-HENRIES = {"h": 1.0, "mh": 1e-3, "uh": 1e-6, "μh": 1e-6, "nh": 1e-9, "ph": 1e-12}
-FARADS = {"f": 1.0, "uf": 1e-6, "μf": 1e-6, "nf": 1e-9, "pf": 1e-12, "ff": 1e-15}
 OHMS = {"ohm": 1.0, "ohms": 1.0, "ω": 1.0, "kohm": 1e3, "kω": 1e3}
 FAMILIES = METRES, HERTZ, DEGREES, HENRIES, FARADS, OHMS
 _NO_TABLES = "frequency", "name", "self"  # `Case.edit` takes these for something else
@@ -54,12 +50,12 @@ class Axis:
 
     @property
     def title(self) -> str:
-        return f"{self.key} ({_SPELT.get(self.unit, self.unit)})" if self.unit else self.key
+        return f"{self.key} ({spell_unit(self.unit)})" if self.unit else self.key
 
     def written(self, value: float) -> float | int | str:
         """Return a value as a case file has it."""
         plain = int(value) if value == int(value) and abs(value) < 1e15 else float(value)
-        return f"{plain} {_SPELT.get(self.unit, self.unit)}" if self.unit else plain
+        return f"{plain} {spell_unit(self.unit)}" if self.unit else plain
 
 
 def named_values(vary: Varied, example: str) -> dict[str, Any]:

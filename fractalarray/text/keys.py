@@ -20,7 +20,18 @@ from pydantic import (
 
 from fractalarray.text.headings import DEGREES, HERTZ
 from fractalarray.text.words import fold, shown
-from fractalarray.units import FREQUENCY_RANGE_HZ, METRES, Units, in_units, length_units, split_unit
+from fractalarray.units import (
+    FARADS,
+    FREQUENCY_RANGE_HZ,
+    HENRIES,
+    METRES,
+    Units,
+    in_units,
+    length_units,
+    split_unit,
+)
+
+_KEPT_UNITS = METRES | HERTZ | HENRIES | FARADS
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,23 +53,23 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _keep_as_given(cls, keys: Any, info: ValidationInfo) -> Any:
-        """Leave in the context what a dump would lose: lengths in metres, and excluded keys."""
+        """Leave in the context what a dump would lose: units, and excluded keys."""
         if info.context and isinstance(keys, Mapping):
             info.context.setdefault("as_given", {})[cls] = {
                 key: deepcopy(keys[key])
                 for key, field in cls.model_fields.items()
-                if key in keys and (field.exclude or _holds_metres(keys[key]))
+                if key in keys and (field.exclude or _has_unit(keys[key]))
             }
         return keys
 
 
-def _holds_metres(value: Any) -> bool:
+def _has_unit(value: Any) -> bool:
     if isinstance(value, str):
-        return split_unit(value)[1] in METRES
+        return split_unit(value)[1] in _KEPT_UNITS
     if isinstance(value, Mapping):
-        return any(map(_holds_metres, value.values()))
+        return any(map(_has_unit, value.values()))
     if isinstance(value, list | tuple):
-        return any(map(_holds_metres, value))
+        return any(map(_has_unit, value))
     return isinstance(value, MetricLength)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from fractalarray.imported.findings import Finding
 from fractalarray.theory.symmetry import UPRIGHT, Frame
 from fractalarray.verdict.checks import Check, NotJudged
 from fractalarray.verdict.estimates import ErrorEstimate
+from fractalarray.verdict.heading import headline_of, warnings_of
 from fractalarray.verdict.metrics import Metrics
 from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.survey.record import Survey
@@ -100,3 +102,13 @@ class Verdict:
             return "not judged"
         word = "passed" if self.passed else "FAILED"
         return f"{word}, marginal" if self.marginal else word
+
+    @property
+    def headline(self) -> str:
+        """What the outcome is of, such as "meets its specification" or "differs from its ideal"."""
+        return headline_of(self.checks, self.metrics.figures)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """A grating lobe or a gross mismatch that no requirement limits."""
+        return warnings_of(self)

@@ -10,8 +10,6 @@ import numpy as np
 from fractalarray.case.schema import Case
 from fractalarray.studies.varying import (
     FAMILIES,
-    FARADS,
-    HENRIES,
     OHMS,
     Axis,
     Varied,
@@ -20,7 +18,7 @@ from fractalarray.studies.varying import (
 )
 from fractalarray.text.headings import DEGREES, HERTZ
 from fractalarray.text.words import shown
-from fractalarray.units import METRES, length_units, split_unit
+from fractalarray.units import FARADS, HENRIES, METRES, length_units, split_unit
 from solver_adapters.constants import SPEED_OF_LIGHT, Reals
 from solver_adapters.errors import InputError
 

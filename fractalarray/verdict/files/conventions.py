@@ -175,8 +175,8 @@ def _words(suspect: Suspect, view: View, explanation: dict[str, Any]) -> list[st
     words = []
     if suspect.turned:
         words.append(
-            f"the array lies along other axes (`array_axis` {explanation['array_axis']} "
-            f"`dipole_axis` {explanation['dipole_axis']})"
+            f'the array lies along other axes (`array_axis="{explanation["array_axis"]}"` '
+            f'`dipole_axis="{explanation["dipole_axis"]}"`)'
         )
     if suspect.mirrors:
         names = " and ".join(axis_name(np.abs(suspect.frame[axis])) for axis in suspect.mirrors)
@@ -202,7 +202,7 @@ def _lookalikes(suspect: Suspect, view: View) -> list[str]:
     ideal, notes = view.samples.ideal, []
     is_real = abs(ideal @ ideal) > (1 - 1e-6) * np.vdot(ideal, ideal).real
     if suspect.mirrors == (2,) and view.design.is_linear:
-        same = f"an array laid the other way round (`array_axis` {axis_name(suspect.frame[2])})"
+        same = f'an array laid the other way round (`array_axis="{axis_name(suspect.frame[2])}"`)'
         if is_real or suspect.conjugated:
             same += (
                 ", or from feed phases of the opposite sign, which would be a fault of the model"

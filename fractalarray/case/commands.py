@@ -1,0 +1,17 @@
+"""A command on a case, for a message."""
+
+from pathlib import Path
+
+from fractalarray.case.loading import SHIPPED
+from fractalarray.case.schema import Case
+from fractalarray.text.commands import PROGRAM, command
+
+
+def case_command(case: Case, name: str, *paths: Path, **options: object) -> str:
+    """Return the command in backticks. A case that no file holds gets the call in Python."""
+    if not case.path:
+        given = (f"{key}={value!r}" for key, value in options.items() if value is not None)
+        return f"`{PROGRAM}.{name}({', '.join(['case', *map(repr, map(str, paths)), *given])})`"
+    is_hidden = any(Path(each).exists() for each in (case.name, f"{case.name}.toml"))
+    by_name = case.path.parent == SHIPPED and not is_hidden
+    return command(name, case.name if by_name else case.path, *paths, **options)
