@@ -1,7 +1,6 @@
 """Many elements on one endless board: their modes, coupled by the board's Green function."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations_with_replacement
@@ -20,9 +19,15 @@ from solver_adapters.coupling.board_modes import (
     slab_of,
     with_ports_of,
 )
-from solver_adapters.coupling.choice import MODAL, Poses, TooCloseError, part_of, poses_of
+from solver_adapters.coupling.choice import Poses, TooCloseError, part_of, poses_of
 from solver_adapters.coupling.responses import Resources
-from solver_adapters.errors import InputError, SolverError
+from solver_adapters.coupling.small_solves import (
+    cluster_words,
+    modal_solution,
+    naming_solve,
+    worst_of_each,
+)
+from solver_adapters.errors import InputError
 from solver_adapters.model import Model
 from solver_adapters.network.feed import scattering
 from solver_adapters.on_board import BoardResponse
@@ -31,7 +36,7 @@ from solver_adapters.radiation.radiators import Radiators
 from solver_adapters.radiation.slab import Reactions
 from solver_adapters.radiation.slab_currents import board_radiators
 from solver_adapters.response import PortResponse, Response
-from solver_adapters.solution import MODAL_COUPLING, Approximation, Method, Solution
+from solver_adapters.solution import MODAL_COUPLING, Approximation, Solution
 
 MOST_PORTS = 1024
 _LEAST_GAP_WL = 0.02  # between the rectangles round two elements; a nearer field is too sharp
@@ -137,11 +142,11 @@ def solve_on_board(model: Model, settings: Settings, runs: Runs, resources: Reso
     lessons = []
     for first, element in poses.originals:
         four = four_copies(model, element, model.positions_wl[first, 1], tightest.gap_wl)
-        with _naming(f"four copies of element {first + 1}"):
+        with naming_solve(f"four copies of element {first + 1}"):
             lessons.append(runs.solve(four, {**settings, "split_gap": 2 * four.extent_wl}))
     count = max(_FEWEST_CHECKED, _CHECKED_PORTS * len(model.elements) // model.ports)
     cluster = cluster_round(model.positions_wl, tightest, count)
-    with _naming(f"the tightest elements ({', '.join(map(str, cluster + 1))}) alone"):
+    with naming_solve(cluster_words(cluster)):
         direct = runs.solve(part_of(model, cluster), settings)
 
     unknowns = model.ports + MOST_SCATTERING_MODES * len(model.elements)
@@ -194,45 +199,32 @@ def _tightest(model: Model, poses: Poses) -> Pair:
     return Pair(float(gaps[first, second].round(9)), first, second)
 
 
-@contextmanager
-def _naming(what: str) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, SolverError) as error:
-        error.args = (f"in the direct solve of {what}, {error}",)
-        raise
-
-
 def _solution(
     model: Model, poses: Poses, lessons: Sequence[Solution], cluster: Indices, direct: Solution
 ) -> Solution:
     array = BoardArray(model, poses, [learn_modes(each, each.response) for each in lessons])
     approximations = []
-    for name in dict.fromkeys(each.name for one in lessons for each in one.approximations):
-        alike = [next((a for a in one.approximations if a.name == name), None) for one in lessons]
-        worst = max(filter(None, alike), key=lambda each: each.size_db or 0)
+    for worst in worst_of_each(lessons):
         if worst.alternative:
-            pairs = zip(alike, lessons, strict=True)
-            others = [(each and each.alternative) or one.response for each, one in pairs]
+            others = [_response_without(each, worst.name) for each in lessons]
             worst = replace(worst, alternative=_alternative(array, lessons, others))
         approximations.append(worst)
     count = max(len(each.driven) for each in array.modes)
-    ours = dict.fromkeys(step for each in lessons for step in each.method.ours)
-    return Solution(
+    return modal_solution(
         model,
         array.response(),
-        direct.solver,
-        direct.version,
-        max(each.cell_wl for each in lessons),
-        {**direct.settings, "coupling": MODAL, "modes": count},
         (*approximations, _checked(array, count, cluster, direct)),
-        tuple(dict.fromkeys(warning for each in lessons for warning in each.warnings)),
-        method=Method(
-            f"{lessons[0].method.currents} element",
-            f"{MODAL_COUPLING} by the board's Green function",
-            (*ours, MODAL_COUPLING),
-        ),
+        elements=lessons,
+        modes=count,
+        coupling=f"{MODAL_COUPLING} by the board's Green function",
+        like=direct,
     )
+
+
+def _response_without(solution: Solution, name: str) -> PortResponse:
+    """Return the alternative to the approximation of that name, or else the response itself."""
+    found = (each.alternative for each in solution.approximations if each.name == name)
+    return next(found, None) or solution.response
 
 
 def _alternative(

@@ -1,7 +1,6 @@
 """A modal solve: characterise each element type, check the tightest cluster, couple them all."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ from solver_adapters.band import naming_frequency, other_frequencies, with_band
 from solver_adapters.characterised import Characterised
 from solver_adapters.constants import Indices
 from solver_adapters.coupling import truncation
-from solver_adapters.coupling.choice import MODAL, part_of, poses_of
+from solver_adapters.coupling.choice import part_of, poses_of
 from solver_adapters.coupling.responses import (
     ModalResponse,
     Resources,
@@ -21,12 +20,17 @@ from solver_adapters.coupling.responses import (
     keeps_matrix,
     matrix_response,
 )
-from solver_adapters.errors import InputError, SolverError
+from solver_adapters.coupling.small_solves import (
+    cluster_words,
+    modal_solution,
+    naming_solve,
+    worst_of_each,
+)
 from solver_adapters.model import BOARD, Model
 from solver_adapters.radiation.modal.array import ElementLayout, ModalArray
 from solver_adapters.radiation.modal.neighbours import Pair, cluster_round, tightest_pairs
 from solver_adapters.response import PortResponse
-from solver_adapters.solution import MODAL_COUPLING, Approximation, Method, Solution
+from solver_adapters.solution import MODAL_COUPLING, Approximation, Solution
 
 # What a plain dipole needs with its error estimates, for the check of memory before any run.
 _USUAL_SCATTERING_MODES, _USUAL_RESPONSES = 3, 3
@@ -69,7 +73,7 @@ def solve_modal(
     found = adapter.characterise(isolated, settings, runs)
     pairs = tightest_pairs(layout, [each.elements[0].topology.ends_wl for each in isolated])
     cluster = _cluster(layout, pairs, found[0], adapter.checked_elements)
-    with _naming_cluster(cluster):
+    with naming_solve(cluster_words(cluster)):
         direct = runs.solve(part_of(model, cluster), settings)
     coupled = []
     for frequency, own in zip(frequencies, found, strict=True):
@@ -104,16 +108,6 @@ def _cluster(
     return np.union1d(cluster, np.where(cells == cells.max(), distances, np.inf).argmin())
 
 
-@contextmanager
-def _naming_cluster(cluster: Indices) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, SolverError) as error:
-        numbers = ", ".join(map(str, cluster + 1))
-        error.args = (f"in the direct solve of the tightest elements ({numbers}) alone, {error}",)
-        raise
-
-
 def _couple(
     model: Model,
     layout: ElementLayout,
@@ -128,7 +122,7 @@ def _couple(
     array = truncation.truncated(layout, modes, count)
     check = truncation.check_cluster(array, cluster, direct.response.matrix().impedance_ohm)
     found: list[tuple[Approximation, ModalArray | None]] = []
-    for each in _worst_of_each(isolated):
+    for each in worst_of_each(one.solution for one in isolated):
         if any(each.name in one.alternatives for one in isolated):
             changed = [one.alternatives.get(each.name, one.scatterer) for one in isolated]
             others = truncation.modes_among(changed, layout, pairs)
@@ -142,16 +136,6 @@ def _couple(
     own = Approximation(MODAL_COUPLING, text, cell_ratio=1 + truncation.MAGNIFICATION)
     found.append((own, truncation.with_errors(layout, modes, count, check)))
     return _Coupled(model, isolated, array, found)
-
-
-def _worst_of_each(isolated: Sequence[Characterised]) -> Iterator[Approximation]:
-    """Yield each approximation of the isolated elements once, from the type where it is worst."""
-    named: dict[str, list[Approximation]] = {}
-    for element in isolated:
-        for each in element.solution.approximations:
-            named.setdefault(each.name, []).append(each)
-    for alike in named.values():
-        yield max(alike, key=lambda each: (each.size_db or 0, -(each.cell_ratio or 0)))
 
 
 def _responses(
@@ -179,22 +163,13 @@ def _responses(
 
 
 def _solution(coupled: _Coupled, responses: dict[ModalArray, PortResponse]) -> Solution:
-    solutions = [each.solution for each in coupled.isolated]
-    coarsest = max(solutions, key=lambda each: each.cell_wl)
-    ours = dict.fromkeys(step for each in solutions for step in each.method.ours)
-    return Solution(
+    return modal_solution(
         coupled.model,
         responses[coupled.array],
-        coarsest.solver,
-        coarsest.version,
-        coarsest.cell_wl,
-        {**coarsest.settings, "coupling": MODAL, "modes": coupled.array.count},
-        tuple(
+        (
             replace(each, alternative=responses[other] if other else None)
             for each, other in coupled.approximations
         ),
-        tuple(dict.fromkeys(warning for each in solutions for warning in each.warnings)),
-        method=Method(
-            f"{coarsest.method.currents} element", MODAL_COUPLING, (*ours, MODAL_COUPLING)
-        ),
+        elements=[each.solution for each in coupled.isolated],
+        modes=coupled.array.count,
     )

@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebpts1, chebvander
+from numpy.polynomial.chebyshev import chebpts1
 
 from solver_adapters.constants import Complexes, Indices, Reals
+from solver_adapters.radiation.chebyshev import chebyshev_weights
 from solver_adapters.radiation.radiators import (
     Radiators,
     expand,
@@ -89,6 +90,4 @@ def _interpolation(values_wl: Reals) -> tuple[Reals, Reals]:
     order = highest_order(reach)
     if len(distinct) <= order + 1:
         return distinct, np.eye(len(distinct))[which]
-    nodes = chebpts1(order + 1)
-    weights = chebvander(values_wl / reach, order) @ np.linalg.inv(chebvander(nodes, order))
-    return reach * nodes, weights
+    return reach * chebpts1(order + 1), chebyshev_weights(order + 1, values_wl / reach)

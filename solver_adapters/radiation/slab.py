@@ -14,10 +14,11 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebpts1, chebvander
+from numpy.polynomial.chebyshev import chebpts1
 from numpy.polynomial.legendre import leggauss
 
 from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, Complexes, Reals
+from solver_adapters.radiation.chebyshev import chebyshev_weights
 
 # Air, and a board with no loss, have their poles on the path of integration. These keep them off
 # it, and move a result by about as little as they are.
@@ -70,9 +71,8 @@ class PointCurrents(NamedTuple):
             phase = WAVENUMBER * half * slab.wavenumbers.real.max()
             for_gap = min(8 / math.acosh(1 + gap_wl / half), _MOST_NEAR_NODES)
             nodes = chebpts1(math.ceil(max(phase + 3 * math.cbrt(phase) + 0.5, for_gap)))
-            to_nodes = np.linalg.inv(chebvander(nodes, len(nodes) - 1))
             lines.append(middle + half * nodes)
-            shares.append(chebvander((values - middle) / half, len(nodes) - 1) @ to_nodes)
+            shares.append(chebyshev_weights(len(nodes), (values - middle) / half))
         points = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, 2)
         spread = (shares[0][:, :, None] * shares[1][:, None]).reshape(-1, len(points))
         return PointCurrents(points, spread.T @ self.moments)

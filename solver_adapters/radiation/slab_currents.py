@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebpts1, chebvander
+from numpy.polynomial.chebyshev import chebpts1
 
 from solver_adapters.constants import FREE_SPACE_OHM, WAVENUMBER, Complexes, Reals
+from solver_adapters.radiation.chebyshev import chebyshev_weights
 from solver_adapters.radiation.filaments import filament_radiators
 from solver_adapters.radiation.radiators import Radiators, highest_order
 from solver_adapters.radiation.slab import PointCurrents, Slab, graded_rule
@@ -101,10 +102,9 @@ class GridCurrents:
             angles = 2 * np.pi * (np.arange(count) + 0.5) / count
             spectra = self._spectra(slab, radius * np.cos(angles), radius * np.sin(angles))
             circles.append(2 * np.pi / count * np.inner(spectra.conj(), spectra))
-        to_nodes = np.linalg.inv(chebvander(nodes, len(nodes) - 1))
 
         def integral(forms: Complexes, along: Reals, weights: Reals) -> Complexes:
-            shares = chebvander(2 * along / last - 1, len(nodes) - 1) @ to_nodes
+            shares = chebyshev_weights(len(nodes), 2 * along / last - 1)
             return np.einsum("abn,nakbl->kl", (forms * weights) @ shares, np.array(circles))
 
         widest = min(0.2, 2 / (WAVENUMBER * size_wl))

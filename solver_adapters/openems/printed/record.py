@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebpts1, chebvander
+from numpy.polynomial.chebyshev import chebpts1
 from numpy.typing import NDArray
 
 from solver_adapters.constants import WAVENUMBER, Complexes, Reals
@@ -31,6 +31,7 @@ from solver_adapters.openems.printed.scene import (
     fillings,
 )
 from solver_adapters.openems.scene import PULSE_PERIODS, dump_name, voltage_probe
+from solver_adapters.radiation.chebyshev import chebyshev_weights
 
 Samples = NDArray[np.float32]
 
@@ -160,7 +161,7 @@ def face_lines(mesh: PrintedMesh, axis: int) -> tuple[Reals, Reals]:
     size = WAVENUMBER * REACH[1] * half
     order = int(np.ceil(size + 3.5 * np.cbrt(size) + 1))  # the error is then under −80 dB
     nodes = chebpts1(order + 1)
-    shares = chebvander((lines - middle) / half, order) @ np.linalg.inv(chebvander(nodes, order))
+    shares = chebyshev_weights(len(nodes), (lines - middle) / half)
     return middle + half * nodes, widths[:, None] * shares
 
 
