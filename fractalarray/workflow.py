@@ -30,7 +30,7 @@ from fractalarray.verdict.grids import check_size
 from solver_adapters.adapter import Adapter, Settings, check_supported, load_adapter
 from solver_adapters.errors import InputError, SolverMissingError
 from solver_adapters.loaded import closed
-from solver_adapters.model import PRINTED, SOIL, Model
+from solver_adapters.model import LUMPED, Model
 from solver_adapters.network.netlist import bare_model
 from solver_adapters.running.runner import Runner
 from solver_adapters.solution import Solution
@@ -89,27 +89,28 @@ class CaseSolver:
     def adapter(
         self, case: Case, solver: str | None = None
     ) -> tuple[Adapter | None, tuple[str, ...]]:
-        """Return the solver that was named, else openEMS, else NEC-2 with a note that says so.
+        """Return the solver that was named, else openEMS, else NEC-2.
 
-        A case whose patterns come from files has none.
+        NEC-2 takes a deck, and what openEMS does not model. If it stands in for a missing openEMS,
+        a note says so. A case whose patterns come from files has none.
         """
         if not case.design.has_wires:
             unused = "the patterns come from files, so the solver that was asked for did not run"
             return None, (unused,) if solver or self._named else ()
         if named := solver_name(solver or self._named) or case.solver.name:
             return load_adapter(named), ()
-        if case.array.kind == "nec" or SOIL in case.design.model.features:  # openEMS has no soil
+        openems, needed = load_adapter("openems"), case.design.model.features - {LUMPED}
+        if case.array.kind == "nec" or not needed <= openems.features:
             return load_adapter("nec2"), ()
-        openems = load_adapter("openems")
-        if PRINTED in case.design.model.features:  # which NEC-2 does not model
-            return openems, ()
         try:
             self._runner.locate(openems)
         except SolverMissingError:  # its message may hold a home folder, which a result must not
+            if not needed <= (nec2 := load_adapter("nec2")).features:
+                return openems, ()
             note = (
                 "NEC-2 ran in place of openEMS, which is missing; `fractalarray solvers` says more"
             )
-            return load_adapter("nec2"), (note,)
+            return nec2, (note,)
         return openems, ()
 
     def solve(
