@@ -1,13 +1,12 @@
 """A whole NEC deck: one element, whose ports are the deck's sources."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import ValidationInfo, model_validator
 
 from fractalarray.arrays.base import ArrayKind, Layout
-from fractalarray.text.keys import named_file
+from fractalarray.text.keys import file_to_read
 from solver_adapters.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,14 +29,9 @@ class WholeDeck(ArrayKind):
     def _read_file(cls, keys: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
         from fractalarray.elements.nec_file import read_deck
 
-        context = info.context or {}
-        if "cards" in keys:
-            if "file" in keys and context.get("typed"):
-                raise ValueError("both file and cards give the deck; keep one")
+        ask = 'give the deck, as in file = "yagi.nec"'
+        if not (path := file_to_read(keys, info, "cards", ask)):
             return keys
-        if not isinstance(keys.get("file"), str | Path):
-            raise ValueError('give the deck, as in file = "yagi.nec"')
-        path = named_file(keys["file"], context["folder"])
         return {**keys, "file": path.name, "cards": read_deck(path).cards}
 
     @model_validator(mode="after")

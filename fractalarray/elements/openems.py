@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -17,7 +16,14 @@ from fractalarray.elements.base import (
 )
 from fractalarray.elements.printed import MOST_PORTS, probe_polarisation
 from fractalarray.imported.model import axis_name
-from fractalarray.text.keys import Coordinate, Number, Section, Wavelengths, Whole, named_file
+from fractalarray.text.keys import (
+    Coordinate,
+    Number,
+    Section,
+    Wavelengths,
+    Whole,
+    file_to_read,
+)
 from solver_adapters.clearance import between_pieces
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
@@ -95,13 +101,9 @@ class OpenemsFile(ElementKind):
         from fractalarray.elements.openems_file import read_structure  # seldom needed
 
         context = info.context or {}
-        if "parts" in keys:
-            if "file" in keys and context.get("typed"):
-                raise ValueError("both file and parts give the element; keep one")
+        ask = 'name the XML that your script writes, as in file = "patch.xml"'
+        if not (path := file_to_read(keys, info, "parts", ask)):
             return keys
-        if not isinstance(keys.get("file"), str | Path):
-            raise ValueError('name the XML that your script writes, as in file = "patch.xml"')
-        path = named_file(keys["file"], context["folder"])
         return {**keys, **read_structure(path, context["wavelength_m"]), "file": path.name}
 
     @model_validator(mode="after")

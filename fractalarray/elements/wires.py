@@ -20,7 +20,7 @@ from fractalarray.text.keys import (
     Coordinate,
     MetricLength,
     Wavelengths,
-    named_file,
+    file_to_read,
 )
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
@@ -97,13 +97,9 @@ class Wires(Loadable):
             raise ValueError("both feed and ports give the ports; keep one")
         if "cards" in keys and "wires" not in keys and context.get("typed"):
             raise ValueError("cards are filled in from file; give file, and leave them out")
-        if "wires" in keys:
-            if "file" in keys and context.get("typed"):
-                raise ValueError("both file and wires give the element; keep one")
+        ask = f'give the element, as in {_EXAMPLE} or file = "yagi.nec"'
+        if not (path := file_to_read(keys, info, "wires", ask)):
             return keys
-        if not isinstance(keys.get("file"), str | Path):
-            raise ValueError(f'give the element, as in {_EXAMPLE} or file = "yagi.nec"')
-        path = named_file(keys["file"], context["folder"])
         read = _file_keys(path, context["wavelength_m"])
         if keys.keys() & {"feed", "ports"}:
             read = {key: value for key, value in read.items() if key not in ("feed", "ports")}

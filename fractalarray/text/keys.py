@@ -94,6 +94,23 @@ def named_file(name: str | Path, folder: Path) -> Path:
     return folder / PureWindowsPath(name).as_posix()
 
 
+def file_to_read(
+    keys: Mapping[str, Any], info: ValidationInfo, inlined: str, ask: str
+) -> Path | None:
+    """Return the table's `file`, or None if the key `inlined` has what that would give.
+
+    A stored case has both, and a user's only one. `ask` is the message if there is neither.
+    """
+    context = info.context or {}
+    if inlined in keys:
+        if "file" in keys and context.get("typed"):
+            raise ValueError(f"both file and {inlined} are given; keep one")
+        return None
+    if not isinstance(keys.get("file"), str | Path):
+        raise ValueError(ask)
+    return named_file(keys["file"], context["folder"])
+
+
 def _absolute(name: Any, info: ValidationInfo) -> str:
     if not isinstance(name, str | Path) or not str(name).strip():
         raise ValueError(f"expected the name of a file or a folder, found {shown(name)}")
