@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from fractalarray import arrays, elements
-from fractalarray.case.specification import Null
+from fractalarray.case.specification import Direction, Null
 from fractalarray.case.table_reading import TABLES
 from fractalarray.elements.base import Conductivity, Orientation
 from fractalarray.text import keys
@@ -65,6 +65,8 @@ def sections() -> Iterator[tuple[str, str | None, type[keys.Section]]]:
     for name, section in TABLES.items():
         if name not in _KINDS:
             yield name, None, section
+        if name == "scan":
+            yield "[scan.beams]", None, Direction
         if name == "requirements":
             yield "[requirements.nulls]", None, Null
 

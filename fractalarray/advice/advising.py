@@ -161,7 +161,8 @@ class _Adviser:
         if step:
             return str(step), step
         words = f"{self._none_found()} {search}"
-        for part in remedies.narrower(self.verdict.survey, check) if self.is_editable else ():
+        parts = remedies.narrower(self.verdict.survey, self.verdict.case.scan, check)
+        for part in parts if self.is_editable else ():
             if self.forecaster.holds(check, part):
                 return f"{words} As it is, it holds {part.words}.", None
         return words, None

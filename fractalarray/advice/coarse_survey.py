@@ -57,20 +57,18 @@ def ends_and_middle(band_hz: Sequence[float]) -> tuple[float, ...]:
 
 
 def rim_beams(case: Case, bearings_deg: Iterable[int] = range(0, 360, 45)) -> Reals:
-    """Return beams (B, 3) on the rim of the scan: a line's two ends, or those at these bearings."""
+    """Return beams (B, 3) on the rim of the scan: its planes' ends, or those at these bearings."""
     if not case.scan:
         return np.zeros((0, 3))
-    scan = ScanRange.of(case.design, case.scan.max_deg)
-    turns = np.radians([0, 180] if scan.is_arc else list(bearings_deg))
-    rim = np.column_stack([np.cos(turns), np.sin(turns)])[:, : len(scan.tangents)]
-    return scan.beams(scan.reach_rad * rim)
+    scan = ScanRange.of(case.design, case.scan)
+    return scan.beams(scan.rim(bearings_deg))
 
 
 def spread_beams(case: Case) -> Reals:
     """Return beams (B, 3) all over the scan."""
     if not case.scan:
         return np.zeros((0, 3))
-    scan = ScanRange.of(case.design, case.scan.max_deg)
+    scan = ScanRange.of(case.design, case.scan)
     offsets = scan.offsets()
     return scan.beams(offsets[:: 1 + len(offsets) // _MOST_BEAMS])
 

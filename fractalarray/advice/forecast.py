@@ -366,7 +366,7 @@ def _verdict_s(case: Case) -> float:
     """Return about how long it takes to judge a solved case."""
     design, beams = case.design, 1.0
     if case.scan:
-        scan = ScanRange.of(design, case.scan.max_deg)
+        scan = ScanRange.of(design, case.scan)
         beams = scan.count
         if bits := case.feed.phase_bits:
             jumps = 2**bits * design.shape.ports * design.aperture_wl if scan.is_arc else np.inf

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from fractalarray.advice.coarse_survey import IdealPoint
+from fractalarray.advice.coarse_survey import IdealPoint, rim_beams
 from fractalarray.arrays.base import Lattice
 from fractalarray.arrays.imported import Imported
 from fractalarray.case.from_files import has_files
 from fractalarray.case.schema import Case
+from fractalarray.case.specification import Scan
 from fractalarray.units import METRES, spell_hertz, split_unit
 from fractalarray.verdict.beam_field import OF_BEAM_FIELD
 from fractalarray.verdict.checks import Check
@@ -173,7 +174,7 @@ def grating_free_wl(case: Case) -> float:
     """
     design, pitch = case.design, _pitch(case)[1]
     own = float(np.linalg.norm(design.symmetry.spanned @ design.beam))
-    sine = max(own, np.sin(np.radians(case.scan.max_deg if case.scan else 0)))
+    sine = np.linalg.norm(rim_beams(case) @ design.symmetry.spanned.T, axis=1).max(initial=own)
     across = np.ptp(design.positions_wl, axis=0)
     count = 1 + across[across > 1e-9].min(initial=design.aperture_wl) / pitch
     return float((1 - 1 / count) / (1 + sine) * case.frequency_hz / design.shape.top_hz)
@@ -298,14 +299,14 @@ def _tapers(case: Case, limit: float) -> Iterator[Remedy]:
         yield Remedy("taper the weights", changes | stale)
 
 
-def narrower(survey: Survey | None, check: Check) -> Iterator[Remedy]:
+def narrower(survey: Survey | None, scan: Scan | None, check: Check) -> Iterator[Remedy]:
     """Yield the part of the scan, and that of the band, in which the survey's samples pass."""
     if not survey or (key := check.metric.survey.key) not in survey.values:
         return
     fails = check.sense * (survey.values[key] - check.limit) > 0
     scans = np.linalg.norm(survey.offsets_deg, axis=1)
     inside = scans[scans < scans[fails.any(axis=0)].min(initial=scans.max()) - 1e-6]
-    if (reach := int(inside.max(initial=0) + 1e-6)) >= 1:
+    if (reach := int(inside.max(initial=0) + 1e-6)) >= 1 and not (scan and scan.beams):
         yield Remedy(f"out to {reach}° of scan", {"scan.max_deg": reach})
     holds = check.sense * (survey.worst[key] - check.limit) <= 0
     runs = np.split(survey.frequencies_hz, np.flatnonzero(np.diff(holds)) + 1)

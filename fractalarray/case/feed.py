@@ -184,7 +184,7 @@ class Feed(Section):
 
     def check_fits(self, shape: ArrayShape, scan: Scan | None, asked: Requirements | None) -> None:
         """Refuse a feed that has the wrong ports, or that cannot serve the whole specification."""
-        if self.network and scan and scan.max_deg and not self.steering:
+        if self.network and scan and scan.moves_the_beam and not self.steering:
             raise FeedError("feed.network", f"[scan] moves the beam, and {NO_SHIFTERS}")
         if asked and asked.max_input_vswr and not self.network:
             raise FeedError(

@@ -7,12 +7,14 @@ from collections.abc import Mapping
 from pydantic import ValidationError
 
 from fractalarray import arrays, elements
-from fractalarray.case.specification import Null
+from fractalarray.case.specification import Direction, Null
 from fractalarray.text.keys import Section
 from fractalarray.text.words import shown
 
 Tables = Mapping[str, type[Section]]
 _PARTS = {"element.polygons": "polygon", "element.ports": "port"}
+_PARTS |= {"scan.beams": "beam", "scan.planes_deg": "plane"}
+_INNER_TABLES: Tables = {"requirements.nulls": Null, "scan.beams": Direction}
 
 
 def explain_invalid(
@@ -25,13 +27,11 @@ def explain_invalid(
     part = _PARTS.get(key, "wire" if name == "element" else "row")
     rows = [f"{part} {step + 1} of " for step in first["loc"][1:2] if isinstance(step, int)]
     what = "".join([*rows, key])
-    if key == "requirements.nulls" and len(first["loc"]) == 3:
+    if key in _INNER_TABLES and len(first["loc"]) == 3:
         inner = str(first["loc"][2])
         if first["type"] == "extra_forbidden":
-            return (
-                key,
-                f"{what}: unknown key {shown(inner)}. {suggest(inner, [*Null.model_fields])}",
-            )
+            known = [*_INNER_TABLES[key].model_fields]
+            return key, f"{what}: unknown key {shown(inner)}. {suggest(inner, known)}"
         what += f": {inner}"
     if first["type"] == "extra_forbidden":
         return key, unknown_key(str(first["loc"][0]), name, allowed, tables)

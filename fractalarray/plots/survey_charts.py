@@ -1,6 +1,7 @@
 """The charts of a specification: each metric over band and scan, the ports, and the margins."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -49,6 +50,7 @@ from fractalarray.verdict.metrics import (
 )
 from fractalarray.verdict.survey.record import Survey
 from fractalarray.verdict.survey.requirements import figures_of
+from fractalarray.verdict.survey.scan_range import ScanRange
 from solver_adapters.constants import Reals, decibels, levels_db
 from solver_adapters.errors import InputError
 from solver_adapters.network.feed import scattering
@@ -165,13 +167,18 @@ def _metric_charts(result: Result, survey: Survey, metric: Metric) -> Iterator[C
         title += " against scan angle"
         if survey.has_band and survey.offsets_deg.shape[1] > 1:
             title += ", worst of the band"
-        lines = list(_along_the_scan(survey, metric))
-        yield _chart(
-            title, "scan angle (°)", metric, lines, check, check.scan_deg if check else None
-        )
+        lines = list(_along_the_scan(result, survey, metric))
+        worst_at = check.scan_deg if check else None
+        chart = _chart(title, "scan angle (°)", metric, lines, check, worst_at)
+        if result.case.scan and result.case.scan.beams:  # nothing is known between them
+            apart = [replace(each, style="markers") for each in chart.curves[: len(lines)]]
+            chart = replace(chart, curves=[*apart, *chart.curves[len(lines) :]])
+        yield chart
 
 
-def _along_the_scan(survey: Survey, metric: Metric) -> Iterator[tuple[Reals, Reals, str]]:
+def _along_the_scan(
+    result: Result, survey: Survey, metric: Metric
+) -> Iterator[tuple[Reals, Reals, str]]:
     """Yield a line's curves at three frequencies, or a plane's in its principal planes."""
     values, offsets, sign = survey.values[metric.survey.key], survey.offsets_deg, metric.sense
     if offsets.shape[1] == 1:
@@ -180,6 +187,16 @@ def _along_the_scan(survey: Survey, metric: Metric) -> Iterator[tuple[Reals, Rea
             yield offsets[order, 0], values[row, order], spell_hertz(survey.frequencies_hz[row])
         return
     worst = (sign * values).max(axis=0)
+    if (scan := result.case.scan) and scan.beams:
+        yield np.linalg.norm(offsets, axis=1), sign * worst, "each beam"
+        return
+    if scan and (bearings := ScanRange.of(result.design, scan).bearings) is not None:
+        for plane_deg, bearing in zip(scan.distinct_planes_deg, bearings, strict=True):
+            along = offsets @ bearing
+            beams = np.flatnonzero(np.abs(offsets - np.outer(along, bearing)).max(axis=1) < 1e-6)
+            beams = beams[along[beams].argsort()]
+            yield along[beams], sign * worst[beams], f"plane at {plane_deg:g}°"
+        return
     radii, ring = np.unique(np.linalg.norm(offsets, axis=1).round(6), return_inverse=True)
     by_ring = np.full(len(radii), -np.inf)
     np.maximum.at(by_ring, ring, worst)

@@ -4,11 +4,13 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from fractalarray.case.specification import Scan
 from fractalarray.results.result import Result
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.beam_field import OF_BEAM_FIELD, field_ratio
 from fractalarray.verdict.checks import Check
 from fractalarray.verdict.metrics import (
+    DIRECTIVITY,
     REALISED_GAIN,
     SIDE_LOBE,
     TOTAL_REFLECTION,
@@ -71,8 +73,14 @@ def _band_change(old: Result, new: Result) -> str:
 
 
 def _scan_change(old: Result, new: Result) -> str:
-    was, now = (side.case.scan.max_deg if side.case.scan else 0 for side in (old, new))
-    return "" if was == now else f"from {was:g}° to {now:g}°"
+    was, now = (side.case.scan or Scan(max_deg=0) for side in (old, new))
+    if was == now:
+        return ""
+    if was.beams and now.beams:
+        return "other beams are listed"
+    if was.beams or now.beams or was.planes_deg or now.planes_deg:
+        return f"was {was.words}; is {now.words}"
+    return f"from {was.max_deg:g}° to {now.max_deg:g}°"
 
 
 def _metric_checks(
@@ -83,8 +91,10 @@ def _metric_checks(
         key = metric.survey.key
         name = f"{metric.survey.label} over the {'band' if old.has_band else 'scan'}"
         if not (key in old.values and key in new.values):
-            # Some are measured only where they are asked.
-            if not (loose or metric.null or metric in (TOTAL_REFLECTION, *OF_BEAM_FIELD)):
+            # Some are measured only where they are asked, and older results lack directivity.
+            if not (
+                loose or metric.null or metric in (DIRECTIVITY, TOTAL_REFLECTION, *OF_BEAM_FIELD)
+            ):
                 yield one_sided(name, metric.survey.unit, before=key in old.values)
             continue
         sign = metric.sense

@@ -61,7 +61,7 @@ def _reading(result: Result, survey: Survey, row: int, beam: int) -> str:
 
 def _planes(result: Result, survey: Survey, shots: Snapshots) -> list[dict[str, Any]]:
     """Group the beams by their plane through broadside, and cut each pattern in that plane."""
-    scan, offsets = ScanRange.of(result.design, 0), survey.offsets_deg[shots.beams]
+    scan, offsets = ScanRange.of(result.design, result.case.scan), survey.offsets_deg[shots.beams]
     steered = offsets[np.linalg.norm(offsets, axis=1) > 1e-6]
     bearings = [0.0]
     if not scan.is_arc:

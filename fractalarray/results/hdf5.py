@@ -32,7 +32,7 @@ from fractalarray.text.writing import write_bytes
 from fractalarray.theory.symmetry import Frame
 from fractalarray.verdict.checks import Check, NotJudged
 from fractalarray.verdict.estimates import ErrorEstimate
-from fractalarray.verdict.metrics import Metrics
+from fractalarray.verdict.metrics import DIRECTIVITY, Metrics
 from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.record import Cut
 from fractalarray.verdict.survey.record import Survey
@@ -90,7 +90,8 @@ def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
     if result.advice:
         summary["advice"] = [each.to_dict() for each in result.advice]
     if result.survey:
-        summary["surveyed"] = list(result.survey.values)
+        # Released readers do not know the directivity, and pass over what is not listed.
+        summary["surveyed"] = [key for key in result.survey.values if key != DIRECTIVITY.survey.key]
     if result.survey and result.survey.points and not compact:
         summary["points"] = [
             {name: getattr(point, name) for name in _OF_A_POINT} for point in result.survey.points
@@ -344,6 +345,8 @@ def _read_survey(arrays: Arrays, summary: dict[str, Any]) -> Survey:
     for name in _COMPLEX:
         if (values := arrays.get(f"survey/{name}")) is not None:
             parts[name] = values.astype(complex)
+    if f"survey/values/{DIRECTIVITY.survey.key}" in arrays:
+        keys = [*keys, DIRECTIVITY.survey.key]
     for group in ("values", "worst"):
         parts[group] = {key: arrays[f"survey/{group}/{key}"].astype(float) for key in keys}
     if (rows := arrays.get("snapshots/rows")) is not None:

@@ -81,8 +81,8 @@ class Metric(Notation):
 
     @property
     def sense(self) -> int:
-        """The sense of its requirement."""
-        return AT_LEAST if self.requirement.startswith("min_") else AT_MOST
+        """The sense of its requirement. Of a directivity, too, the least is the worst."""
+        return AT_LEAST if self.requirement.startswith("min_") or self.unit == "dBi" else AT_MOST
 
     @property
     def check_unit(self) -> str:
@@ -116,7 +116,9 @@ IDEAL_ISOTROPIC = Metric("directivity_dbi.isotropic", "ideal isotropic sources",
 TABLE = (
     DIRECTIVITY := Metric("directivity_dbi.simulated", "directivity", "dBi", 3, IDEAL_DIRECTIVITY,
         check="directivity", tolerance="directivity_db", baseline="directivity_db",
-        error="directivity_db", needs=(Capability.DIRECTIVITY,), column="simulated_dbi"),
+        error="directivity_db", needs=(Capability.DIRECTIVITY,), column="simulated_dbi",
+        survey_baseline="directivity_db",
+        in_survey=Notation("directivity_dbi", "directivity", "dBi", 2)),
     ISOTROPIC := Metric("directivity_dbi.simulated_isotropic", "directivity as isotropic sources",
         "dBi", 3, IDEAL_ISOTROPIC, column="simulated_isotropic_dbi"),
     PATTERN_RMS := Metric("pattern_error_db.rms", "pattern error, rms", check="pattern rms",
@@ -218,8 +220,9 @@ YIELD = Metric("yield_percent", "yield", "%", check="yield", requirement="min_yi
 # fmt: on
 
 # What is measured at each frequency and beam, in the order of the keys of [requirements].
-SURVEYED = tuple(
-    row for key in Requirements.model_fields for row in TABLE if row.requirement == key
+SURVEYED = (
+    *(row for key in Requirements.model_fields for row in TABLE if row.requirement == key),
+    DIRECTIVITY,
 )
 VSWRS = frozenset({VSWR, INPUT_VSWR})
 REFLECTIONS = VSWRS | {TOTAL_REFLECTION}  # these follow from the S-parameters alone

@@ -70,10 +70,13 @@ class Synthesis:
         self._descent = Descent(self._limits, null_directions(case), margin_db, tick)
         self._allowed = {each: bound / (1 - INSIDE) for each, bound in self._descent.bounds.items()}
         self.given_up: dict[Metric, tuple[float, float]] = {}
-        scan = ScanRange.of(solved.design, case.scan.max_deg if case.scan else 0)
+        scan = ScanRange.of(solved.design, case.scan)
         self._add(len(self._band) // 2, solved.design.beam)
-        axes = np.eye(len(scan.tangents))
-        rim = scan.beams(scan.reach_rad * np.vstack([axes, -axes])) if scan.reach_rad else ()
+        rim = (
+            scan.beams(scan.rim((0, 90, 180, 270)))
+            if case.scan and case.scan.moves_the_beam
+            else ()
+        )
         for beam in rim if len(rim) else [solved.design.beam]:
             for frequency in (0, len(self._band) - 1):
                 self._add(frequency, beam)

@@ -14,10 +14,12 @@ from fractalarray.verdict.beam_field import NO_BACK, OF_BEAM_FIELD, has_no_back
 from fractalarray.verdict.checks import Check, NotJudged
 from fractalarray.verdict.error_bars import bar_of
 from fractalarray.verdict.estimates import ErrorEstimate, Uncertainty, combined_db, estimate_errors
+from fractalarray.verdict.measuring import PER_WATT, directivity_dbi
 from fractalarray.verdict.metrics import (
     APERTURE,
     AXIAL_RATIO,
     BEAMWIDTH,
+    DIRECTIVITY,
     FRONT_TO_BACK,
     HIGHEST_VSWR,
     LINEAR_DB,
@@ -213,8 +215,11 @@ def _notes(verdict: Verdict, found: WorstCases, checks: Sequence[Check]) -> Iter
         yield f"{own_point}; add [requirements] to judge the band and the scan"
     elif case.tolerances.named() and (case.band or case.scan):
         yield own_point
-    if case.scan and np.linalg.norm(found.survey.offsets_deg[0]) > case.scan.max_deg + 1e-6:
+    own = np.radians(found.survey.offsets_deg[0])
+    if case.scan and np.abs(scan.inside(own) - own).max() > np.radians(1e-6):
         yield "the case's own beam lies outside [scan], and is judged too"
+    if found.survey.has_scan and found.band[0].trusts_the_ports:
+        yield _directivity_note(found)
     unknown: dict[str, list[str]] = {}
     for check in checks:
         if check.passed and check.bar is None:
@@ -229,6 +234,17 @@ def _notes(verdict: Verdict, found: WorstCases, checks: Sequence[Check]) -> Iter
             "the phase shifters have too many settings to try each; the error bars include how "
             "much worse than the sample the rest may be"
         )
+
+
+def _directivity_note(found: WorstCases) -> str:
+    values = found.survey.values[DIRECTIVITY.survey.key]
+    row, beam = np.unravel_index(values.argmin(), values.shape)
+    steered = found.band[int(row)].steer(found.survey.beams[[beam]])
+    integrated = directivity_dbi(steered.beam_field.strength**2, PER_WATT * steered.radiated_w())
+    return (
+        "a scanned beam's directivity takes its radiated power from the ports; the lowest is "
+        f"{abs(values[row, beam] - integrated[0]):.3f} dB from an integral over the sphere"
+    )
 
 
 def _fix_for_a_gap(case: Case) -> str:

@@ -15,7 +15,9 @@ def limits_of(case: Case) -> dict[Metric, float]:
     """Return the limit of each metric that the case has a requirement on."""
     if not (asked := case.requirements):
         return {}
-    limits = {metric: getattr(asked, metric.requirement) for metric in SURVEYED}
+    limits = {
+        metric: getattr(asked, metric.requirement) for metric in SURVEYED if metric.requirement
+    }
     limits |= {null_metric(n): null.max_db for n, null in enumerate(asked.nulls or (), 1)}
     limits[APERTURE] = asked.max_aperture and _metres(case, asked.max_aperture)
     return {metric: limit for metric, limit in limits.items() if limit is not None}
@@ -50,7 +52,7 @@ def range_words(verdict: Verdict) -> str:
         first, last = map(spell_hertz, survey.frequencies_hz[[0, -1]])
         words = f"from {first} to {last} ({len(survey.frequencies_hz):,} points)"
     if survey and scan and survey.has_scan:
-        words += f", out to {scan.max_deg:g}° ({len(survey.beams):,} beams)"
+        words += f", {scan.words} ({len(survey.beams):,} beams)"
     return words
 
 

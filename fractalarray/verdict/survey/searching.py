@@ -9,7 +9,14 @@ import numpy as np
 from fractalarray.theory.array_factor import unit_vectors
 from fractalarray.verdict.beam.coarse import coarse_grid, distinct_rows
 from fractalarray.verdict.beam.measuring import measure_beams
-from fractalarray.verdict.metrics import BEAMWIDTH, POINTING, SIDE_LOBE, Measured, Metric
+from fractalarray.verdict.metrics import (
+    BEAMWIDTH,
+    DIRECTIVITY,
+    POINTING,
+    SIDE_LOBE,
+    Measured,
+    Metric,
+)
 from fractalarray.verdict.survey.scan_range import ScanRange
 from fractalarray.verdict.survey.steering import POWERS, SolutionAtFrequency
 from solver_adapters.constants import WAVENUMBER, Reals
@@ -195,7 +202,7 @@ class _Beams:
         for start in range(0, len(directions), batch):
             beams = self.at.steer(directions[start : start + batch], self._embedded)
             parts.append(beams.powers(wanted))
-            if search.lobes and (of_lobes := set(wanted) - POWERS):
+            if search.lobes and (of_lobes := set(wanted) - POWERS - {DIRECTIVITY}):
                 coarse = of_lobes if self._is_coarse else None
                 parts[-1] |= measure_beams(beams, search.nulls, coarse)
         return {each: np.concatenate([part[each] for part in parts])[alike] for each in parts[0]}
@@ -297,13 +304,15 @@ def _worse(first: ScanPoint, second: ScanPoint) -> ScanPoint:
 
 
 def _jumps(at: SolutionAtFrequency, scan: ScanRange) -> Reals | None:
-    """Return the offsets just beside each jump of a line's phase shifters; None if too many."""
+    """Return the offsets just beside each jump of the phase shifters, along an arc or in each plane
+    of a scan; None if they are too many."""
     design = at.scaled
-    if not scan.is_arc or not design.feeding.phase_bits:
+    if scan.bearings is None or not design.feeding.phase_bits:
         return None
     per_step = 2**design.feeding.phase_bits / (2 * np.pi)
     set_at = design.feeding.scale if design.feeding.steering == "phase" else 1
-    rates = per_step * WAVENUMBER / set_at * design.positions_wl @ scan.tangents[0]
+    along_wl = scan.bearings @ scan.tangents @ design.positions_wl.T
+    rates = per_step * WAVENUMBER / set_at * along_wl
     starts = per_step * design.feeding.shifter_phases(
         design.unrounded * design.slopes(scan.broadside)
     )
@@ -311,8 +320,11 @@ def _jumps(at: SolutionAtFrequency, scan: ScanRange) -> Reals | None:
     off_line = np.abs(design.positions_wl @ scan.broadside).max() > 1e-9
     if off_line or 2 * reach * np.abs(rates).sum() > MOST_SETTINGS:
         return None
-    jumps = np.arcsin(half_steps(starts, rates, -reach, reach).clip(-1, 1))
-    return scan.inside(np.append(jumps - 1e-7, jumps + 1e-7)[:, None])
+    found = []
+    for bearing, own_rates in zip(scan.bearings, rates, strict=True):
+        jumps = np.arcsin(half_steps(starts, own_rates, -reach, reach).clip(-1, 1))
+        found.append(np.outer(np.append(jumps - 1e-7, jumps + 1e-7), bearing))
+    return scan.inside(np.concatenate(found))
 
 
 def half_steps(starts: Reals, rates: Reals, low: float, high: float) -> Reals:
@@ -334,4 +346,8 @@ def _scattered(scan: ScanRange, count: int) -> Reals:
     radii = scan.reach_rad * shares**0.25
     if scan.is_arc:
         return (radii * np.sign(np.cos(turns)))[:, None]
-    return radii[:, None] * np.column_stack([np.cos(turns), np.sin(turns)])
+    bearings = np.column_stack([np.cos(turns), np.sin(turns)])
+    if scan.bearings is not None:
+        bearings = np.concatenate([scan.bearings, -scan.bearings])
+        bearings = bearings[np.arange(count) % len(bearings)]
+    return radii[:, None] * bearings

@@ -17,6 +17,7 @@ from fractalarray.verdict.beam_field import OF_BEAM_FIELD, BeamField
 from fractalarray.verdict.grids import level_in_front
 from fractalarray.verdict.measuring import PER_WATT, directivity_dbi
 from fractalarray.verdict.metrics import (
+    DIRECTIVITY,
     EFFICIENCY,
     INPUT_VSWR,
     REALISED_GAIN,
@@ -27,8 +28,10 @@ from fractalarray.verdict.metrics import (
     Metric,
 )
 from solver_adapters.constants import WAVENUMBER, Complexes, Indices, Reals, levels_db, squared
+from solver_adapters.environment import GridField
 from solver_adapters.network.excitations import Excitations
 from solver_adapters.network.feed import FeedNetwork
+from solver_adapters.radiation.quadrature import Sphere
 from solver_adapters.radiation.radiators import Radiators, field_toward, merged
 from solver_adapters.response import Capability, PortResponse
 from solver_adapters.solution import Solution
@@ -75,6 +78,26 @@ class SolutionAtFrequency:
             return response
         matrix = response.matrix()
         return replace(matrix, radiators=merged(matrix.radiators))
+
+    @cached_property
+    def overlap_w(self) -> Complexes:
+        """G (N, N), for which the port currents I radiate Iᴴ G I watts."""
+        ports, shape = self.design.shape.ports, self.geometry.shape
+        each_port = self.response.driven(np.eye(ports, dtype=complex))
+        return shape.environment.overlap_w(*_on_sphere(each_port, self.geometry), ports)
+
+    @cached_property
+    def own_beam(self) -> SteeredBeams:
+        return self.steer(self.design.beam[None])
+
+    @cached_property
+    def own_radiated_w(self) -> float:
+        return float(self.own_beam.radiated_w()[0])
+
+    @property
+    def trusts_the_ports(self) -> bool:
+        """Whether the power that a scanned beam radiates is taken from what the ports accept."""
+        return self.design.shape.ports > _MOST_MERGED and not self.solution.lacks
 
     def embedded_cache(self, count: int) -> EmbeddedCache | None:
         """Return a store for the ports' patterns, if blending them is quicker for so many beams."""
@@ -175,12 +198,26 @@ class SteeredBeams(Excitations):
 
     def radiated_w(self) -> Reals:
         """Return the power in each beam's far field, (B,)."""
-        shape, frame = self.geometry.shape, self.geometry.symmetry.cut_frame
+        environment = self.geometry.shape.environment
+        return environment.radiated_w(*_on_sphere(self.field, self.geometry), len(self.directions))
 
-        def field(theta_rad: Reals, phi_rad: Reals) -> Complexes:
-            return field_along(self.field, *frame.outer(theta_rad[:, None], phi_rad)).swapaxes(0, 1)
+    def directivity_dbi(self) -> Reals:
+        """Return each beam's directivity, (B,).
 
-        return shape.environment.radiated_w(field, shape.sphere(frame.axes), len(self.directions))
+        A large array's scanned beams would take too long to integrate. Their power is what the
+        ports accept and do not dissipate, times the ratio that the case's own beam shows.
+        """
+        at = self.at
+        if np.allclose(self.directions, at.design.beam, rtol=0, atol=1e-12):
+            watts = np.full(len(self.directions), at.own_radiated_w)
+        elif at.trusts_the_ports:
+            balance = at.own_radiated_w / (at.own_beam.accepted_w - at.own_beam.dissipated_w)
+            watts = balance * (self.accepted_w - self.dissipated_w)
+        elif at.design.shape.ports <= _MOST_MERGED:
+            watts = ((self.currents_a.conj() @ at.overlap_w) * self.currents_a).real.sum(axis=1)
+        else:
+            watts = self.radiated_w()
+        return directivity_dbi(self.beam_field.strength**2, PER_WATT * watts)
 
     def gain_dbi(self, levels: Reals) -> Reals:
         """Return the realised gain of each beam's levels (B, K)."""
@@ -191,6 +228,8 @@ class SteeredBeams(Excitations):
         found = self.beam_field.measure(wanted)
         if REALISED_GAIN in wanted:
             found[REALISED_GAIN] = self.gain_dbi(self.beam_field.co_polar[:, None])[:, 0]
+        if DIRECTIVITY in wanted:
+            found[DIRECTIVITY] = self.directivity_dbi()
         if VSWR in wanted:
             found[VSWR] = self.reflections.max(axis=1)
         if TOTAL_REFLECTION in wanted:
@@ -200,6 +239,16 @@ class SteeredBeams(Excitations):
         if EFFICIENCY in wanted:
             found[EFFICIENCY] = 100 * (1 - self.dissipated_w / self.accepted_w)
         return found
+
+
+def _on_sphere(field: Field, geometry: BeamGeometry) -> tuple[GridField, Sphere]:
+    """Return a field and its quadrature, in polar angles about the axis of the cut."""
+    frame = geometry.symmetry.cut_frame
+
+    def on_grid(theta_rad: Reals, phi_rad: Reals) -> Complexes:
+        return field_along(field, *frame.outer(theta_rad[:, None], phi_rad)).swapaxes(0, 1)
+
+    return on_grid, geometry.shape.sphere(frame.axes)
 
 
 def _own_directions(group: Radiators, directions: Reals) -> Complexes:

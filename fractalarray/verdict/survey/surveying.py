@@ -7,6 +7,8 @@ import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.case.schema import Case
+from fractalarray.imported.model import axis_name
+from fractalarray.theory.array_factor import angles
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.beam.coarse import coarse_grid
 from fractalarray.verdict.beam.meter import is_searchable
@@ -14,6 +16,7 @@ from fractalarray.verdict.beam_field import OF_BEAM_FIELD, asked_of
 from fractalarray.verdict.grids import check_size, level_of
 from fractalarray.verdict.metrics import (
     BEAMWIDTH,
+    DIRECTIVITY,
     POINTING,
     SIDE_LOBE,
     SURVEYED,
@@ -28,6 +31,7 @@ from fractalarray.verdict.survey.scan_range import ScanRange
 from fractalarray.verdict.survey.searching import ScanPoint, Search
 from fractalarray.verdict.survey.steering import POWERS, SolutionAtFrequency, SteeredBeams
 from solver_adapters.constants import Reals
+from solver_adapters.environment import UP
 from solver_adapters.errors import InputError, SolverFailedError
 from solver_adapters.health import check_power_balance
 from solver_adapters.response import Capability
@@ -57,12 +61,35 @@ def check_survey(case: Case, design: Design) -> None:
     """Refuse, before any solver starts, a band and a scan that are too much work."""
     shape = design.shape
     frequencies = len(shape.band_hz) or 1
-    beams = ScanRange.of(design, case.scan.max_deg).count if case.scan else 1
+    scan = ScanRange.of(design, case.scan)
+    _check_in_front(case, design, scan)
+    beams = scan.count
     top = design.finest_geometry
     check_size(top)
     each = coarse_grid(top).directions * (shape.ports + _OVERHEAD)
     if frequencies * beams > (most := max(1, min(_MOST_POINTS, int(_MOST_WORK / each)))):
         raise _too_many(frequencies, beams, most, "this array")
+
+
+def _check_in_front(case: Case, design: Design, scan: ScanRange) -> None:
+    if not (case.scan and (case.scan.beams or case.scan.planes_deg)):
+        return
+    theta, phi = angles(scan.beams(scan.rim() if scan.listed is None else scan.listed))
+    behind = np.flatnonzero(np.logical_not(design.environment.in_front(theta, phi)))
+    where = f"behind the ground or the patterns' half space, which faces {axis_name(design.up)}"
+    if len(behind) and case.scan.beams:
+        raise InputError(f"beam {behind[0] + 1} of scan.beams points {where}; correct its angles")
+    if len(behind):
+        raise InputError(
+            f"scan.planes_deg leads {where}; leave out that plane, or list the directions in "
+            "scan.beams"
+        )
+    from_ground = any(each.elevation_deg is not None for each in case.scan.beams or ())
+    if from_ground and design.environment.normal != UP:
+        raise InputError(
+            "scan.beams: elevation_deg is measured from a ground, and there is none toward −y; add "
+            "[ground], or give theta_deg and phi_deg"
+        )
 
 
 def _too_many(frequencies: int, beams: int, most: int, what: str) -> InputError:
@@ -78,7 +105,7 @@ def take_survey(
 ) -> WorstCases:
     """Measure every beam of the scan at each stored frequency, and search between them."""
     band = [SolutionAtFrequency(design, case.feed, each) for each in solution.band or (solution,)]
-    scan = ScanRange.of(design, case.scan.max_deg if case.scan else 0)
+    scan = ScanRange.of(design, case.scan)
     offsets = scan.offset_of(design.beam)[None]
     if case.scan:
         others = scan.offsets()
@@ -91,11 +118,13 @@ def take_survey(
     shown = {*POWERS, SIDE_LOBE} if scan.reach_rad else {*POWERS, SIDE_LOBE, BEAMWIDTH, POINTING}
     shown.remove(TOTAL_REFLECTION)  # only where it has a limit, as earlier surveys lack it
     shown = shown.difference(OF_BEAM_FIELD) | asked_of(case, design)
+    if not DIRECTIVITY.why_lacking(solution.lacks):
+        shown.add(DIRECTIVITY)
     band_search = BandSearch(SolutionAtFrequency(design, case.feed, solution), search, offsets)
     rows, points, cuts, reflections = [], [], [], []
     for done, at in enumerate(band):
         progress(done * seconds, len(band) * seconds)
-        own = at.steer(design.beam[None])
+        own = at.own_beam
         if solution.band:
             _check_balance(own)
         cuts.append(_cut_dbi(own))
@@ -105,7 +134,8 @@ def take_survey(
         rows.append({metric: each.astype(np.float32) for metric, each in measured.items()})
         points.append(worst)
 
-    order = [*SURVEYED, *(metric for metric in rows[0] if metric not in SURVEYED)]
+    # The directivity comes last, so that the columns of survey.csv keep their released places.
+    order = sorted(dict.fromkeys([*SURVEYED, *rows[0]]), key=lambda metric: metric == DIRECTIVITY)
     known = [each for each in order if each in rows[0] and not each.why_lacking(solution.lacks)]
     by_frequency = {
         metric: np.array([worst_value(metric, each[metric]) for each in points]) for metric in known
@@ -162,7 +192,7 @@ def _check_balance(own: SteeredBeams) -> None:
     solution = own.at.solution
     if solution.lacks or not solution.approximations:
         return
-    spent_w = own.radiated_w()[0] + own.dissipated_w[0]
+    spent_w = own.at.own_radiated_w + own.dissipated_w[0]
     try:
         check_power_balance(solution, float(spent_w / own.accepted_w[0]))
     except SolverFailedError as error:
