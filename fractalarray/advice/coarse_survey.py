@@ -101,7 +101,7 @@ def survey_stages(
     def lobes(at: SolutionAtFrequency) -> Worst:
         if not is_searchable(at.geometry):
             raise InputError(TOO_FINE)
-        steered = at.steer(few, at.embedded_cache(len(few)))
+        steered = at.steer(few)
         return limited_of([measure_beams(steered, nulls, None if len(design.aims) > 1 else wanted)])
 
     return [powers, *(partial(lobes, at) for at in falling if wanted)]

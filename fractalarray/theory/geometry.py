@@ -36,6 +36,7 @@ class BeamGeometry:
     groups: tuple[Indices, ...]
     looks_along_z: bool
     is_meshed: bool = False  # whether the fields are a file's or a mesh's, and not those of wires
+    images: Reals | None = None  # the antenna's turns and reflections (n, 3, 3), if they are known
 
     @property
     def is_line(self) -> bool:

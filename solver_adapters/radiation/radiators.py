@@ -16,6 +16,7 @@ from solver_adapters.radiation.sources import SourceGrid, radiate, wire_sources
 from solver_adapters.radiation.surface import Surface
 
 _BLOCK_VALUES = 1 << 19  # complex numbers in the largest temporary array
+_CACHED_VALUES, _FEWEST_ROWS = 1 << 16, 32  # the same for a sum that is quicker within the cache
 _TRANSFORM_VALUES = 1 << 22  # the same for many positions, whose FFT wants many directions
 # Only an imported pattern has thousands of harmonics, from the scattering of elements far away.
 # From these sizes on, a non-uniform FFT sums them faster. On a grid the plain sum separates.
@@ -43,7 +44,9 @@ class Radiators:
 
     def driven(self, drives: Complexes) -> Radiators:
         """Return the radiators for new drives, each column (D, D') a blend of the present ones."""
-        modes, amplitudes = fewest_sets(self.modes, self.amplitudes @ drives)
+        copies, count, present = self.amplitudes.shape
+        blended = self.amplitudes.reshape(-1, present) @ drives  # one product, not one a copy
+        modes, amplitudes = fewest_sets(self.modes, blended.reshape(copies, count, -1))
         return replace(self, modes=modes, amplitudes=amplitudes)
 
 
@@ -178,9 +181,7 @@ def field_toward(groups: Sequence[Radiators], theta_rad: Reals, phi_rad: Reals) 
         rows = max(1, _block(group))
         for start in range(0, len(theta_rad), rows):
             theta, phi = theta_rad[start : start + rows], phi_rad[start : start + rows]
-            local = _local_toward(group.modes, theta, phi)
-            if group.surface:
-                local = group.surface.applied(local.T, theta, phi).T
+            local = local_toward(group, theta, phi)
             field[start : start + rows] += _strengths(group, theta, phi) @ local
     return field.transpose(1, 2, 0)
 
@@ -192,18 +193,23 @@ def _block(group: Radiators) -> int:
     return values // (2 * modes * drives)
 
 
-def _local_toward(modes: Complexes, theta: Reals, phi: Reals) -> Complexes:
+def local_toward(group: Radiators, theta_rad: Reals, phi_rad: Reals) -> Complexes:
     """Return the local patterns toward each pair of angles, shape (n, K, 2)."""
-    if _is_long(modes, len(theta)):
-        return _transformed(modes, theta, phi)
+    transforms = _is_long(group.modes, len(theta_rad))
+    local = (_transformed if transforms else _summed)(group.modes, theta_rad, phi_rad)
+    return group.surface.applied(local.T, theta_rad, phi_rad).T if group.surface else local
+
+
+def _summed(modes: Complexes, theta: Reals, phi: Reals) -> Complexes:
     count, _, in_theta, in_phi = modes.shape
-    local = np.empty((len(theta), count, 2), complex)
-    rows = max(1, _BLOCK_VALUES // max(2 * count * in_phi, in_theta))
+    series = modes.transpose(2, 0, 1, 3).reshape(in_theta, -1)
+    local = np.empty((len(theta), 2 * count), complex)
+    rows = max(_CACHED_VALUES // (2 * count * in_phi), _FEWEST_ROWS)
     for start in range(0, len(theta), rows):
         block = slice(start, start + rows)
-        partial = np.tensordot(_harmonics(theta[block], in_theta), modes, (1, 2))
-        local[block] = (partial @ _harmonics(phi[block], in_phi)[:, None, :, None])[..., 0]
-    return local
+        partial = (_harmonics(theta[block], in_theta) @ series).reshape(-1, 2 * count, in_phi)
+        local[block] = np.matvec(partial, np.ascontiguousarray(_harmonics(phi[block], in_phi)))
+    return local.reshape(-1, count, 2)
 
 
 def _strengths(group: Radiators, theta: Reals, phi: Reals) -> Complexes:

@@ -72,8 +72,11 @@ class Beams(Protocol):
     def level(self, index: int) -> Level:
         """Return one beam's |r·E| toward any angles, with none behind a ground."""
 
-    def powers_on(self, theta_rad: Reals, phi_rad: Reals) -> Reals:
-        """Return every beam's power toward the same angles, flat, on a common scale, (B, M)."""
+    def levels_on(self, theta_rad: Reals, phi_rad: Reals) -> Reals:
+        """Return every beam's level (B, rows, columns) on a grid in the symmetry's frame.
+
+        They are on a common scale, with none behind a ground. Single precision is enough.
+        """
 
     def toward(self, directions: Reals) -> Reals:
         """Return each beam's |r·E| toward directions of its own, (B, K, 3)."""
@@ -133,7 +136,6 @@ class _Sampled:
     def __init__(self, grid: SearchGrid, levels: Reals, margin: float) -> None:
         self.grid, self.levels, self.margin = grid, levels, margin
         self.peaks, self.beams = grid.are_peaks(levels), np.arange(len(levels))
-        self.near = grid.near
 
     @classmethod
     def of(cls, beams: Beams, fineness: int = 1) -> Self:
@@ -141,15 +143,20 @@ class _Sampled:
         geometry = beams.geometry
         symmetry = searched_symmetry(geometry.steered(beams.aims[0]), beams.level(0))
         grid = coarse_grid(geometry, symmetry, fineness)
-        phi, lit = grid.phi_rad.ravel(), grid.lit(geometry.shape.environment)
-        toward = symmetry.frame.outer(grid.theta_rad[:, None], phi[lit])
-        found = beams.powers_on(*toward).reshape(-1, grid.shape[0], lit.sum())
-        power = np.zeros((*found.shape[:2], len(phi)), found.dtype)
-        power[..., lit] = found
-        power = power.reshape(*found.shape[:2], *grid.phi_rad.shape).max(axis=2)
-        power[:, [0, -1]] = power[:, [0, -1]].max(axis=2, keepdims=True)  # a pole is one direction
+        lit = grid.lit(geometry.shape.environment).reshape(grid.phi_rad.shape)
+        lit[1:, [0, -1]] = False  # a plane's two sides meet there
+        first, *others = lit
+        found = beams.levels_on(grid.theta_rad, grid.phi_rad[lit])
+        if first.all():
+            levels = np.ascontiguousarray(found[..., : len(first)])
+        else:
+            levels = np.zeros((*found.shape[:2], len(first)), found.dtype)
+            levels[..., first] = found[..., : first.sum()]
+        for side in others:
+            levels[..., side] = np.maximum(levels[..., side], found[..., first.sum() :])
+        levels[:, [0, -1]] = levels[:, [0, -1]].max(axis=2, keepdims=True)  # one direction each
         is_exact = grid.shape == coarse_grid(geometry, symmetry, FINEST).shape
-        return cls(grid, np.sqrt(power).reshape(len(power), -1), 1 if is_exact else _MARGIN)
+        return cls(grid, levels.reshape(len(levels), -1), 1 if is_exact else _MARGIN)
 
     @property
     def cut(self) -> _Sampled:
@@ -160,7 +167,9 @@ class _Sampled:
 
     def uphill(self, samples: Indices, beams: Indices) -> Indices:
         """Return the highest of each sample and its neighbours."""
-        return self.near[self.levels[beams, self.near[:, samples]].argmax(axis=0), samples]
+        around = self.grid.around(samples)
+        highest = self.levels.take(around + beams * self.levels.shape[1]).argmax(axis=0)
+        return np.take_along_axis(around, highest[None], axis=0)[0]
 
     def climb(self, samples: Indices, beams: Indices) -> Indices:
         """Return the peaks that these samples of these beams reach by steepest ascent."""
@@ -181,7 +190,7 @@ class _Sampled:
         found = self.outline(seeds[None])
         if self.margin == 1:
             return found
-        same = found.least[self.beams, self.climb(self.near[:, seeds], self.beams)].all(axis=0)
+        same = found.least[self.beams, self.climb(self.grid.around(seeds), self.beams)].all(axis=0)
         return replace(found, unsure=found.unsure | ~same)
 
     def _joined(self, starts: Indices, floors: Reals) -> np.ndarray:
@@ -197,7 +206,7 @@ class _Sampled:
 
     def has_shoulder(self, among: np.ndarray) -> np.ndarray:
         """Tell which beams nearly level off at one of these samples, (B, M), on the way up."""
-        beams, samples = np.nonzero(among & ~self.peaks)
+        beams, samples = np.divmod(np.flatnonzero(among & ~self.peaks), among.shape[1])
         logs = []
         for _ in range(4):
             logs.append(np.log(self.levels[beams, samples]))
@@ -265,7 +274,7 @@ class CoarseSearch:
         seeds = np.where(rivals, tied[0], self._wanted.top)
         lobes = cut.outline_at(seeds)
         # A rival's peak lies between the samples, and a line's cone may cross the cut in a null.
-        others = np.concatenate([tied, cut.near[:, seeds]])
+        others = np.concatenate([tied, cut.grid.around(seeds)])
         is_one = lobes.least[cut.beams, cut.climb(others, cut.beams)].all(axis=0)
         self.unsure |= rivals & (lobes.unsure | ~is_one)
         aims = np.where(rivals[:, None], self._toward(seeds), self.beams.aims[:, 0])
@@ -292,9 +301,8 @@ class CoarseSearch:
 
     def _find_side_lobes(self, main: Outline) -> None:
         every, cut, levels = self._all, self._cut, self._all.levels
-        top = highest_peaks(cut.grid, cut.levels, cut.levels * self._wanted.least)[0].max(axis=1)
-        others = self.grid.one_to_a_cone(levels * (every.peaks & ~main.least))
-        heights, samples = highest_peaks(self.grid, levels, others)
+        top = highest_peaks(cut.grid, cut.levels, self._wanted.least)[0].max(axis=1)
+        heights, samples = highest_peaks(self.grid, levels, every.peaks & ~main.least)
         highest, first = heights.max(axis=1), samples[every.beams, heights.argmax(axis=1)]
         ratios = highest / np.maximum(top, 1e-30)
         self.side_lobe_db = np.where(ratios > NO_LOBE, levels_db(ratios), NO_LOBE_DB)
@@ -303,7 +311,9 @@ class CoarseSearch:
         self.unsure = main.unsure.copy()
         if every.margin > 1:
             floors = np.maximum(highest, _FAINTEST_SHOULDER * top)
-            self.unsure |= every.has_shoulder((levels > floors[:, None]) & ~main.least)
+            self.unsure |= every.has_shoulder(
+                (levels > floors[:, None].astype(levels.dtype)) & ~main.least
+            )
 
     def _toward(self, samples: Indices) -> Reals:
         """Return the directions of the cut's samples (B, ...), on the side of a plane's beam."""
@@ -315,8 +325,7 @@ class CoarseSearch:
     def _measured(self, lobes: Outline, aims: Reals) -> CoarseBeams:
         """Climb to each lobe's top. Of equal peaks, as on a ridge, take that nearest the aim."""
         cut, is_line = self._cut, self.geometry.is_line
-        inside = cut.levels * (cut.peaks & lobes.least)
-        heights, samples = highest_peaks(cut.grid, cut.levels, inside)
+        heights, samples = highest_peaks(cut.grid, cut.levels, cut.peaks & lobes.least)
         order = np.argsort(-heights, axis=1)[:, :_RIVAL_PEAKS]
         heights = np.take_along_axis(heights, order, axis=1)
         samples = np.take_along_axis(samples, order, axis=1)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -31,6 +31,7 @@ _SAMPLES = 4  # per λ/aperture, as on the cut
 _FEWEST_SAMPLES = 120  # in half a turn
 _FEWEST_ROUND_A_CONE = 16
 _CANDIDATES = 24  # samples miss a peak by a few per cent, so the highest need not be on the highest
+_LOWEST_CANDIDATE = 0.5  # of the highest; a cosine through samples is at most 4/3 as high as they
 # A search of a plane or a volume keeps all its samples, at about 45 bytes a direction. A filled
 # plane 1 λ apart has 450 directions for each element; 4,096 of dimension 1.5 have about 3,000.
 _DIRECTIONS_PER_ELEMENT = 4000
@@ -148,20 +149,22 @@ class SearchGrid:
     def _steps(self) -> tuple[tuple[int, int], ...]:
         return _STEPS[:2] if self.shape[1] == 1 else _STEPS
 
-    def neighbours(self, samples: Indices) -> list[Indices]:
-        """Return the samples next to these. Past the grid's edge, the one on it stands in."""
-        mode: Any = "clip", "clip" if self.symmetry.kind == "plane" else "wrap"
-        row, column = np.divmod(samples, self.shape[1])
-        return [
-            np.ravel_multi_index((row + down, column + right), self.shape, mode)
-            for down, right in self._steps
-        ]
+    @cached_property
+    def _beside(self) -> tuple[Indices, Indices]:
+        """For each row, the first sample of the rows `around` it; and so for each column."""
+        (rows, columns), (down, right) = self.shape, np.array([(0, 0), *self._steps]).T[..., None]
+        across = np.arange(columns) + right
+        across = across.clip(0, columns - 1) if self.symmetry.kind == "plane" else across % columns
+        return (np.arange(rows) + down).clip(0, rows - 1) * columns, across
 
-    @property
-    def near(self) -> Indices:
-        """Each sample, and then its `neighbours`, (9 or 3, M)."""
-        samples = np.arange(self.shape[0] * self.shape[1])
-        return np.array([samples, *(each.ravel() for each in self.beside(samples))])
+    def around(self, samples: Indices) -> Indices:
+        """Return these samples and then their `neighbours`, (9 or 3, ...)."""
+        row, column = np.divmod(samples, self.shape[1])
+        return self._beside[0].take(row, axis=1) + self._beside[1].take(column, axis=1)
+
+    def neighbours(self, samples: Indices) -> Indices:
+        """Return the samples next to these. Past the grid's edge, the one on it stands in."""
+        return self.around(samples)[1:]
 
     def joined(self, among: np.ndarray, starts: Indices) -> np.ndarray:
         """Tell which of the samples `among` (B, M) are joined to the `starts` (K, B)."""
@@ -194,12 +197,21 @@ class SearchGrid:
         ]
 
     def are_peaks(self, levels: Reals) -> np.ndarray:
-        grid = levels.reshape(*levels.shape[:-1], *self.shape)
-        peaks = np.ones(grid.shape, bool)
-        for neighbours in self.beside(levels):
-            peaks &= grid >= neighbours
+        """Tell which of the levels (..., M) are above zero, and below no neighbour."""
+        rows, columns = self.shape
+        grid = wide = levels.reshape(-1, rows, columns)
+        if columns > 1:  # the highest of three in a row, as if all rows were one
+            wide = np.empty(grid.shape, grid.dtype)
+            pairs = np.maximum(levels.ravel()[:-1], levels.ravel()[1:])
+            np.maximum(pairs[:-1], pairs[1:], out=wide.ravel()[1:-1])
+            for edge in (0, -1):
+                own, left, right = (grid[..., each] for each in self._beside[1][[0, 3, 4], edge])
+                wide[..., edge] = np.maximum(own, np.maximum(left, right))
+        peaks = (grid >= wide) & (grid > 0)
+        peaks[:, 1:] &= grid[:, 1:] >= wide[:, :-1]
+        peaks[:, :-1] &= grid[:, :-1] >= wide[:, 1:]
         for pole, ring in ((0, 1), (-1, -2)):  # one direction, beside all of the next row
-            peaks[..., pole, :] = grid[..., pole, :] >= grid[..., ring, :].max(-1, keepdims=True)
+            peaks[:, pole] &= grid[:, pole] >= grid[:, ring].max(axis=1, keepdims=True)
         return peaks.reshape(levels.shape)
 
     def one_to_a_cone(self, levels: Reals) -> Reals:
@@ -242,6 +254,8 @@ def images_of(geometry: BeamGeometry, level: Level) -> Reals:
     Those of a plane or a line are tried. A line's mirror planes hold the ground's normal, or else
     are principal planes of its radiated power.
     """
+    if geometry.images is not None:
+        return geometry.images
     symmetry, shape = geometry.symmetry, geometry.shape
     if symmetry.kind == "volume":
         return np.empty((0, 3, 3))
@@ -327,7 +341,7 @@ class Lobes:
         """Return the heights and the samples (T, K) of the wanted lobe's highest points."""
         stride = self.grid.cut_stride
         levels = levels[:, ::stride]
-        heights, samples = highest_peaks(self.grid.cut, levels, levels * self.on_cut.main)
+        heights, samples = highest_peaks(self.grid.cut, levels, self.on_cut.main)
         return heights, stride * samples
 
     @property
@@ -345,7 +359,7 @@ class Lobes:
         apart = ~self.main | (levels > 2 * top * self._level)
         counts = (apart & self.grid.are_peaks(levels)) | (self._peaks & ~self.main)
         counts &= levels > NO_LOBE * top
-        return highest_peaks(self.grid, levels, self.grid.one_to_a_cone(levels * counts))
+        return highest_peaks(self.grid, levels, counts)
 
     def side_lobe_db(self, levels: Reals) -> Reals:
         """Return the peak side-lobe level of each of the patterns (T, M); NaN if it has none."""
@@ -400,23 +414,41 @@ class Lobes:
         return reached[peak_of]
 
 
-def highest_peaks(grid: SearchGrid, levels: Reals, eligible: Reals) -> tuple[Reals, Indices]:
-    """Estimate each peak from the cosine through three samples along each axis."""
-    tops = _highest_samples(eligible)
-    middle = np.take_along_axis(eligible, tops, axis=1).astype(float)
-    heights = middle.copy()
-    neighbours = grid.neighbours(tops)
-    for before, after in zip(neighbours[:4:2], neighbours[1:4:2], strict=True):
-        left, right = (np.take_along_axis(levels, each, axis=1) for each in (before, after))
-        bend = 4 * middle**2 - (left + right.astype(float)) ** 2
-        inner = (before != tops) & (after != tops)
+def highest_peaks(grid: SearchGrid, levels: Reals, among: np.ndarray) -> tuple[Reals, Indices]:
+    """Return the heights and the samples (B, K) of the highest few `among` the levels (B, M).
+
+    A line has one at most in each cone. A height is that of the cosine through three samples along
+    each axis. Places that are left over have a height of 0, and repeat the first sample.
+    """
+    beams, samples, ranks = _highest_samples(grid, levels, among)
+    around = grid.around(samples)[:5]
+    middle, *sides = levels[beams, around].astype(float)
+    found = middle.copy()
+    for first in range(0, len(sides), 2):
+        left, right = sides[first : first + 2]
+        bend = 4 * middle**2 - (left + right) ** 2
+        inner = (around[first + 1] != samples) & (around[first + 2] != samples)
         is_peak = inner & (middle >= np.maximum(left, right)) & (bend > 0)
-        heights *= np.sqrt(1 + (left - right) ** 2 / np.where(is_peak, bend, np.inf))
+        found *= np.sqrt(1 + (left - right) ** 2 / np.where(is_peak, bend, np.inf))
+    heights, tops = np.zeros((len(levels), _CANDIDATES)), np.zeros((len(levels), _CANDIDATES), int)
+    tops[beams[ranks == 0]] = samples[ranks == 0, None]
+    heights[beams, ranks], tops[beams, ranks] = found, samples
     return heights, tops
 
 
-def _highest_samples(levels: Reals) -> Indices:
-    """Return the highest few of each row. Many equal zeros would slow the partition tenfold."""
-    above = np.flatnonzero(levels.any(axis=0))
-    among = above if len(above) >= _CANDIDATES else np.union1d(above, np.arange(_CANDIDATES))
-    return among[np.argpartition(levels[:, among], -_CANDIDATES, axis=1)[:, -_CANDIDATES:]]
+def _highest_samples(
+    grid: SearchGrid, levels: Reals, among: np.ndarray
+) -> tuple[Indices, Indices, Indices]:
+    """Return the pattern, the sample and the rank in that pattern of each of the highest few."""
+    places = np.flatnonzero(np.broadcast_to(among, levels.shape))
+    beams, values = places // levels.shape[1], levels.ravel()[places]
+    floors = np.zeros(len(levels), values.dtype)
+    np.maximum.at(floors, beams, values)
+    kept = np.flatnonzero(values > _LOWEST_CANDIDATE * floors[beams])
+    places = places[kept[np.lexsort((-values[kept], beams[kept]))]]
+    if grid.cut_stride > 1:
+        places = places[np.sort(np.unique(places // grid.shape[1], return_index=True)[1])]
+    beams, samples = np.divmod(places, levels.shape[1])
+    ranks = np.arange(len(beams)) - np.searchsorted(beams, beams)
+    few = ranks < _CANDIDATES
+    return beams[few], samples[few], ranks[few]

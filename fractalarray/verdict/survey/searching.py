@@ -184,7 +184,6 @@ class _Beams:
     def __init__(self, search: Search, at: SolutionAtFrequency, count: int) -> None:
         self.at, self._search, self._scan = at, search, search.scan
         self._is_coarse = search.lobes == "coarse"
-        self._embedded = at.embedded_cache(count) if self._is_coarse else None
         # Nulls stay where they are, and rounded phases may mirror one beam and not the next.
         may_mirror = not (len(search.nulls) or at.design.feeding.phase_bits)
         self._mirrors = [
@@ -200,7 +199,7 @@ class _Beams:
         if self._is_coarse:
             batch = max(1, _BATCH_VALUES // coarse_grid(self.at.geometry).directions)
         for start in range(0, len(directions), batch):
-            beams = self.at.steer(directions[start : start + batch], self._embedded)
+            beams = self.at.steer(directions[start : start + batch])
             parts.append(beams.powers(wanted))
             if search.lobes and (of_lobes := set(wanted) - POWERS - {DIRECTIVITY}):
                 coarse = of_lobes if self._is_coarse else None

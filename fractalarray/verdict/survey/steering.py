@@ -2,19 +2,17 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.case.feed import Feed
-from fractalarray.theory.array_factor import angles
 from fractalarray.theory.fields import Field, field_along
 from fractalarray.theory.geometry import BeamGeometry
-from fractalarray.verdict.beam.coarse import coarse_grid
+from fractalarray.verdict.beam.fields import Fields
 from fractalarray.verdict.beam.lobes import Level
 from fractalarray.verdict.beam_field import OF_BEAM_FIELD, BeamField
-from fractalarray.verdict.grids import level_in_front
 from fractalarray.verdict.measuring import PER_WATT, directivity_dbi
 from fractalarray.verdict.metrics import (
     DIRECTIVITY,
@@ -27,21 +25,18 @@ from fractalarray.verdict.metrics import (
     Measured,
     Metric,
 )
-from solver_adapters.constants import WAVENUMBER, Complexes, Indices, Reals, levels_db, squared
+from solver_adapters.constants import Complexes, Indices, Reals, levels_db
 from solver_adapters.environment import GridField
 from solver_adapters.network.excitations import Excitations
 from solver_adapters.network.feed import FeedNetwork
 from solver_adapters.radiation.quadrature import Sphere
-from solver_adapters.radiation.radiators import Radiators, field_toward, merged
+from solver_adapters.radiation.radiators import merged
 from solver_adapters.response import Capability, PortResponse
 from solver_adapters.solution import Solution
 
 # These need no search of the pattern.
 POWERS = REFLECTIONS | {REALISED_GAIN, EFFICIENCY, *OF_BEAM_FIELD}
-_BLOCK_VALUES = 1 << 20
-_MOST_EMBEDDED_VALUES = 3e7
 _MOST_MERGED = 64  # ports; each frequency keeps its copy, of up to a megabyte
-EmbeddedCache = dict[bytes, np.ndarray]  # each port's pattern, by the grid that it is on
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,20 +94,13 @@ class SolutionAtFrequency:
         """Whether the power that a scanned beam radiates is taken from what the ports accept."""
         return self.design.shape.ports > _MOST_MERGED and not self.solution.lacks
 
-    def embedded_cache(self, count: int) -> EmbeddedCache | None:
-        """Return a store for the ports' patterns, if blending them is quicker for so many beams."""
-        ports, directions = self.design.shape.ports, coarse_grid(self.geometry).directions
-        return {} if ports < count and ports * directions <= _MOST_EMBEDDED_VALUES else None
-
-    def steer(self, directions: Reals, embedded: EmbeddedCache | None = None) -> SteeredBeams:
+    def steer(self, directions: Reals) -> SteeredBeams:
         """Steer to the unit vectors (B, 3)."""
         weights = self.scaled.feeding.rounded(
             self.scaled.unrounded * self.scaled.slopes(directions)
         )
         ports = self.response.excite(self.circuit, weights)
-        return SteeredBeams(
-            ports.response, ports.feed, ports.currents_a, self, directions, weights, embedded
-        )
+        return SteeredBeams(ports.response, ports.feed, ports.currents_a, self, directions, weights)
 
 
 def aims_of(design: Design, scaled: Design, beams: Reals) -> Reals:
@@ -141,7 +129,7 @@ class SteeredBeams(Excitations):
     at: SolutionAtFrequency
     directions: Reals
     weights: Complexes
-    embedded: EmbeddedCache | None
+    known_fields: Fields | None = None
 
     @property
     def geometry(self) -> BeamGeometry:
@@ -158,37 +146,25 @@ class SteeredBeams(Excitations):
 
     def __getitem__(self, rows: Indices) -> SteeredBeams:
         some = {name: getattr(self, name)[rows] for name in ("currents_a", "directions", "weights")}
-        return replace(self, **some)
+        return replace(self, **some, known_fields=self.fields[rows])
+
+    @cached_property
+    def fields(self) -> Fields:
+        if self.known_fields is not None:
+            return self.known_fields
+        return Fields.of(self.field, self.geometry.shape.environment, self.geometry.symmetry.frame)
 
     def level(self, index: int) -> Level:
-        one = np.ones((1, 1), complex)  # as a blend, it may need fewer local patterns
-        field = [replace(g, amplitudes=g.amplitudes[..., [index]]).driven(one) for g in self.field]
-        return partial(level_in_front, field, self.geometry.shape.environment)
+        return self.fields.level(index)
 
-    def powers_on(self, theta_rad: Reals, phi_rad: Reals) -> Reals:
-        def sampled(field: Field) -> Complexes:
-            in_front = self.geometry.shape.environment.in_front(theta_rad, phi_rad)
-            fields = field_along(field, theta_rad, phi_rad) * in_front
-            return fields.reshape(*fields.shape[:2], -1)
-
-        if (embedded := self.embedded) is None:
-            e_theta, e_phi = sampled(self.field)
-        else:
-            if (key := theta_rad.tobytes() + phi_rad.tobytes()) not in embedded:
-                each_port = self.forcing(np.eye(self.weights.shape[1], dtype=complex))
-                embedded[key] = sampled(each_port.field).astype(np.complex64)
-            shares = self.currents_a / np.abs(self.currents_a).max()
-            e_theta, e_phi = shares.astype(np.complex64) @ embedded[key]
-        return squared(e_theta) + squared(e_phi)
+    def levels_on(self, theta_rad: Reals, phi_rad: Reals) -> Reals:
+        return self.fields.on_grid(theta_rad, phi_rad, single=True)
 
     def components(self, directions: Reals) -> Complexes:
-        """Return (E_theta, E_phi) of each beam toward its own directions (B, K, 3), (2, B, K)."""
-        field = sum(_own_directions(group, directions) for group in self.field)
-        seen = self.geometry.shape.environment.visible(*angles(directions))
-        return np.moveaxis(np.asarray(field), -1, 0) * seen
+        return self.fields.components(directions)
 
     def toward(self, directions: Reals) -> Reals:
-        return np.sqrt(squared(self.components(directions)).sum(axis=0))
+        return self.fields.toward(directions)
 
     @cached_property
     def beam_field(self) -> BeamField:
@@ -249,21 +225,3 @@ def _on_sphere(field: Field, geometry: BeamGeometry) -> tuple[GridField, Sphere]
         return field_along(field, *frame.outer(theta_rad[:, None], phi_rad)).swapaxes(0, 1)
 
     return on_grid, geometry.shape.sphere(frame.axes)
-
-
-def _own_directions(group: Radiators, directions: Reals) -> Complexes:
-    """Return (E_theta, E_phi) of each of B excitations toward its own directions, (B, K, 2)."""
-    copies, modes, _ = group.amplitudes.shape
-    each_mode = replace(
-        group, centres_wl=np.zeros((1, 3)), amplitudes=np.eye(modes, dtype=complex)[None]
-    )
-    field = np.empty((*directions.shape[:2], 2), complex)
-    rows = max(1, _BLOCK_VALUES // (directions.shape[1] * max(copies, 2 * modes)))
-    for start in range(0, len(directions), rows):
-        some = slice(start, start + rows)
-        toward = directions[some]
-        local = field_toward([each_mode], *angles(toward.reshape(-1, 3)))
-        phases = np.exp(1j * WAVENUMBER * (toward @ group.centres_wl.T))
-        strengths = phases @ np.moveaxis(group.amplitudes[..., some], 2, 0)
-        field[some] = np.einsum("bkm,mpbk->bkp", strengths, local.reshape(-1, 2, *toward.shape[:2]))
-    return field
