@@ -25,6 +25,7 @@ from fractalarray.results.exports import (
 from fractalarray.results.result import Result
 from fractalarray.results.solved import SolvedArray, evaluate
 from fractalarray.results.stored_model import fingerprint
+from fractalarray.text.commands import command
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.grids import check_size
 from solver_adapters.adapter import Adapter, Settings, check_supported, load_adapter
@@ -108,7 +109,7 @@ class CaseSolver:
             if not needed <= (nec2 := load_adapter("nec2")).features:
                 return openems, ()
             note = (
-                "NEC-2 ran in place of openEMS, which is missing; `fractalarray solvers` says more"
+                f"NEC-2 ran in place of openEMS, which is missing; {command('solvers')} says more"
             )
             return nec2, (note,)
         return openems, ()
@@ -163,8 +164,8 @@ class CaseSolver:
             self._kept = None
 
     @contextmanager
-    def counting(self, label: str, total: int) -> Iterator[Callable[[int], None]]:
-        """Show one progress for so many cases. The block says how many of them are done."""
+    def counting(self, label: str, total: float) -> Iterator[Callable[[float], None]]:
+        """Show one progress for work of about `total` seconds. The block says how much is done."""
         progress, self._progress = self._progress, None
         try:
             yield lambda done: progress(label, done, total) if progress else None
@@ -334,7 +335,8 @@ def compare(
         return Result(**vars(judge_file_specification(verdict)))
     if any(option is not None for option in (frequency, array_axis, dipole_axis, pattern)):
         raise InputError(
-            f"{source} is a folder; frequency, axes and pattern apply to a pattern file only"
+            f"{source} is a folder; `frequency`, `array_axis`, `dipole_axis` and `pattern` apply "
+            "to a pattern file only"
         )
     loaded = sized_as_exported(loaded, source)
     check_work(loaded, loaded.design)

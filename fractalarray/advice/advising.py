@@ -11,12 +11,15 @@ from fractalarray.advice.causes import Diagnosis
 from fractalarray.advice.forecast import SOLVER, Forecaster, Step, choose, no_forecast, with_room
 from fractalarray.advice.remedies import Ladder, grating_factor, grating_words, spelt
 from fractalarray.advice.shortfalls import ideal_step
+from fractalarray.case.commands import case_command
 from fractalarray.case.from_files import has_files
 from fractalarray.case.schema import Case
 from fractalarray.results.advice import Advice
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.audited import AUDIT
 from fractalarray.verdict.checks import Check
+from fractalarray.verdict.commands import command_on
+from fractalarray.verdict.heading import convention_words
 from fractalarray.verdict.metrics import (
     APERTURE,
     EFFICIENCY,
@@ -34,6 +37,11 @@ _MOST_OF_THE_WAY = 0.8  # to the limit; a step that goes less far is not worth a
 _SHORT_WL = 0.4  # under this, a longer element radiates much more for the same loss
 _NEEDS_MATRIX = "Its cause takes other excitations: leave out solver.one_excitation, or use NEC-2."
 _BY_REQUIREMENTS = "Judge by [requirements] in place of the ideal."
+_CONVENTION_STEPS = {
+    "mirrored": "Check the sense of the file's angles, and the sign of the feed's phases.",
+    "time convention": "Negate the file's phases, for exp(+jωt).",
+    "phase centre": "Export it again with its origin at the case's; a note gives the shift.",
+}
 
 
 def advise(verdict: Verdict, solution: Solution | None) -> tuple[Advice, ...]:
@@ -41,7 +49,10 @@ def advise(verdict: Verdict, solution: Solution | None) -> tuple[Advice, ...]:
     failed = [check for check in verdict.checks if not check.passed]
     failed.sort(key=lambda check: (not check.is_requirement, check.metric != AUDIT))
     if not solution:
-        return tuple(_on_data(verdict, check) or _on_file(verdict, check) for check in failed)
+        return tuple(
+            _on_convention(verdict, check) or _on_data(verdict, check) or _on_file(verdict, check)
+            for check in failed
+        )
     with CaseSolver(solver=SOLVER, cache=False, jobs=1) as solver:
         adviser = _Adviser(verdict, solution, solver)
         return tuple(_on_data(verdict, check) or adviser.advise(check) for check in failed)
@@ -61,11 +72,38 @@ def _on_data(verdict: Verdict, check: Check) -> Advice | None:
 
 
 def _on_file(verdict: Verdict, check: Check) -> Advice:
-    run = f"`fractalarray run {verdict.case.name}` shows how much of that"
+    run = command_on(verdict, "run")
     if not check.is_requirement:
-        return Advice(check.name, causes.departure_words(verdict), f"{run} coupling explains.")
+        step = f"{run} shows how far the case's own array departs from its ideal."
+        return Advice(check.name, causes.departure_words(verdict), step)
     cause = f"The file's pattern has {check.value:.4g} {check.unit} {check.where}".strip()
-    return Advice(check.name, f"{cause}.", f"{run} is the design's own.")
+    return Advice(check.name, f"{cause}.", f"{run} shows how much of that is the design's own.")
+
+
+def _on_convention(verdict: Verdict, check: Check) -> Advice | None:
+    """Advise on a pattern file whose mismatch a difference of convention explains."""
+    if not (explanation := verdict.metrics.figures.get("explanation")):
+        return None
+    words, case = convention_words(explanation), verdict.case
+    cause = (
+        f"{words.capitalize()}. Without that, the pattern's rms error would be "
+        f"{explanation['remaining_rms_db']:.1f} dB."
+    )
+    steps = [_CONVENTION_STEPS[each] for each in explanation["causes"] if each != "axes"]
+    files = [path for path in case.inputs if path.name == verdict.settings["file"]]
+    if "axes" in explanation["causes"] and files:
+        hertz = verdict.design.shape.frequency_hz
+        again = case_command(
+            case,
+            "compare",
+            files[0],
+            frequency=None if hertz == case.frequency_hz else hertz,
+            pattern=verdict.settings["pattern"] if verdict.settings["pattern"] > 1 else None,
+            array_axis=explanation["array_axis"],
+            dipole_axis=explanation["dipole_axis"],
+        )
+        steps.insert(0, f"{again} reads the file along its own axes.")
+    return Advice(check.name, cause, " ".join(steps))
 
 
 class _Adviser:
@@ -101,8 +139,9 @@ class _Adviser:
         by_currents = causes.is_by_currents(verdict, check)
         step = self._choose(check, check.limit, remedies.toward_ideal(self.case, by_currents))
         words = str(step) if step else f"{self._none_found()} {_BY_REQUIREMENTS}"
-        if check.marginal:
-            words += " The limit is inside the error bar, so try `fractalarray converge` first."
+        if check.marginal and verdict.design.has_wires:
+            converge = command_on(verdict, "converge")
+            words += f" The limit is inside the error bar, so try {converge} first."
         shares = tuple((name, _level(db)) for name, db in causes.error_budget(verdict).items())
         cause = causes.tolerance_words(verdict, self.solution, check)
         return Advice(check.name, cause, words, shares, step.remedy.changes if step else {})
@@ -145,7 +184,10 @@ class _Adviser:
         """A step that goes most of the way and harms nothing comes before one that does harm."""
         case, value = self.case, check.value or 0.0
         has_ports = Capability.S_PARAMETERS in self.solution.can
-        search = remedies.search_words(case, check.metric, has_ports=has_ports)
+        command, is_grating = partial(command_on, self.verdict), bool(grating)
+        search = remedies.search_words(
+            case, check.metric, command, has_ports=has_ports, is_grating=is_grating
+        )
         layouts = partial(remedies.layouts, case, check, grating)
         step = self._choose(check, with_room(check), chain(at_source, layouts()))
         if not step or step.harms:

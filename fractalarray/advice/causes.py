@@ -10,6 +10,7 @@ from fractalarray.advice.coarse_survey import IdealPoint
 from fractalarray.advice.remedies import is_printed, spelt
 from fractalarray.case.design import Design
 from fractalarray.case.schema import Case
+from fractalarray.case.written import spell_length
 from fractalarray.verdict import metrics
 from fractalarray.verdict.beam.measuring import pattern_of
 from fractalarray.verdict.beam_field import polarisation_notes
@@ -57,10 +58,11 @@ def amount(metric: Metric, value: float, sign: str = "") -> str:
 
 
 def _neighbour_words(
-    ports: Excitations, currents_a: Complexes, port: int, design: Design, solution: Solution
+    ports: Excitations, currents_a: Complexes, port: int, case: Case, solution: Solution
 ) -> str:
     """Name the port that induces most at another, counted from 0; without a matrix, the nearest."""
-    distances = np.linalg.norm(design.positions_wl - design.positions_wl[port], axis=1)
+    positions = case.design.positions_wl
+    distances = np.linalg.norm(positions - positions[port], axis=1)
     distances[port] = np.inf
     induced = (
         np.abs(ports.response.matrix().impedance_ohm[port] * currents_a)
@@ -71,21 +73,21 @@ def _neighbour_words(
     other = int(induced.round(12).argmax())
     if Capability.POSITIONS not in solution.can:
         return f"port {other + 1}"
-    return f"port {other + 1}, {distances[other]:.3g} λ away"
+    return f"port {other + 1}, {spell_length(case, distances[other], 3)} away"
 
 
 def _current_words(
     ports: Excitations,
     currents_a: Complexes,
     weights: Complexes,
-    design: Design,
+    case: Case,
     solution: Solution,
 ) -> str:
     errors = current_errors(currents_a, weights)
     port = errors[metrics.CURRENT_PORT]
     return (
         f"The current at port {port} is {errors[metrics.CURRENT_ERROR]:.0f} % off its weight; "
-        f"most is induced by {_neighbour_words(ports, currents_a, port - 1, design, solution)}."
+        f"most is induced by {_neighbour_words(ports, currents_a, port - 1, case, solution)}."
     )
 
 
@@ -100,6 +102,11 @@ class Diagnosis:
     @property
     def metric(self) -> Metric:
         return self.check.metric
+
+    @property
+    def _is_deck(self) -> bool:
+        """A whole deck has no ideal but itself."""
+        return self.verdict.case.array.kind == "nec"
 
     @cached_property
     def excited(self) -> SteeredBeams:
@@ -152,8 +159,11 @@ class Diagnosis:
     @property
     def shares(self) -> tuple[tuple[str, str], ...]:
         label, first = next(iter(self.stages.items()))
+        of_an_array = (COUPLING, ELEMENTS) if self._is_deck and label == DESIGN else ()
         added = (
-            (self._named(name), amount(self.metric, step, "+")) for name, step in self.steps.items()
+            (self._named(name), amount(self.metric, step, "+"))
+            for name, step in self.steps.items()
+            if name not in of_an_array or abs(step) >= 0.5 * 10**-self.metric.survey.digits
         )
         return (label, amount(self.metric, first)), *added
 
@@ -187,11 +197,14 @@ class Diagnosis:
                 f"The {what} is {ohms * ports.dissipated_w[0]:.3g} Ω at each feed, "
                 f"against {ohms * (ports.accepted_w - ports.dissipated_w)[0]:.3g} Ω of radiation."
             )
+        is_deck = self._is_deck
         if self.culprit == DESIGN:
-            words = f"The ideal array fails too, with {amount(metric, first)}."
+            what = "The deck's pattern itself fails" if is_deck else "The ideal array fails too"
+            words = f"{what}, with {amount(metric, first)}."
         else:
             cost = amount(metric, abs(self.steps[self.culprit]), "-")
-            words = f"The ideal array has {amount(metric, first)}; "
+            what = "The deck's pattern itself" if is_deck else "The ideal array"
+            words = f"{what} has {amount(metric, first)}; "
             words += f"the largest cost is that of {self._named(self.culprit)}, {cost}."
         if (
             metric == SIDE_LOBE
@@ -204,10 +217,8 @@ class Diagnosis:
                 for note in polarisation_notes(self.excited.beam_field)
             )
         if self.culprit == COUPLING:
-            ports, scaled, weights = self.excited, self.excited.at.scaled, self.ideal.rounded
-            words += " " + _current_words(
-                ports, ports.currents_a[0], weights, scaled, self.solution
-            )
+            ports, case, weights = self.excited, self.verdict.case, self.ideal.rounded
+            words += " " + _current_words(ports, ports.currents_a[0], weights, case, self.solution)
         return words + (" " + self._match_words() if self.culprit == MISMATCH else "")
 
     @property
@@ -239,7 +250,9 @@ class Diagnosis:
         words = f"Port {port + 1} has {own} {alone}, and its feed {feed}."
         if at.design.shape.ports == 1:
             return words
-        neighbour = _neighbour_words(ports, ports.currents_a[0], port, at.scaled, self.solution)
+        neighbour = _neighbour_words(
+            ports, ports.currents_a[0], port, self.verdict.case, self.solution
+        )
         active = _ohms(ports.active()[0][0, port])
         return f"{words} Mutual coupling makes that {active}; most comes from {neighbour}."
 
@@ -304,7 +317,7 @@ def _by_currents(verdict: Verdict, solution: Solution) -> str:
         if feed.network:
             source = "The feed network and the array's reflections"
         return f"{source} put the current at port {port} {percent:.0f} % off its weight."
-    words = _current_words(ports, ports.currents_a, design.weights, design, solution)
+    words = _current_words(ports, ports.currents_a, design.weights, verdict.case, solution)
     return f"Most of the error comes from the port currents, which coupling moves. {words}"
 
 
@@ -325,10 +338,11 @@ def _by_elements(verdict: Verdict, solution: Solution) -> str:
     if Capability.POSITIONS not in solution.can:
         return words
     # Ports are in order along z, so a close pair shows among the next few.
-    positions = design.positions_wl
+    positions = verdict.case.design.positions_wl
     gap, first, second = min(
         (gaps.min(), gaps.argmin(), gaps.argmin() + step)
         for step in range(1, min(len(positions), 400))
         if len(gaps := np.linalg.norm(positions[step:] - positions[:-step], axis=1).round(9))
     )
-    return f"{words} Ports {first + 1} and {second + 1} are closest, {gap:.3g} λ apart."
+    apart = spell_length(verdict.case, gap, 3)
+    return f"{words} Ports {first + 1} and {second + 1} are closest, {apart} apart."

@@ -298,7 +298,7 @@ class Forecaster:
         """Return the verdict that a run of the edited case gives."""
         if (key := repr(remedy.changes)) not in self._verdicts:
             solution = self._solution if _metal(case) == _metal(self.case) else None
-            self._spend(_verdict_s(case) + (0 if solution else self._solve_s(case)))
+            self._spend(verdict_s(case) + (0 if solution else solve_s(case, self._solver)))
             solved = SolvedArray(case, self._design(case), solution) if solution else None
             self._verdicts[key] = (solved or self._solver.solve(case)).result()
         return self._verdicts[key]
@@ -308,17 +308,6 @@ class Forecaster:
             self.omitted[_SLOW] = None
             raise _OutOfTimeError
         self._judging_s -= seconds
-
-    def _solve_s(self, case: Case) -> float:
-        """Return about how long a whole solve takes."""
-        if not (adapter := self._solver.adapter(case)[0]):
-            return 0.0
-        shape = case.design.shape
-        if shape.ports > MOST_DIRECT:  # modal coupling takes about a second for each hundred
-            return (len(shape.band_hz) + 2) * shape.ports / MOST_DIRECT
-        settings = solver_settings(case, case.design, adapter.name)
-        decks = adapter.write_decks(bare_model(case.design.model), settings)
-        return sum(deck.seconds for deck in decks)
 
     def _design(self, case: Case) -> Design:
         """Return the design with the present isolated elements, if they can stand for its own.
@@ -362,7 +351,19 @@ def _size(case: Case) -> float:
     return 1 + case.design.shape.ports / _DOUBLING_PORTS
 
 
-def _verdict_s(case: Case) -> float:
+def solve_s(case: Case, solver: CaseSolver) -> float:
+    """Return about how long a whole solve takes."""
+    if not (adapter := solver.adapter(case)[0]):
+        return 0.0
+    shape = case.design.shape
+    if shape.ports > MOST_DIRECT:  # modal coupling takes about a second for each hundred
+        return (len(shape.band_hz) + 2) * shape.ports / MOST_DIRECT
+    settings = solver_settings(case, case.design, adapter.name)
+    decks = adapter.write_decks(bare_model(case.design.model), settings)
+    return sum(deck.seconds for deck in decks)
+
+
+def verdict_s(case: Case) -> float:
     """Return about how long it takes to judge a solved case."""
     design, beams = case.design, 1.0
     if case.scan:

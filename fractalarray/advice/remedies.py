@@ -1,8 +1,9 @@
 """The edits that may fix a failed check, and the searches that are left where none does."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,12 @@ import numpy as np
 from fractalarray.advice.coarse_survey import IdealPoint, rim_beams
 from fractalarray.arrays.base import Lattice
 from fractalarray.arrays.imported import Imported
+from fractalarray.arrays.nec import WholeDeck
 from fractalarray.case.from_files import has_files
 from fractalarray.case.schema import Case
 from fractalarray.case.specification import Scan
-from fractalarray.units import METRES, spell_hertz, split_unit
+from fractalarray.case.written import flat_keys, length_unit, units_of, written
+from fractalarray.units import spell_hertz
 from fractalarray.verdict.beam_field import OF_BEAM_FIELD
 from fractalarray.verdict.checks import Check
 from fractalarray.verdict.metrics import (
@@ -30,18 +33,20 @@ from fractalarray.verdict.metrics import (
     Metric,
 )
 from fractalarray.verdict.survey.record import Survey
-from solver_adapters.constants import SPEED_OF_LIGHT
 from solver_adapters.environment import Plate
 from solver_adapters.errors import InputError
 from solver_adapters.model import PRINTED
 
 _SPACINGS = "spacing", "row_spacing", "min_spacing", "aperture", "a"  # positions grow with each
 _MOST_ROWS = 256
+_LIST_DIGITS = 12  # scaled wires must still meet
 _MOST_PORTS = 1024  # to which an edit may enlarge an array
 _NEAR = 0.75  # of the lattice's period in direction cosines; nearer than that is a side lobe
 _SPARE = (1.02, 1.1, 1.2, 1.4)  # on the growth that proportion asks for
 _MOST_GROWTH = 6
 _MOST_SPREAD = 2
+# A first search: a resonant length has little room, and a command should fit on a line or two.
+_ELEMENT_RANGE, _LAYOUT_RANGE, _MOST_VARIED = (0.9, 1.1), (0.7, 1.3), 5
 
 
 @dataclass(frozen=True)
@@ -97,26 +102,29 @@ def buildable(case: Case, ladder: Ladder) -> Iterator[tuple[Remedy, Case]]:
         last = remedy.changes
 
 
-def as_written(case: Case, name: str, length_wl: float) -> float | str:
-    """Return a length to four digits, in the unit in which the case gives the key `name`."""
+def in_own_unit(case: Case, name: str, value: Any, digits: int = 4) -> Any:
+    """Return wavelengths in the unit of the key `name`, or the case's if it leaves that out."""
     table, _, key = name.partition(".")
-    given = (case.as_given.get(table) or {}).get(key)
-    if not isinstance(given, str) or (unit := split_unit(given)[1]) not in METRES:
-        return float(f"{length_wl:.4g}")
-    return f"{length_wl * SPEED_OF_LIGHT / case.frequency_hz / METRES[unit]:.4g} {unit}"
+    is_given = key in getattr(getattr(case, table), "model_fields_set", ())
+    units = units_of(case)
+    if name not in units and not is_given:
+        units[name] = length_unit(case).name
+    return written(case, name, value, units, digits)
 
 
 def spelt(case: Case, name: str, length_wl: float) -> str:
     """Return the same for a sentence."""
-    written = as_written(case, name, length_wl)
-    return written if isinstance(written, str) else f"{written:g} λ"
+    length = in_own_unit(case, name, float(length_wl))
+    return length if isinstance(length, str) else f"{length:g} λ"
 
 
 def scaled(case: Case, name: str, factor: float) -> dict[str, Any]:
     """Return the change that multiplies one length; none if the case has no such key."""
     table, _, key = name.partition(".")
     value = getattr(getattr(case, table), key, None)
-    return {name: as_written(case, name, factor * value)} if isinstance(value, float) else {}
+    return (
+        {name: in_own_unit(case, name, float(factor * value))} if isinstance(value, float) else {}
+    )
 
 
 def lengthened(case: Case, factor: float) -> Remedy:
@@ -124,7 +132,8 @@ def lengthened(case: Case, factor: float) -> Remedy:
     changes = scaled(case, "element.length", factor)
     words = "lengthen the elements" if factor > 1 else "shorten the elements"
     if wires := case.to_dict()["element"].get("wires"):
-        changes = {"element.wires": [(factor * np.array(wire)).tolist() for wire in wires]}
+        wires = [(factor * np.array(wire)).tolist() for wire in wires]
+        changes = {"element.wires": in_own_unit(case, "element.wires", wires, _LIST_DIGITS)}
         words = f"multiply every coordinate of the element by {factor:.4g}"
     return Remedy(words, changes)
 
@@ -136,7 +145,8 @@ def resized(case: Case, factor: float) -> Remedy:
         changes |= scaled(case, f"array.{key}", factor)
     words = f"move the elements {'closer together' if factor < 1 else 'farther apart'}"
     if case.array.kind == "table" and len(rows := case.to_dict()["array"]["rows"]) <= _MOST_ROWS:
-        changes = {"array.rows": [[*(factor * x for x in row[:3]), *row[3:]] for row in rows]}
+        rows = [[*(factor * x for x in row[:3]), *row[3:]] for row in rows]
+        changes = {"array.rows": in_own_unit(case, "array.rows", rows, _LIST_DIGITS)}
         words = f"multiply every position in the table by {factor:.4g}"
     return Remedy(words, changes)
 
@@ -247,7 +257,7 @@ def toward_ideal(case: Case, by_currents: bool) -> Iterator[Ladder]:
 def layouts(case: Case, check: Check, grating: float | None) -> Iterator[Ladder]:
     """Yield the edits that change the ideal array. `grating` is the factor for its spacing."""
     metric, value, limit = check.metric, check.value or 0.0, check.limit
-    if isinstance(case.array, Imported):  # its layout is that of the files
+    if isinstance(case.array, Imported | WholeDeck):  # its layout is that of the files
         return
     may_cross = "polarisations" in type(case.element).model_fields and case.design.shares is None
     if (
@@ -279,7 +289,8 @@ def layouts(case: Case, check: Check, grating: float | None) -> Iterator[Ladder]
     if growth < _MOST_SPREAD and metric != POINTING:
         yield (resized(case, spare * growth) for spare in _SPARE)
     if metric == REALISED_GAIN and not (case.ground or is_printed(case)):
-        yield [Remedy("put a ground behind the elements", {"ground.height": 0.25})]
+        height = {"ground.height": in_own_unit(case, "ground.height", 0.25)}
+        yield [Remedy("put a ground behind the elements", height)]
 
 
 def _growth(case: Case, metric: Metric, value: float, limit: float) -> float:
@@ -327,32 +338,58 @@ def board_words(case: Case, metric: Metric, *, is_mismatched: bool) -> str:
     return "A thicker board, or a lower permittivity, usually widens the patch's band."
 
 
-def search_words(case: Case, metric: Metric, *, has_ports: bool = True) -> str:
-    """Name the command that searches where no one edit is seen to do."""
-    weights = f"`fractalarray weights {case.name}` seeks excitations that meet it"
-    if metric.null:
-        return f"A null needs weights of its own: {weights}."
-    is_imported, keys = isinstance(case.array, Imported), []
-    if not is_imported:
-        idle = {"side_lobe_db", "dimension"} if metric == APERTURE else {"side_lobe_db"}
-        numeric = (key for key, value in case.array if isinstance(value, float))
-        keys = [f"array.{key}" for key in numeric if key not in idle]
-    if metric in {*REFLECTIONS, REALISED_GAIN, EFFICIENCY}:
-        others = {
-            "element.length": hasattr(case.element, "length"),
-            "element.feed_offset": hasattr(case.element, "feed_offset"),
-            "board.thickness": case.board,
-            "feed.impedance_ohm": has_ports,
-            "ground.height": case.ground and case.ground.height,
-        }
-        keys += [key for key, applies in others.items() if applies]
-        loads = getattr(case.element, "loads", None)
-        parts = {"element.loads": loads, "feed.matching": case.feed.parts}
-        keys += [f"the values in {key}" for key, listed in parts.items() if listed]
+def search_words(
+    case: Case,
+    metric: Metric,
+    command: Callable[..., str],
+    *,
+    has_ports: bool = True,
+    is_grating: bool = False,
+) -> str:
+    """Give the command that searches where no one edit is seen to do. `command` writes it."""
+    has_weights = case.design.shape.ports > 1 and not case.feed.network
+    if metric.null and has_weights:
+        return f"A null needs weights of its own: {command('weights')} seeks them."
     searches = []
-    if keys and not (has_files(case) and metric not in {*REFLECTIONS, REALISED_GAIN}):
-        searches.append(f"`fractalarray optimise` can search over {', '.join(keys)}")
-    if metric in (SIDE_LOBE, VSWR, *OF_BEAM_FIELD) and not case.feed.network:
-        searches.append(weights)
-    otherwise = "It takes another antenna, and new files" if is_imported else "Try another layout"
-    return f"{', and '.join(searches) or otherwise}."
+    if ranges := [*islice(_search_ranges(case, metric, has_ports=has_ports), _MOST_VARIED)]:
+        searches.append(f"{command('optimise', vary=ranges)} searches for a design that meets it")
+    # No weights tell a grating lobe from the beam.
+    if metric in (SIDE_LOBE, VSWR, *OF_BEAM_FIELD) and has_weights and not is_grating:
+        searches.append(f"{command('weights')} seeks excitations that meet it")
+    if searches:
+        return f"{', and '.join(searches)}."
+    if isinstance(case.array, WholeDeck):
+        return "It takes an edit of the deck."
+    is_imported = isinstance(case.array, Imported)
+    return "It takes another antenna, and new files." if is_imported else "Try another layout."
+
+
+def _search_ranges(case: Case, metric: Metric, *, has_ports: bool) -> Iterator[str]:
+    """Yield "KEY=LOW:HIGH" about the present value of each key that may move the metric."""
+    if has_files(case) and metric not in {*REFLECTIONS, REALISED_GAIN}:
+        return
+    values = flat_keys(case.to_dict())
+    keys = []
+    if metric in {*REFLECTIONS, REALISED_GAIN, EFFICIENCY}:
+        for key in ("element.loads", "feed.matching"):
+            parts = values.get(key)
+            for number, part in enumerate(parts if isinstance(parts, list) else (), 1):
+                for name in filter(part.get, ("henries", "farads", "ohms")):
+                    yield _range(f"{key}.{number}.{name}", part[name] / 2, part[name] * 2)
+        if has_ports and isinstance(ohms := values.get("feed.impedance_ohm"), float):
+            yield _range("feed.impedance_ohm", ohms / 2, ohms * 2)
+        keys += ["element.length", "element.feed_offset", "board.thickness", "ground.height"]
+    if not isinstance(case.array, Imported | WholeDeck):
+        keys += [f"array.{key}" for key in _SPACINGS]
+    for key in keys:
+        if isinstance(length := values.get(key), float) and length:
+            factors = _ELEMENT_RANGE if key == "element.length" else _LAYOUT_RANGE
+            ends = (in_own_unit(case, key, factor * length, 3) for factor in factors)
+            yield _range(key, *ends)
+    if "array.dimension" in values and metric != APERTURE:
+        yield _range("array.dimension", 1.1, 2.0)
+
+
+def _range(key: str, *ends: float | str) -> str:
+    low, high = (end.replace(" ", "") if isinstance(end, str) else f"{end:.3g}" for end in ends)
+    return f"{key}={low}:{high}"

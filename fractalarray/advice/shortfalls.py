@@ -1,6 +1,7 @@
 """The requirements that the ideal array misses too. They are known before any solve."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from itertools import accumulate, islice
 
 from fractalarray.advice.causes import amount
@@ -14,6 +15,7 @@ from fractalarray.advice.remedies import (
     layouts,
     search_words,
 )
+from fractalarray.case.commands import case_command
 from fractalarray.case.schema import Case
 from fractalarray.results.advice import Advice
 from fractalarray.units import spell_hertz
@@ -59,7 +61,9 @@ def ideal_shortfalls(case: Case, *, with_steps: bool = True) -> tuple[Advice, ..
         elif step := ideal_step(case, checks, check, layouts(case, check, grating), _UNTIL_RUN):
             advice.append(Advice(check.name, cause, str(step), (), step.remedy.changes))
         else:
-            advice.append(Advice(check.name, cause, search_words(case, metric)))
+            command = partial(case_command, case)
+            words = search_words(case, metric, command, is_grating=bool(grating))
+            advice.append(Advice(check.name, cause, words))
     return tuple(advice)
 
 

@@ -102,15 +102,27 @@ def _find(name: str | PathLike[str]) -> list[Path]:
         return inside
     if path.is_file():
         return [path]
-    if str(name).lower() in shipped:
-        return [shipped[str(name).lower()]]
+    own = own_file(name)
+    if found := shipped.get(str(name).lower()):
+        if own and not own.samefile(found):
+            raise InputError(
+                f"{name} is a shipped case, and {own} is a file here. Name {own} to use it, "
+                "or rename it to use the shipped case"
+            )
+        return [found]
     if path.is_dir():
         raise InputError(f"the folder {path} holds no case files (*.toml); name one that does")
     close = difflib.get_close_matches(path.name.removesuffix(".toml"), shipped, 1)
-    if Path(f"{path}.toml").is_file():
-        close = [f"{path}.toml"]
+    if own:
+        close = [str(own)]
     fix = f"Did you mean {close[0]!r}?" if close else f"Shipped: {', '.join(shipped)}"
     raise InputError(f"{name} is no file, folder or shipped case. {fix}")
+
+
+def own_file(name: str | PathLike[str]) -> Path | None:
+    """Return the user's case file or deck that a name lacks only the suffix of."""
+    named = (Path(f"{name}{suffix}") for suffix in (".toml", ".nec"))
+    return next(filter(Path.is_file, named), None)
 
 
 def cases_in(folder: Path) -> list[Path]:

@@ -13,6 +13,7 @@ from fractalarray.cli import other_commands, study_commands, verdict_commands
 from fractalarray.cli.code_pages import spell_out_on_streams
 from fractalarray.cli.failures import INTERRUPTED, guarded
 from fractalarray.cli.tasks import EXAMPLES, ByTask, epilog
+from fractalarray.text.commands import command
 
 
 def _show_version(asked: bool) -> None:
@@ -37,7 +38,7 @@ def _top(
 def build_app() -> typer.Typer:
     app = typer.Typer(
         cls=ByTask,
-        epilog="`fractalarray COMMAND --help` gives a command's options, with examples.",
+        epilog=f"Each command lists its options, with examples, as in {command('run', '--help')}.",
         add_completion=False,
         no_args_is_help=True,
         rich_markup_mode=None,

@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import suppress
+from itertools import chain, count
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +11,7 @@ from typer import Argument, Context, Option, Typer
 import fractalarray
 from fractalarray.cli.failures import guarded
 from fractalarray.cli.options import AsJson, CaseName
+from fractalarray.text.commands import command
 
 Plot = Annotated[
     Path | None,
@@ -28,20 +30,24 @@ def cases(
     from fractalarray.cli.terminal import print_json, print_table, say
 
     shipped = shipped_cases()
+    # In `cases quick > quick.toml`, the shell has made an empty file of that name already.
+    wanted = next((case.path for case in shipped if case.name == str(name).lower()), name)
     if as_json:
         about = {c.path: {"shows": c.shows, "cpu_seconds": c.cpu_seconds} for c in shipped}
         listed = [
             {"name": path.stem, "text": standalone_text(path), **about.get(path, {})}
-            for path in find_cases([name or SHIPPED])
+            for path in find_cases([wanted or SHIPPED])
         ]
         print_json({"cases": listed})
-    elif name:
-        print("\n".join(map(standalone_text, find_cases([name]))), end="")
+    elif wanted:
+        print("\n".join(map(standalone_text, find_cases([wanted]))), end="")
     else:
         rows = [[case.name, case.shows, *map(case.takes, SOLVERS)] for case in shipped]
         print_table(["case", "what it shows", *SOLVERS.values()], rows, words=(0, 1))
-        say("\nThe times are rough, for a run on one core. To start from a case:")
-        say("  fractalarray cases NAME > mine.toml")
+        names = chain(["mine.toml"], (f"mine-{number}.toml" for number in count(2)))
+        unused = next(each for each in names if not Path(each).exists())
+        say("\nThe times are rough, for a run on one core. To start from a case, such as quick:")
+        say(f"  {command('cases', 'quick').strip('`')} > {unused}")
 
 
 def design(case: CaseName, plot: Plot = None, as_json: AsJson = False) -> None:
@@ -128,7 +134,9 @@ def install(
     from solver_adapters.openems.locate import locate_openems
 
     if name.lower() != "openems":
-        raise InputError(f"cannot install {name!r}; write `fractalarray solvers install openems`")
+        raise InputError(
+            f"cannot install {name!r}; write {command('solvers', 'install', 'openems')}"
+        )
     found = None
     with suppress(SolverMissingError):
         found = locate_openems() if if_missing else None

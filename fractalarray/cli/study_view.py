@@ -9,6 +9,7 @@ from fractalarray.studies import key_sweep, sweep_drives
 from fractalarray.studies.monte_carlo import PERCENTILES, TITLES
 from fractalarray.studies.optimisation.margins import title_of
 from fractalarray.studies.paper import SHOWN, PaperStudy
+from fractalarray.units import spell_hertz
 from fractalarray.verdict.metrics import EFFICIENCY, IDEAL_ISOTROPIC, ISOTROPIC
 
 if TYPE_CHECKING:
@@ -71,7 +72,7 @@ def _show_key_sweep(swept: KeySweep) -> None:
 def _show_pattern_sweep(swept: Sweep) -> None:
     def point(row: dict[str, Any]) -> str:
         parts = {
-            f"{row['frequency_hz'] / 1e6:g} MHz": several,
+            spell_hertz(row["frequency_hz"]): several,
             f"D = {row['dimension'] or 0:.4g}": len(swept.dimensions) > 1,
             f"θ = {row['theta_deg']:.4g}°": len(swept.thetas_deg) > 1 or len(rows) == 1,
         }
@@ -113,7 +114,7 @@ def _show_pattern_sweep(swept: Sweep) -> None:
         for note in run["notes"]:
             notes.setdefault(note, run["frequency_hz"])
     for note, frequency_hz in notes.items():
-        say_notes([note], f"at {frequency_hz / 1e6:g} MHz, " if several else "")
+        say_notes([note], f"at {spell_hertz(frequency_hz)}, " if several else "")
 
 
 def show_monte_carlo(found: MonteCarlo) -> None:

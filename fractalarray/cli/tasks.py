@@ -4,6 +4,8 @@ from typing import Any
 
 from typer.core import TyperGroup
 
+from fractalarray.text.commands import PROGRAM
+
 # Read in this order, each example finds the files that it names.
 TASKS: dict[str, dict[str, tuple[str, ...]]] = {
     "Describe an array": {
@@ -47,7 +49,7 @@ EXAMPLES = {name: lines for commands in TASKS.values() for name, lines in comman
 def examples_of(command: str) -> list[str]:
     """Return the examples of a command, or of a subcommand such as "cache clear"."""
     lines = EXAMPLES[command.partition(" ")[0]]
-    return [f"fractalarray {line}" for line in lines if line.startswith(command)]
+    return [f"{PROGRAM} {line}" for line in lines if line.startswith(command)]
 
 
 def epilog(command: str) -> str:

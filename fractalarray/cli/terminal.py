@@ -1,6 +1,7 @@
 """Printing: tables for people, and JSON for programs."""
 
 import json
+import re
 import sys
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -17,6 +18,9 @@ from fractalarray.text.commands import as_flags
 if TYPE_CHECKING:
     from fractalarray.results.advice import Advice
     from fractalarray.verdict.estimates import ErrorEstimate
+
+_MESSAGES = {"cause", "description", "error", "headline", "notes", "reason", "step", "where"}
+_GLUE = "\0"  # stands for a blank at which a line must not break
 
 
 class _Console(Console):
@@ -36,7 +40,15 @@ def say(text: str = "", style: str = "") -> None:
 
 
 def print_json(document: Any) -> None:
-    print(json.dumps(document, indent=2, allow_nan=False))
+    print(json.dumps(_with_flags(document), indent=2, allow_nan=False))
+
+
+def _with_flags(value: Any, *, is_message: bool = False) -> Any:
+    if isinstance(value, dict):
+        return {key: _with_flags(each, is_message=key in _MESSAGES) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_with_flags(each, is_message=is_message) for each in value]
+    return as_flags(value) if is_message and isinstance(value, str) else value
 
 
 def print_table(
@@ -82,9 +94,16 @@ def say_advice(advice: Iterable[Advice]) -> None:
         shares = ", ".join(f"{label} {amount}" for label, amount in group[0].shares)
         for title, text in (("cause", cause), ("shares", shares), ("next", step)):
             if text:
-                lines = textwrap.wrap(text, min(_console().width, 110) - 10, break_on_hyphens=False)
+                lines = _wrapped(as_flags(text), min(_console().width, 110) - 10)
                 say(f"  {title + ':':8}" + "\n          ".join(lines))
         say()
+
+
+def _wrapped(text: str, width: int) -> list[str]:
+    """Break the text into lines, but never inside a command, which is there to be copied."""
+    glued = re.sub(r"`[^`]*`", lambda found: found[0].replace(" ", _GLUE), text)
+    lines = textwrap.wrap(glued, width, break_on_hyphens=False, break_long_words=False)
+    return [line.replace(_GLUE, " ") for line in lines]
 
 
 def say_estimates(estimates: Sequence[ErrorEstimate], prefix: str = "") -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from rich.text import Text
 
 from fractalarray.case.schema import Case
+from fractalarray.case.written import length_unit, spell_length
 from fractalarray.cli.code_pages import printable
 from fractalarray.cli.deck_view import deck_words, show_deck
 from fractalarray.cli.terminal import mark, print_table, say, say_advice, say_estimates, say_notes
@@ -17,6 +18,7 @@ from fractalarray.regression.baselines import Regression
 from fractalarray.regression.differences import MATRIX_CHANGE, VOLTAGE_CHANGE, Difference
 from fractalarray.results.result import Result, least_favourable
 from fractalarray.text.commands import as_flags
+from fractalarray.units import METRES
 from fractalarray.verdict.metrics import (
     BEAMWIDTH,
     DIRECTIVITY,
@@ -55,7 +57,7 @@ def show_results(results: Sequence[Result], differences: Sequence[Difference], o
     solvers = " and ".join(f"{result.solver} ({result.solver_version})" for result in results)
     is_deck = first.case.array.kind == "nec"
     array_words = (
-        f"{counted(first.case.element.kind, design.antenna)} over {design.aperture_wl:.4g} λ, "
+        f"{counted(first.case.element.kind, design.antenna)} over {_aperture_words(first)}, "
         f"{ground and f'with {ground}, '}beam at "
         f"{design.theta_deg:g}°, {first.case.feed.drive} drive"
     )
@@ -99,6 +101,14 @@ def show_results(results: Sequence[Result], differences: Sequence[Difference], o
         say(f"\nWhy it fails{f' in {failed.solver}' if len(results) > 1 else ''}:", "bold")
         say_advice(failed.advice)
     say(f"Results: {out / first.name}\n")
+
+
+def _aperture_words(result: Result) -> str:
+    case, aperture_wl = result.case, result.design.aperture_wl
+    if not aperture_wl or length_unit(case).name not in METRES:
+        return f"{aperture_wl:.4g} λ"
+    at_own_frequency = aperture_wl * case.frequency_hz / result.design.shape.frequency_hz
+    return f"{spell_length(case, at_own_frequency)} ({aperture_wl:.4g} λ)"
 
 
 def say_outcome(result: Result, all_solvers: Sequence[Result] = ()) -> None:

@@ -10,6 +10,7 @@ from fractalarray.imported.model import PatternArray
 from fractalarray.regression.differences import Difference, diff
 from fractalarray.results.hdf5 import load_result, write_result
 from fractalarray.results.result import Result
+from fractalarray.verdict.commands import command_on
 from fractalarray.verdict.metrics import YIELD
 from solver_adapters.adapter import Adapter, Settings
 from solver_adapters.coupling.choice import AUTO, DIRECT, obstacle
@@ -89,7 +90,9 @@ class Baseline:
         try:
             stored = load_result(path) if path.exists() else None
         except InputError as error:
-            raise InputError(f"{error}. To start a new baseline, delete it and update") from None
+            raise InputError(
+                f"{error}. To start a new baseline, delete it and give `update`"
+            ) from None
         keeps_coupling = stored is not None and _coupling_serves(stored, case, adapter)
         return cls(path, stored, adapter.revision if adapter else 1, update, keeps_coupling)
 
@@ -118,8 +121,9 @@ class Baseline:
             )
         if difference and difference.correction and not self.update:
             notes += (
-                "the baseline holds what the earlier rules gave. See that `fractalarray run` still "
-                "passes, and then move on to the corrected values with `update`",
+                "the baseline holds what the earlier rules gave. See that "
+                f"{command_on(result, 'run')} still passes, and then move on to the corrected "
+                "values with `update`",
             )
         if self.update:
             write_result(result, self.path, compact=True)

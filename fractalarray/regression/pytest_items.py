@@ -14,11 +14,12 @@ from fractalarray.case.schema import Case
 from fractalarray.regression.baselines import Regression
 from fractalarray.results.result import Result
 from fractalarray.results.solved import SolvedArray
+from fractalarray.text.commands import command
 from fractalarray.text.decoding import read_text
+from fractalarray.verdict.commands import command_on
 from solver_adapters.errors import InputError, SolverError
 
 _CASE_LIKE = re.compile(r"^\s*(\[\s*array\s*\]|frequency\s*=)", re.IGNORECASE | re.MULTILINE)
-_UPDATE = "pytest --fractalarray-update"
 
 
 class Solver(Protocol):
@@ -117,6 +118,7 @@ class VerdictItem(_CaseItem):
             for each in result.not_judged
             if each.metric.requirement == "min_yield_percent"
         ]
+        self.user_properties += [("fractalarray_notice", f"warning: {w}") for w in result.warnings]
         if not result.checks:
             reasons = dict.fromkeys(each.reason for each in result.not_judged)
             pytest.skip(f"not judged: {'; '.join(reasons)}")
@@ -135,8 +137,15 @@ class BaselineItem(_CaseItem):
         )
         held = self.shared.regress(load_case(self.path), folder, update=update, solver=self.solver)
         self.record(held.result)
+        updating = command(
+            self.path,
+            program="pytest",
+            fractalarray_solver=self.solver,
+            fractalarray_baselines=folder and Path(folder),
+            fractalarray_update=True,
+        )
         for note in held.notes[len(held.result.notes) :]:
-            self.user_properties.append(("fractalarray_notice", note.replace("`update`", _UPDATE)))
+            self.user_properties.append(("fractalarray_notice", note.replace("`update`", updating)))
         if held.difference:
             self.user_properties += [(f"change.{c.name}", c.value) for c in held.difference.checks]
         if update:
@@ -144,11 +153,12 @@ class BaselineItem(_CaseItem):
             self.user_properties.append(("fractalarray_notice", notice))
         elif not held.difference:
             pytest.fail(
-                f"there is no baseline {held.baseline}; write it with {_UPDATE}", pytrace=False
+                f"there is no baseline {held.baseline}; write it with {updating}", pytrace=False
             )
         elif not held.passed:
+            drawing = command_on(held.result, "regress", baselines=folder and Path(folder))
             pytest.fail(
                 f"the physics differs from {held.baseline}:\n{held.difference}\n"
-                f"`fractalarray regress` draws it. If it is intended, run {_UPDATE}",
+                f"{drawing} draws it. If it is intended, run {updating}",
                 pytrace=False,
             )

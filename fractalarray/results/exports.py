@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from fractalarray.case.building import element_rows
+from fractalarray.case.commands import case_command
 from fractalarray.case.design import Design
 from fractalarray.case.edits import list_edits
 from fractalarray.case.one_excitation import solver_settings
@@ -34,9 +35,6 @@ MANIFEST = "fractalarray.json"
 _PHYSICS = ("frequency", "array", "beam", "element", "ground", "board", "feed", "band")
 _NORMAL = "normal_x", "normal_y", "normal_z"
 _STIFF_OHM = 1e8  # behind this, a generator forces its current to one part in 1e6
-_BRING_BACK = (
-    "Then get the verdict, with the same case file:\n\n    fractalarray compare CASE THIS_FOLDER\n"
-)
 
 
 class Exported(list[Path]):
@@ -58,7 +56,11 @@ def write_decks(case: Case, format: str, folder: Path) -> Exported:
         request = _request(case, format, stem)
         decks = adapter.export(bare_model(model), settings, request)
     caveats = _caveats(case, request)
-    paragraphs = decks.instructions, *(fill(f"Note that {e}.", 90) for e in caveats), _BRING_BACK
+    bring_back = (
+        "Then go back to the folder from which you exported this one, and get the verdict:\n\n"
+        f"    {case_command(case, 'compare', folder).strip('`')}\n"
+    )
+    paragraphs = decks.instructions, *(fill(f"Note that {e}.", 90) for e in caveats), bring_back
     texts = {**decks.files, "README.txt": "\n\n".join(paragraphs)}
     manifest = {"format": format, "revision": adapter.revision, "name": case.name, "stem": stem}
     if case.tuning_note:
@@ -89,8 +91,7 @@ def read_decks(case: Case, folder: Path) -> Solution:
         revision = int(manifest.get("revision", 1))
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(
-            f"{path} is missing or damaged. Name a folder that `fractalarray export` wrote, "
-            "or a pattern file"
+            f"{path} is missing or damaged. Name a folder that `export` wrote, or a pattern file"
         ) from error
     if edits := list_edits(exported, case, _PHYSICS):
         raise InputError(
@@ -152,7 +153,7 @@ def _caveats(case: Case, request: ExportRequest) -> tuple[str, ...]:
         return ()
     notes = [
         "the runs that drive one port each are of the bare metal, with a port at each load and "
-        "line; `fractalarray compare` on the folder adds the loads, the lines and the feed"
+        "line; `compare` on the folder adds the loads, the lines and the feed"
     ]
     if request.left_out and request.format == "nec":
         notes.append(f"the pattern that the deck prints leaves out {request.left_out}")

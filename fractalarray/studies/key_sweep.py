@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fractalarray.advice.forecast import solve_s, verdict_s
 from fractalarray.case.schema import Case
 from fractalarray.results.result import Result
 from fractalarray.results.stored_model import fingerprint
@@ -31,6 +32,7 @@ COLUMNS = {metric.column: metric for metric in metrics.TABLE if metric.column} |
     "half_power_width_deg": metrics.BEAMWIDTH,
 }
 _MOST_NOTES = 5
+_BUILD_S = 0.003  # to build one point's case, as timed on 8 dipoles
 Row = dict[str, Any]
 
 
@@ -102,20 +104,30 @@ def sweep_keys(case: Case, axes: Sequence[Axis], solver: CaseSolver) -> KeySweep
     points = list(product(*(axis.values for axis in axes)))
     outcomes: dict[int, Row | InputError | SolverFailedError] = {}
     by_metal: dict[str, list[int]] = {}
-    for number, values in enumerate(points):
-        try:
-            point = varied(case, axes, values)
-            design = point.design
-            metal = bare_model(design.model) if design.has_wires else design.antenna
-            by_metal.setdefault(fingerprint(metal, point.solver), []).append(number)
-        except InputError as error:
-            outcomes[number] = error
+    points_s = np.zeros(count)  # the estimated work
+    with_solve = work_s(case, solver) / verdict_s(case)
     name, notes = "", dict[str, None]()
-    with solver.counting(f"{case.name}, sweep", count) as done:
+    with solver.counting(f"{case.name}, checking the sweep's points", count * _BUILD_S) as done:
+        for number, values in enumerate(points):
+            done(number * _BUILD_S)
+            try:
+                point = varied(case, axes, values)
+                design = point.design
+                metal = bare_model(design.model) if design.has_wires else design.antenna
+                judging_s = verdict_s(point)
+            except InputError as error:
+                outcomes[number] = error
+                continue
+            alike = by_metal.setdefault(fingerprint(metal, point.solver), [])
+            points_s[number] = judging_s if alike else judging_s * with_solve
+            alike.append(number)
+    with solver.counting(f"{case.name}, sweep", points_s.sum()) as done:
+        done_s = 0.0
         for numbers in by_metal.values():
             with solver.reusing():
                 for number in numbers:
-                    done(len(outcomes))
+                    done(done_s)
+                    done_s += points_s[number]
                     try:
                         result = solver.solve(varied(case, axes, points[number])).result()
                     except (InputError, SolverFailedError) as error:
@@ -137,6 +149,14 @@ def sweep_keys(case: Case, axes: Sequence[Axis], solver: CaseSolver) -> KeySweep
     )
     told = [*idle_notes(case, axes), *_some(told, "empty rows"), *_some(list(notes), "notes")]
     return KeySweep(case, tuple(axes), tuple(rows), name, len(by_metal), tuple(told))
+
+
+def work_s(case: Case, solver: CaseSolver) -> float:
+    """Return about how long a case takes to solve and to judge, with its band and its scan."""
+    try:
+        return solve_s(case, solver) + verdict_s(case)
+    except InputError:  # the solve refuses it, and says which point it is
+        return verdict_s(case)
 
 
 def _notes(result: Result) -> list[str]:

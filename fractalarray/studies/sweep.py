@@ -1,6 +1,7 @@
 """A case over dimension, steering angle and frequency. Only a frequency needs a new solution."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
@@ -14,7 +15,7 @@ from fractalarray.case.design import Design
 from fractalarray.case.loading import CaseLike, load_case
 from fractalarray.case.schema import Case
 from fractalarray.results.solved import evaluate
-from fractalarray.studies.key_sweep import KeySweep, sweep_keys
+from fractalarray.studies.key_sweep import KeySweep, sweep_keys, work_s
 from fractalarray.studies.sweep_drives import aims_of, columns_of, drive_all, pointed
 from fractalarray.studies.varying import Axis, Varied, named_values
 from fractalarray.text.headings import DEGREES, HERTZ
@@ -42,6 +43,7 @@ _ONE_POINT = (
     "each point is one frequency and one beam; with `vary`, each is judged over the case's "
     "[band], [scan] and [requirements]"
 )
+_BY_KEY = 'or judge each point on its own, as with `vary="beam.theta_deg=60:120:7"`'
 _NOT_STEERED = (
     "the table's phases are kept, so `theta_deg` only moves where the pattern is judged; "
     "remove its column of phases to steer the beam"
@@ -175,14 +177,23 @@ def sweep(
     with CaseSolver(**options) as solver:
         solver.require_matrix(loaded, "a sweep without `vary`")
         loaded = solver.tuned(loaded)
-        swept = sweep_solutions(
-            loaded,
-            lambda each: solver.solve(loaded, each).solution,
-            *axes,
-            with_ideal=partial(solver.with_ideal, loaded),
-        )
+        frequencies = len(set(axes[2]))
+        each_s = work_s(loaded, solver) if frequencies > 1 else 0.0
+        counting = solver.counting(f"{loaded.name}, sweep", frequencies * each_s)
+        with counting if each_s else nullcontext(_unreported) as done:
+            swept = sweep_solutions(
+                loaded,
+                lambda each: solver.solve(loaded, each).solution,
+                *axes,
+                with_ideal=partial(solver.with_ideal, loaded),
+                solved=lambda count: done(count * each_s),
+            )
         notes = (*notes, *filter(None, [loaded.tuning_note]), *solver.adapter(loaded)[1])
         return replace(swept, notes=(*notes, *swept.notes))
+
+
+def _unreported(done: float) -> None:
+    """One solve shows its own progress."""
 
 
 def _key_axes(vary: Varied, dimension: Range, theta_deg: Range, frequency: Range) -> list[Axis]:
@@ -213,8 +224,12 @@ def sweep_solutions(
     frequencies_hz: Sequence[float] = (),
     *,
     with_ideal: Callable[[Design], Design] = Design.with_isolated,
+    solved: Callable[[int], None] = _unreported,
 ) -> Sweep:
-    """Return every combination, calling `solve` once a frequency. An empty axis is the case's."""
+    """Return every combination, calling `solve` once a frequency. An empty axis is the case's.
+
+    `solved` is told how many frequencies are done.
+    """
     axes = _axes(case, dimensions, thetas_deg, frequencies_hz)
     frequencies, swept_dimensions, thetas = axes
     designs = [case.design.at_frequency(frequency) for frequency in frequencies.tolist()]
@@ -231,6 +246,7 @@ def sweep_solutions(
                 divider.check(pointed(design, thetas[-1]).unrounded)
     # A solver's limits are met at the highest frequency first.
     for index, frequency in reversed(list(enumerate(frequencies.tolist()))):
+        solved(len(frequencies) - 1 - index)
         try:
             design = with_ideal(designs[index])
             if not (judged := _out_of_nulls(case, design, tapers, thetas)):
@@ -239,7 +255,7 @@ def sweep_solutions(
                 continue
             solution = solve(judged)
         except InputError as error:
-            at = f"at {frequency / 1e6:g} MHz: " if len(frequencies_hz) else ""
+            at = f"at {spell_hertz(frequency)}: " if len(frequencies_hz) else ""
             raise InputError(f"{at}{error}") from None
         for name, values in drive_all(case, design, solution, tapers, thetas).items():
             figures[name][index] = values
@@ -283,7 +299,8 @@ def _axes(
     if len(dimensions) and not isinstance(case.array, Weierstrass):
         raise InputError(
             f"only a Weierstrass array has a dimension that leaves its elements in place, and "
-            f"{case.name} is of kind {case.array.kind!r}. Sweep theta or frequency instead"
+            f"{case.name} is of kind {case.array.kind!r}. Give `theta_deg`, `frequency` or "
+            "`vary` instead"
         )
     for name, values, allowed, rule in (
         ("dimension", dimensions, lambda d: 1 < d <= 2, "above 1 and at most 2"),
@@ -320,13 +337,12 @@ def _check_size(design: Design) -> None:
         raise InputError(
             f"a sweep needs the pattern of each of the {ports:,} elements toward {directions:,} "
             f"directions; the limits are {_MOST_ELEMENTS:,} elements, and "
-            f"{_MOST_SPHERE_VALUES:.0e} for the two multiplied. Use a smaller array, or `run` with "
-            "[band] and [scan]"
+            f"{_MOST_SPHERE_VALUES:.0e} for the two multiplied. Use a smaller array, {_BY_KEY}"
         )
     if (values := ports * len(cut_angles(design))) > _MOST_CUT_VALUES:
         raise InputError(
             f"the elements' patterns on the cut come to {values:,} values; the limit for a sweep "
-            f"is {_MOST_CUT_VALUES:.0e}. Use a shorter array, or `run` on single cases"
+            f"is {_MOST_CUT_VALUES:.0e}. Use a shorter array, {_BY_KEY}"
         )
 
 

@@ -12,8 +12,9 @@ from pathlib import Path
 
 PROGRAM = "fractalarray"
 _SAME = (
-    "array_axis baselines budget dimension dipole_axis embedded frequency ideal jobs out pattern "
-    "position scheduler seed solver touchstone update vary"
+    "amplitude_percent array_axis baselines budget dead_percent dimension dipole_axis embedded "
+    "frequency ideal jobs out pattern phase_deg position scheduler seed solver touchstone trials "
+    "update vary"
 )
 FLAGS = {name: f"--{name.replace('_', '-')}" for name in _SAME.split()} | {
     "folder": "--out",
@@ -34,9 +35,9 @@ def as_flags(message: str) -> str:
     return re.sub(r'`(\w+)(?:="([^"`]+)")?`', flag, message)
 
 
-def command(*words: str | Path, **options: object) -> str:
+def command(*words: str | Path, program: str = PROGRAM, **options: object) -> str:
     """Return a command in backticks. `options` have Python's names, and a list repeats its flag."""
-    line = [PROGRAM, *map(quoted, words)]
+    line = [program, *map(quoted, words)]
     for name, given in options.items():
         flag = FLAGS.get(name, f"--{name.replace('_', '-')}")
         for value in given if isinstance(given, list) else [given]:

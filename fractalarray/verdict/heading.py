@@ -30,6 +30,7 @@ _GROSS_TOTAL_DB = -3.0  # half of all the power comes back
 _GROSS_VSWR = 20.0  # 82 % of one port's does. The weak ports of a sound taper reach about 13
 _OFF_LATTICE = 1e-3  # of a step
 
+_AXES = "array_axis", "dipole_axis"
 _CAUSES = {
     "axes": "has other axes",
     "mirrored": "is mirrored",
@@ -44,8 +45,9 @@ def headline_of(checks: Sequence[Check], figures: Mapping[str, Any]) -> str:
         return "nothing could be held to a limit"
     required = [check for check in checks if check.is_requirement]
     departures = [check for check in checks if check.metric.tolerance and not check.is_requirement]
-    if not all(check.passed for check in checks) and (cause := convention_words(figures)):
-        return cause
+    if not all(check.passed for check in checks) and (explanation := figures.get("explanation")):
+        axes = [f'`{name}="{explanation[name]}"`' for name in _AXES if explanation[name]]
+        return convention_words(explanation) + (f"; give {' '.join(axes)}" if axes else "")
     claims = [_on_requirements(required)] if required else []
     if not all(check.passed for check in departures):
         claims.append("differs from its ideal")
@@ -69,15 +71,9 @@ def _on_requirements(required: Sequence[Check]) -> str:
     return f"misses {missed} of its {len(required)} requirements"
 
 
-def convention_words(figures: Mapping[str, Any]) -> str:
-    """Name the differences of convention that explain a pattern file's mismatch, if any do."""
-    if not (explanation := figures.get("explanation")):
-        return ""
-    words = f"the file {' and '.join(_CAUSES[cause] for cause in explanation['causes'])}"
-    if "axes" not in explanation["causes"]:
-        return words
-    axes = (f'`{name}="{explanation[name]}"`' for name in ("array_axis", "dipole_axis"))
-    return f"{words}; give {' '.join(axes)}"
+def convention_words(explanation: Mapping[str, Any]) -> str:
+    """Name the differences of convention that explain a pattern file's mismatch."""
+    return f"the file {' and '.join(_CAUSES[cause] for cause in explanation['causes'])}"
 
 
 def warnings_of(verdict: Verdict) -> tuple[str, ...]:

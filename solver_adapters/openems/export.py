@@ -43,7 +43,7 @@ or, in PowerShell:
     }}
 
 Keep the 2>&1. openEMS warns on standard error when it ignores part of a model, and
-`fractalarray compare` looks for that in the log.
+fractalarray looks for that in the log.
 The warnings about the number of time steps are expected: that number is fixed.
 `AppCSXCAD model.xml` shows a model. Its lengths are wavelengths."""
 _RUN_SCRIPT = f"""\
@@ -67,7 +67,7 @@ _PRINTED = '''
         filling.AddBox(start, stop, priority=priority)
 
     def recording(self, name, start, stop, type, mode):
-        """A dump in time, which `fractalarray compare` continues past the run's end."""
+        """A dump in time, which fractalarray continues past the run's end."""
         self.csx.AddDump(name, dump_type=type, dump_mode=mode, file_type=1).AddBox(start, stop)
 '''
 

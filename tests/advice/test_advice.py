@@ -202,7 +202,7 @@ def test_a_step_says_which_other_requirement_it_would_break(nec2):
 def test_with_no_edit_that_does_it_the_step_is_a_search_and_says_where_it_holds(nec2):
     case = line(4, 0.5, scan={"max_deg": 70}, feed=VOLTAGE, **asking(max_active_vswr=1.9))
     (advice,) = fa.run(case).advice
-    assert not advice.changes and "fractalarray optimise" in advice.step
+    assert not advice.changes and "fractalarray.optimise(case, vary=[" in advice.step
     reach = int(re.search(r"holds out to (\d+)°", advice.step)[1])
     assert fa.run(case.edit(scan={"max_deg": reach})).passed
 
@@ -244,5 +244,5 @@ def test_an_imported_array_gets_advice_with_no_solver(tmp_path):
     folder = lattice(6).write(tmp_path / "array")
     limits = asking(max_side_lobe_db=-30, max_active_vswr=1.01)
     lobes, match = fa.run(imported_case(folder, **limits)).advice
-    assert "fails too" in lobes.cause and "fractalarray weights" in lobes.step
+    assert "fails too" in lobes.cause and "fractalarray.weights(case)" in lobes.step
     assert "most comes from port" in match.cause and "resonates" not in match.cause

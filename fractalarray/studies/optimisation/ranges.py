@@ -125,7 +125,7 @@ def _read_ends(key: str, given: Any) -> Axis:
     if reason := _NOT_DESIGN.get(key.partition(".")[0]):
         raise InputError(
             f"`vary`: {key} {reason}, and is no part of the design. Set it in the case, or study "
-            "it with `fractalarray sweep`"
+            "it with `sweep`"
         )
     ends = [end.strip("\"' ") for end in given.split(":")] if isinstance(given, str) else given
     if not hasattr(ends, "__len__") or len(ends) != 2:

@@ -12,6 +12,7 @@ from fractalarray.units import spell_hertz
 from fractalarray.verdict.beam.meter import TOO_FINE
 from fractalarray.verdict.beam_field import NO_BACK, OF_BEAM_FIELD, has_no_back
 from fractalarray.verdict.checks import Check, NotJudged
+from fractalarray.verdict.commands import command_on
 from fractalarray.verdict.error_bars import bar_of
 from fractalarray.verdict.estimates import ErrorEstimate, Uncertainty, combined_db, estimate_errors
 from fractalarray.verdict.measuring import PER_WATT, directivity_dbi
@@ -44,7 +45,6 @@ from solver_adapters.constants import Reals
 from solver_adapters.solution import Solution
 
 _OF_THE_FIELD = REALISED_GAIN, *OF_BEAM_FIELD
-_NEEDS_TRIALS = "min_yield_percent needs the trials of `fractalarray tolerance`"
 _SAME_FREQUENCY = 1e-4  # files round theirs
 Errors = Callable[
     [SolutionAtFrequency, tuple[float, ...]], tuple[tuple[ErrorEstimate, ...], Uncertainty | None]
@@ -107,7 +107,8 @@ def with_checks(verdict: Verdict, checks: list[Check]) -> Verdict:
     named = verdict.case.tolerances.named()
     not_judged = [each for each in verdict.not_judged if each.metric.tolerance in named]
     if asked.min_yield_percent:
-        not_judged.append(NotJudged(YIELD, asked.min_yield_percent, _NEEDS_TRIALS))
+        reason = f"min_yield_percent needs the trials of {command_on(verdict, 'tolerance')}"
+        not_judged.append(NotJudged(YIELD, asked.min_yield_percent, reason))
     return replace(
         verdict,
         checks=(*checks, *(check for check in verdict.checks if check.metric.tolerance in named)),
