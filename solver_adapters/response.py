@@ -10,7 +10,7 @@ from solver_adapters.constants import Complexes, Reals
 from solver_adapters.errors import InputError
 from solver_adapters.network.excitations import Excitations, as_columns
 from solver_adapters.network.feed import FeedNetwork
-from solver_adapters.radiation.radiators import Radiators
+from solver_adapters.radiation.radiators import Radiators, driven
 
 _SAME_EXCITATION = 1e-8
 _STIFF_OHM = 1e12  # behind this, a generator forces its current to rounding
@@ -120,7 +120,7 @@ class Response(PortResponse):
         return self.impedance_ohm @ currents_a
 
     def driven(self, currents_a: Complexes) -> tuple[Radiators, ...]:
-        return tuple(group.driven(currents_a) for group in self.radiators)
+        return driven(self.radiators, currents_a)
 
     def dissipated_w(self, currents_a: Complexes) -> Reals:
         if self.loss_ohm is None:

@@ -24,6 +24,7 @@ _FEWEST_DIRECTIONS, _FEWEST_IN_THETA = 256, 600
 _FEWEST_TERMS, _FEWEST_TERMS_ON_A_GRID = 20_000, 100_000
 _TOLERANCE = 1e-10
 _MOST_COMPRESSED = 128  # local patterns; it takes longer to compress more than to use them
+_ROUNDING = 1e-14
 _NEGLIGIBLE = 1e-6  # a local pattern's part of the field
 
 
@@ -44,10 +45,20 @@ class Radiators:
 
     def driven(self, drives: Complexes) -> Radiators:
         """Return the radiators for new drives, each column (D, D') a blend of the present ones."""
-        copies, count, present = self.amplitudes.shape
-        blended = self.amplitudes.reshape(-1, present) @ drives  # one product, not one a copy
-        modes, amplitudes = fewest_sets(self.modes, blended.reshape(copies, count, -1))
-        return replace(self, modes=modes, amplitudes=amplitudes)
+        return driven([self], drives)[0]
+
+
+def driven(groups: Sequence[Radiators], drives: Complexes) -> tuple[Radiators, ...]:
+    """Drive each group. Those that share their amplitudes, as images do, share the work."""
+    blends: dict[int, Complexes] = {}
+    found = []
+    for group in groups:
+        copies, count, present = group.amplitudes.shape
+        if (key := id(group.amplitudes)) not in blends:
+            blends[key] = group.amplitudes.reshape(-1, present) @ drives
+        modes, amplitudes = fewest_sets(group.modes, blends[key].reshape(copies, count, -1))
+        found.append(replace(group, modes=modes, amplitudes=amplitudes))
+    return tuple(found)
 
 
 def fewest_sets(sets: Complexes, amplitudes: Complexes) -> tuple[Complexes, Complexes]:
@@ -70,10 +81,12 @@ def merged(groups: Iterable[Radiators]) -> tuple[Radiators, ...]:
         # The odd offset keeps round coordinates away from where rounding could go either way.
         positions = (group.centres_wl + np.pi).round(7).tobytes()
         alike.setdefault((positions, group.surface), []).append(group)
-    return tuple(_merged(each) for each in alike.values())
+    bases: list[tuple[Complexes, Complexes]] = []
+    return tuple(_merged(each, bases) for each in alike.values())
 
 
-def _merged(groups: Sequence[Radiators]) -> Radiators:
+def _merged(groups: Sequence[Radiators], bases: list[tuple[Complexes, Complexes]]) -> Radiators:
+    """`bases` gathers Gram matrices with their bases, so that an image keeps its source's."""
     shape = np.max([group.modes.shape[2:] for group in groups], axis=0)
     margins = [(shape - group.modes.shape[2:]) // 2 for group in groups]
     padded = [
@@ -86,11 +99,22 @@ def _merged(groups: Sequence[Radiators]) -> Radiators:
         # A small source has few independent patterns, however many currents describe it.
         sizes = np.linalg.norm(amplitudes, axis=(0, 2)) + 1e-300
         flat = modes.reshape(len(modes), -1) * sizes[:, None]
-        powers, basis = np.linalg.eigh(flat @ flat.conj().T)
-        basis = basis[:, powers >= _NEGLIGIBLE**2 * powers[-1]]
+        gram = flat @ flat.conj().T
+        basis = next((each for other, each in bases if is_same(other, gram)), None)
+        if basis is None:
+            powers, basis = np.linalg.eigh(gram)
+            basis = basis[:, powers >= _NEGLIGIBLE**2 * powers[-1]]
+            bases.append((gram, basis))
         modes = (basis.conj().T @ flat).reshape(-1, *modes.shape[1:])
         amplitudes = (basis.T / sizes) @ amplitudes
     return replace(groups[0], modes=modes, amplitudes=amplitudes)
+
+
+def is_same(first: Complexes, second: Complexes) -> bool:
+    """Tell whether two arrays differ only by rounding."""
+    if first.shape != second.shape:
+        return False
+    return bool(np.abs(first - second).max() <= _ROUNDING * np.abs(first).max())
 
 
 def expand(grids: Sequence[SourceGrid]) -> Complexes:
@@ -181,7 +205,9 @@ def field_toward(groups: Sequence[Radiators], theta_rad: Reals, phi_rad: Reals) 
         rows = max(1, _block(group))
         for start in range(0, len(theta_rad), rows):
             theta, phi = theta_rad[start : start + rows], phi_rad[start : start + rows]
-            local = local_toward(group, theta, phi)
+            local = local_toward(group.modes, theta, phi[None])[0]
+            if group.surface:
+                local = group.surface.applied(local.T, theta, phi).T
             field[start : start + rows] += _strengths(group, theta, phi) @ local
     return field.transpose(1, 2, 0)
 
@@ -193,23 +219,27 @@ def _block(group: Radiators) -> int:
     return values // (2 * modes * drives)
 
 
-def local_toward(group: Radiators, theta_rad: Reals, phi_rad: Reals) -> Complexes:
-    """Return the local patterns toward each pair of angles, shape (n, K, 2)."""
-    transforms = _is_long(group.modes, len(theta_rad))
-    local = (_transformed if transforms else _summed)(group.modes, theta_rad, phi_rad)
-    return group.surface.applied(local.T, theta_rad, phi_rad).T if group.surface else local
-
-
-def _summed(modes: Complexes, theta: Reals, phi: Reals) -> Complexes:
+def local_toward(modes: Complexes, theta_rad: Reals, phi_rad: Reals) -> Complexes:
+    """Return the local patterns toward theta (n,), each with some phi (S, n), as (S, n, K, 2)."""
+    if _is_long(modes, len(theta_rad)):
+        return np.array([_transformed(modes, theta_rad, each) for each in phi_rad])
     count, _, in_theta, in_phi = modes.shape
-    series = modes.transpose(2, 0, 1, 3).reshape(in_theta, -1)
-    local = np.empty((len(theta), 2 * count), complex)
+    # As a series in cosines and sines, the sum over theta is a real product: half the work.
+    series, zero = modes.transpose(2, 0, 1, 3).reshape(in_theta, -1), in_theta // 2
+    real = np.zeros((zero + 1, 2, series.shape[1]), complex)
+    real[: in_theta - zero] = series[zero:, None] * np.array([[1], [1j]])
+    real[1:] += series[:zero][::-1, None] * np.array([[1], [-1j]])
+    local = np.empty((len(phi_rad), len(theta_rad), 2 * count), complex)
     rows = max(_CACHED_VALUES // (2 * count * in_phi), _FEWEST_ROWS)
-    for start in range(0, len(theta), rows):
+    for start in range(0, len(theta_rad), rows):
         block = slice(start, start + rows)
-        partial = (_harmonics(theta[block], in_theta) @ series).reshape(-1, 2 * count, in_phi)
-        local[block] = np.matvec(partial, np.ascontiguousarray(_harmonics(phi[block], in_phi)))
-    return local.reshape(-1, count, 2)
+        waves = np.ascontiguousarray(_rising(theta_rad[block], zero).T).view(float)
+        partial = (waves @ real.reshape(2 * zero + 2, -1).view(float)).view(complex)
+        around = np.ascontiguousarray(_harmonics(phi_rad[:, block].ravel(), in_phi))
+        local[:, block] = np.matvec(
+            partial.reshape(-1, 2 * count, in_phi), around.reshape(len(phi_rad), -1, in_phi)
+        )
+    return local.reshape(len(phi_rad), -1, count, 2)
 
 
 def _strengths(group: Radiators, theta: Reals, phi: Reals) -> Complexes:
@@ -239,11 +269,16 @@ def _orders(count: int) -> Reals:
     return np.arange(count, dtype=float) - count // 2
 
 
-def _harmonics(angle_rad: Reals, count: int) -> Complexes:
-    """Return exp(j n angle) for the `_orders` n. Products are quicker than an exponential each."""
-    rising = np.empty((count // 2 + 1, len(angle_rad)), complex)
+def _rising(angle_rad: Reals, highest: int) -> Complexes:
+    """Return exp(j n angle) for n from 0. Products are quicker than an exponential each."""
+    rising = np.empty((highest + 1, len(angle_rad)), complex)
     rising[0], rising[1:] = 1, np.exp(1j * angle_rad)
-    rising = rising.cumprod(axis=0)
+    return rising.cumprod(axis=0)
+
+
+def _harmonics(angle_rad: Reals, count: int) -> Complexes:
+    """Return exp(j n angle) for the `_orders` n, (angles, count)."""
+    rising = _rising(angle_rad, count // 2)
     return np.concatenate([rising[:0:-1].conj(), rising])[:count].T
 
 

@@ -19,17 +19,17 @@ from fractalarray.verdict.beam.lobes import Level
 from fractalarray.verdict.grids import level_in_front
 from solver_adapters.constants import WAVENUMBER, Complexes, Indices, Reals, squared
 from solver_adapters.environment import Environment
-from solver_adapters.radiation.phase_sums import MOST_DIRECT_POSITIONS, phase_sum
-from solver_adapters.radiation.radiators import Radiators, local_toward
+from solver_adapters.radiation.phase_sums import phase_sum
+from solver_adapters.radiation.radiators import Radiators, driven, is_same, local_toward, mirrored
 
 _SAME_WL = 1e-9
 _UNPOLARISED = 1e-6  # of the strongest local pattern; their series are cut off at a tenth of that
 # These set only the speed and the memory.
 _BLOCK_VALUES = 1 << 18
 _MOST_LOCAL_VALUES = 2e7  # local patterns times directions
-_MOST_ACROSS = 400  # positions, past which a non-uniform FFT is quicker
+_MOST_TERMS = 400  # of one sum, past which a non-uniform FFT is quicker
 _EMPTIEST = 8  # sites of a lattice for each copy
-_REMEMBERED = 6  # grids of local patterns
+_REMEMBERED, _FEWEST_REMEMBERED = 8, 1000  # grids of local patterns, and directions in one
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +38,11 @@ class _Copies:
 
     The copies lie at each `along_wl` (A,) on the frame's z, plus each `across_wl` (T, 3).
     `amplitudes` (B, A, K, T) stand in for those of the `groups`. Copy n is at `places[:, n]`.
+    If it `has_images`, the second half of the groups are those of the first in a ground.
     """
 
     groups: tuple[Radiators, ...]
+    has_images: bool
     along_wl: Reals
     across_wl: Reals
     places: Indices
@@ -59,7 +61,13 @@ class _Copies:
         _, modes, beams = groups[0].amplitudes.shape
         amplitudes = np.zeros((beams, len(levels), modes, len(sites)), complex)
         amplitudes[:, level, :, site] = groups[0].amplitudes.swapaxes(1, 2)
-        return cls(tuple(groups), levels[:, 0], sites, np.array([level, site]), amplitudes)
+        pairs = zip(groups, groups[len(groups) // 2 :], strict=False)
+        has_images = len(groups) % 2 == 0 and all(
+            is_same(image.modes, -mirrored(source.modes, 1)) for source, image in pairs
+        )
+        return cls(
+            tuple(groups), has_images, levels[:, 0], sites, np.array([level, site]), amplitudes
+        )
 
     @property
     def radiators(self) -> list[Radiators]:
@@ -70,10 +78,16 @@ class _Copies:
     def local(self, directions: Reals) -> Complexes:
         """Return the local patterns (n, K, 2) of the first copy, with its images."""
         theta, phi = angles(directions)
+        sides = np.array([phi, -phi] if self.has_images else [phi])
+        sources = len(self.groups) // len(sides)
         total: Any = 0
-        for group in self.groups:
-            shift = np.exp(1j * WAVENUMBER * (directions @ group.centres_wl[0]))
-            total = total + shift[:, None, None] * local_toward(group, theta, phi)
+        for number, source in enumerate(self.groups[:sources]):
+            patterns = local_toward(source.modes, theta, sides)
+            patterns[1:, ..., 0] *= -1
+            for group, local in zip(self.groups[number::sources], patterns, strict=True):
+                seen = group.surface.applied(local.T, theta, phi).T if group.surface else local
+                shift = np.exp(1j * WAVENUMBER * (directions @ group.centres_wl[0]))
+                total = total + shift[:, None, None] * seen
         return np.asarray(total)
 
     def toward(self, directions: Reals, beams: slice, axis: Reals) -> Complexes:
@@ -96,7 +110,7 @@ class _Copies:
         amplitudes = self.amplitudes.swapaxes(0, 1).astype(kind, order="C").reshape(levels, -1)
         if levels == 1:
             return np.broadcast_to(amplitudes.reshape(beams, *rest), (len(theta_rad), beams, *rest))
-        if levels > 4 * MOST_DIRECT_POSITIONS:
+        if levels > _MOST_TERMS:
             positions = np.outer(self.along_wl, [0, 0, 1])
             sums = phase_sum(positions, amplitudes, unit_vectors(theta_rad, 0.0)).astype(kind)
         else:
@@ -154,9 +168,20 @@ class Fields:
 
     def level(self, index: int) -> Level:
         """Return one beam's |r·E| toward any angles, with none behind a ground."""
-        one = np.ones((1, 1), complex)  # as a blend, it may need fewer local patterns
-        own = [each.driven(one) for each in self[np.array([index])].radiators]
-        return partial(level_in_front, own, self.environment)
+        own = self[np.array([index])]
+        if max(max(each.amplitudes.shape[1::2]) for each in self.copies) > _MOST_TERMS:
+            return partial(level_in_front, own.radiators, self.environment)
+        if all(len(each.places[0]) >= each.amplitudes.shape[2] for each in self.copies):
+            return own._level
+        blend = driven(own.radiators, np.ones((1, 1), complex))  # it has fewer local patterns
+        return self.of(blend, self.environment, self.frame)._level
+
+    def _level(self, theta_rad: Reals, phi_rad: Reals) -> Reals:
+        if self.frame.is_upright and np.shape(theta_rad)[1:] == (1,) and np.ndim(phi_rad) == 1:
+            return self.on_grid(theta_rad[:, 0], phi_rad)[0]
+        directions = unit_vectors(theta_rad, phi_rad)
+        levels = self.toward(directions.reshape(1, -1, 3)).reshape(directions.shape[:-1])
+        return levels * self.environment.in_front(theta_rad, phi_rad)
 
     def on_grid(self, theta_rad: Reals, phi_rad: Reals, *, single: bool = False) -> Reals:
         """Return the levels (B, rows, columns), with none behind a ground.
@@ -166,14 +191,15 @@ class Fields:
         kind = np.complex64 if single else complex
         found = np.empty((len(self), len(theta_rad), len(phi_rad)), np.float32 if single else float)
         modes, sites = np.array([each.amplitudes.shape[2:] for each in self.copies]).T
-        if sites.max() > _MOST_ACROSS or modes.sum() * found[0].size > _MOST_LOCAL_VALUES:
+        if sites.max() > _MOST_TERMS or modes.sum() * found[0].size > _MOST_LOCAL_VALUES:
             radiators = self.radiators
             for rows in _blocks(len(theta_rad), 16 * _BLOCK_VALUES // found[:, 0].size):
                 toward = self.frame.outer(theta_rad[rows, None], phi_rad)
                 found[:, rows] = np.sqrt(squared(field_along(radiators, *toward)).sum(axis=0))
                 found[:, rows] *= self.environment.in_front(*toward)
             return found
-        local = _local_on_grid(_GridKey.of(self, theta_rad, phi_rad, kind))
+        key = _GridKey.of(self, theta_rad, phi_rad, kind)
+        local = (_remembered if found[0].size > _FEWEST_REMEMBERED else _local_on_grid)(key)
         directions = unit_vectors(theta_rad[:, None], phi_rad) @ self.frame.axes
         terms, columns = int(modes @ sites), local[0][0, 0].size
         for band in _blocks(len(theta_rad), 16 * _BLOCK_VALUES // (len(self) * terms)):
@@ -212,7 +238,6 @@ class _GridKey:
         return cls((groups, fields.environment.normal, *grid), kind, [fields], theta_rad, phi_rad)
 
 
-@lru_cache(_REMEMBERED)
 def _local_on_grid(key: _GridKey) -> list[Complexes]:
     """Return each kind of copy's patterns, (rows, K, P, columns).
 
@@ -235,6 +260,9 @@ def _local_on_grid(key: _GridKey) -> list[Complexes]:
     if squared(patterns[0] * e_phi - patterns[1] * e_theta).max() <= _UNPOLARISED**2 * powers.max():
         found = [(each[0] * e_theta.conj() + each[1] * e_phi.conj())[None] for each in found]
     return [each.transpose(2, 1, 0, 3).astype(key.kind, order="C") for each in found]
+
+
+_remembered = lru_cache(_REMEMBERED)(_local_on_grid)
 
 
 def _across_rows(across_wl: Reals, directions: Reals, patterns: Complexes) -> Complexes:
