@@ -86,8 +86,11 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     def wrapped(*arguments: Any, **options: Any) -> None:
         try:
             command(*arguments, **options)
-        except KeyboardInterrupt:
-            complain("interrupted. Run again to resume from the solver runs that are in the cache")
+        except KeyboardInterrupt as interrupt:  # a search notes what it has kept
+            kept = getattr(interrupt, "__notes__", [])
+            if not kept and not options.get("no_cache"):
+                kept = ["Run again to resume from the solver runs that are in the cache"]
+            complain(". ".join(["interrupted", *kept]))
             raise typer.Exit(INTERRUPTED) from None
         except BrokenPipeError:  # as after `| head`. Python's last flush must not raise it again
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

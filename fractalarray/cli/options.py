@@ -26,6 +26,14 @@ Solvers = Annotated[
     list[str] | None, Option("--solver", metavar="NAME", help=f"{_SOLVER} May be repeated.")
 ]
 NoCache = Annotated[bool, Option("--no-cache", help="Neither read nor keep cached solver runs.")]
+TimeLimit = Annotated[
+    float | None,
+    Option(
+        "--time-limit",
+        metavar="SECONDS",
+        help="Then judge the best so far, and stop. The same command resumes.",
+    ),
+]
 _RUNNING = {
     "jobs": Annotated[
         int | None, Option("--jobs", min=1, metavar="N", help="Cores for the solver. Default: all.")

@@ -8,7 +8,7 @@ from typer import Option
 
 import fractalarray
 from fractalarray.cli.failures import exit_with
-from fractalarray.cli.options import RESULTS, AsJson, CaseName, Out, solving
+from fractalarray.cli.options import RESULTS, AsJson, CaseName, Out, TimeLimit, solving
 
 
 @solving
@@ -27,6 +27,7 @@ def optimise(
         Option("--budget", metavar="N", help="The most candidates to solve on the cheap model."),
     ] = None,
     seed: Annotated[int, Option("--seed", metavar="N", help="Gives the same search again.")] = 0,
+    time_limit_s: TimeLimit = None,
     out: Out = RESULTS,
     as_json: AsJson = False,
     **running: Any,
@@ -46,7 +47,15 @@ def optimise(
     batch.check_writable()
     folder = out / loaded.name
     check_folder(OutputFolder(folder, loaded.inputs), BEST_NAME, TABLE_NAME, PICTURE_NAME)
-    found = fractalarray.optimise(loaded, vary or (), budget=budget, seed=seed, **running)
+    found = fractalarray.optimise(
+        loaded,
+        vary or (),
+        budget=budget,
+        seed=seed,
+        time_limit_s=time_limit_s,
+        folder=folder,
+        **running,
+    )
     files = found.save(folder)
     batch.refresh_index()
     wrote = f"{files[0]}, and beside it report.html, search.png and search.csv"

@@ -20,6 +20,7 @@ FLAGS = {name: f"--{name.replace('_', '-')}" for name in _SAME.split()} | {
     "folder": "--out",
     "margin_db": "--margin",
     "theta_deg": "--theta",
+    "time_limit_s": "--time-limit",
     "timeout_s": "--timeout",
 }
 

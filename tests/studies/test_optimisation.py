@@ -76,6 +76,35 @@ def test_a_failing_weierstrass_array_is_made_to_pass_a_plain_run(cli, tmp_path):
     assert (tmp_path / "ten.toml").read_text() == TEN
 
 
+@pytest.mark.parametrize("seed", [1, *(pytest.param(n, marks=pytest.mark.slow) for n in (2, 3, 4))])
+def test_the_tutorials_search_finds_the_highest_peak_whatever_the_seed(seed):
+    """That peak has a margin of 0.53 dB. A broader one, of 0.15 dB, traps a search that climbs."""
+    case = fa.make_case(
+        frequency="2.44 GHz",
+        array={"pairs": 5, "dimension": 1.9, "eta": 1.8, "min_spacing": "70 mm"},
+        element={"length": "52 mm", "radius": "0.5 mm"},
+        feed={"drive": "voltage", "impedance_ohm": 50},
+        band={"start": "2.4 GHz", "stop": "2.48 GHz", "points": 5},
+        requirements={
+            "min_realised_gain_dbi": 12.5,
+            "max_active_vswr": 2.3,
+            "max_aperture": "1.6 m",
+        },
+    )
+    vary = "array.eta=1.2:1.8", "array.min_spacing=60:120mm", "element.length=50:62mm"
+    assert fa.optimise(case, vary, budget=40, seed=seed, solver="nec2").margin_db > 0.45
+
+
+def test_a_range_that_leads_to_huge_arrays_is_refused_with_one_that_does_not(monkeypatch):
+    monkeypatch.delattr(Nec2, "run_deck")
+    with pytest.raises(fa.InputError, match=r"20,000 ports.* as to array.count=2:20000$"):
+        fa.optimise(dipole(), "array.count=2:300000", budget=10)
+    with pytest.raises(fa.InputError, match=r"as to array.count=1:141 and array.rows=1:141$"):
+        fa.optimise(dipole(), ["array.count=1:500", "array.rows=1:500"])
+    with pytest.raises(fa.InputError, match="Lower both ends"):
+        fa.optimise(dipole(), "array.count=30000:40000")
+
+
 def test_with_no_pass_the_nearest_design_is_given_and_its_files_are_still_found(cli, tmp_path):
     (tmp_path / "in").mkdir()
     (tmp_path / "in" / "two.csv").write_text("x,y,z,amplitude\n0,0,0,1\n0,0,0.6,1\n")

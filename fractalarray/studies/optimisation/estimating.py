@@ -35,6 +35,7 @@ from solver_adapters.running.cache import Cache
 from solver_adapters.solution import Solution
 
 _KEPT = "margins.json"
+_DIGITS = 6  # of a margin in decibels; a confirmation may differ in its last bits from run to run
 _SMALL_DB = 0.2  # an error of the cheap model that is taken to be the same for all candidates
 _WIDE_DB = 3.0  # above the worst margin
 
@@ -89,7 +90,11 @@ class Correction:
 
 
 class Estimator:
-    """Judges candidates, and lists them in `tried`. `reserves` are kept back from the margins."""
+    """Judges candidates, and lists them in `tried`. `reserves` are kept back from the margins.
+
+    `kept` has the margins of each batch, as JSON. A search that starts with those of an earlier
+    one retraces its steps without solving.
+    """
 
     def __init__(
         self, case: Case, build: Callable[[Values], Case], model: CheapModel, cache: Cache
@@ -99,6 +104,7 @@ class Estimator:
         self.tried: list[Candidate] = []
         self.model, self._build, self._cache = model, build, cache
         self.known: dict[Values, Candidate] = {}
+        self.kept: dict[str, str] = {}
 
     @property
     def spent(self) -> int:
@@ -191,19 +197,23 @@ class Estimator:
     def _remembered(
         self, cases: dict[Values, Case], floors: dict[Values, float]
     ) -> list[Candidate]:
-        """Keep a generation's margins in the cache, since measuring takes as long as solving."""
-        if any(map(has_files, cases.values())):  # which may change under their names
-            return self._solved(cases, floors)
+        """Keep a batch's margins in the cache too, since measuring takes as long as solving."""
         designs = [(case.to_dict(), fingerprint(case.design.antenna)) for case in cases.values()]
-        asked = designs, floors, self.correction, self.reserves
+        rounded = {point: round(floor, _DIGITS) for point, floor in floors.items()}
+        asked = designs, rounded, self.correction, self.reserves
         text = repr((__version__, self.model.title, asked))
         key = hashlib.sha256(text.encode()).hexdigest()[:32]
-        if folder := self._cache.find(key):
-            return _from_json((folder / _KEPT).read_text(), next(iter(cases.values())))
+        is_cached = not any(map(has_files, cases.values()))  # which may change under their names
+        if key not in self.kept and is_cached and (folder := self._cache.find(key)):
+            self.kept[key] = (folder / _KEPT).read_text()
+        if key in self.kept:
+            return _from_json(self.kept[key], next(iter(cases.values())))
         found = self._solved(cases, floors)
-        if not any(each.outcome == "not solved" for each in found):  # next time it may be
+        self.kept[key] = _to_json(found)
+        # What could not be solved may be solved by another search.
+        if is_cached and not any(each.outcome == "not solved" for each in found):
             with self._cache.locked(key, threading.Event()):
-                (self._cache.begin(key) / _KEPT).write_text(_to_json(found))
+                (self._cache.begin(key) / _KEPT).write_text(self.kept[key])
                 self._cache.finish(key, f"optimise {__version__}")
         return found
 
@@ -244,7 +254,7 @@ def _offsets(true: Margins, cheap: Margins) -> Margins:
     """Leave out wide margins, such as that of a deep null, whose errors say nothing of others."""
     wide = min(true.values()) + _WIDE_DB
     shared = [key for key in cheap if key in true and min(true[key], cheap[key]) < wide]
-    return {key: round(true[key] - cheap[key], 6) for key in shared}
+    return {key: round(true[key] - cheap[key], _DIGITS) for key in shared}
 
 
 def _frequencies(case: Case, correction: Correction) -> list[float]:

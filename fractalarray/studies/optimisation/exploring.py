@@ -1,73 +1,121 @@
-"""The steps of a search: an even sample, a climb of several peaks at once, and a refinement.
+"""The steps of a search: an even sample, and then the points that promise the most.
 
-Coupling ripples with every spacing, so the worst margin has many narrow peaks. The climb follows
-Krityakierne, Akhtar and Shoemaker (J. Global Optim. 66, 2016), with one new point for each peak.
-Differential evolution refines the highest (Storn and Price, J. Global Optim. 11, 1997).
+Coupling ripples with every spacing, so the worst margin has many narrow peaks, and a climb stays on
+the first that it finds. So each step takes the greatest expected improvement of the worst margin,
+which also counts what is not yet known. Each margin has a Gaussian process of its own, as an
+amplitude ratio, since that is far smoother than the worst of them.
 """
 
 import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice, product
-from typing import Any
 
 import numpy as np
-from scipy.interpolate import RBFInterpolator
-from scipy.optimize import differential_evolution
 from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 
 from fractalarray.case.schema import Case
 from fractalarray.studies.optimisation.estimating import Candidate, Estimator
-from fractalarray.studies.optimisation.margins import WIDEST_DB, ideal_margins, score, scores
+from fractalarray.studies.optimisation.margins import Limited, ideal_margins, score
 from fractalarray.studies.optimisation.ranges import Range, Values, on_steps, shares_of, values_at
-from solver_adapters.constants import Reals, levels_db
+from fractalarray.studies.optimisation.surrogate import Forecast, Kernel, likeliest_kernel
+from fractalarray.verdict.metrics import APERTURE
+from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 
-_MOST_POINTS = 600
-_LOWEST_DB = -30.0  # a deeper margin would make the interpolation ring
-_SMOOTHING = 1e-8
-_SAME = 1e-4  # of a range
+# These are empirical; benchmarks/optimise.py measures what the search reaches with them.
 _DRAWS = 15  # for each candidate that is wanted
-_TRIALS = 150  # round each peak, of which only the most promising is solved
-# As shares of a range: how far the trials stray, and how far apart the peaks are at first.
-_STEPS, _APART = (0.005, 0.25), 0.2
-_GAP = 0.06  # between candidates, over that between peaks
-FEWEST = 5  # in a population, for SciPy
-_CHILDREN = 100  # of each parent, of which only the most promising is solved
-_JITTER = 0.001, 0.05  # of a range; it frees a population that has fallen into a line
-_SETTLED_DB = 0.004  # the spread of a population that has found its peak
+_PEAKS, _APART = 8, 0.1  # how many are looked at closely, and how far apart, as a share of a range
+_ANYWHERE, _BESIDE_A_PEAK = 600, 100  # trials, of which only the most promising are solved
+_STEPS = 0.002, 0.2  # how far a trial strays from its peak
+_OUTCOMES = 16  # pairs of draws from the forecasts, over which an improvement is averaged
+# A few samples miss the ripples between them, so a forecast is surer than it should be. Its
+# deviation is widened by up to this much, and less as the budget runs out.
+_BOLDNESS = 2.5
+_MOST_POINTS = 250  # in a Gaussian process, whose work goes as their cube
+_REFIT = 1.3  # a kernel is fitted again when the points have grown by this factor
+_LOWEST_DB = -30.0  # a deeper margin would swamp the rest
+_OTHERS = 1e-3  # what the other margins count, which decides where the worst is the same for all
 
 
-class Surrogate:
-    """A guess at the score of points that have not been solved, from those that have.
+class Proposer:
+    """Chooses the next candidates from those that the estimator knows."""
 
-    Cubic radial basis functions (Regis and Shoemaker, INFORMS J. Comput. 19, 2007) are fitted to
-    each margin as an amplitude ratio, since that is far smoother than the worst margin.
-    """
+    def __init__(
+        self, ranges: Sequence[Range], estimator: Estimator, rng: np.random.Generator
+    ) -> None:
+        self._ranges, self._estimator, self._rng = ranges, estimator, rng
+        self._kernels: dict[Limited, tuple[int, Kernel]] = {}  # with how many points each had
 
-    def __init__(self, ranges: Sequence[Range], estimator: Estimator) -> None:
-        known = list(estimator.known.values())
-        places = np.array([shares_of(ranges, each.values) for each in known])
-        self._tree, self._failed = KDTree(places), np.array([bool(each.error) for each in known])
-        self._fits = []
-        for key in dict.fromkeys(key for each in known for key in each.margins):
-            rows = [n for n, each in enumerate(known) if key in each.margins][-_MOST_POINTS:]
-            if np.linalg.matrix_rank(places[rows] - places[rows[0]], _SAME) == len(ranges):
-                margins = np.array([known[row].margins[key] for row in rows])
-                ratios = 10 ** (-(margins - estimator.reserves.get(key, 0)).clip(_LOWEST_DB) / 20)
-                fit = RBFInterpolator(places[rows], ratios, smoothing=_SMOOTHING, kernel="cubic")
-                self._fits.append(fit)
+    def propose(self, count: int, left: float) -> list[Values]:
+        """Return up to `count` new points, with this share of the budget `left`.
 
-    def scores(self, shares: Reals, gap: float = 0.0) -> Reals:
-        """Return a score for each of the points (P, K).
-
-        It is low for one within `gap` of a known point, or beside one that could not be judged.
+        At least one candidate must have been estimated.
         """
-        ratios = np.reshape([fit(shares) for fit in self._fits], (-1, len(shares)))
-        distances, nearest = self._tree.query(shares)
-        found = scores(-levels_db(ratios.clip(0))) - WIDEST_DB * self._failed[nearest]
-        return np.asarray(np.where(distances > max(gap, _SAME), found, distances - 4 * WIDEST_DB))
+        known = list(self._estimator.known.values())
+        places = np.array([shares_of(self._ranges, each.values) for each in known])
+        tops = peaks(self._ranges, self._estimator, _PEAKS)
+        trials = self._trials(tops)
+        beside_failure = np.array([bool(each.error) for each in known])[
+            KDTree(places).query(trials)[1]
+        ]
+        forecasts = [self._forecast(key, known, places, trials) for key in tops[0].margins]
+        best = _shortfall(np.array([[self._ratio(tops[0], key)] for key in tops[0].margins]))[0]
+        means = np.array([each.mean for each in forecasts])
+        draws = self._rng.standard_normal((len(forecasts), _OUTCOMES, 1))
+        draws = (1 + _BOLDNESS * left) * np.concatenate([draws, -draws], axis=1)
+        points: list[Values] = []
+        while len(points) < count:
+            deviations = np.array([each.deviation for each in forecasts])
+            outcomes = _shortfall(means[:, None] + deviations[:, None] * draws)
+            promise = (best - outcomes).clip(0).mean(axis=0) * ~beside_failure
+            for trial in np.lexsort((outcomes.min(axis=0), beside_failure, -promise)):
+                point = values_at(self._ranges, trials[trial])
+                if point not in self._estimator.known and point not in points:
+                    break
+            else:
+                break
+            points.append(point)
+            best = min(best, _shortfall(means)[trial])
+            for each in forecasts:
+                each.believe(trial)
+        return points
+
+    def _trials(self, tops: Sequence[Candidate]) -> Reals:
+        """Return points (T, K) all over the ranges and beside each peak, the highest twice."""
+        ranges, rng = self._ranges, self._rng
+        centres = [shares_of(ranges, each.values) for each in (tops[0], *tops)]
+        trials = [on_steps(ranges, rng.random((_ANYWHERE, len(ranges))), centres[0], held=False)]
+        for number, centre in enumerate(centres):
+            steps = np.exp(rng.uniform(np.log(_STEPS[0]), np.log(_STEPS[1]), (_BESIDE_A_PEAK, 1)))
+            beside = centre + steps * rng.standard_normal((_BESIDE_A_PEAK, len(ranges)))
+            trials.append(on_steps(ranges, beside, centre, held=number % 2 == 0))
+        return np.concatenate(trials)
+
+    def _forecast(
+        self, key: Limited, known: Sequence[Candidate], places: Reals, trials: Reals
+    ) -> Forecast:
+        """Of the margins on paper, only the aperture's is a true one."""
+        has_margin = (n for n, each in enumerate(known) if key in each.margins)
+        rows = [n for n in has_margin if known[n].is_charged or key.metric == APERTURE]
+        count = len(rows)
+        if count > _MOST_POINTS:  # keep the latest, and the best of the rest
+            earlier, latest = rows[: -_MOST_POINTS // 2], rows[-_MOST_POINTS // 2 :]
+            earlier.sort(key=lambda n: -self._estimator.score(known[n].margins))
+            rows = earlier[: _MOST_POINTS // 2] + latest
+        ratios = np.array([self._ratio(known[row], key) for row in rows])
+        if key not in self._kernels or count > _REFIT * self._kernels[key][0]:
+            self._kernels[key] = count, likeliest_kernel(places[rows], ratios)
+        return Forecast(places[rows], ratios, self._kernels[key][1], trials)
+
+    def _ratio(self, candidate: Candidate, key: Limited) -> float:
+        margin_db = candidate.margins[key] - self._estimator.reserves.get(key, 0)
+        return float(10 ** (-max(margin_db, _LOWEST_DB) / 20))
+
+
+def _shortfall(ratios: Reals) -> Reals:
+    """Return what the search lowers, from each margin's ratios (M, ...)."""
+    return ratios.max(axis=0) + _OTHERS * ratios.sum(axis=0)
 
 
 def spread_out(
@@ -111,109 +159,13 @@ def _draws(ranges: Sequence[Range], count: int, rng: np.random.Generator) -> Ite
         yield from (values_at(ranges, shares) for shares in sequence.random(count))
 
 
-def peaks(
-    ranges: Sequence[Range], estimator: Estimator, count: int, apart: float = _APART
-) -> list[Candidate]:
-    """Return the best candidates of which none is nearer than `apart` to a better one."""
+def peaks(ranges: Sequence[Range], estimator: Estimator, count: int) -> list[Candidate]:
+    """Return the best candidates of which none is near to a better one."""
     found: list[Candidate] = []
     places = np.zeros((0, len(ranges)))
     for each in estimator.ranked():
         place = shares_of(ranges, each.values)
-        if len(found) < count and (np.linalg.norm(places - place, axis=1) > apart).all():
+        if len(found) < count and (np.linalg.norm(places - place, axis=1) > _APART).all():
             found.append(each)
             places = np.vstack([places, place])
     return found
-
-
-def climb(
-    ranges: Sequence[Range],
-    estimator: Estimator,
-    size: int,
-    until: int,
-    rng: np.random.Generator,
-    report: Callable[[], None],
-) -> None:
-    """Climb `size` peaks until the estimator has spent `until`, closing in on the highest."""
-    allowed = until - estimator.spent
-    for _ in range(2 * allowed // size):  # some steps find little that is new
-        apart = _APART * (left := until - estimator.spent) / allowed
-        if not (tops := peaks(ranges, estimator, min(size, left), apart)):
-            return
-        surrogate, points = Surrogate(ranges, estimator), []
-        centres = np.array([shares_of(ranges, each.values) for each in tops])
-        for number, centre in enumerate(centres):
-            steps = np.exp(rng.uniform(np.log(_STEPS[0]), np.log(_STEPS[1]), (_TRIALS, 1)))
-            trials = centre + steps * rng.standard_normal((_TRIALS, len(ranges)))
-            trials = on_steps(ranges, trials, centre, held=rng.random() < 0.5)
-            strays = cdist(trials, centres).argmin(axis=1) != number
-            promise = surrogate.scores(trials, _GAP * apart) - WIDEST_DB * strays
-            points.append(values_at(ranges, trials[promise.argmax()]))
-        estimator.estimate(points, [estimator.score(tops[-1].margins)] * len(points))
-        report()
-
-
-def evolve(
-    ranges: Sequence[Range],
-    estimator: Estimator,
-    parents: Sequence[Values],
-    until: int,
-    rng: np.random.Generator,
-    report: Callable[[], None],
-) -> None:
-    """Breed from `parents` until the estimator has spent `until`, or they agree."""
-    parents = [*parents] * math.ceil(FEWEST / len(parents))
-    shares = np.array([shares_of(ranges, each) for each in parents])
-    floors = np.full(len(parents), -np.inf)
-    started, surrogate = False, Surrogate(ranges, estimator)
-
-    def child(parent: int, population: Reals, rng: np.random.Generator) -> Reals:
-        children = _children(parent, population, rng)
-        children = on_steps(ranges, children, population[0], held=rng.random() < 0.5)
-        return children[surrogate.scores(children).argmax()]
-
-    def costs(columns: Reals) -> Reals:
-        nonlocal started, surrogate
-        points = [values_at(ranges, each) for each in columns.T] if started else parents
-        found = estimator.estimate(points, floors.tolist())
-        scores = [
-            estimator.score(c.margins) if c.outcome == "estimated" else -np.inf for c in found
-        ]
-        if not started:
-            started, floors[:] = True, min(scores)
-        surrogate = Surrogate(ranges, estimator)
-        report()
-        return -np.array(scores)
-
-    def is_over(intermediate_result: Any) -> bool:
-        # A child only has to beat its own parent.
-        floors[:] = -intermediate_result.population_energies
-        return estimator.spent + len(parents) > until
-
-    if estimator.spent + len(parents) <= until:
-        differential_evolution(
-            costs,
-            [(0, 1)] * len(ranges),
-            strategy=child,
-            maxiter=3 * (until - estimator.spent) // len(parents),
-            tol=0,
-            atol=_SETTLED_DB,
-            seed=rng,
-            callback=is_over,
-            polish=False,
-            init=shares,
-            updating="deferred",
-            vectorized=True,
-        )
-
-
-def _children(parent: int, population: Reals, rng: np.random.Generator) -> Reals:
-    """Return trial points by DE/current-to-best/1, of which the best is the population's first."""
-    own, count = population[parent], len(population)
-    first, second = rng.integers(count, size=(2, _CHILDREN))
-    second = (first + 1 + second % (count - 1)) % count
-    pulls, sizes = rng.uniform(0, 1, (_CHILDREN, 1)), rng.uniform(0.2, 1, (_CHILDREN, 1))
-    children = (
-        own + pulls * (population[0] - own) + sizes * (population[first] - population[second])
-    )
-    jitters = np.exp(rng.uniform(np.log(_JITTER[0]), np.log(_JITTER[1]), (_CHILDREN, 1)))
-    return np.asarray(children + jitters * rng.standard_normal(children.shape))

@@ -64,13 +64,9 @@ def error_bars_db(checks: Iterable[Check]) -> Margins:
 
 
 def score(margins: Margins) -> float:
-    return float(scores(np.reshape([*margins.values()], (-1, 1)))[0])
-
-
-def scores(margins: Reals) -> Reals:
-    """Return each column's worst margin. The next worst decides where that is the same for all."""
-    worst, second = np.sort([*margins, *np.full((2, margins.shape[1]), WIDEST_DB)], axis=0)[:2]
-    return worst + _NEXT_WORST * np.minimum(second - worst, 10)
+    """Return the worst margin. The next worst decides where that is the same for all."""
+    worst, second = sorted([*margins.values(), WIDEST_DB, WIDEST_DB])[:2]
+    return worst + _NEXT_WORST * min(second - worst, 10)
 
 
 def ideal_margins(case: Case) -> Margins:

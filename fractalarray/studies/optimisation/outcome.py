@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from fractalarray.case.schema import Case
 from fractalarray.results.output import Content, OutputFolder
 from fractalarray.results.result import Result
+from fractalarray.studies.checkpoint import discard_checkpoint
 from fractalarray.studies.optimisation.case_text import CaseText, Changes
 from fractalarray.studies.optimisation.estimating import Candidate
 from fractalarray.studies.optimisation.margins import clipped_margin_db, margins_of, score, title_of
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 BEST_NAME, TABLE_NAME, PICTURE_NAME = "best.toml", "search.csv", "search.png"
+UNFINISHED = "the best so far of an unfinished search"
 _AT_AN_END = 0.005  # of a range
 
 
@@ -51,6 +53,15 @@ class Confirmation:
         return self.result.passed and not self.result.marginal
 
     @property
+    def heading(self) -> str:
+        """What best.toml says of it."""
+        nearest = "" if self.result.passed else "the nearest design, which "
+        return (
+            f"{nearest}{self.result.outcome} in {self.result.solver}; "
+            f"the worst margin is {self.worst_db:+.2f} dB, on {title_of(self.binding)}"
+        )
+
+    @property
     def rank(self) -> tuple[bool, bool, float]:
         return self.result.passed, self.is_sound, score(margins_of(self.result.checks))
 
@@ -73,6 +84,8 @@ class Optimisation:
     warnings: tuple[str, ...]
     text: CaseText
     changes: Changes
+    finished: bool = True
+    """False if the search stopped at its time limit."""
 
     @property
     def result(self) -> Result:
@@ -145,6 +158,7 @@ class Optimisation:
             "model": self.model,
             "budget": self.budget,
             "seed": self.seed,
+            "finished": self.finished,
             "candidates": self.counts,
             "confirmations": list(map(self._verdict, self.confirmations)),
             "result": self.result.to_dict(),
@@ -173,17 +187,16 @@ class Optimisation:
         from fractalarray.plots.canvas import picture_bytes
 
         into = OutputFolder(Path(folder), self.case.inputs)
-        nearest = "" if self.passed else "the nearest design, which "
-        heading = (
-            f"{nearest}{self.result.outcome} in {self.result.solver}; "
-            f"the worst margin is {self.margin_db:+.2f} dB, on {title_of(self.binding)}"
-        )
+        heading = self.winner.heading if self.finished else f"{UNFINISHED}; {self.winner.heading}"
         files: dict[str, Content] = {
             BEST_NAME: self.text.written(self.changes, heading, into.path),
             TABLE_NAME: lambda path: write_csv(path, self.rows()),
             PICTURE_NAME: picture_bytes(self.plot()),
         }
-        return self.result.save_with(files, into)
+        paths = self.result.save_with(files, into)
+        if self.finished:
+            discard_checkpoint(into)
+        return paths
 
     def __repr__(self) -> str:
         return f"<Optimisation {self.case.name!r}, {self.result.solver}: {self.result.outcome}>"
