@@ -24,6 +24,7 @@ from fractalarray.verdict.metrics import (
     APERTURE,
     EFFICIENCY,
     NUMERICAL,
+    REALISED_GAIN,
     REFLECTIONS,
     SIDE_LOBE,
 )
@@ -184,9 +185,12 @@ class _Adviser:
         """A step that goes most of the way and harms nothing comes before one that does harm."""
         case, value = self.case, check.value or 0.0
         has_ports = Capability.S_PARAMETERS in self.solution.can
-        command, is_grating = partial(command_on, self.verdict), bool(grating)
+        command = partial(command_on, self.verdict)
+        # No match adds to a gain that the pattern itself lacks.
+        is_pattern = is_design and check.metric == REALISED_GAIN
+        may_match = has_ports and not is_pattern
         search = remedies.search_words(
-            case, check.metric, command, has_ports=has_ports, is_grating=is_grating
+            case, check.metric, command, may_match=may_match, is_grating=bool(grating)
         )
         layouts = partial(remedies.layouts, case, check, grating)
         step = self._choose(check, with_room(check), chain(at_source, layouts()))

@@ -144,12 +144,14 @@ class Diagnosis:
         stages = {
             label: point.values(null_directions(self.verdict.case), {self.metric})[self.metric]
             for label, point in points.items()
+            if not self._is_deck
         }
+        pattern = DESIGN if self._is_deck else ELEMENTS
         if self.metric != REALISED_GAIN or Capability.S_PARAMETERS not in self.solution.can:
-            return stages | {ELEMENTS: value}
+            return stages | {pattern: value}
         accepted, lost = ports.accepted_w[0], ports.dissipated_w[0]
         gain = value - decibels(accepted / ports.available_w[0]) / 2
-        stages[ELEMENTS] = gain - decibels(1 - lost / accepted) / 2
+        stages[pattern] = gain - decibels(1 - lost / accepted) / 2
         return stages | ({LOSS: gain} if lost else {}) | {MISMATCH: value}
 
     @cached_property
@@ -159,11 +161,11 @@ class Diagnosis:
     @property
     def shares(self) -> tuple[tuple[str, str], ...]:
         label, first = next(iter(self.stages.items()))
-        of_an_array = (COUPLING, ELEMENTS) if self._is_deck and label == DESIGN else ()
+        is_alone = self.verdict.design.shape.ports == 1
         added = (
             (self._named(name), amount(self.metric, step, "+"))
             for name, step in self.steps.items()
-            if name not in of_an_array or abs(step) >= 0.5 * 10**-self.metric.survey.digits
+            if not (is_alone and name == COUPLING)
         )
         return (label, amount(self.metric, first)), *added
 

@@ -43,6 +43,7 @@ from fractalarray.verdict.metrics import (
     Metric,
     reported,
 )
+from fractalarray.verdict.own_units import as_asked
 from fractalarray.verdict.record import Verdict
 from fractalarray.verdict.solutions import judge_solution
 from fractalarray.verdict.survey.requirements import beam_of, limits_of
@@ -237,11 +238,12 @@ class Forecaster:
             found = counterpart(check, after.checks)
             if found and reaches(found, goal) and not self._spoils_match(check, after):
                 harms = tuple(
-                    f"{each.name} ({value_words(each)})"
+                    f"{each.name} ({value_words(as_asked(case, each))})"
                     for each in harmed(self.verdict.checks, after.checks)
                 )
                 solver = "" if after.solver == self.verdict.solver else " in NEC-2"
-                return Step(remedy, f"Expect {value_words(found)}{solver}", harms, found)
+                expected = value_words(as_asked(case, found))
+                return Step(remedy, f"Expect {expected}{solver}", harms, found)
         self.rejected.append(remedy)
         return None
 

@@ -32,6 +32,8 @@ def resonant_factor(case: Case, solver: CaseSolver) -> float | None:
         return None
     if PRINTED in case.design.model.features:  # NEC-2 would see only its probe
         return None
+    if not lengthened(case, 1).changes:  # no key scales it, as for a whole deck
+        return None
     source_ohm, _ = case.feed.circuit_for(case.design).thevenin()
     reactance_ohm, factor = -float(np.mean(source_ohm).imag), 1.0
     standing = 2 if case.element.stands_on_ground else 1

@@ -343,7 +343,7 @@ def search_words(
     metric: Metric,
     command: Callable[..., str],
     *,
-    has_ports: bool = True,
+    may_match: bool,
     is_grating: bool = False,
 ) -> str:
     """Give the command that searches where no one edit is seen to do. `command` writes it."""
@@ -351,7 +351,7 @@ def search_words(
     if metric.null and has_weights:
         return f"A null needs weights of its own: {command('weights')} seeks them."
     searches = []
-    if ranges := [*islice(_search_ranges(case, metric, has_ports=has_ports), _MOST_VARIED)]:
+    if ranges := [*islice(_search_ranges(case, metric, may_match=may_match), _MOST_VARIED)]:
         searches.append(f"{command('optimise', vary=ranges)} searches for a design that meets it")
     # No weights tell a grating lobe from the beam.
     if metric in (SIDE_LOBE, VSWR, *OF_BEAM_FIELD) and has_weights and not is_grating:
@@ -364,19 +364,19 @@ def search_words(
     return "It takes another antenna, and new files." if is_imported else "Try another layout."
 
 
-def _search_ranges(case: Case, metric: Metric, *, has_ports: bool) -> Iterator[str]:
+def _search_ranges(case: Case, metric: Metric, *, may_match: bool) -> Iterator[str]:
     """Yield "KEY=LOW:HIGH" about the present value of each key that may move the metric."""
     if has_files(case) and metric not in {*REFLECTIONS, REALISED_GAIN}:
         return
     values = flat_keys(case.to_dict())
     keys = []
     if metric in {*REFLECTIONS, REALISED_GAIN, EFFICIENCY}:
-        for key in ("element.loads", "feed.matching"):
+        for key in ("element.loads", "feed.matching") if may_match else ("element.loads",):
             parts = values.get(key)
             for number, part in enumerate(parts if isinstance(parts, list) else (), 1):
                 for name in filter(part.get, ("henries", "farads", "ohms")):
                     yield _range(f"{key}.{number}.{name}", part[name] / 2, part[name] * 2)
-        if has_ports and isinstance(ohms := values.get("feed.impedance_ohm"), float):
+        if may_match and isinstance(ohms := values.get("feed.impedance_ohm"), float):
             yield _range("feed.impedance_ohm", ohms / 2, ohms * 2)
         keys += ["element.length", "element.feed_offset", "board.thickness", "ground.height"]
     if not isinstance(case.array, Imported | WholeDeck):

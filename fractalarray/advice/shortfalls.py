@@ -28,12 +28,22 @@ from fractalarray.verdict.metrics import (
     SIDE_LOBE,
     Metric,
 )
+from fractalarray.verdict.own_units import as_asked
 from fractalarray.verdict.survey.requirements import limits_of
 from fractalarray.verdict.survey.surveying import check_survey
 from solver_adapters.errors import InputError, SolverError
 
 _TRIAL_PORTS = 1000  # the trials on one ladder, times the array's ports
 _UNTIL_RUN = "Only a run shows what the real array does."
+
+
+def can_be_surveyed(case: Case) -> bool:
+    """Tell whether the case is within the limits of size. Past them, it still has a design."""
+    try:
+        check_survey(case, case.design)
+    except InputError:
+        return False
+    return True
 
 
 def ideal_shortfalls(case: Case, *, with_steps: bool = True) -> tuple[Advice, ...]:
@@ -52,8 +62,11 @@ def ideal_shortfalls(case: Case, *, with_steps: bool = True) -> tuple[Advice, ..
         metric, value = check.metric, check.value or 0.0
         point = next((at for at, values in surveyed if values.get(metric) == value), None)
         label = "directivity" if metric == REALISED_GAIN else check.name
-        cause = f"The ideal array's {label} is {amount(metric, value)}{_where(case, point)}, "
-        cause += f"and the limit is {amount(metric, check.limit)}."
+        own = as_asked(case, check)
+        cause = (
+            f"The ideal array's {label} is {amount(own.metric, own.value or 0)}"
+            f"{_where(case, point)}, and the limit is {amount(own.metric, own.limit)}."
+        )
         grating = grating_factor(case, point) if point and metric == SIDE_LOBE else None
         cause += f" {grating_words(case)}" if grating else ""
         if not with_steps:
@@ -62,7 +75,7 @@ def ideal_shortfalls(case: Case, *, with_steps: bool = True) -> tuple[Advice, ..
             advice.append(Advice(check.name, cause, str(step), (), step.remedy.changes))
         else:
             command = partial(case_command, case)
-            words = search_words(case, metric, command, is_grating=bool(grating))
+            words = search_words(case, metric, command, may_match=False, is_grating=bool(grating))
             advice.append(Advice(check.name, cause, words))
     return tuple(advice)
 

@@ -1,15 +1,18 @@
 """What was changed between two versions of a case."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from textwrap import shorten
 from typing import Any
 
 from fractalarray.case.schema import Case
 from fractalarray.case.written import UnitTree, flat_keys, units_of, written
 
 _MOST_ROWS_LISTED = 5
+_LONGEST_VALUE = 200
+_UNSET = "not set"
 _DIGITS = 7, 10, 13
 _FILES = ".file", ".excitations"  # these count by what they hold
 _LISTS = {"element.wires": ("wire", "wires"), "feed.voltages": ("port", "ports")}
@@ -26,8 +29,8 @@ def list_edits(before: Case, after: Case, tables: Collection[str] | None = None)
     old, new = _flat(before, tables), _flat(after, tables)
     spelling, edits = _Spelling(before, after), []
     for key in dict.fromkeys([*old, *new]):
-        was, now = old.get(key, "not set"), new.get(key, "not set")
-        if key == "element.cards" and "not set" in (was, now):  # earlier releases stored none
+        was, now = old.get(key, _UNSET), new.get(key, _UNSET)
+        if key == "element.cards" and _UNSET in (was, now):  # earlier releases stored none
             continue
         if any(isinstance(each, dict) and "data" in each for each in (was, now)):
             edits += _network_edits(key, was, now)
@@ -71,7 +74,28 @@ def _flat(case: Case, tables: Collection[str] | None) -> dict[str, Any]:
 def _key_edits(key: str, was: Any, now: Any) -> list[str]:
     if key in _LISTS and any(isinstance(rows, list) for rows in (was, now)):
         return _row_edits(key, *(rows if isinstance(rows, list) else [] for rows in (was, now)))
-    return [f"{key}: {_plain(was)} → {_plain(now)}"]
+    edits = list(_inner_edits(key, was, now))
+    if (more := len(edits) - _MOST_ROWS_LISTED) > 0:
+        return [*edits[:_MOST_ROWS_LISTED], f"{key}: {more} more changes"]
+    return edits
+
+
+def _inner_edits(key: str, was: Any, now: Any) -> Iterator[str]:
+    """Go down to the value that differs, as in "element.loads.2.ohms", but keep a point whole."""
+    parts: dict[Any, tuple[Any, Any]] = {}
+    are_lists = isinstance(was, list) and isinstance(now, list)
+    if isinstance(was, dict) and isinstance(now, dict):
+        parts = {name: (was.get(name, _UNSET), now.get(name, _UNSET)) for name in was | now}
+    elif are_lists and len(was) == len(now) and any(isinstance(e, dict | list) for e in was):
+        parts = dict(enumerate(zip(was, now, strict=True), 1))
+    if not parts:
+        old, new = (shorten(_plain(each), _LONGEST_VALUE, placeholder=" …") for each in (was, now))
+        if are_lists and len(was) != len(now) and (old, new) != (_plain(was), _plain(now)):
+            old, new = f"{len(was)}", f"{len(now)} entries"
+        yield f"{key}: {old} → {new}"
+    for name, pair in parts.items():
+        if not _same(*pair):
+            yield from _inner_edits(f"{key}.{name}", *pair)
 
 
 def _plain(value: Any) -> str:

@@ -35,6 +35,8 @@ from solver_adapters.constants import SPEED_OF_LIGHT
 from solver_adapters.environment import UP
 from solver_adapters.errors import GroundError, InputError
 
+_LIKELY_MHZ = 1e5  # a plain frequency under this was probably not meant in hertz
+
 
 @dataclass(frozen=True)
 class Case:
@@ -279,7 +281,10 @@ def parse_case(
     except ValueError as error:
         place = ("board" if case.board else "ground") if isinstance(error, GroundError) else "array"
         place = "element" if case.element.kind == "pattern" else place
-        raise InputError(f"{locate(place)}: {error}") from None
+        slip = ""
+        if case.frequency_hz < _LIKELY_MHZ and "frequency" not in case.units:
+            slip = f'. The frequency is {case.frequency_hz:g} Hz; give its unit, as in "900 MHz"'
+        raise InputError(f"{locate(place)}: {error}{slip}") from None
     if case.beam.elevation_deg is not None and design.environment.normal != UP:
         raise InputError(
             f"{locate('beam.elevation_deg')}: elevation_deg is measured from a ground, and there "

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from fractalarray.case.design import Design
 from fractalarray.cli.terminal import plural, print_table, say
 from fractalarray.elements.words import ground_words
 from fractalarray.results.result import Result
@@ -24,8 +25,7 @@ _SHOWN = (
 )
 
 
-def deck_words(result: Result) -> str:
-    design = result.design
+def deck_words(design: Design) -> str:
     return (
         f"A NEC deck with {plural(design.shape.ports, 'source')} at "
         f"{spell_hertz(design.shape.frequency_hz)}, "

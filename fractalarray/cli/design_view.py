@@ -9,10 +9,12 @@ from fractalarray.case.design import Design
 from fractalarray.case.schema import Case
 from fractalarray.case.tuning import by_formulas
 from fractalarray.case.written import LengthUnit, length_unit
+from fractalarray.cli.deck_view import deck_words
 from fractalarray.cli.terminal import plural, print_table, say, say_advice, say_notes
 from fractalarray.elements.words import element_words, nouns
 from fractalarray.results.advice import Advice
 from fractalarray.units import METRES, spell_hertz
+from fractalarray.verdict.design_notes import spelt_direction
 from solver_adapters.model import PRINTED
 
 _MOST_ROWS = 64
@@ -24,8 +26,12 @@ def element_notes(case: Case) -> tuple[str, ...]:
     return case.element.notes
 
 
-def show_design(case: Case, design: Design, missed: Sequence[Advice]) -> None:
+def show_design(case: Case, design: Design, missed: Sequence[Advice], notes: Sequence[str]) -> None:
     """`missed` has the requirements that even the ideal array does not meet."""
+    if case.array.kind == "nec":
+        _show_deck(case, design)
+        say_notes(notes)
+        return
     isotropic, ideal = design.directivity_dbi["isotropic"], design.directivity_dbi["ideal"]
     unit = _metric_unit(case)
     ports = f" ({design.shape.ports} ports)" if design.shape.ports > design.element_count else ""
@@ -46,10 +52,20 @@ def show_design(case: Case, design: Design, missed: Sequence[Advice]) -> None:
     if design.needs_solver and design.has_wires:
         solver = "openEMS" if PRINTED in design.model.features else "NEC-2"
         say(f"The ideal element is the isolated one, as {solver} solves it.")
-    say_notes(element_notes(case))
+    say_notes(notes)
     if missed:
         say("\nEven the ideal array misses these requirements:", "bold")
         say_advice(missed)
+
+
+def _show_deck(case: Case, design: Design) -> None:
+    """A whole deck has no weights or ideal of its own, only sources."""
+    say(f"{case.name}: {deck_words(design)}", "bold")
+    say(f"Sources: {', '.join(design.labels[:_MOST_ROWS])}")
+    say(
+        f"Directivity, as NEC-2 solves it: {design.directivity_dbi['ideal']:.3f} dBi toward "
+        f"{spelt_direction(design.beam)}"
+    )
 
 
 def _show_pairs(case: Case, design: Design) -> None:

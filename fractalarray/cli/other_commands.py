@@ -52,7 +52,7 @@ def cases(
 
 def design(case: CaseName, plot: Plot = None, as_json: AsJson = False) -> None:
     """Show an array's positions, weights and ideal directivity."""
-    from fractalarray.advice.shortfalls import ideal_shortfalls
+    from fractalarray.advice.shortfalls import can_be_surveyed, ideal_shortfalls
     from fractalarray.cli.design_view import element_notes, show_design
     from fractalarray.cli.terminal import print_json, say
 
@@ -64,15 +64,18 @@ def design(case: CaseName, plot: Plot = None, as_json: AsJson = False) -> None:
         from fractalarray.plots.design import design_figure
 
         save_plot(design_figure(loaded), plot, loaded.inputs)
+    fits = not loaded.requirements or can_be_surveyed(loaded)
     with loaded.named_in_errors():
-        missed = ideal_shortfalls(loaded)
+        notes, missed = element_notes(loaded), ideal_shortfalls(loaded) if fits else ()
+        if not fits:
+            notes += ("the array is too large for its ideal to be held to [requirements]",)
         if as_json:
             advice = [each.to_dict() for each in missed]
-            about = {"patch": loaded.patch_sizes, "notes": element_notes(loaded)}
+            about = {"patch": loaded.patch_sizes, "notes": notes}
             about = {key: value for key, value in about.items() if value}
             print_json({"name": loaded.name, **ideal.to_dict(), **about, "advice": advice})
             return
-        show_design(loaded, ideal, missed)
+        show_design(loaded, ideal, missed, notes)
     if plot:
         say(f"Drawing: {plot}")
 

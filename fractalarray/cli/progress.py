@@ -41,7 +41,7 @@ class ProgressDisplay:
         if sys.stderr.isatty():
             self._bar = self._bar or _started_bar(label)
             self._bar.update(0, completed=done_s, total=total_s, left=left)
-        elif max(total_s, elapsed_s) > _QUIET_S and now - self._logged > _LOG_EVERY_S:
+        elif (total_s > _QUIET_S or elapsed_s > _LOG_EVERY_S) and now - self._logged > _LOG_EVERY_S:
             self._logged = now
             print(f"{label}: {done_s / total_s:.0%} done, {left}", file=sys.stderr)
 

@@ -4,13 +4,14 @@ from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 from fractalarray.cli.terminal import mark, plural, print_table, say, say_estimates, say_notes
-from fractalarray.cli.verdict_view import say_outcome, show_checks
+from fractalarray.cli.verdict_view import say_outcome, say_warnings, show_checks
 from fractalarray.studies import key_sweep, sweep_drives
 from fractalarray.studies.monte_carlo import PERCENTILES, TITLES
 from fractalarray.studies.optimisation.margins import title_of
 from fractalarray.studies.paper import SHOWN, PaperStudy
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.metrics import EFFICIENCY, IDEAL_ISOTROPIC, ISOTROPIC
+from fractalarray.verdict.own_units import as_asked, metric_as_asked
 
 if TYPE_CHECKING:
     from fractalarray import (
@@ -50,7 +51,9 @@ def _show_key_sweep(swept: KeySweep) -> None:
     usual = "simulated_dbi", "realised_gain_dbi", "peak_side_lobe_db", "worst_active_reflection_db"
     worst = swept.worst_columns
     asked = {name: worst[name] for name in worst if name.replace("worst", "margin") in rows[0]}
-    surveyed = {name: metric.survey for name, metric in (asked or worst).items()}
+    own = {name: metric_as_asked(swept.case, metric) for name, metric in (asked or worst).items()}
+    surveyed = {name: metric.survey for name, (metric, _) in own.items()}
+    factors = {name: factor for name, (_, factor) in own.items()}
     columns = surveyed or {name: key_sweep.COLUMNS[name] for name in usual}
     if len(rows) > _MOST_PRINTED:
         rows = tuple(row for row in rows if row["passed"])[:_MOST_PRINTED]
@@ -58,7 +61,10 @@ def _show_key_sweep(swept: KeySweep) -> None:
     body: list[list[Any]] = [
         [
             *(f"{row[axis.key]:g}" for axis in swept.axes),
-            *(metric.shown(row[name], "-") for name, metric in columns.items()),
+            *(
+                metric.shown(row[name] and row[name] * factors.get(name, 1), "-")
+                for name, metric in columns.items()
+            ),
             mark(row["passed"], marginal=row["marginal"]),
         ]
         for row in rows
@@ -212,13 +218,14 @@ def show_optimisation(found: Optimisation) -> None:
     print_table(["", "range", "was", "best" if found.passed else "nearest"], rows)
     say()
     show_checks(result)
+    say_warnings(result)
     say_notes([*result.notes[1:], *found.notes])
     worst = f"The worst margin is {found.margin_db:+.2f} dB, on {title_of(found.binding)}"
     if found.passed:
         say(f"{result.outcome}. {worst}", "bold green")
     else:
         say(f"{result.outcome}: no design that was tried passes. {worst}", "bold red")
-        say(f"The requirement that binds is {found.binding}")
+        say(f"The requirement that binds is {as_asked(result.case, found.binding)}")
         say("Widen a range, vary another key, raise --budget, or ease that requirement")
 
 

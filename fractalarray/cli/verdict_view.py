@@ -29,6 +29,7 @@ from fractalarray.verdict.metrics import (
     WIDTH_ACROSS,
     Metric,
 )
+from fractalarray.verdict.own_units import as_asked
 from fractalarray.verdict.survey.requirements import figures_of, range_words
 from solver_adapters.constants import ROUND_OFF_DB, Reals
 from solver_adapters.errors import InputError, SolverError
@@ -61,7 +62,7 @@ def show_results(results: Sequence[Result], differences: Sequence[Difference], o
         f"{ground and f'with {ground}, '}beam at "
         f"{design.theta_deg:g}°, {first.case.feed.drive} drive"
     )
-    say(f"{deck_words(first) if is_deck else array_words}, by {solvers}")
+    say(f"{deck_words(design) if is_deck else array_words}, by {solvers}")
     for result in filter(lambda each: each.method, results):
         say(f"Method{f' in {result.solver}' if len(results) > 1 else ''}: {result.method}")
     say()
@@ -256,7 +257,7 @@ def _show_requirements(result: Result, by: str = "") -> None:
     header = ["", "worst", "limit", "margin", "±", "", "where"]
     rows: list[list[str | Text]] = []
     for check in result.requirements:
-        *figures, bar = figures_of(check)
+        *figures, bar = figures_of(as_asked(result.case, check))
         if check.value is not None and check.error_bar is None:
             bar = "?"
         rows.append([*figures, bar, mark(check.passed, marginal=check.marginal), check.where])

@@ -183,7 +183,10 @@ def _problem(error: ValidationError, allowed: list[str]) -> str:
         return f"{key} is missing; add it"
     if first["type"] == "value_error":
         return f"{key}: {first['ctx']['error']}".removeprefix(": ")
-    return f"{key} is {shown(first['input'])}, but it must{first['msg'].partition('should')[2]}"
+    words = f"{key} is {shown(first['input'])}, but it must{first['msg'].partition('should')[2]}"
+    if key in ("henries", "farads") and first["type"] == "less_than_equal":
+        return f"{words}. Plain numbers are {key}; give other units as in {_EXAMPLES[key]}"
+    return words
 
 
 class Loadable(ElementKind):

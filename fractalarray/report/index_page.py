@@ -16,6 +16,7 @@ from fractalarray.report.pages import render
 from fractalarray.results.folder import REPORT_NAME
 from fractalarray.results.hdf5 import RESULT_NAME, read_summary
 from fractalarray.results.output import RESULT, OutputFolder
+from fractalarray.text.commands import as_flags
 from fractalarray.verdict import metrics
 from fractalarray.verdict.checks import Check
 from fractalarray.verdict.metrics import Metrics
@@ -65,6 +66,8 @@ def _row(entry: Mapping[str, Any]) -> dict[str, Any]:
         "solver": entry.get("solver") or ABSENT,
         "passed": bool(entry["passed"]),
         "word": outcome_of(entry),
+        "headline": as_flags(entry.get("headline", "")),
+        "warnings": entry.get("warnings", ()),
         "link": link,
         "error": entry.get("error"),
         "written": entry.get("written", ""),
@@ -139,6 +142,7 @@ def _verdict(summary: Mapping[str, Any]) -> Entry:
     pairs = zip(summary["checks"], doubts, strict=True)
     return summary["figures"] | {
         **{key: summary[key] for key in ("name", "solver", "passed")},
+        **{key: summary[key] for key in ("headline", "warnings") if key in summary},
         "checks": [check | {"marginal": doubt} for check, doubt in pairs],
     }
 

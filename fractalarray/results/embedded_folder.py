@@ -94,7 +94,8 @@ def _grid(band: Sequence[Solution]) -> tuple[int, int, tuple[str, ...]]:
     if shape.ports > MOST_PORTS or files * _THETA_STEPS * _PHI_STEPS > MOST_ROWS:
         raise InputError(
             f"`embedded` would write {files:,} patterns for {shape.ports:,} ports; the limits are "
-            f"{MOST_ROWS // (_THETA_STEPS * _PHI_STEPS):,} and {MOST_PORTS:,}. Use fewer"
+            f"{MOST_ROWS // (_THETA_STEPS * _PHI_STEPS):,} and {MOST_PORTS:,}. Use fewer "
+            "elements or band.points, or leave `embedded` out"
         )
     sizes = np.array([shape.extent_wl, shape.girth_wl])
     most = min(MOST_ROWS / files, MAX_SAMPLES / len(band) / 2, _MOST_DIRECTIONS)

@@ -72,6 +72,7 @@ def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
         "settings": dict(result.settings),
         "approximations": result.approximations,
         "notes": result.notes,
+        "headline": result.headline,
         "warnings": result.warnings,
         "figures": dict(result.figures),
         "checks": list(map(_without_marginal, result.checks)),

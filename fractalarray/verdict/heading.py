@@ -7,7 +7,7 @@ import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.units import spell_hertz
-from fractalarray.verdict.checks import Check
+from fractalarray.verdict.checks import Check, NotJudged
 from fractalarray.verdict.metrics import (
     HIGHEST_VSWR,
     REFLECTION,
@@ -15,6 +15,7 @@ from fractalarray.verdict.metrics import (
     SIDE_LOBE,
     TOTAL_REFLECTION,
     VSWR,
+    YIELD,
     Metric,
     vswr,
 )
@@ -30,6 +31,7 @@ _GROSS_TOTAL_DB = -3.0  # half of all the power comes back
 _GROSS_VSWR = 20.0  # 82 % of one port's does. The weak ports of a sound taper reach about 13
 _OFF_LATTICE = 1e-3  # of a step
 
+_NO_YIELD = "its yield is not judged"
 _AXES = "array_axis", "dipole_axis"
 _CAUSES = {
     "axes": "has other axes",
@@ -39,23 +41,28 @@ _CAUSES = {
 }
 
 
-def headline_of(checks: Sequence[Check], figures: Mapping[str, Any]) -> str:
+def headline_of(
+    checks: Sequence[Check], figures: Mapping[str, Any], not_judged: Sequence[NotJudged] = ()
+) -> str:
     """Say what was asked, and how it came out. `figures` are the metrics as JSON values."""
+    lacks_yield = any(each.metric == YIELD for each in not_judged)
     if not checks:
-        return "nothing could be held to a limit"
+        return _NO_YIELD if lacks_yield else "nothing could be held to a limit"
     required = [check for check in checks if check.is_requirement]
     departures = [check for check in checks if check.metric.tolerance and not check.is_requirement]
     if not all(check.passed for check in checks) and (explanation := figures.get("explanation")):
         axes = [f'`{name}="{explanation[name]}"`' for name in _AXES if explanation[name]]
         return convention_words(explanation) + (f"; give {' '.join(axes)}" if axes else "")
     claims = [_on_requirements(required)] if required else []
+    if lacks_yield and all(check.passed for check in required):
+        claims = ["meets its other requirements", _NO_YIELD] if required else [_NO_YIELD]
     if not all(check.passed for check in departures):
         claims.append("differs from its ideal")
     elif departures:
         claims.append("matches its ideal")
     if len(required) + len(departures) < len(checks):  # the audit's check, which only ever fails
         return "; ".join(["its files are in doubt", *claims[: bool(required)]])
-    if not required and all(check.passed for check in checks):
+    if not (required or lacks_yield) and all(check.passed for check in checks):
         claims.append("it has no requirements")
     return "; ".join(claims)
 

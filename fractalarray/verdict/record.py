@@ -106,7 +106,7 @@ class Verdict:
     @property
     def headline(self) -> str:
         """What the outcome is of, such as "meets its specification" or "differs from its ideal"."""
-        return headline_of(self.checks, self.metrics.figures)
+        return headline_of(self.checks, self.metrics.figures, self.not_judged)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:

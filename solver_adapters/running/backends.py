@@ -211,8 +211,8 @@ def allow_open_files(deck: Deck) -> None:
     if needed > allowed:
         raise InputError(
             f"the run {deck.name} needs {needed} open files, one for each probe, and this system "
-            f"allows {allowed}. {fix}, use fewer elements in a domain (solver.split_gap), or use "
-            "the solver nec2"
+            f"allows {allowed}. {fix}, use fewer elements in a domain (solver.split_gap), or, "
+            "unless they are printed, use the solver nec2"
         )
 
 

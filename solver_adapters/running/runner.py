@@ -213,8 +213,9 @@ class Runner:
         if needed > free:
             raise InputError(
                 f"the model is too large for this machine: one {adapter.name} run needs about "
-                f"{needed / 1e9:.1f} GB and {free / 1e9:.1f} GB is free. Use a coarser mesh, fewer "
-                "elements, or smaller domains (solver.split_gap, solver.whole_array)"
+                f"{needed / 1e9:.1f} GB and {free / 1e9:.1f} GB is free. Use fewer elements, "
+                "fewer frequencies, or a coarser mesh: lower solver.segments for NEC-2, and "
+                "solver.cells_per_wavelength or solver.split_gap for openEMS"
             )
         fitting = free / max(needed, 1) if self._backend.pooled_memory else self._jobs
         return int(min(self._jobs, fitting))

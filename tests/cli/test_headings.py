@@ -6,6 +6,7 @@ import pytest
 
 import fractalarray as fa
 from fractalarray.cli.verdict_view import show_results
+from fractalarray.report.index_page import list_entries, render_index
 
 BASELINES = Path(__file__).parents[2] / "cases/baselines"
 FAULTS = Path(__file__).parents[1] / "data/faults/report"
@@ -22,13 +23,17 @@ def shown(result, capsys):
     return capsys.readouterr().out.splitlines()
 
 
-def test_an_ideal_but_useless_array_passes_with_both_warnings(nec2, capsys):
+def test_an_ideal_but_useless_array_passes_with_both_warnings(nec2, capsys, tmp_path):
     result = fa.run(FAULTS / "ideal-but-useless.toml", **NEC)
     heading, lobe, match, *_ = shown(result, capsys)
     assert heading == "ideal-but-useless: PASSED (matches its ideal; it has no requirements)"
     assert lobe.startswith("warning: a grating lobe reaches 0.0 dB")
     assert match.startswith("warning: the active VSWR reaches 640 at 500 MHz")
     assert result.outcome == "passed" and len(result.to_dict()["warnings"]) == 2
+    result.save(tmp_path / "useless")
+    assert fa.load_result(tmp_path / "useless").warnings == result.warnings
+    index = render_index(list(list_entries(tmp_path)))
+    assert result.headline in index and "a grating lobe" in index and "VSWR reaches 640" in index
 
 
 @pytest.mark.parametrize(("spacing", "is_visible"), [(0.66, False), (0.68, True)])
@@ -59,3 +64,8 @@ def test_beside_requirements_only_named_tolerances_are_held_to_the_ideal(nec2, c
     both = fa.run(line(tolerances={"pattern_rms_db": -90}, **asked), **NEC)
     assert both.headline == "meets its specification; differs from its ideal"
     assert any(each.startswith("pattern error, rms") for each in shown(both, capsys))
+
+
+def test_a_yield_that_was_not_judged_is_not_said_to_be_met(nec2):
+    result = fa.run(line(requirements={"max_side_lobe_db": -10, "min_yield_percent": 90}), **NEC)
+    assert result.headline == "meets its other requirements; its yield is not judged"

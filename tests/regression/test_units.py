@@ -1,11 +1,16 @@
 """Edits, and the copy of a case, are in the units that its author wrote."""
 
+import re
+from pathlib import Path
+
 import pytest
 
 import fractalarray as fa
 from fractalarray.case.edits import list_edits
 from fractalarray.case.schema import check_tables
 from fractalarray.case.written import as_written, spell_length
+from fractalarray.cli.verdict_view import show_results
+from fractalarray.results.hdf5 import write_result
 
 PAIR = {"kind": "uniform", "count": 2, "spacing": "1 in"}
 CASE = fa.make_case(frequency="5800 MHz", array=PAIR, element={"length": "23.2 mm"})
@@ -19,8 +24,6 @@ def without_units(case):
 
 
 def test_reopened_results_keep_their_units(nec2, tmp_path):
-    from fractalarray.results.hdf5 import write_result
-
     paths = [
         write_result(fa.run(case, solver="nec2", jobs=1), tmp_path / f"{number}.h5")
         for number, case in enumerate((CASE, LONGER))
@@ -61,11 +64,18 @@ def test_only_the_positions_of_a_table_have_its_unit(tmp_path):
 
 def test_a_load_keeps_its_unit():
     loaded = [CASE.edit(element={"loads": [{"at": 0.25, "farads": f"{c} pF"}]}) for c in (2, 2.2)]
-    (edit,) = list_edits(*loaded)
-    assert "farads = 2 pF" in edit and "farads = 2.2 pF" in edit
+    assert list_edits(*loaded) == ["element.loads.1.farads: 2 pF → 2.2 pF"]
 
 
 @pytest.mark.parametrize("name", ["specification", "divider", "patch-line", "multi-band"])
 def test_the_copy_in_the_users_units_is_the_same_case(name):
     case = fa.load_case(name)
     assert not list_edits(case, fa.make_case(**as_written(case)))
+
+
+def test_an_aperture_is_shown_and_advised_on_in_the_unit_of_its_limit(nec2, capsys):
+    result = fa.run(CASE.edit(requirements={"max_aperture": "2 cm"}), solver="nec2", jobs=1)
+    show_results([result], [], Path("results"))
+    assert re.search(r"aperture \(cm\) +2\.540 +≤ 2 +-0\.540", capsys.readouterr().out)
+    assert re.search(r'spacing = "0\.78\d+ in"\)\. Expect about 1\.99\d cm', result.advice[0].step)
+    assert result.to_dict()["checks"][0]["value"] == pytest.approx(0.0254)
