@@ -6,7 +6,7 @@ measured where it is, on the level relative to the peak.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -15,8 +15,9 @@ import numpy as np
 from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.theory.fields import Field, field_along
 from fractalarray.theory.geometry import BeamGeometry
-from fractalarray.verdict.beam.meter import RIVAL_DB, BeamMeter
+from fractalarray.verdict.beam.meter import RIVAL_DB, BeamMeter, pointing_errors_deg
 from fractalarray.verdict.beam.profile import Profile
+from fractalarray.verdict.checks import Bar
 from fractalarray.verdict.grids import level_of
 from solver_adapters.constants import Complexes, Reals, squared
 
@@ -24,10 +25,14 @@ from solver_adapters.constants import Complexes, Reals, squared
 # count too. They and the least error were calibrated on seed 1 of the arrays in
 # benchmarks/family.py and benchmarks/wrong_passes.py.
 _CHANCE_AT_LOBES, _CHANCE_AT_EDGES = 0.5, 0.15
+# A finer mesh has measured most of the error, so chance acts only on the rest. This share was
+# calibrated on seed 3 of benchmarks/wrong_passes.py.
+_UNMEASURED_BY_A_FINER = 0.3
 _LEAST_AT_LOBES = 3e-4  # 0.003 dB; a grating lobe moves almost as the main lobe does
 _MOST_LOBES = 32
 _SAMPLED_LOW = 0.5  # two samples to a lobe may miss its peak by this factor
 _SAME_LEVEL = 1.02
+_EQUAL_PEAKS = 1.001  # the climb finds a height to about this
 _CLIMBS = 4  # halvings of the step, which reach about one sample away
 _MOST_STEPS = 8  # from the aim to the peak
 _STENCIL = np.array([[0, 0, 0, -1, -1, -1, 1, 1, 1], [0, -1, 1, 0, -1, 1, 0, -1, 1]])
@@ -36,11 +41,15 @@ _ROUND_THE_PEAK = np.array([0, 1, -1, 2, -2, 4, -4, 6, -6, 8, -8])  # in such st
 
 
 class SampledField(NamedTuple):
-    """A field, and its `samples` (2, row, column). Its changes count `factor` times."""
+    """A field, and its `samples` (2, row, column). Its changes count `factor` times.
+
+    One that `is_finer` is nearer to the truth than the solved field is.
+    """
 
     field: Field
     samples: Complexes
     factor: float = 1.0
+    is_finer: bool = False
 
 
 class BeamShifts(NamedTuple):
@@ -74,14 +83,9 @@ class BeamErrors:
         """
         if self._is_off_aim:
             return None
-        levels = self._levels
-        padded = np.pad(levels, ((1, 1), (0, 0)))
-        around = [padded[:-2], padded[2:], np.roll(levels, 1, 1), np.roll(levels, -1, 1)]
-        low = levels <= _SAME_LEVEL * level
-        tops = low & (levels >= _SAMPLED_LOW * level) & (levels >= np.max(around, axis=0))
-        starts = self.directions[tops][np.argsort(-levels[tops])[:_MOST_LOBES]]
-        if len(starts):
-            heights, errors = self._level_errors(self._values(self._climbed(starts)))
+        low = self._levels <= _SAME_LEVEL * level
+        if len(peaks := self._peaks(_SAMPLED_LOW * level, _SAME_LEVEL * level)):
+            heights, errors = self._level_errors(self._values(peaks))
             lobes = heights <= _SAME_LEVEL * level
             if (highest := heights.max(where=lobes, initial=0)) >= level / _SAME_LEVEL:
                 return max((heights + errors)[lobes].max() - highest, _LEAST_AT_LOBES * level)
@@ -92,9 +96,53 @@ class BeamErrors:
 
     @cached_property
     def shifts(self) -> BeamShifts | None:
-        """None unless the wanted lobe is the strongest, and falls to half power all round."""
-        if self._is_off_aim or self._levels.max() > 10 ** (RIVAL_DB / 20):
+        """None if the wanted lobe is in doubt, or the beam does not fall to half power all round.
+
+        The beam is the wanted lobe, or one that is so much higher that it takes its place.
+        """
+        if self._is_off_aim:
             return None
+        if not len(self._rivals):
+            return self._own_shifts()
+        lobe, geometry = self._rivals[:1], self.geometry
+        if geometry.is_line:  # it is measured where its cone crosses the cut
+            frame = geometry.symmetry.frame
+            lobe = unit_vectors(frame.inner(lobe)[0], np.radians(geometry.phi_deg)) @ frame.axes
+        return replace(self, geometry=geometry.steered(lobe))._own_shifts()
+
+    def leap_deg(self, pointing_deg: float) -> Bar:
+        """Return how far this pointing error falls and rises if another rival becomes the beam."""
+        if len(self._rivals) < 2:
+            return 0.0, 0.0
+        off_deg = pointing_errors_deg(self.geometry.symmetry, self.geometry.aims[:1], self._rivals)
+        measured = off_deg[np.abs(off_deg - pointing_deg).argmin()]
+        return float(measured - off_deg.min()), float(off_deg.max() - measured)
+
+    @cached_property
+    def _rivals(self) -> Reals:
+        """The peaks (n, 3) that may be the beam in place of the wanted lobe, the highest first."""
+        highest = self._levels.max()
+        if highest <= 10 ** (RIVAL_DB / 20):
+            return np.empty((0, 3))
+        peaks = self._unmirrored(self._peaks(_SAMPLED_LOW * highest, highest))
+        heights, changes, _ = self._toward(peaks)
+        first = heights.argmax()
+        gained = np.linalg.norm(changes - changes[:, [first]], axis=0) + self.anywhere
+        order = np.argsort(-heights)
+        return peaks[order[(_EQUAL_PEAKS * heights + gained >= heights[first])[order]]]
+
+    def _unmirrored(self, peaks: Reals) -> Reals:
+        """Return the peaks, with each mirror image behind a plane array moved to its front."""
+        if self.geometry.is_line:
+            return peaks
+        normal = self.geometry.symmetry.frame.axes[1]
+        mirrored = peaks - 2 * np.outer(peaks @ normal, normal)
+        own, other = (level_of(self.solved.field, *angles(each)) for each in (peaks, mirrored))
+        is_behind = (peaks @ normal) * (self.geometry.aims[0] @ normal) < 0
+        is_image = is_behind & (_EQUAL_PEAKS * other >= own)
+        return np.where(is_image[:, None], mirrored, peaks)
+
+    def _own_shifts(self) -> BeamShifts | None:
         level = partial(level_of, self.solved.field)
         meter = BeamMeter(self.geometry, level)
         beam, found = meter.own_beam(level, self._top), []
@@ -112,7 +160,9 @@ class BeamErrors:
         assert profile.edges and profile.width
         nudge = _NUDGE * profile.width
         at_edges = np.add.outer(profile.edges, [-nudge, 0, nudge]).ravel()
-        levels, changes, moves = self._toward(unit_vectors(*circle(at_edges)))
+        # A line's lobe may peak off the cut, and half power is that of the peak on it.
+        values = self._values(unit_vectors(*circle(np.append(profile.peak, at_edges))))
+        levels, changes, moves = self._compared(values[..., 1:], values[..., :1])
         slopes = np.abs(levels[2::3] - levels[::3]) / (2 * nudge)
         outward = changes[:, 1::3] / slopes
         chance = _norm(_CHANCE_AT_EDGES * moves[:, 1::3] / slopes, self.anywhere / slopes)
@@ -159,6 +209,15 @@ class BeamErrors:
         """The solved samples' levels over the wanted lobe's peak."""
         return np.linalg.norm(self.solved.samples, axis=0) / np.linalg.norm(self._at_top[0])
 
+    def _peaks(self, lowest: float, highest: float) -> Reals:
+        """Return the peaks (n, 3) of the highest lobes whose samples top out between two levels."""
+        levels = self._levels
+        padded = np.pad(levels, ((1, 1), (0, 0)))
+        around = [padded[:-2], padded[2:], np.roll(levels, 1, 1), np.roll(levels, -1, 1)]
+        tops = (lowest <= levels) & (levels <= highest) & (levels >= np.max(around, axis=0))
+        starts = self.directions[tops][np.argsort(-levels[tops])[:_MOST_LOBES]]
+        return self._climbed(starts) if len(starts) else starts
+
     def _climbed(self, starts: Reals) -> Reals:
         """Return the highest direction near each of the `starts` (n, 3)."""
         frame = self.geometry.symmetry.cut_frame
@@ -176,20 +235,25 @@ class BeamErrors:
         )
 
     def _toward(self, directions: Reals) -> tuple[Reals, Reals, Reals]:
-        return self._compared(self._values(directions))
+        return self._compared(self._values(directions), self._at_top)
 
-    def _compared(self, values: Complexes) -> tuple[Reals, Reals, Reals]:
-        """Return the solved levels (n,), and each alternative's changes in level and in field."""
-        tops = self._at_top
+    def _compared(self, values: Complexes, tops: Complexes) -> tuple[Reals, Reals, Reals]:
+        """Return the solved levels (n,), and each alternative's changes in level and in field.
+
+        All are relative to the fields at one peak, `tops`. Of a change in field, only the share
+        counts that may by chance be one in level.
+        """
         phases = np.exp(1j * np.angle((tops.conj() * tops[0]).sum(axis=1, keepdims=True)))
         scaled = values * phases / np.linalg.norm(tops, axis=1, keepdims=True)
         own, others = scaled[0], scaled[1:]
         factors = np.array([each.factor for each in self.alternatives])[:, None]
-        return _sizes(own), factors * (_sizes(others) - _sizes(own)), factors * _sizes(others - own)
+        are_finer = np.array([each.is_finer for each in self.alternatives])[:, None]
+        moves = factors * np.where(are_finer, _UNMEASURED_BY_A_FINER, 1) * _sizes(others - own)
+        return _sizes(own), factors * (_sizes(others) - _sizes(own)), moves
 
     def _level_errors(self, values: Complexes) -> tuple[Reals, Reals]:
         """Return the solved levels (n,), and their errors from all the approximations."""
-        levels, changes, moves = self._compared(values)
+        levels, changes, moves = self._compared(values, self._at_top)
         errors = np.maximum(np.abs(changes), _CHANCE_AT_LOBES * moves)
         return levels, np.sqrt((errors**2).sum(axis=0) + self.anywhere**2)
 

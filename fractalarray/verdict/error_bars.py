@@ -40,7 +40,8 @@ def bar_of(
     else:  # the largest error may move both half-power points outward, or both one way
         shift = 10 ** (size / 20) / _FLANK_SLOPE * (width or _UNKNOWN_WIDTH_DEG)
         shift /= 2 if metric == metrics.POINTING else 1
-    return shift, shift
+    lower, higher = beam.leap_deg(value) if beam and metric == metrics.POINTING else (0.0, 0.0)
+    return shift + lower, shift + higher
 
 
 def error_bars(values: Values, errors: Uncertainty, tolerances: Tolerances) -> tuple[Values, Bars]:

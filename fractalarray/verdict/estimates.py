@@ -22,12 +22,12 @@ from solver_adapters.model import Model
 from solver_adapters.network.excitations import Excitations
 from solver_adapters.network.feed import FeedNetwork
 from solver_adapters.response import PortResponse
-from solver_adapters.solution import Approximation, Solution
+from solver_adapters.solution import Approximation, Solution, extrapolation
 
-# These three were calibrated on seed 1 of benchmarks/family.py.
-_SAFETY_FACTOR = 2.2  # on an error that is extrapolated from two meshes
+# These two were calibrated on seed 1 of benchmarks/family.py.
 _LEAST_MESH_ERROR = 1e-4  # -80 dB; two meshes may agree better than two solvers ever do
 _CHANCE_SHARE = 0.5  # of the rms error, which counts in every direction
+_LEAST_LOSS_ERROR = 2e-3  # of the loss; what dipoles show in benchmarks/wrong_passes.py
 _LEAST_LEVEL_ERROR = 3e-5  # a judgement: a level without its phase is 10 dB better than a field
 # An error needs one digit, so a large array's sphere is thinned to about this many directions.
 _MOST_DIRECTIONS = 4096
@@ -113,8 +113,10 @@ class _Driven(NamedTuple):
     beam_power: float
     mean_power: float
 
-    def sampled(self, factor: float = 1.0) -> SampledField:
-        return SampledField(self.ports.field, self.field[:, 1:], factor)
+    def sampled(self, cell_ratio: float | None = None) -> SampledField:
+        is_finer = (cell_ratio or 1) < 1
+        factor = extrapolation(cell_ratio)
+        return SampledField(self.ports.field, self.field[:, 1:], factor, is_finer)
 
 
 def estimate_errors(
@@ -144,16 +146,18 @@ def estimate_errors(
         return _Driven(ports, response.sample.impedance_ohm, samples, power[0, 0], mean)
 
     solved = driven(solution.response)
+    least = _Errors.of_field(_LEAST_MESH_ERROR)._replace(
+        efficiency=_LEAST_LOSS_ERROR * _loss(ports)
+    )
     estimates, parts, alternatives, anywhere = [], [], [], [_LEAST_LEVEL_ERROR]
     for each in (*solution.approximations, *feed_approximations(feed)):
         size_db, percent = each.size_db, None
         if each.alternative:
             other = driven(each.alternative)
-            factor = _extrapolation(each.cell_ratio)
-            least = _Errors.of_field(_LEAST_MESH_ERROR if each.cell_ratio else 0.0)
-            change = factor * np.array(_changes(solved, other, grid, weights))
-            parts.append(_Errors(*np.maximum(change, least)))
-            alternatives.append(other.sampled(factor))
+            changes = np.array(_changes(solved, other, grid, weights))
+            change = extrapolation(each.cell_ratio) * changes
+            parts.append(_Errors(*np.maximum(change, least if each.cell_ratio else 0.0)))
+            alternatives.append(other.sampled(each.cell_ratio))
             size_db, percent = decibels(parts[-1].rms), float(100 * parts[-1].impedance)
         elif size_db is not None:
             anywhere.append(10 ** (size_db / 20))
@@ -216,15 +220,6 @@ def _thinned(weights: Reals, steps_from_beam: Reals | Indices, most: int) -> tup
     kept = np.flatnonzero(near | (np.arange(len(weights)) % stride == 0))
     shares = (weights * np.where(near, 1, stride))[kept]
     return kept, shares / shares.sum()
-
-
-def _extrapolation(cell_ratio: float | None) -> float:
-    """Return the error over the change to a mesh that is r times coarser, F / (r − 1).
-
-    This is the grid convergence index of Roache, J. Fluids Eng. 116 (1994), at the first order
-    at which a wire's gap and ends converge.
-    """
-    return _SAFETY_FACTOR / (cell_ratio - 1) if cell_ratio else 1.0
 
 
 def _changes(solved: _Driven, other: _Driven, grid: _Grid, weights: Complexes) -> _Errors:

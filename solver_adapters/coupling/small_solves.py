@@ -8,7 +8,7 @@ from solver_adapters.coupling.choice import MODAL
 from solver_adapters.errors import InputError, SolverError
 from solver_adapters.model import Model
 from solver_adapters.response import PortResponse
-from solver_adapters.solution import MODAL_COUPLING, Approximation, Method, Solution
+from solver_adapters.solution import MODAL_COUPLING, Approximation, Method, Solution, extrapolation
 
 
 @contextmanager
@@ -32,7 +32,7 @@ def worst_of_each(solutions: Iterable[Solution]) -> Iterator[Approximation]:
         for each in solution.approximations:
             named.setdefault(each.name, []).append(each)
     for alike in named.values():
-        yield max(alike, key=lambda each: (each.size_db or 0, -(each.cell_ratio or 0)))
+        yield max(alike, key=lambda each: (each.size_db or 0, extrapolation(each.cell_ratio)))
 
 
 def modal_solution(

@@ -7,6 +7,7 @@ from itertools import chain, takewhile
 import numpy as np
 
 from solver_adapters.constants import Reals
+from solver_adapters.model import dipole_segments
 from solver_adapters.nec2.authored import COARSER, has_overlaps
 from solver_adapters.nec2.mesh import Mesh, fits, has_steps
 from solver_adapters.nec2.response import scale_reactances
@@ -22,6 +23,8 @@ _COARSE_GRID, _ISOLATED = "grid", "isolated"
 _CLEARLY_FEWER = 0.85
 _SPLITS = 2, 3, 4
 _MOST_FINE_SEGMENTS = 1500  # a few seconds; past this, one element stands for all
+_MOST_QUICK_SEGMENTS = 400  # a fifth of a second for each frequency
+_TIP_HALVINGS = 2
 
 
 def coarser(count: int) -> int:
@@ -45,6 +48,8 @@ def meshes_to_solve(main: Mesh) -> dict[str, Mesh]:
         return found | _other_split(base)
     if not main.resolves_gaps:
         return found
+    if not main.grid and (tipped := _with_finer_tips(main)):
+        return found | {_FINE: tipped}
     coarse = replace(base, count=coarser(main.count))
     is_coarser = fits(coarse) and coarse.wire_total < _CLEARLY_FEWER * main.wire_total
     with_coarse = found | {_COARSE: coarse} if is_coarser else found
@@ -61,6 +66,21 @@ def meshes_to_solve(main: Mesh) -> dict[str, Mesh]:
     if fits(fine) and base.wire_total < _CLEARLY_FEWER * fine.wire_total:
         return found | single | {_FINE: fine}
     return with_coarse
+
+
+def _with_finer_tips(main: Mesh) -> Mesh | None:
+    """Return a mesh that is twice as fine and finer still at the free ends, if it is quick.
+
+    Charge gathers at the end of a thin wire, and equal segments follow it so slowly that two such
+    meshes may agree while both are off. This one removes nearly all of that error, and half of the
+    feed gap's. The segments that close wires need have halved the latter already.
+    """
+    usual = dipole_segments(main.step_wl * main.count)
+    is_refined = usual < main.count <= main.count_for_gaps
+    fine = replace(main, count=finer(main.count) if is_refined else 2 * main.count - 1)
+    tipped = replace(fine, tip_halvings=_TIP_HALVINGS)
+    is_quick = fine.total < tipped.total <= _MOST_QUICK_SEGMENTS
+    return tipped if is_quick and fits(tipped) else None
 
 
 def _has_gaps_in_a_row(mesh: Mesh) -> bool:
@@ -170,6 +190,9 @@ def _segments(
         alternative = _shifted(response, responses[base], responses[other])
     else:
         alternative = responses[other]
+    if solved[other].tip_halvings:
+        text += ", shorter at the tips"
+        return Approximation("segments", text, None, alternative, cell_ratio=0.5)
     ratio = solved[base].wire_total / solved[other].wire_total
     # A first-order error is the change over |ratio − 1|, whichever mesh is the finer.
     return Approximation("segments", text, None, alternative, cell_ratio=1 + abs(ratio - 1))

@@ -20,6 +20,7 @@ from solver_adapters.nec2.segments import (
     narrowest_gap_wl,
     nominal_length_wl,
     segment,
+    with_halved_tips,
 )
 from solver_adapters.nec2.tubing import arms_of, stepped_conductors, without_steps
 
@@ -53,6 +54,7 @@ class Mesh:
     With `each_segment`, an isolated element is driven at each segment in turn, and not at its port.
     A `perturbed` mesh estimates the error from steps in radius. With a `split`, a deck has its
     author's segments, each in so many parts; `as_written`, it has none of our changes to them.
+    The segment at each free end is halved up to `tip_halvings` times.
     """
 
     model: Model
@@ -63,6 +65,7 @@ class Mesh:
     perturbed: bool = False
     split: float = 0
     as_written: bool = False
+    tip_halvings: int = 0
 
     @classmethod
     def of(cls, model: Model, settings: Settings) -> Mesh:
@@ -151,6 +154,11 @@ class Mesh:
             cut = {
                 (element, height): without_steps(drawn, -height, perturbed=self.perturbed)
                 for (element, height), drawn in cut.items()
+            }
+        for _ in range(self.tip_halvings):
+            cut = {
+                (element, height): with_halved_tips(each, -height)
+                for (element, height), each in cut.items()
             }
         return [cut[each] for each in placed]
 

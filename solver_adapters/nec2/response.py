@@ -176,7 +176,8 @@ def _acting_volts(
             power_w = power_w + np.diag(waves.absorbed_ohm(moments)).real / 2
         found = power_w * 2 / admittance[tested, tested].real
         for ports, volt in zip(alike, found, strict=True):
-            if mesh.is_deck:  # a deck is not refused: the power balance shows what is left
+            # A deck is not refused, as the power balance shows what is left; nor is an estimate.
+            if mesh.is_deck or mesh.tip_halvings:
                 volt = volt if 1 / _MOST_VOLTS_IN_DECK < volt < _MOST_VOLTS_IN_DECK else 1.0
             elif not (_LEAST_VOLTS_ON_GRID if mesh.grid else _LEAST_VOLTS) <= volt <= _MOST_VOLTS:
                 element = mesh.model.port_elements[ports[0]]

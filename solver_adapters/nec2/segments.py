@@ -1,7 +1,7 @@
 """Cutting an element into NEC-2's segments, with a gap at each port. Lengths are wavelengths."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,8 @@ from solver_adapters.topology import JOINT_WL, PortSite, Topology
 
 SHORTEST_RADII, SHORTEST_WL, LONGEST_WL = 2.0, 1e-3, 0.2  # of a segment, by the NEC-2 manual
 _NEAR_FEED_WL = 0.12  # further off, a right angle upsets the power balance by 1 % or less
+# Empirical: on tips of 4 radii, the thin-wire kernel overshoots the extended one by a third.
+_SHORTEST_TIP_RADII = 5.0
 _RESONANT_WL = 0.475  # the dipole whose segments an element of any other shape takes
 
 
@@ -123,6 +125,29 @@ def segment(element: Element, height_wl: float, count: int, frequency_hz: float)
         wire_impedances(element, frequency_hz)[topology.wires[pieces]],
         across / np.abs(across).sum(axis=1, keepdims=True),
         unbalanced(element, height_wl),
+    )
+
+
+def with_halved_tips(segments: Segments, ground_y_wl: float) -> Segments:
+    """Return the segments with the one at each free end halved, if that leaves it thin enough.
+
+    A source and its neighbours keep their length, on which the source's voltage depends.
+    """
+    nodes, ends = segments.nodes, segments.ends_wl
+    is_free = (np.bincount(nodes.ravel())[nodes] == 1) & (ends[..., 1] != ground_y_wl)
+    near_a_gap = np.isin(nodes, nodes[segments.gaps.any(axis=0)]).any(axis=1)
+    shortest = np.maximum(_SHORTEST_TIP_RADII * segments.radii_wl, SHORTEST_WL)
+    is_halved = is_free.any(axis=1) & ~near_a_gap & (segments.lengths_wl >= 2 * shortest)
+    rows = np.repeat(np.arange(len(segments)), 1 + is_halved)
+    halves, seconds = ends[rows], np.flatnonzero(np.diff(rows) == 0) + 1
+    halves[seconds - 1, 1] = halves[seconds, 0] = ends[is_halved].mean(axis=1)
+    return replace(
+        segments,
+        ends_wl=halves,
+        pieces=segments.pieces[rows],
+        radii_wl=segments.radii_wl[rows],
+        ohm_per_wl=segments.ohm_per_wl[rows],
+        gaps=segments.gaps[:, rows],
     )
 
 

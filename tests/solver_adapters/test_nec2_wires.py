@@ -73,7 +73,8 @@ def test_a_monopole_is_half_its_dipole(solve, radius):
     whole = solve(element(rod(0.5), radius=radius))
     assert directivity_dbi(half, ALONG_Z) == pytest.approx(5.161, abs=0.1)
     # Their segments differ, but by less than the dipole's own two meshes do.
-    ohm, coarse = whole.response.impedance_ohm, whole.approximations[0].alternative.impedance_ohm
+    ohm = whole.response.impedance_ohm
+    coarse = solve(element(rod(0.5), radius=radius), segments=7).response.impedance_ohm
     assert abs(2 * half.response.impedance_ohm - ohm) < abs(coarse - ohm) < 0.025 * abs(ohm)
     assert [each.name for each in half.approximations] == ["segments"]
 
@@ -265,6 +266,7 @@ def test_the_first_resonance_of_a_koch_dipole_falls_with_each_stage(solve):
 
 def test_one_element_sizes_the_segment_error_of_a_large_array_of_fine_ones(solve, monkeypatch):
     koch = element(koch_points(0.34, 2), radius=5e-4)
+    monkeypatch.setattr(estimates, "_MOST_QUICK_SEGMENTS", 100)
     whole = solve(koch, ROW).approximations[0]
     monkeypatch.setattr(estimates, "_MOST_FINE_SEGMENTS", 100)
     solution = solve(koch, ROW)

@@ -1,0 +1,78 @@
+"""Thin wires, whose tips two even meshes cannot judge, against a mesh that shares no code."""
+
+import numpy as np
+import pytest
+
+pytest.importorskip("PyNEC")
+
+from reference_antenna import Antenna
+from reference_survey import EFFICIENCY, GAIN, POINTING, VSWR, Survey, badness
+from seeded_specifications import HERTZ, draw
+
+import fractalarray as fa
+from solver_adapters.model import Element, Wire
+from solver_adapters.nec2 import estimates
+from solver_adapters.nec2.segments import segment, with_halved_tips
+
+LIMITS = {GAIN: 0, VSWR: 10, EFFICIENCY: 50}
+
+
+def at_one_frequency(number, scale):
+    """Return a seeded antenna at one frequency of its band, with its own beam alone."""
+    case = draw(3, number)[0]
+    case.pop("scan", None)
+    return case | {"band": {"start": scale * HERTZ * 0.9999, "stop": scale * HERTZ, "points": 2}}
+
+
+def checked(case, key, limit):
+    result = fa.run(fa.make_case(**case, requirements={key: limit}), solver="nec2")
+    return result.requirements[0]
+
+
+def error_and_bar(case, key):
+    """Return how much better than the truth a figure reads, and its bar on that side."""
+    check, survey = checked(case, key, LIMITS[key]), Survey(case, Antenna(case))
+    true = survey.measure(key, check.frequency_hz / HERTZ, survey.own_beam[None])[0]
+    return badness(key, true - check.value), check.bar[1]
+
+
+@pytest.mark.parametrize(
+    ("number", "scale", "key"),
+    [(103, 1.0414, GAIN), (297, 1.0358, VSWR), (26, 0.93, EFFICIENCY)],
+    ids=["yagis", "bent dipoles", "lossy dipoles"],
+)
+def test_a_bar_on_thin_wires_has_the_size_of_the_error(nec2, number, scale, key):
+    error, bar = error_and_bar(at_one_frequency(number, scale), key)
+    assert abs(error) < bar < max(3.2 * abs(error), 0.05)  # 10 dB, or too small to matter
+
+
+def test_a_coarser_mesh_misses_the_error_at_the_tips(nec2, monkeypatch):
+    monkeypatch.setattr(estimates, "_MOST_QUICK_SEGMENTS", 0)
+    error, bar = error_and_bar(at_one_frequency(297, 1.0358), VSWR)
+    assert error > 1.5 * bar
+
+
+def test_the_pointing_bar_reaches_the_farther_of_two_equal_lobes(nec2):
+    # The rounded phases are all equal, and the ground splits the beam 42° to each side.
+    check = checked(at_one_frequency(192, 0.9764), POINTING, 42)
+    assert 44.85 < check.value + check.bar[1] < 45.5
+    assert check.marginal or not check.passed
+
+
+@pytest.mark.parametrize(
+    ("points", "radius", "height", "added"),
+    [
+        ([[-0.24, 0, 0], [0.24, 0, 0]], 0.001, np.inf, 2),
+        ([[-0.24, 0, 0], [0.24, 0, 0]], 0.005, np.inf, 0),
+        ([[0, -0.1, 0], [0, 0.38, 0]], 0.001, 0.1, 1),
+        ([[-0.12, 0, 0], [0.12, 0, 0], [0, 0.2, 0], [-0.12, 0, 0]], 0.001, np.inf, 0),
+    ],
+    ids=["thin", "thick", "on the ground", "loop"],
+)
+def test_only_free_ends_of_thin_wire_are_halved(points, radius, height, added):
+    even = segment(Element([Wire(np.array(points, float), radius)], (0, 0.5)), height, 11, HERTZ)
+    halved = with_halved_tips(even, -height)
+    assert len(halved) == len(even) + added
+    assert halved.lengths_wl.sum() == pytest.approx(even.lengths_wl.sum())
+    assert halved.nodes.max() == even.nodes.max() + added
+    assert halved.gaps @ halved.lengths_wl == pytest.approx(even.gaps @ even.lengths_wl)
