@@ -6,7 +6,7 @@
     python benchmarks/large_arrays.py crossed | turned
 
 RIVALS_PYTHON has PyNEC and momwire installed, and RELEASE_PYTHON the first release. `speed` ends
-with `sizes`, and takes about six minutes. docs/large-arrays.md has the figures.
+with `sizes`, and takes about six minutes. docs/performance.md has the times.
 """
 
 import json

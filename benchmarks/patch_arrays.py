@@ -3,7 +3,7 @@
     python benchmarks/patch_arrays.py [--side 16] [--direct 4] [--points 3]
 
 `--direct` is the side of the array that is also solved directly, and `--points` the number of
-frequencies. A side of 0 leaves that part out. docs/printed-arrays.md has the figures.
+frequencies. A side of 0 leaves that part out. docs/modal-coupling.md has the figures.
 """
 
 import argparse

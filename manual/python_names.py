@@ -28,6 +28,7 @@ MEMBERS = {
     "Optimisation": "passed values best result margin_db binding rows to_dict plot save",
     "Weights": "passed voltages case result best_levels to_dict plot save",
     "Sweep": "rows to_dict plot save",
+    "Comparison": "rows plot save",
     "KeySweep": "figures rows to_dict plot save",
     "MonteCarlo": "passed spread rows to_dict plot save",
     "ConvergenceStudy": "converged directivity resistance_ohm reactance_ohm pattern_change_db "

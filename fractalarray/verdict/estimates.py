@@ -1,7 +1,7 @@
 """What each approximation of a solution may cost, for the excitation that is judged.
 
 An approximation comes with an alternative response. That is driven as the solution was, and what
-moves between the two, over the whole sphere, is the estimate. docs/solvers.md has the calibration.
+moves between the two, over the whole sphere, is the estimate. docs/error-bars.md says more.
 """
 
 import math

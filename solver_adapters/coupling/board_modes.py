@@ -27,7 +27,7 @@ from solver_adapters.solution import Solution
 _CORNERS = np.array([*product((-0.5, 0.5), repeat=2)])
 _AROUND = np.array([step for step in product((-1, 0, 1), repeat=2) if any(step)])
 _WIDEST_GAP_WL = 0.35  # farther apart, what the copies induce would sink toward the solver's noise
-# These three are empirical. docs/printed-arrays.md has the errors that they leave.
+# These three are empirical. docs/modal-coupling.md has the errors that they leave.
 _WEAKEST = 0.01  # a mode's reaction with the neighbours, over that of the strongest
 MOST_SCATTERING_MODES = 7
 _RIDGE = 0.01  # of the strongest field; what the modes do in a weaker one is not learnt

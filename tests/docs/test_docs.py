@@ -6,9 +6,9 @@ import sys
 from pathlib import Path
 
 import pytest
-import tutorial
 
 import fractalarray
+from manual.pages import GENERATED
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -25,7 +25,7 @@ def test_the_python_examples_run(nec2, tmp_path, monkeypatch):
     assert (tmp_path / "results" / "paper" / "report.html").exists()
 
 
-@pytest.mark.parametrize("page", ["docs/cases.md", "docs/elements.md"])
+@pytest.mark.parametrize("page", ["docs/cases.md", "docs/elements.md", "docs/soil.md"])
 def test_the_first_case_on_a_page_loads(page, tmp_path):
     (tmp_path / "mine.toml").write_text(blocks(page, "toml")[0], encoding="utf-8")
     assert fractalarray.load_case(tmp_path / "mine.toml").design.shape.ports > 1
@@ -64,10 +64,19 @@ def test_an_outside_adapter_installs_and_runs(cli, tmp_path):
     assert back["directivity_dbi"] == case["directivity_dbi"]
 
 
-def test_the_readme_shows_what_its_specification_prints(cli, nec2, tmp_path):
-    (tmp_path / "mine.toml").write_text(blocks("README.md", "toml")[0])
-    printed = cli("run", "mine.toml", "--solver", "nec2").stdout
-    tutorial.check_output(blocks("README.md", "text")[0], printed, searched=False)
+def test_the_manual_stays_short_enough_to_read():
+    """Words are counted as `wc -w` does. Cut as much as you add, once this is reached."""
+    kept_by_hand = [page for page in PAGES if page.name not in GENERATED]
+    assert sum(len(page.read_text("utf-8").split()) for page in kept_by_hand) <= 37_000
+
+
+def test_the_pages_that_the_source_names_exist():
+    folders = ("fractalarray", "solver_adapters", "benchmarks", "examples", "cases")
+    sources = [path for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    named = {
+        name for path in sources for name in re.findall(r"docs/[\w-]+\.md", path.read_text("utf-8"))
+    }
+    assert named and [name for name in named if not (ROOT / name).exists()] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,1 +1,1 @@
-"""Excitations that allow for mutual coupling. docs/weights.md describes the method."""
+"""Excitations that allow for mutual coupling. docs/methods.md describes the method."""

@@ -1,1 +1,1 @@
-"""Copies of an element, coupled through a few modes of current. See docs/large-arrays.md."""
+"""Copies of an element, coupled through a few modes of current. See docs/modal-coupling.md."""
