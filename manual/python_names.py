@@ -30,7 +30,7 @@ MEMBERS = {
     "Sweep": "rows to_dict plot save",
     "Comparison": "rows plot save",
     "KeySweep": "figures rows to_dict plot save",
-    "MonteCarlo": "passed spread rows to_dict plot save",
+    "MonteCarlo": "passed yield_percent yield_interval_percent spread rows to_dict plot save",
     "ConvergenceStudy": "converged directivity resistance_ohm reactance_ohm pattern_change_db "
     "to_dict",
     "DimensionStudy": "ideal simulated to_dict plot save",

@@ -159,10 +159,11 @@ def tolerance(
     as_json: AsJson = False,
     **running: Any,
 ) -> None:
-    """Run a Monte Carlo study of random errors and failed elements.
+    """Run a Monte Carlo study of random errors and failed elements, and give the yield.
 
     Errors are standard deviations, and one that is not named is zero. If none is named, they are
-    0.01 wavelengths, 5 % and 5 degrees, with 2 % dead. The solution is that of `run`.
+    0.01 wavelengths, 5 % and 5 degrees, with 2 % dead. The solution is that of `run`. The yield is
+    the share of trials that meet [requirements]; below min_yield_percent, the exit status is 1.
     """
     from fractalarray.cli.study_view import show_monte_carlo
 

@@ -153,6 +153,10 @@ def show_monte_carlo(found: MonteCarlo) -> None:
             if entry.get(key) is not None
         ]
         say(f"Approximation, {entry['name']}: {', '.join(sizes) or entry['description']}")
+    if found.production:
+        from fractalarray.cli.yield_view import show_yield
+
+        show_yield(found.production)
     say_notes(found.notes)
 
 

@@ -11,7 +11,6 @@ from fractalarray.regression.differences import Difference, diff
 from fractalarray.results.hdf5 import load_result, write_result
 from fractalarray.results.result import Result
 from fractalarray.verdict.commands import command_on
-from fractalarray.verdict.metrics import YIELD
 from solver_adapters.adapter import Adapter, Settings
 from solver_adapters.coupling.choice import AUTO, DIRECT, obstacle
 from solver_adapters.errors import InputError
@@ -108,7 +107,7 @@ class Baseline:
 
     def hold(self, result: Result) -> Regression:
         difference, notes = diff(self.stored, result) if self.stored else None, result.notes
-        notes += tuple(f"not judged: {n.reason}" for n in result.not_judged if n.metric == YIELD)
+        notes += tuple(f"not judged: {n.reason}" for n in result.not_judged if n.is_requirement)
         if result.revision < self.newest_revision:
             notes += (
                 f"solved by revision {result.revision} of the rules of {result.solver}, as the "

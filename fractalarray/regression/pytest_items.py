@@ -116,7 +116,7 @@ class VerdictItem(_CaseItem):
         self.user_properties += [
             ("fractalarray_notice", f"not judged: {each.reason}")
             for each in result.not_judged
-            if each.metric.requirement == "min_yield_percent"
+            if each.is_requirement
         ]
         self.user_properties += [("fractalarray_notice", f"warning: {w}") for w in result.warnings]
         if not result.checks:

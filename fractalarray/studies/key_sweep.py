@@ -160,9 +160,7 @@ def work_s(case: Case, solver: CaseSolver) -> float:
 
 
 def _notes(result: Result) -> list[str]:
-    skipped = (
-        each for each in result.not_judged if each.metric == metrics.YIELD or not result.checks
-    )
+    skipped = (each for each in result.not_judged if each.is_requirement or not result.checks)
     unjudged = [f"not judged: {each.reason}" for each in skipped]
     return [*unjudged, *audit_notes(result), *result.notes]
 

@@ -1,7 +1,11 @@
 """Seeded Monte Carlo over position, amplitude and phase errors and dead elements."""
 
+import os
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
+from functools import partial
+from itertools import repeat
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -13,11 +17,16 @@ from fractalarray.case.loading import CaseLike, load_case
 from fractalarray.case.schema import Case
 from fractalarray.elements.words import nouns
 from fractalarray.imported.model import IMPORTED, MULTIPLIED
+from fractalarray.results.result import Result
+from fractalarray.results.solved import SolvedArray
 from fractalarray.studies.trials import (
     MOST_VALUES,
+    SOLVED_TRIALS,
+    Displaced,
     DrivenArray,
     Errors,
     SampleDirections,
+    Trials,
     draw_by_element,
     frozen_coupling,
     moving_axes,
@@ -32,7 +41,7 @@ from fractalarray.verdict.design_notes import spelt_direction
 from fractalarray.verdict.estimates import ErrorEstimate
 from fractalarray.verdict.grids import LONGEST_APERTURE_WL
 from fractalarray.verdict.metrics import DIRECTIVITY, SIDE_LOBE, unlisted
-from fractalarray.workflow import CaseSolver, PathLikeName, Solving, solve, tuned
+from fractalarray.workflow import CaseSolver, PathLikeName, Solving, tuned
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError, SolverMissingError
 from solver_adapters.model import PRINTED
@@ -40,6 +49,8 @@ from solver_adapters.solution import Solution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from fractalarray.studies.yield_record import Yield
 
 TYPICAL = Errors(position_wl=0.01, amplitude_percent=5.0, phase_deg=5.0, dead_percent=2.0)
 PERCENTILES = (1, 5, 50, 95, 99)
@@ -51,6 +62,8 @@ MOST_WORK = 1e11  # elements times directions times trials
 _STANDARD_ERRORS = 6.0
 _ROUNDING = 1e-6  # of a single-precision field, relative to the beam
 _BATCH_VALUES = 1 << 18
+_MOST_THREADS = 4  # they share the interpreter, so more gain little
+_AT_ONE_POINT = "the percentiles and the mean pattern are at the case's own frequency and beam"
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +71,7 @@ class MonteCarlo:
     """One directivity and side lobe a trial, NaN if there is none, and the mean power on the cut.
 
     `power` holds the `error_free`, `mean` and `closed_form` patterns, over the error-free peak.
+    A case with requirements has their yield in `production`.
     """
 
     case: Case
@@ -72,6 +86,7 @@ class MonteCarlo:
     mean_gap_db: float
     estimates: tuple[ErrorEstimate, ...] = ()
     notes: tuple[str, ...] = ()
+    production: Yield | None = None
 
     @property
     def is_coupled(self) -> bool:
@@ -85,7 +100,19 @@ class MonteCarlo:
 
     @property
     def passed(self) -> bool:
-        return self.check.passed
+        """Whether the mean pattern is as it should be, and the yield meets any limit on it."""
+        limit = self.production and self.production.check
+        return self.check.passed and (not limit or limit.passed)
+
+    @property
+    def yield_percent(self) -> float | None:
+        """The trials that meet every requirement, over band and scan; None if it is not known."""
+        return self.production.percent if self.production else None
+
+    @property
+    def yield_interval_percent(self) -> tuple[float, float] | None:
+        """Its 95 % confidence interval, by Clopper and Pearson."""
+        return self.production.interval_percent if self.production else None
 
     @property
     def trials(self) -> int:
@@ -106,14 +133,15 @@ class MonteCarlo:
         return {"error_free": None if np.isnan(error_free) else error_free, **named}
 
     def rows(self) -> Iterator[dict[str, float | None]]:
+        fates = self.production.rows() if self.production else repeat({})
         for trial, values in enumerate(zip(*self.samples.values(), strict=True), 1):
             cells = (None if np.isnan(value) else float(value) for value in values)
-            yield {"trial": trial, **dict(zip(self.samples, cells, strict=True))}
+            yield {"trial": trial, **dict(zip(self.samples, cells, strict=True)), **next(fates)}
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "name": self.case.name,
-            "passed": self.check.passed,
+            "passed": self.passed,
             "model": "full-wave" if self.is_coupled else "ideal",
             "solver": self.solver,
             "trials": self.trials,
@@ -122,6 +150,8 @@ class MonteCarlo:
             "errors": asdict(self.errors),
             **{figure: self.spread(figure) for figure in self.samples},
             "mean_pattern": {"rms_gap_db": self.mean_gap_db, "check": self.check.to_dict()},
+            "yield_percent": self.yield_percent,
+            "yield": self.production and self.production.to_dict(),
             "approximations": list(map(asdict, self.estimates)),
             "notes": list(self.notes),
         }
@@ -152,51 +182,123 @@ def tolerance(
 ) -> MonteCarlo:
     """Draw random errors, given as standard deviations, and failures. docs/studies.md says more.
 
-    An error that is not named is zero; if none is named, typical ones are taken.
+    An error that is not named is zero; if none is named, typical ones are taken. Each trial is held
+    to the case's requirements, over its band and scan.
     """
     if ideal and options.get("solver"):
         raise InputError("`ideal` runs no solver; leave out either `ideal` or `solver`")
-    loaded, notes = load_case(case).at_one_point()
+    loaded = load_case(case)
     errors, others = TYPICAL, (amplitude_percent, phase_deg, dead_percent)
     if any(value is not None for value in (position, *others)):
         units = length_units(loaded.design.shape.wavelength_m)
         position_wl = argument_in_units("position", 0 if position is None else position, units)
         errors = Errors(position_wl, *(value or 0.0 for value in others))
     check_study(loaded.design, trials, seed)
-    if has_files(loaded) and (why := solve(loaded).solution.lacks.get("directivity")):
-        raise InputError(f"{loaded.source}: a Monte Carlo study needs the directivity, but {why}")
-    if ideal:
-        found = run_trials(tuned(loaded), errors, trials=trials, seed=seed)
-        return replace(found, notes=notes + found.notes)
+    without: Yield | None = None
+    notes: tuple[str, ...] = (_AT_ONE_POINT,) if loaded.band or loaded.scan else ()
+    if loaded.requirements:
+        from fractalarray.studies.yields import without_yield  # slow to load
+
+        without = without_yield(loaded, trials)
+    if without or not loaded.requirements:
+        loaded, notes = loaded.at_one_point()
     with CaseSolver(**options) as solver:
-        solver.adapter(loaded)  # an unknown name is a mistake, not a missing solver
-        solver.require_matrix(loaded, "a Monte Carlo study")
+        study = _Study(errors, trials, seed, solver, options.get("jobs"))
+        if has_files(loaded) and (why := solver.solve(loaded).solution.lacks.get("directivity")):
+            raise InputError(
+                f"{loaded.source}: a Monte Carlo study needs the directivity, but {why}"
+            )
+        if ideal:
+            found = study.of_ideal(tuned(loaded))
+        else:
+            solver.adapter(loaded)  # an unknown name is a mistake, not a missing solver
+            solver.require_matrix(loaded, "a Monte Carlo study")
+            try:
+                solved = solver.solve(loaded)
+            except (InputError, SolverMissingError) as error:
+                if options.get("solver") or loaded.solver.name:
+                    raise type(error)(f"{error}. With `ideal`, no solver is needed") from None
+                notes += (f"there is no full-wave solution, so the elements are ideal: {error}",)
+                found = study.of_ideal(loaded)
+            else:
+                found = study.of_solved(solved)
+    return replace(found, notes=notes + found.notes, production=without or found.production)
+
+
+@dataclass(frozen=True, eq=False)
+class _Study:
+    """The same trials, for the spread at the case's own point and for the yield."""
+
+    errors: Errors
+    trials: int
+    seed: int
+    solver: CaseSolver
+    jobs: int | None
+
+    def of_ideal(self, case: Case) -> MonteCarlo:
+        design = case.ideal_design()
+        found = run_trials(case, self.errors, trials=self.trials, seed=self.seed, design=design)
+        return replace(found, production=self._yield(case, design))
+
+    def of_solved(self, solved: SolvedArray) -> MonteCarlo:
+        case, design, result = solved.case, solved.design, solved.result()  # a patch is tuned now
+        found = run_trials(
+            case, self.errors, solved.solution, trials=self.trials, seed=self.seed, design=design
+        )
+        estimates, displaced = result.estimates, None
+        if self.errors.position_wl:
+            with self.solver.reusing():
+                solve = partial(self._in_nec2, solved)
+                frozen = frozen_coupling(case, self.errors, solve, self.seed, design)
+                if case.requirements and frozen.size_db is not None:
+                    displaced = Displaced.of(self._drawn(design, SOLVED_TRIALS), design, solve)
+            estimates += (frozen,)
+        return replace(
+            found,
+            estimates=estimates,
+            notes=(*audit_notes(result), *result.notes, *found.notes),
+            production=self._yield(case, design, solved.solution, result, displaced),
+        )
+
+    def _in_nec2(self, solved: SolvedArray, design: Design) -> Solution:
+        """Solve at the case's own frequency. NEC-2 takes displaced wires at no extra cost."""
+        if solved.solution.solver == IMPORTED:
+            raise InputError("an imported array cannot be solved with its elements moved")
+        if design.has_wires and PRINTED in design.model.features:
+            raise InputError("NEC-2, which solves the displaced arrays, has no printed metal")
+        if design.has_wires:
+            design = replace(design, antenna=replace(design.model, band_hz=()))
+        return self.solver.solve(solved.case.at_one_point()[0], design, solver="nec2").solution
+
+    def _drawn(self, design: Design, count: int) -> Trials:
+        return Trials(
+            *draw_by_element(self.errors, np.random.default_rng(self.seed), count, design)
+        )
+
+    def _yield(
+        self,
+        case: Case,
+        design: Design,
+        solution: Solution | None = None,
+        verdict: Result | None = None,
+        displaced: Displaced | None = None,
+    ) -> Yield | None:
+        if not case.requirements:
+            return None
+        from fractalarray.studies.yields import YieldStudy, yield_seconds  # slow to load
+
+        study, cores = (
+            YieldStudy(case, design, solution, verdict, displaced),
+            os.process_cpu_count(),
+        )
+        threads = min(self.jobs or _MOST_THREADS, cores or 1, _MOST_THREADS)
+        seconds, pool = yield_seconds(case, self.trials) / threads, ThreadPoolExecutor(threads)
         try:
-            solved = solver.solve(loaded)
-            loaded = solved.case  # a patch may have been tuned
-        except (InputError, SolverMissingError) as error:
-            if options.get("solver") or loaded.solver.name:
-                raise type(error)(f"{error}. With `ideal`, no solver is needed") from None
-            note = f"there is no full-wave solution, so the elements are ideal: {error}"
-            found = run_trials(loaded, errors, trials=trials, seed=seed)
-            return replace(found, notes=(*notes, note, *found.notes))
-
-        def in_nec2(design: Design) -> Solution:  # it takes displaced wires at no extra cost
-            if solved.solution.solver == IMPORTED:
-                raise InputError("an imported array cannot be solved with its elements moved")
-            if design.has_wires and PRINTED in design.model.features:
-                raise InputError("NEC-2, which solves the displaced arrays, has no printed metal")
-            return solver.solve(loaded, design, solver="nec2").solution
-
-        result = solved.result()
-        estimates = result.estimates
-        if errors.position_wl:
-            estimates += (frozen_coupling(loaded, errors, in_nec2, seed, solved.design),)
-    found = run_trials(
-        loaded, errors, solved.solution, trials=trials, seed=seed, design=solved.design
-    )
-    notes += (*audit_notes(result), *result.notes, *found.notes)
-    return replace(found, estimates=estimates, notes=notes)
+            with self.solver.counting(f"{case.name}, yield", seconds) as show:
+                trials = self._drawn(design, self.trials)
+                return study.judge(trials, pool, lambda share: show(share * seconds))
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)  # so that an interrupt is prompt
 
 
 def check_study(design: Design, trials: int, seed: int) -> None:
@@ -321,7 +423,7 @@ def _model_notes(
         yield "ideal elements carry the array's own weights, and not the voltages under [feed]"
     if design.element_count < design.shape.ports:
         yield "an element's ports share its errors, so their balance does not vary"
-    if design.wanted:
+    if design.wanted and not case.requirements:
         yield "the trials count both polarisations, and measure no axial ratio or cross-polar level"
     if not errors.position_wl:
         return

@@ -19,14 +19,14 @@ from fractalarray.verdict.estimates import ErrorEstimate
 from fractalarray.verdict.grids import EmbeddedPatterns, cut_angles
 from fractalarray.verdict.measuring import directivity_dbi
 from fractalarray.verdict.mismatch import mismatch_of
-from solver_adapters.constants import WAVENUMBER, Complexes, Reals, squared
+from solver_adapters.constants import WAVENUMBER, Complexes, Indices, Reals, squared
 from solver_adapters.errors import InputError, SolverError
 from solver_adapters.solution import Solution
 
 MOST_VALUES = 1e7  # elements times directions
 _CACHED_VALUES = 1 << 16  # a block of this many phases stays in the processor's cache
 _ANY_WAY = np.ones(3)
-_SOLVED_TRIALS = 3  # that are solved afresh, to estimate what frozen coupling costs
+SOLVED_TRIALS = 3  # that are solved afresh, to estimate what frozen coupling costs
 
 
 def moving_axes(design: Design) -> Reals:
@@ -97,6 +97,33 @@ def draw_by_element(
     """Return `Errors.draw` for each port. An element's ports move, err and fail together."""
     factors, moves = errors.draw(source, trials, design.element_count, moving_axes(design))
     return factors[:, design.port_elements], moves[:, design.port_elements]
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    """The `factors` (T, N) on the excitations, and `moves_wl` (T, N, 3) at the case's frequency."""
+
+    factors: Complexes
+    moves_wl: Reals
+
+    @classmethod
+    def faultless(cls, ports: int) -> Trials:
+        return cls(np.ones((1, ports), complex), np.zeros((1, ports, 3)))
+
+    def __len__(self) -> int:
+        return len(self.factors)
+
+    def __getitem__(self, rows: Indices | slice) -> Trials:
+        return Trials(self.factors[rows], self.moves_wl[rows])
+
+
+def phasors(paths_wl: Reals) -> Complexes:
+    """Return exp(jk path) of short paths. Single precision is many times faster, at −130 dB."""
+    phases = np.multiply(paths_wl, WAVENUMBER, dtype=np.float32)
+    found = np.empty(phases.shape, np.complex64)
+    np.cos(phases, out=found.real)
+    np.sin(phases, out=found.imag)
+    return found
 
 
 class SampleDirections:
@@ -215,6 +242,29 @@ class DrivenArray:
         return fields
 
 
+def displaced(design: Design, moves_wl: Reals) -> Design:
+    """Return the design with each port's element moved by (N, 3)."""
+    firsts = np.unique(design.port_elements, return_index=True)[1]
+    antenna = design.antenna.moved_to((design.positions_wl + moves_wl)[firsts])
+    return replace(design, antenna=antenna, stages=())
+
+
+@dataclass(frozen=True, eq=False)
+class Displaced:
+    """The `nominal` array and those of the `trials`, each as one solver found it."""
+
+    nominal: Solution
+    trials: Trials
+    solutions: tuple[Solution, ...]
+
+    @classmethod
+    def of(cls, trials: Trials, design: Design, solve: Callable[[Design], Solution]) -> Displaced:
+        """A trial whose elements are all dead is still worth its displacements."""
+        factors = np.where(trials.factors.any(axis=1, keepdims=True), trials.factors, 1)
+        solutions = tuple(solve(displaced(design, each)) for each in trials.moves_wl)
+        return cls(solve(design), Trials(factors, trials.moves_wl), solutions)
+
+
 @dataclass(frozen=True)
 class FrozenCoupling(ErrorEstimate):
     directivity_db: float | None = None
@@ -232,8 +282,7 @@ def frozen_coupling(
     name, what = "frozen coupling", "displaced elements keep their coupling"
     design = design or case.ideal_design()
     sampled = SampleDirections(design)
-    draws = draw_by_element(errors, np.random.default_rng(seed), _SOLVED_TRIALS, design)
-    firsts = np.unique(design.port_elements, return_index=True)[1]
+    draws = draw_by_element(errors, np.random.default_rng(seed), SOLVED_TRIALS, design)
     try:
         frozen, gaps = DrivenArray(design, case.feed, solve(design), sampled), []
         nominal = nominal_excitations(design, case.feed, solve(design))
@@ -241,8 +290,7 @@ def frozen_coupling(
             weights = (nominal * factor)[None]
             if not weights.any():  # the displacements are still worth measuring
                 weights = nominal[None]
-            antenna = design.antenna.moved_to((design.positions_wl + move)[firsts])
-            moved = replace(design, antenna=antenna, stages=())
+            moved = displaced(design, move)
             solved = DrivenArray(moved, case.feed, solve(moved), sampled)
             sides = (frozen, move[None]), (solved, np.zeros_like(move)[None])
             fields = np.concatenate([array.fields(weights, shift) for array, shift in sides])
@@ -255,7 +303,7 @@ def frozen_coupling(
     pattern, directivity, side_lobe = np.max(gaps, axis=0).tolist()
     return FrozenCoupling(
         name,
-        f"{what}; estimated by {_SOLVED_TRIALS} new solutions",
+        f"{what}; estimated by {SOLVED_TRIALS} new solutions",
         pattern,
         directivity_db=directivity,
         side_lobe_db=None if np.isnan(side_lobe) else side_lobe,

@@ -162,28 +162,34 @@ class Check:
 
 @dataclass(frozen=True)
 class NotJudged:
-    """A tolerance that has a limit and could not be checked. It neither passes nor fails."""
+    """A tolerance or a requirement that could not be checked. It neither passes nor fails."""
 
     metric: Metric
     limit: float
     reason: str
+    is_requirement: bool = False
 
     @property
     def name(self) -> str:
-        return self.metric.check
+        return self.metric.survey.label if self.is_requirement else self.metric.check
 
     @property
     def unit(self) -> str:
-        return self.metric.check_unit
+        return self.metric.survey.unit if self.is_requirement else self.metric.check_unit
 
     def to_dict(self) -> dict[str, Any]:
-        return {"name": self.name, "limit": self.limit, "unit": self.unit, "reason": self.reason}
+        found = {"name": self.name, "limit": self.limit, "unit": self.unit, "reason": self.reason}
+        if self.is_requirement:
+            found |= {"requirement": self.metric.requirement, "metric": self.metric.survey.key}
+        return found
 
     def __repr__(self) -> str:
         return f"<NotJudged {self.name}: {self.reason}>"
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        if "requirement" in stored:
+            return cls(metric_of(stored["metric"]), stored["limit"], stored["reason"], True)
         metric = _tolerance_metric(stored["name"], stored["unit"])
         return cls(metric, stored["limit"], stored["reason"])
 

@@ -216,7 +216,7 @@ TABLE = (
 APERTURE = Metric("aperture_m", "aperture", "m", 4, requirement="max_aperture",
     needs=(Capability.POSITIONS,))
 # The share of a Monte Carlo study's trials that meet the other requirements.
-YIELD = Metric("yield_percent", "yield", "%", check="yield", requirement="min_yield_percent")
+YIELD = Metric("yield_percent", "yield", "%", requirement="min_yield_percent")
 # fmt: on
 
 # What is measured at each frequency and beam, in the order of the keys of [requirements].
@@ -245,7 +245,7 @@ def null_metric(number: int) -> Metric:
 
 def metric_of(key: str) -> Metric:
     """Return the metric that has this key in a survey or a requirement."""
-    known = {metric.survey.key: metric for metric in (*SURVEYED, APERTURE)}
+    known = {metric.survey.key: metric for metric in (*SURVEYED, APERTURE, YIELD)}
     return known.get(key) or null_metric(int(key.split("_")[1]))
 
 

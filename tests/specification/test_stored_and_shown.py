@@ -140,7 +140,8 @@ def test_a_faulty_sweep_of_keys_is_refused(cli, arguments, message):
 
 
 def test_studies_of_one_point_say_so(nec2):
-    assert "without [band], [scan], [requirements]" in fa.tolerance(CASE, ideal=True).notes[0]
+    unrequired = CASE.edit(requirements=None)
+    assert "without [band], [scan]" in fa.tolerance(unrequired, ideal=True).notes[0]
     assert "with `vary`" in fa.sweep(CASE, theta_deg=80).notes[0]
 
 

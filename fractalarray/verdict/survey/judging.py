@@ -108,7 +108,7 @@ def with_checks(verdict: Verdict, checks: list[Check]) -> Verdict:
     not_judged = [each for each in verdict.not_judged if each.metric.tolerance in named]
     if asked.min_yield_percent:
         reason = f"min_yield_percent needs the trials of {command_on(verdict, 'tolerance')}"
-        not_judged.append(NotJudged(YIELD, asked.min_yield_percent, reason))
+        not_judged.append(NotJudged(YIELD, asked.min_yield_percent, reason, is_requirement=True))
     return replace(
         verdict,
         checks=(*checks, *(check for check in verdict.checks if check.metric.tolerance in named)),
