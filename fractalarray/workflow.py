@@ -134,7 +134,8 @@ class CaseSolver:
             _check_has_ports(case, solution)
             if case.requirements and len(solution.band) > 1:
                 solution = _with_more_frequencies(solution, design.antenna, solve)
-            return SolvedArray(case.aimed(design), design, solution, notes, progress)
+            workers = self._runner.workers
+            return SolvedArray(case.aimed(design), design, solution, notes, progress, workers)
 
     def tuned(
         self, case: Case, solver: str | None = None, settings: Settings | None = None

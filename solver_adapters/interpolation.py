@@ -17,15 +17,18 @@ from itertools import groupby
 import numpy as np
 
 from solver_adapters.band import spell_frequency
-from solver_adapters.constants import Complexes, Reals
+from solver_adapters.constants import Complexes, Indices, Reals
 from solver_adapters.environment import PerfectPlane, Soil
 from solver_adapters.errors import InputError, SolverError
 from solver_adapters.loaded import LoadedResponse
 from solver_adapters.model import Model
+from solver_adapters.network.excitations import Excitations
+from solver_adapters.network.feed import FeedNetwork
 from solver_adapters.radiation.radiators import Radiators, field_toward, merged
 from solver_adapters.response import Capability, PortResponse, Response
 from solver_adapters.shape import ArrayShape
 from solver_adapters.solution import SAME_FREQUENCY, Approximation, Solution
+from solver_adapters.solved_together import SolvedTogether
 
 # These are empirical; the tests hold what they give against dense solves. Errors are relative to
 # the largest voltage or field, and steps and widths to the frequency.
@@ -240,6 +243,23 @@ class InterpolatedResponse(PortResponse):
         if self._impedance_ohm is None:
             return self._sum(lambda each: each.currents(generators_v, source_ohm))
         return Response(self._impedance_ohm, ()).currents(generators_v, source_ohm)
+
+    def excite_together(self, feed: FeedNetwork, weights: Complexes) -> Excitations:
+        """With no matrix, interpolate what these weights give, which takes one solve of each."""
+        if self._impedance_ohm is not None or feed.divider:
+            return self.excite(feed, weights)
+        solved = {each: each.excite_together(feed, weights) for each in self.responses}
+
+        def some(each: PortResponse, rows: Indices) -> Excitations:
+            return solved[each].forcing(solved[each].currents_a[rows])
+
+        return SolvedTogether(
+            self,
+            self._sum(lambda each: solved[each].currents_a),
+            self._sum(lambda each: solved[each].voltages_v),
+            lambda rows: self._placed(lambda each: some(each, rows).field),
+            lambda rows: self._sum(lambda each: some(each, rows).dissipated_w),
+        ).on(feed)
 
     def voltages(self, currents_a: Complexes) -> Complexes:
         if self._impedance_ohm is None:

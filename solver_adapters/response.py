@@ -57,6 +57,13 @@ class PortResponse(Protocol):
             currents = self.currents(as_columns(weights * transfer), source_ohm)
         return Excitations(self, feed, currents.T.reshape(weights.shape))
 
+    def excite_together(self, feed: FeedNetwork, weights: Complexes) -> Excitations:
+        """Do the same for many weights (B, N) that are alike, as those of neighbouring beams are.
+
+        Several threads may call this at once.
+        """
+        return self.excite(feed, weights)
+
     def matrix(self) -> Response:
         """Return the dense form. That may take a solve for each port, or raise InputError."""
 

@@ -20,6 +20,7 @@ from solver_adapters.constants import Complexes
 from solver_adapters.errors import InputError
 from solver_adapters.network.feed import FeedNetwork
 from solver_adapters.running.runner import Progress
+from solver_adapters.running.workers import ALONE, Workers
 from solver_adapters.solution import Solution
 
 if TYPE_CHECKING:
@@ -34,6 +35,7 @@ def evaluate(
     weights: Complexes | None = None,
     notes: tuple[str, ...] = (),
     progress: Progress | None = None,
+    workers: Workers = ALONE,
 ) -> Result:
     """Drive the solution with the design's excitations, or others, and judge it by the design."""
     design = design or case.ideal_design()
@@ -42,7 +44,7 @@ def evaluate(
     if case.is_specified:
         from fractalarray.verdict.survey.judging import judge_specification  # slow to load
 
-        verdict, solution = judge_specification(verdict, solution, progress)
+        verdict, solution = judge_specification(verdict, solution, progress, workers)
     return Result(
         **vars(audited(verdict, solution)), advice_from=None if verdict.passed else solution
     )
@@ -57,12 +59,18 @@ class SolvedArray:
     solution: Solution
     notes: tuple[str, ...] = ()
     progress: Progress | None = None
+    workers: Workers = ALONE
 
     def result(self) -> Result:
         """Return the verdict on the present excitation."""
         self.design.check_beam()
         return evaluate(
-            self.case, self.solution, design=self.design, notes=self.notes, progress=self.progress
+            self.case,
+            self.solution,
+            design=self.design,
+            notes=self.notes,
+            progress=self.progress,
+            workers=self.workers,
         )
 
     def steer(self, theta_deg: float, phi_deg: float | None = None) -> SolvedArray:

@@ -1,20 +1,24 @@
 """A modal array's response: its whole matrix if that fits, or else a solve for each excitation."""
 
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from solver_adapters.constants import Complexes, Reals
+from solver_adapters.constants import Complexes, Indices, Reals
 from solver_adapters.errors import InputError
+from solver_adapters.network.excitations import Excitations
+from solver_adapters.network.feed import FeedNetwork
 from solver_adapters.radiation.modal.array import ElementLayout, ModalArray
 from solver_adapters.radiation.modal.matrix import port_matrix
 from solver_adapters.radiation.modal.neighbours import nearest
 from solver_adapters.radiation.radiators import Radiators
 from solver_adapters.response import Capability, PortResponse, Response
+from solver_adapters.solved_together import SolvedTogether
 
 if TYPE_CHECKING:
     from solver_adapters.radiation.modal.products import Plan, Product
@@ -32,6 +36,7 @@ MOST_WITH_MATRIX = 1024  # ports
 _MOST_MATRIX_BYTES = 2e9  # for all frequencies and alternatives
 _AT_REST_BYTES = 2e8
 _VERDICT_BYTES = 2000  # for each port: its row of the port table, and the far field's sums
+_MAKING = threading.Lock()  # threads that solve side by side share one product
 
 
 @dataclass(eq=False)
@@ -59,13 +64,14 @@ class Resources:
 
     def product(self, array: ModalArray, plan: Plan) -> Product:
         """Return the array's product, making room for it among those that were used last."""
-        if array not in self._products:
-            room = min(_MOST_HELD_BYTES, self.free_bytes / 3) - plan.held_bytes
-            while self._products and sum(held for _, held in self._products.values()) > room:
-                del self._products[next(iter(self._products))]
-            self._products[array] = plan.make(array, self.threads), plan.held_bytes
-        self._products[array] = self._products.pop(array)
-        return self._products[array][0]
+        with _MAKING:
+            if array not in self._products:
+                room = min(_MOST_HELD_BYTES, self.free_bytes / 3) - plan.held_bytes
+                while self._products and sum(held for _, held in self._products.values()) > room:
+                    del self._products[next(iter(self._products))]
+                self._products[array] = plan.make(array, self.threads), plan.held_bytes
+            self._products[array] = self._products.pop(array)
+            return self._products[array][0]
 
 
 def unreported(done_s: float, total_s: float) -> None:
@@ -93,7 +99,8 @@ class ModalResponse(PortResponse):
     """Solves the modal array for each excitation, and remembers the last few.
 
     Several responses may share one progress bar. `turn` is how many are solved before this one,
-    and how many there are.
+    and how many there are. With a `tolerance` of its own, it solves one part of many excitations,
+    and leaves the progress and the cores to whatever asks for those.
     """
 
     array: ModalArray
@@ -101,6 +108,7 @@ class ModalResponse(PortResponse):
     turn: tuple[int, int]
     _states: list[_State] = field(default_factory=list)
     _matrix: Response | None = None
+    tolerance: float | None = None
     can = frozenset({Capability.ANY_EXCITATION})
 
     @property
@@ -126,8 +134,39 @@ class ModalResponse(PortResponse):
     def dissipated_w(self, currents_a: Complexes) -> Reals:
         if not self.array.lossy:
             return np.zeros(currents_a.shape[1])
-        amplitudes = self._amplitudes(currents_a)
+        return self._dissipated_w(self._amplitudes(currents_a))
+
+    def _dissipated_w(self, amplitudes: Complexes) -> Reals:
         return (amplitudes.conj() * self.array.losses(amplitudes)).real.sum(axis=(0, 1)) / 2
+
+    def excite_together(self, feed: FeedNetwork, weights: Complexes) -> Excitations:
+        """Solve only the weights' principal components, each as finely as its share asks."""
+        from solver_adapters.radiation.modal.iteration import TOLERANCE
+
+        if feed.divider:  # which is not linear in the weights
+            return self.excite(feed, weights)
+        shares, components = _principal_components(weights, TOLERANCE)
+        part, states = replace(self, _states=[]), []
+        for share, component in zip(np.abs(shares).max(axis=0), components, strict=True):
+            # The components' residuals add up in each excitation as a root sum of squares.
+            part.tolerance = min(max(TOLERANCE / share / len(components) ** 0.5, TOLERANCE), 0.1)
+            states.append(part._state(part.excite(feed, component).currents_a, None))
+            part._states.clear()
+        amplitudes, currents, voltages = map(np.array, zip(*states, strict=True))
+
+        def blended(rows: Indices) -> Complexes:
+            return np.tensordot(amplitudes, shares[rows], (0, 1))
+
+        def dissipated_w(rows: Indices) -> Reals:
+            return self._dissipated_w(blended(rows)) if self.array.lossy else np.zeros(len(rows))
+
+        return SolvedTogether(
+            self,
+            shares @ currents,
+            shares @ voltages,
+            lambda rows: self.array.radiators(blended(rows)),
+            dissipated_w,
+        ).on(feed)
 
     def _amplitudes(self, currents_a: Complexes) -> Complexes:
         return np.stack([state.amplitudes for state in self._each(currents_a, None)], axis=2)
@@ -158,7 +197,7 @@ class ModalResponse(PortResponse):
         return plan_product(self.array.layout, self.array.count, self.array.size_wl)
 
     def _solved(self, given: Complexes, source_ohm: complex | Complexes | None) -> _State:
-        from solver_adapters.radiation.modal.iteration import solve_amplitudes
+        from solver_adapters.radiation.modal.iteration import TOLERANCE, solve_amplitudes
 
         array, resources = self.array, self.resources
         isolated_ohm, given_modes = array.isolated_ohm, array.on_modes(given)
@@ -170,9 +209,9 @@ class ModalResponse(PortResponse):
             loaded = isolated_ohm + unit * array.on_modes(source_ohm)[:, None]
             own = np.linalg.inv(loaded).astype(complex)
             drive[:, :most] = np.einsum("npq,nq->np", own, given_modes)
-        with self._showing_progress() as report, resources.threaded(array):
+        with self._showing_progress() as report, self._threaded():
             multiply = resources.product(array, self._plan)
-            amplitudes = solve_amplitudes(multiply, own, drive, report)
+            amplitudes = solve_amplitudes(multiply, own, drive, report, self.tolerance or TOLERANCE)
             if source_ohm is not None:
                 currents = array.at_ports(amplitudes)
                 return _State(amplitudes, currents, given - source_ohm * currents)
@@ -181,11 +220,15 @@ class ModalResponse(PortResponse):
             voltages = induced + np.einsum("npq,nq->np", isolated_ohm, given_modes)
             return _State(amplitudes, given.astype(complex), array.at_ports(voltages))
 
+    def _threaded(self) -> AbstractContextManager[None]:
+        return nullcontext() if self.tolerance else self.resources.threaded(self.array)
+
     @contextmanager
     def _showing_progress(self) -> Iterator[Callable[[float], None]]:
         """Yield what takes the share of the iteration that is done. The product comes before it."""
         (before, solves), each_s = self.turn, _SOLVE_S_PER_BYTE * self._plan.held_bytes
-        progress = self.resources.progress if solves * each_s > _QUIET_S else unreported
+        is_long = solves * each_s > _QUIET_S and not self.tolerance
+        progress = self.resources.progress if is_long else unreported
 
         def report(done: float) -> None:
             progress(done * each_s, solves * each_s)
@@ -214,6 +257,23 @@ class ModalResponse(PortResponse):
         with self.resources.threaded(array):
             self._matrix = matrix_response(array)
         return self._matrix
+
+
+def _principal_components(weights: Complexes, tolerance: float) -> tuple[Complexes, Complexes]:
+    """Return the shares (B, R) and the fewest components (R, N) whose product is the weights.
+
+    Each row's shares have a norm of about 1. A taper is taken out first, so that what is left out
+    is within the tolerance at the weak ports too.
+    """
+    taper = np.abs(weights).max(axis=0)
+    even = weights / np.where(taper > 0, taper, 1)
+    gram = even @ even.conj().T
+    powers, vectors = np.linalg.eigh(gram)
+    row_power = gram.diagonal().real.min()
+    left_out = np.cumsum(np.abs(vectors) ** 2 * powers.clip(0), axis=1).max(axis=0)
+    kept = left_out > tolerance**2 * row_power
+    sizes, vectors = np.sqrt(powers[kept] / row_power), vectors[:, kept]
+    return vectors * sizes, (vectors / sizes).conj().T @ weights
 
 
 class Size(NamedTuple):

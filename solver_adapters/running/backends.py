@@ -77,10 +77,10 @@ class Cluster:
 
     def memory_bytes(self) -> float:
         """Return as much as one worker has; the scheduler decides how many runs share it."""
-        return self._call(Control(), Local().memory_bytes)
+        return self.call(Control(), Local().memory_bytes)
 
     def locate(self, adapter: Adapter) -> Installation:
-        return self._call(Control(), _locate_on_worker, adapter.name)
+        return self.call(Control(), _locate_on_worker, adapter.name)
 
     def admit(self, deck: Deck) -> None:
         """Only the worker that takes the deck knows its own limits."""
@@ -88,7 +88,7 @@ class Cluster:
     def run(
         self, adapter: Adapter, solver: Installation, deck: Deck, folder: Path, control: Control
     ) -> None:
-        files, failure = self._call(
+        files, failure = self.call(
             control, _run_on_worker, adapter.name, solver.version, deck, control.timeout_s
         )
         for name, content in files.items():
@@ -103,7 +103,7 @@ class Cluster:
     def close(self) -> None:
         self._client.close()
 
-    def _call(self, control: Control, function: Any, *arguments: Any) -> Any:
+    def call(self, control: Control, function: Any, *arguments: Any) -> Any:
         """Return the result of a task. The scheduler reruns it if its worker dies."""
         try:
             future = self._client.submit(function, *arguments, pure=False)

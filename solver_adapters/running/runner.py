@@ -35,6 +35,7 @@ from solver_adapters.model import LUMPED, Model
 from solver_adapters.network.netlist import bare_model
 from solver_adapters.running.backends import Cluster, Local
 from solver_adapters.running.cache import FOLDER_VARIABLE, Cache, run_key
+from solver_adapters.running.workers import Workers
 from solver_adapters.solution import Solution
 
 Progress = Callable[[float, float], None]  # estimated seconds of solver work: done, and in all
@@ -75,6 +76,7 @@ class Runner:
         )
         self._temporary = not cache
         self._jobs, self._timeout_s = jobs or self._backend.slots, timeout_s
+        self.workers = Workers(min(self._jobs, Local().slots), scheduler)
         self._found: dict[str, Installation] = {}
         # Each is done once, when the runs leave a core free.
         self.spare_work: list[Callable[[], object]] = []
@@ -148,9 +150,8 @@ class Runner:
         from solver_adapters.coupling.responses import Resources, unreported
         from solver_adapters.coupling.solving import solve_modal
 
-        here = Local()  # the elements are coupled on this machine, wherever the solver runs
-        threads = min(self._jobs, here.slots)
-        resources = Resources(threads, here.memory_bytes(), progress or unreported)
+        # The elements are coupled on this machine, wherever the solver runs.
+        resources = Resources(self.workers.threads, Local().memory_bytes(), progress or unreported)
         try:
             found = solve_modal(adapter, model, settings, _Runs(self, adapter, progress), resources)
             return accepted(found, adapter, settings)

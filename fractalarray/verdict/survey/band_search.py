@@ -2,7 +2,8 @@
 
 The search examines every frequency that was solved or that a Touchstone file holds, enough more to
 follow the pattern's ripples, and both sides of each jump of the phase shifters. It then halves
-whichever step may still hide a worse value than any so far.
+whichever step may still hide a worse value than any so far, and there leaves out the beams of a
+large scan that cannot reach it.
 """
 
 from collections import defaultdict
@@ -25,6 +26,7 @@ from fractalarray.verdict.metrics import (
 from fractalarray.verdict.survey.circuit_search import circuit_frequencies
 from fractalarray.verdict.survey.searching import (
     WIDTHS,
+    Question,
     ScanPoint,
     Search,
     badness,
@@ -33,12 +35,12 @@ from fractalarray.verdict.survey.searching import (
     is_level,
 )
 from fractalarray.verdict.survey.steering import POWERS, SolutionAtFrequency
-from solver_adapters.constants import WAVENUMBER, Reals, decibels
+from solver_adapters.constants import WAVENUMBER, Indices, Reals, decibels
 from solver_adapters.interpolation import SolvedBand
 
 # These are empirical; the tests hold what they give against dense searches. Steps are relative.
 _PER_RIPPLE = 4  # samples, which leave one on the flank of every ripple
-_FINEST_GRID, _COARSEST_GRID, _MOST_ON_GRID = 0.005, 0.025, 60  # for lobes that come and go
+_FINEST_GRID, COARSEST_GRID, _MOST_ON_GRID = 0.005, 0.025, 60  # for lobes that come and go
 _MOST_FOR_RIPPLES = 400
 _MOST_SWEPT = 200  # of a Touchstone file's frequencies, for any metric but the VSWR
 _MOST_JUMPS = 100
@@ -46,6 +48,11 @@ _BESIDE_A_JUMP, _NARROWEST_STEP = 1e-7, 2e-5
 _FEWEST_HALVINGS, _MOST_HALVINGS, _HALVING_WORK = 12, 80, 20_000  # the last is times the beams
 _TOLERANCE = 2e-4  # of a metric's worst value
 _LEAST_TOLERANCE = {REALISED_GAIN: 0.005, POINTING: 0.002}  # in decibels and degrees
+_FEWEST_PRUNED = 400  # beams
+_NEIGHBOURS = 8  # of a beam
+# A grating lobe or a blind angle lies λ/d ≤ 2 from the beam in direction cosines, so it moves by up
+# to this times the relative change of frequency.
+_TRAVEL = 2.0
 
 
 class BandSearch:
@@ -61,32 +68,46 @@ class BandSearch:
         self._samples: dict[Metric, dict[SolutionAtFrequency, Reals]] = defaultdict(dict)
         self._curves: dict[Metric, dict[float, float]] = defaultdict(dict)
         self._untried: dict[Metric, float] = defaultdict(float)
+        self._pruned: set[SolutionAtFrequency] = set()
+        self._planned: dict[float, list[Metric]] = defaultdict(list)
         self._gaps: dict[Metric, str] = {}
         settings = 1000 if own.design.feeding.phase_bits and search.scan.reach_rad else 0
         self._work = (len(offsets) + settings) * max(1, own.design.shape.ports / 16)
 
     def add(
-        self, at: SolutionAtFrequency, measured: Measured, points: dict[Metric, list[ScanPoint]]
+        self,
+        at: SolutionAtFrequency,
+        measured: Measured,
+        points: dict[Metric, list[ScanPoint]],
+        rows: Indices | slice = slice(None),
     ) -> None:
-        """Take what the search of the scan found at one frequency."""
+        """Take what the search of the scan, or of some `rows` of it, found at one frequency."""
         for metric, found in points.items():
             self._points[metric] += found
-            self._samples[metric][at] = measured[metric].astype(np.float32)
+            self._samples[metric][at] = np.full(len(self._offsets), np.nan, np.float32)
+            self._samples[metric][at][rows] = measured[metric]
             self._curves[metric][at.frequency_hz] = worst_value(metric, found)
 
+    def plan(self, metrics: Sequence[Metric]) -> int:
+        """Choose the frequencies at which the whole scan is searched. Return how many they are."""
+        if metrics and (band := self._band):
+            circuit = circuit_frequencies(self._own, band)
+            for metric in metrics:
+                gap = band.port_gap if metric in REFLECTIONS else band.field_gap
+                self._gaps[metric] = gap or circuit.gap
+                for frequency_hz in self._frequencies_hz(band, metric, circuit.frequencies_hz):
+                    self._planned[frequency_hz].append(metric)
+        return len(self._planned)
+
     def complete(self, metrics: Sequence[Metric]) -> None:
-        """Search between the frequencies that were added."""
+        """Search between the frequencies that were added, for some of the planned metrics."""
         if not (metrics and (band := self._band)):
             return
-        circuit = circuit_frequencies(self._own, band)
-        planned: dict[float, list[Metric]] = defaultdict(list)
-        for metric in metrics:
-            gap = band.port_gap if metric in REFLECTIONS else band.field_gap
-            self._gaps[metric] = gap or circuit.gap
-            for frequency_hz in self._frequencies_hz(band, metric, circuit.frequencies_hz):
-                planned[frequency_hz].append(metric)
-        for frequency_hz, wanted in planned.items():
-            self._examine(band, frequency_hz, wanted)
+        asked = (
+            self._question(band, hertz, [each for each in wanted if each in metrics])
+            for hertz, wanted in self._planned.items()
+        )
+        self._ask([each for each in asked if each])
         tried_all = self._beside_jumps(band, metrics)
         for metric in metrics:
             # A sample of the phase shifters' settings scatters, and has no slopes to follow.
@@ -115,28 +136,66 @@ class BandSearch:
         """Return why not even that is known, if it is not."""
         return self._gaps.get(metric, "")
 
-    def _examine(
-        self, band: SolvedBand, hertz: float, metrics: Sequence[Metric], beams: Reals | None = None
-    ) -> None:
-        """Search the scan at one frequency, or measure only the `beams` at those offsets."""
-        if not (solution := band.held(hertz)):
-            if not band.can_interpolate(hertz):
-                metrics = [metric for metric in metrics if metric in REFLECTIONS and band.sweep]
-            if not metrics:
-                return
+    def _question(
+        self, band: SolvedBand, hertz: float, metrics: Sequence[Metric]
+    ) -> Question | None:
+        """Return what is still to be searched at one frequency, if anything can be."""
+        if solution := band.held(hertz):
+            hertz = solution.shape.frequency_hz
+        elif not band.can_interpolate(hertz):
+            metrics = [metric for metric in metrics if metric in REFLECTIONS and band.sweep]
+        if not (metrics := [each for each in metrics if hertz not in self._curves[each]]):
+            return None
+        if not solution:
             antenna = self._own.design.antenna.at_frequency(hertz)
             model = antenna.shape if isinstance(antenna, PatternArray) else antenna
             solution = band.interpolated(model)
-        at = replace(self._own, solution=solution)
-        if beams is not None:
-            fixed = replace(self._search, scan=replace(self._search.scan, reach_rad=0.0))
-            points = fixed.at(at, beams, metrics)[1]
-            for metric in metrics:
-                self._points[metric] += points[metric]
-        elif metrics := [each for each in metrics if at.frequency_hz not in self._curves[each]]:
-            known = {each: worst_value(each, self._points[each]) for each in metrics}
-            measured, points = self._search.at(at, self._offsets, metrics, known=known)
-            self.add(at, measured, {metric: points[metric] for metric in metrics})
+        known = {each: worst_value(each, self._points[each]) for each in metrics}
+        return Question(replace(self._own, solution=solution), self._offsets, metrics, (), known)
+
+    def _ask(self, questions: Sequence[Question]) -> None:
+        for asked, (measured, points) in zip(
+            questions, self._search.at_each(questions), strict=True
+        ):
+            self.add(asked.at, measured, {metric: points[metric] for metric in asked.followed})
+
+    def _halve(self, band: SolvedBand, hertz: float, metrics: Sequence[Metric]) -> None:
+        """Search those beams at one more frequency that may be worse than any so far."""
+        if not (asked := self._question(band, hertz, metrics)):
+            return
+        rows = np.arange(len(self._offsets))
+        # Rounded phases move in jumps, which the neighbouring beams do not bound.
+        is_smooth = self._search.scan.reach_rad and not self._own.design.feeding.phase_bits
+        if is_smooth and len(rows) >= _FEWEST_PRUNED:
+            rows = np.unique(np.concatenate([self._rivals(each, hertz) for each in asked.followed]))
+            self._pruned.add(asked.at)
+        measured, points = self._search.at(*asked._replace(offsets=self._offsets[rows]))
+        self.add(asked.at, measured, {metric: points[metric] for metric in asked.followed}, rows)
+
+    def _rivals(self, metric: Metric, hertz: float) -> Indices:
+        """Return the beams that cannot be ruled out, from the frequencies that have all of them.
+
+        A beam's bound is that of its own curve across this step of frequency, plus its largest
+        change to a neighbour. Where that reaches the worst value, and at the worst beam of each
+        end of the step, all beams stay to which a lobe can travel within the step.
+        """
+        from scipy.spatial import KDTree
+
+        samples, scan = self._samples[metric], self._search.scan
+        whole = sorted(samples.keys() - self._pruned, key=lambda at: at.frequency_hz)
+        known_hz = np.array([at.frequency_hz for at in whole])
+        step = int(np.searchsorted(known_hz[1:-1], hertz))
+        curves = badness(metric, np.array([samples[at] for at in whole], float).T)
+        ends = curves[:, step : step + 2]
+        bounds = np.maximum(_bounds(known_hz, curves)[:, step], ends.max(axis=1))
+        cosines = scan.beams(self._offsets) @ scan.tangents.T
+        count = _NEIGHBOURS if scan.bearings is None else 2
+        near = KDTree(self._offsets).query(self._offsets, 1 + count)[1]
+        rises = np.abs(ends[near] - ends[:, None]).max(axis=(1, 2))
+        is_ruled_out = bounds + rises < badness(metric, worst_value(metric, self._points[metric]))
+        is_ruled_out[ends.argmax(axis=0)] = False
+        travel = _TRAVEL * (known_hz[step + 1] / known_hz[step] - 1) + 1.5 * scan.step_rad
+        return np.flatnonzero(KDTree(cosines[~is_ruled_out]).query(cosines)[0] <= travel)
 
     def _frequencies_hz(self, band: SolvedBand, metric: Metric, more_hz: Reals) -> list[float]:
         """Return those that are known, and enough between them for the metric's ripples."""
@@ -151,7 +210,7 @@ class BandSearch:
                 self._gaps[metric] = "it ripples too often across the band to be searched"
                 step_hz = span_hz / _MOST_FOR_RIPPLES
         if metric not in POWERS:
-            grid = np.clip(0.002 * np.sqrt(self._work), _FINEST_GRID, _COARSEST_GRID)
+            grid = np.clip(0.002 * np.sqrt(self._work), _FINEST_GRID, COARSEST_GRID)
             step_hz = min(step_hz, max(grid * own_hz, span_hz / _MOST_ON_GRID))
         pieces = np.ceil(np.diff(known) / step_hz - 0.01).clip(1).astype(int)
         rows = map(np.linspace, known[:-1], known[1:], pieces + 1, strict=True)
@@ -204,11 +263,19 @@ class BandSearch:
                 high - 2 * _BESIDE_A_JUMP,
             ).tolist()
         ]
-        stride = 1 + len(jumps) // _MOST_JUMPS
+        fixed = replace(self._search, scan=replace(scan, reach_rad=0.0))
+        stride, whole = 1 + len(jumps) // _MOST_JUMPS, []
         for frequency_hz, offset in jumps[::stride]:
             for side in (1 - _BESIDE_A_JUMP, 1 + _BESIDE_A_JUMP):
-                alone = offset[None] if scan.reach_rad else None
-                self._examine(band, frequency_hz * side, metrics, alone)
+                if not (asked := self._question(band, frequency_hz * side, metrics)):
+                    continue
+                if not scan.reach_rad:
+                    whole.append(asked)
+                    continue
+                points = fixed.at(asked.at, offset[None], asked.followed)[1]
+                for metric in asked.followed:
+                    self._points[metric] += points[metric]
+        self._ask(whole)
         for metric in metrics if stride > 1 else ():
             # A tail that falls exponentially rises as much again in a sample that much larger.
             bad = np.sort([metric.sense * point.value for point in self._points[metric]])
@@ -233,12 +300,12 @@ class BandSearch:
             tolerance = max(_TOLERANCE * size, _LEAST_TOLERANCE.get(metric, 1e-5))
             if excess <= tolerance or not left:
                 return decibels(1 + excess / worst) if is_level(metric) else float(excess)
-            self._examine(band, float(middles[bounds.argmax()]), together)
+            self._halve(band, float(middles[bounds.argmax()]), together)
             left -= 1
 
 
 def _bounds(hertz: Reals, values: Reals) -> Reals:
-    """Return how high a curve may get in each step, if it runs on as it enters from either side.
+    """Return how high curves (..., F) may get in each step, if they run on as they enter it.
 
     That covers a smooth peak, and a ramp that ends in a jump. At the ends of the band, the slope
     may differ from the last step's by twice as much as the next step's does.
@@ -246,9 +313,10 @@ def _bounds(hertz: Reals, values: Reals) -> Reals:
     steps = np.diff(hertz)
     is_jump = steps < _NARROWEST_STEP * hertz[1:]
     slopes = np.where(is_jump, 0, np.diff(values) / steps)
-    bends = 2 * np.abs(np.diff(slopes) if len(slopes) > 1 else slopes)
-    from_below = values[:-1] + steps * np.append(slopes[0] + bends[0], slopes[:-1])
-    from_above = values[1:] - steps * np.append(slopes[1:], slopes[-1] - bends[-1])
+    bends = 2 * np.abs(np.diff(slopes) if len(steps) > 1 else slopes)
+    before = np.concatenate([slopes[..., :1] + bends[..., :1], slopes[..., :-1]], axis=-1)
+    after = np.concatenate([slopes[..., 1:], slopes[..., -1:] - bends[..., -1:]], axis=-1)
+    from_below, from_above = values[..., :-1] + steps * before, values[..., 1:] - steps * after
     return np.where(is_jump, -np.inf, np.maximum(from_below, from_above))
 
 

@@ -42,6 +42,7 @@ from fractalarray.verdict.survey.snapshots import with_patterns
 from fractalarray.verdict.survey.steering import SolutionAtFrequency
 from fractalarray.verdict.survey.surveying import WorstCases, take_survey
 from solver_adapters.constants import Reals
+from solver_adapters.running.workers import ALONE, Workers
 from solver_adapters.solution import Solution
 
 _OF_THE_FIELD = REALISED_GAIN, *OF_BEAM_FIELD
@@ -52,7 +53,10 @@ Errors = Callable[
 
 
 def judge_specification(
-    verdict: Verdict, solution: Solution, progress: Callable[[float, float], None] | None = None
+    verdict: Verdict,
+    solution: Solution,
+    progress: Callable[[float, float], None] | None = None,
+    workers: Workers = ALONE,
 ) -> tuple[Verdict, Solution]:
     """Return the verdict on a solution, extended over its case's band and scan.
 
@@ -61,7 +65,7 @@ def judge_specification(
     case, progress = verdict.case, progress or (lambda done, total: None)
     try:
         with case.named_in_errors():
-            found = take_survey(case, verdict.design, solution, progress)
+            found = take_survey(case, verdict.design, solution, progress, workers)
     finally:
         progress(0.0, 0.0)
 

@@ -1,13 +1,13 @@
 """The worst value of each metric over a scan: sample, close in, and confirm."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fractalarray.theory.array_factor import unit_vectors
-from fractalarray.verdict.beam.coarse import coarse_grid, distinct_rows
+from fractalarray.verdict.beam.coarse import distinct_rows
 from fractalarray.verdict.beam.measuring import measure_beams
 from fractalarray.verdict.metrics import (
     BEAMWIDTH,
@@ -16,11 +16,15 @@ from fractalarray.verdict.metrics import (
     SIDE_LOBE,
     Measured,
     Metric,
+    null_metric,
 )
+from fractalarray.verdict.survey.mirrors import Mirrors
 from fractalarray.verdict.survey.scan_range import ScanRange
 from fractalarray.verdict.survey.steering import POWERS, SolutionAtFrequency
-from solver_adapters.constants import WAVENUMBER, Reals
-from solver_adapters.interpolation import GOLDEN_ANGLE, spiral
+from solver_adapters.constants import WAVENUMBER, Indices, Reals
+from solver_adapters.interpolation import GOLDEN_ANGLE
+from solver_adapters.response import Capability
+from solver_adapters.running.workers import ALONE, Workers
 
 WIDTHS = BEAMWIDTH, POINTING  # these need the beam's profile
 _FOLLOWED = 3  # of a metric's ripples at each frequency; the samples may misrank them
@@ -29,13 +33,11 @@ _MOST_CONFIRMED, _MOST_SAMPLES = 6, 24  # that are measured exactly
 # How far the coarse search of a beam may read below the exact one.
 _SLACK = {SIDE_LOBE: 0.1, BEAMWIDTH: 0.002, POINTING: 0.002}
 _NOISE = 0.01  # in decibels or degrees
-_BATCH_VALUES = 1 << 22  # beams times directions
+# Beams that are measured together. With no port matrix, more of them share one set of solves.
+_BATCH, _BATCH_WITH_NO_MATRIX, _BATCH_WEIGHTS = 256, 768, 4e6
 MOST_SETTINGS = 4000  # of phase shifters, at each frequency
 _ROOM = 2  # times a ripple's rise, which leaves as much again for the steps between frequencies
-_MIRRORED = 1e-5  # of the peak, which moves a side lobe of −40 dB by 0.01 dB
 _FEWEST_MIRRORED = 16  # beams; it takes about as long to measure so many as to try the mirrors
-_ANY_OFFSET_RAD = np.array([0.31, 0.19])
-_PROBES = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,16 +54,53 @@ class ScanPoint:
     rise: float = 0.0
 
 
+class Question(NamedTuple):
+    """The arguments of `Search.at`."""
+
+    at: SolutionAtFrequency
+    offsets: Reals
+    followed: Sequence[Metric]
+    shown: Collection[Metric] = ()
+    known: Mapping[Metric, float] | None = None
+
+
+Answer = tuple[Measured, dict[Metric, list[ScanPoint]]]
+
+
+def _uncounted(beams: int) -> None:
+    """The progress that nobody asked for."""
+
+
 @dataclass(frozen=True, eq=False)
 class Search:
     """`nulls` are unit vectors. `lobes` says how the pattern is measured, if it is.
 
-    It is "coarse" for a beam with one peak, and "exact" for a flat or a split one.
+    It is "coarse" for a beam with one peak, and "exact" for a flat or a split one. `count` is told
+    of each batch of beams that has been measured. No value depends on the `workers`.
     """
 
     scan: ScanRange
     nulls: Reals
     lobes: str
+    workers: Workers = ALONE
+    count: Callable[[int], None] = _uncounted
+
+    def at_each(self, questions: Sequence[Question]) -> Iterator[Answer]:
+        """Search at several frequencies: on the cluster if there is one, or else side by side."""
+        alone = replace(self, workers=ALONE)
+        if self.workers.scheduler and questions:
+            sent = [each._replace(at=each.at.without_alternatives()) for each in questions]
+            task = partial(_answer_elsewhere, replace(alone, count=_uncounted))
+            if answers := self.workers.send(task, sent):
+                for question, (measured, rows, beams) in zip(questions, answers, strict=True):
+                    self.count(beams)
+                    at = question.at
+                    yield measured, {m: [ScanPoint(at, *row) for row in rows[m]] for m in rows}
+                return
+        # Frequencies that would leave a thread idle share out their beams instead.
+        whole = len(questions) - len(questions) % self.workers.threads
+        yield from self.workers.map(lambda each: alone.at(*each), questions[:whole])
+        yield from (self.at(*each) for each in questions[whole:])
 
     def at(
         self,
@@ -70,7 +109,7 @@ class Search:
         followed: Sequence[Metric],
         shown: Collection[Metric] = (),
         known: Mapping[Metric, float] | None = None,
-    ) -> tuple[Measured, dict[Metric, list[ScanPoint]]]:
+    ) -> Answer:
         """Measure the beams at `offsets`, and return the worst points of each metric too.
 
         The search closes in on those that are `followed`, and only samples those that are `shown`.
@@ -121,7 +160,7 @@ class Search:
         """Rounded phases move in jumps, so try the beams on both sides of each, or a sample."""
         more = _jumps(beams.at, self.scan)
         if sampled := more is None:
-            more = _scattered(self.scan, min(MOST_SETTINGS, max(len(offsets), MOST_SETTINGS // 4)))
+            more = _scattered(self.scan, most_settings(len(offsets)))
         measured = {each: measured[each] for each in followed}
         if len(more):
             offsets, added = np.concatenate([offsets, more]), beams.measure(more, followed)
@@ -175,6 +214,19 @@ class Search:
         return exact._closer(beams, {metric: [replace(found, rise=np.inf)]}, {})[metric][0]
 
 
+def _answer_elsewhere(
+    search: Search, question: Question
+) -> tuple[Measured, dict[Metric, list[tuple[Reals, float, float, float]]], int]:
+    """Return the answer without the solution, which is large, and how many beams it took."""
+    counts: list[int] = []
+    measured, points = replace(search, count=counts.append).at(*question)
+    rows = {
+        metric: [(each.offset, each.value, each.uncertainty, each.rise) for each in found]
+        for metric, found in points.items()
+    }
+    return measured, rows, sum(counts)
+
+
 class _Beams:
     """Measures the scan's beams `at` one frequency, and of a beam and its mirror images only one.
 
@@ -183,32 +235,45 @@ class _Beams:
 
     def __init__(self, search: Search, at: SolutionAtFrequency, count: int) -> None:
         self.at, self._search, self._scan = at, search, search.scan
-        self._is_coarse = search.lobes == "coarse"
-        # Nulls stay where they are, and rounded phases may mirror one beam and not the next.
-        may_mirror = not (len(search.nulls) or at.design.feeding.phase_bits)
-        self._mirrors = [
-            may_mirror and count >= _FEWEST_MIRRORED and self._is_mirrored(axis)
-            for axis in range(len(self._scan.tangents))
-        ]
+        is_worth_it = count >= _FEWEST_MIRRORED
+        self._mirrors = Mirrors.of(at, self._scan) if is_worth_it else Mirrors.none(self._scan)
+        most = _BATCH if Capability.MATRIX in at.solution.can else _BATCH_WITH_NO_MATRIX
+        self._batch = max(1, min(most, int(_BATCH_WEIGHTS / at.design.shape.ports)))
 
     def measure(self, offsets: Reals, wanted: Collection[Metric]) -> Measured:
         """Return at least the `wanted` metrics."""
-        firsts, alike = distinct_rows(self._folded(offsets))
-        directions, parts, search = self._scan.beams(offsets[firsts]), [], self._search
-        batch = 1
-        if self._is_coarse:
-            batch = max(1, _BATCH_VALUES // coarse_grid(self.at.geometry).directions)
-        for start in range(0, len(directions), batch):
-            beams = self.at.steer(directions[start : start + batch])
-            parts.append(beams.powers(wanted))
-            if search.lobes and (of_lobes := set(wanted) - POWERS - {DIRECTIVITY}):
-                coarse = of_lobes if self._is_coarse else None
-                parts[-1] |= measure_beams(beams, search.nulls, coarse)
-        return {each: np.concatenate([part[each] for part in parts])[alike] for each in parts[0]}
+        search, mirrors = self._search, self._mirrors
+        firsts, alike = distinct_rows(mirrors.folded(offsets))
+        of_lobes = set(wanted) - POWERS - {DIRECTIVITY} if search.lobes else set()
+        # A beam's level toward a null is its image's toward the null's image.
+        nulls = mirrors.seen_in_each(search.nulls)
+
+        def measure_batch(rows: Indices) -> Measured:
+            beams = self.at.steer(self._scan.beams(offsets[firsts[rows]]))
+            found = beams.powers(wanted)
+            if of_lobes:
+                found |= measure_beams(beams, nulls, of_lobes if search.lobes == "coarse" else None)
+            search.count(int(np.isin(alike, rows).sum()))
+            return found
+
+        batches = _patches(offsets[firsts], np.arange(len(firsts)), self._batch)
+        parts = list(search.workers.map(measure_batch, batches))
+        places = np.argsort(np.concatenate(batches))[alike]
+        measured = {
+            each: np.concatenate([part[each] for part in parts])[places] for each in parts[0]
+        }
+        if null_metric(1) in measured:
+            levels = np.array([measured.pop(null_metric(n + 1)) for n in range(len(nulls))])
+            images = mirrors.between(offsets, offsets[firsts[alike]])
+            by_image = levels.reshape(mirrors.images, -1, len(offsets))
+            own = by_image[images, :, np.arange(len(offsets))]
+            measured |= {null_metric(number): each for number, each in enumerate(own.T, 1)}
+        return measured
 
     def worst(self, metric: Metric, offsets: Reals, values: Reals) -> list[ScanPoint]:
         """Return the worst samples, no two of them neighbours or mirror images."""
-        folded, bad, left = self._folded(offsets), badness(metric, values), metric.sense * values
+        folded = offsets if metric.null else self._mirrors.folded(offsets)
+        bad, left = badness(metric, values), metric.sense * values
         found: list[ScanPoint] = []
         while len(found) < _FOLLOWED and left[row := left.argmax()] > -np.inf:
             apart = np.linalg.norm(folded - folded[row], axis=1) / self._scan.step_rad
@@ -220,27 +285,19 @@ class _Beams:
             left = np.where(apart < 1.5, -np.inf, left)
         return found
 
-    def _folded(self, offsets: Reals) -> Reals:
-        return np.where(self._mirrors, np.abs(offsets), offsets)
 
-    def _is_mirrored(self, axis: int) -> bool:
-        """Tell whether turning the sign of one offset only mirrors the pattern.
+def _patches(offsets: Reals, rows: Indices, most: int) -> list[Indices]:
+    """Split the rows into the fewest equal batches of neighbouring beams."""
+    if (count := -(-len(rows) // most)) == 1:
+        return [rows]
+    along = offsets[rows, np.ptp(offsets[rows], axis=0).argmax()]
+    halves = np.split(rows[along.argsort(kind="stable")], [len(rows) * (count // 2) // count])
+    return [batch for half in halves for batch in _patches(offsets, half, most)]
 
-        Fields are analytic in the beam and the direction, so one beam with no symmetry shows it.
-        """
-        tangents = self._scan.tangents
-        mirror = np.eye(3) - 2 * np.outer(tangents[axis], tangents[axis])
-        if not (self._scan.is_arc or np.isclose(abs(mirror[2, 2]), 1)):
-            return False  # beamwidths are measured through z
-        beam = self._scan.beams(_ANY_OFFSET_RAD[: len(tangents)])
-        pair = self.at.steer(np.array([beam, beam @ mirror]))
-        toward = np.concatenate([pair.aims[0], unit_vectors(*spiral(_PROBES))])
-        levels = pair.toward(np.array([toward, toward @ mirror]))
-        return bool(
-            np.abs(levels[0] - levels[1]).max() <= _MIRRORED * levels.max()
-            and np.allclose(pair.aims[0] @ mirror, pair.aims[1])
-            and all(np.isclose(each[0], each[1], rtol=_MIRRORED) for each in pair.powers().values())
-        )
+
+def most_settings(beams: int) -> int:
+    """Return how many more beams sample the phase shifters' settings, beside a scan's so many."""
+    return min(MOST_SETTINGS, max(beams, MOST_SETTINGS // 4))
 
 
 def badness(metric: Metric, values: Any) -> Any:

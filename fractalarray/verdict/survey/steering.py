@@ -74,6 +74,11 @@ class SolutionAtFrequency:
         matrix = response.matrix()
         return replace(matrix, radiators=merged(matrix.radiators))
 
+    def without_alternatives(self) -> SolutionAtFrequency:
+        """Return only what measuring a beam needs, which is what a cluster is sent."""
+        bare = replace(self.solution, approximations=(), band=(), between=())
+        return replace(self, solution=replace(bare, port_sweep=None, as_written=None))
+
     @cached_property
     def overlap_w(self) -> Complexes:
         """G (N, N), for which the port currents I radiate Iᴴ G I watts."""
@@ -94,12 +99,22 @@ class SolutionAtFrequency:
         """Whether the power that a scanned beam radiates is taken from what the ports accept."""
         return self.design.shape.ports > _MOST_MERGED and not self.solution.lacks
 
-    def steer(self, directions: Reals) -> SteeredBeams:
-        """Steer to the unit vectors (B, 3)."""
-        weights = self.scaled.feeding.rounded(
-            self.scaled.unrounded * self.scaled.slopes(directions)
-        )
-        ports = self.response.excite(self.circuit, weights)
+    @cached_property
+    def _currents_per_weight(self) -> Complexes | None:
+        """The currents (N, N) of a unit weight at each port, where one product gives any beam's."""
+        feed = self.circuit
+        if Capability.MATRIX not in self.solution.can or feed.divider or feed.forces_currents:
+            return None
+        return self.response.excite(feed, np.eye(self.design.shape.ports, dtype=complex)).currents_a
+
+    def steer(self, directions: Reals, *, rounded: bool = True) -> SteeredBeams:
+        """Steer to the unit vectors (B, 3), with the phase shifters' steps if `rounded`."""
+        feeding = self.scaled.feeding if rounded else replace(self.scaled.feeding, phase_bits=None)
+        weights = feeding.rounded(self.scaled.unrounded * self.scaled.slopes(directions))
+        if (per_weight := self._currents_per_weight) is None:
+            ports = self.response.excite_together(self.circuit, weights)
+        else:
+            ports = Excitations(self.response, self.circuit, weights @ per_weight)
         return SteeredBeams(ports.response, ports.feed, ports.currents_a, self, directions, weights)
 
 

@@ -1,7 +1,9 @@
 """From a solution over its band to the survey, and to the worst point of each metric."""
 
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -10,11 +12,11 @@ from fractalarray.case.schema import Case
 from fractalarray.imported.model import axis_name
 from fractalarray.theory.array_factor import angles
 from fractalarray.units import spell_hertz
-from fractalarray.verdict.beam.coarse import coarse_grid
 from fractalarray.verdict.beam.meter import is_searchable
 from fractalarray.verdict.beam_field import OF_BEAM_FIELD, asked_of
 from fractalarray.verdict.grids import check_size, level_of
 from fractalarray.verdict.metrics import (
+    APERTURE,
     BEAMWIDTH,
     DIRECTIVITY,
     POINTING,
@@ -28,22 +30,20 @@ from fractalarray.verdict.survey.band_search import BandSearch, worst_value
 from fractalarray.verdict.survey.record import Survey
 from fractalarray.verdict.survey.requirements import limits_of, null_directions
 from fractalarray.verdict.survey.scan_range import ScanRange
-from fractalarray.verdict.survey.searching import ScanPoint, Search
+from fractalarray.verdict.survey.searching import Question, ScanPoint, Search, most_settings
 from fractalarray.verdict.survey.steering import POWERS, SolutionAtFrequency, SteeredBeams
+from fractalarray.verdict.survey.work import check_work, survey_work
 from solver_adapters.constants import Reals
 from solver_adapters.environment import UP
 from solver_adapters.errors import InputError, SolverFailedError
 from solver_adapters.health import check_power_balance
 from solver_adapters.response import Capability
+from solver_adapters.running.workers import ALONE, Workers
 from solver_adapters.solution import Solution
 
-_MOST_POINTS = 500_000  # frequencies times beams
-_MOST_WORK = 3e12  # those, times the directions of the search, times the elements
-_MOST_EXACT_POINTS = 20_000  # of a flat or a split beam, which has no coarse search
 _MOST_MATRIX_VALUES = 5e7  # frequencies times the square of the ports
-_OVERHEAD = 200  # what a direction costs besides, in elements
 _CUT_SAMPLES = 361
-_SECONDS_A_POINT = {"coarse": 1e-3, "exact": 0.1, "": 0.01}  # a first guess, for the progress
+_THREADED_FROM = 4000  # beams times ports; threads would only wait for each other on less
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,16 +59,9 @@ class WorstCases:
 
 def check_survey(case: Case, design: Design) -> None:
     """Refuse, before any solver starts, a band and a scan that are too much work."""
-    shape = design.shape
-    frequencies = len(shape.band_hz) or 1
-    scan = ScanRange.of(design, case.scan)
-    _check_in_front(case, design, scan)
-    beams = scan.count
-    top = design.finest_geometry
-    check_size(top)
-    each = coarse_grid(top).directions * (shape.ports + _OVERHEAD)
-    if frequencies * beams > (most := max(1, min(_MOST_POINTS, int(_MOST_WORK / each)))):
-        raise _too_many(frequencies, beams, most, "this array")
+    _check_in_front(case, design, ScanRange.of(design, case.scan))
+    check_size(design.finest_geometry)
+    check_work(case, design)
 
 
 def _check_in_front(case: Case, design: Design, scan: ScanRange) -> None:
@@ -92,16 +85,27 @@ def _check_in_front(case: Case, design: Design, scan: ScanRange) -> None:
         )
 
 
-def _too_many(frequencies: int, beams: int, most: int, what: str) -> InputError:
-    return InputError(
-        f"{frequencies:,} frequencies times {beams:,} beams are {frequencies * beams:,} points; "
-        f"the limit for {what} is {most:,}. Lower band.points or scan.max_deg, or use fewer "
-        "elements"
-    )
+class _Progress:
+    """Counts beams against those that are `expected`, and reports them as shares of `seconds`."""
+
+    def __init__(self, report: Callable[[float, float], None], seconds: float) -> None:
+        self.expected, self._done, self._seconds = 1, 0, seconds
+        self._report, self._lock = report, threading.Lock()
+
+    def count(self, beams: int) -> None:
+        with self._lock:
+            self._done += beams
+            # The search may need more than was expected, and is not over before it says so.
+            share = self._done / max(self.expected, 1.05 * self._done)
+            self._report(share * self._seconds, self._seconds)
 
 
 def take_survey(
-    case: Case, design: Design, solution: Solution, progress: Callable[[float, float], None]
+    case: Case,
+    design: Design,
+    solution: Solution,
+    progress: Callable[[float, float], None],
+    workers: Workers = ALONE,
 ) -> WorstCases:
     """Measure every beam of the scan at each stored frequency, and search between them."""
     band = [SolutionAtFrequency(design, case.feed, each) for each in solution.band or (solution,)]
@@ -110,26 +114,34 @@ def take_survey(
     if case.scan:
         others = scan.offsets()
         offsets = np.concatenate([offsets, others[np.abs(others - offsets).max(axis=1) > 1e-9]])
-    search = Search(scan, null_directions(case), _lobes(band, len(offsets)))
-    if search.lobes == "exact" and len(band) * len(offsets) > _MOST_EXACT_POINTS:
-        raise _too_many(len(band), len(offsets), _MOST_EXACT_POINTS, "a flat or a split beam")
+    lobes = _lobes(band, len(offsets))
+    is_exact = lobes == "exact" and len(offsets) > 1
+    if is_exact:  # which is not always known before the elements are solved
+        check_work(case, design, is_exact=True)
+    counter = _Progress(progress, survey_work(case, design, is_exact=is_exact).seconds)
+    counter.count(0)
     limited = [each for each in limits_of(case) if not each.why_lacking(solution.lacks)]
-    seconds = len(offsets) * _SECONDS_A_POINT[search.lobes]
+    each_frequency = len(offsets)
+    if limited and design.feeding.phase_bits and scan.reach_rad:
+        each_frequency += most_settings(len(offsets))
+    workers = Workers(
+        workers.threads if each_frequency * design.shape.ports >= _THREADED_FROM else 1,
+        workers.scheduler if case.scan else None,
+    )
+    search = Search(scan, null_directions(case), lobes, workers, counter.count)
     shown = {*POWERS, SIDE_LOBE} if scan.reach_rad else {*POWERS, SIDE_LOBE, BEAMWIDTH, POINTING}
     shown.remove(TOTAL_REFLECTION)  # only where it has a limit, as earlier surveys lack it
     shown = shown.difference(OF_BEAM_FIELD) | asked_of(case, design)
     if not DIRECTIVITY.why_lacking(solution.lacks):
         shown.add(DIRECTIVITY)
     band_search = BandSearch(SolutionAtFrequency(design, case.feed, solution), search, offsets)
-    rows, points, cuts, reflections = [], [], [], []
-    for done, at in enumerate(band):
-        progress(done * seconds, len(band) * seconds)
-        own = at.own_beam
-        if solution.band:
-            _check_balance(own)
-        cuts.append(_cut_dbi(own))
-        reflections.append(own.active()[1][0])
-        measured, worst = search.at(at, offsets, limited, shown)
+    measurable = [each for each in limited if each in POWERS or (lobes and each != APERTURE)]
+    counter.expected = each_frequency * (max(band_search.plan(measurable), len(band)) + 1)
+    cuts = list(workers.map(partial(_checked_cut_dbi, checks=bool(solution.band)), band))
+    reflections = [at.own_beam.active()[1][0] for at in band]
+    rows, points = [], []
+    answers = search.at_each([Question(at, offsets, limited, shown) for at in band])
+    for at, (measured, worst) in zip(band, answers, strict=True):
         band_search.add(at, measured, worst)
         rows.append({metric: each.astype(np.float32) for metric, each in measured.items()})
         points.append(worst)
@@ -165,7 +177,7 @@ def take_survey(
     searched = [metric for metric in limited if metric in known]
     band_search.complete(searched)
     confirmed = {metric: band_search.worst(metric) for metric in searched}
-    return WorstCases(survey, search, band_search, band, confirmed)
+    return WorstCases(survey, Search(scan, search.nulls, lobes), band_search, band, confirmed)
 
 
 def _lobes(band: Sequence[SolutionAtFrequency], beams: int) -> str:
@@ -173,6 +185,12 @@ def _lobes(band: Sequence[SolutionAtFrequency], beams: int) -> str:
     if not is_searchable(band[-1].geometry):
         return ""
     return "exact" if len(band[0].design.aims) > 1 or len(band) * beams == 1 else "coarse"
+
+
+def _checked_cut_dbi(at: SolutionAtFrequency, *, checks: bool) -> Reals:
+    if checks:
+        _check_balance(at.own_beam)
+    return _cut_dbi(at.own_beam)
 
 
 def _cut_dbi(own: SteeredBeams) -> Reals:

@@ -25,6 +25,7 @@ def solve_amplitudes(
     own: Complexes,
     excitation: Complexes,
     report: Callable[[float], None],
+    tolerance: float = TOLERANCE,
 ) -> Complexes:
     """Return the amplitudes a (N, K) for which a + `own` · multiply(a) = `excitation`.
 
@@ -49,13 +50,14 @@ def solve_amplitudes(
     found, unfinished = gmres(
         LinearOperator((excitation.size, excitation.size), apply, dtype=np.complex64),
         wanted,
-        rtol=TOLERANCE,
+        rtol=tolerance,
         restart=KEPT_VECTORS,
         maxiter=_MOST_RESTARTS,
         callback=lambda residual: report(math.log(max(residual, TOLERANCE), TOLERANCE)),
         callback_type="pr_norm",
     )
-    if unfinished and not (left := np.linalg.norm(apply(found) - wanted)) <= _ACCEPTED:
+    accepted = max(_ACCEPTED, tolerance)
+    if unfinished and not (left := np.linalg.norm(apply(found) - wanted)) <= accepted:
         raise SolverFailedError(
             f"the coupled equations did not converge: {left:.1e} of the excitation is left after "
             f"{KEPT_VECTORS * _MOST_RESTARTS:,} iterations, so the array resonates. Space the "

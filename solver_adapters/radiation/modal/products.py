@@ -5,6 +5,7 @@ it is split as Ewald did (Ann. Phys. 369, 1921): a smooth part for a non-uniform
 part between near elements. Single precision leaves −120 dB, and halves the time and the memory.
 """
 
+import threading
 from collections.abc import Callable
 from functools import partial
 from itertools import product
@@ -127,15 +128,18 @@ def _split(array: ModalArray, threads: int, *, width_wl: float, clear_wl: float)
         [_transform(kind, angles[layer], shape, array.count, threads) for layer in layers]
         for kind in (1, 2)
     )
+    in_turn = threading.Lock()  # a plan of finufft's has one workspace
 
     def multiply(amplitudes: Complexes) -> Complexes:
         waves = np.empty((len(layers), array.count, *shape), _SINGLE)
-        for each, layer, wave in zip(onto, layers, waves, strict=True):
-            wave[:] = each.execute(np.ascontiguousarray(amplitudes[layer].T, complex))
+        with in_turn:
+            for each, layer, wave in zip(onto, layers, waves, strict=True):
+                wave[:] = each.execute(np.ascontiguousarray(amplitudes[layer].T, complex))
         waves = _mixed(spectra, waves)
         voltages = (near @ amplitudes.ravel()).reshape(amplitudes.shape)
-        for each, layer, wave in zip(back, layers, waves, strict=True):
-            voltages[layer] += each.execute(wave.astype(complex)).reshape(array.count, -1).T
+        with in_turn:
+            for each, layer, wave in zip(back, layers, waves, strict=True):
+                voltages[layer] += each.execute(wave.astype(complex)).reshape(array.count, -1).T
         return voltages
 
     return multiply
