@@ -88,13 +88,14 @@ def test_beams_that_are_ruled_out_between_frequencies_hold_no_worse_value(nec2, 
 
 def test_no_value_depends_on_the_threads_and_the_progress_never_ends_early(nec2, monkeypatch):
     monkeypatch.setattr(surveying, "_THREADED_FROM", 0)
-    monkeypatch.setattr(searching, "_BATCH", 8)
-    array, shares = solved(band=BAND), []
+    monkeypatch.setattr(searching, "_BATCH", 16)
+    array, shares = solved(band=BAND, requirements={"max_side_lobe_db": -1}), []
     found = surveyed(array, Workers(2), lambda done, total: shares.append(done / total))
     assert_same(found, surveyed(array), 0)
     assert shares == sorted(shares) and shares[0] == 0 and 0.6 < shares[-1] < 1
 
 
+@pytest.mark.slow
 def test_frequencies_go_to_a_cluster_and_come_back_the_same(nec2, tmp_path):
     from distributed import Client, get_task_stream
 

@@ -43,6 +43,7 @@ from solver_adapters.solution import Solution
 
 _MOST_MATRIX_VALUES = 5e7  # frequencies times the square of the ports
 _CUT_SAMPLES = 361
+_NEARLY_DONE = 0.97
 _THREADED_FROM = 4000  # beams times ports; threads would only wait for each other on less
 
 
@@ -96,7 +97,7 @@ class _Progress:
         with self._lock:
             self._done += beams
             # The search may need more than was expected, and is not over before it says so.
-            share = self._done / max(self.expected, 1.05 * self._done)
+            share = min(self._done / self.expected, _NEARLY_DONE)
             self._report(share * self._seconds, self._seconds)
 
 
