@@ -36,6 +36,9 @@ MOST_WITH_MATRIX = 1024  # ports
 _MOST_MATRIX_BYTES = 2e9  # for all frequencies and alternatives
 _AT_REST_BYTES = 2e8
 _VERDICT_BYTES = 2000  # for each port: its row of the port table, and the far field's sums
+# More than a few excitations together are solved to −80 dB, which no mesh is taken to better.
+_FEW, _TOLERANCE_OF_MANY = 100, 1e-4
+_SOLVED_APART = 2  # a beam and its mirror image then have the same error too
 _MAKING = threading.Lock()  # threads that solve side by side share one product
 
 
@@ -145,17 +148,19 @@ class ModalResponse(PortResponse):
 
         if feed.divider:  # which is not linear in the weights
             return self.excite(feed, weights)
-        shares, components = _principal_components(weights, TOLERANCE)
+        wanted = _TOLERANCE_OF_MANY if len(weights) > _FEW else TOLERANCE
+        shares, components = _principal_components(weights, wanted)
         part, states = replace(self, _states=[]), []
         for share, component in zip(np.abs(shares).max(axis=0), components, strict=True):
             # The components' residuals add up in each excitation as a root sum of squares.
-            part.tolerance = min(max(TOLERANCE / share / len(components) ** 0.5, TOLERANCE), 0.1)
+            part.tolerance = min(max(wanted / share / len(components) ** 0.5, TOLERANCE), 0.1)
             states.append(part._state(part.excite(feed, component).currents_a, None))
             part._states.clear()
         amplitudes, currents, voltages = map(np.array, zip(*states, strict=True))
+        amplitudes = amplitudes.astype(np.complex64)  # as they were solved
 
         def blended(rows: Indices) -> Complexes:
-            return np.tensordot(amplitudes, shares[rows], (0, 1))
+            return np.tensordot(amplitudes, shares[rows].astype(np.complex64), (0, 1)).astype(complex)
 
         def dissipated_w(rows: Indices) -> Reals:
             return self._dissipated_w(blended(rows)) if self.array.lossy else np.zeros(len(rows))
@@ -265,14 +270,21 @@ def _principal_components(weights: Complexes, tolerance: float) -> tuple[Complex
     Each row's shares have a norm of about 1. A taper is taken out first, so that what is left out
     is within the tolerance at the weak ports too.
     """
+    from scipy.linalg import blas, lapack
+
+    if len(weights) <= _SOLVED_APART:
+        return np.eye(len(weights), dtype=complex), weights
     taper = np.abs(weights).max(axis=0)
     even = weights / np.where(taper > 0, taper, 1)
-    gram = even @ even.conj().T
-    powers, vectors = np.linalg.eigh(gram)
+    gram = blas.zherk(1.0, even.T, trans=2, lower=1).conj()
     row_power = gram.diagonal().real.min()
-    left_out = np.cumsum(np.abs(vectors) ** 2 * powers.clip(0), axis=1).max(axis=0)
-    kept = left_out > tolerance**2 * row_power
-    sizes, vectors = np.sqrt(powers[kept] / row_power), vectors[:, kept]
+    # Cholesky's method with pivots stops once no row has more than this left.
+    factor, pivots, rank, _ = lapack.zpstrf(gram, (tolerance / 2) ** 2 * row_power, lower=1)
+    spanning = np.tril(factor[:, :rank])[np.argsort(pivots)]
+    vectors, sizes, _ = np.linalg.svd(spanning / np.sqrt(row_power), full_matrices=False)
+    left_out = np.cumsum(np.abs(vectors * sizes)[:, ::-1] ** 2, axis=1).max(axis=0)[::-1]
+    kept = left_out > 0.75 * tolerance**2
+    vectors, sizes = vectors[:, kept], sizes[kept]
     return vectors * sizes, (vectors / sizes).conj().T @ weights
 
 

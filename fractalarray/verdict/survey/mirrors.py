@@ -8,6 +8,8 @@ import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.theory.array_factor import unit_vectors
+from fractalarray.verdict.beam_field import OF_BEAM_FIELD, field_ratio
+from fractalarray.verdict.metrics import Metric
 from fractalarray.verdict.survey.scan_range import ScanRange
 from fractalarray.verdict.survey.steering import SolutionAtFrequency
 from solver_adapters.constants import Indices, Reals
@@ -95,8 +97,14 @@ def _holds(at: SolutionAtFrequency, scan: ScanRange, mirror: Reals) -> bool:
         np.abs(levels[0] - levels[1]).max() <= _SAME_LEVEL * levels.max()
         and np.allclose(pair.aims[0] @ mirror, pair.aims[1])
         and np.abs(reflections[0] - reflections[1]).max() <= _SAME_REFLECTION
-        and all(np.isclose(each[0], each[1], rtol=_SAME_LEVEL) for each in pair.powers().values())
+        and all(_is_same(metric, *values) for metric, values in pair.powers().items())
     )
+
+
+def _is_same(metric: Metric, own: float, image: float) -> bool:
+    if metric in OF_BEAM_FIELD:  # as the angle between two strengths, of which one may be noise
+        return bool(np.ptp(np.arctan(field_ratio(metric, np.array([own, image])))) <= _SAME_LEVEL)
+    return bool(np.isclose(own, image, rtol=_SAME_LEVEL, atol=_SAME_REFLECTION))
 
 
 def _images(positions_wl: Reals, mirror: Reals) -> Indices | None:
