@@ -160,7 +160,9 @@ class ModalResponse(PortResponse):
         amplitudes = amplitudes.astype(np.complex64)  # as they were solved
 
         def blended(rows: Indices) -> Complexes:
-            return np.tensordot(amplitudes, shares[rows].astype(np.complex64), (0, 1)).astype(complex)
+            return np.tensordot(amplitudes, shares[rows].astype(np.complex64), (0, 1)).astype(
+                complex
+            )
 
         def dissipated_w(rows: Indices) -> Reals:
             return self._dissipated_w(blended(rows)) if self.array.lossy else np.zeros(len(rows))

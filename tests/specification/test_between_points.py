@@ -9,9 +9,10 @@ from antennas import antenna
 
 import fractalarray as fa
 from fractalarray.advice import forecast
+from fractalarray.case.specification import Scan
 from fractalarray.results.solved import evaluate
 from fractalarray.verdict.survey.scan_range import ScanRange
-from fractalarray.verdict.survey.searching import _jumps
+from fractalarray.verdict.survey.searching import shifter_jumps
 from fractalarray.verdict.survey.steering import SolutionAtFrequency
 from solver_adapters.errors import SolverFailedError
 from solver_adapters.interpolation import Samples, resolved
@@ -160,8 +161,8 @@ def test_every_setting_of_the_shifters_behind_a_hybrid_is_tried(nec2):
         beam={"polarisation": "rhcp"},
         feed={"phase_bits": 1},
     )
-    solved, scan = fa.solve(case, solver="nec2"), ScanRange.of(case.design, 40)
+    solved, scan = fa.solve(case, solver="nec2"), ScanRange.of(case.design, Scan(max_deg=40))
     at = SolutionAtFrequency(solved.design, case.feed, solved.solution)
-    below, above = np.split(at.steer(scan.beams(_jumps(at, scan))).weights, 2)
+    below, above = np.split(at.steer(scan.beams(shifter_jumps(at.scaled, scan))).weights, 2)
     assert len(below) == 2  # each outer element passes a quarter turn, on either side
     assert (np.abs(above - below).max(axis=1) > 1).all()

@@ -376,7 +376,7 @@ def test_a_faulty_specification_is_refused(tables, message):
 def test_too_much_work_is_refused_before_a_solver_starts():
     case = fa.load_case("paper").edit(band=BAND | {"points": 1001}, scan={"max_deg": 60})
     started = []
-    with pytest.raises(fa.InputError, match=r"1,001 frequencies times .* Lower band\.points"):
+    with pytest.raises(fa.InputError, match=r"1,001 frequencies times .* lower band\.points"):
         fa.run(case, solver="nec2", progress=lambda label, done, total: started.append(total))
     assert not any(started)
 

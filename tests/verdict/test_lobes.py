@@ -35,7 +35,7 @@ def uniform(count, rows=1, spacing=0.6, **tables):
 def steered(case, degrees):
     """Return the beams at these offsets from broadside."""
     solved = solve(case, solver="nec2")
-    directions = ScanRange.of(solved.design, 90).beams(np.radians(degrees))
+    directions = ScanRange.of(solved.design, None).beams(np.radians(degrees))
     return SolutionAtFrequency(solved.design, case.feed, solved.solution).steer(directions)
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fractalarray.case.design import Design
 from fractalarray.verdict.beam.coarse import distinct_rows
 from fractalarray.verdict.beam.measuring import measure_beams
 from fractalarray.verdict.metrics import (
@@ -158,9 +159,9 @@ class Search:
         followed: Sequence[Metric],
     ) -> dict[Metric, list[ScanPoint]]:
         """Rounded phases move in jumps, so try the beams on both sides of each, or a sample."""
-        more = _jumps(beams.at, self.scan)
+        more = shifter_jumps(beams.at.scaled, self.scan)
         if sampled := more is None:
-            more = _scattered(self.scan, most_settings(len(offsets)))
+            more = scattered(self.scan, most_settings(len(offsets)))
         measured = {each: measured[each] for each in followed}
         if len(more):
             offsets, added = np.concatenate([offsets, more]), beams.measure(more, followed)
@@ -359,10 +360,9 @@ def _worse(first: ScanPoint, second: ScanPoint) -> ScanPoint:
     return second if second.value > first.value else first
 
 
-def _jumps(at: SolutionAtFrequency, scan: ScanRange) -> Reals | None:
+def shifter_jumps(design: Design, scan: ScanRange) -> Reals | None:
     """Return the offsets just beside each jump of the phase shifters, along an arc or in each plane
     of a scan; None if they are too many."""
-    design = at.scaled
     if scan.bearings is None or not design.feeding.phase_bits:
         return None
     per_step = 2**design.feeding.phase_bits / (2 * np.pi)
@@ -395,7 +395,7 @@ def half_steps(starts: Reals, rates: Reals, low: float, high: float) -> Reals:
     return np.unique(np.concatenate([[], *found]).round(12))
 
 
-def _scattered(scan: ScanRange, count: int) -> Reals:
+def scattered(scan: ScanRange, count: int) -> Reals:
     """Return offsets that share no pattern with the array, the outer half near the rim."""
     shares = (np.arange(count) + 0.5) / count
     turns = np.arange(count) * GOLDEN_ANGLE
