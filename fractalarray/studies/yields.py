@@ -4,7 +4,6 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
-from typing import Any
 
 import numpy as np
 
@@ -39,7 +38,7 @@ from fractalarray.verdict.survey.requirements import (
     null_directions,
 )
 from fractalarray.verdict.survey.scan_range import ScanRange
-from fractalarray.verdict.survey.searching import _jumps, _scattered, badness
+from fractalarray.verdict.survey.searching import badness, scattered_offsets, shifter_jumps
 from fractalarray.verdict.survey.steering import POWERS, SolutionAtFrequency
 from fractalarray.verdict.survey.surveying import check_survey
 from solver_adapters.constants import Reals
@@ -295,10 +294,9 @@ class YieldStudy:
         if self.case.scan:
             regular.append(scan.beams(scan.offsets()))
         if scan.reach_rad:
-            own: Any = NominalArray(design, self.case.frequency_hz, scattered)
-            jumps = _jumps(own, scan)
+            jumps = shifter_jumps(design, scan)
             count = _SCATTERED if design.feeding.phase_bits and jumps is None else scan.count
-            scattered = scan.beams(_scattered(scan, count))
+            scattered = scan.beams(scattered_offsets(scan, count))
             regular += [] if jumps is None else [scan.beams(jumps)]
         beams = np.concatenate(regular)
         beams = beams[np.sort(np.unique(beams.round(9) + 0.0, axis=0, return_index=True)[1])]

@@ -161,7 +161,7 @@ class Search:
         """Rounded phases move in jumps, so try the beams on both sides of each, or a sample."""
         more = shifter_jumps(beams.at.scaled, self.scan)
         if sampled := more is None:
-            more = scattered(self.scan, most_settings(len(offsets)))
+            more = scattered_offsets(self.scan, most_settings(len(offsets)))
         measured = {each: measured[each] for each in followed}
         if len(more):
             offsets, added = np.concatenate([offsets, more]), beams.measure(more, followed)
@@ -395,7 +395,7 @@ def half_steps(starts: Reals, rates: Reals, low: float, high: float) -> Reals:
     return np.unique(np.concatenate([[], *found]).round(12))
 
 
-def scattered(scan: ScanRange, count: int) -> Reals:
+def scattered_offsets(scan: ScanRange, count: int) -> Reals:
     """Return offsets that share no pattern with the array, the outer half near the rim."""
     shares = (np.arange(count) + 0.5) / count
     turns = np.arange(count) * GOLDEN_ANGLE
