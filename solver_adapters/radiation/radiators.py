@@ -242,6 +242,12 @@ def local_toward(modes: Complexes, theta_rad: Reals, phi_rad: Reals) -> Complexe
     return local.reshape(len(phi_rad), -1, count, 2)
 
 
+def local_on_grid(modes: Complexes, theta_rad: Reals, phi_rad: Reals) -> Complexes:
+    """Return the local patterns on theta × phi, (K, 2, rows, columns)."""
+    _, _, in_theta, in_phi = modes.shape
+    return _harmonics(theta_rad, in_theta) @ (modes @ _harmonics(phi_rad, in_phi).T)
+
+
 def _strengths(group: Radiators, theta: Reals, phi: Reals) -> Complexes:
     """Return each local pattern's array factor toward angles that broadcast, (..., D, K)."""
     copies, modes, drives = group.amplitudes.shape

@@ -1,19 +1,17 @@
-"""The coarse search: the side lobe, beamwidth and pointing of thousands of beams at once.
+"""The coarse search: the main lobe and the highest side lobe of thousands of beams at once.
 
-It is many times faster than `BeamMeter`, and has its definitions. It vouches for a result, or says
-that it cannot: where the main lobe's outline is in doubt, where a lobe could hide between its
-samples, and for a beam that is flat or rippled.
+It is many times faster than `BeamMeter`, and has its definitions. On a sparse grid it vouches for
+a result, or says that it cannot: where the main lobe's outline is in doubt, and where a lobe could
+hide between its samples. On the meter's own grid it has no such doubts.
 """
 
-from collections.abc import Callable
-from copy import deepcopy
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Protocol, Self
 
 import numpy as np
 
-from fractalarray.theory.array_factor import angles, turned
+from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.theory.geometry import BeamGeometry
 from fractalarray.theory.symmetry import Symmetry
 from fractalarray.verdict.beam.lobes import (
@@ -25,10 +23,8 @@ from fractalarray.verdict.beam.lobes import (
     images_of,
     searched_symmetry,
 )
-from fractalarray.verdict.beam.meter import RIVAL_DB, Beam
-from fractalarray.verdict.beam.profile import FLAT_SHARE, HALF_POWER, TIE
-from fractalarray.verdict.beam.summits import SAME_HEIGHT, Summits, cell_rad, tangents_at
-from fractalarray.verdict.metrics import NO_BEAMWIDTH_DEG, NO_LOBE_DB
+from fractalarray.verdict.beam.meter import REFINED, RIVAL_DB, worst_rival
+from fractalarray.verdict.metrics import NO_LOBE_DB
 from solver_adapters.constants import Complexes, Indices, Reals, levels_db
 
 _FEWEST_SAMPLES = 48  # in half a turn
@@ -41,14 +37,7 @@ _MARGIN = 1.08  # four samples to a lobe miss its peak, or a dip, by up to (π/8
 _SHOULDER = 0.3
 _FAINTEST_SHOULDER = 1e-3
 _RIVAL_PEAKS = 3  # of one lobe, which are climbed to find the highest
-_NEARLY = 0.97  # a peak that the samples put so near the highest may be higher
 _MOST_EQUAL_PEAKS = 4  # that two mirror planes make; a ridge has more
-_MARCH = 1.6  # each step toward a half-power point is so much farther out than the last
-_MOST_SECANT_STEPS = 8
-_CROSSING = 2e-3  # of the half-power angle, before a last step that leaves far less
-# A beam's profile is tried at these multiples of its half-power angle. By the last, an ordinary
-# beam has fallen below RIPPLE. One with a long skirt is followed farther.
-_PROBES, _FARTHER = np.array([0.36, 0.7, 1.15, 1.35]), (1.6, 1.9, 2.25)
 
 
 class Beams(Protocol):
@@ -75,7 +64,7 @@ class Beams(Protocol):
     def levels_on(self, theta_rad: Reals, phi_rad: Reals) -> Reals:
         """Return every beam's level (B, rows, columns) on a grid in the symmetry's frame.
 
-        They are on a common scale, with none behind a ground. Single precision is enough.
+        They are on the scale of `toward`, with none behind a ground. Single precision is enough.
         """
 
     def toward(self, directions: Reals) -> Reals:
@@ -95,15 +84,19 @@ class Outline:
 
 
 @dataclass(frozen=True, eq=False)
-class CoarseBeams:
-    """The peaks (B, 3) of lobes, and their larger half-power widths, which hold if `is_plain`."""
+class Tops:
+    """The highest few peaks of one lobe of each beam, as sampled: `starts` (B, K, 3) and `heights`.
 
-    peaks: Reals
-    widths_deg: Reals
-    is_plain: np.ndarray
+    A height of 0 stands for no peak. The `aims` (B, 3) choose among equal ones.
+    """
 
-    def correct(self, row: int, exact: Beam) -> None:
-        self.peaks[row], self.widths_deg[row] = exact.direction, exact.widest_deg
+    aims: Reals
+    starts: Reals
+    heights: Reals
+
+    def correct(self, rows: Indices, finer: Tops) -> None:
+        self.aims[rows], self.starts[rows] = finer.aims, finer.starts
+        self.heights[rows] = finer.heights
 
 
 def coarse_grid(
@@ -133,9 +126,18 @@ def coarse_grid(
 class _Sampled:
     """The `levels` (B, M) of all beams on a grid. A `margin` allows for what its samples miss."""
 
-    def __init__(self, grid: SearchGrid, levels: Reals, margin: float) -> None:
+    def __init__(
+        self, grid: SearchGrid, levels: Reals, margin: float, peaks: np.ndarray | None = None
+    ) -> None:
         self.grid, self.levels, self.margin = grid, levels, margin
-        self.peaks, self.beams = grid.are_peaks(levels), np.arange(len(levels))
+        self.peaks = grid.are_peaks(levels) if peaks is None else peaks
+        self.beams = np.arange(len(levels))
+
+    def __getitem__(self, rows: Indices) -> _Sampled:
+        """The `rows` are in rising order."""
+        if len(rows) == len(self.beams):
+            return self
+        return _Sampled(self.grid, self.levels[rows], self.margin, self.peaks[rows])
 
     @classmethod
     def of(cls, beams: Beams, fineness: int = 1) -> Self:
@@ -169,7 +171,15 @@ class _Sampled:
         """Return the highest of each sample and its neighbours."""
         around = self.grid.around(samples)
         highest = self.levels.take(around + beams * self.levels.shape[1]).argmax(axis=0)
-        return np.take_along_axis(around, highest[None], axis=0)[0]
+        higher = np.take_along_axis(around, highest[None], axis=0)[0]
+        rows, columns = self.grid.shape
+        if columns > 1 and (on_pole := samples // columns % (rows - 1) == 0).any():
+            ring = np.where(samples[on_pole] < columns, 1, rows - 2)  # all of it is beside the pole
+            own = np.broadcast_to(beams, samples.shape)[on_pole]
+            best = ring * columns + self.levels.reshape(-1, rows, columns)[own, ring].argmax(axis=1)
+            rises = self.levels[own, best] > self.levels[own, samples[on_pole]]
+            higher[on_pole] = np.where(rises, best, samples[on_pole])
+        return higher
 
     def climb(self, samples: Indices, beams: Indices) -> Indices:
         """Return the peaks that these samples of these beams reach by steepest ascent."""
@@ -178,30 +188,46 @@ class _Sampled:
         return samples
 
     def outline(self, seeds: Indices) -> Outline:
-        """Outline the lobe that each beam's `seeds` (K, B) climb to: the first, and its images."""
-        starts = self.climb(seeds, self.beams)
-        most = self._joined(starts, RIPPLE / self.margin * self.levels[self.beams, starts[0]])
-        starts[0] = top = (self.levels * most).argmax(axis=1)
-        least = self._joined(starts, RIPPLE * self.margin * self.levels[self.beams, top])
-        return Outline(least, top, (self.peaks & most & ~least).any(axis=1))
+        """Outline the lobe that each beam's seed (B,) climbs to."""
+        start = self.climb(seeds, self.beams)
+        most = self._joined(start, RIPPLE / self.margin * self.levels[self.beams, start])
+        top = (self.levels * most).argmax(axis=1)
+        if self.margin == 1 and np.array_equal(top, start):
+            return Outline(most, top, np.zeros(len(top), bool))
+        least = self._joined(top, RIPPLE * self.margin * self.levels[self.beams, top])
+        return Outline(least, top, (self.peaks & most & ~least).any(axis=1) & (self.margin > 1))
+
+    def grow(self, lobe: Outline, beams: Indices, seeds: Indices) -> tuple[Indices, Indices]:
+        """Add to `lobe` the lobes of some beams' seeds, in turn. Return the beams and the tops."""
+        added, seeds = [np.empty((2, 0), int)], self.climb(seeds, beams)
+        while (apart := ~lobe.least[beams, seeds]).any():
+            beams, seeds = beams[apart], seeds[apart]
+            rows, firsts = np.unique(beams, return_index=True)
+            found = self[rows].outline(seeds[firsts])
+            lobe.least[rows] |= found.least
+            lobe.unsure[rows] |= found.unsure
+            added.append(np.array([rows, found.top]))
+            beams, seeds = np.delete([beams, seeds], firsts, axis=1)
+        beams, tops = np.concatenate(added, axis=1)
+        return beams, tops
 
     def outline_at(self, seeds: Indices) -> Outline:
-        """The same for one seed (B,), which is in doubt if it lies between two lobes."""
-        found = self.outline(seeds[None])
+        """The same for a seed that is in doubt if it lies between two lobes."""
+        found = self.outline(seeds)
         if self.margin == 1:
             return found
         same = found.least[self.beams, self.climb(self.grid.around(seeds), self.beams)].all(axis=0)
         return replace(found, unsure=found.unsure | ~same)
 
     def _joined(self, starts: Indices, floors: Reals) -> np.ndarray:
-        """Tell which samples are joined to the `starts` (K, B) above each beam's floor."""
+        """Tell which samples are joined to the `starts` (B,) above each beam's floor."""
         high = self.levels >= floors[:, None]
         others = self.peaks & high
         others[self.beams, starts] = False
         # With no other peak so high, all that is so high is joined to them.
         several = others.any(axis=1)
         if several.any():
-            high[several] = self.grid.joined(high[several], starts[:, several])
+            high[several] = self.grid.joined(high[several], starts[None, several])
         return high
 
     def has_shoulder(self, among: np.ndarray) -> np.ndarray:
@@ -243,13 +269,12 @@ def distinct_rows(rows: Reals) -> tuple[Indices, Indices]:
 class CoarseSearch:
     """Measures all the `beams` together. Nothing holds of a beam of which it is `unsure`.
 
-    A `fineness` of FINEST settles most of those, unless the grid `is_finest` already.
+    A `fineness` of FINEST settles all of those.
     """
 
     def __init__(self, beams: Beams, fineness: int = 1) -> None:
         self.beams, self.geometry = beams, beams.geometry
         self._all = _Sampled.of(beams, fineness)
-        self.is_finest = self._all.margin == 1
         self.grid, self._cut = self._all.grid, self._all.cut
         self._wanted = self._cut.outline_at(self.grid.cut.nearest(beams.aims[:, 0]))
         self._find_side_lobes(self._main())
@@ -259,55 +284,76 @@ class CoarseSearch:
         """The whole antenna's turns and reflections, which are the same for every beam."""
         return images_of(self.geometry.steered(self.beams.aims[0]), self.beams.level(0))
 
-    @cached_property
-    def wanted(self) -> CoarseBeams:
-        """The lobes that the phases aim for."""
-        return self._measured(self._wanted, self.beams.aims[:, 0])
+    def wanted(self) -> Tops:
+        """Return the lobes that the phases aim for."""
+        return self._tops(self._wanted, self.beams.aims[:, 0].copy())
 
-    def strongest(self) -> CoarseBeams:
+    def strongest(self) -> Tops:
         """Return the same, unless a side lobe is so much higher that it is the beam."""
         rivals = self.side_lobe_db > RIVAL_DB
-        self.unsure |= np.abs(self.side_lobe_db - RIVAL_DB) < _SLACK_DB
-        if not rivals.any():
-            return deepcopy(self.wanted)
+        doubts = np.abs(self.side_lobe_db - RIVAL_DB) < _SLACK_DB
+        if not (rivals | doubts).any():
+            return self.wanted()
         cut, tied = self._cut, self._tied // self.grid.cut_stride
         seeds = np.where(rivals, tied[0], self._wanted.top)
         lobes = cut.outline_at(seeds)
         # A rival's peak lies between the samples, and a line's cone may cross the cut in a null.
         others = np.concatenate([tied, cut.grid.around(seeds)])
         is_one = lobes.least[cut.beams, cut.climb(others, cut.beams)].all(axis=0)
-        self.unsure |= rivals & (lobes.unsure | ~is_one)
-        aims = np.where(rivals[:, None], self._toward(seeds), self.beams.aims[:, 0])
-        return self._measured(lobes, aims)
+        doubts |= rivals & (lobes.unsure | ~is_one)
+        aims = np.where(rivals[:, None], self._toward(cut.grid, seeds), self.beams.aims[:, 0])
+        if cut.margin > 1:
+            self.unsure |= doubts
+        elif len(rows := np.flatnonzero(doubts)):
+            aims[rows] = self._rivals(rows)
+            seeds[rows] = cut.grid.nearest(aims[rows])
+            lobes = cut.outline(seeds)
+        return self._tops(lobes, aims)
+
+    def _rivals(self, rows: Indices) -> Reals:
+        """Return the peak of each of these beams' rival, or its own aim if it has none."""
+        beams, aims, frame = self.beams[rows], self.beams.aims[rows, 0], self.grid.symmetry.frame
+
+        def level(theta_rad: Reals, phi_rad: Reals) -> Reals:
+            toward = unit_vectors(theta_rad, phi_rad).reshape(len(rows), -1, 3)
+            return levels_toward(beams, toward).reshape(theta_rad.shape)
+
+        samples = self._tied[:REFINED, rows].T.ravel()
+        phi = frame.inner(self._toward(self.grid, samples))[1]
+        heights, places = self.grid.summits(level, self.grid.theta_of(samples), phi)
+        heights, places = heights.reshape(len(rows), -1), places.reshape(len(rows), -1, 3)
+        chosen = places[np.arange(len(rows)), worst_rival(self.geometry, aims, heights, places)]
+        is_rival = levels_db(heights.max(axis=1) / self._top[rows]) > RIVAL_DB
+        return np.where(is_rival[:, None], chosen, aims)
 
     def _main(self) -> Outline:
         """Return the main lobe: of a line, what is joined to the cut's, and its images."""
         if not self.geometry.is_line:
             return self._wanted
-        every, stride = self._all, self.grid.cut_stride
-        seed = every.climb(stride * self._wanted.top, every.beams)
-        main = every.outline(seed[None])
-        beyond = every.levels * (every.peaks & ~main.least)
-        if (beyond.max(axis=1) > RIPPLE * every.levels[every.beams, main.top]).any():
-            images = self.grid.toward(main.top) @ self.images
-            # The first seed gives way to the highest of all, which may be an image.
-            main = every.outline(np.array([seed, main.top, *self.grid.nearest(images)]))
+        every, stride, wanted = self._all, self.grid.cut_stride, self._wanted
+        main = every.outline(stride * wanted.top)
         # Each ripple of the cut's lobe is in the main lobe, wherever it climbs to.
-        beams, rows = np.nonzero(self._cut.peaks & self._wanted.least)
-        samples = every.climb(stride * rows, beams)
-        strays = np.isin(every.beams, beams[~main.least[beams, samples]])
-        main.least[:, ::stride] |= self._wanted.least
-        return replace(main, unsure=main.unsure | self._wanted.unsure | strays)
+        beams, rows = np.nonzero(self._cut.peaks & wanted.least)
+        strays, tops = every.grow(main, beams, stride * rows)
+        main.unsure[strays] |= every.margin > 1
+        beams, tops = np.append(every.beams, strays), np.append(main.top, tops)
+        floors = RIPPLE * every.levels[beams, tops]
+        beyond = every.levels.max(axis=1, where=every.peaks & ~main.least, initial=0)
+        if (beyond[beams] > floors).any():
+            seeds = self.grid.nearest(self.grid.toward(tops) @ self.images)
+            images, twins = np.nonzero(every.levels[beams, seeds] > floors)
+            every.grow(main, beams[twins], seeds[images, twins])
+        return replace(main, unsure=main.unsure | wanted.unsure)
 
     def _find_side_lobes(self, main: Outline) -> None:
         every, cut, levels = self._all, self._cut, self._all.levels
-        top = highest_peaks(cut.grid, cut.levels, self._wanted.least)[0].max(axis=1)
+        top = highest_peaks(cut.grid, cut.levels, self._wanted.least)[0][:, 0]
         heights, samples = highest_peaks(self.grid, levels, every.peaks & ~main.least)
-        highest, first = heights.max(axis=1), samples[every.beams, heights.argmax(axis=1)]
-        ratios = highest / np.maximum(top, 1e-30)
+        highest, self._top = heights[:, 0], np.maximum(top, 1e-30)
+        ratios = highest / self._top
         self.side_lobe_db = np.where(ratios > NO_LOBE, levels_db(ratios), NO_LOBE_DB)
         is_tied = highest * 10 ** (-_SLACK_DB / 20) < heights.T
-        self._tied = np.array([first, *np.where(is_tied, samples.T, first)])  # (K, B)
+        self._tied = np.where(is_tied, samples.T, samples[:, 0])  # (K, B)
         self.unsure = main.unsure.copy()
         if every.margin > 1:
             floors = np.maximum(highest, _FAINTEST_SHOULDER * top)
@@ -315,94 +361,23 @@ class CoarseSearch:
                 (levels > floors[:, None].astype(levels.dtype)) & ~main.least
             )
 
-    def _toward(self, samples: Indices) -> Reals:
-        """Return the directions of the cut's samples (B, ...), on the side of a plane's beam."""
-        directions, normal = self._cut.grid.toward(samples), self.grid.symmetry.frame.axes[1]
+    def _toward(self, grid: SearchGrid, samples: Indices) -> Reals:
+        """Return the directions of samples (B, ...), on the side of a plane's beam."""
+        directions, normal = grid.toward(samples), grid.symmetry.frame.axes[1]
         if self.grid.symmetry.kind == "plane" and self.geometry.aims[0] @ normal < -1e-9:
             return directions - 2 * (directions @ normal)[..., None] * normal
         return directions
 
-    def _measured(self, lobes: Outline, aims: Reals) -> CoarseBeams:
-        """Climb to each lobe's top. Of equal peaks, as on a ridge, take that nearest the aim."""
-        cut, is_line = self._cut, self.geometry.is_line
-        heights, samples = highest_peaks(cut.grid, cut.levels, cut.peaks & lobes.least)
-        order = np.argsort(-heights, axis=1)[:, :_RIVAL_PEAKS]
-        heights = np.take_along_axis(heights, order, axis=1)
-        samples = np.take_along_axis(samples, order, axis=1)
-        starts = self._toward(np.where(heights > 0, samples, lobes.top[:, None]))
-        tops = Summits.of(self.geometry, partial(_levels, self.beams), starts[:, 0])
-        peaks, top, settled = tops.directions, tops.heights, tops.settled
-        rows = np.flatnonzero(heights[:, 1] > _NEARLY * heights[:, 0])
-        if len(rows) and not is_line:
-            starts = np.concatenate([aims[rows, None], starts[rows]], axis=1)
-            tops = Summits.of(self.geometry, partial(_levels, self.beams[rows]), starts)
-            highest = tops.heights >= SAME_HEIGHT * tops.heights.max(axis=1, keepdims=True)
-            best = np.arange(len(rows)), highest.argmax(axis=1)
-            peaks[rows], top[rows] = tops.directions[best], tops.heights[best]
-            settled[rows] = tops.settled[best]
-        widths_deg, is_plain = self._widths_deg(peaks, top)
-        if is_line:  # the exact profile finds the top by itself
-            is_plain &= settled & (heights[:, 1] == 0)
-        else:
-            self.unsure |= ~settled
-        return CoarseBeams(peaks, widths_deg, is_plain)
-
-    def _widths_deg(self, peaks: Reals, tops: Reals) -> tuple[Reals, np.ndarray]:
-        """Return each beam's larger half-power width, and whether it has an ordinary shape."""
-        tangents = tangents_at(self.geometry, peaks)
-        bearings = np.stack([tangents, -tangents], axis=2)  # (beam, circle, side, 3)
-
-        def level(turns: Reals) -> Reals:
-            """`turns` has one angle for each bearing, and may have leading axes."""
-            toward = turned(peaks[:, None, None], turns[..., None] * bearings)
-            levels = _levels(self.beams, np.moveaxis(toward, -4, 0))
-            return np.moveaxis(levels, 0, -3) / np.maximum(tops, 1e-300)[:, None, None]
-
-        turns, found = _half_power(level, np.full(bearings.shape[:3], 2 * cell_rad(self.geometry)))
-        near, inside, outside, past = level(np.multiply.outer(_PROBES, turns))
-        is_ridge = (np.array([near, inside, outside]) > SAME_HEIGHT**100).all(axis=(0, 3))
-        # How far the top reaches, down to TIE, if it is a parabola
-        fall = np.log(np.clip(near, 1e-300, 1 - 1e-12)) / np.log(TIE)
-        reach = turns * np.minimum(_PROBES[0] / np.sqrt(fall), 1)
-        is_peaked = reach.sum(axis=2) < 0.9 * FLAT_SHARE * turns.sum(axis=2)
-        falls = found & (near > inside) & (inside > HALF_POWER) & (outside < HALF_POWER)
-        for probe in _FARTHER:
-            falls &= past < np.maximum(outside, RIPPLE)
-            if (skirts := falls & (past >= RIPPLE)).any():
-                outside, past = past, np.where(skirts, level(probe * turns), past)
-        falls &= past < RIPPLE
-        widths_deg = np.where(is_ridge, NO_BEAMWIDTH_DEG, np.degrees(turns.sum(axis=2)))
-        return widths_deg.max(axis=1), (is_ridge | (is_peaked & falls.all(axis=2))).all(axis=1)
+    def _tops(self, lobes: Outline, aims: Reals) -> Tops:
+        cut = self._cut
+        found = highest_peaks(cut.grid, cut.levels, cut.peaks & lobes.least)
+        heights, samples = (each[:, :_RIVAL_PEAKS] for each in found)
+        samples = np.where(heights > 0, samples, lobes.top[:, None])
+        return Tops(aims, self._toward(cut.grid, samples), heights)
 
 
-def _levels(beams: Beams, directions: Reals) -> Reals:
+def levels_toward(beams: Beams, directions: Reals) -> Reals:
     """Return each beam's levels toward directions (B, ..., 3), with none behind a ground."""
     levels = beams.toward(directions.reshape(len(directions), -1, 3))
     in_front = beams.geometry.shape.environment.in_front(*angles(directions))
     return levels.reshape(directions.shape[:-1]) * in_front
-
-
-def _half_power(level: Callable[[Reals], Reals], outer: Reals) -> tuple[Reals, np.ndarray]:
-    """Return the angles at which levels first fall to half power, and whether each was found."""
-
-    def excess(turns: Reals) -> Reals:
-        """This falls from 1 at the peak to 0 at half power; on a Gaussian beam, in a line."""
-        return 1 - np.sqrt(np.log(level(turns).clip(1e-3, 1)) / np.log(HALF_POWER))
-
-    inner, above, below = np.zeros(outer.shape), np.ones(outer.shape), excess(outer)
-    while (short := (below > 0) & (outer < np.pi)).any():
-        inner, above = np.where(short, [outer, below], [inner, above])
-        outer = np.where(short, np.minimum(_MARCH * outer, np.pi), outer)
-        below = excess(outer)
-    endless, found = below > 0, np.zeros(outer.shape, bool)
-    for _ in range(_MOST_SECANT_STEPS):
-        turns = inner + (outer - inner) * above / np.maximum(above - below, above + 1e-12)
-        if (found | endless).all():
-            break
-        tried = excess(turns)
-        inner, above = np.where(tried > 0, [turns, tried], [inner, above])
-        outer, below = np.where(tried > 0, [outer, below], [turns, tried])
-        # At a ground's horizon the level jumps, and only the bracket closes.
-        closed = outer - inner < _CROSSING * turns.sum(axis=-1, keepdims=True)
-        found = closed | (np.abs(tried) < _CROSSING)
-    return turns, found & ~endless

@@ -20,7 +20,14 @@ from fractalarray.verdict.grids import level_in_front
 from solver_adapters.constants import WAVENUMBER, Complexes, Indices, Reals, squared
 from solver_adapters.environment import Environment
 from solver_adapters.radiation.phase_sums import phase_sum
-from solver_adapters.radiation.radiators import Radiators, driven, is_same, local_toward, mirrored
+from solver_adapters.radiation.radiators import (
+    Radiators,
+    driven,
+    is_same,
+    local_on_grid,
+    local_toward,
+    mirrored,
+)
 
 _SAME_WL = 1e-9
 _UNPOLARISED = 1e-6  # of the strongest local pattern; their series are cut off at a tenth of that
@@ -88,6 +95,19 @@ class _Copies:
                 seen = group.surface.applied(local.T, theta, phi).T if group.surface else local
                 shift = np.exp(1j * WAVENUMBER * (directions @ group.centres_wl[0]))
                 total = total + shift[:, None, None] * seen
+        return np.asarray(total)
+
+    def local_on(self, frame: Frame, theta_rad: Reals, phi_rad: Reals) -> Complexes:
+        """Return the same on a grid in the frame, (2, K, rows, columns)."""
+        directions = unit_vectors(theta_rad[:, None], phi_rad) @ frame.axes
+        if not frame.is_upright:
+            return self.local(directions.reshape(-1, 3)).T.reshape(2, -1, *directions.shape[:2])
+        total: Any = 0
+        for group in self.groups:
+            local = local_on_grid(group.modes, theta_rad, phi_rad).swapaxes(0, 1)
+            if group.surface:
+                local = group.surface.applied(local, theta_rad[:, None], phi_rad)
+            total += local * np.exp(1j * WAVENUMBER * (directions @ group.centres_wl[0]))
         return np.asarray(total)
 
     def toward(self, directions: Reals, beams: slice, axis: Reals) -> Complexes:
@@ -243,16 +263,9 @@ def _local_on_grid(key: _GridKey) -> list[Complexes]:
 
     Where all have one polarisation toward each direction, as parallel wires do, P is 1.
     """
-    fields = key.fields.pop()
-    toward = fields.frame.outer(key.theta_rad[:, None], key.phi_rad)
-    found = []
-    for copies in fields.copies:
-        each_mode = np.eye(len(copies.groups[0].modes), dtype=complex)[None]
-        first = [
-            replace(each, centres_wl=each.centres_wl[:1], amplitudes=each_mode)
-            for each in copies.groups
-        ]
-        found.append(field_along(first, *toward) * fields.environment.in_front(*toward))
+    fields, theta, phi = key.fields.pop(), key.theta_rad, key.phi_rad
+    in_front = fields.environment.in_front(*fields.frame.outer(theta[:, None], phi))
+    found = [each.local_on(fields.frame, theta, phi) * in_front for each in fields.copies]
     patterns = _joined(found, axis=1)  # (2, K, rows, columns)
     powers = squared(patterns).sum(axis=0)
     strongest = np.take_along_axis(patterns, powers.argmax(axis=0)[None, None], axis=1)

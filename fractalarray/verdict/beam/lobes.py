@@ -417,8 +417,8 @@ class Lobes:
 def highest_peaks(grid: SearchGrid, levels: Reals, among: np.ndarray) -> tuple[Reals, Indices]:
     """Return the heights and the samples (B, K) of the highest few `among` the levels (B, M).
 
-    A line has one at most in each cone. A height is that of the cosine through three samples along
-    each axis. Places that are left over have a height of 0, and repeat the first sample.
+    They are in falling order, and a line has one at most in each cone. A height is that of the
+    cosine through three samples along each axis. Places that are left over have a height of 0.
     """
     beams, samples, ranks = _highest_samples(grid, levels, among)
     around = grid.around(samples)[:5]
@@ -430,6 +430,8 @@ def highest_peaks(grid: SearchGrid, levels: Reals, among: np.ndarray) -> tuple[R
         inner = (around[first + 1] != samples) & (around[first + 2] != samples)
         is_peak = inner & (middle >= np.maximum(left, right)) & (bend > 0)
         found *= np.sqrt(1 + (left - right) ** 2 / np.where(is_peak, bend, np.inf))
+    order = np.lexsort((-found, beams))
+    samples, found = samples[order], found[order]
     heights, tops = np.zeros((len(levels), _CANDIDATES)), np.zeros((len(levels), _CANDIDATES), int)
     tops[beams[ranks == 0]] = samples[ranks == 0, None]
     heights[beams, ranks], tops[beams, ranks] = found, samples

@@ -4,22 +4,25 @@ A requirement is absolute, so no ideal takes part. Solver fields, pattern files 
 are all measured here.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from fractalarray.theory.geometry import BeamGeometry
+from fractalarray.verdict.beam.circles import is_mirrored
 from fractalarray.verdict.beam.coarse import (
     FINEST,
     Beams,
     CoarseSearch,
+    Tops,
     coarse_grid,
     distinct_beams,
 )
 from fractalarray.verdict.beam.lobes import Level
 from fractalarray.verdict.beam.meter import BeamMeter, pointing_errors_deg
+from fractalarray.verdict.beam.widths import Widths, measure_widths
 from fractalarray.verdict.metrics import (
     BEAMWIDTH,
     NO_LOBE_DB,
@@ -89,39 +92,38 @@ def measure_beams(beams: Beams, nulls: Reals, coarse: Collection[Metric] | None 
     return measured | null_levels(beams, nulls, tops)
 
 
-def _measured_coarsely(
-    beams: Beams, nulls: Reals, wanted: Collection[Metric], fineness: int = 1
-) -> Measured:
+def _measured_coarsely(beams: Beams, nulls: Reals, wanted: Collection[Metric]) -> Measured:
     has_widths, has_nulls = BEAMWIDTH in wanted or POINTING in wanted, any(m.null for m in wanted)
     firsts, alike = distinct_beams(beams, with_peaks=has_widths)
-    search = CoarseSearch(distinct := beams[firsts], fineness)
-    strongest = search.strongest() if has_widths else None
-    own = search.wanted if has_nulls else None
-    side_lobe_db = search.side_lobe_db.astype(float)
-    looks_again = fineness == 1 and not search.is_finest
-    for row in [] if looks_again else np.flatnonzero(search.unsure).tolist():
-        pattern = pattern_of(distinct, row)
-        side_lobe_db[row] = pattern.side_lobe_db
-        if own:
-            own.correct(row, pattern.wanted.reference)
-        if strongest:
-            strongest.correct(row, pattern.wanted.strongest.reference)
-    for lobes in filter(None, (strongest, own)):
-        for row in np.flatnonzero(~lobes.is_plain & ~search.unsure).tolist():
-            meter = pattern_of(distinct, row).wanted
-            meter.grid, meter.images = search.grid, search.images  # a profile needs no more of them
-            lobes.correct(row, meter.beam_at(lobes.peaks[row].copy()))
+    search = CoarseSearch(distinct := beams[firsts])
+    asked = [CoarseSearch.strongest] if has_widths else []
+    asked += [CoarseSearch.wanted] if has_nulls else []
+    side_lobe_db, lobes = search.side_lobe_db, [find(search) for find in asked]
+    if len(rows := np.flatnonzero(search.unsure)):
+        finer = CoarseSearch(distinct[rows], FINEST)
+        side_lobe_db[rows] = finer.side_lobe_db
+        for tops, find in zip(lobes, asked, strict=True):
+            tops.correct(rows, find(finer))
     measured = {SIDE_LOBE: side_lobe_db[alike]}
-    if strongest:
-        symmetry, measured[BEAMWIDTH] = beams.geometry.symmetry, strongest.widths_deg[alike]
-        measured[POINTING] = pointing_errors_deg(symmetry, beams.directions, strongest.peaks[alike])
-    if own:
-        tops = beams.toward(np.concatenate([own.peaks[alike, None], beams.aims], axis=1))
-        measured |= null_levels(beams, nulls, tops.max(axis=1))
-    if looks_again and len(rows := np.flatnonzero(search.unsure[alike])):
-        for metric, values in _measured_coarsely(beams[rows], nulls, wanted, FINEST).items():
-            measured[metric][rows] = values
+    if has_widths:
+        found = _widths(search, lobes[0], lambda meter: meter.strongest)
+        symmetry, measured[BEAMWIDTH] = beams.geometry.symmetry, found.widths_deg[alike]
+        measured[POINTING] = pointing_errors_deg(symmetry, beams.directions, found.peaks[alike])
+    if has_nulls:
+        peaks = _widths(search, lobes[-1], lambda meter: meter).peaks
+        heights = beams.toward(np.concatenate([peaks[alike, None], beams.aims], axis=1))
+        measured |= null_levels(beams, nulls, heights.max(axis=1))
     return measured
+
+
+def _widths(search: CoarseSearch, tops: Tops, of: Callable[[BeamMeter], BeamMeter]) -> Widths:
+    """A top that Newton's method does not settle is left to the meter `of` that lobe."""
+    mirrored = partial(is_mirrored, search.geometry, search.grid.symmetry, lambda: search.images)
+    found = measure_widths(search.beams, tops, mirrored)
+    for row in np.flatnonzero(~found.settled).tolist():
+        exact = of(pattern_of(search.beams, row).wanted).reference
+        found.peaks[row], found.widths_deg[row] = exact.direction, exact.widest_deg
+    return found
 
 
 def null_levels(beams: Beams, nulls: Reals, tops: Reals) -> Measured:

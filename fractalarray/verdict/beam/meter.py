@@ -8,43 +8,22 @@ from typing import Self
 import numpy as np
 
 from fractalarray.case.design import Design
-from fractalarray.theory.array_factor import angles, polar_tangents, turned, unit_vectors
+from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.theory.geometry import BeamGeometry
 from fractalarray.theory.symmetry import Symmetry
 from fractalarray.verdict import metrics
+from fractalarray.verdict.beam.circles import Beam, GreatCircles, is_mirrored, on_circle, toward_of
 from fractalarray.verdict.beam.lobes import Level, Lobes, SearchGrid, images_of, searched_symmetry
-from fractalarray.verdict.beam.profile import Circle, Profile, ideal_profile, like_profile
 from fractalarray.verdict.beam.summits import SAME_HEIGHT, Summits
 from fractalarray.verdict.checks import side_lobe_rise_db
-from fractalarray.verdict.grids import cut_angles
-from solver_adapters.constants import Reals, decibels
+from solver_adapters.constants import Indices, Reals, decibels
 
 RIVAL_DB = 1.0  # a lobe must rise this far above the wanted one to take the name of beam from it
 TOO_FINE = "the array is so wide that its lobes are too many to search"
-_REFINED = 4
-_SAMPLES_ALONE = 100  # in half a turn, for each wavelength of aperture: 30 to a beamwidth
-_NEAR_POLE = 0.02
+REFINED = 4  # of the highest peaks among the samples
+_EQUAL_RIVALS = 1 - 1e-4  # 0.001 dB, which is how well their heights are found
 _APART = np.cos(0.002)  # nearer peaks are one
 _SMOOTHED = 0.1  # of λ/aperture, to either side
-
-
-@dataclass(frozen=True, eq=False)
-class Beam:
-    """What a pattern does not have is None. Angles are in radians.
-
-    `profiles` lie along the great circles through `origin`: the cut's, and then the one across it.
-    """
-
-    origin: Reals
-    profiles: tuple[Profile | None, ...]
-    direction: Reals
-    side_lobe_db: float | None = None
-    side_lobe: Reals | None = None
-
-    @property
-    def widest_deg(self) -> float:
-        widths = (each and each.width for each in self.profiles)
-        return max(float(np.degrees(each)) if each else metrics.NO_BEAMWIDTH_DEG for each in widths)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +106,10 @@ class BeamMeter:
         if not self.everywhere:
             return self.own_beam(level, aims)
         found = self._search(level, self.lobes, *self.folded, aims[0])
-        beam = self.own_beam(level, aims) if len(aims) > 1 else self.beam_at(found.top)
+        if len(aims) > 1:
+            beam = self.own_beam(level, aims)
+        else:
+            (beam,) = self._circles.beams_at(toward_of(level), found.top[None], level)
         return replace(beam, side_lobe_db=found.side_lobe_db, side_lobe=found.side_lobe)
 
     @cached_property
@@ -147,18 +129,11 @@ class BeamMeter:
         other.grid, other.folded = self.grid, self.folded
         return other
 
-    def beam_at(self, top: Reals) -> Beam:
-        """Measure the reference's lobe that peaks at `top`; if it is flat, through its middle."""
-        beam = self.own_beam(self._level, top[None])
-        if self.is_line or not _is_flat(beam):
-            return beam
-        return self.own_beam(self._level, beam.direction[None])
-
     def measure(self, level: Level, *, rounded: bool = False) -> Beam:
         """`rounded` levels have no sharp peak, so their beam is placed by its half-power points."""
         ideal = self.reference
         if not self.everywhere:
-            return self._like_beam(level, ideal.origin, rounded)
+            return self._circles.like_beam(level, ideal.origin, ideal, rounded=rounded)
         folded, phi = self.grid.fold(level, self.geometry.shape.environment)
         found = self._search(level, self.lobes, folded, phi, ideal.origin)
         if (found.side_lobe_db or 0) > max(ideal.side_lobe_db or 0, 0) + RIVAL_DB:
@@ -168,8 +143,9 @@ class BeamMeter:
             beam = self.own_beam(level, found.top[None])
         else:
             on_ridge = None in ideal.profiles  # the least error would move a peak along it
-            shared = self.is_line or rounded or on_ridge or _is_flat(ideal)
-            beam = self._like_beam(level, ideal.origin if shared else found.top, rounded)
+            shared = self.is_line or rounded or on_ridge or ideal.is_flat
+            through = ideal.origin if shared else found.top
+            beam = self._circles.like_beam(level, through, ideal, rounded=rounded)
         return replace(beam, side_lobe_db=found.side_lobe_db, side_lobe=found.side_lobe)
 
     def _search(
@@ -179,21 +155,23 @@ class BeamMeter:
         heights, samples = (each[0] for each in lobes.side_peaks(folded[None]))
         if not heights.any():
             return _Searched(top, None, None)
-        samples = samples[np.argsort(-heights, kind="stable")[: min(_REFINED, (heights > 0).sum())]]
+        samples = samples[heights > 0][:REFINED]
         heights, places = grid.summits(level, grid.theta_of(samples), phi[samples])
         # Shoulders would climb toward the main lobe.
         shoulders = folded[samples] < folded[grid.neighbours(samples)].max(axis=0)
         heights[shoulders] = folded[samples[shoulders]]
         places[shoulders] = grid.toward(samples[shoulders], phi)
-        return _Searched(top, decibels(heights.max() / height), places[heights.argmax()])
+        side_lobe_db, chosen = decibels(heights.max() / height), heights.argmax()
+        if side_lobe_db > RIVAL_DB:
+            chosen = worst_rival(self.geometry, wanted, heights, places)
+        return _Searched(top, side_lobe_db, places[chosen])
 
     def _top(
         self, level: Level, lobes: Lobes, folded: Reals, phi: Reals, wanted: Reals
     ) -> tuple[Reals, float]:
         """Return the wanted lobe's peak and its height. Of equal peaks, it is the nearest."""
         grid = self.grid
-        heights, samples = (each[0] for each in lobes.tops(folded[None]))
-        best = samples[np.argsort(-heights, kind="stable")[:_REFINED]]
+        best = lobes.tops(folded[None])[1][0, :REFINED]
         if self.is_line:
             tops, peaks = grid.cut.summits(level, grid.theta_of(best), phi[best])
         else:  # rounding must not choose among equals
@@ -216,90 +194,20 @@ class BeamMeter:
             return top
         return top - 2 * (top @ normal) * normal
 
+    @cached_property
+    def _circles(self) -> GreatCircles:
+        mirrored = is_mirrored(self.geometry, self.grid.symmetry, lambda: self.images)
+        phi_rad = np.radians([self.geometry.cut_phi_deg])
+        return GreatCircles(self.geometry, phi_rad, mirrored, self.everywhere, self._alone)
+
     def own_beam(self, level: Level, seeds: Reals) -> Beam:
         """Measure the beam at one seed, or round the two of a difference pattern."""
-        origin, tangents = self._bearings(seeds[0])
-        along = np.arctan2(tangents @ seeds.T, seeds @ origin)  # (circle, seed)
-        if self.is_line and len(seeds) == 1:  # it may be anywhere on its cone
-            along = np.arccos(np.clip(seeds @ origin, -1, 1))[None]
-        twin_on = np.ptp(along, axis=1).argmax()
-        profiles = tuple(
-            ideal_profile(
-                self._circle(level, origin, tangent), along[n, : 2 if n == twin_on else 1]
-            )
-            for n, tangent in enumerate(tangents)
-        )
-        offsets = [self._offset(each, each) for each in profiles]
-        return Beam(seeds[0], profiles, turned(origin, np.array(offsets) @ tangents))
-
-    def _like_beam(self, level: Level, through: Reals, rounded: bool) -> Beam:
-        origin, tangents = self._bearings(through)
-        profiles, offsets = [], []
-        for tangent, ideal in zip(tangents, self.reference.profiles, strict=True):
-            profiles.append(ideal and like_profile(self._circle(level, origin, tangent), ideal))
-            offsets.append(self._offset(profiles[-1], ideal, rounded))
-        return Beam(through, tuple(profiles), turned(origin, np.array(offsets) @ tangents))
-
-    def _offset(self, found: Profile | None, ideal: Profile | None, rounded: bool = False) -> float:
-        """Return the beam's angle along one circle."""
-        if not (found and ideal):
-            return 0.0
-        if found.edges and ideal.edges and ideal.flat:
-            return self._middle(found)
-        if found.edges and ideal.edges and rounded:
-            return ideal.peak + self._middle(found) - self._middle(ideal)
-        return found.peak
-
-    def _middle(self, profile: Profile) -> float:
-        """Return the middle of the half-power points; for a line, in the cosine from its axis."""
-        edges = np.array(profile.edges)
-        if self.is_line and edges[0] > 0 and edges[1] < np.pi:
-            return float(np.arccos(np.cos(edges).mean()))
-        return float(edges.mean())
-
-    def _bearings(self, through: Reals) -> tuple[Reals, Reals]:
-        """Return where the great circles start, and the tangents along which they leave."""
-        phi: Reals | float = np.radians(self.geometry.cut_phi_deg)
-        if self.is_line:
-            axes = self.geometry.symmetry.frame.axes
-            return axes[2], (unit_vectors(np.pi / 2, phi) @ axes)[None]
-        if np.hypot(*through[:2]) > _NEAR_POLE:
-            phi = angles(through)[1]
-        along = polar_tangents(angles(through)[0], phi)[0]
-        along = along - (along @ through) * through
-        along /= np.linalg.norm(along)
-        return through, np.array([along, np.cross(through, along)])[: 2 if self.everywhere else 1]
+        return self._circles.own_beams(toward_of(level), seeds[None], level)[0]
 
     def along(self, beam: Beam, circle: int, turns: Reals) -> tuple[Reals, Reals]:
         """Return theta and phi at these angles along one of the beam's great circles."""
-        origin, tangents = self._bearings(beam.origin)
-        return angles(_on_circle(origin, tangents[circle], turns))
-
-    def _circle(self, level: Level, origin: Reals, tangent: Reals) -> Circle:
-        def exact(turns: Reals) -> Reals:
-            return level(*angles(_on_circle(origin, tangent, turns)))
-
-        half, symmetry = cut_angles(self.geometry), self.geometry.symmetry
-        if self.is_line:
-            phi = np.radians(self.geometry.cut_phi_deg) + np.array([0, np.pi])
-            ahead, behind = level(*symmetry.frame.outer(half[:, None], phi)).T
-            turns, levels = np.append(-half[-2:0:-1], half), np.append(behind[-2:0:-1], ahead)
-            # Elements with a front may go on past the axis in a lobe that is not their own image.
-            is_mirrored = (
-                self.geometry.shape.environment.normal
-                or (tangent @ self.images @ tangent < -0.9999).any()
-            )
-            return Circle(turns, levels, exact, np.array([0, np.pi] if is_mirrored else []))
-        count = int(1.6 * len(half))
-        if self._alone:
-            count = min(count, int(_SAMPLES_ALONE * max(self.geometry.shape.extent_wl, 2)))
-        turns = np.linspace(-np.pi, np.pi, 2 * count, endpoint=False)
-        normal = symmetry.frame.axes[1]
-        in_plane = np.arctan2(-origin @ normal, tangent @ normal) + np.array([0, np.pi])
-        lit = self.geometry.shape.environment.in_front(*angles(_on_circle(origin, tangent, turns)))
-        levels, lit = np.zeros(len(turns)), np.broadcast_to(lit, turns.shape)
-        levels[lit] = exact(turns[lit])
-        return Circle(turns, levels, exact, in_plane[: 2 * (self.grid.symmetry.kind == "plane")])
+        (origin,), (tangents,) = self._circles.bearings(beam.origin[None])
+        return angles(on_circle(origin, tangents[circle], turns))
 
     def values(self, simulated: Beam, floor_db: float | None = None) -> metrics.Values:
         """Return the metrics of both beams, and with a floor, the rise of the side lobes."""
@@ -360,8 +268,11 @@ def is_searchable(geometry: BeamGeometry) -> bool:
     return geometry.is_line or SearchGrid.of(geometry).is_affordable(geometry)
 
 
-def _is_flat(beam: Beam) -> bool:
-    return any(profile.flat for profile in beam.profiles if profile)
+def worst_rival(geometry: BeamGeometry, aims: Reals, heights: Reals, places: Reals) -> Indices:
+    """Return which of the peaks (..., K) is highest; of equal ones, the farthest from the aim."""
+    apart_deg = pointing_errors_deg(geometry.symmetry, aims[..., None, :], places)
+    are_highest = heights >= _EQUAL_RIVALS * heights.max(axis=-1, keepdims=True)
+    return np.asarray(np.where(are_highest, apart_deg, -1).argmax(axis=-1))
 
 
 def pointing_errors_deg(symmetry: Symmetry, beams: Reals, peaks: Reals) -> Reals:
@@ -370,8 +281,3 @@ def pointing_errors_deg(symmetry: Symmetry, beams: Reals, peaks: Reals) -> Reals
         return np.degrees(np.abs(symmetry.frame.inner(peaks)[0] - symmetry.frame.inner(beams)[0]))
     apart = np.linalg.norm(np.cross(peaks, beams), axis=-1)
     return np.degrees(np.arctan2(apart, (peaks * beams).sum(axis=-1)))
-
-
-def _on_circle(origin: Reals, tangent: Reals, turns: Reals) -> Reals:
-    """Return the directions (..., 3) at these angles from `origin` along a great circle."""
-    return np.cos(turns)[..., None] * origin + np.sin(turns)[..., None] * tangent
