@@ -9,7 +9,7 @@ import pytest
 from fractalarray import load_case, make_case, run, solve, tolerance
 from fractalarray.studies.monte_carlo import run_trials
 from fractalarray.studies.trials import Errors
-from fractalarray.verdict.beam import measuring
+from fractalarray.verdict.beam.circles import GreatCircles
 from fractalarray.verdict.beam.measuring import measure_beams
 from fractalarray.verdict.metrics import BEAMWIDTH, POINTING, SIDE_LOBE
 from fractalarray.verdict.survey.scan_range import ScanRange
@@ -121,13 +121,16 @@ def test_a_lobe_that_is_hardly_more_than_a_shoulder_is_found(nec2):
 
 
 def test_beams_with_one_pattern_are_measured_once(nec2, monkeypatch):
-    measured, pattern_of = [], measuring.pattern_of
-    monkeypatch.setattr(
-        measuring, "pattern_of", lambda *beam: measured.append(1) or pattern_of(*beam)
-    )
+    measured, beams_at = [], GreatCircles.beams_at
+
+    def counted(circles, toward, tops, *level):
+        measured.extend(tops)
+        return beams_at(circles, toward, tops, *level)
+
     beams = steered(
         uniform(1, ground={"height": 0.25}), np.mgrid[-20:21:5, -20:21:5].reshape(2, -1).T
     )
+    monkeypatch.setattr(GreatCircles, "beams_at", counted)
     found = measure_beams(beams, NO_NULLS, SHAPES)  # its top is flat, which needs the exact measure
     assert len(measured) == 1
     assert found[POINTING] == pytest.approx(np.degrees(np.arccos(beams.directions[:, 1])), abs=0.01)

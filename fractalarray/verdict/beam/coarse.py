@@ -6,14 +6,15 @@ hide between its samples. On the meter's own grid it has no such doubts.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Protocol, Self
+from functools import cached_property, lru_cache
+from typing import Protocol, Self, runtime_checkable
 
 import numpy as np
 
 from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.theory.geometry import BeamGeometry
 from fractalarray.theory.symmetry import Symmetry
+from fractalarray.verdict.beam.fields import Fields
 from fractalarray.verdict.beam.lobes import (
     NO_LOBE,
     RIPPLE,
@@ -37,6 +38,8 @@ _MARGIN = 1.08  # four samples to a lobe miss its peak, or a dip, by up to (π/8
 _SHOULDER = 0.3
 _FAINTEST_SHOULDER = 1e-3
 _RIVAL_PEAKS = 3  # of one lobe, which are climbed to find the highest
+# These set only the speed: the rows from which bounds pay, and the share of a side lobe in a guess.
+_FEWEST_BOUNDED, _GUESS = 180, 0.7
 _MOST_EQUAL_PEAKS = 4  # that two mirror planes make; a ridge has more
 
 
@@ -71,6 +74,14 @@ class Beams(Protocol):
         """Return each beam's |r·E| toward directions of its own, (B, K, 3)."""
 
 
+@runtime_checkable
+class WithFields(Protocol):
+    """Beams whose `fields` bound each row of a grid, so that most rows need no samples."""
+
+    @property
+    def fields(self) -> Fields: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Outline:
     """One lobe of each beam, as a mask of samples (B, M), and its highest sample, `top` (B,).
@@ -99,6 +110,7 @@ class Tops:
         self.heights[rows] = finer.heights
 
 
+@lru_cache(16)
 def coarse_grid(
     geometry: BeamGeometry, symmetry: Symmetry | None = None, fineness: int = 1
 ) -> SearchGrid:
@@ -140,25 +152,19 @@ class _Sampled:
         return _Sampled(self.grid, self.levels[rows], self.margin, self.peaks[rows])
 
     @classmethod
-    def of(cls, beams: Beams, fineness: int = 1) -> Self:
-        """Sample each beam. Of a sample's images, the higher counts."""
-        geometry = beams.geometry
-        symmetry = searched_symmetry(geometry.steered(beams.aims[0]), beams.level(0))
-        grid = coarse_grid(geometry, symmetry, fineness)
-        lit = grid.lit(geometry.shape.environment).reshape(grid.phi_rad.shape)
-        lit[1:, [0, -1]] = False  # a plane's two sides meet there
-        first, *others = lit
-        found = beams.levels_on(grid.theta_rad, grid.phi_rad[lit])
-        if first.all():
-            levels = np.ascontiguousarray(found[..., : len(first)])
-        else:
-            levels = np.zeros((*found.shape[:2], len(first)), found.dtype)
-            levels[..., first] = found[..., : first.sum()]
-        for side in others:
-            levels[..., side] = np.maximum(levels[..., side], found[..., first.sum() :])
-        levels[:, [0, -1]] = levels[:, [0, -1]].max(axis=2, keepdims=True)  # one direction each
-        is_exact = grid.shape == coarse_grid(geometry, symmetry, FINEST).shape
-        return cls(grid, levels.reshape(len(levels), -1), 1 if is_exact else _MARGIN)
+    def of(cls, grid: SearchGrid, found: Reals, lit: np.ndarray, margin: float) -> Self:
+        """Take the levels (B, rows, n) toward the `lit` phi. Of two images, the higher counts."""
+        levels = found
+        if len(lit[0]) != found.shape[2] or not lit[0].all():
+            levels, done = np.zeros((*found.shape[:2], lit.shape[1]), found.dtype), 0
+            _, edges = np.nonzero(np.diff(lit, prepend=False, append=False))
+            for start, stop in edges.reshape(-1, 2).tolist():
+                run = levels[..., start:stop]
+                np.maximum(run, found[..., done : done + stop - start], out=run)
+                done += stop - start
+        poles = levels[:, [0, -1]]
+        levels[:, [0, -1]] = poles.max(axis=2, keepdims=True)  # a pole is one direction
+        return cls(grid, levels.reshape(len(levels), -1), margin)
 
     @property
     def cut(self) -> _Sampled:
@@ -168,14 +174,14 @@ class _Sampled:
         return _Sampled(self.grid.cut, np.ascontiguousarray(self.levels[:, ::stride]), self.margin)
 
     def uphill(self, samples: Indices, beams: Indices) -> Indices:
-        """Return the highest of each sample and its neighbours."""
+        """Return the highest of each sample (n,) and its neighbours."""
         around = self.grid.around(samples)
         highest = self.levels.take(around + beams * self.levels.shape[1]).argmax(axis=0)
-        higher = np.take_along_axis(around, highest[None], axis=0)[0]
+        higher = around[highest, np.arange(len(samples))]
         rows, columns = self.grid.shape
         if columns > 1 and (on_pole := samples // columns % (rows - 1) == 0).any():
             ring = np.where(samples[on_pole] < columns, 1, rows - 2)  # all of it is beside the pole
-            own = np.broadcast_to(beams, samples.shape)[on_pole]
+            own = beams[on_pole]
             best = ring * columns + self.levels.reshape(-1, rows, columns)[own, ring].argmax(axis=1)
             rises = self.levels[own, best] > self.levels[own, samples[on_pole]]
             higher[on_pole] = np.where(rises, best, samples[on_pole])
@@ -183,9 +189,13 @@ class _Sampled:
 
     def climb(self, samples: Indices, beams: Indices) -> Indices:
         """Return the peaks that these samples of these beams reach by steepest ascent."""
-        while not np.array_equal(higher := self.uphill(samples, beams), samples):
-            samples = higher
-        return samples
+        peaks, own = samples.flatten(), np.broadcast_to(beams, samples.shape).ravel()
+        moving = np.flatnonzero(~self.peaks[own, peaks])
+        while len(moving):
+            before = peaks[moving]
+            peaks[moving] = higher = self.uphill(before, own[moving])
+            moving = moving[(higher != before) & ~self.peaks[own[moving], higher]]
+        return peaks.reshape(samples.shape)
 
     def outline(self, seeds: Indices) -> Outline:
         """Outline the lobe that each beam's seed (B,) climbs to."""
@@ -252,7 +262,7 @@ def distinct_beams(beams: Beams, *, with_peaks: bool) -> tuple[Indices, Indices]
     firsts, patterns = distinct_rows(np.column_stack([shares.real, shares.imag]))
     if len(firsts) == len(patterns):
         return np.arange(len(firsts)), np.arange(len(firsts))
-    cut, aims = _Sampled.of(beams[firsts]).cut, beams.aims[:, 0]
+    cut, aims = CoarseSearch(beams[firsts]).cut, beams.aims[:, 0]
     tops = cut.peaks & (cut.levels > 0.99 * cut.levels.max(axis=1, keepdims=True))
     is_ridged = with_peaks & (tops.sum(axis=1) > _MOST_EQUAL_PEAKS)[patterns]
     lobes = cut.climb(cut.grid.nearest(aims), patterns)
@@ -274,15 +284,60 @@ class CoarseSearch:
 
     def __init__(self, beams: Beams, fineness: int = 1) -> None:
         self.beams, self.geometry = beams, beams.geometry
-        self._all = _Sampled.of(beams, fineness)
-        self.grid, self._cut = self._all.grid, self._all.cut
-        self._wanted = self._cut.outline_at(self.grid.cut.nearest(beams.aims[:, 0]))
+        symmetry = self.geometry.symmetry
+        if symmetry.kind == "plane":
+            symmetry = searched_symmetry(self.geometry.steered(beams.aims[0]), self._first_level)
+        grid = coarse_grid(self.geometry, symmetry, fineness)
+        is_finest = grid.shape == coarse_grid(self.geometry, symmetry, FINEST).shape
+        margin, lit = 1 if is_finest else _MARGIN, grid.lit(self.geometry.shape.environment)
+        lit = lit.reshape(grid.phi_rad.shape)
+        lit[1:, [0, -1]] = False  # a plane's two sides meet there
+        if not (isinstance(beams, WithFields) and self._search_some_rows(beams, grid, lit, margin)):
+            found = beams.levels_on(grid.theta_rad, grid.phi_rad[lit])
+            self._search(_Sampled.of(grid, found, lit, margin))
+
+    def _first_level(self, theta_rad: Reals, phi_rad: Reals) -> Reals:
+        return self.beams.level(0)(theta_rad, phi_rad)
+
+    def _search(self, sampled: _Sampled) -> None:
+        self._all, self.grid, self.cut = sampled, sampled.grid, sampled.cut
+        self._wanted = self.cut.outline_at(self.grid.cut.nearest(self.beams.aims[:, 0]))
         self._find_side_lobes(self._main())
+
+    def _search_some_rows(
+        self, beams: WithFields, grid: SearchGrid, lit: np.ndarray, margin: float
+    ) -> bool:
+        """Search without the rows that are bound to lie below all that counts. Tell if that holds.
+
+        The floor is first guessed from the bounds' own side lobes, and then set by what was found.
+        """
+        theta, phi, aims = grid.theta_rad, grid.phi_rad[lit], self.beams.aims[:, 0]
+        if self.geometry.is_line or len(theta) < _FEWEST_BOUNDED:
+            return False
+        if (bounds := beams.fields.row_bounds(theta, phi)) is None:
+            return False
+        inner, tops = bounds[:, 1:-1], bounds.max(axis=1, keepdims=True)
+        are_sides = (inner >= np.maximum(bounds[:, :-2], bounds[:, 2:])) & (inner < RIPPLE * tops)
+        sides = inner.max(axis=1, where=are_sides, initial=0, keepdims=True)
+        floors = _GUESS * sides / np.maximum(tops, 1e-30) * self.beams.toward(aims[:, None])
+        for _ in range(2):
+            are_high = (bounds > floors).any(axis=0)
+            are_kept = np.convolve(are_high, np.ones(3), "same") > 0
+            are_kept[[0, 1, -2, -1]] = True
+            found = beams.fields.on_grid(theta, phi, np.flatnonzero(are_kept), single=True)
+            self._search(_Sampled.of(replace(grid, theta_rad=theta[are_kept]), found, lit, margin))
+            every, near_aims = self._all, self.grid.around(self.grid.nearest(aims))
+            at_aims = every.levels[every.beams, near_aims].min(axis=0)
+            counts = np.minimum(every.levels[every.beams, self._tied[0]], RIPPLE * at_aims)
+            floors = np.where(self.side_lobe_db > NO_LOBE_DB, counts, 0)[:, None] / _MARGIN**2
+            if (bounds[:, ~are_high] <= floors).all():
+                return True
+        return False
 
     @cached_property
     def images(self) -> Reals:
         """The whole antenna's turns and reflections, which are the same for every beam."""
-        return images_of(self.geometry.steered(self.beams.aims[0]), self.beams.level(0))
+        return images_of(self.geometry.steered(self.beams.aims[0]), self._first_level)
 
     def wanted(self) -> Tops:
         """Return the lobes that the phases aim for."""
@@ -294,7 +349,7 @@ class CoarseSearch:
         doubts = np.abs(self.side_lobe_db - RIVAL_DB) < _SLACK_DB
         if not (rivals | doubts).any():
             return self.wanted()
-        cut, tied = self._cut, self._tied // self.grid.cut_stride
+        cut, tied = self.cut, self._tied // self.grid.cut_stride
         seeds = np.where(rivals, tied[0], self._wanted.top)
         lobes = cut.outline_at(seeds)
         # A rival's peak lies between the samples, and a line's cone may cross the cut in a null.
@@ -333,7 +388,7 @@ class CoarseSearch:
         every, stride, wanted = self._all, self.grid.cut_stride, self._wanted
         main = every.outline(stride * wanted.top)
         # Each ripple of the cut's lobe is in the main lobe, wherever it climbs to.
-        beams, rows = np.nonzero(self._cut.peaks & wanted.least)
+        beams, rows = np.nonzero(self.cut.peaks & wanted.least)
         strays, tops = every.grow(main, beams, stride * rows)
         main.unsure[strays] |= every.margin > 1
         beams, tops = np.append(every.beams, strays), np.append(main.top, tops)
@@ -346,7 +401,7 @@ class CoarseSearch:
         return replace(main, unsure=main.unsure | wanted.unsure)
 
     def _find_side_lobes(self, main: Outline) -> None:
-        every, cut, levels = self._all, self._cut, self._all.levels
+        every, cut, levels = self._all, self.cut, self._all.levels
         top = highest_peaks(cut.grid, cut.levels, self._wanted.least)[0][:, 0]
         heights, samples = highest_peaks(self.grid, levels, every.peaks & ~main.least)
         highest, self._top = heights[:, 0], np.maximum(top, 1e-30)
@@ -369,7 +424,7 @@ class CoarseSearch:
         return directions
 
     def _tops(self, lobes: Outline, aims: Reals) -> Tops:
-        cut = self._cut
+        cut = self.cut
         found = highest_peaks(cut.grid, cut.levels, cut.peaks & lobes.least)
         heights, samples = (each[:, :_RIVAL_PEAKS] for each in found)
         samples = np.where(heights > 0, samples, lobes.top[:, None])

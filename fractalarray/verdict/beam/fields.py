@@ -7,7 +7,7 @@ the grid's axis, once for each row, and then across it. Both are matrix products
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, Self
 
 import numpy as np
@@ -29,6 +29,7 @@ from solver_adapters.radiation.radiators import (
     mirrored,
 )
 
+_ALL = slice(None)
 _SAME_WL = 1e-9
 _UNPOLARISED = 1e-6  # of the strongest local pattern; their series are cut off at a tenth of that
 # These set only the speed and the memory.
@@ -124,10 +125,15 @@ class _Copies:
         local = self.local(directions.reshape(-1, 3)).reshape(count, -1, modes, 2)
         return np.einsum("bnk,bnkp->bnp", factors, local)
 
+    @cached_property
+    def _single(self) -> Complexes:
+        return self.amplitudes.swapaxes(0, 1).astype(np.complex64, order="C")
+
     def along_rows(self, theta_rad: Reals, kind: type) -> Complexes:
         """Return the sums along the axis, (rows, B, K, T)."""
         beams, levels, *rest = self.amplitudes.shape
-        amplitudes = self.amplitudes.swapaxes(0, 1).astype(kind, order="C").reshape(levels, -1)
+        amplitudes = self._single if kind is np.complex64 else self.amplitudes.swapaxes(0, 1)
+        amplitudes = amplitudes.reshape(levels, -1)
         if levels == 1:
             return np.broadcast_to(amplitudes.reshape(beams, *rest), (len(theta_rad), beams, *rest))
         if levels > _MOST_TERMS:
@@ -203,39 +209,73 @@ class Fields:
         levels = self.toward(directions.reshape(1, -1, 3)).reshape(directions.shape[:-1])
         return levels * self.environment.in_front(theta_rad, phi_rad)
 
-    def on_grid(self, theta_rad: Reals, phi_rad: Reals, *, single: bool = False) -> Reals:
+    def on_grid(
+        self,
+        theta_rad: Reals,
+        phi_rad: Reals,
+        rows: Indices | slice = _ALL,
+        *,
+        single: bool = False,
+    ) -> Reals:
         """Return the levels (B, rows, columns), with none behind a ground.
 
         In `single` precision they err by under 1e-5 of the peak.
         """
         kind = np.complex64 if single else complex
-        found = np.empty((len(self), len(theta_rad), len(phi_rad)), np.float32 if single else float)
-        modes, sites = np.array([each.amplitudes.shape[2:] for each in self.copies]).T
-        if sites.max() > _MOST_TERMS or modes.sum() * found[0].size > _MOST_LOCAL_VALUES:
+        local, theta = self._local(theta_rad, phi_rad, kind), theta_rad[rows]
+        found = np.empty((len(self), len(theta), len(phi_rad)), np.float32 if single else float)
+        if not local:
             radiators = self.radiators
-            for rows in _blocks(len(theta_rad), 16 * _BLOCK_VALUES // found[:, 0].size):
-                toward = self.frame.outer(theta_rad[rows, None], phi_rad)
-                found[:, rows] = np.sqrt(squared(field_along(radiators, *toward)).sum(axis=0))
-                found[:, rows] *= self.environment.in_front(*toward)
+            for band in _blocks(len(theta), 16 * _BLOCK_VALUES // found[:, 0].size):
+                toward = self.frame.outer(theta[band, None], phi_rad)
+                found[:, band] = np.sqrt(squared(field_along(radiators, *toward)).sum(axis=0))
+                found[:, band] *= self.environment.in_front(*toward)
             return found
-        key = _GridKey.of(self, theta_rad, phi_rad, kind)
-        local = (_remembered if found[0].size > _FEWEST_REMEMBERED else _local_on_grid)(key)
-        directions = unit_vectors(theta_rad[:, None], phi_rad) @ self.frame.axes
-        terms, columns = int(modes @ sites), local[0][0, 0].size
-        for band in _blocks(len(theta_rad), 16 * _BLOCK_VALUES // (len(self) * terms)):
-            sums = [each.along_rows(theta_rad[band], kind) for each in self.copies]
+        directions = unit_vectors(theta[:, None], phi_rad) @ self.frame.axes
+        local = [each[rows] for each in local]
+        terms = sum(each.amplitudes[0, 0].size for each in self.copies)
+        columns = local[0][0, 0].size
+        for band in _blocks(len(theta), 4 * _BLOCK_VALUES // (len(self) * terms)):
+            sums = [each.along_rows(theta[band], kind) for each in self.copies]
             left = _joined([each.reshape(*each.shape[:2], -1) for each in sums], axis=2)
-            for rows in _blocks(len(left), _BLOCK_VALUES // 4 // (columns * max(terms, len(self)))):
+            for some in _blocks(len(left), _BLOCK_VALUES // 4 // (columns * max(terms, len(self)))):
                 right = [
-                    _across_rows(each.across_wl, directions[band][rows], patterns[band][rows])
+                    _across_rows(each.across_wl, directions[band][some], patterns[band][some])
                     for each, patterns in zip(self.copies, local, strict=True)
                 ]
-                parts = np.abs(left[rows] @ _joined(right, axis=1)).swapaxes(0, 1)
+                parts = np.abs(left[some] @ _joined(right, axis=1)).swapaxes(0, 1)
                 if columns > len(phi_rad):
                     parts *= parts
                     parts = np.sqrt(parts[..., : len(phi_rad)] + parts[..., len(phi_rad) :])
-                found[:, band][:, rows] = parts
+                found[:, band][:, some] = parts
         return found
+
+    def row_bounds(self, theta_rad: Reals, phi_rad: Reals) -> Reals | None:
+        """Return levels (B, rows) that no sample of a row exceeds, if the copies are on lattices.
+
+        A bound is what the sums along the axis would give if they all added in phase.
+        """
+        if any(len(each.along_wl) == 1 for each in self.copies):
+            return None
+        if not (local := self._local(theta_rad, phi_rad, np.complex64)):
+            return None
+        bounds = np.zeros((len(theta_rad), len(self)))
+        for copies, patterns in zip(self.copies, local, strict=True):
+            highest = np.sqrt(squared(patterns).sum(axis=2).max(axis=2))
+            highest = np.repeat(highest, len(copies.across_wl), axis=1)
+            for band in _blocks(len(highest), 4 * _BLOCK_VALUES // (len(self) * highest.shape[1])):
+                sizes = np.abs(copies.along_rows(theta_rad[band], np.complex64))
+                bounds[band] += np.matvec(sizes.reshape(*sizes.shape[:2], -1), highest[band])
+        return bounds.T
+
+    def _local(self, theta_rad: Reals, phi_rad: Reals, kind: type) -> list[Complexes]:
+        """Return the local patterns on a grid, or none where a non-uniform FFT is quicker."""
+        modes, sites = np.array([each.amplitudes.shape[2:] for each in self.copies]).T
+        directions = len(theta_rad) * len(phi_rad)
+        if sites.max() > _MOST_TERMS or modes.sum() * directions > _MOST_LOCAL_VALUES:
+            return []
+        key = _GridKey.of(self, theta_rad, phi_rad, kind)
+        return (_remembered if directions > _FEWEST_REMEMBERED else _local_on_grid)(key)
 
 
 @dataclass(frozen=True)

@@ -172,17 +172,26 @@ class SearchGrid:
 
         in_one_pattern = np.zeros((3, 3, 3), bool)
         in_one_pattern[1] = True
-        parts, count = label(among.reshape(-1, *self.shape), in_one_pattern)
+        grid, (row, column) = among.reshape(-1, *self.shape), np.divmod(starts, self.shape[1])
+        used = grid.any(axis=0).any(axis=1)
+        used[row] = True
+        used[1:] |= used[:-1].copy()  # one empty row stands for each run of them
+        parts, count = label(grid[:, used], in_one_pattern)
         reached = np.zeros(count + 1, bool)
-        reached[parts.reshape(among.shape)[np.arange(len(among)), starts]] = True
+        reached[parts[np.arange(len(among)), used.cumsum()[row] - 1, column]] = True
         reached[0] = False
-        if self.symmetry.kind != "plane":  # the last column lies beside the first
-            first, last = parts[..., 0], np.pad(parts[..., -1], ((0, 0), (1, 1)))
+        if (
+            self.symmetry.kind != "plane" and self.shape[1] > 1
+        ):  # the last column lies beside the first
+            first, last = parts[..., 0], np.zeros((len(parts), parts.shape[1] + 2), parts.dtype)
+            last[:, 1:-1] = parts[..., -1]
             pairs = np.array([[first] * 3, [last[:, :-2], last[:, 1:-1], last[:, 2:]]])
             pairs = pairs[:, pairs.all(axis=0)]
             while (fresh := reached[pairs[0]] != reached[pairs[1]]).any():
                 reached[pairs[:, fresh]] = True
-        return reached[parts].reshape(among.shape)
+        found = np.zeros(grid.shape, bool)
+        found[:, used] = reached.take(parts)
+        return found.reshape(among.shape)
 
     def beside(self, values: np.ndarray) -> list[np.ndarray]:
         """Return values (..., M) as each of the `neighbours` has them, (..., rows, columns)."""

@@ -11,7 +11,7 @@ from fractalarray.case.feed import Feed
 from fractalarray.theory.fields import Field, field_along
 from fractalarray.theory.geometry import BeamGeometry
 from fractalarray.verdict.beam.fields import Fields
-from fractalarray.verdict.beam.lobes import Level
+from fractalarray.verdict.beam.lobes import Level, images_of
 from fractalarray.verdict.beam_field import OF_BEAM_FIELD, BeamField
 from fractalarray.verdict.measuring import PER_WATT, directivity_dbi
 from fractalarray.verdict.metrics import (
@@ -91,6 +91,13 @@ class SolutionAtFrequency:
         return self.steer(self.design.beam[None])
 
     @cached_property
+    def with_images(self) -> BeamGeometry:
+        """The geometry with the antenna's turns and reflections, which every beam shares."""
+        own = self.own_beam
+        images = images_of(self.geometry.steered(own.aims[0]), own.level(0))
+        return replace(self.geometry, images=images)
+
+    @cached_property
     def own_radiated_w(self) -> float:
         return float(self.own_beam.radiated_w()[0])
 
@@ -148,7 +155,7 @@ class SteeredBeams(Excitations):
 
     @property
     def geometry(self) -> BeamGeometry:
-        return self.at.geometry
+        return self.at.with_images
 
     @cached_property
     def aims(self) -> Reals:
@@ -167,7 +174,8 @@ class SteeredBeams(Excitations):
     def fields(self) -> Fields:
         if self.known_fields is not None:
             return self.known_fields
-        return Fields.of(self.field, self.geometry.shape.environment, self.geometry.symmetry.frame)
+        geometry = self.at.geometry
+        return Fields.of(self.field, geometry.shape.environment, geometry.symmetry.frame)
 
     def level(self, index: int) -> Level:
         return self.fields.level(index)
