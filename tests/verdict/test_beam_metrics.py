@@ -226,7 +226,8 @@ def test_a_limit_inside_the_error_bar_is_marginal_everywhere(request, cli, tmp_p
     result = run(case, solver=solver)
     assert result.to_dict()["marginal"] and result.to_dict()["checks"][0]["marginal"]
     shown = cli("run", case.path, "--solver", solver, status=int(not result.passed)).stdout
-    assert shown.splitlines()[0].endswith("marginal") and "error bars: directivity ±" in shown
+    assert shown.splitlines()[0].endswith("marginal (differs from its ideal)")
+    assert "error bars: directivity ±" in shown
     assert ", marginal" in (tmp_path / "results" / case.name / "report.html").read_text()
     for limit_db in (0.01, 1):
         clear = run(case.edit(tolerances={"directivity_db": limit_db}), solver=solver)
