@@ -66,14 +66,14 @@ class Samples:
     def step_at(self, frequency_hz: float) -> int:
         return int(np.searchsorted(self.frequencies_hz[1:-1], frequency_hz))
 
-    def stencil(self, step: int) -> list[int]:
-        """Return a step's two samples, and the nearest two more that are not crowded by others."""
+    def stencil(self, step: int, count: int = 4) -> list[int]:
+        """Return a step's two samples, and the nearest others that are not crowded."""
         hertz, chosen = self.frequencies_hz, [step, step + 1]
         low, high = hertz[chosen]
         for index in np.argsort(np.abs(hertz - (low + high) / 2)).tolist():
             if np.abs(hertz[chosen] - hertz[index]).min() > (high - low) / 3:
                 chosen.append(index)
-            if len(chosen) == 4:
+            if len(chosen) == count:
                 break
         return chosen
 
@@ -361,9 +361,15 @@ class SolvedBand:
             for each in nearest.approximations
         ]
         if approximations:  # or else the solver's own error is unknown, and must stay so
-            text = f"interpolated from {len(chosen)} frequencies; estimated by leaving out the last"
-            cruder = through(chosen[:-1])
-            approximations.append(Approximation(_INTERPOLATION, text, alternative=cruder))
+            # The last term of a cubic vanishes on a peak, where a worst case lies. The next does
+            # not, and once the samples resolve the band it is most of the error.
+            step = self.samples.step_at(hertz)
+            wider = self.samples.stencil(step, len(chosen) + 1)
+            other, how, ratio = chosen[:-1], "leaving out the last", None
+            if len(wider) > len(chosen) and not self.samples.unresolved[step]:
+                other, how, ratio = wider, "one more", 0.5
+            text = f"interpolated from {len(chosen)} frequencies; estimated by {how}"
+            approximations.append(Approximation(_INTERPOLATION, text, None, through(other), ratio))
         return replace(
             nearest,
             model=model,

@@ -6,7 +6,7 @@ import pytest
 pytest.importorskip("PyNEC")
 
 from reference_antenna import Antenna
-from reference_survey import EFFICIENCY, GAIN, POINTING, VSWR, Survey, badness
+from reference_survey import EFFICIENCY, GAIN, POINTING, SIDE_LOBE, VSWR, Survey, badness
 from seeded_specifications import HERTZ, draw
 
 import fractalarray as fa
@@ -57,6 +57,17 @@ def test_the_pointing_bar_reaches_the_farther_of_two_equal_lobes(nec2):
     check = checked(at_one_frequency(192, 0.9764), POINTING, 42)
     assert 44.85 < check.value + check.bar[1] < 45.5
     assert check.marginal or not check.passed
+
+
+# The true values are the reference survey's, over the whole band and scan.
+@pytest.mark.parametrize(
+    ("number", "key", "true"),
+    [(66, SIDE_LOBE, -13.078), (243, EFFICIENCY, 20.319), (278, EFFICIENCY, 41.688)],
+    ids=["at a runner-up", "on an interpolated peak", "at a resonance"],
+)
+def test_the_bar_of_a_band_reaches_its_true_worst_value(nec2, number, key, true):
+    check = checked(draw(3, number)[0], key, true)
+    assert 0.3 < badness(key, true - check.value) < check.bar[1] < 1.5
 
 
 @pytest.mark.parametrize(

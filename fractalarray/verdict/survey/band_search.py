@@ -44,6 +44,7 @@ _FINEST_GRID, COARSEST_GRID, _MOST_ON_GRID = 0.005, 0.025, 60  # for lobes that 
 _MOST_FOR_RIPPLES = 400
 _MOST_SWEPT = 200  # of a Touchstone file's frequencies, for any metric but the VSWR
 _MOST_JUMPS = 100
+_MOST_PEAKS = 3  # that may become the worst within their error bars
 _BESIDE_A_JUMP, _NARROWEST_STEP = 1e-7, 2e-5
 _FEWEST_HALVINGS, _MOST_HALVINGS, _HALVING_WORK = 12, 80, 20_000  # the last is times the beams
 _TOLERANCE = 2e-4  # of a metric's worst value
@@ -118,6 +119,17 @@ class BandSearch:
         samples = self._samples[metric]
         ranked = highest_first([*samples], self._offsets, np.array([*samples.values()]))
         return self._search.confirmed(metric, self._points[metric], ranked)
+
+    def runners_up(self, metric: Metric, worst: ScanPoint) -> list[ScanPoint]:
+        """Return the worst points at the ends of the band, and on the metric's next peaks in it."""
+        rising = sorted(self._points[metric], key=lambda point: metric.sense * point.value)
+        by_frequency = {point.at.frequency_hz: point for point in rising}
+        by_frequency[worst.at.frequency_hz] = worst
+        points = [by_frequency[hertz] for hertz in sorted(by_frequency)]
+        bad = metric.sense * np.array([point.value for point in points])
+        peaks = 1 + np.flatnonzero((bad[1:-1] > bad[:-2]) & (bad[1:-1] >= bad[2:]))
+        highest = peaks[np.argsort(-bad[peaks])][:_MOST_PEAKS].tolist()
+        return [points[n] for n in {0, len(points) - 1, *highest} if points[n] is not worst]
 
     def for_errors(self, metric: Metric, at: SolutionAtFrequency) -> SolutionAtFrequency:
         """Return the solution whose alternatives show the error of a metric's worst value."""

@@ -11,7 +11,7 @@ from fractalarray.case.schema import Case
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.beam.meter import TOO_FINE
 from fractalarray.verdict.beam_field import NO_BACK, OF_BEAM_FIELD, has_no_back
-from fractalarray.verdict.checks import Check, NotJudged
+from fractalarray.verdict.checks import Bar, Check, NotJudged
 from fractalarray.verdict.commands import command_on
 from fractalarray.verdict.error_bars import bar_of
 from fractalarray.verdict.estimates import ErrorEstimate, Uncertainty, combined_db, estimate_errors
@@ -47,6 +47,7 @@ from solver_adapters.solution import Solution
 
 _OF_THE_FIELD = REALISED_GAIN, *OF_BEAM_FIELD
 _SAME_FREQUENCY = 1e-4  # files round theirs
+_ROUGH_BARS = 2  # a judgement: how much less certain a point may be than the nearer end of the band
 Errors = Callable[
     [SolutionAtFrequency, tuple[float, ...]], tuple[tuple[ErrorEstimate, ...], Uncertainty | None]
 ]
@@ -149,23 +150,53 @@ def _check(metric: Metric, limit: float, found: WorstCases, errors: Errors) -> C
         at["port"] = int(point.at.steer(beam[None]).reflections.argmax()) + 1
         words.append(f"port {at['port']}")
     words += _remarks(metric, point.value)
-    field = point.at.steer(beam[None]).beam_field if metric in _OF_THE_FIELD else None
-    if field and metric == AXIAL_RATIO and value >= LINEAR_DB:
-        is_turning = field.figures()[metric].item() < LINEAR_DB
+    if metric == AXIAL_RATIO and value >= LINEAR_DB:
+        is_turning = point.at.steer(beam[None]).beam_field.figures()[metric].item() < LINEAR_DB
         words.append(f"where it is {'of the opposite hand' if is_turning else 'linear'}")
     check = Check.required(metric, value, limit, None, where=", ".join(words), marginal=False, **at)
-    _, uncertainty = errors(found.band_search.for_errors(metric, point.at), tuple(point.offset))
-    bar = bar_of(metric, point.value, uncertainty, _width_deg(found, point))
-    if field and uncertainty and metric in OF_BEAM_FIELD:
-        bar = field.bar(metric, uncertainty)
-    elif field and uncertainty and bar:
-        bar = bar[0] + (more := field.gain_bar_db(uncertainty)), bar[1] + more
+    bar = _worst_cases_bar(metric, found, errors)
     # A failure at a point that was examined stands, whatever lies in a gap.
     if bar is None or (check.passed and found.band_search.gap(metric)):
         return replace(check, marginal=check.passed)
     better, worse = bar[0], bar[1] + point.uncertainty + found.band_search.untried(metric)
     best, worst = reported(metric, point.value + metric.sense * np.array([-better, worse]))
     return replace(check, bar=(float(abs(value - best)), float(abs(worst - value))))
+
+
+def _worst_cases_bar(metric: Metric, found: WorstCases, errors: Errors) -> Bar | None:
+    """Return the bar at the worst point, widened where a less certain point may be worse."""
+    worst = found.worst[metric]
+    at = found.band_search.for_errors(metric, worst.at)
+    if not (bar := _bar(metric, worst, found, errors(at, tuple(worst.offset))[1])):
+        return None
+    better, worse = bar
+    own = tuple(np.radians(found.survey.offsets_deg[0]))
+    for point in found.band_search.runners_up(metric, worst):
+        behind = max(metric.sense * (worst.value - point.value), 0)
+        # The errors at the band's ends are needed anyway, and rule out most points at no cost.
+        is_high = point.at.frequency_hz > found.survey.frequencies_hz.mean()
+        at_end = errors(found.band[-1 if is_high else 0], own)[1]
+        rough = _bar(metric, point, found, at_end and replace(at_end, beam=None))
+        if rough and behind + worse > _ROUGH_BARS * rough[1]:
+            continue
+        at = found.band_search.for_errors(metric, point.at)
+        if not (other := _bar(metric, point, found, errors(at, tuple(point.offset))[1])):
+            return None
+        worse = max(worse, other[1] - behind)
+    return better, worse
+
+
+def _bar(
+    metric: Metric, point: ScanPoint, found: WorstCases, uncertainty: Uncertainty | None
+) -> Bar | None:
+    bar = bar_of(metric, point.value, uncertainty, _width_deg(found, point))
+    if not (uncertainty and metric in _OF_THE_FIELD):
+        return bar
+    field = point.at.steer(found.search.scan.beams(point.offset)[None]).beam_field
+    if metric in OF_BEAM_FIELD:
+        return field.bar(metric, uncertainty)
+    more = field.gain_bar_db(uncertainty)
+    return bar and (bar[0] + more, bar[1] + more)
 
 
 def _width_deg(found: WorstCases, point: ScanPoint) -> float:
