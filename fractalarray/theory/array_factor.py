@@ -40,7 +40,7 @@ def product_factor(stages: Sequence[Reals], directions: Reals) -> Complexes:
 
 def angles(directions: Reals) -> tuple[Reals, Reals]:
     """Return theta and phi of unit vectors (..., 3), in radians."""
-    x, y, z = np.moveaxis(directions, -1, 0)
+    x, y, z = directions[..., 0], directions[..., 1], directions[..., 2]
     return np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
 
 

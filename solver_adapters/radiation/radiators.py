@@ -24,7 +24,7 @@ _FEWEST_DIRECTIONS, _FEWEST_IN_THETA = 256, 600
 _FEWEST_TERMS, _FEWEST_TERMS_ON_A_GRID = 20_000, 100_000
 _TOLERANCE = 1e-10
 _MOST_COMPRESSED = 128  # local patterns; it takes longer to compress more than to use them
-_ROUNDING = 1e-14
+_ROUNDING, _IN_ONE_PLANE = 1e-14, 1e-11
 _NEGLIGIBLE = 1e-6  # a local pattern's part of the field
 
 
@@ -224,6 +224,11 @@ def local_toward(modes: Complexes, theta_rad: Reals, phi_rad: Reals) -> Complexe
     if _is_long(modes, len(theta_rad)):
         return np.array([_transformed(modes, theta_rad, each) for each in phi_rad])
     count, _, in_theta, in_phi = modes.shape
+    turns = phi_rad - phi_rad[:, :1]
+    if np.abs(np.sin(turns)).max() < _IN_ONE_PLANE:  # on a cut, the sum over phi comes first
+        halves = local_on_grid(modes, theta_rad, np.add.outer(phi_rad[:, 0], [0, np.pi]).ravel())
+        columns = 2 * np.arange(len(turns))[:, None] + (np.cos(turns) < 0)
+        return halves.transpose(2, 3, 0, 1)[np.arange(len(theta_rad)), columns]
     # As a series in cosines and sines, the sum over theta is a real product: half the work.
     series, zero = modes.transpose(2, 0, 1, 3).reshape(in_theta, -1), in_theta // 2
     real = np.zeros((zero + 1, 2, series.shape[1]), complex)
@@ -244,8 +249,10 @@ def local_toward(modes: Complexes, theta_rad: Reals, phi_rad: Reals) -> Complexe
 
 def local_on_grid(modes: Complexes, theta_rad: Reals, phi_rad: Reals) -> Complexes:
     """Return the local patterns on theta × phi, (K, 2, rows, columns)."""
-    _, _, in_theta, in_phi = modes.shape
-    return _harmonics(theta_rad, in_theta) @ (modes @ _harmonics(phi_rad, in_phi).T)
+    count, _, in_theta, in_phi = modes.shape
+    cuts = modes.transpose(2, 0, 1, 3).reshape(-1, in_phi) @ _harmonics(phi_rad, in_phi).T
+    found = _harmonics(theta_rad, in_theta) @ cuts.reshape(in_theta, -1)
+    return found.reshape(len(theta_rad), count, 2, -1).transpose(1, 2, 0, 3)
 
 
 def _strengths(group: Radiators, theta: Reals, phi: Reals) -> Complexes:

@@ -242,11 +242,16 @@ class _Sampled:
 
     def has_shoulder(self, among: np.ndarray) -> np.ndarray:
         """Tell which beams nearly level off at one of these samples, (B, M), on the way up."""
-        beams, samples = np.divmod(np.flatnonzero(among & ~self.peaks), among.shape[1])
-        logs = []
-        for _ in range(4):
-            logs.append(np.log(self.levels[beams, samples]))
-            samples = self.uphill(samples, beams)
+        size, levels = among.shape[1], self.levels.ravel()
+        places = np.flatnonzero(among & ~self.peaks)
+        beams, path = places // size, [places]
+        higher = np.full(len(levels), -1, np.int32)  # so that each sample's step is found once
+        for _ in range(3):
+            fresh = path[-1][higher[path[-1]] < 0]
+            own, samples = np.divmod(fresh, size)
+            higher[fresh] = own * size + self.uphill(samples, own)
+            path.append(higher[path[-1]])
+        logs = np.log(levels[path])
         rises = np.diff(logs, axis=0)
         return np.isin(self.beams, beams[rises[0] < _SHOULDER * rises[1:].max(axis=0)])
 

@@ -34,6 +34,8 @@ from fractalarray.verdict.metrics import (
 )
 from solver_adapters.constants import Reals, levels_db
 
+_MOST_SAMPLES = 1 << 24  # of all the beams that are searched together: about 300 MB
+
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
@@ -84,7 +86,12 @@ def measure_beams(beams: Beams, nulls: Reals, coarse: Collection[Metric] | None 
     vouches for them, if need be on a finer grid, and exactly elsewhere.
     """
     if coarse is not None:
-        return _measured_coarsely(beams, nulls, coarse)
+        count, samples = len(beams.directions), np.prod(coarse_grid(beams.geometry).shape)
+        if count * samples <= _MOST_SAMPLES:
+            return _measured_coarsely(beams, nulls, coarse)
+        blocks = np.array_split(np.arange(count), min(count, 1 + count * samples // _MOST_SAMPLES))
+        parts = [_measured_coarsely(beams[rows], nulls, coarse) for rows in blocks]
+        return {metric: np.concatenate([part[metric] for part in parts]) for metric in parts[0]}
     patterns = [pattern_of(beams, index) for index in range(len(beams.directions))]
     rows = [pattern.measure() for pattern in patterns]
     tops = beams.toward(np.array([pattern.tops for pattern in patterns])).max(axis=1)

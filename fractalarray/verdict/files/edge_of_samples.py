@@ -6,8 +6,9 @@ import numpy as np
 
 from fractalarray.theory.array_factor import angles
 from fractalarray.verdict import metrics
+from fractalarray.verdict.beam.circles import Beam
 from fractalarray.verdict.beam.lobes import Level
-from fractalarray.verdict.beam.meter import RIVAL_DB, Beam, BeamMeter
+from fractalarray.verdict.beam.meter import RIVAL_DB, BeamMeter
 from fractalarray.verdict.metrics import Metric
 from solver_adapters.constants import Reals, decibels
 

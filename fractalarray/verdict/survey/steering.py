@@ -36,6 +36,7 @@ from solver_adapters.solution import Solution
 
 # These need no search of the pattern.
 POWERS = REFLECTIONS | {REALISED_GAIN, EFFICIENCY, *OF_BEAM_FIELD}
+_ANY_OFFSET = np.array([0.31, 0.13, 0.19])
 _MOST_MERGED = 64  # ports; each frequency keeps its copy, of up to a megabyte
 
 
@@ -92,10 +93,22 @@ class SolutionAtFrequency:
 
     @cached_property
     def with_images(self) -> BeamGeometry:
-        """The geometry with the antenna's turns and reflections, which every beam shares."""
-        own = self.own_beam
-        images = images_of(self.geometry.steered(own.aims[0]), own.level(0))
-        return replace(self.geometry, images=images)
+        """The geometry with the antenna's turns and reflections, if every beam has the same.
+
+        Fields are analytic in the beam, so one beam with no symmetry of its own shows that.
+        """
+        if Capability.MATRIX not in self.solution.can:
+            return self.geometry
+
+        def images(beam: SteeredBeams) -> Reals:
+            return images_of(self.geometry.steered(beam.aims[0]), beam.level(0))
+
+        if len(own := images(self.own_beam)):
+            aside = self.design.beam + _ANY_OFFSET
+            other = images(self.steer(aside[None] / np.linalg.norm(aside), rounded=False))
+            if other.shape != own.shape or not np.allclose(other, own, atol=1e-6):
+                return self.geometry
+        return replace(self.geometry, images=own)
 
     @cached_property
     def own_radiated_w(self) -> float:
