@@ -40,6 +40,7 @@ _WIDEST_STEP, _NARROWEST_STEP = 0.025, 1e-5
 _FEWEST_STEPS, _MOST_PIECES = 4, 8  # in the band; into which a round cuts one step
 _MOST_ROUNDS, _MOST_ADDED = 6, 400
 _MOST_VALUES = 5e7  # added frequencies times the square of the ports
+_VALUES_A_PORT = 100  # that a response with no matrix keeps, of its last few excitations
 _WINDOW, _FIT_TOLERANCE = 16, 1e-4  # the samples of one rational fit, and when it is done
 _NARROW, _LEAST_PEAK = 0.02, 0.02  # the half width and the height of a resonance that is pursued
 _ACROSS_A_POLE = np.sinh(np.arange(-14, 15) / 4)  # half widths: a cubic follows it to 0.2 %
@@ -347,6 +348,19 @@ class SolvedBand:
         step = self.samples.step_at(frequency_hz)
         return not self.samples.unresolved[step] or self.samples.errors[step] < _USELESS
 
+    def foretell(self, known_hz: Reals, others_hz: Reals) -> bool:
+        """Tell whether some of the solved frequencies give others well enough to be of use."""
+        every = self.samples
+        known, others = (np.searchsorted(self.frequencies_hz, e) for e in (known_hz, others_hz))
+        fewer = Samples(known_hz, (), ())
+        for index, hertz in zip(others, others_hz, strict=True):
+            shares = fewer.shares(near := fewer.near(hertz), hertz)
+            for values in every.quantities:
+                missed = np.abs(shares @ values[known[near]] - values[index]).max()
+                if not missed < _USELESS * _size(values[known[near]]):
+                    return False
+        return True
+
     def interpolated(self, model: Model | ArrayShape) -> Solution:
         """Return the solution of the same array at another frequency of the band."""
         hertz = model.frequency_hz
@@ -470,7 +484,9 @@ def resolved(solution: Solution, solve: Callable[[tuple[float, ...]], Solution])
     """
     if Capability.ANY_EXCITATION not in solution.can:
         return solution
-    most = min(_MOST_ADDED, max(_MOST_VALUES / solution.shape.ports**2, len(solution.band)))
+    ports = solution.shape.ports
+    values = ports * (ports if Capability.MATRIX in solution.can else _VALUES_A_PORT)
+    most = min(_MOST_ADDED, max(_MOST_VALUES / values, len(solution.band)))
     for _ in range(_MOST_ROUNDS):
         wanted = SolvedBand(solution).samples.wanted_hz()
         if not wanted or len(solution.between) + len(wanted) > most:

@@ -77,13 +77,14 @@ def test_beams_that_are_ruled_out_between_frequencies_hold_no_worse_value(nec2, 
     # The gain is least inside this band, where the dipoles are half a wavelength high.
     tables = {"band": BAND | {"points": 2}, "ground": {"height": 0.49}, "scan": {"max_deg": 45}}
     array = solved(**tables, requirements={"min_realised_gain_dbi": -90, "max_active_vswr": 400})
-    true, kept, rivals = surveyed(array), [], band_search.BandSearch._rivals
+    true = surveyed(array)
     monkeypatch.setattr(band_search, "_FEWEST_PRUNED", 0)
+    counts, search = [], searching.Search.at
     monkeypatch.setattr(
-        band_search.BandSearch, "_rivals", lambda *each: kept.append(rivals(*each)) or kept[-1]
+        searching.Search, "at", lambda *each: counts.append(len(each[2])) or search(*each)
     )
     assert_same(surveyed(array), true, 1e-6)
-    assert kept and min(map(len, kept)) < len(true.survey.beams) / 2
+    assert min(counts) < len(true.survey.beams) / 2
 
 
 def test_no_value_depends_on_the_threads_and_the_progress_never_ends_early(nec2, monkeypatch):

@@ -9,6 +9,7 @@ large scan that cannot reach it.
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -54,6 +55,14 @@ _NEIGHBOURS = 8  # of a beam
 # A grating lobe or a blind angle lies λ/d ≤ 2 from the beam in direction cosines, so it moves by up
 # to this times the relative change of frequency.
 _TRAVEL = 2.0
+_ROUNDING = 1e-6  # of the samples, which are kept in single precision
+
+
+class _BeamBounds(NamedTuple):
+    """The `highest` badness that each beam may have, and whether it `may_be_worst`, each (B,)."""
+
+    highest: Reals
+    may_be_worst: np.ndarray
 
 
 class BandSearch:
@@ -71,9 +80,13 @@ class BandSearch:
         self._untried: dict[Metric, float] = defaultdict(float)
         self._pruned: set[SolutionAtFrequency] = set()
         self._planned: dict[float, list[Metric]] = defaultdict(list)
+        self._spare_hz: list[float] = []
         self._gaps: dict[Metric, str] = {}
         settings = 1000 if own.design.feeding.phase_bits and search.scan.reach_rad else 0
         self._work = (len(offsets) + settings) * max(1, own.design.shape.ports / 16)
+        # Rounded phases move in jumps, which the neighbouring beams do not bound.
+        is_smooth = search.scan.reach_rad and not own.design.feeding.phase_bits
+        self._prunes = bool(is_smooth) and len(offsets) >= _FEWEST_PRUNED
 
     def add(
         self,
@@ -98,7 +111,27 @@ class BandSearch:
                 self._gaps[metric] = gap or circuit.gap
                 for frequency_hz in self._frequencies_hz(band, metric, circuit.frequencies_hz):
                     self._planned[frequency_hz].append(metric)
-        return len(self._planned)
+            if self._prunes and not (len(circuit.frequencies_hz) or band.sweep or band.field_gap):
+                self._spare_hz = self._spare(band, metrics)
+        return len(self._planned) - len(self._spare_hz)
+
+    def _spare(self, band: SolvedBand, metrics: Sequence[Metric]) -> list[float]:
+        """Return the added solves that only refine the interpolation, and show nothing new.
+
+        The others must foretell them, and lie as close as the metrics' ripples ask.
+        """
+        known_hz = band.frequencies_hz
+        steps_hz = [self._step_hz(each, known_hz) for each in metrics]
+        widest_hz = min(*steps_hz, COARSEST_GRID * self._own.frequency_hz)
+        stored = {each.shape.frequency_hz for each in self._own.solution.band}
+        is_kept = np.ones(len(known_hz), bool)
+        for index in (n for n, hertz in enumerate(known_hz) if hertz not in stored):
+            is_kept[index] = False
+            below = np.flatnonzero(is_kept[:index])[-1]
+            is_close = known_hz[index + 1] - known_hz[below] <= widest_hz
+            left_out = known_hz[below + 1 : index + 1]
+            is_kept[index] = not (is_close and band.foretell(known_hz[is_kept], left_out))
+        return known_hz[~is_kept].tolist()
 
     def complete(self, metrics: Sequence[Metric]) -> None:
         """Search between the frequencies that were added, for some of the planned metrics."""
@@ -107,8 +140,11 @@ class BandSearch:
         asked = (
             self._question(band, hertz, [each for each in wanted if each in metrics])
             for hertz, wanted in self._planned.items()
+            if hertz not in self._spare_hz
         )
         self._ask([each for each in asked if each])
+        for hertz in self._spare_hz:
+            self._examine(band, hertz, metrics)
         tried_all = self._beside_jumps(band, metrics)
         for metric in metrics:
             # A sample of the phase shifters' settings scatters, and has no slopes to follow.
@@ -171,24 +207,27 @@ class BandSearch:
         ):
             self.add(asked.at, measured, {metric: points[metric] for metric in asked.followed})
 
-    def _halve(self, band: SolvedBand, hertz: float, metrics: Sequence[Metric]) -> None:
+    def _examine(self, band: SolvedBand, hertz: float, metrics: Sequence[Metric]) -> None:
         """Search those beams at one more frequency that may be worse than any so far."""
         if not (asked := self._question(band, hertz, metrics)):
             return
-        rows = np.arange(len(self._offsets))
-        # Rounded phases move in jumps, which the neighbouring beams do not bound.
-        is_smooth = self._search.scan.reach_rad and not self._own.design.feeding.phase_bits
-        if is_smooth and len(rows) >= _FEWEST_PRUNED:
-            rows = np.unique(np.concatenate([self._rivals(each, hertz) for each in asked.followed]))
-            self._pruned.add(asked.at)
-        measured, points = self._search.at(*asked._replace(offsets=self._offsets[rows]))
-        self.add(asked.at, measured, {metric: points[metric] for metric in asked.followed}, rows)
+        if self._prunes:
+            bounds = {each: self._beam_bounds(each, hertz) for each in asked.followed}
+            rows = np.flatnonzero(np.any([each.may_be_worst for each in bounds.values()], axis=0))
+            measured, points = self._search.at(*asked._replace(offsets=self._offsets[rows]))
+            # The bounds are trusted for the other beams only if they held for all of these.
+            if all((badness(m, measured[m]) <= e.highest[rows]).all() for m, e in bounds.items()):
+                self._pruned.add(asked.at)
+                self.add(asked.at, measured, {metric: points[metric] for metric in bounds}, rows)
+                return
+        measured, points = self._search.at(*asked)
+        self.add(asked.at, measured, {metric: points[metric] for metric in asked.followed})
 
-    def _rivals(self, metric: Metric, hertz: float) -> Indices:
-        """Return the beams that cannot be ruled out, from the frequencies that have all of them.
+    def _beam_bounds(self, metric: Metric, hertz: float) -> _BeamBounds:
+        """Bound each beam's badness at one frequency, from those that have all the beams.
 
-        A beam's bound is that of its own curve across this step of frequency, plus its largest
-        change to a neighbour. Where that reaches the worst value, and at the worst beam of each
+        The bound is that of the beam's own curve across this step of frequency, plus its largest
+        change to a neighbour. Where that passes the worst value, and at the worst beam of each
         end of the step, all beams stay to which a lobe can travel within the step.
         """
         from scipy.spatial import KDTree
@@ -199,15 +238,17 @@ class BandSearch:
         step = int(np.searchsorted(known_hz[1:-1], hertz))
         curves = badness(metric, np.array([samples[at] for at in whole], float).T)
         ends = curves[:, step : step + 2]
-        bounds = np.maximum(_bounds(known_hz, curves)[:, step], ends.max(axis=1))
-        cosines = scan.beams(self._offsets) @ scan.tangents.T
         count = _NEIGHBOURS if scan.bearings is None else 2
         near = KDTree(self._offsets).query(self._offsets, 1 + count)[1]
         rises = np.abs(ends[near] - ends[:, None]).max(axis=(1, 2))
-        is_ruled_out = bounds + rises < badness(metric, worst_value(metric, self._points[metric]))
+        highest = np.maximum(_bounds(known_hz, curves)[:, step], ends.max(axis=1)) + rises
+        worst = badness(metric, worst_value(metric, self._points[metric]))
+        is_ruled_out = highest <= worst + _ROUNDING * abs(worst)
         is_ruled_out[ends.argmax(axis=0)] = False
+        cosines = scan.beams(self._offsets) @ scan.tangents.T
         travel = _TRAVEL * (known_hz[step + 1] / known_hz[step] - 1) + 1.5 * scan.step_rad
-        return np.flatnonzero(KDTree(cosines[~is_ruled_out]).query(cosines)[0] <= travel)
+        is_near = KDTree(cosines[~is_ruled_out]).query(cosines)[0] <= travel
+        return _BeamBounds(highest + _ROUNDING * np.abs(highest), is_near)
 
     def _frequencies_hz(self, band: SolvedBand, metric: Metric, more_hz: Reals) -> list[float]:
         """Return those that are known, and enough between them for the metric's ripples."""
@@ -215,18 +256,22 @@ class BandSearch:
         if metric not in REFLECTIONS:
             swept = swept[:: 1 + len(swept) // _MOST_SWEPT]
         known = np.union1d(band.frequencies_hz, [*swept, *more_hz])
-        own_hz, span_hz, step_hz = self._own.frequency_hz, np.ptp(known), np.inf
+        pieces = np.ceil(np.diff(known) / self._step_hz(metric, known) - 0.01).clip(1).astype(int)
+        rows = map(np.linspace, known[:-1], known[1:], pieces + 1, strict=True)
+        return np.unique(np.concatenate([*rows])).tolist()
+
+    def _step_hz(self, metric: Metric, known_hz: Reals) -> float:
+        """Return the widest step that follows the metric's ripples, or note that it cannot."""
+        own_hz, span_hz, step_hz = self._own.frequency_hz, np.ptp(known_hz), np.inf
         if path_wl := self._path_wl(metric):
             step_hz = own_hz / (_PER_RIPPLE * path_wl)
-            if span_hz / step_hz > max(_MOST_FOR_RIPPLES, len(known)):
+            if span_hz / step_hz > max(_MOST_FOR_RIPPLES, len(known_hz)):
                 self._gaps[metric] = "it ripples too often across the band to be searched"
                 step_hz = span_hz / _MOST_FOR_RIPPLES
         if metric not in POWERS:
             grid = np.clip(0.002 * np.sqrt(self._work), _FINEST_GRID, COARSEST_GRID)
             step_hz = min(step_hz, max(grid * own_hz, span_hz / _MOST_ON_GRID))
-        pieces = np.ceil(np.diff(known) / step_hz - 0.01).clip(1).astype(int)
-        rows = map(np.linspace, known[:-1], known[1:], pieces + 1, strict=True)
-        return np.unique(np.concatenate([*rows])).tolist()
+        return float(step_hz)
 
     def _path_wl(self, metric: Metric) -> float:
         """Return the widest difference between the paths that add up to a metric, delays included.
@@ -312,7 +357,7 @@ class BandSearch:
             tolerance = max(_TOLERANCE * size, _LEAST_TOLERANCE.get(metric, 1e-5))
             if excess <= tolerance or not left:
                 return decibels(1 + excess / worst) if is_level(metric) else float(excess)
-            self._halve(band, float(middles[bounds.argmax()]), together)
+            self._examine(band, float(middles[bounds.argmax()]), together)
             left -= 1
 
 
