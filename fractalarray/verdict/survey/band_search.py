@@ -78,7 +78,7 @@ class BandSearch:
         self._samples: dict[Metric, dict[SolutionAtFrequency, Reals]] = defaultdict(dict)
         self._curves: dict[Metric, dict[float, float]] = defaultdict(dict)
         self._untried: dict[Metric, float] = defaultdict(float)
-        self._pruned: set[SolutionAtFrequency] = set()
+        self._pruned: dict[SolutionAtFrequency, Question] = {}
         self._planned: dict[float, list[Metric]] = defaultdict(list)
         self._spare_hz: list[float] = []
         self._gaps: dict[Metric, str] = {}
@@ -208,18 +208,22 @@ class BandSearch:
             self.add(asked.at, measured, {metric: points[metric] for metric in asked.followed})
 
     def _examine(self, band: SolvedBand, hertz: float, metrics: Sequence[Metric]) -> None:
-        """Search those beams at one more frequency that may be worse than any so far."""
+        """Search those beams at one more frequency that may be worse than any so far.
+
+        If one of them breaks its bound, no bound is trusted, and all that was left is searched.
+        """
         if not (asked := self._question(band, hertz, metrics)):
             return
         if self._prunes:
             bounds = {each: self._beam_bounds(each, hertz) for each in asked.followed}
             rows = np.flatnonzero(np.any([each.may_be_worst for each in bounds.values()], axis=0))
             measured, points = self._search.at(*asked._replace(offsets=self._offsets[rows]))
-            # The bounds are trusted for the other beams only if they held for all of these.
             if all((badness(m, measured[m]) <= e.highest[rows]).all() for m, e in bounds.items()):
-                self._pruned.add(asked.at)
+                self._pruned[asked.at] = asked
                 self.add(asked.at, measured, {metric: points[metric] for metric in bounds}, rows)
                 return
+            self._prunes, again, self._pruned = False, [*self._pruned.values()], {}
+            self._ask(again)
         measured, points = self._search.at(*asked)
         self.add(asked.at, measured, {metric: points[metric] for metric in asked.followed})
 
