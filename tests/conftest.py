@@ -66,7 +66,7 @@ def nec2():
 
 @pytest.fixture(scope="session")
 def program():
-    """Return the path of nec2c, chromium, or a program that comes with openEMS."""
+    """Return the path of nec2c, a browser, or a program that comes with openEMS."""
 
     def find(name):
         if name in ("openEMS", "nf2ff"):

@@ -1,5 +1,6 @@
 """Charts drawn with matplotlib."""
 
+import textwrap
 from collections.abc import Sequence
 from itertools import batched, chain
 from typing import Any
@@ -18,6 +19,7 @@ from fractalarray.results.result import Result
 
 _LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small"}
 _LEGEND_LETTERS_PER_INCH = 15
+_SUBTITLE_LETTERS = 76
 
 
 def survey_figure(result: Result, kind: str) -> Figure:
@@ -58,17 +60,21 @@ def chart_figure(
         entries |= dict(zip(labels, handles, strict=True))
         if labels and not one_legend:
             width_in = size_in[0] * sum(row.count(name) for row in mosaic) / columns
-            axes.legend(
-                loc="upper center",
-                bbox_to_anchor=(0.5, 0),
-                borderaxespad=0.5 if chart.shape == "round" else 4.2,  # below the axis's label
-                ncols=_legend_columns(labels, width_in),
-                **_LEGEND,
-            )
+            legend_below(axes, chart, width_in)
     if entries and one_legend:
         ncols = _legend_columns(list(entries), size_in[0])
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=ncols, **_LEGEND)
     return figure
+
+
+def legend_below(axes: Axes, chart: Chart, width_in: float) -> None:
+    axes.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=0.5 if chart.shape == "round" else 4.2,  # below the axis's label
+        ncols=_legend_columns(axes.get_legend_handles_labels()[1], width_in),
+        **_LEGEND,
+    )
 
 
 def _legend_columns(labels: Sequence[str], width_in: float) -> int:
@@ -151,7 +157,13 @@ def _draw_frame(axes: Axes, chart: Chart) -> None:
             axis.set_inverted(True)
     axes.set(xlim=chart.x_range, ylim=chart.y_range)
     axes.set(xlabel=literal(chart.x_label), ylabel=literal(chart.y_label))
-    axes.set_title(literal(chart.title), fontsize="medium", y=1)  # a given y spares a measurement
+    lines = textwrap.wrap(chart.subtitle, _SUBTITLE_LETTERS)
+    # A given y spares a measurement.
+    axes.set_title(literal(chart.title), fontsize="medium", y=1, pad=6 + 11 * len(lines))
+    if lines:
+        style: dict[str, Any] = {"ha": "center", "va": "bottom", "fontsize": "small"}
+        where: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+        axes.annotate("\n".join(map(literal, lines)), (0.5, 1), (0, 3), **where, **style)
     if chart.shape == "round":
         axes.set_aspect("equal")
         axes.set_axis_off()

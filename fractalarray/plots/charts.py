@@ -1,8 +1,9 @@
 """A chart as plain data, which `chart_figure` draws with matplotlib and `report/` as SVG."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,6 +35,8 @@ class Curve:
 
     A curve with no label is left out of the legend, and one with no points appears only there.
     `width` and `size` are in points, except that the width of bars is in units of x.
+    `notes` are what a page reads out at each point, in place of its coordinates. It does not read
+    out a guide, such as a limit.
     """
 
     x: Reals
@@ -45,6 +48,8 @@ class Curve:
     marker: str = "o"
     style: Literal["line", "marked line", "markers", "open markers", "bars"] = "line"
     size: float = 6
+    notes: Sequence[str] = ()
+    is_guide: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +81,7 @@ class Chart:
 
     A "round" chart has equal scales and no axes, and one of "rows" has `texts` for its y axis.
     `failing` is the range of y on the wrong side of a limit, and `highlight` a range of x.
+    `subtitle` says which frequency, beam or port it shows.
     """
 
     title: str
@@ -92,6 +98,15 @@ class Chart:
     highlight_label: str = ""
     x_scale: Scale = "linear"
     y_scale: Scale = "linear"
+    subtitle: str = ""
+
+    def titled(self, title: str, subtitle: str) -> Chart:
+        return replace(self, title=title, subtitle=subtitle)
+
+
+def signed(text: str) -> str:
+    """Give the negative numbers in a sentence a true minus sign."""
+    return re.sub(r"(?<![\w./\\-])-(?=\d)", "−", text)
 
 
 def numbered(number: int, x: Reals, y: Reals, label: str) -> Curve:
@@ -127,7 +142,7 @@ def legend_line(label: str, width: float = 1.6, dashes: tuple[float, ...] = ()) 
 
 
 def limit_line(x_range: Range, level: float, label: str = "") -> Curve:
-    return Curve(np.array(x_range), np.full(2, level), label, LIMIT, 1.2, DASHED)
+    return Curve(np.array(x_range), np.full(2, level), label, LIMIT, 1.2, DASHED, is_guide=True)
 
 
 def envelope(x: Reals, y: Reals) -> tuple[Reals, Reals]:
@@ -137,6 +152,12 @@ def envelope(x: Reals, y: Reals) -> tuple[Reals, Reals]:
     starts = np.linspace(0, len(x), _MOST_POINTS // 2, endpoint=False).astype(int)
     highest, lowest = np.maximum.reduceat(y, starts), np.minimum.reduceat(y, starts)
     return np.repeat(x[starts], 2), np.column_stack([highest, lowest]).ravel()
+
+
+def with_point(x: Reals, y: Any, at: float, value: Any) -> tuple[Reals, Any, int]:
+    """Return rising `x` and their rows `y` with one more point among them, and its row."""
+    others, row = x != at, int((x < at).sum())
+    return np.insert(x[others], row, at), np.insert(y[others], row, value, axis=0), row
 
 
 def evenly_picked(count: int, most: int) -> Indices:

@@ -7,9 +7,16 @@ from functools import partial
 import numpy as np
 
 from fractalarray.case.impedances import spell_ohms
+from fractalarray.plots.beam_cuts import (
+    beam_line,
+    check_chart,
+    direction_words,
+    has_cut,
+    is_split,
+    own_words,
+)
 from fractalarray.plots.charts import (
     DASHED,
-    GRID,
     IDEAL,
     LIMIT,
     PASSED,
@@ -23,13 +30,17 @@ from fractalarray.plots.charts import (
     numbered,
     padded,
     past,
+    signed,
+    with_point,
 )
+from fractalarray.plots.deck_patterns import deck_charts
+from fractalarray.plots.smith import input_chart, port_chart
 from fractalarray.results.result import Result
 from fractalarray.text.headings import HERTZ
 from fractalarray.theory.array_factor import unit_vectors
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.beam_field import BeamField, toward
-from fractalarray.verdict.checks import Check
+from fractalarray.verdict.checks import Check, worst_first
 from fractalarray.verdict.metrics import (
     AXIAL_RATIO,
     BEAMWIDTH,
@@ -66,11 +77,11 @@ _IF_ASKED = {
     "cross-polar": CROSS_POLAR_LEVEL,
     "front-to-back": FRONT_TO_BACK,
 }
-KINDS = ("margins", "map", *_ALWAYS, *_IF_ASKED, "nulls", "polarisation", "s-parameters", "smith")
-_MOST_NULLS = 4
+_OF_METRICS = *_ALWAYS, *_IF_ASKED, "nulls"
+KINDS = "margins", "map", *_OF_METRICS, "cuts", "polarisation", "s-parameters", "smith"
+_MOST_NULLS = _MOST_DECIDING = 4
 _MAP_RANGE_DB, _MAP_ROWS = 40, 200
 _WIDEST_MARGIN_DB = 10
-_SMITH_LINES = 0.2, 0.5, 1, 2, 5
 _LOWEST_DB = -50
 
 
@@ -95,13 +106,17 @@ def charts_of(result: Result, kind: str) -> list[Chart]:
         return [_margins(result.requirements)] if result.requirements else []
     if kind == "polarisation":
         return _polarisation_charts(result)
+    if kind == "cuts":
+        cuts = (check_chart(result, check) for check in result.checks if has_cut(check))
+        return [*filter(None, cuts), *deck_charts(result)]
     if not survey:
         return []
     if kind == "map":
         return [_map(result, survey)] if survey.has_band else []
-    if kind in ("s-parameters", "smith"):
-        chart = (_smith_chart if kind == "smith" else _s_parameter_chart)(result, survey)
-        return [chart] if chart else []
+    if kind == "s-parameters":
+        return [chart] if (chart := _s_parameter_chart(result, survey)) else []
+    if kind == "smith":
+        return [each for each in (port_chart(result, survey), input_chart(result, survey)) if each]
     rows = map(null_metric, range(1, _MOST_NULLS + 1))
     wanted = rows if kind == "nulls" else [(_ALWAYS | _IF_ASKED)[kind]]
     return [
@@ -118,34 +133,60 @@ def usual_charts(result: Result) -> list[Chart]:
     asked |= {POINTING} if not result.design.is_delayed else set()
     if wanted := result.design.wanted:
         asked.add(AXIAL_RATIO if wanted.hand else CROSS_POLAR_LEVEL)
+    asked |= {INPUT_VSWR} if result.case.feed.network else set()
     kinds = [kind for kind in KINDS if kind not in _IF_ASKED or _IF_ASKED[kind] in asked]
     if not result.requirements:  # the map has no margins to stand beside, and would part the pairs
         kinds.sort(key=lambda kind: kind == "map")
     return [chart for kind in kinds for chart in charts_of(result, kind)]
 
 
+def deciding_charts(result: Result) -> list[Chart]:
+    """Return a chart of each check that fails, worst first, and then of the nearest passes."""
+    charts: list[Chart] = []
+    for check in worst_first(result.checks):
+        if len(charts) == _MOST_DECIDING or (check.passed and len(charts) % 2 == 0 and charts):
+            break
+        if chart := _deciding_chart(result, check):
+            charts.append(chart)
+    return charts
+
+
+def _deciding_chart(result: Result, check: Check) -> Chart | None:
+    survey = result.survey
+    if has_cut(check) and (chart := check_chart(result, check)):
+        return chart
+    if not (survey and check.is_requirement and check.metric.survey.key in survey.values):
+        return None
+    if check.metric in VSWRS and survey.point(check.metric.key):
+        return (port_chart if check.metric == VSWR else input_chart)(result, survey)
+    return next(_metric_charts(result, survey, check.metric), None) or check_chart(result, check)
+
+
 def _polarisation_charts(result: Result) -> list[Chart]:
     """Return the co- and cross-polar patterns on the cut, and a circular one's axial ratio."""
     design, cut = result.design, result.cut
-    if not (design.wanted and result.radiators and result.metrics[CROSS_POLAR_LEVEL] is not None):
+    if not (design.wanted and result.radiators and is_split(result)):
         return []
     directions = unit_vectors(*cut.toward(cut.theta_deg))[:, None]
     field = BeamField.of(design, partial(toward, result.radiators), directions)
     seen = design.environment.visible(*cut.toward(cut.theta_deg))
     parts = np.array(field.strengths) * seen
     co_db, cross_db = levels_db(parts / parts.max())
-    x, label = cut.theta_deg, f"{cut} (°)"
+    x, label, subtitle = cut.theta_deg, f"{cut} (degrees)", f"At {own_words(design)}"
     ends = float(x[0]), float(x[-1])
+    beam = beam_line(float(np.degrees(cut.frame.inner(design.beam)[0])))
     curves = [
         numbered(0, *envelope(x, co_db), f"co-polar, {design.wanted}"),
         numbered(1, *envelope(x, cross_db), "cross-polar"),
+        beam,
     ]
-    charts = [Chart("Polarisation on the cut", label, "level (dB)", curves, ends, (-50, 3))]
+    levels = Chart("", label, "level (dB)", curves, ends, (-50, 3))
+    charts = [levels.titled("Polarisation on the cut", subtitle)]
     if design.wanted.hand:
-        axial = [numbered(0, *envelope(x, field.measure([AXIAL_RATIO])[AXIAL_RATIO]), "simulated")]
-        charts.append(
-            Chart("Axial ratio on the cut", label, AXIAL_RATIO.title, axial, ends, (0, 20))
-        )
+        axial_db = np.where(parts.any(axis=0), field.measure([AXIAL_RATIO])[AXIAL_RATIO], np.nan)
+        curves = [numbered(0, *envelope(x, axial_db), "simulated"), beam]
+        axial = Chart("", label, AXIAL_RATIO.title, curves, ends, (0, 20))
+        charts.append(axial.titled("Axial ratio on the cut", subtitle))
     return charts
 
 
@@ -158,9 +199,10 @@ def _metric_charts(result: Result, survey: Survey, metric: Metric) -> Iterator[C
         title += f" (θ = {null.theta_deg:g}°)"
     if survey.has_band:
         x, label, unit_hz = _frequency_axis(survey)
-        lines = [(x, values[:, 0], "the case's own beam")]
+        worst = _through(survey.frequencies_hz, survey.worst[metric.survey.key], check)
+        lines = [(worst[0] / unit_hz, worst[1], "the case's own beam")]
         if survey.has_scan:
-            lines.insert(0, (x, survey.worst[metric.survey.key], "worst over the scan"))
+            lines = [(*lines[0][:2], "worst over the scan"), (x, values[:, 0], lines[0][2])]
         worst_at = check.frequency_hz / unit_hz if check and check.frequency_hz else None
         yield _chart(f"{title} against frequency", label, metric, lines, check, worst_at)
     if survey.has_scan:
@@ -174,6 +216,13 @@ def _metric_charts(result: Result, survey: Survey, metric: Metric) -> Iterator[C
             apart = [replace(each, style="markers") for each in chart.curves[: len(lines)]]
             chart = replace(chart, curves=[*apart, *chart.curves[len(lines) :]])
         yield chart
+
+
+def _through(frequencies_hz: Reals, values: Reals, check: Check | None) -> tuple[Reals, Reals]:
+    """Return a curve over the band with a check's worst point in it, wherever that lies."""
+    if not check or check.value is None or check.frequency_hz is None:
+        return frequencies_hz, values
+    return with_point(frequencies_hz, values, check.frequency_hz, check.value)[:2]
 
 
 def _along_the_scan(
@@ -224,7 +273,7 @@ def _chart(
     if x_range[0] == x_range[1]:  # a scan of no reach
         x_range = padded(*x_range, 2)
     if check:
-        limit = f"limit, {'≥' if check.is_minimum else '≤'} {_signed(f'{check.limit:.6g}')}"
+        limit = f"limit, {'≥' if check.is_minimum else '≤'} {signed(f'{check.limit:.6g}')}"
         curves.append(limit_line(x_range, check.limit, limit))
     worst = check.value if check and worst_at is not None else None
     shown = np.concatenate([*(each.y for each in curves), [] if worst is None else [worst]])
@@ -233,12 +282,14 @@ def _chart(
         title += f" (up to {np.nanmax(shown):.0f})"
     if worst is not None and worst_at is not None:
         drawn = float(np.clip(worst, *y_range))
-        label = f"worst, {_signed(metric.survey.shown(worst))}"
+        label = f"worst, {signed(metric.survey.shown(worst))}"
         if drawn != worst:
             label += " (off the scale)"
         curves.append(mark(worst_at, drawn, label))
     failing = past(check.limit, y_range, is_minimum=check.is_minimum) if check else None
-    return Chart(title, x_label, metric.survey.title, curves, x_range, y_range, failing=failing)
+    chart = Chart("", x_label, metric.survey.title, curves, x_range, y_range, failing=failing)
+    is_located = check and check.frequency_hz
+    return chart.titled(title, f"Worst {signed(check.where)}" if check and is_located else "")
 
 
 def metric_range(metric: Metric, shown: Reals, limit: float | None) -> tuple[float, float]:
@@ -255,10 +306,6 @@ def metric_range(metric: Metric, shown: Reals, limit: float | None) -> tuple[flo
     return padded(low, high, 0.1)
 
 
-def _signed(number: str) -> str:
-    return number.replace("-", "−")
-
-
 def _map(result: Result, survey: Survey) -> Chart:
     y, label, _ = _frequency_axis(survey)
     top, half = float(np.ceil(survey.cut_dbi.max())), np.ptp(y) / (len(y) - 1) / 2
@@ -270,17 +317,19 @@ def _map(result: Result, survey: Survey) -> Chart:
         levels = levels[np.abs(rows[:, None] - y).argmin(axis=1)]
     return Chart(
         "Pattern of the case's own beam against frequency",
-        f"{result.cut} (°)",
+        f"{result.cut} (degrees)",
         label,
         (),
         (survey.cut_theta_deg[0], survey.cut_theta_deg[-1]),
         (y[0] - half, y[-1] + half),
         shading=Shading(levels, (top - _MAP_RANGE_DB, top), legend),
+        subtitle=f"Steered to {direction_words(result.design.beam)}"
+        + ("; both polarisations together" if result.design.wanted else ""),
     )
 
 
 def _margin_words(check: Check) -> str:
-    margin = f"{_signed(figures_of(check)[3])} {check.unit.removesuffix('i')}"
+    margin = f"{signed(figures_of(check)[3])} {check.unit.removesuffix('i')}"
     shown = "no data" if check.value is None else margin.replace(" °", "°").strip()
     return f"{check.name}: {shown}" + ("" if check.passed else ", failed")
 
@@ -295,7 +344,8 @@ def _margins(checks: tuple[Check, ...]) -> Chart:
             bar_end = check.value + toward_limit * (check.error_bar or 0)
             ends = np.array([0, check.margin_db(), check.margin_db(bar_end)])
             ends, y = ends.clip(-_WIDEST_MARGIN_DB, _WIDEST_MARGIN_DB), np.full(2, float(row))
-            curves += [Curve(ends[:2], y, "", PASSED if check.passed else LIMIT, 11)]
+            colour, notes = PASSED if check.passed else LIMIT, [signed(str(check))] * 2
+            curves += [Curve(ends[:2], y, "", colour, 11, notes=notes)]
             curves += [Curve(ends[1:], y, "" if curves[1:] else "error bar", IDEAL, 2)]
             reach = max(reach, np.abs(ends).max())
     rows = -0.6, len(checks) - 0.4
@@ -329,7 +379,7 @@ def _vswr_limit(result: Result) -> tuple[float, str] | None:
 def _s_parameter_chart(result: Result, survey: Survey) -> Chart | None:
     if survey.impedance_ohm is None or not survey.has_band:
         return None
-    (x, label, _), reference = _frequency_axis(survey), result.case.feed.source_ohm
+    (x, label, unit_hz), reference = _frequency_axis(survey), result.case.feed.source_ohm
     levels = levels_db(scattering(survey.impedance_ohm, reference))
     own, ports = np.diagonal(levels, axis1=1, axis2=2), levels.shape[1]
     lines = [(own[:, n], f"S{n + 1}{n + 1}") for n in range(ports)]
@@ -338,48 +388,17 @@ def _s_parameter_chart(result: Result, survey: Survey) -> Chart | None:
     if ports > 1:
         mutual = levels[:, ~np.eye(ports, dtype=bool)].max(axis=1)
         lines.append((mutual, "S21" if ports == 2 else "strongest mutual coupling"))
-    if VSWR.key in survey.worst and (ports > 1 or result.case.feed.matching):
-        active = levels_db(reflection_of(survey.worst[VSWR.key]))  # what a limit on the VSWR holds
-        lines.append((active, "worst active reflection"))
     curves = [numbered(number, x, *line) for number, line in enumerate(lines)]
+    if VSWR.key in survey.worst and (ports > 1 or result.case.feed.matching):
+        check = next((each for each in result.requirements if each.metric == VSWR), None)
+        hertz, worst = _through(survey.frequencies_hz, survey.worst[VSWR.key], check)
+        active = levels_db(reflection_of(worst))  # what a limit on the VSWR holds
+        curves.append(numbered(len(lines), hertz / unit_hz, active, "worst active reflection"))
     if limit := _vswr_limit(result):
         curves.append(limit_line((x[0], x[-1]), decibels(limit[0]), limit[1]))
     shown = np.concatenate([each.y for each in curves]).clip(_LOWEST_DB)
     whose = " of the antenna alone" if result.case.feed.key_of_circuit else ""
     title = f"S-parameters{whose}, referred to {spell_ohms(reference)}"
-    return Chart(title, label, "|S| (dB)", curves, (x[0], x[-1]), padded(shown.min(), 0, 5))
-
-
-def _smith_chart(result: Result, survey: Survey) -> Chart | None:
-    """Draw the active reflection of the worst, the most central and the outermost port."""
-    if (reflections := survey.reflections) is None:
-        return None
-    turn, along = np.exp(2j * np.pi * np.linspace(0, 1, 73)), np.tan(np.linspace(0, 1.56, 40))
-    circles = [turn, np.array([-1, 1]), *((r + turn) / (1 + r) for r in _SMITH_LINES)]
-    circles += [1 - 2 / (1 + along + 1j * x) for each in _SMITH_LINES for x in (each, -each)]
-    curves = [Curve(each.real, each.imag, colour=GRID, width=0.9) for each in circles]
-    if limit := _vswr_limit(result):
-        curves.append(
-            Curve(limit[0] * turn.real, limit[0] * turn.imag, limit[1], LIMIT, 1.2, DASHED)
-        )
-    positions, driven = result.design.positions_wl, np.isfinite(reflections).all(axis=0)
-    away = np.where(driven, np.linalg.norm(positions - positions.mean(axis=0), axis=1), np.nan)
-    worst = np.nan_to_num(np.abs(reflections)).max(axis=0)
-    chosen = {
-        int(np.nanargmax(away.round(6))): "outer",
-        int(np.nanargmin(away.round(6))): "central",
-    }
-    chosen[int(worst.round(6).argmax())] = "worst"
-    for number, (port, role) in enumerate(reversed(chosen.items())):
-        path = reflections[:, port]
-        curves.append(numbered(number, path.real, path.imag, f"port {port + 1} ({role})"))
-        if survey.has_band:
-            start = spell_hertz(survey.frequencies_hz[0]) if number == len(chosen) - 1 else ""
-            curves.append(mark(path[0].real, path[0].imag, start))
-    texts = [Text((r - 1) / (r + 1), -0.05, f"{r:g}") for r in _SMITH_LINES]
-    for x in (0.5, 1, 2, -0.5, -1, -2):
-        rim = 1.09 * (1j * x - 1) / (1j * x + 1)
-        texts.append(Text(rim.real, rim.imag, f"{'+−'[x < 0]}j{abs(x):g}"))
-    reach = max(1.16, min(1.05 * worst.max(), 3))
-    title = f"Smith chart: active impedance, referred to {spell_ohms(result.case.feed.source_ohm)}"
-    return Chart(title, "", "", curves, (-reach, reach), (-reach, reach), "round", texts)
+    chart = Chart("", label, "|S| (dB)", curves, (x[0], x[-1]), padded(shown.min(), 0, 5))
+    held = "The limit holds for the active reflection, with every port driven"
+    return chart.titled(title, held if limit and ports > 1 else "")

@@ -3,13 +3,17 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+from fractalarray.case.written import as_written
 from fractalarray.elements.words import counted, element_words, ground_words
+from fractalarray.plots.beam_cuts import own_words
 from fractalarray.report import tables
-from fractalarray.report.element_views import element_views
+from fractalarray.report.element_views import board_view, element_views
+from fractalarray.report.feed_chain import feed_chain
 from fractalarray.report.index_page import render_index
 from fractalarray.report.numbers import margin_of, worst_margin
 from fractalarray.report.pages import render
 from fractalarray.report.plot_data import plot_data
+from fractalarray.report.port_tables import port_tables
 from fractalarray.results.folder import PICTURE_NAME, REPORT_NAME, write_folder
 from fractalarray.results.output import Content, OutputFolder
 from fractalarray.results.result import Result
@@ -37,7 +41,8 @@ def save_result(
 def render_report(result: Result) -> str:
     """Return report.html. It needs no other file and no network, and draws its own plots."""
     specification = None
-    if result.survey or result.requirements or result.design.wanted:
+    is_deck = result.case.array.kind == "nec"
+    if result.survey or result.requirements or result.design.wanted or is_deck or not result.passed:
         from fractalarray.report.svg_charts import specification_parts  # slow to load
 
         specification = specification_parts(result)
@@ -47,6 +52,7 @@ def render_report(result: Result) -> str:
         specification=specification,
         worst=worst_margin(result.checks),
         margins=list(map(margin_of, result.checks)),
+        is_deck=is_deck,
         shape=result.design.shape,
         elements=counted(result.case.element.kind, result.design.antenna),
         element_words=element_words(result.case.element.kind, result.design.antenna),
@@ -55,7 +61,11 @@ def render_report(result: Result) -> str:
         has_phase=result.settings.get("has_phase") is not False,
         metrics=tables.metric_rows(result),
         budget=tables.budget_rows(result.metrics),
-        ports=tables.port_rows(result),
-        case_text=tables.case_text(result.case.to_dict()),
+        own_metrics=tables.own_rows(result),
+        own_point=own_words(result.design),
+        ports=port_tables(result),
+        feed_chain=feed_chain(result.case, result.design.shape.ports),
+        board=board_view(result.design),
+        case_text=tables.case_text(as_written(result.case)),
         data=plot_data(result),
     )

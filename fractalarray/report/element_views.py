@@ -1,17 +1,65 @@
-"""The first element and its ground, seen along each axis, as the coordinates of small SVGs."""
+"""The coordinates of small SVGs: the first element seen along each axis, and a whole board."""
 
 from typing import Any
 
 import numpy as np
 
+from fractalarray.case.design import Design
 from fractalarray.elements.printed import rectangle
-from fractalarray.plots.scene import PAINTS, Face, Outline
+from fractalarray.plots.scene import PAINTS, Face, Outline, Scene
 from solver_adapters import polygons
 from solver_adapters.model import BOARD, Model
 
 SIZE = 200  # pixels, square
 _FILL = 0.8
-_VIEWS = ((0, 1), (2, 1), (0, 2))  # the axes to the right and upward
+_BOARD_SIZE = np.array([920, 560])  # pixels, at most
+_LEAST_ELEMENT, _MOST_ELEMENT = 14, 90  # pixels
+_MOST_ON_A_BOARD = 256
+_VIEWS = ((0, 1), (2, 1), (2, 0))  # the axes to the right and upward; the last is from above
+
+
+def board_view(design: Design) -> dict[str, Any] | None:
+    """Return printed elements from above.
+
+    It is None for other elements, and where they would be too many or too small to see.
+    """
+    if not (design.has_wires and design.model.elements[0].is_printed):
+        return None
+    scene = Scene.of(design)
+    if len(scene.positions) > _MOST_ON_A_BOARD:
+        return None
+    metal = np.concatenate(
+        [face.points for face in scene.faces if face.material == "metal"] or [[]]
+    )
+    if not metal.size or np.ptp(metal[:, ::2], axis=0).min() == 0:  # it stands upright
+        return None
+    axes = _VIEWS[-1]
+    faces = [*scene.board[-1:], *scene.faces]
+    element_wl = np.ptp(scene.shapes[0].points[:, ::2], axis=0).max()
+    seen = metal if scene.is_endless else np.concatenate([face.points for face in faces])
+    low, high = seen.min(axis=0) - 0.5 * element_wl, seen.max(axis=0) + 0.5 * element_wl
+    spans = (high - low)[list(axes)]
+    per_wl = min(_BOARD_SIZE / spans)
+    if element_wl * per_wl < _LEAST_ELEMENT:
+        return None
+    per_wl = min(per_wl, _MOST_ELEMENT / element_wl)
+
+    def pixels(points: Any) -> Any:
+        placed = (points.clip(low, high) - low)[..., axes] * per_wl
+        return ([0, spans[1] * per_wl] + placed * [1, -1]).round(1)
+
+    feeds = pixels(scene.feeds).tolist()
+    return {
+        "size": (spans * per_wl).round().tolist(),
+        "metal_wl": np.ptp(metal, axis=0)[list(axes)].tolist(),
+        "faces": [_polygon(face, pixels(face.points)) for face in faces],
+        "feeds": feeds,
+        "numbers": [(x + 4, y - 4, port) for port, (x, y) in enumerate(feeds, 1)],
+    }
+
+
+def _polygon(face: Face, corners: Any) -> dict[str, Any]:
+    return {"paint": PAINTS[face.material], "points": " ".join(map(str, corners.ravel()))}
 
 
 def element_views(model: Model) -> list[dict[str, Any]]:
@@ -44,13 +92,7 @@ def element_views(model: Model) -> list[dict[str, Any]]:
             "path": "".join(
                 "M{} {}L{} {}".format(*ends.ravel()) for ends in pixels(outline.pieces, axes)
             ),
-            "faces": [
-                {
-                    "paint": PAINTS[face.material],
-                    "points": " ".join(map(str, pixels(face.points, axes).ravel())),
-                }
-                for face in faces
-            ],
+            "faces": [_polygon(face, pixels(face.points, axes)) for face in faces],
             "feeds": pixels(outline.feeds, axes).tolist(),
             "ground": None
             if floor is None or axes[1] != 1

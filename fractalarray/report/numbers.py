@@ -1,11 +1,11 @@
 """Numbers, and the margins of checks, as the reader sees them."""
 
 import json
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from fractalarray.verdict.checks import Check
+from fractalarray.verdict.checks import Check, worst_first
+from fractalarray.verdict.ports import spell_vswr
 from solver_adapters.constants import ROUND_OFF_DB
 
 ABSENT = "–"
@@ -31,11 +31,10 @@ def measured(value: float | None, unit: str) -> str:
 
 
 def vswr_of(reflection_db: float | None) -> str:
-    """Return the VSWR of a reflection. A port that returns all its power, or more, has none."""
+    """Return the VSWR of a reflection."""
     if reflection_db is None:
         return ABSENT
-    size = 10 ** (reflection_db / 20)
-    return f"{(1 + size) / (1 - size):.2f}" if size < 1 else "∞"
+    return spell_vswr(10 ** (reflection_db / 20))
 
 
 def plain(value: Any) -> str:
@@ -53,11 +52,6 @@ def case_lines(changes: Mapping[str, Any]) -> str:
         f"# remove {key}" if value is None else f"{key} = {json.dumps(value, ensure_ascii=False)}"
         for key, value in changes.items()
     )
-
-
-def minus(text: str) -> str:
-    """Give the negative numbers in a sentence a true minus sign."""
-    return re.sub(r"(?<![\w./\\-])-(?=\d)", "−", text)
 
 
 def with_unit(number: str, unit: str) -> str:
@@ -98,10 +92,4 @@ def margin_of(check: Check) -> Margin:
 
 
 def worst_margin(checks: Sequence[Check]) -> Margin | None:
-    """Put a failure first, a certain one before a marginal, and requirements before tolerances."""
-
-    def rank(check: Check) -> tuple[bool, bool, bool, float]:
-        is_doubted = bool(check.marginal) and not check.passed
-        return check.passed, is_doubted, not check.is_requirement, check.margin_db()
-
-    return margin_of(min(checks, key=rank)) if checks else None
+    return margin_of(worst_first(checks)[0]) if checks else None

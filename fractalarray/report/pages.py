@@ -7,15 +7,19 @@ from typing import TYPE_CHECKING, Any
 from markupsafe import Markup
 
 from fractalarray._version import __version__
+from fractalarray.case.commands import case_command
 from fractalarray.case.impedances import spell_ohms
+from fractalarray.case.written import spell_length
+from fractalarray.plots.charts import signed
 from fractalarray.report import numbers
+from fractalarray.text.commands import as_flags
 from fractalarray.units import spell_hertz
 
 if TYPE_CHECKING:
     from jinja2 import Environment
 
 _HERE = Path(__file__).parent
-_USUAL = ("page", "report", "verdict", "plots", "details", "index")
+_USUAL = ("page", "report", "verdict", "plots", "ideal", "array", "ports", "method", "index")
 
 
 def render(template: str, **values: Any) -> str:
@@ -46,9 +50,11 @@ def _environment() -> Environment:
     environment.filters.update(
         amount=numbers.amount,
         case_lines=numbers.case_lines,
+        command=case_command,
+        length_in=lambda length_wl, case, digits=4: spell_length(case, length_wl, digits),
         hertz=spell_hertz,
         measured=numbers.measured,
-        minus=numbers.minus,
+        minus=signed,
         prose=_prose,
         plain=numbers.plain,
         ohms=spell_ohms,
@@ -62,8 +68,9 @@ def _inline(name: str) -> Markup:
 
 def _prose(text: str) -> Markup:
     """Set what stands between backticks as code."""
+    text = as_flags(text)
     parts = text.split("`") if text.count("`") % 2 == 0 else [text]
     return Markup().join(
-        Markup("<code>{}</code>").format(part) if n % 2 else numbers.minus(part)
+        Markup("<code>{}</code>").format(part) if n % 2 else signed(part)
         for n, part in enumerate(parts)
     )

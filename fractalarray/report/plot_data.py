@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fractalarray.case.written import length_unit
 from fractalarray.plots.scene import PAINTS, Face, Scene
 from fractalarray.report.packing import DEPTH_STEP_DB, packed, packed_depths, packed_levels
+from fractalarray.report.port_tables import MOST_PORTS
 from fractalarray.report.sphere_map import sphere_map
-from fractalarray.report.tables import MOST_PORTS
 from fractalarray.results.result import Result
 from fractalarray.verdict.grids import sample
 from fractalarray.verdict.metrics import PATTERN_RMS
 from fractalarray.verdict.mismatch import best_scale
-from fractalarray.verdict.ports import Ports
 from fractalarray.verdict.record import Cut
-from solver_adapters.constants import ROUND_OFF_DB, Complexes, Reals, levels_db
+from solver_adapters.constants import ROUND_OFF_DB, Complexes, Reals, decibels, levels_db
 
 _REFINEMENT = 4
 _MOST_REFINED_SAMPLES = 50_000
@@ -25,17 +25,20 @@ _MOST_MATRIX_CELLS = 500  # along one side
 
 
 def plot_data(result: Result) -> dict[str, Any]:
-    many = result.design.shape.ports > MOST_PORTS
+    count, ports = result.design.shape.ports, result.ports
+    matrix = ports.scattering if ports and ports.has_matrix else None
     return {
         "round_off_db": ROUND_OFF_DB,
         "depth_step_db": DEPTH_STEP_DB,
+        "length_unit": length_unit(result.case)._asdict(),
         "scene": _scene(Scene.of(result.design)),
         "scan": _scan(result),
-        "array": None if many else _array(result),
-        "aperture": _aperture(result) if many else None,
+        "array": _array(result) if 1 < count <= MOST_PORTS else None,
+        "aperture": _aperture(result) if count > MOST_PORTS else None,
         "cut": _cut(result),
         "sphere": _sphere(result) if result.radiators else None,
-        "coupling": _coupling(result.ports) if result.ports and result.ports.has_matrix else None,
+        "coupling": None if matrix is None or count == 1 else _coupling(matrix),
+        "reflection_db": None if matrix is None else decibels(abs(matrix[0, 0])),
     }
 
 
@@ -76,6 +79,7 @@ def _array(result: Result) -> dict[str, Any]:
         currents["actual"] = best_scale(result.ports.currents_a, wanted) * result.ports.currents_a
     return {
         "linear": design.is_linear,
+        "worst_port": next((check.port for check in result.requirements if check.port), None),
         "element_span_wl": np.ptp(design.element_points_wl, axis=0).tolist(),
         "positions_wl": design.positions_wl.T.round(4).tolist(),
         "currents": [
@@ -145,12 +149,16 @@ def _refined(result: Result) -> Cut:
 
 
 def _sphere(result: Result) -> dict[str, Any]:
-    """Return the map of the case's own beam, or one of each snapshot by frequency and beam."""
+    """Return the map of the case's own beam, or one of each snapshot and each named point."""
     design, survey = result.design, result.survey
     if survey and (shots := survey.snapshots):
-        scales = survey.frequencies_hz[shots.rows] / design.shape.frequency_hz
-        among = len(shots.rows) * len(shots.beams)
-        pairs = zip(shots.fields, scales, strict=True)
+        of_rows = survey.frequencies_hz[shots.rows] / design.shape.frequency_hz
+        scales = [
+            *of_rows,
+            *(each.frequency_hz / design.shape.frequency_hz for each in survey.points),
+        ]
+        among = len(shots.rows) * len(shots.beams) + len(survey.points)
+        pairs = zip([*shots.fields, *(each.field for each in survey.points)], scales, strict=True)
         maps = [sphere_map(field, design, scale, among) for field, scale in pairs]
     else:
         maps = [sphere_map(result.radiators, design)]
@@ -165,9 +173,9 @@ def _sphere(result: Result) -> dict[str, Any]:
     }
 
 
-def _coupling(ports: Ports) -> dict[str, Any]:
+def _coupling(scattering: Complexes) -> dict[str, Any]:
     """Return |S|. Past the most cells, each holds the largest of a block of ports."""
-    size = np.abs(ports.scattering)
+    size = np.abs(scattering)
     count = len(size)
     others = size - np.eye(count) * (size + 1)
     first, second = sorted(np.unravel_index(others.argmax(), size.shape))

@@ -1,56 +1,128 @@
-"""What the controls for frequency and scan angle step through."""
+"""What the controls for frequency and scan angle step through, and the points that they go to."""
 
-from typing import Any
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fractalarray.imported.model import axis_name
+from fractalarray.plots.beam_cuts import (
+    BeamCut,
+    GreatCircle,
+    bearing_of,
+    direction_words,
+    has_gain,
+    is_split,
+    limits_shown,
+    plane_name,
+    point_chart,
+)
+from fractalarray.plots.charts import Chart, signed
+from fractalarray.report.chart_data import chart_data
 from fractalarray.report.numbers import amount
-from fractalarray.report.packing import packed_levels
 from fractalarray.results.result import Result
 from fractalarray.theory.array_factor import angles
-from fractalarray.theory.fields import Field, field_along
 from fractalarray.units import spell_hertz
-from fractalarray.verdict.metrics import EFFICIENCY, REALISED_GAIN, SIDE_LOBE, metric_of
+from fractalarray.verdict.checks import worst_first
+from fractalarray.verdict.metrics import EFFICIENCY, SIDE_LOBE, Metric, metric_of
 from fractalarray.verdict.survey.record import Survey
-from fractalarray.verdict.survey.requirements import beam_of
-from fractalarray.verdict.survey.scan_range import ScanRange, turned
-from fractalarray.verdict.survey.snapshots import Snapshots
-from solver_adapters.constants import Reals, squared
+from fractalarray.verdict.survey.scan_range import ScanRange
+from fractalarray.verdict.survey.snapshots import OWN, NamedPoint, Snapshots
+from solver_adapters.constants import Indices, Reals
 
-_CUT_SAMPLES = 361
-_SAMPLES_PER_LOBE = 4
 _LOSSLESS_PERCENT = 99.995
+_DEEPEST_DB = 70
+
+
+class _Plane(NamedTuple):
+    """Those of the snapshots' `beams` that lie along one `bearing`, by rising `scan_deg`."""
+
+    bearing: Reals
+    beams: Indices
+    scan_deg: Reals
 
 
 def scan_data(result: Result, survey: Survey, shots: Snapshots) -> dict[str, Any]:
-    """A point is a place among the snapshots' frequencies, and one among their beams."""
+    """A plane has `stops` by frequency and scan angle. Each of the `named` points is like a stop,
+    and says which is `nearest`. Their `map` counts those of the snapshots, and then of the points.
+    """
+    scan = ScanRange.of(result.design, result.case.scan)
     frequencies_hz = survey.frequencies_hz[shots.rows]
-    limits = {check.metric: check.limit for check in result.requirements}
+    planes = list(_planes(survey.offsets_deg[shots.beams]))
+    own_row = int(np.abs(frequencies_hz - result.design.shape.frequency_hz).argmin())
+    charts = [_charts(result, survey, shots, scan, plane, own_row) for plane in planes]
+    ranges = np.array([each.y_range for plane in charts for row in plane for each in row])
+    y_range = max(ranges[:, 0].min(), ranges[:, 1].max() - _DEEPEST_DB), ranges[:, 1].max()
+
+    def stop(plane: _Plane, row: int, step: int, chart: Chart) -> dict[str, Any]:
+        at = shots.rows[row], shots.beams[plane.beams[step]]
+        values = {key: float(each[at]) for key, each in survey.values.items()}
+        place = _place(frequencies_hz[row], plane.scan_deg[step], survey.beams[at[1]])
+        return place | {
+            "reading": _reading(result, values),
+            "chart": chart_data(replace(chart, y_range=y_range), is_pattern=True),
+            "map": int(row * len(shots.beams) + plane.beams[step]),
+        }
+
+    def named(key: str, label: str, point: NamedPoint, metric: Metric | None) -> dict[str, Any]:
+        bearing = bearing_of(point.offset_deg)
+        number = int(np.argmax([abs(each.bearing @ bearing) for each in planes]))
+        steps = np.abs(planes[number].scan_deg - point.offset_deg @ planes[number].bearing)
+        row = np.abs(frequencies_hz - point.frequency_hz).argmin()
+        lobe = point.side_lobe if SIDE_LOBE.survey.key in point.values else None
+        return _place(point.frequency_hz, point.offset_deg @ bearing, point.beam) | {
+            "key": key,
+            "label": label,
+            "plane": plane_name(scan, bearing),
+            "nearest": {"plane": number, "row": int(row), "step": int(steps.argmin())},
+            "reading": _reading(result, point.values),
+            "chart": chart_data(point_chart(result, point, metric), is_pattern=True),
+            "map": len(shots.rows) * len(shots.beams) + survey.points.index(point),
+            "lobe_deg": None if lobe is None else _degrees(lobe),
+        }
+
+    places = [
+        named(check.metric.survey.key, f"worst {check.name}", point, check.metric)
+        for check in worst_first(result.requirements)
+        if check.value is not None and (point := survey.point(check.metric.survey.key))
+    ]
+    if own := survey.point(OWN):
+        places.append(named(OWN, "the case's own point", own, None))
     return {
-        "frequencies": [spell_hertz(each) for each in frequencies_hz],
-        "start": [int(np.abs(frequencies_hz - result.design.shape.frequency_hz).argmin()), 0],
-        "worst": {
-            check.name: [
-                int(np.abs(frequencies_hz - check.frequency_hz).argmin()),
-                int((survey.beams[shots.beams] @ beam_of(check)).argmax()),
-            ]
-            for check in result.requirements
-            if check.frequency_hz
-        },
-        "beams_deg": (np.degrees(angles(survey.beams[shots.beams])).T.round(1) % 360).tolist(),
-        "planes": _planes(result, survey, shots),
-        "readings": [[_reading(result, survey, row, n) for n in shots.beams] for row in shots.rows],
-        "is_gain": REALISED_GAIN.survey.key in survey.values,
-        "gain_limit_dbi": limits.get(REALISED_GAIN),
-        "side_lobe_limit_db": limits.get(SIDE_LOBE),
+        "own_row": own_row,
+        "named": places,
+        "planes": [
+            {
+                "name": plane_name(scan, plane.bearing),
+                "scan_deg": plane.scan_deg.round(1).tolist(),
+                "own_step": plane.beams.tolist().index(0) if 0 in plane.beams else None,
+                "stops": [
+                    [stop(plane, row, step, chart) for step, chart in enumerate(each)]
+                    for row, each in enumerate(rows)
+                ],
+            }
+            for plane, rows in zip(planes, charts, strict=True)
+        ],
     }
 
 
-def _reading(result: Result, survey: Survey, row: int, beam: int) -> str:
+def _degrees(direction: Reals) -> list[float]:
+    return (np.degrees(angles(direction)).round(1) % 360).tolist()
+
+
+def _place(frequency_hz: float, scan_deg: float, beam: Reals) -> dict[str, Any]:
+    return {
+        "frequency": spell_hertz(frequency_hz),
+        "angle": signed(f"{scan_deg:z.1f}°"),
+        "direction": direction_words(beam),
+        "beam_deg": _degrees(beam),
+    }
+
+
+def _reading(result: Result, values: Mapping[str, float]) -> str:
     checks, words = {check.metric: check for check in result.requirements}, []
-    for key, values in survey.values.items():
-        metric, value = metric_of(key), float(values[row, beam])
+    for key, value in values.items():
+        metric = metric_of(key)
         if metric == EFFICIENCY and metric not in checks and value > _LOSSLESS_PERCENT:
             continue
         missed = metric in checks and checks[metric].margin_db(value) < 0
@@ -59,53 +131,38 @@ def _reading(result: Result, survey: Survey, row: int, beam: int) -> str:
     return " · ".join(words)
 
 
-def _planes(result: Result, survey: Survey, shots: Snapshots) -> list[dict[str, Any]]:
-    """Group the beams by their plane through broadside, and cut each pattern in that plane."""
-    scan, offsets = ScanRange.of(result.design, result.case.scan), survey.offsets_deg[shots.beams]
-    steered = offsets[np.linalg.norm(offsets, axis=1) > 1e-6]
-    bearings = [0.0]
-    if not scan.is_arc:
-        found = 90 - np.degrees(np.arctan2(steered[:, 0], steered[:, 1])).round(4) % 180
-        bearings = list(dict.fromkeys([0.0, 90.0, *found.round(4).tolist()]))
-    scales = survey.frequencies_hz[shots.rows] / result.design.shape.frequency_hz
-    planes = []
-    for bearing in np.radians(bearings):
-        along = np.array([np.cos(bearing), np.sin(bearing)])[: offsets.shape[1]]
-        scan_deg, tangent = offsets @ along, along @ scan.tangents
-        inside = np.linalg.norm(offsets - np.outer(scan_deg, along), axis=1) < 1e-3
-        if not len(beams := np.flatnonzero(inside)[scan_deg[inside].argsort()]):
-            continue
-        cuts = np.array(
-            [
-                _cuts(result, field, scan.broadside, tangent, scale)[beams]
-                for field, scale in zip(shots.fields, scales, strict=True)
-            ]
-        )
-        planes.append(
-            {
-                "name": _plane_name(scan, tangent, bearing),
-                "beams": beams.tolist(),
-                "scan_deg": scan_deg[beams].round(1).tolist(),
-                "samples": _CUT_SAMPLES,
-                "levels": packed_levels(cuts),
-            }
-        )
-    return planes
+def _planes(offsets_deg: Reals) -> Iterator[_Plane]:
+    """Group the beams by their plane through broadside, the principal planes first."""
+    is_steered = np.linalg.norm(offsets_deg, axis=1) > 1e-6
+    steered = offsets_deg[is_steered] if is_steered.any() else offsets_deg
+    bearings = {tuple(each.round(5)): each for each in map(bearing_of, steered)}
+    for key in sorted(bearings, key=lambda each: (-max(map(abs, each)), -each[0], each)):
+        scan_deg = offsets_deg @ bearings[key]
+        inside = np.linalg.norm(offsets_deg - np.outer(scan_deg, bearings[key]), axis=1) < 2e-3
+        beams = np.flatnonzero(inside)[scan_deg[inside].argsort()]
+        yield _Plane(bearings[key], beams, scan_deg[beams])
 
 
-def _plane_name(scan: ScanRange, tangent: Reals, bearing_rad: float) -> str:
-    if scan.is_arc or np.abs(tangent).max() > 1 - 1e-9:
-        return f"toward {axis_name(tangent.round(9))}"
-    first, second = (axis_name(each.round(9)) for each in scan.tangents)
-    return f"{np.degrees(bearing_rad):.1f}° from {first} toward {second}"
-
-
-def _cuts(result: Result, field: Field, broadside: Reals, tangent: Reals, scale: float) -> Reals:
-    """Return each beam's level from −90° to 90°. A sample has the highest level near it."""
-    design = result.design
-    lobes = np.pi * scale * design.shape.extent_wl
-    each = int(np.ceil(_SAMPLES_PER_LOBE * lobes / _CUT_SAMPLES)) | 1
-    steps = (np.arange(_CUT_SAMPLES * each) - each // 2) / ((_CUT_SAMPLES - 1) * each)
-    toward = angles(turned(broadside, np.outer(np.pi * (steps.clip(0, 1) - 0.5), tangent)))
-    power = squared(field_along(field, *toward)).sum(axis=0) * design.environment.visible(*toward)
-    return np.sqrt(power.reshape(-1, _CUT_SAMPLES, each).max(axis=2))
+def _charts(
+    result: Result, survey: Survey, shots: Snapshots, scan: ScanRange, plane: _Plane, own_row: int
+) -> list[list[Chart]]:
+    """Return each stop's cut in a plane of scan, by frequency and scan angle."""
+    circle, limits = GreatCircle.of_scan(scan, plane.bearing), limits_shown(result)
+    beams = survey.beams[shots.beams]
+    levels = np.array(
+        [
+            circle.levels(result.design, field, hertz, is_split(result))[plane.beams]
+            for field, hertz in zip(shots.fields, survey.frequencies_hz[shots.rows], strict=True)
+        ]
+    )
+    if not has_gain(result):
+        levels /= levels[own_row].max()
+    aims = np.broadcast_to(beams[:, None], (len(levels), len(beams), 1, 3))
+    aims = aims if shots.aims is None else shots.aims
+    return [
+        [
+            BeamCut.aimed(circle, each, beams[beam], aims[row, beam]).chart(result, limits)
+            for beam, each in zip(plane.beams, levels[row], strict=True)
+        ]
+        for row in range(len(levels))
+    ]

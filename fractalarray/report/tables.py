@@ -6,11 +6,13 @@ from typing import Any
 
 import tomli_w
 
-from fractalarray.report.numbers import ABSENT, amount, vswr_of
+from fractalarray.report.numbers import amount
 from fractalarray.results.result import Result
 from fractalarray.verdict.metrics import (
+    EFFICIENCY,
     FROM_CURRENTS,
     FROM_ELEMENTS,
+    ISOTROPIC,
     NUMERICAL,
     PATTERN_RMS,
     TABLE,
@@ -18,9 +20,10 @@ from fractalarray.verdict.metrics import (
     Metrics,
 )
 
-MOST_PORTS = 1024  # that the page lists and draws one by one
 _LONGEST_CASE_LINE = 2000
+_MOST_CARDS = 200
 _BAR_RANGE_DB = 80
+_COMPARING = {ISOTROPIC, *(each for each in TABLE if each.tolerance and not each.ideal)}
 _BUDGET = {
     FROM_CURRENTS: "Ideal elements with the actual currents, against the ideal",
     FROM_ELEMENTS: "Real, coupled elements against ideal ones",
@@ -56,6 +59,17 @@ def metric_rows(result: Result) -> list[tuple[str, str, str, str]]:
     return rows
 
 
+def own_rows(result: Result) -> list[tuple[str, str]]:
+    """Return the label and the value of each metric that describes the antenna, ideal apart."""
+    found = result.metrics
+    rows = (each for each in TABLE if each.part in ("verdict", "loss") and each not in _COMPARING)
+    return [
+        (_label(each), amount(100 * value, "%") if each == EFFICIENCY else _amount(each, value))
+        for each in rows
+        if (value := found[each]) is not None
+    ]
+
+
 def budget_rows(found: Metrics) -> list[tuple[str, str, str, int]]:
     """Return each source of error: label, meaning, size, and its bar's length in per cent."""
     if found[FROM_CURRENTS] is None:
@@ -72,39 +86,19 @@ def _bar(size_db: float) -> int:
     return min(100, max(0, round(100 * (1 + size_db / _BAR_RANGE_DB))))
 
 
-def port_rows(result: Result) -> list[list[str]]:
-    if result.ports is None:
-        return []
-    return [
-        [
-            str(row["port"]),
-            *_phasor(row["feed_v"], row["feed_phase_deg"]),
-            amount(row["feed_relative_db"], "dB").removesuffix("dB").strip(),
-            *_phasor(row["weight"], row["weight_phase_deg"]),
-            *_phasor(row["current_a"], row["current_phase_deg"]),
-            amount(row["active_resistance_ohm"], digits=1),
-            amount(row["active_reactance_ohm"], digits=1),
-            amount(row["active_reflection_db"], "dB", 1).removesuffix("dB").strip(),
-            vswr_of(row["active_reflection_db"]),
-            *(f"{row[axis]:z.4g}".replace("-", "−") for axis in ("x_m", "y_m", "z_m")),
-            *([] if row["label"] is None else [row["label"]]),
-        ]
-        for row in result.ports.labelled_table(result.design, MOST_PORTS)
-    ]
-
-
-def _phasor(size: float | None, phase_deg: float) -> tuple[str, str]:
-    if size is None:
-        return ABSENT, ABSENT
-    return f"{size:#.4g}", amount(phase_deg, digits=1) if size else ABSENT
-
-
 def case_text(case: Mapping[str, Any]) -> str:
     """Return the case in the form of a case file, with very long values cut short."""
     text = tomli_w.dumps({name: table for name, table in case.items() if table != {}})
     # An array is put on one line, so that a table of many elements can be cut short.
-    text = re.sub(r"\[\n.*?\n\]", lambda found: "".join(found[0].split()), text, flags=re.DOTALL)
+    text = re.sub(r"(\w+) = \[\n.*?\n\]", _on_one_line, text, flags=re.DOTALL)
     return "\n".join(map(_shortened, text.splitlines()))
+
+
+def _on_one_line(found: re.Match[str]) -> str:
+    """A deck's cards keep a line each, unless they are very many."""
+    if found[1] == "cards" and found[0].count("\n") <= _MOST_CARDS:
+        return found[0]
+    return re.sub(r"\n *", " ", re.sub(r",?\n *(?=\])|(?<=\[)\n *", "", found[0]))
 
 
 def _shortened(line: str) -> str:

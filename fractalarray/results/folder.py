@@ -39,7 +39,7 @@ def write_folder(
         lines = matrices.touchstone(port_comments(port_identities(design)))
         files[f"ports.s{design.shape.ports}p"] = partial(write_lines, lines=lines)
     if result.ports:
-        rows = result.ports.labelled_table(design)
+        rows = result.ports.csv_rows(design)
         files[table_name(folder, PORTS_NAME)] = partial(write_csv, rows=rows)
     if result.survey:
         files["survey.csv"] = partial(write_csv, rows=result.survey.rows())

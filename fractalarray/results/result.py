@@ -157,7 +157,8 @@ class Result(Verdict):
         "specification" has all that the report shows of band and scan. Its parts are "margins",
         "gain", "side-lobes", "vswr", "beamwidth", "pointing", "efficiency", "nulls",
         "axial-ratio", "cross-polar", "front-to-back", "polarisation", "total-reflection",
-        "input-vswr", "s-parameters", "smith" and "map".
+        "input-vswr", "s-parameters", "smith", "map", and "cuts": the pattern where a limit on it
+        is worst.
         """
         if kind != "pattern":
             from fractalarray.plots.chart_figure import survey_figure

@@ -1,7 +1,7 @@
 """Metrics held against their limits."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Self
 
@@ -158,6 +158,16 @@ class Check:
 
     def __repr__(self) -> str:
         return f"<Check {self}>"
+
+
+def worst_first(checks: Iterable[Check]) -> list[Check]:
+    """Put a failure first, a certain one before a marginal, and requirements before tolerances."""
+
+    def rank(check: Check) -> tuple[bool, bool, bool, float]:
+        is_doubted = bool(check.marginal) and not check.passed
+        return check.passed, is_doubted, not check.is_requirement, check.margin_db()
+
+    return sorted(checks, key=rank)
 
 
 @dataclass(frozen=True)

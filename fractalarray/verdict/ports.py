@@ -22,6 +22,17 @@ def impedance_changes(old_ohm: Complexes, new_ohm: Complexes) -> Reals:
     return 100 * np.abs(new_ohm - old_ohm) / np.abs(np.diag(old_ohm)).mean()
 
 
+def active_impedance_ohm(reflection: Complexes, source_ohm: complex | Complexes) -> Complexes:
+    """Return the impedance whose power-wave reflection, on generators of `source_ohm`, is given."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return 2 * np.real(source_ohm) / (1 - reflection) - source_ohm
+
+
+def spell_vswr(reflection: float) -> str:
+    """A port that returns all its power, or more, has no finite VSWR."""
+    return f"{(1 + reflection) / (1 - reflection):.2f}" if reflection < 1 else "∞"
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Ports(Excitations):
     """The one excitation of a result, with its port table and its S-parameters."""
@@ -69,6 +80,18 @@ class Ports(Excitations):
             listed = np.sort(worst_first[:WORST_LISTED])
         rows, identities = _rows(columns, listed), port_identities(design)
         return [row | identities[row["port"] - 1] for row in rows]
+
+    def csv_rows(self, design: Design) -> list[dict[str, Any]]:
+        """Return the labelled table, with the generators that give its currents, and its point."""
+        driving = _polar("generator", "_v", self.generators_v)
+        point = {
+            "frequency_hz": self.frequency_hz,
+            "beam_theta_deg": design.theta_deg,
+            "beam_phi_deg": design.phi_deg,
+        }
+        rows = self.labelled_table(design)
+        more = _rows(driving, np.arange(len(rows)))
+        return [row | generator | point for row, generator in zip(rows, more, strict=True)]
 
     def _columns(self, weights: Complexes) -> dict[str, np.ndarray]:
         feed = self.forcing(weights).generators_v

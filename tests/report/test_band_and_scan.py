@@ -28,7 +28,7 @@ def plane(nec2):
         scan={"max_deg": 25},
         requirements={"min_realised_gain_dbi": 5, "max_active_vswr": 1.5},
     )
-    return fa.run(case, solver="nec2")
+    return replace(fa.run(case, solver="nec2"), advice_from=())
 
 
 def test_each_snapshot_has_the_surveys_gain_toward_its_beam(plane):
@@ -44,16 +44,20 @@ def test_each_snapshot_has_the_surveys_gain_toward_its_beam(plane):
 
 def test_every_beam_can_be_reached_in_some_plane(plane):
     scan = plot_data(plane)["scan"]
-    reached = {beam for each in scan["planes"] for beam in each["beams"]}
-    assert reached == set(range(len(scan["beams_deg"])))
-    assert scan["beams_deg"][scan["start"][1]] == [80, 75]
-    assert [each["name"] for each in scan["planes"][:2]] == ["toward +z", "toward +x"]
-    assert scan["planes"][0]["scan_deg"][::6] == [-25, 25]
+    shots, planes = plane.survey.snapshots, scan["planes"]
+    reached = {stop["map"] for each in planes for row in each["stops"] for stop in row}
+    assert reached == set(range(len(shots.rows) * len(shots.beams)))
+    assert scan["named"][-1]["beam_deg"] == [80, 75]
+    assert [each["name"] for each in planes[:2]] == ["toward +z", "toward +x"]
+    assert planes[0]["scan_deg"][::6] == [-25, 25]
 
 
 def test_a_stored_result_keeps_its_controls_and_a_baseline_does_without(plane, tmp_path):
     stored = fa.load_result(write_result(plane, tmp_path / "result.h5"))
-    assert plot_data(stored)["scan"]["readings"] == plot_data(plane)["scan"]["readings"]
+    before, after = (plot_data(each)["scan"] for each in (plane, stored))
+    assert [each["reading"] for each in before["named"]] == [e["reading"] for e in after["named"]]
+    for old, new in zip(*(each["planes"][0]["stops"][0] for each in (before, after)), strict=True):
+        assert old["reading"] == new["reading"]
     baseline = fa.load_result(write_result(plane, tmp_path / "baseline.h5", compact=True))
     assert 'id="controls"' in render_report(stored)
     assert 'id="controls"' not in render_report(baseline)

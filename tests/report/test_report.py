@@ -132,8 +132,8 @@ def test_round_off_is_shown_as_none(paper, page):
 
 
 def test_the_feed_as_printed_gives_the_wanted_currents(paper, page):
-    rows = np.array([row for row in page.rows if row[0].isdigit()], float)
-    feed = rows[:, 1] * np.exp(1j * np.radians(rows[:, 2]))
+    rows = np.array([row for row in page.rows if row[0].isdigit()][-16:], float)
+    feed = rows[:, 3] * np.exp(1j * np.radians(rows[:, 4]))
     currents = np.linalg.solve(paper.ports.impedance_ohm + 73 * np.eye(16), feed)
     # Phases are printed to 0.1°, which is 0.09 % either way; coupling may double that.
     np.testing.assert_allclose(currents, paper.design.weights, rtol=3e-3)
@@ -144,11 +144,13 @@ def test_the_method_names_the_solver_each_approximation_and_a_case_that_loads(pa
     (segments,) = paper.approximations
     assert page.row("segments" + segments["description"])[0] == f"{segments['size_db']:.1f} dB"
     printed = page.text.split("with its defaults")[1].split("Written by")[0]
-    assert tomllib.loads(printed) == {k: v for k, v in paper.case.to_dict().items() if v}
+    assert fractalarray.make_case(**tomllib.loads(printed)).to_dict() == paper.case.to_dict()
 
 
 def test_the_printed_case_keeps_an_adapters_options_and_a_tables_rows(paper):
     case = fractalarray.load_case("table").edit(solver={"options": {"a b": 'x "[y]"', "n": 2}})
+    spaced = {"array": {"rows": [["1 mm", "a  b"]], "cards": ["GW 1 5", "GE 0"]}}
+    assert tomllib.loads(tables.case_text(spaced)) == spaced
     printed = tables.case_text(case.to_dict())
     assert tomllib.loads(printed) == {k: v for k, v in case.to_dict().items() if v}
     assert len(printed.splitlines()) < 40

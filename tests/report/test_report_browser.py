@@ -1,10 +1,11 @@
-"""The pages in real Chromium. Any console message or request beyond the page fails a test."""
+"""Mouse, touch and keys in Chromium. A console message or a request beyond the page fails."""
 
 import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from browsers import CHROMIUM_FLAGS
 from playwright.sync_api import expect, sync_playwright
 from synthetic_imports import WAVELENGTH_M, HuygensArray, imported_case, lattice
 
@@ -12,13 +13,6 @@ import fractalarray
 from fractalarray.report import render_index, render_report
 from fractalarray.verdict.record import Cut
 
-FLAGS = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--no-first-run",
-    "--disable-quic",
-]
 PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
 # For each column of pixels, the highest row in the colour of the simulated curve, or null.
 TRACE = """canvas => {
@@ -53,7 +47,7 @@ HOSTILE_NAME = "<img src=x onerror=alert(1)> {{7}} ' &amp; " + "W" * 60
 @pytest.fixture(scope="module")
 def browser(program):
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program("chromium"), args=FLAGS)
+        yield playwright.chromium.launch(executable_path=program("chromium"), args=CHROMIUM_FLAGS)
 
 
 @pytest.fixture
@@ -106,7 +100,8 @@ def box_of(page, section):
 @pytest.mark.parametrize("name", ["paper-voltage", "dipole", "collinear", "carpet"])
 def test_every_plot_is_drawn_and_fits_a_phone(show, nec2, name):
     page = show(render_report(fractalarray.run(name, solver="nec2")), **PHONE)
-    for section in ("view", "array", "pattern", "polar", "sphere", "coupling"):
+    of_ports = () if name == "dipole" else ("array", "coupling")
+    for section in ("view", "pattern", "polar", "sphere", *of_ports):
         assert len(trace(page, section)) > 4, section
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
@@ -176,6 +171,12 @@ def test_readouts_give_the_results_own_values(show, paper):
     # The fitted factor and the sampled peak move the beam's level by under 0.2 dB.
     assert simulated == pytest.approx(20 * np.log10(there / beam), abs=0.2)
 
+    box = box_of(page, "polar")
+    page.mouse.move(box["x"] + box["width"] / 2 + 50, box["y"] + 100)
+    theta, _, simulated = numbers(page, "#polar output")
+    there = np.linalg.norm(paper.far_field(theta, 90))
+    assert 70 < theta < 88 and simulated == pytest.approx(20 * np.log10(there / beam), abs=0.3)
+
     box = box_of(page, "coupling")
     page.mouse.move(box["x"] + 300, box["y"] + 100)
     to, source, level = numbers(page, "#coupling output")
@@ -222,7 +223,8 @@ def test_the_index_leads_to_a_report_that_reads_without_scripts(show, paper, tmp
     page = show(render_index([{**paper.to_dict(), "folder": "a #1"}]), java_script_enabled=False)
     page.get_by_role("link", name="paper").click()
     assert page.inner_text("h1") == "Passed paper"
-    assert page.locator("#ports tbody tr:visible").count() == 16
+    page.wait_for_load_state()
+    assert page.locator("#own-ports tbody tr:visible").count() == 16
     assert page.locator("canvas:visible").count() == 0
 
 
@@ -251,7 +253,9 @@ def scanned(nec2):
         scan={"max_deg": 30},
         requirements={"min_realised_gain_dbi": 14, "max_side_lobe_db": -5},
     )
-    return fractalarray.run(replace(case, name=HOSTILE_NAME), solver="nec2")
+    return replace(
+        fractalarray.run(replace(case, name=HOSTILE_NAME), solver="nec2"), advice_from=()
+    )
 
 
 def press(page, *keys):
@@ -288,6 +292,7 @@ def test_the_3d_view_turns_by_keys_mouse_and_finger(show, paper):
 
 def test_the_controls_move_every_pattern_plot_to_the_squinted_beam(show, scanned):
     page = show(render_report(scanned))
+    page.locator("[name=point]").select_option("own")
     page.locator("#solid canvas").focus()
     press(page, *["ArrowRight"] * 3, *["ArrowUp"] * 2)  # z is now to the right, and y upward
     page.locator("[name=angle]").press("End")
@@ -350,12 +355,12 @@ def test_a_line_whose_ports_run_downward_is_not_drawn_as_crowded(show, tmp_path)
 def test_the_keyboard_alone_reaches_and_reads_every_plot(show, paper):
     page = show(render_report(paper))
     reached = set()
-    for _ in range(35):
+    for _ in range(38):
         page.keyboard.press("Tab")
         reached.add(
             page.evaluate("document.activeElement.closest('canvas')?.closest('section').id")
         )
-    assert reached == {None, "view", "sphere", "pattern", "array", "coupling"}
+    assert reached == {None, "view", "sphere", "pattern", "polar", "array", "coupling"}
     page.locator("#coupling canvas").focus()
     press(page, "ArrowLeft")
     before = numbers(page, "#coupling output")
@@ -372,7 +377,7 @@ def test_on_paper_no_plot_is_stretched_and_no_table_is_cut_off(show, scanned):
     page.emulate_media(media="print")
     page.set_viewport_size({"width": 688, "height": 1000})  # A4, within its margins
     expect(page.locator("#controls")).to_be_hidden()
-    expect(page.locator("#point")).to_contain_text("At 1 GHz")
+    expect(page.locator("#point")).to_contain_text("Worst realised gain: at")
     stretch = "all => all.map(c => (c.clientWidth / c.clientHeight) / (c.width / c.height))"
-    np.testing.assert_allclose(page.locator("canvas").evaluate_all(stretch), 1, atol=0.01)
+    np.testing.assert_allclose(page.locator("canvas:visible").evaluate_all(stretch), 1, atol=0.01)
     assert page.evaluate("document.documentElement.scrollWidth") == 688

@@ -49,7 +49,7 @@ def test_the_users_port_numbers_are_in_every_output_of_a_stored_result(nec2, tmp
     assert stored.to_dict()["ports"][2]["label"] == "1"
     comment = 'port 3: x = 0 m, y = 0 m, z = 0.899377374 m, label "1"'
     assert comment in (tmp_path / "ports.s3p").read_text("ascii")
-    assert "<td>0.8994</td><td>1</td></tr>" in (tmp_path / "report.html").read_text("utf-8")
+    assert "<th>3 <bdi>(1)</bdi></th>" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_labels_stay_text(nec2, tmp_path):

@@ -36,9 +36,9 @@ function plotAperture(figure, aperture) {
     const [low, high] = map.range;
     const margin = 0.05 * (high - low);
     const y = scale(...(aperture.line ? [low - margin, high + margin] : span(up)), bottom, top + 24);
-    const [xTitle, yTitle] = [along, up].map((axis) => `${"xyz"[axis]} (λ)`);
+    const [xTitle, yTitle] = [along, up].map(lengthTitle);
     label(pen, `${map.title} (${map.unit})`, x.start, top + 12, "left");
-    axes(pen, x, y, { xTicks: ticks(x, 45), yTicks: ticks(y, 26), xTitle, yTitle: aperture.line ? "" : yTitle });
+    axes(pen, x, y, { xTicks: lengthTicks(x, 52), yTicks: (aperture.line ? ticks : lengthTicks)(y, 26), xTitle, yTitle: aperture.line ? "" : yTitle });
     if (aperture.line) {
       pen.fillStyle = COLOUR.simulated;
       for (const n of map.order) {
@@ -74,10 +74,10 @@ function plotAperture(figure, aperture) {
     const away = (n) =>
       (frame.x.at(positions[along][n]) - across) ** 2 + (aperture.line ? 0 : (frame.y.at(positions[up][n]) - down) ** 2);
     const chosen = ports.reduce((best, n) => (away(n) < away(best) ? n : best));
-    const place = positions.map((values) => fixed(values[chosen], 2)).join(", ");
+    const place = positionWords(positions.map((values) => values[chosen]));
     const readings = maps.map(({ title, unit, values }) =>
       `${title} ${isNaN(values[chosen]) ? "none" : fixed(values[chosen], 2) + (unit === "°" ? "°" : `\u00a0${unit}`)}`,
     );
-    figure.querySelector("output").textContent = [`port ${chosen + 1} at (${place}) λ`, ...readings].join(" · ");
+    figure.querySelector("output").textContent = [`port ${chosen + 1} at ${place}`, ...readings].join(" · ");
   });
 }

@@ -2,6 +2,7 @@
 // position, which keeps apart the crowded elements of an array with very unequal spacings.
 
 const INSET_HEIGHT = 76;
+const MOST_NUMBERS = 150; // past so many ports, a plane has only a few numbers
 
 function plotArray(figure, array) {
   const canvas = figure.querySelector("canvas");
@@ -35,9 +36,9 @@ function plotArray(figure, array) {
 
   // A ruler along z at `top`, with the elements that are in its range hanging below it.
   function drawRuler(pen, z, top) {
-    label(pen, "z (λ)", 0, top + 10, "left");
-    for (const [value, text] of ticks(z, 45)) {
-      label(pen, text, z.at(value), top + 10);
+    label(pen, lengthTitle(2), 0, top + 10, "left");
+    for (const [value, text] of lengthTicks(z, 52)) {
+      if (z.at(value) - pen.measureText(text).width / 2 > 48) label(pen, text, z.at(value), top + 10);
       line(pen, z.at(value), top + 18, z.at(value), top + 23, COLOUR.muted);
     }
     line(pen, z.start, top + 23, z.end, top + 23, COLOUR.muted);
@@ -79,19 +80,43 @@ function plotArray(figure, array) {
     const unseen = [0, 1, 2].reduce((a, b) => (extent(b) < extent(a) ? b : a));
     const [up, along] = [0, 1, 2].filter((axis) => axis !== unseen);
     const [width, height] = [slots.end - slots.start, layoutEnd - 56];
-    const perPixel = Math.max((extent(along) + 0.1) / (width - 30), (extent(up) + 0.1) / (height - 30));
+    const perPixel = Math.max((extent(along) + 0.1) / (width - 76), (extent(up) + 0.1) / (height - 50));
     const around = (axis, pixels) => [-0.5, 0.5].map((side) => middle(axis) + side * pixels * perPixel);
     const x = scale(...around(along, width), slots.start, slots.end);
     const y = scale(...around(up, height), 8 + height, 8);
-    const [xTitle, yTitle] = [along, up].map((axis) => `${"xyz"[axis]} (λ)`);
-    axes(pen, x, y, { xTicks: ticks(x, 40), yTicks: ticks(y, 40), xTitle, yTitle });
-    return ports.map((n) => {
-      const spot = [x.at(positions[along][n]), y.at(positions[up][n])];
+    const [xTitle, yTitle] = [along, up].map(lengthTitle);
+    axes(pen, x, y, { xTicks: lengthTicks(x, 48), yTicks: lengthTicks(y, 40), xTitle, yTitle });
+    const placed = ports.map((n) => [x.at(positions[along][n]), y.at(positions[up][n])]);
+    for (const [n, spot] of placed.entries()) {
       for (const { name, db } of currents) {
         symbol(pen, name, ...spot, Math.max(1.5, radius * 10 ** (db[n] / 40)));
       }
-      return spot;
-    });
+    }
+    if (array.worst_port) {
+      const [across, down] = placed[array.worst_port - 1];
+      pen.strokeStyle = COLOUR.limit;
+      pen.strokeRect(across - radius - 2, down - radius - 2, 2 * radius + 4, 2 * radius + 4);
+    }
+    numberPorts(pen, placed, radius + 3);
+    return placed;
+  }
+
+  // Number each place, the worst port and the ends first, unless that would cover another number.
+  function numberPorts(pen, placed, gap) {
+    const portsAt = Map.groupBy(ports, (n) => placed[n].map(Math.round).join());
+    const boxes = [];
+    for (const n of new Set([(array.worst_port ?? 1) - 1, 0, count - 1, ...ports])) {
+      const shared = portsAt.get(placed[n].map(Math.round).join());
+      const text = shared.length > 2 ? `${shared[0] + 1}…${shared.at(-1) + 1}` : shared.map((port) => port + 1).join(", ");
+      const [left, middle, width] = [placed[n][0] + gap, placed[n][1] - gap, pen.measureText(text).width];
+      const apart = count > MOST_NUMBERS ? 22 : 3;
+      const covers = (box) => left < box.right + apart && box.left < left + width + apart && Math.abs(box.middle - middle) < 10 + apart;
+      if (boxes.some(covers)) continue;
+      boxes.push({ left, right: left + width, middle });
+      pen.fillStyle = "#ffffffd0";
+      pen.fillRect(left - 1, middle - 6, width + 2, 12);
+      label(pen, text, left, middle, "left");
+    }
   }
 
   function symbol(pen, name, x, y, radius) {
@@ -100,7 +125,7 @@ function plotArray(figure, array) {
   }
 
   function drawCurrents(pen, y, shown, valueOf, radius, options) {
-    axes(pen, slots, y, { xTicks: ticks(slots, 26, [1, 2, 5]), ...options });
+    axes(pen, slots, y, { xTicks: ticks(slots, 10 + 8 * `${count}`.length, [1, 2, 5]), ...options });
     if (chosen !== null) {
       line(pen, slots.at(chosen + 1), y.start, slots.at(chosen + 1), y.end, COLOUR.error);
     }
@@ -148,7 +173,7 @@ function plotArray(figure, array) {
     chosen = y < layoutEnd
       ? distances.indexOf(smallest(distances))
       : clamp(Math.round(slots.valueAt(x)), 1, count) - 1;
-    const place = positions.map((values) => fixed(values[chosen], 3)).join(", ");
+    const place = positionWords(positions.map((values) => values[chosen]));
     const readings = currents.map(({ name, db, deg }) =>
       db[chosen] > DATA.round_off_db
         ? `${name} ${decibels(db[chosen])}, ${fixed(deg[chosen], 1)}°`
@@ -156,7 +181,7 @@ function plotArray(figure, array) {
     );
     if (slipHeight) readings.push(`phase error ${fixed(slip[chosen], 1)}°`);
     figure.querySelector("output").textContent =
-      [`port ${chosen + 1} at (${place}) λ`, ...readings].join(" · ");
+      [`port ${chosen + 1} at ${place}`, ...readings].join(" · ");
     redraw();
   });
 }

@@ -6,7 +6,7 @@ const COLOUR = Object.fromEntries(
     getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim(),
   ]),
 );
-const DATA = JSON.parse(document.getElementById("data").textContent);
+const DATA = JSON.parse(document.getElementById("data")?.textContent ?? "{}");
 const IN_MEMORY = { willReadFrequently: true }; // many small marks are drawn faster off the GPU
 
 function unpack(text, Kind) {
@@ -45,6 +45,21 @@ function ticks(axis, room, steps) {
   return found;
 }
 
+// Lengths are held in wavelengths, and shown in the case's own unit.
+const lengthTitle = (axis) => `${"xyz"[axis]} (${DATA.length_unit.name})`;
+
+function lengthTicks(axis, room) {
+  const size = DATA.length_unit.size_wl;
+  const inUnits = scale(axis.low / size, axis.high / size, axis.start, axis.end);
+  return ticks(inUnits, room).map(([value, text]) => [value * size, text]);
+}
+
+function positionWords(position) {
+  const { name, size_wl: size } = DATA.length_unit;
+  const digits = clamp(3 + Math.round(Math.log10(size)), 0, 9);
+  return `(${position.map((value) => fixed(value / size, digits)).join(", ")}) ${name}`;
+}
+
 const angleTicks = (axis, room) =>
   ticks(axis, room, axis.high - axis.low > 80 ? [10, 15, 30, 45, 90, 180] : undefined);
 
@@ -79,7 +94,7 @@ function axes(pen, x, y, { xTicks, yTicks, xTitle, yTitle }) {
   const [top, bottom] = [Math.min(y.start, y.end), Math.max(y.start, y.end)];
   for (const [value, text] of xTicks) {
     line(pen, x.at(value), top, x.at(value), bottom, COLOUR.grid);
-    if (xTitle) label(pen, text, x.at(value), bottom + 12);
+    if (xTitle) label(pen, text, x.at(value), bottom + 13);
   }
   for (const [value, text] of yTicks) {
     line(pen, x.start, y.at(value), x.end, y.at(value), COLOUR.grid);
@@ -87,7 +102,10 @@ function axes(pen, x, y, { xTicks, yTicks, xTitle, yTitle }) {
   }
   pen.strokeStyle = COLOUR.muted;
   pen.strokeRect(x.start, top, x.end - x.start, bottom - top);
-  if (xTitle) label(pen, xTitle, (x.start + x.end) / 2, bottom + 29);
+  if (xTitle) {
+    const room = pen.canvas.width / pen.getTransform().a - pen.measureText(xTitle).width / 2;
+    label(pen, xTitle, Math.min((x.start + x.end) / 2, room), bottom + 29);
+  }
   label(pen, yTitle, x.start - 43, (top + bottom) / 2, "center", -Math.PI / 2);
 }
 
@@ -109,7 +127,9 @@ function attach(canvas, heightFor, draw) {
     pen.lineJoin = "bevel";
     draw(pen, width, height);
   };
-  window.addEventListener("resize", () => !printing && canvas.clientWidth !== width && redraw());
+  const refit = () => !printing && canvas.clientWidth !== width && redraw();
+  window.addEventListener("resize", refit);
+  canvas.closest("details")?.addEventListener("toggle", refit);
   for (const kind of ["beforeprint", "afterprint"]) {
     window.addEventListener(kind, () => {
       printing = kind === "beforeprint";

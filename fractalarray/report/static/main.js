@@ -13,11 +13,11 @@ const showSolid = plotSolid(figureOf("view"), DATA.scene, DATA.sphere);
 if (DATA.sphere) {
   const [maps, cells] = [unpackDepths(DATA.sphere.depths), DATA.sphere.rows * DATA.sphere.columns];
   const showSphere = plotSphere(figureOf("sphere"), DATA.sphere);
-  const showMap = (number, beam) => {
-    const levels = maps.subarray(number * cells, (number + 1) * cells);
+  const showMap = ({ map, beam_deg, lobe_deg }) => {
+    const levels = maps.subarray(map * cells, (map + 1) * cells);
     showSolid(levels);
-    showSphere(levels, beam);
+    showSphere(levels, beam_deg, lobe_deg);
   };
   if (DATA.scan) steerPatterns(document.querySelector("#controls"), DATA.scan, showMap);
-  else showMap(0, DATA.sphere.beam_deg);
+  else showMap({ map: 0, beam_deg: DATA.sphere.beam_deg });
 }

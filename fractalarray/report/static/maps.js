@@ -52,13 +52,13 @@ function paint(pen, x, y, levelAt, floor, cells) {
 
 const within = (axis, pixel) => pixel >= axis.start && pixel < axis.end;
 
-// Returns a function that shows a map's levels, and the theta and phi of its beam.
+// Returns a function that shows a map's levels, and the theta and phi of its beam and of a lobe.
 function plotSphere(figure, { rows, columns }) {
   const canvas = figure.querySelector("canvas");
   const rowOf = (theta) => Math.floor((theta / 180) * rows);
   const columnOf = (phi) => Math.round((phi / 360) * columns) % columns;
   const levelAt = (phi, theta) => levels[rowOf(theta) * columns + columnOf(phi)];
-  let x, y, levels, beam;
+  let x, y, levels, beam, lobe;
 
   const redraw = attach(canvas, (width) => Math.max(180, (width - 112) / 2) + 46, (pen, width, height) => {
     if (!levels) return;
@@ -68,6 +68,10 @@ function plotSphere(figure, { rows, columns }) {
     paint(pen, x, y, levelAt, SPHERE_FLOOR_DB, [columns, rows]);
     mark(pen, x.at(beam[1]), y.at(beam[0]), 9, "white", false);
     mark(pen, x.at(beam[1]), y.at(beam[0]), 10, "black", false);
+    for (const [colour, thickness] of lobe ? [["white", 4], ["black", 1.5]] : []) {
+      const [across, down] = [x.at(lobe[1]), y.at(lobe[0])];
+      for (const side of [-6, 6]) curve(pen, [[across - 6, down - side], [across + 6, down + side]], colour, thickness);
+    }
   });
   onPoint(canvas, (across, down) => {
     if (!within(x, across) || !within(y, down)) return;
@@ -79,7 +83,7 @@ function plotSphere(figure, { rows, columns }) {
       ` · highest level ${level < -50 ? "under −50" : fixed(level, 1)}\u00a0dB`;
   });
   return (...shown) => {
-    [levels, beam] = shown;
+    [levels, beam, lobe] = shown;
     figure.querySelector("output").textContent = "Point at the map to read it.";
     redraw();
   };

@@ -6,9 +6,12 @@ function plotPolar(figure, cut) {
   const top = Math.max(0, 10 * Math.ceil((largest(cut.simulated) - 2) / 10));
   const radiusFor = (width) => Math.min(width / 2 - 40, whole ? 230 : Infinity);
 
+  let [centre, cursor] = [null, null];
+
   function draw(pen, width) {
     const radius = radiusFor(width);
     const [x, y, r] = [width / 2, radius + 28, scale(top - 40, top, 0, radius)];
+    centre = [x, y];
     const at = (angle, distance) => [
       x + distance * Math.cos((angle * Math.PI) / 180),
       y - distance * Math.sin((angle * Math.PI) / 180),
@@ -32,7 +35,16 @@ function plotPolar(figure, cut) {
     for (const level of rings) {
       label(pen, fixed(level, 0) + (level === top ? " dB" : ""), x - r.at(level), y + 14);
     }
+    if (cursor !== null) line(pen, x, y, ...at(theta[cursor], radius), COLOUR.error);
   }
 
-  attach(figure.querySelector("canvas"), (width) => (whole ? 2 : 1) * radiusFor(width) + 56, draw);
+  const canvas = figure.querySelector("canvas");
+  const redraw = attach(canvas, (width) => (whole ? 2 : 1) * radiusFor(width) + 56, draw);
+  onPoint(canvas, (across, down) => {
+    const angle = (Math.atan2(whole ? centre[1] - down : Math.max(centre[1] - down, 0), across - centre[0]) * 180) / Math.PI;
+    cursor = nearest(theta, angle < theta[0] && theta.at(-1) > 180.001 ? angle + 360 : angle);
+    const levels = PATTERN_CURVES.map(([name]) => `${name} ${decibels(cut[name][cursor])}`);
+    figure.querySelector("output").textContent = [`θ = ${fixed(theta[cursor], 2)}°`, ...levels].join(" · ");
+    redraw();
+  });
 }

@@ -85,9 +85,9 @@ function plotSolid(figure, scene, sphere) {
       line(pen, ...at(0), ...at(26), COLOUR.ideal);
       label(pen, name, ...at(33));
     }
-    const [length, text] = ticks(scale(0, radius, 0, size), 40).at(1) ?? [radius, fixed(radius, 2)];
+    const [length, text] = lengthTicks(scale(0, 4 * radius, 0, 4 * size), 40)[1];
     line(pen, width - 10, height - 8, width - 10 - (size * length) / radius, height - 8, COLOUR.ideal);
-    label(pen, `${text} λ`, width - 10, height - 19, "right");
+    label(pen, `${text} ${DATA.length_unit.name}`, width - 10, height - 19, "right");
     if (!mesh || !shown.checked) return;
     const bar = scale(-SOLID_DEPTH_DB, 0, 130, 10);
     colourBar(pen, width - 48, bar, SHADES.map((parts) => `rgb(${parts})`));

@@ -16,6 +16,7 @@ from solver_adapters.constants import Complexes, Indices, Reals
 
 if TYPE_CHECKING:
     from fractalarray.verdict.survey.record import Survey
+    from fractalarray.verdict.survey.scan_range import ScanRange
     from fractalarray.verdict.survey.steering import SolutionAtFrequency, SteeredBeams
     from fractalarray.verdict.survey.surveying import WorstCases
 
@@ -23,8 +24,10 @@ OWN = "own"  # the name of the case's own frequency and beam
 _MOST_PATTERNS = 100  # as frequencies times beams
 _MOST_VALUES = 1e6  # complex numbers in all the fields
 _FEWEST_FREQUENCIES, _MOST_FREQUENCIES = 3, 41
-# Scan angles across each principal plane, by whether there is a band and by the number of planes.
-_ANGLES = {(True, 1): 9, (True, 2): 7, (False, 1): 41, (False, 2): 19}
+# By whether there is a band: the beams in all, and the steps to either side in one plane of scan.
+_MOST_BEAMS, _MOST_STEPS = {True: 13, False: 41}, {True: 4, False: 20}
+_MOST_PLANES = 8
+_MANY_PORTS, _MOST_BEAMS_OF_MANY = 128, 9  # each pattern then takes long to draw
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,11 +135,13 @@ def _snapshots(found: WorstCases) -> Snapshots | None:
     survey, band = found.survey, found.band
     if not (survey.has_band or survey.has_scan):
         return None
-    beams = np.unique([0, *_across_the_scan(survey)])
+    ports = band[0].design.shape.ports
+    beams = np.unique([0, *_across_the_scan(survey, found.search.scan, ports)])
     own = int(np.abs(survey.frequencies_hz - band[0].design.shape.frequency_hz).argmin())
     first = band[own].steer(survey.beams[beams])
     values = sum(group.modes.size + group.amplitudes.size for group in first.field)
     count = min(_MOST_PATTERNS / len(beams), _MOST_VALUES / values, _MOST_FREQUENCIES)
+    count = min(count, _MOST_PATTERNS * _MANY_PORTS / (4 * ports * len(beams)))
     even = np.linspace(0, len(band) - 1, max(int(count), _FEWEST_FREQUENCIES)).round().astype(int)
     rows = np.unique([own, *even])
     steered = [first if row == own else band[row].steer(survey.beams[beams]) for row in rows]
@@ -144,11 +149,18 @@ def _snapshots(found: WorstCases) -> Snapshots | None:
     return Snapshots(rows, beams, tuple(map(_gain_field, steered)), aims)
 
 
-def _across_the_scan(survey: Survey) -> Indices:
+def _across_the_scan(survey: Survey, scan: ScanRange, ports: int) -> Indices:
+    """Return beams that lie evenly across each plane of scan, or some of those that are listed."""
     offsets = survey.offsets_deg
-    planes, reach = offsets.shape[1], np.abs(offsets[1:]).max(initial=0)
-    along = np.linspace(-reach, reach, _ANGLES[survey.has_band, planes])
-    wanted = (along[:, None, None] * np.eye(planes)).reshape(-1, planes)
+    most = _MOST_BEAMS[survey.has_band]
+    if ports > _MANY_PORTS:
+        most = _MOST_BEAMS_OF_MANY
+    if scan.listed is not None:
+        return np.linspace(0, len(offsets) - 1, most).round().astype(int)
+    bearings = np.eye(2) if scan.bearings is None else scan.bearings[:_MOST_PLANES]
+    steps = min(max(1, (most - 1) // (2 * len(bearings))), _MOST_STEPS[survey.has_band])
+    along = np.degrees(scan.reach_rad) * np.linspace(-1, 1, 2 * steps + 1)
+    wanted = (along[:, None, None] * bearings).reshape(-1, offsets.shape[1])
     return np.array([np.linalg.norm(offsets - each, axis=1).argmin() for each in wanted])
 
 
