@@ -1,20 +1,39 @@
 """Weights against Dolph-Chebyshev with no coupling, and on tightly coupled dipoles.
 
-With --large, also the time for planes of up to 256 dipoles, which is some minutes.
+Then the time from the command to the verdict on scanned planes, beside a `run` of each, with the
+solves in the cache. The 8 × 8 must take at most 6 times its run, or the exit status is 1. --large
+adds a 16 × 16 that has no mirrors, which takes some minutes.
 """
 
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measure import print_table
+import tomli_w
+from measure import installed, measure, print_table
+from radar import radar
 
 import fractalarray
 
-LEVEL_DB = -30
+LEVEL_DB, MOST_RUNS = -30, 6
+EIGHT = {
+    "frequency": "3 GHz",
+    "array": {
+        "kind": "uniform",
+        "count": 8,
+        "rows": 8,
+        "spacing": "47.61 mm",
+        "row_spacing": "50.88 mm",
+    },
+    "element": {"length": "45.62 mm", "radius": "0.5 mm", "conductivity": "copper"},
+    "ground": {"height": "27.53 mm"},
+    "feed": {"drive": "voltage", "impedance_ohm": 107.6, "steering": "phase", "phase_bits": 6},
+    "band": {"start": "2.88 GHz", "stop": "3.12 GHz", "points": 3},
+    "scan": {"max_deg": 50},
+    "requirements": {"min_realised_gain_dbi": 18.5, "max_side_lobe_db": -18},
+}
 
 
 def uniform(array: dict[str, Any], **tables: Any) -> fractalarray.Case:
@@ -66,12 +85,18 @@ def coupled() -> list[list[str]]:
     return rows
 
 
-def timed(count: int, rows: int) -> list[str]:
-    case = uniform({"count": count, "rows": rows, "spacing": 0.55})
-    fractalarray.solve(case, solver="nec2")
-    start = time.perf_counter()
-    found = fractalarray.weights(case, solver="nec2")
-    return [f"{count} × {rows}", f"{time.perf_counter() - start:.1f}", found.result.outcome]
+def timed(name: str, tables: dict[str, Any], folder: Path) -> list[str]:
+    """The run is of the case with the weights that were found, so it passes and needs no advice."""
+
+    def seconds(command: str, tables: dict[str, Any]) -> float:
+        (folder / "case.toml").write_text(tomli_w.dumps(tables))
+        words = [sys.executable, "-m", "fractalarray", command, "case.toml", "--solver", "nec2"]
+        return measure(words, folder, installed(folder)).seconds
+
+    cold = seconds("weights", tables)
+    found = {"feed": tables["feed"] | {"excitations": "results/case/weights/weights.csv"}}
+    run, warm = seconds("run", tables | found), seconds("weights", tables)
+    return [name, f"{cold:.1f}", f"{warm:.1f}", f"{run:.1f}", f"{warm / run:.1f}"]
 
 
 def main() -> None:
@@ -80,8 +105,15 @@ def main() -> None:
         print_table(header, uncoupled(Path(folder)))
     header = ["SLL, NEC-2", "SLL, openEMS", "gain, NEC-2", "gain, openEMS"]
     print_table(["8 dipoles λ/4 apart, at 60°, 50 Ω", *header], coupled())
-    sizes = [(16, 1), (8, 8), *[(12, 12), (16, 16)] * ("--large" in sys.argv)]
-    print_table(["dipoles", "seconds", "verdict"], [timed(*size) for size in sizes])
+    planes = {"8 × 8, 6 phase bits": EIGHT, "16 × 16": radar(16)}
+    if "--large" in sys.argv:
+        planes["16 × 16, no mirrors"] = radar(16) | {"beam": {"theta_deg": 80, "phi_deg": 80}}
+    with tempfile.TemporaryDirectory() as folder:
+        rows = [timed(name, tables, Path(folder)) for name, tables in planes.items()]
+    print_table(
+        ["8 % of band, 50° of scan", "with the solves, s", "weights, s", "run, s", "ratio"], rows
+    )
+    sys.exit(float(rows[0][-1]) > MOST_RUNS)
 
 
 if __name__ == "__main__":

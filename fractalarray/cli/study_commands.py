@@ -74,6 +74,7 @@ def weights(
             help="Keep side lobes, nulls and active reflections this far inside their limits.",
         ),
     ] = "0",
+    time_limit_s: TimeLimit = None,
     out: Out = RESULTS,
     as_json: AsJson = False,
     **running: Any,
@@ -87,7 +88,9 @@ def weights(
     loaded, batch = fractalarray.load_case(case), Batch(out)
     batch.check_writable()
     check_folder(OutputFolder(folder := out / loaded.name / "weights", loaded.inputs))
-    found = fractalarray.weights(loaded, margin_db=margin_db, **running)
+    found = fractalarray.weights(
+        loaded, margin_db=margin_db, time_limit_s=time_limit_s, folder=folder, **running
+    )
     files = found.save(folder)
     batch.refresh_index()
     wrote = f"{files[0]}, for excitations under [feed], and beside it report.html"

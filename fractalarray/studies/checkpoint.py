@@ -19,6 +19,7 @@ from solver_adapters.errors import InputError
 
 UNFINISHED = "unfinished"  # the folder, and the kind of its files
 STATE_NAME = "state.json"
+RESUMED = "this search resumed from where an unfinished one stopped"
 OUT_OF_TIME = "the search is unfinished, as it reached `time_limit_s`, and this is its best so far"
 
 

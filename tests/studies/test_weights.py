@@ -10,6 +10,8 @@ from synthetic_imports import HERTZ, imported_case, lattice
 
 import fractalarray as fa
 from fractalarray.arrays.uniform import chebyshev
+from fractalarray.studies.weights import descent, mirrors
+from fractalarray.studies.weights.cones import minimise
 
 BAND = {"start": "0.96 GHz", "stop": "1.04 GHz", "points": 5}
 
@@ -143,6 +145,56 @@ def test_one_set_of_weights_holds_over_a_scan_above_ground(nec2):
     scan = {"max_deg": 25}
     assert fa.weights(case.edit(scan=scan), solver="nec2").passed
     assert not fa.run(fa.weights(case, solver="nec2").case.edit(scan=scan), solver="nec2").passed
+
+
+def plane(**tables):
+    array = {"kind": "uniform", "count": 4, "rows": 4}
+    asked = {"min_realised_gain_dbi": 10, "max_side_lobe_db": -17}
+    tables = {"ground": {}, "scan": {"max_deg": 20}, "requirements": asked} | tables
+    return fa.make_case(frequency=1e9, array=array, solver={"name": "nec2"}, **tables)
+
+
+def test_a_scanned_plane_loses_no_gain_by_its_mirrors(nec2, monkeypatch):
+    unknowns = []
+    monkeypatch.setattr(
+        descent, "minimise", lambda *given: unknowns.append(len(given[0])) or minimise(*given)
+    )
+    found, fewer = fa.weights(plane()), unknowns[-1]
+    monkeypatch.setattr(mirrors, "_is_mirrored", lambda *_: False)
+    free = fa.weights(plane())
+    assert found.passed
+    assert free.passed
+    assert unknowns[-1] - fewer == 2 * (16 - 4)
+    # Each stops within 0.02 dB of the least gain over the scan, and 0.02 dB inside the limit.
+    assert values(found.result) == pytest.approx(values(free.result), abs=0.05)
+
+
+def test_a_scan_to_one_side_gets_weights_that_lean_to_it(nec2):
+    found = fa.weights(line(6, scan={"beams": [{"theta_deg": 90}, {"theta_deg": 50}]}))
+    assert not np.allclose(found.voltages, found.voltages[::-1], atol=0.01)
+
+
+@pytest.mark.slow
+def test_a_scanned_plane_leaves_room_for_its_rounded_phases(nec2):
+    bits = {"phase_bits": 5}
+    found = fa.weights(plane(feed=bits))
+    assert found.passed
+    assert values(found.result)["peak_side_lobe_db"] > -17.5  # and no more room than it needs
+    assert not fa.run(fa.weights(plane()).case.edit(feed=bits)).passed
+
+
+@pytest.mark.parametrize("thinnest", [1, 1e-7])
+def test_the_cone_solver_finds_the_lowest_point_of_an_ellipsoid(thinnest):
+    """Where ‖M (z − centre)‖ ≤ 1, the least of c·z is c·centre − ‖M⁻ᵀ c‖."""
+    rng = np.random.default_rng(0)
+    matrix, (costs, centre) = rng.normal(size=(6, 6)), rng.normal(size=(2, 6))
+    matrix[0] /= thinnest
+    cone = np.vstack([np.eye(7)[-1], np.column_stack([matrix, -matrix @ centre])])[None]
+    least = costs @ centre - np.linalg.norm(np.linalg.solve(matrix.T, costs))
+    assert costs @ minimise(costs, [cone]) == pytest.approx(least, abs=1e-6)
+    above = np.append(costs, -least - 0.1)[None, None]
+    assert costs @ minimise(costs, [above, cone]) == pytest.approx(least + 0.1, abs=1e-6)
+    assert minimise(costs, [np.append(-costs, least - 0.1)[None, None], cone]) is None
 
 
 def test_the_amplitudes_make_up_for_rounded_phases(nec2):

@@ -18,7 +18,7 @@ from fractalarray.advice.cheap_models import (
 )
 from fractalarray.case.loading import CaseLike, load_case
 from fractalarray.case.schema import Case
-from fractalarray.studies.checkpoint import Checkpoint
+from fractalarray.studies.checkpoint import RESUMED, Checkpoint
 from fractalarray.studies.optimisation.case_text import CaseText
 from fractalarray.studies.optimisation.estimating import Candidate, Estimator
 from fractalarray.studies.optimisation.exploring import Proposer, peaks, spread_out
@@ -37,6 +37,7 @@ from fractalarray.studies.optimisation.ranges import (
     values_at,
 )
 from fractalarray.studies.varying import Varied, spell_point
+from fractalarray.verdict.survey.requirements import limits_of
 from fractalarray.workflow import CaseSolver, PathLikeName, Solving, check_work
 from solver_adapters.adapter import Adapter
 from solver_adapters.errors import InputError, SolverFailedError
@@ -77,7 +78,7 @@ def optimise(
     its best so far in `folder`/unfinished, and the same call resumes from there.
     """
     loaded = load_case(case)
-    if not loaded.requirements:
+    if not limits_of(loaded):
         raise InputError(
             f"{loaded.source}: there is nothing to meet; add [requirements], with a key such as "
             "max_active_vswr = 2"
@@ -312,7 +313,7 @@ class _Search:
             raise self._nothing_works(self.estimator.tried)
         warnings = [f"a candidate could not be confirmed {each}" for each in told]
         if self._resumed:
-            warnings.append("this search resumed from where an unfinished one stopped")
+            warnings.append(RESUMED)
         if not self.finished:
             warnings += self.checkpoint.notes()
         return Optimisation(

@@ -4,20 +4,23 @@ A wave is a generator's voltage over √(8R), so that the available power is the
 waves. Fields are scaled so that, for unit power, their squared norm is the realised gain.
 """
 
-from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from fractalarray.case.feed import Feed
 from fractalarray.theory.array_factor import angles, polar_tangents, turned, unit_vectors
-from fractalarray.theory.fields import Field, field_along
+from fractalarray.theory.fields import field_along
 from fractalarray.theory.geometry import BeamGeometry
 from fractalarray.theory.polarisation import co_and_cross
+from fractalarray.verdict.beam.coarse import coarse_grid
+from fractalarray.verdict.beam.fields import Fields
+from fractalarray.verdict.beam.lobes import Level
 from fractalarray.verdict.beam.meter import BeamMeter
 from fractalarray.verdict.beam_field import OF_BEAM_FIELD, back_of, field_ratio
-from fractalarray.verdict.grids import level_in_front
 from fractalarray.verdict.measuring import PER_WATT
 from fractalarray.verdict.metrics import (
     AXIAL_RATIO,
@@ -32,7 +35,7 @@ from fractalarray.verdict.metrics import (
     reflection_of,
 )
 from fractalarray.verdict.survey.steering import SolutionAtFrequency, aims_of
-from solver_adapters.constants import Complexes, Reals
+from solver_adapters.constants import Complexes, Reals, squared
 from solver_adapters.response import Capability
 
 _DEEPEST_DB = -140.0  # the cone solver's own rounding lies a little lower
@@ -49,7 +52,7 @@ class WaveResponse:
     """The embedded element patterns and the S-parameters at one frequency."""
 
     def __init__(self, at: SolutionAtFrequency) -> None:
-        self.at, response = at, at.solution.response
+        self.at, response = at, at.response
         unit = np.eye(at.design.shape.ports, dtype=complex)
         volts = volts_per_wave(at.feed)
         each_port = response.excite(at.circuit, unit * volts)
@@ -65,8 +68,10 @@ class WaveResponse:
         fields = field_along(self._open, *toward) * self.at.design.environment.visible(*toward)
         return fields.transpose(2, 0, 1) @ self._currents
 
-    def field(self, waves: Complexes) -> Field:
-        return self.at.solution.response.driven((self._currents @ waves)[:, None])
+    def level(self, waves: Complexes) -> Level:
+        driven = self.at.response.driven((self._currents @ waves)[:, None])
+        geometry = self.at.geometry
+        return Fields.of(driven, geometry.shape.environment, geometry.symmetry.frame).level(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +96,11 @@ class OperatingPoint:
         scaled = self.embedded.at.scaled
         return scaled.unrounded * scaled.slopes(self.beam)
 
+    @cached_property
+    def top(self) -> Complexes:
+        """The rows (2, N) of the field toward the aim."""
+        return self.embedded.toward(self.aim[None])[0]
+
     def from_aim(self, directions: Reals) -> Reals:
         """Return how far unit vectors (..., 3) are from the aim, as the array resolves them.
 
@@ -111,10 +121,13 @@ class Waves:
     """The `values` (N,) at the case's own frequency and beam.
 
     A port that is `locked` has its phase on a step of the shifters, and only its amplitude is free.
+    Where each beam's phases are rounded anew, a metric's ratios leave room for random phase errors.
+    Their size in radians, times the peak over the rms of what they cause, is its `noise`.
     """
 
     values: Complexes
     locked: np.ndarray
+    noise: Mapping[Metric, float] = field(default_factory=dict)
 
     @cached_property
     def phases(self) -> Complexes:
@@ -131,33 +144,65 @@ class Waves:
 
 
 @dataclass(frozen=True, eq=False)
-class Ratio:
-    """‖`above` x‖ / ‖`below` x‖ for the waves x at a `point`. Lower is better.
+class Ratios:
+    """‖`above`[m] x‖ / ‖`below`[m] x‖ for the waves x at a `point`. Lower is better.
 
-    A side lobe has its distance `from_aim`, and is `on_edge` of the mask if it is no true peak.
+    Each is (M, rows, N), or (1, rows, N) if `below` is the same for all. The ratio of REALISED_GAIN
+    is 1/√gain, and has the waves' own norm above.
     """
 
     metric: Metric
     point: OperatingPoint
     above: Complexes
     below: Complexes
-    from_aim: float = np.inf
-    on_edge: bool = False
 
-    def of(self, waves: Complexes) -> float:
-        above, below = (np.linalg.norm(each @ waves) for each in (self.above, self.below))
-        return float(above / max(float(below), _TINY))
+    def of(self, waves: Waves) -> Reals:
+        driven = waves.at(self.point)
+        above = driven[None] if self.metric == REALISED_GAIN else self.above @ driven
+        return np.linalg.norm(above, axis=1) / self._strengths(waves) + self.room(waves)
+
+    def room(self, waves: Waves) -> Reals:
+        """Return what each ratio leaves for the waves' noise."""
+        if not (noise := waves.noise.get(self.metric)):
+            return np.zeros(len(self.above))
+        powers = squared(self.above).sum(axis=1) @ squared(waves.values)
+        return noise * np.sqrt(powers) / self._strengths(waves)
+
+    def _strengths(self, waves: Waves) -> Reals:
+        return np.maximum(np.linalg.norm(self.below @ waves.at(self.point), axis=1), _TINY)
+
+    def only(self, kept: np.ndarray) -> Self:
+        below = self.below if len(self.below) == 1 else self.below[kept]
+        return replace(self, above=self.above[kept], below=below)
 
 
-def values_of(ratios: Collection[Ratio], waves: Waves) -> Reals:
-    at = {point: waves.at(point) for point in {ratio.point for ratio in ratios}}
-    return np.array([ratio.of(at[ratio.point]) for ratio in ratios])
+@dataclass(frozen=True, eq=False)
+class Peaks:
+    """The unit vectors (M, 3) of side lobes. One is `on_edge` of the mask if it is no true peak."""
+
+    directions: Reals
+    on_edge: np.ndarray
+
+    def only(self, kept: np.ndarray) -> Peaks:
+        return Peaks(self.directions[kept], self.on_edge[kept])
 
 
-def worst_of(ratios: Collection[Ratio], waves: Waves) -> dict[Metric, float]:
+@dataclass(frozen=True, eq=False)
+class SideLobes(Ratios):
+    peaks: Peaks
+
+    @classmethod
+    def at(cls, point: OperatingPoint, peaks: Peaks) -> Self:
+        return cls(SIDE_LOBE, point, field_rows(point, peaks.directions), point.top[None], peaks)
+
+    def only(self, kept: np.ndarray) -> Self:
+        return replace(self, above=self.above[kept], peaks=self.peaks.only(kept))
+
+
+def worst_of(ratios: Collection[Ratios], waves: Waves) -> dict[Metric, float]:
     worst: dict[Metric, float] = {}
-    for ratio, value in zip(ratios, values_of(ratios, waves), strict=True):
-        worst[ratio.metric] = max(worst.get(ratio.metric, _TINY), value)
+    for each in ratios:
+        worst[each.metric] = float(each.of(waves).max(initial=worst.get(each.metric, _TINY)))
     return worst
 
 
@@ -170,14 +215,13 @@ def bound_of(metric: Metric, limit: float) -> float:
     return np.sqrt(0.5) if metric == BEAMWIDTH else 10 ** (max(limit, _DEEPEST_DB) / 20)
 
 
-def field_ratios(
-    metric: Metric, point: OperatingPoint, directions: Reals, below: Complexes
-) -> Iterable[Ratio]:
-    """Yield the levels toward unit vectors. A field of one polarisation takes one row, not two."""
-    _, sizes, rows = np.linalg.svd(point.embedded.toward(directions), full_matrices=False)
-    for size, row, apart in zip(sizes, rows, point.from_aim(directions), strict=True):
-        kept = size >= _NO_SECOND_POLARISATION * size[0]
-        yield Ratio(metric, point, size[kept, None] * row[kept], below, apart)
+def field_rows(point: OperatingPoint, directions: Reals) -> Complexes:
+    """Return the rows (M, 1 or 2, N) of the field toward unit vectors: one if it is polarised."""
+    fields = point.embedded.toward(directions)
+    axes = np.linalg.eigh(fields @ fields.conj().swapaxes(1, 2))[1]
+    rows = axes.conj().swapaxes(1, 2) @ fields
+    weaker, stronger = np.linalg.norm(rows, axis=2).T
+    return rows[:, 1:] if (weaker <= _NO_SECOND_POLARISATION * stronger).all() else rows
 
 
 def wanted_rows(point: OperatingPoint, direction: Reals) -> Complexes:
@@ -187,27 +231,27 @@ def wanted_rows(point: OperatingPoint, direction: Reals) -> Complexes:
 
 def fixed_ratios(
     point: OperatingPoint, limits: dict[Metric, float], nulls: Reals
-) -> Iterator[Ratio]:
-    """Yield the ratios that do not depend on the pattern. That of REALISED_GAIN is 1/√gain."""
-    embedded, unit = point.embedded, np.eye(len(point.steering), dtype=complex)
-    beam, aim = embedded.toward(np.array([point.beam, point.aim]))
-    co_polar, cross_polar = _parts(point, beam, point.beam)
-    yield Ratio(REALISED_GAIN, point, unit, co_polar)
+) -> Iterator[Ratios]:
+    """Yield the ratios that do not depend on the pattern."""
+    embedded, top = point.embedded, point.top[None]
+    beam = embedded.toward(point.beam[None])
+    co_polar, cross_polar = (each[None] for each in _parts(point, beam[0], point.beam))
+    yield Ratios(REALISED_GAIN, point, co_polar[:, :0], co_polar)
     for metric in (AXIAL_RATIO, CROSS_POLAR_LEVEL):
-        if metric in limits and len(cross_polar):
-            yield Ratio(metric, point, cross_polar, co_polar)
+        if metric in limits and cross_polar.size:
+            yield Ratios(metric, point, cross_polar, co_polar)
     if FRONT_TO_BACK in limits:
         design = embedded.at.design
         back = back_of(point.beam[None], design.up if design.environment.endless else None)
-        yield from field_ratios(FRONT_TO_BACK, point, back, beam)
+        yield Ratios(FRONT_TO_BACK, point, field_rows(point, back), beam)
     if VSWR in limits:
-        for reflected, incident in zip(embedded.scattering, unit, strict=True):
-            yield Ratio(VSWR, point, reflected[None], incident[None])
+        incident = np.eye(len(point.steering), dtype=complex)
+        yield Ratios(VSWR, point, embedded.scattering[:, None], incident[:, None])
     if BEAMWIDTH in limits:
         edges = _half_power_points(point, np.radians(limits[BEAMWIDTH]))
-        yield from field_ratios(BEAMWIDTH, point, edges, aim)
+        yield Ratios(BEAMWIDTH, point, field_rows(point, edges), top)
     for number, null in enumerate(nulls, 1):
-        yield from field_ratios(null_metric(number), point, null[None], aim)
+        yield Ratios(null_metric(number), point, field_rows(point, null[None]), top)
 
 
 def _parts(
@@ -242,30 +286,32 @@ def _half_power_points(point: OperatingPoint, width_rad: float) -> Reals:
 
 
 def highest_side_lobes(
-    point: OperatingPoint, waves: Complexes, width: float, level: float, most: int
-) -> list[Ratio]:
-    """Return the ratios at the `most` highest peaks that come near a `level`, or pass it.
+    point: OperatingPoint, waves: Complexes, width: float, level: float, normals: Reals
+) -> tuple[Peaks, Reals]:
+    """Return the peaks that come near a `level` or pass it, and their levels.
 
+    The pattern is mirrored in the planes that have these `normals`, so one side of each will do.
     A direction is held under the limit if the verdict counts it as outside the main lobe, or if it
     is more than a `width` from the aim. The second rule keeps a side lobe from hiding as a
     shoulder of the main lobe, where the least error would make a peak of it again.
     """
-    pattern = partial(level_in_front, point.embedded.field(waves), point.geometry.shape.environment)
+    pattern = point.embedded.level(waves)
     meter = BeamMeter(point.geometry, pattern)
+    if not meter.is_line:
+        meter.grid = coarse_grid(point.geometry, meter.grid.symmetry)
     grid, (folded, phi) = meter.grid, meter.folded
-    top = point.embedded.toward(point.aim[None])[0]
+    top = np.linalg.norm(point.top @ waves)
     from_aim = point.from_aim(grid.toward(np.arange(0, len(folded), grid.cut_stride)))
     masked = folded * (~meter.lobes.main | np.repeat(from_aim >= width, grid.cut_stride))
-    peaks = grid.are_peaks(masked) & (masked > _NEAR * level * np.linalg.norm(top @ waves))
+    peaks = grid.are_peaks(masked) & (masked > _NEAR * level * top)
     peaks.reshape(grid.shape)[[0, -1], 1:] = False  # a pole is one direction
     samples = np.flatnonzero(grid.one_to_a_cone(masked * peaks))
-    samples = samples[np.argsort(-masked[samples], kind="stable")[:most]]
-    if not len(samples):
-        return []
     directions = grid.toward(samples, phi)
+    is_kept = (directions @ normals.T > -np.pi / grid.shape[0]).all(axis=1)
+    samples, directions = samples[is_kept], directions[is_kept]
+    heights = folded[samples]
     # A sample on the mask's edge would climb the main lobe.
-    free = folded[samples] >= folded[grid.neighbours(samples)].max(axis=0)
+    free = heights >= folded[grid.neighbours(samples)].max(axis=0)
     if len(starts := samples[free]):
-        directions[free] = grid.summits(pattern, grid.theta_of(starts), phi[starts])[1]
-    ratios = zip(field_ratios(SIDE_LOBE, point, directions, top), free, strict=True)
-    return [replace(ratio, on_edge=not is_peak) for ratio, is_peak in ratios]
+        heights[free], directions[free] = grid.summits(pattern, grid.theta_of(starts), phi[starts])
+    return Peaks(directions, ~free), heights / max(top, _TINY)

@@ -1,9 +1,9 @@
 """`weights`: the best excitations for a fixed layout, and the ordinary verdict on them."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from importlib.util import find_spec
-from itertools import count
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -16,6 +16,8 @@ from fractalarray.results.folder import table_name
 from fractalarray.results.output import OutputFolder
 from fractalarray.results.result import Result
 from fractalarray.results.solved import SolvedArray
+from fractalarray.studies.checkpoint import RESUMED, Checkpoint, discard_checkpoint
+from fractalarray.studies.weights.journal import Journal
 from fractalarray.studies.weights.synthesis import Synthesis, is_goal
 from fractalarray.units import argument_in_units
 from fractalarray.verdict.beam.lobes import SearchGrid
@@ -23,7 +25,7 @@ from fractalarray.verdict.metrics import REALISED_GAIN, SIDE_LOBE, Metric
 from fractalarray.verdict.survey.requirements import limits_of
 from fractalarray.workflow import CaseSolver, PathLikeName, Solving
 from solver_adapters.constants import Complexes, Reals
-from solver_adapters.errors import InputError, SolverMissingError
+from solver_adapters.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,7 +34,8 @@ FILE_NAME = "weights.csv"
 MOST_PORTS = 256
 MOST_DIRECTIONS = 1_000_000  # in which side lobes are sought, at every step
 _MOST_MARGIN_DB = 30
-_USUAL_STEPS = 30
+_KEEP_EVERY_S = 1.0
+_USUAL_STEPS, _STEP_S, _STEP_S_A_PORT = 30, 0.03, 0.003  # a first guess, for the progress
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +47,8 @@ class Weights:
     best_levels: dict[str, float]
     """By metric, the best that was found of each requirement that they miss."""
     notes: tuple[str, ...] = ()
+    finished: bool = True
+    """False if the search stopped at its time limit."""
 
     @property
     def passed(self) -> bool:
@@ -63,6 +68,7 @@ class Weights:
         return {
             "name": self.result.name,
             "passed": self.passed,
+            "finished": self.finished,
             "voltages": self.case.to_dict()["feed"]["voltages"],
             "best_levels": self.best_levels,
             "notes": list(self.notes),
@@ -77,16 +83,28 @@ class Weights:
         rows, labels = self.case.feed.voltages or (), self.result.design.labels
         into = OutputFolder(Path(folder), self.case.inputs)
         table = {table_name(into, FILE_NAME): lambda path: write_voltages(path, rows, labels)}
-        return self.result.save_with(table, into)
+        paths = self.result.save_with(table, into)
+        if self.finished:
+            discard_checkpoint(into)
+        return paths
 
     def __repr__(self) -> str:
         return f"<Weights {self.result.name!r}, {self.result.solver}: {self.result.outcome}>"
 
 
-def weights(case: CaseLike, *, margin_db: float | str = 0, **options: Unpack[Solving]) -> Weights:
+def weights(
+    case: CaseLike,
+    *,
+    margin_db: float | str = 0,
+    time_limit_s: float | None = None,
+    folder: PathLikeName | None = None,
+    **options: Unpack[Solving],
+) -> Weights:
     """Find the excitations with the most realised gain that meet the case's requirements.
 
     The side lobes, the nulls and the active reflections are kept `margin_db` inside their limits.
+    After `time_limit_s`, the best so far is judged and returned. With a `folder`, the search keeps
+    its best so far in `folder`/unfinished, and the same call resumes from there.
     """
     given = load_case(case)
     margin = argument_in_units("margin_db", margin_db, {"db": 1.0})
@@ -100,24 +118,21 @@ def weights(case: CaseLike, *, margin_db: float | str = 0, **options: Unpack[Sol
             )
         _check_size(given)
         plain = _driven(given, np.tile([1.0, 0.0], (given.design.shape.ports, 1)))
-    if not find_spec("clarabel"):
-        raise SolverMissingError(
-            "finding weights needs the convex solver Clarabel; run `pip install clarabel`, which "
-            "on Windows on ARM needs a Rust compiler"
-        )
-    with CaseSolver(**options) as solver:
+    asked = margin, options.get("solver")
+    checkpoint = Checkpoint(folder, given, FILE_NAME, asked, time_limit_s)
+    with CaseSolver(**options) as solver, checkpoint.noted_on_interrupt():
         if given.needs_tuning or given.seeks_peak:
             given = solver.tuned(given)
             plain = _driven(given, np.array(plain.feed.voltages))
         _check_beam(solver, given)
         solver.require_matrix(given, "finding weights")
         solved = solver.solve(plain)
-        # How many steps it will take is not known, so the count slows as it nears the end.
-        done = (_USUAL_STEPS * step // (step + _USUAL_STEPS // 3) for step in count())
-        with solver.counting(f"{given.name}, weights", _USUAL_STEPS) as show:
-            synthesis = Synthesis(solved, margin, lambda: show(next(done)))
-            volts = synthesis.best_volts()
+        seconds = _USUAL_STEPS * (_STEP_S + _STEP_S_A_PORT * solved.design.shape.ports)
+        with solver.counting(f"{given.name}, weights", seconds) as show:
+            search = _Search(solved, margin, checkpoint, lambda share: show(share * seconds))
+            volts = search.run()
         result = _judged(solved, volts)
+    synthesis = search.synthesis
     missed = {
         check.metric: check.value
         for check in result.requirements
@@ -131,7 +146,55 @@ def weights(case: CaseLike, *, margin_db: float | str = 0, **options: Unpack[Sol
     best |= {metric: level for metric, (level, _) in synthesis.given_up.items() if metric in best}
     notes = [_shortfall(metric, best, synthesis.given_up) for metric in missed]
     levels = {metric.survey.key: level for metric, level in best.items()}
-    return Weights(result, levels, (*notes, *_notes(given, solved, result)))
+    if not search.finished:  # so what it misses may yet be met
+        notes, levels = checkpoint.notes(), {}
+    if checkpoint.state:
+        notes.append(RESUMED)
+    return Weights(result, levels, (*notes, *_notes(given, solved, result)), search.finished)
+
+
+class _OutOfTimeError(Exception):
+    pass
+
+
+class _Search:
+    """Runs a synthesis, and keeps its journal and its best so far. `show` takes the share done."""
+
+    def __init__(
+        self,
+        solved: SolvedArray,
+        margin_db: float,
+        checkpoint: Checkpoint,
+        show: Callable[[float], None],
+    ) -> None:
+        self._labels, self._checkpoint, self._show = solved.design.labels, checkpoint, show
+        self._journal = Journal([*(checkpoint.state or ())], self._stepped)
+        self._steps, self._kept_at, self.finished = 0, -np.inf, True
+        self.synthesis = Synthesis(solved, margin_db, self._journal)
+
+    def run(self) -> Complexes:
+        self._show(0)
+        try:
+            volts = self.synthesis.best_volts()
+        except _OutOfTimeError:
+            volts, self.finished = self.synthesis.volts_so_far(), False
+        self._keep(volts)
+        return volts
+
+    def _stepped(self) -> None:
+        # How many steps it will take is not known, so the count slows as it nears the end.
+        self._steps += 1
+        if self._checkpoint.is_late:
+            raise _OutOfTimeError
+        if time.monotonic() > self._kept_at + _KEEP_EVERY_S:
+            self._keep(self.synthesis.volts_so_far())
+        self._show(self._steps / (self._steps + _USUAL_STEPS / 2))
+
+    def _keep(self, volts: Complexes) -> None:
+        rows = _rows(volts).tolist()
+        table = partial(write_voltages, voltages=rows, labels=self._labels)
+        self._checkpoint.keep(self._journal.entries, table)
+        self._kept_at = time.monotonic()
 
 
 def _check_size(case: Case) -> None:
@@ -163,10 +226,13 @@ def _driven(case: Case, voltages: Reals) -> Case:
     return replace(case.edit(feed=feed), path=case.path, tuning_note=case.tuning_note)
 
 
+def _rows(volts: Complexes) -> Reals:
+    return np.column_stack([np.abs(volts), np.angle(volts, deg=True)]).round(10) + 0.0
+
+
 def _judged(solved: SolvedArray, volts: Complexes) -> Result:
     """Judge the very numbers that the file will hold."""
-    phases_deg = np.angle(solved.design.feeding.rounded(volts), deg=True)
-    case = _driven(solved.case, np.column_stack([np.abs(volts), phases_deg]).round(10) + 0.0)
+    case = _driven(solved.case, _rows(volts))
     design = replace(solved.design, feeding=case.design.feeding)
     return replace(solved, case=case, design=design).result()
 
