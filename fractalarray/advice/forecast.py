@@ -47,8 +47,8 @@ from fractalarray.verdict.own_units import as_asked
 from fractalarray.verdict.record import Verdict
 from fractalarray.verdict.solutions import judge_solution
 from fractalarray.verdict.survey.requirements import beam_of, limits_of
-from fractalarray.verdict.survey.scan_range import ScanRange
 from fractalarray.verdict.survey.steering import POWERS
+from fractalarray.verdict.survey.work import survey_work
 from fractalarray.workflow import CaseSolver
 from solver_adapters.coupling.choice import MOST_DIRECT
 from solver_adapters.errors import InputError, SolverError
@@ -63,11 +63,8 @@ _BATCH = 10  # edits in one run of the cheap model
 # An edit that loses more than this to mismatch has spoilt the match. From a perfect match, it is a
 # VSWR of 2.7.
 _MOST_MISMATCH_DB = 1.0
-# As timed on 8 and on 64 dipoles: a verdict without its survey, and one point of that survey.
-_VERDICT_S, _POINT_S, _SPLIT_POINT_S = 0.2, 1e-3, 0.1
-_DOUBLING_PORTS = 64  # so many ports double those times
-_SHIFTER_SETTINGS = 1000  # about the most that a survey tries at each frequency
-_BETWEEN = 2  # the search between a band's points takes about as long as so many more of them
+_VERDICT_S = 0.2  # a verdict without its survey, as timed on 8 and on 64 dipoles
+_DOUBLING_PORTS = 64  # so many ports double that time
 _SLOW = "judging it would take too long"
 _UNSOLVED = "NEC-2 cannot solve it"
 _SPOILS = "it would spoil the match"
@@ -367,14 +364,9 @@ def solve_s(case: Case, solver: CaseSolver) -> float:
 
 def verdict_s(case: Case) -> float:
     """Return about how long it takes to judge a solved case."""
-    design, beams = case.design, 1.0
-    if case.scan:
-        scan = ScanRange.of(design, case.scan)
-        beams = scan.count
-        if bits := case.feed.phase_bits:
-            jumps = 2**bits * design.shape.ports * design.aperture_wl if scan.is_arc else np.inf
-            beams += min(jumps, _SHIFTER_SETTINGS)
+    design, seconds = case.design, _VERDICT_S * _size(case)
+    if not case.is_specified:
+        return seconds
     is_unsolved = design.is_mixed and design.needs_solver  # so that its aims are not yet known
-    point_s = _POINT_S if is_unsolved or len(design.aims) == 1 else _SPLIT_POINT_S
-    frequencies = len(design.shape.band_hz) + _BETWEEN if case.band else 1
-    return (_VERDICT_S + frequencies * beams * point_s) * _size(case)
+    is_split = not is_unsolved and len(design.aims) > 1
+    return seconds + survey_work(case, design, is_exact=is_split).seconds

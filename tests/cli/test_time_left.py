@@ -32,7 +32,7 @@ def first_estimate_s(case, **ranges):
 
 def test_a_sweeps_first_estimate_counts_band_scan_and_solves(nec2):
     plain = fa.make_case(frequency="1 GHz", array={"kind": "uniform", "count": 8})
-    wide = plain.edit(band={"start": 0.9e9, "stop": 1.1e9, "points": 201}, scan={"max_deg": 60})
+    wide = plain.edit(band={"start": 0.9e9, "stop": 1.1e9, "points": 1001}, scan={"max_deg": 60})
     spacings = {"vary": {"array.spacing": "0.5:0.6:4"}}
     assert first_estimate_s(wide, **spacings) > 10 * first_estimate_s(plain, **spacings)
     one_metal = first_estimate_s(wide, vary={"feed.impedance_ohm": "50:80:4"})
