@@ -5,6 +5,7 @@ tests search the source for one that is written by hand, or that no scene reache
 """
 
 import ast
+import html
 import json
 import re
 import shlex
@@ -90,6 +91,17 @@ def test_the_trials_that_a_yield_needs_run(case):
 
 def test_the_study_of_a_marginal_failure_runs(case):
     run_all(call("run", case("[tolerances]\ndirectivity_db = 0.04\n"), *NEC), "converge")
+
+
+def test_the_commands_in_a_report_run(case):
+    call("run", case(), *NEC)
+    page = next(Path("results").glob("*/report.html")).read_text("utf-8")
+    codes = [html.unescape(code) for code in re.findall(r"<code>(fractalarray .*?)</code>", page)]
+    assert codes
+    for code in codes:
+        assert TOP.commands[shlex.split(code)[1]].make_context("", shlex.split(code)[2:])
+        if "openems" not in code:
+            call(*shlex.split(code)[1:])
 
 
 def test_a_file_with_other_axes_is_headed_by_that_and_its_command_passes(case, save):
@@ -206,7 +218,9 @@ def texts():
 def test_no_command_is_written_by_hand_but_those_that_take_no_file(texts):
     """The adapters cannot import the builder. One of theirs downloads, so they are only parsed."""
     by_hand = re.compile(rf"(?<![\w.-])fractalarray (?:{'|'.join(EXAMPLES)})\b(?!:)[^`<\n]*")
-    found = [(path.name, line) for path, text in texts for line in by_hand.findall(text)]
+    pages = (Path(fa.__file__).parent / "report/templates").iterdir()
+    everything = [*texts, *((page, page.read_text("utf-8")) for page in pages)]
+    found = [(path.name, line) for path, text in everything for line in by_hand.findall(text)]
     assert sorted(found) == [
         ("locate.py", "fractalarray solvers install openems"),
         ("runner.py", "fractalarray cache clear"),
