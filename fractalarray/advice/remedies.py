@@ -15,7 +15,7 @@ from fractalarray.arrays.nec import WholeDeck
 from fractalarray.case.from_files import has_files
 from fractalarray.case.schema import Case
 from fractalarray.case.specification import Scan
-from fractalarray.case.written import flat_keys, length_unit, units_of, written
+from fractalarray.case.written import flat_keys, length_unit, written
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.beam_field import OF_BEAM_FIELD
 from fractalarray.verdict.checks import Check
@@ -106,7 +106,7 @@ def in_own_unit(case: Case, name: str, value: Any, digits: int = 4) -> Any:
     """Return wavelengths in the unit of the key `name`, or the case's if it leaves that out."""
     table, _, key = name.partition(".")
     is_given = key in getattr(getattr(case, table), "model_fields_set", ())
-    units = units_of(case)
+    units = dict(case.key_units)
     if name not in units and not is_given:
         units[name] = length_unit(case).name
     return written(case, name, value, units, digits)

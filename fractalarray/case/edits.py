@@ -2,13 +2,11 @@
 
 import math
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
-from functools import cached_property
 from textwrap import shorten
 from typing import Any
 
 from fractalarray.case.schema import Case
-from fractalarray.case.written import UnitTree, flat_keys, units_of, written
+from fractalarray.case.written import flat_keys, written
 
 _MOST_ROWS_LISTED = 5
 _LONGEST_VALUE = 200
@@ -27,7 +25,7 @@ def list_edits(before: Case, after: Case, tables: Collection[str] | None = None)
     A length that kept its size in metres while the frequency changed is not an edit of its own.
     """
     old, new = _flat(before, tables), _flat(after, tables)
-    spelling, edits = _Spelling(before, after), []
+    edits = []
     for key in dict.fromkeys([*old, *new]):
         was, now = old.get(key, _UNSET), new.get(key, _UNSET)
         if key == "element.cards" and _UNSET in (was, now):  # earlier releases stored none
@@ -35,7 +33,7 @@ def list_edits(before: Case, after: Case, tables: Collection[str] | None = None)
         if any(isinstance(each, dict) and "data" in each for each in (was, now)):
             edits += _network_edits(key, was, now)
         elif not key.endswith(_FILES) and not _same(was, now):
-            shown = spelling.of(key, was, now)
+            shown = _spelt(before, after, key, was, now)
             if not _same(*shown):
                 edits += _key_edits(key, *shown)
             elif "frequency" not in old or _same(old["frequency"], new["frequency"]):
@@ -43,27 +41,17 @@ def list_edits(before: Case, after: Case, tables: Collection[str] | None = None)
     return edits
 
 
-@dataclass(frozen=True)
-class _Spelling:
-    """Writes both sides of an edit. One with no unit, as in an older result, takes the other's."""
+def _spelt(before: Case, after: Case, key: str, was: Any, now: Any) -> tuple[Any, Any]:
+    """Return both sides of an edit, in the fewest digits that tell them apart.
 
-    before: Case
-    after: Case
-
-    @cached_property
-    def _units(self) -> tuple[dict[str, UnitTree], dict[str, UnitTree]]:
-        old, new = units_of(self.before), units_of(self.after)
-        return new | old, old | new
-
-    def of(self, key: str, was: Any, now: Any) -> tuple[Any, Any]:
-        """Return both values, in the fewest digits that tell them apart."""
-        old_units, new_units = self._units
-        for digits in _DIGITS:
-            old = written(self.before, key, was, old_units, digits)
-            new = written(self.after, key, now, new_units, digits)
-            if old != new:
-                break
-        return old, new
+    A side with no unit, as in an older result, takes the other's.
+    """
+    for digits in _DIGITS:
+        old = written(before, key, was, {**after.key_units, **before.key_units}, digits)
+        new = written(after, key, now, {**before.key_units, **after.key_units}, digits)
+        if old != new:
+            break
+    return old, new
 
 
 def _flat(case: Case, tables: Collection[str] | None) -> dict[str, Any]:

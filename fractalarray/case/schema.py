@@ -25,6 +25,7 @@ from fractalarray.case.inputs import named_files
 from fractalarray.case.specification import Band, Requirements, Scan
 from fractalarray.case.table_reading import SPECIFICATION, TABLES, Locator, read_tables
 from fractalarray.case.tables import Beam, GroundPlane, RegressionLimits, Solver, Tolerances
+from fractalarray.case.written import units_of
 from fractalarray.elements.base import LENGTHS_WL
 from fractalarray.elements.patch import SIZES, Patch
 from fractalarray.imported.model import axis_name
@@ -90,6 +91,10 @@ class Case:
         )
         notes = (*design.notes, *self.element.notes, *filter(None, [self.tuning_note]))
         return with_feed(replace(design, notes=notes), self.feed)
+
+    @cached_property
+    def key_units(self) -> Mapping[str, Any]:
+        return units_of(self)
 
     @property
     def needs_tuning(self) -> bool:

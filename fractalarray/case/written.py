@@ -4,13 +4,15 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from itertools import chain, repeat
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from fractalarray.case.schema import Case
 from fractalarray.text.headings import HERTZ
 from fractalarray.text.keys import MetricLength
 from fractalarray.units import FARADS, HENRIES, METRES, length_units, spell_unit, split_unit
 from solver_adapters.constants import SPEED_OF_LIGHT
+
+if TYPE_CHECKING:
+    from fractalarray.case.schema import Case
 
 # The units of a value, in its shape: a unit or "" for a number, and a table for a table. A list of
 # one stands for every entry of a list, so that a table of any size has the units of one row.
@@ -34,7 +36,10 @@ def flat_keys(tables: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def units_of(case: Case) -> dict[str, UnitTree]:
-    """Return the units of each key that was given with some, as JSON values."""
+    """Return the units of each key that was given with some, as JSON values.
+
+    It walks every row of a table, so read it as `case.key_units`, which is kept.
+    """
     units, sizes = dict(case.units), _sizes(case)
     given = {key: value for key, value in flat_keys(case.as_given).items() if value is not None}
     values = flat_keys(case.to_dict()) if given else {}
@@ -46,7 +51,7 @@ def units_of(case: Case) -> dict[str, UnitTree]:
 
 def as_written(case: Case) -> dict[str, Any]:
     """Return `case.to_dict()` with each number in the unit that it was given in."""
-    tables, units = case.to_dict(), units_of(case)
+    tables, units = case.to_dict(), case.key_units
     for key, value in flat_keys(tables).items():
         if key in units or key in _FREQUENCIES:
             table, _, name = key.rpartition(".")
@@ -66,7 +71,7 @@ def written(
 
 def length_unit(case: Case) -> LengthUnit:
     """Return the unit that most of the case's lengths have, or the wavelength if none has one."""
-    counts = Counter(unit for unit in _leaves(units_of(case)) if unit in METRES)
+    counts = Counter(unit for unit in _leaves(case.key_units) if unit in METRES)
     for unit, _ in counts.most_common(1):
         return LengthUnit(unit, _sizes(case)[unit])
     return LengthUnit("λ", 1.0)

@@ -48,7 +48,7 @@ def show_design(case: Case, design: Design, missed: Sequence[Advice], notes: Seq
     )
     say(f"{f'Directivity of ideal {nouns(case.element.kind)}:':33} {ideal:.3f} dBi")
     if not design.has_wires or design.model.features:
-        say(element_words(case.element.kind, design.antenna))
+        say(element_words(case.element.kind, design.antenna, length_unit(case).name))
     if design.needs_solver and design.has_wires:
         solver = "openEMS" if PRINTED in design.model.features else "NEC-2"
         say(f"The ideal element is the isolated one, as {solver} solves it.")

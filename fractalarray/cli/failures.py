@@ -88,7 +88,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             command(*arguments, **options)
         except KeyboardInterrupt as interrupt:  # a search notes what it has kept
             kept = getattr(interrupt, "__notes__", [])
-            if not kept and not options.get("no_cache"):
+            if not kept and options.get("no_cache") is False:  # some commands have no cache
                 kept = ["Run again to resume from the solver runs that are in the cache"]
             complain(". ".join(["interrupted", *kept]))
             raise typer.Exit(INTERRUPTED) from None

@@ -53,7 +53,7 @@ def warn_of_shortfalls(case: Case) -> None:
 def show_results(results: Sequence[Result], differences: Sequence[Difference], out: Path) -> None:
     """Print one case, with a column for each solver."""
     first = results[0]
-    design, ground = first.design, ground_words(first.design.antenna)
+    design, ground = first.design, ground_words(first.design.antenna, length_unit(first.case).name)
     say_outcome(least_favourable(results), results)
     solvers = " and ".join(f"{result.solver} ({result.solver_version})" for result in results)
     is_deck = first.case.array.kind == "nec"

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 
 from fractalarray.case.schema import Case
+from fractalarray.case.written import length_unit
 from fractalarray.elements.words import counted, element_words
 from fractalarray.plots.canvas import literal, new_figure
 from fractalarray.plots.charts import GRID, IDEAL, SOLVERS
@@ -33,7 +34,7 @@ def design_figure(case: Case) -> Figure:
         + f" at {spell_hertz(shape.frequency_hz)}, λ = {shape.wavelength_m:.4g} m",
         weight="bold",
     )
-    words = element_words(case.element.kind, design.antenna)
+    words = element_words(case.element.kind, design.antenna, length_unit(case).name)
     if case.needs_tuning:
         words += " Sizes that the case leaves out are the formulas', until a run tunes them."
     figure.supxlabel(words, fontsize="medium", wrap=True)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from fractalarray.case.written import as_written
+from fractalarray.case.written import as_written, length_unit
 from fractalarray.elements.words import counted, element_words, ground_words
 from fractalarray.plots.beam_cuts import own_words
 from fractalarray.report import tables
@@ -40,7 +40,7 @@ def save_result(
 
 def render_report(result: Result) -> str:
     """Return report.html. It needs no other file and no network, and draws its own plots."""
-    specification = None
+    specification, unit = None, length_unit(result.case).name
     is_deck = result.case.array.kind == "nec"
     if result.survey or result.requirements or result.design.wanted or is_deck or not result.passed:
         from fractalarray.report.svg_charts import specification_parts  # slow to load
@@ -55,8 +55,8 @@ def render_report(result: Result) -> str:
         is_deck=is_deck,
         shape=result.design.shape,
         elements=counted(result.case.element.kind, result.design.antenna),
-        element_words=element_words(result.case.element.kind, result.design.antenna),
-        ground=ground_words(result.design.antenna),
+        element_words=element_words(result.case.element.kind, result.design.antenna, unit),
+        ground=ground_words(result.design.antenna, unit),
         views=element_views(result.design.model) if result.design.has_wires else [],
         has_phase=result.settings.get("has_phase") is not False,
         metrics=tables.metric_rows(result),

@@ -15,7 +15,6 @@ import numpy as np
 from fractalarray._version import __version__
 from fractalarray.case.design import Design
 from fractalarray.case.schema import check_tables
-from fractalarray.case.written import units_of
 from fractalarray.elements.isolated import IsolatedPatterns, element_types
 from fractalarray.imported.findings import read_findings
 from fractalarray.results.advice import Advice
@@ -64,7 +63,7 @@ def write_result(result: Result, path: Path, *, compact: bool = False) -> Path:
     summary = {
         "name": result.name,
         "case": without_newer_defaults(result.case.to_dict()),
-        "units": units_of(result.case),
+        "units": result.case.key_units,
         "written_by": f"fractalarray {__version__}",
         "solver": result.solver,
         "solver_version": result.solver_version,

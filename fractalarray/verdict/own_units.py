@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from fractalarray.case.schema import Case
-from fractalarray.case.written import units_of
 from fractalarray.units import METRES
 from fractalarray.verdict.checks import Check
 from fractalarray.verdict.metrics import APERTURE, Metric
@@ -14,7 +13,7 @@ def metric_as_asked(case: Case, metric: Metric) -> tuple[Metric, float]:
     """Return the metric in the unit of the case's limit on it, and the factor on its values."""
     if metric != APERTURE:
         return metric, 1.0
-    unit = units_of(case).get(f"requirements.{metric.requirement}", "λ")
+    unit = case.key_units.get(f"requirements.{metric.requirement}", "λ")
     metres = METRES.get(unit, SPEED_OF_LIGHT / case.frequency_hz)
     return replace(metric, unit=unit, digits=4 if unit == "m" else 3), 1 / metres
 

@@ -74,6 +74,8 @@ def test_the_searches_in_the_advice_run(case):
     shortened = shown.replace(" --vary", " --budget 10 --vary", 1)
     for printed in run_all(shortened, "optimise", "weights"):
         assert "it's a $pair" in printed
+    page = html.unescape(Path("results/it's a $pair/report.html").read_text("utf-8"))
+    assert re.search(r"<code>fractalarray weights .*/best\.toml'", page)
 
 
 def test_the_search_for_a_null_runs_from_design(case):

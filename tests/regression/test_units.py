@@ -8,8 +8,9 @@ import pytest
 import fractalarray as fa
 from fractalarray.case.edits import list_edits
 from fractalarray.case.schema import check_tables
-from fractalarray.case.written import as_written, spell_length
+from fractalarray.case.written import as_written, length_unit, spell_length
 from fractalarray.cli.verdict_view import show_results
+from fractalarray.elements.words import element_words
 from fractalarray.results.hdf5 import write_result
 
 PAIR = {"kind": "uniform", "count": 2, "spacing": "1 in"}
@@ -60,6 +61,12 @@ def test_only_the_positions_of_a_table_have_its_unit(tmp_path):
         "array.rows, row 2: [0 mm, 0 mm, 150 mm, 0.5] → [0 mm, 0 mm, 160 mm, 0.5]"
     ]
     assert spell_length(table(150), 0.5) == "149.9 mm"
+
+
+def test_the_elements_are_described_in_the_unit_that_most_lengths_have():
+    case = CASE.edit(element={"length": "0.9 in"}, ground={"height": "12.7 mm"})
+    words = element_words("dipole", case.design.antenna, length_unit(case).name)
+    assert "0.9 in long" in words and "y = -0.5 in" in words
 
 
 def test_a_load_keeps_its_unit():

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -193,7 +193,9 @@ class Optimisation:
             TABLE_NAME: lambda path: write_csv(path, self.rows()),
             PICTURE_NAME: picture_bytes(self.plot()),
         }
-        paths = self.result.save_with(files, into)
+        # The commands in its report are for the design that was found.
+        best = replace(self.result.case, path=into.path / BEST_NAME)
+        paths = replace(self.result, case=best).save_with(files, into)
         if self.finished:
             discard_checkpoint(into)
         return paths
