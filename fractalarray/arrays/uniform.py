@@ -54,10 +54,16 @@ def taylor(count: int, side_lobe_db: float, nbar: int | None = None) -> Reals:
     Its first `nbar` − 1 side lobes are near this level, and the others fall away. By default
     nbar is the least for which a greater one would narrow the beam: 2A² + 1/2, rounded up.
     """
-    from scipy.signal import windows
-
     a = np.arccosh(10 ** (-side_lobe_db / 20)) / np.pi
-    amplitudes = windows.taylor(count, nbar or int(np.ceil(2 * a**2 + 0.5)), -side_lobe_db, False)
+    nbar = nbar or int(np.ceil(2 * a**2 + 0.5))
+    # SciPy has this too, but its import would take a tenth of a radar's whole verdict.
+    orders = np.arange(1, nbar)
+    moved = nbar**2 * (a**2 + (orders - 0.5) ** 2) / (a**2 + (nbar - 0.5) ** 2)  # zeros, squared
+    squares = orders[:, None] ** 2
+    ratios = (1 - squares / moved) / (1 - squares / orders**2 + np.eye(nbar - 1))
+    coefficients = (-1.0) ** (orders + 1) * ratios.prod(axis=1)
+    along = (np.arange(count) - (count - 1) / 2) / count
+    amplitudes = 1 + np.cos(2 * np.pi * np.outer(along, orders)) @ coefficients
     return amplitudes / np.abs(amplitudes).max()
 
 

@@ -7,10 +7,13 @@ from math import ceil, pi
 import numpy as np
 
 from fractalarray.case.design import Design
-from solver_adapters.constants import Reals, squared
+from fractalarray.theory.symmetry import UPRIGHT
+from fractalarray.verdict.beam.fields import Fields
+from solver_adapters.constants import Reals
+from solver_adapters.environment import FreeSpace
 from solver_adapters.radiation.phase_sums import terms_per_direction
 from solver_adapters.radiation.quadrature import band_rows
-from solver_adapters.radiation.radiators import Radiators, field_on_grid
+from solver_adapters.radiation.radiators import Radiators
 
 _ROWS = 180
 _COARSE_CELLS = {True: (120, 60), False: (60, 120)}  # for one map of many, by whether it is along z
@@ -63,9 +66,10 @@ def sphere_map(
     drives = radiators[0].amplitudes.shape[2]
     step = max(1, band_rows(len(phi)) // drives)
     power = np.empty((drives, len(theta), columns))
+    fields = Fields.of(radiators, FreeSpace(), UPRIGHT)  # the field behind a plate is drawn too
     for start in range(0, len(theta), step):
         some = slice(start, start + step)
-        band = squared(field_on_grid(radiators, theta[some], phi)).sum(axis=1)
+        band = fields.on_grid(theta[some], phi) ** 2
         band *= design.environment.visible(theta[some, None], phi)
         power[:, some] = band.reshape(drives, -1, columns, across).max(axis=3)
     return SphereMap(

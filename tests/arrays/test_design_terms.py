@@ -125,3 +125,15 @@ def test_the_gosper_array_has_no_grating_lobe_a_wavelength_apart():
     radius = np.hypot(u, u[:, None])
     outside = (radius > 0.07) & (radius <= 1)  # the first null is at 0.063
     assert 20 * np.log10(level[outside].max()) == pytest.approx(-16.2, abs=0.06)
+
+
+@pytest.mark.parametrize(
+    ("count", "level", "nbar"), [(1, -20, 2), (8, -25, 1), (33, -28, 4), (64, -60, 30)]
+)
+def test_the_taylor_taper_is_scipys(count, level, nbar):
+    from scipy.signal import windows
+
+    from fractalarray.arrays.uniform import taylor
+
+    true = windows.taylor(count, nbar, -level, False)
+    np.testing.assert_allclose(taylor(count, level, nbar), true / true.max(), atol=1e-12)

@@ -18,10 +18,11 @@ from solver_adapters.errors import InputError
 
 _MOST_POINTS = 1_000_000  # frequencies times beams; survey.csv then takes about 150 MB
 _MOST_SECONDS = 4 * 3600
-# Seconds of one core, fitted to `benchmarks/radar.py sizes`. They are good to a factor of two.
-_A_BEAM, _A_DIRECTION, _A_PORT = 1e-4, 4e-8, 3e-6
+# Seconds of one core, fitted by eye to the arrays of `benchmarks/radar.py sizes`.
+_A_BEAM, _A_DIRECTION, _A_PORT = 1e-4, 1e-7, 5e-6
 _EXACT = 30  # times as long as a beam's coarse search
-_A_FREQUENCY = 40  # as many beams: the cut, the power balance, the mirrors and closing in
+# Each frequency's cut, power balance, mirrors and closing in take this, and so many beams' time.
+_A_FREQUENCY, _MORE_BEAMS = 0.04, 40
 
 
 class SurveyWork(NamedTuple):
@@ -56,7 +57,7 @@ def _estimator(
         measured = scanned.count / Mirrors.expected(design, scanned).images
         if case.requirements and design.feeding.phase_bits and scanned.reach_rad:
             measured += most_settings(scanned.count)
-        each_s = beam_s * (_A_FREQUENCY + measured * (_EXACT if is_exact else 1))
+        each_s = _A_FREQUENCY + beam_s * (_MORE_BEAMS + measured * (_EXACT if is_exact else 1))
         return SurveyWork(frequencies, scanned.count, float(max(frequencies, fewest) * each_s))
 
     return work
