@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import logging
 import re
 import tomllib
 from collections.abc import Iterable
@@ -105,9 +106,9 @@ def _find(name: str | PathLike[str]) -> list[Path]:
     own = own_file(name)
     if found := shipped.get(str(name).lower()):
         if own and not own.samefile(found):
-            raise InputError(
-                f"{name} is a shipped case, and {own} is a file here. Name {own} to use it, "
-                "or rename it to use the shipped case"
+            logging.getLogger("fractalarray").warning(
+                "warning: %s is the shipped case, and NOT your file %s. Name %s to use that",
+                *(name, own, own),
             )
         return [found]
     if path.is_dir():

@@ -168,11 +168,12 @@ def test_a_shipped_case_is_named_as_one_and_a_case_in_memory_gets_a_call(case):
     assert called == "`fractalarray.converge(case, solver='nec2')`"
 
 
-def test_a_shipped_name_never_hides_the_users_file(case):
+def test_a_shipped_name_never_hides_the_users_file_in_silence(case, caplog):
     Path("quick.toml").write_text("")  # as the shell does for `cases quick > quick.toml`
     Path("quick.toml").write_text(call("cases", "quick"))
-    with pytest.raises(fa.InputError, match=r"quick is a shipped case, and quick\.toml is a file"):
-        fa.load_case("quick")
+    assert not caplog.text
+    assert fa.load_case("quick").path != Path("quick.toml")  # as programs may rely on
+    assert "NOT your file quick.toml" in caplog.text
     assert fa.load_case("quick.toml").path == Path("quick.toml")
 
 
