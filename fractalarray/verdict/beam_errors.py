@@ -64,7 +64,8 @@ class BeamErrors:
     """The `solved` field and its `alternatives`, sampled toward `directions` (row, column, 3).
 
     The samples are `steps_rad` apart in θ and φ, unless they are thinned. `anywhere` is the error,
-    over the peak, of the approximations that have no alternative.
+    over the peak, of the approximations that have no alternative, and `unlocated` the largest of
+    all that have no finer one.
     """
 
     geometry: BeamGeometry
@@ -73,6 +74,7 @@ class BeamErrors:
     solved: SampledField
     alternatives: Sequence[SampledField]
     anywhere: float
+    unlocated: float
 
     def side_lobe(self, level: float) -> float | None:
         """Return how far a peak side lobe of this `level` may move, both over the main lobe's.
@@ -93,6 +95,18 @@ class BeamErrors:
             return None
         samples = np.array([each.samples[:, low] for each in self._fields])
         return float(self._level_errors(samples)[1].max())
+
+    def toward_null(self, direction: Reals) -> float | None:
+        """Return how far the field toward a unit vector may move, over the wanted lobe's peak.
+
+        In a null, a change of any phase is one of level. Only a finer alternative shows where the
+        error lies. None means that there is no such alternative, or that the peak is in doubt.
+        """
+        are_finer = np.array([each.is_finer for each in self.alternatives])
+        if not are_finer.any() or len(self.geometry.aims) > 1 or self._is_off_aim:
+            return None
+        moves = self._toward(direction[None])[2]
+        return _norm(moves[are_finer] / _UNMEASURED_BY_A_FINER, self.unlocated)
 
     @cached_property
     def shifts(self) -> BeamShifts | None:

@@ -7,7 +7,7 @@ from fractalarray.verdict import metrics
 from fractalarray.verdict.checks import Bar, side_lobe_rise_db
 from fractalarray.verdict.estimates import Uncertainty
 from fractalarray.verdict.metrics import Metric, Values
-from solver_adapters.constants import decibels
+from solver_adapters.constants import Reals, decibels
 
 Bars = dict[Metric, Bar]
 
@@ -42,6 +42,12 @@ def bar_of(
         shift /= 2 if metric == metrics.POINTING else 1
     lower, higher = beam.leap_deg(value) if beam and metric == metrics.POINTING else (0.0, 0.0)
     return shift + lower, shift + higher
+
+
+def null_bar(level_db: float, errors: Uncertainty, direction: Reals) -> Bar:
+    """Return the bar of the level in a null, which lies toward a unit vector."""
+    moved = errors.beam and errors.beam.toward_null(direction)
+    return level_bar(level_db, decibels(moved) if moved else errors.pattern_max_db)
 
 
 def error_bars(values: Values, errors: Uncertainty, tolerances: Tolerances) -> tuple[Values, Bars]:

@@ -150,6 +150,7 @@ def estimate_errors(
         efficiency=_LEAST_LOSS_ERROR * _loss(ports)
     )
     estimates, parts, alternatives, anywhere = [], [], [], [_LEAST_LEVEL_ERROR]
+    unlocated = []
     for each in (*solution.approximations, *feed_approximations(feed)):
         size_db, percent = each.size_db, None
         if each.alternative:
@@ -158,6 +159,7 @@ def estimate_errors(
             change = extrapolation(each.cell_ratio) * changes
             parts.append(_Errors(*np.maximum(change, least if each.cell_ratio else 0.0)))
             alternatives.append(other.sampled(each.cell_ratio))
+            unlocated.append(least.largest if alternatives[-1].is_finer else parts[-1].largest)
             size_db, percent = decibels(parts[-1].rms), float(100 * parts[-1].impedance)
         elif size_db is not None:
             anywhere.append(10 ** (size_db / 20))
@@ -171,9 +173,8 @@ def estimate_errors(
     if abs(balance - 1) > _NOTABLE_IMBALANCE:
         estimates.append(_imbalance(balance, superdirective))
     directions = unit_vectors(grid.theta_rad, grid.phi_rad)[1:]
-    beam = BeamErrors(
-        geometry, directions, grid.steps_rad, solved.sampled(), alternatives, math.hypot(*anywhere)
-    )
+    sizes = math.hypot(*anywhere), math.hypot(*anywhere, *unlocated)
+    beam = BeamErrors(geometry, directions, grid.steps_rad, solved.sampled(), alternatives, *sizes)
     return tuple(estimates), _bars(parts, balance, _loss(ports), beam)
 
 

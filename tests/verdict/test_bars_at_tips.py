@@ -10,6 +10,7 @@ from reference_survey import EFFICIENCY, GAIN, POINTING, SIDE_LOBE, VSWR, Survey
 from seeded_specifications import HERTZ, draw
 
 import fractalarray as fa
+from fractalarray.verdict.beam_errors import BeamErrors
 from solver_adapters.model import Element, Wire
 from solver_adapters.nec2 import estimates
 from solver_adapters.nec2.segments import segment, with_halved_tips
@@ -50,6 +51,21 @@ def test_a_coarser_mesh_misses_the_error_at_the_tips(nec2, monkeypatch):
     monkeypatch.setattr(estimates, "_MOST_QUICK_SEGMENTS", 0)
     error, bar = error_and_bar(at_one_frequency(297, 1.0358), VSWR)
     assert error > 1.5 * bar
+
+
+def test_a_nulls_bar_is_that_of_its_own_direction(nec2, monkeypatch):
+    rows = [[0, 0, z, 1] for z in (-0.75, -0.25, 0.25, 0.75)]
+    case = {"frequency": HERTZ, "array": {"kind": "table", "rows": rows}}
+    case |= {"element": {"radius": 0.0005, "length": 0.47}, "feed": {"drive": "voltage"}}
+    nulls = [{"theta_deg": 60, "max_db": -20}]
+    check = checked(case, "nulls", nulls)
+    survey = Survey(case, Antenna(case))
+    solved = survey.antenna.at(1.0)
+    power = solved.power(survey.volts(solved, survey.own_beam[None])[0])
+    null, peak = power(np.array([[0, np.sqrt(0.75), 0.5], [0, 1, 0]]))
+    error = abs(10 * np.log10(null / peak) - check.value)
+    monkeypatch.setattr(BeamErrors, "toward_null", lambda *_: None)  # the largest error anywhere
+    assert error < check.error_bar < checked(case, "nulls", nulls).error_bar
 
 
 def test_the_pointing_bar_reaches_the_farther_of_two_equal_lobes(nec2):

@@ -13,7 +13,7 @@ from fractalarray.verdict.beam.meter import TOO_FINE
 from fractalarray.verdict.beam_field import NO_BACK, OF_BEAM_FIELD, has_no_back
 from fractalarray.verdict.checks import Bar, Check, NotJudged
 from fractalarray.verdict.commands import command_on
-from fractalarray.verdict.error_bars import bar_of
+from fractalarray.verdict.error_bars import bar_of, null_bar
 from fractalarray.verdict.estimates import ErrorEstimate, Uncertainty, combined_db, estimate_errors
 from fractalarray.verdict.measuring import PER_WATT, directivity_dbi
 from fractalarray.verdict.metrics import (
@@ -189,6 +189,8 @@ def _worst_cases_bar(metric: Metric, found: WorstCases, errors: Errors) -> Bar |
 def _bar(
     metric: Metric, point: ScanPoint, found: WorstCases, uncertainty: Uncertainty | None
 ) -> Bar | None:
+    if uncertainty and metric.null:
+        return null_bar(point.value, uncertainty, found.search.nulls[metric.null - 1])
     bar = bar_of(metric, point.value, uncertainty, _width_deg(found, point))
     if not (uncertainty and metric in _OF_THE_FIELD):
         return bar
