@@ -72,6 +72,19 @@ def test_each_example_is_in_the_help_and_parses(name):
         assert line in command.get_help(command.make_context(name, words))
 
 
+def test_each_command_on_a_page_has_real_options():
+    pages = "".join(page.read_text("utf-8") for page in sorted(DOCS.glob("*.md")))
+    blocks = "".join(re.findall(r"```sh\n(.*?)```", pages, re.DOTALL)).replace("\\\n", "")
+    lines = re.findall(r"^fractalarray (.*)", blocks, re.MULTILINE)
+    assert len(lines) > 40
+    for line in lines:
+        command, words = TOP, shlex.split(line.partition(">")[0], comments=True)
+        while words and words[0] in getattr(command, "commands", ()):
+            command = command.commands[words.pop(0)]
+        assert command is not TOP, line
+        command.make_context(line, words)
+
+
 def test_the_examples_that_need_little_run_in_their_order(nec2, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in ("cases", "design", "export", "regress", "sweep", "tolerance", "dimension"):
