@@ -22,11 +22,11 @@ release.
 MEMBERS = {
     "Case": "name frequency_hz design edit to_dict",
     "Result": "name case solver solver_version method passed marginal checks requirements "
-    "not_judged advice notes figures approximations cut ports survey far_field network to_dict "
-    "plot save",
+    "not_judged headline warnings advice notes figures approximations cut ports survey far_field "
+    "network to_dict plot save",
     "SolvedArray": "steer reweight result embedded_patterns save_embedded network to_dict plot",
-    "Optimisation": "passed values best result margin_db binding rows to_dict plot save",
-    "Weights": "passed voltages case result best_levels to_dict plot save",
+    "Optimisation": "passed values best result margin_db binding finished rows to_dict plot save",
+    "Weights": "passed voltages case result best_levels finished to_dict plot save",
     "Sweep": "rows to_dict plot save",
     "Comparison": "rows plot save",
     "KeySweep": "figures rows to_dict plot save",
