@@ -61,7 +61,7 @@ MOST_WORK = 1e11  # elements times directions times trials
 # Chance alone puts the worst of many thousand directions three to five standard errors out.
 _STANDARD_ERRORS = 6.0
 _ROUNDING = 1e-6  # of a single-precision field, relative to the beam
-_BATCH_VALUES = 1 << 18
+_BATCH_VALUES, _MOST_AT_ONCE = 1 << 22, 128
 _MOST_THREADS = 4  # they share the interpreter, so more gain little
 _AT_ONE_POINT = "the percentiles and the mean pattern are at the case's own frequency and beam"
 
@@ -349,7 +349,7 @@ def run_trials(
     check_study(design, trials, seed)
     design.check_beam()
     sampled = SampleDirections(design, move=errors.position_wl > 0)
-    array = DrivenArray(design, case.feed, solution, sampled)
+    array = DrivenArray(design, case.feed, solution, sampled, position_wl=errors.position_wl)
     # Generators make up for coupling and for the ports' resistances; ideal elements have neither.
     shifters = Feeding(phase_bits=design.feeding.phase_bits, hybrid=design.feeding.hybrid)
     excitations = shifters.rounded(design.weights)
@@ -363,14 +363,15 @@ def run_trials(
     expected = coherent + scattered
 
     directivity, side_lobe, sums = np.empty(trials), np.empty(trials), np.zeros((2, len(nominal)))
-    batch = max(1, _BATCH_VALUES // max(len(nominal), 8 * ports**2))
+    batch = int(np.clip(_BATCH_VALUES // max(len(nominal), 8 * ports**2), 1, _MOST_AT_ONCE))
+    single = expected.astype(np.float32)
     for start in range(0, trials, batch):
         factors, moves = draw_by_element(errors, source, min(batch, trials - start), design)
         weights = excitations * factors / peak
-        levels = np.abs(array.fields(weights, moves))
+        levels = array.levels(weights, moves)
         directivity[start : start + batch] = array.directivity_dbi(weights, moves)
         side_lobe[start : start + batch] = sampled.side_lobe_db(levels)
-        excess = levels**2 - expected
+        excess = levels**2 - single
         sums += excess.sum(axis=0), np.einsum("tm,tm->m", excess, excess)
 
     gap, squares = sums / trials

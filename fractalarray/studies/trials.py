@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,18 +15,24 @@ from fractalarray.case.feed import Feed
 from fractalarray.case.schema import Case
 from fractalarray.theory.array_factor import angles, unit_vectors
 from fractalarray.theory.directivity import quadratic_form
+from fractalarray.theory.symmetry import Frame
 from fractalarray.verdict.beam.coarse import coarse_grid
 from fractalarray.verdict.beam.meter import BeamMeter
 from fractalarray.verdict.estimates import ErrorEstimate
-from fractalarray.verdict.grids import EmbeddedPatterns, cut_angles
+from fractalarray.verdict.grids import cut_angles, on_sphere, sample
 from fractalarray.verdict.measuring import directivity_dbi
 from fractalarray.verdict.mismatch import mismatch_of
+from fractalarray.verdict.samples import condensed
 from solver_adapters.constants import WAVENUMBER, Complexes, Indices, Reals, squared
 from solver_adapters.errors import InputError, SolverError
 from solver_adapters.solution import Solution
 
 MOST_VALUES = 1e7  # elements times directions
 _CACHED_VALUES = 1 << 16  # a block of this many phases stays in the processor's cache
+# A tile is so wide that a usual displacement turns the phase by this much across it. The square
+# term, which is left out, is then 3e-5 of an element's field, rms, and about 1e-5 of a beam's peak.
+_TILE_RAD = 0.014
+_FEWEST_TILED = 16  # trials, and directions in a tile
 _ANY_WAY = np.ones(3)
 SOLVED_TRIALS = 3  # that are solved afresh, to estimate what frozen coupling costs
 
@@ -148,17 +156,30 @@ class SampleDirections:
             self._lobes = self._lobes.on_cut
         searched = np.concatenate([grid.toward(samples, side) for side in sides])
         self._sides, self._searched = len(sides), slice(len(searched))
+        # Solved fields are many times quicker toward whole rows and columns.
+        self.grids = [
+            _as_grid(grid.symmetry.frame, grid.theta_rad, side[samples].reshape(grid.shape[0], -1))
+            for side in sides
+        ]
         if meter.is_line and len(grid.theta_rad) == len(self.theta_rad):
             self.directions, self.cut = searched, slice(0, None, self._lobes.grid.cut_stride)
             return
         cut = unit_vectors(self.theta_rad, np.radians(design.cut_phi_deg)) @ design.cut_frame.axes
         self.directions, self.cut = np.concatenate([searched, cut]), slice(len(searched), None)
+        self.grids.append(angles(cut))
 
     def side_lobe_db(self, levels: Reals) -> Reals:
         """Return the peak side lobe of each trial's levels (T, M); NaN where there is none."""
-        folded = levels[:, self._searched].reshape(len(levels), self._sides, -1).max(axis=1)
+        sides = levels[:, self._searched].reshape(len(levels), self._sides, -1)
+        folded = sides.max(axis=1) if self._sides > 1 else np.ascontiguousarray(sides[:, 0])
         with np.errstate(invalid="ignore"):  # a silent array has no lobes
             return self._lobes.side_lobe_db(folded)
+
+
+def _as_grid(frame: Frame, theta_rad: Reals, phi_rad: Reals) -> tuple[Reals, Reals]:
+    """Return the case's angles of rows whose samples have the `phi_rad` (rows, columns)."""
+    is_regular = (phi_rad == phi_rad[len(phi_rad) // 2]).all()
+    return frame.outer(theta_rad[:, None], phi_rad[0] if is_regular else phi_rad)
 
 
 def _cut_shows_all(meter: BeamMeter) -> bool:
@@ -181,31 +202,45 @@ class DrivenArray:
 
     A displaced element takes its pattern along, and the coupling stays as it was solved. Only the
     change in radiated power comes from the closed form of ideal dipoles.
+
+    Many trials are quicker if the standard deviation of their moves, `position_wl`, is given. With
+    a solution, any `drives` (D, N) may take the place of the single ports, if nothing moves.
     """
 
     def __init__(
-        self, design: Design, feed: Feed, solution: Solution | None, sampled: SampleDirections
+        self,
+        design: Design,
+        feed: Feed,
+        solution: Solution | None,
+        sampled: SampleDirections,
+        *,
+        position_wl: float = 0.0,
+        drives: Complexes | None = None,
     ) -> None:
-        self.design, self._power = design, design.uncoupled.closed_form
-        self._ideal_gram = self._power.grams(design.positions_wl)[1]
-        directions, self._aims = sampled.directions, design.aims
-        unit = np.eye(design.shape.ports, dtype=complex)
+        self.design, self._power, self._aims = design, design.uncoupled.closed_form, design.aims
+        self._position_wl, directions = position_wl, sampled.directions
+        drives = np.eye(design.shape.ports, dtype=complex) if drives is None else drives
         if solution is None:
             self._gram = design.uncoupled.grams[1]
-            self.patterns = design.ideal_toward(directions, unit)
-            self._toward = design.uncoupled.parts(*angles(self._aims), unit)
+            self.patterns = design.ideal_toward(directions, drives)
+            self._toward = design.uncoupled.parts(*angles(self._aims), drives)
         else:
             each_port = replace(feed.circuit_for(design), divider=None)
-            embedded = EmbeddedPatterns(design, solution.response.excite(each_port, unit))
-            sphere, toward = embedded.sphere, embedded.toward(self._aims)
+            field = solution.response.excite(each_port, drives).field
+            sphere = condensed(on_sphere(field, design, drives.T))
             self._gram = sphere.co.conj() @ sphere.co.T + sphere.cross.conj() @ sphere.cross.T
             self._gram *= design.environment.visible_share
-            self.patterns = embedded.toward(directions).co
+            grids = [sample(field, design, *each, drives.T).co for each in sampled.grids]
+            self.patterns = np.concatenate(grids, axis=1)
             self.patterns *= design.environment.in_front(*angles(directions))
+            toward = sample(field, design, *angles(self._aims), drives.T)
             self._toward = np.array([toward.co, toward.cross])
-        # Single-precision sines are many times faster, and err by about −130 dB.
-        self._single = np.ascontiguousarray(self.patterns, np.complex64)
-        self._wave = np.ascontiguousarray(WAVENUMBER * directions.T, np.float32)
+        self._single = np.ascontiguousarray(self.patterns.T, np.complex64)
+        self._directions = directions.astype(np.float32)
+
+    @cached_property
+    def _ideal_gram(self) -> Reals:
+        return self._power.grams(self.design.positions_wl)[1]
 
     def directivity_dbi(self, weights: Complexes, moves_wl: Reals) -> Reals:
         """Return the directivity toward the design's beam; NaN where every element is dead."""
@@ -223,23 +258,48 @@ class DrivenArray:
 
     def fields(self, weights: Complexes, moves_wl: Reals) -> NDArray[Any]:
         """Return the co-polar fields (T, M) on the grid."""
-        drives = weights.astype(np.complex64)
-        if not moves_wl.any():
-            return drives @ self._single
-        ports, count = self._single.shape
-        fields, moves = np.empty((len(drives), count), np.complex64), moves_wl.astype(np.float32)
-        width = max(1, _CACHED_VALUES // ports)
-        rows = max(1, width // count)
-        for start in range(0, count, width):
-            part = slice(start, start + width)
-            for first in range(0, len(drives), rows):
-                some = slice(first, first + rows)
-                phase = moves[some] @ self._wave[:, part]
-                terms = np.empty(phase.shape, np.complex64)
-                terms.real, terms.imag = np.cos(phase), np.sin(phase)
-                terms *= self._single[:, part]
-                fields[some, part] = (drives[some, None] @ terms)[:, 0]
+        drives, moves = weights.astype(np.complex64), moves_wl.astype(np.float32)
+        if not moves.any():
+            return drives @ self._single.T
+        fields = np.empty((len(drives), len(self._single)), np.complex64)
+        step = _CACHED_VALUES // drives.shape[1] + 1
+        for trial, start in product(range(len(drives)), range(0, len(self._single), step)):
+            some = slice(start, start + step)
+            shifts = phasors(self._directions[some] @ moves[trial].T)
+            fields[trial, some] = (shifts * self._single[some]) @ drives[trial]
         return fields
+
+    def levels(self, weights: Complexes, moves_wl: Reals) -> Reals:
+        """Return the size of the `fields`, by a quicker way if the trials are many.
+
+        exp(jk u·d) is linear in u across a small tile, where all trials share one matrix product.
+        """
+        if len(weights) < _FEWEST_TILED or not self._tiles:
+            return np.abs(self.fields(weights, moves_wl))
+        axes = moves_wl.any(axis=(0, 1))
+        moves = np.ascontiguousarray(moves_wl.T[axes], np.float32)  # (axis, N, T)
+        slopes = np.concatenate([np.ones((1, *moves.shape[1:])), 1j * WAVENUMBER * moves])
+        terms = (slopes * weights.T).astype(np.complex64, order="C")
+        directions = self._directions[:, axes]
+        levels = np.empty((len(directions), len(weights)), np.float32)
+        for tile in self._tiles:
+            toward, patterns = directions[tile], self._single[tile]
+            centre = toward.mean(axis=0)
+            basis = np.hstack([patterns, *(toward - centre).T[..., None] * patterns])
+            shifts = phasors(centre @ moves.reshape(len(moves), -1)).reshape(moves.shape[1:])
+            levels[tile] = np.abs(basis @ (terms * shifts).reshape(-1, len(weights)))
+        return np.ascontiguousarray(levels.T)
+
+    @cached_property
+    def _tiles(self) -> list[Indices]:
+        """The directions in each cube of direction cosines, unless those are too few to gain by."""
+        if not self._position_wl:
+            return []
+        side = _TILE_RAD / (WAVENUMBER * self._position_wl)
+        cubes = np.rint(self._directions * moving_axes(self.design) / side) @ [1, 1e4, 1e8]
+        order = np.argsort(cubes, kind="stable")
+        starts = np.flatnonzero(np.diff(cubes[order])) + 1
+        return np.split(order, starts) if _FEWEST_TILED * len(starts) < len(order) else []
 
 
 def displaced(design: Design, moves_wl: Reals) -> Design:
@@ -281,7 +341,7 @@ def frozen_coupling(
     """Return the worst gaps from solving the first trials afresh, or why they cannot be."""
     name, what = "frozen coupling", "displaced elements keep their coupling"
     design = design or case.ideal_design()
-    sampled = SampleDirections(design)
+    sampled = SampleDirections(design, move=design.symmetry.kind != "line")  # its cut will do
     draws = draw_by_element(errors, np.random.default_rng(seed), SOLVED_TRIALS, design)
     try:
         frozen, gaps = DrivenArray(design, case.feed, solve(design), sampled), []
@@ -291,10 +351,10 @@ def frozen_coupling(
             if not weights.any():  # the displacements are still worth measuring
                 weights = nominal[None]
             moved = displaced(design, move)
-            solved = DrivenArray(moved, case.feed, solve(moved), sampled)
-            sides = (frozen, move[None]), (solved, np.zeros_like(move)[None])
-            fields = np.concatenate([array.fields(weights, shift) for array, shift in sides])
-            directivities = [array.directivity_dbi(weights, shift) for array, shift in sides]
+            solved = DrivenArray(moved, case.feed, solve(moved), sampled, drives=weights)
+            sides = (frozen, weights, move[None]), (solved, np.ones((1, 1)), np.zeros((1, 1, 3)))
+            fields = np.concatenate([array.fields(*trial) for array, *trial in sides])
+            directivities = [array.directivity_dbi(*trial) for array, *trial in sides]
             lobes = sampled.side_lobe_db(np.abs(fields))
             shown = fields[:, sampled.cut] if design.symmetry.kind == "line" else fields
             gaps.append([mismatch_of(*shown).rms, np.ptp(directivities), np.ptp(lobes)])
