@@ -1,8 +1,6 @@
 """Seeded Monte Carlo over position, amplitude and phase errors and dead elements."""
 
-import os
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from itertools import repeat
@@ -62,7 +60,6 @@ MOST_WORK = 1e11  # elements times directions times trials
 _STANDARD_ERRORS = 6.0
 _ROUNDING = 1e-6  # of a single-precision field, relative to the beam
 _BATCH_VALUES, _MOST_AT_ONCE = 1 << 22, 128
-_MOST_THREADS = 4  # they share the interpreter, so more gain little
 _AT_ONE_POINT = "the percentiles and the mean pattern are at the case's own frequency and beam"
 
 
@@ -203,7 +200,7 @@ def tolerance(
     if without or not loaded.requirements:
         loaded, notes = loaded.at_one_point()
     with CaseSolver(**options) as solver:
-        study = _Study(errors, trials, seed, solver, options.get("jobs"))
+        study = _Study(errors, trials, seed, solver)
         if has_files(loaded) and (why := solver.solve(loaded).solution.lacks.get("directivity")):
             raise InputError(
                 f"{loaded.source}: a Monte Carlo study needs the directivity, but {why}"
@@ -233,7 +230,6 @@ class _Study:
     trials: int
     seed: int
     solver: CaseSolver
-    jobs: int | None
 
     def of_ideal(self, case: Case) -> MonteCarlo:
         design = case.ideal_design()
@@ -287,18 +283,14 @@ class _Study:
             return None
         from fractalarray.studies.yields import YieldStudy, yield_seconds  # slow to load
 
-        study, cores = (
+        study, workers = (
             YieldStudy(case, design, solution, verdict, displaced),
-            os.process_cpu_count(),
+            self.solver.runner.workers,
         )
-        threads = min(self.jobs or _MOST_THREADS, cores or 1, _MOST_THREADS)
-        seconds, pool = yield_seconds(case, self.trials) / threads, ThreadPoolExecutor(threads)
-        try:
-            with self.solver.counting(f"{case.name}, yield", seconds) as show:
-                trials = self._drawn(design, self.trials)
-                return study.judge(trials, pool, lambda share: show(share * seconds))
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)  # so that an interrupt is prompt
+        seconds = yield_seconds(case, self.trials) / workers.threads
+        with self.solver.counting(f"{case.name}, yield", seconds) as show:
+            trials = self._drawn(design, self.trials)
+            return study.judge(trials, workers, lambda share: show(share * seconds))
 
 
 def check_study(design: Design, trials: int, seed: int) -> None:
@@ -363,7 +355,7 @@ def run_trials(
     expected = coherent + scattered
 
     directivity, side_lobe, sums = np.empty(trials), np.empty(trials), np.zeros((2, len(nominal)))
-    batch = int(np.clip(_BATCH_VALUES // max(len(nominal), 8 * ports**2), 1, _MOST_AT_ONCE))
+    batch = int(np.clip(_BATCH_VALUES // len(nominal), 1, _MOST_AT_ONCE))
     single = expected.astype(np.float32)
     for start in range(0, trials, batch):
         factors, moves = draw_by_element(errors, source, min(batch, trials - start), design)

@@ -4,11 +4,10 @@ Errors move a metric by about as much at neighbouring points. So a trial is meas
 anchors, and the rest are ranked by their error-free value plus the trial's departure from it at
 the nearest anchor. It then goes down that ranking in ever larger rounds, for as long as the points
 that are left could still make it fail. What they may hide is learnt from the first trials, the
-pilots, which go on whatever their margins, and a few of them to the very last point.
+pilots, which go on whatever their margins, and two of them to the very last point.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,20 +20,22 @@ from fractalarray.verdict.metrics import Metric
 from fractalarray.verdict.survey.searching import badness
 from fractalarray.verdict.survey.steering import POWERS
 from solver_adapters.constants import Indices, Reals
+from solver_adapters.running.workers import Workers
 
-# These are empirical. benchmarks/studies.py holds what they give against trials that are measured
+# These are empirical. tests/studies/test_yield.py holds what they give against trials that are measured
 # at every point.
 _ROOM = 1.5  # times the most that the later rounds added to any pilot
 _GROWTH = 4  # of the points, from one round to the next
 _PILOTS = 48, 12, 2  # that go on to the second round, to the third, and to the end
 _BAND_LENGTH = 0.3  # a narrower band counts as so long, in direction cosines
+_WIDE_BAND = 1.15  # its top over its bottom
 # These set only the speed and the memory.
-_BATCH_VALUES, _TABLE_VALUES, _MOST_AT_ONCE = 1 << 20, 1 << 22, 125
+_BATCH_VALUES, _TABLE_VALUES, _MOST_AT_ONCE = 1 << 20, 1 << 22, 64
 
 
 @dataclass(frozen=True, eq=False)
 class ScanPoints:
-    """P points, each of which is one of the `beams` of one of the `arrays`, given by its `rows`.
+    """P points, each of which is one of the `beams` of one of the `arrays`, by rising `rows`.
 
     Those that are `regular` are a coarser sample of the same band and scan.
     """
@@ -87,12 +88,20 @@ class TrialSearch:
     """
 
     def __init__(
-        self, points: ScanPoints, limits: Mapping[Metric, float], nulls: Reals, anchors: int
+        self,
+        points: ScanPoints,
+        limits: Mapping[Metric, float],
+        nulls: Reals,
+        anchors: int,
+        workers: Workers,
     ) -> None:
         self._points, self._metrics, self._nulls = points, list(limits), nulls
+        self._workers = workers
         self._limits = np.array([*limits.values()])[:, None]
         faultless = Trials.faultless(points.arrays[0].design.shape.ports)
-        self._nominal = self.measure(faultless, np.zeros(len(points), int), np.arange(len(points)))
+        by_frequency = np.split(np.arange(len(points)), np.flatnonzero(np.diff(points.rows)) + 1)
+        parts = workers.map(lambda some: self.measure(faultless, 0 * some, some), by_frequency)
+        self._nominal = np.concatenate([*parts], axis=1)
         self._anchors, self._nearest = _anchors(points, self._nominal.argmax(axis=1), anchors)
         sizes = (2 * anchors * _GROWTH**n for n in range(len(_PILOTS)))
         self._sizes = [*(size for size in sizes if 1.5 * size < len(points)), len(points)]
@@ -111,25 +120,29 @@ class TrialSearch:
                 found[:, some] = [badness(metric, measured[metric]) for metric in self._metrics]
         return found
 
-    def search(
-        self, trials: Trials, pool: Executor, count: Callable[[int], None]
-    ) -> dict[Metric, Searched]:
+    def search(self, trials: Trials, count: Callable[[int], None]) -> dict[Metric, Searched]:
         """`count` is told of each so many trials that are done."""
         last, first = len(self._sizes) - 1, slice(_PILOTS[0])
         least = np.sum([np.arange(len(trials)) < each for each in _PILOTS], axis=0)
         slack = np.zeros((last + 1, len(self._metrics)))
         if last:
-            pilots = self._in_parts(trials[first], least[first], slack, pool)
+            pilots = self._in_parts(trials[first], least[first], slack)
             rises = np.nan_to_num(pilots.so_far[-1] - pilots.so_far)
             slack = _ROOM * rises.max(axis=2)
             # The few pilots that go on cannot show that the last points never matter.
             usual = np.percentile(rises[0], 90, axis=1) / _GROWTH ** np.arange(last)[:, None]
             slack[:-1] = np.maximum(slack[:-1], _ROOM * usual)
-        found = self._in_parts(trials, 0 * least, slack, pool, count)
+        # Only pilots go on to the last of many points. What they gain there is an error of the rest.
+        untried = np.zeros(len(self._metrics))
+        if last == len(_PILOTS):
+            untried, slack[-2] = slack[-2].copy(), 0
+        found = self._in_parts(trials, 0 * least, slack, count)
         pilots, worst = pilots if last else found, found.so_far[-1]
         worst[:, first] = np.maximum(worst[:, first], pilots.so_far[-1, :, first])
         between = np.nan_to_num(pilots.so_far[-1] - pilots.regular)[:, : _PILOTS[1]].max(axis=1)
-        sizes = np.column_stack([self._nominal.max(axis=1), slack[0] / _ROOM, between]).tolist()
+        sizes = np.column_stack(
+            [self._nominal.max(axis=1), slack[0] / _ROOM, between + untried]
+        ).tolist()
         rows = zip(self._metrics, worst, sizes, strict=True)
         return {metric: Searched(each, *size) for metric, each, size in rows}
 
@@ -138,15 +151,16 @@ class TrialSearch:
         trials: Trials,
         least: Indices,
         slack: Reals,
-        pool: Executor,
         count: Callable[[int], None] = lambda done: None,
     ) -> _Rounds:
         """Deal the trials out like cards, so that the parts take equally long."""
         most = np.clip(_TABLE_VALUES // len(self._points), 1, _MOST_AT_ONCE)
-        stride = min(len(trials), max(2, -(-len(trials) // most)))
+        stride = min(len(trials), max(self._workers.threads, -(-len(trials) // most)))
         dealt = [np.arange(start, len(trials), stride) for start in range(stride)]
         parts = []
-        for part in pool.map(lambda some: self._rounds(trials[some], least[some], slack), dealt):
+        for part in self._workers.map(
+            lambda some: self._rounds(trials[some], least[some], slack), dealt
+        ):
             parts.append(vars(part).values())
             count(part.regular.shape[1])
         order = np.concatenate(dealt).argsort()
@@ -187,11 +201,13 @@ class TrialSearch:
 def _anchors(points: ScanPoints, firsts: Indices, count: int) -> tuple[Indices, Indices]:
     """Return regular points that lie far apart, in order, and which is nearest to each point.
 
-    They keep to the band's ends and the frequencies of the `firsts`, since a trial's patterns are
-    displaced anew at each frequency.
+    They keep to the frequencies of the `firsts` and the ends of a wide band, since a trial's
+    patterns are displaced anew at each frequency.
     """
     places, chosen = points.coordinates, list(dict.fromkeys(firsts.tolist()))
-    rows = [points.rows.min(), points.rows.max(), *points.rows[chosen]]
+    rows = points.rows[chosen]
+    if points.arrays[-1].frequency_hz > _WIDE_BAND * points.arrays[0].frequency_hz:
+        rows = points.rows[[0, -1, *chosen]]
     allowed = points.regular & np.isin(points.rows, rows)
 
     def apart(point: int) -> Reals:

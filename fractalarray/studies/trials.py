@@ -249,11 +249,13 @@ class DrivenArray:
         power = quadratic_form(self._gram, weights)
         with np.errstate(invalid="ignore"):
             if moves_wl.any():
-                grams = self._power.grams(self.design.positions_wl + moves_wl)[1]
                 parts = np.stack([weights.real, weights.imag], axis=-1)
-                power *= (parts * (grams @ parts)).sum(axis=(1, 2)) / quadratic_form(
-                    self._ideal_gram, weights
-                )
+                step = _CACHED_VALUES // (4 * weights.shape[1] ** 2) + 1
+                for start in range(0, len(weights), step):
+                    some = slice(start, start + step)
+                    grams = self._power.grams(self.design.positions_wl + moves_wl[some])[1]
+                    power[some] *= (parts[some] * (grams @ parts[some])).sum(axis=(1, 2))
+                power /= quadratic_form(self._ideal_gram, weights)
             return directivity_dbi(strength, power)
 
     def fields(self, weights: Complexes, moves_wl: Reals) -> NDArray[Any]:

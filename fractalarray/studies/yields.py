@@ -1,7 +1,6 @@
 """Holds the trials of a Monte Carlo study to the case's requirements, over its band and scan."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 
@@ -38,22 +37,29 @@ from fractalarray.verdict.survey.requirements import (
     null_directions,
 )
 from fractalarray.verdict.survey.scan_range import ScanRange
-from fractalarray.verdict.survey.searching import badness, scattered_offsets, shifter_jumps
+from fractalarray.verdict.survey.searching import (
+    badness,
+    most_settings,
+    scattered_offsets,
+    shifter_jumps,
+)
 from fractalarray.verdict.survey.steering import POWERS, SolutionAtFrequency
 from fractalarray.verdict.survey.surveying import check_survey
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
 from solver_adapters.interpolation import SolvedBand
 from solver_adapters.response import Capability
+from solver_adapters.running.workers import Workers
 from solver_adapters.solution import Solution
 
 _OF_PORTS = REFLECTIONS | {REALISED_GAIN, EFFICIENCY}
 _NO_PORTS = "ideal elements have no ports, so it needs a full-wave solution"
 _STEP, _PER_RIPPLE, _MOST_STEPS = 0.025, 4, 60  # of frequency, as the survey has them
 _MOST_SOLVED = 41  # of the solved frequencies
-_SCATTERED = 1000  # beams under phase shifters, as the survey has them
 # A beam's profile takes ten times as long as its side lobes, and changes slowly with the beam.
 _ANCHORS, _PROFILE_ANCHORS, _MOST_PROFILES = 16, 6, 400
+# The largest of three normal errors is about 1.3 deviations, so twice that covers most trials.
+_FEW_SOLUTIONS = 2
 _MOST_SPLIT = 10_000  # trials times points, of a beam that has no coarse search
 _MOST_WORK = 2e12  # patterns times directions times ports; 3e10 took half a minute of one core
 _MOST_VALUES = 5e7  # frequencies times beams times ports
@@ -100,8 +106,8 @@ def yield_seconds(case: Case, trials: int) -> float:
 
 def _usual_points(case: Case) -> int:
     scan = ScanRange.of(case.design, case.scan)
-    more = _SCATTERED if case.design.feeding.phase_bits and scan.reach_rad else scan.count
-    return len(_even_hz(case)) * (scan.count + more)
+    more = most_settings(scan.count) if case.design.feeding.phase_bits else scan.count
+    return len(_even_hz(case)) * (scan.count + (more if scan.reach_rad else 0))
 
 
 def _terms(case: Case, trials: int) -> float:
@@ -136,7 +142,7 @@ class YieldStudy:
     verdict: Result | None = None
     displaced: Displaced | None = None
 
-    def judge(self, trials: Trials, pool: Executor, progress: Callable[[float], None]) -> Yield:
+    def judge(self, trials: Trials, workers: Workers, progress: Callable[[float], None]) -> Yield:
         """`progress` is told what share of the work is done."""
         limits, is_live = limits_of(self.case), trials.factors.any(axis=1)
         reasons = {metric: why for metric in limits if (why := self._why_not(metric, len(trials)))}
@@ -150,7 +156,7 @@ class YieldStudy:
             progress(done := done + share * more / len(trials))
 
         for group, share in zip(groups, costs / costs.sum(), strict=True):
-            found |= self._searched(group, trials, is_live, pool, partial(count, share))
+            found |= self._searched(group, trials, is_live, workers, partial(count, share))
         if APERTURE in limits and APERTURE not in reasons:
             found[APERTURE] = self._apertures(trials, limits[APERTURE])
         return Yield(
@@ -166,14 +172,16 @@ class YieldStudy:
         group: Sequence[Metric],
         trials: Trials,
         is_live: np.ndarray,
-        pool: Executor,
+        workers: Workers,
         count: Callable[[int], None],
     ) -> dict[Metric, RequirementYield]:
         limits, nulls = limits_of(self.case), null_directions(self.case)
         points, is_slow = self._points(group), _needs_profile(group[0])
         bad_limits = {metric: badness_of(metric, limits[metric]) for metric in group}
-        search = TrialSearch(points, bad_limits, nulls, _PROFILE_ANCHORS if is_slow else _ANCHORS)
-        searched = search.search(trials[np.flatnonzero(is_live)], pool, count)
+        search = TrialSearch(
+            points, bad_limits, nulls, _PROFILE_ANCHORS if is_slow else _ANCHORS, workers
+        )
+        searched = search.search(trials[np.flatnonzero(is_live)], count)
         gaps = self._coupling_errors(group, trials)
         found = {}
         for metric, each in searched.items():
@@ -245,7 +253,7 @@ class YieldStudy:
     def _coupling_errors(
         self, group: Sequence[Metric], trials: Trials
     ) -> dict[Metric, float | None]:
-        """Return the most by which a new solution moves a trial's worst over some beams."""
+        """Estimate how far a new solution would move a trial's worst, from a few beams."""
         if not (self.solution and trials.moves_wl.any()):
             return dict.fromkeys(group, 0.0)
         if not (displaced := self.displaced):
@@ -261,7 +269,7 @@ class YieldStudy:
                 for side in sides
             ]
             gaps.append([np.ptp([badness(m, each[m]).max() for each in both]) for m in group])
-        return dict(zip(group, np.max(gaps, axis=0).tolist(), strict=True))
+        return dict(zip(group, (_FEW_SOLUTIONS * np.max(gaps, axis=0)).tolist(), strict=True))
 
     @cached_property
     def _displaced_arrays(self) -> list[NominalArray]:
@@ -295,7 +303,8 @@ class YieldStudy:
             regular.append(scan.beams(scan.offsets()))
         if scan.reach_rad:
             jumps = shifter_jumps(design, scan)
-            count = _SCATTERED if design.feeding.phase_bits and jumps is None else scan.count
+            is_sampled = design.feeding.phase_bits and jumps is None
+            count = most_settings(scan.count) if is_sampled else scan.count
             scattered = scan.beams(scattered_offsets(scan, count))
             regular += [] if jumps is None else [scan.beams(jumps)]
         beams = np.concatenate(regular)

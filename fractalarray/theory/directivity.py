@@ -12,7 +12,7 @@ from functools import cache
 from typing import Self
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import chebyshev, legendre
 
 from solver_adapters.constants import WAVENUMBER, Complexes, Reals
 
@@ -59,11 +59,15 @@ class AxialPower:
                     totals[which] += part(weights[block]) @ kernel @ part(partners)
         return totals
 
-    def grams(self, positions_wl: Reals) -> Reals:
-        """Return G (2, ..., N, N) for positions (..., N, 3): weights w have the mean power wᴴGw."""
+    def grams(self, positions_wl: Reals, images_wl: Reals | None = None) -> Reals:
+        """Return G (2, ..., N, N) for positions (..., N, 3): weights w have the mean power wᴴGw.
+
+        With `images_wl`, return instead the mutual terms between the elements and those.
+        """
         *sets, count, _ = positions_wl.shape
-        first, second = np.triu_indices(count, 1)
-        apart = np.moveaxis(positions_wl[..., first, :] - positions_wl[..., second, :], -1, 0)
+        others = positions_wl if images_wl is None else images_wl
+        first, second = np.triu_indices(count, int(images_wl is None))
+        apart = np.moveaxis(positions_wl[..., first, :] - others[..., second, :], -1, 0)
         grams = np.empty((2, *sets, count, count))
         for gram, kernel, alone in zip(
             grams, self._kernels(apart), (1.0, self.series[0]), strict=True
@@ -115,11 +119,9 @@ class ImagedPower:
         return self.free.means(positions_wl, weights) + np.array([0, self.sign * mutual])
 
     def grams(self, positions_wl: Reals) -> Reals:
-        count = positions_wl.shape[-2]
-        both = np.concatenate([positions_wl, self._images(positions_wl)], axis=-2)
-        points, elements = self.free.grams(both)[..., :count, :]
-        imaged = elements[..., :count] + self.sign * elements[..., count:]
-        return np.array([points[..., :count], imaged])
+        grams = self.free.grams(positions_wl)
+        grams[1] += self.sign * self.free.grams(positions_wl, self._images(positions_wl))[1]
+        return grams
 
     def _images(self, positions_wl: Reals) -> Reals:
         return positions_wl * [1, -1, 1] - [0, 2 * self.height_wl, 0]
@@ -131,14 +133,21 @@ def quadratic_form(matrix: Complexes | Reals, vectors: Complexes) -> Reals:
 
 
 def _near_kernel(x: Reals, cosine: Reals, series: Reals) -> Reals:
-    """The same sum, with (−1)^(l/2) j_l(x) taken as the mean of cos(xt) P_l(t) over −1..1."""
-    nodes, weights = _rule(len(series))
-    even = legendre.legvander(nodes, len(series) - 1)[:, ::2]
-    bessels = np.cos(x[:, None] * nodes) @ (weights[:, None] * even)
-    return (bessels * legendre.legvander(cosine, len(series) - 1)[:, ::2]) @ series[::2]
+    """The same sum, for x below the number of orders."""
+    coefficients = _even_bessels(len(series))
+    terms = chebyshev.chebvander(2 * (x / len(series)) ** 2 - 1, len(coefficients) - 1)
+    polynomials = legendre.legvander(cosine, len(series) - 1)[:, ::2]
+    return series[::2] @ ((coefficients.T @ terms.T) * polynomials.T)
 
 
 @cache
-def _rule(orders: int) -> tuple[Reals, Reals]:
+def _even_bessels(orders: int) -> Reals:
+    """Return (−1)^(l/2) j_l(x) of each even l, as a Chebyshev series in x² up to x = `orders`.
+
+    It is the mean of cos(xt) P_l(t) over −1..1. The series is long enough to reach rounding.
+    """
     nodes, weights = legendre.leggauss(2 * orders + 16)
-    return nodes, weights / 2
+    even = weights[:, None] / 2 * legendre.legvander(nodes, orders - 1)[:, ::2]
+    points = chebyshev.chebpts1(count := orders // 2 + 8 + int(3 * np.cbrt(orders)))
+    x = orders * np.sqrt((points + 1) / 2)
+    return chebyshev.chebfit(points, np.cos(x[:, None] * nodes) @ even, count - 1)
