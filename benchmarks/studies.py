@@ -82,7 +82,7 @@ def time_tolerance(case: Case, solution: Solution) -> None:
 
     def one_trial(factor: np.ndarray, move: np.ndarray) -> float:
         model = replace(design.model, positions_wl=design.positions_wl + move)
-        trial = replace(design, model=model, weights=design.weights * factor)
+        trial = replace(design, antenna=model, weights=design.weights * factor)
         lobes.side_lobe_db(np.abs(trial.ideal(theta, phi))[None])
         return trial.directivity_dbi["ideal"]
 

@@ -22,13 +22,11 @@ from fractalarray.verdict.survey.steering import POWERS
 from solver_adapters.constants import Indices, Reals
 from solver_adapters.running.workers import Workers
 
-# These are empirical. tests/studies/test_yield.py holds what they give against trials that are measured
-# at every point.
+# These are empirical. The tests hold what they give against trials measured at every point.
 _ROOM = 1.5  # times the most that the later rounds added to any pilot
 _GROWTH = 4  # of the points, from one round to the next
 _PILOTS = 48, 12, 2  # that go on to the second round, to the third, and to the end
 _BAND_LENGTH = 0.3  # a narrower band counts as so long, in direction cosines
-_WIDE_BAND = 1.15  # its top over its bottom
 # These set only the speed and the memory.
 _BATCH_VALUES, _TABLE_VALUES, _MOST_AT_ONCE = 1 << 20, 1 << 22, 64
 
@@ -132,7 +130,7 @@ class TrialSearch:
             # The few pilots that go on cannot show that the last points never matter.
             usual = np.percentile(rises[0], 90, axis=1) / _GROWTH ** np.arange(last)[:, None]
             slack[:-1] = np.maximum(slack[:-1], _ROOM * usual)
-        # Only pilots go on to the last of many points. What they gain there is an error of the rest.
+        # Only pilots go on to the last of many points. What they find there is the others' error.
         untried = np.zeros(len(self._metrics))
         if last == len(_PILOTS):
             untried, slack[-2] = slack[-2].copy(), 0
@@ -201,13 +199,11 @@ class TrialSearch:
 def _anchors(points: ScanPoints, firsts: Indices, count: int) -> tuple[Indices, Indices]:
     """Return regular points that lie far apart, in order, and which is nearest to each point.
 
-    They keep to the frequencies of the `firsts` and the ends of a wide band, since a trial's
-    patterns are displaced anew at each frequency.
+    They keep to the band's ends and the frequencies of the `firsts`, since a trial's patterns are
+    displaced anew at each frequency.
     """
     places, chosen = points.coordinates, list(dict.fromkeys(firsts.tolist()))
-    rows = points.rows[chosen]
-    if points.arrays[-1].frequency_hz > _WIDE_BAND * points.arrays[0].frequency_hz:
-        rows = points.rows[[0, -1, *chosen]]
+    rows = points.rows[[0, -1, *chosen]]
     allowed = points.regular & np.isin(points.rows, rows)
 
     def apart(point: int) -> Reals:

@@ -20,7 +20,7 @@ from fractalarray.verdict.metrics import REALISED_GAIN
 
 NEC = {"solver": "nec2", "jobs": 1}
 FEED_ERRORS = {"amplitude_percent": 8, "phase_deg": 8}
-LIMITS = {"min_realised_gain_dbi": 10.3, "max_side_lobe_db": -12.5, "max_active_vswr": 3.6}
+LIMITS = {"min_realised_gain_dbi": 13.5, "max_side_lobe_db": -13, "max_active_vswr": 2.42}
 TABLES = {
     "frequency": 1e9,
     "array": {
