@@ -15,25 +15,27 @@ from pathlib import Path
 from filelock import FileLock
 
 from solver_adapters.adapter import Installation
-from solver_adapters.errors import SolverMissingError
-from solver_adapters.openems.locate import can_install, how_to_get, identify, private_folder
+from solver_adapters.errors import InputError, SolverMissingError
+from solver_adapters.openems.locate import DATA_VARIABLE, can_install, how_to_get, identify, private_folder
 
 SUITE = "bookworm"
 MIRROR_VARIABLE = "FRACTALARRAY_DEBIAN_MIRROR"
 _DEBIAN_SUITES = (SUITE, "trixie", "forky", "stable", "oldstable", "testing", "sid", "unstable")
 _HOOKS = ("Update::Pre-Invoke", "Update::Post-Invoke", "Update::Post-Invoke-Success")
+_PROGRAMS = ("openEMS", "nf2ff")
 _KEYRING = Path("/usr/share/keyrings/debian-archive-keyring.gpg")
 
 
 def install_openems(say: Callable[[str], None]) -> Installation:
     """Make the private copy, or replace it. It appears whole or not at all."""
+    target = private_folder()
+    _refuse_other_files(target)
     if not can_install():
         raise SolverMissingError(f"a private copy needs Debian's apt. {how_to_get()}")
     if not _KEYRING.exists():
         raise SolverMissingError(
             f"{_KEYRING} is missing; install the package debian-archive-keyring"
         )
-    target = private_folder()
     target.parent.mkdir(parents=True, exist_ok=True)
     with (
         FileLock(target.with_suffix(".lock")),
@@ -45,12 +47,22 @@ def install_openems(say: Callable[[str], None]) -> Installation:
         say(f"Unpacking {len(packages)} packages")
         for package in packages:
             _call(["dpkg", "-x", str(package), str(copy / "root")])
-        for name in ("openEMS", "nf2ff"):
+        for name in _PROGRAMS:
             _write_launcher(copy, name)
         identify(copy / "bin" / "openEMS")
         shutil.rmtree(target, ignore_errors=True)
         copy.rename(target)
     return identify(target / "bin" / "openEMS")
+
+
+def _refuse_other_files(target: Path) -> None:
+    """The folder is removed, and one that the environment names may hold a user's own work."""
+    found = {path.relative_to(target) for each in ("*", "bin/*") for path in target.glob(each)}
+    if others := found - {Path("root"), Path("bin"), *(Path("bin", name) for name in _PROGRAMS)}:
+        raise InputError(
+            f"{target} holds {min(others)}, which is no part of a private copy and would be lost. "
+            f"Move it, or name another folder in {DATA_VARIABLE}"
+        )
 
 
 def _download(work: Path, say: Callable[[str], None]) -> list[Path]:
