@@ -156,7 +156,7 @@ class Adapter(ABC):
     def modal_obstacle(self, settings: Settings) -> str | None:
         """Return why `characterise` cannot serve with these settings, or None if it can."""
         if type(self).characterise is Adapter.characterise:
-            return f"the adapter of {self.name} does not characterise a lone element"
+            return f"the adapter of {self.name} does not characterise an isolated element"
         return None
 
     def prefers_modal(self, model: Model, settings: Settings) -> bool:
@@ -166,7 +166,7 @@ class Adapter(ABC):
     def characterise(
         self, lones: Sequence[Model], settings: Settings, runs: Runs
     ) -> list[list[Characterised]]:
-        """Characterise some lone elements: all at their own frequency, then at each other one."""
+        """Characterise isolated elements: all at their own frequency, then at each other one."""
         raise NotImplementedError
 
     def sketch(self, models: Sequence[Model], settings: Settings) -> Sketch:

@@ -9,7 +9,7 @@ from solver_adapters.solution import Solution
 
 @dataclass(frozen=True, eq=False)
 class Characterised:
-    """The lone element's `solution`, and the element as a `scatterer`, at one frequency.
+    """The isolated element's `solution`, and the element as a `scatterer`, at one frequency.
 
     `alternatives` has the scatterer that goes with each alternative response of the solution's
     approximations, by their names. One that changes nothing in an array may be left out.

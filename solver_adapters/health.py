@@ -21,8 +21,8 @@ _AUTHORED_IMBALANCE = 10.0  # a judgement: past this ratio, a deck's figures say
 # balances every excitation to within the sum of these two shares, which is the tighter limit for
 # all but superdirective currents.
 _SHARE_OF_POWER = 0.02  # of the power that the excitation radiates and dissipates
-_SHARE_OF_LONE_POWER = 0.005  # of what its elements would take in alone
-SUPERDIRECTIVE = (POWER_BALANCE_LIMIT - _SHARE_OF_POWER) / _SHARE_OF_LONE_POWER
+_SHARE_OF_ISOLATED = 0.005  # of what its elements would take in alone
+SUPERDIRECTIVE = (POWER_BALANCE_LIMIT - _SHARE_OF_POWER) / _SHARE_OF_ISOLATED
 
 # The runner and each verdict ask, and a large matrix takes a second.
 _port_errors: WeakKeyDictionary[PortResponse, tuple[float, float]] = WeakKeyDictionary()
@@ -111,7 +111,7 @@ def _balances_every_drive(solution: Solution) -> bool:
     if response.loss_ohm is not None:
         spent += response.loss_ohm
     taken = _resistance(response.impedance_ohm)
-    allowed = _SHARE_OF_POWER * spent + _SHARE_OF_LONE_POWER * np.diag(np.diag(taken))
+    allowed = _SHARE_OF_POWER * spent + _SHARE_OF_ISOLATED * np.diag(np.diag(taken))
     return all(np.linalg.eigvalsh(allowed + sign * (spent - taken))[0] >= 0 for sign in (1, -1))
 
 

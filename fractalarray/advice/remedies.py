@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fractalarray.advice.coarse_survey import IdealPoint, rim_beams
-from fractalarray.arrays.base import Lattice
+from fractalarray.arrays.base import OnLattice
 from fractalarray.arrays.imported import Imported
 from fractalarray.arrays.nec import WholeDeck
 from fractalarray.case.from_files import has_files
@@ -173,7 +173,7 @@ def _pitch(case: Case) -> tuple[str, float]:
 
 def _steps(case: Case) -> dict[str, float]:
     sizes = {key: getattr(case.array, key, None) or 0.0 for key in ("spacing", "row_spacing")}
-    return sizes | ({"spacing": case.array.step_wl} if isinstance(case.array, Lattice) else {})
+    return sizes | ({"spacing": case.array.step_wl} if isinstance(case.array, OnLattice) else {})
 
 
 def grating_free_wl(case: Case) -> float:

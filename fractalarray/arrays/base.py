@@ -65,7 +65,7 @@ class ArrayKind(Section):
         return ()
 
 
-class Lattice(ArrayKind):
+class OnLattice(ArrayKind):
     """A kind of array on a lattice, whose step is given as such or by the aperture."""
 
     spacing: Wavelengths | None = 0.5

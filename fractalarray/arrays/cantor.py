@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from fractalarray.arrays.base import Lattice, Layout, check_count
+from fractalarray.arrays.base import Layout, OnLattice, check_count
 from fractalarray.text.keys import Wavelengths, Whole
 from fractalarray.text.words import shown
 
@@ -23,7 +23,7 @@ Generator = Annotated[str, BeforeValidator(_ones_and_zeros)]
 Stages = Annotated[Whole, Field(ge=1, le=30)]
 
 
-class Cantor(Lattice):
+class Cantor(OnLattice):
     """Equal elements on a line. Each stage replaces every 1 of the generator by the generator."""
 
     generator: Generator = "101"
@@ -59,7 +59,7 @@ def expand_generator(rows: Sequence[str], stages: int, spacing_wl: float) -> Lay
     return Layout(positions, np.ones(len(positions), complex), stages=levels)
 
 
-class Carpet(Lattice):
+class Carpet(OnLattice):
     """The Sierpinski carpet: a Cantor array in a plane."""
 
     generator: Annotated[tuple[Generator, ...], Field(min_length=1)] = ("111", "101", "111")

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sized
 from numbers import Real
-from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
@@ -16,8 +15,8 @@ from fractalarray.text.keys import (
     MetricLength,
     Number,
     Wavelengths,
+    file_to_read,
     in_wavelengths,
-    named_file,
 )
 from fractalarray.text.words import shown
 from fractalarray.units import METRES
@@ -96,19 +95,15 @@ class ElementTable(ArrayKind):
     @model_validator(mode="before")
     @classmethod
     def _read_file(cls, keys: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
-        context, reading = info.context or {}, reading_keys(keys)
+        reading = reading_keys(keys)
         keys = {key: value for key, value in keys.items() if key not in reading}
-        if "rows" in keys:
-            if "file" in keys and context.get("typed"):
-                raise ValueError("both file and rows give the elements; keep one")
+        ask = 'name the table of elements, as in file = "elements.csv"'
+        if not (path := file_to_read(keys, info, "rows", ask)):
             if reading["columns"] is not None or ("file" in keys and reading["unit"]):
                 raise ValueError("unit and columns say how to read a file; give `file` with them")
             return {**keys, "rows": _in_unit(keys["rows"], reading["unit"])}
-        if not isinstance(keys.get("file"), str | Path):
-            raise ValueError('name the table of elements, as in file = "elements.csv"')
         from fractalarray.arrays.table_file import read_elements  # a run need not load the reader
 
-        path = named_file(keys["file"], context["folder"])
         return {**read_elements(path, **reading), **keys, "file": path.name}
 
     def layout(self) -> Layout:

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from fractalarray.arrays.base import ArrayKind, Lattice, Layout, check_count, equal_elements
+from fractalarray.arrays.base import ArrayKind, Layout, OnLattice, check_count, equal_elements
 from fractalarray.text.keys import Decibels, Folded, Wavelengths, Whole
 from solver_adapters.constants import Reals
 
@@ -67,7 +67,7 @@ def taylor(count: int, side_lobe_db: float, nbar: int | None = None) -> Reals:
     return amplitudes / np.abs(amplitudes).max()
 
 
-class Uniform(Lattice, Tapered):
+class Uniform(OnLattice, Tapered):
     """An evenly spaced line or rectangle, with equal amplitudes or a taper."""
 
     count: Annotated[Whole, Field(ge=1)]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, ValidationError, ValidationInfo, model_validator
 
-from fractalarray.elements.circuit import Cable, Lumped, read_tables
+from fractalarray.elements.circuit import Cable, Lumped, read_inline_tables
 from fractalarray.text.keys import Folded, Section, named_file
 from fractalarray.text.words import shown
 from fractalarray.units import spell_hertz
@@ -57,7 +57,7 @@ _PARTS: dict[str, type[Section]] = dict.fromkeys(("series", "shunt"), LumpedPart
 _PARTS |= dict.fromkeys(("line", "open_stub", "shorted_stub"), LinePart)
 
 
-class Interpolated(NamedTuple):
+class InterpolatedNetwork(NamedTuple):
     """S-parameters, and their error over what passes from port 1 to the others."""
 
     scattering: Complexes
@@ -105,7 +105,7 @@ class StoredNetwork(Section):
     def frequencies_hz(self) -> Reals:
         return _decoded(self).frequencies_hz
 
-    def at(self, frequency_hz: float) -> Interpolated:
+    def at(self, frequency_hz: float) -> InterpolatedNetwork:
         """Raise InputError beyond the file's band or where it is no feed."""
         return _interpolated(self, frequency_hz)
 
@@ -133,7 +133,7 @@ def _decoded(stored: StoredNetwork) -> TouchstoneFile:
 
 
 @lru_cache(maxsize=16)
-def _interpolated(stored: StoredNetwork, frequency_hz: float) -> Interpolated:
+def _interpolated(stored: StoredNetwork, frequency_hz: float) -> InterpolatedNetwork:
     network, at = _decoded(stored), spell_hertz(frequency_hz)
     if not (found := network.at(frequency_hz)):
         span = " to ".join(dict.fromkeys(map(spell_hertz, network.frequencies_hz[[0, -1]])))
@@ -154,7 +154,7 @@ def _interpolated(stored: StoredNetwork, frequency_hz: float) -> Interpolated:
             f"at {at}, {stored.file} passes nothing from port 1 to the others; port 1 must "
             "be its input"
         )
-    return Interpolated(waves, max(error / float(np.sqrt(np.mean(through**2))), gain))
+    return InterpolatedNetwork(waves, max(error / float(np.sqrt(np.mean(through**2))), gain))
 
 
 def read_network_key(value: Any, info: ValidationInfo) -> Any:
@@ -177,7 +177,7 @@ def read_matching_key(
     if value is None or (isinstance(value, list | tuple) and not value):
         return None
     if isinstance(value, list | tuple) or (isinstance(value, Mapping) and "data" not in value):
-        return tuple(read_tables(_PARTS, _EXAMPLE, value, info))
+        return tuple(read_inline_tables(_PARTS, _EXAMPLE, value, info))
     network: StoredNetwork = read_network_key(value, info)
     if network.ports != 2:
         raise ValueError(

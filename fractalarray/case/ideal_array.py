@@ -140,7 +140,7 @@ class IdealArray:
 
     @property
     def on_axis(self) -> bool:
-        """Whether every element is on z, so that the array factor depends on theta isolated."""
+        """Whether every element is on z, so that the array factor depends on theta alone."""
         return not self.positions_wl[:, :2].any()
 
     @cached_property

@@ -13,6 +13,7 @@ from pydantic import (
 )
 
 from fractalarray.case.messages import suggest
+from fractalarray.case.specification import Direction
 from fractalarray.text.headings import DEGREES
 from fractalarray.text.keys import (
     Coordinate,
@@ -102,8 +103,8 @@ class Beam(Section):
             if self.azimuth_deg is not None:
                 raise ValueError("azimuth_deg needs elevation_deg too; add it")
             return self
-        up, around = np.radians([self.elevation_deg, self.azimuth_deg or 0])
-        x, y, z = np.cos(up) * np.cos(around), np.sin(up), -np.cos(up) * np.sin(around)
+        from_ground = Direction(elevation_deg=self.elevation_deg, azimuth_deg=self.azimuth_deg)
+        x, y, z = from_ground.unit_vector(self.phi_deg)
         found = np.degrees([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)]).round(10).tolist()
         for key, angle in zip(POLAR_KEYS, found, strict=True):
             if key in self.model_fields_set and abs(getattr(self, key) - angle) > 1e-6:

@@ -56,13 +56,17 @@ def _without_siemens(value: Any) -> Any:
     return value.strip().lower().removesuffix("s/m") if isinstance(value, str) else value
 
 
+def is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | np.ndarray)
+
+
 def read_orientation(value: Any) -> str | tuple[float, ...]:
     """Return the name of a direction, or its x, y and z as they were given."""
     if isinstance(value, str):
         name = fold(value.replace("−", "-")).replace("_", "-").removeprefix("+")
         if name in _DIRECTIONS:
             return name
-    if isinstance(value, list | tuple | np.ndarray) and len(value) == 3:
+    if is_list(value) and len(value) == 3:
         if any(parts := tuple(in_units(part, {}) for part in value)):
             return parts
         raise ValueError("[0, 0, 0] is no direction; give one such as [1, 0, 1]")

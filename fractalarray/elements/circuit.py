@@ -144,12 +144,12 @@ def listed(table: type[Section], example: str) -> BeforeValidator:
     """Return what reads a key that is a list of such tables."""
 
     def read(value: Any, info: ValidationInfo) -> list[Section]:
-        return read_tables({"": table}, example, value, info)
+        return read_inline_tables({"": table}, example, value, info)
 
     return BeforeValidator(read)
 
 
-def read_tables(
+def read_inline_tables(
     kinds: Mapping[str, type[Section]], example: str, value: Any, info: ValidationInfo
 ) -> list[Section]:
     """Read a list of inline tables, or one alone, each as its `kind` says if there are several."""

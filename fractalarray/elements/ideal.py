@@ -82,14 +82,16 @@ class SinusoidalDipole(IdealElement):
 
     def components(self, theta_rad: Reals, phi_rad: Reals) -> Complexes:
         directions, wire = unit_vectors(theta_rad, phi_rad), self.polarisation
-        field = (self._lone(directions @ wire) * co_polar_unit(wire, theta_rad, phi_rad)).astype(
-            complex
-        )
+        field = (
+            self._in_free_space(directions @ wire) * co_polar_unit(wire, theta_rad, phi_rad)
+        ).astype(complex)
         if self.height_wl is not None:
             image = wire * [-1, 1, -1]
             delay = self._delay(directions, self.height_wl + self.offset_wl)
             field += (
-                self._lone(directions @ image) * delay * co_polar_unit(image, theta_rad, phi_rad)
+                self._in_free_space(directions @ image)
+                * delay
+                * co_polar_unit(image, theta_rad, phi_rad)
             )
         if self.offset_wl:
             field *= np.exp(1j * WAVENUMBER * self.offset_wl * directions[..., 1])
@@ -114,17 +116,17 @@ class SinusoidalDipole(IdealElement):
     def pattern(self, directions: Reals) -> Complexes | Reals:
         if not self.is_linear:
             return super().pattern(directions)
-        lone = self._lone(directions @ self.polarisation)
+        free = self._in_free_space(directions @ self.polarisation)
         if self.height_wl is None:
-            return lone
-        return lone * (1 + self.image_sign * self._delay(directions, self.height_wl))
+            return free
+        return free * (1 + self.image_sign * self._delay(directions, self.height_wl))
 
     @cached_property
     def free_power(self) -> AxialPower:
         """The closed form for such dipoles with no ground."""
-        return AxialPower.of(self._lone, self.polarisation, self.length_wl)
+        return AxialPower.of(self._in_free_space, self.polarisation, self.length_wl)
 
-    def _lone(self, cos_psi: Reals) -> Reals:
+    def _in_free_space(self, cos_psi: Reals) -> Reals:
         return self.scale * dipole_pattern(cos_psi, self.length_wl)
 
     @staticmethod

@@ -236,8 +236,8 @@ def solve_for_ideal(model: Model) -> Solution:
         runner.close()
 
 
-def solved(types: tuple[ElementType, ...], lone: IsolatedPatterns) -> tuple[IdealElement, ...]:
+def solved(types: tuple[ElementType, ...], patterns: IsolatedPatterns) -> tuple[IdealElement, ...]:
     return tuple(
         SolvedElement(kind.polarisation, field)
-        for kind, field in zip(types, lone.fields, strict=True)
+        for kind, field in zip(types, patterns.fields, strict=True)
     )

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, model_validator
 
-from fractalarray.elements.base import LENGTHS_WL, Conductivity, ElementKind
+from fractalarray.elements.base import LENGTHS_WL, Conductivity, ElementKind, is_list
 from fractalarray.text.keys import Coordinate, Wavelengths
 from solver_adapters.constants import Reals
 from solver_adapters.model import Element
@@ -74,21 +74,17 @@ def probe_polarisation(probe_wl: Reals, outlines: list[Reals]) -> Reals:
     return np.sign(offset[axis]) * np.eye(3)[axis] + 0.0
 
 
-def _is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple | np.ndarray)
-
-
 def _is_point(value: Any) -> bool:
-    return _is_list(value) and len(value) == 2 and not any(map(_is_list, value))
+    return is_list(value) and len(value) == 2 and not any(map(is_list, value))
 
 
 def _polygons(polygons: Any) -> Any:
-    if not _is_list(polygons) or not len(polygons):
+    if not is_list(polygons) or not len(polygons):
         raise ValueError(f"expected a list of polygons, as in {_POLYGONS}")
     if all(map(_is_point, polygons)):
         polygons = [polygons]
     for number, points in enumerate(polygons, 1):
-        if not (_is_list(points) and len(points) > 2 and all(map(_is_point, points))):
+        if not (is_list(points) and len(points) > 2 and all(map(_is_point, points))):
             raise ValueError(
                 f"polygon {number} must be three or more points [x, z], as in {_POLYGONS}"
             )
@@ -105,7 +101,7 @@ def _ports(ports: Any) -> Any:
         is_table = isinstance(port, Mapping) and set(port) == {"x", "z"}
         return [port["x"], port["z"]] if is_table else port
 
-    listed = [point(each) for each in ports] if _is_list(ports) else [point(ports)]
+    listed = [point(each) for each in ports] if is_list(ports) else [point(ports)]
     listed = [listed] if _is_point(listed) else listed
     if not (1 <= len(listed) <= MOST_PORTS and all(map(_is_point, listed))):
         raise ValueError(f"expected 1 to {MOST_PORTS} points [x, z], as in {_PORTS}")

@@ -12,6 +12,7 @@ from fractalarray.elements.base import (
     Conductivity,
     Orientation,
     direction,
+    is_list,
     shortest_turn,
 )
 from fractalarray.elements.circuit import LineKeys, Loadable, PortKeys, WireAndShare, listed
@@ -36,9 +37,6 @@ _EXAMPLE = "wires = [[[-0.23, 0, 0], [0.23, 0, 0]]]"
 
 
 def _polylines(wires: Any) -> Any:
-    def is_list(value: Any) -> bool:
-        return isinstance(value, list | tuple | np.ndarray)
-
     if not is_list(wires) or not len(wires):
         raise ValueError(f"expected a list of wires, as in {_EXAMPLE}")
     for number, wire in enumerate(wires, 1):

@@ -16,7 +16,13 @@ from filelock import FileLock
 
 from solver_adapters.adapter import Installation
 from solver_adapters.errors import InputError, SolverMissingError
-from solver_adapters.openems.locate import DATA_VARIABLE, can_install, how_to_get, identify, private_folder
+from solver_adapters.openems.locate import (
+    DATA_VARIABLE,
+    can_install,
+    how_to_get,
+    identify,
+    private_folder,
+)
 
 SUITE = "bookworm"
 MIRROR_VARIABLE = "FRACTALARRAY_DEBIAN_MIRROR"

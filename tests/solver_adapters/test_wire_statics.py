@@ -5,7 +5,7 @@ import pytest
 from wire_models import element, model, rod
 
 from solver_adapters.openems.probes import missing_phasors
-from solver_adapters.openems.wires.grid import RIM_EXCESS, Grid, draw
+from solver_adapters.openems.wires.grid import RIM_EXCESS, WireGrid, draw
 from solver_adapters.openems.wires.network import skeleton
 from solver_adapters.openems.wires.sleeves import fit_sleeves
 from solver_adapters.openems.wires.statics import OpenMesh
@@ -34,7 +34,7 @@ def test_a_ground_takes_off_the_image_of_a_charge():
 @pytest.mark.parametrize("radius", [1e-4, 1e-3, 5e-3])
 def test_the_sleeve_of_a_straight_wire_in_cubic_cells_is_the_closed_form(radius):
     wires = skeleton(model(element(rod(1.0), radius=radius)), np.arange(1), np.zeros(3), 0.025)
-    grid = Grid((0.025 * np.arange(-30, 31),) * 3, np.zeros((3, 2), int), None, 0.025)
+    grid = WireGrid((0.025 * np.arange(-30, 31),) * 3, np.zeros((3, 2), int), None, 0.025)
     sleeves = fit_sleeves(draw(wires, grid.nearest(wires.points_wl), grid, []))
     expected = sleeve_permittivity(radius / 0.025)
     # The fit takes the mesh as graded from four cells out, which moves 1/ε by 0.02.

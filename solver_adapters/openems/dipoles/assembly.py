@@ -31,7 +31,7 @@ from solver_adapters.response import Response
 from solver_adapters.solution import Method
 
 
-class Correction(NamedTuple):
+class PropagationCorrection(NamedTuple):
     """What propagation in free space changed: the impedance matrix, and each wire's current.
 
     The latter (wire, port) is in amperes of the isolated dipole's. `share` is the largest defect.
@@ -52,7 +52,7 @@ class DipoleGroup:
     stretches: Stretches
     voltages_v: Complexes  # (port, K): the impedance matrix, if state n is one ampere in port n
     moments: Complexes  # current times length, (wire, edge, K)
-    correction: Correction | None = None
+    correction: PropagationCorrection | None = None
 
 
 class Edges(NamedTuple):

@@ -14,7 +14,7 @@ from solver_adapters.constants import Complexes, Indices, decibels
 from solver_adapters.errors import InputError, SolverFailedError
 from solver_adapters.excitation import EXCITATION, only_excitation
 from solver_adapters.openems.dipoles import estimates
-from solver_adapters.openems.dipoles.assembly import Correction, DipoleArray, DipoleGroup
+from solver_adapters.openems.dipoles.assembly import DipoleArray, DipoleGroup, PropagationCorrection
 from solver_adapters.openems.dipoles.mesh import DipoleMesh
 from solver_adapters.openems.dipoles.propagation import IsolatedDipole, in_free_space
 from solver_adapters.openems.plan import CoupledArray
@@ -110,7 +110,7 @@ def _embedded(
         group,
         voltages_v=model_ohm + np.outer(missed_v, along),
         moments=scattered[:, None] * moment[:, None] + missed[:, :, None] * along,
-        correction=Correction(np.outer(change, along), np.outer(added, along), share),
+        correction=PropagationCorrection(np.outer(change, along), np.outer(added, along), share),
     )
     norm = np.linalg.norm
     return embedded, float(max(norm(missed_v) / norm(voltages), norm(missed) / norm(moments)))

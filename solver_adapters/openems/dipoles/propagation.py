@@ -13,7 +13,7 @@ import numpy as np
 from solver_adapters.constants import Complexes, Reals
 from solver_adapters.errors import SolverFailedError
 from solver_adapters.health import SUPERDIRECTIVE
-from solver_adapters.openems.dipoles.assembly import Correction, DipoleGroup
+from solver_adapters.openems.dipoles.assembly import DipoleGroup, PropagationCorrection
 from solver_adapters.openems.dipoles.wire import current_profiles
 from solver_adapters.openems.plan import Options
 from solver_adapters.radiation.reaction import (
@@ -46,7 +46,9 @@ class IsolatedDipole:
                 f"an isolated dipole accepts {self.strength:.2f} times what its currents radiate"
             )
 
-    def correction(self, defect_v: Complexes, share: float, mutual_ohm: Complexes) -> Correction:
+    def correction(
+        self, defect_v: Complexes, share: float, mutual_ohm: Complexes
+    ) -> PropagationCorrection:
         """Let each wire scatter the field that it misses, as an open dipole does.
 
         By reciprocity, a port's voltage is Z₀ I − ∫ u E, with this dipole's impedance Z₀ and
@@ -58,7 +60,7 @@ class IsolatedDipole:
             raise _untrusted(f"its coupling is {share:.0%} from that of its currents in free space")
         system = np.eye(len(mutual_ohm)) + self.open_siemens * mutual_ohm
         added = -np.linalg.solve(system, self.open_siemens * defect_v).astype(complex)
-        return Correction(defect_v + mutual_ohm @ added, added, share)
+        return PropagationCorrection(defect_v + mutual_ohm @ added, added, share)
 
 
 def in_free_space(groups: list[DipoleGroup], options: Options) -> list[DipoleGroup]:
@@ -94,7 +96,7 @@ def _corrected(group: DipoleGroup, isolated: IsolatedDipole) -> DipoleGroup:
         group,
         voltages_v=impedance + _for_cancelling_currents(impedance, powers),
         moments=moments,
-        correction=Correction(change, added, max(share, abs(isolated.strength - 1))),
+        correction=PropagationCorrection(change, added, max(share, abs(isolated.strength - 1))),
     )
 
 

@@ -28,7 +28,7 @@ _MEMORY = 0.5  # how much a path's offsets so far count, so that it keeps to nei
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class WireGrid:
     """The lines of a whole domain, and which of them hold the far-field `box` (3, 2).
 
     A `plate` (3, 2) is given by its lines too. Over an endless ground the first y line is y = 0.
@@ -55,7 +55,7 @@ def _nearest(lines: Reals, positions: Reals) -> Indices:
 
 def build_grid(
     network: WireGraph, plate_wl: Reals | None, cell: float, largest: float, walls: list[int]
-) -> Grid:
+) -> WireGrid:
     """Mesh a network that is centred on the origin. Each axis of `walls` gets a line at 0."""
     corners = np.zeros((0, 3))
     if plate_wl is not None:
@@ -87,7 +87,7 @@ def build_grid(
     plate = None
     if plate_wl is not None:
         plate = np.array([_nearest(lines[axis], corners[:, axis]) for axis in range(3)])
-    return Grid(tuple(lines), np.array(box), plate, cell)
+    return WireGrid(tuple(lines), np.array(box), plate, cell)
 
 
 def _anchors(wanted: list[Reals], spacing: float) -> Reals:
@@ -121,7 +121,7 @@ def _filled(anchors: Reals, stairs: Reals, cell: float, largest: float) -> Reals
 class Staircase:
     """The true `wires`, with a link for each edge; point n is drawn at the grid's `nodes[n]`."""
 
-    grid: Grid
+    grid: WireGrid
     wires: WireGraph
     nodes: Indices
 
@@ -180,7 +180,9 @@ def _port_edges(wires: WireGraph, edges: WireGraph, gap: Indices) -> Indices:
     return nearest if alike else nearest[:1]
 
 
-def draw(network: WireGraph, corners: Indices, grid: Grid, walls: list[int]) -> Staircase | None:
+def draw(
+    network: WireGraph, corners: Indices, grid: WireGrid, walls: list[int]
+) -> Staircase | None:
     """Return the network with its points at the nodes `corners`; None if wires would touch."""
     taken: set[Node] = set(map(tuple, corners.tolist()))
     zero = grid.nearest(np.zeros(3))
@@ -221,7 +223,7 @@ def _sharp_neighbours(network: WireGraph, piece: int) -> Indices:
 
 
 def _route(
-    grid: Grid, corners: Indices, lines: Reals, taken: set[Node], planes: dict[int, int]
+    grid: WireGrid, corners: Indices, lines: Reals, taken: set[Node], planes: dict[int, int]
 ) -> list[Node]:
     """Return a shortest path of free nodes, off the `planes` that it only touches; else none.
 
