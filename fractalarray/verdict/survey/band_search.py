@@ -45,6 +45,7 @@ _FINEST_GRID, COARSEST_GRID, _MOST_ON_GRID = 0.005, 0.025, 60  # for lobes that 
 _MOST_FOR_RIPPLES = 400
 _MOST_SWEPT = 200  # of a Touchstone file's frequencies, for any metric but the VSWR
 _MOST_JUMPS = 100
+_MOST_TOGETHER = 16  # listed beams that are all measured beside a jump of any one
 _MOST_PEAKS = 3  # that may become the worst within their error bars
 _BESIDE_A_JUMP, _NARROWEST_STEP = 1e-7, 2e-5
 _FEWEST_HALVINGS, _MOST_HALVINGS, _HALVING_WORK = 12, 80, 20_000  # the last is times the beams
@@ -330,7 +331,7 @@ class BandSearch:
             for side in (1 - _BESIDE_A_JUMP, 1 + _BESIDE_A_JUMP):
                 if not (asked := self._question(band, frequency_hz * side, metrics)):
                     continue
-                if not scan.reach_rad:
+                if not scan.reach_rad and len(beams) <= _MOST_TOGETHER:
                     whole.append(asked)
                     continue
                 points = fixed.at(asked.at, offset[None], asked.followed)[1]

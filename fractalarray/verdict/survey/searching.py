@@ -386,13 +386,13 @@ def shifter_jumps(design: Design, scan: ScanRange) -> Reals | None:
 def half_steps(starts: Reals, rates: Reals, low: float, high: float) -> Reals:
     """Return each x from `low` to `high` at which a phase of start − rate × x steps is rounded
     the other way."""
-    found = []
-    for start, rate in zip(starts, rates, strict=True):
-        least, most = sorted([start - rate * low, start - rate * high])
-        halves = np.arange(np.ceil(least - 0.5), np.floor(most - 0.5) + 1) + 0.5
-        if rate:
-            found.append((start - halves) / rate)
-    return np.unique(np.concatenate([[], *found]).round(12))
+    starts, rates = starts[rates != 0], rates[rates != 0]
+    least, most = np.sort([starts - rates * low, starts - rates * high], axis=0)
+    first = np.ceil(least - 0.5)
+    counts = (np.floor(most - 0.5) + 1 - first).astype(int)
+    port = np.repeat(np.arange(len(starts)), counts)
+    halves = first[port] + 0.5 + np.arange(len(port)) - (np.cumsum(counts) - counts)[port]
+    return np.unique(((starts[port] - halves) / rates[port]).round(12))
 
 
 def scattered_offsets(scan: ScanRange, count: int) -> Reals:
