@@ -284,7 +284,7 @@ def distinct_rows(rows: Reals) -> tuple[Indices, Indices]:
 class CoarseSearch:
     """Measures all the `beams` together. Nothing holds of a beam of which it is `unsure`.
 
-    A `fineness` of FINEST settles all of those.
+    A `fineness` of FINEST leaves no such beam.
     """
 
     def __init__(self, beams: Beams, fineness: int = 1) -> None:

@@ -34,10 +34,10 @@ _SAME_WL = 1e-9
 _UNPOLARISED = 1e-6  # of the strongest local pattern; their series are cut off at a tenth of that
 # These set only the speed and the memory.
 _BLOCK_VALUES = 1 << 18
-_MOST_LOCAL_VALUES = 2e7  # local patterns times directions
+_MOST_LOCAL_VALUES, _MOST_REMEMBERED = 1e7, 3e6  # local patterns times directions
 _MOST_TERMS = 400  # of one sum, past which a non-uniform FFT is quicker
 _EMPTIEST = 8  # sites of a lattice for each copy
-_REMEMBERED, _FEWEST_REMEMBERED = 8, 1000  # grids of local patterns, and directions in one
+_REMEMBERED, _FEWEST_REMEMBERED = 6, 1000  # grids of local patterns, and directions in one
 
 
 @dataclass(frozen=True, eq=False)
@@ -275,7 +275,8 @@ class Fields:
         if sites.max() > _MOST_TERMS or modes.sum() * directions > _MOST_LOCAL_VALUES:
             return []
         key = _GridKey.of(self, theta_rad, phi_rad, kind)
-        return (_remembered if directions > _FEWEST_REMEMBERED else _local_on_grid)(key)
+        is_kept = _FEWEST_REMEMBERED < directions <= _MOST_REMEMBERED / modes.sum()
+        return (_remembered if is_kept else _local_on_grid)(key)
 
 
 @dataclass(frozen=True)

@@ -358,7 +358,7 @@ class Lobes:
         """Whether the main lobe has more peaks than a pair of twins, as a ridge has."""
         return bool(np.count_nonzero(self._peaks & self.main) > 2)
 
-    def side_peaks(self, levels: Reals) -> tuple[Reals, Indices]:
+    def side_peaks(self, levels: Reals, lowest: float = 0) -> tuple[Reals, Indices]:
         """Return the same of the highest side lobes. A height of 0 stands for no lobe.
 
         A side lobe is a peak outside the main lobe, or one on its skirt that is over twice as high
@@ -368,11 +368,11 @@ class Lobes:
         apart = ~self.main | (levels > 2 * top * self._level)
         counts = (apart & self.grid.are_peaks(levels)) | (self._peaks & ~self.main)
         counts &= levels > NO_LOBE * top
-        return highest_peaks(self.grid, levels, counts)
+        return highest_peaks(self.grid, levels, counts, lowest)
 
     def side_lobe_db(self, levels: Reals) -> Reals:
         """Return the peak side-lobe level of each of the patterns (T, M); NaN if it has none."""
-        side, top = (find(levels)[0].max(axis=1) for find in (self.side_peaks, self.tops))
+        side, top = self.side_peaks(levels, _LOWEST_CANDIDATE)[0][:, 0], self.tops(levels)[0][:, 0]
         return 20 * np.log10(np.where(side > 0, side, np.nan) / top)
 
     def beyond_skirt(self, samples: int) -> np.ndarray:
@@ -423,13 +423,16 @@ class Lobes:
         return reached[peak_of]
 
 
-def highest_peaks(grid: SearchGrid, levels: Reals, among: np.ndarray) -> tuple[Reals, Indices]:
+def highest_peaks(
+    grid: SearchGrid, levels: Reals, among: np.ndarray, lowest: float = _LOWEST_CANDIDATE
+) -> tuple[Reals, Indices]:
     """Return the heights and the samples (B, K) of the highest few `among` the levels (B, M).
 
     They are in falling order, and a line has one at most in each cone. A height is that of the
-    cosine through three samples along each axis. Places that are left over have a height of 0.
+    cosine through three samples along each axis. Places that are left over have a height of 0, and
+    samples below the `lowest` share of the highest are left out.
     """
-    beams, samples, ranks = _highest_samples(grid, levels, among)
+    beams, samples, ranks = _highest_samples(grid, levels, among, lowest)
     around = grid.around(samples)[:5]
     middle, *sides = levels[beams, around].astype(float)
     found = middle.copy()
@@ -448,14 +451,14 @@ def highest_peaks(grid: SearchGrid, levels: Reals, among: np.ndarray) -> tuple[R
 
 
 def _highest_samples(
-    grid: SearchGrid, levels: Reals, among: np.ndarray
+    grid: SearchGrid, levels: Reals, among: np.ndarray, lowest: float
 ) -> tuple[Indices, Indices, Indices]:
     """Return the pattern, the sample and the rank in that pattern of each of the highest few."""
     places = np.flatnonzero(np.broadcast_to(among, levels.shape))
     beams, values = places // levels.shape[1], levels.ravel()[places]
     floors = np.zeros(len(levels), values.dtype)
     np.maximum.at(floors, beams, values)
-    kept = np.flatnonzero(values > _LOWEST_CANDIDATE * floors[beams])
+    kept = np.flatnonzero(values > lowest * floors[beams])
     places = places[kept[np.lexsort((-values[kept], beams[kept]))]]
     if grid.cut_stride > 1:
         places = places[np.sort(np.unique(places // grid.shape[1], return_index=True)[1])]
