@@ -95,9 +95,10 @@ class SolutionAtFrequency:
     def with_images(self) -> BeamGeometry:
         """The geometry with the antenna's turns and reflections, if every beam has the same.
 
-        Fields are analytic in the beam, so one beam with no symmetry of its own shows that.
+        Fields are analytic in the beam, so one beam with no symmetry of its own shows that. A
+        divider may not be able to give that beam.
         """
-        if Capability.MATRIX not in self.solution.can:
+        if Capability.MATRIX not in self.solution.can or self.circuit.divider:
             return self.geometry
 
         def images(beam: SteeredBeams) -> Reals:
