@@ -36,6 +36,7 @@ _MOST_LOBES = 32
 _SAMPLED_LOW = 0.5  # two samples to a lobe may miss its peak by this factor
 _SAME_LEVEL = 1.02
 _EQUAL_PEAKS = 1.001  # the climb finds a height to about this
+_RIVAL = 10 ** (RIVAL_DB / 20)
 _CLIMBS = 4  # halvings of the step, which reach about one sample away
 _MOST_STEPS = 8  # from the aim to the peak
 _STENCIL = np.array([[0, 0, 0, -1, -1, -1, 1, 1, 1], [0, -1, 1, 0, -1, 1, 0, -1, 1]])
@@ -116,11 +117,11 @@ class BeamErrors:
 
     @cached_property
     def shifts(self) -> BeamShifts | None:
-        """None if the wanted lobe is in doubt, or the beam does not fall to half power all round.
+        """None if the beam is in doubt, or does not fall to half power all round.
 
         The beam is the wanted lobe, or one that is so much higher that it takes its place.
         """
-        if self._is_off_aim:
+        if self._is_off_aim or self._is_taking_over:
             return None
         if not len(self._rivals):
             return self._own_shifts()
@@ -139,14 +140,32 @@ class BeamErrors:
         return float(measured - off_deg.min()), float(off_deg.max() - measured)
 
     @cached_property
+    def _higher_peaks(self) -> Reals:
+        """The highest peaks (n, 3), unless none is clearly above the wanted lobe."""
+        if (highest := self._levels.max()) <= _SAME_LEVEL:
+            return np.empty((0, 3))
+        return self._unmirrored(self._peaks(_SAMPLED_LOW * highest, highest))
+
+    @property
+    def _is_taking_over(self) -> bool:
+        """Whether a rival is just becoming the beam.
+
+        A worst case there lies on a jump, which moves in a way that one pattern cannot show.
+        """
+        if not len(self._higher_peaks):
+            return False
+        heights, errors = self._level_errors(self._values(self._higher_peaks))
+        first = heights.argmax()
+        return bool(abs(heights[first] - _RIVAL) <= errors[first] + _EQUAL_PEAKS - 1)
+
+    @cached_property
     def _rivals(self) -> Reals:
         """The peaks (n, 3) that may be the beam in place of the wanted lobe, the highest first."""
-        highest = self._levels.max()
-        if highest <= 10 ** (RIVAL_DB / 20):
-            return np.empty((0, 3))
-        peaks = self._unmirrored(self._peaks(_SAMPLED_LOW * highest, highest))
+        if not len(peaks := self._higher_peaks):
+            return peaks
         heights, changes, _ = self._toward(peaks)
-        first = heights.argmax()
+        if heights[first := heights.argmax()] <= _RIVAL:
+            return peaks[:0]
         gained = np.linalg.norm(changes - changes[:, [first]], axis=0) + self.anywhere
         order = np.argsort(-heights)
         return peaks[order[(_EQUAL_PEAKS * heights + gained >= heights[first])[order]]]
