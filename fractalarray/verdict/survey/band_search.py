@@ -374,7 +374,11 @@ def _bounds(hertz: Reals, values: Reals) -> Reals:
     """
     steps = np.diff(hertz)
     is_jump = steps < _NARROWEST_STEP * hertz[1:]
-    slopes = np.where(is_jump, 0, np.diff(values) / steps)
+    slopes = np.diff(values) / steps
+    # A step that is too narrow to halve holds a jump only if it is steeper than those beside it.
+    beside = np.pad(np.abs(slopes), [*[(0, 0)] * (slopes.ndim - 1), (1, 1)])
+    is_steep = np.abs(slopes) > 2 * np.minimum(beside[..., :-2], beside[..., 2:])
+    slopes = np.where(is_jump & is_steep, 0, slopes)
     bends = 2 * np.abs(np.diff(slopes) if len(steps) > 1 else slopes)
     before = np.concatenate([slopes[..., :1] + bends[..., :1], slopes[..., :-1]], axis=-1)
     after = np.concatenate([slopes[..., 1:], slopes[..., -1:] - bends[..., -1:]], axis=-1)
