@@ -59,6 +59,7 @@ from fractalarray.verdict.metrics import (
     null_metric,
     reflection_of,
 )
+from fractalarray.verdict.own_units import as_asked
 from fractalarray.verdict.survey.record import Survey
 from fractalarray.verdict.survey.requirements import figures_of
 from fractalarray.verdict.survey.scan_range import ScanRange
@@ -103,7 +104,8 @@ def charts_of(result: Result, kind: str) -> list[Chart]:
     """Return the charts of one of the KINDS; none if the result has nothing for it."""
     survey = result.survey
     if kind == "margins":
-        return [_margins(result.requirements)] if result.requirements else []
+        checks = tuple(as_asked(result.case, check) for check in result.requirements)
+        return [_margins(checks)] if checks else []
     if kind == "polarisation":
         return _polarisation_charts(result)
     if kind == "cuts":

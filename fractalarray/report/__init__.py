@@ -18,6 +18,7 @@ from fractalarray.results.folder import PICTURE_NAME, REPORT_NAME, write_folder
 from fractalarray.results.output import Content, OutputFolder
 from fractalarray.results.result import Result
 from fractalarray.verdict.networks import BandMatrices
+from fractalarray.verdict.own_units import as_asked
 
 __all__ = ["render_index", "render_report", "save_result"]
 
@@ -46,12 +47,13 @@ def render_report(result: Result) -> str:
         from fractalarray.report.svg_charts import specification_parts  # slow to load
 
         specification = specification_parts(result)
+    checks = [as_asked(result.case, check) for check in result.checks]
     return render(
         "report.html",
         result=result,
         specification=specification,
-        worst=worst_margin(result.checks),
-        margins=list(map(margin_of, result.checks)),
+        worst=worst_margin(checks),
+        margins=list(map(margin_of, checks)),
         is_deck=is_deck,
         shape=result.design.shape,
         elements=counted(result.case.element.kind, result.design.antenna),

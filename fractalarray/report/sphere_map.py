@@ -69,7 +69,7 @@ def sphere_map(
     fields = Fields.of(radiators, FreeSpace(), UPRIGHT)  # the field behind a plate is drawn too
     for start in range(0, len(theta), step):
         some = slice(start, start + step)
-        band = fields.on_grid(theta[some], phi) ** 2
+        band = fields.on_grid(theta[some], phi, single=among > 1).astype(float) ** 2
         band *= design.environment.visible(theta[some, None], phi)
         power[:, some] = band.reshape(drives, -1, columns, across).max(axis=3)
     return SphereMap(

@@ -138,6 +138,13 @@ def test_each_generator_in_ports_csv_gives_the_current_that_belongs_to_it(nec2, 
     assert [float(rows[0][key]) for key in ("frequency_hz", "beam_theta_deg")] == [1e9, 90]
 
 
+def test_lengths_are_in_the_users_own_unit(nec2):
+    array = {"kind": "uniform", "count": 2, "spacing": "150 mm"}
+    page = render_report(run(frequency=1e9, array=array, requirements={"max_aperture": "140 mm"}))
+    assert "<td>150.000\N{NO-BREAK SPACE}mm<" in page
+    assert "<td>75</td></tr>" in page and "spacing = &#34;150 mm&#34;" in page
+
+
 def test_listed_beams_and_chosen_planes_each_have_their_stops(nec2):
     square = {"frequency": 1e9, "array": {"kind": "uniform", "count": 2, "rows": 2}}
     planes = plot_data(run(**square, scan={"max_deg": 10, "planes_deg": [30]}))["scan"]["planes"]

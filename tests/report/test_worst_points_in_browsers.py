@@ -271,6 +271,25 @@ def test_nothing_overflows_and_no_label_covers_another(browser, case, width):
     assert browser.evaluate(SPOILT) == []
 
 
+@pytest.fixture(scope="module")
+def batch(nec2, tmp_path_factory):
+    asked = {"min_realised_gain_dbi": 0, "max_side_lobe_db": -1, "max_active_vswr": 9}
+    tables = {"frequency": "1 GHz", "band": LINE["band"], "requirements": asked}
+    arrays = {"three-in-a-line": 3, "four-in-a-line": 4}.items()
+    cases = [
+        fa.make_case(name, array={"kind": "uniform", "count": n}, **tables) for name, n in arrays
+    ]
+    return fa.run_batch(cases, tmp_path_factory.mktemp("batch"), solvers=["nec2"]).out
+
+
+@pytest.mark.parametrize("width", [360, 1280])
+def test_a_batchs_pages_fit_too(browser, batch, width):
+    for name in ("index.html", "comparison.html"):
+        browser.open(batch / name, width)
+        assert browser.evaluate(SPOILT) == []
+    assert browser.evaluate(TEXT, "[data-chart] output") == "Point at the chart to read it."
+
+
 @pytest.mark.parametrize("case", ["plane"], indirect=True)
 def test_paper_has_the_worst_points_and_every_port(browser, case):
     browser.open(case.page)

@@ -2,7 +2,6 @@
 // position, which keeps apart the crowded elements of an array with very unequal spacings.
 
 const INSET_HEIGHT = 76;
-const MOST_NUMBERS = 150; // past so many ports, a plane has only a few numbers
 
 function plotArray(figure, array) {
   const canvas = figure.querySelector("canvas");
@@ -23,7 +22,7 @@ function plotArray(figure, array) {
   // Neighbours under 5 pixels apart merge, so the closest ones then get a magnified ruler.
   const crowded = (width) => (closestGap * (width - 66)) / extent(2) < 5;
   const layoutHeight = (width) =>
-    array.linear ? 112 + (crowded(width) ? INSET_HEIGHT : 0) : Math.min(width - 26, 400);
+    array.linear ? 112 + (crowded(width) ? INSET_HEIGHT : 0) : Math.min(width - 26, count > 36 ? 620 : 400);
   // Phases either side of 180° are neighbours, so the actual one is kept beside the wanted.
   const [wanted, actual] = currents;
   const slip = ports.map((n) =>
@@ -80,7 +79,7 @@ function plotArray(figure, array) {
     const unseen = [0, 1, 2].reduce((a, b) => (extent(b) < extent(a) ? b : a));
     const [up, along] = [0, 1, 2].filter((axis) => axis !== unseen);
     const [width, height] = [slots.end - slots.start, layoutEnd - 56];
-    const perPixel = Math.max((extent(along) + 0.1) / (width - 76), (extent(up) + 0.1) / (height - 50));
+    const perPixel = Math.max((extent(along) + 0.1) / (width - 76), (extent(up) + 0.1) / (height - 60));
     const around = (axis, pixels) => [-0.5, 0.5].map((side) => middle(axis) + side * pixels * perPixel);
     const x = scale(...around(along, width), slots.start, slots.end);
     const y = scale(...around(up, height), 8 + height, 8);
@@ -101,21 +100,23 @@ function plotArray(figure, array) {
     return placed;
   }
 
-  // Number each place, the worst port and the ends first, unless that would cover another number.
+  // Number each place where that covers no element and no other number: in a dense array, the rim.
+  // The worst port and the ends come first.
   function numberPorts(pen, placed, gap) {
-    const portsAt = Map.groupBy(ports, (n) => placed[n].map(Math.round).join());
-    const boxes = [];
+    const keyOf = (n) => placed[n].map(Math.round).join();
+    const portsAt = Map.groupBy(ports, keyOf);
+    const taken = placed.map(([x, y]) => ({ x, y, across: gap - 3, down: gap - 3 }));
+    const isFree = (a) => !taken.some((b) => Math.abs(a.x - b.x) < a.across + b.across && Math.abs(a.y - b.y) < a.down + b.down);
     for (const n of new Set([(array.worst_port ?? 1) - 1, 0, count - 1, ...ports])) {
-      const shared = portsAt.get(placed[n].map(Math.round).join());
+      const shared = portsAt.get(keyOf(n));
+      if (!portsAt.delete(keyOf(n))) continue;
       const text = shared.length > 2 ? `${shared[0] + 1}…${shared.at(-1) + 1}` : shared.map((port) => port + 1).join(", ");
-      const [left, middle, width] = [placed[n][0] + gap, placed[n][1] - gap, pen.measureText(text).width];
-      const apart = count > MOST_NUMBERS ? 22 : 3;
-      const covers = (box) => left < box.right + apart && box.left < left + width + apart && Math.abs(box.middle - middle) < 10 + apart;
-      if (boxes.some(covers)) continue;
-      boxes.push({ left, right: left + width, middle });
-      pen.fillStyle = "#ffffffd0";
-      pen.fillRect(left - 1, middle - 6, width + 2, 12);
-      label(pen, text, left, middle, "left");
+      const across = pen.measureText(text).width / 2 + 2;
+      const sides = [[0, -gap - 6], [0, gap + 7], [-gap - across, 0], [gap + across, 0]];
+      const box = sides.map(([x, y]) => ({ x: placed[n][0] + x, y: placed[n][1] + y, across, down: 6 })).find(isFree);
+      if (!box) continue;
+      taken.push(box);
+      label(pen, text, box.x, box.y);
     }
   }
 
@@ -141,7 +142,7 @@ function plotArray(figure, array) {
     slots = scale(0.5, count + 0.5, 52, width - 14);
     layoutEnd = layoutHeight(width);
     const radius = clamp((0.45 * width) / count, 2, 5.5);
-    spots = array.linear ? drawLine(pen, width) : drawPlane(pen, clamp(width / 6 / count ** 0.5, 3, 8));
+    spots = array.linear ? drawLine(pen, width) : drawPlane(pen, clamp(layoutEnd / 3.5 / count ** 0.5, 2.5, 8));
     if (chosen !== null) mark(pen, ...spots[chosen], 12, COLOUR.error, false);
     const low = Math.max(-100, Math.min(-2, smallest(levels)));
     const margin = 0.08 * (largest(levels) - low);

@@ -117,7 +117,7 @@ function legendEntry({ label, colour, width, dashes, is_line }) {
   const [entry, sample] = [document.createElement("span"), document.createElement("i")];
   const style = dashes.length ? (dashes[0] < 2 ? "dotted" : "dashed") : "solid";
   sample.style.color = colour;
-  if (is_line) sample.style.borderTop = `${Math.round(1.2 * width)}px ${style}`;
+  if (is_line) sample.style.borderTop = `${Math.ceil(width)}px ${style}`;
   else sample.className = "dot";
   entry.append(sample, ` ${label}`);
   return entry;

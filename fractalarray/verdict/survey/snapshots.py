@@ -11,7 +11,7 @@ import numpy as np
 
 from fractalarray.theory.fields import Field
 from fractalarray.verdict.beam.measuring import null_levels, pattern_of
-from fractalarray.verdict.metrics import INPUT_VSWR, VSWR, Metric, reported
+from fractalarray.verdict.metrics import INPUT_VSWR, VSWR, metric_of, reported
 from solver_adapters.constants import Complexes, Indices, Reals
 
 if TYPE_CHECKING:
@@ -90,7 +90,7 @@ def _named_point(
     survey, search = found.survey, found.search
     beams = search.scan.beams(offset[None])
     steered = at.steer(beams)
-    measured: dict[Metric, Reals] = steered.powers()
+    measured = steered.powers({metric_of(key) for key in survey.values})
     peak, side_lobe = steered.aims[0, 0], None
     if search.lobes:
         pattern = pattern_of(steered)
