@@ -19,7 +19,8 @@ def deck_charts(result: Result) -> list[Chart]:
     """Return the gain round the beam's cone of elevation, and in its upright plane."""
     design = result.design
     metric = GAIN if result.metrics[GAIN] is not None else DIRECTIVITY
-    if result.case.array.kind != "nec" or (beam_dbi := result.metrics[metric]) is None:
+    beam_dbi = result.metrics[metric]
+    if result.case.array.kind != "nec" or not result.radiators or beam_dbi is None:
         return []
     axes = _OVER_A_GROUND if design.has_ground else np.eye(3)
     zenith, azimuth = angles(design.beam @ axes.T)
