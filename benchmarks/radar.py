@@ -3,12 +3,11 @@
     python benchmarks/radar.py [--release PYTHON] [--sides 48 64 100] [--planes] [PART...]
 
 The parts are `ratios`, `sizes` and `scaling`, and all of them take under five minutes. PYTHON has
-the last release installed. `--sides` sets the arrays of `sizes`, where 64 × 64 takes a quarter of
-an hour on two cores, and `--planes` scans three planes of theirs in place of the cone.
+the last release installed. `--sides` sets the arrays of `sizes`, whose time grows as the fourth
+power of the side, and `--planes` scans three planes of theirs in place of the cone.
 """
 
 import argparse
-import json
 import shutil
 import sys
 import tempfile
@@ -101,7 +100,7 @@ def sizes(runs: Runs, sides: list[int], planes: bool) -> None:
     for side in sides:
         cost, folder = runs.radar(side, planes, sys.executable)
         case = fa.make_case(**radar(side, planes=planes))
-        beams = json.loads((folder / "result.json").read_text())["survey"]["beams"]
+        beams = len(fa.load_result(folder).survey.beams)  # type: ignore[union-attr]
         files = (folder / name for name in ("result.h5", "survey.csv", "report.html"))
         rows.append(
             [
