@@ -101,8 +101,13 @@ class NominalArray:
     def geometry(self) -> BeamGeometry:
         """The main lobe keeps its images, although errors make them a little unequal."""
         geometry = replace(self.design.geometry_at(self.scaled.shape), images=self.images)
-        level = self.level(self.weights[0], np.zeros((self.design.shape.ports, 3)))
-        return replace(geometry, images=images_of(geometry.steered(self.aims[0]), level))
+        still = np.zeros((self.design.shape.ports, 3))
+        # The first beam is the case's own, which may have symmetries that the others lack.
+        found = (
+            images_of(geometry.steered(self.aims[beam]), self.level(self.weights[beam], still))
+            for beam in (0, -1)
+        )
+        return replace(geometry, images=min(found, key=len))
 
     @cached_property
     def steered(self) -> SteeredBeams:
@@ -264,6 +269,7 @@ class BuiltBeams:
                 weights=steered.weights[self.beams] * self.trials.factors[self.numbers],
             )
             found |= ports.powers(of_ports - {REALISED_GAIN})
+            vars(ports).pop("beam_field", None)  # a cycle, which would keep every batch in memory
             if REALISED_GAIN in wanted:
                 found[REALISED_GAIN] = ports.gain_dbi(beam.co_polar[:, None])[:, 0]
         return found
