@@ -38,5 +38,9 @@ def with_band(own: Solution, others: Sequence[Solution]) -> Solution:
     """Return the solution at a model's own frequency, with those at its `other_frequencies`."""
     model, known = own.model, {each.model.frequency_hz: each for each in others}
     assert isinstance(model, Model)
-    band = (known.get(f) or replace(own, model=model.at_frequency(f)) for f in model.band_hz)
+    solved_apart = set(other_frequencies(model))
+    band = (
+        known[f] if f in solved_apart else replace(own, model=model.at_frequency(f))
+        for f in model.band_hz
+    )
     return replace(own, band=tuple(band))

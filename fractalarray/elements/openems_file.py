@@ -280,7 +280,13 @@ class _Reader:
                 part[name] = value
         if shape == "port" and (not part.get("ohms") or part.keys() & {"henries", "farads"}):
             owner.refuse(f"{owner.label} is a port, so give it a resistance above 0, and no L or C")
-        return part | ({"parallel": owner.number("LEtype", 0) == 0} if shape == "load" else {})
+        is_parallel = owner.number("LEtype", 0) == 0
+        if is_parallel and part.get("ohms") == 0 and part.keys() & {"henries", "farads"}:
+            owner.refuse(
+                f"{owner.label} has R = 0 in parallel with L or C, which may mean a short or no "
+                "resistor; leave out R, or else L and C"
+            )
+        return part | ({"parallel": is_parallel} if shape == "load" else {})
 
     def _part(self, owner: _Tag, primitive: _Tag, order: int) -> Keys:
         if owner.name == "LumpedElement":

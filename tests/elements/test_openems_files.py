@@ -154,6 +154,10 @@ REFUSED = {
     .replace("port_resist", "other"),
     "port 1 touches no metal": PATCH.replace('X="2.600000e+00"', 'X="9"'),
     "Check its DeltaUnit": PATCH.replace('DeltaUnit="0.001"', 'DeltaUnit="1"'),
+    "R = 0 in parallel": with_property(
+        f'<LumpedElement Direction="2" R="0" C="1e-12">{box((-3, 0, 0), (-3, 0, 1.524))}'
+        "</LumpedElement>"
+    ),
     "xmin = PMC": as_simulation(xmin="PMC"),
 }
 
