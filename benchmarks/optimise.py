@@ -85,9 +85,11 @@ def peer(case: fa.Case, problem: Problem, seed: int) -> float:
 
     def costs(columns: Reals) -> list[float]:
         points = [values_at(ranges, each) for each in columns.T]
-        some = points[: problem.budget - estimator.spent]
-        estimator.estimate(some, [floor() if estimator.ranked() else -np.inf] * len(some))
-        if estimator.spent >= problem.budget:
+        fresh = [point for point in points if point not in estimator.known]
+        while fresh and (left := problem.budget - estimator.spent) > 0:
+            some, fresh = fresh[:left], fresh[left:]
+            estimator.estimate(some, [floor() if estimator.ranked() else -np.inf] * len(some))
+        if fresh:
             raise TimeoutError
         found = (estimator.known[point] for point in points)
         return [100 if each.error else -estimator.score(each.margins) for each in found]

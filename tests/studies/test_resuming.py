@@ -10,6 +10,7 @@ import pytest
 from processes import wait_for
 
 import fractalarray as fa
+from fractalarray.advice import cheap_models
 from fractalarray.studies.checkpoint import RESUMED
 from fractalarray.studies.optimisation import estimating
 from fractalarray.studies.weights import descent
@@ -121,6 +122,18 @@ def test_a_search_that_ran_out_of_time_is_judged_and_ends_as_one_run_does(
     assert last.finished
     assert last.candidates == whole.candidates
     assert len(measured) <= 2 * whole_count + 1  # the first's confirmation may correct the model
+
+
+def test_candidates_that_could_not_be_solved_are_tried_again(case, tmp_path, monkeypatch):
+    def fails(self, cases, band_hz):
+        return [fa.SolverFailedError("it was stopped")] * len(cases)
+
+    asked = {"vary": VARY, "budget": 10, "folder": tmp_path, "cache": False}
+    with monkeypatch.context() as patch:
+        patch.setattr(cheap_models.Sketched, "solve", fails)
+        with pytest.raises(fa.SolverFailedError):
+            fa.optimise(case, **asked)
+    assert "not solved" not in fa.optimise(case, **asked, time_limit_s=INSTANT_S).counts
 
 
 def test_only_the_same_search_resumes(case, tmp_path):

@@ -209,9 +209,10 @@ class Estimator:
         if key in self.kept:
             return _from_json(self.kept[key], next(iter(cases.values())))
         found = self._solved(cases, floors)
+        if any(each.outcome == "not solved" for each in found):  # next time it may be
+            return found
         self.kept[key] = _to_json(found)
-        # What could not be solved may be solved by another search.
-        if is_cached and not any(each.outcome == "not solved" for each in found):
+        if is_cached:
             with self._cache.locked(key, threading.Event()):
                 (self._cache.begin(key) / _KEPT).write_text(self.kept[key])
                 self._cache.finish(key, f"optimise {__version__}")

@@ -91,7 +91,8 @@ def optimise(
     ranges = read_ranges(loaded, vary, text.keys)
     with CaseSolver(**options) as solver, ExitStack() as stack:
         solver.require_matrix(loaded, "optimising")
-        asked = ranges, budget, seed, options.get("solver")
+        adapter = solver.adapter(loaded)[0]
+        asked = ranges, budget, seed, adapter and adapter.name
         checkpoint = Checkpoint(folder, loaded, BEST_NAME, asked, time_limit_s)
         stack.enter_context(checkpoint.noted_on_interrupt())
         search = _Search(loaded, text, ranges, solver, np.random.default_rng(seed), checkpoint)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -118,9 +119,11 @@ def weights(
             )
         _check_size(given)
         plain = _driven(given, np.tile([1.0, 0.0], (given.design.shape.ports, 1)))
-    asked = margin, options.get("solver")
-    checkpoint = Checkpoint(folder, given, FILE_NAME, asked, time_limit_s)
-    with CaseSolver(**options) as solver, checkpoint.noted_on_interrupt():
+    with CaseSolver(**options) as solver, ExitStack() as stack:
+        adapter = solver.adapter(given)[0]
+        asked = margin, adapter and adapter.name
+        checkpoint = Checkpoint(folder, given, FILE_NAME, asked, time_limit_s)
+        stack.enter_context(checkpoint.noted_on_interrupt())
         if given.needs_tuning or given.seeks_peak:
             given = solver.tuned(given)
             plain = _driven(given, np.array(plain.feed.voltages))
