@@ -103,6 +103,7 @@ def peer(case: fa.Case, problem: Problem, seed: int) -> float:
             costs,
             [(0, 1)] * len(ranges),
             popsize=POPULATION,
+            maxiter=problem.budget,
             tol=0,
             rng=seed,
             polish=False,
@@ -127,6 +128,7 @@ def main() -> bool:
             seconds = (time.perf_counter() - start) / options.seeds
             spread = (f"{each:+.2f}" for each in np.percentile(margins, [0, 50, 100]))
             rows.append([name, str(problem.budget), title, *spread, f"{seconds:.0f}"])
+            print(*rows[-1], sep=", ", file=sys.stderr)
             holds &= search is peer or bool(np.median(margins) >= problem.floor_db)
     print_table(["case", "budget", "search", "least margin, dB", "median", "most", "time, s"], rows)
     return holds
