@@ -27,7 +27,7 @@ def ideal_notes(design: Design, solver: str) -> list[str]:
         down_db = decibels(peak / np.abs(design.element.pattern(design.aims)).max())
         if down_db > _AVERTED_DB:
             notes.append(
-                f"the lone element is {down_db:.0f} dB weaker toward the beam than toward "
+                f"the isolated element is {down_db:.0f} dB weaker toward the beam than toward "
                 f"{spelt_direction(toward)}; check [beam], element.forward and element.orientation"
             )
     if design.feeding.generators is not None and not design.wanted and design.terminated.any():

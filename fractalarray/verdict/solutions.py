@@ -55,7 +55,7 @@ from solver_adapters.response import Capability
 from solver_adapters.solution import MODAL_COUPLING, Solution
 
 _FROM_SEARCH = metrics.POINTING, metrics.WIDTH_ACROSS, metrics.SIDE_LOBE, metrics.SIDE_LOBE_RISE
-_OWN_IDEAL = "a lone element of this kind is its own ideal"
+_OWN_IDEAL = "an isolated element of this kind is its own ideal"
 _REFINED = 4
 
 
