@@ -22,8 +22,10 @@ from fractalarray.verdict.beam_field import NO_BACK, has_no_back
 from fractalarray.verdict.checks import Check, NotJudged
 from fractalarray.verdict.metrics import (
     APERTURE,
+    BEAMWIDTH,
     EFFICIENCY,
     FRONT_TO_BACK,
+    POINTING,
     REALISED_GAIN,
     REFLECTIONS,
     SIDE_LOBE,
@@ -60,6 +62,8 @@ _MOST_SOLVED = 41  # of the solved frequencies
 _ANCHORS, _PROFILE_ANCHORS, _MOST_PROFILES = 16, 6, 400
 # The largest of three normal errors is about 1.3 deviations, so twice that covers most trials.
 _FEW_SOLUTIONS = 2
+# The share by which the coarse search may read low, as the survey has it.
+_MISREAD = {SIDE_LOBE: 10 ** (0.1 / 20) - 1, BEAMWIDTH: 0.002, POINTING: 0.002}
 _MOST_SPLIT = 10_000  # trials times points, of a beam that has no coarse search
 _MOST_WORK = 2e12  # patterns times directions times ports; 3e10 took half a minute of one core
 _MOST_VALUES = 5e7  # frequencies times beams times ports
@@ -187,7 +191,8 @@ class YieldStudy:
         for metric, each in searched.items():
             worst = np.full(len(trials), np.nan)
             worst[is_live] = each.worst
-            errors = self._solver_error(metric), gaps[metric], each.between, each.shortfall
+            between = each.between + _MISREAD.get(metric, 0) * bad_limits[metric]
+            errors = self._solver_error(metric), gaps[metric], between, each.shortfall
             found[metric] = RequirementYield(
                 metric, limits[metric], worst, each.error_free, *errors
             )
@@ -212,9 +217,19 @@ class YieldStudy:
         checks = audited(replace(self.verdict, checks=met), self.solution).checks
         return {each.metric for each in checks if each.value is None}
 
+    @property
+    def _covers_band(self) -> bool:
+        if not (self.case.band and self.verdict and self.verdict.survey):
+            return True
+        ends_hz = self.verdict.survey.frequencies_hz[[0, -1]]
+        asked_hz = [self.case.band.start, self.case.band.stop]
+        return np.allclose(ends_hz, asked_hz, rtol=1e-4)  # files round their frequencies
+
     def _why_not(self, metric: Metric, trials: int) -> str:
         if (check := self._checks.get(metric)) and check.value is None:
             return check.where.removeprefix("cannot be shown: ")
+        if metric != APERTURE and not self._covers_band:
+            return "the solution does not reach both ends of the band; supply those frequencies"
         if metric in self._doubted:
             return "the files lack what it needs, or their audit puts it in doubt"
         if metric in _OF_PORTS and not self.solution:

@@ -216,6 +216,13 @@ def test_an_import_without_s_parameters_has_no_yield_of_its_vswr(tmp_path):
     assert (found.yield_percent, found.passed) == (None, False)
 
 
+def test_an_import_of_part_of_the_band_has_no_yield_even_if_it_fails_there(tmp_path):
+    folder = lattice(2, 2).write(tmp_path, frequencies=(9.9e9, 10e9, 10.2e9))
+    band = {"start": 9.9e9, "stop": 10.1e9}
+    case = imported_case(folder, band=band, requirements={"min_realised_gain_dbi": 30})
+    assert fa.tolerance(case, phase_deg=1, trials=100).yield_percent is None
+
+
 def test_a_yield_that_is_too_much_work_is_not_judged_and_the_rest_goes_on():
     case = fa.make_case(
         frequency=1e9,
