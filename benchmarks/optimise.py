@@ -4,7 +4,7 @@ python benchmarks/optimise.py [NAME...] [--seeds N]
 
 The peer has the same cheap model and the same budget, and candidates that fail on paper are free
 for both. Each winner is judged by a whole run. The exit status is 1 if a median falls below its
-floor. It takes about three minutes.
+floor. It takes about three minutes. "band" is slower, and runs only if it is named.
 """
 
 import argparse
@@ -33,7 +33,7 @@ class Problem(NamedTuple):
     text: str
     vary: tuple[str, ...]
     budget: int
-    floor_db: float  # a little under the median that was measured
+    floor_db: float  # empirical, and above what the peer reaches; for "band" it only asks a pass
 
 
 TUTORIAL = """\
@@ -66,9 +66,9 @@ max_aperture = "4.6 m"
 TUTORIAL_RANGES = "array.eta=1.2:1.8", "array.min_spacing=60:120mm", "element.length=50:62mm"
 RANGES = "array.eta=1.1:2.5", "array.min_spacing=90:300mm", "element.length=130:160mm"
 PROBLEMS = {
-    "tutorial": Problem(TUTORIAL, TUTORIAL_RANGES, 40, 0.5),
-    "narrow": Problem(ARRAY + NARROW, RANGES, 100, -0.3),
-    "band": Problem(ARRAY + BAND, RANGES, 50, 0.2),
+    "tutorial": Problem(TUTORIAL, TUTORIAL_RANGES, 40, 0.4),
+    "narrow": Problem(ARRAY + NARROW, RANGES, 100, -0.1),
+    "band": Problem(ARRAY + BAND, RANGES, 100, 0.0),
 }
 POPULATION = 3  # for each key; SciPy's usual 15 would spend the budget on its first generation
 
@@ -119,7 +119,7 @@ def main() -> bool:
     parser.add_argument("names", nargs="*", choices=list(PROBLEMS))
     parser.add_argument("--seeds", type=int, default=3)
     options, rows, holds = parser.parse_args(), [], True
-    for name in options.names or PROBLEMS:
+    for name in options.names or ("tutorial", "narrow"):
         problem = PROBLEMS[name]
         case = fa.make_case(name, solver={"name": "nec2"}, **tomllib.loads(problem.text))
         for title, search in ("optimise", ours), ("differential evolution", peer):

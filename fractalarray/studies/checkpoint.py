@@ -49,12 +49,11 @@ class Checkpoint:
             self.state = self._stored(self.folder)
 
     def _stored(self, folder: OutputFolder) -> Any:
-        """Return the state of this search. Any other search's files are withdrawn."""
+        """Return the state of this search. Another's files stay until this one has some to keep."""
         with suppress(OSError, ValueError, KeyError, TypeError):
             stored = json.loads((folder.path / STATE_NAME).read_bytes())
             if stored["search"] == self._mark:
                 return stored["state"]
-        folder.withdraw(UNFINISHED)
         return None
 
     @property
@@ -85,7 +84,8 @@ class Checkpoint:
         try:
             yield
         except KeyboardInterrupt as interrupt:
-            if self.folder and self.folder.owns(self._best):
+            is_ours = self._has_advanced or self.state is not None
+            if is_ours and self.folder and self.folder.owns(self._best):
                 interrupt.add_note(
                     f"The best so far is in {self.folder.path / self._best}, and the search is "
                     "unfinished. Run the same command again to resume"

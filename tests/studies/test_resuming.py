@@ -143,6 +143,8 @@ def test_only_the_same_search_resumes(case, tmp_path):
 
     assert not resumes()
     case.write_text(f"# a comment changes nothing\n{CASE}")
+    with pytest.raises(fa.InputError):
+        fa.optimise(case, "array.count=2:300000", folder=tmp_path)
     assert resumes()
     assert not resumes(margin_db=1)
     case.write_text(CASE.replace("count = 6", "count = 5"))

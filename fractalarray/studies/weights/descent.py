@@ -15,7 +15,7 @@ import numpy as np
 
 from fractalarray.studies.weights.cones import minimise
 from fractalarray.studies.weights.journal import Entry, Journal
-from fractalarray.studies.weights.mirrors import Mirrors
+from fractalarray.studies.weights.mirrors import MirroredPorts
 from fractalarray.studies.weights.ratios import (
     OperatingPoint,
     Peaks,
@@ -86,7 +86,7 @@ class Descent:
         limits: dict[Metric, float],
         nulls: Reals,
         margin_db: float,
-        mirrors: Mirrors,
+        mirrors: MirroredPorts,
         journal: Journal,
     ) -> None:
         self._limits, self._nulls, self._mirrors, self._journal = limits, nulls, mirrors, journal
@@ -307,7 +307,7 @@ def step(
     waves: Waves,
     bounds: Mapping[Metric, float],
     prices: Mapping[Metric, float],
-    mirrors: Mirrors,
+    mirrors: MirroredPorts,
 ) -> Waves | None:
     """Return waves of unit power that lower each metric's worst ratio, but not past its bound.
 

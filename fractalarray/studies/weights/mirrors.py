@@ -25,7 +25,7 @@ _PROBES = 24
 
 
 @dataclass(frozen=True, eq=False)
-class Mirrors:
+class MirroredPorts:
     """Their unit `normals` (0 to 2, 3). Ports that are each other's images share an `orbit`."""
 
     normals: Reals

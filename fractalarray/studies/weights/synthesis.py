@@ -15,7 +15,7 @@ from fractalarray.imported.model import PatternArray
 from fractalarray.results.solved import SolvedArray
 from fractalarray.studies.weights.descent import INSIDE, Descent, Iterate
 from fractalarray.studies.weights.journal import Journal
-from fractalarray.studies.weights.mirrors import Mirrors
+from fractalarray.studies.weights.mirrors import MirroredPorts
 from fractalarray.studies.weights.ratios import (
     OperatingPoint,
     WaveResponse,
@@ -99,7 +99,7 @@ class Synthesis:
         self._is_noisy = bool(case.feed.phase_bits and scan.reach_rad and not scan.is_arc)
         ends = band_hz[0], band_hz[-1]
         points = [self._point(hertz, beam) for hertz in (band_hz[len(band_hz) // 2], *ends)]
-        self._mirrors = mirrors = Mirrors.of(points, scan, self._nulls)
+        self._mirrors = mirrors = MirroredPorts.of(points, scan, self._nulls)
         self._sampled = _distinct(mirrors.folded(_sample_of(scan))) if moves else np.zeros((0, 3))
         if moves:
             rim = mirrors.folded(scan.beams(scan.rim((0, 90, 180, 270))))
