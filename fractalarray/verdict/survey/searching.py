@@ -33,6 +33,7 @@ _HALVINGS = 4  # which leave under 0.2 % of a ripple's height
 _MOST_CONFIRMED, _MOST_SAMPLES = 6, 24  # that are measured exactly
 # How far the coarse search of a beam may read below the exact one.
 _SLACK = {SIDE_LOBE: 0.1, BEAMWIDTH: 0.002, POINTING: 0.002}
+_LOW_READING = 2  # times that is confirmed; a 100 × 100 taper's narrow lobes read 0.15 dB low
 _NOISE = 0.01  # in decibels or degrees
 # Beams that are measured together. With no port matrix, more of them share one set of solves.
 _BATCH, _BATCH_WITH_NO_MATRIX, _BATCH_WEIGHTS = 256, 768, 4e6
@@ -189,7 +190,7 @@ class Search:
         worst = self._exactly(metric, ranked[0], closing_in=True)
         # Past the most that are measured, the next point stays as it was found.
         for count, point in enumerate(ranked[1 : _MOST_CONFIRMED + 1], 1):
-            if point.value + _slack(metric, point.value) <= worst.value:
+            if point.value + _LOW_READING * _slack(metric, point.value) <= worst.value:
                 break
             if count < _MOST_CONFIRMED:
                 point = self._exactly(metric, point, closing_in=_exceeds(metric, point, worst))
