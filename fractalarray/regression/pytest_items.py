@@ -112,7 +112,7 @@ class VerdictItem(_CaseItem):
                 ("fractalarray_notice", f"audit: {each}") for each in result.findings
             ]
         elif not self.solver and result.solver != (result.case.solver.name or "openems"):
-            self.user_properties.append(("fractalarray_notice", result.notes[0]))
+            self.user_properties += [("fractalarray_notice", note) for note in result.notes[:1]]
         self.user_properties += [
             ("fractalarray_notice", f"not judged: {each.reason}")
             for each in result.not_judged
