@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from pathlib import Path
 
 import numpy as np
 
@@ -110,6 +111,10 @@ class Lines:
         """Return "file, line N" for a line, by default the one read last."""
         at = min(max(self.at - 1 if at is None else at, 0), len(self.texts) - 1)
         return f"{self.source}, line {self._numbers[at] if self.texts else 1}"
+
+    def note(self, message: str) -> str:
+        """Return a note on the line read last. Results keep it, so it names no folder."""
+        return f"{Path(self.source).name}{self.place().removeprefix(self.source)}: {message}"
 
     def error(self, message: str, at: int | None = None) -> InputError:
         return InputError(f"{self.place(at)}: {message}")

@@ -105,6 +105,13 @@ def test_a_grasp_title_may_be_anything(read, title):
     assert pattern.power.size == THETAS.size * PHIS.size
 
 
+def test_a_note_on_a_short_file_names_no_folder(read):
+    cuts = write.cut(THETAS, PHIS) + write.cut(THETAS, PHIS[:2])
+    output = write.nec(THETAS, PHIS)
+    for text in (cuts, output[: output.rindex("\n", 0, output.index("RUN TIME")) + 1]):
+        assert read(text)[-1].notes[-1].startswith("pattern.dat, line ")
+
+
 @pytest.mark.parametrize(("code", "expected"), [(4, 25), (9, 9), (-3, 25)])
 def test_grasp_levels_without_a_direction_keep_their_power(read, code, expected):
     (pattern,) = read(f"title\n0 1 2 0 {code} 1 2\n3 0 4 0\n3 0 4 0\n")

@@ -77,8 +77,8 @@ def read(text: str, source: str) -> list[FarField]:
     if len(sets) == 1:
         return patterns
     if len(sets[-1]) < len(sets[-2]):
-        short = (
-            f"{lines.place()}: the last set has {len(sets[-1])} cuts and the one before it "
+        short = lines.note(
+            f"the last set has {len(sets[-1])} cuts and the one before it "
             f"{len(sets[-2])}; the file may be cut off."
         )
         patterns[-1] = replace(patterns[-1], notes=(*patterns[-1].notes, short))

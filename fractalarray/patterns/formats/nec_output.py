@@ -97,7 +97,7 @@ def read(text: str, source: str) -> list[FarField]:
             "add a card such as 'RP 0 181 361 1000 0 0 1 1' and run the deck again"
         )
     if not finished:
-        note = f"{lines.place()}: the output stops before the run's end; patterns may be missing."
+        note = lines.note("the output stops before the run's end; patterns may be missing.")
         patterns = [replace(pattern, notes=(*pattern.notes, note)) for pattern in patterns]
     return patterns
 
