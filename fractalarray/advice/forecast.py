@@ -1,6 +1,6 @@
 """What an edit does to a solved case, found by judging the edited case.
 
-Each edit is first screened by the coarse survey, on the cheap model if it changes the metal. One
+Each edit is first tried in the coarse survey, on the cheap model if it changes the metal. One
 that passes gets a whole verdict, and only such a verdict gives a forecast. Work is counted in
 estimated seconds and not by the clock, so that the advice is the same on every machine.
 """
@@ -225,7 +225,7 @@ class Forecaster:
     def _try(
         self, remedy: Remedy, case: Case, band: list[Solution], check: Check, goal: float
     ) -> Step | None:
-        coarse = reaching(self._screen(case, band, check), check, goal)
+        coarse = reaching(self._coarse_checks(case, band, check), check, goal)
         if coarse:
             try:
                 after = self._judge(remedy, case)
@@ -274,7 +274,9 @@ class Forecaster:
             else:
                 self.omitted[_UNSOLVED] = None
 
-    def _screen(self, case: Case, band: list[Solution], check: Check) -> Iterator[list[Check]]:
+    def _coarse_checks(
+        self, case: Case, band: list[Solution], check: Check
+    ) -> Iterator[list[Check]]:
         """Yield the checks that are known after each stage, or raise `_OutOfTimeError`."""
         if not check.is_requirement:
             self._spend(_VERDICT_S * _size(case))

@@ -131,8 +131,8 @@ def show_monte_carlo(found: MonteCarlo) -> None:
         say(f"A dead element: {_DEAD[found.case.feed.drive if found.is_coupled else 'ideal']}")
     rows = [
         [title, *("none" if value is None else f"{value:.2f}" for value in spread.values())]
-        for figure, title in TITLES.items()
-        if (spread := found.spread(figure))
+        for metric, title in TITLES.items()
+        if (spread := found.spread(metric))
     ]
     print_table(["", "no errors", *(f"{p} %" for p in PERCENTILES)], rows)
     if found.silent_trials:

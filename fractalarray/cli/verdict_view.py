@@ -114,9 +114,9 @@ def _aperture_words(result: Result) -> str:
 
 def say_outcome(result: Result, all_solvers: Sequence[Result] = ()) -> None:
     """Print the heading. If it has no warning, another solver's result may have one."""
-    word, comma, doubt = result.outcome.partition(",")
+    word, comma, marginal = result.outcome.partition(",")
     colour = "yellow" if not result.checks else "green" if result.passed else "red"
-    heading = f"{result.name}: {word.upper()}{comma}{doubt} ({as_flags(result.headline)})"
+    heading = f"{result.name}: {word.upper()}{comma}{marginal} ({as_flags(result.headline)})"
     say(heading, f"bold {colour}")
     say_warnings(next((each for each in (result, *all_solvers) if each.warnings), result))
 
@@ -257,10 +257,10 @@ def _show_requirements(result: Result, by: str = "") -> None:
     header = ["", "worst", "limit", "margin", "±", "", "where"]
     rows: list[list[str | Text]] = []
     for check in result.requirements:
-        *figures, bar = figures_of(as_asked(result.case, check))
+        *cells, bar = figures_of(as_asked(result.case, check))
         if check.value is not None and check.error_bar is None:
             bar = "?"
-        rows.append([*figures, bar, mark(check.passed, marginal=check.marginal), check.where])
+        rows.append([*cells, bar, mark(check.passed, marginal=check.marginal), check.where])
     print_table(header, rows, words=(0, 5, 6))
     say()
 

@@ -373,7 +373,7 @@ def _port_checks(old: Ports, new: Ports, limits: dict[str, float]) -> Iterator[C
             VOLTAGE_CHANGE, float(change.max()), limit, where=f"at port {change.argmax() + 1}"
         )
         return
-    # One limit serves both: a lone port's |ΔS| = 2R |ΔZ| / |Z + R|² is at most |ΔZ / Z|.
+    # One limit serves both: a single port's |ΔS| = 2R |ΔZ| / |Z + R|² is at most |ΔZ / Z|.
     for metric, matrix in (
         (MATRIX_CHANGE, impedance_changes(old.impedance_ohm, new.impedance_ohm)),
         (unlisted("S-parameters", "%"), 100 * np.abs(new.scattering - old.scattering)),

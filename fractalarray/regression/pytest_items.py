@@ -103,9 +103,9 @@ class VerdictItem(_CaseItem):
     def runtest(self) -> None:
         result = self.shared.solve(load_case(self.path), solver=self.solver).result()
         self.record(result)
-        for figure, value in result.figures.items():
+        for metric, value in result.figures.items():
             parts = value.items() if isinstance(value, dict) else [("", value)]
-            self.user_properties += [(f"{figure}.{key}".strip("."), part) for key, part in parts]
+            self.user_properties += [(f"{metric}.{key}".strip("."), part) for key, part in parts]
         self.user_properties += [(f"margin.{c.metric}", c.margin) for c in result.requirements]
         if result.findings is not None:
             self.user_properties += [

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _USUAL = metrics.DIRECTIVITY, metrics.REALISED_GAIN, metrics.SIDE_LOBE, metrics.BEAMWIDTH
 
 
-class Pattern(NamedTuple):
+class CutLevels(NamedTuple):
     """The level on a design's cut, in decibels from its highest."""
 
     frequency_hz: float
@@ -58,7 +58,7 @@ class Compared:
     worst: Mapping[Metric, Worst]
     limits: Mapping[Metric, float]
     cut: str
-    patterns: tuple[Pattern, ...]
+    patterns: tuple[CutLevels, ...]
     inputs: frozenset[Path]
 
     @classmethod
@@ -110,12 +110,12 @@ def _curves(result: Result) -> dict[Metric, Reals]:
     return curves
 
 
-def _patterns(result: Result) -> tuple[Pattern, ...]:
+def _patterns(result: Result) -> tuple[CutLevels, ...]:
     cut, survey = result.cut, result.survey
-    found = [Pattern(result.design.shape.frequency_hz, cut.theta_deg, levels_db(cut.simulated))]
+    found = [CutLevels(result.design.shape.frequency_hz, cut.theta_deg, levels_db(cut.simulated))]
     if survey and survey.has_band:
         found += [
-            Pattern(float(survey.frequencies_hz[end]), survey.cut_theta_deg, survey.cut_dbi[end])
+            CutLevels(float(survey.frequencies_hz[end]), survey.cut_theta_deg, survey.cut_dbi[end])
             for end in (0, -1)
         ]
     return tuple(each._replace(level_db=each.level_db - each.level_db.max()) for each in found)
@@ -136,7 +136,7 @@ class Comparison:
 
     @property
     def labels(self) -> list[str]:
-        """Each design's name, with its solver or its place in the list if another has that name."""
+        """Each design's name, with its solver or its number if another has that name."""
         names = [each.name for each in self.designs]
         solved = [f"{each.name}, {each.solver}" for each in self.designs]
         labels = [

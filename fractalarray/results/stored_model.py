@@ -29,7 +29,7 @@ _SOURCES: Final = (
 # The first formats name these even at their defaults, and stored folders are known by that text.
 _ALWAYS: dict[object, set[str]] = {Wire: {"conductivity"}, Ground: {"margin_wl"}}
 _PARTS = {"wires": Wire, "sheets": Sheet, "solids": Solid, "loads": Load, "lines": Line}
-_MOST_EXACT_PLACES = 1024  # past that, their amplitudes are most of a baseline
+_MOST_EXACT_CENTRES = 1024  # past that, their amplitudes are most of a baseline
 
 
 def describe_model(model: Model | PatternArray) -> dict[str, Any]:
@@ -151,7 +151,7 @@ def field_arrays(field: Field, folder: str, precision: type[np.complexfloating])
             < np.finfo(precision().real.dtype).eps * np.abs(group.modes).max() / 10
         )
         modes = np.where(noise, 0, group.modes).astype(precision)  # zeros pack well
-        is_large = len(group.centres_wl) > _MOST_EXACT_PLACES
+        is_large = len(group.centres_wl) > _MOST_EXACT_CENTRES
         amplitudes = group.amplitudes.astype(precision) if is_large else group.amplitudes
         parts = zip(_GROUP_PARTS, (modes, group.centres_wl, amplitudes), strict=True)
         arrays |= {f"{folder}/{number}/{name}": part for name, part in parts}

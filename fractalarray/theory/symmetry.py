@@ -41,7 +41,7 @@ UPRIGHT = Frame(_UPRIGHT)
 class Symmetry:
     """A line lies along the z of its `frame`, and repeats each lobe round a cone.
 
-    A plane is normal to the frame's y, and repeats each lobe behind itself. Anything else, a lone
+    A plane is normal to the frame's y, and repeats each lobe behind itself. Anything else, a single
     element included, is a volume.
     """
 
