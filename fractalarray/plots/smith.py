@@ -28,7 +28,7 @@ from fractalarray.verdict.checks import Check
 from fractalarray.verdict.metrics import INPUT_VSWR, VSWR, Metric, reflection_of
 from fractalarray.verdict.ports import active_impedance_ohm, spell_vswr
 from fractalarray.verdict.survey.record import Survey
-from fractalarray.verdict.survey.snapshots import OWN
+from fractalarray.verdict.survey.snapshots import OWN, NamedPoint
 from solver_adapters.constants import Complexes, Reals
 
 _LINES = 0.2, 0.5, 1, 2, 5
@@ -47,6 +47,10 @@ def port_chart(result: Result, survey: Survey) -> Chart | None:
     if point and point.reflections is not None and point.band_reflections is not None:
         frequencies_hz, reflections, row = with_point(
             frequencies_hz, point.band_reflections, point.frequency_hz, point.reflections
+        )
+    elif (own := own_point_in_band(survey)) and own.reflections is not None:
+        frequencies_hz, reflections, _ = with_point(
+            frequencies_hz, reflections, own.frequency_hz, own.reflections
         )
     positions, sizes = result.design.positions_wl, np.nan_to_num(np.abs(reflections))
     source_ohm = np.broadcast_to(result.case.feed.source_ohm, len(positions))
@@ -99,6 +103,12 @@ def input_chart(result: Result, survey: Survey) -> Chart | None:
         subtitle = _at_worst(survey, check)
     title = f"Smith chart: the feed network's input, referred to {spell_ohms(source_ohm)}"
     return _smith(curves, check).titled(title, subtitle)
+
+
+def own_point_in_band(survey: Survey) -> NamedPoint | None:
+    """Return the case's own point, which a curve over the band must not step over."""
+    point, (low, high) = survey.point(OWN), survey.frequencies_hz[[0, -1]]
+    return point if point and low < point.frequency_hz < high else None
 
 
 def _own_beam(result: Result) -> str:

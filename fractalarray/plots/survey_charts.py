@@ -34,7 +34,7 @@ from fractalarray.plots.charts import (
     with_point,
 )
 from fractalarray.plots.deck_patterns import deck_charts
-from fractalarray.plots.smith import input_chart, port_chart
+from fractalarray.plots.smith import input_chart, own_point_in_band, port_chart
 from fractalarray.results.result import Result
 from fractalarray.text.headings import HERTZ
 from fractalarray.theory.array_factor import unit_vectors
@@ -200,11 +200,15 @@ def _metric_charts(result: Result, survey: Survey, metric: Metric) -> Iterator[C
         null = asked.nulls[metric.null - 1]
         title += f" (θ = {null.theta_deg:g}°)"
     if survey.has_band:
-        x, label, unit_hz = _frequency_axis(survey)
-        worst = _through(survey.frequencies_hz, survey.worst[metric.survey.key], check)
-        lines = [(worst[0] / unit_hz, worst[1], "the case's own beam")]
+        _, label, unit_hz = _frequency_axis(survey)
+        own, point = (survey.frequencies_hz, values[:, 0]), own_point_in_band(survey)
+        if point and metric.survey.key in point.values:
+            own = with_point(*own, point.frequency_hz, point.values[metric.survey.key])[:2]
+        over_band = {"the case's own beam": _through(*own, check)}
         if survey.has_scan:
-            lines = [(*lines[0][:2], "worst over the scan"), (x, values[:, 0], lines[0][2])]
+            worst = _through(survey.frequencies_hz, survey.worst[metric.survey.key], check)
+            over_band = {"worst over the scan": worst, "the case's own beam": own}
+        lines = [(hertz / unit_hz, y, words) for words, (hertz, y) in over_band.items()]
         worst_at = check.frequency_hz / unit_hz if check and check.frequency_hz else None
         yield _chart(f"{title} against frequency", label, metric, lines, check, worst_at)
     if survey.has_scan:

@@ -44,6 +44,8 @@ def test_the_failing_port_and_the_own_point_are_those_of_separate_solves(nec2):
     worst = port_tables(result).at_worst[0]
     assert (worst.port, worst.fails) == (check.port, True)
     assert float(worst.cells[4]) == pytest.approx(ohms[check.port - 1].real, rel=0.02)
+    own = curves_of(charts_of(result, "gain")[0])["the case's own beam"]
+    assert (own.x[1], own.y[1]) == pytest.approx((1, result.figures["realised_gain_dbi"]))
     assert plot_data(result)["scan"]["named"][-1]["frequency"] == "1 GHz"  # not in the band's list
 
 
