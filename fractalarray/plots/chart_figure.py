@@ -108,6 +108,8 @@ def draw_chart(axes: Axes, chart: Chart) -> None:
 
 def _draw_curve(axes: Axes, curve: Curve) -> None:
     label = literal(curve.label)
+    if label.startswith("_"):  # matplotlib would leave it out of the legend
+        label = f" {label}"
     if curve.style == "bars":
         axes.bar(curve.x, curve.y, curve.width, color=curve.colour, label=label)
         return

@@ -32,7 +32,7 @@ def difference_figure(difference: Difference) -> Figure:
     limits = {check.name: check.limit for check in difference.checks}
     rows = [[chart] * 3 for chart in _pattern_charts(difference, limits["pattern"])]
     before, after = difference.before.ports, difference.after.ports
-    if MATRIX_CHANGE.check in limits and before and after:
+    if "current amplitude" in limits and before and after:
         amplitude, phase = current_changes(before, after)
         by_port = [
             _by_port(amplitude, limits["current amplitude"], "change of current (%)"),

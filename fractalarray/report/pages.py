@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from markupsafe import Markup
 
 from fractalarray._version import __version__
+from fractalarray.case.catalogue import lacking
 from fractalarray.case.commands import case_command
 from fractalarray.case.impedances import spell_ohms
 from fractalarray.case.written import spell_length
@@ -51,6 +52,7 @@ def _environment() -> Environment:
         amount=numbers.amount,
         case_lines=numbers.case_lines,
         command=case_command,
+        lacking=lacking,
         length_in=lambda length_wl, case, digits=4: spell_length(case, length_wl, digits),
         hertz=spell_hertz,
         measured=numbers.measured,
