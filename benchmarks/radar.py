@@ -26,6 +26,15 @@ import fractalarray as fa
 from fractalarray.verdict.survey.work import survey_work
 
 PARTS = "ratios", "sizes", "scaling"
+# The command line, on which a failed verdict is no error: a small array's corner ports go blind.
+COMMAND = """
+import runpy
+try:
+    runpy.run_module("fractalarray", run_name="__main__")
+except SystemExit as end:
+    if end.code != 1:
+        raise
+"""
 
 
 def radar(side: int, *, planes: bool = False) -> dict[str, Any]:
@@ -60,7 +69,7 @@ class Runs:
         environment = installed(self.folder)
         if python != sys.executable:
             environment["PYTHONPATH"] = ""  # or it would import this copy
-        command = [python, "-m", "fractalarray", "run", "radar.toml", "--solver", "nec2"]
+        command = [python, "-c", COMMAND, "run", "radar.toml", "--solver", "nec2"]
         return measure([*command, "--out", out], self.folder, environment), Path(out) / "radar"
 
     def _radar(self, side: int, planes: bool, python: str) -> tuple[Cost, Path]:

@@ -1,5 +1,6 @@
 """The worst value of each metric over a scan: sample, close in, and confirm."""
 
+import gc
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -37,6 +38,7 @@ _LOW_READING = 2  # times that is confirmed; a 100 × 100 taper's narrow lobes r
 _NOISE = 0.01  # in decibels or degrees
 # Beams that are measured together. With no port matrix, more of them share one set of solves.
 _BATCH, _BATCH_WITH_NO_MATRIX, _BATCH_WEIGHTS = 256, 768, 4e6
+_LARGE_BATCH = 1e5  # weights
 MOST_SETTINGS = 4000  # of phase shifters, at each frequency
 _ROOM = 2  # times a ripple's rise, which leaves as much again for the steps between frequencies
 _FEWEST_MIRRORED = 16  # beams; it takes about as long to measure so many as to try the mirrors
@@ -251,6 +253,8 @@ class _Beams:
         nulls = mirrors.seen_in_each(search.nulls)
 
         def measure_batch(rows: Indices) -> Measured:
+            if len(rows) * self.at.design.shape.ports > _LARGE_BATCH:
+                gc.collect()  # the last batch's fields are in a cycle, and Python counts no bytes
             beams = self.at.steer(self._scan.beams(offsets[firsts[rows]]))
             found = beams.powers(wanted)
             if of_lobes:
