@@ -33,6 +33,8 @@ def new_figure(
 
 def literal(text: str) -> str:
     """Return users' text so that matplotlib draws it as it is, not as mathematics."""
+    if text.startswith("_"):  # a legend would leave it out
+        text = f" {text}"
     return "".join(c if c.isprintable() else "?" for c in text).replace("$", r"\$")
 
 

@@ -114,6 +114,7 @@ class Batch:
             "cases": self.entries,
             "agreements": self.agreements,
             "comparison": self.comparison and self.comparison.rows(),
+            **({"notes": self.notes} if self.notes else {}),
         }
 
     def run(
@@ -142,8 +143,8 @@ class Batch:
                     with self._attempt(case.name, None):
                         results, differences = self._save(case.name, judged)
                         pending.discard(case.name)
+                        self._compared += map(Compared.of, results)
                 if results:
-                    self._compared += map(Compared.of, results)
                     yield results, differences
             self._save_comparison()
 

@@ -47,6 +47,8 @@ def save_comparison(comparison: Comparison, folder: OutputFolder) -> list[Path]:
         drawn=drawn,
         result=None,
     )
+    folder.check(files)
+    folder.withdraw(COMPARISON)  # one of the same designs may have had more plots
     return folder.write(files, COMPARISON, "/".join(each.name for each in comparison.designs))
 
 

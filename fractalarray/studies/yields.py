@@ -227,7 +227,7 @@ class YieldStudy:
 
     def _why_not(self, metric: Metric, trials: int) -> str:
         if (check := self._checks.get(metric)) and check.value is None:
-            return check.where.removeprefix("cannot be shown: ")
+            return check.reason
         if metric != APERTURE and not self._covers_band:
             return "the solution does not reach both ends of the band; supply those frequencies"
         if metric in self._doubted:

@@ -38,6 +38,7 @@ NO_BACK = (
     "over an endless ground the back is the opposite azimuth at the same elevation, and a beam "
     "straight up has none"
 )
+_NEARLY_LINEAR_DB = 20.0  # an axial ratio at which nobody would speak of a hand
 _ELLIPTICAL_DB = 40.0  # an axial ratio above this is shown only where it was asked for
 _OVERHEAD_DEG = 1.0
 _TINY = 1e-300
@@ -205,7 +206,8 @@ def polarisation_notes(beam: BeamField) -> list[str]:
     turning = f"{'right' if beam.hand.item() > 0 else 'left'}-handed"
     is_elliptical = found[AXIAL_RATIO].item() < _ELLIPTICAL_DB
     if not wanted:
-        return [f"toward the beam, the polarisation is {turning}"] if is_elliptical else []
+        is_linear = found[AXIAL_RATIO].item() >= _NEARLY_LINEAR_DB
+        return [] if is_linear else [f"toward the beam, the polarisation is {turning}"]
     if found[CROSS_POLAR_LEVEL].item() <= 0.01:  # a linear field is half of either hand
         return []
     what = turning if wanted.hand and is_elliptical else "mostly cross-polar"

@@ -21,6 +21,7 @@ from fractalarray.verdict.metrics import (
 from solver_adapters.constants import decibels
 
 Bar = tuple[float, float]  # how much better, and how much worse, the true value may be
+_CANNOT = "cannot be shown: "
 _WORST_POINT = "frequency_hz", "scan_deg", "theta_deg", "phi_deg", "port"
 
 
@@ -68,7 +69,7 @@ class Check:
     @classmethod
     def unsupported(cls, metric: Metric, limit: float, reason: str) -> Self:
         """Return the failed check of a requirement that the data cannot show to be met."""
-        where = f"cannot be shown: {reason}"
+        where = _CANNOT + reason
         return cls(
             metric, None, limit, metric.sense, where=where, is_requirement=True, marginal=False
         )
@@ -85,6 +86,11 @@ class Check:
     def requirement(self) -> str:
         """Its key under [requirements], if it is one."""
         return self.metric.requirement if self.is_requirement else ""
+
+    @property
+    def reason(self) -> str:
+        """Why it has no value, as `unsupported` was told. A stored check has only `where`."""
+        return self.where.removeprefix(_CANNOT)
 
     @property
     def is_minimum(self) -> bool:

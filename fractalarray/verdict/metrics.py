@@ -1,7 +1,7 @@
 """The one table of metrics. Checks, terminal, report, CSV, sweep and regression all read it.
 
 docs/results.md and docs/specifications.md define each. To add one, give it a row here and measure
-it: in `measuring` for the case's own frequency and beam, or in `specification` for the survey.
+it: in `measuring` for the case's own frequency and beam, or in `survey/` over band and scan.
 """
 
 import math
