@@ -56,6 +56,8 @@ _NEIGHBOURS = 8  # of a beam
 # A grating lobe or a blind angle lies λ/d ≤ 2 from the beam in direction cosines, so it moves by up
 # to this times the relative change of frequency.
 _TRAVEL = 2.0
+# Of a metric's range over the scan. The coarse search's error moves even a flat side lobe so far.
+_NOISE = 0.05
 _ROUNDING = 1e-6  # of the samples, which are kept in single precision
 
 
@@ -247,6 +249,7 @@ class BandSearch:
         near = KDTree(self._offsets).query(self._offsets, 1 + count)[1]
         rises = np.abs(ends[near] - ends[:, None]).max(axis=(1, 2))
         highest = np.maximum(_bounds(known_hz, curves)[:, step], ends.max(axis=1)) + rises
+        highest += _NOISE * np.ptp(ends)
         worst = badness(metric, worst_value(metric, self._points[metric]))
         is_ruled_out = highest <= worst + _ROUNDING * abs(worst)
         is_ruled_out[ends.argmax(axis=0)] = False
