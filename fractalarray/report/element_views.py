@@ -28,9 +28,8 @@ def board_view(design: Design) -> dict[str, Any] | None:
     scene = Scene.of(design)
     if len(scene.positions) > _MOST_ON_A_BOARD:
         return None
-    metal = np.concatenate(
-        [face.points for face in scene.faces if face.material == "metal"] or [[]]
-    )
+    sheets = [face.points for face in scene.faces if face.material == "metal"]
+    metal = np.concatenate(sheets) if sheets else np.zeros((0, 3))
     if not metal.size or np.ptp(metal[:, ::2], axis=0).min() == 0:  # it stands upright
         return None
     axes = _VIEWS[-1]

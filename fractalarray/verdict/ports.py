@@ -25,7 +25,7 @@ def impedance_changes(old_ohm: Complexes, new_ohm: Complexes) -> Reals:
 def active_impedance_ohm(reflection: Complexes, source_ohm: complex | Complexes) -> Complexes:
     """Return the impedance whose power-wave reflection, on generators of `source_ohm`, is given."""
     with np.errstate(invalid="ignore", divide="ignore"):
-        return 2 * np.real(source_ohm) / (1 - reflection) - source_ohm
+        return 2 * source_ohm.real / (1 - reflection) - source_ohm
 
 
 def spell_vswr(reflection: float) -> str:

@@ -136,6 +136,7 @@ class _Copies:
         amplitudes = amplitudes.reshape(levels, -1)
         if levels == 1:
             return np.broadcast_to(amplitudes.reshape(beams, *rest), (len(theta_rad), beams, *rest))
+        sums: np.ndarray
         if levels > _MOST_TERMS:
             positions = np.outer(self.along_wl, [0, 0, 1])
             sums = phase_sum(positions, amplitudes, unit_vectors(theta_rad, 0.0)).astype(kind)
@@ -331,7 +332,7 @@ def _phasors(paths_wl: Reals, kind: type) -> Complexes:
     if kind is not np.complex64:
         return np.exp(1j * WAVENUMBER * paths_wl)
     phases = (paths_wl - np.rint(paths_wl)).astype(np.float32) * np.float32(WAVENUMBER)
-    found = np.empty(phases.shape, kind)
+    found: np.ndarray = np.empty(phases.shape, kind)
     found.real, found.imag = np.cos(phases), np.sin(phases)
     return found
 
