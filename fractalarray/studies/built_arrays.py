@@ -42,8 +42,8 @@ class _GridPatterns:
     Where all ports have one polarisation toward each direction, as parallel wires do, P is 1.
     """
 
-    fields: Complexes
-    directions: Reals
+    fields: np.ndarray
+    directions: np.ndarray
 
     @classmethod
     def of(cls, fields: Complexes, directions: Reals) -> Self:
@@ -59,7 +59,7 @@ class _GridPatterns:
     def levels(self, weights: Complexes, moves_wl: Reals) -> Reals:
         """Return the |r·E| (R, M) of the weights (R, N), with the same moves (N, 3) for all."""
         drives, moves = weights.T.astype(np.complex64, order="C"), moves_wl.T.astype(np.float32)
-        found = np.empty((len(weights), len(self.directions)), np.float32)
+        found: np.ndarray = np.empty((len(weights), len(self.directions)), np.float32)
         step = _CACHED // len(drives) + 1
         for start in range(0, len(self.directions), step):
             some = slice(start, start + step)

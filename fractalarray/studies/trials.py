@@ -128,7 +128,7 @@ class Trials:
 def phasors(paths_wl: Reals) -> Complexes:
     """Return exp(jk path) of short paths. Single precision is many times faster, at −130 dB."""
     phases = np.multiply(paths_wl, WAVENUMBER, dtype=np.float32)
-    found = np.empty(phases.shape, np.complex64)
+    found: np.ndarray = np.empty(phases.shape, np.complex64)
     np.cos(phases, out=found.real)
     np.sin(phases, out=found.imag)
     return found

@@ -245,7 +245,8 @@ class _Sampled:
         size, levels = among.shape[1], self.levels.ravel()
         places = np.flatnonzero(among & ~self.peaks)
         beams, path = places // size, [places]
-        higher = np.full(len(levels), -1, np.int32)  # so that each sample's step is found once
+        # This keeps each sample's step, so that it is found once.
+        higher: np.ndarray = np.full(len(levels), -1, np.int32)
         for _ in range(3):
             fresh = path[-1][higher[path[-1]] < 0]
             own, samples = np.divmod(fresh, size)
@@ -430,8 +431,8 @@ class CoarseSearch:
 
     def _tops(self, lobes: Outline, aims: Reals) -> Tops:
         cut = self.cut
-        found = highest_peaks(cut.grid, cut.levels, cut.peaks & lobes.least)
-        heights, samples = (each[:, :_RIVAL_PEAKS] for each in found)
+        heights, samples = highest_peaks(cut.grid, cut.levels, cut.peaks & lobes.least)
+        heights, samples = heights[:, :_RIVAL_PEAKS], samples[:, :_RIVAL_PEAKS]
         samples = np.where(heights > 0, samples, lobes.top[:, None])
         return Tops(aims, self._toward(cut.grid, samples), heights)
 

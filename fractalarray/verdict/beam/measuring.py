@@ -86,7 +86,7 @@ def measure_beams(beams: Beams, nulls: Reals, coarse: Collection[Metric] | None 
     vouches for them, if need be on a finer grid, and exactly elsewhere.
     """
     if coarse is not None:
-        count, samples = len(beams.directions), np.prod(coarse_grid(beams.geometry).shape)
+        count, samples = len(beams.directions), int(np.prod(coarse_grid(beams.geometry).shape))
         if count * samples <= _MOST_SAMPLES:
             return _measured_coarsely(beams, nulls, coarse)
         blocks = np.array_split(np.arange(count), min(count, 1 + count * samples // _MOST_SAMPLES))

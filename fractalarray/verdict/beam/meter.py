@@ -161,9 +161,9 @@ class BeamMeter:
         shoulders = folded[samples] < folded[grid.neighbours(samples)].max(axis=0)
         heights[shoulders] = folded[samples[shoulders]]
         places[shoulders] = grid.toward(samples[shoulders], phi)
-        side_lobe_db, chosen = decibels(heights.max() / height), heights.argmax()
+        side_lobe_db, chosen = decibels(heights.max() / height), int(heights.argmax())
         if side_lobe_db > RIVAL_DB:
-            chosen = worst_rival(self.geometry, wanted, heights, places)
+            chosen = int(worst_rival(self.geometry, wanted, heights, places))
         return _Searched(top, side_lobe_db, places[chosen])
 
     def _top(

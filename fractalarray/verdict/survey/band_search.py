@@ -314,7 +314,7 @@ class BandSearch:
         if not design.feeding.phase_bits:
             return True
         if scan.reach_rad:
-            rim = [] if scan.bearings is None else scan.rim()[::-1]
+            rim = beams[:0] if scan.bearings is None else scan.rim()[::-1]
             beams = np.array([beams[0], *rim])
         per_step = 2**design.feeding.phase_bits / (2 * np.pi)
         low, high = band.frequencies_hz[[0, -1]] / self._own.frequency_hz - 1
