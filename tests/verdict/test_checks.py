@@ -17,7 +17,7 @@ ERRORS = Uncertainty(-50, -40, 0.01, 0.02, 1, 2, 0.03, 0.4)
 
 
 def test_every_key_of_a_case_has_its_row_and_every_row_its_keys():
-    rows = (*metrics.TABLE, metrics.APERTURE, metrics.null_metric(1))
+    rows = (*metrics.TABLE, metrics.APERTURE, metrics.YIELD, metrics.null_metric(1))
     tolerances = set(Tolerances.model_fields) - {"side_lobe_floor_db"}
     assert {row.tolerance for row in rows} - {""} == tolerances
     assert {row.requirement for row in rows} - {""} == set(Requirements.model_fields)

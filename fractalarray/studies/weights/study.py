@@ -107,7 +107,7 @@ def weights(
     After `time_limit_s`, the best so far is judged and returned. With a `folder`, the search keeps
     its best so far in `folder`/unfinished, and the same call resumes from there.
     """
-    given = load_case(case)
+    given = typed = load_case(case)
     margin = argument_in_units("margin_db", margin_db, {"db": 1.0})
     if not 0 <= margin <= _MOST_MARGIN_DB:
         raise InputError(f"`margin_db` is {margin:g}; give 0 to {_MOST_MARGIN_DB} dB")
@@ -120,14 +120,14 @@ def weights(
         _check_size(given)
         plain = _driven(given, np.tile([1.0, 0.0], (given.design.shape.ports, 1)))
     with CaseSolver(**options) as solver, ExitStack() as stack:
-        adapter = solver.adapter(given)[0]
-        asked = margin, adapter and adapter.name
-        checkpoint = Checkpoint(folder, given, FILE_NAME, asked, time_limit_s)
-        stack.enter_context(checkpoint.noted_on_interrupt())
         if given.needs_tuning or given.seeks_peak:
             given = solver.tuned(given)
             plain = _driven(given, np.array(plain.feed.voltages))
         _check_beam(solver, given)
+        adapter = solver.adapter(given)[0]
+        asked = margin, adapter and adapter.name
+        checkpoint = Checkpoint(folder, typed, FILE_NAME, asked, time_limit_s)
+        stack.enter_context(checkpoint.noted_on_interrupt())
         solver.require_matrix(given, "finding weights")
         solved = solver.solve(plain)
         seconds = _USUAL_STEPS * (_STEP_S + _STEP_S_A_PORT * solved.design.shape.ports)
