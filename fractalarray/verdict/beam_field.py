@@ -206,8 +206,8 @@ def polarisation_notes(beam: BeamField) -> list[str]:
     turning = f"{'right' if beam.hand.item() > 0 else 'left'}-handed"
     is_elliptical = found[AXIAL_RATIO].item() < _ELLIPTICAL_DB
     if not wanted:
-        is_linear = found[AXIAL_RATIO].item() >= _NEARLY_LINEAR_DB
-        return [] if is_linear else [f"toward the beam, the polarisation is {turning}"]
+        has_a_hand = found[AXIAL_RATIO].item() < _NEARLY_LINEAR_DB  # a linear field's is NaN
+        return [f"toward the beam, the polarisation is {turning}"] if has_a_hand else []
     if found[CROSS_POLAR_LEVEL].item() <= 0.01:  # a linear field is half of either hand
         return []
     what = turning if wanted.hand and is_elliptical else "mostly cross-polar"

@@ -13,6 +13,7 @@ from solver_adapters.lumped import Line, Load
 from solver_adapters.model import Element, Model, Wire
 from solver_adapters.network.netlist import Netlist, bare_model
 from solver_adapters.response import Response
+from solver_adapters.running.runner import Runner
 
 HERTZ, SEGMENTS = 299.8e6, 21  # a wavelength is a metre, by NEC-2's speed of light
 LENGTHS, XS = (0.48, 0.44, 0.40), (0.0, 0.2, 0.4)
@@ -117,7 +118,10 @@ def test_half_wave_lines_tie_two_voltages_together(half_waves, sign, copies):
     assert netlist.close(bare, HERTZ).impedance_ohm.item() == pytest.approx(expected, rel=1e-6)
 
 
-def test_a_loaded_solution_keeps_its_power_its_band_and_its_alternatives(runner, nec2):
+def test_a_loaded_solution_keeps_its_power_its_band_and_its_alternatives(nec2, request):
+    runner = Runner(cache=False)  # other workers add to the shared cache
+    request.addfinalizer(runner.close)
+
     def solved(ohms):
         element = Element(WIRES[:2], FED, loads=[Load(SECOND, ohms, 2e-8)])
         positions = np.array([[0, 0, 0], [0, 0.4, 0.3]])

@@ -88,6 +88,13 @@ def test_the_opposite_hand_passes_on_neither_its_axial_ratio_nor_its_gain():
     assert any("left-handed" in note for note in left.notes)
 
 
+def test_only_a_field_that_turns_is_given_a_hand():
+    solved = fa.solve(case_of(wanted=None), **NEC)
+    assert not any("handed" in note for note in solved.result().notes)
+    turning = solved.reweight(case_of().design.weights).result()
+    assert "toward the beam, the polarisation is right-handed" in turning.notes
+
+
 def test_one_port_has_half_its_gain_in_either_hand():
     plain, wanted = (
         fa.run(case_of(element={}, wanted=each), **NEC).figures for each in (None, "rhcp")
