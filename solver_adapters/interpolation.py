@@ -49,7 +49,7 @@ _DETUNED, _WIDEST_SHIFT, _ROOM_IN_SHIFTS = 0.1, 0.01, 4
 GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 _DIRECTIONS = 12
 _USUAL_OHM = 50.0
-_INTERPOLATION = "between frequencies"
+INTERPOLATION = "between frequencies"
 
 
 @dataclass(frozen=True, eq=False)
@@ -383,7 +383,7 @@ class SolvedBand:
             if len(wider) > len(chosen) and not self.samples.unresolved[step]:
                 other, how, ratio = wider, "one more", 0.5
             text = f"interpolated from {len(chosen)} frequencies; estimated by {how}"
-            approximations.append(Approximation(_INTERPOLATION, text, None, through(other), ratio))
+            approximations.append(Approximation(INTERPOLATION, text, None, through(other), ratio))
         return replace(
             nearest,
             model=model,
@@ -421,6 +421,14 @@ class SolvedBand:
 
         return replace(solution, approximations=tuple(map(tuned, solution.approximations)))
 
+    def as_alternative(self, name: str, model: Model | ArrayShape) -> Solution:
+        """Return the solution that one approximation's alternative gives anywhere in the band."""
+        hertz = model.frequency_hz
+        chosen = self.samples.near(hertz)
+        response = self._loaded(self._through(chosen, hertz, name), hertz)
+        nearest = replace(self.solved[chosen[0]], approximations=(), band=(), between=())
+        return replace(nearest, model=model, response=response)
+
     def bare_at(self, frequency_hz: float) -> PortResponse:
         """Return the response of the metal, without any loads and lines, anywhere in the band."""
         return self._through(self.samples.near(frequency_hz), frequency_hz)
@@ -451,8 +459,9 @@ def _bare(response: PortResponse) -> PortResponse:
 
 
 def _mesh_of(solution: Solution, groups: int) -> object:
-    """Return what tells a solver's meshes apart: its settings, and its cells' size in metres."""
-    return repr(solution.settings), f"{solution.cell_wl * solution.shape.wavelength_m:.5g}", groups
+    """Return what tells a solver's meshes apart."""
+    cell_m = f"{solution.cell_wl * solution.shape.wavelength_m:.5g}"
+    return repr(solution.settings), solution.mesh or cell_m, groups
 
 
 def _field_of_currents(field: Sequence[Radiators], shape: ArrayShape, at_hz: float) -> Complexes:

@@ -1,6 +1,6 @@
 """What a solver finds out about a model. It holds for every excitation."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -51,6 +51,11 @@ class Approximation:
     alternative: PortResponse | None = None
     cell_ratio: float | None = None
 
+    @property
+    def is_finer(self) -> bool:
+        """Whether the alternative is nearer to the truth than the solution is."""
+        return bool(self.alternative) and (self.cell_ratio or 1) < 1
+
 
 def extrapolation(cell_ratio: float | None) -> float:
     """Return the error over the change to a mesh that is r times coarser, F / |r − 1|.
@@ -83,7 +88,8 @@ class PortSweep:
 class Solution:
     """A solved model, or the shape of an array that was solved elsewhere.
 
-    `settings` holds JSON values; `cell_wl` is the cell or segment length.
+    `settings` holds JSON values; `cell_wl` is the cell or segment length. Where `mesh` changes
+    between two frequencies, the solution may jump. If it is None, the cell size in metres tells.
 
     `band` has a solution for each of the model's `band_hz`, whose own model is the same metal in
     wavelengths of that frequency. Those `between` them are examined too, but are not stored.
@@ -107,6 +113,7 @@ class Solution:
     port_sweep: PortSweep | None = field(default=None, kw_only=True)
     authored: bool = field(default=False, kw_only=True)
     as_written: AsWritten | None = field(default=None, kw_only=True)
+    mesh: Hashable = field(default=None, kw_only=True)
 
     @property
     def can(self) -> frozenset[Capability]:

@@ -113,9 +113,8 @@ class _Driven(NamedTuple):
     beam_power: float
     mean_power: float
 
-    def sampled(self, cell_ratio: float | None = None, rms: float = 0.0) -> SampledField:
-        is_finer = (cell_ratio or 1) < 1
-        factor = extrapolation(cell_ratio)
+    def sampled(self, of: Approximation | None = None, rms: float = 0.0) -> SampledField:
+        factor, is_finer = (extrapolation(of.cell_ratio), of.is_finer) if of else (1.0, False)
         return SampledField(self.ports.field, self.field[:, 1:], factor, is_finer, rms)
 
 
@@ -158,8 +157,8 @@ def estimate_errors(
             changes = np.array(_changes(solved, other, grid, weights))
             change = extrapolation(each.cell_ratio) * changes
             parts.append(_Errors(*np.maximum(change, least if each.cell_ratio else 0.0)))
-            alternatives.append(other.sampled(each.cell_ratio, parts[-1].rms))
-            unlocated.append(least.largest if alternatives[-1].is_finer else parts[-1].largest)
+            alternatives.append(other.sampled(each, parts[-1].rms))
+            unlocated.append(least.largest if each.is_finer else parts[-1].largest)
             size_db, percent = decibels(parts[-1].rms), float(100 * parts[-1].impedance)
         elif size_db is not None:
             anywhere.append(10 ** (size_db / 20))

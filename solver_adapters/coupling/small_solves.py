@@ -51,6 +51,7 @@ def modal_solution(
     """
     coarsest = max(elements, key=lambda each: each.cell_wl)
     ours = dict.fromkeys(step for each in elements for step in each.method.ours)
+    meshes = tuple(each.mesh for each in elements)
     return Solution(
         model,
         response,
@@ -61,4 +62,5 @@ def modal_solution(
         tuple(approximations),
         tuple(dict.fromkeys(warning for each in elements for warning in each.warnings)),
         method=Method(f"{coarsest.method.currents} element", coupling, (*ours, MODAL_COUPLING)),
+        mesh=meshes if all(meshes) else None,
     )

@@ -328,6 +328,7 @@ def _solution(
                 method=Method(source, "solved as one model", ours),
                 authored=main.is_deck,
                 as_written=as_written(named, responses, volts),
+                mesh=main.counts,
             )
         )
     return with_band(solutions[0], solutions[1:])

@@ -223,6 +223,12 @@ class Mesh:
         return sum(map(len, self.parts[0]))
 
     @property
+    def counts(self) -> tuple[int, ...]:
+        """The segments on each piece of each distinct element, and on the plate."""
+        on_pieces = (int(count) for each in self.copies for count in np.bincount(each.pieces))
+        return *on_pieces, self.total - self.wire_total
+
+    @property
     def wire_total(self) -> int:
         return sum(map(len, self.elements))
 

@@ -9,6 +9,7 @@ large scan that cannot reach it.
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +38,11 @@ from fractalarray.verdict.survey.searching import (
 )
 from fractalarray.verdict.survey.steering import POWERS, SolutionAtFrequency
 from solver_adapters.constants import WAVENUMBER, Indices, Reals, decibels
-from solver_adapters.interpolation import SolvedBand
+from solver_adapters.interpolation import INTERPOLATION, SolvedBand
+from solver_adapters.model import Model
+from solver_adapters.response import Capability
+from solver_adapters.shape import ArrayShape
+from solver_adapters.solution import extrapolation
 
 # These are empirical; the tests hold what they give against dense searches. Steps are relative.
 _PER_RIPPLE = 4  # samples, which leave one on the flank of every ripple
@@ -47,6 +52,7 @@ _MOST_SWEPT = 200  # of a Touchstone file's frequencies, for any metric but the 
 _MOST_JUMPS = 100
 _MOST_TOGETHER = 16  # listed beams that are all measured beside a jump of any one
 _MOST_PEAKS = 3  # that may become the worst within their error bars
+_SHIFTS = np.array([0.002, 0.004, 0.007, 0.011])  # by which a finer mesh may move a peak
 _BESIDE_A_JUMP, _NARROWEST_STEP = 1e-7, 2e-5
 _FEWEST_HALVINGS, _MOST_HALVINGS, _HALVING_WORK = 12, 80, 20_000  # the last is times the beams
 _TOLERANCE = 2e-4  # of a metric's worst value
@@ -179,6 +185,32 @@ class BandSearch:
         is_same = retuned.approximations == at.solution.approximations
         return at if is_same else replace(at, solution=retuned)
 
+    def worse_on_a_finer_mesh(self, metric: Metric, worst: ScanPoint) -> float:
+        """Return how much worse the worst value may be, going by a finer mesh's own worst value.
+
+        That mesh moves a peak along the band. At the solved peak's frequency it is then on a flank,
+        and may show no change at all. A coarser mesh on its flank only overstates the error.
+        """
+        band, solution, hertz = self._band, worst.at.solution, worst.at.frequency_hz
+        meshes = (each for each in solution.approximations if each.name != INTERPOLATION)
+        finer = next((each for each in meshes if each.is_finer), None)
+        if not (band and finer) or band.field_gap or Capability.MATRIX not in solution.can:
+            return 0.0
+
+        @cache
+        def badness_at(at_hz: float) -> float:
+            at = replace(self._own, solution=band.as_alternative(finer.name, self._model(at_hz)))
+            return float(badness(metric, self._search.exactly(metric, replace(worst, at=at)).value))
+
+        own, highest = badness(metric, worst.value), badness_at(hertz)
+        for side in (-1, 1):
+            shifted_hz = np.clip(hertz * (1 + side * _SHIFTS), *band.frequencies_hz[[0, -1]])
+            for found in map(badness_at, shifted_hz.tolist()):
+                if found <= highest:
+                    break
+                highest = found
+        return _in_its_unit(metric, extrapolation(finer.cell_ratio) * max(highest - own, 0), own)
+
     def untried(self, metric: Metric) -> float:
         """Return how much worse the metric may be at the frequencies that were not examined."""
         return self._untried[metric]
@@ -197,12 +229,13 @@ class BandSearch:
             metrics = [metric for metric in metrics if metric in REFLECTIONS and band.sweep]
         if not (metrics := [each for each in metrics if hertz not in self._curves[each]]):
             return None
-        if not solution:
-            antenna = self._own.design.antenna.at_frequency(hertz)
-            model = antenna.shape if isinstance(antenna, PatternArray) else antenna
-            solution = band.interpolated(model)
+        solution = solution or band.interpolated(self._model(hertz))
         known = {each: worst_value(each, self._points[each]) for each in metrics}
         return Question(replace(self._own, solution=solution), self._offsets, metrics, (), known)
+
+    def _model(self, hertz: float) -> Model | ArrayShape:
+        antenna = self._own.design.antenna.at_frequency(hertz)
+        return antenna.shape if isinstance(antenna, PatternArray) else antenna
 
     def _ask(self, questions: Sequence[Question]) -> None:
         for asked, (measured, points) in zip(
@@ -364,9 +397,14 @@ class BandSearch:
             size = 100 + worst if metric == EFFICIENCY else abs(worst)  # the loss, in per cent
             tolerance = max(_TOLERANCE * size, _LEAST_TOLERANCE.get(metric, 1e-5))
             if excess <= tolerance or not left:
-                return decibels(1 + excess / worst) if is_level(metric) else float(excess)
+                return _in_its_unit(metric, excess, worst)
             self._examine(band, float(middles[bounds.argmax()]), together)
             left -= 1
+
+
+def _in_its_unit(metric: Metric, rise: float, start: float) -> float:
+    """Return by how much a metric worsens when its badness rises from a `start`."""
+    return decibels(1 + rise / start) if is_level(metric) else float(rise)
 
 
 def _bounds(hertz: Reals, values: Reals) -> Reals:

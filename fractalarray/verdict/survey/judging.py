@@ -169,7 +169,7 @@ def _worst_cases_bar(metric: Metric, found: WorstCases, errors: Errors) -> Bar |
     at = found.band_search.for_errors(metric, worst.at)
     if not (bar := _bar(metric, worst, found, errors(at, tuple(worst.offset))[1])):
         return None
-    better, worse = bar
+    better, worse = bar[0], max(bar[1], found.band_search.worse_on_a_finer_mesh(metric, worst))
     own = tuple(np.radians(found.survey.offsets_deg[0]))
     for point in found.band_search.runners_up(metric, worst):
         behind = max(metric.sense * (worst.value - point.value), 0)

@@ -189,25 +189,26 @@ class Search:
         ranked = sorted(points, key=lambda point: -sign * point.value)
         if self.lobes != "coarse" or metric not in _SLACK:
             return ranked[0]
-        worst = self._exactly(metric, ranked[0], closing_in=True)
+        worst = self.exactly(metric, ranked[0], closing_in=True)
         # Past the most that are measured, the next point stays as it was found.
         for count, point in enumerate(ranked[1 : _MOST_CONFIRMED + 1], 1):
             if point.value + _LOW_READING * _slack(metric, point.value) <= worst.value:
                 break
             if count < _MOST_CONFIRMED:
-                point = self._exactly(metric, point, closing_in=_exceeds(metric, point, worst))
+                point = self.exactly(metric, point, closing_in=_exceeds(metric, point, worst))
             worst = _worse(worst, point)
         for count, point in enumerate(samples):
             if not _exceeds(metric, point, worst):
                 break
             point = replace(point, uncertainty=worst.uncertainty)
-            worst = _worse(worst, self._exactly(metric, point) if count < _MOST_SAMPLES else point)
+            worst = _worse(worst, self.exactly(metric, point) if count < _MOST_SAMPLES else point)
         return worst
 
-    def _exactly(self, metric: Metric, point: ScanPoint, *, closing_in: bool = False) -> ScanPoint:
-        """A point may lie just past a jump that the coarse search put a little farther on.
+    def exactly(self, metric: Metric, point: ScanPoint, *, closing_in: bool = False) -> ScanPoint:
+        """Return the point with its exact value.
 
-        When `closing_in`, the search is then made again from there, with the exact measure.
+        It may lie just past a jump that the coarse search put a little farther on. When
+        `closing_in`, the search is then made again from there, with the exact measure.
         """
         exact = replace(self, lobes="exact")
         beams = _Beams(exact, point.at, 1)
