@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ from fractalarray.verdict.metrics import (
     Metric,
 )
 from fractalarray.verdict.survey.circuit_search import circuit_frequencies
+from fractalarray.verdict.survey.point_bars import PointBars
 from fractalarray.verdict.survey.searching import (
     WIDTHS,
     Question,
@@ -35,6 +37,7 @@ from fractalarray.verdict.survey.searching import (
     half_steps,
     highest_first,
     is_level,
+    worst_value,
 )
 from fractalarray.verdict.survey.steering import POWERS, SolutionAtFrequency
 from solver_adapters.constants import WAVENUMBER, Indices, Reals, decibels
@@ -54,8 +57,10 @@ _MOST_TOGETHER = 16  # listed beams that are all measured beside a jump of any o
 _MOST_PEAKS = 3  # that may become the worst within their error bars
 _SHIFTS = np.array([0.002, 0.004, 0.007, 0.011])  # by which a finer mesh may move a peak
 _BESIDE_A_JUMP, _NARROWEST_STEP = 1e-7, 2e-5
-_FEWEST_HALVINGS, _MOST_HALVINGS, _HALVING_WORK = 12, 80, 20_000  # the last is times the beams
+_FEWEST_HALVINGS, _MOST_HALVINGS = 12, 80
+_HALVING_WORK, _HALVING_WORK_FOR_LOBES = 20_000, 3000  # halvings times beams
 _TOLERANCE = 2e-4  # of a metric's worst value
+_USUAL_HALVINGS, _SHARE_OF_THE_BAR = 4, 0.2  # after so many, that share may be left
 _LEAST_TOLERANCE = {REALISED_GAIN: 0.005, POINTING: 0.002}  # in decibels and degrees
 _FEWEST_PRUNED = 400  # beams
 _NEIGHBOURS = 8  # of a beam
@@ -142,7 +147,7 @@ class BandSearch:
             is_kept[index] = not (is_close and band.foretell(known_hz[is_kept], left_out))
         return known_hz[~is_kept].tolist()
 
-    def complete(self, metrics: Sequence[Metric]) -> None:
+    def complete(self, metrics: Sequence[Metric], bars: PointBars) -> None:
         """Search between the frequencies that were added, for some of the planned metrics."""
         if not (metrics and (band := self._band)):
             return
@@ -158,7 +163,7 @@ class BandSearch:
         for metric in metrics:
             # A sample of the phase shifters' settings scatters, and has no slopes to follow.
             if tried_all and not any(point.uncertainty for point in self._points[metric]):
-                self._untried[metric] = self._close_in(band, metric)
+                self._untried[metric] = self._close_in(band, metric, bars)
 
     def worst(self, metric: Metric) -> ScanPoint:
         samples = self._samples[metric]
@@ -239,7 +244,7 @@ class BandSearch:
 
     def _ask(self, questions: Sequence[Question]) -> None:
         for asked, (measured, points) in zip(
-            questions, self._search.at_each(questions), strict=True
+            questions, self._search.worst_of_all(questions), strict=True
         ):
             self.add(asked.at, measured, {metric: points[metric] for metric in asked.followed})
 
@@ -278,8 +283,8 @@ class BandSearch:
         step = int(np.searchsorted(known_hz[1:-1], hertz))
         curves = badness(metric, np.array([samples[at] for at in whole], float).T)
         ends = curves[:, step : step + 2]
-        count = _NEIGHBOURS if scan.bearings is None else 2
-        near = KDTree(self._offsets).query(self._offsets, 1 + count)[1]
+        neighbours = _NEIGHBOURS if scan.bearings is None else 2
+        near = KDTree(self._offsets).query(self._offsets, 1 + neighbours)[1]
         rises = np.abs(ends[near] - ends[:, None]).max(axis=(1, 2))
         highest = np.maximum(_bounds(known_hz, curves)[:, step], ends.max(axis=1)) + rises
         highest += _NOISE * np.ptp(ends)
@@ -380,26 +385,40 @@ class BandSearch:
             self._untried[metric] = float(bad[-1] - bad[-min(4 * stride, len(bad))])
         return stride == 1
 
-    def _close_in(self, band: SolvedBand, metric: Metric) -> float:
-        """Halve the step that may hide the worst value. Return how much worse that may still be."""
-        curve, together = self._curves[metric], [metric]
+    def _close_in(self, band: SolvedBand, metric: Metric, bars: PointBars) -> float:
+        """Halve the step that may hide the worst value. Return how much worse that may still be.
+
+        A search that drags on, as it does among jumps, ends once that is small beside the bar.
+        """
+        together = [metric]
         if metric in WIDTHS:  # one measure gives both, and they jump together
             together = [each for each in WIDTHS if each in self._gaps]
-        left = int(np.clip(_HALVING_WORK / self._work, _FEWEST_HALVINGS, _MOST_HALVINGS))
-        while True:
-            hertz, values = np.array(sorted(curve.items())).T
-            middles = (hertz[:-1] + hertz[1:]) / 2
-            worst = badness(metric, worst_value(metric, self._points[metric]))
-            bounds = _bounds(hertz, badness(metric, values))
-            if not (metric in REFLECTIONS and band.sweep):
-                bounds[[not band.can_interpolate(each) for each in middles]] = -np.inf
-            excess = max(float(bounds.max()) - worst, 0.0)
+        work = _HALVING_WORK if metric in POWERS else _HALVING_WORK_FOR_LOBES
+        most = int(np.clip(work / self._work, _FEWEST_HALVINGS, _MOST_HALVINGS))
+        negligible = 0.0
+        for done in count():
+            point = max(self._points[metric], key=lambda each: metric.sense * each.value)
+            worst = badness(metric, point.value)
+            middle_hz, highest = self._likeliest_step(band, metric)
+            excess = max(highest - worst, 0.0)
             size = 100 + worst if metric == EFFICIENCY else abs(worst)  # the loss, in per cent
-            tolerance = max(_TOLERANCE * size, _LEAST_TOLERANCE.get(metric, 1e-5))
-            if excess <= tolerance or not left:
-                return _in_its_unit(metric, excess, worst)
-            self._examine(band, float(middles[bounds.argmax()]), together)
-            left -= 1
+            is_found = excess <= max(_TOLERANCE * size, _LEAST_TOLERANCE.get(metric, 1e-5))
+            if done == _USUAL_HALVINGS and not is_found:
+                bar = bars.of(metric, point, self.for_errors(metric, point.at))
+                negligible = _SHARE_OF_THE_BAR * bar[1] if bar else 0.0
+            left = _in_its_unit(metric, excess, worst)
+            if is_found or done == most or left <= negligible:
+                break
+            self._examine(band, middle_hz, together)
+        return left
+
+    def _likeliest_step(self, band: SolvedBand, metric: Metric) -> tuple[float, float]:
+        """Return the middle of the step in which the metric may be worst, and that badness."""
+        hertz, values = np.array(sorted(self._curves[metric].items())).T
+        middles, bounds = (hertz[:-1] + hertz[1:]) / 2, _bounds(hertz, badness(metric, values))
+        if not (metric in REFLECTIONS and band.sweep):
+            bounds[[not band.can_interpolate(each) for each in middles]] = -np.inf
+        return float(middles[bounds.argmax()]), float(bounds.max())
 
 
 def _in_its_unit(metric: Metric, rise: float, start: float) -> float:
@@ -425,7 +444,3 @@ def _bounds(hertz: Reals, values: Reals) -> Reals:
     after = np.concatenate([slopes[..., 1:], slopes[..., -1:] - bends[..., -1:]], axis=-1)
     from_below, from_above = values[..., :-1] + steps * before, values[..., 1:] - steps * after
     return np.where(is_jump, -np.inf, np.maximum(from_below, from_above))
-
-
-def worst_value(metric: Metric, points: Sequence[ScanPoint]) -> float:
-    return metric.sense * max(metric.sense * point.value for point in points)

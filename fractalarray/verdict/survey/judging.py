@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
@@ -10,11 +9,10 @@ from fractalarray.case.from_files import has_files
 from fractalarray.case.schema import Case
 from fractalarray.units import spell_hertz
 from fractalarray.verdict.beam.meter import TOO_FINE
-from fractalarray.verdict.beam_field import NO_BACK, OF_BEAM_FIELD, has_no_back
+from fractalarray.verdict.beam_field import NO_BACK, has_no_back
 from fractalarray.verdict.checks import Bar, Check, NotJudged
 from fractalarray.verdict.commands import command_on
-from fractalarray.verdict.error_bars import bar_of, null_bar
-from fractalarray.verdict.estimates import ErrorEstimate, Uncertainty, combined_db, estimate_errors
+from fractalarray.verdict.estimates import ErrorEstimate, combined_db
 from fractalarray.verdict.measuring import PER_WATT, directivity_dbi
 from fractalarray.verdict.metrics import (
     APERTURE,
@@ -26,7 +24,6 @@ from fractalarray.verdict.metrics import (
     LINEAR_DB,
     NO_BEAMWIDTH_DEG,
     NO_LOBE_DB,
-    REALISED_GAIN,
     SIDE_LOBE,
     VSWR,
     VSWRS,
@@ -37,7 +34,6 @@ from fractalarray.verdict.metrics import (
 from fractalarray.verdict.record import Verdict
 from fractalarray.verdict.survey.record import beam_angles
 from fractalarray.verdict.survey.requirements import aperture_check, limits_of
-from fractalarray.verdict.survey.searching import ScanPoint
 from fractalarray.verdict.survey.snapshots import with_patterns
 from fractalarray.verdict.survey.steering import SolutionAtFrequency
 from fractalarray.verdict.survey.surveying import WorstCases, take_survey
@@ -45,12 +41,8 @@ from solver_adapters.constants import Reals
 from solver_adapters.running.workers import ALONE, Workers
 from solver_adapters.solution import Solution
 
-_OF_THE_FIELD = REALISED_GAIN, *OF_BEAM_FIELD
 _SAME_FREQUENCY = 1e-4  # files round theirs
 _ROUGH_BARS = 2  # a judgement: how much less certain a point may be than the nearer end of the band
-Errors = Callable[
-    [SolutionAtFrequency, tuple[float, ...]], tuple[tuple[ErrorEstimate, ...], Uncertainty | None]
-]
 
 
 def judge_specification(
@@ -70,18 +62,6 @@ def judge_specification(
     finally:
         progress(0.0, 0.0)
 
-    # The worst value may lie where the feed's files are least known, wherever it was found.
-    feed_error = case.feed.error_over(*found.survey.frequencies_hz[[0, -1]].tolist())
-
-    @cache
-    def errors(
-        solved: SolutionAtFrequency, offset: tuple[float, ...]
-    ) -> tuple[tuple[ErrorEstimate, ...], Uncertainty | None]:
-        steered = solved.steer(found.search.scan.beams(np.array([offset])))
-        aimed = solved.geometry.steered(steered.aims[0, :1])
-        feed = replace(solved.circuit, error=feed_error)
-        return estimate_errors(solved.solution, aimed, feed, steered.weights[0])
-
     checks, gap = [], _gap_in_band(case, found.survey.frequencies_hz)
     for metric, limit in limits_of(case).items():
         if metric == APERTURE:
@@ -92,12 +72,12 @@ def judge_specification(
             reason = metric.why_lacking(solution.lacks) or TOO_FINE
             checks.append(Check.unsupported(metric, limit, reason))
         else:
-            check = _check(metric, limit, found, errors)
+            check = _check(metric, limit, found)
             checks.append(Check.unsupported(metric, limit, gap) if gap and check.passed else check)
     verdict = replace(
         with_checks(verdict, checks),
         survey=with_patterns(found, SolutionAtFrequency(verdict.design, case.feed, solution)),
-        estimates=(*verdict.estimates, *_band_estimates(verdict, found, errors)),
+        estimates=(*verdict.estimates, *_band_estimates(verdict, found)),
         notes=(*verdict.notes, *_notes(verdict, found, checks), *_band_warnings(solution)),
     )
     worst = (point.at.solution for point in found.worst.values())
@@ -137,7 +117,7 @@ def _gap_in_band(case: Case, frequencies_hz: Reals) -> str:
     )
 
 
-def _check(metric: Metric, limit: float, found: WorstCases, errors: Errors) -> Check:
+def _check(metric: Metric, limit: float, found: WorstCases) -> Check:
     point, survey = found.worst[metric], found.survey
     beam, value = found.search.scan.beams(point.offset), float(reported(metric, point.value))
     at = {"frequency_hz": point.at.frequency_hz, **beam_angles(np.degrees(point.offset), beam)}
@@ -154,7 +134,7 @@ def _check(metric: Metric, limit: float, found: WorstCases, errors: Errors) -> C
         is_turning = point.at.steer(beam[None]).beam_field.figures()[metric].item() < LINEAR_DB
         words.append(f"where it is {'of the opposite hand' if is_turning else 'linear'}")
     check = Check.required(metric, value, limit, None, where=", ".join(words), marginal=False, **at)
-    bar = _worst_cases_bar(metric, found, errors)
+    bar = _worst_cases_bar(metric, found)
     # A failure at a point that was examined stands, whatever lies in a gap.
     if bar is None or (check.passed and found.band_search.gap(metric)):
         return replace(check, marginal=check.passed)
@@ -163,51 +143,23 @@ def _check(metric: Metric, limit: float, found: WorstCases, errors: Errors) -> C
     return replace(check, bar=(float(abs(value - best)), float(abs(worst - value))))
 
 
-def _worst_cases_bar(metric: Metric, found: WorstCases, errors: Errors) -> Bar | None:
+def _worst_cases_bar(metric: Metric, found: WorstCases) -> Bar | None:
     """Return the bar at the worst point, widened where a less certain point may be worse."""
-    worst = found.worst[metric]
-    at = found.band_search.for_errors(metric, worst.at)
-    if not (bar := _bar(metric, worst, found, errors(at, tuple(worst.offset))[1])):
+    worst, bars, band_search = found.worst[metric], found.bars, found.band_search
+    if not (bar := bars.of(metric, worst, band_search.for_errors(metric, worst.at))):
         return None
-    better, worse = bar[0], max(bar[1], found.band_search.worse_on_a_finer_mesh(metric, worst))
-    own = tuple(np.radians(found.survey.offsets_deg[0]))
-    for point in found.band_search.runners_up(metric, worst):
+    better, worse = bar[0], max(bar[1], band_search.worse_on_a_finer_mesh(metric, worst))
+    for point in band_search.runners_up(metric, worst):
         behind = max(metric.sense * (worst.value - point.value), 0)
         # The errors at the band's ends are needed anyway, and rule out most points at no cost.
         is_high = point.at.frequency_hz > found.survey.frequencies_hz.mean()
-        at_end = errors(found.band[-1 if is_high else 0], own)[1]
-        rough = _bar(metric, point, found, at_end and replace(at_end, beam=None))
+        rough = bars.rough(metric, point, found.band[-1 if is_high else 0])
         if rough and behind + worse > _ROUGH_BARS * rough[1]:
             continue
-        at = found.band_search.for_errors(metric, point.at)
-        if not (other := _bar(metric, point, found, errors(at, tuple(point.offset))[1])):
+        if not (other := bars.of(metric, point, band_search.for_errors(metric, point.at))):
             return None
         worse = max(worse, other[1] - behind)
     return better, worse
-
-
-def _bar(
-    metric: Metric, point: ScanPoint, found: WorstCases, uncertainty: Uncertainty | None
-) -> Bar | None:
-    if uncertainty and metric.null:
-        return null_bar(point.value, uncertainty, found.search.nulls[metric.null - 1])
-    bar = bar_of(metric, point.value, uncertainty, _width_deg(found, point))
-    if not (uncertainty and metric in _OF_THE_FIELD):
-        return bar
-    field = point.at.steer(found.search.scan.beams(point.offset)[None]).beam_field
-    if metric in OF_BEAM_FIELD:
-        return field.bar(metric, uncertainty)
-    more = field.gain_bar_db(uncertainty)
-    return bar and (bar[0] + more, bar[1] + more)
-
-
-def _width_deg(found: WorstCases, point: ScanPoint) -> float:
-    """Return the beamwidth of the survey's nearest beam, where it has measured that."""
-    if (widths := found.survey.values.get(BEAMWIDTH.survey.key)) is None:
-        return 0.0
-    apart = np.linalg.norm(found.survey.offsets_deg - np.degrees(point.offset), axis=1)
-    row = np.abs(found.survey.frequencies_hz - point.at.frequency_hz).argmin()
-    return widths[row, apart.argmin()]
 
 
 def _remarks(metric: Metric, value: float) -> list[str]:
@@ -221,17 +173,16 @@ def _remarks(metric: Metric, value: float) -> list[str]:
     return []
 
 
-def _band_estimates(verdict: Verdict, found: WorstCases, errors: Errors) -> Iterator[ErrorEstimate]:
+def _band_estimates(verdict: Verdict, found: WorstCases) -> Iterator[ErrorEstimate]:
     """Yield the approximations that only the band has, and the size of all at its ends."""
     if not found.survey.has_band:
         return
-    own = tuple(np.radians(found.survey.offsets_deg[0]))
     seen = {estimate.name for estimate in verdict.estimates}
-    ends = {solved: errors(solved, own)[0] for solved in (found.band[0], found.band[-1])}
+    ends = {solved: found.bars.errors(solved)[0] for solved in (found.band[0], found.band[-1])}
     for solved in found.band:
         is_new = {each.name for each in solved.solution.approximations} - seen
         if is_new or (solved.feed.files and solved is found.band[0]):
-            for estimate in errors(solved, own)[0]:
+            for estimate in found.bars.errors(solved)[0]:
                 if estimate.name not in seen:
                     at = f"at {spell_hertz(solved.frequency_hz)}: {estimate.description}"
                     yield replace(estimate, description=at)

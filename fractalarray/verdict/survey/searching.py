@@ -3,7 +3,7 @@
 import gc
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,6 +66,7 @@ class Question(NamedTuple):
     followed: Sequence[Metric]
     shown: Collection[Metric] = ()
     known: Mapping[Metric, float] | None = None
+    closes_in: bool = True
 
 
 Answer = tuple[Measured, dict[Metric, list[ScanPoint]]]
@@ -113,6 +114,7 @@ class Search:
         followed: Sequence[Metric],
         shown: Collection[Metric] = (),
         known: Mapping[Metric, float] | None = None,
+        closes_in: bool = True,
     ) -> Answer:
         """Measure the beams at `offsets`, and return the worst points of each metric too.
 
@@ -125,11 +127,39 @@ class Search:
         points = {metric: beams.worst(metric, offsets, each) for metric, each in measured.items()}
         if followed and self.scan.reach_rad and at.design.feeding.phase_bits:
             points |= self._over_settings(beams, offsets, measured, followed)
-        elif self.scan.reach_rad:
-            for group in POWERS, WIDTHS, set(followed) - {*POWERS, *WIDTHS}:
-                chosen = {each: points[each] for each in followed if each in group}
-                points |= self._closer(beams, chosen, known or {})
+        elif closes_in:
+            points |= self._closed_in(beams, {each: points[each] for each in followed}, known or {})
         return measured, points
+
+    def worst_of_all(self, questions: Sequence[Question]) -> Iterator[Answer]:
+        """Sample several frequencies, and only then close in where the worst of all may lie."""
+        sampled = list(self.at_each([each._replace(closes_in=False) for each in questions]))
+        known = {
+            metric: each for asked in questions for metric, each in (asked.known or {}).items()
+        }
+        for _, points in sampled:
+            for metric in known.keys() & points:
+                known[metric] = worst_value(metric, points[metric], known[metric])
+        alone = replace(self, workers=ALONE)
+
+        def closed_in(number: int) -> Answer:
+            asked, (measured, points) = questions[number], sampled[number]
+            followed = {each: points[each] for each in asked.followed}
+            beams = _Beams(alone, asked.at, len(asked.offsets))
+            return measured, points | alone._closed_in(beams, followed, known)
+
+        return self.workers.map(closed_in, range(len(questions)))
+
+    def _closed_in(
+        self, beams: _Beams, points: dict[Metric, list[ScanPoint]], known: Mapping[Metric, float]
+    ) -> dict[Metric, list[ScanPoint]]:
+        """Return the worse points between a scan's beams, if it has any there."""
+        if not self.scan.reach_rad or beams.at.design.feeding.phase_bits:
+            return points
+        found = {}
+        for group in POWERS, WIDTHS, points.keys() - {*POWERS, *WIDTHS}:
+            found |= self._closer(beams, {m: e for m, e in points.items() if m in group}, known)
+        return found
 
     def _closer(
         self, beams: _Beams, points: dict[Metric, list[ScanPoint]], known: Mapping[Metric, float]
@@ -239,11 +269,14 @@ class _Beams:
     """
 
     def __init__(self, search: Search, at: SolutionAtFrequency, count: int) -> None:
-        self.at, self._search, self._scan = at, search, search.scan
-        is_worth_it = count >= _FEWEST_MIRRORED
-        self._mirrors = Mirrors.of(at, self._scan) if is_worth_it else Mirrors.none(self._scan)
+        self.at, self._search, self._scan, self._count = at, search, search.scan, count
         most = _BATCH if Capability.MATRIX in at.solution.can else _BATCH_WITH_NO_MATRIX
         self._batch = max(1, min(most, int(_BATCH_WEIGHTS / at.design.shape.ports)))
+
+    @cached_property
+    def _mirrors(self) -> Mirrors:
+        is_worth_it = self._count >= _FEWEST_MIRRORED
+        return Mirrors.of(self.at, self._scan) if is_worth_it else Mirrors.none(self._scan)
 
     def measure(self, offsets: Reals, wanted: Collection[Metric]) -> Measured:
         """Return at least the `wanted` metrics."""
@@ -310,6 +343,10 @@ def most_settings(beams: int) -> int:
 def badness(metric: Metric, values: Any) -> Any:
     """Return what rises as a metric gets worse. Of a level it is the field, which has no cusps."""
     return 10 ** (metric.sense * values / 20) if is_level(metric) else metric.sense * values
+
+
+def worst_value(metric: Metric, points: Sequence[ScanPoint], *more: float) -> float:
+    return max([*(point.value for point in points), *more], key=lambda each: metric.sense * each)
 
 
 def is_level(metric: Metric) -> bool:

@@ -26,11 +26,18 @@ from fractalarray.verdict.metrics import (
     Metric,
     reported,
 )
-from fractalarray.verdict.survey.band_search import BandSearch, worst_value
+from fractalarray.verdict.survey.band_search import BandSearch
+from fractalarray.verdict.survey.point_bars import PointBars
 from fractalarray.verdict.survey.record import Survey
 from fractalarray.verdict.survey.requirements import limits_of, null_directions
 from fractalarray.verdict.survey.scan_range import ScanRange
-from fractalarray.verdict.survey.searching import Question, ScanPoint, Search, most_settings
+from fractalarray.verdict.survey.searching import (
+    Question,
+    ScanPoint,
+    Search,
+    most_settings,
+    worst_value,
+)
 from fractalarray.verdict.survey.steering import POWERS, SolutionAtFrequency, SteeredBeams
 from fractalarray.verdict.survey.work import check_work, survey_work
 from solver_adapters.constants import Reals
@@ -54,6 +61,7 @@ class WorstCases:
     survey: Survey
     search: Search
     band_search: BandSearch
+    bars: PointBars
     band: Sequence[SolutionAtFrequency]
     worst: dict[Metric, ScanPoint]
 
@@ -176,9 +184,10 @@ def take_survey(
         else None,
     )
     searched = [metric for metric in limited if metric in known]
-    band_search.complete(searched)
+    bars = PointBars(case.feed, survey, search)
+    band_search.complete(searched, bars)
     confirmed = {metric: band_search.worst(metric) for metric in searched}
-    return WorstCases(survey, Search(scan, search.nulls, lobes), band_search, band, confirmed)
+    return WorstCases(survey, Search(scan, search.nulls, lobes), band_search, bars, band, confirmed)
 
 
 def _lobes(band: Sequence[SolutionAtFrequency], beams: int) -> str:
