@@ -4,7 +4,7 @@ from itertools import batched
 
 from fractalarray.cli.terminal import print_table, say, say_notes
 from fractalarray.report.batch import Batch
-from fractalarray.report.comparison_page import comparison_table
+from fractalarray.report.comparison_page import CAPTION, comparison_table
 from fractalarray.report.index_page import COMPARISON_NAME
 
 _ABREAST = 4  # designs that fit across a terminal
@@ -16,6 +16,7 @@ def show_comparison(batch: Batch) -> None:
         return
     header, rows = comparison_table(comparison)
     say("Side by side, at the worst of each band and scan:", "bold")
+    say(CAPTION)
     for some in batched(rows, _ABREAST, strict=False):
         names, *lines = zip(["", *header[1:]], *some, strict=True)
         print_table(names, lines)

@@ -41,10 +41,8 @@ from fractalarray.verdict.survey.requirements import (
 from fractalarray.verdict.survey.scan_range import ScanRange
 from fractalarray.verdict.survey.searching import (
     badness,
-    most_settings,
-    scattered_offsets,
-    shifter_jumps,
 )
+from fractalarray.verdict.survey.shifters import most_settings, scattered_offsets, shifter_jumps
 from fractalarray.verdict.survey.steering import POWERS, SolutionAtFrequency
 from fractalarray.verdict.survey.surveying import check_survey
 from solver_adapters.constants import Reals

@@ -11,11 +11,12 @@ import fractalarray as fa
 from fractalarray.advice import forecast
 from fractalarray.case.specification import Scan
 from fractalarray.results.solved import evaluate
+from fractalarray.verdict.survey import band_search
 from fractalarray.verdict.survey.scan_range import ScanRange
-from fractalarray.verdict.survey.searching import shifter_jumps
+from fractalarray.verdict.survey.shifters import shifter_jumps
 from fractalarray.verdict.survey.steering import SolutionAtFrequency
 from solver_adapters.errors import SolverFailedError
-from solver_adapters.interpolation import Samples, resolved
+from solver_adapters.interpolation import Samples, SolvedBand, resolved
 
 FAULTS = Path(__file__).parents[1] / "data" / "faults" / "band"
 
@@ -53,6 +54,30 @@ def test_a_pole_is_found_from_tails_that_a_cubic_follows():
     samples = Samples(hertz, [smooth + tails], [0] * 11)
     assert not samples.gap()
     assert np.abs(np.subtract(samples.wanted_hz(), pole.real)).min() < pole.imag
+
+
+def test_a_wire_element_keeps_its_mesh_until_a_wire_gains_a_segment(nec2):
+    """Its segments have a nominal length in wavelengths, which says nothing of a jump."""
+    wires = [[[-0.235, 0, 0], [0.235, 0, 0]], [[-0.21, 0.2, 0], [0.21, 0.2, 0]]]
+    case = antenna(
+        array={"kind": "uniform", "count": 1},
+        element={"kind": "wires", "wires": wires, "radius": 0.001},
+        band={"start": "0.97 GHz", "stop": "1.2 GHz", "points": 9},
+    )
+    meshes = SolvedBand(fa.solve(case, solver="nec2").solution).samples.meshes
+    assert len(set(meshes[:3])) == 1
+    assert meshes[0] != meshes[-1]
+
+
+def test_a_search_that_ends_early_has_the_rest_in_its_bar(nec2, monkeypatch):
+    case = resonant(2)
+    solution = fa.solve(case).solution
+    thorough, _ = evaluate(case, solution).requirements
+    monkeypatch.setattr(band_search, "_USUAL_HALVINGS", 0)
+    monkeypatch.setattr(band_search, "_SHARE_OF_THE_BAR", 10)
+    early, _ = evaluate(case, solution).requirements
+    better, worse = early.bar
+    assert early.value > thorough.value > early.value - (worse - better)
 
 
 def test_a_band_that_cannot_be_solved_again_gives_only_a_marginal_pass(nec2):

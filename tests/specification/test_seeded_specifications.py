@@ -7,8 +7,18 @@ import pytest
 
 pytest.importorskip("PyNEC")
 
-from reference_antenna import Antenna
-from reference_survey import GAIN, POINTING, POWERS, SHAPES, SIDE_LOBE, VSWR, WIDTH, Survey
+from reference_antenna import PITCH, Antenna
+from reference_survey import (
+    EFFICIENCY,
+    GAIN,
+    POINTING,
+    POWERS,
+    SHAPES,
+    SIDE_LOBE,
+    VSWR,
+    WIDTH,
+    Survey,
+)
 from seeded_specifications import HERTZ, Figure, draw, figures, specification
 
 import fractalarray as fa
@@ -95,6 +105,15 @@ def test_the_truths_far_field_and_loss_add_up_to_the_accepted_power():
     accepted = np.vdot(amperes, volts - antenna.generator_ohm * amperes).real
     assert lost > 0.02 * accepted
     assert radiated + lost == pytest.approx(accepted, rel=0.003)
+
+
+def test_the_truths_efficiency_has_converged_on_bent_wires():
+    case = draw(4, 154)[0] | {"band": band(0.8255, 0.8255)}
+    surveys = [Survey(case, Antenna(case, pitch)) for pitch in (PITCH, PITCH / 3)]
+    scale, beam = surveys[0].antenna.band[0], (0, 0.218)
+    usual, finer = (each.final(EFFICIENCY, scale, beam) for each in surveys)
+    assert usual == pytest.approx(finer, abs=0.01)
+    assert finer - surveys[0].measure(EFFICIENCY, scale, np.array([beam]))[0] > 0.05
 
 
 def test_a_wrong_pass_is_told_from_a_marginal_one():

@@ -26,7 +26,7 @@ def test_a_plane_is_held_to_the_wider_of_its_two_beamwidths():
 
 
 def test_the_error_bar_allows_for_phase_shifter_settings_that_were_not_tried():
-    tables = {"feed": {"phase_bits": 3}, "requirements": {"min_realised_gain_dbi": 0}}
+    tables = {"feed": {"phase_bits": 6}, "requirements": {"min_realised_gain_dbi": 0}}
     scanned = fa.run(grid(3, 3, scan={"max_deg": 20}, **tables))
     (worst,) = scanned.requirements
     assert any("too many settings to try each" in note for note in scanned.notes)

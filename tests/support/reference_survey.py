@@ -415,6 +415,23 @@ class Survey:
             return self.powers(scale, beams)[:, POWERS.index(key)]
         return self.shapes(scale, beams)[:, SHAPES.index(key)]
 
+    def final(self, key, scale, beam):
+        """Return one beam's value, with the efficiency from the power in the far field.
+
+        Near a bend, NEC-2's feed accepts up to 1 % less than is radiated and lost.
+        """
+        beams = np.array([beam])
+        if key != EFFICIENCY:
+            return float(self.measure(key, scale, beams)[0])
+        solved = self.antenna.at(scale)
+        volts = self.volts(solved, beams)[0]
+        cosines, weights = np.polynomial.legendre.leggauss(48)
+        directions = _toward(np.arccos(cosines)[:, None], np.arange(64) * np.pi / 32)
+        powers = solved.power(volts)(directions.reshape(-1, 3)).reshape(48, 64)
+        lit = 1 if self.antenna.height is None else 0.5
+        radiated = lit * 2 * np.pi * powers.mean(axis=1) @ weights / (mu_0 * c)
+        return float(100 * radiated / (radiated + np.vdot(volts, solved.loss @ volts).real))
+
     def refine(self, key, worst, scale_step, beam_step, rounds):
         """Return the worst point near another, by a compass search whose steps halve."""
         low, high = self.antenna.band
@@ -478,19 +495,18 @@ def worst_case(case, pitch=PITCH, density=1):
     for keys in POWERS, SHAPES:
         points, unclear = survey.search(keys, density)
         for key, worst in points.items():
-            beam = np.array([worst.beam])
             # The value is that of a solve at this very frequency, and not of the interpolant.
             survey.antenna.solve(worst.scale)
             survey._patterns.cache_clear()
-            value = float(survey.measure(key, worst.scale, beam)[0])
+            value = survey.final(key, worst.scale, worst.beam)
             if np.isnan(value):
                 continue
-            rough = float(coarse.measure(key, worst.scale, beam)[0])
+            rough = coarse.final(key, worst.scale, worst.beam)
             moved = abs(rough - value)
             if not badness(key, rough) >= badness(key, value):  # a resonance or an edge has shifted
                 start = Worst(np.nan_to_num(rough, nan=badness(key, -1e3)), worst.scale, worst.beam)
                 nearby = coarse.refine(key, start, 0.004, 0.02, rounds=3)
-                moved = np.fmin(moved, abs(nearby.value - value))
+                moved = np.fmin(moved, abs(coarse.final(key, nearby.scale, nearby.beam) - value))
             found[key] = {
                 "value": value,
                 "uncertainty": float(moved),

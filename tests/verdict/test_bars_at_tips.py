@@ -11,6 +11,7 @@ from seeded_specifications import HERTZ, draw
 
 import fractalarray as fa
 from fractalarray.verdict.beam_errors import BeamErrors
+from fractalarray.verdict.survey import judging
 from solver_adapters.model import Element, Wire
 from solver_adapters.nec2 import estimates
 from solver_adapters.nec2.segments import segment, with_halved_tips
@@ -78,12 +79,44 @@ def test_the_pointing_bar_reaches_the_farther_of_two_equal_lobes(nec2):
 # The true values are the reference survey's, over the whole band and scan.
 @pytest.mark.parametrize(
     ("number", "key", "true"),
-    [(66, SIDE_LOBE, -13.078), (243, EFFICIENCY, 20.319), (278, EFFICIENCY, 41.688)],
+    [(66, SIDE_LOBE, -13.078), (243, EFFICIENCY, 20.322), (278, EFFICIENCY, 41.692)],
     ids=["at a runner-up", "on an interpolated peak", "at a resonance"],
 )
 def test_the_bar_of_a_band_reaches_its_true_worst_value(nec2, number, key, true):
     check = checked(draw(3, number)[0], key, true)
-    assert 0.3 < badness(key, true - check.value) < check.bar[1] < 1.5
+    error = badness(key, true - check.value)
+    assert error < check.bar[1] < 10 * error  # the limit of 10 dB is for the median
+
+
+@pytest.mark.parametrize(
+    ("number", "key", "true"),
+    [
+        (52, GAIN, -6.960),
+        (156, POINTING, 8.106),
+        (157, EFFICIENCY, 98.293),
+        (159, EFFICIENCY, 39.842),
+    ],
+)
+def test_the_bar_follows_a_peak_that_the_mesh_moves_along_the_band(nec2, number, key, true):
+    check = checked(draw(4, number)[0], key, true)
+    error = badness(key, true - check.value)
+    assert error < check.bar[1] < 3.2 * error  # 10 dB
+
+
+def test_the_change_at_the_peaks_own_frequency_misses_the_error(nec2, monkeypatch):
+    monkeypatch.setattr(judging, "along_the_band", lambda *_: 0.0)
+    check = checked(draw(4, 156)[0], POINTING, 8.106)
+    assert 8.106 - check.value > 2 * check.bar[1]
+
+
+def test_a_pass_is_marginal_if_another_beams_rival_may_take_over(nec2, monkeypatch):
+    """At broadside the back lobe is 0.4 dB up as solved, and truly over 1 dB: it is the beam."""
+    case = draw(6, 2)[0]
+    check = checked(case, POINTING, 174)
+    assert check.passed and check.marginal
+    assert check.value + check.bar[1] == pytest.approx(180, abs=0.1)
+    monkeypatch.setattr(judging, "at_other_beams", lambda _: {})
+    assert not checked(case, POINTING, 174).marginal
 
 
 @pytest.mark.parametrize(

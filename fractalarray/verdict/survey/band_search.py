@@ -9,13 +9,11 @@ large scan that cannot reach it.
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
 from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
-from fractalarray.imported.model import PatternArray
 from fractalarray.verdict.beam_field import back_of
 from fractalarray.verdict.metrics import (
     EFFICIENCY,
@@ -34,18 +32,14 @@ from fractalarray.verdict.survey.searching import (
     ScanPoint,
     Search,
     badness,
-    half_steps,
     highest_first,
-    is_level,
+    in_its_unit,
     worst_value,
 )
-from fractalarray.verdict.survey.steering import POWERS, SolutionAtFrequency
-from solver_adapters.constants import WAVENUMBER, Indices, Reals, decibels
-from solver_adapters.interpolation import INTERPOLATION, SolvedBand
-from solver_adapters.model import Model
-from solver_adapters.response import Capability
-from solver_adapters.shape import ArrayShape
-from solver_adapters.solution import extrapolation
+from fractalarray.verdict.survey.shifters import half_steps
+from fractalarray.verdict.survey.steering import POWERS, SolutionAtFrequency, model_at
+from solver_adapters.constants import WAVENUMBER, Indices, Reals
+from solver_adapters.interpolation import SolvedBand
 
 # These are empirical; the tests hold what they give against dense searches. Steps are relative.
 _PER_RIPPLE = 4  # samples, which leave one on the flank of every ripple
@@ -55,7 +49,6 @@ _MOST_SWEPT = 200  # of a Touchstone file's frequencies, for any metric but the 
 _MOST_JUMPS = 100
 _MOST_TOGETHER = 16  # listed beams that are all measured beside a jump of any one
 _MOST_PEAKS = 3  # that may become the worst within their error bars
-_SHIFTS = np.array([0.002, 0.004, 0.007, 0.011])  # by which a finer mesh may move a peak
 _BESIDE_A_JUMP, _NARROWEST_STEP = 1e-7, 2e-5
 _FEWEST_HALVINGS, _MOST_HALVINGS = 12, 80
 _HALVING_WORK, _HALVING_WORK_FOR_LOBES = 20_000, 3000  # halvings times beams
@@ -82,12 +75,12 @@ class _BeamBounds(NamedTuple):
 class BandSearch:
     """Gathers the worst points of some metrics over the beams at `offsets`, by frequency.
 
-    `own` is the whole solution, with its band.
+    `own` is the whole solution, with its `band`. The `work` at one frequency counts beams.
     """
 
     def __init__(self, own: SolutionAtFrequency, search: Search, offsets: Reals) -> None:
         self._own, self._search, self._offsets = own, search, offsets
-        self._band = SolvedBand(own.solution) if len(own.solution.band) > 1 else None
+        self.band = SolvedBand(own.solution) if len(own.solution.band) > 1 else None
         self._points: dict[Metric, list[ScanPoint]] = defaultdict(list)
         self._samples: dict[Metric, dict[SolutionAtFrequency, Reals]] = defaultdict(dict)
         self._curves: dict[Metric, dict[float, float]] = defaultdict(dict)
@@ -97,7 +90,7 @@ class BandSearch:
         self._spare_hz: list[float] = []
         self._gaps: dict[Metric, str] = {}
         settings = 1000 if own.design.feeding.phase_bits and search.scan.reach_rad else 0
-        self._work = (len(offsets) + settings) * max(1, own.design.shape.ports / 16)
+        self.work = (len(offsets) + settings) * max(1, own.design.shape.ports / 16)
         # Rounded phases move in jumps, which the neighbouring beams do not bound.
         is_smooth = search.scan.reach_rad and not own.design.feeding.phase_bits
         self._prunes = bool(is_smooth) and len(offsets) >= _FEWEST_PRUNED
@@ -118,7 +111,7 @@ class BandSearch:
 
     def plan(self, metrics: Sequence[Metric]) -> int:
         """Choose the frequencies at which the whole scan is searched. Return how many they are."""
-        if metrics and (band := self._band):
+        if metrics and (band := self.band):
             circuit = circuit_frequencies(self._own, band)
             for metric in metrics:
                 gap = band.port_gap if metric in REFLECTIONS else band.field_gap
@@ -149,7 +142,7 @@ class BandSearch:
 
     def complete(self, metrics: Sequence[Metric], bars: PointBars) -> None:
         """Search between the frequencies that were added, for some of the planned metrics."""
-        if not (metrics and (band := self._band)):
+        if not (metrics and (band := self.band)):
             return
         asked = (
             self._question(band, hertz, [each for each in wanted if each in metrics])
@@ -184,37 +177,11 @@ class BandSearch:
     def for_errors(self, metric: Metric, at: SolutionAtFrequency) -> SolutionAtFrequency:
         """Return the solution whose alternatives show the error of a metric's worst value."""
         # Nulls and the phase shifters' jumps do not move with a resonance.
-        if not self._band or metric.null or at.design.feeding.phase_bits:
+        if not self.band or metric.null or at.design.feeding.phase_bits:
             return at
-        retuned = self._band.retuned(at.solution)
+        retuned = self.band.retuned(at.solution)
         is_same = retuned.approximations == at.solution.approximations
         return at if is_same else replace(at, solution=retuned)
-
-    def worse_on_a_finer_mesh(self, metric: Metric, worst: ScanPoint) -> float:
-        """Return how much worse the worst value may be, going by a finer mesh's own worst value.
-
-        That mesh moves a peak along the band. At the solved peak's frequency it is then on a flank,
-        and may show no change at all. A coarser mesh on its flank only overstates the error.
-        """
-        band, solution, hertz = self._band, worst.at.solution, worst.at.frequency_hz
-        meshes = (each for each in solution.approximations if each.name != INTERPOLATION)
-        finer = next((each for each in meshes if each.is_finer), None)
-        if not (band and finer) or band.field_gap or Capability.MATRIX not in solution.can:
-            return 0.0
-
-        @cache
-        def badness_at(at_hz: float) -> float:
-            at = replace(self._own, solution=band.as_alternative(finer.name, self._model(at_hz)))
-            return float(badness(metric, self._search.exactly(metric, replace(worst, at=at)).value))
-
-        own, highest = badness(metric, worst.value), badness_at(hertz)
-        for side in (-1, 1):
-            shifted_hz = np.clip(hertz * (1 + side * _SHIFTS), *band.frequencies_hz[[0, -1]])
-            for found in map(badness_at, shifted_hz.tolist()):
-                if found <= highest:
-                    break
-                highest = found
-        return _in_its_unit(metric, extrapolation(finer.cell_ratio) * max(highest - own, 0), own)
 
     def untried(self, metric: Metric) -> float:
         """Return how much worse the metric may be at the frequencies that were not examined."""
@@ -234,13 +201,9 @@ class BandSearch:
             metrics = [metric for metric in metrics if metric in REFLECTIONS and band.sweep]
         if not (metrics := [each for each in metrics if hertz not in self._curves[each]]):
             return None
-        solution = solution or band.interpolated(self._model(hertz))
+        solution = solution or band.interpolated(model_at(self._own.design, hertz))
         known = {each: worst_value(each, self._points[each]) for each in metrics}
         return Question(replace(self._own, solution=solution), self._offsets, metrics, (), known)
-
-    def _model(self, hertz: float) -> Model | ArrayShape:
-        antenna = self._own.design.antenna.at_frequency(hertz)
-        return antenna.shape if isinstance(antenna, PatternArray) else antenna
 
     def _ask(self, questions: Sequence[Question]) -> None:
         for asked, (measured, points) in zip(
@@ -315,7 +278,7 @@ class BandSearch:
                 self._gaps[metric] = "it ripples too often across the band to be searched"
                 step_hz = span_hz / _MOST_FOR_RIPPLES
         if metric not in POWERS:
-            grid = np.clip(0.002 * np.sqrt(self._work), _FINEST_GRID, COARSEST_GRID)
+            grid = np.clip(0.002 * np.sqrt(self.work), _FINEST_GRID, COARSEST_GRID)
             step_hz = min(step_hz, max(grid * own_hz, span_hz / _MOST_ON_GRID))
         return float(step_hz)
 
@@ -394,7 +357,7 @@ class BandSearch:
         if metric in WIDTHS:  # one measure gives both, and they jump together
             together = [each for each in WIDTHS if each in self._gaps]
         work = _HALVING_WORK if metric in POWERS else _HALVING_WORK_FOR_LOBES
-        most = int(np.clip(work / self._work, _FEWEST_HALVINGS, _MOST_HALVINGS))
+        most = int(np.clip(work / self.work, _FEWEST_HALVINGS, _MOST_HALVINGS))
         negligible = 0.0
         for done in count():
             point = max(self._points[metric], key=lambda each: metric.sense * each.value)
@@ -406,7 +369,7 @@ class BandSearch:
             if done == _USUAL_HALVINGS and not is_found:
                 bar = bars.of(metric, point, self.for_errors(metric, point.at))
                 negligible = _SHARE_OF_THE_BAR * bar[1] if bar else 0.0
-            left = _in_its_unit(metric, excess, worst)
+            left = in_its_unit(metric, excess, worst)
             if is_found or done == most or left <= negligible:
                 break
             self._examine(band, middle_hz, together)
@@ -419,11 +382,6 @@ class BandSearch:
         if not (metric in REFLECTIONS and band.sweep):
             bounds[[not band.can_interpolate(each) for each in middles]] = -np.inf
         return float(middles[bounds.argmax()]), float(bounds.max())
-
-
-def _in_its_unit(metric: Metric, rise: float, start: float) -> float:
-    """Return by how much a metric worsens when its badness rises from a `start`."""
-    return decibels(1 + rise / start) if is_level(metric) else float(rise)
 
 
 def _bounds(hertz: Reals, values: Reals) -> Reals:

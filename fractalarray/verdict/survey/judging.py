@@ -32,8 +32,10 @@ from fractalarray.verdict.metrics import (
     reported,
 )
 from fractalarray.verdict.record import Verdict
+from fractalarray.verdict.survey.elsewhere import along_the_band, at_other_beams
 from fractalarray.verdict.survey.record import beam_angles
 from fractalarray.verdict.survey.requirements import aperture_check, limits_of
+from fractalarray.verdict.survey.searching import ScanPoint
 from fractalarray.verdict.survey.snapshots import with_patterns
 from fractalarray.verdict.survey.steering import SolutionAtFrequency
 from fractalarray.verdict.survey.surveying import WorstCases, take_survey
@@ -63,6 +65,7 @@ def judge_specification(
         progress(0.0, 0.0)
 
     checks, gap = [], _gap_in_band(case, found.survey.frequencies_hz)
+    erring = at_other_beams(found)
     for metric, limit in limits_of(case).items():
         if metric == APERTURE:
             checks.append(aperture_check(case, limit))
@@ -72,7 +75,7 @@ def judge_specification(
             reason = metric.why_lacking(solution.lacks) or TOO_FINE
             checks.append(Check.unsupported(metric, limit, reason))
         else:
-            check = _check(metric, limit, found)
+            check = _check(metric, limit, found, erring.get(metric, ()))
             checks.append(Check.unsupported(metric, limit, gap) if gap and check.passed else check)
     verdict = replace(
         with_checks(verdict, checks),
@@ -117,7 +120,7 @@ def _gap_in_band(case: Case, frequencies_hz: Reals) -> str:
     )
 
 
-def _check(metric: Metric, limit: float, found: WorstCases) -> Check:
+def _check(metric: Metric, limit: float, found: WorstCases, erring: Sequence[ScanPoint]) -> Check:
     point, survey = found.worst[metric], found.survey
     beam, value = found.search.scan.beams(point.offset), float(reported(metric, point.value))
     at = {"frequency_hz": point.at.frequency_hz, **beam_angles(np.degrees(point.offset), beam)}
@@ -134,7 +137,7 @@ def _check(metric: Metric, limit: float, found: WorstCases) -> Check:
         is_turning = point.at.steer(beam[None]).beam_field.figures()[metric].item() < LINEAR_DB
         words.append(f"where it is {'of the opposite hand' if is_turning else 'linear'}")
     check = Check.required(metric, value, limit, None, where=", ".join(words), marginal=False, **at)
-    bar = _worst_cases_bar(metric, found)
+    bar = _worst_cases_bar(metric, found, erring)
     # A failure at a point that was examined stands, whatever lies in a gap.
     if bar is None or (check.passed and found.band_search.gap(metric)):
         return replace(check, marginal=check.passed)
@@ -143,12 +146,15 @@ def _check(metric: Metric, limit: float, found: WorstCases) -> Check:
     return replace(check, bar=(float(abs(value - best)), float(abs(worst - value))))
 
 
-def _worst_cases_bar(metric: Metric, found: WorstCases) -> Bar | None:
-    """Return the bar at the worst point, widened where a less certain point may be worse."""
+def _worst_cases_bar(metric: Metric, found: WorstCases, erring: Sequence[ScanPoint]) -> Bar | None:
+    """Return the bar at the worst point, widened where another point may be worse.
+
+    The `erring` points are the worst of the solution with its error added.
+    """
     worst, bars, band_search = found.worst[metric], found.bars, found.band_search
     if not (bar := bars.of(metric, worst, band_search.for_errors(metric, worst.at))):
         return None
-    better, worse = bar[0], max(bar[1], band_search.worse_on_a_finer_mesh(metric, worst))
+    better, worse = bar[0], max(bar[1], along_the_band(metric, found))
     for point in band_search.runners_up(metric, worst):
         behind = max(metric.sense * (worst.value - point.value), 0)
         # The errors at the band's ends are needed anyway, and rule out most points at no cost.
@@ -159,6 +165,9 @@ def _worst_cases_bar(metric: Metric, found: WorstCases) -> Bar | None:
         if not (other := bars.of(metric, point, band_search.for_errors(metric, point.at))):
             return None
         worse = max(worse, other[1] - behind)
+    if beyond := [each for each in erring if metric.sense * (each.value - worst.value) > worse]:
+        confirmed = found.search.confirmed(metric, beyond, ())
+        worse = max(worse, metric.sense * (confirmed.value - worst.value))
     return better, worse
 
 

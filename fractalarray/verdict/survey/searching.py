@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fractalarray.case.design import Design
 from fractalarray.verdict.beam.coarse import distinct_rows
 from fractalarray.verdict.beam.measuring import measure_beams
 from fractalarray.verdict.metrics import (
@@ -22,9 +21,9 @@ from fractalarray.verdict.metrics import (
 )
 from fractalarray.verdict.survey.mirrors import Mirrors
 from fractalarray.verdict.survey.scan_range import ScanRange
+from fractalarray.verdict.survey.shifters import settings_to_try
 from fractalarray.verdict.survey.steering import POWERS, SolutionAtFrequency
-from solver_adapters.constants import WAVENUMBER, Indices, Reals
-from solver_adapters.interpolation import GOLDEN_ANGLE
+from solver_adapters.constants import Indices, Reals, decibels
 from solver_adapters.response import Capability
 from solver_adapters.running.workers import ALONE, Workers
 
@@ -39,7 +38,7 @@ _NOISE = 0.01  # in decibels or degrees
 # Beams that are measured together. With no port matrix, more of them share one set of solves.
 _BATCH, _BATCH_WITH_NO_MATRIX, _BATCH_WEIGHTS = 256, 768, 4e6
 _LARGE_BATCH = 1e5  # weights
-MOST_SETTINGS = 4000  # of phase shifters, at each frequency
+_TAIL = 100  # of the sampled settings of phase shifters
 _ROOM = 2  # times a ripple's rise, which leaves as much again for the steps between frequencies
 _FEWEST_MIRRORED = 16  # beams; it takes about as long to measure so many as to try the mirrors
 
@@ -192,9 +191,7 @@ class Search:
         followed: Sequence[Metric],
     ) -> dict[Metric, list[ScanPoint]]:
         """Rounded phases move in jumps, so try the beams on both sides of each, or a sample."""
-        more = shifter_jumps(beams.at.scaled, self.scan)
-        if sampled := more is None:
-            more = scattered_offsets(self.scan, most_settings(len(offsets)))
+        more, sampled = settings_to_try(beams.at.scaled, self.scan, len(offsets))
         measured = {each: measured[each] for each in followed}
         if len(more):
             offsets, added = np.concatenate([offsets, more]), beams.measure(more, followed)
@@ -202,8 +199,8 @@ class Search:
         points = {metric: beams.worst(metric, offsets, each) for metric, each in measured.items()}
         for metric in points if sampled else ():
             # A tail that falls exponentially rises as much again in a sample 100 times larger.
-            bad = metric.sense * measured[metric]
-            uncertainty = float(bad.max() - np.sort(bad)[-100])
+            bad = np.unique((metric.sense * measured[metric]).round(4))  # a setting counts once
+            uncertainty = float(np.ptp(bad[-_TAIL:]))
             points[metric] = [replace(point, uncertainty=uncertainty) for point in points[metric]]
         return points
 
@@ -335,11 +332,6 @@ def _patches(offsets: Reals, rows: Indices, most: int) -> list[Indices]:
     return [batch for half in halves for batch in _patches(offsets, half, most)]
 
 
-def most_settings(beams: int) -> int:
-    """Return how many more beams sample the phase shifters' settings, beside a scan's so many."""
-    return min(MOST_SETTINGS, max(beams, MOST_SETTINGS // 4))
-
-
 def badness(metric: Metric, values: Any) -> Any:
     """Return what rises as a metric gets worse. Of a level it is the field, which has no cusps."""
     return 10 ** (metric.sense * values / 20) if is_level(metric) else metric.sense * values
@@ -347,6 +339,11 @@ def badness(metric: Metric, values: Any) -> Any:
 
 def worst_value(metric: Metric, points: Sequence[ScanPoint], *more: float) -> float:
     return max([*(point.value for point in points), *more], key=lambda each: metric.sense * each)
+
+
+def in_its_unit(metric: Metric, rise: float, start: float) -> float:
+    """Return by how much a metric worsens when its badness rises from a `start`."""
+    return decibels(1 + rise / start) if is_level(metric) else float(rise)
 
 
 def is_level(metric: Metric) -> bool:
@@ -401,52 +398,3 @@ def _exceeds(metric: Metric, coarse: ScanPoint, exact: ScanPoint) -> bool:
 
 def _worse(first: ScanPoint, second: ScanPoint) -> ScanPoint:
     return second if second.value > first.value else first
-
-
-def shifter_jumps(design: Design, scan: ScanRange) -> Reals | None:
-    """Return the offsets just beside each jump of the phase shifters, along an arc or in each plane
-    of a scan; None if they are too many."""
-    if scan.bearings is None or not design.feeding.phase_bits:
-        return None
-    per_step = 2**design.feeding.phase_bits / (2 * np.pi)
-    set_at = design.feeding.scale if design.feeding.steering == "phase" else 1
-    along_wl = scan.bearings @ scan.tangents @ design.positions_wl.T
-    rates = per_step * WAVENUMBER / set_at * along_wl
-    starts = per_step * design.feeding.shifter_phases(
-        design.unrounded * design.slopes(scan.broadside)
-    )
-    reach = np.sin(scan.reach_rad)
-    off_line = np.abs(design.positions_wl @ scan.broadside).max() > 1e-9
-    if off_line or 2 * reach * np.abs(rates).sum() > MOST_SETTINGS:
-        return None
-    found = []
-    for bearing, own_rates in zip(scan.bearings, rates, strict=True):
-        jumps = np.arcsin(half_steps(starts, own_rates, -reach, reach).clip(-1, 1))
-        found.append(np.outer(np.append(jumps - 1e-7, jumps + 1e-7), bearing))
-    return scan.inside(np.concatenate(found))
-
-
-def half_steps(starts: Reals, rates: Reals, low: float, high: float) -> Reals:
-    """Return each x from `low` to `high` at which a phase of start − rate × x steps is rounded
-    the other way."""
-    starts, rates = starts[rates != 0], rates[rates != 0]
-    least, most = np.sort([starts - rates * low, starts - rates * high], axis=0)
-    first = np.ceil(least - 0.5)
-    counts = (np.floor(most - 0.5) + 1 - first).astype(int)
-    port = np.repeat(np.arange(len(starts)), counts)
-    halves = first[port] + 0.5 + np.arange(len(port)) - (np.cumsum(counts) - counts)[port]
-    return np.unique(((starts[port] - halves) / rates[port]).round(12))
-
-
-def scattered_offsets(scan: ScanRange, count: int) -> Reals:
-    """Return offsets that share no pattern with the array, the outer half near the rim."""
-    shares = (np.arange(count) + 0.5) / count
-    turns = np.arange(count) * GOLDEN_ANGLE
-    radii = scan.reach_rad * shares**0.25
-    if scan.is_arc:
-        return (radii * np.sign(np.cos(turns)))[:, None]
-    bearings = np.column_stack([np.cos(turns), np.sin(turns)])
-    if scan.bearings is not None:
-        bearings = np.concatenate([scan.bearings, -scan.bearings])
-        bearings = bearings[np.arange(count) % len(bearings)]
-    return radii[:, None] * bearings

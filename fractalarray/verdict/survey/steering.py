@@ -8,6 +8,7 @@ import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.case.feed import Feed
+from fractalarray.imported.model import PatternArray
 from fractalarray.theory.fields import Field, field_along
 from fractalarray.theory.geometry import BeamGeometry
 from fractalarray.verdict.beam.fields import Fields
@@ -27,11 +28,13 @@ from fractalarray.verdict.metrics import (
 )
 from solver_adapters.constants import Complexes, Indices, Reals, levels_db
 from solver_adapters.environment import GridField
+from solver_adapters.model import Model
 from solver_adapters.network.excitations import Excitations
 from solver_adapters.network.feed import FeedNetwork
 from solver_adapters.radiation.quadrature import Sphere
 from solver_adapters.radiation.radiators import merged
 from solver_adapters.response import Capability, PortResponse
+from solver_adapters.shape import ArrayShape
 from solver_adapters.solution import Solution
 
 # These need no search of the pattern.
@@ -137,6 +140,12 @@ class SolutionAtFrequency:
         else:
             ports = Excitations(self.response, self.circuit, weights @ per_weight)
         return SteeredBeams(ports.response, ports.feed, ports.currents_a, self, directions, weights)
+
+
+def model_at(design: Design, frequency_hz: float) -> Model | ArrayShape:
+    """Return the model that a solution at another frequency has."""
+    antenna = design.antenna.at_frequency(frequency_hz)
+    return antenna.shape if isinstance(antenna, PatternArray) else antenna
 
 
 def aims_of(design: Design, scaled: Design, beams: Reals) -> Reals:

@@ -35,9 +35,9 @@ from fractalarray.verdict.survey.searching import (
     Question,
     ScanPoint,
     Search,
-    most_settings,
     worst_value,
 )
+from fractalarray.verdict.survey.shifters import most_settings
 from fractalarray.verdict.survey.steering import POWERS, SolutionAtFrequency, SteeredBeams
 from fractalarray.verdict.survey.work import check_work, survey_work
 from solver_adapters.constants import Reals

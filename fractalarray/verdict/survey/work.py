@@ -13,7 +13,7 @@ from fractalarray.verdict.beam.meter import is_searchable
 from fractalarray.verdict.survey.band_search import COARSEST_GRID
 from fractalarray.verdict.survey.mirrors import Mirrors
 from fractalarray.verdict.survey.scan_range import ScanRange
-from fractalarray.verdict.survey.searching import most_settings
+from fractalarray.verdict.survey.shifters import most_settings
 from solver_adapters.errors import InputError
 
 _MOST_POINTS = 1_000_000  # frequencies times beams; survey.csv then takes about 150 MB

@@ -1,0 +1,106 @@
+"""How much worse a worst case may be because the solver's error moves it to another point.
+
+The bar at the worst point cannot show that. A peak may move along the band, and a metric of the
+lobes may jump at a beam that looks harmless, as when a rival lobe is about to become the beam.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from fractalarray.verdict.metrics import BEAMWIDTH, POINTING, SIDE_LOBE, Metric
+from fractalarray.verdict.survey.searching import Question, ScanPoint, badness, in_its_unit
+from fractalarray.verdict.survey.steering import SolutionAtFrequency, model_at
+from fractalarray.verdict.survey.surveying import WorstCases
+from solver_adapters.interpolation import INTERPOLATION, InterpolatedResponse
+from solver_adapters.response import Capability
+from solver_adapters.solution import Approximation, extrapolation
+
+_SHIFTS = np.array([0.002, 0.004, 0.007, 0.011])  # of frequency, by which a mesh may move a peak
+_JUMPING = SIDE_LOBE, BEAMWIDTH, POINTING
+# These bound the time. The work is frequencies times beams.
+_MOST_PORTS, _WORK, _MOST_SAMPLED = 64, 1000, 7
+
+
+def along_the_band(metric: Metric, found: WorstCases) -> float:
+    """Return the error that a finer mesh shows by its own worst value near the worst point.
+
+    At the solved peak's frequency that mesh is on a flank, and may show no change at all. A
+    coarser mesh on its flank only overstates the error.
+    """
+    worst, band = found.worst[metric], found.band_search.band
+    solution, hertz = worst.at.solution, worst.at.frequency_hz
+    meshes = (each for each in solution.approximations if each.name != INTERPOLATION)
+    finer = next((each for each in meshes if each.is_finer), None)
+    if not (band and finer) or band.field_gap or Capability.MATRIX not in solution.can:
+        return 0.0
+
+    @cache
+    def badness_at(at_hz: float) -> float:
+        other = band.as_alternative(finer.name, model_at(worst.at.design, at_hz))
+        point = replace(worst, at=replace(worst.at, solution=other))
+        return float(badness(metric, found.search.exactly(metric, point).value))
+
+    own, highest = badness(metric, worst.value), badness_at(hertz)
+    for side in (-1, 1):
+        shifted_hz = np.clip(hertz * (1 + side * _SHIFTS), *band.frequencies_hz[[0, -1]])
+        for shifted in map(badness_at, shifted_hz.tolist()):
+            if shifted <= highest:
+                break
+            highest = shifted
+    return in_its_unit(metric, extrapolation(finer.cell_ratio) * max(highest - own, 0), own)
+
+
+def at_other_beams(found: WorstCases) -> dict[Metric, list[ScanPoint]]:
+    """Return the worst points of the metrics that jump, with the largest error added in full.
+
+    That solution is sampled over the whole scan, at a few frequencies.
+    """
+    metrics, first = [each for each in _JUMPING if each in found.worst], found.band[0]
+    is_small = first.design.shape.ports <= _MOST_PORTS and Capability.MATRIX in first.solution.can
+    if not (metrics and is_small and (largest := _largest_error(found))):
+        return {}
+    offsets = np.radians(found.survey.offsets_deg)
+    sides = (1,) if largest.is_finer else (-1, 1)  # a finer mesh tells which way the truth lies
+    count = int(min(_WORK / found.band_search.work, _MOST_SAMPLED)) // len(sides)
+    questions = [
+        Question(_with_error(at, largest.name, side), offsets, metrics, closes_in=False)
+        for at in _frequencies(found, metrics, max(count, 2))
+        for side in sides
+    ]
+    answers = [points for _, points in found.search.at_each(questions)]
+    return {metric: [point for each in answers for point in each[metric]] for metric in metrics}
+
+
+def _largest_error(found: WorstCases) -> Approximation | None:
+    """Return the largest approximation that has an alternative."""
+    at = found.band[-1]
+    sizes = {each.name: each.size_db or 0.0 for each in found.bars.errors(at)[0]}
+    movable = (each for each in at.solution.approximations if each.alternative)
+    return max(movable, key=lambda each: sizes[each.name], default=None)
+
+
+def _frequencies(
+    found: WorstCases, metrics: Sequence[Metric], count: int
+) -> list[SolutionAtFrequency]:
+    """Return those of the worst points, and a spread of the solved, which crowd at resonances."""
+    band, first = found.band_search.band, found.band[0]
+    solved = band.solved if band else [each.solution for each in found.band]
+    spread = [solved[index] for index in np.linspace(0, len(solved) - 1, count).round().astype(int)]
+    chosen = [*spread, *(found.worst[each].at.solution for each in metrics)]
+    distinct = {each.shape.frequency_hz: replace(first, solution=each) for each in chosen}
+    return [found.band_search.for_errors(SIDE_LOBE, each) for each in distinct.values()]
+
+
+def _with_error(at: SolutionAtFrequency, name: str, side: int) -> SolutionAtFrequency:
+    """Return the solution at one end of an approximation's bar, if it has that one."""
+    solution = at.solution
+    for each in solution.approximations:
+        if each.name == name and each.alternative:
+            share = side * extrapolation(each.cell_ratio)
+            pair, shares = [solution.response, each.alternative], np.array([1 - share, share])
+            response = InterpolatedResponse(pair, shares, np.ones(2))
+            return replace(at, solution=replace(solution, response=response))
+    return at
