@@ -34,6 +34,7 @@ _MOST_CONFIRMED, _MOST_SAMPLES = 6, 24  # that are measured exactly
 # How far the coarse search of a beam may read below the exact one.
 _SLACK = {SIDE_LOBE: 0.1, BEAMWIDTH: 0.002, POINTING: 0.002}
 _LOW_READING = 2  # times that is confirmed; a 100 × 100 taper's narrow lobes read 0.15 dB low
+_NEAR = 0.005  # a relative step of frequency, under that at which the lobes are sampled
 _NOISE = 0.01  # in decibels or degrees
 # Beams that are measured together. With no port matrix, more of them share one set of solves.
 _BATCH, _BATCH_WITH_NO_MATRIX, _BATCH_WEIGHTS = 256, 768, 4e6
@@ -155,7 +156,7 @@ class Search:
         """Return the worse points between a scan's beams, if it has any there."""
         if not self.scan.reach_rad or beams.at.design.feeding.phase_bits:
             return points
-        found = {}
+        found: dict[Metric, list[ScanPoint]] = {}
         for group in POWERS, WIDTHS, points.keys() - {*POWERS, *WIDTHS}:
             found |= self._closer(beams, {m: e for m, e in points.items() if m in group}, known)
         return found
@@ -217,19 +218,28 @@ class Search:
         if self.lobes != "coarse" or metric not in _SLACK:
             return ranked[0]
         worst = self.exactly(metric, ranked[0], closing_in=True)
-        # Past the most that are measured, the next point stays as it was found.
-        for count, point in enumerate(ranked[1 : _MOST_CONFIRMED + 1], 1):
+        count, agreed = 1, [] if _exceeds(metric, ranked[0], worst) else [ranked[0]]
+        for point in ranked[1:]:
             if point.value + _LOW_READING * _slack(metric, point.value) <= worst.value:
                 break
-            if count < _MOST_CONFIRMED:
-                point = self.exactly(metric, point, closing_in=_exceeds(metric, point, worst))
-            worst = _worse(worst, point)
+            if any(self._are_neighbours(point, each) for each in agreed):
+                continue  # the coarse search errs alike on both, and the other was higher
+            if count == _MOST_CONFIRMED:  # so this one stays as it was found
+                worst = _worse(worst, point)
+                break
+            exact = self.exactly(metric, point, closing_in=_exceeds(metric, point, worst))
+            agreed += [] if _exceeds(metric, point, exact) else [point]
+            count, worst = count + 1, _worse(worst, exact)
         for count, point in enumerate(samples):
             if not _exceeds(metric, point, worst):
                 break
             point = replace(point, uncertainty=worst.uncertainty)
             worst = _worse(worst, self.exactly(metric, point) if count < _MOST_SAMPLES else point)
         return worst
+
+    def _are_neighbours(self, point: ScanPoint, other: ScanPoint) -> bool:
+        is_near = np.linalg.norm(point.offset - other.offset) < self.scan.step_rad / 2
+        return bool(is_near and abs(point.at.frequency_hz / other.at.frequency_hz - 1) < _NEAR)
 
     def exactly(self, metric: Metric, point: ScanPoint, *, closing_in: bool = False) -> ScanPoint:
         """Return the point with its exact value.
