@@ -49,6 +49,13 @@ def test_too_many_settings_are_sampled_inside_the_scan(bits):
     assert np.linalg.norm(offsets, axis=1).max() <= scan.reach_rad + 1e-12
 
 
+def test_the_worst_corner_is_not_taken_for_its_neighbour_across_a_jump(nec2):
+    """Six shifters jump at one beam. The right value is that of the reference survey."""
+    case = fa.make_case(**draw(7, 202)[0], requirements={"max_pointing_error_deg": 11})
+    (check,) = fa.run(case, solver="nec2").requirements
+    assert check.value == pytest.approx(11.897, abs=0.02)
+
+
 def test_a_side_lobe_that_only_a_sliver_of_the_scan_has_fails_its_limit(nec2):
     """Two rows jump 0.2° apart. The right value is that of the reference survey."""
     case = fa.make_case(**draw(6, 3)[0], requirements={"max_side_lobe_db": -5})

@@ -103,6 +103,12 @@ def test_the_bar_follows_a_peak_that_the_mesh_moves_along_the_band(nec2, number,
     assert error < check.bar[1] < 3.2 * error  # 10 dB
 
 
+def test_a_broad_peak_does_not_hide_one_that_the_coarse_search_reads_low(nec2):
+    check = checked(draw(7, 23)[0], SIDE_LOBE, -8)
+    assert check.frequency_hz / HERTZ == pytest.approx(1.1657, abs=1e-4)
+    assert check.value < -8.361 < check.value + check.bar[1]
+
+
 def test_the_change_at_the_peaks_own_frequency_misses_the_error(nec2, monkeypatch):
     monkeypatch.setattr(judging, "along_the_band", lambda *_: 0.0)
     check = checked(draw(4, 156)[0], POINTING, 8.106)

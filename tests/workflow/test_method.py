@@ -15,6 +15,15 @@ array = { kind = "uniform", count = 5, spacing = 0.6 }
 """
 
 
+def test_wires_that_openems_cannot_model_go_to_nec2_unless_it_is_named(nec2, openems, tmp_path):
+    deck = tmp_path / "resistive.nec"
+    deck.write_text("GW 1 11 -.07 0 0 .07 0 0 .0002\nGE 0\nLD 2 1 0 0 500\nEX 0 1 6 0 1\nEN\n")
+    case = antenna(element={"kind": "wires", "file": str(deck)})
+    assert fa.run(case).solver == "nec2"
+    with pytest.raises(fa.InputError, match="loads along wires"):
+        fa.run(case, solver="openems")
+
+
 @pytest.mark.parametrize("coupling", ["direct", "modal"])
 def test_an_agreement_names_our_coupling_only_where_both_sides_use_it(
     nec2, openems, cli, tmp_path, coupling

@@ -4,6 +4,7 @@ import gc
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,7 +35,7 @@ _MOST_CONFIRMED, _MOST_SAMPLES = 6, 24  # that are measured exactly
 # How far the coarse search of a beam may read below the exact one.
 _SLACK = {SIDE_LOBE: 0.1, BEAMWIDTH: 0.002, POINTING: 0.002}
 _LOW_READING = 2  # times that is confirmed; a 100 × 100 taper's narrow lobes read 0.15 dB low
-_NEAR = 0.005  # a relative step of frequency, under that at which the lobes are sampled
+_NEAR = 0.015  # a relative step of frequency
 _NOISE = 0.01  # in decibels or degrees
 # Beams that are measured together. With no port matrix, more of them share one set of solves.
 _BATCH, _BATCH_WITH_NO_MATRIX, _BATCH_WEIGHTS = 256, 768, 4e6
@@ -218,18 +219,17 @@ class Search:
         if self.lobes != "coarse" or metric not in _SLACK:
             return ranked[0]
         worst = self.exactly(metric, ranked[0], closing_in=True)
-        count, agreed = 1, [] if _exceeds(metric, ranked[0], worst) else [ranked[0]]
-        for point in ranked[1:]:
-            if point.value + _LOW_READING * _slack(metric, point.value) <= worst.value:
-                break
-            if any(self._are_neighbours(point, each) for each in agreed):
-                continue  # the coarse search errs alike on both, and the other was higher
-            if count == _MOST_CONFIRMED:  # so this one stays as it was found
+        within = _LOW_READING * _slack(metric, worst.value)
+        rivals = [each for each in ranked[1:] if each.value + within > worst.value]
+        # The slopes of one broad peak must not crowd out another peak that was read low.
+        on_slopes = self._on_slopes([ranked[0], *rivals])
+        rivals.sort(key=lambda each: each in on_slopes and not _exceeds(metric, each, worst))
+        for count, point in enumerate(rivals, 1):
+            if count >= _MOST_CONFIRMED:  # so it stays as it was found
                 worst = _worse(worst, point)
-                break
-            exact = self.exactly(metric, point, closing_in=_exceeds(metric, point, worst))
-            agreed += [] if _exceeds(metric, point, exact) else [point]
-            count, worst = count + 1, _worse(worst, exact)
+            elif point.value + within > worst.value:
+                closing_in = _exceeds(metric, point, worst)
+                worst = _worse(worst, self.exactly(metric, point, closing_in=closing_in))
         for count, point in enumerate(samples):
             if not _exceeds(metric, point, worst):
                 break
@@ -237,9 +237,13 @@ class Search:
             worst = _worse(worst, self.exactly(metric, point) if count < _MOST_SAMPLES else point)
         return worst
 
-    def _are_neighbours(self, point: ScanPoint, other: ScanPoint) -> bool:
-        is_near = np.linalg.norm(point.offset - other.offset) < self.scan.step_rad / 2
-        return bool(is_near and abs(point.at.frequency_hz / other.at.frequency_hz - 1) < _NEAR)
+    def _on_slopes(self, ranked: Sequence[ScanPoint]) -> set[ScanPoint]:
+        """Return the points that have a worse neighbour."""
+        offsets = np.array([each.offset for each in ranked]) / self.scan.step_rad
+        logs = np.log([each.at.frequency_hz for each in ranked])
+        are_near = np.linalg.norm(offsets[:, None] - offsets, axis=-1) < 0.5
+        are_near &= np.abs(logs[:, None] - logs) < _NEAR
+        return set(compress(ranked, np.tril(are_near, -1).any(axis=1)))
 
     def exactly(self, metric: Metric, point: ScanPoint, *, closing_in: bool = False) -> ScanPoint:
         """Return the point with its exact value.
@@ -324,7 +328,9 @@ class _Beams:
         found: list[ScanPoint] = []
         while len(found) < _FOLLOWED and left[row := left.argmax()] > -np.inf:
             apart = np.linalg.norm(folded - folded[row], axis=1) / self._scan.step_rad
-            row = np.where(apart < 1e-6, offsets.sum(axis=1), -np.inf).argmax()  # the positive one
+            # Across a shifter's jump, a beam that is as near has another value.
+            are_images = (apart < 1e-6) & (values == values[row])
+            row = np.where(are_images, offsets.sum(axis=1), -np.inf).argmax()  # the positive one
             steps = np.linalg.norm(offsets - offsets[row], axis=1) / self._scan.step_rad
             changes = np.abs(bad - bad[row])
             rise = _rise(changes[(steps > 0) & (steps < 1.5)], changes[steps < 2.5].max())
