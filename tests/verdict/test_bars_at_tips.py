@@ -103,6 +103,13 @@ def test_the_bar_follows_a_peak_that_the_mesh_moves_along_the_band(nec2, number,
     assert error < check.bar[1] < 3.2 * error  # 10 dB
 
 
+def test_a_pass_is_marginal_if_a_narrow_peak_is_higher_on_the_finer_mesh(nec2):
+    """The peak is 0.1 % wide, and the mesh moves it by 0.3 %. It truly reaches 0.4 dB."""
+    check = checked(draw(8, 45)[0], SIDE_LOBE, -1)
+    assert check.passed and check.marginal
+    assert check.value + check.bar[1] > 0.4
+
+
 def test_a_broad_peak_does_not_hide_one_that_the_coarse_search_reads_low(nec2):
     check = checked(draw(7, 23)[0], SIDE_LOBE, -8)
     assert check.frequency_hz / HERTZ == pytest.approx(1.1657, abs=1e-4)

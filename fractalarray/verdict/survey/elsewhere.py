@@ -4,7 +4,7 @@ The bar at the worst point cannot show that. A peak may move along the band, and
 lobes may jump at a beam that looks harmless, as when a rival lobe is about to become the beam.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 
@@ -14,11 +14,14 @@ from fractalarray.verdict.metrics import BEAMWIDTH, POINTING, SIDE_LOBE, Metric
 from fractalarray.verdict.survey.searching import Question, ScanPoint, badness, in_its_unit
 from fractalarray.verdict.survey.steering import SolutionAtFrequency, model_at
 from fractalarray.verdict.survey.surveying import WorstCases
+from solver_adapters.constants import Reals
 from solver_adapters.interpolation import INTERPOLATION, InterpolatedResponse
 from solver_adapters.response import Capability
 from solver_adapters.solution import Approximation, extrapolation
 
 _SHIFTS = np.array([0.002, 0.004, 0.007, 0.011])  # of frequency, by which a mesh may move a peak
+_CROWDED = 0.006  # a step between solves, which are that close only at a narrow resonance
+_ROUNDS = np.linspace(-0.006, 0.006, 13), *np.outer([5e-4, 2.5e-4, 1.25e-4], [0, -1, 1])
 _JUMPING = SIDE_LOBE, BEAMWIDTH, POINTING
 # These bound the time. The work is frequencies times beams.
 _MOST_PORTS, _WORK, _MOST_SAMPLED = 64, 1000, 7
@@ -43,14 +46,29 @@ def along_the_band(metric: Metric, found: WorstCases) -> float:
         point = replace(worst, at=replace(worst.at, solution=other))
         return float(badness(metric, found.search.exactly(metric, point).value))
 
-    own, highest = badness(metric, worst.value), badness_at(hertz)
-    for side in (-1, 1):
-        shifted_hz = np.clip(hertz * (1 + side * _SHIFTS), *band.frequencies_hz[[0, -1]])
-        for shifted in map(badness_at, shifted_hz.tolist()):
-            if shifted <= highest:
-                break
-            highest = shifted
+    ends_hz = band.frequencies_hz[[0, -1]]
+    is_narrow = band.samples.steps[band.samples.step_at(hertz)] < _CROWDED
+    highest = badness_at((_sampled if is_narrow else _climbed)(badness_at, hertz, ends_hz))
+    own = badness(metric, worst.value)
     return in_its_unit(metric, extrapolation(finer.cell_ratio) * max(highest - own, 0), own)
+
+
+def _climbed(curve: Callable[[float], float], hertz: float, ends_hz: Reals) -> float:
+    """Return the frequency of a broad peak near another."""
+    best_hz = hertz
+    for side in (-1, 1):
+        for at_hz in np.clip(hertz * (1 + side * _SHIFTS), *ends_hz).tolist():
+            if curve(at_hz) <= curve(best_hz):
+                break
+            best_hz = at_hz
+    return best_hz
+
+
+def _sampled(curve: Callable[[float], float], hertz: float, ends_hz: Reals) -> float:
+    """Return the same of a peak at a narrow resonance, which may have no flank there to climb."""
+    for shifts in _ROUNDS:
+        hertz = max(np.clip(hertz * (1 + shifts), *ends_hz).tolist(), key=curve)
+    return hertz
 
 
 def at_other_beams(found: WorstCases) -> dict[Metric, list[ScanPoint]]:
