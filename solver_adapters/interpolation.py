@@ -37,6 +37,7 @@ _MESH_JUMP = 0.02  # a change of mesh may leave this much, which no further solv
 _USELESS = 0.05  # an interpolation that is worse is not used
 _LEAST_RESIDUE = 2e-5  # error times step. A resonance with less and a Q of 500 moves Z by 2 %
 _WIDEST_STEP, _NARROWEST_STEP = 0.025, 1e-5
+_WIDEST_IN_DOUBT = 0.015
 _FEWEST_STEPS, _MOST_PIECES = 4, 8  # in the band; into which a round cuts one step
 _MOST_ROUNDS, _MOST_ADDED = 6, 400
 _MOST_VALUES = 5e7  # added frequencies times the square of the ports
@@ -127,7 +128,9 @@ class Samples:
         hertz, steps = self.frequencies_hz, self.steps
         widest = min(_WIDEST_STEP, steps.sum() / _FEWEST_STEPS) * 1.3  # even in hertz, not in ratio
         pieces = np.ceil(np.cbrt(2 * self.unresolved)).clip(1, _MOST_PIECES)
-        pieces = np.maximum(pieces, np.ceil(steps / widest)).astype(int)
+        # Near a change of mesh, the jump would excuse a true error of the interpolation.
+        widest_here = np.where(self.errors > _TOLERANCE, min(widest, _WIDEST_IN_DOUBT), widest)
+        pieces = np.maximum(pieces, np.ceil(steps / widest_here)).astype(int)
         rows = [pole.real + pole.imag * _ACROSS_A_POLE for pole in self._resonances()]
         for n in np.flatnonzero(pieces > 1).tolist():
             rows.append(np.linspace(hertz[n], hertz[n + 1], int(pieces[n]) + 1))

@@ -110,6 +110,12 @@ def test_a_pass_is_marginal_if_a_narrow_peak_is_higher_on_the_finer_mesh(nec2):
     assert check.value + check.bar[1] > 0.4
 
 
+def test_a_change_of_mesh_does_not_excuse_a_poor_interpolation(nec2):
+    """The wires gain segments 3 % below the worst frequency, where the VSWR is truly 126.2."""
+    check = checked(draw(9, 58)[0], VSWR, 124.5)
+    assert 120 < check.value < 126.2 < check.value + check.bar[1]
+
+
 def test_a_broad_peak_does_not_hide_one_that_the_coarse_search_reads_low(nec2):
     check = checked(draw(7, 23)[0], SIDE_LOBE, -8)
     assert check.frequency_hz / HERTZ == pytest.approx(1.1657, abs=1e-4)
