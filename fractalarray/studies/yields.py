@@ -8,7 +8,6 @@ import numpy as np
 
 from fractalarray.case.design import Design
 from fractalarray.case.schema import Case
-from fractalarray.imported.model import PatternArray
 from fractalarray.results.result import Result
 from fractalarray.studies.built_arrays import BuiltBeams, NominalArray
 from fractalarray.studies.trial_search import ScanPoints, TrialSearch
@@ -39,11 +38,9 @@ from fractalarray.verdict.survey.requirements import (
     null_directions,
 )
 from fractalarray.verdict.survey.scan_range import ScanRange
-from fractalarray.verdict.survey.searching import (
-    badness,
-)
+from fractalarray.verdict.survey.searching import badness
 from fractalarray.verdict.survey.shifters import most_settings, scattered_offsets, shifter_jumps
-from fractalarray.verdict.survey.steering import POWERS, SolutionAtFrequency
+from fractalarray.verdict.survey.steering import POWERS, SolutionAtFrequency, model_at
 from fractalarray.verdict.survey.surveying import check_survey
 from solver_adapters.constants import Reals
 from solver_adapters.errors import InputError
@@ -335,9 +332,7 @@ class YieldStudy:
             if not (solution := self.solution):
                 return NominalArray(self.design, hertz, self._beams[0])
             if band := self._band:
-                antenna = self.design.antenna.at_frequency(hertz)
-                model = antenna.shape if isinstance(antenna, PatternArray) else antenna
-                solution = band.held(hertz) or band.interpolated(model)
+                solution = band.held(hertz) or band.interpolated(model_at(self.design, hertz))
             elif solution.band:
                 solution = solution.band[0]
             at = SolutionAtFrequency(self.design, self.case.feed, _dense(solution))

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fractalarray.case.design import Design
-from fractalarray.imported.model import PatternArray
 from fractalarray.results.solved import SolvedArray
 from fractalarray.studies.weights.descent import INSIDE, Descent, Iterate
 from fractalarray.studies.weights.journal import Journal
@@ -38,7 +37,7 @@ from fractalarray.verdict.metrics import (
 )
 from fractalarray.verdict.survey.requirements import limits_of, null_directions
 from fractalarray.verdict.survey.scan_range import ScanRange
-from fractalarray.verdict.survey.steering import POWERS, SolutionAtFrequency
+from fractalarray.verdict.survey.steering import POWERS, SolutionAtFrequency, model_at
 from fractalarray.verdict.survey.surveying import WorstCases, take_survey
 from solver_adapters.constants import Complexes, Reals
 from solver_adapters.interpolation import SolvedBand
@@ -167,10 +166,8 @@ class Synthesis:
             if hertz in self._band_hz:
                 solution = self._band[self._band_hz.index(hertz)]
             else:
-                band, antenna = SolvedBand(solved.solution), solved.design.antenna
-                moved = antenna.at_frequency(hertz)
-                model = moved.shape if isinstance(moved, PatternArray) else moved
-                solution = band.held(hertz) or band.interpolated(model)
+                band = SolvedBand(solved.solution)
+                solution = band.held(hertz) or band.interpolated(model_at(solved.design, hertz))
             at = SolutionAtFrequency(solved.design, solved.case.feed, solution)
             self._embedded[hertz] = WaveResponse(at)
         for point in self._met:
