@@ -85,7 +85,7 @@ def test_the_pointing_bar_reaches_the_farther_of_two_equal_lobes(nec2):
 def test_the_bar_of_a_band_reaches_its_true_worst_value(nec2, number, key, true):
     check = checked(draw(3, number)[0], key, true)
     error = badness(key, true - check.value)
-    assert error < check.bar[1] < 10 * error  # the limit of 10 dB is for the median
+    assert error < check.bar[1] < min(10 * error, 1.6)  # the limit of 10 dB is for the median
 
 
 @pytest.mark.parametrize(
