@@ -20,6 +20,7 @@ from fractalarray.verdict.beam.lobes import (
     RIPPLE,
     Level,
     SearchGrid,
+    density_for,
     highest_peaks,
     images_of,
     searched_symmetry,
@@ -285,16 +286,17 @@ def distinct_rows(rows: Reals) -> tuple[Indices, Indices]:
 class CoarseSearch:
     """Measures all the `beams` together. Nothing holds of a beam of which it is `unsure`.
 
-    A `fineness` of FINEST leaves no such beam.
+    A `fineness` of FINEST leaves no such beam. `densities` are those that a line's beams need.
     """
 
-    def __init__(self, beams: Beams, fineness: int = 1) -> None:
+    def __init__(self, beams: Beams, fineness: int = 1, density: int = 1) -> None:
         self.beams, self.geometry = beams, beams.geometry
         symmetry = self.geometry.symmetry
         if symmetry.kind == "plane":
             symmetry = searched_symmetry(self.geometry.steered(beams.aims[0]), self._first_level)
         grid = coarse_grid(self.geometry, symmetry, fineness)
         is_finest = grid.shape == coarse_grid(self.geometry, symmetry, FINEST).shape
+        grid = grid.denser(density)
         margin, lit = 1 if is_finest else _MARGIN, grid.lit(self.geometry.shape.environment)
         lit = lit.reshape(grid.phi_rad.shape)
         lit[1:, [0, -1]] = False  # a plane's two sides meet there
@@ -415,7 +417,9 @@ class CoarseSearch:
         self.side_lobe_db = np.where(ratios > NO_LOBE, levels_db(ratios), NO_LOBE_DB)
         is_tied = highest * 10 ** (-_SLACK_DB / 20) < heights.T
         self._tied = np.where(is_tied, samples.T, samples[:, 0])  # (K, B)
-        self.unsure = main.unsure.copy()
+        self.unsure, self.densities = main.unsure.copy(), np.ones(len(top), int)
+        if self.geometry.is_line:
+            self.densities = density_for(levels[every.beams, main.top] / self._top)
         if every.margin > 1:
             floors = np.maximum(highest, _FAINTEST_SHOULDER * top)
             self.unsure |= every.has_shoulder(

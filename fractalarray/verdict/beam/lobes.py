@@ -30,6 +30,7 @@ NO_LOBE = 1e-5  # in a pattern's nulls, rounding makes peaks of its own
 _SAMPLES = 4  # per λ/aperture, as on the cut
 _FEWEST_SAMPLES = 120  # in half a turn
 _FEWEST_ROUND_A_CONE = 16
+_BESIDE_A_NULL, _MOST_DOUBLINGS = 0.38, 3  # see RIPPLE; the second bounds the time
 _CANDIDATES = 24  # samples miss a peak by a few per cent, so the highest need not be on the highest
 _LOWEST_CANDIDATE = 0.5  # of the highest; a cosine through samples is at most 4/3 as high as they
 # A search of a plane or a volume keeps all its samples, at about 45 bytes a direction. A filled
@@ -92,6 +93,13 @@ class SearchGrid:
     def cut_stride(self) -> int:
         """Every so many samples is one of the `cut`."""
         return self.shape[1] // self.cut.shape[1]
+
+    def denser(self, times: int) -> Self:
+        """Return a line's grid with so many `times` the samples round each cone."""
+        if times == 1:
+            return self
+        count = times * self.shape[1]
+        return replace(self, phi_rad=self.phi_rad[:, :1] + 2 * np.pi * np.arange(count) / count)
 
     @property
     def directions(self) -> int:
@@ -257,6 +265,16 @@ class SearchGrid:
         return levels.max(axis=1), unit_vectors(*best) @ self.symmetry.frame.axes
 
 
+def density_for(contrast: Reals) -> Indices:
+    """Return how much `denser` a line's grid must be so as not to step over a null.
+
+    The `contrast` is the main lobe's highest level over that on the cut. It is large where the
+    beam lies in a ground's null, and the nulls round such a weak lobe are narrow.
+    """
+    doublings = np.ceil(np.log2(np.fmax(contrast * _BESIDE_A_NULL / RIPPLE, 1)))
+    return 2 ** np.minimum(doublings, _MOST_DOUBLINGS).astype(int)
+
+
 def images_of(geometry: BeamGeometry, level: Level) -> Reals:
     """Return the turns and reflections (n, 3, 3) that leave the positions and the pattern alone.
 
@@ -340,6 +358,11 @@ class Lobes:
     def on_cut(self) -> Lobes:
         """The lobes of the grid's `cut`."""
         return self._of_cut or self
+
+    @property
+    def contrast(self) -> Reals:
+        """The main lobe's highest level, over the wanted lobe's on the cut."""
+        return self._level[self.main].max()
 
     def highest(self, levels: Reals) -> Reals:
         """Return the highest sample of the wanted lobe in each pattern, (..., 1)."""

@@ -20,7 +20,7 @@ from fractalarray.verdict.beam.coarse import (
     coarse_grid,
     distinct_beams,
 )
-from fractalarray.verdict.beam.lobes import Level
+from fractalarray.verdict.beam.lobes import Level, density_for
 from fractalarray.verdict.beam.meter import BeamMeter, pointing_errors_deg
 from fractalarray.verdict.beam.widths import Widths, measure_widths
 from fractalarray.verdict.metrics import (
@@ -49,10 +49,19 @@ class Pattern:
     @cached_property
     def wanted(self) -> BeamMeter:
         """The meter whose reference is the lobe that the phases aim for."""
-        meter = BeamMeter(self.geometry, self.level, ideal_level=self.ideal_level, alone=True)
-        if meter.is_line and not self.ideal_level:
+        new = partial(
+            BeamMeter, self.geometry, self.level, ideal_level=self.ideal_level, alone=True
+        )
+        meter = new()
+        if not meter.is_line:
+            return meter
+        if not self.ideal_level:
             meter.grid = coarse_grid(self.geometry, fineness=FINEST)
-        return meter
+        if (density := int(density_for(meter.lobes.contrast))) == 1:
+            return meter
+        denser = new()
+        denser.grid = meter.grid.denser(density)
+        return denser
 
     @property
     def tops(self) -> Reals:
@@ -106,8 +115,10 @@ def _measured_coarsely(beams: Beams, nulls: Reals, wanted: Collection[Metric]) -
     asked = [CoarseSearch.strongest] if has_widths else []
     asked += [CoarseSearch.wanted] if has_nulls else []
     side_lobe_db, lobes = search.side_lobe_db, [find(search) for find in asked]
-    if len(rows := np.flatnonzero(search.unsure)):
-        finer = CoarseSearch(distinct[rows], FINEST)
+    again = search.unsure | (search.densities > 1)
+    for density in np.unique(search.densities[again]).tolist():
+        rows = np.flatnonzero(again & (search.densities == density))
+        finer = CoarseSearch(distinct[rows], FINEST, density)
         side_lobe_db[rows] = finer.side_lobe_db
         for tops, find in zip(lobes, asked, strict=True):
             tops.correct(rows, find(finer))
