@@ -28,8 +28,8 @@ _CHANCE_AT_LOBES, _CHANCE_AT_EDGES = 0.5, 0.15
 # A finer mesh has measured most of the error, so chance acts only on the rest. This share was
 # calibrated on seed 3 of benchmarks/wrong_passes.py.
 _UNMEASURED_BY_A_FINER = 0.3
-# What it leaves may lie elsewhere, so this share of its rms error counts at every lobe. Array 7 of
-# benchmarks/family.py's seed 1 needs 0.31.
+# What it leaves may lie elsewhere, so this share of its rms error counts at a low lobe. Array 7 of
+# benchmarks/family.py's seed 1 needs 0.31. It falls to nothing at a lobe as high as the main one.
 _RMS_AT_LOBES = 0.35
 _LEAST_AT_LOBES = 3e-4  # 0.003 dB; a grating lobe moves almost as the main lobe does
 _MOST_LOBES = 32
@@ -89,16 +89,16 @@ class BeamErrors:
         such lobe, all that are as low count. None means that there are none, or that the
         main lobe is in doubt.
         """
-        if self._is_off_aim:
-            return None
         low = self._levels <= _SAME_LEVEL * level
         if len(peaks := self._peaks(_SAMPLED_LOW * level, _SAME_LEVEL * level)):
             heights, errors = self._level_errors(self._values(peaks))
-            lobes = heights <= _SAME_LEVEL * level
-            if (highest := heights.max(where=lobes, initial=0)) >= level / _SAME_LEVEL:
+            # The main lobe may be among the peaks, and nearly as high.
+            own = heights[np.abs(heights - level).argmin()]
+            if level / _SAME_LEVEL <= own <= level * _SAME_LEVEL:
+                gained = errors - np.maximum(own - heights, 0)
                 least = math.hypot(_LEAST_AT_LOBES * level, self.anywhere)
-                return max((heights + errors)[lobes].max() - highest, least)
-        if not low.any():
+                return float(gained.max(where=heights <= _SAME_LEVEL * level, initial=least))
+        if self._is_off_aim or level > 1 or not low.any():
             return None
         samples = np.array([each.samples[:, low] for each in self._fields])
         return float(self._level_errors(samples)[1].max())
@@ -231,10 +231,10 @@ class BeamErrors:
 
     @cached_property
     def _top(self) -> Reals:
-        """The direction (1, 3) of the wanted lobe's peak."""
-        top = self.geometry.aims[:1]
+        """The direction (1, 3) of the wanted lobe's peak. A line's is that on its cut."""
+        top, steps_rad = self.geometry.aims[:1], self.steps_rad * [1, not self.geometry.is_line]
         for _ in range(_MOST_STEPS):
-            before, top = top, self._climbed(top)
+            before, top = top, self._climbed(top, steps_rad)
             if np.linalg.norm(top - before) < self.steps_rad[0] / 2:
                 break
         return top
@@ -255,14 +255,14 @@ class BeamErrors:
         around = [padded[:-2], padded[2:], np.roll(levels, 1, 1), np.roll(levels, -1, 1)]
         tops = (lowest <= levels) & (levels <= highest) & (levels >= np.max(around, axis=0))
         starts = self.directions[tops][np.argsort(-levels[tops])[:_MOST_LOBES]]
-        return self._climbed(starts) if len(starts) else starts
+        return self._climbed(starts, self.steps_rad) if len(starts) else starts
 
-    def _climbed(self, starts: Reals) -> Reals:
+    def _climbed(self, starts: Reals, steps_rad: Reals) -> Reals:
         """Return the highest direction near each of the `starts` (n, 3)."""
         frame = self.geometry.symmetry.cut_frame
         found, rows = np.array(frame.inner(starts)), np.arange(len(starts))
         for climb in range(1, _CLIMBS + 1):
-            tried = found[..., None] + (self.steps_rad[:, None] * _STENCIL / 2**climb)[:, None]
+            tried = found[..., None] + (steps_rad[:, None] * _STENCIL / 2**climb)[:, None]
             levels = level_of(self.solved.field, *frame.outer(*tried))
             found = tried[:, rows, levels.argmax(axis=1)]
         return unit_vectors(*frame.outer(*found))
@@ -294,7 +294,8 @@ class BeamErrors:
         """Return the solved levels (n,), and their errors from all the approximations."""
         levels, changes, moves = self._compared(values, self._at_top)
         spread = np.array([each.rms if each.is_finer else 0.0 for each in self.alternatives])
-        chance = np.maximum(_CHANCE_AT_LOBES * moves, _RMS_AT_LOBES * spread[:, None])
+        elsewhere = _RMS_AT_LOBES * np.outer(spread, np.abs(1 - levels**2).clip(max=1))
+        chance = np.maximum(_CHANCE_AT_LOBES * moves, elsewhere)
         errors = np.maximum(np.abs(changes), chance)
         return levels, np.sqrt((errors**2).sum(axis=0) + self.anywhere**2)
 

@@ -31,8 +31,11 @@ def bar_of(
     if metric.error not in _FIELD_ERRORS:
         return size, size
     beam = errors.beam
-    if metric == metrics.SIDE_LOBE and beam and (moved := beam.side_lobe(10 ** (value / 20))):
-        size = decibels(moved)
+    if metric == metrics.SIDE_LOBE:
+        level = 10 ** (value / 20)
+        moved = beam and beam.side_lobe(level)
+        # The largest error is a share of the highest lobe, and moves the wanted one too.
+        size = decibels(moved) if moved else size + decibels(max(level, 1) * np.hypot(level, 1))
     if metric.unit == "dB":
         return level_bar(value, size)
     if beam and (shifts := beam.shifts):
