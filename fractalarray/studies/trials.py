@@ -143,9 +143,11 @@ class SampleDirections:
     """
 
     def __init__(self, design: Design, *, move: bool = True) -> None:
-        meter, self.theta_rad = BeamMeter.of_ideal(design), cut_angles(design)
-        if move and meter.is_line:  # all round, a short line's usual rows would take long
-            meter.grid = coarse_grid(design.geometry, fineness=2)
+        # All round, a short line's usual rows would take long.
+        fewer = (
+            coarse_grid(design.geometry, fineness=2) if move and design.geometry.is_line else None
+        )
+        meter, self.theta_rad = BeamMeter.of_ideal(design, fewer), cut_angles(design)
         grid, phi, self._lobes = meter.grid, meter.folded[1], meter.lobes
         samples = np.arange(len(phi))
         sides = [phi, -phi] if len(grid.phi_rad) > 1 and not design.has_ground else [phi]

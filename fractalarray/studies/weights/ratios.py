@@ -297,8 +297,7 @@ def highest_side_lobes(
     """
     pattern = point.embedded.level(waves)
     meter = BeamMeter(point.geometry, pattern)
-    if not meter.is_line:
-        meter.grid = coarse_grid(point.geometry, meter.grid.symmetry)
+    meter = meter.on(None if meter.is_line else coarse_grid(point.geometry, meter.grid.symmetry))
     grid, (folded, phi) = meter.grid, meter.folded
     top = np.linalg.norm(point.top @ waves)
     from_aim = point.from_aim(grid.toward(np.arange(0, len(folded), grid.cut_stride)))

@@ -20,7 +20,7 @@ from fractalarray.verdict.beam.coarse import (
     coarse_grid,
     distinct_beams,
 )
-from fractalarray.verdict.beam.lobes import Level, density_for
+from fractalarray.verdict.beam.lobes import Level
 from fractalarray.verdict.beam.meter import BeamMeter, pointing_errors_deg
 from fractalarray.verdict.beam.widths import Widths, measure_widths
 from fractalarray.verdict.metrics import (
@@ -49,19 +49,10 @@ class Pattern:
     @cached_property
     def wanted(self) -> BeamMeter:
         """The meter whose reference is the lobe that the phases aim for."""
-        new = partial(
-            BeamMeter, self.geometry, self.level, ideal_level=self.ideal_level, alone=True
-        )
-        meter = new()
-        if not meter.is_line:
-            return meter
-        if not self.ideal_level:
-            meter.grid = coarse_grid(self.geometry, fineness=FINEST)
-        if (density := int(density_for(meter.lobes.contrast))) == 1:
-            return meter
-        denser = new()
-        denser.grid = meter.grid.denser(density)
-        return denser
+        meter = BeamMeter(self.geometry, self.level, ideal_level=self.ideal_level, alone=True)
+        if meter.is_line and not self.ideal_level:
+            return meter.on(coarse_grid(self.geometry, fineness=FINEST))
+        return meter.on()
 
     @property
     def tops(self) -> Reals:

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
@@ -13,7 +12,14 @@ from fractalarray.theory.geometry import BeamGeometry
 from fractalarray.theory.symmetry import Symmetry
 from fractalarray.verdict import metrics
 from fractalarray.verdict.beam.circles import Beam, GreatCircles, is_mirrored, on_circle, toward_of
-from fractalarray.verdict.beam.lobes import Level, Lobes, SearchGrid, images_of, searched_symmetry
+from fractalarray.verdict.beam.lobes import (
+    Level,
+    Lobes,
+    SearchGrid,
+    density_for,
+    images_of,
+    searched_symmetry,
+)
 from fractalarray.verdict.beam.summits import SAME_HEIGHT, Summits
 from fractalarray.verdict.checks import side_lobe_rise_db
 from solver_adapters.constants import Indices, Reals, decibels
@@ -58,10 +64,36 @@ class BeamMeter:
         self.everywhere = everywhere and is_searchable(geometry)
 
     @classmethod
-    def of_ideal(cls, design: Design, *, everywhere: bool = True) -> Self:
+    def of_ideal(
+        cls, design: Design, grid: SearchGrid | None = None, *, everywhere: bool = True
+    ) -> BeamMeter:
         """A table's own phases may point elsewhere than the case says."""
         level, is_aimed = design.ideal_level, design.points_at_aims
-        return cls(design.geometry, level, is_aimed=is_aimed, everywhere=everywhere)
+        return cls(design.geometry, level, is_aimed=is_aimed, everywhere=everywhere).on(grid)
+
+    def on(self, grid: SearchGrid | None = None) -> BeamMeter:
+        """Return this meter on a grid, or on its own, made as dense as a line's beam needs."""
+        meter = self._like(self.geometry, self._is_aimed, grid) if grid else self
+        if self.is_line and self.everywhere and (times := density_for(meter.lobes.contrast)) > 1:
+            return self._like(self.geometry, self._is_aimed, meter.grid.denser(int(times)))
+        return meter
+
+    def _like(
+        self,
+        geometry: BeamGeometry,
+        is_aimed: Callable[[Reals, Reals], bool] | None,
+        grid: SearchGrid,
+    ) -> BeamMeter:
+        other = BeamMeter(
+            geometry,
+            self._level,
+            is_aimed=is_aimed,
+            everywhere=self.everywhere,
+            ideal_level=self._ideal_level,
+            alone=self._alone,
+        )
+        other.grid = grid
+        return other
 
     @cached_property
     def grid(self) -> SearchGrid:
@@ -124,9 +156,8 @@ class BeamMeter:
         if self.is_line:
             frame = geometry.symmetry.frame
             lobe = unit_vectors(frame.inner(lobe)[0], np.radians(geometry.phi_deg)) @ frame.axes
-        geometry = geometry.steered(lobe[None])
-        other = BeamMeter(geometry, self._level, ideal_level=self._ideal_level, alone=self._alone)
-        other.grid, other.folded = self.grid, self.folded
+        other = self._like(geometry.steered(lobe[None]), None, self.grid)
+        other.folded = self.folded
         return other
 
     def measure(self, level: Level, *, rounded: bool = False) -> Beam:
