@@ -25,6 +25,10 @@ _SPLITS = 2, 3, 4
 _MOST_FINE_SEGMENTS = 1500  # a few seconds; past this, one element stands for all
 _MOST_QUICK_SEGMENTS = 400  # a fifth of a second for each frequency
 _TIP_HALVINGS = 2
+EQUIVALENT_WIRE = "equivalent wire"
+# That wire has the tubes' reactance but not their current, so the feed acts as if through a
+# transformer. The ratio is empirical: it covers `radiation.thin_wire` on 84 dipoles and Yagis.
+TURNS_RATIO = 1.05
 
 
 def coarser(count: int) -> int:
@@ -131,6 +135,8 @@ def approximations(
         not_estimated("close wires", f"the error is not estimated{_why_no_other_mesh(main, False)}")
     if STEPS in responses:
         found.append(_steps(main, responses[STEPS]))
+        if main.has_equivalent_wires:
+            found.append(_equivalent_wire(responses[MAIN]))
     elif _is_stepped(main):
         not_estimated("steps in radius", "the error from the steps in radius is not estimated")
     if main.grid:
@@ -168,6 +174,19 @@ def _steps(main: Mesh, perturbed: Response) -> Approximation:
     if has_steps(main):
         text = "NEC-2 finds about half of what steps in radius do; estimated by leaving them out"
     return Approximation("steps in radius", text, None, perturbed, cell_ratio=2.0)
+
+
+def _equivalent_wire(response: Response) -> Approximation:
+    """Detuning misses this error wherever the impedance holds still, as a Yagi's may."""
+    square, loss = TURNS_RATIO**2, response.loss_ohm
+    radiators = response.driven(TURNS_RATIO * np.eye(len(response.impedance_ohm), dtype=complex))
+    return Approximation(
+        EQUIVALENT_WIRE,
+        f"its current is not that of the tubes; estimated by {square - 1:.0%} more impedance",
+        alternative=Response(
+            square * response.impedance_ohm, radiators, None if loss is None else square * loss
+        ),
+    )
 
 
 def _segments(

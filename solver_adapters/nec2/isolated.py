@@ -15,7 +15,13 @@ from solver_adapters.band import naming_frequency, other_frequencies
 from solver_adapters.characterised import Characterised
 from solver_adapters.constants import Complexes
 from solver_adapters.model import Model
-from solver_adapters.nec2.estimates import MAIN, STEPS, meshes_to_solve
+from solver_adapters.nec2.estimates import (
+    EQUIVALENT_WIRE,
+    MAIN,
+    STEPS,
+    TURNS_RATIO,
+    meshes_to_solve,
+)
 from solver_adapters.nec2.mesh import Mesh, check_limits, fits
 from solver_adapters.nec2.response import current_moments, response_from
 from solver_adapters.radiation.modal.currents import Currents, uniform_currents
@@ -47,13 +53,19 @@ def characterised(
 ) -> Characterised:
     found = {name: _scatterer(mesh, currents[mesh]) for name, mesh in named.items()}
     main = found.pop(MAIN)
-    by_mesh = {
+    by_name = {
         "steps in radius": found.pop(STEPS, None),
         "segments": next(iter(found.values()), None),
+        EQUIVALENT_WIRE: replace(
+            main,
+            impedance_ohm=TURNS_RATIO**2 * main.impedance_ohm,
+            fed=TURNS_RATIO * main.fed,
+            received=TURNS_RATIO * main.received,
+        ),
     }
-    # An approximation with no mesh of its own changes the impedance alone.
+    # Any other approximation changes the impedance alone.
     alternatives = {
-        each.name: by_mesh.get(each.name)
+        each.name: by_name.get(each.name)
         or replace(main, impedance_ohm=each.alternative.matrix().impedance_ohm)
         for each in solution.approximations
         if each.alternative

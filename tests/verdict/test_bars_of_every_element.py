@@ -22,11 +22,12 @@ def wires(lines, radius, **tables):
     return make_case(**{"frequency": "300 MHz", "array": ONE, "element": element, **tables})
 
 
-def tubes(edges, radii):
-    lines = [[[-edges[0], 0, 0], [edges[0], 0, 0]]]
-    for side in (1, -1):
-        lines += [[[side * a, 0, 0], [side * b, 0, 0]] for a, b in pairwise(edges)]
-    return wires(lines, [*radii, *radii[1:]])
+def tubes(edges, radii, rods=((0, 1),)):
+    """Each of the `rods` has a place along y, and a length over the first one's."""
+    spans = [(-edges[0], edges[0])]
+    spans += [(side * a, side * b) for side in (1, -1) for a, b in pairwise(edges)]
+    lines = [[[size * x, y, 0] for x in span] for y, size in rods for span in spans]
+    return wires(lines, [*radii, *radii[1:]] * len(rods))
 
 
 def error_and_bar_ohm(result, true_ohm):
@@ -106,6 +107,19 @@ def test_steps_and_a_sharp_vee_agree_with_the_thin_wire_equation(runner, nec2, c
     error, bar = error_and_bar_ohm(run(case, solver="nec2"), true_ohm)
     assert error < min(7, bar)
     assert abs(by_revision_1(runner, nec2, case) - true_ohm) > 1.8 * error
+
+
+@pytest.mark.parametrize("coupling", ["direct", "modal"])
+def test_a_stepped_yagis_bar_holds_where_detuning_hardly_moves_its_impedance(nec2, coupling):
+    rods = (0, 1), (-0.171, 1.063), (0.062, 0.947), (0.282, 0.909)
+    case = tubes([0.1, 0.171, 0.243], [0.00061, 0.00053, 0.00045], rods)
+    true_ohm = thin_wires(case.design.model).impedance_ohm.item()
+    far_apart = case.edit(array={"count": 3, "spacing": 9.3}, solver={"coupling": coupling})
+    result = run(far_apart, solver="nec2")
+    error = 100 * abs(true_ohm / result.ports.impedance_ohm[1, 1] - 1)
+    parts = {each.name: each.impedance_percent for each in result.estimates}
+    assert np.hypot(parts["segments"], parts["steps in radius"]) < error
+    assert error < result.metrics[metrics.IMPEDANCE_BAR] < 2 * error
 
 
 def test_steps_with_no_equivalent_wire_are_covered_and_sent_to_openems(nec2):
