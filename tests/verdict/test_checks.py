@@ -67,6 +67,11 @@ def test_a_bar_that_is_not_known_is_none_and_not_zero():
 
 
 def test_a_field_error_moves_a_low_lobe_more_than_a_high_one():
-    # An error of 0.01 of the peak, on lobes of 0.1 and of 0.02.
-    assert bar_of(metrics.SIDE_LOBE, -20, ERRORS) == pytest.approx((0.915, 0.828), abs=1e-3)
+    # An error of 0.01 of the peak, on lobes of 0.1 and of 0.02, and as much on the peak itself.
+    assert bar_of(metrics.SIDE_LOBE, -20, ERRORS) == pytest.approx((0.920, 0.832), abs=1e-3)
     assert bar_of(metrics.SIDE_LOBE, -33.98, ERRORS) == pytest.approx((6.02, 3.52), abs=0.01)
+
+
+def test_a_field_error_moves_the_beam_under_a_lobe_that_is_far_higher():
+    # The error is 0.01 of that lobe, and so 0.1 of the beam.
+    assert bar_of(metrics.SIDE_LOBE, 20, ERRORS) == pytest.approx((0.920, 0.832), abs=1e-3)
