@@ -110,6 +110,18 @@ def test_a_pass_is_marginal_if_a_narrow_peak_is_higher_on_the_finer_mesh(nec2):
     assert check.value + check.bar[1] > 0.4
 
 
+@pytest.mark.parametrize(("number", "true"), [(171, -2.9), (280, -16.4)])
+def test_a_pass_is_marginal_if_the_finer_mesh_moves_a_null_into_the_band(
+    nec2, monkeypatch, number, true
+):
+    case = draw(12, number)[0]
+    check = checked(case, GAIN, true + 0.1)
+    assert check.passed and check.marginal
+    assert check.value - check.bar[1] < true
+    monkeypatch.setattr(judging, "on_the_finer_mesh", lambda _: {})
+    assert not checked(case, GAIN, true + 0.1).marginal
+
+
 def test_a_change_of_mesh_does_not_excuse_a_poor_interpolation(nec2):
     """The wires gain segments 3 % below the worst frequency, where the VSWR is truly 126.2."""
     check = checked(draw(9, 58)[0], VSWR, 124.5)

@@ -32,7 +32,7 @@ from fractalarray.verdict.metrics import (
     reported,
 )
 from fractalarray.verdict.record import Verdict
-from fractalarray.verdict.survey.elsewhere import along_the_band, at_other_beams
+from fractalarray.verdict.survey.elsewhere import along_the_band, at_other_beams, on_the_finer_mesh
 from fractalarray.verdict.survey.record import beam_angles
 from fractalarray.verdict.survey.requirements import aperture_check, limits_of
 from fractalarray.verdict.survey.searching import ScanPoint
@@ -65,7 +65,7 @@ def judge_specification(
         progress(0.0, 0.0)
 
     checks, gap = [], _gap_in_band(case, found.survey.frequencies_hz)
-    erring = at_other_beams(found)
+    erring = at_other_beams(found) | on_the_finer_mesh(found)
     for metric, limit in limits_of(case).items():
         if metric == APERTURE:
             checks.append(aperture_check(case, limit))
